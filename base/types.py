@@ -1,0 +1,19 @@
+"""Type aliases."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Operator = Callable[[Array], Array]
+
+Progress = Callable[[str, float], None]
+"""Told what is being done and the share of it that is finished."""
+
+
+def silent(stage: str, share: float) -> None:
+    """The `Progress` that shows nothing."""

@@ -1,0 +1,131 @@
+"""A case made concrete: its mesh, its disk if it is one, and its initial state."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import meshes
+from ..base import InputError
+from ..fem.space import unknowns
+from ..meshes import Mesh, simplex
+from ..meshes.geometry import Disk, recognise_disk
+from ..meshes.refine import refined
+from ..model import Case, Model, Start
+from .initial import start_of
+
+# A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
+_DEFAULT_UNKNOWNS = {2: 12_000, 3: 8_000}
+
+
+class Problem:
+    """What every study takes in place of a `Case` when the mesh or the initial state comes from Python."""
+
+    def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
+        self.case, self._start = case, start
+        self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
+
+    def updated(self, changes: dict[str, object], start: Start | None = None) -> "Problem":
+        """With other keys, outside the domain's."""
+        return Problem(self.case.updated(changes), self.given_mesh, start or self._start)
+
+    @property
+    def dimension(self) -> int:
+        return self.given_mesh.dimension if self.given_mesh else 3 if self.case.domain.shape == "cylinder" else 2
+
+    @property
+    def volume(self) -> float:
+        domain = self.case.domain
+        if self.given_mesh:
+            return self.given_mesh.volume
+        section = domain.width if domain.shape == "rectangle" else math.pi * domain.radius**2
+        return section * (1 if domain.shape == "disk" else domain.height)
+
+    @property
+    def extent(self) -> float:
+        """About the domain's diameter."""
+        return (self.given_mesh or self.shape_mesh(math.inf)).extent
+
+    @cached_property
+    def disk(self) -> Disk | None:
+        if self.given_mesh:
+            return recognise_disk(self.given_mesh)
+        return Disk(self.case.domain.radius) if self.case.domain.shape == "disk" else None
+
+    def require_disk(self, method: str) -> Disk:
+        if self.disk is None:
+            domain = f"domain.mesh '{self.case.domain.mesh}'" if self.given_mesh else f"a {self.case.domain.shape}"
+            raise InputError(f"the {method} method expands in the modes of a disk, and {domain} is not a disk")
+        return self.disk
+
+    @cached_property
+    def start(self) -> Start:
+        return self._start or start_of(self.case, self.disk, self.given_mesh)
+
+    @cached_property
+    def model(self) -> Model:
+        """With rho0 set by the initial density, if that is given outright."""
+        if self.start.mean is not None:
+            return self.case.model.replace(rho0=self.start.mean)
+        mesh = self.given_mesh or self.shape_mesh(self.coarsest_size / (8 if self.dimension == 2 else 2))
+        points, weights = simplex.quadrature(mesh.dimension, 8 if mesh.dimension == 2 else 6)
+        weights = (np.abs(simplex.determinant(mesh.jacobian(points))) * weights).ravel()
+        mean = weights @ self.start.fields(mesh.place(points).reshape(-1, mesh.dimension))[0] / weights.sum()
+        if not mean > 0:
+            raise InputError("initial.rho is zero everywhere; it needs some mass")
+        return self.case.model.replace(rho0=float(mean))
+
+    @property
+    def degree(self) -> int:
+        large = self.given_mesh is not None and len(self.given_mesh.cells) > 500
+        return self.case.fem.degree or (2 if large or self.dimension == 3 else 3)
+
+    @property
+    def coarsest_size(self) -> float:
+        """The edge length that the domain's shape alone asks for."""
+        domain = self.case.domain
+        if self.given_mesh:
+            return float(np.median(self.given_mesh.edge_lengths()))
+        if domain.shape == "rectangle":
+            return max(domain.width, domain.height) / 8
+        return domain.radius / 4 if domain.shape == "disk" else max(domain.radius / 3, domain.height / 12)
+
+    @cached_property
+    def size(self) -> float:
+        """fem.size, or else an edge length that resolves the shortest wave that grows."""
+        if self.case.fem.size:
+            return self.case.fem.size
+        model, dimension = self.model, self.dimension
+        wavenumber_squared = (model.f0 * model.chi0 / model.slope0 - model.g0) / model.nu0
+        wanted = self.degree / 3 / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
+        affordable = self.degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
+        return min(self.coarsest_size, max(wanted, affordable))
+
+    def shape_mesh(self, size: float) -> Mesh:
+        domain = self.case.domain
+        match domain.shape:
+            case "disk":
+                return meshes.disk(domain.radius, size)
+            case "rectangle":
+                return meshes.rectangle(domain.width, domain.height, size)
+            case "cylinder":
+                return meshes.cylinder(domain.radius, domain.height, size)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The mesh of a run. A user's own is refined only if fem.size asks for it, or if it is tiny."""
+        mesh = self.given_mesh
+        if mesh is None:
+            return self.shape_mesh(self.size)
+        if self.case.fem.size:
+            return refined(mesh, max(1, math.ceil(min(self.coarsest_size / self.size, 1e9) - 0.05)))
+        return refined(mesh, math.ceil((100 / unknowns(mesh, 3)) ** (1 / mesh.dimension)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was changed in the user's mesh or starting state."""
+        return (*(f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ())), *self.start.notes)
+
+
+def as_problem(case: Case | Problem | None) -> Problem:
+    return case if isinstance(case, Problem) else Problem(case or Case())

@@ -1,0 +1,41 @@
+"""Any solver's density on the Fourier–Bessel modes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from ..meshes.geometry import Disk
+from ..model.solver import Solver
+from ..spectral.basis import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    basis: Basis
+    coefficients: Array
+    missed_share: float
+    """The norm of what the modes miss, over that of ρ − ρ0."""
+
+    @property
+    def amplitudes(self) -> dict[str, float]:
+        return self.basis.amplitudes(self.coefficients)
+
+    @property
+    def angle(self) -> float:
+        """Where the first mode points."""
+        return float(np.angle(self.basis.complex_form(self.coefficients)[1, 0])) if self.basis.P > 1 else 0.0
+
+    def aligned(self) -> Array:
+        """The coefficients with the first mode turned to θ = 0."""
+        return self.basis.rotated(self.coefficients, -self.angle)
+
+
+def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
+    points, weights, rho = solver.quadrature()
+    excess, shares = rho - solver.model.rho0, weights / disk.volume
+    coefficients = basis.project(*disk.polar(points), shares * excess)
+    total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
+    flat = total < (1e-12 * solver.model.rho0) ** 2
+    return Projection(basis, coefficients, 0.0 if flat else math.sqrt(max(0.0, 1 - held / total)))

@@ -1,0 +1,57 @@
+"""What is kept of a run's steps, in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from ..model.solver import DIAGNOSTICS
+
+_MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Diagnostics in time: of every step, or of evenly thinned steps in a very long run."""
+
+    t: Array
+    W_excess: Array
+    dissipation: Array
+    """−dW/dt from the fields. NaN where it is not known, as at the start of a finite-element run."""
+    mass: Array
+    rho_min: Array
+    rho_max: Array
+    spread: Array
+    """The root mean square of ρ − ρ0."""
+
+
+class Record:
+    """The worst values are taken over every step, whatever is thinned out of the history."""
+
+    def __init__(self, first: Array) -> None:
+        self.steps, self.first, self.last = 0, first, first
+        self.lowest_density, self.mass_drift, self.W_rise = float(first[4]), 0.0, 0.0
+        self.W_rise_while_positive = 0.0
+        self._kept, self._count, self._stride = [first[None]], 1, 1
+
+    def add(self, rows: Array) -> None:
+        if not len(rows):
+            return
+        _, W, _, mass, rho_min, _, _ = rows.T
+        rises = W - np.concatenate([self.last[1:2], W[:-1]])
+        self.W_rise = max(self.W_rise, float(rises.max()))
+        self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
+        self.mass_drift = max(self.mass_drift, float(np.abs(mass / self.first[3] - 1).max()))
+        self.lowest_density = min(self.lowest_density, float(rho_min.min()))
+        kept = rows[-(self.steps + 1) % self._stride :: self._stride]
+        self.steps, self.last = self.steps + len(rows), rows[-1]
+        if len(kept):
+            self._kept.append(kept.copy())
+            self._count += len(kept)
+        if self._count > _MOST_ROWS:
+            self._kept, self._stride = [np.vstack(self._kept)[::2].copy()], 2 * self._stride
+            self._count = len(self._kept[0])
+
+    def history(self) -> History:
+        rows = np.vstack([*self._kept, self.last] if self.steps % self._stride else self._kept)
+        return History(**dict(zip(DIAGNOSTICS, rows.T, strict=True)))

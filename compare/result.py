@@ -1,0 +1,79 @@
+"""What all results share: plain data for JSON, and a readable summary."""
+
+import dataclasses
+import html
+import math
+from typing import Any
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """`error` is meant to bound the distance from `value` to the true value."""
+
+    value: float
+    error: float
+
+    def __str__(self) -> str:
+        if not 0 < self.error < math.inf or self.value == 0:
+            return f"{self.value:.10g} ± {self.error:.1e}"
+        digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error)) + 2
+        return f"{self.value:#.{min(max(digits, 2), 15)}g} ± {self.error:.1e}"
+
+
+class Result:
+    """For dataclasses. Fields with `repr=False` hold bulk data, and stay out of both views."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return plain(self)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = []
+        for name, value in _shown(self).items():
+            if isinstance(value, list | tuple) and not all(isinstance(item, str) for item in value):
+                rows.append((name, f"{len(value)} entries"))
+            elif not isinstance(value, list | tuple) or value:
+                rows.append((name, _text(value)))
+        return rows
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows)
+        return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+
+    def _repr_html_(self) -> str:
+        cells = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in self._rows())
+        return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
+
+
+def plain(value: Any) -> Any:
+    """Lists, dictionaries, text and finite numbers."""
+    if dataclasses.is_dataclass(value):
+        return plain(_shown(value))
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _shown(result: Any) -> dict[str, Any]:
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr}
+
+
+def _text(value: Any) -> str:
+    if dataclasses.is_dataclass(value) and not isinstance(value, Estimate):
+        value = _shown(value)
+    if isinstance(value, dict):
+        items = [f"[{key}] {_text(item)}" for key, item in value.items()]
+        if len(items) > 9:
+            largest = sorted(value, key=lambda key: -abs(value[key]))[:9]
+            items = [*(f"[{key}] {_text(value[key])}" for key in largest), "…"]
+        return "  ".join(items)
+    if isinstance(value, list | tuple):
+        return "; ".join(value)
+    return "none" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,43 @@
+"""Telling a steady state from a slow decay."""
+
+import math
+from collections import deque
+
+from ..base.types import Array
+from ..model import Model
+
+# Passing a fold or leaving the threshold at a relative distance δ in f0 changes the amplitude by about δ in a
+# relaxation time. So nothing further than about this from either is taken for steady.
+_SLOWEST = 1e-6
+_VANISHED = 1e-7
+
+
+class Settling:
+    """Settled means that neither the amplitude nor W has moved over the last quarter of the run.
+
+    Both are blind to rotation: an aggregate may creep along the rim of a mesh for ever.
+    """
+
+    def __init__(self, model: Model, volume: float, extent: float) -> None:
+        self._eigenvalue = (math.pi / extent) ** 2
+        self._model, self._rate = model, model.relaxation_rate(self._eigenvalue)
+        self._stiffness = model.lam / model.D0 * volume * model.slope0
+        self._rows: deque[Array] = deque()
+
+    def is_settled(self, row: Array) -> bool:
+        t, W, *_, spread = row
+        window = max(t / 4, 20 / self._rate)
+        self._rows.append(row)
+        while len(self._rows) > 1 and self._rows[1][0] <= t - window:
+            self._rows.popleft()
+        earlier_t, earlier_W, *_, earlier_spread = self._rows[0]
+        if earlier_t > t - window:
+            return False
+        rho0 = self._model.rho0
+        if max(spread, earlier_spread) < _VANISHED * rho0:
+            fading = spread <= earlier_spread + 1e-13 * rho0
+            return bool(fading and abs(W) <= self._stiffness * (10 * _VANISHED * rho0) ** 2)
+        allowed = min(_SLOWEST * self._rate * window, 1e-3)
+        return bool(
+            abs(spread - earlier_spread) <= allowed * spread and earlier_W - W <= allowed * self._stiffness * spread**2
+        )

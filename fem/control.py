@@ -1,0 +1,70 @@
+"""The choice of step size and order."""
+
+import math
+
+_SAFETY = 0.8
+
+
+class AdaptiveControl:
+    """Keeps the estimated error of each step under the tolerance."""
+
+    def __init__(self, first_dt: float, tolerance: float, highest_order: int) -> None:
+        self.dt, self.order, self.tolerance = first_dt, 1, tolerance
+        self._highest_order = highest_order
+        self._hold = 0
+
+    def next_step(self, t: float, until: float) -> float:
+        """The length of the next step. The last few before `until` share the distance evenly."""
+        left = until - t
+        return left / math.ceil(left / self.dt - 0.05 if left > self.dt else 1) if left < 4 * self.dt else self.dt
+
+    def judge(self, dt: float, errors: dict[int, float]) -> bool:
+        """Whether the step stands. Sets the next size and order either way."""
+        growth = {k: _SAFETY * (self.tolerance / max(error, 1e-300)) ** (1 / (k + 1)) for k, error in errors.items()}
+        accepted = errors[self.order] <= self.tolerance
+        self._hold -= 1
+        highest = min(self._highest_order, self.order + (accepted and self._hold <= 0))
+        best = max((k for k in growth if k <= highest), key=lambda k: growth[k] * (1.05 if k == self.order else 1))
+        if best != self.order or not accepted:
+            self._hold = 0 if accepted and best > self.order else 2
+        self.order = best
+        if not accepted:
+            self.dt = dt * min(max(growth[best], 0.01 if best == 1 else 0.2), 0.8)
+        else:
+            self.dt = dt * min(growth[best], _LARGEST_GROWTH[best])
+        return accepted
+
+    def retreat(self, dt: float, lower_order: bool) -> None:
+        """After a step that did not converge, or that would have raised W."""
+        self.dt = dt * (0.7 if lower_order and self.order > 1 else 0.3)
+        self.order = 1 if lower_order else min(self.order, 2)
+        self._hold = 3
+
+
+# Backward differences of higher order stay stable only if the step changes gently.
+_LARGEST_GROWTH = {1: 5.0, 2: 2.5, 3: 2.0, 4: 1.6, 5: 1.4}
+
+
+class FixedControl:
+    """Steps that end on the multiples of `dt`. A step is cut up only to start a high order, or if it fails."""
+
+    def __init__(self, dt: float, order: int) -> None:
+        self._grid, self._final_order = dt, order
+        # The first steps are of low order. They are made so short that their error is of the final order too.
+        self.dt = dt if order <= 2 else dt / 4**order
+        self.order, self.tolerance = 1, 1e-10
+
+    def next_step(self, t: float, until: float) -> float:
+        left = min(until, (math.floor(t / self._grid + 1e-6) + 1) * self._grid) - t
+        if until - t - left < 1e-6 * self._grid:
+            left = until - t
+        return left / max(1, math.ceil(left / self.dt - 1e-6))
+
+    def judge(self, dt: float, errors: dict[int, float]) -> bool:
+        self.order = min(self.order + 1, self._final_order)
+        self.dt = min(self._grid, 2 * dt) if self._final_order <= 2 else min(self._grid, max(1.5 * dt, self.dt))
+        return True
+
+    def retreat(self, dt: float, lower_order: bool) -> None:
+        self.dt = dt if lower_order and self.order > 1 else dt / 2
+        self.order = 1

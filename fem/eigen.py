@@ -1,0 +1,33 @@
+"""The lowest modes of the Laplacian with no-flux walls."""
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from ..base import InputError, SolveError
+from ..base.types import Array
+from .linear import inverse
+from .space import Space
+
+
+def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
+    """The first non-zero eigenvalues, ascending, and their modes as rows with mean square 1."""
+    if space.size < count + 3:
+        raise InputError("the mesh has too few nodes for an eigenproblem; lower fem.size")
+    # Scaled to a domain of unit size, as ARPACK's tolerance has an absolute floor.
+    mass, stiffness = space.mass / space.volume, space.stiffness * (space.mesh.extent**2 / space.volume)
+    solve = inverse(space, space.matrix(stiffness.data + mass.data))
+    shares = mass @ np.ones(space.size)
+
+    def without_constant(load: Array) -> Array:
+        solution = solve(load)
+        return solution - shares @ solution
+
+    operator = LinearOperator(mass.shape, without_constant, dtype=float)
+    start = np.random.default_rng(0).standard_normal(space.size)
+    try:
+        _, modes = eigsh(stiffness, count, mass, sigma=-1.0, OPinv=operator, v0=start, tol=1e-10)
+    except ArpackError as error:
+        raise SolveError(f"the eigenproblem did not converge: {error}") from error
+    values = np.array([mode @ (stiffness @ mode) / (mode @ (mass @ mode)) for mode in modes.T])
+    order = np.argsort(values)
+    return values[order] / space.mesh.extent**2, modes.T[order]

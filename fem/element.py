@@ -1,0 +1,66 @@
+"""scikit-fem's Lagrange elements, and their values at reference points."""
+
+from dataclasses import dataclass
+from functools import cache
+from math import comb
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.refdom import RefTet, RefTri
+
+from ..base.types import Array
+from ..meshes import simplex
+
+_SUPPLIED = {
+    2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),
+    3: (skfem.ElementTetP1, skfem.ElementTetP2),
+}
+
+
+class _HighLagrange(skfem.ElementH1):
+    """The degrees that scikit-fem does not have. Needs cells whose vertices ascend."""
+
+    def __init__(self, dimension: int, degree: int) -> None:
+        self.refdom = RefTri if dimension == 2 else RefTet
+        self.maxdeg = degree
+        self.nodal_dofs = 1
+        self.edge_dofs = degree - 1 if dimension == 3 else 0
+        self.facet_dofs = comb(degree - 1, dimension - 1)
+        self.interior_dofs = comb(degree - 1, dimension)
+        self.dofnames = ["u"] * (1 + self.edge_dofs + self.facet_dofs + self.interior_dofs)
+        self.doflocs = simplex.nodes(dimension, degree)
+
+    def lbasis(self, X: Any, i: int) -> tuple[Array, Array]:
+        values, gradients = simplex.lagrange(self.maxdeg, X.T)
+        return values[i], gradients[:, i]
+
+
+@cache
+def lagrange_element(dimension: int, degree: int) -> Any:
+    """Its nodes are `simplex.nodes(dimension, degree)`, in that order."""
+    supplied = _SUPPLIED[dimension]
+    return supplied[degree - 1]() if degree <= len(supplied) else _HighLagrange(dimension, degree)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The element at the points of a quadrature rule."""
+
+    points: Array
+    weights: Array
+    values: Array
+    """(node, point)"""
+    gradients: Array
+    """(direction, node, point)"""
+
+
+@cache
+def tables(dimension: int, degree: int, exactness: int, pieces: int) -> Tables:
+    """The rule is repeated on `pieces`**dimension parts of the cell, which follows a kink better than a higher one."""
+    points, weights = simplex.quadrature(dimension, exactness)
+    parts = simplex.nodes(dimension, pieces)[simplex.subdivision(dimension, pieces)]
+    points = (simplex.barycentric(points) @ parts).reshape(-1, dimension)
+    element = lagrange_element(dimension, degree)
+    values, gradients = zip(*(element.lbasis(points.T, i) for i in range(len(element.doflocs))), strict=True)
+    return Tables(points, np.tile(weights, len(parts)) / len(parts), np.array(values), np.stack(gradients, axis=1))

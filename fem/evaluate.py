@@ -1,0 +1,78 @@
+"""A finite-element state away from its quadrature points."""
+
+import numpy as np
+
+from ..base.types import Array, Indices
+from ..meshes import simplex
+from ..meshes.locate import locate_inside
+from ..meshes.refine import lattice_mesh
+from ..model import Fields, Model, PressureLaw
+from .implicit import State
+from .space import Space
+
+
+def _density(law: PressureLaw, state: State, cells: Indices | slice, h: Array) -> Array:
+    """Π⁻¹(h) for h as (cell, point). In a vacuum h is only a multiplier, held at the quadrature points and free to
+    swing between them, so a cell that has one is bounded by what it holds there."""
+    held = state.rho[cells]
+    lowest, highest = held.min(axis=1, keepdims=True), held.max(axis=1, keepdims=True)
+    return np.minimum(law.density(h), np.where(lowest > 1e-3 * highest, np.inf, 1.5 * highest))
+
+
+def highest_value(space: Space, u: Array) -> float:
+    """The maximum of u, by zooming in on a lattice in the cells round its highest node."""
+    dimension = space.mesh.dimension
+    lattice = simplex.nodes(dimension, 8)
+    local = u[space.dofs[(space.dofs == u.argmax()).any(axis=1)]]
+    best = lattice[(local @ simplex.lagrange(space.degree, lattice)[0]).argmax(axis=1)]
+    highest = float(u.max())
+    for level in range(1, 7):
+        weights = np.maximum(simplex.barycentric(best[:, None] + (lattice - 0.25) * 0.4**level), 0)
+        points = (weights / weights.sum(axis=2, keepdims=True))[..., 1:]
+        basis = simplex.lagrange(space.degree, points.reshape(-1, dimension))[0].reshape(-1, *points.shape[:2])
+        values = np.einsum("cn,ncp->cp", local, basis)
+        best, highest = points[np.arange(len(best)), values.argmax(axis=1)], float(values.max())
+    return highest
+
+
+def peak_width(space: Space, rho: Array) -> float:
+    """The volume in which the density is above half its peak, in units of the cell that holds the peak."""
+    cell = rho.argmax() // rho.shape[1]
+    return float(space.weights[rho > rho.max() / 2].sum() / space.weights[cell].sum())
+
+
+def extremes(space: Space, law: PressureLaw, state: State) -> tuple[float, float]:
+    lattice = simplex.nodes(space.mesh.dimension, 2 * space.degree)
+    cells = np.concatenate([np.argsort(state.rho.min(axis=1))[:50], np.argsort(state.rho.max(axis=1))[-50:]])
+    rho = _density(law, state, cells, state.h[space.dofs[cells]] @ simplex.lagrange(space.degree, lattice)[0])
+    return float(min(rho.min(), state.rho.min())), float(max(rho.max(), state.rho.max()))
+
+
+def at_points(space: Space, law: PressureLaw, state: State, points: Array) -> tuple[Array, Array]:
+    """ρ and the excess attractant."""
+    cells, reference = locate_inside(space.mesh, points)
+    basis = simplex.lagrange(space.degree, reference)[0].T
+    h, c = ((u[space.dofs[cells]] * basis).sum(axis=1) for u in (state.h, state.c))
+    return _density(law, state, cells, h[:, None])[:, 0], c
+
+
+def fields(space: Space, model: Model, state: State, t: float) -> Fields:
+    mesh = space.mesh
+    # A small mesh is cut finer than its nodes, so that curved cells and the vacuum's edge look smooth.
+    factor = max(space.degree, min(3 * space.degree, round((5000 / len(mesh.cells)) ** (1 / mesh.dimension))))
+    fine, number = lattice_mesh(mesh, factor)
+    reference = simplex.nodes(mesh.dimension, factor)
+    values, gradients = simplex.lagrange(space.degree, reference)
+    rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
+    slope = (state.h - model.chi0 * state.c)[space.dofs] @ gradients
+    flux = -rho * np.einsum("axcq,acq->xcq", simplex.inverse(mesh.jacobian(reference)), slope)
+    sharing = np.bincount(number.ravel())
+
+    def averaged(local: Array) -> Array:
+        return np.bincount(number.ravel(), local.ravel()) / sharing
+
+    density = averaged(rho)
+    with np.errstate(divide="ignore"):
+        pressure = model.law.pressure(density)
+    c = averaged(state.c[space.dofs] @ values) + model.homogeneous_c(t)
+    return Fields(t, fine.points, fine.oriented_cells(), density, c, pressure, np.column_stack([*map(averaged, flux)]))

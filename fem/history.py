@@ -1,0 +1,60 @@
+"""Past states, and the backward differentiation formulas on them."""
+
+import numpy as np
+
+from ..base.types import Array
+
+
+class History:
+    """The latest few vectors with their times, in a ring."""
+
+    def __init__(self, depth: int, first: Array) -> None:
+        self._rows = np.zeros((depth, len(first)))
+        self._rows[0] = first
+        self._slots = [0]
+        # Steps, not times: a first step of 1e-12 at t = 1000 must not be lost to round-off.
+        self._steps: list[float] = []
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def push(self, step: float, vector: Array) -> None:
+        if len(self) == len(self._rows):
+            slot = self._slots.pop()
+            self._steps.pop()
+        else:
+            slot = len(self)
+        self._rows[slot] = vector
+        self._slots.insert(0, slot)
+        self._steps.insert(0, step)
+
+    def ages(self, step: float) -> list[float]:
+        """How long before the end of the coming step each vector lies, the latest first."""
+        ages = [step]
+        for earlier in self._steps:
+            ages.append(ages[-1] + earlier)
+        return ages
+
+    def combine(self, weights: list[list[float]], part: slice) -> Array:
+        """A row for each list of weights, which apply to the latest vectors."""
+        matrix = np.zeros((len(weights), len(self)))
+        for row, listed in zip(matrix, weights, strict=True):
+            row[self._slots[: len(listed)]] = listed
+        return matrix @ self._rows[: len(self), part]
+
+
+def extrapolation(ages: list[float]) -> list[float]:
+    """The weights that carry the polynomial through values of these ages to age zero."""
+    weights = []
+    for own in ages:
+        weight = 1.0
+        for other in ages:
+            if other != own:
+                weight *= other / (other - own)
+        weights.append(weight)
+    return weights
+
+
+def backward_difference(ages: list[float]) -> tuple[float, list[float]]:
+    """(a, b) such that y' ≈ a y − Σ b y_past, of order len(ages)."""
+    return sum(1 / age for age in ages), [w / age for w, age in zip(extrapolation(ages), ages, strict=True)]

@@ -1,0 +1,54 @@
+"""Multigrid for ∫ s u v + ∫ m ∇u·∇v: down to linear elements first, then algebraically."""
+
+import numpy as np
+import pyamg
+from pyamg.relaxation.relaxation import gauss_seidel
+from scipy import sparse
+
+from ..base.types import Array
+from ..meshes import simplex
+from .space import Space
+
+
+def linear_embedding(space: Space) -> sparse.csr_array:
+    """The matrix that writes a piecewise linear function in the space's nodes."""
+    owner = np.empty(space.size, np.intp)
+    owner[space.dofs.ravel()] = np.arange(space.dofs.size)
+    cell, node = np.divmod(owner, space.dofs.shape[1])
+    weights = (simplex.lattice(space.mesh.dimension, space.degree) / space.degree)[node]
+    starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=np.int32)
+    embedding = sparse.csr_array((weights.ravel(), space.mesh.cells[cell].ravel().astype(np.int32), starts))
+    embedding.eliminate_zeros()
+    return embedding
+
+
+class VCycle:
+    """One symmetric cycle: an approximate inverse whose cost grows as the matrix does."""
+
+    def __init__(self, matrix: sparse.csr_array, embedding: sparse.csr_array) -> None:
+        self._levels = []
+        if embedding.shape[0] > embedding.shape[1]:
+            restriction = embedding.T.tocsr()
+            self._levels.append((matrix, embedding, restriction))
+            matrix = restriction @ (matrix @ embedding)
+        # Gauss–Seidel with local weights: pyamg's default estimates a spectral radius from a random start.
+        hierarchy = pyamg.smoothed_aggregation_solver(
+            matrix,
+            strength=("symmetric", {"theta": 0.05}),
+            smooth=("jacobi", {"weighting": "local"}),
+            improve_candidates=None,
+            max_coarse=300,
+        )
+        *finer, coarsest = hierarchy.levels
+        self._levels += [(level.A.tocsr(), level.P.tocsr(), level.R.tocsr()) for level in finer]
+        self._coarsest = sparse.linalg.factorized(coarsest.A.tocsc())
+
+    def __call__(self, load: Array, level: int = 0) -> Array:
+        if level == len(self._levels):
+            return self._coarsest(load)
+        matrix, prolongation, restriction = self._levels[level]
+        solution = np.zeros_like(load)
+        gauss_seidel(matrix, solution, load, sweep="forward")
+        solution += prolongation @ self(restriction @ (load - matrix @ solution), level + 1)
+        gauss_seidel(matrix, solution, load, sweep="backward")
+        return solution

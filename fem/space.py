@@ -1,0 +1,129 @@
+"""An element space, with its weak forms as a few dense products over all cells.
+
+Functions of the space are vectors of nodal values. Everything else lives at quadrature points, as (cell, point).
+"""
+
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+import skfem
+from scipy import sparse
+
+from ..base import limits
+from ..base.types import Array, Indices
+from ..meshes import Mesh, simplex
+from .element import lagrange_element, tables
+
+
+def unknowns(mesh: Mesh, degree: int) -> float:
+    """About how many nodes the space would have."""
+    return len(mesh.cells) * degree**mesh.dimension / factorial(mesh.dimension)
+
+
+class Space:
+    def __init__(self, mesh: Mesh, degree: int, exactness: int | None = None, pieces: int = 1) -> None:
+        advice = "Raise fem.size or lower fem.degree."
+        limits.require_at_most(unknowns(mesh, degree), limits.UNKNOWNS, "the number of unknowns", advice)
+        self.mesh, self.degree = mesh, degree
+        dimension = mesh.dimension
+        if exactness is None:
+            exactness = 2 * degree + 2 if dimension == 2 else 2 * degree + (degree == 2)
+        self.tables = tables(dimension, degree, exactness, pieces)
+        topology = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(
+            mesh.points.T.copy(), mesh.cells.T.copy(), validate=False
+        )
+        numbering = skfem.assembly.Dofs(topology, lagrange_element(dimension, degree))
+        self.dofs: Indices = np.ascontiguousarray(numbering.element_dofs.T, dtype=np.intp)
+        self.size = int(numbering.N)
+        jacobian = mesh.jacobian(self.tables.points)
+        self.weights: Array = np.abs(simplex.determinant(jacobian)) * self.tables.weights
+        inverse = simplex.inverse(jacobian)
+        self._metric = np.einsum("axcq,bxcq->abcq", inverse, inverse)
+        self._metric *= self.weights
+        self.volume = float(self.weights.sum())
+
+    @property
+    def points(self) -> Array:
+        """The quadrature points, as (cell × point, coordinate)."""
+        return self.mesh.place(self.tables.points).reshape(-1, self.mesh.dimension)
+
+    @property
+    def nodes(self) -> Array:
+        nodes = np.empty((self.size, self.mesh.dimension))
+        nodes[self.dofs] = self.mesh.place(simplex.nodes(self.mesh.dimension, self.degree))
+        return nodes
+
+    def values(self, u: Array) -> Array:
+        return u[self.dofs] @ self.tables.values
+
+    def integral(self, f: Array) -> float:
+        return float(np.vdot(self.weights, f))
+
+    def load(self, f: Array) -> Array:
+        """∫ f v"""
+        return self._gather((self.weights * f) @ self.tables.values.T)
+
+    def diffusion(self, mobility: Array, u: Array) -> Array:
+        """∫ mobility ∇u·∇v"""
+        flux = np.einsum("abcq,bcq->acq", self._metric, u[self.dofs] @ self.tables.gradients)
+        flux *= mobility
+        return self._gather((flux @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0))
+
+    def gradient_squared(self, weight: Array, u: Array) -> float:
+        """∫ weight |∇u|²"""
+        gradient = u[self.dofs] @ self.tables.gradients
+        return float(np.vdot(np.einsum("abcq,bcq->acq", self._metric, gradient), gradient * weight))
+
+    def mass_entries(self, weight: Array | float = 1.0) -> Array:
+        """∫ weight u v, as the entries of `matrix`."""
+        return self._assemble((self.weights * weight)[None], self._products[0])
+
+    def stiffness_entries(self, weight: Array | float = 1.0) -> Array:
+        """∫ weight ∇u·∇v, as the entries of `matrix`."""
+        return self._assemble(self._metric[np.triu_indices(self.mesh.dimension)] * weight, self._products[1])
+
+    def matrix(self, entries: Array) -> sparse.csr_array:
+        columns, starts, _, _ = self._pattern
+        return sparse.csr_array((entries, columns, starts), shape=(self.size, self.size))
+
+    @cached_property
+    def mass(self) -> sparse.csr_array:
+        return self.matrix(self.mass_entries())
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_array:
+        return self.matrix(self.stiffness_entries())
+
+    def _gather(self, local: Array) -> Array:
+        return np.bincount(self.dofs.ravel(), local.ravel(), self.size)
+
+    def _assemble(self, coefficients: Array, products: Array) -> Array:
+        _, _, slots, mirror = self._pattern
+        local = coefficients[0] @ products[0]
+        for coefficient, product in zip(coefficients[1:], products[1:], strict=True):
+            local += coefficient @ product
+        return np.bincount(slots, local.ravel())[mirror]
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array]:
+        """Products of basis functions, and of their gradients, as (component, point, pair of nodes i ≤ j)."""
+        values, gradients = self.tables.values, self.tables.gradients
+        i, j = np.triu_indices(len(values))
+        mixed = [
+            gradients[a, i] * gradients[b, j] + (a != b) * gradients[b, i] * gradients[a, j]
+            for a, b in zip(*np.triu_indices(self.mesh.dimension), strict=True)
+        ]
+        return (values[i] * values[j]).T[None].copy(), np.array(mixed).transpose(0, 2, 1).copy()
+
+    @cached_property
+    def _pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
+        """CSR columns and row starts; the place of each local entry in the upper triangle; and of each CSR entry."""
+        i, j = np.triu_indices(self.dofs.shape[1])
+        first, second = self.dofs[:, i], self.dofs[:, j]
+        keys, slots = np.unique(np.minimum(first, second) * self.size + np.maximum(first, second), return_inverse=True)
+        rows, columns = np.divmod(keys, self.size)
+        number, off = np.arange(len(keys)), rows != columns
+        both = (np.concatenate([columns[off], rows]), np.concatenate([rows[off], columns]))
+        full = sparse.csr_array((np.concatenate([number[off], number]), both), shape=(self.size, self.size))
+        return full.indices.astype(np.int32), full.indptr.astype(np.int32), slots.ravel(), full.data

@@ -1,0 +1,80 @@
+"""Finite elements as the discretisation of the steady free-boundary problem."""
+
+import numpy as np
+from scipy import sparse
+
+from ..base.types import Array
+from ..meshes import simplex
+from ..meshes.locate import locate
+from ..model import Model
+from . import evaluate
+from .eigen import neumann_modes
+from .linear import inverse
+from .space import Space
+
+# Eigenvalues this close are taken for one multiple eigenvalue that the mesh has split.
+_SPLIT, _SPLIT_IF_ROUND = 5e-4, 2e-2
+
+
+class ElementDiscretisation:
+    def __init__(self, space: Space, model: Model, is_round: bool, coarser: "ElementDiscretisation | None") -> None:
+        self.space, self.weights, self._is_round = space, space.weights, is_round
+        self.metric = space.mass.diagonal() / space.mass.diagonal().sum()
+        eigenvalues, modes = neumann_modes(space)
+        self.eigenvalue = float(eigenvalues[0])
+        if coarser is None:
+            multiple = modes[eigenvalues < self.eigenvalue * (1 + (_SPLIT_IF_ROUND if is_round else _SPLIT))]
+            blend = self._most_peaked(multiple)
+        else:
+            multiple = modes[: len(coarser._others) + 1]
+            blend = multiple @ (space.mass @ self.adopt(coarser, coarser.critical_mode))
+        self.critical_mode = blend @ multiple / np.linalg.norm(blend)
+        self._others = np.linalg.svd(blend[None])[2][1:] @ multiple
+        self._other_loads = (space.mass @ self._others.T).T / space.volume
+        screening = max(model.g0 / model.nu0, 1e-9 * self.eigenvalue)
+        entries = (screening * space.mass.data + space.stiffness.data) / (screening + self.eigenvalue)
+        self._solve = inverse(space, space.matrix(entries))
+        self._shares = space.load(np.ones_like(space.weights)) / space.volume
+
+    def _most_peaked(self, modes: Array) -> Array:
+        """The blend with the highest peak: an aggregate at the rim of a disk, or in the corner of a square."""
+        reach = (modes**2).sum(axis=0)
+        highest = np.flatnonzero(reach > reach.max() * (1 - 1e-6))
+        peak = highest[self.space.nodes[highest].sum(axis=1).argmax()]
+        blend = modes[:, peak]
+        # With a lopsided mode, only this sign starts the branch backwards.
+        skew = self.space.integral(self.space.values(blend @ modes / np.linalg.norm(blend)) ** 3) / self.space.volume
+        return -blend if skew < -1e-3 else blend
+
+    def values(self, x: Array) -> Array:
+        return self.space.values(x)
+
+    def green(self, f: Array) -> Array:
+        x = self._solve(self.space.load(f))
+        return x - self._shares @ x
+
+    def pinned(self, x: Array) -> Array:
+        return x - (self._other_loads @ x) @ self._others
+
+    def without_rotation(self, x: Array) -> Array:
+        return self.pinned(x) if self._is_round else x
+
+    def highest(self, x: Array) -> float:
+        return evaluate.highest_value(self.space, x)
+
+    def resolves(self, rho: Array) -> bool:
+        return evaluate.peak_width(self.space, rho) >= min(5, len(rho) / 8)
+
+    def adopt(self, coarser: "ElementDiscretisation", x: Array) -> Array:
+        if self._interpolation is None or self._interpolation[0] is not coarser.space:
+            self._interpolation = coarser.space, _interpolation(coarser.space, self.space)
+        return self._interpolation[1] @ x
+
+    _interpolation: tuple[Space, sparse.csr_array] | None = None
+
+
+def _interpolation(source: Space, target: Space) -> sparse.csr_array:
+    cells, reference, _ = locate(source.mesh, target.nodes)
+    basis = simplex.lagrange(source.degree, reference)[0].T
+    starts = np.arange(0, basis.size + 1, basis.shape[1])
+    return sparse.csr_array((basis.ravel(), source.dofs[cells].ravel(), starts), shape=(target.size, source.size))

@@ -1,0 +1,99 @@
+"""One BDF step of any order, with its error estimates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from ..meshes import simplex
+from ..model import Model
+from .history import History, backward_difference, extrapolation
+from .implicit import ImplicitSolver, State, Step
+from .space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    dt: float
+    state: State
+    c_rate: Array
+    probe: Array
+    errors: dict[int, float]
+    """Relative local error by order: the one used, and what its neighbours would have made."""
+
+
+class Stepper:
+    def __init__(self, space: Space, model: Model, state: State, highest_order: int, floor: float) -> None:
+        self._space, self._model, self.state = space, model, state
+        self._floor = floor * model.rho0
+        # The attractant that goes with a unit of density at the scale of the domain.
+        slowest = (np.pi / space.mesh.extent) ** 2
+        self._c_scale = model.f0 / (model.g0 + model.nu0 * slowest) or float(np.abs(state.c).max() / model.rho0) or 1.0
+        self.implicit = ImplicitSolver(space, model, self._c_scale)
+        self._hats = simplex.barycentric(space.tables.points)
+        self._hat_volumes = self._hat_moments(np.ones_like(state.rho))
+        self._probe_weights = np.sqrt(np.tile(self._hat_volumes, 2) / space.volume)
+        probe = self._probe(state)
+        self._size = self._deviation(state)
+        self._history = History(highest_order + 1, self._packed(state, probe))
+        self._fields, self._probes = slice(0, -len(probe)), slice(-len(probe), None)
+
+    @property
+    def possible_order(self) -> int:
+        return max(1, len(self._history) - 1)
+
+    def attempt(self, dt: float, order: int, tolerance: float) -> Trial | None:
+        ages = self._history.ages(dt)
+        a, past_weights = backward_difference(ages[:order])
+        past, predicted = self._history.combine([past_weights, extrapolation(ages[: order + 1])], self._fields)
+        past, predicted = self._unpacked(past), self._unpacked(predicted)
+        now = self.state
+        mobility = np.maximum(np.maximum(predicted.rho, 0.5 * now.rho), self._floor)
+        guess = predicted.h
+        if now.rho.min() <= self._floor:
+            # In a vacuum h is a multiplier with no trend to follow. And where the edge recedes the formula asks
+            # for more than is left: the neighbours must be able to supply it.
+            guess = now.h
+            mobility = np.maximum(mobility, -past.rho / a)
+        step = Step(a, past.rho, past.c, mobility)
+        noise = 1e-14 * self._model.rho0
+        state = self.implicit.solve(step, guess, predicted.c, 0.3 * tolerance * self._size + noise)
+        if state is None:
+            return None
+        probe = self._probe(state)
+        allowed = max(self._size, self._deviation(state)) + 10 * noise / tolerance
+        orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
+        guesses = self._history.combine([extrapolation(ages[: k + 1]) for k in orders], self._probes)
+        gaps = np.sqrt(((guesses - probe) ** 2).sum(axis=1)) / allowed
+        # The first step has no past to compare with: Euler's error is about the square of its relative change.
+        errors = {max(k, 1): float(gap * dt / ages[k] if k else gap**2) for k, gap in zip(orders, gaps, strict=True)}
+        return Trial(dt, state, a * state.c - past.c, probe, errors)
+
+    def accept(self, trial: Trial) -> None:
+        self.state = trial.state
+        self._size = self._deviation(trial.state)
+        self._history.push(trial.dt, self._packed(trial.state, trial.probe))
+
+    def _deviation(self, state: State) -> float:
+        """The distance from homogeneity. Errors are measured against it, so that small modes grow at the true rate."""
+        excess = state.rho - self._model.rho0
+        vertex_c = state.c[: len(self._hat_volumes)]
+        attractant = vertex_c**2 @ self._hat_volumes / self._c_scale**2
+        density = self._space.integral(excess * excess)
+        return math.sqrt((density + min(attractant, self._model.rho0**2 * self._space.volume)) / self._space.volume)
+
+    def _probe(self, state: State) -> Array:
+        """Local means of ρ and values of c. Unlike ρ at a point, they stay smooth in time as a vacuum's edge passes."""
+        means = self._hat_moments(state.rho) / self._hat_volumes
+        return np.concatenate([means, state.c[: len(means)] / self._c_scale]) * self._probe_weights
+
+    def _hat_moments(self, f: Array) -> Array:
+        return np.bincount(self._space.mesh.cells.ravel(), ((self._space.weights * f) @ self._hats).ravel())
+
+    def _packed(self, state: State, probe: Array) -> Array:
+        return np.concatenate([state.h, state.c, state.rho.ravel(), probe])
+
+    def _unpacked(self, vector: Array) -> State:
+        size = self._space.size
+        return State(vector[:size], vector[size : 2 * size], vector[2 * size :].reshape(self.state.rho.shape))

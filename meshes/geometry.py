@@ -1,0 +1,93 @@
+"""What can be said about a mesh's domain and quality."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from . import simplex
+from .mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Disk:
+    radius: float
+    centre: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius**2
+
+    def polar(self, points: Array) -> tuple[Array, Array]:
+        """r/radius and θ."""
+        x, y = points[:, 0] - self.centre[0], points[:, 1] - self.centre[1]
+        return np.hypot(x, y) / self.radius, np.arctan2(y, x)
+
+
+def recognise_disk(mesh: Mesh) -> Disk | None:
+    """A disk if the wall's vertices lie on a circle to 0.5% and the mesh covers 95% of it."""
+    if mesh.dimension != 2:
+        return None
+    rim = mesh.points[np.unique(mesh.wall)]
+    origin = rim.mean(axis=0)
+    rim = (rim - origin) / mesh.extent
+    centre = np.linalg.lstsq(np.column_stack([2 * rim, np.ones(len(rim))]), (rim**2).sum(axis=1))[0][:2]
+    radii = np.linalg.norm(rim - centre, axis=1) * mesh.extent
+    x, y = origin + centre * mesh.extent
+    disk = Disk(float(radii.max()), (float(x), float(y)))
+    return disk if np.ptp(radii) < 0.005 * disk.radius and mesh.volume > 0.95 * disk.volume else None
+
+
+def is_solid_of_revolution(mesh: Mesh) -> bool:
+    """Whether some rotation slides the wall along itself, up to the wall's facets."""
+    corners = np.pad(mesh.points[mesh.wall], ((0, 0), (0, 0), (0, 3 - mesh.dimension)))
+    across = corners[:, 2] - corners[:, 0] if mesh.dimension == 3 else np.array([0.0, 0.0, 1.0])
+    normals = np.cross(corners[:, 1] - corners[:, 0], across)
+    areas = np.linalg.norm(normals, axis=1)
+    arms = corners.mean(axis=1) - areas @ corners.mean(axis=1) / areas.sum()
+    torques = np.cross(arms, normals / areas[:, None])[:, 0 if mesh.dimension == 3 else 2 :]
+    push = np.linalg.eigvalsh(torques.T * areas @ torques)[0]
+    return bool(push < 0.03 * areas @ (arms**2).sum(axis=1) / (mesh.dimension - 1) ** 2)
+
+
+@dataclass(frozen=True)
+class Description:
+    dimension: int
+    points: int
+    cells: int
+    curved_cells: int
+    volume: float
+    shortest_edge: float
+    longest_edge: float
+    worst_quality: float
+    """Volume over that of the regular simplex with the same root-mean-square edge: 1 is best."""
+    median_quality: float
+    obtuse_cells: int
+    disk_radius: float | None
+    notes: tuple[str, ...]
+
+
+def describe(mesh: Mesh) -> Description:
+    dimension, lengths = mesh.dimension, mesh.edge_lengths()
+    regular = math.sqrt((dimension + 1) / 2**dimension) / math.factorial(dimension)
+    quality = mesh.cell_volumes / (regular * (lengths**2).mean(axis=1) ** (dimension / 2))
+    inward = simplex.inverse(Mesh(mesh.points, mesh.cells).jacobian(np.zeros((1, dimension)))[..., 0])
+    inward = np.concatenate([inward, -inward.sum(axis=0, keepdims=True)])
+    inward /= np.linalg.norm(inward, axis=1, keepdims=True)
+    first, second = np.triu_indices(dimension + 1, 1)
+    disk = recognise_disk(mesh)
+    return Description(
+        dimension=dimension,
+        points=len(mesh.points),
+        cells=len(mesh.cells),
+        curved_cells=len(mesh.curvature.cells) if mesh.curvature else 0,
+        volume=mesh.volume,
+        shortest_edge=float(lengths.min()),
+        longest_edge=float(lengths.max()),
+        worst_quality=float(quality.min()),
+        median_quality=float(np.median(quality)),
+        obtuse_cells=int(((inward[first] * inward[second]).sum(axis=1) > 1e-6).any(axis=0).sum()),
+        disk_radius=disk.radius if disk else None,
+        notes=mesh.notes,
+    )

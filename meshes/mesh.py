@@ -1,0 +1,117 @@
+"""A mesh of triangles or tetrahedra, some of which may be curved."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base.types import Array, Indices
+from . import simplex
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """How far the Lagrange nodes of some cells lie from where a straight cell would have them."""
+
+    order: int
+    cells: Indices
+    offsets: Array
+    """(cell, node, coordinate)"""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    points: Array
+    cells: Indices
+    """Each row ascends, so that neighbours agree on the direction of every edge and face."""
+    curvature: Curvature | None = None
+    notes: tuple[str, ...] = ()
+    """What was changed on reading."""
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    def place(self, reference: Array) -> Array:
+        """(cell, point, coordinate): the same reference points in every cell."""
+        placed = simplex.barycentric(reference) @ self.points[self.cells]
+        if self.curvature:
+            values, _ = simplex.lagrange(self.curvature.order, reference)
+            placed[self.curvature.cells] += values.T @ self.curvature.offsets
+        return placed
+
+    def jacobian(self, reference: Array) -> Array:
+        """(coordinate, reference direction, cell, point)."""
+        jacobian = np.repeat(self._straight_jacobian()[..., None], len(reference), axis=3)
+        if self.curvature:
+            _, gradients = simplex.lagrange(self.curvature.order, reference)
+            jacobian[:, :, self.curvature.cells] += self.curvature.offsets.transpose(2, 0, 1)[:, None] @ gradients
+        return jacobian
+
+    def map_each(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
+        """Position (point, coordinate) and Jacobian (coordinate, direction, point), each point in its own cell."""
+        corners = self.points[self.cells[cells]]
+        position = np.einsum("nv,nvx->nx", simplex.barycentric(reference), corners)
+        jacobian = (corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0)
+        if self.curvature:
+            curved = np.isin(cells, self.curvature.cells)
+            offsets = self.curvature.offsets[np.searchsorted(self.curvature.cells, cells[curved])]
+            values, gradients = simplex.lagrange(self.curvature.order, reference[curved])
+            position[curved] += np.einsum("kn,nkx->nx", values, offsets)
+            jacobian[:, :, curved] += np.einsum("dkn,nkx->xdn", gradients, offsets)
+        return position, jacobian
+
+    def _straight_jacobian(self) -> Array:
+        corners = self.points[self.cells]
+        return np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
+
+    @cached_property
+    def cell_volumes(self) -> Array:
+        exactness = self.dimension * (self.curvature.order - 1) if self.curvature else 1
+        points, weights = simplex.quadrature(self.dimension, exactness)
+        return np.abs(simplex.determinant(self.jacobian(points))) @ weights
+
+    @property
+    def volume(self) -> float:
+        return float(self.cell_volumes.sum())
+
+    @property
+    def extent(self) -> float:
+        """The diagonal of the bounding box."""
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    def edge_lengths(self) -> Array:
+        """(cell, edge)."""
+        start, end = np.triu_indices(self.dimension + 1, 1)
+        return np.linalg.norm(self.points[self.cells[:, start]] - self.points[self.cells[:, end]], axis=2)
+
+    @cached_property
+    def facets(self) -> tuple[Indices, Indices]:
+        """The vertices of each facet, and the facets of each cell. Facet k of a cell faces its vertex d − k."""
+        corners = list(itertools.combinations(range(self.dimension + 1), self.dimension))
+        listed = self.cells[:, corners].reshape(-1, self.dimension)
+        first, number = simplex.unique_rows(listed)
+        return listed[first], number.reshape(self.cells.shape)
+
+    @cached_property
+    def wall(self) -> Indices:
+        """The vertices of the facets on the boundary."""
+        vertices, of_cell = self.facets
+        return vertices[np.bincount(of_cell.ravel()) == 1]
+
+    def oriented_cells(self) -> Indices:
+        """With positive volume, as other programs expect them."""
+        cells = self.cells.copy()
+        flipped = simplex.determinant(self._straight_jacobian()) < 0
+        cells[flipped, :2] = cells[flipped, 1::-1]
+        return cells
+
+
+def curved_through(mesh: Mesh, order: int, cells: Indices, nodes: Array) -> Mesh:
+    """The straight `mesh`, with the given cells bent through their Lagrange `nodes` (cell, node, coordinate)."""
+    corners = mesh.points[mesh.cells[cells]]
+    offsets = nodes - simplex.lattice(mesh.dimension, order) / order @ corners
+    bent = np.abs(offsets).max(axis=(1, 2), initial=0) > 1e-9 * np.ptp(corners, axis=1).max(axis=1)
+    curvature = Curvature(order, cells[bent], offsets[bent]) if bent.any() else None
+    return Mesh(mesh.points, mesh.cells, curvature, mesh.notes)

@@ -1,0 +1,92 @@
+"""The built-in domains."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..base import limits
+from ..base.types import Indices
+from . import simplex
+from .mesh import Curvature, Mesh
+from .split import split_solids
+
+# At this order a rim of twelve cells is a circle to 1e-9.
+_DISK_ORDER = 6
+_CYLINDER_ORDER = 4
+
+
+def disk(radius: float = 1.0, size: float = 0.25) -> Mesh:
+    """Rings of triangles about the origin, with a curved rim. `size` is the edge length."""
+    rings = _divisions(radius, size)
+    _require_room(6.0 * rings**2)
+    flat = _polygon(radius, rings)
+    return _round_the_rim(flat, radius, _DISK_ORDER)
+
+
+def rectangle(width: float = 1.0, height: float = 1.0, size: float = 0.25) -> Mesh:
+    """[0, width] × [0, height]. The diagonals alternate, so that the mesh has the domain's symmetry."""
+    across, up = (2 * _divisions(length / 2, size) for length in (width, height))
+    _require_room(2.0 * across * up)
+    x, y = np.meshgrid(np.linspace(0, width, across + 1), np.linspace(0, height, up + 1), indexing="ij")
+    number = np.arange(x.size).reshape(x.shape)
+    quads = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1)
+    odd = np.add.outer(np.arange(across), np.arange(up)) % 2 == 1
+    quads[odd] = np.roll(quads[odd], 1, axis=1)
+    cells = quads[:, :, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
+    return Mesh(np.column_stack([x.ravel(), y.ravel()]), np.sort(cells, axis=1))
+
+
+def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Mesh:
+    """Tetrahedra about the z axis from 0 to `height`, with a curved wall."""
+    rings, layers = _divisions(radius, size), _divisions(height, size)
+    _require_room(18.0 * rings**2 * layers)
+    base = _polygon(radius, rings)
+    count = len(base.points)
+    points = np.column_stack([np.tile(base.points, (layers + 1, 1)), np.linspace(0, height, layers + 1).repeat(count)])
+    lower = (base.cells + count * np.arange(layers)[:, None, None]).reshape(-1, 3)
+    wedges = np.hstack([lower, lower + count])
+    cells = np.take_along_axis(wedges[:, None], split_solids("wedge", wedges), axis=2).reshape(-1, 4)
+    return _round_the_rim(Mesh(points, np.sort(cells, axis=1)), radius, _CYLINDER_ORDER)
+
+
+def _divisions(length: float, size: float) -> int:
+    return max(1, math.ceil(min(length / size, 1e15) - 1e-9))
+
+
+def _require_room(cells: float) -> None:
+    limits.require_at_most(cells, limits.CELLS, "the number of cells", "Raise fem.size.")
+
+
+def _polygon(radius: float, rings: int) -> Mesh:
+    """Ring k holds 6k points; each sixth of the disk is a triangle cut into rings² cells."""
+    ring = np.repeat(np.arange(rings + 1), np.maximum(1, 6 * np.arange(rings + 1)))
+
+    def number(k: Indices, position: Indices) -> Indices:
+        return np.where(k > 0, 1 + 3 * k * (k - 1) + position % np.maximum(1, 6 * k), 0)
+
+    angle = 2 * np.pi * (np.arange(len(ring)) - number(ring, 0 * ring)) / np.maximum(1, 6 * ring)
+    points = radius / rings * ring[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    k, j = np.tril_indices(rings)
+    sixth = np.arange(6)[:, None]
+    inner, outer = sixth * k + j, sixth * (k + 1) + j
+    outward = np.stack([number(k, inner), number(k + 1, outer), number(k + 1, outer + 1)], axis=-1)
+    inward = np.stack([number(k, inner), number(k, inner + 1), number(k + 1, outer + 1)], axis=-1)[:, j < k]
+    return Mesh(points, np.sort(np.vstack([outward.reshape(-1, 3), inward.reshape(-1, 3)]), axis=1))
+
+
+def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
+    """Bend every edge along the rim into an arc, and blend the bend smoothly into its cells."""
+    on_rim = (np.hypot(*mesh.points[:, :2].T) > radius * (1 - 1e-9))[mesh.cells]
+    curved = np.flatnonzero(on_rim.sum(axis=1) > 1)
+    corners = mesh.points[mesh.cells[curved], :2] @ np.array([1, 1j])
+    weights = simplex.lattice(mesh.dimension, order) / order
+    bend = np.zeros((len(curved), len(weights)), complex)
+    for i, j in itertools.combinations(range(mesh.dimension + 1), 2):
+        arcs, between = on_rim[curved, i] & on_rim[curved, j], weights[:, i] * weights[:, j] > 0
+        start, end = corners[arcs, i, None], corners[arcs, j, None]
+        share = (1 + weights[between, j] - weights[between, i]) / 2
+        gap = start * np.exp(1j * share * np.angle(end / start)) - (start + share * (end - start))
+        bend[np.ix_(arcs, between)] += gap * weights[between, i] * weights[between, j] / (share * (1 - share))
+    offsets = np.stack([bend.real, bend.imag, 0 * bend.real][: mesh.dimension], axis=-1)
+    return Mesh(mesh.points, mesh.cells, Curvature(order, curved, offsets))

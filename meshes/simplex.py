@@ -1,0 +1,110 @@
+"""The reference triangle and tetrahedron: lattices, Lagrange polynomials, quadrature and subdivision."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+from scipy import special
+from skfem.quadrature import get_quadrature
+from skfem.refdom import RefTet, RefTri
+
+from ..base.types import Array, Indices
+
+# scikit-fem's symmetric rules with positive weights, as {degree integrated exactly: its name for the rule}.
+# Its rules for tetrahedra above the fourth are one degree short of their names.
+_POSITIVE_RULES = {2: {2: 2, 4: 4, 6: 6, 8: 8, 10: 10, 12: 12, 14: 14, 17: 17, 19: 19}, 3: {2: 2, 5: 6, 6: 7}}
+
+
+@cache
+def lattice(dimension: int, order: int) -> Indices:
+    """Barycentric coordinates, times `order`, of the equispaced nodes: vertices first, then edges, faces, interior."""
+    reference = RefTri if dimension == 2 else RefTet
+    edges = (reference.edges if dimension == 3 else None) or []
+    entities = [*([vertex] for vertex in range(dimension + 1)), *edges, *reference.facets, range(dimension + 1)]
+    rows = []
+    for entity in entities:
+        for tail in itertools.product(range(1, order), repeat=len(entity) - 1):
+            if sum(tail) < order:
+                row = np.zeros(dimension + 1, int)
+                row[list(entity)] = (order - sum(tail), *tail[::-1])
+                rows.append(row)
+    return np.array(rows)
+
+
+def nodes(dimension: int, order: int) -> Array:
+    return lattice(dimension, order)[:, 1:] / order
+
+
+def barycentric(points: Array) -> Array:
+    return np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
+
+
+def lagrange(order: int, points: Array) -> tuple[Array, Array]:
+    """Values (node, point) and gradients (direction, node, point), by Silvester's product formula."""
+    dimension = points.shape[1]
+    scaled = order * barycentric(points).T
+    factors, slopes = np.ones((order + 1, *scaled.shape)), np.zeros((order + 1, *scaled.shape))
+    for k in range(order):
+        factors[k + 1] = factors[k] * (scaled - k) / (k + 1)
+        slopes[k + 1] = (slopes[k] * (scaled - k) + order * factors[k]) / (k + 1)
+    corners = np.arange(dimension + 1)
+    factors, slopes = factors[lattice(dimension, order), corners], slopes[lattice(dimension, order), corners]
+    partial = np.array([slopes[:, i] * factors[:, corners != i].prod(axis=1) for i in corners])
+    return factors.prod(axis=1), partial[1:] - partial[0]
+
+
+@cache
+def quadrature(dimension: int, exactness: int) -> tuple[Array, Array]:
+    """A rule with positive weights, which a density that lives at its points needs."""
+    for degree, name in _POSITIVE_RULES[dimension].items():
+        if degree >= exactness:
+            points, weights = get_quadrature(RefTri if dimension == 2 else RefTet, name)
+            return points.T.copy(), weights
+    points, weights = np.zeros((1, 0)), np.ones(1)
+    for power in range(dimension):  # Stroud's conical product
+        roots, root_weights = special.roots_jacobi(exactness // 2 + 1, power, 0)
+        points = np.vstack([np.column_stack([points * (1 - x), np.full(len(points), x)]) for x in (roots + 1) / 2])
+        weights = np.outer(root_weights, weights).ravel()
+    return points, weights / weights.sum() / math.factorial(dimension)
+
+
+@cache
+def subdivision(dimension: int, order: int) -> Indices:
+    """Freudenthal's order**dimension equal simplices, as rows of `lattice`."""
+    place = {tuple(np.cumsum(row[:0:-1])[::-1]): index for index, row in enumerate(lattice(dimension, order))}
+    steps = np.eye(dimension, dtype=int)
+    children = []
+    for corner in itertools.product(range(order), repeat=dimension):
+        for axes in itertools.permutations(range(dimension)):
+            path = [tuple(point) for point in np.cumsum([corner, *steps[list(axes)]], axis=0)]
+            if all(point in place for point in path):
+                children.append([place[point] for point in path])
+    return np.array(children)
+
+
+def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
+    """Where each distinct row first occurs, and which distinct row each row is. Faster than `np.unique(axis=0)`."""
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    new = np.ones(len(rows), bool)
+    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    inverse = np.empty(len(rows), np.intp)
+    inverse[order] = np.cumsum(new) - 1
+    return order[new], inverse
+
+
+def determinant(matrix: Array) -> Array:
+    """Of 2×2 or 3×3 matrices whose two indices come first."""
+    if len(matrix) == 2:
+        return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
+    return (matrix[0] * np.cross(matrix[1], matrix[2], axis=0)).sum(axis=0)
+
+
+def inverse(matrix: Array) -> Array:
+    """Of 2×2 or 3×3 matrices whose two indices come first."""
+    if len(matrix) == 2:
+        adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
+    else:
+        adjugate = np.array([np.cross(matrix[:, i - 2], matrix[:, i - 1], axis=0) for i in range(3)])
+    return adjugate / determinant(matrix)

@@ -1,0 +1,109 @@
+"""Cutting quadrilaterals, hexahedra, wedges and pyramids into simplices, and the shapes of meshio's cell types."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from ..base import InputError
+from ..base.types import Array, Indices
+from . import simplex
+
+_FACES = {
+    "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
+    "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
+}
+_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+CORNERS: dict[str, Array] = {
+    "triangle": simplex.nodes(2, 1),
+    "quad": np.array(_SQUARE, float),
+    "tetra": simplex.nodes(3, 1),
+    "hexahedron": np.array([(*corner, z) for z in (0, 1) for corner in _SQUARE], float),
+    "wedge": np.array([(*corner, z) for z in (0, 1) for corner in simplex.nodes(2, 1)]),
+    "pyramid": np.array([*((*corner, 0) for corner in _SQUARE), (0, 0, 1)], float),
+}
+"""Reference corners in meshio's order."""
+
+# Each further node of a curved cell is the mean of some corners, in meshio's order.
+_RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
+_HEXAHEDRON_EDGES = [*_RING, *((a + 4, b + 4) for a, b in _RING), *((a, a + 4) for a in range(4))]
+_HEXAHEDRON_FACES = [_FACES["hexahedron"][k] for k in (5, 3, 2, 4, 0, 1)]
+_THIRDS = [(0, 0, 1), (0, 1, 1), (1, 1, 2), (1, 2, 2), (2, 2, 0), (2, 0, 0), (0, 1, 2)]
+_QUARTERS = [(a,) * (4 - k) + (b,) * k for a, b in ((0, 1), (1, 2), (2, 0)) for k in (1, 2, 3)]
+_FURTHER_NODES: dict[str, list[tuple[int, ...]]] = {
+    "triangle6": [(0, 1), (1, 2), (2, 0)],
+    "triangle10": list(_THIRDS),
+    "triangle15": [*_QUARTERS, *((0, 1, 2, k) for k in range(3))],
+    "quad8": list(_RING),
+    "quad9": [*_RING, (0, 1, 2, 3)],
+    "tetra10": [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
+    "hexahedron20": list(_HEXAHEDRON_EDGES),
+    "hexahedron27": [*_HEXAHEDRON_EDGES, *_HEXAHEDRON_FACES, tuple(range(8))],
+}
+
+
+def family(cell_type: str) -> str:
+    return cell_type.rstrip("0123456789")
+
+
+def node_count(cell_type: str) -> int:
+    return len(CORNERS[family(cell_type)]) + len(_FURTHER_NODES.get(cell_type, []))
+
+
+def geometry_order(cell_type: str) -> int:
+    """The degree of the simplices that follow a cell of this type."""
+    if cell_type not in CORNERS and cell_type not in _FURTHER_NODES:
+        known = ", ".join([*CORNERS, *_FURTHER_NODES])
+        raise InputError(f"cells of type {cell_type} are not supported; save the mesh with one of {known}")
+    return 1 if cell_type in CORNERS else {"triangle10": 3, "triangle15": 4}.get(cell_type, 2)
+
+
+def shape_functions(cell_type: str, reference: Array) -> Array:
+    """(..., node): the weights of a curved cell's nodes at points of its reference cell."""
+    powers, coefficients = _polynomials(cell_type)
+    return (reference[..., None, :] ** powers).prod(axis=-1) @ coefficients
+
+
+@cache
+def _polynomials(cell_type: str) -> tuple[Indices, Array]:
+    corners = CORNERS[family(cell_type)]
+    nodes = np.vstack([corners, *(corners[list(group)].mean(axis=0) for group in _FURTHER_NODES[cell_type])])
+    order = geometry_order(cell_type)
+    powers = np.array(list(itertools.product(range(order + 1), repeat=corners.shape[1])))
+    if family(cell_type) in ("triangle", "tetra"):
+        powers = powers[powers.sum(axis=1) <= order]
+    elif len(powers) > len(nodes):  # serendipity
+        powers = powers[(powers == 2).sum(axis=1) <= 1]
+    return powers, np.linalg.inv((nodes[:, None] ** powers).prod(axis=-1))
+
+
+def split(cell_type: str, vertices: Indices, points: Array) -> Indices:
+    """(cell, simplex, corner): the simplices of each cell, as positions in its row of `vertices`."""
+    name = family(cell_type)
+    if name == "quad":
+        return _split_quadrilaterals(points[vertices])
+    if name in _FACES:
+        return split_solids(name, vertices)
+    return np.tile(np.arange(vertices.shape[1]), (len(vertices), 1, 1))
+
+
+def _split_quadrilaterals(corners: Array) -> Indices:
+    """Along the diagonal that leaves the smaller triangle larger, which is the inner one if the cell is not convex."""
+    choices = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
+    sides = corners[:, choices[..., 1:]] - corners[:, choices[..., :1]]
+    areas = simplex.determinant(sides.transpose(3, 4, 0, 1, 2))
+    products = areas.prod(axis=2)
+    return choices[(products[:, 1] > products[:, 0] + 1e-6 * np.abs(products[:, 0])).astype(int)]
+
+
+def split_solids(name: str, vertices: Indices) -> Indices:
+    """Cut each face from its lowest vertex, on which neighbours agree, and join the faces to the cell's lowest."""
+    apex = vertices.argmin(axis=1)
+    triangles, kept = [], []
+    for face in map(np.array, _FACES[name]):
+        turned = face[(vertices[:, face].argmin(axis=1)[:, None] + np.arange(len(face))) % len(face)]
+        for k in range(1, len(face) - 1):
+            triangles.append(np.column_stack([apex, turned[:, [0, k, k + 1]]]))
+            kept.append(~np.isin(apex, face))
+    return np.stack(triangles, axis=1)[np.stack(kept, axis=1)].reshape(len(vertices), -1, 4)

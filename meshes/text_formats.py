@@ -1,0 +1,100 @@
+"""Mending text that meshio would misread, and catching cuts that it would not notice."""
+
+import re
+from pathlib import Path
+
+from ..base import InputError, limits
+from ..base.files import decode, read_bytes
+
+# meshio knows few of Abaqus's names for each shape. {(dimension, nodes): a name that it does know}
+_ABAQUS_TYPES = {
+    (2, 3): "CPS3",
+    (2, 4): "CPS4",
+    (2, 6): "CPE6",
+    (2, 8): "S8R",
+    (2, 9): "S9R5",
+    (3, 4): "C3D4",
+    (3, 6): "C3D6",
+    (3, 8): "C3D8",
+    (3, 10): "C3D10",
+    (3, 20): "C3D20",
+}
+_ABAQUS_NAME = re.compile(r"(?:(D?C3D|AC3D)|CPS|CPE|CAX|DCAX|DC2D|AC2D|M3D|R3D|DS|S)(\d+)")
+_DEEPEST_INCLUDE = 8
+
+
+def prepare(file_format: str, text: str, path: Path) -> str:
+    if file_format == "abaqus":
+        return _abaqus_geometry(_with_includes(text, path, 0))
+    if file_format == "gmsh":
+        if not re.search(r"\$End(Elements|Periodic|\w*Data|\w*Entities|Comments)\s*\Z", text[-200:]):
+            raise InputError("it is truncated or not a Gmsh file: it does not end with $EndElements")
+        # meshio fails when only some entities are in a physical group, and we need no groups.
+        text = re.sub(r"(?s)\$(PhysicalNames|Entities)\s.*?\$End\1\s*", "", text)
+    if file_format == "stl" and "endsolid" not in text[-500:].lower():
+        raise InputError("it is truncated or not an STL file: it does not end with endsolid")
+    if file_format == "vtu" or file_format == "dolfin-xml":
+        text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)  # it may declare the encoding that we have just undone
+    if file_format in ("gmsh", "medit"):
+        text = re.sub(r"(?m)^[ \t]*\n|[ \t]+$", "", text)
+    return text.lstrip("\n") + "\n"
+
+
+def _with_includes(text: str, path: Path, depth: int) -> str:
+    def included(match: re.Match[str]) -> str:
+        other = path.parent / match[1].strip().strip('"').replace("\\", "/")
+        content = decode(read_bytes(other, "included file", limits.MESH_BYTES))
+        if content is None or depth == _DEEPEST_INCLUDE:
+            raise InputError(f"included file '{other}' is not text, or includes itself")
+        return _with_includes(content, other, depth + 1)
+
+    return re.sub(r"(?im)^\*include\s*,\s*input\s*=(.*)$", included, text)
+
+
+def _abaqus_geometry(text: str) -> str:
+    """Only the nodes and elements. meshio ends a block at a comment, and keeps only the last block of nodes."""
+    nodes: dict[str, str] = {}
+    elements: list[str] = []
+    blocks = re.sub(r"(?m)^\s*\*\*.*\n?", "", "\n" + text).split("\n*")[1:]
+    keywords = [re.split("[,\n]", block, maxsplit=1)[0].strip().lower() for block in blocks]
+    if keywords.count("instance") > 1 or (keywords.count("part") > 1 and "instance" not in keywords):
+        raise InputError("it holds several Abaqus parts or instances; merge them into one part")
+    scopes = []
+    for keyword, block in zip(keywords, blocks, strict=True):
+        header, _, data = block.partition("\n")
+        lines = [line.strip().rstrip(",") for line in data.split("\n") if line.strip()]
+        if keyword in ("end part", "end instance") and elements:
+            scopes.append((nodes, elements))
+            nodes, elements = {}, []
+        elif keyword == "instance" and any(float(x) for x in re.findall(r"\d+\.?\d*", data)):
+            raise InputError("its Abaqus instance is moved or rotated; write the input file without parts")
+        elif keyword == "node":
+            nodes |= {line.split(",")[0].strip(): line for line in lines}
+        elif keyword == "element" and (name := _abaqus_type(header)):
+            elements += [f"*ELEMENT, TYPE={name}", *lines]
+    if len(scopes) > 1:
+        raise InputError("it holds several meshed Abaqus parts; merge them into one part")
+    if keywords[-1:] == ["element"]:
+        _require_nodes_in_use(nodes, elements)
+    nodes, elements = scopes[0] if scopes else (nodes, elements)
+    return "\n".join(["*NODE", *nodes.values(), *elements, ""])
+
+
+def _abaqus_type(header: str) -> str | None:
+    """None for points and lines."""
+    found = re.search(r"TYPE\s*=\s*(\w+)", header.upper())
+    name = found[1] if found else ""
+    if re.match(r"[TB][23]|R2D|DC1D|MASS|ROTARYI|SPRING|DASHPOT|CONN", name):
+        return None
+    shape = _ABAQUS_NAME.match(name)
+    return _ABAQUS_TYPES.get((3 if shape[1] else 2, int(shape[2])), name) if shape else name
+
+
+def _require_nodes_in_use(nodes: dict[str, str], elements: list[str]) -> None:
+    """The format has no end mark. A cut in the list of elements shows only by the nodes that it strands."""
+    unused = len(nodes.keys() - {node.strip() for line in elements for node in line.split(",")[1:]})
+    if unused > max(5, len(nodes) // 20):
+        raise InputError(
+            f"it looks truncated: it ends among its elements, and {unused} nodes are in none. "
+            "If it is whole, add a last line *END"
+        )

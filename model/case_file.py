@@ -1,0 +1,92 @@
+"""Reading and writing case files."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..base import InputError, limits
+from ..base.files import decode, read_bytes
+from .case import FORMAT, Case, canonical_key, is_section
+
+_DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
+
+
+def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
+    """The case in a TOML file, or the paper's, with keys such as "model.f0" changed."""
+    keys = {} if path is None else _read_keys(Path(path))
+    changed = {canonical_key(key): value for key, value in (changes or {}).items()}
+    if "domain.shape" in changed:
+        keys.pop("domain.mesh", None)
+    return Case().updated(keys | changed)
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML, or else plain text."""
+    try:
+        document = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # TOML has no .5 or 5.
+        except ValueError:
+            return text
+    return document["value"] if len(document) == 1 else text
+
+
+def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested sections as keys such as "model.f0"."""
+    keys: dict[str, Any] = {}
+    for section, content in document.items():
+        if section.lower() == "format":
+            if content != FORMAT:
+                raise InputError(f"format = {content!r}: this release reads case format {FORMAT}")
+        elif not isinstance(content, dict) or not (content or is_section(section)):
+            canonical_key(section.replace(".", " "))
+        else:
+            for name, value in content.items():
+                key = canonical_key(f"{section}.{name}")
+                if key in keys:
+                    raise InputError(f"{key} is given twice, in different letter case")
+                keys[key] = value
+    return keys
+
+
+def case_as_toml(case: Case) -> str:
+    lines = [f"format = {FORMAT}"]
+    for section, keys in case.as_dict().items():
+        if "mesh" in keys:
+            keys = {"mesh": keys["mesh"]}
+        lines += ["", f"[{section}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _read_keys(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, "case file", limits.CASE_BYTES))
+    if text is None:
+        raise InputError(f"case file '{path}' is not a text file")
+    try:
+        keys = flatten(tomllib.loads(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"case file '{path}' is not valid TOML: {error}{_hint(text, str(error))}") from None
+    mesh = keys.get("domain.mesh")
+    if isinstance(mesh, str) and mesh.isprintable():
+        as_written = path.parent / mesh
+        keys["domain.mesh"] = str(as_written if os.path.exists(as_written) else path.parent / mesh.replace("\\", "/"))
+    return keys
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:120]
+    if _DECIMAL_COMMA.search(line):
+        return f"\n  {line}\nThis looks like a decimal comma; write a point."
+    if "\\" in line:
+        return f"\n  {line}\nTOML reads backslashes in double quotes as escapes; use forward slashes or single quotes."
+    if re.search("[“”‘’−\xa0]", line):
+        return f"\n  {line}\nThis line has a typographic quote, minus sign or space; type the plain one."
+    return f"\n  {line}" if line else ""

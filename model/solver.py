@@ -1,0 +1,76 @@
+"""The protocol behind which both solvers evolve a state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..base.types import Array, Indices
+from .equations import Model
+
+DIAGNOSTICS = ("t", "W_excess", "dissipation", "mass", "rho_min", "rho_max", "spread")
+"""The columns recorded at every step. `spread` is the root mean square of ρ − ρ0."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """An initial state that any solver can take."""
+
+    fields: Callable[[Array], tuple[Array, Array | None]]
+    """ρ and c at points of shape (n, dimension). None for c means its homogeneous value."""
+    mean: float | None = None
+    """If given, ρ is scaled to have exactly this mean in the solver's own quadrature."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """A state on straight triangles or tetrahedra, fine enough to draw. `flux` is −ρ∇(Π − χ0 c)."""
+
+    t: float
+    points: Array
+    cells: Indices
+    rho: Array
+    c: Array
+    pressure: Array
+    flux: Array
+
+
+class Solver(Protocol):
+    model: Model
+    """With rho0 set to the mean of the initial density."""
+    volume: float
+
+    @property
+    def t(self) -> float: ...
+
+    def diagnostics(self) -> Array:
+        """The row of `DIAGNOSTICS` for the present state."""
+        ...
+
+    def advance(self, until: float) -> Array:
+        """Take one step or more, never past `until`, and return a row of `DIAGNOSTICS` for each."""
+        ...
+
+    def trouble(self) -> str | None:
+        """Why the present state must not be taken for a solution, if so."""
+        ...
+
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and highest density, the wall included."""
+        ...
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Points, weights and ρ, for integrating the density against other functions."""
+        ...
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """ρ and c at any points of the domain."""
+        ...
+
+    def fields(self) -> Fields: ...
+
+    def checkpoint(self) -> Array:
+        """All that `restore` needs, in a vector whose length never changes."""
+        ...
+
+    def restore(self, checkpoint: Array) -> None: ...

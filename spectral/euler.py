@@ -1,0 +1,201 @@
+"""The paper's Euler scheme."""
+
+import math
+
+import numpy as np
+
+from ..base import InputError, SolveError, limits
+from ..base.types import Array
+from ..meshes import disk as disk_mesh
+from ..meshes.geometry import Disk
+from ..model import Fields, Model, Start
+from ..model.case import SpectralSettings
+from . import stiffness
+from .basis import basis_of
+from .galerkin import Galerkin
+from .grid import Grid
+
+# Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
+_BLOCK_VALUES = 40_000
+_STEPS_BETWEEN_REPORTS = 2000
+
+
+class Solver:
+    def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
+        self.disk, self.volume, self.t = disk, disk.volume, 0.0
+        self.basis = basis_of(settings.P, settings.M)
+        model, self.state = self._project(model, start)
+        self._use(model)
+        # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
+        self._chosen_by_user = settings.dt is not None
+        self.dt = settings.dt or 10.0 ** math.floor(math.log10(0.35 / stiffness.rate_bound(self.system, model.rho0)))
+        self._shortest_dt = self.dt / 64
+
+    def _use(self, model: Model) -> None:
+        self.model, self.system = model, Galerkin(model, self.disk.radius, self.basis)
+
+    def _project(self, model: Model, start: Start) -> tuple[Model, Array]:
+        basis = basis_of(max(self.basis.P, 12), max(self.basis.M, 12))
+        fine = Grid(basis, 1.0 if basis.size > 1000 else 2.0)
+        rho, c = start.fields(self._points(fine))
+        mean = float(fine.shares @ rho)
+        if not mean > 0:
+            raise InputError("initial.rho is zero at every quadrature point; it needs some mass")
+        model = model.replace(rho0=start.mean or mean)
+        excess_c = np.zeros_like(rho) if c is None else c - model.homogeneous_c()
+        mean_c = fine.shares @ excess_c
+        Q, R = (
+            fine.project(field).reshape(basis.shape)[: self.basis.shape[0], : self.basis.M].ravel()
+            for field in ((rho - mean) * model.rho0 / mean, excess_c - mean_c)
+        )
+        return model, np.concatenate([Q, R, [mean_c]])
+
+    def _points(self, grid: Grid) -> Array:
+        directions = np.column_stack([np.cos(grid.theta), np.sin(grid.theta)])
+        return self.disk.centre + self.disk.radius * grid.r[:, None] * directions
+
+    @property
+    def coefficients(self) -> Array:
+        """Q."""
+        return self.system.split(self.state)[0]
+
+    def diagnostics(self) -> Array:
+        with np.errstate(all="ignore"):
+            row = self.system.diagnostics(np.array([self.t]), self.state[None])[0]
+        if not np.isfinite(row).all():
+            raise SolveError(_UNDEFINED.format(t=self.t))
+        return row
+
+    def advance(self, until: float) -> Array:
+        limits.require_at_most(until / self.dt, limits.FIXED_STEPS, "the number of Euler steps", "Lower time.end.")
+        while True:
+            with np.errstate(all="ignore"):
+                rows, state = self._march(until)
+                finite = np.isfinite(rows).all(axis=1)
+                if finite.all() and self._is_stable(state, rows[:, 5].max()):
+                    self.t, self.state = float(rows[-1, 0]), state
+                    return rows
+            if self._chosen_by_user or self.dt <= self._shortest_dt:
+                raise self._diagnosis(until)
+            self.dt /= 2
+
+    def _is_stable(self, state: Array, rho_max: float) -> bool:
+        bound = stiffness.rate_bound(self.system, rho_max)
+        return self.dt * bound < 1.6 or self.dt * stiffness.fastest_rate(self.system, state) < 2
+
+    def _diagnosis(self, until: float) -> SolveError:
+        # Snapshots cut a run into parts, so look further ahead than `until`: to where an aggregate has formed.
+        settled = 2000 / self.model.relaxation_rate(self.system.eigenvalues.min())
+        for duration in (max(settled, until - self.t), until - self.t):
+            try:
+                step = stiffness.working_step(self.system, self.state, duration)
+            except SolveError:
+                continue
+            if step < self.dt:
+                return SolveError(
+                    f"spectral.dt = {self.dt:g} is too large: Euler's scheme is unstable after t = {self.t:.6g} "
+                    f"at P = {self.basis.P}, M = {self.basis.M}. Use spectral.dt = {step:g}"
+                )
+        return SolveError(f"after t = {self.t:.6g} {stiffness.BREAKDOWN}")
+
+    def _march(self, until: float) -> tuple[Array, Array]:
+        """Rows and last state of some steps that end on multiples of dt, or on `until`."""
+        done = math.floor(self.t / self.dt + 1e-6)
+        whole = math.floor(until / self.dt + 1e-6) - done
+        if whole < 1 or abs(self.t / self.dt - done) > 1e-6:
+            t = min(until, (done + 1) * self.dt)
+            state = self.state + (t - self.t) * self.system.rate(self.state)
+            return self.system.diagnostics(np.array([t]), state[None]), state
+        block = max(1, _BLOCK_VALUES // len(self.system.grid.r))
+        count = min(whole, max(50, min(_STEPS_BETWEEN_REPORTS, 20 * block)))
+        times = self.dt * np.arange(done + 1, done + count + 1)
+        if abs(times[-1] - until) <= 1e-6 * self.dt:
+            times[-1] = until
+        states = euler_steps(self.system, self.state, self.dt, count)
+        parts = [slice(first, first + block) for first in range(0, count, block)]
+        return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states[-1].copy()
+
+    def trouble(self) -> str | None:
+        return None
+
+    def extremes(self) -> tuple[float, float]:
+        return self.system.extremes(self.coefficients)
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        grid = self.system.grid
+        return self._points(grid), self.volume * grid.shares, self.system.density(self.coefficients)
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        r, theta = self.disk.polar(points)
+        if points.shape[1] != 2 or r.max() > 1.05:
+            raise InputError("the domain reaches outside the disk of the starting state")
+        Q, R, mean = self.system.split(self.state)
+        r = np.minimum(r, 1)
+        c = self.basis.at(R, r, theta) + mean + self.model.homogeneous_c(self.t)
+        return self.model.rho0 + self.basis.at(Q, r, theta), c
+
+    def fields(self) -> Fields:
+        mesh = disk_mesh(self.disk.radius, self.disk.radius / max(28, self.basis.zeros.max()))
+        points = mesh.points + self.disk.centre
+        rho, c = self.sample(points)
+        r, theta = self.disk.polar(points)
+        r = np.clip(r, 1e-7, 1)
+        Q, R, _ = self.system.split(self.state)
+
+        def gradient(coefficients: Array) -> Array:
+            outward = self.basis.at(coefficients, r, theta, d_r=True)
+            around = self.basis.at(coefficients, r, theta, d_theta=True) / r
+            return (outward + 1j * around) * np.exp(1j * theta) / self.disk.radius
+
+        with np.errstate(all="ignore"):
+            flux = -rho * (self.system.law.slope(rho) * gradient(Q) - self.model.chi0 * gradient(R))
+            pressure = self.system.law.pressure(rho)
+        return Fields(self.t, points, mesh.oriented_cells(), rho, c, pressure, np.column_stack([flux.real, flux.imag]))
+
+    def checkpoint(self) -> Array:
+        return np.concatenate([[self.t, self.model.rho0, self.dt], self.state])
+
+    def restore(self, checkpoint: Array) -> None:
+        self.t, rho0, self.dt = map(float, checkpoint[:3])
+        self.state = checkpoint[3:].copy()
+        self._use(self.model.replace(rho0=rho0))
+
+
+_UNDEFINED = (
+    "the spectral method cannot apply at t = {t:.6g}: the truncated density is negative, "
+    "where this pressure law has no value. The finite-element method applies"
+)
+
+
+def euler_steps(system: Galerkin, state: Array, dt: float, count: int) -> Array:
+    """The next `count` states."""
+    states = np.empty((count, len(state)))
+    if system.grid.values.dense is None:
+        for row in states:
+            state = np.add(state, dt * system.rate(state), out=row)
+        return states
+
+    # With few modes the cost is in the calls, so a step is folded into two matrices with one pointwise stage between.
+    grid, size, rho0 = system.grid, system.basis.size, system.model.rho0
+    identity = np.eye(len(state))
+    Q, R, _ = system.split(identity)
+    to_grid = np.hstack([grid.values(Q), *(part(R) for part in grid.gradient)])
+    points = len(grid.r)
+    unit, zero = np.eye(points), np.zeros((points, points))
+    fluxes = [system.divergence(*given) for given in ((unit, [zero, zero]), (zero, [unit, zero]), (zero, [zero, unit]))]
+    from_grid = np.zeros((3 * points + len(state), len(state)))
+    from_grid[: 3 * points, :size] = dt * np.vstack(fluxes)
+    from_grid[3 * points :] = identity
+    from_grid[3 * points :, size:] += dt * system.attractant_rate(identity)
+    to_grid, from_grid = np.hstack([to_grid, identity]).T.copy(), from_grid.T.copy()
+    work = np.empty(len(to_grid))
+    rho, outward, around = work[: 3 * points].reshape(3, points)
+    offset, flux_potential = np.full(points, rho0), system.law.flux_potential
+    for row in states:
+        to_grid.dot(state, work)
+        rho += offset
+        outward *= rho
+        around *= rho
+        rho[:] = flux_potential(rho)
+        state = from_grid.dot(work, row)
+    return states

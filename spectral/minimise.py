@@ -1,0 +1,151 @@
+"""Minimising the stationary W over the modes, under ρ ≥ 0.
+
+The unknowns are the coefficients R of the attractant, with Q = z R. It is W that is minimised, not W/V. The density
+is held non-negative on the whole disk: on a polar grid, and at the true minima that are found between its points.
+Then c ≥ 0 follows from the maximum principle.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ..base import InputError, SolveError, limits
+from ..base.types import Array
+from .galerkin import Galerkin
+
+_MOST_ITERATIONS = 5_000_000
+_WINDOW = 1000
+
+
+class Landscape:
+    """W_excess as a function of R, with its exact gradient."""
+
+    def __init__(self, system: Galerkin) -> None:
+        model, basis = system.model, system.basis
+        if not model.f0 * model.chi0:
+            raise InputError("with model.f0 or model.chi0 at 0, W does not depend on the density")
+        advice = "Lower spectral.P or spectral.M."
+        limits.require_at_most(basis.size, limits.MINIMISED_MODES, "the number of modes to minimise over", advice)
+        self.system, self.z = system, system.damping / model.f0
+        strength = model.lam / model.D0 * self.z
+        self._to_grid = system.grid.values(np.diag(self.z)).T.copy()
+        self._from_grid = model.lam / model.D0 * system.volume * self._to_grid.T * system.grid.shares
+        self._attraction = strength * system.norms * model.chi0
+        self.repulsion: Array = strength * system.norms * self.z * model.slope0
+        """The pressure's part of the Hessian at the homogeneous state."""
+        # A law without a vacuum has no value at zero density, so the constraint keeps just clear of it.
+        self.least_density = 0.0 if math.isfinite(system.law.vacuum_pressure) else 1e-6 * model.rho0
+        self._rho0, self._pressure0, self._pressure = model.rho0, model.pressure0, system.law.pressure
+
+    def _density(self, R: Array) -> Array:
+        return np.maximum(self._rho0 + self._to_grid.dot(R), self.least_density)
+
+    def W_excess(self, R: Array) -> float:
+        return float(self.system.W_excess(self.system.stationary(self.z * R), self._density(R)))
+
+    def gradient(self, R: Array) -> Array:
+        return self._from_grid.dot(self._pressure(self._density(R)) - self._pressure0) - self._attraction * R
+
+    def rows(self, r: Array, theta: Array) -> Array:
+        """ρ ≥ 0 at these points reads 1 + rows @ R ≥ 0."""
+        return self.system.basis.matrix(r, theta) * self.z / (self._rho0 - self.least_density)
+
+    def allowed(self, R: Array) -> Array:
+        """R, scaled down if need be until the density is nowhere negative."""
+        depth = self.system.basis.highest(-self.z * R) / (self._rho0 - self.least_density)
+        return R / max(1.0, depth * (1 + 1e-12))
+
+
+def constrained(landscape: Landscape, R: Array) -> Array:
+    """The local minimum that sequential quadratic programming reaches from R."""
+    model = landscape.system.model
+    W_scale = model.lam / model.D0 * landscape.system.volume * model.rho0 * model.diffusivity
+    scales = np.sqrt(W_scale / landscape.repulsion)
+
+    def solve(R: Array, rows: Array) -> Array:
+        scaled_rows = rows * scales
+        result = optimize.minimize(
+            lambda x: landscape.W_excess(x * scales) / W_scale,
+            R / scales,
+            jac=lambda x: landscape.gradient(x * scales) * scales / W_scale,
+            method="SLSQP",
+            constraints={"type": "ineq", "fun": lambda x: 1 + scaled_rows @ x, "jac": lambda x: scaled_rows},
+            options={"maxiter": 3000, "ftol": 1e-15},
+        )
+        # Status 8 is a line search that round-off has ended.
+        if result.status not in (0, 8):
+            raise SolveError(f"the constrained minimiser failed: {result.message}")
+        return result.x * scales
+
+    return _on_the_whole_disk(landscape, R, solve, 1e-7)
+
+
+def descent(landscape: Landscape, R: Array, gamma: float | None = None, alpha: float = 0.9) -> Array:
+    """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays.
+
+    The default γ is the power of ten that suits the stiffest mode: the paper's 1e-5 in the paper's case.
+    """
+    rate = gamma or 10.0 ** math.floor(math.log10(0.3 / landscape.repulsion.max()))
+    vanished = 1e-5 * landscape.system.model.rho0
+
+    def solve(R: Array, rows: Array) -> Array:
+        R, step = R.copy(), np.zeros_like(R)
+        fence = _Fence(rows)
+        for _ in range(_MOST_ITERATIONS // _WINDOW):
+            before = R.copy()
+            for _ in range(_WINDOW):
+                step = fence.permitted(R, alpha * step - rate * landscape.gradient(R))
+                R += step
+            size = np.abs(landscape.z * R).max()
+            if not np.isfinite(size):
+                raise SolveError(f"the descent diverges at gamma = {rate:g}")
+            if size < vanished or np.abs(landscape.z * (R - before)).max() <= 1e-5 * size:
+                return R
+        raise SolveError("the descent has not come to rest, as happens close to the threshold; use the constrained method")
+
+    return _on_the_whole_disk(landscape, R, solve, 1e-4)
+
+
+class _Fence:
+    """Componentwise rejection. Only points near the constraint are tested, until R has moved far enough to matter."""
+
+    _REACH = 0.01
+
+    def __init__(self, rows: Array) -> None:
+        self._rows, self._bounds = rows, np.abs(rows).max(axis=0)
+        self._travelled, self._near = math.inf, rows[:0]
+
+    def permitted(self, R: Array, step: Array) -> Array:
+        length = np.abs(step).dot(self._bounds)
+        self._travelled += length
+        if self._travelled > self._REACH:
+            self._travelled, self._near = length, self._rows[1 + self._rows @ R < self._REACH + length]
+        if not len(self._near):
+            return step
+        room, changes = 1 + self._near @ R, self._near * step
+        first = 0
+        while (blocked := (room[:, None] + changes.cumsum(axis=1)).min(axis=0)[first:] < 0).any():
+            first += int(blocked.argmax())
+            step[first] = changes[:, first] = 0
+            first += 1
+        return step
+
+
+def _on_the_whole_disk(landscape: Landscape, R: Array, solve: Callable[[Array, Array], Array], slack: float) -> Array:
+    basis = landscape.system.basis
+    radii, angles = basis.search_grid
+    r, theta = np.tile(radii[1:], len(angles)), angles.repeat(len(radii) - 1)
+    rows = landscape.rows(np.append(r, 0), np.append(theta, 0))
+    for _ in range(60):
+        R = solve(landscape.allowed(R), rows)
+        _, r, theta = basis.peaks(-landscape.z * R, most=12)
+        deepest = landscape.rows(r, theta)
+        if (1 + deepest @ R).min() > -slack:
+            return landscape.allowed(R)
+        # The minimum may slide, so its surroundings are fenced too.
+        around = np.random.default_rng(len(rows)).normal(size=(2, 8, 1)) * np.sqrt(-(1 + deepest @ R).min())
+        nearby = landscape.rows(np.clip(r + 0.3 * around[0], 0, 1).ravel(), (theta + around[1]).ravel())
+        rows = np.vstack([rows, deepest, nearby[1 + nearby @ R < 0.01]])
+    raise SolveError("the minimiser could not keep the density non-negative between its grid points")

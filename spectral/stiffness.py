@@ -1,0 +1,73 @@
+"""How long a step Euler's scheme can take."""
+
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from ..base import SolveError
+from ..base.types import Array
+from .galerkin import Galerkin
+
+_MOST_FOLLOWED_UNKNOWNS = 700
+
+
+def rate_bound(system: Galerkin, rho_max: float) -> float:
+    """The decay rate of the finest mode, were the density `rho_max` everywhere."""
+    densities = np.array([system.model.rho0, rho_max])
+    diffusivity = (densities * system.law.slope(densities)).max()
+    return float(max(diffusivity * system.eigenvalues.max(), system.damping.max()))
+
+
+def fastest_rate(system: Galerkin, state: Array) -> float:
+    """The spectral radius of the Jacobian, by power iteration. Euler is stable for steps under 2/that."""
+    vector, rate = np.random.default_rng(0).standard_normal(len(state)), 0.0
+    for _ in range(60):
+        vector = system.rate_change(state, vector / np.linalg.norm(vector))
+        rate = float(np.linalg.norm(vector))
+    return rate
+
+
+def follow(system: Galerkin, state: Array, duration: float, tolerance: float = 1e-6) -> tuple[Array, Array]:
+    """Times and states of the same equations by an implicit method, which no step limit holds back."""
+    model = system.model
+    scale = np.concatenate([np.ones(system.basis.size), np.full(system.basis.size + 1, model.f0 / system.damping.min())])
+
+    def runaway(_: float, y: Array) -> float:
+        return 1e3 - float(np.abs(system.split(y)[0]).max()) / model.rho0
+
+    runaway.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
+    try:
+        with np.errstate(all="ignore"):
+            solution = solve_ivp(
+                lambda _, y: system.rate(y),
+                (0.0, duration),
+                state,
+                "BDF",
+                jac=lambda _, y: system.jacobian(y),
+                events=runaway,
+                rtol=tolerance,
+                atol=1e-3 * tolerance * model.rho0 * np.where(scale > 0, scale, 1),
+            )
+    except ValueError:  # the density has left the range of the pressure law
+        raise SolveError(BREAKDOWN) from None
+    if solution.status != 0:
+        raise SolveError(BREAKDOWN)
+    return solution.t, solution.y.T
+
+
+BREAKDOWN = (
+    "the truncated equations themselves break down at any step: too few modes hold so sharp an aggregate only with a "
+    "negative density, where the pressure is undefined or diffusion runs backwards. The finite-element method applies"
+)
+
+
+def working_step(system: Galerkin, state: Array, duration: float) -> float:
+    """A round step that is stable for the rest of the run, in which an aggregate may make diffusion faster."""
+    if len(state) <= _MOST_FOLLOWED_UNKNOWNS:
+        _, states = follow(system, state, duration, 1e-4)
+        rate = max(fastest_rate(system, later) for later in [*states[:: 1 + len(states) // 20], states[-1]])
+    else:
+        rate = rate_bound(system, 2 * max(2 * system.model.rho0, system.density(system.split(state)[0]).max()))
+    decade = 10.0 ** math.floor(math.log10(1.5 / rate))
+    return float(f"{max(k for k in (1, 2, 5) if k * decade <= 1.5 / rate * (1 + 1e-12)) * decade:.0e}")
