@@ -1,6 +1,6 @@
 """The one time loop, for either solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -40,6 +40,7 @@ class Run(Result):
     Q: dict[str, float] | None
     missed_share: float | None
     history: History = field(repr=False)
+    _W_size: float = field(repr=False)
     _record: Record = field(repr=False)
     _solver: Solver = field(repr=False)
 
@@ -93,11 +94,16 @@ def evolve(
     observer: Observer | None = None,
     record: Record | None = None,
     progress: Progress = silent,
+    is_over: Callable[[Array], bool] | None = None,
 ) -> Run:
-    """From the solver's time to time.end, landing on each of `stops`. `record` holds the steps of an earlier part."""
+    """From the solver's time to time.end, landing on each of `stops`. `record` holds the steps of an earlier part.
+
+    `is_over` sees rows of diagnostics and may end the run as settled.
+    """
     time = problem.case.time
     record = record or Record(solver.diagnostics())
-    settling = Settling(solver.model, solver.volume, problem.extent) if time.settle else None
+    if time.settle and is_over is None:
+        is_over = Settling(solver.model, solver.volume, problem.extent).is_settled
     with one_blas_thread():
         try:
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
@@ -112,7 +118,7 @@ def evolve(
                     sharpening = rows[-1, 5] > max(peak_before, record.first[5]) or solver.t == time.end
                     if sharpening and (trouble := solver.trouble()):
                         raise SolveError(trouble)
-                    if settling and settling.is_settled(rows[-1]) and not solver.trouble():
+                    if is_over and is_over(rows[-1]) and not solver.trouble():
                         return summarise(problem, solver, record, "settled")
                 if observer:
                     observer.reached(solver)
@@ -144,6 +150,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str) -> 
         Q=projection.amplitudes if projection else None,
         missed_share=projection.missed_share if projection else None,
         history=record.history(),
+        _W_size=W_size,
         _record=record,
         _solver=solver,
     )

@@ -1,6 +1,7 @@
 """A case made concrete: its mesh, its disk if it is one, and its initial state."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -23,11 +24,20 @@ class Problem:
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case, self._start = case, start
+        self._run_mesh: Mesh | None = None
         self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
 
-    def updated(self, changes: dict[str, object], start: Start | None = None) -> "Problem":
+    def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
-        return Problem(self.case.updated(changes), self.given_mesh, start or self._start)
+        problem = Problem(self.case.updated(changes), self.given_mesh, start or self._start)
+        problem._run_mesh = self._run_mesh
+        return problem
+
+    def on(self, mesh: Mesh) -> "Problem":
+        """With runs on another mesh of the same domain, and the same initial state."""
+        problem = self.updated({})
+        problem._run_mesh = mesh
+        return problem
 
     @property
     def dimension(self) -> int:
@@ -114,6 +124,8 @@ class Problem:
     @cached_property
     def mesh(self) -> Mesh:
         """The mesh of a run. A user's own is refined only if fem.size asks for it, or if it is tiny."""
+        if self._run_mesh:
+            return self._run_mesh
         mesh = self.given_mesh
         if mesh is None:
             return self.shape_mesh(self.size)

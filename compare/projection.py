@@ -1,14 +1,14 @@
 """Any solver's density on the Fourier–Bessel modes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.types import Array
 from ..meshes.geometry import Disk
-from ..model.solver import Solver
-from ..spectral.basis import Basis
+from ..model.solver import Fields, Solver
+from ..spectral.basis import Basis, basis_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +39,10 @@ def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
     total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
     flat = total < (1e-12 * solver.model.rho0) ** 2
     return Projection(basis, coefficients, 0.0 if flat else math.sqrt(max(0.0, 1 - held / total)))
+
+
+def aligned_fields(solver: Solver, disk: Disk) -> Fields:
+    """The solver's fields, turned so that the aggregate lies at θ = 0."""
+    angle, fields = project(solver, disk, basis_of(2, 1)).angle, solver.fields()
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return replace(fields, points=(fields.points - disk.centre) @ turn + disk.centre, flux=fields.flux @ turn)

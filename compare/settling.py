@@ -18,15 +18,15 @@ class Settling:
     Both are blind to rotation: an aggregate may creep along the rim of a mesh for ever.
     """
 
-    def __init__(self, model: Model, volume: float, extent: float) -> None:
-        self._eigenvalue = (math.pi / extent) ** 2
-        self._model, self._rate = model, model.relaxation_rate(self._eigenvalue)
+    def __init__(self, model: Model, volume: float, extent: float, slowest: float = _SLOWEST) -> None:
+        self._slowest = slowest
+        self._model, self.rate = model, model.relaxation_rate((math.pi / extent) ** 2)
         self._stiffness = model.lam / model.D0 * volume * model.slope0
         self._rows: deque[Array] = deque()
 
     def is_settled(self, row: Array) -> bool:
         t, W, *_, spread = row
-        window = max(t / 4, 20 / self._rate)
+        window = max(t / 4, 20 / self.rate)
         self._rows.append(row)
         while len(self._rows) > 1 and self._rows[1][0] <= t - window:
             self._rows.popleft()
@@ -37,7 +37,7 @@ class Settling:
         if max(spread, earlier_spread) < _VANISHED * rho0:
             fading = spread <= earlier_spread + 1e-13 * rho0
             return bool(fading and abs(W) <= self._stiffness * (10 * _VANISHED * rho0) ** 2)
-        allowed = min(_SLOWEST * self._rate * window, 1e-3)
+        allowed = min(self._slowest * self.rate * window, 1e-3)
         return bool(
             abs(spread - earlier_spread) <= allowed * spread and earlier_W - W <= allowed * self._stiffness * spread**2
         )

@@ -1,6 +1,7 @@
 """The full equations in time, by finite elements."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,9 @@ _ROUND_OFF = 2e-14
 
 class Solver:
     """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
+
+    sources: Callable[[float], tuple[Array, Array]] | None = None
+    """For manufactured solutions: what is added to ρ_t and c_t at the quadrature points, by time."""
 
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, degree: int) -> None:
         self.space, self._settings = Space(mesh, degree), settings
@@ -57,13 +61,13 @@ class Solver:
         cause = "its error stays above fem.tolerance"
         for _ in range(_MOST_RETREATS):
             dt = control.next_step(self.t, until)
-            trial = stepper.attempt(dt, control.order, tolerance)
+            trial = stepper.attempt(dt, control.order, tolerance, self.sources(self.t + dt) if self.sources else None)
             if trial is None:
-                cause = "Newton's method does not converge"
+                cause = "its equations cannot be solved"
                 control.retreat(dt, lower_order=False)
                 continue
             W = self._W_excess(trial.state)
-            if not W - W_before <= _ROUND_OFF * (self._W_scale + abs(W)):
+            if not self.sources and not W - W_before <= _ROUND_OFF * (self._W_scale + abs(W)):
                 cause = "W would rise"
                 control.retreat(dt, lower_order=True)
                 tolerance = max(1e-3 * tolerance, 1e-13)  # the rise may be what Newton's method left undone

@@ -9,8 +9,14 @@ from ..base.types import Array
 from ..meshes import simplex
 from ..model import Model
 from .history import History, backward_difference, extrapolation
-from .implicit import ImplicitSolver, State, Step
+from .implicit import State, Step, StepEquations
+from .interior_point import interior_point
+from .newton import Newton
 from .space import Space
+
+# In a cell that the vacuum's edge cuts, the mobility is at least this share of the cell's highest density. That is
+# a change of second order in the mesh size, none at a steady state, and it halves the cost of a moving edge.
+_EDGE_MOBILITY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +36,8 @@ class Stepper:
         # The attractant that goes with a unit of density at the scale of the domain.
         slowest = (np.pi / space.mesh.extent) ** 2
         self._c_scale = model.f0 / (model.g0 + model.nu0 * slowest) or float(np.abs(state.c).max() / model.rho0) or 1.0
-        self.implicit = ImplicitSolver(space, model, self._c_scale)
+        self.equations = StepEquations(space, model, self._c_scale)
+        self._newton, self._newton_failures, self._newton_rest = Newton(self.equations), 0, 0
         self._hats = simplex.barycentric(space.tables.points)
         self._hat_volumes = self._hat_moments(np.ones_like(state.rho))
         self._probe_weights = np.sqrt(np.tile(self._hat_volumes, 2) / space.volume)
@@ -43,7 +50,7 @@ class Stepper:
     def possible_order(self) -> int:
         return max(1, len(self._history) - 1)
 
-    def attempt(self, dt: float, order: int, tolerance: float) -> Trial | None:
+    def attempt(self, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None) -> Trial | None:
         ages = self._history.ages(dt)
         a, past_weights = backward_difference(ages[:order])
         past, predicted = self._history.combine([past_weights, extrapolation(ages[: order + 1])], self._fields)
@@ -56,9 +63,14 @@ class Stepper:
             # for more than is left: the neighbours must be able to supply it.
             guess = now.h
             mobility = np.maximum(mobility, -past.rho / a)
+            mobility = np.maximum(mobility, _EDGE_MOBILITY * now.rho.max(axis=1, keepdims=True))
         step = Step(a, past.rho, past.c, mobility)
+        if sources:
+            rho_source, c_source = (source.reshape(mobility.shape) for source in sources)
+            rho_source = rho_source - self._space.integral(rho_source) / self._space.volume
+            step = Step(a, past.rho + rho_source, past.c, mobility, c_source)
         noise = 1e-14 * self._model.rho0
-        state = self.implicit.solve(step, guess, predicted.c, 0.3 * tolerance * self._size + noise)
+        state = self._solve(step, State(guess, predicted.c, predicted.rho), 0.3 * tolerance * self._size + noise)
         if state is None:
             return None
         probe = self._probe(state)
@@ -69,6 +81,23 @@ class Stepper:
         # The first step has no past to compare with: Euler's error is about the square of its relative change.
         errors = {max(k, 1): float(gap * dt / ages[k] if k else gap**2) for k, gap in zip(orders, gaps, strict=True)}
         return Trial(dt, state, a * state.c - past.c, probe, errors)
+
+    def _solve(self, step: Step, guess: State, tolerance: float) -> State | None:
+        """By Newton's method if it will; after each failure in a row it is left out for longer."""
+        if self._newton_rest > 0:
+            self._newton_rest -= 1
+        elif state := self._newton.solve(step, guess.h, guess.c, tolerance):
+            self._newton_failures = 0
+            return state
+        elif min(guess.rho.min(), self.state.rho.min()) > 0.01 * self._model.rho0:
+            return None
+        else:
+            self._newton_rest = min(2**self._newton_failures - 1, 8)
+            self._newton_failures += 1
+        moving = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
+        warm = max(3 * moving, 30 * tolerance, 1e-6 * self._model.rho0)
+        state = interior_point(self.equations, step, guess, warm, tolerance) if len(self._history) > 1 else None
+        return state or interior_point(self.equations, step, guess, self._model.rho0, tolerance)
 
     def accept(self, trial: Trial) -> None:
         self.state = trial.state

@@ -34,6 +34,7 @@ class Measures:
 
 class SteadyProblem(Protocol):
     model: Model
+    volume: float
     threshold: float
     critical_mode: Array
     metric: Array
@@ -88,6 +89,32 @@ class Discretisation(Protocol):
     def adopt(self, coarser: Any, x: Array) -> Array: ...
 
 
+class _EdgeRamp:
+    """Π⁻¹, with a vertical edge at ρ = 0 replaced by a straight ramp that holds the same mass.
+
+    Without it, each point that empties would put a tiny fold in the discrete branch. The ramp narrows as points are
+    added, so its error is part of what refinement measures. A law with a finite slope at the edge is left alone.
+    """
+
+    def __init__(self, model: Model, width: float) -> None:
+        self._law = law = model.law
+        self._top_rho = 0.0
+        if math.isfinite(law.vacuum_pressure) and law.slope(np.array([1e-9 * model.rho0]))[0] < 0.05 * model.slope0:
+            self._top_h = law.vacuum_pressure + width * model.diffusivity
+            top = law.density(np.array([self._top_h]))
+            self._top_rho, self._slope = float(top[0]), float(top[0] ** 2 / (2 * law.flux_potential(top)[0]))
+
+    def density(self, h: Array) -> Array:
+        rho = self._law.density(h)
+        if not self._top_rho:
+            return rho
+        return np.where(h > self._top_h, rho, np.maximum(self._top_rho + self._slope * (h - self._top_h), 0))
+
+    def compliance(self, rho: Array) -> Array:
+        compliance = self._law.compliance(rho)
+        return np.where(rho > self._top_rho, compliance, self._slope * (rho > 0)) if self._top_rho else compliance
+
+
 class FreeBoundary:
     """ρ = Π⁻¹((χ0 c + μ)₊) with −ν0 ∇²c + g0 c = f0 ρ, as the fixed point x = green(ρ/ρ0 − 1).
 
@@ -95,11 +122,12 @@ class FreeBoundary:
     """
 
     def __init__(self, model: Model, discretisation: Discretisation) -> None:
-        self.model, self.discretisation, self._law = model, discretisation, model.law
+        self.model, self.discretisation = model, discretisation
+        self._law = _EdgeRamp(model, min(0.05, 100 / discretisation.weights.size))
         self.threshold = model.threshold(discretisation.eigenvalue)
         self.critical_mode, self.metric = discretisation.critical_mode, discretisation.metric
-        self._volume = float(discretisation.weights.sum())
-        self._shares = discretisation.weights / self._volume
+        self.volume = float(discretisation.weights.sum())
+        self._shares = discretisation.weights / self.volume
         self._pressure_scale, self._mu = model.diffusivity, model.pressure0
 
     def _mean(self, f: Array) -> float:
@@ -144,7 +172,7 @@ class FreeBoundary:
         rho, pull, _ = self.density(x, s)
         excess = rho - model.rho0
         # At a steady state the attractant's own energy is half the coupling.
-        W = model.lam / model.D0 * self._volume * self._mean(model.excess_energy(rho) - excess * pull / 2)
+        W = model.lam / model.D0 * self.volume * self._mean(model.excess_energy(rho) - excess * pull / 2)
         return Measures(W, math.sqrt(self._mean(excess**2)), self._mean(1.0 * (rho == 0)), self.discretisation.resolves(rho))
 
     def _pressure_at_extreme(self, x: Array, s: float, sign: int) -> float:
@@ -152,10 +180,10 @@ class FreeBoundary:
         return mu + sign * self._pressure_scale * math.exp(s) * self.discretisation.highest(sign * x)
 
     def margin(self, x: Array, s: float) -> float:
-        return (self._pressure_at_extreme(x, s, -1) - self._law.vacuum_pressure) / self._pressure_scale
+        return (self._pressure_at_extreme(x, s, -1) - self.model.law.vacuum_pressure) / self._pressure_scale
 
     def extremes(self, x: Array, s: float) -> tuple[float, float]:
-        lowest, highest = self._law.density(np.array([self._pressure_at_extreme(x, s, sign) for sign in (-1, 1)]))
+        lowest, highest = self.model.law.density(np.array([self._pressure_at_extreme(x, s, k) for k in (-1, 1)]))
         return float(lowest), float(highest)
 
     def is_stable(self, x: Array, s: float) -> bool:

@@ -82,12 +82,13 @@ def constrained(landscape: Landscape, R: Array) -> Array:
     return _on_the_whole_disk(landscape, R, solve, 1e-7)
 
 
-def descent(landscape: Landscape, R: Array, gamma: float | None = None, alpha: float = 0.9) -> Array:
-    """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays.
+def default_gamma(landscape: Landscape) -> float:
+    """The power of ten that suits the stiffest mode: the paper's 1e-5 in the paper's case."""
+    return 10.0 ** math.floor(math.log10(0.3 / landscape.repulsion.max()))
 
-    The default γ is the power of ten that suits the stiffest mode: the paper's 1e-5 in the paper's case.
-    """
-    rate = gamma or 10.0 ** math.floor(math.log10(0.3 / landscape.repulsion.max()))
+
+def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
+    """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays."""
     vanished = 1e-5 * landscape.system.model.rho0
 
     def solve(R: Array, rows: Array) -> Array:
@@ -96,11 +97,11 @@ def descent(landscape: Landscape, R: Array, gamma: float | None = None, alpha: f
         for _ in range(_MOST_ITERATIONS // _WINDOW):
             before = R.copy()
             for _ in range(_WINDOW):
-                step = fence.permitted(R, alpha * step - rate * landscape.gradient(R))
+                step = fence.permitted(R, alpha * step - gamma * landscape.gradient(R))
                 R += step
             size = np.abs(landscape.z * R).max()
             if not np.isfinite(size):
-                raise SolveError(f"the descent diverges at gamma = {rate:g}")
+                raise SolveError(f"the descent diverges at gamma = {gamma:g}")
             if size < vanished or np.abs(landscape.z * (R - before)).max() <= 1e-5 * size:
                 return R
         raise SolveError("the descent has not come to rest, as happens close to the threshold; use the constrained method")

@@ -22,6 +22,7 @@ class GalerkinSteady:
             raise InputError("a branch needs spectral.P or spectral.M above 1")
         self.model, self._basis = model, basis
         self._system = Galerkin(model, radius, basis, density)
+        self.volume = self._system.volume
         first = int(basis.zeros.argmin())
         self.threshold = model.threshold(float(self._system.eigenvalues[first]))
         self.metric = basis.mean_squares
@@ -45,11 +46,13 @@ class GalerkinSteady:
     def measure(self, x: Array, s: float) -> Measures:
         system, Q = self._at(s), self.model.rho0 * x
         rho = system.density(Q)
+        with np.errstate(invalid="ignore"):
+            W = float(system.W_excess(system.stationary(Q)))
         return Measures(
-            W_excess=float(system.W_excess(system.stationary(Q))),
+            W_excess=W,
             spread=math.sqrt(Q**2 @ self.metric),
             empty_share=float(system.grid.shares @ (rho <= 0)),
-            resolved=bool(rho.min() > -2 * self.model.rho0),
+            resolved=bool(rho.min() > -2 * self.model.rho0) and math.isfinite(W),
         )
 
     def margin(self, x: Array, s: float) -> float:

@@ -1,9 +1,9 @@
 """How long a step Euler's scheme can take."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from ..base import SolveError
 from ..base.types import Array
@@ -28,32 +28,31 @@ def fastest_rate(system: Galerkin, state: Array) -> float:
     return rate
 
 
-def follow(system: Galerkin, state: Array, duration: float, tolerance: float = 1e-6) -> tuple[Array, Array]:
+def implicit_steps(system: Galerkin, state: Array, t: float, until: float, tolerance: float) -> Iterator[tuple[float, Array]]:
     """Times and states of the same equations by an implicit method, which no step limit holds back."""
-    model = system.model
-    scale = np.concatenate([np.ones(system.basis.size), np.full(system.basis.size + 1, model.f0 / system.damping.min())])
+    from scipy.integrate import BDF  # slow to import, and most runs never need it
 
-    def runaway(_: float, y: Array) -> float:
-        return 1e3 - float(np.abs(system.split(y)[0]).max()) / model.rho0
-
-    runaway.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
-    try:
-        with np.errstate(all="ignore"):
-            solution = solve_ivp(
-                lambda _, y: system.rate(y),
-                (0.0, duration),
-                state,
-                "BDF",
-                jac=lambda _, y: system.jacobian(y),
-                events=runaway,
-                rtol=tolerance,
-                atol=1e-3 * tolerance * model.rho0 * np.where(scale > 0, scale, 1),
-            )
-    except ValueError:  # the density has left the range of the pressure law
-        raise SolveError(BREAKDOWN) from None
-    if solution.status != 0:
-        raise SolveError(BREAKDOWN)
-    return solution.t, solution.y.T
+    model, size = system.model, system.basis.size
+    scale = model.rho0 * np.append(np.ones(size), np.full(size + 1, model.f0 / system.damping.min() or 1.0))
+    with np.errstate(all="ignore"):
+        stepper = BDF(
+            lambda _, y: system.rate(y),
+            t,
+            state,
+            until,
+            jac=lambda _, y: system.jacobian(y),
+            rtol=tolerance,
+            atol=1e-6 * tolerance * scale,
+        )
+    while stepper.status == "running":
+        try:
+            with np.errstate(all="ignore"):
+                stepper.step()
+        except ValueError:  # the density has left the range of the pressure law
+            raise SolveError(BREAKDOWN) from None
+        if stepper.status == "failed" or not np.abs(stepper.y[:size]).max() < 1e3 * model.rho0:
+            raise SolveError(BREAKDOWN)
+        yield float(stepper.t), stepper.y
 
 
 BREAKDOWN = (
@@ -65,7 +64,7 @@ BREAKDOWN = (
 def working_step(system: Galerkin, state: Array, duration: float) -> float:
     """A round step that is stable for the rest of the run, in which an aggregate may make diffusion faster."""
     if len(state) <= _MOST_FOLLOWED_UNKNOWNS:
-        _, states = follow(system, state, duration, 1e-4)
+        states = [state, *(later for _, later in implicit_steps(system, state, 0.0, duration, 1e-4))]
         rate = max(fastest_rate(system, later) for later in [*states[:: 1 + len(states) // 20], states[-1]])
     else:
         rate = rate_bound(system, 2 * max(2 * system.model.rho0, system.density(system.split(state)[0]).max()))

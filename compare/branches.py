@@ -1,0 +1,191 @@
+"""The bifurcation diagram, with error bars on its landmarks."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..base import SolveError
+from ..base.threads import one_blas_thread
+from ..base.types import Array, Mask, Progress, silent
+from ..model import Case
+from .continuation import Continuation
+from .estimates import from_refinement, require_tolerance
+from .landmarks import Station, Trace, at_f0, find, trace
+from .levels import steady_levels
+from .problem import Problem, as_problem
+from .result import Estimate, Result
+from .stability import unmet
+
+_IN_F0 = ("vacuum_onset", "fold", "coexistence")
+_NUDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    W_excess: Estimate
+    rho_max: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """Points along the branch, from the coarsest level that resolves them: for drawing, without error bars."""
+
+    f0: Array
+    W_excess: Array
+    A: Array
+    rho_min: Array
+    rho_max: Array
+    spread: Array
+    empty_share: Array
+    stable: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Branch(Result):
+    """A landmark that does not exist is None."""
+
+    method: str
+    threshold: Estimate
+    vacuum_onset: Estimate | None
+    fold: Estimate | None
+    coexistence: Estimate | None
+    barrier: Estimate | None
+    """W_excess of the unstable state between the two stable ones, at coexistence."""
+    aggregate: Aggregate | None
+    """At the case's f0."""
+    aggregate_is_stable: bool | None
+    tolerance_met: bool
+    notes: tuple[str, ...]
+    _trace: Trace = field(repr=False)
+
+    def diagram(self) -> Diagram:
+        rows = []
+        stations = self._trace.stations
+        with one_blas_thread():
+            for station in stations:
+                measures, (lowest, highest) = station.measures(), station.extremes()
+                # The threshold and the fold are neutral; they are drawn as the ends of the unstable part.
+                neutral = station is stations[0] or station is self._trace.landmarks.get("fold")
+                stable = not neutral and station.is_stable()
+                extremes = (highest - lowest, lowest, highest)
+                rows.append((station.f0, measures.W_excess, *extremes, measures.spread, measures.empty_share, stable))
+        f0, W, A, rho_min, rho_max, spread, empty_share, stable = np.array(rows).T
+        return Diagram(f0, W, A, rho_min, rho_max, spread, empty_share, stable > 0)
+
+
+def branch(
+    case: Case | Problem | None = None, method: str = "fem", tolerance: float = 1e-5, *, progress: Progress = silent
+) -> Branch:
+    """Follow steady states in f0 by "fem", "pointwise" or "spectral", and refine the landmarks to `tolerance`."""
+    require_tolerance(tolerance)
+    with one_blas_thread():
+        for_tracing, for_refining = itertools.tee(steady_levels(as_problem(case), method))
+        progress("following the branch", 0.0)
+        traced = trace(next(for_tracing), for_tracing)
+        del for_tracing
+        refinement = _Refinement(traced, tolerance)
+        for level, problem in enumerate(for_refining):
+            progress(f"refining, level {level + 1}", 1 - 0.7 ** (level + 1))
+            refinement.add_level(Continuation(problem))
+            if not refinement.unmet():
+                break
+        return refinement.result(method)
+
+
+class _Refinement:
+    """Finds each landmark again on finer levels, until its own error bar is small enough."""
+
+    def __init__(self, traced: Trace, tolerance: float) -> None:
+        self._trace, self._tolerance = traced, tolerance
+        self._stations = dict(traced.landmarks)
+        self._values: dict[str, list[float]] = defaultdict(list)
+        self._scales: dict[str, float] = {}
+        self._waiting = set(self._stations)
+
+    def add_level(self, continuation: Continuation) -> None:
+        problem = continuation.problem
+        open_ = set(self.unmet())
+        if open_ & {"W_excess", "rho_max"}:
+            open_.add("aggregate")
+        if "coexistence" in open_:
+            open_.add("barrier")
+        self._values["threshold"].append(problem.threshold)
+        for name in (*_IN_F0, "aggregate", "barrier"):
+            station = self._stations.get(name)
+            if station is None or name not in open_ or (name in self._waiting and station.problem is not problem):
+                continue
+            try:
+                self._stations[name] = station if name in self._waiting else self._again(name, station, continuation)
+            except SolveError:
+                continue  # this level adds nothing; the error bar stays as wide as it was
+            self._waiting.discard(name)
+            self._note_values(name, self._stations[name])
+
+    def _again(self, name: str, station: Station, continuation: Continuation) -> Station:
+        near = continuation.adopt(station.continuation, station.point)
+        if name in _IN_F0:
+            return find(name, continuation, near, _NUDGE)
+        f0 = continuation.problem.model.f0 if name == "aggregate" else self._stations["coexistence"].f0
+        return at_f0(continuation, near, f0, _NUDGE, rising=name == "aggregate")
+
+    def _note_values(self, name: str, station: Station) -> None:
+        if name in _IN_F0:
+            self._values[name].append(station.f0)
+            return
+        measures, model = station.measures(), station.problem.model.replace(f0=station.f0)
+        key = "W_excess" if name == "aggregate" else name
+        self._values[key].append(measures.W_excess)
+        # W_excess is a small difference of terms of this size, and passes through zero at coexistence.
+        self._scales[key] = model.lam / model.D0 * station.problem.volume * model.slope0 * measures.spread**2
+        if name == "aggregate":
+            self._values["rho_max"].append(station.extremes()[1])
+
+    def _estimate(self, name: str) -> Estimate | None:
+        return from_refinement(self._values[name], self._scales.get(name)) if self._values[name] else None
+
+    def unmet(self) -> dict[str, float]:
+        """The relative errors that are still too large. The barrier follows coexistence, and asks for no level."""
+        names = ["threshold", *(name for name in _IN_F0 if name in self._stations)]
+        errors = {}
+        for name in names + (["W_excess", "rho_max"] if "aggregate" in self._stations else []):
+            estimate = self._estimate(name)
+            if estimate is None or len(self._values[name]) < 3:
+                errors[name] = math.inf
+            else:
+                errors[name] = estimate.error / max(abs(estimate.value), 0.01 * self._scales.get(name, 0))
+        return {name: error for name, error in errors.items() if error > self._tolerance}
+
+    def result(self, method: str) -> Branch:
+        notes = [unmet(self._tolerance, name, error) for name, error in self.unmet().items()]
+        if not self._trace.complete:
+            notes.append(_ENDS_EARLY[method == "spectral"].format(f0=self._trace.stations[-1].f0))
+        estimates = {name: self._estimate(name) for name in (*_IN_F0, "barrier", "W_excess", "rho_max")}
+        for name, estimate in estimates.items():
+            if estimate and not math.isfinite(estimate.error):
+                notes.append(f"{name} was found on one level only, near {estimate.value:.4g}, and is left out")
+                estimates[name] = None
+        W, rho_max = estimates.pop("W_excess"), estimates.pop("rho_max")
+        state = self._trace.landmarks["aggregate"] if W and rho_max else None
+        is_stable = state.is_stable() if state else None
+        if is_stable is False:
+            notes.append("the aggregate on this branch is unstable at the case's f0: a run settles on another one")
+        return Branch(
+            method=method,
+            threshold=from_refinement(self._values["threshold"]),
+            **estimates,
+            aggregate=Aggregate(W, rho_max) if W and rho_max else None,
+            aggregate_is_stable=is_stable,
+            tolerance_met=not self.unmet(),
+            notes=tuple(notes),
+            _trace=self._trace,
+        )
+
+
+_ENDS_EARLY = (
+    "the branch was followed only to f0 = {f0:.6g}, where the aggregate becomes too sharp to resolve. "
+    "This is blow-up, or too coarse a discretisation; whatever lies beyond is reported as null",
+    "the truncated system has no branch to follow past f0 = {f0:.6g}; whatever lies beyond is reported as null",
+)

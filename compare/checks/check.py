@@ -1,0 +1,31 @@
+"""One line of the report."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool | None
+    """None where the check does not apply; `reason` then says why."""
+    expected: str = ""
+    found: dict[str, float | str] = field(default_factory=dict)
+    """What each method gave."""
+    deviation: float | None = None
+    tolerance: float | None = None
+    reason: str = ""
+    """Why the tolerance is what it is."""
+
+
+def within(
+    name: str, expected: str, found: dict[str, float | str], deviation: float, tolerance: float, reason: str
+) -> Check:
+    return Check(name, bool(deviation <= tolerance), expected, found, float(deviation), float(tolerance), reason)
+
+
+def not_applying(name: str, reason: str) -> Check:
+    return Check(name, None, reason=reason)
+
+
+NOT_A_DISK = "The domain is not a disk, so it has no Fourier–Bessel modes."
+METHOD_NAMES = {"fem": "FEM", "spectral": "the paper's scheme", "pointwise": "pointwise"}

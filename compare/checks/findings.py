@@ -1,0 +1,57 @@
+"""What is true of a method or of the case, and is no failure of either solver."""
+
+from dataclasses import dataclass
+
+from ...spectral.stiff import BudgetedSolver
+from .evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    text: str
+
+
+def findings(evidence: Evidence) -> list[Finding]:
+    found = _of_the_truncation(evidence) if evidence.disk else []
+    fem = evidence.top["fem"]
+    if fem.failure:
+        found.append(Finding("No steady aggregate", f"At f0 = {fem.f0:.6g} the FEM run stops: {fem.failure}."))
+    given = evidence.given.model.f0
+    if given != evidence.top_f0:
+        ratio = given / evidence.threshold.threshold.value
+        text = f"The case's f0 = {given:g} is {ratio:.3g} times its threshold. Runs were made around the threshold"
+        found.append(Finding("Values of f0", f"{text}, and the aggregate at f0 = {evidence.top_f0:.6g}."))
+    for method, branch in evidence.branches.items():
+        found += [Finding(f"The {method} branch", f"{note[0].upper()}{note[1:]}.") for note in branch.notes]
+    return found
+
+
+def _of_the_truncation(evidence: Evidence) -> list[Finding]:
+    modes, top, found = evidence.problem.case.spectral, evidence.top["spectral"], []
+    scheme = f"the paper's scheme with P = {modes.P}, M = {modes.M}"
+    if top.failure:
+        found.append(Finding("The truncation has no aggregate", f"At f0 = {top.f0:.6g} in {scheme}, {top.failure}."))
+    elif top.run.rho_min < 0:
+        text = f"At f0 = {top.f0:.6g} the aggregate of {scheme} goes down to ρ = {top.run.rho_min:.3g}."
+        if aggregate := evidence.branches["pointwise"]._trace.landmarks.get("aggregate"):
+            text += f" The true aggregate leaves {aggregate.measures().empty_share:.0%} of the dish empty instead."
+        found.append(Finding("The truncation has negative density", text))
+    runs = [outcome.run for outcome in evidence.outcomes["spectral"] if not outcome.failure]
+    rising = max(runs, key=lambda run: run.W_rise_relative, default=None)
+    if rising and rising.W_rise_relative > 1e-12:
+        text = f"In {scheme}, W rose by up to {rising.W_rise:.2g} in a step. Where ρ < 0 the dissipation has no sign"
+        found.append(Finding("W can rise in the truncation", f"{text}, and the projection does not keep the gradient flow."))
+    true, truncated = evidence.branches["pointwise"], evidence.branches.get("spectral")
+    if true.fold and truncated and truncated.fold:
+        first = true.threshold.value
+        ratio = (first - true.fold.value) / (first - truncated.fold.value)
+        text = f"The aggregate dissolves at f0 = {truncated.fold.value:.5g} in {scheme}, and at {true.fold.value:.5g} in"
+        name = f"The truncation's hysteresis window is {'narrower' if ratio > 1 else 'wider'}"
+        found.append(Finding(name, f"{text} the full equations, whose window is {ratio:.3g} times as wide."))
+    if evidence.truncation_failure:
+        found.append(Finding("The truncation has no branch", f"In {scheme}, {evidence.truncation_failure}."))
+    if late := sum(isinstance(run._solver, BudgetedSolver) and run._solver.went_implicit for run in runs):
+        text = f"{late} of the hysteresis runs of {scheme} outlasted the steps allowed to Euler"
+        found.append(Finding("Long runs", f"{text}, and went on by an implicit method on the same equations."))
+    return found

@@ -1,0 +1,33 @@
+"""Error bars from refinement."""
+
+import math
+from collections.abc import Sequence
+
+from ..base import InputError
+from .result import Estimate
+
+_ROUND_OFF = 1e-10
+
+
+def from_refinement(values: Sequence[float], scale: float | None = None) -> Estimate:
+    """The last value, with a bound on its error that does not trust any order of convergence.
+
+    A free boundary makes errors change sign, so two levels can agree by accident. The bound is therefore the larger
+    of twice the last change and half the one before. If the changes shrink slowly, their tail is summed too.
+    `scale` is the size to which round-off is relative, if not the value's own.
+    """
+    last = values[-1]
+    floor = _ROUND_OFF * max(abs(last), scale or 0)
+    if len(values) < 3:
+        return Estimate(last, 4 * abs(last - values[0]) + floor if len(values) == 2 else math.inf)
+    latest, earlier = values[-1] - values[-2], values[-2] - values[-3]
+    bound = max(2 * abs(latest), abs(earlier) / 2)
+    if latest * earlier > 0:
+        ratio = min(latest / earlier, 0.7)
+        bound = max(bound, 3 * abs(latest) * ratio / (1 - ratio))
+    return Estimate(last, bound + floor)
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(f"the tolerance is relative, and must lie between 0 and 1, not {tolerance:g}")

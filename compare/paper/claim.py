@@ -1,0 +1,19 @@
+"""One statement of the paper, with our verdict."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Claim:
+    name: str
+    paper: float | str
+    computed: float | str
+    holds: bool | None
+    """None where the paper's number is for other parameters than the case's."""
+    note: str = ""
+
+
+def printed_number(name: str, printed: str, computed: float, applies: bool = True, note: str = "") -> Claim:
+    """Holds if ours rounds to the printed digits."""
+    half_unit = 0.5 * 10.0 ** -len(printed.split(".")[1])
+    return Claim(name, float(printed), computed, abs(computed - float(printed)) <= half_unit if applies else None, note)

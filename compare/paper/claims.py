@@ -1,0 +1,36 @@
+"""Every claim, computed."""
+
+from ...base import SolveError
+from ...base.threads import one_blas_thread
+from ...base.types import Progress, silent
+from ...model import Case
+from ..problem import Problem
+from . import radial, slips, thermodynamics, transition
+from .claim import Claim
+from .setting import Setting, as_setting
+
+_GROUPS = (
+    transition.constants,
+    transition.dissolution,
+    transition.smaller_gamma,
+    transition.closed_forms,
+    transition.the_aggregate,
+    transition.without_coupling,
+    radial.radial_symmetry,
+    thermodynamics.derivatives_of_W,
+    slips.rescaling,
+    slips.dispersion,
+    slips.descent_unknowns,
+)
+
+
+def claims(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> list[Claim]:
+    setting, found = as_setting(case), []
+    with one_blas_thread():
+        for done, group in enumerate(_GROUPS):
+            progress("claims", done / len(_GROUPS))
+            try:
+                found += group(setting)
+            except SolveError as error:
+                found.append(Claim(group.__name__.replace("_", " "), "", "not computed", None, f"The solve failed: {error}."))
+    return found

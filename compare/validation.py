@@ -1,0 +1,72 @@
+"""The main job: both solvers on one case, and every check between them."""
+
+from dataclasses import dataclass, field
+
+from ..base import InputError, SolveError
+from ..base.threads import one_blas_thread
+from ..base.types import Progress, silent
+from ..model import Case
+from .checks import invariants, linear, loops, modes, steady
+from .checks.check import Check
+from .checks.evidence import Evidence
+from .checks.findings import Finding, findings
+from .hysteresis import bracket
+from .problem import Problem, as_problem
+from .result import Estimate, Result
+
+_STAGES = {
+    "threshold: eigenproblem": linear.threshold_against_theory,
+    "threshold: rates in runs": linear.rates_in_runs,
+    "modes: coefficients over time": modes.coefficients_over_time,
+    "branch: FEM against pointwise": steady.fem_against_pointwise,
+    "branch: the runs' mesh": steady.mesh_of_the_runs,
+    "hysteresis: up from noise": loops.up_from_noise,
+    "hysteresis: dissolution": loops.down_from_the_aggregate,
+    "hysteresis: the minimiser's crossing": steady.minimiser_crossing,
+    "branch: settled runs": loops.runs_against_branches,
+    "W: its fall": invariants.W_falls,
+    "W: dissipation": invariants.fall_matches_dissipation,
+    "mass": invariants.mass,
+    "positivity": invariants.positivity,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Validation(Result):
+    passed: bool
+    checks: list[Check]
+    findings: list[Finding]
+    threshold: Estimate
+    disk_radius: float | None
+    dissolution: dict[str, tuple[float, float] | None]
+    """By method, the values of f0 between which runs found the aggregate to dissolve."""
+    _evidence: Evidence = field(repr=False)
+    _complete: bool = field(repr=False)
+    """False if a solve failed, so that some of the evidence does not exist."""
+
+
+def validate(case: Case | Problem | None = None, *, progress: Progress = silent) -> Validation:
+    """Cross-check the solvers around the case's threshold. A solve that fails is a check that fails."""
+    problem = as_problem(case)
+    if problem.disk and problem.case.spectral.P < 2:
+        raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
+    evidence, checks, complete = Evidence(problem), [], True
+    with one_blas_thread():
+        first = evidence.threshold.threshold
+        for done, (name, stage) in enumerate(_STAGES.items()):
+            progress(name, done / len(_STAGES))
+            try:
+                checks += stage(evidence)
+            except SolveError as error:
+                checks.append(Check(name, False, "a solution", reason=f"The solve failed: {error}."))
+                complete = False
+        return Validation(
+            passed=all(check.passed is not False for check in checks),
+            checks=checks,
+            findings=findings(evidence) if complete else [],
+            threshold=first,
+            disk_radius=problem.disk.radius if problem.disk else None,
+            dissolution={method: bracket(runs) for method, runs in evidence.outcomes.items()} if complete else {},
+            _evidence=evidence,
+            _complete=complete,
+        )

@@ -1,0 +1,69 @@
+"""Mehrotra's primal–dual interior-point method for a step.
+
+It keeps ρ and the slack z = Π(ρ) − h positive and drives their product to zero. It needs about ten factorisations
+however many points empty or fill, so it takes the steps on which Newton's method stalls: rough data, a fast
+edge on a fine mesh, or a pressure so flat near ρ = 0 that h does not determine ρ in floating point.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from .implicit import State, Step, StepEquations
+
+_MOST_ITERATIONS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class _Direction:
+    h: Array
+    c: Array
+    rho: Array
+    z: Array
+    reach: float
+    """The multiple of it at which ρ or z would first vanish."""
+
+
+def interior_point(equations: StepEquations, step: Step, guess: State, margin: float, tolerance: float) -> State | None:
+    """Starts with ρ z = Π'(ρ0) `margin`², which should exceed the guess's error. None if the method fails."""
+    space, law, model = equations.space, equations.law, equations.model
+    held, slope0 = np.maximum(guess.rho, 1e-300), model.slope0
+    lead = held - np.maximum(law.pressure(held) - space.values(guess.h), 0) / slope0
+    larger = (np.abs(lead) + np.hypot(lead, 2 * margin)) / 2
+    state = State(guess.h, guess.c, np.where(lead > 0, larger, margin**2 / larger))
+    z = slope0 * margin**2 / state.rho
+    # W feels the gap in first order, so it ends at round-off whatever the tolerance.
+    final_gap = 1e-15 * slope0 * model.rho0**2 * space.volume
+    for _ in range(_MOST_ITERATIONS):
+        rho = state.rho
+        equations.factorise(step, 1 / (law.slope(rho) + z / rho))
+        equations.factored_a = math.inf  # of no use to Newton's method
+        gap = space.integral(rho * z)
+        probe = _direction(equations, step, state, z, 0.0)
+        share = min(1.0, probe.reach)
+        reached = space.integral((rho + share * probe.rho) * (z + share * probe.z))
+        target = max(gap * (reached / gap) ** 3, 0.3 * final_gap) / space.volume
+        move = _direction(equations, step, state, z, target - share * probe.rho * probe.z)
+        change = equations.size_of(move.rho, move.c)
+        if not math.isfinite(change):
+            break
+        share = min(1.0, 0.995 * move.reach)
+        state, z = State(state.h + share * move.h, state.c + share * move.c, rho + share * move.rho), z + share * move.z
+        if change <= tolerance and space.integral(state.rho * z) <= final_gap:
+            # The equation v = 1 is finished to round-off by a constant in h, as in Newton's method.
+            shift = -equations.excess_mass(state.rho) / space.integral(equations.compliance)
+            if (rho := state.rho + shift * equations.compliance).min() >= 0:
+                return State(state.h + shift, state.c, rho)
+    return None
+
+
+def _direction(equations: StepEquations, step: Step, state: State, z: Array, target: Array | float) -> _Direction:
+    """Newton's direction towards ρ z = target."""
+    rho, values = state.rho, equations.space.values
+    push = equations.compliance * (values(state.h) - equations.law.pressure(rho) + target / rho)
+    dh, dc = equations.correction(step, state.h, state.c, rho + push)
+    d_rho = push + equations.compliance * values(dh)
+    dz = (target - z * d_rho) / rho - z
+    return _Direction(dh, dc, d_rho, dz, -1 / min((d_rho / rho).min(), (dz / z).min(), -1e-3))

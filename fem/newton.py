@@ -1,0 +1,82 @@
+"""Newton's method for a step, with ρ = Π⁻¹(h) where that exists and 0 elsewhere. Fast while few points empty or fill."""
+
+import math
+
+from ..base.types import Array
+from .implicit import State, Step, StepEquations
+
+_MOST_FACTORISATIONS = 6
+
+
+class Newton:
+    """It keeps a factorisation from step to step for as long as that converges quickly."""
+
+    def __init__(self, equations: StepEquations) -> None:
+        self._equations, self._space, self._law = equations, equations.space, equations.law
+        self._contraction = 1.0
+
+    def solve(self, step: Step, h: Array, c: Array, tolerance: float) -> State | None:
+        """From the guess (h, c), to a root-mean-square error of `tolerance` in ρ. None if that fails."""
+        equations, space = self._equations, self._space
+        h_points = space.values(h)
+        rho = self._law.density(h_points)
+        drift = abs(step.a / equations.factored_a - 1)
+        stale, contraction, last_change = drift > 0.35, max(self._contraction, drift, 0.1), math.inf
+        most_factorisations = equations.factorisations + _MOST_FACTORISATIONS
+        for _ in range(25):
+            if fresh := stale or ((rho > 0) != (equations.compliance > 0)).any():
+                if equations.factorisations == most_factorisations:
+                    break
+                equations.factorise(step, self._law.compliance(rho))
+            dh, dc = equations.correction(step, h, c, rho)
+            dh_points = space.values(dh)
+            share, moved, switched = self._search(step, h_points, rho, dh_points, dh - equations.model.chi0 * dc)
+            change = equations.size_of(moved - rho, dc)
+            if not math.isfinite(change) or share < 0.01:
+                break
+            h, c, h_points, rho = h + share * dh, c + share * dc, h_points + share * dh_points, moved
+            if math.isfinite(last_change):
+                contraction = self._contraction = change / last_change
+            elif fresh:
+                contraction = self._contraction = 0.1
+            remaining = change * contraction / (1 - contraction) if contraction < 0.5 else change
+            if share == 1 and max(remaining, switched) <= tolerance:
+                return self._with_exact_mass(h, c, h_points, rho)
+            stale = share < 1 or (contraction > 0.3 and math.isfinite(last_change))
+            last_change = max(change, 1e-300) if share == 1 else math.inf
+        equations.factored_a = math.inf
+        return None
+
+    def _search(self, step: Step, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
+        """How much of the Newton step to take, the density there, and its part from points that emptied or filled.
+
+        At those points the full step overshoots and plain Newton cycles. For a given c the step minimises a convex
+        energy, so we go to where the slope of that energy along the step has about vanished.
+        """
+        space, compliance = self._space, self._equations.compliance
+        linear = compliance * dh
+        moved = self._law.density(h + dh)
+        missed = moved - rho - linear
+        overshoot, curvature = space.integral(missed * dh), space.integral(linear * dh)
+        share = 1.0
+        if overshoot > 0.3 * curvature:
+            curvature += space.gradient_squared(step.mobility, du) / step.a
+            low, high = 0.0, 1.0
+            while high > 0.01 and high - low > 1e-3 and abs(slope := overshoot - (1 - share) * curvature) > 0.3 * curvature:
+                low, high = (share, high) if slope < 0 else (low, share)
+                share = (low + high) / 2
+                moved = self._law.density(h + share * dh)
+                overshoot = space.integral((moved - rho - share * linear) * dh)
+        switched = missed * ((moved > 0) != (compliance > 0))
+        return share, moved, math.sqrt(space.integral(switched * switched) / space.volume)
+
+    def _with_exact_mass(self, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
+        """Finish Newton's method for the one equation v = 1, in the one unknown that no flux sees: a constant in h."""
+        mass, shift = self._equations.model.rho0 * self._space.volume, 0.0
+        for _ in range(8):
+            excess = self._equations.excess_mass(rho)
+            if abs(excess) <= 1e-14 * mass:
+                break
+            shift -= excess / self._space.integral(self._law.compliance(rho))
+            rho = self._law.density(h_points + shift)
+        return State(h + shift, c, rho) if abs(self._equations.excess_mass(rho)) <= 1e-13 * mass else None

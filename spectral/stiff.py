@@ -1,0 +1,36 @@
+"""The Galerkin system for studies in which Euler's step limit would make a run take too long."""
+
+import numpy as np
+
+from ..base import SolveError
+from ..base.types import Array
+from ..meshes.geometry import Disk
+from ..model import Model, Start
+from ..model.case import SpectralSettings
+from . import stiffness
+from .euler import Solver
+
+
+class BudgetedSolver(Solver):
+    """Takes about `budget` Euler steps, and goes on by an implicit method on the same equations."""
+
+    def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings, budget: float) -> None:
+        super().__init__(model, disk, start, settings)
+        self._budget, self._until, self._steps = budget, None, iter(())
+        self.went_implicit = False
+
+    def advance(self, until: float) -> Array:
+        if self._budget > 0:
+            rows = super().advance(min(until, self.t + self.dt * (self._budget + 1)))
+            self._budget -= len(rows)
+            return rows
+        if until != self._until:
+            self._until, self._steps = until, stiffness.implicit_steps(self.system, self.state, self.t, until, 1e-7)
+        self.went_implicit = True
+        t, state = next(self._steps)
+        with np.errstate(all="ignore"):
+            rows = self.system.diagnostics(np.array([t]), state[None])
+        if not np.isfinite(rows).all():
+            raise SolveError(f"after t = {self.t:.6g} {stiffness.BREAKDOWN}")
+        self.t, self.state = t, state
+        return rows
