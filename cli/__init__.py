@@ -1,0 +1,5 @@
+"""The `pks` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -62,6 +63,10 @@ class Branch(Result):
     _trace: Trace = field(repr=False)
 
     def diagram(self) -> Diagram:
+        return self._diagram
+
+    @cached_property
+    def _diagram(self) -> Diagram:
         rows = []
         stations = self._trace.stations
         with one_blas_thread():

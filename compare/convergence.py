@@ -35,7 +35,9 @@ class Convergence(Result):
     _case: Case = field(repr=False)
 
 
-def converge(case: Case | Problem | None = None, *, exact_solutions: bool = True, progress: Progress = silent) -> Convergence:
+def converge(
+    case: Case | Problem | None = None, *, exact_solutions: bool = True, progress: Progress = silent
+) -> Convergence:
     """Refine mesh size, degree, time step and mode count for a case, and observe the orders."""
     problem = as_problem(case)
     own = _CaseStudies(problem)
@@ -109,12 +111,32 @@ class _CaseStudies:
                 values.append(None)
         return values
 
-    def _study(self, name: str, parameter: str, steps: Sequence[float], runs: Iterator[Callable[[], Run]], expected: float | None, noise: float) -> Study:
-        kept = [(step, value) for step, value in zip(steps, self._values(name, runs), strict=False) if value is not None]
+    def _study(
+        self,
+        name: str,
+        parameter: str,
+        steps: Sequence[float],
+        runs: Iterator[Callable[[], Run]],
+        expected: float | None,
+        noise: float,
+    ) -> Study:
+        kept = [
+            (step, value) for step, value in zip(steps, self._values(name, runs), strict=False) if value is not None
+        ]
         return study(name, parameter, "W_excess", [s for s, _ in kept], [v for _, v in kept], expected, noise=noise)
 
-    def _refinements(self, name: str, parameter: str, steps: Sequence[float], levels: Iterator[tuple[Mesh, int]], expected: float | None) -> Study:
-        runs = (lambda m=mesh, d=degree: self._run(m, d, tolerance=self._tolerance) for mesh, degree in self._affordable(levels))
+    def _refinements(
+        self,
+        name: str,
+        parameter: str,
+        steps: Sequence[float],
+        levels: Iterator[tuple[Mesh, int]],
+        expected: float | None,
+    ) -> Study:
+        runs = (
+            lambda m=mesh, d=degree: self._run(m, d, tolerance=self._tolerance)
+            for mesh, degree in self._affordable(levels)
+        )
         return self._study(name, parameter, steps, runs, expected, 0.1 * self._time_error)
 
     def _halved(self, count: int) -> Mesh:
@@ -125,10 +147,11 @@ class _CaseStudies:
 
     def mesh_size(self, degree: int) -> Study:
         size = float(self._coarse_mesh.edge_lengths().mean())
-        # W is an energy, so it gains twice the degree, until the kink of ρ at a vacuum's edge limits the quadrature.
-        expected = min(2 * degree, 2.5) if self._has_vacuum else 2 * degree
+        # W is an energy, so its order is twice the degree.
         levels = ((self._halved(count), degree) for count in range(5))
-        return self._refinements(f"mesh size, P{degree}", "edge length", [size / 2**k for k in range(5)], levels, expected)
+        return self._refinements(
+            f"mesh size, P{degree}", "edge length", [size / 2**k for k in range(5)], levels, 2 * degree
+        )
 
     def degree(self) -> Study:
         degrees = range(1, 6)
@@ -160,12 +183,22 @@ class _CaseStudies:
             levels = ((problem.mesh, degree) for degree in range(problem.degree, problem.degree + 4))
         else:
             levels = ((problem.shape_mesh(problem.size / 1.45**k), max(problem.degree, 3)) for k in range(4))
-        values = [self._run(mesh, degree, tolerance=self._tolerance).W_excess for mesh, degree in self._affordable(levels)]
+        values = [
+            self._run(mesh, degree, tolerance=self._tolerance).W_excess for mesh, degree in self._affordable(levels)
+        ]
         in_space = from_refinement(values)
         return Estimate(in_space.value, in_space.error + noise)
 
 
-def _in_space(name: str, quantity: str, error: Callable[..., float], degree: int, rings: Sequence[int], expected: float, **settings: float) -> tuple[str, Callable[[], Study]]:
+def _in_space(
+    name: str,
+    quantity: str,
+    error: Callable[..., float],
+    degree: int,
+    rings: Sequence[int],
+    expected: float,
+    **settings: float,
+) -> tuple[str, Callable[[], Study]]:
     def make() -> Study:
         errors = [error(count, degree, **settings) for count in rings]
         return study(title, "edge length", quantity, [1 / count for count in rings], errors, expected, exact=True)
@@ -174,7 +207,9 @@ def _in_space(name: str, quantity: str, error: Callable[..., float], degree: int
     return title, make
 
 
-def _in_time(name: str, quantity: str, error: Callable[..., float], order: int, steps: Sequence[float]) -> tuple[str, Callable[[], Study]]:
+def _in_time(
+    name: str, quantity: str, error: Callable[..., float], order: int, steps: Sequence[float]
+) -> tuple[str, Callable[[], Study]]:
     def make() -> Study:
         return study(title, "Δt", quantity, steps, [error(3, 6, dt=dt, order=order) for dt in steps], order, exact=True)
 
@@ -184,10 +219,19 @@ def _in_time(name: str, quantity: str, error: Callable[..., float], order: int, 
 
 EXACT_STUDIES: dict[str, Callable[[], Study]] = dict(
     [
-        *(_in_space("growth rate", "error of η", exact.growth_rate_error, p, (2, 4, 8), 2 * p, tolerance=1e-9) for p in (1, 2)),
+        *(
+            _in_space("growth rate", "error of η", exact.growth_rate_error, p, (2, 4, 8), 2 * p, tolerance=1e-9)
+            for p in (1, 2)
+        ),
         _in_time("growth rate", "error of η", exact.growth_rate_error, 2, (0.1, 0.05, 0.025)),
-        *(_in_space("manufactured", "L² error of ρ", exact.manufactured_error, p, (2, 4, 8), p + 1, tolerance=1e-9) for p in (1, 2, 3, 4)),
-        *(_in_time("manufactured", "L² error of ρ", exact.manufactured_error, k, (0.05, 0.025, 0.0125)) for k in (1, 2, 3)),
+        *(
+            _in_space("manufactured", "L² error of ρ", exact.manufactured_error, p, (2, 4, 8), p + 1, tolerance=1e-9)
+            for p in (1, 2, 3, 4)
+        ),
+        *(
+            _in_time("manufactured", "L² error of ρ", exact.manufactured_error, k, (0.05, 0.025, 0.0125))
+            for k in (1, 2, 3)
+        ),
         _in_space("Barenblatt", "L¹ error of ρ", exact.barenblatt_error, 1, (8, 16, 32), 2, tolerance=1e-4),
         _in_space("radial bump", "L² error of ρ", exact.radial_bump_error, 1, (8, 16, 32), 2, tolerance=1e-3),
     ]

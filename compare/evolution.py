@@ -12,9 +12,8 @@ from ..base.threads import one_blas_thread
 from ..base.types import Array, Progress, silent
 from ..model import Case, Fields
 from ..model.solver import Solver
-from ..spectral.basis import basis_of
 from .problem import Problem, as_problem
-from .projection import project
+from .projection import on_the_case_modes
 from .record import History, Record
 from .result import Result
 from .settling import Settling
@@ -129,8 +128,7 @@ def evolve(
 
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str) -> Run:
     rho_min, rho_max = solver.extremes()
-    modes = problem.case.spectral
-    projection = project(solver, problem.disk, basis_of(modes.P, modes.M)) if problem.disk else None
+    projection = on_the_case_modes(problem, solver)
     W_homogeneous = solver.model.W_homogeneous(solver.volume)
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first[1]), abs(record.last[1]))

@@ -16,7 +16,9 @@ from ..spectral.basis import basis_of
 _DISK = Disk(1.0)
 
 
-def _solver(model: Model, rings: int, degree: int, fields: Callable[[Array], tuple[Array, Array]], **settings: float) -> fem.Solver:
+def _solver(
+    model: Model, rings: int, degree: int, fields: Callable[[Array], tuple[Array, Array]], **settings: float
+) -> fem.Solver:
     mesh = meshes.disk(1.0, 1 / rings)
     return fem.Solver(model, mesh, Start(fields), FemSettings.model_validate(settings), degree)
 
@@ -66,7 +68,9 @@ def manufactured_error(rings: int, degree: int, **settings: float) -> float:
     solver = _solver(model, rings, degree, lambda points: exact(points, 0.0), **settings)
     r, theta = _DISK.polar(solver.space.points)
     u, v = basis.at(first, r, theta), basis.at(second, r, theta)
-    du, dv = (np.array([basis.at(w, r, theta, d_r=True), basis.at(w, r, theta, d_theta=True) / r]) for w in (first, second))
+    du, dv = (
+        np.array([basis.at(w, r, theta, d_r=True), basis.at(w, r, theta, d_theta=True) / r]) for w in (first, second)
+    )
 
     def sources(t: float) -> tuple[Array, Array]:
         A, A_rate, B, B_rate = amplitudes(t)

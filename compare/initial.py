@@ -54,7 +54,9 @@ def _evaluate(key: str, given: float | str, points: Array, case: Case, disk: Dis
     bad = ~finite | (values < -1e-12 * np.abs(values[finite]).max(initial=0))
     if bad.any():
         where = ", ".join(f"{x:.4g}" for x in points[bad][0])
-        raise InputError(f"{key} = {given[:80]!r} is {values[bad][0]:.4g} at ({where}); it must be finite and not negative")
+        raise InputError(
+            f"{key} = {given[:80]!r} is {values[bad][0]:.4g} at ({where}); it must be finite and not negative"
+        )
     return np.maximum(values, 0)
 
 

@@ -59,7 +59,10 @@ def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
     model = problem.model
     model.threshold(1.0)  # refuses χ0 = 0 before any work
     if method == "fem":
-        discretisation, is_round = None, is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size))
+        discretisation, is_round = (
+            None,
+            is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size)),
+        )
         for mesh, degree in element_levels(problem):
             # The kink of ρ at the free boundary is integrated, not interpolated: it wants many points.
             dense = mesh.dimension == 2 and len(mesh.cells) < 20_000

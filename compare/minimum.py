@@ -58,7 +58,16 @@ def minimize(
         R = min(found, key=landscape.W_excess)
     Q = landscape.z * R
     lowest, highest = system.extremes(Q)
-    return Minimum(method, landscape.W_excess(R), highest - lowest, lowest, highest, basis.amplitudes(Q), rate if method == "descent" else None, Q)
+    return Minimum(
+        method,
+        landscape.W_excess(R),
+        highest - lowest,
+        lowest,
+        highest,
+        basis.amplitudes(Q),
+        rate if method == "descent" else None,
+        Q,
+    )
 
 
 def _aggregate(basis: Basis, rho0: float) -> Array:

@@ -42,14 +42,16 @@ def study(
     observed = extrapolated = warning = None
     if len(errors) < 2:
         warning = "too few levels could be computed to observe an order"
-    elif errors[-2:].min() <= noise:
+    elif expected is not None and errors[-2:].min() <= noise:
         warning = "the changes are no larger than the other sources of error, so they show no order"
     else:
         orders = np.diff(np.log(np.maximum(errors, 1e-300))) / np.diff(np.log(at))
         observed = float(orders[-1])
         alternates = not exact and np.diff(values)[-2:].prod() < 0
         if expected is None:
-            warning = None if (orders > 0).all() else "the changes do not shrink at every level"
+            warning = (
+                None if ((orders > 0) | (errors[1:] <= noise)).all() else "the changes do not shrink at every level"
+            )
         elif alternates:
             warning = "the last changes differ in sign: the data are not in the asymptotic range"
         elif abs(observed - expected) > max(0.3, 0.15 * expected):
@@ -57,5 +59,15 @@ def study(
         elif not exact:
             extrapolated = values[-1] + (values[-1] - values[-2]) / ((steps[-2] / steps[-1]) ** expected - 1)
     return Study(
-        name, parameter, quantity, list(steps), list(values), errors.tolist(), expected, observed, extrapolated, not warning, warning
+        name,
+        parameter,
+        quantity,
+        list(steps),
+        list(values),
+        errors.tolist(),
+        expected,
+        observed,
+        extrapolated,
+        not warning,
+        warning,
     )

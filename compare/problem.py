@@ -23,13 +23,13 @@ class Problem:
     """What every study takes in place of a `Case` when the mesh or the initial state comes from Python."""
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
-        self.case, self._start = case, start
+        self.case, self.given_start = case, start
         self._run_mesh: Mesh | None = None
         self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
-        problem = Problem(self.case.updated(changes), self.given_mesh, start or self._start)
+        problem = Problem(self.case.updated(changes), self.given_mesh, start or self.given_start)
         problem._run_mesh = self._run_mesh
         return problem
 
@@ -70,7 +70,7 @@ class Problem:
 
     @cached_property
     def start(self) -> Start:
-        return self._start or start_of(self.case, self.disk, self.given_mesh)
+        return self.given_start or start_of(self.case, self.disk, self.given_mesh)
 
     @cached_property
     def model(self) -> Model:

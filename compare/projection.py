@@ -9,6 +9,7 @@ from ..base.types import Array
 from ..meshes.geometry import Disk
 from ..model.solver import Fields, Solver
 from ..spectral.basis import Basis, basis_of
+from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,12 @@ def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
     total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
     flat = total < (1e-12 * solver.model.rho0) ** 2
     return Projection(basis, coefficients, 0.0 if flat else math.sqrt(max(0.0, 1 - held / total)))
+
+
+def on_the_case_modes(problem: Problem, solver: Solver) -> Projection | None:
+    """None if the domain is not a disk."""
+    modes = problem.case.spectral
+    return project(solver, problem.disk, basis_of(modes.P, modes.M)) if problem.disk else None
 
 
 def aligned_fields(solver: Solver, disk: Disk) -> Fields:

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import math
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -29,23 +30,22 @@ class Result:
         """What `--json` prints."""
         return plain(self)
 
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = []
-        for name, value in _shown(self).items():
-            if isinstance(value, list | tuple) and not all(isinstance(item, str) for item in value):
-                rows.append((name, f"{len(value)} entries"))
-            elif not isinstance(value, list | tuple) or value:
-                rows.append((name, _text(value)))
-        return rows
-
     def __str__(self) -> str:
-        rows = self._rows()
-        width = max(len(name) for name, _ in rows)
-        return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+        return summary(self)
 
     def _repr_html_(self) -> str:
-        cells = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in self._rows())
+        cells = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in _rows(self).items())
         return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
+
+
+def summary(result: Any, without: str = "") -> str:
+    rows = _rows(result)
+    width = max(map(len, rows))
+    return "\n".join(f"{name:<{width}}  {text}" for name, text in rows.items() if name != without)
+
+
+def _rows(result: Any) -> dict[str, str]:
+    return {name: _text(value) for name, value in _shown(result).items() if not isinstance(value, tuple) or value}
 
 
 def plain(value: Any) -> Any:
@@ -54,6 +54,8 @@ def plain(value: Any) -> Any:
         return plain(_shown(value))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, PurePath):
+        return str(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -75,5 +77,6 @@ def _text(value: Any) -> str:
             items = [*(f"[{key}] {_text(value[key])}" for key in largest), "…"]
         return "  ".join(items)
     if isinstance(value, list | tuple):
-        return "; ".join(value)
+        is_short = all(isinstance(item, str) for item in value) or (len(value) < 3 and isinstance(value[0], float))
+        return "; ".join(map(_text, value)) if is_short else f"{len(value)} entries"
     return "none" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)

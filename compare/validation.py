@@ -44,6 +44,15 @@ class Validation(Result):
     _complete: bool = field(repr=False)
     """False if a solve failed, so that some of the evidence does not exist."""
 
+    @property
+    def verdict(self) -> str:
+        verdicts = [check.passed for check in self.checks]
+        applying = len(verdicts) - verdicts.count(None)
+        skipped = f", and {verdicts.count(None)} do not apply" if None in verdicts else ""
+        if self.passed:
+            return f"Passed: all {applying} checks hold{skipped}."
+        return f"Failed: {verdicts.count(False)} of {applying} checks do not hold{skipped}."
+
 
 def validate(case: Case | Problem | None = None, *, progress: Progress = silent) -> Validation:
     """Cross-check the solvers around the case's threshold. A solve that fails is a check that fails."""

@@ -36,8 +36,8 @@ def inverse(space: Space, matrix: sparse.csr_array) -> Operator:
 class StepSystem(Protocol):
     """The Jacobian of a time step, in the unknowns u = h − χ0 c and c:
 
-        [ a S + K      a χ0 S     ]        S = ∫ (dρ/dh) u v        K = ∫ mobility ∇u·∇v
-        [ −f0 S      A − f0 χ0 S  ]        A = ∫ (a + g0) u v + ν0 ∇u·∇v
+    [ a S + K      a χ0 S     ]        S = ∫ (dρ/dh) u v        K = ∫ mobility ∇u·∇v
+    [ −f0 S      A − f0 χ0 S  ]        A = ∫ (a + g0) u v + ν0 ∇u·∇v
     """
 
     def update(self, a: float, S: Array, K: Array, A: Array) -> None:

@@ -62,7 +62,11 @@ class Newton:
         if overshoot > 0.3 * curvature:
             curvature += space.gradient_squared(step.mobility, du) / step.a
             low, high = 0.0, 1.0
-            while high > 0.01 and high - low > 1e-3 and abs(slope := overshoot - (1 - share) * curvature) > 0.3 * curvature:
+            while (
+                high > 0.01
+                and high - low > 1e-3
+                and abs(slope := overshoot - (1 - share) * curvature) > 0.3 * curvature
+            ):
                 low, high = (share, high) if slope < 0 else (low, share)
                 share = (low + high) / 2
                 moved = self._law.density(h + share * dh)

@@ -56,7 +56,9 @@ class Solver:
     def advance(self, until: float) -> Array:
         control, stepper = self._control, self.stepper
         if self._settings.dt:
-            limits.require_at_most(until / self._settings.dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
+            limits.require_at_most(
+                until / self._settings.dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt."
+            )
         W_before, tolerance = self._row[1], control.tolerance
         cause = "its error stays above fem.tolerance"
         for _ in range(_MOST_RETREATS):
@@ -72,8 +74,8 @@ class Solver:
                 control.retreat(dt, lower_order=True)
                 tolerance = max(1e-3 * tolerance, 1e-13)  # the rise may be what Newton's method left undone
             elif control.judge(dt, trial.errors):
-                stepper.accept(trial)
                 self.t = until if dt >= (until - self.t) * (1 - 1e-9) else self.t + dt
+                stepper.accept(trial)
                 self._row = self._diagnose(self.t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
                 return self._row[None]
         raise SolveError(f"no step from t = {self.t:.6g} succeeds, however short: {cause}")

@@ -93,8 +93,8 @@ def _term(node: ast.expr, depth: int) -> _Term:
             return _variable(_VARIABLES[_known(name, _VARIABLES, "name")])
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
             return applied(_OPERATORS[type(operator)], operand)
-        case ast.BinOp(left=left, op=operator, right=right) | ast.Compare(
-            left=left, ops=[operator], comparators=[right]
+        case (
+            ast.BinOp(left=left, op=operator, right=right) | ast.Compare(left=left, ops=[operator], comparators=[right])
         ) if type(operator) in _OPERATORS:
             return applied(_OPERATORS[type(operator)], left, right)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):

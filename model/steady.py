@@ -173,7 +173,9 @@ class FreeBoundary:
         excess = rho - model.rho0
         # At a steady state the attractant's own energy is half the coupling.
         W = model.lam / model.D0 * self.volume * self._mean(model.excess_energy(rho) - excess * pull / 2)
-        return Measures(W, math.sqrt(self._mean(excess**2)), self._mean(1.0 * (rho == 0)), self.discretisation.resolves(rho))
+        return Measures(
+            W, math.sqrt(self._mean(excess**2)), self._mean(1.0 * (rho == 0)), self.discretisation.resolves(rho)
+        )
 
     def _pressure_at_extreme(self, x: Array, s: float, sign: int) -> float:
         mu = self.density(x, s)[2]

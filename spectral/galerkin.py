@@ -88,7 +88,9 @@ class Galerkin:
         slope, pull = self.law.slope(rho), model.chi0 * R
         force_squared = sum((slope * part(Q) - part(pull)) ** 2 for part in grid.gradient)
         friction = np.pi * (rho * force_squared) @ grid.shares
-        dissipation = model.dissipation(self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction)
+        dissipation = model.dissipation(
+            self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction
+        )
         excess = self._search(Q)
         lowest, highest = model.rho0 + excess.min(axis=1), model.rho0 + excess.max(axis=1)
         mass, spread = self.volume * rho @ grid.shares, np.sqrt((Q * Q) @ self.basis.mean_squares)

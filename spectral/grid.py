@@ -16,7 +16,9 @@ class Transform:
     def __init__(self, radial: Array, angular: Array) -> None:
         self._radial, self._angular = radial, angular
         rows, M, _ = radial.shape
-        self.dense = np.einsum("amr,ta->amtr", radial, angular).reshape(rows * M, -1) if rows * M <= DENSE_MODES else None
+        self.dense = (
+            np.einsum("amr,ta->amtr", radial, angular).reshape(rows * M, -1) if rows * M <= DENSE_MODES else None
+        )
 
     def __call__(self, coefficients: Array) -> Array:
         if self.dense is not None:

@@ -104,7 +104,9 @@ def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) ->
                 raise SolveError(f"the descent diverges at gamma = {gamma:g}")
             if size < vanished or np.abs(landscape.z * (R - before)).max() <= 1e-5 * size:
                 return R
-        raise SolveError("the descent has not come to rest, as happens close to the threshold; use the constrained method")
+        raise SolveError(
+            "the descent has not come to rest, as happens close to the threshold; use the constrained method"
+        )
 
     return _on_the_whole_disk(landscape, R, solve, 1e-4)
 

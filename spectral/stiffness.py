@@ -28,7 +28,9 @@ def fastest_rate(system: Galerkin, state: Array) -> float:
     return rate
 
 
-def implicit_steps(system: Galerkin, state: Array, t: float, until: float, tolerance: float) -> Iterator[tuple[float, Array]]:
+def implicit_steps(
+    system: Galerkin, state: Array, t: float, until: float, tolerance: float
+) -> Iterator[tuple[float, Array]]:
     """Times and states of the same equations by an implicit method, which no step limit holds back."""
     from scipy.integrate import BDF  # slow to import, and most runs never need it
 

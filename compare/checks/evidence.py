@@ -196,7 +196,9 @@ class Evidence:
     def _trajectory(self, method: str, changes: dict[str, object], budget: float) -> Trajectory:
         problem, end = self.smooth_problem
         times, projector = np.linspace(0, end, 13), _Projector(problem)
-        run = experiments.complete(problem.updated(changes), method, end, stops=list(times), observer=projector, budget=budget)
+        run = experiments.complete(
+            problem.updated(changes), method, end, stops=list(times), observer=projector, budget=budget
+        )
         self.runs.append(run)
         return Trajectory(run, times, projector.projections)
 

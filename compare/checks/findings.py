@@ -41,12 +41,16 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
     rising = max(runs, key=lambda run: run.W_rise_relative, default=None)
     if rising and rising.W_rise_relative > 1e-12:
         text = f"In {scheme}, W rose by up to {rising.W_rise:.2g} in a step. Where ρ < 0 the dissipation has no sign"
-        found.append(Finding("W can rise in the truncation", f"{text}, and the projection does not keep the gradient flow."))
+        found.append(
+            Finding("W can rise in the truncation", f"{text}, and the projection does not keep the gradient flow.")
+        )
     true, truncated = evidence.branches["pointwise"], evidence.branches.get("spectral")
     if true.fold and truncated and truncated.fold:
         first = true.threshold.value
         ratio = (first - true.fold.value) / (first - truncated.fold.value)
-        text = f"The aggregate dissolves at f0 = {truncated.fold.value:.5g} in {scheme}, and at {true.fold.value:.5g} in"
+        text = (
+            f"The aggregate dissolves at f0 = {truncated.fold.value:.5g} in {scheme}, and at {true.fold.value:.5g} in"
+        )
         name = f"The truncation's hysteresis window is {'narrower' if ratio > 1 else 'wider'}"
         found.append(Finding(name, f"{text} the full equations, whose window is {ratio:.3g} times as wide."))
     if evidence.truncation_failure:

@@ -23,7 +23,9 @@ def W_falls(evidence: Evidence) -> list[Check]:
     runs = _runs(evidence, "fem")
     rise = max(run.W_rise_relative for run in runs)
     reason = "Round-off, relative to the size of W."
-    checks = [within("W: falls at every step, FEM", f"no rise in {_count(runs)}", {"fem": rise}, rise, _ROUND_OFF, reason)]
+    checks = [
+        within("W: falls at every step, FEM", f"no rise in {_count(runs)}", {"fem": rise}, rise, _ROUND_OFF, reason)
+    ]
     name = "W: falls while ρ ≥ 0, the paper's scheme"
     if not evidence.disk:
         return [*checks, not_applying(name, NOT_A_DISK)]
@@ -64,7 +66,9 @@ def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
 
 
 def mass(evidence: Evidence) -> list[Check]:
-    drifts: dict[str, float] = {method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.methods}
+    drifts: dict[str, float] = {
+        method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.methods
+    }
     expected = f"no drift in {_count(evidence.runs)}"
     reason = "Both schemes conserve mass, so only round-off is allowed."
     return [within("mass: conserved", expected, dict(drifts), max(drifts.values()), _ROUND_OFF, reason)]

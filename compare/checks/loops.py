@@ -50,7 +50,9 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
     traced = evidence.trace_of(method)
     runs = [outcome for outcome in evidence.outcomes[method] if outcome.direction == "down"]
     if traced is None or "aggregate" not in traced.landmarks:
-        return not_applying(name, _TRUNCATION_FAILS if method == "spectral" else "The aggregate collapses: none is steady.")
+        return not_applying(
+            name, _TRUNCATION_FAILS if method == "spectral" else "The aggregate collapses: none is steady."
+        )
     if method == "spectral" and (not runs or any(outcome.fate == "failed" for outcome in runs)):
         return not_applying(name, _TRUNCATION_FAILS)
     window = evidence.window(method)
@@ -59,7 +61,9 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
     if not all(state and state.is_stable() for state in states):
         return not_applying(name, "This branch is unstable above its fold, so runs leave it for another aggregate.")
     found = bracket(runs)
-    passed = bool(runs) and all(outcome.fate == ("aggregate" if outcome.f0 > limit else "homogeneous") for outcome in runs)
+    passed = bool(runs) and all(
+        outcome.fate == ("aggregate" if outcome.f0 > limit else "homogeneous") for outcome in runs
+    )
     return Check(
         name,
         passed,

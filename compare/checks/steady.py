@@ -30,7 +30,9 @@ def fem_against_pointwise(evidence: Evidence) -> list[Check]:
             # The peak moves with the distance from the fold, which magnifies a shift in f0.
             shape = evidence.missing_area * (10 if landmark == "peak density" else 2)
             tolerance = (first.error + second.error) / second.value + shape
-            reason = "The sum of their error bars, and an allowance for the area that a mesh with straight sides misses."
+            reason = (
+                "The sum of their error bars, and an allowance for the area that a mesh with straight sides misses."
+            )
             checks.append(within(name, "the same value", found, abs(first.value / second.value - 1), tolerance, reason))
         elif first or second:
             checks.append(Check(name, False, "the same value", found, reason="Only one method finds it."))

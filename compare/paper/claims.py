@@ -32,5 +32,7 @@ def claims(case: Case | Problem | Setting | None = None, progress: Progress = si
             try:
                 found += group(setting)
             except SolveError as error:
-                found.append(Claim(group.__name__.replace("_", " "), "", "not computed", None, f"The solve failed: {error}."))
+                found.append(
+                    Claim(group.__name__.replace("_", " "), "", "not computed", None, f"The solve failed: {error}.")
+                )
     return found

@@ -32,8 +32,14 @@ def uncoupled_W(model: Model, radius: float, R: Mapping[tuple[int, int], float])
 
 def two_mode_W(model: Model, radius: float, R11: Array, R21: Array, angle: float = np.pi / 2) -> Array:
     """Eq. (8): W_excess/V of two modes that are turned by `angle` against each other."""
-    coupling = model.kappa * model.lam / 4 * _I112 * np.cos(2 * angle) * z(model, radius, 1, 1) ** 2 * z(model, radius, 2, 1)
-    return _quadratic_term(model, radius, 1, 1) * R11**2 + _quadratic_term(model, radius, 2, 1) * R21**2 + coupling * R11**2 * R21
+    coupling = (
+        model.kappa * model.lam / 4 * _I112 * np.cos(2 * angle) * z(model, radius, 1, 1) ** 2 * z(model, radius, 2, 1)
+    )
+    return (
+        _quadratic_term(model, radius, 1, 1) * R11**2
+        + _quadratic_term(model, radius, 2, 1) * R21**2
+        + coupling * R11**2 * R21
+    )
 
 
 def radial_W(model: Model, radius: float, R01: float, R02: float) -> float:
@@ -47,7 +53,9 @@ def radial_W(model: Model, radius: float, R01: float, R02: float) -> float:
 def printed_radial_ratio(model: Model, radius: float) -> float:
     """R02/R01² as Eq. (13) prints it."""
     stiffness = (1 + model.kappa * model.rho0) * z(model, radius, 0, 2) - model.chi0 / model.D0
-    return float(model.kappa * z(model, radius, 0, 1) ** 2 * _RADIAL[1] / (special.j0(bessel.zero(0, 2)) ** 2 * stiffness))
+    return float(
+        model.kappa * z(model, radius, 0, 1) ** 2 * _RADIAL[1] / (special.j0(bessel.zero(0, 2)) ** 2 * stiffness)
+    )
 
 
 def W_by_quadrature(model: Model, radius: float, modes: Mapping[tuple[int, int], tuple[float, float]]) -> float:

@@ -49,7 +49,9 @@ def two_mode_landscape(model: Model, radius: float) -> Landscape:
     rim = np.pad(W[:, -1], 1, constant_values=np.inf)
     for ray in np.flatnonzero((rim[1:-1] < rim[:-2]) & (rim[1:-1] <= rim[2:]) & (W[:, -1] < W[:, -2])):
         bounds = angles[max(ray - 1, 0)], angles[min(ray + 1, len(angles) - 1)]
-        found = optimize.minimize_scalar(lambda a: float(two_mode_W(model, radius, *edge(a))), bounds=bounds, options={"xatol": 1e-9})
+        found = optimize.minimize_scalar(
+            lambda a: float(two_mode_W(model, radius, *edge(a))), bounds=bounds, options={"xatol": 1e-9}
+        )
         best = edge(found.x if found.fun < W[ray, -1] else angles[ray])
         minima.append((float(best[0]), float(best[1])))
     return Landscape(model.kappa, model.f0, R11, R21, W, minima)
@@ -62,7 +64,10 @@ def figure1(case: Case | Problem | Setting | None = None) -> list[Landscape]:
     uncoupled = first / (1 + model.kappa * model.rho0)
     panels = [two_mode_landscape(model.replace(kappa=0.0, f0=k * uncoupled), setting.radius) for k in (0.95, 1.05)]
     gap = 0.016
-    while len((bistable := two_mode_landscape(model.replace(f0=first * (1 - gap)), setting.radius)).minima) < 2 and gap > 1e-6:
+    while (
+        len((bistable := two_mode_landscape(model.replace(f0=first * (1 - gap)), setting.radius)).minima) < 2
+        and gap > 1e-6
+    ):
         gap /= 2
     return [*panels, bistable, two_mode_landscape(model, setting.radius)]
 
@@ -82,7 +87,11 @@ class Figure2:
 def figure2(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> Figure2:
     setting = as_setting(case)
     f0s = np.array([setting.f0(f0) for f0 in (2.10, 2.13, 2.15, 2.165, 2.18, 2.21, 2.225, 2.24, 2.26)])
-    kinds = {"from noise": ("descent", "initial"), "from an aggregate": ("descent", "aggregate"), "constrained": ("constrained", "aggregate")}
+    kinds = {
+        "from noise": ("descent", "initial"),
+        "from an aggregate": ("descent", "aggregate"),
+        "constrained": ("constrained", "aggregate"),
+    }
     minima: dict[str, list[Minimum]] = {name: [] for name in kinds}
     for done, f0 in enumerate(f0s):
         progress("Figure 2", done / len(f0s))
@@ -91,7 +100,14 @@ def figure2(case: Case | Problem | Setting | None = None, progress: Progress = s
     settled = follow(setting.problem, "fem", setting.model.f0, 1e-3).run
     assert settled.Q is not None
     density = _fields_of(setting, minima["from an aggregate"][-1].coefficients)
-    return Figure2(f0s, minima, setting.converged.diagram(), density, aligned_fields(settled._solver, setting.problem.require_disk("paper's")), settled.Q)
+    return Figure2(
+        f0s,
+        minima,
+        setting.converged.diagram(),
+        density,
+        aligned_fields(settled._solver, setting.problem.require_disk("paper's")),
+        settled.Q,
+    )
 
 
 def _fields_of(setting: Setting, Q: Array) -> Fields:
@@ -116,8 +132,12 @@ def figure3(case: Case | Problem | Setting | None = None, progress: Progress = s
     end = setting.time(150)
     for done, method in enumerate(("spectral", "fem")):
         progress("Figure 3", done / 2)
-        up[method] = {f0: attempt(setting.at(f0), method, end)[0] for f0 in map(setting.f0, (2.16, 2.19, 2.21, 2.23, 2.26))}
+        up[method] = {
+            f0: attempt(setting.at(f0), method, end)[0] for f0 in map(setting.f0, (2.16, 2.19, 2.21, 2.23, 2.26))
+        }
         aggregate = attempt(setting.problem, method, setting.time(50))[0]
-        starts = {f0: from_run(setting.problem, f0, aggregate) for f0 in map(setting.f0, (2.10, 2.13, 2.14, 2.16, 2.19))}
+        starts = {
+            f0: from_run(setting.problem, f0, aggregate) for f0 in map(setting.f0, (2.10, 2.13, 2.14, 2.16, 2.19))
+        }
         down[method] = {f0: attempt(problem, method, end)[0] for f0, problem in starts.items()}
     return Figure3(up, down)

@@ -38,7 +38,9 @@ def two_mode_minimum(model: Model, radius: float, R01: float) -> float:
     """The R02 that minimises Eq. (D1) at this R01."""
     scale = abs(printed_radial_ratio(model, radius)) * R01**2
     floor = radial_W(model, radius, R01, 0.0)
-    found = optimize.minimize_scalar(lambda k: radial_W(model, radius, R01, k * scale) - floor, bounds=(-5, 5), options={"xatol": 1e-6})
+    found = optimize.minimize_scalar(
+        lambda k: radial_W(model, radius, R01, k * scale) - floor, bounds=(-5, 5), options={"xatol": 1e-6}
+    )
     return float(found.x * scale)
 
 
@@ -62,8 +64,20 @@ def radial_symmetry(setting: Setting) -> list[Claim]:
             _slope(near) > 0 and near.is_stable() and abs(two_mode_slope / _slope(near) - 1) < 0.02,
             "For an aggregate at the centre, as the paper assumes. A ring at the wall branches backwards instead.",
         ),
-        Claim("its slope is proportional to 1/κ", 0.5, ratio, abs(ratio - 0.5) < 0.01, "The slope at 2κ over that at κ, in the full radial problem."),
-        Claim("R02 grows as the square of R01", 2.0, exponent, abs(exponent - 2) < 0.02, "The exponent, in the full radial problem."),
+        Claim(
+            "its slope is proportional to 1/κ",
+            0.5,
+            ratio,
+            abs(ratio - 0.5) < 0.01,
+            "The slope at 2κ over that at κ, in the full radial problem.",
+        ),
+        Claim(
+            "R02 grows as the square of R01",
+            2.0,
+            exponent,
+            abs(exponent - 2) < 0.02,
+            "The exponent, in the full radial problem.",
+        ),
         Claim(
             "slip: the sign of R02, Eq. (13) and Appendix D",
             printed,

@@ -21,6 +21,16 @@ class Paper(Result):
     figure3: Figure3 = field(repr=False)
     _case: Case = field(repr=False)
 
+    @property
+    def verdict(self) -> str:
+        slips = sum(claim.name.startswith("slip") for claim in self.claims)
+        verdicts = [
+            claim.holds for claim in self.claims if not claim.name.startswith("slip") and claim.holds is not None
+        ]
+        return (
+            f"{verdicts.count(True)} of {len(verdicts)} claims hold as printed, and there are {slips} slips of print."
+        )
+
 
 def paper(case: Case | Problem | None = None, *, progress: Progress = silent) -> Paper:
     """Values of f0 and times are the paper's, scaled by the case's threshold and relaxation time."""

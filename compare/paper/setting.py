@@ -19,7 +19,9 @@ class Setting:
         if model.pressure != "virial":
             raise InputError("model.pressure: the paper's figures and claims are about the virial law")
         if not model.kappa > 0 or not model.g0 > 0:
-            raise InputError("the paper's figures need model.kappa and model.g0 above 0; they set κ = 0 where they need to")
+            raise InputError(
+                "the paper's figures need model.kappa and model.g0 above 0; they set κ = 0 where they need to"
+            )
         self.threshold = model.threshold((bessel.zero(1, 1) / self.radius) ** 2)
         modes = given.case.spectral
         self.is_the_papers = model.replace(f0=Model().f0) == Model() and (self.radius, modes.P, modes.M) == (1, 3, 3)

@@ -27,7 +27,13 @@ def rescaling(setting: Setting) -> list[Claim]:
     factor = float(c_side @ c_tau / (c_tau @ c_tau))
     printed_factor = chi0 / model.nu0
     return [
-        Claim("slip: the rescaled time, Appendix A", 1 / D0, tau_per_t, abs(tau_per_t * D0 - 1) < 1e-9, f"τ/t at D0 = {D0:g}. It is τ = D0 t, not t/D0."),
+        Claim(
+            "slip: the rescaled time, Appendix A",
+            1 / D0,
+            tau_per_t,
+            abs(tau_per_t * D0 - 1) < 1e-9,
+            f"τ/t at D0 = {D0:g}. It is τ = D0 t, not t/D0.",
+        ),
         Claim(
             "slip: the factor of ∂c̃/∂τ, Appendix A",
             printed_factor,
@@ -53,7 +59,12 @@ def dispersion(setting: Setting) -> list[Claim]:
             f"The real part of its root, and the rate in a FEM run at f0 = {model.f0:.4g}. With the missing factor η, "
             f"the coupling term and '= 0', it gives {model.growth_rate(eigenvalue):.5g}.",
         ),
-        Claim("the stability condition of Appendix C", "η changes sign there", f"η = {rates[0]:.3g} just below, {rates[1]:.3g} just above", rates[0] < 0 < rates[1]),
+        Claim(
+            "the stability condition of Appendix C",
+            "η changes sign there",
+            f"η = {rates[0]:.3g} just below, {rates[1]:.3g} just above",
+            rates[0] < 0 < rates[1],
+        ),
     ]
 
 
@@ -61,7 +72,10 @@ def descent_unknowns(setting: Setting) -> list[Claim]:
     modes, random = setting.problem.case.spectral, np.random.default_rng(0)
     r, theta = np.sqrt(random.random(20 * modes.P * modes.M)), 2 * np.pi * random.random(20 * modes.P * modes.M)
     functions = [
-        bessel.radial(p, m, r) * wave(p * theta) for p in range(modes.P) for m in range(1, modes.M + 1) for wave in (np.cos, np.sin)
+        bessel.radial(p, m, r) * wave(p * theta)
+        for p in range(modes.P)
+        for m in range(1, modes.M + 1)
+        for wave in (np.cos, np.sin)
     ]
     rank = int(np.linalg.matrix_rank(np.array(functions)))
     note = "The rank of the 2PM functions: the M sine terms of p = 0 vanish."

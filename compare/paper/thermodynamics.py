@@ -58,7 +58,8 @@ def derivatives_of_W(setting: Setting) -> list[Claim]:
     below, above = (SteadyAggregate(model.replace(f0=model.f0 * (1 + k * _STEP)), radius) for k in (-1, 1))
     by_f0 = (above.W_excess - below.W_excess) / (2 * _STEP * model.f0)
     smaller, larger = (
-        SteadyAggregate(model.replace(rho0=model.rho0 / (1 + k * _STEP)), radius * math.sqrt(1 + k * _STEP)) for k in (-1, 1)
+        SteadyAggregate(model.replace(rho0=model.rho0 / (1 + k * _STEP)), radius * math.sqrt(1 + k * _STEP))
+        for k in (-1, 1)
     )
     by_volume = -(larger.W - smaller.W) / (larger.volume - smaller.volume)
     crossing = setting.converged.coexistence

@@ -19,7 +19,9 @@ def constants(setting: Setting) -> list[Claim]:
     return [
         *(printed_number(f"the zero j'_{p}{m}", printed, bessel.zero(p, m)) for (p, m), printed in zeros.items()),
         printed_number("the integral I112", "0.0474258", triple_integral((1, 1), (1, 1), (2, 1))),
-        printed_number("the threshold", "2.195", setting.converged.threshold.value, setting.is_the_papers, "By finite elements."),
+        printed_number(
+            "the threshold", "2.195", setting.converged.threshold.value, setting.is_the_papers, "By finite elements."
+        ),
     ]
 
 
@@ -27,15 +29,27 @@ def dissolution(setting: Setting) -> list[Claim]:
     claims = []
     if fold := branch(setting.problem, "spectral").fold:
         aggregate = follow(setting.problem, "spectral", setting.model.f0, 2e-3).run
-        runs = [follow(setting.problem, "spectral", fold.value * (1 + side * 0.002), 0.002, aggregate) for side in (-1, 1)]
+        runs = [
+            follow(setting.problem, "spectral", fold.value * (1 + side * 0.002), 0.002, aggregate) for side in (-1, 1)
+        ]
         found = bracket(runs)
-        note = f"The fold of the Galerkin system; Euler's runs dissolve between {found[0]:.5g} and {found[1]:.5g}." if found else ""
+        note = (
+            f"The fold of the Galerkin system; Euler's runs dissolve between {found[0]:.5g} and {found[1]:.5g}."
+            if found
+            else ""
+        )
         name = "the aggregate dissolves, in the paper's scheme"
         claims.append(printed_number(name, "2.15", fold.value, setting.is_the_papers, note))
     first, fold = setting.converged.threshold, setting.converged.fold
     if fold:
-        note = f"The fold, {fold}. The paper's number is right for its truncation, whose aggregate has negative density."
-        claims.append(printed_number("the aggregate dissolves, in the full equations", "2.15", fold.value, setting.is_the_papers, note))
+        note = (
+            f"The fold, {fold}. The paper's number is right for its truncation, whose aggregate has negative density."
+        )
+        claims.append(
+            printed_number(
+                "the aggregate dissolves, in the full equations", "2.15", fold.value, setting.is_the_papers, note
+            )
+        )
     computed = f"two stable states for f0 from {fold.value:.6g} to {first.value:.6g}" if fold else "no fold"
     is_bistable = fold is not None and fold.value + fold.error < first.value - first.error
     return [*claims, Claim("the transition is discontinuous, with hysteresis", "yes", computed, is_bistable)]
@@ -44,16 +58,23 @@ def dissolution(setting: Setting) -> list[Claim]:
 def smaller_gamma(setting: Setting) -> list[Claim]:
     usual = minimize(setting.problem, "descent", start="aggregate")
     assert usual.gamma is not None
-    smaller = minimize(setting.problem, "descent", start="aggregate", gamma=usual.gamma / 4)
+    smaller = minimize(setting.problem, "descent", start="aggregate", gamma=usual.gamma / np.pi)
     best = minimize(setting.problem, "constrained", start="aggregate")
     return [
         Claim(
             "a smaller γ gives consistent results",
             "consistent",
-            f"W_excess = {usual.W_excess:.4g} and A = {usual.A:.4g}; with γ/4, {smaller.W_excess:.4g} and {smaller.A:.4g}",
+            f"W_excess = {usual.W_excess:.4g} and A = {usual.A:.4g}; with γ/π, {smaller.W_excess:.4g} and {smaller.A:.4g}",
             abs(smaller.W_excess / usual.W_excess - 1) < 0.05 and abs(smaller.A / usual.A - 1) < 0.05,
             f"Taken as equal to 5%. Both jam on the constraint, above the minimum over these modes, {best.W_excess:.5g}.",
-        )
+        ),
+        Claim(
+            "slip: whether the descent is on W or on W/V",
+            "not said",
+            f"A differs by {abs(smaller.A / usual.A - 1):.1%} between the two",
+            False,
+            "On the unit disk, W/V means γ/π. We descend on W, and hold ρ ≥ 0 at every point of the disk.",
+        ),
     ]
 
 
@@ -81,7 +102,10 @@ def closed_forms(setting: Setting) -> list[Claim]:
 
 
 def the_aggregate(setting: Setting) -> list[Claim]:
-    solver, disk = follow(setting.problem, "fem", setting.model.f0, 1e-4).run._solver, setting.problem.require_disk("paper's")
+    solver, disk = (
+        follow(setting.problem, "fem", setting.model.f0, 1e-4).run._solver,
+        setting.problem.require_disk("paper's"),
+    )
     points, weights, rho = solver.quadrature()
     basis, polar, shares = basis_of(3, 3), disk.polar(points), weights / disk.volume
     Q, R = (basis.project(*polar, shares * (f - shares @ f / shares.sum())) for f in (rho, solver.sample(points)[1]))
@@ -90,8 +114,20 @@ def the_aggregate(setting: Setting) -> list[Claim]:
     fields = aligned_fields(solver, disk)
     peak = float(disk.polar(fields.points[[fields.rho.argmax()]])[0][0])
     return [
-        Claim("Q = z R at stationarity", "equal", f"they differ by {mismatch:.1e}", mismatch < 2e-3, "In a settled FEM run, to the accuracy of its mesh."),
-        Claim("the aggregate forms at the wall", "near the wall", f"its peak is at r = {peak:.2f} l", peak > 0.9, "In a FEM run from noise."),
+        Claim(
+            "Q = z R at stationarity",
+            "equal",
+            f"they differ by {mismatch:.1e}",
+            mismatch < 2e-3,
+            "In a settled FEM run, to the accuracy of its mesh.",
+        ),
+        Claim(
+            "the aggregate forms at the wall",
+            "near the wall",
+            f"its peak is at r = {peak:.2f} l",
+            peak > 0.9,
+            "In a FEM run from noise.",
+        ),
     ]
 
 
@@ -117,6 +153,8 @@ def without_coupling(setting: Setting) -> list[Claim]:
             "it diverges",
             f"the time grows as the distance to the power {exponent:.3f}",
             abs(exponent + 1) < 0.05,
-            "FEM runs at κ = 0, 10%, 1% and 0.1% below the threshold: " + ", ".join(f"{time:.4g}" for time in times) + ".",
+            "FEM runs at κ = 0, 10%, 1% and 0.1% below the threshold: "
+            + ", ".join(f"{time:.4g}" for time in times)
+            + ".",
         ),
     ]

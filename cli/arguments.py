@@ -1,0 +1,151 @@
+"""The command line. This imports nothing heavy, so that --help is quick."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..base import InputError
+
+_EPILOG = """\
+examples:
+  pks validate                             check both solvers on the paper's case
+  pks run case.toml --set model.f0=3       change any key of the case
+  pks run -o run.h5 && pks export run.h5 -o run.pvd
+
+Without a case file, the case is that of Bae and Baek (2019).
+Exit status: 0 done, 1 a check or a solve failed, 2 bad input."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(
+        prog="pks",
+        description="Chemotactic aggregation with density-dependent pressure, solved twice and cross-checked.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    root.add_argument("--version", action="store_true", help="show the version")
+    commands = root.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(
+        name: str, summary: str, output: str, folder: str | None = None, *, case: str | None = "a TOML case file"
+    ) -> Any:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if case:
+            added.add_argument("case", nargs="?", type=Path, metavar="CASE", help=f"{case} (default: the paper's case)")
+            added.add_argument(
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="change a key of the case, as in model.f0=3",
+            )
+        output += f" (default: {folder})" if folder else ""
+        added.add_argument("-o", "--output", type=Path, default=folder, required=not case, metavar="PATH", help=output)
+        added.add_argument("--force", action="store_true", help="replace files that exist")
+        added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+        return added
+
+    def methods(added: Any, *names: str) -> None:
+        added.add_argument("--method", choices=names, type=str.lower, help=f"default: {names[0]}")
+
+    def tolerance(added: Any) -> None:
+        added.add_argument(
+            "--tolerance",
+            type=float,
+            default=1e-5,
+            help="refine until the relative error is under this (default: 1e-5)",
+        )
+
+    command(
+        "validate",
+        "run both solvers, check them against each other and write a report",
+        "the report's folder",
+        "pks-report",
+    )
+
+    run = command("run", "evolve a case in time", "store the run in this .h5 file")
+    methods(run, "fem", "spectral")
+    beginning = run.add_mutually_exclusive_group()
+    beginning.add_argument(
+        "--resume", action="store_true", help="go on with the run stored at -o; CASE may be left out"
+    )
+    beginning.add_argument(
+        "--from",
+        dest="start",
+        type=Path,
+        metavar="FILE",
+        help="start from the end of a stored run (whose case is then the default), or from the field rho of a mesh file",
+    )
+
+    minimize = command("minimize", "minimise W over the Fourier-Bessel modes", "write the result to this JSON file")
+    methods(minimize, "descent", "constrained")
+    minimize.add_argument("--gamma", type=float, help="the descent's learning rate (default: 1e-5 in the paper's case)")
+    minimize.add_argument(
+        "--start", choices=("initial", "aggregate"), help="default: initial.rho if it is given, else the better of both"
+    )
+
+    tolerance(
+        command(
+            "threshold",
+            "find the f0 at which the homogeneous state loses stability",
+            "write the result to this JSON file",
+        )
+    )
+
+    branch = command(
+        "branch",
+        "follow the steady states in f0",
+        "a folder for the diagram and its table, or a .png, .pdf, .svg or .csv",
+    )
+    methods(branch, "fem", "pointwise", "spectral")
+    tolerance(branch)
+
+    converge = command(
+        "converge",
+        "refine mesh, degree, step and modes, and observe the orders",
+        "the study's folder",
+        "pks-convergence",
+    )
+    converge.add_argument("--no-exact", action="store_true", help="leave out the studies against exact solutions")
+
+    command("paper", "reproduce the figures and claims of Bae and Baek (2019)", "the page's folder", "pks-paper")
+
+    sweep = command(
+        "sweep", "solve many cases; repeating it does only what is missing", "the sweep's folder", "pks-sweep"
+    )
+    sweep.add_argument(
+        "--vary", action="append", required=True, metavar="KEY=VALUES", help="a list a,b,c, or lo:hi:n, or lo:hi:n:log"
+    )
+    sweep.add_argument("--task", choices=("run", "branch"), default="run", help="default: run")
+    methods(sweep, "fem", "pointwise", "spectral")
+    tolerance(sweep)
+    place = sweep.add_mutually_exclusive_group()
+    place.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+
+    export = command(
+        "export",
+        "write a stored run for ParaView, or as a table, picture or movie",
+        "a .vtu .pvd .xdmf .csv .png .pdf .svg .gif or .mp4 file",
+        case=None,
+    )
+    export.add_argument("run", type=Path, metavar="RUN", help="a file written by pks run -o")
+    export.add_argument(
+        "--time", type=float, help="for .vtu and pictures, the snapshot nearest to this time (default: the last)"
+    )
+
+    command(
+        "mesh",
+        "describe a mesh, or write it",
+        "write the mesh to this file, such as disk.msh",
+        case="a TOML case file, or a mesh file",
+    )
+    return root

@@ -1,0 +1,92 @@
+"""Pictures of fields and of a run's history."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import FigureBase
+from matplotlib.tri import Triangulation
+
+from ..base.types import Array
+from ..compare.record import History
+from ..meshes import Mesh
+from ..model import Fields
+from . import style
+
+
+def field_panel(
+    figure: FigureBase, place: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
+) -> Any:
+    """A flat domain, or the wall of a solid one."""
+    points = fields.points
+    if points.shape[1] == 2:
+        axes = figure.add_subplot(place, aspect="equal")
+        image = axes.tripcolor(
+            Triangulation(*points.T, fields.cells), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
+        )
+        axes.set_frame_on(False)
+    else:
+        axes = figure.add_subplot(place, projection="3d")
+        wall = Mesh(points, np.sort(fields.cells, axis=1)).wall
+        image = axes.plot_trisurf(
+            *points.T, triangles=wall, cmap=colours, norm=norm, antialiased=False, rasterized=True
+        )
+        image.set_array(values[wall].mean(axis=1))
+        axes.set_box_aspect(np.ptp(points, axis=0), zoom=0.85)
+        axes.set_zlabel("$z$")
+    axes.locator_params(nbins=3)
+    axes.set(xlabel="$x$", ylabel="$y$")
+    axes.set_title(title, fontsize=10)
+    figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="min" if values.min() < norm.vmin else "neither")
+    return axes
+
+
+def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
+    """Negative density is pink, and the edge of a vacuum is a white line."""
+    rho, top = fields.rho, highest or float(fields.rho.max())
+    negative = rho.min() < -1e-9 * top
+    colours = matplotlib.colormaps["viridis"].with_extremes(under=style.NEGATIVE)
+    label = r"$\rho$ (pink: negative)" if negative else r"$\rho$"
+    axes = field_panel(
+        figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, Normalize(0, top)
+    )
+    if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
+        edge = [0.0 if negative else 0.01 * top]
+        axes.tricontour(Triangulation(*fields.points.T, fields.cells), rho, edge, colors="white", linewidths=0.8)
+
+
+def state_and_history(fields: Fields, history: History) -> style.Figure:
+    figure = style.figure(9, 7)
+    grid = figure.add_gridspec(2, 2, height_ratios=(3, 2))
+    density_panel(figure, grid[0, 0], fields, f"density at t = {fields.t:.5g}")
+    field_panel(
+        figure, grid[0, 1], fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
+    )
+    W, extremes = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+    W.plot(history.t, history.W_excess, color="black")
+    W.set(xlabel="$t$", ylabel=style.W_EXCESS)
+    extremes.plot(history.t, history.rho_max, color="black", label=r"$\rho_\max$")
+    extremes.plot(history.t, history.rho_min, color="black", linestyle="--", label=r"$\rho_\min$")
+    if history.rho_min.min() < 0:
+        extremes.fill_between(
+            history.t, np.minimum(history.rho_min, 0), color=style.NEGATIVE, linewidth=0, label="negative"
+        )
+    extremes.set(xlabel="$t$", ylabel=r"$\rho$")
+    extremes.legend(frameon=False)
+    return figure
+
+
+def spectrum(axes: Any, series: dict[str, tuple[str, dict[str, float]]]) -> None:
+    """Bars of |Q| by label, each with its colour."""
+    first = next(iter(series.values()))[1]
+    names = sorted(
+        sorted(first, key=lambda name: -abs(first[name]))[:12], key=lambda name: [*map(int, name.split(","))]
+    )
+    width = 0.8 / len(series)
+    for index, (label, (colour, Q)) in enumerate(series.items()):
+        places = np.arange(len(names)) + (index - (len(series) - 1) / 2) * width
+        axes.bar(places, [abs(Q[name]) for name in names], width, color=colour, label=label)
+    axes.set_xticks(range(len(names)), names)
+    axes.set(xlabel="mode $p, m$", ylabel="$|Q_{pm}|$", yscale="log")
+    axes.legend(frameon=False, fontsize=8)

@@ -1,0 +1,40 @@
+"""Which files each command writes, so that a clash is found before the work."""
+
+import json
+from pathlib import Path
+
+from .destination import require_free
+
+SWEEP_FILES = ("sweep.csv", "sweep.png")
+PICTURES = (".png", ".pdf", ".svg")
+
+_FIGURES = [f"figure{number}.{kind}" for number in (1, 2, 3) for kind in ("png", "pdf", "csv")]
+_FIGURE_DATA = ["figure1_minima.csv", *(f"figure2_{part}.csv" for part in ("converged", "modes", "density"))]
+_FILES = {
+    "validate": ["index.html", "report.json", "fem.vtu"],
+    "converge": ["index.html", *(f"convergence.{kind}" for kind in ("csv", "tex", "json", "pdf"))],
+    "paper": ["index.html", *_FIGURES, *_FIGURE_DATA, "claims.csv", "claims.json"],
+    "branch": ["branch.png", "branch.pdf", "branch.csv", "branch.json"],
+    "sweep": list(SWEEP_FILES),
+}
+
+
+def files_of(command: str, path: Path) -> list[Path]:
+    if command == "branch" and path.suffix.lower() in (*PICTURES, ".csv"):
+        return [path, path.with_suffix(".png" if path.suffix.lower() == ".csv" else ".csv")]
+    return [path / name for name in _FILES[command]] if command in _FILES else [path]
+
+
+def require_room(command: str, path: Path, force: bool) -> None:
+    require_free(files_of(command, path), force or (command == "validate" and _is_our_report(path)))
+
+
+def _is_our_report(folder: Path) -> bool:
+    """Both files must say so: another command may have been forced to put its page there."""
+    try:
+        page = folder / "index.html"
+        if page.exists() and b"<title>pks validation report</title>" not in page.read_bytes()[:1000]:
+            return False
+        return json.loads((folder / "report.json").read_bytes())["generator"] == "pks validate"
+    except (OSError, ValueError, KeyError, TypeError):
+        return False

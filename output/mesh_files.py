@@ -1,0 +1,122 @@
+"""Meshes and fields in other programs' formats."""
+
+import contextlib
+import io
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+
+import h5py
+import meshio
+import numpy as np
+
+from .. import meshes
+from ..base import InputError
+from ..base.types import Array
+from ..meshes import Mesh
+from ..meshes.write import to_meshio
+from ..model import Fields
+from .destination import replacing, write_text
+
+# Where meshio's choice for an extension is not what users mean. Left alone, it writes .msh for ANSYS.
+_WRITE_OPTIONS = {
+    ".msh": {"file_format": "gmsh22", "binary": False},
+    ".vtk": {"file_format": "vtk42", "binary": False},
+    ".xdmf": {"data_format": "XML"},
+    ".xmf": {"data_format": "XML"},
+}
+
+
+def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
+    """Curved if the format can hold that. meshio drops cells that a format lacks, so the file is read back."""
+    with replacing(path) as draft:
+        plain_name = draft.with_name(f"mesh{path.suffix.lower()}")
+        for curved in (True, False):
+            try:
+                with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+                    meshio.write(plain_name, to_meshio(mesh, curved), **_WRITE_OPTIONS.get(plain_name.suffix, {}))
+                if len(meshes.read(plain_name).cells) == len(mesh.cells) and len(list(draft.parent.iterdir())) == 1:
+                    os.replace(plain_name, draft)
+                    return [path]
+            except OSError:
+                raise
+            except Exception:  # meshio raises all sorts
+                continue
+        raise InputError(
+            f"this mesh cannot be written as '{path.name}'; .msh, .vtu, .vtk, .xdmf, .inp and .mesh can hold it"
+        )
+
+
+def _in_space(vectors: Array) -> Array:
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def _point_data(fields: Fields) -> dict[str, Array]:
+    return {"rho": fields.rho, "c": fields.c, "pressure": fields.pressure, "flux": _in_space(fields.flux)}
+
+
+def write_vtu(fields: Fields, path: Path) -> Path:
+    cells = [("triangle" if fields.points.shape[1] == 2 else "tetra", fields.cells)]
+    with replacing(path) as draft:
+        meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(_point_data(fields))), "vtu")
+    return path
+
+
+def companion(path: Path, ending: str) -> Path:
+    """A file or folder beside `path`. Readers trip on some characters in the names that one file gives for another."""
+    return path.with_name(re.sub(r"[^\w.+-]", "_", path.stem) + ending)
+
+
+def pvd_parts(path: Path, count: int) -> list[Path]:
+    return [companion(path, "_vtu") / f"{index:05d}.vtu" for index in range(count)]
+
+
+def write_pvd(series: Iterable[Fields], count: int, path: Path) -> None:
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for fields, part in zip(series, pvd_parts(path, count), strict=True):
+        write_vtu(fields, part)
+        ElementTree.SubElement(
+            collection, "DataSet", timestep=repr(fields.t), part="0", file=f"{part.parent.name}/{part.name}"
+        )
+    _write_xml(root, path)
+
+
+def write_xdmf(series: Iterable[Fields], path: Path) -> None:
+    """meshio's own time series would put its data in the current folder, and not beside `path`."""
+    heavy = companion(path, "_xdmf.h5")
+    root = ElementTree.Element("Xdmf", Version="3.0")
+    domain = ElementTree.SubElement(root, "Domain")
+    grids = ElementTree.SubElement(domain, "Grid", Name="run", GridType="Collection", CollectionType="Temporal")
+    with replacing(heavy) as draft, h5py.File(draft, "w") as file:
+
+        def add(parent: ElementTree.Element, tag: str, name: str, data: np.ndarray, **attributes: str) -> None:
+            if name not in file:
+                file[name] = data
+            item = ElementTree.SubElement(
+                ElementTree.SubElement(parent, tag, attributes),
+                "DataItem",
+                DataType="Float" if data.dtype.kind == "f" else "Int",
+                Precision=str(data.itemsize),
+                Dimensions=" ".join(map(str, data.shape)),
+                Format="HDF",
+            )
+            item.text = f"{heavy.name}:/{name}"
+
+        for index, fields in enumerate(series):
+            grid = ElementTree.SubElement(grids, "Grid", Name=f"snapshot {index}", GridType="Uniform")
+            ElementTree.SubElement(grid, "Time", Value=repr(fields.t))
+            shape = "Triangle" if fields.points.shape[1] == 2 else "Tetrahedron"
+            add(grid, "Topology", "cells", fields.cells, TopologyType=shape, NumberOfElements=str(len(fields.cells)))
+            add(grid, "Geometry", "points", _in_space(fields.points), GeometryType="XYZ")
+            for name, values in _point_data(fields).items():
+                kind = "Vector" if values.ndim == 2 else "Scalar"
+                add(grid, "Attribute", f"{name}/{index}", values, Name=name, AttributeType=kind, Center="Node")
+    _write_xml(root, path)
+
+
+def _write_xml(root: ElementTree.Element, path: Path) -> None:
+    ElementTree.indent(root)
+    write_text(path, '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n")

@@ -1,0 +1,26 @@
+"""Self-contained HTML pages."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..model import Case
+from ..model.case_file import case_as_toml
+from . import style
+from .destination import versions, write_text
+
+
+def figure_text(value: Any, digits: int = 6) -> str:
+    return "" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def write_page(folder: Path, command: str, case: Case, figures: Mapping[str, style.Figure], **content: Any) -> Path:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["figure"] = figure_text
+    pictures = {name: style.data_url(figure) for name, figure in figures.items()}
+    template = environment.get_template(f"{command}.html")
+    page = template.render(command=command, case=case_as_toml(case), versions=versions(), pictures=pictures, **content)
+    return write_text(folder / "index.html", page)

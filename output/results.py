@@ -1,0 +1,88 @@
+"""One way to plot and one way to save every result. Matplotlib is slow to import, so that waits until it is needed."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..base import InputError
+from ..compare import Branch, Convergence, Minimum, Run, Sweep, Threshold, Validation
+from ..compare.paper import Paper
+from ..meshes import Mesh
+from ..model import Fields
+from .folders import files_of, require_room
+from .mesh_files import write_mesh, write_vtu
+from .stored_run import StoredRun
+from .tables import write_columns, write_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COMMANDS = {Validation: "validate", Convergence: "converge", Paper: "paper", Branch: "branch", Sweep: "sweep"}
+
+
+def plot(result: Any) -> "Figure":
+    """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
+    from . import convergence_report, draw_branches, draw_fields, draw_paper, draw_validation, style, sweep_report
+
+    match result:
+        case Run() | StoredRun():
+            return draw_fields.state_and_history(result.fields(), result.history)
+        case Fields():
+            figure = style.figure(5.2, 4.4)
+            draw_fields.density_panel(figure, 111, result, f"t = {result.t:.5g}")
+            return figure
+        case Minimum():
+            figure = style.figure(6, 3.6)
+            draw_fields.spectrum(figure.subplots(), {result.method: (style.COLOURS["spectral"], result.Q)})
+            return figure
+        case Branch():
+            return draw_branches.bifurcation_diagram(
+                {result.method: result}, {}, result._trace.stations[0].problem.model.f0
+            )
+        case Validation():
+            return draw_validation.diagram(result._evidence)
+        case Convergence():
+            return convergence_report.draw(result)
+        case Paper():
+            return draw_paper.figure2(result.figure2)
+        case Sweep():
+            return sweep_report.draw(result)
+    raise InputError(f"there is no plot of a {type(result).__name__}")
+
+
+def save(result: Any, path: str | Path, *, force: bool = False) -> list[Path]:
+    """Write what the result's command writes with -o. `Fields` are written as VTU, and a `Run` as JSON."""
+    path, command = Path(path), _COMMANDS.get(type(result), "")
+    # A sweep's table is made anew from its store, so the store's own may be replaced.
+    require_room(command, path, force or (command == "sweep" and (path / "sweep.sqlite").exists()))
+    match result:
+        case Mesh():
+            return write_mesh(result, path)
+        case Fields():
+            return [write_vtu(result, path)]
+        case Run() | Minimum() | Threshold():
+            return [write_json(path, result)]
+        case Branch():
+            return [_branch_file(result, file) for file in files_of(command, path)]
+    from . import convergence_report, paper_report, sweep_report, validation_report
+
+    writers = {
+        "validate": validation_report,
+        "converge": convergence_report,
+        "paper": paper_report,
+        "sweep": sweep_report,
+    }
+    if command not in writers:
+        raise InputError(f"a {type(result).__name__} cannot be saved")
+    return writers[command].write(result, path)
+
+
+def _branch_file(result: Branch, path: Path) -> Path:
+    from . import style
+
+    match path.suffix.lower():
+        case ".csv":
+            return write_columns(path, dataclasses.asdict(result.diagram()))
+        case ".json":
+            return write_json(path, result)
+    return style.save(plot(result), path)

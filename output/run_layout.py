@@ -1,0 +1,129 @@
+"""Format 1 of a run file, and the way of writing it that survives a crash.
+
+HDF5 is not safe against a crash while its structure changes. So the structure is written once, with room for all
+that is to come, under another name, and renamed. From then on only plain numbers are written, straight to their
+places, and the counts in `saved` last. More room means a new copy, renamed over the old one.
+"""
+
+import contextlib
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..base.types import Array
+
+FORMAT = 1
+STATUSES = ("unfinished", "finished", "settled", "failed")
+_COPIED_AT_ONCE = 1 << 22
+
+
+@dataclass(frozen=True)
+class Saved:
+    rows: int = 0
+    snapshots: int = 0
+    checkpoint: int = 0
+    """Which of the two checkpoints goes with the last row. The other may be half written."""
+    status: int = 0
+
+
+class Layout:
+    """An open run file, whose growing datasets are written row by row."""
+
+    def __init__(
+        self, path: Path, attributes: Mapping[str, Any], fixed: Mapping[str, Any], rows: Mapping[str, tuple[int, ...]]
+    ) -> None:
+        """`fixed` holds the datasets that never change, and `rows` the shape of one row of each of the others."""
+        self.path, self._attributes, self._fixed, self._rows = path, attributes, fixed, rows
+        self.saved, self.room = Saved(), Saved()
+        self._file: Any = None
+        self._offsets: dict[str, int] = {}
+
+    def _length(self, name: str, counts: Saved) -> int:
+        return counts.rows if name == "diagnostics" else 2 if name == "checkpoints" else counts.snapshots
+
+    def _bytes(self, name: str, count: int) -> int:
+        return 8 * math.prod(self._rows[name]) * count
+
+    def rebuild(self, rows: int, snapshots: int, first: Mapping[str, Array] | None = None) -> None:
+        """Replace the file by one with this much room. It holds what was saved, or else the `first` row of some datasets."""
+        room, draft = Saved(rows, snapshots), self.path.with_name(f".{self.path.name}.part")
+        try:
+            self._try_the_disk(draft, room)
+            with h5py.File(draft, "w") as file:
+                offsets = self._create(file, room)
+            with draft.open("r+b") as target:
+                saved = Saved(rows=1) if first else self.saved
+                for name, values in (first or {}).items():
+                    _put(target, offsets[name], values)
+                if not first:
+                    self._copy_saved(target, offsets)
+                _commit(target, offsets["saved"], saved)
+            self.close()
+            os.replace(draft, self.path)
+        finally:
+            draft.unlink(missing_ok=True)
+        self.saved, self.room, self._offsets, self._file = saved, room, offsets, self.path.open("r+b")
+
+    def _try_the_disk(self, draft: Path, room: Saved) -> None:
+        """HDF5 does not recover from a failed write, so let a plain one fail first."""
+        structure = 100_000 + sum(np.asarray(data).nbytes for data in self._fixed.values())
+        with draft.open("wb") as file:
+            for _ in range(0, structure, 1 << 14):
+                file.write(bytes(1 << 14))
+            file.truncate(structure + sum(self._bytes(name, self._length(name, room)) for name in self._rows))
+
+    def _create(self, file: h5py.File, room: Saved) -> dict[str, int]:
+        file.attrs.update({"format": "pks-run", "format_version": FORMAT, **self._attributes})
+        for name, data in self._fixed.items():
+            file[name] = data
+        shapes = {"saved": (4,), **{name: (self._length(name, room), *shape) for name, shape in self._rows.items()}}
+        offsets = {}
+        for name, shape in shapes.items():
+            plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            offsets[name] = file.create_dataset(
+                name, shape, "<i8" if name == "saved" else "<f8", dcpl=plan
+            ).id.get_offset()
+        return offsets
+
+    def _copy_saved(self, target: Any, offsets: Mapping[str, int]) -> None:
+        with h5py.File(self.path, "r", locking=False) as source:
+            for name in self._rows:
+                dataset: Any = source[name]
+                count, step = self._length(name, self.saved), max(1, _COPIED_AT_ONCE // max(1, self._bytes(name, 1)))
+                for start in range(0, count if dataset.size else 0, step):
+                    _put(target, offsets[name] + self._bytes(name, start), dataset[start : min(count, start + step)])
+
+    def write(self, name: str, index: int, values: Array) -> None:
+        if np.size(values):
+            _put(self._file, self._offsets[name] + self._bytes(name, index), values)
+
+    def commit(self, saved: Saved) -> None:
+        _commit(self._file, self._offsets["saved"], saved)
+        self.saved = saved
+
+    def close(self) -> None:
+        if self._file:
+            with contextlib.suppress(OSError):  # what a full disk left unwritten was never counted
+                self._file.close()
+            self._file = None
+
+
+def _put(file: Any, offset: int, values: Array) -> None:
+    file.seek(offset)
+    file.write(np.ascontiguousarray(values, "<f8").tobytes())
+
+
+def _commit(file: Any, offset: int, saved: Saved) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+    file.seek(offset)
+    file.write(np.array([saved.rows, saved.snapshots, saved.checkpoint, saved.status], "<i8").tobytes())
+    file.flush()

@@ -1,0 +1,212 @@
+"""Streaming a run to its file."""
+
+import contextlib
+import json
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base import InputError, SolveError
+from ..base.types import Array, Progress, silent
+from ..compare import Problem, Run, RunFailed
+from ..compare.evolution import evolve, make_solver, summarise
+from ..compare.problem import as_problem
+from ..compare.projection import on_the_case_modes
+from ..meshes import Mesh
+from ..model import Case
+from ..model.case_file import flatten
+from ..model.solver import DIAGNOSTICS, Solver
+from .destination import require_free, versions
+from .run_layout import STATUSES, Layout, Saved
+from .stored_run import StoredRun, is_run_file, open_run
+
+_FIRST_ROWS = 4096
+_SECONDS_BETWEEN_SAVES = 0.5
+# Cutting off unused room means copying the file, which is not worth it above this size.
+_LARGEST_TRIMMED = 500_000_000
+
+
+def run_to_file(
+    case: Case | Problem | None,
+    path: str | Path,
+    method: str | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Run:
+    """`pks.compare.run`, saved as it goes. With `resume`, go on from the file; the case may then be None."""
+    path = Path(path)
+    if not is_run_file(path):
+        raise InputError(
+            f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
+        )
+    require_free([path], force or resume)
+    stored = open_run(path) if resume else None
+    if stored:
+        problem, solver = stored._solver(_case_to_resume(stored, case, method))
+        if stored.status == "settled" and problem.case.time.settle:
+            return summarise(problem, solver, stored._record(), "settled")
+    else:
+        problem = as_problem(case)
+        solver = make_solver(problem, method or "fem")
+    stops = [t for t in problem.case.time.snapshot_times if t >= solver.t and not (stored and t in stored.times)]
+    writer = _Writer(path, problem, solver, stored.method if stored else method or "fem")
+    try:
+        writer.begin(len(stops) + 1, stored._saved if stored else None)
+        return writer.follow(stops, stored, progress)
+    except OSError as error:
+        kept = (
+            f"It holds the run up to t = {open_run(path).t:.6g}; make room, then --resume"
+            if writer.begun or resume
+            else ""
+        )
+        raise SolveError(f"cannot write '{path}': {error.strerror or error}. {kept}".strip()) from None
+    finally:
+        writer.layout.close()
+
+
+def _case_to_resume(stored: StoredRun, given: Case | Problem | None, method: str | None) -> Case:
+    if method not in (None, stored.method):
+        raise InputError(f"'{stored.path}' was run by {stored.method}. To go on by {method}, start a new run --from it")
+    problem = stored.problem() if given is None else as_problem(given)
+    keys = flatten(json.loads(json.dumps(problem.case.as_dict())))
+    free = {"time.end", "time.snapshots", "time.settle", "domain.mesh"}
+    changed = [
+        key for key in sorted((keys.keys() | stored.keys.keys()) - free) if keys.get(key) != stored.keys.get(key)
+    ]
+    mesh, was_given = stored._mesh()
+    if was_given != (problem.given_mesh is not None) or (mesh and was_given and not _same_domain(mesh, problem)):
+        changed.append("domain.mesh")
+    if changed:
+        raise InputError(
+            f"'{stored.path}' was run with another {', '.join(changed)}. To change that, start a new run --from it"
+        )
+    if problem.case.time.end < stored.t:
+        raise InputError(f"'{stored.path}' has reached t = {stored.t:g}, past time.end = {problem.case.time.end:g}")
+    return problem.case
+
+
+def _same_domain(mesh: Mesh, problem: Problem) -> bool:
+    return bool(
+        np.isclose(mesh.volume, problem.volume, rtol=1e-9, atol=0)
+        and np.isclose(mesh.extent, problem.extent, rtol=0.02, atol=0)
+    )
+
+
+def _amplitudes(problem: Problem, solver: Solver) -> dict[str, float]:
+    projection = on_the_case_modes(problem, solver)
+    return projection.amplitudes if projection else {}
+
+
+class _Writer:
+    def __init__(self, path: Path, problem: Problem, solver: Solver, method: str) -> None:
+        self._problem, self._solver, self.begun = problem, solver, False
+        fields, Q = solver.fields(), _amplitudes(problem, solver)
+        mesh = problem.mesh if method == "fem" else problem.given_mesh
+        fixed: dict[str, Any] = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
+        if mesh:
+            fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
+        if mesh and mesh.curvature:
+            fixed |= {"mesh/curved_cells": mesh.curvature.cells, "mesh/offsets": mesh.curvature.offsets}
+        attributes = {
+            "method": method,
+            "case": json.dumps(problem.case.as_dict()),
+            "versions": json.dumps(versions()),
+            "columns": json.dumps(DIAGNOSTICS),
+            "modes": json.dumps(list(Q)),
+            "degree": problem.degree,
+            "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
+            "mesh_was_given": problem.given_mesh is not None,
+        }
+        rows = {f"snapshots/{name}": np.shape(values) for name, values in self._snapshot().items()}
+        rows = {"checkpoints": solver.checkpoint().shape, "diagnostics": (len(DIAGNOSTICS),), **rows}
+        self.layout = Layout(path, attributes, fixed, rows)
+        self._pending: list[Array] = []
+        self._snapshot_t, self._next_save = -1.0, 0.0
+
+    def _snapshot(self) -> dict[str, Any]:
+        fields, Q = self._solver.fields(), list(_amplitudes(self._problem, self._solver).values())
+        return {
+            "t": fields.t,
+            "rho": fields.rho,
+            "c": fields.c,
+            "pressure": fields.pressure,
+            "flux": fields.flux,
+            "Q": Q,
+        }
+
+    def begin(self, snapshots: int, saved: Saved | None) -> None:
+        layout, solver = self.layout, self._solver
+        layout.path.parent.mkdir(parents=True, exist_ok=True)
+        layout.saved = replace(saved, status=0) if saved else Saved()
+        first = None if saved else {"checkpoints": solver.checkpoint(), "diagnostics": solver.diagnostics()}
+        rows = _FIRST_ROWS
+        while True:
+            try:
+                layout.rebuild(layout.saved.rows + rows, layout.saved.snapshots + snapshots, first)
+                break
+            except OSError:
+                # The disk has no room for the whole run: keep as much of it as fits.
+                if snapshots == 1:
+                    raise
+                rows, snapshots = max(rows // 2, 256), snapshots // 2
+        self.begun = True
+
+    def follow(self, stops: list[float], stored: StoredRun | None, progress: Progress) -> Run:
+        self._snapshot_t = stored.times[-1] if stored and stored.times else -1.0
+        try:
+            run = evolve(self._problem, self._solver, stops, self, stored._record() if stored else None, progress)
+        except RunFailed:
+            self._finish("failed")
+            raise
+        except KeyboardInterrupt:
+            if self._pending and self._pending[-1][-1, 0] == self._solver.t:
+                self._save()
+            raise
+        self._finish(run.ending)
+        return run
+
+    def stepped(self, solver: Solver, rows: Array) -> None:
+        self._pending.append(rows)
+        if time.monotonic() > self._next_save:
+            self._save()
+
+    def reached(self, solver: Solver) -> None:
+        layout = self.layout
+        if solver.t == self._snapshot_t:
+            return
+        if layout.saved.snapshots == layout.room.snapshots:
+            self._save()
+            layout.rebuild(layout.room.rows, layout.room.snapshots * 3 // 2 + 1)
+        for name, values in self._snapshot().items():
+            layout.write(f"snapshots/{name}", layout.saved.snapshots, values)
+        self._save(snapshots=layout.saved.snapshots + 1)
+        self._snapshot_t = solver.t
+
+    def _save(self, **changes: int) -> None:
+        """The pending rows and the state that they lead to, counted together."""
+        layout, started = self.layout, time.monotonic()
+        # Taken first: if this is interrupted, the rows are not written twice.
+        pending, self._pending = self._pending, []
+        if pending:
+            rows, spare = np.vstack(pending), 1 - layout.saved.checkpoint
+            count = layout.saved.rows + len(rows)
+            if count > layout.room.rows:
+                layout.rebuild(3 * count, layout.room.snapshots)
+            layout.write("diagnostics", layout.saved.rows, rows)
+            layout.write("checkpoints", spare, self._solver.checkpoint())
+            changes |= {"rows": count, "checkpoint": spare}
+        layout.commit(replace(layout.saved, **changes))
+        self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))
+
+    def _finish(self, status: str) -> None:
+        layout = self.layout
+        self.reached(self._solver)
+        self._save(status=STATUSES.index(status))
+        if layout.path.stat().st_size < _LARGEST_TRIMMED:
+            with contextlib.suppress(OSError):
+                layout.rebuild(layout.saved.rows, layout.saved.snapshots)

@@ -1,0 +1,62 @@
+"""Initial states from files: a stored run, or a field in a mesh file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..base import InputError
+from ..base.files import require_file
+from ..base.types import Array
+from ..meshes import Mesh, simplex
+from ..meshes.convert import convert
+from ..meshes.locate import locate_inside
+from ..meshes.read import naming, read_source
+from ..model import Fields, Start
+from .stored_run import is_run_file, open_run
+
+
+def load_start(path: str | Path) -> Start:
+    """The last state of a run file, or the point data `rho` (and `c`, if it is there) of a mesh file. Mass is kept."""
+    path = Path(path)
+    require_file(path, "starting state")
+    if is_run_file(path):
+        stored = open_run(path)
+        if stored.keys["model.pressure"] == "custom":
+            return _from_fields(stored.fields())
+        _, solver = stored._solver(stored.problem().case)
+        return Start(solver.sample, solver.model.rho0, _negative_note(solver.extremes()[0]))
+    source = read_source(path)
+    with naming(path):
+        mesh, kept = convert(source)
+        data = {name.strip().lower(): np.asarray(values, float) for name, values in source.point_data.items()}
+        if "rho" not in data:
+            raise InputError(
+                f"it has no point data named rho, only {', '.join(map(repr, source.point_data)) or 'none'}"
+            )
+        found = {name: data[name].reshape(len(data[name]), -1) for name in ("rho", "c") if name in data}
+        if any(
+            values.shape != (len(source.points), 1) or not np.isfinite(values[kept]).all() for values in found.values()
+        ):
+            raise InputError("its rho and c must be one finite number for each point")
+        return _interpolated(mesh, found["rho"][kept, 0], found["c"][kept, 0] if "c" in found else None)
+
+
+def _from_fields(fields: Fields) -> Start:
+    return _interpolated(Mesh(fields.points, np.sort(fields.cells, axis=1)), fields.rho, fields.c)
+
+
+def _interpolated(mesh: Mesh, rho: Array, c: Array | None) -> Start:
+    def fields(points: Array) -> tuple[Array, Array | None]:
+        cells, reference = locate_inside(mesh, points)
+        weights, corners = simplex.barycentric(reference), mesh.cells[cells]
+        return (weights * rho[corners]).sum(axis=1), None if c is None else (weights * c[corners]).sum(axis=1)
+
+    mean = float(mesh.cell_volumes @ rho[mesh.cells].mean(axis=1) / mesh.volume)
+    if not mean > 0:
+        raise InputError("its rho has no mass")
+    return Start(fields, mean, _negative_note(float(rho.min())))
+
+
+def _negative_note(lowest: float) -> tuple[str, ...]:
+    note = f"the starting density goes down to {lowest:.3g}; FEM starts from its positive part, scaled to the same mass"
+    return (note,) if lowest < 0 else ()
