@@ -68,8 +68,8 @@ class Branch(Result):
     @cached_property
     def _diagram(self) -> Diagram:
         rows = []
-        stations = self._trace.stations
         with one_blas_thread():
+            stations = self._trace.filled_in()
             for station in stations:
                 measures, (lowest, highest) = station.measures(), station.extremes()
                 # The threshold and the fold are neutral; they are drawn as the ends of the unstable part.

@@ -1,5 +1,6 @@
 """Tracing a branch from the threshold, and finding its landmarks."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -77,6 +78,19 @@ class Trace:
     landmarks: dict[str, Station] = field(default_factory=dict)
     """Also "aggregate", the state at the case's f0, and "barrier", the unstable one at the f0 of coexistence."""
     complete: bool = False
+
+    def filled_in(self) -> list[Station]:
+        """With more stations where f0 changes quickly near the threshold, so that the branch draws as a curve."""
+        stations = self.stations[:1]
+        for before, after in itertools.pairwise(self.stations):
+            parts = math.ceil(abs(after.point.s - before.point.s) / max(0.004, 0.1 * abs(before.point.s)))
+            continuation = before.continuation
+            for part in range(1, min(parts, 6) if continuation is after.continuation else 0):
+                length = continuation.distance(before.point, after.point) * part / min(parts, 6)
+                with contextlib.suppress(SolveError):
+                    stations.append(Station(continuation, continuation.advance(before.point, length)))
+            stations.append(after)
+        return stations
 
 
 def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:

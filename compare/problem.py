@@ -16,7 +16,7 @@ from ..model import Case, Model, Start
 from .initial import start_of
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
-_DEFAULT_UNKNOWNS = {2: 12_000, 3: 8_000}
+_DEFAULT_UNKNOWNS = {2: 5_000, 3: 4_000}
 
 
 class Problem:
@@ -107,7 +107,7 @@ class Problem:
             return self.case.fem.size
         model, dimension = self.model, self.dimension
         wavenumber_squared = (model.f0 * model.chi0 / model.slope0 - model.g0) / model.nu0
-        wanted = self.degree / 3 / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
+        wanted = 0.4 * self.degree / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
         affordable = self.degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size, max(wanted, affordable))
 

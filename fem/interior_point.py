@@ -26,16 +26,19 @@ class _Direction:
     """The multiple of it at which ρ or z would first vanish."""
 
 
-def interior_point(equations: StepEquations, step: Step, guess: State, margin: float, tolerance: float) -> State | None:
-    """Starts with ρ z = Π'(ρ0) `margin`², which should exceed the guess's error. None if the method fails."""
+def interior_point(
+    equations: StepEquations, step: Step, guess: State, margins: tuple[float, float], tolerance: float
+) -> State | None:
+    """Takes ρ z from Π'(ρ0) margin² for the first margin, which should exceed the guess's error, to that for the
+    second. None if the method fails."""
+    margin = margins[0]
     space, law, model = equations.space, equations.law, equations.model
     held, slope0 = np.maximum(guess.rho, 1e-300), model.slope0
     lead = held - np.maximum(law.pressure(held) - space.values(guess.h), 0) / slope0
     larger = (np.abs(lead) + np.hypot(lead, 2 * margin)) / 2
     state = State(guess.h, guess.c, np.where(lead > 0, larger, margin**2 / larger))
     z = slope0 * margin**2 / state.rho
-    # W feels the gap in first order, so it ends at round-off whatever the tolerance.
-    final_gap = 1e-15 * slope0 * model.rho0**2 * space.volume
+    final_gap = slope0 * margins[1] ** 2 * space.volume
     for _ in range(_MOST_ITERATIONS):
         rho = state.rho
         equations.factorise(step, 1 / (law.slope(rho) + z / rho))

@@ -14,9 +14,9 @@ from .interior_point import interior_point
 from .newton import Newton
 from .space import Space
 
-# In a cell that the vacuum's edge cuts, the mobility is at least this share of the cell's highest density. That is
-# a change of second order in the mesh size, none at a steady state, and it halves the cost of a moving edge.
-_EDGE_MOBILITY = 0.02
+# Within a cell of a vacuum's edge the mobility is at least this share of the density nearby. Without it the edge
+# stalls at each cell's side. The change vanishes under refinement, and is none at a steady state.
+_EDGE_MOBILITY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Stepper:
             # for more than is left: the neighbours must be able to supply it.
             guess = now.h
             mobility = np.maximum(mobility, -past.rho / a)
-            mobility = np.maximum(mobility, _EDGE_MOBILITY * now.rho.max(axis=1, keepdims=True))
+            mobility = np.maximum(mobility, _EDGE_MOBILITY * self._highest_nearby(now.rho))
         step = Step(a, past.rho, past.c, mobility)
         if sources:
             rho_source, c_source = (source.reshape(mobility.shape) for source in sources)
@@ -95,9 +95,13 @@ class Stepper:
             self._newton_rest = min(2**self._newton_failures - 1, 8)
             self._newton_failures += 1
         moving = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
-        warm = max(3 * moving, 30 * tolerance, 1e-6 * self._model.rho0)
-        state = interior_point(self.equations, step, guess, warm, tolerance) if len(self._history) > 1 else None
-        return state or interior_point(self.equations, step, guess, self._model.rho0, tolerance)
+        rho0 = self._model.rho0
+        # W feels the gap in first order, so near a steady state it must shrink with the motion, down to round-off.
+        last = max(min(tolerance, 0.01 * moving), 3e-8 * rho0)
+        for first in [max(3 * moving, 30 * tolerance, 1e-6 * rho0), rho0][len(self._history) == 1 :]:
+            if state := interior_point(self.equations, step, guess, (first, last), tolerance):
+                return state
+        return None
 
     def accept(self, trial: Trial) -> None:
         self.state = trial.state
@@ -116,6 +120,12 @@ class Stepper:
         """Local means of ρ and values of c. Unlike ρ at a point, they stay smooth in time as a vacuum's edge passes."""
         means = self._hat_moments(state.rho) / self._hat_volumes
         return np.concatenate([means, state.c[: len(means)] / self._c_scale]) * self._probe_weights
+
+    def _highest_nearby(self, rho: Array) -> Array:
+        """The highest density in the cells round each vertex, interpolated between vertices."""
+        cells, at_vertices = self._space.mesh.cells, np.zeros(len(self._hat_volumes))
+        np.maximum.at(at_vertices, cells, rho.max(axis=1, keepdims=True))
+        return at_vertices[cells] @ self._hats.T
 
     def _hat_moments(self, f: Array) -> Array:
         return np.bincount(self._space.mesh.cells.ravel(), ((self._space.weights * f) @ self._hats).ravel())

@@ -26,6 +26,7 @@ def field_panel(
             Triangulation(*points.T, fields.cells), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
         )
         axes.set_frame_on(False)
+        axes.use_sticky_edges = False
     else:
         axes = figure.add_subplot(place, projection="3d")
         wall = Mesh(points, np.sort(fields.cells, axis=1)).wall
@@ -52,7 +53,7 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
         figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, Normalize(0, top)
     )
     if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
-        edge = [0.0 if negative else 0.01 * top]
+        edge = [0.0 if negative else 0.02 * top]
         axes.tricontour(Triangulation(*fields.points.T, fields.cells), rho, edge, colors="white", linewidths=0.8)
 
 
