@@ -127,7 +127,7 @@ def evolve(
 
 
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str) -> Run:
-    rho_min, rho_max = solver.extremes()
+    history, (rho_min, rho_max) = record.history(), solver.extremes()
     projection = on_the_case_modes(problem, solver)
     W_homogeneous = solver.model.W_homogeneous(solver.volume)
     # W may pass through zero, so its size is that of its larger part.
@@ -147,7 +147,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str) -> 
         W_rise_relative=float(record.W_rise / W_size) if W_size else 0.0,
         Q=projection.amplitudes if projection else None,
         missed_share=projection.missed_share if projection else None,
-        history=record.history(),
+        history=history,
         _W_size=W_size,
         _record=record,
         _solver=solver,

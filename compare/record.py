@@ -32,19 +32,29 @@ class Record:
         self.steps, self.first, self.last = 0, first, first
         self.lowest_density, self.mass_drift, self.W_rise = float(first[4]), 0.0, 0.0
         self.W_rise_while_positive = 0.0
-        self._kept, self._count, self._stride = [first[None]], 1, 1
+        self._kept, self._count, self._stride, self._W = [first[None]], 1, 1, first[1]
+        self._waiting: list[Array] = []
 
     def add(self, rows: Array) -> None:
-        if not len(rows):
+        """Single rows wait to be taken in together, which is cheaper. `history` takes in what is left."""
+        if len(rows):
+            self._waiting.append(rows)
+            self.last = rows[-1]
+        if len(rows) > 1 or len(self._waiting) >= 500:
+            self._take_in()
+
+    def _take_in(self) -> None:
+        if not self._waiting:
             return
+        rows, self._waiting = np.vstack(self._waiting), []
         _, W, _, mass, rho_min, _, _ = rows.T
-        rises = W - np.concatenate([self.last[1:2], W[:-1]])
+        rises = W - np.concatenate([[self._W], W[:-1]])
         self.W_rise = max(self.W_rise, float(rises.max()))
         self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
         self.mass_drift = max(self.mass_drift, float(np.abs(mass / self.first[3] - 1).max()))
         self.lowest_density = min(self.lowest_density, float(rho_min.min()))
         kept = rows[-(self.steps + 1) % self._stride :: self._stride]
-        self.steps, self.last = self.steps + len(rows), rows[-1]
+        self.steps, self._W = self.steps + len(rows), W[-1]
         if len(kept):
             self._kept.append(kept.copy())
             self._count += len(kept)
@@ -53,5 +63,6 @@ class Record:
             self._count = len(self._kept[0])
 
     def history(self) -> History:
+        self._take_in()
         rows = np.vstack([*self._kept, self.last] if self.steps % self._stride else self._kept)
         return History(**dict(zip(DIAGNOSTICS, rows.T, strict=True)))

@@ -1,7 +1,8 @@
 """scikit-fem's Lagrange elements, and their values at reference points."""
 
+import itertools
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import comb
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import skfem
 from skfem.refdom import RefTet, RefTri
 
-from ..base.types import Array
+from ..base.types import Array, Indices
 from ..meshes import simplex
 
 _SUPPLIED = {
@@ -53,6 +54,32 @@ class Tables:
     """(node, point)"""
     gradients: Array
     """(direction, node, point)"""
+
+    @cached_property
+    def pairs(self) -> tuple[Indices, Indices]:
+        """Of nodes i ≤ j: the local matrices are symmetric."""
+        return np.triu_indices(len(self.values))
+
+    @cached_property
+    def value_products(self) -> Array:
+        """(point, pair)"""
+        i, j = self.pairs
+        return (self.values[i] * self.values[j]).T.copy()
+
+    @cached_property
+    def gradient_products(self) -> dict[tuple[int, int], Array]:
+        """(point, pair) for each component a ≤ b of the symmetric metric."""
+        (i, j), gradients = self.pairs, self.gradients
+        return {
+            (a, b): (gradients[a, i] * gradients[b, j] + (a != b) * gradients[b, i] * gradients[a, j]).T.copy()
+            for a, b in itertools.combinations_with_replacement(range(len(gradients)), 2)
+        }
+
+    @cached_property
+    def fit(self) -> Array:
+        """(point, node): from values at the points to the nearest polynomial."""
+        weighted = self.values * self.weights
+        return np.linalg.solve(weighted @ self.values.T, weighted).T
 
 
 @cache

@@ -1,5 +1,7 @@
 """Past states, and the backward differentiation formulas on them."""
 
+import math
+
 import numpy as np
 
 from ..base.types import Array
@@ -37,24 +39,22 @@ class History:
 
     def combine(self, weights: list[list[float]], part: slice) -> Array:
         """A row for each list of weights, which apply to the latest vectors."""
-        matrix = np.zeros((len(weights), len(self)))
+        matrix = [[0.0] * len(self._slots) for _ in weights]
         for row, listed in zip(matrix, weights, strict=True):
-            row[self._slots[: len(listed)]] = listed
-        return matrix @ self._rows[: len(self), part]
+            for slot, weight in zip(self._slots, listed, strict=False):
+                row[slot] = weight
+        return np.array(matrix) @ self._rows[: len(self._slots), part]
 
 
-def extrapolation(ages: list[float]) -> list[float]:
-    """The weights that carry the polynomial through values of these ages to age zero."""
-    weights = []
-    for own in ages:
-        weight = 1.0
-        for other in ages:
-            if other != own:
-                weight *= other / (other - own)
-        weights.append(weight)
-    return weights
+def extrapolations(ages: list[float]) -> list[list[float]]:
+    """For each degree k, the weights that carry the polynomial through the latest k + 1 values to age zero."""
+    found = [[1.0]]
+    for count, newest in enumerate(ages[1:], 1):
+        weights = [weight * newest / (newest - own) for weight, own in zip(found[-1], ages[:count], strict=True)]
+        found.append([*weights, math.prod(other / (other - newest) for other in ages[:count])])
+    return found
 
 
-def backward_difference(ages: list[float]) -> tuple[float, list[float]]:
-    """(a, b) such that y' ≈ a y − Σ b y_past, of order len(ages)."""
-    return sum(1 / age for age in ages), [w / age for w, age in zip(extrapolation(ages), ages, strict=True)]
+def backward_difference(ages: list[float], extrapolation: list[float]) -> tuple[float, list[float]]:
+    """(a, b) such that y' ≈ a y − Σ b y_past, of order len(ages), from the extrapolation through the same values."""
+    return sum(1 / age for age in ages), [weight / age for weight, age in zip(extrapolation, ages, strict=True)]

@@ -43,7 +43,8 @@ class StepEquations:
     """The first two equations, and the latest factorisation of their Jacobian."""
 
     def __init__(self, space: Space, model: Model, c_scale: float) -> None:
-        self.space, self.model, self.law, self._c_scale = space, model, model.law, c_scale
+        self.space, self.model, self.law = space, model, model.law
+        self._c_weights = space.mass.diagonal() / c_scale**2
         self._system = step_system(space, model.chi0, model.f0)
         self.factored_a, self.compliance = math.inf, np.zeros_like(space.weights)
         self.factorisations = self.solves = 0
@@ -61,8 +62,8 @@ class StepEquations:
         space, model = self.space, self.model
         density = space.load(step.a * rho - step.past_rho) + space.diffusion(step.mobility, h - model.chi0 * c)
         attractant = (
-            space.mass @ ((step.a + model.g0) * c - step.past_c)
-            + model.nu0 * (space.stiffness @ c)
+            space.mass_times((step.a + model.g0) * c - step.past_c)
+            + model.nu0 * space.stiffness_times(c)
             - space.load(model.f0 * (rho - model.rho0) + step.c_source)
         )
         du, dc = self._system.solve(-np.array([density, attractant]))
@@ -71,7 +72,7 @@ class StepEquations:
 
     def size_of(self, d_rho: Array, dc: Array) -> float:
         """The root mean square of a change, in units of density."""
-        squares = self.space.integral(d_rho * d_rho) + dc @ (self.space.mass @ dc) / self._c_scale**2
+        squares = self.space.integral(d_rho * d_rho) + self._c_weights.dot(dc * dc)
         return math.sqrt(squares / self.space.volume) if squares >= 0 else math.nan
 
     def excess_mass(self, rho: Array) -> float:

@@ -11,8 +11,9 @@ from ..base import SolveError
 from ..base.types import Array, Operator
 from .space import Space
 
-# Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
-_DIRECT_STEPS = {2: 20_000, 3: 2_500}
+# Unknowns per field up to which LDLᵀ wins, by dimension; for steps, times the degree.
+# A constant matrix is factorised once and used often.
+_DIRECT_STEPS = {2: 3_000, 3: 300}
 _DIRECT_CONSTANT = {2: 300_000, 3: 20_000}
 
 
@@ -50,7 +51,7 @@ class StepSystem(Protocol):
 
 
 def step_system(space: Space, chi0: float, f0: float) -> StepSystem:
-    direct = space.size <= _DIRECT_STEPS[space.mesh.dimension]
+    direct = space.size <= _DIRECT_STEPS[space.mesh.dimension] * space.degree
     return DirectSystem(space, chi0, f0) if direct else MultigridSystem(space, chi0, f0)
 
 
@@ -97,29 +98,44 @@ class MultigridSystem:
         from .multigrid import VCycle, linear_embedding  # pyamg is slow to import
 
         self._space, self._chi0, self._f0 = space, chi0, f0
+        self._coarsened_a = np.inf
+        self._direct: DirectSystem | None = None
         embedding = linear_embedding(space)
         self._cycle_for = lambda entries: VCycle(space.matrix(entries), embedding)
 
     def update(self, a: float, S: Array, K: Array, A: Array) -> None:
+        if self._direct:
+            return self._direct.update(a, S, K, A)
+        self._entries = S, K, A
+        self._S, self._K, self._A = (self._space.matrix(entries).dot for entries in (S, K, A))
+        if 0.7 < a / self._coarsened_a < 1.4:
+            self._cycles[0].update(self._space.matrix(a * S + K))
+        else:
+            self._cycles = []  # frees the old ones first
+            self._cycles, self._coarsened_a = [self._cycle_for(a * S + K), self._cycle_for(A)], a
         self._a = a
-        self._S, self._K, self._A = map(self._space.matrix, (S, K, A))
-        self._cycles = []  # frees the old ones first
-        self._cycles = [self._cycle_for(a * S + K), self._cycle_for(A)]
 
     def solve(self, load: Array) -> Array:
+        if self._direct:
+            return self._direct.solve(load)
         # Both unknowns are pressures here, so that GMRES weighs them alike.
         chi0 = self._chi0 or 1.0
 
         def precondition(first: Array, second: Array) -> Array:
             h = self._cycles[0](first)
-            return np.concatenate([h, chi0 * self._cycles[1](second + self._f0 * (self._S @ h))])
+            return np.concatenate([h, chi0 * self._cycles[1](second + self._f0 * self._S(h))])
 
         def apply(vector: Array) -> Array:
             h, c = vector[: self._space.size], vector[self._space.size :] / chi0
-            stored = self._S @ h
-            return precondition(self._a * stored + self._K @ (h - self._chi0 * c), self._A @ c - self._f0 * stored)
+            stored = self._S(h)
+            return precondition(self._a * stored + self._K(h - self._chi0 * c), self._A(c) - self._f0 * stored)
 
         operator = LinearOperator((load.size, load.size), apply, dtype=float)
         solution, failed = gmres(operator, precondition(*load), rtol=1e-2, restart=30, maxiter=4)
+        if failed and self._space.size <= _DIRECT_CONSTANT[self._space.mesh.dimension]:
+            # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
+            self._direct = DirectSystem(self._space, self._chi0, self._f0)
+            self._direct.update(self._a, *self._entries)
+            return self._direct.solve(load)
         h, c = solution.reshape(2, -1) * (np.nan if failed else 1)
         return np.array([h - self._chi0 * c / chi0, c / chi0])

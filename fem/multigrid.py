@@ -4,6 +4,7 @@ import numpy as np
 import pyamg
 from pyamg.relaxation.relaxation import gauss_seidel
 from scipy import sparse
+from scipy.sparse.linalg import factorized
 
 from ..base.types import Array
 from ..meshes import simplex
@@ -26,27 +27,34 @@ class VCycle:
     """One symmetric cycle: an approximate inverse whose cost grows as the matrix does."""
 
     def __init__(self, matrix: sparse.csr_array, embedding: sparse.csr_array) -> None:
-        self._levels = []
-        if embedding.shape[0] > embedding.shape[1]:
-            restriction = embedding.T.tocsr()
-            self._levels.append((matrix, embedding, restriction))
-            matrix = restriction @ (matrix @ embedding)
-        # Gauss–Seidel with local weights: pyamg's default estimates a spectral radius from a random start.
+        self._transfers = [(embedding, embedding.T.tocsr())] if embedding.shape[0] > embedding.shape[1] else []
+        self._coarsen(matrix)
+        # Local weights: pyamg's default estimates a spectral radius from a random start.
         hierarchy = pyamg.smoothed_aggregation_solver(
-            matrix,
+            self._matrices[-1],
             strength=("symmetric", {"theta": 0.05}),
             smooth=("jacobi", {"weighting": "local"}),
             improve_candidates=None,
             max_coarse=300,
         )
-        *finer, coarsest = hierarchy.levels
-        self._levels += [(level.A.tocsr(), level.P.tocsr(), level.R.tocsr()) for level in finer]
-        self._coarsest = sparse.linalg.factorized(coarsest.A.tocsc())
+        self._transfers += [(level.P.tocsr(), level.R.tocsr()) for level in hierarchy.levels[:-1]]
+        self._matrices += [level.A.tocsr() for level in hierarchy.levels[1:]]
+        self._coarsest = factorized(self._matrices[-1].tocsc())
+
+    def update(self, matrix: sparse.csr_array) -> None:
+        """For a similar matrix, which keeps the coarse spaces."""
+        self._coarsen(matrix)
+        self._coarsest = factorized(self._matrices[-1].tocsc())
+
+    def _coarsen(self, matrix: sparse.csr_array) -> None:
+        self._matrices = [matrix]
+        for prolongation, restriction in self._transfers:
+            self._matrices.append(restriction @ (self._matrices[-1] @ prolongation))
 
     def __call__(self, load: Array, level: int = 0) -> Array:
-        if level == len(self._levels):
+        if level == len(self._transfers):
             return self._coarsest(load)
-        matrix, prolongation, restriction = self._levels[level]
+        matrix, (prolongation, restriction) = self._matrices[level], self._transfers[level]
         solution = np.zeros_like(load)
         gauss_seidel(matrix, solution, load, sweep="forward")
         solution += prolongation @ self(restriction @ (load - matrix @ solution), level + 1)

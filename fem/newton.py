@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from ..base.types import Array
 from .implicit import State, Step, StepEquations
 
-_MOST_FACTORISATIONS = 6
+_MOST_FACTORISATIONS = 14
 
 
 class Newton:
@@ -24,7 +26,7 @@ class Newton:
         stale, contraction, last_change = drift > 0.35, max(self._contraction, drift, 0.1), math.inf
         most_factorisations = equations.factorisations + _MOST_FACTORISATIONS
         for _ in range(25):
-            if fresh := stale or ((rho > 0) != (equations.compliance > 0)).any():
+            if fresh := stale or (self._may_empty(rho) and ((rho > 0) != (equations.compliance > 0)).any()):
                 if equations.factorisations == most_factorisations:
                     break
                 equations.factorise(step, self._law.compliance(rho))
@@ -46,6 +48,10 @@ class Newton:
             last_change = max(change, 1e-300) if share == 1 else math.inf
         equations.factored_a = math.inf
         return None
+
+    def _may_empty(self, rho: Array) -> bool:
+        """A quick test that spares a smooth solution the bookkeeping of a vacuum."""
+        return np.count_nonzero(rho) + np.count_nonzero(self._equations.compliance) < 2 * rho.size
 
     def _search(self, step: Step, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
         """How much of the Newton step to take, the density there, and its part from points that emptied or filled.
@@ -71,6 +77,8 @@ class Newton:
                 share = (low + high) / 2
                 moved = self._law.density(h + share * dh)
                 overshoot = space.integral((moved - rho - share * linear) * dh)
+        if not self._may_empty(moved):
+            return share, moved, 0.0
         switched = missed * ((moved > 0) != (compliance > 0))
         return share, moved, math.sqrt(space.integral(switched * switched) / space.volume)
 
@@ -80,7 +88,7 @@ class Newton:
         for _ in range(8):
             excess = self._equations.excess_mass(rho)
             if abs(excess) <= 1e-14 * mass:
-                break
+                return State(h + shift, c, rho)
             shift -= excess / self._space.integral(self._law.compliance(rho))
             rho = self._law.density(h_points + shift)
         return State(h + shift, c, rho) if abs(self._equations.excess_mass(rho)) <= 1e-13 * mass else None

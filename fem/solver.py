@@ -37,15 +37,17 @@ class Solver:
 
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
-        self.t = t
+        self.t, self._excess_energy = t, model.excess_energy
         order = settings.order or (2 if settings.dt else 5)
         floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else 1e-7 * settings.floor
         self.stepper = Stepper(self.space, model, state, order, floor)
+        # In three dimensions an affordable mesh is less accurate, and the steps need not outdo it.
+        tolerance = settings.tolerance or (1e-5 if self.space.mesh.dimension == 2 else 1e-4)
         fastest = max(model.diffusivity, model.nu0) * (np.pi / self.space.mesh.extent) ** 2 + model.g0
         self._control = (
             FixedControl(settings.dt, order)
             if settings.dt
-            else AdaptiveControl(math.sqrt(settings.tolerance) / fastest, settings.tolerance, order)
+            else AdaptiveControl(math.sqrt(tolerance) / fastest, tolerance, order)
         )
         self._W_scale = model.lam / model.D0 * model.rho0 * (model.diffusivity + abs(model.pressure0)) * self.volume
         self._row = self._diagnose(t, state, self._W_excess(state), math.nan)
@@ -81,18 +83,18 @@ class Solver:
         raise SolveError(f"no step from t = {self.t:.6g} succeeds, however short: {cause}")
 
     def _W_excess(self, state: State) -> float:
-        space, model, c = self.space, self.model, state.c
-        varying = c - c[0]
-        return model.W_excess(
-            space.integral(model.excess_energy(state.rho)),
-            space.integral((state.rho - model.rho0) * space.values(c)),
-            c @ (space.mass @ c),
-            varying @ (space.stiffness @ varying),
+        space, c = self.space, state.c
+        varying = c - c[0]  # a large mean would leave round-off in the gradient's term
+        return self.model.W_excess(
+            space.integral(self._excess_energy(state.rho)),
+            space.integral((state.rho - self.model.rho0) * space.values(c)),
+            c.dot(space.mass_times(c)),
+            varying.dot(space.stiffness_times(varying)),
         )
 
     def _dissipation(self, state: State, c_rate: Array) -> float:
         friction = self.space.gradient_squared(state.rho, state.h - self.model.chi0 * state.c)
-        return self.model.dissipation(c_rate @ (self.space.mass @ c_rate), friction)
+        return self.model.dissipation(c_rate.dot(self.space.mass_times(c_rate)), friction)
 
     def _diagnose(self, t: float, state: State, W: float, dissipation: float) -> Array:
         rho, excess = state.rho, state.rho - self.model.rho0
@@ -144,7 +146,7 @@ def _initial_state(space: Space, model: Model, start: Start) -> tuple[Model, Sta
     if not np.isfinite(pressure).all():
         raise InputError("the pressure is not finite at the initial density")
     excess_c = np.zeros(space.size) if c is None else _projection(space, c.reshape(rho.shape) - model.homogeneous_c())
-    return model, State(_projection(space, pressure), excess_c, rho)
+    return model, State(space.local_fit(pressure), excess_c, rho)
 
 
 def _projection(space: Space, f: Array) -> Array:

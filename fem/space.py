@@ -5,20 +5,28 @@ Functions of the space are vectors of nodal values. Everything else lives at qua
 
 from functools import cached_property
 from math import factorial
+from typing import Any
 
 import numpy as np
 import skfem
 from scipy import sparse
 
 from ..base import limits
-from ..base.types import Array, Indices
+from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from .element import lagrange_element, tables
+
+# Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
+_DENSE_PRODUCTS = 220
 
 
 def unknowns(mesh: Mesh, degree: int) -> float:
     """About how many nodes the space would have."""
     return len(mesh.cells) * degree**mesh.dimension / factorial(mesh.dimension)
+
+
+def _product_with(matrix: sparse.csr_array) -> Operator:
+    return matrix.toarray().dot if matrix.shape[0] <= _DENSE_PRODUCTS else matrix.dot
 
 
 class Space:
@@ -43,6 +51,10 @@ class Space:
         self._metric *= self.weights
         self.volume = float(self.weights.sum())
 
+    def local_fit(self, f: Array) -> Array:
+        """The mean of the cells' own least-squares fits to f: of the order of its projection, without a solve."""
+        return self._gather(f @ self.tables.fit) / np.bincount(self.dofs.ravel())
+
     @property
     def points(self) -> Array:
         """The quadrature points, as (cell × point, coordinate)."""
@@ -55,14 +67,14 @@ class Space:
         return nodes
 
     def values(self, u: Array) -> Array:
-        return u[self.dofs] @ self.tables.values
+        return u[self.dofs].dot(self.tables.values)
 
     def integral(self, f: Array) -> float:
         return float(np.vdot(self.weights, f))
 
     def load(self, f: Array) -> Array:
         """∫ f v"""
-        return self._gather((self.weights * f) @ self.tables.values.T)
+        return self._gather((self.weights * f).dot(self.tables.values.T))
 
     def diffusion(self, mobility: Array, u: Array) -> Array:
         """∫ mobility ∇u·∇v"""
@@ -77,11 +89,14 @@ class Space:
 
     def mass_entries(self, weight: Array | float = 1.0) -> Array:
         """∫ weight u v, as the entries of `matrix`."""
-        return self._assemble((self.weights * weight)[None], self._products[0])
+        return self._assemble((self.weights * weight) @ self.tables.value_products)
 
     def stiffness_entries(self, weight: Array | float = 1.0) -> Array:
         """∫ weight ∇u·∇v, as the entries of `matrix`."""
-        return self._assemble(self._metric[np.triu_indices(self.mesh.dimension)] * weight, self._products[1])
+        local: Any = 0
+        for (a, b), products in self.tables.gradient_products.items():
+            local += (self._metric[a, b] * weight) @ products
+        return self._assemble(local)
 
     def matrix(self, entries: Array) -> sparse.csr_array:
         columns, starts, _, _ = self._pattern
@@ -95,31 +110,25 @@ class Space:
     def stiffness(self) -> sparse.csr_array:
         return self.matrix(self.stiffness_entries())
 
+    @cached_property
+    def mass_times(self) -> Operator:
+        return _product_with(self.mass)
+
+    @cached_property
+    def stiffness_times(self) -> Operator:
+        return _product_with(self.stiffness)
+
     def _gather(self, local: Array) -> Array:
         return np.bincount(self.dofs.ravel(), local.ravel(), self.size)
 
-    def _assemble(self, coefficients: Array, products: Array) -> Array:
+    def _assemble(self, local: Array) -> Array:
         _, _, slots, mirror = self._pattern
-        local = coefficients[0] @ products[0]
-        for coefficient, product in zip(coefficients[1:], products[1:], strict=True):
-            local += coefficient @ product
         return np.bincount(slots, local.ravel())[mirror]
-
-    @cached_property
-    def _products(self) -> tuple[Array, Array]:
-        """Products of basis functions, and of their gradients, as (component, point, pair of nodes i ≤ j)."""
-        values, gradients = self.tables.values, self.tables.gradients
-        i, j = np.triu_indices(len(values))
-        mixed = [
-            gradients[a, i] * gradients[b, j] + (a != b) * gradients[b, i] * gradients[a, j]
-            for a, b in zip(*np.triu_indices(self.mesh.dimension), strict=True)
-        ]
-        return (values[i] * values[j]).T[None].copy(), np.array(mixed).transpose(0, 2, 1).copy()
 
     @cached_property
     def _pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
         """CSR columns and row starts; the place of each local entry in the upper triangle; and of each CSR entry."""
-        i, j = np.triu_indices(self.dofs.shape[1])
+        i, j = self.tables.pairs
         first, second = self.dofs[:, i], self.dofs[:, j]
         keys, slots = np.unique(np.minimum(first, second) * self.size + np.maximum(first, second), return_inverse=True)
         rows, columns = np.divmod(keys, self.size)

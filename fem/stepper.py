@@ -8,7 +8,7 @@ import numpy as np
 from ..base.types import Array
 from ..meshes import simplex
 from ..model import Model
-from .history import History, backward_difference, extrapolation
+from .history import History, backward_difference, extrapolations
 from .implicit import State, Step, StepEquations
 from .interior_point import interior_point
 from .newton import Newton
@@ -25,6 +25,7 @@ class Trial:
     state: State
     c_rate: Array
     probe: Array
+    deviation: float
     errors: dict[int, float]
     """Relative local error by order: the one used, and what its neighbours would have made."""
 
@@ -46,14 +47,11 @@ class Stepper:
         self._history = History(highest_order + 1, self._packed(state, probe))
         self._fields, self._probes = slice(0, -len(probe)), slice(-len(probe), None)
 
-    @property
-    def possible_order(self) -> int:
-        return max(1, len(self._history) - 1)
-
     def attempt(self, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None) -> Trial | None:
         ages = self._history.ages(dt)
-        a, past_weights = backward_difference(ages[:order])
-        past, predicted = self._history.combine([past_weights, extrapolation(ages[: order + 1])], self._fields)
+        predictors = extrapolations(ages[: order + 2])
+        a, past_weights = backward_difference(ages[:order], predictors[order - 1])
+        past, predicted = self._history.combine([past_weights, predictors[min(order, len(ages) - 1)]], self._fields)
         past, predicted = self._unpacked(past), self._unpacked(predicted)
         now = self.state
         mobility = np.maximum(np.maximum(predicted.rho, 0.5 * now.rho), self._floor)
@@ -74,13 +72,14 @@ class Stepper:
         if state is None:
             return None
         probe = self._probe(state)
-        allowed = max(self._size, self._deviation(state)) + 10 * noise / tolerance
+        deviation = self._deviation(state)
+        allowed = max(self._size, deviation) + 10 * noise / tolerance
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
-        guesses = self._history.combine([extrapolation(ages[: k + 1]) for k in orders], self._probes)
-        gaps = np.sqrt(((guesses - probe) ** 2).sum(axis=1)) / allowed
+        guesses = self._history.combine([predictors[k] for k in orders], self._probes)
+        gaps = [math.sqrt(gap.dot(gap)) / allowed for gap in guesses - probe]
         # The first step has no past to compare with: Euler's error is about the square of its relative change.
-        errors = {max(k, 1): float(gap * dt / ages[k] if k else gap**2) for k, gap in zip(orders, gaps, strict=True)}
-        return Trial(dt, state, a * state.c - past.c, probe, errors)
+        errors = {max(k, 1): gap * dt / ages[k] if k else gap**2 for k, gap in zip(orders, gaps, strict=True)}
+        return Trial(dt, state, a * state.c - past.c, probe, deviation, errors)
 
     def _solve(self, step: Step, guess: State, tolerance: float) -> State | None:
         """By Newton's method if it will; after each failure in a row it is left out for longer."""
@@ -105,7 +104,7 @@ class Stepper:
 
     def accept(self, trial: Trial) -> None:
         self.state = trial.state
-        self._size = self._deviation(trial.state)
+        self._size = trial.deviation
         self._history.push(trial.dt, self._packed(trial.state, trial.probe))
 
     def _deviation(self, state: State) -> float:

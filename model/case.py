@@ -96,7 +96,7 @@ class Time(Section):
 class FemSettings(Section):
     degree: Annotated[Whole, Field(ge=1, le=limits.DEGREE)] | None = None
     size: Positive | None = None
-    tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] = 1e-5
+    tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
     dt: Positive | None = None
     order: Annotated[Whole, Field(ge=1, le=5)] | None = None
     floor: Annotated[Positive, Field(ge=1e-10, le=0.01)] = 1e-5

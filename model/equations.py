@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from ..base import InputError
-from ..base.types import Array
+from ..base.types import Operator
 from .custom_pressure import CustomPressure
 from .pressure import Log, Power, PressureLaw, Virial
 from .section import NonNegative, Positive, Section
@@ -98,10 +98,12 @@ class Model(Section):
         energy = float(self.law.energy(np.array([self.rho0]))[0])
         return self.lam / self.D0 * volume * (energy - self.chi0 * self.rho0 * self.homogeneous_c() / 2)
 
-    def excess_energy(self, rho: Array) -> Array:
-        """D0 Ψ(ρ) less its tangent at ρ0. The tangent integrates to the homogeneous value."""
-        law, mean = self.law, np.array([self.rho0])
-        return law.energy(rho) - law.energy(mean) - law.pressure(mean) * (rho - self.rho0)
+    @property
+    def excess_energy(self) -> Operator:
+        """The function D0 Ψ(ρ) less its tangent at ρ0. The tangent integrates to the homogeneous value."""
+        energy, rho0, pressure0 = self.law.energy, self.rho0, self.pressure0
+        energy0 = float(energy(np.array([rho0]))[0])
+        return lambda rho: energy(rho) - energy0 - pressure0 * (rho - rho0)
 
     def W_excess(self, energy: Any, rho_c: Any, c_squared: Any, gradient_squared: Any) -> Any:
         """From the integrals of `excess_energy`, (ρ − ρ0) c, c² and |∇c|², with c the excess attractant."""

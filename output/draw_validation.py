@@ -68,8 +68,12 @@ def loops(evidence: Evidence) -> style.Figure:
                 history = run.run.history
                 in_time.plot(history.t, history.rho_max - history.rho_min, linestyle=line, color=colour, linewidth=1.2)
                 in_time.annotate(
-                        f"{run.f0:.5g}", (history.t[-1], run.A), (2, -2 if run.fate == "aggregate" else 6 if direction == "down" else -8), textcoords="offset points", fontsize=7
-                    )
+                    f"{run.f0:.5g}",
+                    (history.t[-1], run.A),
+                    (2, -2 if run.fate == "aggregate" else 6 if direction == "down" else -8),
+                    textcoords="offset points",
+                    fontsize=7,
+                )
         loop.set(xlabel="$f_0$", ylabel=style.ORDER_PARAMETER, title=f"{style.LABELS[method]}: where runs end")
         in_time.set(xlabel="$t$", title="the same runs in time, marked by $f_0$")
         in_time.margins(x=0.15, y=0.08)

@@ -14,9 +14,10 @@ from . import stiffness
 from .basis import basis_of
 from .galerkin import Galerkin
 from .grid import Grid
+from .marching import steps_for
 
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
-_BLOCK_VALUES = 40_000
+_BLOCK_VALUES = 14_000
 _STEPS_BETWEEN_REPORTS = 2000
 
 
@@ -111,7 +112,7 @@ class Solver:
         times = self.dt * np.arange(done + 1, done + count + 1)
         if abs(times[-1] - until) <= 1e-6 * self.dt:
             times[-1] = until
-        states = euler_steps(self.system, self.state, self.dt, count)
+        states = steps_for(self.system, self.dt)(self.state, count)
         parts = [slice(first, first + block) for first in range(0, count, block)]
         return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states[-1].copy()
 
@@ -165,37 +166,3 @@ _UNDEFINED = (
     "the spectral method cannot apply at t = {t:.6g}: the truncated density is negative, "
     "where this pressure law has no value. The finite-element method applies"
 )
-
-
-def euler_steps(system: Galerkin, state: Array, dt: float, count: int) -> Array:
-    """The next `count` states."""
-    states = np.empty((count, len(state)))
-    if system.grid.values.dense is None:
-        for row in states:
-            state = np.add(state, dt * system.rate(state), out=row)
-        return states
-
-    # With few modes the cost is in the calls, so a step is folded into two matrices with one pointwise stage between.
-    grid, size, rho0 = system.grid, system.basis.size, system.model.rho0
-    identity = np.eye(len(state))
-    Q, R, _ = system.split(identity)
-    to_grid = np.hstack([grid.values(Q), *(part(R) for part in grid.gradient)])
-    points = len(grid.r)
-    unit, zero = np.eye(points), np.zeros((points, points))
-    fluxes = [system.divergence(*given) for given in ((unit, [zero, zero]), (zero, [unit, zero]), (zero, [zero, unit]))]
-    from_grid = np.zeros((3 * points + len(state), len(state)))
-    from_grid[: 3 * points, :size] = dt * np.vstack(fluxes)
-    from_grid[3 * points :] = identity
-    from_grid[3 * points :, size:] += dt * system.attractant_rate(identity)
-    to_grid, from_grid = np.hstack([to_grid, identity]).T.copy(), from_grid.T.copy()
-    work = np.empty(len(to_grid))
-    rho, outward, around = work[: 3 * points].reshape(3, points)
-    offset, flux_potential = np.full(points, rho0), system.law.flux_potential
-    for row in states:
-        to_grid.dot(state, work)
-        rho += offset
-        outward *= rho
-        around *= rho
-        rho[:] = flux_potential(rho)
-        state = from_grid.dot(work, row)
-    return states

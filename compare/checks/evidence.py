@@ -135,7 +135,7 @@ class Evidence:
 
     def _follow(self, method: str, f0: float, nearness: float, aggregate: Run | None = None) -> Outcome:
         # Only the fate and the final state of most runs matter, and neither depends on the steps on the way.
-        loose = {} if f0 == self.top_f0 else {"fem.tolerance": max(self.problem.case.fem.tolerance, 2e-4)}
+        loose = {} if f0 == self.top_f0 else {"fem.tolerance": self.problem.case.fem.tolerance or 2e-4}
         outcome = hysteresis.follow(self.problem.updated(loose), method, f0, nearness, aggregate)
         self.runs.append(outcome.run)
         return outcome
