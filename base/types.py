@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+# Real, unless a docstring says complex. NumPy's stubs lose track of the dtype too often to name it.
+Array = NDArray[Any]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Operator = Callable[[Array], Array]

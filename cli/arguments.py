@@ -82,7 +82,7 @@ def parser() -> argparse.ArgumentParser:
         dest="start",
         type=Path,
         metavar="FILE",
-        help="start from the end of a stored run (whose case is then the default), or from the field rho of a mesh file",
+        help="start from a stored run (whose case is then the default), or from the field rho of a mesh file",
     )
 
     minimize = command("minimize", "minimise W over the Fourier-Bessel modes", "write the result to this JSON file")

@@ -150,7 +150,8 @@ def sweep(arguments: Namespace, progress: Progress) -> Answer:
     )
     failures = [row for row in result.rows if "error" in row]
     warn(f"{', '.join(f'{key}={row[key]}' for key in result.varied)} failed: {row['error']}" for row in failures[:5])
-    text = f"{len(result.rows)} points: {result.computed} computed now, {len(result.rows) - result.computed} stored already, {result.failed} failed"
+    stored = len(result.rows) - result.computed
+    text = f"{len(result.rows)} points: {result.computed} computed now, {stored} stored already, {result.failed} failed"
     return _answer(arguments, result, text, bool(failures))
 
 
@@ -159,11 +160,7 @@ def export(arguments: Namespace, progress: Progress) -> Answer:
 
     stored = output.open_run(arguments.run)
     if stored.status in ("unfinished", "failed"):
-        warn(
-            [
-                f"this run is {'unfinished' if stored.status == 'unfinished' else 'one that failed'}; it got to t = {stored.t:.6g}"
-            ]
-        )
+        warn([f"this run's status is '{stored.status}'; it got to t = {stored.t:.6g}"])
     files = output.export(stored, arguments.output, time=arguments.time, force=arguments.force, progress=progress)
     return Answer({"files": plain(files)}, f"Wrote {_listed(files)}")
 

@@ -14,7 +14,7 @@ from ..base.types import Array, Mask, Progress, silent
 from ..model import Case
 from .continuation import Continuation
 from .estimates import from_refinement, require_tolerance
-from .landmarks import Station, Trace, at_f0, find, trace
+from .landmarks import FOLD_PRECISION, Station, Trace, at_f0, find, trace
 from .levels import steady_levels
 from .problem import Problem, as_problem
 from .result import Estimate, Result
@@ -149,7 +149,12 @@ class _Refinement:
             self._values["rho_max"].append(station.extremes()[1])
 
     def _estimate(self, name: str) -> Estimate | None:
-        return from_refinement(self._values[name], self._scales.get(name)) if self._values[name] else None
+        if not self._values[name]:
+            return None
+        estimate = from_refinement(self._values[name], self._scales.get(name))
+        # A value at one point converges more unevenly than an integral.
+        error = 2 * estimate.error if name == "rho_max" else estimate.error
+        return Estimate(estimate.value, error + (name == "fold") * FOLD_PRECISION**2 * estimate.value)
 
     def unmet(self) -> dict[str, float]:
         """The relative errors that are still too large. The barrier follows coexistence, and asks for no level."""

@@ -67,16 +67,16 @@ class Continuation:
             yield (point := following)
             length = min(longest(point), length * min(2.0, max(0.7, 0.15 / (bend + 1e-9))))
 
-    def advance(self, point: Point, length: float, guess: Array | None = None) -> Point:
-        """The point of the branch that lies `length` along the tangent."""
+    def advance(self, point: Point, length: float, guess: Array | None = None, slack: float = 1e-10) -> Point:
+        """The point of the branch that lies `length` along the tangent. `slack` is the error allowed in its own."""
         normal = self._metric * point.tangent
         y = point.y + length * point.tangent if guess is None else guess
-        y, linear = self._correct(y, normal, normal @ point.y + length)
+        y, linear = self._correct(y, normal, float(normal @ point.y) + length)
         along = point.tangent / (normal @ point.tangent)
         bordered = _bordered(linear, normal)
         defect = -bordered(along)
         defect[-1] = 0
-        return Point(y, self._unit(along + self._krylov(bordered, defect, 1e-10)))
+        return Point(y, self._unit(along + self._krylov(bordered, defect, slack)))
 
     def at_parameter(self, near: Point, s: float) -> Point:
         """The point at exactly this s."""
@@ -87,8 +87,13 @@ class Continuation:
     def distance(self, start: Point, end: Point) -> float:
         return float(self._metric @ (start.tangent * (end.y - start.y)))
 
-    def locate(self, start: Point, test: Callable[[Point], float], step: float, precision: float) -> Point:
-        """Where `test` rises through zero, searching from `start` in steps that grow from `step`."""
+    def locate(
+        self, start: Point, test: Callable[[Point], float], step: float, precision: float, slack: float = 1e-3
+    ) -> Point:
+        """Where `test` rises through zero, searching from `start` in steps that grow from `step`.
+
+        `precision` is a length along the branch, and `slack` is that of `advance`.
+        """
         found: dict[float, tuple[float, Point]] = {}
 
         def value(length: float) -> float:
@@ -98,7 +103,7 @@ class Continuation:
                     nearest = min(found, key=lambda known: abs(known - length))
                     near = found[nearest][1]
                     guess = near.y + near.tangent * (length - nearest) / (self._metric @ (near.tangent * start.tangent))
-                point = self.advance(start, length, guess)
+                point = self.advance(start, length, guess, slack)
                 found[length] = test(point), point
             return found[length][0]
 
@@ -134,7 +139,7 @@ class Continuation:
         raise SolveError("Newton's method did not find the steady state")
 
     def _krylov(self, operator: Operator, load: Array, tolerance: float) -> Array:
-        """GMRES in the problem's own norm. SciPy's has only the Euclidean one, and costs more than the operator here."""
+        """GMRES in the problem's own norm. SciPy's has only the Euclidean one, and costs more than the operator."""
         size = math.sqrt(self._metric @ load**2)
         if size <= tolerance:
             return np.zeros_like(load)

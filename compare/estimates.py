@@ -13,7 +13,7 @@ def from_refinement(values: Sequence[float], scale: float | None = None) -> Esti
     """The last value, with a bound on its error that does not trust any order of convergence.
 
     A free boundary makes errors change sign, so two levels can agree by accident. The bound is therefore the larger
-    of twice the last change and half the one before. If the changes shrink slowly, their tail is summed too.
+    of 2.5 times the last change and 0.75 times the one before. If they shrink slowly, their tail is summed too.
     `scale` is the size to which round-off is relative, if not the value's own.
     """
     last = values[-1]
@@ -21,7 +21,7 @@ def from_refinement(values: Sequence[float], scale: float | None = None) -> Esti
     if len(values) < 3:
         return Estimate(last, 4 * abs(last - values[0]) + floor if len(values) == 2 else math.inf)
     latest, earlier = values[-1] - values[-2], values[-2] - values[-3]
-    bound = max(2 * abs(latest), abs(earlier) / 2)
+    bound = max(2.5 * abs(latest), 0.75 * abs(earlier))
     if latest * earlier > 0:
         ratio = min(latest / earlier, 0.7)
         bound = max(bound, 3 * abs(latest) * ratio / (1 - ratio))

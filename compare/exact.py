@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -52,7 +53,7 @@ def growth_rate_error(rings: int, degree: int, **settings: float) -> float:
 
 
 def manufactured_error(rings: int, degree: int, **settings: float) -> float:
-    """The relative L² error of ρ at t = 1, with the sources that make ρ = 1 + A(t) φ11 and c = 2.26 + B(t) φ21 exact."""
+    """The relative L² error of ρ at t = 1, with sources that make ρ = 1 + A(t) φ11 and c = 2.26 + B(t) φ21."""
     model, basis = Model(), basis_of(3, 1)
     first, second = (np.eye(basis.size)[basis.index(p, 1)] for p in (1, 2))
     k1, k2 = bessel.zero(1, 1) ** 2, bessel.zero(2, 1) ** 2
@@ -98,16 +99,16 @@ def barenblatt_error(rings: int, degree: int, **settings: float) -> float:
 
 
 def radial_bump(model: Model) -> Callable[[Array], tuple[Array, Array]]:
-    """The steady aggregate at the centre for κ = 0 (Chen, Kong and Wang, arXiv:1911.02193): J0 inside, I0 and K0 outside."""
+    """The steady central aggregate for κ = 0 (Chen, Kong and Wang, arXiv:1911.02193): J0 inside, I0, K0 outside."""
     q = math.sqrt(model.g0 / model.nu0)
     omega = math.sqrt(model.f0 * model.chi0 / (model.D0 * model.nu0) - q**2)
 
-    def outside(r: Array | float) -> tuple[Array, Array]:
+    def outside(r: Any) -> tuple[Any, Any]:
         """The attractant that has no flux through the wall, and its slope."""
         i1, k1 = special.i1(q), special.k1(q)
         return special.i0(q * r) * k1 + special.k0(q * r) * i1, q * (special.i1(q * r) * k1 - special.k1(q * r) * i1)
 
-    def inside(r: Array | float, edge: float) -> Array:
+    def inside(r: Any, edge: float) -> Any:
         return model.D0 / model.chi0 * special.j0(omega * r) - model.f0 / model.g0 * special.j0(omega * edge)
 
     def mismatch(edge: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..spectral.stiff import BudgetedSolver
 from .evolution import Observer, Run, RunFailed, evolve, make_solver
 from .problem import Problem
 
-# Euler's scheme is used for this many steps of a run, at P = M = 3. A longer run is finished implicitly.
+# Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
+# dearer ones. A longer run goes on implicitly.
 EULER_BUDGET = 200_000
 
 
@@ -55,8 +57,9 @@ def attempt(
         return failure.run, str(failure)
 
 
-def complete(problem: Problem, method: str, end: float, **options: object) -> Run:
-    run, failure = attempt(problem, method, end, **options)  # pyright: ignore[reportArgumentType]
+def complete(problem: Problem, method: str, end: float, **options: Any) -> Run:
+    """As `attempt`, but a failure is raised."""
+    run, failure = attempt(problem, method, end, **options)
     if failure:
         raise RunFailed(failure, run)
     return run
@@ -66,7 +69,7 @@ def _solver(problem: Problem, method: str, budget: float) -> Solver:
     if method != "spectral":
         return make_solver(problem, method)
     case, disk = problem.case, problem.require_disk(method)
-    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5)
+    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (1 if case.model.pressure == "virial" else 4)
     return BudgetedSolver(case.model, disk, problem.start, case.spectral, budget / cost)
 
 

@@ -10,10 +10,12 @@ from ..base import SolveError
 from ..model.steady import Measures, SteadyProblem
 from .continuation import Continuation, Point
 
-# A slope ds/d(arclength) below this is round-off: the branch is vertical, as at κ = 0.
+# An s closer to zero than this is round-off: the branch is vertical, as at κ = 0.
 _VERTICAL = 1e-9
 _LEAST_END, _FARTHEST_ONSET = math.log(1.06), math.log(30)
 _MOST_POINTS = 400
+FOLD_PRECISION = 1e-4
+"""In arclength. The relative error that it leaves in f0 is under its square."""
 # A sharpening aggregate is followed on at most this many levels.
 _TRACING_LEVELS = 5
 
@@ -53,9 +55,10 @@ def indicator(name: str, problem: SteadyProblem, point: Point) -> float:
 
 
 def find(name: str, continuation: Continuation, start: Point, step: float) -> Station:
-    # f0 is flat at a fold, so its place along the branch hardly matters.
-    precision = 1e-5 if name == "fold" else 1e-9
-    point = continuation.locate(start, lambda point: indicator(name, continuation.problem, point), step, precision)
+    # Only the fold needs the tangent. And f0 is flat there, so its place along the branch hardly matters.
+    precision, slack = (FOLD_PRECISION, 1e-9) if name == "fold" else (1e-9, 1e-4)
+    problem = continuation.problem
+    point = continuation.locate(start, lambda point: indicator(name, problem, point), step, precision, slack)
     return Station(continuation, point)
 
 
@@ -94,7 +97,7 @@ class Trace:
 
 
 def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:
-    """Follow the branch past its landmarks and the model's f0. When the aggregate gets too sharp, take a finer level."""
+    """Follow the branch past its landmarks and the model's f0. A sharpening aggregate moves to finer levels."""
     continuation, result = Continuation(first), Trace()
     point = continuation.origin()
     result.stations.append(Station(continuation, point))
@@ -122,7 +125,7 @@ def _extend(result: Trace, continuation: Continuation, point: Point) -> None:
     for following in continuation.follow(point, longest):
         if not problem.measure(following.x, following.s).resolved or len(result.stations) >= _MOST_POINTS:
             return
-        falling = any(station.point.slope < -_VERTICAL for station in result.stations)
+        falling = any(station.point.s < -_VERTICAL for station in result.stations)
         open_ = {"vacuum_onset": has_vacuum, "fold": falling, "coexistence": "fold" in found}
         passed = []
         for name in open_:

@@ -19,7 +19,7 @@ METHODS = ("fem", "pointwise", "spectral")
 
 # Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
 _MOST_UNKNOWNS = {2: 70_000, 3: 16_000}
-_CUTOFFS = (12, 16, 21, 28, 37, 49, 65, 86, 114)
+_CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
 
 
 def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:

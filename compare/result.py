@@ -77,6 +77,8 @@ def _text(value: Any) -> str:
             items = [*(f"[{key}] {_text(value[key])}" for key in largest), "…"]
         return "  ".join(items)
     if isinstance(value, list | tuple):
-        is_short = all(isinstance(item, str) for item in value) or (len(value) < 3 and isinstance(value[0], float))
+        is_short = all(isinstance(item, str) for item in value) or (
+            len(value) < 3 and all(type(x) is float for x in value)
+        )
         return "; ".join(map(_text, value)) if is_short else f"{len(value)} entries"
     return "none" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -41,8 +41,6 @@ class Validation(Result):
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
     _evidence: Evidence = field(repr=False)
-    _complete: bool = field(repr=False)
-    """False if a solve failed, so that some of the evidence does not exist."""
 
     @property
     def verdict(self) -> str:
@@ -59,7 +57,7 @@ def validate(case: Case | Problem | None = None, *, progress: Progress = silent)
     problem = as_problem(case)
     if problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
-    evidence, checks, complete = Evidence(problem), [], True
+    evidence, checks = Evidence(problem), []
     with one_blas_thread():
         first = evidence.threshold.threshold
         for done, (name, stage) in enumerate(_STAGES.items()):
@@ -68,7 +66,7 @@ def validate(case: Case | Problem | None = None, *, progress: Progress = silent)
                 checks += stage(evidence)
             except SolveError as error:
                 checks.append(Check(name, False, "a solution", reason=f"The solve failed: {error}."))
-                complete = False
+        complete = evidence.is_complete
         return Validation(
             passed=all(check.passed is not False for check in checks),
             checks=checks,
@@ -77,5 +75,4 @@ def validate(case: Case | Problem | None = None, *, progress: Progress = silent)
             disk_radius=problem.disk.radius if problem.disk else None,
             dissolution={method: bracket(runs) for method, runs in evidence.outcomes.items()} if complete else {},
             _evidence=evidence,
-            _complete=complete,
         )

@@ -14,7 +14,8 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
     if space.size < count + 3:
         raise InputError("the mesh has too few nodes for an eigenproblem; lower fem.size")
     # Scaled to a domain of unit size, as ARPACK's tolerance has an absolute floor.
-    mass, stiffness = space.mass / space.volume, space.stiffness * (space.mesh.extent**2 / space.volume)
+    mass = space.matrix(space.mass.data / space.volume)
+    stiffness = space.matrix(space.stiffness.data * (space.mesh.extent**2 / space.volume))
     solve = inverse(space, space.matrix(stiffness.data + mass.data))
     shares = mass @ np.ones(space.size)
 
@@ -28,6 +29,6 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
         _, modes = eigsh(stiffness, count, mass, sigma=-1.0, OPinv=operator, v0=start, tol=1e-10)
     except ArpackError as error:
         raise SolveError(f"the eigenproblem did not converge: {error}") from error
-    values = np.array([mode @ (stiffness @ mode) / (mode @ (mass @ mode)) for mode in modes.T])
+    values = (modes * (stiffness @ modes)).sum(axis=0) / (modes * (mass @ modes)).sum(axis=0)
     order = np.argsort(values)
     return values[order] / space.mesh.extent**2, modes.T[order]

@@ -74,7 +74,7 @@ class DirectSystem:
             )
         )
         self._source = numbered.data
-        self._matrix = numbered.astype(float)
+        self._matrix: Any = numbered.astype(float)
         self._factors: Any = None
         self._row_scales = np.ones((2, 1))
 
@@ -82,12 +82,17 @@ class DirectSystem:
         scale = self._row_scales[1, 0] = -a * self._chi0 / self._f0 if self._f0 else 1.0
         blocks = [a * S + K, a * self._chi0 * S, scale * (A - self._f0 * self._chi0 * S)]
         self._matrix.data = np.concatenate(blocks)[self._source]
-        if self._factors is None:
-            self._factors = qdldl.Solver(self._matrix, upper=True)
-        else:
-            self._factors.update(self._matrix, upper=True)
+        try:
+            if self._factors is None:
+                self._factors = qdldl.Solver(self._matrix, upper=True)
+            else:
+                self._factors.update(self._matrix, upper=True)
+        except RuntimeError:  # a pivot was exactly zero
+            self._factors = None
 
     def solve(self, load: Array) -> Array:
+        if self._factors is None:
+            return np.full_like(load, np.nan)
         return self._factors.solve((self._row_scales * load).ravel()).reshape(2, -1)
 
 

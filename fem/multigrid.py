@@ -32,7 +32,7 @@ class VCycle:
         # Local weights: pyamg's default estimates a spectral radius from a random start.
         hierarchy = pyamg.smoothed_aggregation_solver(
             self._matrices[-1],
-            strength=("symmetric", {"theta": 0.05}),
+            strength=("symmetric", {"theta": 0.05}),  # pyright: ignore[reportArgumentType]
             smooth=("jacobi", {"weighting": "local"}),
             improve_candidates=None,
             max_coarse=300,

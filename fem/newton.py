@@ -1,4 +1,4 @@
-"""Newton's method for a step, with ρ = Π⁻¹(h) where that exists and 0 elsewhere. Fast while few points empty or fill."""
+"""Newton's method for a step, with ρ = Π⁻¹(h) or else 0. It is fast while few points empty or fill."""
 
 import math
 
@@ -16,6 +16,8 @@ class Newton:
     def __init__(self, equations: StepEquations) -> None:
         self._equations, self._space, self._law = equations, equations.space, equations.law
         self._contraction = 1.0
+        # A pressure that is flat at ρ = 0 would otherwise drown the other entries of the matrix.
+        self._most_compliance = 1e8 / equations.model.slope0
 
     def solve(self, step: Step, h: Array, c: Array, tolerance: float) -> State | None:
         """From the guess (h, c), to a root-mean-square error of `tolerance` in ρ. None if that fails."""
@@ -29,7 +31,7 @@ class Newton:
             if fresh := stale or (self._may_empty(rho) and ((rho > 0) != (equations.compliance > 0)).any()):
                 if equations.factorisations == most_factorisations:
                     break
-                equations.factorise(step, self._law.compliance(rho))
+                equations.factorise(step, np.minimum(self._law.compliance(rho), self._most_compliance))
             dh, dc = equations.correction(step, h, c, rho)
             dh_points = space.values(dh)
             share, moved, switched = self._search(step, h_points, rho, dh_points, dh - equations.model.chi0 * dc)
@@ -51,7 +53,7 @@ class Newton:
 
     def _may_empty(self, rho: Array) -> bool:
         """A quick test that spares a smooth solution the bookkeeping of a vacuum."""
-        return np.count_nonzero(rho) + np.count_nonzero(self._equations.compliance) < 2 * rho.size
+        return bool(np.count_nonzero(rho) + np.count_nonzero(self._equations.compliance) < 2 * rho.size)
 
     def _search(self, step: Step, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
         """How much of the Newton step to take, the density there, and its part from points that emptied or filled.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import skfem
 from scipy import sparse
+from skfem.assembly import Dofs
 
 from ..base import limits
 from ..base.types import Array, Indices, Operator
@@ -41,7 +42,7 @@ class Space:
         topology = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(
             mesh.points.T.copy(), mesh.cells.T.copy(), validate=False
         )
-        numbering = skfem.assembly.Dofs(topology, lagrange_element(dimension, degree))
+        numbering = Dofs(topology, lagrange_element(dimension, degree))
         self.dofs: Indices = np.ascontiguousarray(numbering.element_dofs.T, dtype=np.intp)
         self.size = int(numbering.N)
         jacobian = mesh.jacobian(self.tables.points)

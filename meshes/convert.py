@@ -103,7 +103,9 @@ def _merge_duplicates(points: Array, used: Indices, blocks: _Blocks, notes: list
     gaps, nearest = KDTree(points[used]).query(points[used], k=list(range(1, min(len(used), 4) + 1)))
     nearest = np.asarray(nearest)
     close = gaps <= np.minimum(reach[:, None], reach[nearest])
-    links = sparse.coo_array((np.ones(close.sum()), (np.nonzero(close)[0], nearest[close])), shape=(len(used),) * 2)
+    links = sparse.coo_array(
+        (np.ones(close.sum()), (np.nonzero(close)[0], nearest[close])), shape=(len(used), len(used))
+    )
     places, label = connected_components(links, directed=False)
     if places < len(used):
         notes.append(f"merged {len(used) - places} duplicated point(s)")
@@ -127,7 +129,7 @@ def _simplices(name: str, cells: Indices, points: Array, order: int, notes: list
     local = np.take_along_axis(local, np.argsort(np.take_along_axis(vertices[:, None], local, axis=2)), axis=2)
     simplices = np.take_along_axis(vertices[:, None], local, axis=2)
     # A quadrilateral or hexahedron with a repeated vertex is how some programs write a triangle or wedge.
-    proper = (np.diff(simplices, axis=2) > 0).all(axis=2)
+    proper = np.asarray((np.diff(simplices, axis=2) > 0).all(axis=2))
     proper |= ~proper.any(axis=1, keepdims=True)
     if len(corners) > dimension + 1:
         notes.append(f"split {len(cells)} {name} cell(s) into {'triangles' if dimension == 2 else 'tetrahedra'}")

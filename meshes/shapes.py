@@ -88,5 +88,5 @@ def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
         share = (1 + weights[between, j] - weights[between, i]) / 2
         gap = start * np.exp(1j * share * np.angle(end / start)) - (start + share * (end - start))
         bend[np.ix_(arcs, between)] += gap * weights[between, i] * weights[between, j] / (share * (1 - share))
-    offsets = np.stack([bend.real, bend.imag, 0 * bend.real][: mesh.dimension], axis=-1)
+    offsets = np.stack([np.real(bend), np.imag(bend), np.zeros(bend.shape)][: mesh.dimension], axis=-1)
     return Mesh(mesh.points, mesh.cells, Curvature(order, curved, offsets))

@@ -21,7 +21,7 @@ def lattice(dimension: int, order: int) -> Indices:
     """Barycentric coordinates, times `order`, of the equispaced nodes: vertices first, then edges, faces, interior."""
     reference = RefTri if dimension == 2 else RefTet
     edges = (reference.edges if dimension == 3 else None) or []
-    entities = [*([vertex] for vertex in range(dimension + 1)), *edges, *reference.facets, range(dimension + 1)]
+    entities = [*([vertex] for vertex in range(dimension + 1)), *edges, *(reference.facets or []), range(dimension + 1)]
     rows = []
     for entity in entities:
         for tail in itertools.product(range(1, order), repeat=len(entity) - 1):

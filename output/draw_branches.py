@@ -1,5 +1,6 @@
 """The bifurcation diagram."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: 
     """Stable solid, unstable dashed."""
     values, stable = getattr(diagram, quantity), diagram.stable[1:]
     changes = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)]
-    for start, end in zip(changes, changes[1:], strict=False):
+    for start, end in itertools.pairwise(changes):
         line = "-" if stable[start] else (0, (5 / width, 3.5 / width))
         axes.plot(diagram.f0[start : end + 1], values[start : end + 1], color=colour, linestyle=line, linewidth=width)
     axes.plot([], [], color=colour, linewidth=width, label=label)

@@ -15,6 +15,10 @@ from ..model import Fields
 from . import style
 
 
+def _triangulation(fields: Fields) -> Triangulation:
+    return Triangulation(fields.points[:, 0], fields.points[:, 1], fields.cells)
+
+
 def field_panel(
     figure: FigureBase, place: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
 ) -> Any:
@@ -23,7 +27,7 @@ def field_panel(
     if points.shape[1] == 2:
         axes = figure.add_subplot(place, aspect="equal")
         image = axes.tripcolor(
-            Triangulation(*points.T, fields.cells), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
+            _triangulation(fields), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
         )
         axes.set_frame_on(False)
         axes.use_sticky_edges = False
@@ -54,7 +58,7 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
     )
     if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
         edge = [0.0 if negative else 0.02 * top]
-        axes.tricontour(Triangulation(*fields.points.T, fields.cells), rho, edge, colors="white", linewidths=0.8)
+        axes.tricontour(_triangulation(fields), rho, edge, colors="white", linewidths=0.8)
 
 
 def state_and_history(fields: Fields, history: History) -> style.Figure:

@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import AsinhNorm
 
 from ..compare.paper.figures import Figure2, Figure3, Landscape
 from . import style
@@ -20,7 +21,7 @@ def figure1(panels: list[Landscape]) -> style.Figure:
     for axes, letter, panel in zip(figure.subplots(2, 2).flat, "abcd", panels, strict=True):
         # W along R11 is a hundred times smaller than along R21, and it is what the figure is about.
         fine = max(abs(panel.W.min()), abs(panel.W[0]).max()) / 3
-        norm = matplotlib.colors.AsinhNorm(fine, panel.W.min(), panel.W.max())
+        norm = AsinhNorm(fine, panel.W.min(), panel.W.max())
         levels = norm.inverse(np.linspace(0, 1, 25))
         image = axes.contourf(panel.R11, panel.R21, panel.W, levels, norm=norm, cmap="viridis")
         image.set_edgecolor("face")
@@ -47,7 +48,7 @@ def figure1(panels: list[Landscape]) -> style.Figure:
 
 def figure2(data: Figure2) -> style.Figure:
     figure = style.figure(10, 6.6)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(4, 3))[:, 0]
     looks = {
         "from noise": ("descent from noise", "^", style.COLOURS["spectral"], "white"),
         "from an aggregate": ("descent from an aggregate", "v", style.COLOURS["spectral"], style.COLOURS["spectral"]),

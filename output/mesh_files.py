@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import h5py
@@ -58,7 +59,7 @@ def _point_data(fields: Fields) -> dict[str, Array]:
 
 
 def write_vtu(fields: Fields, path: Path) -> Path:
-    cells = [("triangle" if fields.points.shape[1] == 2 else "tetra", fields.cells)]
+    cells: list[Any] = [("triangle" if fields.points.shape[1] == 2 else "tetra", fields.cells)]
     with replacing(path) as draft:
         meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(_point_data(fields))), "vtu")
     return path

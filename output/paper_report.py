@@ -25,7 +25,7 @@ def write(result: Paper, folder: Path) -> list[Path]:
         write_csv(
             folder / "claims.csv",
             [field.name for field in dataclasses.fields(Claim)],
-            map(dataclasses.astuple, result.claims),
+            (dataclasses.astuple(claim) for claim in result.claims),
         ),
         write_json(folder / "claims.json", result),
     ]

@@ -51,7 +51,7 @@ class Layout:
         return 8 * math.prod(self._rows[name]) * count
 
     def rebuild(self, rows: int, snapshots: int, first: Mapping[str, Array] | None = None) -> None:
-        """Replace the file by one with this much room. It holds what was saved, or else the `first` row of some datasets."""
+        """Replace the file by one with this much room, holding what was saved or else the `first` rows."""
         room, draft = Saved(rows, snapshots), self.path.with_name(f".{self.path.name}.part")
         try:
             self._try_the_disk(draft, room)

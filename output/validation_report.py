@@ -23,7 +23,7 @@ def write(result: Validation, folder: Path) -> list[Path]:
     }
     files = [write_json(folder / "report.json", data)]
     (folder / "fem.vtu").unlink(missing_ok=True)  # it must not outlive the report that it belongs to
-    if result._complete:
+    if evidence.is_complete:
         drawers = {"diagram": draw_validation.diagram, "densities": draw_validation.densities}
         drawers |= {"loops": draw_validation.loops, "W": draw_validation.W_in_time}
         drawers |= {"modes": draw_validation.modes} if evidence.disk else {}

@@ -80,7 +80,7 @@ class Basis:
 
     def rotated(self, coefficients: Array, angle: float) -> Array:
         turned = self.complex_form(coefficients) * np.exp(1j * angle * np.arange(self.P))[:, None]
-        return np.where(self._row_is_sine[:, None], turned[self._row_p].imag, turned[self._row_p].real).ravel()
+        return np.where(self._row_is_sine[:, None], np.imag(turned)[self._row_p], np.real(turned)[self._row_p]).ravel()
 
     def amplitudes(self, coefficients: Array) -> dict[str, float]:
         """Q["p,m"]. With p = 0 there is no angle to absorb a sign, so those keep theirs."""

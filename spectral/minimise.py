@@ -43,7 +43,11 @@ class Landscape:
         return np.maximum(self._rho0 + self._to_grid.dot(R), self.least_density)
 
     def W_excess(self, R: Array) -> float:
-        return float(self.system.W_excess(self.system.stationary(self.z * R), self._density(R)))
+        """Continued along its tangent where the density is below its least, as a minimiser's trial may have it."""
+        system, rho = self.system, self._density(R)
+        beyond = system.grid.shares * (self._rho0 + self._to_grid.dot(R) - rho)
+        tangent = system.model.lam / system.model.D0 * system.volume * beyond @ (self._pressure(rho) - self._pressure0)
+        return float(system.W_excess(system.stationary(self.z * R), rho) + tangent)
 
     def gradient(self, R: Array) -> Array:
         return self._from_grid.dot(self._pressure(self._density(R)) - self._pressure0) - self._attraction * R
@@ -65,14 +69,14 @@ def constrained(landscape: Landscape, R: Array) -> Array:
     scales = np.sqrt(W_scale / landscape.repulsion)
 
     def solve(R: Array, rows: Array) -> Array:
-        scaled_rows = rows * scales
+
         result = optimize.minimize(
             lambda x: landscape.W_excess(x * scales) / W_scale,
             R / scales,
             jac=lambda x: landscape.gradient(x * scales) * scales / W_scale,
             method="SLSQP",
-            constraints={"type": "ineq", "fun": lambda x: 1 + scaled_rows @ x, "jac": lambda x: scaled_rows},
-            options={"maxiter": 3000, "ftol": 1e-15},
+            constraints=optimize.LinearConstraint(rows * scales, -1, np.inf),
+            options={"maxiter": 3000, "ftol": 1e-14},
         )
         # Status 8 is a line search that round-off has ended.
         if result.status not in (0, 8):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def implicit_steps(
     from scipy.integrate import BDF  # slow to import, and most runs never need it
 
     model, size = system.model, system.basis.size
-    scale = model.rho0 * np.append(np.ones(size), np.full(size + 1, model.f0 / system.damping.min() or 1.0))
+    scale: Any = model.rho0 * np.append(np.ones(size), np.full(size + 1, model.f0 / system.damping.min() or 1.0))
     with np.errstate(all="ignore"):
         stepper = BDF(
             lambda _, y: system.rate(y),

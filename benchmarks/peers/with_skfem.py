@@ -1,4 +1,4 @@
-"""A plain scikit-fem loop: Galerkin in (rho, c), BDF2, with the density's forms assembled and factorised at each step."""
+"""A plain scikit-fem loop: Galerkin in (rho, c), BDF2, assembled and factorised at each step."""
 
 import numpy as np
 import skfem

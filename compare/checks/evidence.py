@@ -58,8 +58,14 @@ class Evidence:
     def __init__(self, problem: Problem) -> None:
         self.given, self.disk = problem, problem.disk
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
+        self.truncation_failure: str | None = None
         self.runs: list[Run] = []
         """Every run so far, for the checks that hold at every step."""
+
+    @property
+    def is_complete(self) -> bool:
+        """False if a solve failed, so that something that the report shows was never computed."""
+        return {"branches", "outcomes", "smooth_runs"} <= vars(self).keys()
 
     @cached_property
     def threshold(self) -> Threshold:
@@ -96,18 +102,17 @@ class Evidence:
 
     @cached_property
     def branches(self) -> dict[str, Branch]:
-        # On a user's mesh corners may make the last digit dear, and no check needs it.
+        # Corners, or a law with a steep edge, make the last digits dear, and no check needs them.
+        tolerance = 1e-3 if not self.disk else 5e-5 if self.given.model.pressure == "virial" else 3e-4
         problem = experiments.from_noise(self.given, self.top_f0)
-        found = {"fem": branch(problem, "fem", 1e-5 if self.disk else 1e-3)}
+        found = {"fem": branch(problem, "fem", tolerance)}
         if self.disk:
-            found["pointwise"] = branch(problem, "pointwise", 3e-5)
+            found["pointwise"] = branch(problem, "pointwise", tolerance)
             try:
                 found["spectral"] = branch(problem, "spectral")
             except SolveError as error:
                 self.truncation_failure = str(error)
         return found
-
-    truncation_failure: str | None = None
 
     @cached_property
     def run_trace(self) -> Trace:
@@ -164,7 +169,7 @@ class Evidence:
         return outcomes + [self._follow(method, f0, nearness, aggregate) for f0, nearness in descent]
 
     def _aggregate(self, method: str) -> Run | None:
-        """What the runs down start from. Off a disk, noise may find another corner than the branch, so they start on it."""
+        """The start of the runs down. Off a disk, noise may find another corner, so it is the branch's own state."""
         station = self.run_trace.landmarks.get("aggregate")
         if self.disk or station is None:
             return self.top[method].run if self.top[method].fate == "aggregate" else None

@@ -69,7 +69,7 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
         passed,
         f"it dissolves at the fold, f0 = {limit:.6g}" if window else f"no hysteresis: it dissolves at f0 = {limit:.6g}",
         {method: f"between {found[0]:.6g} and {found[1]:.6g}" if found and passed else _listed(runs) or "no aggregate"},
-        reason="Runs on either side must part ways. Rest counts only if it is ten times slower than a passage would be.",
+        reason="Runs on either side must part ways. Rest means ten times slower than a passage would be.",
     )
 
 
@@ -93,7 +93,7 @@ def runs_against_branches(evidence: Evidence) -> list[Check]:
                 {method: ", ".join(f"{value:.5g}" for value in stepped)},
                 float(np.abs(stepped / steady - 1).max()),
                 0.01,
-                "Runs stop a little short of rest, and on a mesh the aggregate sits at another angle than the branch's.",
+                "Runs stop a little short of rest, and on a mesh the aggregate may sit at another angle.",
             )
         )
     return checks

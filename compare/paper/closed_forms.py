@@ -16,7 +16,9 @@ def z(model: Model, radius: float, p: int, m: int) -> float:
 
 def triple_integral(*modes: tuple[int, int]) -> float:
     """∫ x J J J dx over [0, 1]. The paper's I112 is that of (1, 1), (1, 1) and (2, 1)."""
-    return integrate.quad(lambda x: x * np.prod([bessel.radial(p, m, x) for p, m in modes]), 0, 1, epsabs=1e-13)[0]
+    return integrate.quad(
+        lambda x: x * np.prod([bessel.radial(p, m, np.array(x)) for p, m in modes]), 0, 1, epsabs=1e-13
+    )[0]
 
 
 def _quadratic_term(model: Model, radius: float, p: int, m: int) -> float:

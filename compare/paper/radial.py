@@ -83,7 +83,7 @@ def radial_symmetry(setting: Setting) -> list[Claim]:
             printed,
             full,
             abs(printed / full - 1) < 0.02,
-            f"R02/R01². The size is right and the sign is minus; minimising the paper's own Eq. (D1) gives {two_mode:.4g}.",
+            f"R02/R01². Its size is right, and its sign is minus: minimising Eq. (D1) gives {two_mode:.4g}.",
         ),
         _instability(setting),
     ]

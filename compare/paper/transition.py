@@ -64,9 +64,10 @@ def smaller_gamma(setting: Setting) -> list[Claim]:
         Claim(
             "a smaller γ gives consistent results",
             "consistent",
-            f"W_excess = {usual.W_excess:.4g} and A = {usual.A:.4g}; with γ/π, {smaller.W_excess:.4g} and {smaller.A:.4g}",
+            f"W_excess = {usual.W_excess:.4g} and A = {usual.A:.4g}; "
+            f"with γ/π, {smaller.W_excess:.4g} and {smaller.A:.4g}",
             abs(smaller.W_excess / usual.W_excess - 1) < 0.05 and abs(smaller.A / usual.A - 1) < 0.05,
-            f"Taken as equal to 5%. Both jam on the constraint, above the minimum over these modes, {best.W_excess:.5g}.",
+            f"Taken as equal to 5%. Both jam on the constraint, above the true minimum, {best.W_excess:.5g}.",
         ),
         Claim(
             "slip: whether the descent is on W or on W/V",
