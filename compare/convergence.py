@@ -58,6 +58,7 @@ def converge(
 class _CaseStudies:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._end = problem, problem.case.time.end
+        self._size = problem.size_for(3)
         self._known: dict[object, Run] = {}
         self.notes: list[str] = []
 
@@ -98,7 +99,7 @@ class _CaseStudies:
     @cached_property
     def _coarse_mesh(self) -> Mesh:
         problem = self._problem
-        return problem.mesh if problem.given_mesh else problem.shape_mesh(2 * problem.size)
+        return problem.mesh if problem.given_mesh else problem.shape_mesh(2 * self._size)
 
     def _values(self, name: str, runs: Iterator[Callable[[], Run]]) -> list[float | None]:
         """A level that fails is None: a coarse mesh may not hold the aggregate, nor a few modes."""
@@ -143,7 +144,7 @@ class _CaseStudies:
         problem = self._problem
         if problem.given_mesh or problem.dimension == 3:
             return refined(self._coarse_mesh, 2**count)
-        return problem.shape_mesh(2 * problem.size / 2**count)
+        return problem.shape_mesh(2 * self._size / 2**count)
 
     def mesh_size(self, degree: int) -> Study:
         size = float(self._coarse_mesh.edge_lengths().mean())
@@ -154,8 +155,8 @@ class _CaseStudies:
         )
 
     def degree(self) -> Study:
-        degrees = range(1, 6)
-        levels = ((self._problem.mesh, degree) for degree in degrees)
+        degrees, flat = range(1, 6), self._problem.dimension == 2 and not self._problem.given_mesh
+        levels = ((self._halved(1) if flat else self._problem.mesh, degree) for degree in degrees)
         return self._refinements("degree", "1/degree", [1 / degree for degree in degrees], levels, None)
 
     def time_step(self) -> Study:
@@ -182,7 +183,7 @@ class _CaseStudies:
         if problem.given_mesh or problem.dimension == 3:
             levels = ((problem.mesh, degree) for degree in range(problem.degree, problem.degree + 4))
         else:
-            levels = ((problem.shape_mesh(problem.size / 1.45**k), max(problem.degree, 3)) for k in range(4))
+            levels = ((problem.shape_mesh(self._size / 1.45**k), max(problem.degree, 3)) for k in range(4))
         values = [
             self._run(mesh, degree, tolerance=self._tolerance).W_excess for mesh, degree in self._affordable(levels)
         ]

@@ -17,6 +17,8 @@ from .initial import start_of
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
 _DEFAULT_UNKNOWNS = {2: 5_000, 3: 4_000}
+# Low degrees need finer meshes for the same accuracy. By dimension and degree.
+_FINER = {(2, 1): 8, (2, 2): 1.5, (3, 1): 3}
 
 
 class Problem:
@@ -100,16 +102,19 @@ class Problem:
             return max(domain.width, domain.height) / 8
         return domain.radius / 4 if domain.shape == "disk" else max(domain.radius / 3, domain.height / 12)
 
-    @cached_property
+    @property
     def size(self) -> float:
-        """fem.size, or else an edge length that resolves the shortest wave that grows."""
+        return self.size_for(self.degree)
+
+    def size_for(self, degree: int) -> float:
+        """fem.size, or else an edge length that resolves the domain and the shortest wave that grows."""
         if self.case.fem.size:
             return self.case.fem.size
         model, dimension = self.model, self.dimension
         wavenumber_squared = (model.f0 * model.chi0 / model.slope0 - model.g0) / model.nu0
-        wanted = 0.4 * self.degree / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
-        affordable = self.degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
-        return min(self.coarsest_size, max(wanted, affordable))
+        wanted = 0.4 * degree / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
+        affordable = degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
+        return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
     def shape_mesh(self, size: float) -> Mesh:
         domain = self.case.domain

@@ -74,6 +74,9 @@ def _read_keys(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"case file '{path}' is not valid TOML: {error}{_hint(text, str(error))}") from None
     mesh = keys.get("domain.mesh")
+    # A disk is the default, so a file may well name it beside a mesh.
+    if mesh is not None and str(keys.pop("domain.shape", "disk")).lower() != "disk":
+        raise InputError(f"{path}: domain.shape and domain.mesh are both given; keep one")
     if isinstance(mesh, str) and mesh.isprintable():
         as_written = path.parent / mesh
         keys["domain.mesh"] = str(as_written if os.path.exists(as_written) else path.parent / mesh.replace("\\", "/"))

@@ -8,17 +8,7 @@ from ..base import InputError
 from ..base.types import Array
 from .pressure import PressureLaw
 
-
-def _tanh_sinh_rule() -> tuple[Array, Array]:
-    """Points and weights on (0, 1) that cope with ρⁿ and ln ρ at zero."""
-    spacing = 0.125
-    steps = np.arange(-28, 26) * spacing
-    stretched = np.pi * np.sinh(steps)
-    points = 1 / (1 + np.exp(-stretched))
-    return points, spacing * np.pi * np.cosh(steps) * points / (1 + np.exp(stretched))
-
-
-_POINTS, _WEIGHTS = _tanh_sinh_rule()
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class CustomPressure(PressureLaw):
@@ -43,6 +33,9 @@ class CustomPressure(PressureLaw):
         if len(first) < 3:
             raise InputError("the pressure function must increase with the density")
         self._densities = densities[first]
+        self._knots = np.concatenate([[0.0], densities[:end]])
+        with np.errstate(over="ignore"):
+            self._energies = np.concatenate([[0.0], np.cumsum(self._integral(self._knots[:-1], self._knots[1:]))])
         self.highest_density = float(self._densities[-1])
 
     def pressure(self, rho: Array) -> Array:
@@ -62,11 +55,15 @@ class CustomPressure(PressureLaw):
             return np.where((rho > 0) & (slope > 0), 1 / slope, 0.0)
 
     def energy(self, rho: Array) -> Array:
-        occupied = np.where(rho == 0, self._densities[0], rho)
-        mean = np.zeros_like(rho)
-        for point, weight in zip(_POINTS, _WEIGHTS, strict=True):
-            mean += weight * self.pressure(point * occupied)
-        return rho * mean
+        """From the table up to the nearest density below, and by Gauss's rule from there."""
+        below = np.maximum(np.searchsorted(self._knots, rho) - 1, 0)
+        return self._energies[below] + self._integral(self._knots[below], rho)
+
+    def _integral(self, low: Array, high: Array) -> Array:
+        half = (high - low) / 2
+        inside = (low + half)[..., None] + half[..., None] * _ROOTS
+        with np.errstate(invalid="ignore"):
+            return np.where(half == 0, 0.0, half * (self.pressure(inside) @ _WEIGHTS))
 
     def density(self, h: Array) -> Array:
         above = np.clip(np.searchsorted(self._pressures, h), 1, len(self._pressures) - 1)

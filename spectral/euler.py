@@ -68,7 +68,9 @@ class Solver:
         return row
 
     def advance(self, until: float) -> Array:
-        limits.require_at_most(until / self.dt, limits.FIXED_STEPS, "the number of Euler steps", "Lower time.end.")
+        limits.require_at_most(
+            until / self.dt, limits.FIXED_STEPS, "the number of Euler steps", "Raise spectral.dt or lower time.end."
+        )
         while True:
             with np.errstate(all="ignore"):
                 rows, state = self._march(until)

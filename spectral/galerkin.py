@@ -86,8 +86,10 @@ class Galerkin:
         Q, R, _ = self.split(states)
         rho = self.density(Q)
         slope, pull = self.law.slope(rho), model.chi0 * R
-        force_squared = sum((slope * part(Q) - part(pull)) ** 2 for part in grid.gradient)
-        friction = np.pi * (rho * force_squared) @ grid.shares
+        # The scheme's own dissipation has the force once as it is and once projected, so it need not be positive.
+        projected = grid.project(self.law.pressure(rho) - model.pressure0) - pull
+        forces = sum((slope * part(Q) - part(pull)) * part(projected) for part in grid.gradient)
+        friction = np.pi * (rho * forces) @ grid.shares
         dissipation = model.dissipation(
             self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction
         )

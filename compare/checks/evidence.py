@@ -28,7 +28,7 @@ from ..stability import Threshold, threshold
 
 # The paper makes its aggregate at 2.26, this far above its threshold.
 _USUAL_TOP = 1.03
-# The relative distance in f0 from a fold at which runs bracket it, and the narrowest window that runs can show.
+# The usual relative distance in f0 from a fold at which runs bracket it, and the narrowest window that runs can show.
 _BRACKET, NARROWEST_WINDOW = 0.0015, 2e-4
 
 
@@ -164,7 +164,7 @@ class Evidence:
             return outcomes
         if not window:
             return outcomes + [self._follow(method, first * (1 + side * inside), inside, aggregate) for side in (1, -1)]
-        fold, gap = first * (1 - window), min(_BRACKET, window / 4)
+        fold, gap = first * (1 - window), min(max(_BRACKET, window / 25), window / 4)
         descent = [(first * (1 - inside), window - inside), (fold * (1 + gap), gap), (fold * (1 - gap), gap)]
         return outcomes + [self._follow(method, f0, nearness, aggregate) for f0, nearness in descent]
 

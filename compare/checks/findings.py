@@ -40,10 +40,8 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
     runs = [outcome.run for outcome in evidence.outcomes["spectral"] if not outcome.failure]
     rising = max(runs, key=lambda run: run.W_rise_relative, default=None)
     if rising and rising.W_rise_relative > 1e-12:
-        text = f"In {scheme}, W rose by up to {rising.W_rise:.2g} in a step. Where ρ < 0 the dissipation has no sign"
-        found.append(
-            Finding("W can rise in the truncation", f"{text}, and the projection does not keep the gradient flow.")
-        )
+        text = f"In {scheme}, W rose by up to {rising.W_rise:.2g} in a step. Its dissipation has no fixed sign"
+        found.append(Finding("W can rise in the truncation", f"{text}: ρ < 0, and the projection alters the force."))
     true, truncated = evidence.branches["pointwise"], evidence.branches.get("spectral")
     if true.fold and truncated and truncated.fold:
         first = true.threshold.value

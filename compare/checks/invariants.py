@@ -53,7 +53,7 @@ def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
             checks.append(not_applying(name, NOT_A_DISK))
             continue
         runs = [evidence.smooth_runs[method]]
-        reason = "While smooth. The truncation drops part of the flux, and Euler's step is of first order."
+        reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
         if method == "fem":
             runs += [evidence.top[method].run] if evidence.top[method].fate == "aggregate" else []
             reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."

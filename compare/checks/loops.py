@@ -14,6 +14,12 @@ def _listed(outcomes: list[Outcome]) -> str:
     return "; ".join(f"{outcome.f0:.6g}: {outcome.fate}" for outcome in outcomes)
 
 
+def _is_tangled(traced: Trace) -> bool:
+    """Whether the branch turns more than once, as a truncation's may where its density is negative."""
+    steps = np.diff([station.point.s for station in traced.stations])
+    return np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-9]))) > 1 or not traced.complete
+
+
 def up_from_noise(evidence: Evidence) -> list[Check]:
     checks = []
     for method in ("fem", "spectral"):
@@ -55,6 +61,8 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
         )
     if method == "spectral" and (not runs or any(outcome.fate == "failed" for outcome in runs)):
         return not_applying(name, _TRUNCATION_FAILS)
+    if method == "spectral" and _is_tangled(traced):
+        return not_applying(name, "The truncated system has several aggregates at one f0, and so no single fold.")
     window = evidence.window(method)
     limit = traced.stations[0].f0 * (1 - window)
     states = [state_at(traced, outcome.f0, rising=True) for outcome in runs if outcome.f0 > limit]
@@ -80,9 +88,13 @@ def runs_against_branches(evidence: Evidence) -> list[Check]:
         traced = evidence.trace_of(method) if method in evidence.methods else None
         outcomes = evidence.outcomes.get(method, [])
         settled = [run for run in outcomes if run.fate == "aggregate" and (evidence.disk or run.direction == "down")]
-        pairs = _on_stable_branch(traced, settled) if traced else []
+        pairs = []
+        if traced and not (method == "spectral" and _is_tangled(traced)):
+            # Next to the fold the amplitude goes as a square root, and the dissolution check is the sharper one.
+            clear = traced.stations[0].f0 * (1 - evidence.window(method) / 2)
+            pairs = _on_stable_branch(traced, [run for run in settled if run.f0 > clear])
         if not pairs:
-            reason = "No run settles where this branch is stable."
+            reason = "No run settles where this branch is stable and single."
             checks.append(not_applying(name, reason if method in evidence.methods else NOT_A_DISK))
             continue
         steady, stepped = np.array(pairs).T

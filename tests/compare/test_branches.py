@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+
+from pks import compare
+from pks.compare.estimates import from_refinement
+
+
+def estimates(branch):
+    return [branch.vacuum_onset, branch.fold, branch.coexistence, branch.aggregate.W_excess, branch.aggregate.rho_max]
+
+
+@pytest.mark.parametrize("method", ["fem", "pointwise"])
+def test_landmarks_of_the_papers_case(method):
+    branch = compare.branch(method=method)
+    assert branch.tolerance_met
+    references = [(2.11675, 1e-5), (2.112336, 1e-6), (2.145664, 1e-6), (-0.541527, 1e-6), (1.9203, 1e-4)]
+    for estimate, (reference, last_digit) in zip(estimates(branch), references, strict=True):
+        assert abs(estimate.value - reference) <= estimate.error + last_digit / 2
+        assert estimate.error <= 1e-5 * abs(reference)
+
+
+def test_stability_changes_at_the_fold(paper_branch):
+    diagram = paper_branch.diagram()
+    fold = diagram.f0.argmin()
+    assert not diagram.stable[: fold + 1].any()
+    assert diagram.stable[fold + 1 :].all()
+    assert diagram.W_excess[fold] == pytest.approx(0.11062, abs=1e-4)
+    unstable_W = np.interp(paper_branch.coexistence.value, diagram.f0[fold::-1], diagram.W_excess[fold::-1])
+    assert paper_branch.barrier.value == pytest.approx(unstable_W, rel=0.02)
+
+
+def test_the_papers_truncation_has_its_own_fold(case):
+    branch = compare.branch(method="spectral")
+    assert branch.fold.value == pytest.approx(2.1497, abs=1e-4)
+    assert branch.aggregate.W_excess.value == pytest.approx(-0.761133, abs=1e-6)
+    assert branch.aggregate_is_stable
+    assert compare.branch(case(spectral__P=4, spectral__M=4), "spectral").fold.value == pytest.approx(2.117, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["fem", "pointwise"])
+def test_without_kappa_the_branch_starts_vertically(case, method):
+    branch = compare.branch(case(model__kappa=0, model__f0=1.5), method)
+    assert branch.fold is branch.coexistence is branch.barrier is None
+    assert branch.vacuum_onset.value == pytest.approx(1.097489429, rel=1e-8)
+    assert branch.aggregate.W_excess.value == pytest.approx(-3.184, abs=5e-4)
+
+
+def test_the_aggregate_exists_only_above_the_fold(case):
+    assert compare.branch(case(model__f0=2.11), tolerance=1e-3).aggregate is None
+    assert compare.branch(case(model__f0=2.113), tolerance=1e-3).aggregate_is_stable
+    assert compare.branch(case(model__f0=3)).aggregate.W_excess.value == pytest.approx(-9.05297, abs=1e-4)
+
+
+def test_a_supercritical_branch(case):
+    branch = compare.branch(case(model__pressure="power", model__exponent=0.5, model__f0=1.2))
+    assert branch.fold is branch.coexistence is None
+    assert branch.vacuum_onset.value > branch.threshold.value
+    assert branch.diagram().stable[1:].all()
+
+
+def test_a_collapsing_branch_has_no_false_fold(case):
+    branch = compare.branch(case(model__pressure="log"))
+    assert branch.fold is branch.vacuum_onset is branch.aggregate is None
+    assert "blow-up" in branch.notes[0]
+    # The critical mass at a wall, 4π D0 ν0/(χ0 f0), is reached at f0 = 1.
+    assert branch.diagram().f0[-1] == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"model__pressure": "power", "model__f0": 1.2}, {"model__kappa": 300, "model__f0": 400}], ids=str
+)
+def test_a_steep_edge(case, keys):
+    pairs = zip(
+        *(estimates(compare.branch(case(**keys), method, 1e-3)) for method in ("fem", "pointwise")), strict=True
+    )
+    assert all(abs(one.value - other.value) <= one.error + other.error for one, other in pairs)
+
+
+def test_a_square_has_a_double_eigenvalue_and_no_rotation(case):
+    square = case(
+        domain__shape="rectangle",
+        model__f0=5.3,
+        initial__rho="1 + 0.45*(cos(pi*x) + cos(pi*y))",
+        initial__c="5.3 + 0.25*(cos(pi*x) + cos(pi*y))",
+    )
+    branch = compare.branch(square)
+    assert branch.fold.value < branch.coexistence.value < branch.threshold.value
+    assert compare.run(square).W_excess == pytest.approx(branch.aggregate.W_excess.value, rel=2e-3)
+
+
+def test_a_short_cylinder_has_the_disks_branch(case, paper_branch):
+    branch = compare.branch(case(domain__shape="cylinder", domain__height=0.4), tolerance=1e-3)
+    assert abs(branch.fold.value - paper_branch.fold.value) <= branch.fold.error + paper_branch.fold.error
+    assert branch.aggregate_is_stable
+
+
+def test_error_bars_are_honest_over_many_parameters_and_units(case):
+    random, ratios = np.random.default_rng(2019), []
+    for stiffness, screening in 10 ** random.uniform(-1, 1, (10, 2)):
+        D0, nu0, rho0, radius, chi0 = 10 ** random.uniform(-3, 3, 5)
+        threshold = D0 * (1 + stiffness) * (screening + 3.39) * nu0 / radius**2 / chi0
+        parameters = {"D0": D0, "nu0": nu0, "rho0": rho0, "chi0": chi0, "kappa": stiffness / rho0}
+        parameters |= {"g0": screening * nu0 / radius**2, "f0": threshold * random.uniform(1, 1.5)}
+        drawn = case(domain__radius=radius, **{f"model__{key}": value for key, value in parameters.items()})
+        fem, pointwise = (estimates(compare.branch(drawn, method)) for method in ("fem", "pointwise"))
+        for one, other in zip(fem, pointwise, strict=True):
+            assert abs(one.value - other.value) <= one.error + other.error
+            # The narrower bar marks the better value, so their distance is about the other's true error.
+            ratios.append(max(one.error, other.error) / abs(one.value - other.value))
+        assert all(estimate.error <= 1e-5 * estimate.value for estimate in (*fem[:3], *pointwise[:3]))
+    assert np.median(ratios) < 30
+
+
+def test_steady_states_depend_on_two_numbers(case, paper_branch):
+    scaled = compare.branch(
+        case(model__rho0=50, model__kappa=0.02, domain__radius=3, model__nu0=18, model__g0=2, model__D0=0.1)
+    )
+    for name in ("fold", "coexistence"):
+        ratio = getattr(paper_branch, name).value / paper_branch.threshold.value
+        assert getattr(scaled, name).value / scaled.threshold.value == pytest.approx(ratio, rel=1e-6)
+
+
+def test_the_window_closes_as_the_square_of_kappa(case):
+    branches = [compare.branch(case(model__kappa=kappa, model__f0=1)) for kappa in (0.02, 0.01, 0.005)]
+    windows = np.array([1 - branch.fold.value / branch.threshold.value for branch in branches])
+    assert np.log2(windows[:-1] / windows[1:]) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "errors", [[1e-3, 1e-4, 1e-5], [1e-3, 2e-4, 1.9e-4], [4e-3, 2.8e-3, 2e-3], [1e-3, -1e-3, 5e-4]]
+)
+def test_uneven_convergence_is_covered(errors):
+    assert from_refinement([1 + error for error in errors]).error >= abs(errors[-1])
