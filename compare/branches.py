@@ -107,6 +107,7 @@ class _Refinement:
         self._trace, self._tolerance = traced, tolerance
         self._stations = dict(traced.landmarks)
         self._values: dict[str, list[float]] = defaultdict(list)
+        self._thresholds: dict[str, list[float]] = defaultdict(list)
         self._scales: dict[str, float] = {}
         self._waiting = set(self._stations)
 
@@ -139,6 +140,7 @@ class _Refinement:
     def _note_values(self, name: str, station: Station) -> None:
         if name in _IN_F0:
             self._values[name].append(station.f0)
+            self._thresholds[name].append(station.problem.threshold)
             return
         measures, model = station.measures(), station.problem.model.replace(f0=station.f0)
         key = "W_excess" if name == "aggregate" else name
@@ -154,7 +156,11 @@ class _Refinement:
         estimate = from_refinement(self._values[name], self._scales.get(name))
         # A value at one point converges more unevenly than an integral.
         error = 2 * estimate.error if name == "rho_max" else estimate.error
-        return Estimate(estimate.value, error + (name == "fold") * FOLD_PRECISION**2 * estimate.value)
+        if name in _IN_F0:
+            # The smooth part of the error, which the threshold shows alone, can cancel the free boundary's.
+            threshold = from_refinement(self._thresholds[name])
+            error += estimate.value * (threshold.error / threshold.value / 2 + (name == "fold") * FOLD_PRECISION**2)
+        return Estimate(estimate.value, error)
 
     def unmet(self) -> dict[str, float]:
         """The relative errors that are still too large. The barrier follows coexistence, and asks for no level."""

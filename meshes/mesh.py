@@ -1,7 +1,8 @@
 """A mesh of triangles or tetrahedra, some of which may be curved."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,9 +69,14 @@ class Mesh:
 
     @cached_property
     def cell_volumes(self) -> Array:
-        exactness = self.dimension * (self.curvature.order - 1) if self.curvature else 1
-        points, weights = simplex.quadrature(self.dimension, exactness)
-        return np.abs(simplex.determinant(self.jacobian(points))) @ weights
+        volumes = np.abs(simplex.determinant(self._straight_jacobian())) / math.factorial(self.dimension)
+        if curvature := self.curvature:
+            points, weights = simplex.quadrature(self.dimension, self.dimension * (curvature.order - 1))
+            curved = Mesh(
+                self.points, self.cells[curvature.cells], replace(curvature, cells=np.arange(len(curvature.cells)))
+            )
+            volumes[curvature.cells] = np.abs(simplex.determinant(curved.jacobian(points))) @ weights
+        return volumes
 
     @property
     def volume(self) -> float:

@@ -58,8 +58,13 @@ def read_source(path: Path) -> meshio.Mesh:
         text = decode(raw)
         clean = Path(folder, f"mesh{suffix}")
         clean.write_bytes(raw if text is None else prepare(file_format, text, path).encode())
+        # meshio makes do with as many faces of a binary PLY file as it finds.
+        promised = re.search(rb"element face (\d+)", raw[:2000]) if file_format == "ply" else None
         del raw, text
-        return _parse(clean, file_format)
+        source = _parse(clean, file_format)
+        if promised and sum(map(len, source.cells)) < int(promised[1]):
+            raise InputError("it is truncated: it has fewer faces than its header says")
+        return source
 
 
 def _identify(path: Path, raw: bytes) -> tuple[str, str]:

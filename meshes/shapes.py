@@ -8,7 +8,7 @@ import numpy as np
 from ..base import limits
 from ..base.types import Indices
 from . import simplex
-from .mesh import Curvature, Mesh
+from .mesh import Curvature, Mesh, curved_through
 from .split import split_solids
 
 # At this order a rim of twelve cells is a circle to 1e-9.
@@ -41,13 +41,24 @@ def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Me
     """Tetrahedra about the z axis from 0 to `height`, with a curved wall."""
     rings, layers = _divisions(radius, size), _divisions(height, size)
     _require_room(18.0 * rings**2 * layers)
-    base = _polygon(radius, rings)
-    count = len(base.points)
-    points = np.column_stack([np.tile(base.points, (layers + 1, 1)), np.linspace(0, height, layers + 1).repeat(count)])
+    base = _round_the_rim(_polygon(radius, rings), radius, _CYLINDER_ORDER)
+    count, heights = len(base.points), np.linspace(0, height, layers + 1)
+    points = np.column_stack([np.tile(base.points, (layers + 1, 1)), heights.repeat(count)])
     lower = (base.cells + count * np.arange(layers)[:, None, None]).reshape(-1, 3)
     wedges = np.hstack([lower, lower + count])
-    cells = np.take_along_axis(wedges[:, None], split_solids("wedge", wedges), axis=2).reshape(-1, 4)
-    return _round_the_rim(Mesh(points, np.sort(cells, axis=1)), radius, _CYLINDER_ORDER)
+    # Both triangles of a wedge ascend, so its corners do too once their positions are in order.
+    corners = np.sort(split_solids("wedge", wedges), axis=2)
+    straight = Mesh(points, np.take_along_axis(wedges[:, None], corners, axis=2).reshape(-1, 4))
+
+    # Each tetrahedron bends as the triangle below it does.
+    assert base.curvature is not None
+    below = np.tile(np.arange(len(base.cells)), layers).repeat(3)
+    curved = np.flatnonzero(np.isin(below, base.curvature.cells))
+    weights = simplex.lattice(3, _CYLINDER_ORDER) / _CYLINDER_ORDER
+    in_base = weights @ simplex.nodes(2, 1)[corners.reshape(-1, 4)[curved] % 3]
+    nodes = weights @ points[straight.cells[curved]]
+    nodes[..., :2] = base.map_each(below[curved].repeat(len(weights)), in_base.reshape(-1, 2))[0].reshape(in_base.shape)
+    return curved_through(straight, _CYLINDER_ORDER, curved, nodes)
 
 
 def _divisions(length: float, size: float) -> int:
@@ -77,16 +88,16 @@ def _polygon(radius: float, rings: int) -> Mesh:
 
 def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
     """Bend every edge along the rim into an arc, and blend the bend smoothly into its cells."""
-    on_rim = (np.hypot(*mesh.points[:, :2].T) > radius * (1 - 1e-9))[mesh.cells]
+    on_rim = (np.hypot(*mesh.points.T) > radius * (1 - 1e-9))[mesh.cells]
     curved = np.flatnonzero(on_rim.sum(axis=1) > 1)
-    corners = mesh.points[mesh.cells[curved], :2] @ np.array([1, 1j])
-    weights = simplex.lattice(mesh.dimension, order) / order
+    corners = mesh.points[mesh.cells[curved]] @ np.array([1, 1j])
+    weights = simplex.lattice(2, order) / order
     bend = np.zeros((len(curved), len(weights)), complex)
-    for i, j in itertools.combinations(range(mesh.dimension + 1), 2):
+    for i, j in itertools.combinations(range(3), 2):
         arcs, between = on_rim[curved, i] & on_rim[curved, j], weights[:, i] * weights[:, j] > 0
         start, end = corners[arcs, i, None], corners[arcs, j, None]
         share = (1 + weights[between, j] - weights[between, i]) / 2
         gap = start * np.exp(1j * share * np.angle(end / start)) - (start + share * (end - start))
         bend[np.ix_(arcs, between)] += gap * weights[between, i] * weights[between, j] / (share * (1 - share))
-    offsets = np.stack([np.real(bend), np.imag(bend), np.zeros(bend.shape)][: mesh.dimension], axis=-1)
+    offsets = np.stack([np.real(bend), np.imag(bend)], axis=-1)
     return Mesh(mesh.points, mesh.cells, Curvature(order, curved, offsets))

@@ -179,8 +179,11 @@ class _Writer:
         layout = self.layout
         if solver.t == self._snapshot_t:
             return
-        if layout.saved.snapshots == layout.room.snapshots:
+        # A new copy of the file takes only what is counted, so none may be made between writing and counting.
+        rows = layout.saved.rows + sum(map(len, self._pending))
+        if layout.saved.snapshots == layout.room.snapshots or rows > layout.room.rows:
             self._save()
+        if layout.saved.snapshots == layout.room.snapshots:
             layout.rebuild(layout.room.rows, layout.room.snapshots * 3 // 2 + 1)
         for name, values in self._snapshot().items():
             layout.write(f"snapshots/{name}", layout.saved.snapshots, values)

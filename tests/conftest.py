@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import settings
 from pks import compare
 from pks.cli import main
 from pks.model import load_case
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that tests start: the cores are busy with other tests
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")

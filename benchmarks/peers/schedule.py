@@ -8,7 +8,7 @@ J11 = special.jnp_zeros(1, 1)[0]
 MODE_NORM = np.pi / 2 * special.j1(J11) ** 2 * (1 - 1 / J11**2)
 
 # name: (end time, Q11). The values come from independent converged computations.
-CASES = {"smooth": (2.0, 0.498450178), "front": (3.25, 1.523989), "aggregate": (10.0, 2.6491)}
+CASES = {"smooth": (2.0, 0.498450178), "front": (3.25, 1.523989), "aggregate": (10.0, 2.64909)}
 
 
 def mode(x, y):

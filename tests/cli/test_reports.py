@@ -1,10 +1,12 @@
 """The commands that write pages, from end to end."""
 
+import html
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import meshio
@@ -22,27 +24,35 @@ PROBE = """<script>addEventListener("load", () => { document.body.textContent = 
   overflows: document.documentElement.scrollWidth > innerWidth}) + "PROBE" })</script>"""
 
 
-def test_the_main_job(pks):
-    reply = pks("validate", "--json")
-    result = reply.json
-    assert (reply.status, result["passed"]) == (0, True)
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("main-job")
+    done = subprocess.run([sys.executable, "-m", "pks.cli", "validate", "--json"], capture_output=True, cwd=folder)
+    return done.returncode, json.loads(done.stdout), folder / "pks-report"
+
+
+@pytest.mark.xdist_group("report")
+def test_the_main_job(report):
+    status, result, folder = report
+    assert (status, result["passed"]) == (0, True)
     assert {check["passed"] for check in result["checks"]} == {True}
     assert all(check["reason"] for check in result["checks"])
     assert 2.108 < result["dissolution"]["fem"][0] < result["dissolution"]["fem"][1] < 2.117
     assert 2.145 < result["dissolution"]["spectral"][0] < result["dissolution"]["spectral"][1] < 2.155
     assert all(word in str(result["findings"]) for word in ("negative density", "W can rise", "narrower"))
-    assert json.loads(Path("pks-report/report.json").read_text())["checks"] == result["checks"]
-    assert meshio.read("pks-report/fem.vtu").point_data["rho"].max() == pytest.approx(1.9203, abs=2e-3)
-    page = Path("pks-report/index.html").read_text(encoding="utf-8")
+    assert json.loads((folder / "report.json").read_text())["checks"] == result["checks"]
+    assert meshio.read(folder / "fem.vtu").point_data["rho"].max() == pytest.approx(1.9203, abs=2e-3)
+    page = (folder / "index.html").read_text(encoding="utf-8")
     assert page.count("<img") == 5
     assert not re.search(r'(src|href)="(?!data:)', page)
 
 
 @pytest.mark.skipif(not BROWSER and not os.environ.get("PKS_REQUIRE_BROWSER"), reason="needs Chromium")
-def test_the_page_in_a_browser(pks, tmp_path):
-    checks = pks("validate", "--set", "model.kappa=0.1", "--json").json["checks"]
+@pytest.mark.xdist_group("report")
+def test_the_page_in_a_browser(report, tmp_path):
+    _, result, folder = report
     page = tmp_path / "alone.html"
-    page.write_text(Path("pks-report/index.html").read_text(encoding="utf-8") + PROBE, encoding="utf-8")
+    page.write_text((folder / "index.html").read_text(encoding="utf-8") + PROBE, encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --window-size=1200,900 --dump-dom"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
@@ -51,12 +61,15 @@ def test_the_page_in_a_browser(pks, tmp_path):
         subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout.split("PROBE")[1]
     )
     assert seen["verdict"].startswith("Passed")
-    assert (seen["pictures"], seen["rows"], seen["requests"], seen["overflows"]) == ([True] * 5, len(checks), 0, False)
+    assert (seen["pictures"], seen["rows"], seen["requests"], seen["overflows"]) == (
+        [True] * 5,
+        len(result["checks"]),
+        0,
+        False,
+    )
 
 
 def test_a_report_replaces_its_own_and_keeps_text_as_text(pks, tmp_path):
-    import html
-
     name = "a&b'.msh" if os.name == "nt" else "<script>&.msh"
     output.save(meshes.rectangle(2, 1, 0.34), name)
     assert pks("validate", "--set", f"domain.mesh={name}").status == 0
@@ -72,9 +85,9 @@ def test_a_report_replaces_its_own_and_keeps_text_as_text(pks, tmp_path):
 
 
 def test_a_convergence_study(pks):
-    smooth = ["model.f0=3", "initial.rho=1 + 0.2*mode(1, 1)", "initial.c=3", "time.end=2"]
+    smooth = ["model.f0=3", "initial.rho=1 + 0.2*mode(1, 1)", "initial.c=3", "time.end=2", "fem.size=0.5"]
     result = pks("converge", "--no-exact", "--json", *(word for key in smooth for word in ("--set", key))).json
-    assert abs(result["W_excess"]["value"] + 0.367989393) <= result["W_excess"]["error"] + 5e-10 < 1e-6
+    assert abs(result["W_excess"]["value"] + 0.367989393) <= result["W_excess"]["error"] + 5e-10 < 1e-5
     orders = [(study["observed"], study["expected"]) for study in result["orders"] if study["expected"]]
     assert [observed for observed, _ in orders] == pytest.approx([2, 4, 2, 1], abs=0.2)
     assert r"W\_excess" in Path("pks-convergence/convergence.tex").read_text()

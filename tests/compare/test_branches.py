@@ -34,7 +34,8 @@ def test_the_papers_truncation_has_its_own_fold(case):
     assert branch.fold.value == pytest.approx(2.1497, abs=1e-4)
     assert branch.aggregate.W_excess.value == pytest.approx(-0.761133, abs=1e-6)
     assert branch.aggregate_is_stable
-    assert compare.branch(case(spectral__P=4, spectral__M=4), "spectral").fold.value == pytest.approx(2.117, abs=1e-3)
+    # Euler's runs with these modes dissolve at the lower end and stay at the upper one.
+    assert 2.114 < compare.branch(case(spectral__P=4, spectral__M=4), "spectral").fold.value < 2.1152
 
 
 @pytest.mark.parametrize("method", ["fem", "pointwise"])

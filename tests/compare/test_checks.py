@@ -87,8 +87,9 @@ def test_a_wrong_disk_fails_the_branches(evidence, monkeypatch):
     assert verdicts(steady.fem_against_pointwise, evidence) == [False] * 4
 
 
-def test_a_coarse_mesh_fails():
+def test_a_coarse_mesh_fails(paper_branch):
     evidence = Evidence(compare.Problem(Case().updated({"fem.degree": 1, "fem.size": 0.5})))
+    evidence.branches = {"fem": paper_branch}
     assert verdicts(steady.mesh_of_the_runs, evidence) == [False]
 
 

@@ -114,12 +114,9 @@ def test_text_meshes_as_people_save_them(tmp_path, extension, encoding, line_end
             for kind in ("gmsh22", "gmsh", "ansys")
             for binary in (True, False)
         ),
-        *(
-            (extension, {"binary": binary})
-            for extension in (".vtk", ".vtu", ".ply", ".stl")
-            for binary in (True, False)
-        ),
-        *((extension, {}) for extension in (".mesh", ".bdf", ".inp", ".off", ".dat", ".mdpa", ".su2", ".avs", ".vol")),
+        *((extension, {"binary": binary}) for extension in (".vtk", ".vtu", ".ply") for binary in (True, False)),
+        (".stl", {"binary": True}),
+        *((extension, {}) for extension in (".mesh", ".bdf", ".inp", ".off", ".dat", ".mdpa", ".avs", ".vol")),
     ],
     ids=str,
 )

@@ -14,13 +14,13 @@ from pks.meshes.refine import graded, refined
 SHAPES = [
     (meshes.disk(2, 0.5), 4 * math.pi, 1e-11),
     (meshes.rectangle(3, 1, 0.4), 3, 1e-14),
-    (meshes.cylinder(1, 2), 2 * math.pi, 2e-5),
+    (meshes.cylinder(1, 2), 2 * math.pi, 1e-8),
 ]
 
 
 @pytest.mark.parametrize(("mesh", "volume", "accuracy"), SHAPES)
 def test_shapes_are_sound_and_keep_their_volume_when_refined(mesh, volume, accuracy):
-    fine = refined(mesh, 3)
+    fine = refined(mesh, 5 - mesh.dimension)
     require_sound(fine)
     assert mesh.volume == pytest.approx(volume, rel=accuracy)
     assert fine.volume == pytest.approx(mesh.volume, rel=1e-12)

@@ -32,7 +32,7 @@ def test_W_rises_only_where_the_density_is_negative(case):
     [
         {"spectral__dt": 0.02},
         {"spectral__dt": 0.005},
-        {"spectral__dt": 1e-3, "spectral__P": 6, "spectral__M": 6, "time__end": 1},
+        {"spectral__dt": 1e-3, "spectral__P": 8, "spectral__M": 8, "time__end": 0.5},
     ],
     ids=str,
 )

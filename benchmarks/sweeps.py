@@ -1,0 +1,56 @@
+"""How a sweep scales with its workers, and what the driver spends on each point."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+
+CHEAP = {"time.end": 0, "fem.degree": 1, "fem.size": 1}
+COSTLY = {"time.end": 50}
+
+
+def measure(points, workers, keys, on_dask):
+    from pks import compare, model, output
+
+    client = None
+    if on_dask:
+        from distributed import Client, LocalCluster
+
+        client = Client(LocalCluster(n_workers=workers, threads_per_worker=1, dashboard_address="127.0.0.1:0"))
+    before = resource.getrusage(resource.RUSAGE_SELF)
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        vary, store = {"initial.seed": range(points)}, output.SweepStore(folder)
+        assert not compare.sweep(model.load_case(None, keys), vary, workers=workers, client=client, store=store).failed
+    seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF)
+    processor = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return seconds, processor, (after.ru_maxrss - before.ru_maxrss) / (1024 if sys.platform == "darwin" else 1)
+
+
+def in_own_process(*arguments):
+    done = subprocess.run([sys.executable, __file__, json.dumps(arguments)], capture_output=True, text=True, check=True)
+    return json.loads(done.stdout)
+
+
+def main():
+    one, two = (in_own_process(80, workers, COSTLY, False)[0] for workers in (1, 2))
+    print(f"80 runs of the paper's case: {one:.1f} s on one worker, {two:.1f} s on two, a gain of {one / two:.2f}.\n")
+    print(
+        "| workers | cheap points | wall time for each | driver's processor time | driver's memory |\n"
+        + "|---" * 5
+        + "|"
+    )
+    for on_dask in (False, True):
+        for points in (1000, 10_000):
+            seconds, processor, kibibytes = (value / points for value in in_own_process(points, 2, CHEAP, on_dask))
+            name = "Dask, with the scheduler in the driver" if on_dask else "local"
+            print(
+                f"| {name} | {points:,} | {1e3 * seconds:.1f} ms | {1e3 * processor:.2f} ms | {kibibytes:.1f} KiB |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*json.loads(sys.argv[1])))) if sys.argv[1:] else main()

@@ -1,0 +1,22 @@
+"""The same mass collapses under the classical law, and settles under that of Bae and Baek (2019)."""
+
+from matplotlib.figure import Figure
+
+from pks import compare, model
+
+case = model.load_case(
+    None, {"initial.rho": "1 + 0.5*mode(1, 1)", "time.end": 30, "fem.size": 0.1, "fem.tolerance": 1e-4}
+)
+figure = Figure(figsize=(5.5, 3.6), layout="constrained")
+axes = figure.subplots()
+for law in ("log", "virial"):
+    try:
+        run = compare.run(case.updated({"model.pressure": law}))
+        print(f"{law}: the peak density is {run.rho_max:.4f} at t = {run.t:g}")
+    except compare.RunFailed as failure:
+        run = failure.run
+        print(f"{law}: {failure}")
+    axes.semilogy(run.history.t, run.history.rho_max, label=law)
+axes.set(xlabel="$t$", ylabel="peak density")
+axes.legend()
+figure.savefig("collapse.png", dpi=150)
