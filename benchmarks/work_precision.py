@@ -87,7 +87,7 @@ def search(case):
 
 
 def fastest(found, error):
-    """By tool, the seconds and the rung. The tools take turns, so that a drift of the machine's speed hits all alike."""
+    """By tool, the seconds and the rung. The tools take turns, so that a drift in speed hits all alike."""
     finalists = [
         (tool, rung)
         for tool, rungs in found.items()

@@ -55,7 +55,7 @@ def test_a_quadrilateral_that_is_not_convex_is_cut_inside(read):
 @pytest.mark.parametrize(
     ("points", "cells", "cause"),
     [
-        (np.vstack([POINTS, POINTS + [5, 0, 0]]), [("quad", [*QUADS, *QUADS + 6])], "2 separate pieces"),
+        (np.vstack([POINTS, POINTS + 5 * np.eye(3)[0]]), [("quad", [*QUADS, *QUADS + 6])], "2 separate pieces"),
         (POINTS, [("triangle", [[0, 1, 3], [1, 2, 5]])], "2 separate pieces"),
         (
             np.vstack([POINTS, [1, 0.5, 0]]),
