@@ -1,5 +1,7 @@
 """A finite-element state away from its quadrature points."""
 
+import math
+
 import numpy as np
 
 from ..base.types import Array, Indices
@@ -39,6 +41,12 @@ def peak_width(space: Space, rho: Array) -> float:
     """The volume in which the density is above half its peak, in units of the cell that holds the peak."""
     cell = rho.argmax() // rho.shape[1]
     return float(space.weights[rho > rho.max() / 2].sum() / space.weights[cell].sum())
+
+
+def cells_of_a_spike(space: Space) -> float:
+    """The `peak_width` of a dozen nodes or so, below which a peak owes its shape to the mesh."""
+    dimension = space.mesh.dimension
+    return max(1.0, min(12 * math.factorial(dimension) / space.degree**dimension, len(space.weights) / 12))
 
 
 def extremes(space: Space, law: PressureLaw, state: State) -> tuple[float, float]:

@@ -102,11 +102,17 @@ class Solver:
         return np.array([t, W, dissipation, self.space.integral(rho), rho.min(), rho.max(), spread])
 
     def trouble(self) -> str | None:
-        rho_max = self._row[5]
-        if rho_max < 3 * self.model.rho0 or evaluate.peak_width(self.space, self.stepper.state.rho) >= 1:
+        model, rho_max = self.model, float(self._row[5])
+        if rho_max < 3 * model.rho0:
+            return None
+        # If diffusion does not stiffen with the density, only the mesh halts a collapse: at a few nodes' width.
+        may_collapse = rho_max * model.law.slope(np.array([rho_max]))[0] < 2 * model.diffusivity
+        if evaluate.peak_width(self.space, self.stepper.state.rho) >= (
+            evaluate.cells_of_a_spike(self.space) if may_collapse else 1
+        ):
             return None
         return (
-            f"at t = {self.t:.6g} the aggregate has shrunk to the size of one cell (peak density {rho_max:.4g}). "
+            f"at t = {self.t:.6g} the aggregate has shrunk to the size of the mesh (peak density {rho_max:.4g}). "
             "This is blow-up, or too coarse a mesh: if a smaller fem.size stops at about the same time, it is blow-up"
         )
 

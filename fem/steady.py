@@ -63,7 +63,7 @@ class ElementDiscretisation:
         return evaluate.highest_value(self.space, x)
 
     def resolves(self, rho: Array) -> bool:
-        return evaluate.peak_width(self.space, rho) >= min(5, len(rho) / 8)
+        return evaluate.peak_width(self.space, rho) >= max(min(5, len(rho) / 8), evaluate.cells_of_a_spike(self.space))
 
     def adopt(self, coarser: "ElementDiscretisation", x: Array) -> Array:
         if self._interpolation is None or self._interpolation[0] is not coarser.space:

@@ -119,6 +119,13 @@ def test_collapse_is_never_a_steady_state(case, degree, f0):
     assert failure.value.run.rho_max > 3
 
 
+def test_a_collapse_that_linear_elements_halt_is_not_a_steady_state_either(case):
+    # 3% above the critical mass, the spike would come to rest a few cells wide.
+    bubble = {"initial__rho": "(0.04 + (x - 1)^2 + y^2)^-2/11.3", "initial__c": "0.5*log(4.1/(0.04 + (x - 1)^2 + y^2))"}
+    with pytest.raises(compare.RunFailed, match="blow-up"):
+        compare.run(case(model__pressure="log", model__f0=1.034, fem__degree=1, time__end=500, **bubble))
+
+
 def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monkeypatch):
     case = benchmark_case(4, fem__degree=2, fem__size=0.15, fem__dt=0.1)
     direct = compare.run(case)
