@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _complain(words, 130, "interrupted; whatever was stored is kept")
     except MemoryError:
         return _complain(words, 1, "out of memory; raise fem.size or lower fem.degree")
+    except (ArithmeticError, RuntimeError, ValueError) as error:  # from NumPy and SciPy, on extreme parameters
+        return _complain(words, 1, f"the computation broke down ({type(error).__name__}: {error})")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -50,7 +53,8 @@ def _execute(arguments: Namespace) -> int:
     from . import commands, terminal
 
     # Whatever a library prints must stay out of the JSON.
-    with terminal.progress() as progress, contextlib.redirect_stdout(sys.stderr):
+    with terminal.progress() as progress, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
         answer = getattr(commands, arguments.command)(arguments, progress)
     print(json.dumps(answer.data, allow_nan=False) if arguments.json else answer.text, flush=True)
     return int(answer.failed)

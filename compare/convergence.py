@@ -65,9 +65,9 @@ class _CaseStudies:
     def _run(self, mesh: Mesh, degree: int, **settings: float | None) -> Run:
         key = len(mesh.cells), degree, *settings.items()
         if key not in self._known:
-            changes = {"fem.size": None, "fem.dt": None, "fem.order": None, "fem.degree": degree}
+            changes = {"fem.dt": None, "fem.order": None}
             changes |= {f"fem.{name}": value for name, value in settings.items()}
-            self._known[key] = complete(self._problem.updated(changes).on(mesh), "fem", self._end)
+            self._known[key] = complete(self._problem.updated(changes).on(mesh, degree), "fem", self._end)
         return self._known[key]
 
     @cached_property

@@ -17,7 +17,7 @@ _MOST_POINTS = 400
 FOLD_PRECISION = 1e-4
 """In arclength. The relative error that it leaves in f0 is under its square."""
 # A sharpening aggregate is followed on at most this many levels.
-_TRACING_LEVELS = 5
+_TRACING_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +145,11 @@ def _extend(result: Trace, continuation: Continuation, point: Point) -> None:
 
 def _add_states(result: Trace) -> None:
     found = result.landmarks
-    if aggregate := state_at(result, result.stations[0].problem.model.f0, rising=True):
-        found["aggregate"] = aggregate
+    try:
+        if aggregate := state_at(result, result.stations[0].problem.model.f0, rising=True):
+            found["aggregate"] = aggregate
+    except SolveError:  # too sharp to solve for; the landmarks before it stand
+        result.complete = False
     if "coexistence" in found and (barrier := state_at(result, found["coexistence"].f0, rising=False)):
         found["barrier"] = barrier
 
@@ -165,4 +168,8 @@ def state_at(traced: Trace, f0: float, rising: bool) -> Station | None:
     continuation, start = after.continuation, before.point
     if before.continuation is not continuation:
         start = continuation.adopt(before.continuation, start)
-    return at_f0(continuation, start, f0, continuation.distance(start, after.point), rising)
+    length = continuation.distance(start, after.point)
+    if min(abs(start.slope), abs(after.point.slope)) > 0.3:  # far from a fold, the chord is a better guess
+        share = math.log(f0 / before.f0) / math.log(after.f0 / before.f0)
+        start = Point(start.y + share * (after.point.y - start.y), after.point.tangent)
+    return at_f0(continuation, start, f0, length, rising)

@@ -26,19 +26,19 @@ class Problem:
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case, self.given_start = case, start
-        self._run_mesh: Mesh | None = None
+        self._elements: tuple[Mesh, int] | None = None
         self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
         problem = Problem(self.case.updated(changes), self.given_mesh, start or self.given_start)
-        problem._run_mesh = self._run_mesh
+        problem._elements = self._elements
         return problem
 
-    def on(self, mesh: Mesh) -> "Problem":
-        """With runs on another mesh of the same domain, and the same initial state."""
+    def on(self, mesh: Mesh, degree: int) -> "Problem":
+        """With runs on this mesh of the same domain, and the same initial state."""
         problem = self.updated({})
-        problem._run_mesh = mesh
+        problem._elements = mesh, degree
         return problem
 
     @property
@@ -89,6 +89,8 @@ class Problem:
 
     @property
     def degree(self) -> int:
+        if self._elements:
+            return self._elements[1]
         large = self.given_mesh is not None and len(self.given_mesh.cells) > 500
         return self.case.fem.degree or (2 if large or self.dimension == 3 else 3)
 
@@ -129,8 +131,8 @@ class Problem:
     @cached_property
     def mesh(self) -> Mesh:
         """The mesh of a run. A user's own is refined only if fem.size asks for it, or if it is tiny."""
-        if self._run_mesh:
-            return self._run_mesh
+        if self._elements:
+            return self._elements[0]
         mesh = self.given_mesh
         if mesh is None:
             return self.shape_mesh(self.size)

@@ -21,6 +21,8 @@ from .stepper import Stepper
 
 _MOST_RETREATS = 40
 _ROUND_OFF = 2e-14
+# A run is given up after this many steps in a row that each cover under 1e-9 of its length.
+_MOST_TINY_STEPS = 3000
 
 
 class Solver:
@@ -37,7 +39,7 @@ class Solver:
 
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
-        self.t, self._excess_energy = t, model.excess_energy
+        self.t, self._excess_energy, self._tiny_steps = t, model.excess_energy, 0
         order = settings.order or (2 if settings.dt else 5)
         floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else 1e-7 * settings.floor
         self.stepper = Stepper(self.space, model, state, order, floor)
@@ -60,6 +62,12 @@ class Solver:
         if self._settings.dt:
             limits.require_at_most(
                 until / self._settings.dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt."
+            )
+        self._tiny_steps = self._tiny_steps + 1 if control.dt < 1e-9 * until and not self._settings.dt else 0
+        if self._tiny_steps > _MOST_TINY_STEPS:
+            raise SolveError(
+                f"at t = {self.t:.6g} the steps have stayed near {control.dt:.1g}, so t = {until:g} is out of reach. "
+                "Lower time.end, or set time.settle"
             )
         W_before, tolerance = self._row[1], control.tolerance
         cause = "its error stays above fem.tolerance"

@@ -47,6 +47,13 @@ class Domain(Section):
             )
         return str(path) if isinstance(path, Path) else path
 
+    @model_validator(mode="after")
+    def _not_too_thin(self) -> Self:
+        across = self.width if self.shape == "rectangle" else self.radius
+        if self.shape != "disk" and not 1 / limits.ASPECT <= self.height / across <= limits.ASPECT:
+            raise ValueError(f"domain.height makes the {self.shape} thinner than the limit of 1 to {limits.ASPECT:,}")
+        return self
+
 
 class Initial(Section):
     rho: float | str | None = None

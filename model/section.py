@@ -2,11 +2,18 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-# Far beyond any system of units, and near enough to 1 that products of parameters stay finite.
-Positive = Annotated[float, Field(gt=0, le=1e30, strict=True, allow_inf_nan=False)]
-NonNegative = Annotated[float, Field(ge=0, le=1e30, strict=True, allow_inf_nan=False)]
+
+def _in_range(value: float) -> float:
+    """Far beyond any system of units, and near enough to 1 that products of parameters stay finite."""
+    if value and not 1e-30 <= value <= 1e30:
+        raise ValueError("is outside the limits of 1e-30 to 1e30; choose other units")
+    return value
+
+
+Positive = Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
+NonNegative = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
 
 
 class Section(BaseModel):

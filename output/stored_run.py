@@ -126,8 +126,8 @@ class StoredRun(Result):
         with _reading(self.path) as file:
             checkpoint, degree = file["checkpoints"][self._saved.checkpoint], int(file.attrs["degree"])
         uniform = Start(lambda points: (np.full(len(points), checkpoint[1]), None), float(checkpoint[1]))
-        problem = Problem(case.updated({"fem.degree": degree}), mesh if was_given else None, uniform)
-        problem = problem.on(mesh) if mesh else problem
+        problem = Problem(case, mesh if was_given else None, uniform)
+        problem = problem.on(mesh, degree) if mesh else problem
         solver = make_solver(problem, self.method)
         if len(checkpoint) != len(solver.checkpoint()) or not np.isfinite(checkpoint).all():
             raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case")

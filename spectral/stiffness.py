@@ -11,6 +11,8 @@ from ..base.types import Array
 from .galerkin import Galerkin
 
 _MOST_FOLLOWED_UNKNOWNS = 700
+# Relaxation takes about a thousand. A truncation that needs more oscillates for ever, which the equations cannot.
+_MOST_IMPLICIT_STEPS = 6000
 
 
 def rate_bound(system: Galerkin, rho_max: float) -> float:
@@ -47,7 +49,7 @@ def implicit_steps(
             rtol=tolerance,
             atol=1e-6 * tolerance * scale,
         )
-    while stepper.status == "running":
+    for _ in range(_MOST_IMPLICIT_STEPS):
         try:
             with np.errstate(all="ignore"):
                 stepper.step()
@@ -56,6 +58,9 @@ def implicit_steps(
         if stepper.status == "failed" or not np.abs(stepper.y[:size]).max() < 1e3 * model.rho0:
             raise SolveError(BREAKDOWN)
         yield float(stepper.t), stepper.y
+        if stepper.status == "finished":
+            return
+    raise SolveError(BREAKDOWN)
 
 
 BREAKDOWN = (

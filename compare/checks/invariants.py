@@ -1,7 +1,6 @@
 """What must hold at every step of every run: the fall of W, the mass, and positivity."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ..evolution import Run
 from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
@@ -39,6 +38,8 @@ def W_falls(evidence: Evidence) -> list[Check]:
 
 def fall_and_dissipation(run: Run) -> tuple[float, float]:
     """From the first step on: the dissipation is not known before it."""
+    from scipy.interpolate import PchipInterpolator  # slow to import, and only `validate` needs it
+
     history = run.history
     t, first = np.unique(history.t[1:], return_index=True)
     integral = PchipInterpolator(t, history.dissipation[1:][first]).integrate(t[0], t[-1])

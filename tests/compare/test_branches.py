@@ -52,6 +52,10 @@ def test_the_aggregate_exists_only_above_the_fold(case):
     assert compare.branch(case(model__f0=3)).aggregate.W_excess.value == pytest.approx(-9.05297, abs=1e-4)
 
 
+def test_an_f0_far_above_the_threshold_does_not_cost_the_landmarks(case):
+    assert compare.branch(case(model__f0=1000), tolerance=1e-2).fold.value == pytest.approx(2.112336, rel=1e-5)
+
+
 def test_a_supercritical_branch(case):
     branch = compare.branch(case(model__pressure="power", model__exponent=0.5, model__f0=1.2))
     assert branch.fold is branch.coexistence is None

@@ -117,6 +117,15 @@ def test_resuming_may_extend_a_run_but_not_change_it(pks):
     assert pks("run", "-o", "a.h5", "--resume", "--json").json["t"] == 2
 
 
+def test_a_case_file_resumes_again_and_again(pks):
+    Path("a.toml").write_text("[model]\nf0 = 3")
+    pks("run", "a.toml", "--set", "time.end=1", "-o", "a.h5")
+    assert [pks("run", "a.toml", "--set", f"time.end={end}", "-o", "a.h5", "--resume").status for end in (2, 3)] == [
+        0,
+        0,
+    ]
+
+
 def test_a_collapse_keeps_what_it_has(pks):
     reply = pks("run", "--set", "model.pressure=log", "-o", "a.h5", "--json")
     stored = output.open_run("a.h5")

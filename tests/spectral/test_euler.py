@@ -4,6 +4,7 @@ import pytest
 
 from pks import compare
 from pks.base import InputError, SolveError
+from pks.spectral import stiffness
 
 
 def test_smooth_case(benchmark_case):
@@ -46,6 +47,12 @@ def test_a_step_too_large_is_answered_with_one_that_works(benchmark_case, keys):
 def test_a_breakdown_is_not_blamed_on_the_step(case):
     with pytest.raises(SolveError, match="break down at any step"):
         compare.run(case(model__pressure="log"), "spectral")
+
+
+def test_an_endless_oscillation_of_the_truncation_is_given_up(case, monkeypatch):
+    monkeypatch.setattr(stiffness, "_MOST_IMPLICIT_STEPS", 300)
+    with pytest.raises(SolveError, match="break down"):
+        compare.run(case(model__f0=1000, spectral__dt=1e-3), "spectral")
 
 
 def test_an_end_between_two_steps_is_met(benchmark_case):
