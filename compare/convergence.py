@@ -233,7 +233,7 @@ EXACT_STUDIES: dict[str, Callable[[], Study]] = dict(
             _in_time("manufactured", "L² error of ρ", exact.manufactured_error, k, (0.05, 0.025, 0.0125))
             for k in (1, 2, 3)
         ),
-        _in_space("Barenblatt", "L¹ error of ρ", exact.barenblatt_error, 1, (4, 8, 16), 2, tolerance=1e-4),
+        _in_space("Barenblatt", "L¹ error of ρ", exact.barenblatt_error, 1, (8, 16, 32), 2, tolerance=1e-4),
         _in_space("radial bump", "L² error of ρ", exact.radial_bump_error, 1, (8, 16, 32), 2, tolerance=1e-3),
     ]
 )

@@ -38,7 +38,7 @@ def test_a_singular_corner_gets_an_honest_bar():
     square = meshes.rectangle(2, 2, 1)
     kept, cells = np.unique(square.cells[:-2], return_inverse=True)
     found = compare.threshold(compare.Problem(Case(), meshes.Mesh(square.points[kept], cells.reshape(-1, 3))))
-    # The L-shaped domain's first Neumann eigenvalue, from Dauge's benchmark for Maxwell eigenproblems.
+    # The first Neumann eigenvalue of the L-shaped domain, a standard benchmark value.
     assert abs(found.eigenvalue.value - 1.47562182408) <= found.eigenvalue.error
     assert found.tolerance_met
 
