@@ -17,7 +17,7 @@ from .grid import Grid
 from .marching import steps_for
 
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
-_BLOCK_VALUES = 14_000
+_BLOCK_VALUES = 28_000
 _STEPS_BETWEEN_REPORTS = 2000
 
 
@@ -114,7 +114,7 @@ class Solver:
         times = self.dt * np.arange(done + 1, done + count + 1)
         if abs(times[-1] - until) <= 1e-6 * self.dt:
             times[-1] = until
-        states = steps_for(self.system, self.dt)(self.state, count)
+        states = np.ascontiguousarray(steps_for(self.system, self.dt)(self.state, count))
         parts = [slice(first, first + block) for first in range(0, count, block)]
         return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states[-1].copy()
 

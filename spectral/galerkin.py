@@ -93,8 +93,9 @@ class Galerkin:
         dissipation = model.dissipation(
             self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction
         )
-        excess = self._search(Q)
-        lowest, highest = model.rho0 + excess.min(axis=1), model.rho0 + excess.max(axis=1)
+        # With the states along the rows, the reductions run over whole rows at once.
+        excess = self._search(Q).T if self._search.dense is None else self._search.dense.T @ Q.T
+        lowest, highest = model.rho0 + excess.min(axis=0), model.rho0 + excess.max(axis=0)
         mass, spread = self.volume * rho @ grid.shares, np.sqrt((Q * Q) @ self.basis.mean_squares)
         return np.column_stack([times, self.W_excess(states, rho), dissipation, mass, lowest, highest, spread])
 
