@@ -17,7 +17,7 @@ def _listed(outcomes: list[Outcome]) -> str:
 def _is_tangled(traced: Trace) -> bool:
     """Whether the branch turns more than once, as a truncation's may where its density is negative."""
     steps = np.diff([station.point.s for station in traced.stations])
-    return np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-9]))) > 1 or not traced.complete
+    return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-9])))) > 1 or not traced.complete
 
 
 def up_from_noise(evidence: Evidence) -> list[Check]:
