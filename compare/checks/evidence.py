@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import spectral
 from ...base import SolveError
 from ...base.types import Array
 from ...fem.eigen import neumann_modes
@@ -19,7 +20,7 @@ from ...model.steady import FreeBoundary
 from ...spectral.basis import basis_of
 from .. import experiments, hysteresis
 from ..branches import Branch, branch
-from ..evolution import Run
+from ..evolution import Run, make_solver
 from ..hysteresis import Outcome
 from ..landmarks import Station, Trace, trace
 from ..problem import Problem
@@ -207,12 +208,22 @@ class Evidence:
         self.runs.append(run)
         return Trajectory(run, times, projector.projections)
 
+    def _short_step(self) -> dict[str, object]:
+        """In a large dish every mode of c decays at about g0, and Euler's default step is too long to follow that."""
+        problem, eigenvalue = self.smooth_problem[0], self.eigenvalue("spectral")
+        model, solver = problem.model, make_solver(problem, "spectral")
+        assert isinstance(solver, spectral.Solver)
+        step = 0.02 / (eigenvalue * (model.diffusivity + model.nu0) + model.g0)
+        return {"spectral.dt": step} if problem.case.spectral.dt is None and step < solver.dt else {}
+
     @cached_property
     def trajectories(self) -> dict[str, Trajectory]:
         """Both solvers, and as "refined" the Galerkin system with more modes and no error of time stepping."""
         modes = self.problem.case.spectral
         more: dict[str, object] = {"spectral.P": max(7, modes.P + 2), "spectral.M": max(7, modes.M + 2)}
-        trajectories = {method: self._trajectory(method, {}, experiments.EULER_BUDGET) for method in self.methods}
+        trajectories = {
+            method: self._trajectory(method, self._short_step(), experiments.EULER_BUDGET) for method in self.methods
+        }
         return trajectories | {"refined": self._trajectory("spectral", more, 0)}
 
     @cached_property

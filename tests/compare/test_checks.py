@@ -148,6 +148,11 @@ def test_other_cases_pass(case, keys):
     assert sum(check.passed is True for check in result.checks) >= 14
 
 
+def test_eulers_step_follows_the_attractant_in_a_large_dish(case):
+    evidence = Evidence(compare.Problem(case(domain__radius=10)))
+    assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, True]
+
+
 def test_a_mesh_with_straight_sides_is_a_disk(case):
     result = compare.validate(case(domain__mesh=meshes.sample("disk-straight"), fem__degree=2, model__kappa=0.1))
     assert result.passed
