@@ -102,7 +102,8 @@ def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:
     point = continuation.origin()
     result.stations.append(Station(continuation, point))
     for _ in range(_TRACING_LEVELS):
-        _extend(result, continuation, point)
+        with contextlib.suppress(SolveError):  # a landmark that this level cannot pin down is left to the next
+            _extend(result, continuation, point)
         problem = None if result.complete or len(result.stations) >= _MOST_POINTS else next(finer, None)
         if problem is None:
             break

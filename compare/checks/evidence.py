@@ -197,7 +197,10 @@ class Evidence:
         # Of a change in ρ alone, only this share grows; the rest dies out as c catches up.
         rate, damping = problem.model.growth_rate(first), model.g0 + model.nu0 * first
         growing = (rate + damping) / (2 * rate + damping + first * model.diffusivity)
-        return problem, math.log(3 / growing) / fastest
+        end = math.log(3 / growing) / fastest
+        # Coupling can outrun the linear theory, so a trial run says for how long the state stays mild.
+        trial = experiments.complete(problem, "fem", end, is_over=lambda row: row[-1] > 0.12 * model.rho0)
+        return problem, trial.t
 
     def _trajectory(self, method: str, changes: dict[str, object], budget: float) -> Trajectory:
         problem, end = self.smooth_problem
