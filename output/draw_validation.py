@@ -5,8 +5,7 @@ from matplotlib.colors import Normalize
 
 from ..compare.checks.evidence import Evidence
 from ..compare.evolution import Run
-from ..compare.projection import aligned_fields, project
-from ..spectral.basis import basis_of
+from ..compare.projection import aligned_fields, on_the_case_modes
 from . import style
 from .draw_branches import bifurcation_diagram
 from .draw_fields import density_panel, field_panel, spectrum
@@ -34,7 +33,8 @@ def densities(evidence: Evidence) -> style.Figure:
     spectral = runs["spectral"]._solver
     ours, theirs = aligned_fields(fem, disk), aligned_fields(spectral, disk)
     modes = evidence.problem.case.spectral
-    projection = project(spectral, disk, basis_of(modes.P, modes.M))
+    projection = on_the_case_modes(evidence.problem, spectral)
+    assert projection is not None
     r, theta = disk.polar(ours.points)
     difference = spectral.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
     figure, top, largest = style.figure(12, 3.5), max(ours.rho.max(), theirs.rho.max()), np.abs(difference).max()
