@@ -11,6 +11,7 @@ from ..base import InputError
 from ..base.types import Progress
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
+from ..compare.runs.schemes import mesh_of_a_run
 from ..model import load_case
 from . import values
 from .terminal import warn
@@ -89,7 +90,9 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
     result = output.run_to_file(
         problem, arguments.output, arguments.method, resume=arguments.resume, force=arguments.force, progress=progress
     )
-    return Answer(result.as_dict() | {"files": [str(arguments.output)]}, f"{result}\nWrote {arguments.output}")
+    warn(result.notes)
+    text = f"{summary(result, without='notes')}\nWrote {arguments.output}"
+    return Answer(result.as_dict() | {"files": [str(arguments.output)]}, text)
 
 
 def minimize(arguments: Namespace, progress: Progress) -> Answer:
@@ -170,7 +173,7 @@ def mesh(arguments: Namespace, progress: Progress) -> Answer:
         arguments.set.append(f"domain.mesh={json.dumps(str(arguments.case), ensure_ascii=False)}")
         arguments.case = None
     problem = _problem(arguments)
-    chosen = problem.given_mesh if problem.given_mesh and not problem.case.fem.size else problem.mesh
+    chosen = problem.given_mesh if problem.given_mesh and not problem.case.fem.size else mesh_of_a_run(problem)
     description = meshes.describe(chosen)
     warn(description.notes)
     data, text = plain(description), summary(description, without="notes")

@@ -8,16 +8,21 @@ from collections.abc import Iterable, Iterator
 from ..base.types import Progress
 
 _SECONDS_BETWEEN_LINES = 3
+_said: set[str] = set()
 
 
 def warn(notes: Iterable[str]) -> None:
+    """Each once in a command: a result repeats the notes on its input."""
     for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+        if note not in _said:
+            _said.add(note)
+            print(f"note: {note}", file=sys.stderr)
 
 
 @contextlib.contextmanager
 def progress() -> Iterator[Progress]:
     """A bar in a terminal, and now and then a line in a log."""
+    _said.clear()
     if not sys.stderr.isatty():
         last = time.monotonic()
 

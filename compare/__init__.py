@@ -2,10 +2,10 @@
 
 from .branches import Branch, branch
 from .convergence import Convergence, converge
-from .evolution import Run, RunFailed, run
 from .minimum import Minimum, minimize
 from .problem import Problem
 from .result import Estimate
+from .runs.evolution import Run, RunFailed, run
 from .stability import Threshold, threshold
 from .sweeps import Sweep, sweep
 from .validation import Validation, validate

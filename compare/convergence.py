@@ -15,11 +15,11 @@ from ..model import Case
 from ..spectral.euler import Solver
 from . import exact
 from .estimates import from_refinement
-from .evolution import Run, make_solver
 from .experiments import complete
 from .orders import Study, study
 from .problem import Problem, as_problem
 from .result import Estimate, Result
+from .runs.evolution import Run, make_solver
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.
 _MOST_UNKNOWNS_SMOOTH, _MOST_UNKNOWNS_VACUUM = {2: 15_000, 3: 12_000}, {2: 4_000, 3: 3_000}

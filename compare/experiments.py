@@ -12,8 +12,8 @@ from ..fem.space import Space
 from ..model import Start, bessel
 from ..model.solver import Solver
 from ..spectral.stiff import BudgetedSolver
-from .evolution import Observer, Run, RunFailed, evolve, make_solver
 from .problem import Problem
+from .runs.evolution import Observer, Run, RunFailed, evolve, make_solver
 
 # Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
 # dearer ones. A longer run goes on implicitly.
@@ -24,7 +24,7 @@ def from_noise(problem: Problem, f0: float) -> Problem:
     """The problem at this f0, with its own mean density but the default start."""
     noise = problem.case.initial.noise or None
     changes = {"model.f0": f0, "model.rho0": problem.model.rho0, "initial.rho": None, "initial.c": None}
-    return Problem(problem.case.updated(changes | {"initial.noise": noise}), problem.given_mesh)
+    return Problem(problem.case.updated(changes | {"initial.noise": noise, "initial.grain": None}), problem.given_mesh)
 
 
 def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
@@ -44,13 +44,15 @@ def attempt(
     method: str,
     end: float,
     *,
+    scheme: str = "galerkin",
     budget: float = EULER_BUDGET,
     is_over: Callable[[Array], bool] | None = None,
     stops: Sequence[float] = (),
     observer: Observer | None = None,
 ) -> tuple[Run, str | None]:
     """The run as far as it gets, and why it got no further."""
-    problem = problem.updated({"time.snapshots": 1, "time.end": end, "time.settle": False})
+    changes = {"time.snapshots": 1, "time.end": end, "time.settle": False, "fem.scheme": scheme}
+    problem = problem.updated(changes)
     try:
         return evolve(problem, _solver(problem, method, budget), stops, observer, is_over=is_over), None
     except RunFailed as failure:

@@ -17,10 +17,10 @@ from ..model import Case, Start
 from ..model.case import canonical_key
 from .branches import branch
 from .estimates import require_tolerance
-from .evolution import run
 from .levels import METHODS
 from .problem import Problem
 from .result import plain
+from .runs.evolution import run
 
 _METHODS = {"run": ("fem", "spectral"), "branch": METHODS}
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from ..base.types import Array
-from .evolution import Run
 from .experiments import EULER_BUDGET, attempt, from_noise, from_run
 from .problem import Problem
-from .settling import Settling
+from .runs.evolution import Run
+from .runs.settling import Settling
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,54 +11,97 @@ from ..base.types import Array
 from ..meshes import Mesh
 from ..meshes.geometry import Disk
 from ..model import Case, Start, bessel
-from ..model.formula import PARAMETERS, Formula
+from ..model.case import Initial
+from ..model.formula import PARAMETERS, Formula, Mode
+from ..model.grain import grain_field, largest_grain
+from ..model.intervals import Interval, as_interval
 
 _Wave = tuple[float, Callable[[Array], Array]]
 """An eigenvalue, and a function of points that is at most 1 in size."""
 
 
-def start_of(case: Case, disk: Disk | None, mesh: Mesh | None) -> Start:
+def start_of(case: Case, disk: Disk | None, mesh: Mesh | None, mean_of: Callable[[Start], float]) -> Start:
     initial = case.initial
-    if initial.rho is None and initial.c is None:
+    if initial.rho is None and initial.c is None and initial.grain is None:
         return _noise(case, disk, mesh)
-    rho = case.model.rho0 if initial.rho is None else initial.rho
+    if initial.rho == 0:
+        raise InputError("initial.rho is 0; it needs some mass")
+    given = case.model.rho0 if initial.rho is None else initial.rho
+    rho = _Field("initial.rho", given, case, disk, mesh)
+    c = None if initial.c is None else _Field("initial.c", initial.c, case, disk, mesh)
 
     def fields(points: Array) -> tuple[Array, Array | None]:
-        c = None if initial.c is None else _evaluate("initial.c", initial.c, points, case, disk, mesh)
-        return _evaluate("initial.rho", rho, points, case, disk, mesh), c
+        attractant = c(points) if c else None
+        return rho(points), attractant
 
-    if rho == 0:
-        raise InputError("initial.rho is 0; it needs some mass")
-    return Start(fields, None if isinstance(rho, str) else rho)
+    start = Start(fields, bounds=rho.bounds) if isinstance(given, str) else Start(fields, given)
+    return _with_grain(start, initial, start.mean or mean_of(start)) if initial.grain else start
 
 
-def _evaluate(key: str, given: float | str, points: Array, case: Case, disk: Disk | None, mesh: Mesh | None) -> Array:
-    if not isinstance(given, str):
-        return np.full(len(points), given)
-    section = disk or (Disk(case.domain.radius) if mesh is None and case.domain.shape == "cylinder" else None)
-    r, theta = (section or Disk(1.0)).polar(points)
-    sizes = dict(case.domain) if mesh is None else {"radius": disk.radius} if disk else {}
-    variables = {name: value for name, value in (dict(case.model) | sizes).items() if name in PARAMETERS}
-    variables |= {"z": 0.0, **dict(zip("xyz", points.T, strict=False))}
-    variables |= {"r": r * (section.radius if section else 1), "theta": theta}
+def _with_grain(start: Start, initial: Initial, mean: float) -> Start:
+    """The noise adds no mass, and fades where the density is too thin to take it, so that a vacuum stays one."""
 
-    def mode(p: int, m: int) -> Array:
-        if section is None:
+    def noise(points: Array, rho: Array) -> Array:
+        size = np.minimum(initial.noise * mean, rho / largest_grain(points.shape[1]))
+        return size * grain_field(points, initial.grain or 1.0, initial.seed)
+
+    def fields(points: Array) -> tuple[Array, Array | None]:
+        rho, c = start.fields(points)
+        return np.maximum(rho + noise(points, rho), 0), c
+
+    return Start(fields, mean, bounds=start.bounds)
+
+
+class _Field:
+    """A key's number or formula, as a function of points."""
+
+    def __init__(self, key: str, given: float | str, case: Case, disk: Disk | None, mesh: Mesh | None) -> None:
+        self._key, self._formula = key, Formula(str(given))
+        is_cylinder = mesh is None and case.domain.shape == "cylinder"
+        self._section = disk or (Disk(case.domain.radius) if is_cylinder else None)
+        sizes = dict(case.domain) if mesh is None else {"radius": disk.radius} if disk else {}
+        self._parameters = {name: value for name, value in (dict(case.model) | sizes).items() if name in PARAMETERS}
+
+    def __call__(self, points: Array) -> Array:
+        values = self._evaluate(list(points.T), lambda p, m: self._mode(p, m, points)) * np.ones(len(points))
+        finite = np.abs(values) < 1e100
+        bad = ~finite | (values < -1e-12 * np.abs(values[finite]).max(initial=0))
+        if bad.any():
+            where = ", ".join(f"{x:.4g}" for x in points[bad][0])
+            raise InputError(
+                f"{self._key} = {self._formula.text[:80]!r} is {values[bad][0]:.4g} at ({where}); "
+                "it must be finite and not negative"
+            )
+        return np.maximum(values, 0)
+
+    def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """A mode is a wave, which samples cannot miss, so it counts with its value at the box's centre."""
+        coordinates = [Interval(*ends) for ends in zip(lower.T, upper.T, strict=True)]
+        found = as_interval(self._evaluate(coordinates, lambda p, m: self._mode(p, m, (lower + upper) / 2)))
+        return found.low, found.high
+
+    def _evaluate(self, coordinates: list[Any], mode: Mode) -> Any:
+        centre = self._section.centre if self._section else (0.0, 0.0)
+        x, y = np.subtract(coordinates[0], centre[0]), np.subtract(coordinates[1], centre[1])
+        variables = self._parameters | {"z": 0.0, **dict(zip("xyz", coordinates, strict=False))}
+        polar = {"r": lambda: np.hypot(x, y), "theta": lambda: np.atan2(y, x)}
+        variables |= {name: value() for name, value in polar.items() if name in self._formula.names}
+        try:
+            return self._formula(variables, mode)
+        except InputError as error:
+            raise InputError(f"{self._key}: {error}") from None
+
+    def _mode(self, p: int, m: int, points: Array) -> Array:
+        if self._section is None:
             raise InputError("mode(p, m) is a mode of a disk, and this domain is not one")
+        r, theta = self._section.polar(points)
         return bessel.radial(p, m, r) * np.cos(p * theta)
 
-    try:
-        values = Formula(given)(variables, mode) * np.ones(len(points))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    finite = np.abs(values) < 1e100
-    bad = ~finite | (values < -1e-12 * np.abs(values[finite]).max(initial=0))
-    if bad.any():
-        where = ", ".join(f"{x:.4g}" for x in points[bad][0])
-        raise InputError(
-            f"{key} = {given[:80]!r} is {values[bad][0]:.4g} at ({where}); it must be finite and not negative"
-        )
-    return np.maximum(values, 0)
+
+def shortest_wave_of_noise(case: Case, disk: Disk | None, mesh: Mesh | None) -> float:
+    """The highest wavenumber in the default start."""
+    waves = _disk_waves(disk, np.random.default_rng(0)) if disk else _box_waves(case, mesh)
+    return max(eigenvalue for eigenvalue, _ in waves) ** 0.5
 
 
 def _noise(case: Case, disk: Disk | None, mesh: Mesh | None) -> Start:

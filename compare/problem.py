@@ -9,7 +9,7 @@ import numpy as np
 from .. import meshes
 from ..base import InputError
 from ..fem.space import unknowns
-from ..meshes import Mesh, simplex
+from ..meshes import Mesh, cubature
 from ..meshes.geometry import Disk, recognise_disk
 from ..meshes.refine import refined
 from ..model import Case, Model, Start
@@ -53,7 +53,7 @@ class Problem:
         section = domain.width if domain.shape == "rectangle" else math.pi * domain.radius**2
         return section * (1 if domain.shape == "disk" else domain.height)
 
-    @property
+    @cached_property
     def extent(self) -> float:
         """About the domain's diameter."""
         return (self.given_mesh or self.shape_mesh(math.inf)).extent
@@ -72,20 +72,41 @@ class Problem:
 
     @cached_property
     def start(self) -> Start:
-        return self.given_start or start_of(self.case, self.disk, self.given_mesh)
+        return self.given_start or start_of(self.case, self.disk, self.given_mesh, self._mean_of)
+
+    @property
+    def starts_from_long_waves(self) -> bool:
+        """Whether the start is the default one."""
+        initial = self.case.initial
+        return self.given_start is None and initial.rho is None and initial.c is None and initial.grain is None
+
+    @cached_property
+    def survey(self) -> cubature.Integrals:
+        """Of the initial density, whatever mesh a run will have."""
+        if self.start.is_to_be_integrated:
+            return self._integrals(self.start)
+        fine = self.given_mesh or self.shape_mesh(self.coarsest_size / (4 if self.dimension == 2 else 1))
+        return cubature.integrate(fine, self.start.density, levels=0)
+
+    def _integrals(self, start: Start) -> cubature.Integrals:
+        return cubature.integrate(self.given_mesh or self.shape_mesh(self.coarsest_size), start.density, start.bounds)
+
+    def _mean_of(self, start: Start) -> float:
+        return self._mean(self._integrals(start))
+
+    def _mean(self, integrals: cubature.Integrals) -> float:
+        if not integrals.total > 0:
+            raise InputError("initial.rho is zero everywhere; it needs some mass")
+        return integrals.total / self.volume
 
     @cached_property
     def model(self) -> Model:
         """With rho0 set by the initial density, if that is given outright."""
-        if self.start.mean is not None:
-            return self.case.model.replace(rho0=self.start.mean)
-        mesh = self.given_mesh or self.shape_mesh(self.coarsest_size / (8 if self.dimension == 2 else 2))
-        points, weights = simplex.quadrature(mesh.dimension, 8 if mesh.dimension == 2 else 6)
-        weights = (np.abs(simplex.determinant(mesh.jacobian(points))) * weights).ravel()
-        mean = weights @ self.start.fields(mesh.place(points).reshape(-1, mesh.dimension))[0] / weights.sum()
-        if not mean > 0:
-            raise InputError("initial.rho is zero everywhere; it needs some mass")
-        return self.case.model.replace(rho0=float(mean))
+        return self.case.model.replace(rho0=self.start.mean or self._mean(self.survey))
+
+    @property
+    def has_fixed_elements(self) -> bool:
+        return self._elements is not None
 
     @property
     def degree(self) -> int:
@@ -113,8 +134,7 @@ class Problem:
         if self.case.fem.size:
             return self.case.fem.size
         model, dimension = self.model, self.dimension
-        wavenumber_squared = (model.f0 * model.chi0 / model.slope0 - model.g0) / model.nu0
-        wanted = 0.4 * degree / math.sqrt(wavenumber_squared) if wavenumber_squared > 0 else math.inf
+        wanted = 0.4 * degree / model.shortest_growing_wave if model.shortest_growing_wave else math.inf
         affordable = degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
@@ -130,15 +150,19 @@ class Problem:
 
     @cached_property
     def mesh(self) -> Mesh:
-        """The mesh of a run. A user's own is refined only if fem.size asks for it, or if it is tiny."""
+        """The high-order scheme's mesh. A user's own is refined only if fem.size asks for it, or if it is tiny."""
         if self._elements:
             return self._elements[0]
         mesh = self.given_mesh
         if mesh is None:
             return self.shape_mesh(self.size)
         if self.case.fem.size:
-            return refined(mesh, max(1, math.ceil(min(self.coarsest_size / self.size, 1e9) - 0.05)))
+            return refined(mesh, self.parts_for(self.size))
         return refined(mesh, math.ceil((100 / unknowns(mesh, 3)) ** (1 / mesh.dimension)))
+
+    def parts_for(self, size: float) -> int:
+        """Into how many parts the edges of a user's mesh are cut for this size."""
+        return max(1, math.ceil(min(self.coarsest_size / size, 1e9) - 0.05))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model.aggregates import Aggregate
+
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
@@ -63,11 +65,21 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _aggregates(found: list[Aggregate]) -> str:
+    def one(aggregate: Aggregate) -> str:
+        centre = ", ".join(f"{x:.4g}" for x in aggregate.centre)
+        return f"mass {aggregate.mass:.6g}, peak {aggregate.peak:.6g} at ({centre})"
+
+    return f"{len(found)}: " + "; ".join([*map(one, found[:3]), *["…"] * (len(found) > 3)]) if found else "none"
+
+
 def _shown(result: Any) -> dict[str, Any]:
     return {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr}
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, Aggregate) for item in value):
+        return _aggregates(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, Estimate):
         value = _shown(value)
     if isinstance(value, dict):

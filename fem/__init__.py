@@ -1,5 +1,5 @@
 """The full equations by finite elements. `pks.compare` sets the solver up from a case."""
 
-from .solver import Solver
+from .galerkin.solver import Solver
 
 __all__ = ["Solver"]

@@ -1,25 +1,20 @@
-"""Linear solvers, chosen by size: sparse LDLᵀ while that is faster, multigrid beyond."""
+"""Solves with a constant matrix: sparse LDLᵀ while that is faster, multigrid beyond."""
 
-from typing import Any, Protocol
-
-import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, gmres
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..base import SolveError
 from ..base.types import Array, Operator
 from .space import Space
 
-# Unknowns per field up to which LDLᵀ wins, by dimension; for steps, times the degree.
-# A constant matrix is factorised once and used often.
-_DIRECT_STEPS = {2: 3_000, 3: 300}
-_DIRECT_CONSTANT = {2: 300_000, 3: 20_000}
+# Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
+DIRECT_CONSTANT = {2: 300_000, 3: 20_000}
 
 
 def inverse(space: Space, matrix: sparse.csr_array) -> Operator:
     """Solves with a positive definite matrix of the space, to about ten digits or better."""
-    if space.size <= _DIRECT_CONSTANT[space.mesh.dimension]:
+    if space.size <= DIRECT_CONSTANT[space.mesh.dimension]:
         return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).solve
     from .multigrid import VCycle, linear_embedding  # pyamg is slow to import
 
@@ -32,115 +27,3 @@ def inverse(space: Space, matrix: sparse.csr_array) -> Operator:
         return solution
 
     return solve
-
-
-class StepSystem(Protocol):
-    """The Jacobian of a time step, in the unknowns u = h − χ0 c and c:
-
-    [ a S + K      a χ0 S     ]        S = ∫ (dρ/dh) u v        K = ∫ mobility ∇u·∇v
-    [ −f0 S      A − f0 χ0 S  ]        A = ∫ (a + g0) u v + ν0 ∇u·∇v
-    """
-
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
-        """Takes the entries of the three matrices."""
-        ...
-
-    def solve(self, load: Array) -> Array:
-        """Both are (2, unknowns). A failed solve gives NaN."""
-        ...
-
-
-def step_system(space: Space, chi0: float, f0: float) -> StepSystem:
-    direct = space.size <= _DIRECT_STEPS[space.mesh.dimension] * space.degree
-    return DirectSystem(space, chi0, f0) if direct else MultigridSystem(space, chi0, f0)
-
-
-class DirectSystem:
-    """With its second row times −a χ0/f0 the matrix is symmetric. The ordering and the pattern are found once."""
-
-    def __init__(self, space: Space, chi0: float, f0: float) -> None:
-        # With χ0 or f0 zero the coupling runs one way, and the Newton iteration supplies it.
-        self._chi0, self._f0 = (chi0, f0) if chi0 * f0 else (0.0, 0.0)
-        pattern, size = space.mass, space.size
-        rows, columns = np.arange(size).repeat(np.diff(pattern.indptr)), pattern.indices
-        upper, every = np.flatnonzero(rows <= columns), np.arange(pattern.nnz)
-        numbered = sparse.csc_matrix(
-            (
-                np.concatenate([upper, every + pattern.nnz, upper + 2 * pattern.nnz]),
-                (
-                    np.concatenate([rows[upper], rows, rows[upper] + size]),
-                    np.concatenate([columns[upper], columns + size, columns[upper] + size]),
-                ),
-            )
-        )
-        self._source = numbered.data
-        self._matrix: Any = numbered.astype(float)
-        self._factors: Any = None
-        self._row_scales = np.ones((2, 1))
-
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
-        scale = self._row_scales[1, 0] = -a * self._chi0 / self._f0 if self._f0 else 1.0
-        blocks = [a * S + K, a * self._chi0 * S, scale * (A - self._f0 * self._chi0 * S)]
-        self._matrix.data = np.concatenate(blocks)[self._source]
-        try:
-            if self._factors is None:
-                self._factors = qdldl.Solver(self._matrix, upper=True)
-            else:
-                self._factors.update(self._matrix, upper=True)
-        except RuntimeError:  # a pivot was exactly zero
-            self._factors = None
-
-    def solve(self, load: Array) -> Array:
-        if self._factors is None:
-            return np.full_like(load, np.nan)
-        return self._factors.solve((self._row_scales * load).ravel()).reshape(2, -1)
-
-
-class MultigridSystem:
-    """GMRES in the unknowns h and c, where one cycle on each diagonal block leaves only a compact remainder."""
-
-    def __init__(self, space: Space, chi0: float, f0: float) -> None:
-        from .multigrid import VCycle, linear_embedding  # pyamg is slow to import
-
-        self._space, self._chi0, self._f0 = space, chi0, f0
-        self._coarsened_a = np.inf
-        self._direct: DirectSystem | None = None
-        embedding = linear_embedding(space)
-        self._cycle_for = lambda entries: VCycle(space.matrix(entries), embedding)
-
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
-        if self._direct:
-            return self._direct.update(a, S, K, A)
-        self._entries = S, K, A
-        self._S, self._K, self._A = (self._space.matrix(entries).dot for entries in (S, K, A))
-        if 0.7 < a / self._coarsened_a < 1.4:
-            self._cycles[0].update(self._space.matrix(a * S + K))
-        else:
-            self._cycles = []  # frees the old ones first
-            self._cycles, self._coarsened_a = [self._cycle_for(a * S + K), self._cycle_for(A)], a
-        self._a = a
-
-    def solve(self, load: Array) -> Array:
-        if self._direct:
-            return self._direct.solve(load)
-        # Both unknowns are pressures here, so that GMRES weighs them alike.
-        chi0 = self._chi0 or 1.0
-
-        def precondition(first: Array, second: Array) -> Array:
-            h = self._cycles[0](first)
-            return np.concatenate([h, chi0 * self._cycles[1](second + self._f0 * self._S(h))])
-
-        def apply(vector: Array) -> Array:
-            h, c = vector[: self._space.size], vector[self._space.size :] / chi0
-            stored = self._S(h)
-            return precondition(self._a * stored + self._K(h - self._chi0 * c), self._A(c) - self._f0 * stored)
-
-        operator = LinearOperator((load.size, load.size), apply, dtype=float)
-        solution, failed = gmres(operator, precondition(*load), rtol=1e-2, restart=30, maxiter=4)
-        if failed and self._space.size <= _DIRECT_CONSTANT[self._space.mesh.dimension]:
-            # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
-            self._direct = DirectSystem(self._space, self._chi0, self._f0)
-            self._direct.update(self._a, *self._entries)
-            return self._direct.solve(load)
-        h, c = solution.reshape(2, -1) * (np.nan if failed else 1)
-        return np.array([h - self._chi0 * c / chi0, c / chi0])

@@ -73,6 +73,21 @@ class Space:
     def integral(self, f: Array) -> float:
         return float(np.vdot(self.weights, f))
 
+    def highest_value(self, u: Array) -> float:
+        """The maximum of u, by zooming in on a lattice in the cells round its highest node."""
+        dimension = self.mesh.dimension
+        lattice = simplex.nodes(dimension, 8)
+        local = u[self.dofs[(self.dofs == u.argmax()).any(axis=1)]]
+        best = lattice[(local @ simplex.lagrange(self.degree, lattice)[0]).argmax(axis=1)]
+        highest = float(u.max())
+        for level in range(1, 7):
+            weights = np.maximum(simplex.barycentric(best[:, None] + (lattice - 0.25) * 0.4**level), 0)
+            points = (weights / weights.sum(axis=2, keepdims=True))[..., 1:]
+            basis = simplex.lagrange(self.degree, points.reshape(-1, dimension))[0].reshape(-1, *points.shape[:2])
+            values = np.einsum("cn,ncp->cp", local, basis)
+            best, highest = points[np.arange(len(best)), values.argmax(axis=1)], float(values.max())
+        return highest
+
     def load(self, f: Array) -> Array:
         """∫ f v"""
         return self._gather((self.weights * f).dot(self.tables.values.T))

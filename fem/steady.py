@@ -7,8 +7,8 @@ from ..base.types import Array
 from ..meshes import simplex
 from ..meshes.locate import locate
 from ..model import Model
-from . import evaluate
 from .eigen import neumann_modes
+from .galerkin import evaluate
 from .linear import inverse
 from .space import Space
 
@@ -60,7 +60,7 @@ class ElementDiscretisation:
         return self.pinned(x) if self._is_round else x
 
     def highest(self, x: Array) -> float:
-        return evaluate.highest_value(self.space, x)
+        return self.space.highest_value(x)
 
     def resolves(self, rho: Array) -> bool:
         return evaluate.peak_width(self.space, rho) >= max(min(5, len(rho) / 8), evaluate.cells_of_a_spike(self.space))

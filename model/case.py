@@ -59,6 +59,7 @@ class Initial(Section):
     rho: float | str | None = None
     c: float | str | None = None
     noise: Annotated[NonNegative, Field(le=0.3)] = 0.04
+    grain: Positive | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
 
     @field_validator("rho", "c", mode="before")
@@ -101,12 +102,18 @@ class Time(Section):
 
 
 class FemSettings(Section):
+    scheme: Literal["auto", "galerkin", "lumped"] = "auto"
     degree: Annotated[Whole, Field(ge=1, le=limits.DEGREE)] | None = None
     size: Positive | None = None
     tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
     dt: Positive | None = None
     order: Annotated[Whole, Field(ge=1, le=5)] | None = None
     floor: Annotated[Positive, Field(ge=1e-10, le=0.01)] = 1e-5
+
+    @field_validator("scheme", mode="before")
+    @classmethod
+    def _any_letter_case(cls, scheme: Any) -> Any:
+        return scheme.strip().lower() if isinstance(scheme, str) else scheme
 
 
 class SpectralSettings(Section):
@@ -144,6 +151,9 @@ class Case(Section):
         """Plain data. A pressure law given in Python is named "custom"."""
         sections = self.model_dump(exclude_none=True, exclude={"model": {"pressure"}})
         sections["model"]["pressure"] = self.model.pressure if isinstance(self.model.pressure, str) else "custom"
+        # Stored runs and sweeps are recognised by their keys, and older ones lack this.
+        if self.fem.scheme == "auto":
+            del sections["fem"]["scheme"]
         return sections
 
 

@@ -120,6 +120,11 @@ class Model(Section):
         coupling = self.chi0 * self.rho0 * self.f0 * eigenvalue
         return 2 * (coupling - a * b) / (a + b + math.sqrt((a - b) ** 2 + 4 * coupling))
 
+    @property
+    def shortest_growing_wave(self) -> float:
+        """The wavenumber k above which nothing grows, or 0. The edge of an aggregate is about 1/k wide."""
+        return math.sqrt(max(0.0, (self.f0 * self.chi0 / self.slope0 - self.g0) / self.nu0))
+
     def relaxation_rate(self, eigenvalue: float) -> float:
         """dη/d(ln f0) at a mode's threshold: the natural rate of everything slow."""
         a, b = eigenvalue * self.diffusivity, self.g0 + self.nu0 * eigenvalue

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..base import InputError, limits
+from .intervals import Interval
 
 COORDINATES = ("x", "y", "z", "r", "theta")
 PARAMETERS = ("chi0", "f0", "g0", "nu0", "D0", "rho0", "kappa", "exponent", "radius", "width", "height")
@@ -55,6 +56,8 @@ _Term = Callable[[Mapping[str, Any], Mode], Any]
 @dataclass(frozen=True)
 class Formula:
     text: str
+    names: frozenset[str] = field(init=False, repr=False, compare=False)
+    """Of the variables and functions that it uses, in lower case."""
     _term: _Term = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -71,9 +74,10 @@ class Formula:
         if re.search(r"\d,\d", source) and any(isinstance(node, ast.Tuple) for node in ast.walk(tree)):
             raise InputError("this looks like a decimal comma; write 1.5, not 1,5")
         object.__setattr__(self, "_term", _term(tree, 0))
+        object.__setattr__(self, "names", frozenset(n.id.lower() for n in ast.walk(tree) if isinstance(n, ast.Name)))
 
     def __call__(self, variables: Mapping[str, Any], mode: Mode) -> Any:
-        """May hold NaN or infinity; the caller knows what is acceptable."""
+        """May hold NaN or infinity; the caller knows what is acceptable. Intervals as variables give an interval."""
         with np.errstate(all="ignore"):
             return self._term({**_CONSTANTS, **variables}, mode)
 
@@ -84,7 +88,7 @@ def _term(node: ast.expr, depth: int) -> _Term:
 
     def applied(function: Any, *operands: ast.expr) -> _Term:
         terms = [_term(operand, depth + 1) for operand in operands]
-        return lambda variables, mode: np.asarray(function(*(term(variables, mode) for term in terms)), float)
+        return lambda variables, mode: _real(function(*(term(variables, mode) for term in terms)))
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool) and abs(number) < 1e308:
@@ -104,6 +108,10 @@ def _term(node: ast.expr, depth: int) -> _Term:
             return applied(function, *arguments) if function else _mode(arguments)
         case _:
             raise InputError(f"{type(node).__name__} at character {node.col_offset + 1} is not allowed in a formula")
+
+
+def _real(value: Any) -> Any:
+    return value if isinstance(value, Interval) else np.asarray(value, float)
 
 
 def _known(name: str, allowed: Mapping[str, Any], kind: str) -> str:

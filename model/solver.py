@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..base.types import Array, Indices
+from .aggregates import Relief
 from .equations import Model
 
 DIAGNOSTICS = ("t", "W_excess", "dissipation", "mass", "rho_min", "rho_max", "spread")
@@ -20,6 +23,16 @@ class Start:
     mean: float | None = None
     """If given, ρ is scaled to have exactly this mean in the solver's own quadrature."""
     notes: tuple[str, ...] = ()
+    bounds: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    """Values that ρ stays between, in boxes given by their lower and upper corners. They reveal narrow peaks."""
+
+    @property
+    def is_to_be_integrated(self) -> bool:
+        """Whether samples of ρ may miss some of its mass."""
+        return self.mean is None or self.bounds is not None
+
+    def density(self, points: Array) -> Array:
+        return np.maximum(self.fields(points)[0], 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +52,9 @@ class Solver(Protocol):
     model: Model
     """With rho0 set to the mean of the initial density."""
     volume: float
+    scheme: str
+    unknowns: int
+    """Of one field."""
 
     @property
     def t(self) -> float: ...
@@ -61,6 +77,10 @@ class Solver(Protocol):
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points, weights and ρ, for integrating the density against other functions."""
+        ...
+
+    def summits(self) -> tuple[Relief, Indices]:
+        """The density on places that share the points of `quadrature` equally, and those of the aggregates' peaks."""
         ...
 
     def sample(self, points: Array) -> tuple[Array, Array]:

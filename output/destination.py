@@ -43,5 +43,5 @@ def write_text(path: Path, text: str) -> Path:
 
 
 def versions() -> dict[str, str]:
-    packages = ("pks", "numpy", "scipy", "scikit-fem", "meshio", "qdldl", "pyamg", "matplotlib")
+    packages = ("pks", "numba", "numpy", "scipy", "scikit-fem", "meshio", "qdldl", "pyamg", "matplotlib")
     return {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}

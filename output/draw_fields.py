@@ -9,7 +9,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.tri import Triangulation
 
 from ..base.types import Array
-from ..compare.record import History
+from ..compare.runs.record import History
 from ..meshes import Mesh
 from ..model import Fields
 from . import style
@@ -68,7 +68,12 @@ def state_and_history(fields: Fields, history: History) -> style.Figure:
     field_panel(
         figure, grid[0, 1], fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
     )
-    W, extremes = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+    several = bool((history.aggregates > 1).any())
+    W, extremes, *count = map(figure.add_subplot, grid[1, :].subgridspec(1, 2 + several))
+    for axes in count:
+        axes.step(history.t, history.aggregates, where="post", color="black")
+        axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))
+        axes.locator_params(axis="y", integer=True)
     W.plot(history.t, history.W_excess, color="black")
     W.set(xlabel="$t$", ylabel=style.W_EXCESS)
     extremes.plot(history.t, history.rho_max, color="black", label=r"$\rho_\max$")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..base import InputError
 from ..base.types import Progress, silent
-from ..model.solver import DIAGNOSTICS
+from ..compare.runs.record import COLUMNS
 from . import mesh_files
 from .destination import require_free
 from .folders import PICTURES
@@ -35,7 +35,7 @@ def export(
         raise InputError(f"exporting to '{path}' would overwrite the run itself")
     require_free(files, force)
     if kind == ".csv":
-        write_csv(path, DIAGNOSTICS, (row for block in stored.diagnostics() for row in block.tolist()))
+        write_csv(path, COLUMNS, (_with_whole_count(row) for block in stored._rows() for row in block.tolist()))
         if modes := stored.modes():
             write_columns(files[1], flattened({"t": stored.times, "Q": modes}))
         return files
@@ -56,6 +56,11 @@ def export(
         else:
             movie.write_movie(stored, series, path)
     return files
+
+
+def _with_whole_count(row: list[float]) -> list[float | None]:
+    *diagnostics, count = row
+    return [*diagnostics, int(count) if math.isfinite(count) else None]
 
 
 def _companions(stored: StoredRun, path: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Format 1 of a run file, and the way of writing it that survives a crash.
+"""Format 2 of a run file, and the way of writing it that survives a crash.
 
 HDF5 is not safe against a crash while its structure changes. So the structure is written once, with room for all
 that is to come, under another name, and renamed. From then on only plain numbers are written, straight to their
@@ -17,8 +17,9 @@ import h5py
 import numpy as np
 
 from ..base.types import Array
+from ..compare.runs.record import COLUMNS
 
-FORMAT = 1
+FORMAT = 2
 STATUSES = ("unfinished", "finished", "settled", "failed")
 _COPIED_AT_ONCE = 1 << 22
 
@@ -99,7 +100,9 @@ class Layout:
                 dataset: Any = source[name]
                 count, step = self._length(name, self.saved), max(1, _COPIED_AT_ONCE // max(1, self._bytes(name, 1)))
                 for start in range(0, count if dataset.size else 0, step):
-                    _put(target, offsets[name] + self._bytes(name, start), dataset[start : min(count, start + step)])
+                    block = dataset[start : min(count, start + step)]
+                    block = with_all_columns(block) if name == "diagnostics" else block
+                    _put(target, offsets[name] + self._bytes(name, start), block)
 
     def write(self, name: str, index: int, values: Array) -> None:
         if np.size(values):
@@ -114,6 +117,11 @@ class Layout:
             with contextlib.suppress(OSError):  # what a full disk left unwritten was never counted
                 self._file.close()
             self._file = None
+
+
+def with_all_columns(rows: Array) -> Array:
+    """Format 1 has no count of aggregates."""
+    return np.pad(rows, ((0, 0), (0, len(COLUMNS) - rows.shape[1])), constant_values=np.nan)
 
 
 def _put(file: Any, offset: int, values: Array) -> None:

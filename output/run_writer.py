@@ -3,7 +3,9 @@
 import contextlib
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,14 @@ import numpy as np
 from ..base import InputError, SolveError
 from ..base.types import Array, Progress, silent
 from ..compare import Problem, Run, RunFailed
-from ..compare.evolution import evolve, make_solver, summarise
 from ..compare.problem import as_problem
 from ..compare.projection import on_the_case_modes
+from ..compare.runs.evolution import evolve, make_solver, start_again, summarise, with_either_scheme
+from ..compare.runs.record import COLUMNS, with_counts
 from ..meshes import Mesh
 from ..model import Case
 from ..model.case_file import flatten
-from ..model.solver import DIAGNOSTICS, Solver
+from ..model.solver import Solver
 from .destination import require_free, versions
 from .run_layout import STATUSES, Layout, Saved
 from .stored_run import StoredRun, is_run_file, open_run
@@ -45,23 +48,37 @@ def run_to_file(
             f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
         )
     require_free([path], force or resume)
-    stored = open_run(path) if resume else None
-    if stored:
-        problem, solver = stored._solver(_case_to_resume(stored, case, method))
-        if stored.status == "settled" and problem.case.time.settle:
-            return summarise(problem, solver, stored._record(), "settled")
-    else:
+    if not resume:
         problem = as_problem(case)
-        solver = make_solver(problem, method or "fem")
+        follow = partial(_write, path, problem, progress, None)
+        return with_either_scheme(problem, make_solver(problem, method or "fem"), follow)
+    stored = open_run(path)
+    problem, solver = stored._solver(_case_to_resume(stored, case, method))
+    if stored.status == "settled" and problem.case.time.settle:
+        return summarise(problem, solver, stored._record(), "settled", stored._notes)
+    try:
+        return _write(path, problem, progress, stored, solver, stored._notes)
+    except RunFailed as failure:
+        if solver.scheme != "galerkin" or problem.case.fem.scheme != "auto":
+            raise
+        if problem.has_fixed_elements:
+            advice = "To go on by the lumped scheme, start a new run --from this one with fem.scheme=lumped"
+            raise RunFailed(f"{failure}. {advice}", failure.run) from None
+        return start_again(problem, failure, partial(_write, path, problem, progress, None))
+
+
+def _write(
+    path: Path, problem: Problem, progress: Progress, stored: StoredRun | None, solver: Solver, notes: Sequence[str]
+) -> Run:
     stops = [t for t in problem.case.time.snapshot_times if t >= solver.t and not (stored and t in stored.times)]
-    writer = _Writer(path, problem, solver, stored.method if stored else method or "fem")
+    writer = _Writer(path, problem, solver, notes)
     try:
         writer.begin(len(stops) + 1, stored._saved if stored else None)
         return writer.follow(stops, stored, progress)
     except OSError as error:
         kept = (
             f"It holds the run up to t = {open_run(path).t:.6g}; make room, then --resume"
-            if writer.begun or resume
+            if writer.begun or stored
             else ""
         )
         raise SolveError(f"cannot write '{path}': {error.strerror or error}. {kept}".strip()) from None
@@ -103,27 +120,30 @@ def _amplitudes(problem: Problem, solver: Solver) -> dict[str, float]:
 
 
 class _Writer:
-    def __init__(self, path: Path, problem: Problem, solver: Solver, method: str) -> None:
-        self._problem, self._solver, self.begun = problem, solver, False
+    def __init__(self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str]) -> None:
+        self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
         fields, Q = solver.fields(), _amplitudes(problem, solver)
-        mesh = problem.mesh if method == "fem" else problem.given_mesh
+        mesh: Mesh | None = getattr(solver, "mesh", problem.given_mesh)
         fixed: dict[str, Any] = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
         if mesh:
             fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
         if mesh and mesh.curvature:
             fixed |= {"mesh/curved_cells": mesh.curvature.cells, "mesh/offsets": mesh.curvature.offsets}
         attributes = {
-            "method": method,
+            "method": "spectral" if solver.scheme == "euler" else "fem",
+            "scheme": solver.scheme,
+            "notes": json.dumps(list(notes)),
             "case": json.dumps(problem.case.as_dict()),
             "versions": json.dumps(versions()),
-            "columns": json.dumps(DIAGNOSTICS),
+            "columns": json.dumps(COLUMNS),
             "modes": json.dumps(list(Q)),
-            "degree": problem.degree,
+            "degree": 1 if solver.scheme == "lumped" else problem.degree,
             "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
             "mesh_was_given": problem.given_mesh is not None,
+            "start_was_given": problem.given_start is not None,
         }
         rows = {f"snapshots/{name}": np.shape(values) for name, values in self._snapshot().items()}
-        rows = {"checkpoints": solver.checkpoint().shape, "diagnostics": (len(DIAGNOSTICS),), **rows}
+        rows = {"checkpoints": solver.checkpoint().shape, "diagnostics": (len(COLUMNS),), **rows}
         self.layout = Layout(path, attributes, fixed, rows)
         self._pending: list[Array] = []
         self._snapshot_t, self._next_save = -1.0, 0.0
@@ -143,7 +163,8 @@ class _Writer:
         layout, solver = self.layout, self._solver
         layout.path.parent.mkdir(parents=True, exist_ok=True)
         layout.saved = replace(saved, status=0) if saved else Saved()
-        first = None if saved else {"checkpoints": solver.checkpoint(), "diagnostics": solver.diagnostics()}
+        row = with_counts(solver, solver.diagnostics()[None])
+        first = None if saved else {"checkpoints": solver.checkpoint(), "diagnostics": row}
         rows = _FIRST_ROWS
         while True:
             try:
@@ -159,7 +180,8 @@ class _Writer:
     def follow(self, stops: list[float], stored: StoredRun | None, progress: Progress) -> Run:
         self._snapshot_t = stored.times[-1] if stored and stored.times else -1.0
         try:
-            run = evolve(self._problem, self._solver, stops, self, stored._record() if stored else None, progress)
+            record = stored._record() if stored else None
+            run = evolve(self._problem, self._solver, stops, self, record, progress, notes=self._notes)
         except RunFailed:
             self._finish("failed")
             raise

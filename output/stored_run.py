@@ -14,15 +14,15 @@ from ..base import InputError
 from ..base.files import require_file
 from ..base.types import Array
 from ..compare import Problem
-from ..compare.evolution import make_solver
-from ..compare.record import History, Record
 from ..compare.result import Result
+from ..compare.runs.evolution import make_solver
+from ..compare.runs.record import History, Record
 from ..meshes.mesh import Curvature, Mesh
 from ..model import Case, Fields, Start
 from ..model.case import canonical_key
 from ..model.case_file import flatten
-from ..model.solver import Solver
-from .run_layout import FORMAT, STATUSES, Saved
+from ..model.solver import DIAGNOSTICS, Solver
+from .run_layout import FORMAT, STATUSES, Saved, with_all_columns
 
 _ROWS_AT_ONCE = 50_000
 
@@ -38,8 +38,8 @@ def _reading(path: Path) -> Iterator[Any]:
         with h5py.File(path, "r", locking=False) as file:
             if not isinstance(kind := file.attrs.get("format"), str) or kind != "pks-run":
                 raise InputError(f"'{path}' is an HDF5 file, but not a run of pks")
-            if (version := file.attrs["format_version"]) != FORMAT:
-                raise InputError(f"'{path}' has format {version}, and this release reads format {FORMAT}; upgrade pks")
+            if (version := file.attrs["format_version"]) not in range(1, FORMAT + 1):
+                raise InputError(f"'{path}' has format {version}, and this release reads up to {FORMAT}; upgrade pks")
             yield file
     except InputError:
         raise
@@ -63,6 +63,7 @@ class StoredRun(Result):
     keys: dict[str, Any] = field(repr=False)
     """The case, as keys such as "model.f0"."""
     _saved: Saved = field(repr=False)
+    _notes: tuple[str, ...] = field(repr=False)
 
     def fields(self, index: int = -1) -> Fields:
         if not self.times:
@@ -78,18 +79,21 @@ class StoredRun(Result):
             return dict(zip(json.loads(file.attrs["modes"]), file["snapshots/Q"][: len(self.times)].T, strict=True))
 
     def diagnostics(self) -> Iterator[Array]:
-        """The rows of every step, a block at a time, with the columns of `History`."""
+        """The rows of every step, a block at a time, with the columns of `History` from `t` to `spread`."""
+        return (block[:, : len(DIAGNOSTICS)] for block in self._rows())
+
+    def _rows(self) -> Iterator[Array]:
         for start in range(0, self._saved.rows, _ROWS_AT_ONCE):
             with _reading(self.path) as file:
                 block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self._saved.rows)]
-            yield block
+            yield with_all_columns(block)
 
     @property
     def history(self) -> History:
         return self._record().history()
 
     def _record(self) -> Record:
-        blocks = self.diagnostics()
+        blocks = self._rows()
         first = next(blocks)
         record = Record(first[0])
         record.add(first[1:])
@@ -121,18 +125,19 @@ class StoredRun(Result):
         return Problem(Case().updated(keys | changed), mesh if keeps_mesh else None)
 
     def _solver(self, case: Case) -> tuple[Problem, Solver]:
-        """At the last saved step."""
+        """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
         mesh, was_given = self._mesh()
         with _reading(self.path) as file:
             checkpoint, degree = file["checkpoints"][self._saved.checkpoint], int(file.attrs["degree"])
+            scheme, start_was_given = file.attrs.get("scheme", "galerkin"), file.attrs.get("start_was_given", True)
         uniform = Start(lambda points: (np.full(len(points), checkpoint[1]), None), float(checkpoint[1]))
         problem = Problem(case, mesh if was_given else None, uniform)
         problem = problem.on(mesh, degree) if mesh else problem
-        solver = make_solver(problem, self.method)
+        solver = make_solver(problem.updated({"fem.scheme": scheme}) if self.method == "fem" else problem, self.method)
         if len(checkpoint) != len(solver.checkpoint()) or not np.isfinite(checkpoint).all():
             raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case")
         solver.restore(checkpoint)
-        return problem, solver
+        return problem if start_was_given else Problem(case, problem.given_mesh), solver
 
 
 def open_run(path: str | Path) -> StoredRun:
@@ -143,6 +148,5 @@ def open_run(path: str | Path) -> StoredRun:
         t, W_excess = map(float, file["diagnostics"][saved.rows - 1, :2])
         times = file["snapshots/t"][: saved.snapshots].tolist()
         keys = flatten(json.loads(file.attrs["case"]))
-        return StoredRun(
-            path, str(file.attrs["method"]), STATUSES[saved.status], t, saved.rows - 1, W_excess, times, keys, saved
-        )
+        method, notes = str(file.attrs["method"]), tuple(json.loads(file.attrs.get("notes", "[]")))
+        return StoredRun(path, method, STATUSES[saved.status], t, saved.rows - 1, W_excess, times, keys, saved, notes)

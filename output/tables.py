@@ -35,12 +35,15 @@ def _cell(value: Any) -> Any:
 
 
 def flattened(row: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested keys as columns: an estimate `fold` gives `fold` and `fold_error`, and Q["1,1"] gives `Q_1_1`."""
+    """Nested keys as columns: an estimate `fold` gives `fold` and `fold_error`, and Q["1,1"] gives `Q_1_1`.
+    Aggregates give their number and their masses."""
     columns: dict[str, Any] = {}
     for key, value in row.items():
         name = prefix + key.replace(",", "_")
         if isinstance(value, dict) and value.keys() == {"value", "error"}:
             columns |= {name: value["value"], f"{name}_error": value["error"]}
+        elif key == "aggregates" and isinstance(value, list):
+            columns |= {name: len(value), f"{name}_masses": [aggregate["mass"] for aggregate in value]}
         elif isinstance(value, dict):
             columns |= flattened(value, f"{name}_")
         else:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..base import InputError, SolveError, limits
-from ..base.types import Array
+from ..base.types import Array, Indices
 from ..meshes import disk as disk_mesh
 from ..meshes.geometry import Disk
-from ..model import Fields, Model, Start
+from ..model import Fields, Model, Start, aggregates
 from ..model.case import SpectralSettings
 from . import stiffness
 from .basis import basis_of
@@ -22,9 +22,12 @@ _STEPS_BETWEEN_REPORTS = 2000
 
 
 class Solver:
+    scheme = "euler"
+
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
         self.disk, self.volume, self.t = disk, disk.volume, 0.0
         self.basis = basis_of(settings.P, settings.M)
+        self.unknowns = self.basis.size + 1
         model, self.state = self._project(model, start)
         self._use(model)
         # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
@@ -127,6 +130,11 @@ class Solver:
     def quadrature(self) -> tuple[Array, Array, Array]:
         grid = self.system.grid
         return self._points(grid), self.volume * grid.shares, self.system.density(self.coefficients)
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        rho = self.system.density(self.coefficients)
+        relief = aggregates.Relief(rho, *self.system.grid.neighbours)
+        return relief, aggregates.summits(relief, self.model.rho0, float(rho.min()))
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         r, theta = self.disk.polar(points)

@@ -1,9 +1,11 @@
 """Transforms between modes and a polar grid. Radius and angle are summed apart, so the cost is cubic in P = M."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
-from ..base.types import Array
+from ..base.types import Array, Indices
 from .basis import Basis
 
 # Up to this many modes one dense product is faster than two small ones.
@@ -52,6 +54,15 @@ class Grid:
             Transform(basis.radial(radii, derivative=True), angular),
             Transform(radial / radii, basis.angular(angles, derivative=True)),
         )
+
+    @cached_property
+    def neighbours(self) -> tuple[Indices, Indices]:
+        """The four points round each, as in a `Relief`. The innermost ring is joined across the centre."""
+        number = np.arange(len(self.r)).reshape(-1, np.count_nonzero(self.theta == 0))
+        inward = np.column_stack([np.roll(number[:, 0], len(number) // 2), number[:, :-1]])
+        outward = np.column_stack([number[:, 1:], number[:, -1]])
+        around = np.stack([inward, outward, np.roll(number, 1, axis=0), np.roll(number, -1, axis=0)], axis=-1)
+        return np.arange(0, around.size + 1, 4), around.ravel()
 
     def project(self, values: Array) -> Array:
         return self.values.transposed(self.shares * values) / self._mean_squares

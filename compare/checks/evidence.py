@@ -20,11 +20,11 @@ from ...model.steady import FreeBoundary
 from ...spectral.basis import basis_of
 from .. import experiments, hysteresis
 from ..branches import Branch, branch
-from ..evolution import Run, make_solver
 from ..hysteresis import Outcome
 from ..landmarks import Station, Trace, trace
 from ..problem import Problem
 from ..projection import Projection, project
+from ..runs.evolution import Run, make_solver
 from ..stability import Threshold, threshold
 
 # The paper makes its aggregate at 2.26, this far above its threshold.

@@ -10,12 +10,12 @@ from ...base.types import Array, Progress, silent
 from ...model import Case, Fields, Model
 from ...spectral.basis import basis_of
 from ..branches import Diagram
-from ..evolution import Run, make_solver
 from ..experiments import attempt, from_run
 from ..hysteresis import follow
 from ..minimum import Minimum, minimize
 from ..problem import Problem
 from ..projection import Projection, aligned_fields
+from ..runs.evolution import Run, make_solver
 from .closed_forms import two_mode_W, z
 from .setting import Setting, as_setting
 

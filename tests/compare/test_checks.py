@@ -10,7 +10,8 @@ from pks.base import SolveError
 from pks.compare import hysteresis
 from pks.compare.checks import invariants, linear, loops, modes, steady
 from pks.compare.checks.evidence import Evidence
-from pks.fem import implicit, solver
+from pks.fem import guards
+from pks.fem.galerkin import implicit, solver
 from pks.fem.space import Space
 from pks.model import Case, Model
 from pks.spectral import galerkin, minimise, pointwise
@@ -51,14 +52,15 @@ def test_a_wrong_spectral_rate_fails_its_own_checks(evidence, monkeypatch):
 
 def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
     scale(monkeypatch, Model, "W_excess", -1)
-    monkeypatch.setattr(solver, "_ROUND_OFF", np.inf)
+    monkeypatch.setattr(guards, "_ROUND_OFF", np.inf)
     assert verdicts(invariants.W_falls, evidence) == [False, False]
 
 
-def test_the_solver_itself_refuses_a_rising_W(benchmark_case, monkeypatch):
+@pytest.mark.parametrize("scheme", ["galerkin", "lumped"])
+def test_the_solver_itself_refuses_a_rising_W(benchmark_case, monkeypatch, scheme):
     scale(monkeypatch, Model, "W_excess", -1)
     with pytest.raises(SolveError, match="W would rise"):
-        compare.run(benchmark_case(2))
+        compare.run(benchmark_case(2, fem__scheme=scheme, fem__size=0.25))
 
 
 def test_a_leak_fails_the_mass(evidence, monkeypatch):

@@ -89,10 +89,10 @@ def test_a_branch_sweep_has_columns_of_errors(pks):
 @posix
 def test_a_point_that_kills_its_worker_fails_alone(cheap):
     class Fatal(Virial):
-        def density(self, h):
-            if h.mean() > 10:
+        def energy(self, rho):
+            if rho.mean() > 5:
                 os.kill(os.getpid(), signal.SIGKILL)
-            return super().density(h)
+            return super().energy(rho)
 
     result = compare.sweep(
         cheap.updated({"model.pressure": Fatal(1, 1)}), {"model.rho0": [1, 9, 1.1, 1.2, 1.3]}, workers=2

@@ -3,7 +3,7 @@ import pytest
 
 from pks import compare
 from pks.compare.convergence import EXACT_STUDIES
-from pks.fem import linear
+from pks.fem.galerkin import linear
 
 REFERENCE = {2: (0.498450178, -0.367989393), 3.25: (1.523989, -3.63153), 10: (2.6491, -9.053)}
 
@@ -130,7 +130,7 @@ def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monke
     case = benchmark_case(4, fem__degree=2, fem__size=0.15, fem__dt=0.1)
     direct = compare.run(case)
     monkeypatch.setattr(linear, "_DIRECT_STEPS", {2: 0})
-    monkeypatch.setattr(linear, "_DIRECT_CONSTANT", {2: 0})
+    monkeypatch.setattr(linear, "DIRECT_CONSTANT", {2: 0})
     iterative = compare.run(case)
     assert iterative.W_excess == pytest.approx(direct.W_excess, rel=1e-7)
     assert_guarantees(iterative)

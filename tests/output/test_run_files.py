@@ -40,7 +40,7 @@ def test_a_file_holds_the_chosen_times_and_every_step(benchmark_case, tmp_path, 
     assert np.array_equal(stored.fields().rho, run.fields().rho)
     assert stored.modes()["1,1"][[0, -1]] == pytest.approx([0.2, run.Q["1,1"]])
     with h5py.File(tmp_path / "a.h5") as file:
-        assert (file.attrs["format_version"], len(file["diagnostics"])) == (1, run.steps + 1)
+        assert (file.attrs["format_version"], len(file["diagnostics"])) == (2, run.steps + 1)
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
 
 
@@ -183,7 +183,7 @@ def test_damaged_and_foreign_files_are_refused(pks):
     Path("text.h5").write_text("no")
     Path("later.h5").write_bytes(whole)
     with h5py.File("later.h5", "r+") as later, h5py.File("other.h5", "w"):
-        later.attrs["format_version"] = 2
+        later.attrs["format_version"] = 3
     for name in ("cut.h5", "text.h5", "later.h5", "other.h5", "missing.h5"):
         reply = pks("export", name, "-o", "a.vtu")
         assert reply.status == 2

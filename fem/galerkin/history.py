@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base.types import Array
+from ...base.types import Array
 
 
 class History:

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.types import Array
-from ..meshes import simplex
-from ..model import Model
+from ...base.types import Array
+from ...meshes import simplex
+from ...model import Model
+from .. import guards
+from ..space import Space
 from .history import History, backward_difference, extrapolations
 from .implicit import State, Step, StepEquations
 from .interior_point import interior_point
 from .newton import Newton
-from .space import Space
 
 # Within a cell of a vacuum's edge the mobility is at least this share of the density nearby. Without it the edge
 # stalls at each cell's side. The change vanishes under refinement, and is none at a steady state.
@@ -34,9 +35,7 @@ class Stepper:
     def __init__(self, space: Space, model: Model, state: State, highest_order: int, floor: float) -> None:
         self._space, self._model, self.state = space, model, state
         self._floor = floor * model.rho0
-        # The attractant that goes with a unit of density at the scale of the domain.
-        slowest = (np.pi / space.mesh.extent) ** 2
-        self._c_scale = model.f0 / (model.g0 + model.nu0 * slowest) or float(np.abs(state.c).max() / model.rho0) or 1.0
+        self._c_scale, self.hard_steps = guards.attractant_scale(model, space.mesh.extent, state.c), 0
         self.equations = StepEquations(space, model, self._c_scale)
         self._newton, self._newton_failures, self._newton_rest = Newton(self.equations), 0, 0
         self._hats = simplex.barycentric(space.tables.points)
@@ -93,6 +92,7 @@ class Stepper:
         else:
             self._newton_rest = min(2**self._newton_failures - 1, 8)
             self._newton_failures += 1
+        self.hard_steps += 1
         moving = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
         rho0 = self._model.rho0
         # W feels the gap in first order, so near a steady state it must shrink with the motion, down to round-off.

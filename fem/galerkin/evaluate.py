@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ..base.types import Array, Indices
-from ..meshes import simplex
-from ..meshes.locate import locate_inside
-from ..meshes.refine import lattice_mesh
-from ..model import Fields, Model, PressureLaw
+from ...base.types import Array, Indices
+from ...meshes import simplex
+from ...meshes.locate import locate_inside
+from ...meshes.refine import lattice_mesh
+from ...model import Fields, Model, PressureLaw
+from ..guards import NODES_OF_A_SPIKE
+from ..space import Space
 from .implicit import State
-from .space import Space
 
 
 def _density(law: PressureLaw, state: State, cells: Indices | slice, h: Array) -> Array:
@@ -19,22 +20,6 @@ def _density(law: PressureLaw, state: State, cells: Indices | slice, h: Array) -
     held = state.rho[cells]
     lowest, highest = held.min(axis=1, keepdims=True), held.max(axis=1, keepdims=True)
     return np.minimum(law.density(h), np.where(lowest > 1e-3 * highest, np.inf, 1.5 * highest))
-
-
-def highest_value(space: Space, u: Array) -> float:
-    """The maximum of u, by zooming in on a lattice in the cells round its highest node."""
-    dimension = space.mesh.dimension
-    lattice = simplex.nodes(dimension, 8)
-    local = u[space.dofs[(space.dofs == u.argmax()).any(axis=1)]]
-    best = lattice[(local @ simplex.lagrange(space.degree, lattice)[0]).argmax(axis=1)]
-    highest = float(u.max())
-    for level in range(1, 7):
-        weights = np.maximum(simplex.barycentric(best[:, None] + (lattice - 0.25) * 0.4**level), 0)
-        points = (weights / weights.sum(axis=2, keepdims=True))[..., 1:]
-        basis = simplex.lagrange(space.degree, points.reshape(-1, dimension))[0].reshape(-1, *points.shape[:2])
-        values = np.einsum("cn,ncp->cp", local, basis)
-        best, highest = points[np.arange(len(best)), values.argmax(axis=1)], float(values.max())
-    return highest
 
 
 def peak_width(space: Space, rho: Array) -> float:
@@ -46,7 +31,9 @@ def peak_width(space: Space, rho: Array) -> float:
 def cells_of_a_spike(space: Space) -> float:
     """The `peak_width` of a dozen nodes or so, below which a peak owes its shape to the mesh."""
     dimension = space.mesh.dimension
-    return max(1.0, min(12 * math.factorial(dimension) / space.degree**dimension, len(space.weights) / 12))
+    return max(
+        1.0, min(NODES_OF_A_SPIKE * math.factorial(dimension) / space.degree**dimension, len(space.weights) / 12)
+    )
 
 
 def extremes(space: Space, law: PressureLaw, state: State) -> tuple[float, float]:

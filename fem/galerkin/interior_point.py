@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.types import Array
+from ...base.types import Array
 from .implicit import State, Step, StepEquations
 
 _MOST_ITERATIONS = 50

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.types import Array
-from ..model import Model
+from ...base.types import Array
+from ...model import Model
+from ..space import Space
 from .linear import step_system
-from .space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from ..base.types import Array
-from ..model import Model
+from ...base.types import Array
+from ...model import Model
 
 # Passing a fold or leaving the threshold at a relative distance δ in f0 changes the amplitude by about δ in a
 # relaxation time. So nothing further than about this from either is taken for steady.

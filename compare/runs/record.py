@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.types import Array
-from ..model.solver import DIAGNOSTICS
+from ...base.types import Array
+from ...model.solver import DIAGNOSTICS, Solver
 
+COLUMNS = (*DIAGNOSTICS, "aggregates")
 _MOST_ROWS = 20_000
 
 
@@ -23,6 +24,18 @@ class History:
     rho_max: Array
     spread: Array
     """The root mean square of ρ − ρ0."""
+    aggregates: Array
+    """Their number. NaN in a run file of format 1."""
+
+
+def with_counts(solver: Solver, rows: Array, count_before: float = 0) -> Array:
+    """Rows of `COLUMNS`, from those that led to the solver's state. Of several steps only the last is counted."""
+    counted = np.zeros((len(rows), len(COLUMNS)))
+    counted[:, :-1] = rows
+    _, _, _, _, rho_min, rho_max, _ = rows.T
+    if (uneven := rho_max > 2 * rho_min).any():
+        counted[uneven, -1] = len(solver.summits()[1]) if uneven[-1] else count_before
+    return counted
 
 
 class Record:
@@ -47,7 +60,7 @@ class Record:
         if not self._waiting:
             return
         rows, self._waiting = np.vstack(self._waiting), []
-        _, W, _, mass, rho_min, _, _ = rows.T
+        _, W, _, mass, rho_min, *_ = rows.T
         rises = W - np.concatenate([[self._W], W[:-1]])
         self.W_rise = max(self.W_rise, float(rises.max()))
         self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
@@ -65,4 +78,4 @@ class Record:
     def history(self) -> History:
         self._take_in()
         rows = np.vstack([*self._kept, self.last] if self.steps % self._stride else self._kept)
-        return History(**dict(zip(DIAGNOSTICS, rows.T, strict=True)))
+        return History(**dict(zip(COLUMNS, rows.T, strict=True)))

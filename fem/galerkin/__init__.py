@@ -1,0 +1,1 @@
+"""The high-order scheme: Lagrange elements for the pressure, and semi-implicit BDF steps."""

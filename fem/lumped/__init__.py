@@ -1,0 +1,1 @@
+"""The robust scheme: lumped linear elements with limited edge fluxes. Importing its solver loads Numba."""

@@ -1,0 +1,91 @@
+"""The choice of each step's length, and of the method that covers the most time for its cost."""
+
+import math
+from dataclasses import dataclass
+
+from .explicit import stages_for
+
+_SAFETY = 0.8
+_LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
+# Beyond this many stages, round-off grows inside an explicit step.
+_MOST_STAGES = 1000
+# What a step costs beside its stages, in stages.
+_OVERHEAD = 8
+# An implicit step is tried once explicit ones have cost this many times as much, and after each failure twice that.
+_FIRST_PATIENCE = 4.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    dt: float
+    stages: int
+    """0 for an implicit step."""
+
+
+class Control:
+    """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
+
+    def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
+        self.dt, self._implicit_cost, self._fixed_dt = fixed_dt or first_dt, implicit_cost, fixed_dt
+        self._implicit = self._trying = False
+        self._explicit_dt, self._spent, self._patience = self.dt, 0.0, _FIRST_PATIENCE
+
+    def plan(self, t: float, until: float, fastest_rate: float) -> Plan:
+        if self._fixed_dt:
+            end = (math.floor(t / self._fixed_dt + 1e-6) + 1) * self._fixed_dt
+            until = until if until < end + 1e-6 * self._fixed_dt else end
+        dt, self._trying = _share_of(until - t, self.dt), False
+        if not self._fixed_dt:
+            worthwhile = self._implicit_cost * self._explicit_dt / self._cost(self._explicit_dt, fastest_rate)
+            if self._implicit and self.dt < worthwhile / 2:
+                self._give_up_implicit()
+                dt = _share_of(until - t, self.dt)
+            elif not self._implicit and self._spent > self._patience * self._implicit_cost and until - t > worthwhile:
+                self._trying = True
+                return Plan(_share_of(until - t, max(worthwhile, dt)), 0)
+        stages = stages_for(dt, fastest_rate)
+        if stages > min(self._implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
+            return Plan(dt, 0)
+        return Plan(dt, stages)
+
+    def judge(self, plan: Plan, error: float) -> bool:
+        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
+        if self._fixed_dt:
+            self.dt = min(self._fixed_dt, 2 * self.dt)
+            return True
+        accepted = error <= 1
+        # Both estimates grow as the cube of the step.
+        proposed = plan.dt * min(max(_SAFETY / max(error, 1e-9) ** (1 / 3), _LARGEST_CUT), _LARGEST_GROWTH)
+        if self._trying and not accepted:
+            self._give_up_implicit()
+        else:
+            # A step that was cut short to land on a time says little against the length before it.
+            self._note(plan, max(proposed, self.dt) if accepted and plan.dt < self.dt / 2 else proposed)
+        return accepted
+
+    def retreat(self, plan: Plan) -> None:
+        """After a step that broke a guarantee, or could not be taken."""
+        if self._trying:
+            self._give_up_implicit()
+        else:
+            self._note(plan, 0.3 * plan.dt)
+
+    def _note(self, plan: Plan, next_dt: float) -> None:
+        self.dt = next_dt
+        if not plan.stages:
+            self._implicit = not self._fixed_dt
+        elif not self._implicit:
+            self._explicit_dt, self._spent = next_dt, self._spent + plan.stages + _OVERHEAD
+
+    def _give_up_implicit(self) -> None:
+        self.dt = min(self.dt, self._explicit_dt)
+        self._implicit, self._spent, self._patience = False, 0.0, 2 * self._patience
+
+    @staticmethod
+    def _cost(dt: float, fastest_rate: float) -> float:
+        return stages_for(dt, fastest_rate) + _OVERHEAD
+
+
+def _share_of(left: float, dt: float) -> float:
+    """The last few steps before a stop share the distance evenly."""
+    return left / max(1, math.ceil(left / dt - 0.05)) if left < 4 * dt else dt

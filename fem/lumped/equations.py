@@ -1,0 +1,128 @@
+"""The equations on the graph, continuous in time. With volumes A, weights w and the fluxes F of `fluxes`,
+
+A_i dρ_i/dt = −Σ w F        A_i dc_i/dt = ν0 Σ w (c_j − c_i) + A_i (f0 (ρ_i − ρ0) − g0 c_i)
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...base.types import Array
+from ...model import Model
+from . import kernels
+from .graph import Graph
+from .kernels import DIFFUSIVITY, LOG_DENSITY, LOWEST_NEARBY, PRESSURE
+from .team import Team
+
+# Logarithms and slopes are taken no lower than at this share of the mean density.
+_THINNEST = 1e-30
+_REPAYING_SWEEPS = 6
+# Deep in a vacuum no neighbour can pay. Up to this share of the mass, the whole density does.
+_TRACE = 1e-11
+
+
+class Equations:
+    def __init__(self, graph: Graph, model: Model) -> None:
+        self.graph, self.model, self._law = graph, model, model.law
+        self.size, self.volumes, self.volume = len(graph.volumes), graph.volumes, float(graph.volumes.sum())
+        edges = graph.edges
+        self.team = Team(self.size, len(edges.weights))
+        self._strips = {first: graph.strips(first, last) for first, last in self.team.blocks}
+        self._thinnest, self._excess_energy = _THINNEST * model.rho0, model.excess_energy
+        self._fitted, self._pressure0 = _has_tails(model), model.pressure0
+        parameters = model.chi0, model.f0, model.g0, model.nu0, model.rho0, self._fitted
+        self._terms = kernels.Terms(*map(float, parameters))
+        reach = sum(np.bincount(end, np.maximum(edges.weights, 0), self.size) for end in (edges.first, edges.second))
+        self._fastest_of_c = 2 * model.nu0 * float((reach / graph.volumes).max()) + model.g0
+        self._nodal = self.new_nodal()
+
+    def new_nodal(self) -> Array:
+        return np.zeros((4, self.size))
+
+    def apply_law(self, first: int, last: int, state: Array, nodal: Array) -> None:
+        rho = np.maximum(state[0, first:last], self._thinnest if self._fitted else 0.0)
+        nodal[PRESSURE, first:last] = self._law.pressure(rho)
+        if self._fitted:
+            np.log(rho, out=nodal[LOG_DENSITY, first:last])
+            np.multiply(rho, self._law.slope(rho), out=nodal[DIFFUSIVITY, first:last])
+
+    def look_around(self, state: Array, nodal: Array) -> None:
+        """Completes `nodal`, once the whole state is there."""
+        if len(self.graph.edges.obtuse):
+            arguments = self.graph.starts, self.graph.neighbours, state[0], nodal[LOWEST_NEARBY]
+            self.team.each(lambda first, last: kernels.lowest_nearby(first, last, *arguments))
+
+    def _prepared(self, state: Array) -> Array:
+        self.team.each(lambda first, last: self.apply_law(first, last, state, self._nodal))
+        self.look_around(state, self._nodal)
+        return self._nodal
+
+    def block_rate(self, first: int, last: int, state: Array, nodal: Array, out: Array) -> None:
+        kernels.rates(first, last, self._strips[first], self.graph.edges, self.volumes, self._terms, state, nodal, out)
+
+    def rate(self, state: Array) -> Array:
+        nodal, out = self._prepared(state), np.empty_like(state)
+        self.team.each(lambda first, last: self.block_rate(first, last, state, nodal, out))
+        return out
+
+    def _linearise(self, state: Array, out: Array) -> float:
+        slope = np.maximum(self._law.slope(np.maximum(state[0], 1e-12 * self.model.rho0)), 0)
+        return kernels.linearise(self.graph.edges, self.volumes, self._terms, state, self._prepared(state), slope, out)
+
+    def fastest_rate(self, state: Array) -> float:
+        """A bound on the Jacobian's eigenvalues. The last term is what the coupling of ρ and c can add."""
+        model = self.model
+        coupling = math.sqrt(model.chi0 * model.f0 * float(state[0].max()) * self._fastest_of_c / model.nu0)
+        return max(self._linearise(state, np.empty((3, 0))), self._fastest_of_c) + coupling
+
+    def jacobian(self, state: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The derivatives of each node's outflow by ρ and by c."""
+        by_i, by_j, by_c = slopes = np.empty((3, len(self.graph.edges.weights)))
+        self._linearise(state, slopes)
+        return self._outflow(by_i, by_j), self._outflow(-by_c, by_c)
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_array:
+        return self._outflow(self.graph.edges.weights, -self.graph.edges.weights)
+
+    def _outflow(self, by_i: Array, by_j: Array) -> sparse.csr_array:
+        """The matrix of the outflow, for fluxes with these derivatives by the values at their two ends."""
+        i, j = self.graph.edges.first.astype(np.int32), self.graph.edges.second.astype(np.int32)
+        nodes = np.arange(self.size, dtype=np.int32)
+        diagonal = np.bincount(i, by_i, self.size) - np.bincount(j, by_j, self.size)
+        places = np.concatenate([nodes, i, j]), np.concatenate([nodes, j, i])
+        return sparse.csr_array((np.concatenate([diagonal, by_j, -by_i]), places), shape=(self.size, self.size))
+
+    def repay(self, rho: Array) -> bool:
+        """Makes ρ ≥ 0 by moving mass between neighbours. False if that does not suffice."""
+        kernels.repay(self.volumes, self.graph.starts, self.graph.neighbours, rho, _REPAYING_SWEEPS)
+        owed, mass = -self.volumes @ np.minimum(rho, 0), self.model.rho0 * self.volume
+        if not owed <= _TRACE * mass:
+            return False
+        np.maximum(rho, 0, out=rho)
+        rho *= mass / (mass + owed)
+        return True
+
+    def W_excess(self, state: Array) -> float:
+        (rho, c), volumes = state, self.volumes
+        energy, weighted_c = volumes @ self._excess_energy(rho), volumes * c
+        gradient = kernels.gradient_squared(self.graph.edges, c)
+        return float(self.model.W_excess(energy, weighted_c @ (rho - self.model.rho0), weighted_c @ c, gradient))
+
+    def potential(self, state: Array) -> Array:
+        """Z = Π − χ0 c, less its homogeneous value."""
+        pressure = self._law.pressure(np.maximum(state[0], self._thinnest))
+        return pressure - self._pressure0 - self.model.chi0 * state[1]
+
+    def dissipation(self, state: Array, rate: Array) -> float:
+        weighted = self.volumes * rate
+        return float(self.model.dissipation(weighted[1] @ rate[1], -weighted[0] @ self.potential(state)))
+
+
+def _has_tails(model: Model) -> bool:
+    """Whether Π' grows without bound as ρ vanishes. The limited flux would then be infinitely stiff."""
+    with np.errstate(all="ignore"):
+        thinner, thin = model.law.slope(model.rho0 * np.array([1e-8, 1e-4]))
+    return bool(thinner > 2 * thin > 0) or not math.isfinite(model.law.vacuum_pressure)

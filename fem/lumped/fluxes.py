@@ -1,0 +1,92 @@
+"""The flux along one edge, from node i to node j, and its derivatives.
+
+Each is a mobility times the drop of Z = Π − χ0 c, so W falls; and each vanishes with the density of the node that
+it leaves, so ρ stays ≥ 0. `drift` is χ0 (c_j − c_i) and `push` is Π_i − Π_j, so that the drop is their sum.
+"""
+
+import math
+
+from .compiling import inlined
+
+# The mobility is at most this many times the density of the node that the flux leaves. A true edge recedes in a
+# finite time and a node empties only exponentially, so a larger factor is more accurate there, but stiffer.
+DONOR_LIMIT = 4.0
+# Beyond this Péclet number, diffusion against the drift is lost in round-off.
+_PURE_DRIFT = 40.0
+
+
+@inlined
+def mean_density(rho_i: float, rho_j: float) -> float:
+    """The mean of ρ along an edge on which ρ² is linear, as it is at the foot of an aggregate."""
+    a, b = max(rho_i, 0.0), max(rho_j, 0.0)
+    return (2 / 3) * (a + b - a * b / (a + b + 1e-300))
+
+
+@inlined
+def limited(rho_i: float, rho_j: float, drop: float) -> float:
+    """For laws under which the density reaches zero with a kink."""
+    return drop * min(mean_density(rho_i, rho_j), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
+
+
+@inlined
+def limited_slopes(rho_i: float, rho_j: float, drop: float, slope_i: float, slope_j: float) -> tuple[float, ...]:
+    """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
+    mobility, bound = mean_density(rho_i, rho_j), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
+    if mobility < bound:
+        share = rho_i / (rho_i + rho_j)
+        by_i, by_j = (2 / 3) * (1 - (1 - share) ** 2), (2 / 3) * (1 - share**2)
+    else:
+        mobility, by_i, by_j = bound, DONOR_LIMIT * (drop > 0), DONOR_LIMIT * (drop <= 0)
+    return by_i * drop + mobility * slope_i, by_j * drop - mobility * slope_j, mobility, mobility
+
+
+@inlined
+def edge_diffusivity(push: float, log_ratio: float, diffusivity_i: float, diffusivity_j: float) -> float:
+    """ΔΠ/Δ ln ρ: the mean of ρΠ' with which the fitted flux vanishes exactly where Z is level."""
+    return (diffusivity_i + diffusivity_j) / 2 if abs(log_ratio) < 1e-5 else push / log_ratio
+
+
+@inlined
+def _bernoulli(x: float) -> float:
+    """x/(eˣ − 1) for x from 0 to `_PURE_DRIFT`, to 1e-14. Unlike a call of exp, this is vectorised."""
+    y = x / 256 + 1e-100
+    tail = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y * (1 / 362880)))
+    rise = y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * tail)))))
+    for _ in range(8):
+        rise *= rise + 2
+    return 256 * y / rise
+
+
+@inlined
+def fitted(rho_i: float, rho_j: float, drift: float, diffusivity: float) -> float:
+    """For laws with exponential or flat tails: the flux of Scharfetter and Gummel (1969)."""
+    peclet = min(abs(drift) / max(diffusivity, 1e-300), _PURE_DRIFT)
+    return drift * (rho_i if drift > 0 else rho_j) + diffusivity * _bernoulli(peclet) * (rho_i - rho_j)
+
+
+@inlined
+def beyond(flux: float, allowed: float) -> float:
+    return math.copysign(max(abs(flux) - allowed, 0.0), flux)
+
+
+@inlined
+def fitted_slopes(
+    rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
+) -> tuple[float, ...]:
+    """As `limited_slopes`. `own_i` and `own_j` are the diffusivities at the nodes."""
+    donor, gap = rho_i if drift > 0 else rho_j, rho_i - rho_j
+    if abs(drift) >= _PURE_DRIFT * diffusivity:
+        return max(drift, 0.0), min(drift, 0.0), donor, donor
+    x = abs(drift) / diffusivity
+    B = _bernoulli(x)
+    by_i, by_j = max(drift, 0.0) + diffusivity * B, min(drift, 0.0) - diffusivity * B
+    if abs(log_ratio) >= 1e-5 and min(rho_i, rho_j) > 0:
+        # Through the edge's diffusivity. At a nearly empty node that part is huge, and gone within an instant.
+        through = B * (B + x) * gap / log_ratio
+        by_i = min(max(by_i + through * (own_i - diffusivity) / rho_i, 0.0), 100 * (abs(drift) + own_i + own_j))
+        by_j = max(min(by_j - through * (own_j - diffusivity) / rho_j, 0.0), -100 * (abs(drift) + own_i + own_j))
+    slope_of_B = B * (1 - B - x) / x if x > 1e-4 else -0.5
+    by_drift = donor + math.copysign(1.0, drift) * slope_of_B * gap
+    drop = diffusivity * log_ratio + drift
+    at_rest = abs(drop) < 1e-5 * diffusivity
+    return by_i, by_j, by_drift, (B + x) * donor if at_rest else fitted(rho_i, rho_j, drift, diffusivity) / drop

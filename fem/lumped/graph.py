@@ -1,0 +1,112 @@
+"""Linear elements as a graph: a volume for each node, and a weight for each edge."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import skfem
+from scipy import sparse
+from skfem.models import laplace
+
+from ...base.types import Array, Indices
+from ...meshes import Mesh, simplex
+from ..element import lagrange_element
+
+LONGEST_STRIP = 256
+_CELLS_AT_ONCE = 100_000
+# A weight this small beside its cell's largest is the round-off of a right angle.
+_RIGHT_ANGLE = 1e-9
+
+
+class Edges(NamedTuple):
+    """Ordered so that, as far as the mesh allows, both ends of an edge follow those of the one before."""
+
+    first: Indices
+    second: Indices
+    weights: Array
+    """Minus the stiffness matrix's entry."""
+    obtuse: Array
+    """What obtuse cells took off the weight. Empty if no weight is negative, for then it does no harm."""
+    reserve: Array
+    """By what factor that part could grow before the stiffness matrix of one of those cells ceased to be positive."""
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    volumes: Array
+    shares: Array
+    """(cell, vertex): the part of the cell's volume that is lumped at the vertex."""
+    edges: Edges
+    starts: Indices
+    neighbours: Indices
+    """Those of node i are `neighbours[starts[i]:starts[i + 1]]`."""
+
+    def strips(self, first: int, last: int) -> Indices:
+        """Rows (edge, count) that cover the edges at these nodes. Along a strip both ends count up by one, so a loop
+        over it reads memory in order and is vectorised; and each end is among these nodes throughout, or never."""
+        i, j = self.edges.first, self.edges.second
+        owners = ((first <= i) & (i < last)) + 2 * ((first <= j) & (j < last)).astype(np.int8)
+        edges = np.flatnonzero(owners)
+        follows = (np.diff(i[edges]) == 1) & (np.diff(j[edges]) == 1) & (np.diff(owners[edges]) == 0)
+        heads = np.flatnonzero(np.append(True, ~follows | (np.diff(edges) != 1) | (edges[1:] % LONGEST_STRIP == 0)))
+        return np.column_stack([edges[heads], np.diff(heads, append=len(edges))]).astype(np.uint64)
+
+
+def graph_of(mesh: Mesh) -> Graph:
+    """A curved cell has the weights of the straight one, and its own volume."""
+    starts = range(0, len(mesh.cells), _CELLS_AT_ONCE)
+    local = np.concatenate([_cell_weights(mesh, mesh.cells[start : start + _CELLS_AT_ONCE]) for start in starts])
+    local[np.abs(local) < _RIGHT_ANGLE * local.max(axis=1, keepdims=True)] = 0
+    shares = _shares(mesh, local) * mesh.cell_volumes[:, None]
+    size, (first, second) = len(mesh.points), np.triu_indices(mesh.dimension + 1, 1)
+    keys, edge = np.unique(mesh.cells[:, first].astype(np.int64) * size + mesh.cells[:, second], return_inverse=True)
+    edge = edge.reshape(local.shape)
+    weights, obtuse = (np.bincount(edge.ravel(), part.ravel()) for part in (local, np.maximum(-local, 0)))
+    weights[np.abs(weights) < _RIGHT_ANGLE * obtuse] = 0
+    harmful = bool(weights.min() < 0)
+    low, high = np.divmod(keys, size)
+    kept = np.flatnonzero((weights != 0) | harmful)
+    kept = kept[np.argsort((high - low)[kept], kind="stable")]
+    low, high = low[kept].astype(np.uint32), high[kept].astype(np.uint32)
+    limits = (obtuse[kept], _reserves(local, edge)[kept]) if harmful else (np.empty(0), np.empty(0))
+    both = sparse.csr_array((np.ones(2 * len(kept), bool), (np.append(low, high), np.append(high, low))))
+    volumes, edges = np.bincount(mesh.cells.ravel(), shares.ravel(), size), Edges(low, high, weights[kept], *limits)
+    return Graph(volumes, shares, edges, both.indptr.astype(np.uint32), both.indices.astype(np.uint32))
+
+
+def _cell_weights(mesh: Mesh, cells: Indices) -> Array:
+    """(cell, edge), from scikit-fem's local stiffness matrices."""
+    dimension = mesh.dimension
+    part = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(mesh.points.T.copy(), cells.T.copy(), validate=False)
+    centre = np.full((dimension, 1), 1 / (dimension + 1)), np.array([1 / (dimension * (dimension - 1))])
+    basis = skfem.Basis(part, lagrange_element(dimension, 1), quadrature=centre, disable_doflocs=True)
+    first, second = np.triu_indices(dimension + 1, 1)
+    return -laplace.elemental(basis).tolocal()[:, first, second]
+
+
+def _shares(mesh: Mesh, weights: Array) -> Array:
+    """Voronoi's, which make the Laplacian exact for x² + y² however the diagonals run; bounded in an obtuse triangle
+    as by Meyer, Desbrun, Schröder and Barr (2003). A tetrahedron is shared equally."""
+    if mesh.dimension == 3:
+        return np.full(mesh.cells.shape, 1 / 4)
+    halves = weights * mesh.edge_lengths() ** 2
+    shares = halves @ np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / (2 * halves.sum(axis=1, keepdims=True))
+    obtuse = weights.min(axis=1) < 0
+    shares[obtuse] = np.where(weights[obtuse, ::-1] < 0, 1 / 2, 1 / 4)  # edge k faces vertex 2 − k
+    return shares
+
+
+def _reserves(weights: Array, edge: Indices) -> Array:
+    """By edge. With L± the Laplacians of a cell's positive and negative weights, the largest γ with L⁺ − γL⁻ ≥ 0."""
+    cells = np.flatnonzero(weights.min(axis=1) < 0)
+    dimension = 2 if weights.shape[1] == 3 else 3
+    first, second = np.triu_indices(dimension + 1, 1)
+    vectors = simplex.nodes(dimension, 1)[second] - simplex.nodes(dimension, 1)[first]
+    positive, negative = (
+        np.einsum("ce,ea,eb->cab", np.maximum(sign * weights[cells], 0), vectors, vectors) for sign in (1, -1)
+    )
+    root = np.linalg.inv(np.linalg.cholesky(positive))
+    gamma = np.maximum(1, 1 / np.linalg.eigvalsh(root @ negative @ root.transpose(0, 2, 1))[:, -1])
+    reserves = np.full(int(edge.max()) + 1, 1e30)
+    np.minimum.at(reserves, edge[cells], np.where(weights[cells] < 0, gamma[:, None], 1e30))
+    return reserves

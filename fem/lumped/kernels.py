@@ -1,0 +1,190 @@
+"""The loops over nodes and edges. They know no pressure law: that is evaluated at the nodes beforehand.
+
+A state is (2, node): ρ and the excess attractant. A block of nodes works out all its own fluxes, so it can go to any
+thread with the same result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...model import aggregates
+from . import fluxes
+from .compiling import compiled
+from .graph import LONGEST_STRIP, Edges
+
+PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY = range(4)
+"""The rows of `nodal`. The second is used only with obtuse cells, and the last two only by the fitted flux."""
+
+# Smaller densities are set to zero: denormal numbers are a hundred times slower.
+_NEGLIGIBLE = 1e-100
+
+
+class Terms(NamedTuple):
+    chi0: float
+    f0: float
+    g0: float
+    nu0: float
+    rho0: float
+    fitted: float
+    """1 for the fitted flux, 0 for the limited one."""
+
+
+@compiled
+def rates(
+    first: int,
+    last: int,
+    strips: Indices,
+    edges: Edges,
+    volumes: Array,
+    terms: Terms,
+    state: Array,
+    nodal: Array,
+    out: Array,
+) -> None:
+    """Of the nodes from `first` up to `last`. Unsigned indices spare Numba the test for negative ones."""
+    ends_i, ends_j, weights, obtuse, reserve = edges
+    rho, c, rho_rate, c_rate = state[0], state[1], out[0], out[1]
+    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
+    flux, c_flux, chi0 = np.empty(LONGEST_STRIP), np.empty(LONGEST_STRIP), terms.chi0
+    out[:, first:last] = 0
+    for strip in range(len(strips)):
+        edge, count = strips[strip, 0], strips[strip, 1]
+        i, j = np.uint64(ends_i[edge]), np.uint64(ends_j[edge])
+        if terms.fitted:
+            for k in range(count):
+                a, b = i + k, j + k
+                diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
+                flux[k] = fluxes.fitted(rho[a], rho[b], chi0 * (c[b] - c[a]), diffusivity)
+        else:
+            for k in range(count):
+                a, b = i + k, j + k
+                flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]))
+        if len(obtuse):
+            # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
+            for k in range(count):
+                a, b, e = i + k, j + k, edge + k
+                drop = (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a])
+                allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
+                flux[k] = weights[e] * flux[k] + obtuse[e] * fluxes.beyond(flux[k], allowed)
+                c_flux[k] = weights[e] * (c[a] - c[b])
+        else:
+            for k in range(count):
+                flux[k] *= weights[edge + k]
+                c_flux[k] = weights[edge + k] * (c[i + k] - c[j + k])
+        if first <= ends_i[edge] < last:
+            for k in range(count):
+                rho_rate[i + k] -= flux[k]
+                c_rate[i + k] -= c_flux[k]
+        if first <= ends_j[edge] < last:
+            for k in range(count):
+                rho_rate[j + k] += flux[k]
+                c_rate[j + k] += c_flux[k]
+    for i in range(np.uint64(first), np.uint64(last)):
+        per_volume = 1 / volumes[i]
+        rho_rate[i] *= per_volume
+        c_rate[i] = terms.nu0 * c_rate[i] * per_volume + terms.f0 * (rho[i] - terms.rho0) - terms.g0 * c[i]
+
+
+@compiled
+def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, rho: Array, out: Array) -> None:
+    for i in range(first, last):
+        lowest = rho[i]
+        for link in range(starts[i], starts[i + 1]):
+            lowest = min(lowest, rho[neighbours[link]])
+        out[i] = max(lowest, 0.0)
+
+
+@compiled
+def linearise(
+    edges: Edges, volumes: Array, terms: Terms, state: Array, nodal: Array, slope: Array, out: Array
+) -> float:
+    """Gershgorin's bound on the rates of ρ. Unless `out` is empty, it gets the derivatives of each edge's weighted
+    flux by ρ_i, ρ_j and c_j."""
+    ends_i, ends_j, weights, obtuse, reserve = edges
+    rho, c, reach = state[0], state[1], np.zeros(len(volumes))
+    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
+    for edge in range(len(weights)):
+        i, j, weight = ends_i[edge], ends_j[edge], weights[edge]
+        push, drift = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
+        if terms.fitted:
+            diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
+            found = fluxes.fitted_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
+        else:
+            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, slope[i], slope[j])
+        by_i, by_j, by_drift, mobility = found
+        if len(obtuse):
+            allowed = reserve[edge] * max(lowest[i], lowest[j])
+            weight += obtuse[edge] * (1 - allowed / max(mobility, allowed) if allowed else 1.0)
+        both = max(weight, 0.0) * (abs(by_i) + abs(by_j))  # a negative weight only lowers the rates
+        reach[i] += both
+        reach[j] += both
+        if out.size:
+            out[0, edge], out[1, edge], out[2, edge] = weight * by_i, weight * by_j, weight * terms.chi0 * by_drift
+    fastest = 0.0
+    for i in range(len(volumes)):
+        fastest = max(fastest, reach[i] / volumes[i])
+    return fastest
+
+
+@compiled
+def chebyshev_stage(
+    first: int, last: int, weights: tuple, start: Array, start_rate: Array, old: Array, rate: Array, older: Array
+) -> None:
+    """Overwrites `older`. It works on changes from the start, which keeps round-off out of the mass."""
+    of_old, of_older, of_rate, of_start_rate = weights
+    for field in range(2):
+        y0, f0, y1 = start[field, first:last], start_rate[field, first:last], old[field, first:last]
+        f1, y2 = rate[field, first:last], older[field, first:last]
+        for i in range(len(y0)):
+            change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * f1[i] + of_start_rate * f0[i]
+            new = y0[i] + change
+            y2[i] = new if abs(new) > _NEGLIGIBLE else 0.0
+
+
+@compiled
+def gradient_squared(edges: Edges, u: Array) -> float:
+    total, first, second, weights = 0.0, edges.first, edges.second, edges.weights
+    for edge in range(len(weights)):
+        total += weights[edge] * (u[first[edge]] - u[second[edge]]) ** 2
+    return total
+
+
+@compiled
+def repay(volumes: Array, starts: Indices, neighbours: Indices, rho: Array, sweeps: int) -> None:
+    """Where a step drew more from a node than it held, its neighbours give that back."""
+    for sweep in range(sweeps):
+        settled = True
+        for k in range(len(rho)):
+            i = len(rho) - 1 - k if sweep % 2 else k
+            if rho[i] >= 0:
+                continue
+            debt, held, room = -rho[i] * volumes[i], 0.0, 0.0
+            for link in range(starts[i], starts[i + 1]):
+                j = neighbours[link]
+                held, room = held + max(rho[j], 0.0) * volumes[j], room + volumes[j]
+            # What they lack becomes their own debt.
+            share, passed_on = (debt / held, 0.0) if debt < held else (1.0, debt - held)
+            for link in range(starts[i], starts[i + 1]):
+                j = neighbours[link]
+                rho[j] -= share * max(rho[j], 0.0) + passed_on / room
+            rho[i], settled = 0.0, settled and passed_on == 0
+        if settled:
+            break
+
+
+@compiled
+def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
+    """The nodes above `floor` that have no higher neighbour."""
+    found, count = np.empty(len(rho), np.int64), 0
+    for i in range(len(rho)):
+        link, end = np.int64(starts[i]), np.int64(starts[i + 1])
+        while rho[i] > floor and link < end and rho[neighbours[link]] <= rho[i]:
+            link += 1
+        if link == end:
+            found[count], count = i, count + 1
+    return found[:count]
+
+
+stand_apart = compiled(aggregates.stand_apart)

@@ -1,0 +1,77 @@
+"""Solves with a − J, for the Jacobian J of ρ and c together: by sparse LU while that is faster, by multigrid beyond."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from ...base.types import Array, Operator
+from .equations import Equations
+
+# Nodes up to which LU wins, by dimension.
+_DIRECT = {2: 60_000, 3: 3_000}
+# The solution is a change of the state, so its error counts against a small thing.
+_ITERATIVE_TOLERANCE = 1e-5
+
+
+def cost_in_stages(nodes: int, dimension: int) -> float:
+    """Of an implicit step, as measured. It is no clock, so that a run takes the same steps on every machine."""
+    return min(10 * nodes**0.45 if dimension == 2 else 2 * nodes**0.75, 1000)
+
+
+def shifted_solver(equations: Equations, state: Array, a: float, dimension: int) -> Operator:
+    """A failed solve gives NaN."""
+    model, volumes = equations.model, equations.volumes
+    mass, (by_rho, by_c) = sparse.diags_array(volumes), equations.jacobian(state)
+    blocks = a * mass + by_rho, by_c, -model.f0 * mass, (a + model.g0) * mass + model.nu0 * equations.stiffness
+    solve = (_direct if equations.size <= _DIRECT[dimension] else _iterative)(*blocks)
+    filled = state[0] / (volumes @ state[0])
+
+    def conserving(load: Array) -> Array:
+        change = solve(volumes * load)
+        # The exact solution has no mass. What the solver's own error gives it goes back to where the density is.
+        change[0] -= (volumes @ change[0]) * filled
+        return change
+
+    return conserving
+
+
+def _direct(density: Any, pull: Any, source: Any, attractant: Any) -> Operator:
+    matrix = sparse.block_array([[density, pull], [source, attractant]], format="csc")
+    try:
+        # Pivots from the diagonal keep the ordering, and keep an empty node's change exactly zero.
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # a pivot was exactly zero
+        return lambda load: np.full_like(load, np.nan)
+    return lambda load: factors.solve(load.ravel()).reshape(2, -1)
+
+
+def _iterative(density: Any, pull: Any, source: Any, attractant: Any) -> Operator:
+    """GMRES for ρ, with c eliminated: one cycle on each block leaves only a compact remainder."""
+    import pyamg  # slow to import
+
+    def cycle(matrix: Any) -> Operator:
+        return pyamg.ruge_stuben_solver(sparse.csr_matrix(matrix), max_coarse=300).aspreconditioner().matvec
+
+    for_rho, for_c, size = cycle(density), cycle(attractant), density.shape[0]
+    # c in units of the density that would produce it, so that GMRES weighs both alike.
+    unit = float(-source.sum() / attractant.sum()) or 1.0
+
+    def precondition(first: Array, second: Array) -> Array:
+        rho = for_rho(first)
+        return np.concatenate([rho, for_c(second - source @ rho) / unit])
+
+    def apply(vector: Array) -> Array:
+        rho, c = vector[:size], unit * vector[size:]
+        return precondition(density @ rho + pull @ c, source @ rho + attractant @ c)
+
+    operator = LinearOperator((2 * size, 2 * size), apply, dtype=float)
+
+    def solve(load: Array) -> Array:
+        if not np.isfinite(load).all():
+            return np.full_like(load, np.nan)
+        solution, failed = gmres(operator, precondition(*load), rtol=_ITERATIVE_TOLERANCE, restart=20, maxiter=4)
+        return solution.reshape(2, -1) * [[1], [unit]] * (np.nan if failed else 1)
+
+    return solve

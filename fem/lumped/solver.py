@@ -1,0 +1,180 @@
+"""The full equations in time, by lumped linear elements."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base import SolveError, limits
+from ...base.types import Array, Indices
+from ...meshes import Mesh, simplex
+from ...meshes.locate import locate_inside
+from ...model import Fields, Model, Start, aggregates
+from ...model.case import FemSettings
+from .. import guards
+from . import kernels
+from .control import Control, Plan
+from .equations import Equations
+from .explicit import ChebyshevStep
+from .graph import graph_of
+from .implicit import rosenbrock_step
+from .linear import cost_in_stages
+from .start import initial_state
+
+# Steps of this accuracy err about as much as a default mesh does.
+_TOLERANCE = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """A state, with what both the step to it and the step from it need."""
+
+    state: Array
+    rate: Array
+    W: float
+    deviation: float
+    """The distance from homogeneity. Errors are measured against it, so that small modes grow at the true rate."""
+
+
+class LumpedSolver:
+    """A step stands only if it leaves ρ ≥ 0 and does not raise W. Short enough steps do, since the equations do."""
+
+    scheme = "lumped"
+
+    def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings) -> None:
+        graph = graph_of(mesh)
+        self.mesh, self._graph, self._settings = mesh, graph, settings
+        self.volume, self.unknowns = float(graph.volumes.sum()), len(mesh.points)
+        self.model, state = initial_state(mesh, graph, model, start)
+        self._begin(0.0, state)
+
+    def _begin(self, t: float, state: Array) -> None:
+        model, settings = self.model, self._settings
+        self.t, self._equations = t, Equations(self._graph, model)
+        self._explicit, self._tolerance = ChebyshevStep(self._equations), settings.tolerance or _TOLERANCE
+        self._c_scale = guards.attractant_scale(model, self.mesh.extent, state[1])
+        self._stall = guards.Stall()
+        with np.errstate(all="ignore"):
+            self._now = self._point(state, self._equations.rate(state))
+            first_dt = 1 / self._equations.fastest_rate(state)
+        if not (first_dt > 0 and math.isfinite(self._now.W)):
+            raise SolveError("the initial density is too high to compute with; use other units")
+        self._control = Control(first_dt, cost_in_stages(self.unknowns, self.mesh.dimension), settings.dt)
+        self._row = self._diagnose()
+
+    def diagnostics(self) -> Array:
+        return self._row
+
+    def advance(self, until: float) -> Array:
+        control, fixed_dt = self._control, self._settings.dt
+        if fixed_dt:
+            limits.require_at_most(until / fixed_dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
+        self._stall.watch(self.t, control.dt, until)
+        with np.errstate(all="ignore"):
+            fastest = self._equations.fastest_rate(self._now.state)
+            for _ in range(guards.MOST_RETREATS):
+                plan = control.plan(self.t, until, fastest)
+                point, error = self._attempt(plan)
+                if 1 < error < math.inf and not fixed_dt:
+                    control.judge(plan, error)
+                elif point is None or guards.W_rose(self.model, self.volume, self._now.W, point.W):
+                    self._stall.cause = "W would rise" if point else "the density would not stay finite and positive"
+                    control.retreat(plan)
+                elif control.judge(plan, error):
+                    self.t = until if plan.dt >= (until - self.t) * (1 - 1e-9) else self.t + plan.dt
+                    self._now = point
+                    self._row = self._diagnose()
+                    return self._row[None]
+        raise self._stall.failure(self.t)
+
+    def _attempt(self, plan: Plan) -> tuple[_Point | None, float]:
+        """The end of the step if it is usable, and its error over the tolerance."""
+        equations, now, rate = self._equations, self._now, None
+        if plan.stages:
+            state, rate, errors = self._explicit(now.state, now.rate, plan.dt, plan.stages)
+        else:
+            state, errors = rosenbrock_step(equations, now.state, now.rate, plan.dt, self.mesh.dimension)
+        allowed = self._tolerance * now.deviation + 1e-13 * self.model.rho0
+        error = math.hypot(self._rms(errors[0]), self._rms(errors[1]) / self._c_scale) / allowed
+        if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
+            return None, error if math.isfinite(error) else math.inf
+        if state[0].min() < 0:
+            error, rate = max(error, self._rms(np.minimum(state[0], 0)) / allowed), None
+            if not equations.repay(state[0]):
+                return None, error
+        return self._point(state, equations.rate(state) if rate is None else rate), error
+
+    def _rms(self, values: Array) -> float:
+        return math.sqrt(self._graph.volumes @ (values * values) / self.volume)
+
+    def _point(self, state: Array, rate: Array) -> _Point:
+        rho0 = self.model.rho0
+        deviation = math.hypot(self._rms(state[0] - rho0), min(self._rms(state[1]) / self._c_scale, rho0))
+        return _Point(state, rate, self._equations.W_excess(state), deviation)
+
+    def _diagnose(self) -> Array:
+        now, rho = self._now, self._now.state[0]
+        dissipation, spread = self._equations.dissipation(now.state, now.rate), self._rms(rho - self.model.rho0)
+        return np.array([self.t, now.W, dissipation, self._graph.volumes @ rho, rho.min(), rho.max(), spread])
+
+    def trouble(self) -> str | None:
+        """Under a law that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""
+        rho_max = float(self._now.state[0].max())
+        if guards.may_collapse(self.model, rho_max) and self.nodes_in_peak() < min(
+            guards.NODES_OF_A_SPIKE, self.unknowns / 24
+        ):
+            return guards.spike_message(self.model, self.t, rho_max)
+        return None
+
+    def nodes_in_peak(self) -> float:
+        """The volume in which the density is above half its peak, in that of the largest node there."""
+        rho = self._now.state[0]
+        volumes = self._graph.volumes[rho > rho.max() / 2]
+        return float(volumes.sum() / volumes.max())
+
+    def extremes(self) -> tuple[float, float]:
+        return float(self._now.state[0].min()), float(self._now.state[0].max())
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        return self.mesh.points, self._graph.volumes, self._now.state[0]
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        rho, rho0 = self._now.state[0], self.model.rho0
+        relief = aggregates.Relief(rho, self._graph.starts, self._graph.neighbours)
+        tops = kernels.tops(relief.starts, relief.neighbours, rho, rho0)
+        return relief, aggregates.among(relief, tops, rho0, float(rho.min()), kernels.stand_apart)
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        cells, reference = locate_inside(self.mesh, points)
+        rho, c = (self._now.state[:, self.mesh.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(
+            axis=2
+        )
+        return rho, c + self.model.homogeneous_c(self.t)
+
+    def fields(self) -> Fields:
+        (rho, c), mesh = self._now.state, self.mesh
+        with np.errstate(divide="ignore"):
+            pressure = self.model.law.pressure(rho)
+        c = c + self.model.homogeneous_c(self.t)
+        return Fields(self.t, mesh.points, mesh.oriented_cells(), rho.copy(), c, pressure, self._flux())
+
+    def _flux(self) -> Array:
+        """The mean over the cells round each node. In a vacuum Z drives nothing, so a cell counts with its least ρ."""
+        mesh, state = self.mesh, self._now.state
+        corners, Z = mesh.points[mesh.cells], self._equations.potential(state)[mesh.cells]
+        inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
+        weights = mesh.cell_volumes * state[0, mesh.cells].min(axis=1)
+        gradients = np.einsum("dxc,cd->xc", inverse, Z[:, 1:] - Z[:, :1])
+
+        def round_nodes(values: Array) -> Array:
+            return np.bincount(mesh.cells.ravel(), values.repeat(mesh.dimension + 1))
+
+        mobility = state[0] / np.maximum(round_nodes(weights), 1e-300)
+        return np.column_stack([-mobility * round_nodes(weights * part) for part in gradients])
+
+    def checkpoint(self) -> Array:
+        return np.concatenate([[self.t, self.model.rho0], self._now.state.ravel()])
+
+    def restore(self, checkpoint: Array) -> None:
+        self.model = self.model.replace(rho0=float(checkpoint[1]))
+        self._begin(float(checkpoint[0]), checkpoint[2:].reshape(2, -1).copy())

@@ -1,0 +1,179 @@
+"""Integrals of a function that may have steps and peaks far narrower than the cells, by cutting cells where needed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..base.types import Array, Indices, Mask, Operator
+from . import simplex
+from .mesh import Mesh
+
+Bounds = Callable[[Array, Array], tuple[Array, Array]]
+"""From the lower and upper corners of boxes, values that the function stays between in each."""
+
+# A piece is cut while its error may exceed this share of the integral, by dimension. The errors of the pieces along a
+# step are made independent, so that all of them together come to about 1e-5.
+_PIECE_ERROR = {2: 1e-7, 3: 4e-7}
+_MOST_LEVELS = 30
+_MOST_CUT_AT_ONCE = 60_000
+_PIECES_AT_ONCE = 10_000
+# Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
+INSET = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    hats: Array
+    """(cell, vertex): of the function times each vertex's hat function."""
+    of_square: float
+    lowest: float
+    highest: float
+    error: float
+    """Relative to the total, from what was left uncut for want of room."""
+
+    @property
+    def total(self) -> float:
+        return float(self.hats.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    order: int
+    cells: Indices
+    nodes: Array
+    """(piece, Lagrange node, coordinate)"""
+    corners: Array
+    """(piece, corner, vertex): barycentric coordinates in the cell."""
+
+    def __getitem__(self, chosen: Mask | slice) -> "_Pieces":
+        return _Pieces(self.order, self.cells[chosen], self.nodes[chosen], self.corners[chosen])
+
+    def cut(self) -> "_Pieces":
+        to_nodes, to_corners = _cutting(self.nodes.shape[2], self.order)
+        nodes = (to_nodes @ self.nodes).reshape(-1, *self.nodes.shape[1:])
+        corners = (to_corners @ self.corners).reshape(-1, *self.corners.shape[1:])
+        return _Pieces(self.order, self.cells.repeat(2 ** self.nodes.shape[2]), nodes, corners)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """By piece."""
+
+    hats: Array
+    squares: Array
+    volumes: Array
+    lowest: Array
+    highest: Array
+    errors: Array
+    unseen: Array
+    """How far the bounds reach beyond what the samples make likely."""
+
+
+def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, levels: int = _MOST_LEVELS) -> Integrals:
+    """Of a function that is not negative. With `bounds`, a peak is found even if no point happens to lie on it."""
+    hats, random = np.zeros(mesh.cells.shape), np.random.default_rng(0)
+    squares, lowest, highest, left = 0.0, math.inf, 0.0, 0.0
+    groups = _whole_cells(mesh)
+    for level in range(levels + 1):
+        sampled = [_sample(pieces, function, bounds) for pieces in groups]
+        total = hats.sum() + sum(samples.hats.sum() for samples in sampled)
+        # Bounds are never sharp, and a feature that is both faint and too small to be sampled holds no mass.
+        faint = 0.02 * total / mesh.volume
+        errors = [s.errors + np.where(s.unseen > faint, s.unseen, 0) * s.volumes for s in sampled]
+        every, wanted = np.concatenate(errors), _PIECE_ERROR[mesh.dimension] * total
+        allowed = math.inf if level == levels else max(wanted, _nth_largest(every, _MOST_CUT_AT_ONCE))
+        left += float(np.square(every[(every > wanted) & (every <= allowed)]).sum())
+        for pieces, samples, error in zip(groups, sampled, errors, strict=True):
+            done, spread = error <= allowed, samples.highest - samples.lowest
+            stepped = done & (samples.errors > 0.02 * spread * samples.volumes) & (spread > faint)
+            if levels and stepped.any():
+                samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
+            np.add.at(hats, pieces.cells[done], samples.hats[done])
+            squares += float(samples.squares[done].sum())
+            lowest, highest = min(lowest, samples.lowest.min()), max(highest, samples.highest.max())
+        groups = [p[error > allowed].cut() for p, error in zip(groups, errors, strict=True) if error.max() > allowed]
+        if not groups:
+            break
+    error = math.sqrt(left) / hats.sum() if hats.any() else 0.0
+    return Integrals(hats, squares, float(lowest), float(highest), float(error))
+
+
+def _nth_largest(values: Array, n: int) -> float:
+    return float(np.partition(values, -n)[-n]) if len(values) > n else 0.0
+
+
+def _whole_cells(mesh: Mesh) -> list[_Pieces]:
+    def pieces(order: int, cells: Indices, offsets: Array | float) -> _Pieces:
+        nodes = simplex.lattice(mesh.dimension, order) / order @ mesh.points[mesh.cells[cells]] + offsets
+        identity = np.eye(mesh.dimension + 1)
+        return _Pieces(order, cells, nodes, np.broadcast_to(identity, (len(cells), *identity.shape)))
+
+    straight, curvature = np.ones(len(mesh.cells), bool), mesh.curvature
+    if curvature:
+        straight[curvature.cells] = False
+    curved = [pieces(curvature.order, curvature.cells, curvature.offsets)] if curvature else []
+    return [pieces(1, np.flatnonzero(straight), 0.0), *curved] if straight.any() else curved
+
+
+def _sample(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> _Samples:
+    starts = range(0, len(pieces.cells), _PIECES_AT_ONCE)
+    parts = [_sample_some(pieces[start : start + _PIECES_AT_ONCE], function, bounds) for start in starts]
+    return _Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> tuple[Array, ...]:
+    dimension = pieces.nodes.shape[2]
+    hats, fine, rough, shapes, slopes = _rules(dimension, pieces.order)
+    nodes = pieces.nodes.transpose(2, 1, 0)
+    points = shapes @ nodes  # (coordinate, point, piece)
+    scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * np.ones((len(fine), 1))
+    values = function(points.reshape(dimension, -1).T).reshape(len(fine), -1)
+    weighted, lowest, highest = scales * values, values.min(axis=0), values.max(axis=0)
+    unseen = np.zeros_like(lowest)
+    if bounds:
+        below, above = bounds(points.min(axis=1).T, points.max(axis=1).T)
+        beyond = np.maximum(above - highest, lowest - np.maximum(below, 0)) - 2 * (highest - lowest)
+        unseen = np.where(np.isfinite(beyond), beyond, 0)
+    moments = np.einsum("cp,pcv->pv", (hats.T * fine) @ weighted, pieces.corners)
+    errors = np.abs((fine - rough) @ (scales * (values - lowest)))
+    return moments, fine @ (weighted * values), fine @ scales, lowest, highest, errors, unseen
+
+
+def _at_random(pieces: _Pieces, function: Operator, random: np.random.Generator) -> Array:
+    """Means against the hats, from a random point in each part of a piece. A fixed rule would err alike all along a
+    straight step."""
+    dimension = pieces.nodes.shape[2]
+    cuts = 4 if dimension == 2 else 2
+    parts = (simplex.lattice(dimension, cuts) / cuts)[simplex.subdivision(dimension, cuts)]
+    within = random.dirichlet(np.ones(dimension + 1), (len(parts), len(pieces.cells)))
+    weights = (within @ parts).transpose(1, 0, 2)
+    values = function((weights @ pieces.nodes[:, : dimension + 1]).reshape(-1, dimension)).reshape(len(weights), 1, -1)
+    return (values @ weights @ pieces.corners)[:, 0] / len(parts)
+
+
+@cache
+def _rules(dimension: int, order: int) -> tuple[Array, ...]:
+    """At the points of two rules: the hats, each rule's weights, and the shape functions with their slopes.
+
+    The rougher rule, of degree 3, has points at the corners, so that it sees a step which only grazes the piece.
+    """
+    inner, fine = simplex.quadrature(dimension, 4)
+    vertices = np.eye(dimension + 1)
+    outer = [vertices, (1 - vertices) / dimension, *([np.full((1, 3), 1 / 3)] if dimension == 2 else [])]
+    shares = [1 / 20] * 3 + [2 / 15] * 3 + [9 / 20] if dimension == 2 else [1 / 40] * 4 + [9 / 40] * 4
+    hats = np.vstack([simplex.barycentric(inner), (1 - INSET) * np.vstack(outer) + INSET / (dimension + 1)])
+    rough = np.concatenate([0 * fine, np.array(shares) * fine.sum()])
+    shapes, slopes = simplex.lagrange(order, hats[:, 1:])
+    slopes = slopes.transpose(0, 2, 1)[:, : 1 if order == 1 else None]
+    return hats, np.concatenate([fine, np.zeros(len(shares))]), rough, shapes.T.copy(), slopes.copy()
+
+
+@cache
+def _cutting(dimension: int, order: int) -> tuple[Array, Array]:
+    """The matrices that take a piece's nodes and corners to those of its children."""
+    children = (simplex.lattice(dimension, 2) / 2)[simplex.subdivision(dimension, 2)]
+    nodes = (simplex.lattice(dimension, order) / order @ children).reshape(-1, dimension + 1)
+    return simplex.lagrange(order, nodes[:, 1:])[0].T.copy(), children.reshape(-1, dimension + 1)
