@@ -79,7 +79,7 @@ def measured_rate(problem: Problem, method: str, f0: float) -> tuple[Run, float]
     """The rate at which the first mode grows in a run, once the faster root has died away."""
     problem = from_noise(problem, f0)
     model = problem.model
-    eigenvalue, mode = _first_mode(problem, method)
+    eigenvalue, mode = first_mode(problem, method)
     rate, damping = model.growth_rate(eigenvalue), model.g0 + model.nu0 * eigenvalue
 
     def fields(points: Array) -> tuple[Array, Array]:
@@ -94,12 +94,11 @@ def measured_rate(problem: Problem, method: str, f0: float) -> tuple[Run, float]
     return run, math.log(spread[-1] / spread[first]) / float(t[-1] - t[first])
 
 
-def _first_mode(problem: Problem, method: str) -> tuple[float, Callable[[Array], Array]]:
+def first_mode(problem: Problem, method: str) -> tuple[float, Callable[[Array], Array]]:
     if method == "fem":
         space = Space(problem.mesh, problem.degree)
         eigenvalues, modes = neumann_modes(space)
-        # The solver asks for the start at the quadrature points of this same space.
-        return float(eigenvalues[0]), lambda points: space.values(modes[0]).ravel()
+        return float(eigenvalues[0]), lambda points: space.at(modes[0], points)
     disk = problem.require_disk(method)
 
     def mode(points: Array) -> Array:

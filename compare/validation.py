@@ -6,7 +6,7 @@ from ..base import InputError, SolveError
 from ..base.threads import one_blas_thread
 from ..base.types import Progress, silent
 from ..model import Case
-from .checks import invariants, linear, loops, modes, steady
+from .checks import invariants, linear, loops, modes, schemes, steady
 from .checks.check import Check
 from .checks.evidence import Evidence
 from .checks.findings import Finding, findings
@@ -18,6 +18,7 @@ _STAGES = {
     "threshold: eigenproblem": linear.threshold_against_theory,
     "threshold: rates in runs": linear.rates_in_runs,
     "modes: coefficients over time": modes.coefficients_over_time,
+    "schemes: through a vacuum": schemes.through_a_vacuum,
     "branch: FEM against pointwise": steady.fem_against_pointwise,
     "branch: the runs' mesh": steady.mesh_of_the_runs,
     "hysteresis: up from noise": loops.up_from_noise,

@@ -15,6 +15,7 @@ from skfem.assembly import Dofs
 from ..base import limits
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
+from ..meshes.locate import locate_inside
 from .element import lagrange_element, tables
 
 # Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
@@ -69,6 +70,13 @@ class Space:
 
     def values(self, u: Array) -> Array:
         return u[self.dofs].dot(self.tables.values)
+
+    def at(self, u: Array, points: Array) -> Array:
+        """At any points of the domain."""
+        if len(points) == self.weights.size and np.array_equal(points, self.points):
+            return self.values(u).ravel()
+        cells, reference = locate_inside(self.mesh, points)
+        return (u[self.dofs[cells]] * simplex.lagrange(self.degree, reference)[0].T).sum(axis=1)
 
     def integral(self, f: Array) -> float:
         return float(np.vdot(self.weights, f))

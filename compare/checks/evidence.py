@@ -182,11 +182,16 @@ class Evidence:
         rho, pull, _ = steady.density(station.point.x, station.point.s)
         return Start(lambda points: (rho.ravel(), model.homogeneous_c() + pull.ravel() / model.chi0), model.rho0)
 
+    @property
+    def smooth_f0(self) -> float:
+        """Far enough above the threshold for the first mode to grow briskly, and no further than the next few do."""
+        model, first = self.problem.model, self.eigenvalue("spectral")
+        return min(1.37 * model.threshold(first), max(1.1 * model.threshold(first), model.threshold(4 * first)))
+
     @cached_property
     def smooth_problem(self) -> tuple[Problem, float]:
         """A few modes that grow and couple but stay far from a vacuum, and for how long."""
-        model, first = self.problem.model, self.eigenvalue("spectral")
-        f0 = min(1.37 * model.threshold(first), max(1.1 * model.threshold(first), model.threshold(4 * first)))
+        model, first, f0 = self.problem.model, self.eigenvalue("spectral"), self.smooth_f0
         # The finer a mode, the faster it may grow.
         fastest = max(model.replace(f0=f0).growth_rate(k * first) for k in (1, 2, 3, 4, 6, 9))
         problem = experiments.from_noise(self.problem, f0)

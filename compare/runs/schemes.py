@@ -99,7 +99,9 @@ def _default_spacing(problem: Problem) -> float:
     if problem.case.initial.grain and not problem.given_start:
         wanted.append(max(problem.case.initial.grain / 2, finest))
     if not problem.starts_from_long_waves:
-        wanted.append(max(_SPACING_OF_A_PEAK * _width_of_peaks(problem), for_a_start))
+        # A peak that has long spread out by the first snapshot needs only to be shown.
+        width, spread = _width_of_peaks(problem), math.sqrt(problem.model.diffusivity * problem.case.time.end / 20)
+        wanted.append(max(min(_SPACING_OF_A_PEAK * math.hypot(width, spread), width / 3), for_a_start))
     return min(wanted)
 
 

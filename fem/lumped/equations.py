@@ -18,9 +18,9 @@ from .team import Team
 
 # Logarithms and slopes are taken no lower than at this share of the mean density.
 _THINNEST = 1e-30
-_REPAYING_SWEEPS = 6
-# Deep in a vacuum no neighbour can pay. Up to this share of the mass, the whole density does.
-_TRACE = 1e-11
+_REPAYING_SWEEPS = 3
+# A debt under this share of the mass is round-off, and is not followed up.
+_TRACE = 1e-14
 
 
 class Equations:
@@ -95,11 +95,15 @@ class Equations:
         places = np.concatenate([nodes, i, j]), np.concatenate([nodes, j, i])
         return sparse.csr_array((np.concatenate([diagonal, by_j, -by_i]), places), shape=(self.size, self.size))
 
-    def repay(self, rho: Array) -> bool:
-        """Makes ρ ≥ 0 by moving mass between neighbours. False if that does not suffice."""
-        kernels.repay(self.volumes, self.graph.starts, self.graph.neighbours, rho, _REPAYING_SWEEPS)
+    def repay(self, state: Array) -> bool:
+        """Makes ρ ≥ 0 by taking back along edges what a step overdrew. False if that does not suffice."""
+        (rho, c), links = state, (self.volumes, self.graph.starts, self.graph.neighbours)
+        trace = _TRACE * self.model.rho0 * self.volume
+        kernels.repay(*links, rho, _REPAYING_SWEEPS)
+        if -self.volumes @ np.minimum(rho, 0) > trace:
+            kernels.repay_from_afar(*links, rho, c, np.argsort(c))
         owed, mass = -self.volumes @ np.minimum(rho, 0), self.model.rho0 * self.volume
-        if not owed <= _TRACE * mass:
+        if not owed <= trace:
             return False
         np.maximum(rho, 0, out=rho)
         rho *= mass / (mass + owed)

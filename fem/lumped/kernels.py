@@ -175,6 +175,21 @@ def repay(volumes: Array, starts: Indices, neighbours: Indices, rho: Array, swee
 
 
 @compiled
+def repay_from_afar(
+    volumes: Array, starts: Indices, neighbours: Indices, rho: Array, c: Array, rising: Indices
+) -> None:
+    """Deep in a vacuum no neighbour can pay. What was overdrawn there went up the slope of c, and the debt follows it.
+    `rising` sorts the nodes by c."""
+    for i in rising:
+        if rho[i] < 0:
+            payer = i
+            for link in range(starts[i], starts[i + 1]):
+                payer = np.int64(neighbours[link]) if c[neighbours[link]] > c[payer] else payer
+            debt, rho[i] = rho[i] * volumes[i], 0.0
+            rho[payer] += debt / volumes[payer]
+
+
+@compiled
 def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
     """The nodes above `floor` that have no higher neighbour."""
     found, count = np.empty(len(rho), np.int64), 0

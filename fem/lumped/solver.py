@@ -22,7 +22,12 @@ from .linear import cost_in_stages
 from .start import initial_state
 
 # Steps of this accuracy err about as much as a default mesh does.
-_TOLERANCE = 3e-4
+_TOLERANCE = 1e-4
+# The tolerance bounds the mean error, which is misplaced mass. The root mean square guards narrow peaks, but is ruled
+# by the few nodes at a vacuum's edge, whose errors heal at once; so it may be this many times as large.
+_SLACK_OF_SQUARES = 8
+# What has decayed to this share of its largest size is no longer followed to a relative accuracy.
+_FADED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +37,9 @@ class _Point:
     state: Array
     rate: Array
     W: float
-    deviation: float
-    """The distance from homogeneity. Errors are measured against it, so that small modes grow at the true rate."""
+    sizes: tuple[float, float]
+    """The distance from homogeneity in two norms. Errors count against it, so small modes grow at the true rate."""
+    spread: float
 
 
 class LumpedSolver:
@@ -53,7 +59,7 @@ class LumpedSolver:
         self.t, self._equations = t, Equations(self._graph, model)
         self._explicit, self._tolerance = ChebyshevStep(self._equations), settings.tolerance or _TOLERANCE
         self._c_scale = guards.attractant_scale(model, self.mesh.extent, state[1])
-        self._stall = guards.Stall()
+        self._stall, self._largest = guards.Stall(), 0.0
         with np.errstate(all="ignore"):
             self._now = self._point(state, self._equations.rate(state))
             first_dt = 1 / self._equations.fastest_rate(state)
@@ -82,7 +88,7 @@ class LumpedSolver:
                     control.retreat(plan)
                 elif control.judge(plan, error):
                     self.t = until if plan.dt >= (until - self.t) * (1 - 1e-9) else self.t + plan.dt
-                    self._now = point
+                    self._now, self._largest = point, max(self._largest, point.sizes[0])
                     self._row = self._diagnose()
                     return self._row[None]
         raise self._stall.failure(self.t)
@@ -94,28 +100,38 @@ class LumpedSolver:
             state, rate, errors = self._explicit(now.state, now.rate, plan.dt, plan.stages)
         else:
             state, errors = rosenbrock_step(equations, now.state, now.rate, plan.dt, self.mesh.dimension)
-        allowed = self._tolerance * now.deviation + 1e-13 * self.model.rho0
-        error = math.hypot(self._rms(errors[0]), self._rms(errors[1]) / self._c_scale) / allowed
+        error = math.hypot(self._relative(errors[0]), self._relative(errors[1]) / self._c_scale)
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
         if state[0].min() < 0:
-            error, rate = max(error, self._rms(np.minimum(state[0], 0)) / allowed), None
-            if not equations.repay(state[0]):
+            error, rate = max(error, self._relative(np.minimum(state[0], 0))), None
+            if not equations.repay(state):
                 return None, error
         return self._point(state, equations.rate(state) if rate is None else rate), error
+
+    def _relative(self, errors: Array) -> float:
+        noise = 1e-13 * self.model.rho0 + self._tolerance * _FADED * self._largest
+        return max(
+            size / (self._tolerance * own + noise)
+            for size, own in zip(self._sizes(errors), self._now.sizes, strict=True)
+        )
+
+    def _sizes(self, values: Array) -> tuple[float, float]:
+        return float(self._graph.volumes @ np.abs(values)) / self.volume, self._rms(values)
 
     def _rms(self, values: Array) -> float:
         return math.sqrt(self._graph.volumes @ (values * values) / self.volume)
 
     def _point(self, state: Array, rate: Array) -> _Point:
         rho0 = self.model.rho0
-        deviation = math.hypot(self._rms(state[0] - rho0), min(self._rms(state[1]) / self._c_scale, rho0))
-        return _Point(state, rate, self._equations.W_excess(state), deviation)
+        of_rho, of_c = self._sizes(state[0] - rho0), self._sizes(state[1])
+        mean, rms = (math.hypot(a, min(b / self._c_scale, rho0)) for a, b in zip(of_rho, of_c, strict=True))
+        return _Point(state, rate, self._equations.W_excess(state), (mean, _SLACK_OF_SQUARES * rms), of_rho[1])
 
     def _diagnose(self) -> Array:
         now, rho = self._now, self._now.state[0]
-        dissipation, spread = self._equations.dissipation(now.state, now.rate), self._rms(rho - self.model.rho0)
-        return np.array([self.t, now.W, dissipation, self._graph.volumes @ rho, rho.min(), rho.max(), spread])
+        dissipation = self._equations.dissipation(now.state, now.rate)
+        return np.array([self.t, now.W, dissipation, self._graph.volumes @ rho, rho.min(), rho.max(), now.spread])
 
     def trouble(self) -> str | None:
         """Under a law that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""
