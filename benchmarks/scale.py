@@ -1,4 +1,4 @@
-"""Time for a step and peak memory against the number of unknowns, on the case `smooth` with P2 elements."""
+"""Time and peak memory against the number of unknowns: for a smooth solution, and with a vacuum."""
 
 import json
 import math
@@ -7,38 +7,47 @@ import subprocess
 import sys
 import time
 
-SIZES = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e3, 1e4, 1e5)}
+SMOOTH = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e3, 1e4, 1e5)}
+WITH_A_VACUUM = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)}
 STEPS, DT = 10, 0.01
 
 
-def measure(shape, unknowns):
-    from pks import compare, model
-
+def smooth(shape, unknowns):
     size = math.sqrt(12 / unknowns) if shape == "disk" else (24 / unknowns) ** (1 / 3) * 1.04
     keys = {"model.f0": 3, "initial.rho": "1 + 0.2*mode(1, 1)", "initial.c": 3, "domain.shape": shape}
-    keys |= {"fem.degree": 2, "fem.size": size, "fem.dt": DT, "time.end": STEPS * DT}
-    times = [time.perf_counter()]
-    run = compare.run(model.load_case(None, keys), progress=lambda stage, share: times.append(time.perf_counter()))
+    return keys | {"fem.degree": 2, "fem.size": size, "fem.dt": DT, "time.end": STEPS * DT}
+
+
+def vacuum(shape, unknowns):
+    """A colony in an empty dish, under the paper's parameters. Its edge moves out by half its radius."""
+    size = (3 / unknowns) ** (1 / 2 if shape == "disk" else 1 / 3)
+    keys = {"initial.rho": "max(0, 1 - 16*(r^2 + z^2))", "domain.shape": shape}
+    return keys | {"fem.scheme": "lumped", "fem.size": size, "time.end": 0.03}
+
+
+def measure(kind, shape, unknowns):
+    from pks import compare, model
+
+    keys = {"smooth": smooth, "vacuum": vacuum}[kind]
+    compare.run(model.load_case(None, keys(shape, 300)))  # loads the kernels
+    case, times = model.load_case(None, keys(shape, float(unknowns))), [time.perf_counter()]
+    run = compare.run(case, progress=lambda stage, share: times.append(time.perf_counter()))
+    total = time.perf_counter() - times[0]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    step = (times[-1] - times[1]) / (len(times) - 2)
-    return run._solver.space.size, times[1] - times[0], step, peak, run.W_excess
+    return run.unknowns, times[1] - times[0], run.steps, total, peak
 
 
 def main():
-    print(
-        "| domain | unknowns per field | set-up and first step | a later step | peak memory | W_excess |\n"
-        + "|---" * 6
-        + "|"
-    )
-    for shape, sizes in SIZES.items():
-        for size in sizes:
+    print("| solution | domain | unknowns per field | set-up and first step | steps | all | peak memory |")
+    print("|---" * 7 + "|")
+    for kind, domains in (("smooth", SMOOTH), ("vacuum", WITH_A_VACUUM)):
+        for shape, size in ((shape, size) for shape, sizes in domains.items() for size in sizes):
             # A process each, so that every peak is its own.
-            output = subprocess.run(
-                [sys.executable, __file__, shape, str(size)], capture_output=True, text=True, check=True
-            )
-            unknowns, first, step, peak, W = json.loads(output.stdout)
-            print(f"| {shape} | {unknowns:,} | {first:.2f} s | {step:.3f} s | {peak:,.0f} MiB | {W:.7f} |", flush=True)
+            output = subprocess.check_output([sys.executable, __file__, kind, shape, str(size)], text=True)
+            unknowns, first, steps, total, peak = json.loads(output)
+            cells = kind, shape, f"{unknowns:,}", f"{first:.2f} s", steps, f"{total:.1f} s", f"{peak:,.0f} MiB"
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1], float(sys.argv[2])))) if sys.argv[1:] else main()
+    print(json.dumps(measure(*sys.argv[1:]))) if sys.argv[1:] else main()

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...base.types import Array
 from ...fem.space import unknowns
+from ...meshes.flips import flipped_to_delaunay
+from ...meshes.refine import refined
 from ...model import Start
 from .. import experiments
 from ..problem import Problem
@@ -41,7 +43,7 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     times = first.history.t[steps]
     parts = max(1, round((_NODES[problem.dimension] / unknowns(problem.mesh, 1)) ** (1 / problem.dimension) / 2))
     coarse, fine = (
-        experiments.complete(problem.on(problem.mesh, factor), "fem", first.t, scheme="lumped", stops=list(times))
+        experiments.complete(problem.on(flipped_to_delaunay(refined(problem.mesh, factor)), 1), "fem", first.t, scheme="lumped", stops=list(times))
         for factor in (parts, 2 * parts)
     )
     evidence.runs += [first, coarse, fine]

@@ -5,6 +5,7 @@ import math
 from ... import fem
 from ...fem.space import unknowns
 from ...meshes import Mesh
+from ...meshes.flips import flipped_to_delaunay
 from ...meshes.refine import refined
 from ...model.solver import Solver
 from ..problem import Problem
@@ -84,12 +85,12 @@ def lumped_mesh(problem: Problem) -> Mesh:
         parts = settings.degree or (1 if settings.scheme == "lumped" else problem.degree)
         if given is None:
             return problem.shape_mesh(settings.size / parts)
-        return refined(given, parts * problem.parts_for(settings.size))
+        return flipped_to_delaunay(refined(given, parts * problem.parts_for(settings.size)))
     spacing = _default_spacing(problem)
     if given is None:
         return problem.shape_mesh(spacing)
     nodes_wanted, nodes = problem.volume / spacing**given.dimension, unknowns(given, 1)
-    return refined(given, max(1, round((nodes_wanted / nodes) ** (1 / given.dimension) + 0.2)))
+    return flipped_to_delaunay(refined(given, max(1, round((nodes_wanted / nodes) ** (1 / given.dimension) + 0.2))))
 
 
 def _default_spacing(problem: Problem) -> float:

@@ -65,11 +65,6 @@ def fitted(rho_i: float, rho_j: float, drift: float, diffusivity: float) -> floa
 
 
 @inlined
-def beyond(flux: float, allowed: float) -> float:
-    return math.copysign(max(abs(flux) - allowed, 0.0), flux)
-
-
-@inlined
 def fitted_slopes(
     rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
 ) -> tuple[float, ...]:

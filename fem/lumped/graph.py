@@ -62,7 +62,7 @@ def graph_of(mesh: Mesh) -> Graph:
     keys, edge = np.unique(mesh.cells[:, first].astype(np.int64) * size + mesh.cells[:, second], return_inverse=True)
     edge = edge.reshape(local.shape)
     weights, obtuse = (np.bincount(edge.ravel(), part.ravel()) for part in (local, np.maximum(-local, 0)))
-    weights[np.abs(weights) < _RIGHT_ANGLE * obtuse] = 0
+    weights = np.maximum(np.where(np.abs(weights) < _RIGHT_ANGLE * obtuse, 0, weights), -obtuse)
     harmful = bool(weights.min() < 0)
     low, high = np.divmod(keys, size)
     kept = np.flatnonzero((weights != 0) | harmful)

@@ -67,7 +67,7 @@ def rates(
                 a, b, e = i + k, j + k, edge + k
                 drop = (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a])
                 allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
-                flux[k] = weights[e] * flux[k] + obtuse[e] * fluxes.beyond(flux[k], allowed)
+                flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
                 c_flux[k] = weights[e] * (c[a] - c[b])
         else:
             for k in range(count):
