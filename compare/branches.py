@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..base import SolveError
 from ..base.threads import one_blas_thread
 from ..base.types import Array, Mask, Progress, silent
+from ..fem.guards import may_collapse
 from ..model import Case
 from .continuation import Continuation
 from .estimates import from_refinement, require_tolerance
@@ -22,6 +23,8 @@ from .stability import unmet
 
 _IN_F0 = ("vacuum_onset", "fold", "coexistence")
 _NUDGE = 1e-3
+# A landmark that this many levels in a row cannot find again was the coarse level's own.
+_MOST_LOSSES = 2
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def branch(
         for level, problem in enumerate(for_refining):
             progress(f"refining, level {level + 1}", 1 - 0.7 ** (level + 1))
             refinement.add_level(Continuation(problem))
-            if not refinement.unmet():
+            if not refinement.worth_refining():
                 break
         return refinement.result(method)
 
@@ -110,12 +113,11 @@ class _Refinement:
         self._thresholds: dict[str, list[float]] = defaultdict(list)
         self._scales: dict[str, float] = {}
         self._waiting = set(self._stations)
+        self._losses: Counter[str] = Counter()
 
     def add_level(self, continuation: Continuation) -> None:
         problem = continuation.problem
-        open_ = set(self.unmet())
-        if open_ & {"W_excess", "rho_max"}:
-            open_.add("aggregate")
+        open_ = self.worth_refining()
         if "coexistence" in open_:
             open_.add("barrier")
         self._values["threshold"].append(problem.threshold)
@@ -126,9 +128,15 @@ class _Refinement:
             try:
                 self._stations[name] = station if name in self._waiting else self._again(name, station, continuation)
             except SolveError:
+                self._losses[name] += 1
                 continue  # this level adds nothing; the error bar stays as wide as it was
+            del self._losses[name]
             self._waiting.discard(name)
             self._note_values(name, self._stations[name])
+
+    def worth_refining(self) -> set[str]:
+        wanted = {"aggregate" if name in ("W_excess", "rho_max") else name for name in self.unmet()}
+        return {name for name in wanted if self._losses[name] < _MOST_LOSSES}
 
     def _again(self, name: str, station: Station, continuation: Continuation) -> Station:
         near = continuation.adopt(station.continuation, station.point)
@@ -177,7 +185,7 @@ class _Refinement:
     def result(self, method: str) -> Branch:
         notes = [unmet(self._tolerance, name, error) for name, error in self.unmet().items()]
         if not self._trace.complete:
-            notes.append(_ENDS_EARLY[method == "spectral"].format(f0=self._trace.stations[-1].f0))
+            notes.append(f"{_why_it_ends(method, self._trace.stations[-1])}; whatever lies beyond is reported as null")
         estimates = {name: self._estimate(name) for name in (*_IN_F0, "barrier", "W_excess", "rho_max")}
         for name, estimate in estimates.items():
             if estimate and not math.isfinite(estimate.error):
@@ -200,8 +208,10 @@ class _Refinement:
         )
 
 
-_ENDS_EARLY = (
-    "the branch was followed only to f0 = {f0:.6g}, where the aggregate becomes too sharp to resolve. "
-    "This is blow-up, or too coarse a discretisation; whatever lies beyond is reported as null",
-    "the truncated system has no branch to follow past f0 = {f0:.6g}; whatever lies beyond is reported as null",
-)
+def _why_it_ends(method: str, last: Station) -> str:
+    if method == "spectral":
+        return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
+    ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
+    model = last.problem.model.replace(f0=last.f0)
+    could_blow_up = may_collapse(model, max(last.extremes()[1], 3 * model.rho0))
+    return f"{ending}. This is blow-up, or too coarse a discretisation" if could_blow_up else ending

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...spectral.stiff import BudgetedSolver
+from ..runs.notes import lack_of_modes
 from .evidence import Evidence
 
 
@@ -30,6 +31,10 @@ def findings(evidence: Evidence) -> list[Finding]:
 def _of_the_truncation(evidence: Evidence) -> list[Finding]:
     modes, top, found = evidence.problem.case.spectral, evidence.top["spectral"], []
     scheme = f"the paper's scheme with P = {modes.P}, M = {modes.M}"
+    if lack := lack_of_modes(evidence.given):
+        missed = evidence.top["fem"].run.missed_share or 0.0
+        text = f"{lack}. Near the threshold, where the checks are made, they miss {missed:.0%} of the FEM aggregate."
+        found.append(Finding("Too few modes", text))
     if top.failure:
         found.append(Finding("The truncation has no aggregate", f"At f0 = {top.f0:.6g} in {scheme}, {top.failure}."))
     elif top.run.rho_min < 0:

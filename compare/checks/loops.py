@@ -57,7 +57,8 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
     runs = [outcome for outcome in evidence.outcomes[method] if outcome.direction == "down"]
     if traced is None or "aggregate" not in traced.landmarks:
         return not_applying(
-            name, _TRUNCATION_FAILS if method == "spectral" else "The aggregate collapses: none is steady."
+            name,
+            _TRUNCATION_FAILS if method == "spectral" else "The branch reaches no steady aggregate. See the findings.",
         )
     if method == "spectral" and (not runs or any(outcome.fate == "failed" for outcome in runs)):
         return not_applying(name, _TRUNCATION_FAILS)

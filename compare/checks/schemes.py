@@ -43,7 +43,13 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     times = first.history.t[steps]
     parts = max(1, round((_NODES[problem.dimension] / unknowns(problem.mesh, 1)) ** (1 / problem.dimension) / 2))
     coarse, fine = (
-        experiments.complete(problem.on(flipped_to_delaunay(refined(problem.mesh, factor)), 1), "fem", first.t, scheme="lumped", stops=list(times))
+        experiments.complete(
+            problem.on(flipped_to_delaunay(refined(problem.mesh, factor)), 1),
+            "fem",
+            first.t,
+            scheme="lumped",
+            stops=list(times),
+        )
         for factor in (parts, 2 * parts)
     )
     evidence.runs += [first, coarse, fine]

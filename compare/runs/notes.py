@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...model import bessel
 from ...model.solver import Solver
 from ..initial import shortest_wave_of_noise
 from ..problem import Problem
@@ -56,7 +57,7 @@ def _on_long_waves(problem: Problem) -> list[str]:
 
 def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if solver.scheme == "euler":
-        return []
+        return [lack] if (lack := lack_of_modes(problem)) else []
     *_, rho_min, rho_max, _ = solver.diagnostics()
     spacing, k = _spacing(problem, solver), solver.model.shortest_growing_wave
     if spacing * k > _COARSEST_SPACING and rho_max > 2 * rho_min:
@@ -68,6 +69,20 @@ def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if nodes < 5**problem.dimension and rho_max > 3 * solver.model.rho0:
         return [f"the run is not resolved: the highest peak spans only about {nodes:.0f} nodes. Lower fem.size"]
     return []
+
+
+def lack_of_modes(problem: Problem) -> str | None:
+    """If spectral.P and spectral.M leave out modes of the disk that grow at the case's f0."""
+    modes, highest = (
+        problem.case.spectral,
+        problem.model.shortest_growing_wave * problem.require_disk("spectral").radius,
+    )
+    if min(bessel.zero(modes.P, 1), bessel.zero(1, modes.M + 1)) >= highest:
+        return None
+    return (
+        f"P = {modes.P} and M = {modes.M} are too few for this dish: at f0 = {problem.model.f0:.6g}, modes grow up to "
+        f"about p = {math.floor(highest)} and m = {math.ceil(highest / math.pi)}"
+    )
 
 
 def _spacing(problem: Problem, solver: Solver) -> float:

@@ -1,5 +1,7 @@
-"""The linear system of an implicit step: sparse LDLᵀ while that is faster, multigrid beyond."""
+"""The linear system of an implicit step: sparse LDLᵀ of the whole, then of its blocks, and multigrid beyond."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,8 +13,9 @@ from ...base.types import Array
 from ..linear import DIRECT_CONSTANT
 from ..space import Space
 
-# Unknowns per field up to which LDLᵀ wins, by dimension, times the degree.
-_DIRECT_STEPS = {2: 3_000, 3: 300}
+# Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
+_COUPLED = {2: 1_200, 3: 500}
+_BY_BLOCKS = {2: 60_000, 3: 3_000}
 
 
 class StepSystem(Protocol):
@@ -32,8 +35,14 @@ class StepSystem(Protocol):
 
 
 def step_system(space: Space, chi0: float, f0: float) -> StepSystem:
-    direct = space.size <= _DIRECT_STEPS[space.mesh.dimension] * space.degree
-    return DirectSystem(space, chi0, f0) if direct else MultigridSystem(space, chi0, f0)
+    dimension = space.mesh.dimension
+    if space.size <= _COUPLED[dimension]:
+        return DirectSystem(space, chi0, f0)
+    if space.size <= _BY_BLOCKS[dimension]:
+        return BlockSystem(space, chi0, f0, _Factors)
+    from ..multigrid import VCycle, linear_embedding  # pyamg is slow to import
+
+    return BlockSystem(space, chi0, f0, partial(VCycle, embedding=linear_embedding(space)))
 
 
 class DirectSystem:
@@ -77,29 +86,55 @@ class DirectSystem:
         return self._factors.solve((self._row_scales * load).ravel()).reshape(2, -1)
 
 
-class MultigridSystem:
-    """GMRES in the unknowns h and c, where one cycle on each diagonal block leaves only a compact remainder."""
+class _Inverse(Protocol):
+    """Of a block, exact or nearly so."""
 
-    def __init__(self, space: Space, chi0: float, f0: float) -> None:
-        from ..multigrid import VCycle, linear_embedding  # pyamg is slow to import
+    def update(self, matrix: sparse.csr_array) -> None: ...
 
-        self._space, self._chi0, self._f0 = space, chi0, f0
-        self._coarsened_a = np.inf
+    def __call__(self, load: Array) -> Array: ...
+
+
+class _Factors:
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        # The lower triangle by rows is the upper one by columns.
+        self._kept = matrix.indices <= rows
+        starts = np.append(0, np.cumsum(np.bincount(rows[self._kept])))
+        self._upper = sparse.csc_matrix((matrix.data[self._kept], matrix.indices[self._kept], starts))
+        self._factors = qdldl.Solver(self._upper, upper=True)
+
+    def update(self, matrix: sparse.csr_array) -> None:
+        self._upper.data = matrix.data[self._kept]
+        self._factors.update(self._upper, upper=True)
+
+    def __call__(self, load: Array) -> Array:
+        return self._factors.solve(load)
+
+
+class BlockSystem:
+    """GMRES in the unknowns h and c, where inverting each diagonal block leaves only a compact remainder."""
+
+    def __init__(self, space: Space, chi0: float, f0: float, invert: Callable[[sparse.csr_array], _Inverse]) -> None:
+        self._space, self._chi0, self._f0, self._invert = space, chi0, f0, invert
+        self._inverses: list[_Inverse] = []
+        self._attractant_a = np.inf
         self._direct: DirectSystem | None = None
-        embedding = linear_embedding(space)
-        self._cycle_for = lambda entries: VCycle(space.matrix(entries), embedding)
 
     def update(self, a: float, S: Array, K: Array, A: Array) -> None:
         if self._direct:
             return self._direct.update(a, S, K, A)
-        self._entries = S, K, A
+        self._a, self._entries = a, (S, K, A)
         self._S, self._K, self._A = (self._space.matrix(entries).dot for entries in (S, K, A))
-        if 0.7 < a / self._coarsened_a < 1.4:
-            self._cycles[0].update(self._space.matrix(a * S + K))
+        blocks = [self._space.matrix(entries) for entries in (a * S + K, A)]
+        if 0.7 < a / self._attractant_a < 1.4:
+            return self._inverses[0].update(blocks[0])
+        self._attractant_a = a
+        if self._inverses and self._invert is _Factors:
+            for inverse, block in zip(self._inverses, blocks, strict=True):
+                inverse.update(block)
         else:
-            self._cycles = []  # frees the old ones first
-            self._cycles, self._coarsened_a = [self._cycle_for(a * S + K), self._cycle_for(A)], a
-        self._a = a
+            self._inverses = []  # multigrid's coarse spaces depend on a; this frees the old ones first
+            self._inverses = [*map(self._invert, blocks)]
 
     def solve(self, load: Array) -> Array:
         if self._direct:
@@ -108,8 +143,8 @@ class MultigridSystem:
         chi0 = self._chi0 or 1.0
 
         def precondition(first: Array, second: Array) -> Array:
-            h = self._cycles[0](first)
-            return np.concatenate([h, chi0 * self._cycles[1](second + self._f0 * self._S(h))])
+            h = self._inverses[0](first)
+            return np.concatenate([h, chi0 * self._inverses[1](second + self._f0 * self._S(h))])
 
         def apply(vector: Array) -> Array:
             h, c = vector[: self._space.size], vector[self._space.size :] / chi0

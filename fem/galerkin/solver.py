@@ -45,8 +45,7 @@ class Solver:
         order = settings.order or (2 if settings.dt else 5)
         floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else 1e-7 * settings.floor
         self.stepper = Stepper(self.space, model, state, order, floor)
-        # In three dimensions an affordable mesh is less accurate, and the steps need not outdo it.
-        tolerance = settings.tolerance or (1e-5 if self.space.mesh.dimension == 2 else 1e-4)
+        tolerance = self._tolerance(state)
         fastest = max(model.diffusivity, model.nu0) * (np.pi / self.space.mesh.extent) ** 2 + model.g0
         self._control = (
             FixedControl(settings.dt, order)
@@ -54,6 +53,12 @@ class Solver:
             else AdaptiveControl(math.sqrt(tolerance) / fastest, tolerance, order)
         )
         self._row = self._diagnose(t, state, self._W_excess(state), math.nan)
+
+    def _tolerance(self, state: State) -> float:
+        """By default the steps do not outdo the mesh, which is less accurate in three dimensions, with linear elements,
+        and once it holds the kink of a vacuum's edge."""
+        is_rough = self.mesh.dimension == 3 or self.space.degree == 1 or not state.rho.all()
+        return self._settings.tolerance or (1e-4 if is_rough else 1e-5)
 
     def diagnostics(self) -> Array:
         return self._row
@@ -65,6 +70,7 @@ class Solver:
                 until / self._settings.dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt."
             )
         if not self._settings.dt:
+            control.tolerance = self._tolerance(stepper.state)
             self._stall.watch(self.t, control.dt, until)
         W_before, tolerance = self._row[1], control.tolerance
         for _ in range(guards.MOST_RETREATS):

@@ -126,10 +126,12 @@ def test_a_collapse_that_linear_elements_halt_is_not_a_steady_state_either(case)
         compare.run(case(model__pressure="log", model__f0=1.034, fem__degree=1, time__end=500, **bubble))
 
 
-def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monkeypatch):
+@pytest.mark.parametrize("by_blocks", [0, 10**6], ids=["multigrid", "blocks"])
+def test_iterative_solvers_take_the_same_steps(benchmark_case, assert_guarantees, monkeypatch, by_blocks):
     case = benchmark_case(4, fem__degree=2, fem__size=0.15, fem__dt=0.1)
     direct = compare.run(case)
-    monkeypatch.setattr(linear, "_DIRECT_STEPS", {2: 0})
+    monkeypatch.setattr(linear, "_COUPLED", {2: 0})
+    monkeypatch.setattr(linear, "_BY_BLOCKS", {2: by_blocks})
     monkeypatch.setattr(linear, "DIRECT_CONSTANT", {2: 0})
     iterative = compare.run(case)
     assert iterative.W_excess == pytest.approx(direct.W_excess, rel=1e-7)
