@@ -8,7 +8,7 @@ from ...meshes import Mesh, cubature
 from ...model import Model, Start
 from .graph import Graph
 
-# A cell is smooth if the values at its vertices give its mass to this accuracy.
+# A cell is smooth if the values at its vertices give its mass to this accuracy, and lie within a factor of 2.
 _SMOOTH = 0.02
 
 
@@ -41,6 +41,7 @@ def _masses(mesh: Mesh, graph: Graph, at_vertices: Array, hats: Array) -> Array:
     """(cell, vertex). Means would blur a smooth start by as much as the scheme's whole error."""
     true = hats.sum(axis=1)
     rough = np.abs(at_vertices.mean(axis=1) * mesh.cell_volumes - true) > _SMOOTH * true
+    rough |= at_vertices.min(axis=1) < at_vertices.max(axis=1) / 2
     masses, averaged = graph.shares * at_vertices, graph.shares[rough] * hats[rough]
     masses[rough] = averaged / np.maximum(averaged.sum(axis=1, keepdims=True), 1e-300) * true[rough, None]
     return masses

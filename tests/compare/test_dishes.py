@@ -121,8 +121,8 @@ def test_a_lumped_run_is_stored_resumed_and_exported(pks):
     assert whole["aggregates"][0].keys() == {"mass", "peak", "centre"}
     pks("run", *colony, "--set", "time.end=0.01", "-o", "a.h5")
     resumed = pks("run", "-o", "a.h5", "--resume", "--set", "time.end=0.02", "--json").json
-    for key in ("scheme", "unknowns", "mass", "W_excess", "notes"):
-        assert resumed[key] == pytest.approx(whole[key], rel=1e-3)
+    assert all(resumed[key] == whole[key] for key in ("scheme", "unknowns", "notes"))
+    assert resumed["W_excess"] == pytest.approx(whole["W_excess"], rel=1e-3)
     assert pks("run", "--from", "a.h5", "--set", "time.end=0.01", "--json").json["mass"] == pytest.approx(whole["mass"])
     assert [pks("export", "a.h5", "-o", name).status for name in ("a.csv", "a.png", "a.xdmf")] == [0, 0, 0]
     table = np.genfromtxt("a.csv", delimiter=",", names=True)

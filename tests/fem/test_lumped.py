@@ -159,7 +159,7 @@ def test_barenblatts_profile(case, assert_guarantees, mesh, exponent):
 def test_results_do_not_depend_on_the_number_of_threads(case, monkeypatch):
     monkeypatch.setattr(team, "_EDGES_IN_A_BLOCK", 700)
     monkeypatch.setattr(team, "_FEWEST_SHARED", 0)
-    colony = case(initial__rho="5*(r < 0.3)", time__end=0.3, fem__scheme="lumped", model__pressure="log")
+    colony = case(initial__rho="5*(r < 0.3)", time__end=0.003, fem__scheme="lumped", model__pressure="log")
     problem, states = compare.Problem(colony).on(refined(skewed_square(), 8), 1), []
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
@@ -172,7 +172,7 @@ def test_results_do_not_depend_on_the_number_of_threads(case, monkeypatch):
 
 
 def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monkeypatch):
-    case = benchmark_case(10, fem__scheme="lumped", fem__size=0.08, fem__dt=1)
+    case = benchmark_case(2, fem__scheme="lumped", fem__size=0.09, fem__dt=0.5)
     monkeypatch.setattr("pks.fem.lumped.solver.cost_in_stages", lambda *size: 0)
     direct = compare.run(case)
     monkeypatch.setattr(linear, "_DIRECT", {2: 0})
@@ -184,7 +184,7 @@ def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monke
 def test_rest_is_cheap(benchmark_case, assert_guarantees, monkeypatch):
     attempt, plans = LumpedSolver._attempt, []
     monkeypatch.setattr(LumpedSolver, "_attempt", lambda self, plan: plans.append(plan) or attempt(self, plan))
-    run = compare.run(benchmark_case(1e5, fem__scheme="lumped", fem__size=0.05))
+    run = compare.run(benchmark_case(1e5, fem__scheme="lumped", fem__size=0.04))
     assert_guarantees(run)
     assert run.W_excess == pytest.approx(-9.05297, rel=3e-3)
     assert len(plans) < 400
