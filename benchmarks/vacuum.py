@@ -1,7 +1,7 @@
 """Time to an error of 1e-3 with a vacuum, for pks and for upwind finite volumes, on one thread each. A few minutes.
 
-Each tool takes the coarsest mesh that meets the error, if the next finer one does too. They are timed in turn, best of
-three, with their kernels compiled.
+Each tool takes the coarsest mesh that meets the error, if the next finer one does too.
+Their processor times are taken in turn, best of three, with their kernels compiled.
 """
 
 import itertools
@@ -68,9 +68,9 @@ def coarsest(error_on):
 
 
 def seconds(action):
-    started = time.perf_counter()
+    started = time.process_time()
     action()
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def main():

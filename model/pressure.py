@@ -56,7 +56,11 @@ class Virial(PressureLaw):
     kappa: float
 
     def pressure(self, rho: Array) -> Array:
-        return rho * (self.D0 + self.D0 * self.kappa / 2 * rho)
+        # In place, since every stage of an explicit step waits for this.
+        pressure = self.D0 * self.kappa / 2 * rho
+        pressure += self.D0
+        pressure *= rho
+        return pressure
 
     def slope(self, rho: Array) -> Array:
         return self.D0 + self.D0 * self.kappa * rho

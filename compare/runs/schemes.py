@@ -1,6 +1,7 @@
 """Which finite-element scheme a run begins with, when it gives that one up, and the lumped scheme's mesh."""
 
 import math
+from dataclasses import replace
 
 from ... import fem
 from ...fem.space import unknowns
@@ -20,6 +21,8 @@ _THIN, _DENSE = 0.02, 5
 
 # Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
 _SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
+# Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
+_THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
 # The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
 _NODES = {2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
 
@@ -36,7 +39,9 @@ def fem_solver(problem: Problem) -> Solver:
 def lumped_solver(problem: Problem) -> Solver:
     from ...fem.lumped.solver import LumpedSolver  # Numba is slow to import
 
-    return LumpedSolver(problem.case.model, lumped_mesh(problem), problem.start, problem.case.fem)
+    start = problem.start
+    start = replace(start, mean=problem.model.rho0) if start.bounds else start
+    return LumpedSolver(problem.case.model, lumped_mesh(problem), start, problem.case.fem)
 
 
 def mesh_of_a_run(problem: Problem) -> Mesh:
@@ -96,7 +101,10 @@ def lumped_mesh(problem: Problem) -> Mesh:
 def _default_spacing(problem: Problem) -> float:
     dimension, k = problem.dimension, problem.model.shortest_growing_wave
     coarsest, for_a_start, finest = ((problem.volume / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
-    wanted = [coarsest, max(_SPACING_OF_A_WAVE / k, finest) if k else math.inf]
+    wanted = [coarsest]
+    if k:
+        thrifty = min((problem.volume / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
+        wanted.append(max(_SPACING_OF_A_WAVE / k, thrifty, finest))
     if problem.case.initial.grain and not problem.given_start:
         wanted.append(max(problem.case.initial.grain / 2, finest))
     if not problem.starts_from_long_waves:

@@ -12,7 +12,9 @@ _MOST_STAGES = 1000
 # What a step costs beside its stages, in stages.
 _OVERHEAD = 8
 # An implicit step is tried once explicit ones have cost this many times as much, and after each failure twice that.
-_FIRST_PATIENCE = 4.0
+_FIRST_PATIENCE = 3.0
+# If it would have to be more than this many times as long as they are, it is tried that much later.
+_LIKELY_LEAP = 4.0
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,17 @@ class Control:
             if self._implicit and self.dt < worthwhile / 2:
                 self._give_up_implicit()
                 dt = _share_of(until - t, self.dt)
-            elif not self._implicit and self._spent > self._patience * self._implicit_cost and until - t > worthwhile:
+            elif not self._implicit and until - t > worthwhile and self._is_time_to_try(worthwhile):
                 self._trying = True
                 return Plan(_share_of(until - t, max(worthwhile, dt)), 0)
         stages = stages_for(dt, fastest_rate)
         if stages > min(self._implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
             return Plan(dt, 0)
         return Plan(dt, stages)
+
+    def _is_time_to_try(self, worthwhile_dt: float) -> bool:
+        leap = max(1.0, worthwhile_dt / self._explicit_dt / _LIKELY_LEAP)
+        return self._spent > self._patience * self._implicit_cost * leap
 
     def judge(self, plan: Plan, error: float) -> bool:
         """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""

@@ -29,11 +29,11 @@ class Equations:
         self.size, self.volumes, self.volume = len(graph.volumes), graph.volumes, float(graph.volumes.sum())
         edges = graph.edges
         self.team = Team(self.size, len(edges.weights))
-        self._strips = {first: graph.strips(first, last) for first, last in self.team.blocks}
+        self.blocks = {a: (a, b, graph.strips(a, b), graph.volumes, tuple(edges)) for a, b in self.team.blocks}
         self._thinnest, self._excess_energy = _THINNEST * model.rho0, model.excess_energy
         self._fitted, self._pressure0 = _has_tails(model), model.pressure0
-        parameters = model.chi0, model.f0, model.g0, model.nu0, model.rho0, self._fitted
-        self._terms = kernels.Terms(*map(float, parameters))
+        parameters = model.chi0, model.f0, model.g0, model.nu0, model.rho0, self._fitted, _bulge(model)
+        self.terms = tuple(map(float, parameters))
         reach = sum(np.bincount(end, np.maximum(edges.weights, 0), self.size) for end in (edges.first, edges.second))
         self._fastest_of_c = 2 * model.nu0 * float((reach / graph.volumes).max()) + model.g0
         self._nodal = self.new_nodal()
@@ -42,7 +42,7 @@ class Equations:
         return np.zeros((4, self.size))
 
     def apply_law(self, first: int, last: int, state: Array, nodal: Array) -> None:
-        rho = np.maximum(state[0, first:last], self._thinnest if self._fitted else 0.0)
+        rho = kernels.at_least(state[0, first:last], self._thinnest if self._fitted else 0.0)
         nodal[PRESSURE, first:last] = self._law.pressure(rho)
         if self._fitted:
             np.log(rho, out=nodal[LOG_DENSITY, first:last])
@@ -59,17 +59,15 @@ class Equations:
         self.look_around(state, self._nodal)
         return self._nodal
 
-    def block_rate(self, first: int, last: int, state: Array, nodal: Array, out: Array) -> None:
-        kernels.rates(first, last, self._strips[first], self.graph.edges, self.volumes, self._terms, state, nodal, out)
-
     def rate(self, state: Array) -> Array:
-        nodal, out = self._prepared(state), np.empty_like(state)
-        self.team.each(lambda first, last: self.block_rate(first, last, state, nodal, out))
+        nodal, out = self._prepared(state), np.zeros_like(state)
+        self.team.each(lambda first, last: kernels.rates(self.blocks[first], self.terms, state, nodal, out))
         return out
 
     def _linearise(self, state: Array, out: Array) -> float:
         slope = np.maximum(self._law.slope(np.maximum(state[0], 1e-12 * self.model.rho0)), 0)
-        return kernels.linearise(self.graph.edges, self.volumes, self._terms, state, self._prepared(state), slope, out)
+        terms = kernels.Terms(*self.terms)
+        return kernels.linearise(self.graph.edges, self.volumes, terms, state, self._prepared(state), slope, out)
 
     def fastest_rate(self, state: Array) -> float:
         """A bound on the Jacobian's eigenvalues. The last term is what the coupling of ρ and c can add."""
@@ -123,6 +121,13 @@ class Equations:
     def dissipation(self, state: Array, rate: Array) -> float:
         weighted = self.volumes * rate
         return float(self.model.dissipation(weighted[1] @ rate[1], -weighted[0] @ self.potential(state)))
+
+
+def _bulge(model: Model) -> float:
+    """Any value is of second order. A linear pressure is most accurate with 0, and the paper's with about 1/2, which
+    makes the mobility nearly the root mean square of the two densities."""
+    at_half, at_mean = model.law.slope(model.rho0 * np.array([0.5, 1.0]))
+    return float(np.clip(1.2 * np.log2(at_mean / at_half), 0, 0.5))
 
 
 def _has_tails(model: Model) -> bool:

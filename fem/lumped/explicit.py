@@ -24,19 +24,19 @@ def stages_for(dt: float, fastest_rate: float) -> int:
 class ChebyshevStep:
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
-        self._nodals, self._rate = (equations.new_nodal(), equations.new_nodal()), np.empty((2, equations.size))
+        self._nodals, self._work = (equations.new_nodal(), equations.new_nodal()), np.zeros((2, equations.size))
 
     def __call__(self, state: Array, rate: Array, dt: float, stages: int) -> tuple[Array, Array, Array]:
         """The new state, its rate, and an estimate of its error."""
         equations = self._equations
         first_weight, later_weights = _weights(max(stages, 2))
-        older, old = state.copy(), state + (first_weight * dt) * rate
+        begun, older, old = np.array([state, rate]), state.copy(), state + (first_weight * dt) * rate
         nodal, next_nodal = self._nodals
         equations.team.each(lambda first, last: equations.apply_law(first, last, old, nodal))
 
         def stage(first: int, last: int) -> None:
-            equations.block_rate(first, last, old, nodal, self._rate)
-            kernels.chebyshev_stage(first, last, weights, state, rate, old, self._rate, older)
+            block = equations.blocks[first]
+            kernels.chebyshev_stage(block, equations.terms, weights, begun, old, nodal, older, self._work)
             equations.apply_law(first, last, older, next_nodal)
 
         for of_old, of_older, of_rate, of_start_rate in later_weights:

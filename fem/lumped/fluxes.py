@@ -16,25 +16,27 @@ _PURE_DRIFT = 40.0
 
 
 @inlined
-def mean_density(rho_i: float, rho_j: float) -> float:
-    """The mean of ρ along an edge on which ρ² is linear, as it is at the foot of an aggregate."""
+def mean_density(rho_i: float, rho_j: float, bulge: float) -> float:
+    """Along an edge. Under a pressure that stiffens, the profile lies above its chord."""
     a, b = max(rho_i, 0.0), max(rho_j, 0.0)
-    return (2 / 3) * (a + b - a * b / (a + b + 1e-300))
+    return 0.5 * (a + b + bulge * (a - b) ** 2 / (a + b + 1e-300))
 
 
 @inlined
-def limited(rho_i: float, rho_j: float, drop: float) -> float:
+def limited(rho_i: float, rho_j: float, drop: float, bulge: float) -> float:
     """For laws under which the density reaches zero with a kink."""
-    return drop * min(mean_density(rho_i, rho_j), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
+    return drop * min(mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
 
 
 @inlined
-def limited_slopes(rho_i: float, rho_j: float, drop: float, slope_i: float, slope_j: float) -> tuple[float, ...]:
+def limited_slopes(
+    rho_i: float, rho_j: float, drop: float, bulge: float, slope_i: float, slope_j: float
+) -> tuple[float, ...]:
     """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
-    mobility, bound = mean_density(rho_i, rho_j), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
+    mobility, bound = mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
     if mobility < bound:
-        share = rho_i / (rho_i + rho_j)
-        by_i, by_j = (2 / 3) * (1 - (1 - share) ** 2), (2 / 3) * (1 - share**2)
+        tilt = (rho_i - rho_j) / (rho_i + rho_j)
+        by_i, by_j = 0.5 + bulge * tilt * (1 - tilt / 2), 0.5 - bulge * tilt * (1 + tilt / 2)
     else:
         mobility, by_i, by_j = bound, DONOR_LIMIT * (drop > 0), DONOR_LIMIT * (drop <= 0)
     return by_i * drop + mobility * slope_i, by_j * drop - mobility * slope_j, mobility, mobility

@@ -11,7 +11,7 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...model import aggregates
 from . import fluxes
-from .compiling import compiled
+from .compiling import compiled, inlined
 from .graph import LONGEST_STRIP, Edges
 
 PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY = range(4)
@@ -29,26 +29,22 @@ class Terms(NamedTuple):
     rho0: float
     fitted: float
     """1 for the fitted flux, 0 for the limited one."""
+    bulge: float
+
+
+Block = tuple[int, int, Indices, Array, tuple]
+"""A range of nodes, their strips, all nodes' volumes, and the `Edges`. Numba takes plain tuples in faster."""
 
 
 @compiled
-def rates(
-    first: int,
-    last: int,
-    strips: Indices,
-    edges: Edges,
-    volumes: Array,
-    terms: Terms,
-    state: Array,
-    nodal: Array,
-    out: Array,
+def _inflows(
+    first: int, last: int, strips: Indices, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
 ) -> None:
-    """Of the nodes from `first` up to `last`. Unsigned indices spare Numba the test for negative ones."""
+    """Adds those of ρ and c, at the nodes from `first` up to `last`. Unsigned indices need no test for their sign."""
     ends_i, ends_j, weights, obtuse, reserve = edges
-    rho, c, rho_rate, c_rate = state[0], state[1], out[0], out[1]
+    rho, c, into_rho, into_c = state[0], state[1], out[0], out[1]
     pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
-    flux, c_flux, chi0 = np.empty(LONGEST_STRIP), np.empty(LONGEST_STRIP), terms.chi0
-    out[:, first:last] = 0
+    flux, c_flux, chi0, bulge = np.empty(LONGEST_STRIP), np.empty(LONGEST_STRIP), terms.chi0, terms.bulge
     for strip in range(len(strips)):
         edge, count = strips[strip, 0], strips[strip, 1]
         i, j = np.uint64(ends_i[edge]), np.uint64(ends_j[edge])
@@ -60,7 +56,7 @@ def rates(
         else:
             for k in range(count):
                 a, b = i + k, j + k
-                flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]))
+                flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]), bulge)
         if len(obtuse):
             # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
             for k in range(count):
@@ -75,16 +71,48 @@ def rates(
                 c_flux[k] = weights[edge + k] * (c[i + k] - c[j + k])
         if first <= ends_i[edge] < last:
             for k in range(count):
-                rho_rate[i + k] -= flux[k]
-                c_rate[i + k] -= c_flux[k]
+                into_rho[i + k] -= flux[k]
+                into_c[i + k] -= c_flux[k]
         if first <= ends_j[edge] < last:
             for k in range(count):
-                rho_rate[j + k] += flux[k]
-                c_rate[j + k] += c_flux[k]
-    for i in range(np.uint64(first), np.uint64(last)):
-        per_volume = 1 / volumes[i]
-        rho_rate[i] *= per_volume
-        c_rate[i] = terms.nu0 * c_rate[i] * per_volume + terms.f0 * (rho[i] - terms.rho0) - terms.g0 * c[i]
+                into_rho[j + k] += flux[k]
+                into_c[j + k] += c_flux[k]
+
+
+@inlined
+def _c_rate(terms: Terms, rho: float, c: float, inflow: float) -> float:
+    return terms.nu0 * inflow + terms.f0 * (rho - terms.rho0) - terms.g0 * c
+
+
+@compiled
+def rates(block: Block, terms: tuple, state: Array, nodal: Array, out: Array) -> None:
+    """`out` must hold zeros."""
+    first, last, strips, volumes, edges = block
+    constants = Terms(*terms)
+    _inflows(first, last, strips, edges, constants, state, nodal, out)
+    for i in range(first, last):
+        out[0, i] /= volumes[i]
+        out[1, i] = _c_rate(constants, state[0, i], state[1, i], out[1, i] / volumes[i])
+
+
+@compiled
+def chebyshev_stage(
+    block: Block, terms: tuple, weights: tuple, begun: Array, old: Array, nodal: Array, older: Array, work: Array
+) -> None:
+    """Overwrites `older`, and leaves zeros in `work` as it found them. `begun` is the step's first state and its rate.
+    Working on changes from that state keeps round-off out of the mass."""
+    first, last, strips, volumes, edges = block
+    constants, (of_old, of_older, of_rate, of_first_rate) = Terms(*terms), weights
+    _inflows(first, last, strips, edges, constants, old, nodal, work)
+    rho, size = old[0, first:last], volumes[first:last]
+    for field in range(2):
+        y0, f0, y1 = begun[0, field, first:last], begun[1, field, first:last], old[field, first:last]
+        inflow, y2 = work[field, first:last], older[field, first:last]
+        for i in range(len(y0)):
+            rate = _c_rate(constants, rho[i], y1[i], inflow[i] / size[i]) if field else inflow[i] / size[i]
+            change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * rate + of_first_rate * f0[i]
+            new = y0[i] + change
+            y2[i], inflow[i] = new if abs(new) > _NEGLIGIBLE else 0.0, 0.0
 
 
 @compiled
@@ -112,7 +140,7 @@ def linearise(
             diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
             found = fluxes.fitted_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
         else:
-            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, slope[i], slope[j])
+            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, slope[i], slope[j])
         by_i, by_j, by_drift, mobility = found
         if len(obtuse):
             allowed = reserve[edge] * max(lowest[i], lowest[j])
@@ -129,18 +157,12 @@ def linearise(
 
 
 @compiled
-def chebyshev_stage(
-    first: int, last: int, weights: tuple, start: Array, start_rate: Array, old: Array, rate: Array, older: Array
-) -> None:
-    """Overwrites `older`. It works on changes from the start, which keeps round-off out of the mass."""
-    of_old, of_older, of_rate, of_start_rate = weights
-    for field in range(2):
-        y0, f0, y1 = start[field, first:last], start_rate[field, first:last], old[field, first:last]
-        f1, y2 = rate[field, first:last], older[field, first:last]
-        for i in range(len(y0)):
-            change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * f1[i] + of_start_rate * f0[i]
-            new = y0[i] + change
-            y2[i] = new if abs(new) > _NEGLIGIBLE else 0.0
+def at_least(values: Array, floor: float) -> Array:
+    """Faster than np.maximum, which looks out for NaN."""
+    out = np.empty_like(values)
+    for i in range(len(values)):
+        out[i] = max(values[i], floor)
+    return out
 
 
 @compiled

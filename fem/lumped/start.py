@@ -17,7 +17,7 @@ def initial_state(mesh: Mesh, graph: Graph, model: Model, start: Start) -> tuple
     volumes = graph.volumes
     rho, c = start.fields(_just_inside(mesh))
     rho, mean = np.maximum(rho, 0), start.mean
-    if start.is_to_be_integrated:
+    if start.is_to_be_integrated and not (mean and _shows_it_all(mesh, volumes, rho, mean)):
         hats = cubature.integrate(mesh, start.density, start.bounds).hats
         rho = np.bincount(mesh.cells.ravel(), _masses(mesh, graph, rho[mesh.cells], hats).ravel()) / volumes
         mean = mean or float(hats.sum() / volumes.sum())
@@ -31,6 +31,14 @@ def initial_state(mesh: Mesh, graph: Graph, model: Model, start: Start) -> tuple
     return model, np.array([rho, np.zeros_like(rho) if c is None else c - model.homogeneous_c()])
 
 
+def _shows_it_all(mesh: Mesh, volumes: Array, rho: Array, mean: float) -> bool:
+    return abs(volumes @ rho / (mean * volumes.sum()) - 1) < 1e-6 and not _is_steep(rho[mesh.cells]).any()
+
+
+def _is_steep(at_vertices: Array) -> Array:
+    return at_vertices.min(axis=1) < at_vertices.max(axis=1) / 2
+
+
 def _just_inside(mesh: Mesh) -> Array:
     cell_of = np.empty(len(mesh.points), np.intp)
     cell_of[mesh.cells] = np.arange(len(mesh.cells))[:, None]
@@ -41,7 +49,7 @@ def _masses(mesh: Mesh, graph: Graph, at_vertices: Array, hats: Array) -> Array:
     """(cell, vertex). Means would blur a smooth start by as much as the scheme's whole error."""
     true = hats.sum(axis=1)
     rough = np.abs(at_vertices.mean(axis=1) * mesh.cell_volumes - true) > _SMOOTH * true
-    rough |= at_vertices.min(axis=1) < at_vertices.max(axis=1) / 2
+    rough |= _is_steep(at_vertices)
     masses, averaged = graph.shares * at_vertices, graph.shares[rough] * hats[rough]
     masses[rough] = averaged / np.maximum(averaged.sum(axis=1, keepdims=True), 1e-300) * true[rough, None]
     return masses
