@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..base import SolveError
 from ..base.threads import one_blas_thread
@@ -16,10 +16,12 @@ from ..spectral.euler import Solver
 from . import exact
 from .estimates import from_refinement
 from .experiments import complete
+from .lumped_studies import LumpedStudies
 from .orders import Study, study
 from .problem import Problem, as_problem
 from .result import Estimate, Result
 from .runs.evolution import Run, make_solver
+from .runs.schemes import is_lumped_outright
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.
 _MOST_UNKNOWNS_SMOOTH, _MOST_UNKNOWNS_VACUUM = {2: 15_000, 3: 12_000}, {2: 4_000, 3: 3_000}
@@ -40,9 +42,14 @@ def converge(
 ) -> Convergence:
     """Refine mesh size, degree, time step and mode count for a case, and observe the orders."""
     problem = as_problem(case)
-    own = _CaseStudies(problem)
-    makers = [lambda: own.mesh_size(1), lambda: own.mesh_size(2), own.degree, own.time_step]
-    makers += [own.euler_step, own.mode_count] if problem.disk else []
+    makers: list[Callable[[], Study]]
+    if is_lumped_outright(problem):
+        own = LumpedStudies(problem)
+        makers = [own.mesh_size, own.tolerance]
+    else:
+        own = _CaseStudies(problem)
+        makers = [partial(own.mesh_size, 1), partial(own.mesh_size, 2), own.degree, own.time_step]
+        makers += [own.euler_step, own.mode_count] if problem.disk else []
     makers += EXACT_STUDIES.values() if exact_solutions else []
     studies = []
     with one_blas_thread():

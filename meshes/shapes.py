@@ -55,9 +55,11 @@ def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Me
     below = np.tile(np.arange(len(base.cells)), layers).repeat(3)
     curved = np.flatnonzero(np.isin(below, base.curvature.cells))
     weights = simplex.lattice(3, _CYLINDER_ORDER) / _CYLINDER_ORDER
-    in_base = weights @ simplex.nodes(2, 1)[corners.reshape(-1, 4)[curved] % 3]
+    lowest = curved[: len(curved) // layers]  # the other layers repeat it
+    in_base = weights @ simplex.nodes(2, 1)[corners.reshape(-1, 4)[lowest] % 3]
+    across = base.map_each(below[lowest].repeat(len(weights)), in_base.reshape(-1, 2))[0].reshape(in_base.shape)
     nodes = weights @ points[straight.cells[curved]]
-    nodes[..., :2] = base.map_each(below[curved].repeat(len(weights)), in_base.reshape(-1, 2))[0].reshape(in_base.shape)
+    nodes[..., :2] = np.tile(across, (layers, 1, 1))
     return curved_through(straight, _CYLINDER_ORDER, curved, nodes)
 
 

@@ -29,7 +29,7 @@ _NODES = {2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
 
 def fem_solver(problem: Problem) -> Solver:
     case = problem.case
-    if _is_lumped_outright(problem):
+    if is_lumped_outright(problem):
         return lumped_solver(problem)
     solver = fem.Solver(case.model, problem.mesh, problem.start, case.fem, problem.degree)
     allowed = _MISFIT_OF_A_STATE if problem.given_start else _MISFIT_OF_A_FORMULA
@@ -46,10 +46,10 @@ def lumped_solver(problem: Problem) -> Solver:
 
 def mesh_of_a_run(problem: Problem) -> Mesh:
     """As far as that is known before a solver is set up."""
-    return lumped_mesh(problem) if _is_lumped_outright(problem) else problem.mesh
+    return lumped_mesh(problem) if is_lumped_outright(problem) else problem.mesh
 
 
-def _is_lumped_outright(problem: Problem) -> bool:
+def is_lumped_outright(problem: Problem) -> bool:
     return problem.case.fem.scheme == "lumped" or (may_choose(problem) and _is_beyond_high_order(problem))
 
 

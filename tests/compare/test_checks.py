@@ -8,10 +8,12 @@ import pytest
 from pks import compare, meshes
 from pks.base import SolveError
 from pks.compare import hysteresis
-from pks.compare.checks import invariants, linear, loops, modes, steady
+from pks.compare.checks import invariants, linear, loops, modes, schemes, steady
 from pks.compare.checks.evidence import Evidence
+from pks.compare.runs.notes import lack_of_modes
 from pks.fem import guards
 from pks.fem.galerkin import implicit, solver
+from pks.fem.lumped import equations
 from pks.fem.space import Space
 from pks.model import Case, Model
 from pks.spectral import galerkin, minimise, pointwise
@@ -48,6 +50,19 @@ def test_a_wrong_spectral_rate_fails_its_own_checks(evidence, monkeypatch):
     scale(monkeypatch, galerkin.Galerkin, "divergence", 1.2)
     assert verdicts(linear.rates_in_runs, evidence) == [True, False]
     assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, False]
+
+
+def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
+    with monkeypatch.context() as patch:
+        scale(patch, Space, "diffusion", 1.2)
+        assert verdicts(schemes.through_a_vacuum, evidence) == [False]
+    create = equations.Equations.__init__
+    monkeypatch.setattr(
+        equations.Equations,
+        "__init__",
+        lambda self, graph, model: create(self, graph, model.replace(f0=1.03 * model.f0)),
+    )
+    assert verdicts(schemes.through_a_vacuum, evidence) == [False]
 
 
 def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
@@ -148,6 +163,11 @@ def test_other_cases_pass(case, keys):
     result = compare.validate(case(**keys))
     assert [check.name for check in result.checks if check.passed is False] == []
     assert sum(check.passed is True for check in result.checks) >= 14
+
+
+def test_too_few_modes_are_named(case):
+    assert lack_of_modes(compare.Problem(case())) is None
+    assert "p = 37 and m = 12" in lack_of_modes(compare.Problem(case(domain__radius=20)))
 
 
 def test_eulers_step_follows_the_attractant_in_a_large_dish(case):

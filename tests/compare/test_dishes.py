@@ -128,3 +128,11 @@ def test_a_lumped_run_is_stored_resumed_and_exported(pks):
     table = np.genfromtxt("a.csv", delimiter=",", names=True)
     assert set(table["aggregates"]) == {1}
     assert next(output.open_run("a.h5").diagnostics()).shape[1] == 7
+
+
+def test_a_colony_has_a_convergence_study_with_an_honest_bar(case):
+    colony = case(initial__rho=COLONY.format(25), time__end=0.01, fem__size=0.12)
+    result = compare.converge(colony, exact_solutions=False)
+    assert result.orders[0].observed == pytest.approx(2, abs=0.3)
+    finer = compare.run(colony.updated({"fem.size": 0.04}))
+    assert abs(result.W_excess.value - finer.W_excess) < result.W_excess.error < 0.05 * finer.W_excess
