@@ -89,8 +89,9 @@ def branch(
 ) -> Branch:
     """Follow steady states in f0 by "fem", "pointwise" or "spectral", and refine the landmarks to `tolerance`."""
     require_tolerance(tolerance)
+    given = as_problem(case)
     with one_blas_thread():
-        for_tracing, for_refining = itertools.tee(steady_levels(as_problem(case), method))
+        for_tracing, for_refining = itertools.tee(steady_levels(given, method))
         progress("following the branch", 0.0)
         traced = trace(next(for_tracing), for_tracing)
         del for_tracing
@@ -100,7 +101,7 @@ def branch(
             refinement.add_level(Continuation(problem))
             if not refinement.worth_refining():
                 break
-        return refinement.result(method)
+        return refinement.result(method, given.dimension)
 
 
 class _Refinement:
@@ -182,10 +183,11 @@ class _Refinement:
                 errors[name] = estimate.error / max(abs(estimate.value), 0.01 * self._scales.get(name, 0))
         return {name: error for name, error in errors.items() if error > self._tolerance}
 
-    def result(self, method: str) -> Branch:
+    def result(self, method: str, dimension: int) -> Branch:
         notes = [unmet(self._tolerance, name, error) for name, error in self.unmet().items()]
         if not self._trace.complete:
-            notes.append(f"{_why_it_ends(method, self._trace.stations[-1])}; whatever lies beyond is reported as null")
+            ending = _why_it_ends(method, self._trace.stations[-1], dimension)
+            notes.append(f"{ending}; whatever lies beyond is reported as null")
         estimates = {name: self._estimate(name) for name in (*_IN_F0, "barrier", "W_excess", "rho_max")}
         for name, estimate in estimates.items():
             if estimate and not math.isfinite(estimate.error):
@@ -208,10 +210,10 @@ class _Refinement:
         )
 
 
-def _why_it_ends(method: str, last: Station) -> str:
+def _why_it_ends(method: str, last: Station, dimension: int) -> str:
     if method == "spectral":
         return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
     ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
     model = last.problem.model.replace(f0=last.f0)
-    could_blow_up = may_collapse(model, max(last.extremes()[1], 3 * model.rho0))
+    could_blow_up = may_collapse(model, max(last.extremes()[1], 3 * model.rho0), dimension)
     return f"{ending}. This is blow-up, or too coarse a discretisation" if could_blow_up else ending

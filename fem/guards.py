@@ -49,18 +49,18 @@ class Stall:
         return SolveError(f"no step from t = {t:.6g} succeeds, however short: {self.cause}")
 
 
-def may_collapse(model: Model, rho_max: float) -> bool:
-    """If diffusion does not stiffen with the density, only the mesh halts a collapse: at a few nodes' width."""
+def may_collapse(model: Model, rho_max: float, dimension: int) -> bool:
+    """If the diffusivity grows no faster than ρ^(1 − 2/d), only the mesh halts a collapse: at a few nodes' width."""
     if rho_max < 3 * model.rho0 or not model.chi0 * model.f0:
         return False
     peak, beyond = model.law.slope(np.array([rho_max, 4 * rho_max]))
-    return bool(4 * beyond < 1.01 * peak)
+    return bool(4 * beyond < 1.01 * 4 ** (1 - 2 / dimension) * peak)
 
 
-def spike_message(model: Model, t: float, rho_max: float) -> str:
+def spike_message(t: float, rho_max: float, could_blow_up: bool) -> str:
     cause = (
         "This is blow-up, or too coarse a mesh: if a smaller fem.size stops at about the same time, it is blow-up"
-        if may_collapse(model, rho_max)
+        if could_blow_up
         else "The mesh is too coarse for it; lower fem.size"
     )
     return f"at t = {t:.6g} the aggregate has shrunk to the size of the mesh (peak density {rho_max:.4g}). {cause}"

@@ -23,19 +23,15 @@ def _whole(value: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
+_ANY_LETTER_CASE = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
 
 
 class Domain(Section):
-    shape: Literal["disk", "rectangle", "cylinder"] = "disk"
+    shape: Annotated[Literal["disk", "rectangle", "cylinder"], _ANY_LETTER_CASE] = "disk"
     radius: Positive = 1.0
     width: Positive = 1.0
     height: Positive = 1.0
     mesh: str | None = None
-
-    @field_validator("shape", mode="before")
-    @classmethod
-    def _any_letter_case(cls, shape: Any) -> Any:
-        return shape.strip().lower() if isinstance(shape, str) else shape
 
     @field_validator("mesh", mode="before")
     @classmethod
@@ -102,18 +98,13 @@ class Time(Section):
 
 
 class FemSettings(Section):
-    scheme: Literal["auto", "galerkin", "lumped"] = "auto"
+    scheme: Annotated[Literal["auto", "galerkin", "lumped"], _ANY_LETTER_CASE] = "auto"
     degree: Annotated[Whole, Field(ge=1, le=limits.DEGREE)] | None = None
     size: Positive | None = None
     tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
     dt: Positive | None = None
     order: Annotated[Whole, Field(ge=1, le=5)] | None = None
     floor: Annotated[Positive, Field(ge=1e-10, le=0.01)] = 1e-5
-
-    @field_validator("scheme", mode="before")
-    @classmethod
-    def _any_letter_case(cls, scheme: Any) -> Any:
-        return scheme.strip().lower() if isinstance(scheme, str) else scheme
 
 
 class SpectralSettings(Section):

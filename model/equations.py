@@ -125,6 +125,17 @@ class Model(Section):
         """The wavenumber k above which nothing grows, or 0. The edge of an aggregate is about 1/k wide."""
         return math.sqrt(max(0.0, (self.f0 * self.chi0 / self.slope0 - self.g0) / self.nu0))
 
+    def finest_wave(self, mean_square: float, extent: float) -> float:
+        """The k that a mesh must resolve, for a density with this mean square.
+
+        A pressure that is flat at a thin mean density would make very short waves grow there, but a colony is far
+        denser; that k counts only up to a few times the attractant's own.
+        """
+        with np.errstate(all="ignore"):
+            where_the_mass_is = self.replace(rho0=max(mean_square / self.rho0, self.rho0)).shortest_growing_wave
+        of_the_attractant = max(math.sqrt(self.g0 / self.nu0), 2 * math.pi / extent)
+        return min(self.shortest_growing_wave, max(where_the_mass_is, 3 * of_the_attractant))
+
     def relaxation_rate(self, eigenvalue: float) -> float:
         """dη/d(ln f0) at a mode's threshold: the natural rate of everything slow."""
         a, b = eigenvalue * self.diffusivity, self.g0 + self.nu0 * eigenvalue

@@ -162,8 +162,8 @@ def evolve(
                         observer.stepped(solver, counted)
                     progress("evolving", solver.t / time.end)
                     # A narrow start that is spreading out is no collapse.
-                    sharpening = rows[-1, 5] > max(peak_before, record.first[5]) or solver.t == time.end
-                    if sharpening and (trouble := solver.trouble()):
+                    rose = rows[-1, 5] > record.first[5]
+                    if rose and (rows[-1, 5] > peak_before or solver.t == time.end) and (trouble := solver.trouble()):
                         raise SolveError(trouble)
                     if may_leave and (reason := schemes.reason_to_leave(problem, solver, counted[-1, -1])):
                         raise SolveError(reason)

@@ -99,7 +99,9 @@ def lumped_mesh(problem: Problem) -> Mesh:
 
 
 def _default_spacing(problem: Problem) -> float:
-    dimension, k = problem.dimension, problem.model.shortest_growing_wave
+    dimension, model = problem.dimension, problem.model
+    mean_square = model.rho0**2 if problem.starts_from_long_waves else problem.survey.of_square / problem.volume
+    k = model.finest_wave(mean_square, problem.extent)
     coarsest, for_a_start, finest = ((problem.volume / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
     wanted = [coarsest]
     if k:

@@ -115,9 +115,10 @@ class Solver:
         model, rho_max = self.model, float(self._row[5])
         if rho_max < 3 * model.rho0:
             return None
-        least = evaluate.cells_of_a_spike(self.space) if guards.may_collapse(model, rho_max) else 1
+        could_blow_up = guards.may_collapse(model, rho_max, self.mesh.dimension)
+        least = evaluate.cells_of_a_spike(self.space) if could_blow_up else 1
         is_wide = evaluate.peak_width(self.space, self.stepper.state.rho) >= least
-        return None if is_wide else guards.spike_message(model, self.t, rho_max)
+        return None if is_wide else guards.spike_message(self.t, rho_max, could_blow_up)
 
     @property
     def has_vacuum(self) -> bool:

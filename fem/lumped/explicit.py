@@ -32,6 +32,7 @@ class ChebyshevStep:
         first_weight, later_weights = _weights(max(stages, 2))
         begun, older, old = np.array([state, rate]), state.copy(), state + (first_weight * dt) * rate
         nodal, next_nodal = self._nodals
+        self._work.fill(0)
         equations.team.each(lambda first, last: equations.apply_law(first, last, old, nodal))
 
         def stage(first: int, last: int) -> None:

@@ -103,6 +103,8 @@ class LumpedSolver:
         error = math.hypot(self._relative(errors[0]), self._relative(errors[1]) / self._c_scale)
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
+        if not abs(self._graph.volumes @ state[0] / self._row[3] - 1) < 1e-11:  # a stage overflowed
+            return None, math.inf
         if state[0].min() < 0:
             error, rate = max(error, self._relative(np.minimum(state[0], 0))), None
             if not equations.repay(state):
@@ -136,10 +138,10 @@ class LumpedSolver:
     def trouble(self) -> str | None:
         """Under a law that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""
         rho_max = float(self._now.state[0].max())
-        if guards.may_collapse(self.model, rho_max) and self.nodes_in_peak() < min(
+        if guards.may_collapse(self.model, rho_max, self.mesh.dimension) and self.nodes_in_peak() < min(
             guards.NODES_OF_A_SPIKE, self.unknowns / 24
         ):
-            return guards.spike_message(self.model, self.t, rho_max)
+            return guards.spike_message(self.t, rho_max, True)
         return None
 
     def nodes_in_peak(self) -> float:

@@ -75,6 +75,16 @@ def test_a_law_that_cannot_collapse_gets_a_note_and_no_verdict_of_blow_up(case):
     assert not any("blow-up" in note for note in run.notes)
 
 
+def test_a_narrow_start_that_spreads_is_no_blow_up(case):
+    run = compare.run(case(model__pressure="log", initial__rho=COLONY.format(1e5), time__end=1e-6, fem__size=0.2))
+    assert "not resolved" in run.notes[-1]
+
+
+def test_a_flat_pressure_at_a_thin_mean_asks_for_no_huge_mesh(case):
+    run = compare.run(case(model__pressure="power", model__exponent=3, initial__rho="r < 0.1", time__end=0))
+    assert run.unknowns < 50_000
+
+
 def test_the_papers_case_keeps_its_scheme_and_loads_no_compiler():
     script = "import sys; from pks.cli import main; main(['run']); print('numba' in sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
