@@ -107,8 +107,8 @@ def _basins(relief: Relief, tops: Indices, empty: float) -> Indices:
     # Of a place's ways, which all have its own height if they lead up, the steepest is taken.
     levels = np.log(passes[kept] / empty) + 1e-9 * np.maximum(heights[here], heights[there])[kept] / heights.max()
     costs = np.concatenate([2 + levels.max(initial=0) - levels, np.ones(len(tops))])
-    ends = np.concatenate([here[kept], tops]), np.concatenate([there[kept], np.full(len(tops), size)])
-    ways = sparse.csr_array((costs, tuple(end.astype(np.int32) for end in ends)), shape=(size + 1, size + 1))
+    ends = np.array([np.append(here[kept], tops), np.append(there[kept], np.full(len(tops), size))], np.int32)
+    ways = sparse.csr_array((costs, (ends[0], ends[1])), shape=(size + 1, size + 1))
     count, parts = csgraph.connected_components(csgraph.minimum_spanning_tree(ways)[:size, :size], directed=False)
     numbers = np.full(count, len(tops))
     numbers[parts[tops]] = np.arange(len(tops))

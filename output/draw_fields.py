@@ -69,7 +69,8 @@ def state_and_history(fields: Fields, history: History) -> style.Figure:
         figure, grid[0, 1], fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
     )
     several = bool((history.aggregates > 1).any())
-    W, extremes, *count = map(figure.add_subplot, grid[1, :].subgridspec(1, 2 + several))
+    below = grid[1, :].subgridspec(1, 2 + several)
+    W, extremes, *count = (figure.add_subplot(below[k]) for k in range(2 + several))
     for axes in count:
         axes.step(history.t, history.aggregates, where="post", color="black")
         axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))

@@ -140,7 +140,7 @@ def linearise(
             diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
             found = fluxes.fitted_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
         else:
-            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, slope[i], slope[j])
+            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, float(slope[i]), float(slope[j]))
         by_i, by_j, by_drift, mobility = found
         if len(obtuse):
             allowed = reserve[edge] * max(lowest[i], lowest[j])

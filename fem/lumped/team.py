@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-import numba
+from numba.core import config as numba_config
 
 _Result = TypeVar("_Result")
 
@@ -24,7 +24,7 @@ class Team:
     def __init__(self, nodes: int, edges: int) -> None:
         count = 1 if edges < _FEWEST_SHARED else 2 * math.ceil(edges / _EDGES_IN_A_BLOCK / 2)
         self.blocks = blocks = [(nodes * k // count, nodes * (k + 1) // count) for k in range(count)]
-        config: Any = numba.config
+        config: Any = numba_config  # its settings are made when it is loaded
         threads = min(count, config.NUMBA_NUM_THREADS)
         self._shares = [blocks[count * k // threads : count * (k + 1) // threads] for k in range(threads)]
         self._pool: ThreadPoolExecutor | None = None
