@@ -141,7 +141,7 @@ def test_a_lumped_run_is_stored_resumed_and_exported(pks):
 
 
 def test_a_colony_has_a_convergence_study_with_an_honest_bar(case):
-    colony = case(initial__rho=COLONY.format(25), time__end=0.01, fem__size=0.12)
+    colony = case(initial__rho=COLONY.format(25), time__end=0.01, fem__size=0.06)
     result = compare.converge(colony, exact_solutions=False)
     assert result.orders[0].observed == pytest.approx(2, abs=0.3)
     finer = compare.run(colony.updated({"fem.size": 0.04}))
