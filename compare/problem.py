@@ -1,5 +1,6 @@
 """A case made concrete: its mesh, its disk if it is one, and its initial state."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -27,12 +28,19 @@ class Problem:
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case, self.given_start = case, start
         self._elements: tuple[Mesh, int] | None = None
+        self.coarseness = 1.0
+        """The factor on every spacing of a run, in space and time."""
         self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
         problem = Problem(self.case.updated(changes), self.given_mesh, start or self.given_start)
-        problem._elements = self._elements
+        problem._elements, problem.coarseness = self._elements, self.coarseness
+        return problem
+
+    def coarsened(self, factor: float) -> "Problem":
+        problem = copy.copy(self)  # what is known of the start holds for it too
+        problem.coarseness = self.coarseness * factor
         return problem
 
     def on(self, mesh: Mesh, degree: int) -> "Problem":

@@ -1,5 +1,7 @@
 """Finer meshes of the same domain."""
 
+from dataclasses import replace
+
 import numpy as np
 from skfem import MeshTri
 
@@ -53,3 +55,19 @@ def graded(mesh: Mesh, layers: int) -> Mesh:
     for _ in range(layers):
         fine = fine.refined(np.flatnonzero(np.isin(fine.t, reentrant).any(axis=0)))
     return Mesh(fine.p.T.copy(), np.sort(fine.t.T, axis=1).astype(np.intp), notes=mesh.notes)
+
+
+def bent_only_at_the_wall(mesh: Mesh) -> Mesh:
+    """With parabolas for the wall's edges, and all other edges straight."""
+    if mesh.curvature is None:
+        return mesh
+    cells = mesh.curvature.cells
+    part = Mesh(mesh.points, mesh.cells[cells], replace(mesh.curvature, cells=np.arange(len(cells))))
+    weights, size = simplex.lattice(mesh.dimension, 2), len(mesh.points)
+    # Where the curved cells meet straight ones, their edges are straight already.
+    first, second = np.triu_indices(mesh.dimension, 1)
+    outer = part.wall[:, first].astype(np.int64) * size + part.wall[:, second]
+    ends = part.cells[:, [np.repeat(np.arange(mesh.dimension + 1), row) for row in weights]].astype(np.int64)
+    bent = np.isin(ends[..., 0] * size + ends[..., 1], outer)[..., None]
+    nodes = np.where(bent, part.place(weights[:, 1:] / 2), weights / 2 @ mesh.points[part.cells])
+    return curved_through(replace(mesh, curvature=None), 2, cells, nodes)

@@ -99,12 +99,17 @@ class Time(Section):
 
 class FemSettings(Section):
     scheme: Annotated[Literal["auto", "galerkin", "lumped"], _ANY_LETTER_CASE] = "auto"
+    adapt: Annotated[bool, Field(strict=True)] | None = None
     degree: Annotated[Whole, Field(ge=1, le=limits.DEGREE)] | None = None
     size: Positive | None = None
     tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
     dt: Positive | None = None
     order: Annotated[Whole, Field(ge=1, le=5)] | None = None
     floor: Annotated[Positive, Field(ge=1e-10, le=0.01)] = 1e-5
+
+    @property
+    def adapts(self) -> bool:
+        return not (self.size or self.dt) if self.adapt is None else self.adapt
 
 
 class SpectralSettings(Section):

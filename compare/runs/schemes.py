@@ -37,11 +37,18 @@ def fem_solver(problem: Problem) -> Solver:
 
 
 def lumped_solver(problem: Problem) -> Solver:
-    from ...fem.lumped.solver import LumpedSolver  # Numba is slow to import
+    from ...fem.adapt.solver import AdaptiveSolver  # Numba is slow to import
+    from ...fem.lumped.solver import LumpedSolver
 
     start = problem.start
     start = replace(start, mean=problem.model.rho0) if start.bounds else start
-    return LumpedSolver(problem.case.model, lumped_mesh(problem), start, problem.case.fem)
+    kind = AdaptiveSolver if adapts(problem) else LumpedSolver
+    return kind(problem.case.model, lumped_mesh(problem), start, problem.case.fem, problem.coarseness)
+
+
+def adapts(problem: Problem) -> bool:
+    """Whether the lumped scheme would."""
+    return problem.case.fem.adapts and not problem.has_fixed_elements
 
 
 def mesh_of_a_run(problem: Problem) -> Mesh:
@@ -109,11 +116,11 @@ def _default_spacing(problem: Problem) -> float:
         wanted.append(max(_SPACING_OF_A_WAVE / k, thrifty, finest))
     if problem.case.initial.grain and not problem.given_start:
         wanted.append(max(problem.case.initial.grain / 2, finest))
-    if not problem.starts_from_long_waves:
+    if not problem.starts_from_long_waves and not adapts(problem):
         # A peak that has long spread out by the first snapshot needs only to be shown.
         width, spread = _width_of_peaks(problem), math.sqrt(problem.model.diffusivity * problem.case.time.end / 20)
         wanted.append(max(min(_SPACING_OF_A_PEAK * math.hypot(width, spread), width / 3), for_a_start))
-    return min(wanted)
+    return min(wanted) * problem.coarseness
 
 
 def _width_of_peaks(problem: Problem) -> float:

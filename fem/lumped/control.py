@@ -28,7 +28,7 @@ class Control:
     """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
 
     def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
-        self.dt, self._implicit_cost, self._fixed_dt = fixed_dt or first_dt, implicit_cost, fixed_dt
+        self.dt, self.implicit_cost, self._fixed_dt = fixed_dt or first_dt, implicit_cost, fixed_dt
         self._implicit = self._trying = False
         self._explicit_dt, self._spent, self._patience = self.dt, 0.0, _FIRST_PATIENCE
 
@@ -38,7 +38,7 @@ class Control:
             until = until if until < end + 1e-6 * self._fixed_dt else end
         dt, self._trying = _share_of(until - t, self.dt), False
         if not self._fixed_dt:
-            worthwhile = self._implicit_cost * self._explicit_dt / self._cost(self._explicit_dt, fastest_rate)
+            worthwhile = self.implicit_cost * self._explicit_dt / self._cost(self._explicit_dt, fastest_rate)
             if self._implicit and self.dt < worthwhile / 2:
                 self._give_up_implicit()
                 dt = _share_of(until - t, self.dt)
@@ -46,13 +46,13 @@ class Control:
                 self._trying = True
                 return Plan(_share_of(until - t, max(worthwhile, dt)), 0)
         stages = stages_for(dt, fastest_rate)
-        if stages > min(self._implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
+        if stages > min(self.implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
             return Plan(dt, 0)
         return Plan(dt, stages)
 
     def _is_time_to_try(self, worthwhile_dt: float) -> bool:
         leap = max(1.0, worthwhile_dt / self._explicit_dt / _LIKELY_LEAP)
-        return self._spent > self._patience * self._implicit_cost * leap
+        return self._spent > self._patience * self.implicit_cost * leap
 
     def judge(self, plan: Plan, error: float) -> bool:
         """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""

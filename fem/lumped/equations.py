@@ -29,7 +29,7 @@ class Equations:
         self.size, self.volumes, self.volume = len(graph.volumes), graph.volumes, float(graph.volumes.sum())
         edges = graph.edges
         self.team = Team(self.size, len(edges.weights))
-        self.blocks = {a: (a, b, graph.strips(a, b), graph.volumes, tuple(edges)) for a, b in self.team.blocks}
+        self.blocks = {first: self._block(first, last) for first, last in self.team.blocks}
         self._thinnest, self._excess_energy = _THINNEST * model.rho0, model.excess_energy
         self._fitted, self._pressure0 = _has_tails(model), model.pressure0
         parameters = model.chi0, model.f0, model.g0, model.nu0, model.rho0, self._fitted, _bulge(model)
@@ -37,6 +37,10 @@ class Equations:
         reach = sum(np.bincount(end, np.maximum(edges.weights, 0), self.size) for end in (edges.first, edges.second))
         self._fastest_of_c = 2 * model.nu0 * float((reach / graph.volumes).max()) + model.g0
         self._nodal = self.new_nodal()
+
+    def _block(self, first: int, last: int) -> kernels.Block:
+        strips, edges = self.graph.part(first, last)
+        return first, last, strips, self.volumes, tuple(edges)
 
     def new_nodal(self) -> Array:
         return np.zeros((4, self.size))

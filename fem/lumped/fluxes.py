@@ -13,6 +13,8 @@ from .compiling import inlined
 DONOR_LIMIT = 4.0
 # Beyond this Péclet number, diffusion against the drift is lost in round-off.
 _PURE_DRIFT = 40.0
+# The central flux has no share where ln ρ changes by more than this along an edge.
+_STEEP = 1.0
 
 
 @inlined
@@ -87,3 +89,43 @@ def fitted_slopes(
     drop = diffusivity * log_ratio + drift
     at_rest = abs(drop) < 1e-5 * diffusivity
     return by_i, by_j, by_drift, (B + x) * donor if at_rest else fitted(rho_i, rho_j, drift, diffusivity) / drop
+
+
+@inlined
+def _logarithmic_mean(rho_i: float, rho_j: float, log_ratio: float) -> float:
+    """To 1e-6 where it has a share. With it, the central flux is the diffusivity times ρ_i − ρ_j, plus the drift's."""
+    square = log_ratio * log_ratio
+    return (rho_i + rho_j) * (1 / 2 - square * (1 / 24 - square * (1 / 240 - square * (17 / 40320))))
+
+
+@inlined
+def _central_share(log_ratio: float) -> float:
+    return max(0.0, 1 - (log_ratio / _STEEP) ** 2) ** 2
+
+
+@inlined
+def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float) -> float:
+    """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
+    gives way to the central one."""
+    share, mean = _central_share(log_ratio), _logarithmic_mean(rho_i, rho_j, min(abs(log_ratio), _STEEP))
+    return share * mean * (diffusivity * log_ratio + drift) + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
+
+
+@inlined
+def blended_slopes(
+    rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
+) -> tuple[float, ...]:
+    """As `fitted_slopes`, with the shares held fixed."""
+    by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, log_ratio, own_i, own_j)
+    share = _central_share(log_ratio)
+    if share == 0 or min(rho_i, rho_j) <= 0:
+        return by_i, by_j, by_drift, mobility
+    mean, drop = _logarithmic_mean(rho_i, rho_j, log_ratio), diffusivity * log_ratio + drift
+    tilt = log_ratio / 12 * (1 - log_ratio * log_ratio / 60)
+    central_i, central_j = mean / rho_i * (own_i + (0.5 + tilt) * drop), mean / rho_j * ((0.5 - tilt) * drop - own_j)
+    return (
+        by_i + share * (central_i - by_i),
+        by_j + share * (central_j - by_j),
+        by_drift + share * (mean - by_drift),
+        mobility + share * (mean - mobility),
+    )

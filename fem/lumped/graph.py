@@ -13,6 +13,8 @@ from ...meshes import Mesh, simplex
 from ..element import lagrange_element
 
 LONGEST_STRIP = 256
+# Below this mean length, setting up strips costs more than they save.
+_SHORTEST_STRIPS = 10
 _CELLS_AT_ONCE = 100_000
 # A weight this small beside its cell's largest is the round-off of a right angle.
 _RIGHT_ANGLE = 1e-9
@@ -41,15 +43,26 @@ class Graph:
     neighbours: Indices
     """Those of node i are `neighbours[starts[i]:starts[i + 1]]`."""
 
-    def strips(self, first: int, last: int) -> Indices:
-        """Rows (edge, count) that cover the edges at these nodes. Along a strip both ends count up by one, so a loop
-        over it reads memory in order and is vectorised; and each end is among these nodes throughout, or never."""
+    def part(self, first: int, last: int) -> tuple[Indices, Edges]:
+        """The edges at these nodes, as rows (edge, count, scattered) into the `Edges`.
+
+        Along a strip that is not scattered both ends count up by one, so a loop over it reads memory in order; and each
+        end is among these nodes throughout, or never. An irregular mesh has no such strips.
+        """
         i, j = self.edges.first, self.edges.second
         owners = ((first <= i) & (i < last)) + 2 * ((first <= j) & (j < last)).astype(np.int8)
         edges = np.flatnonzero(owners)
         follows = (np.diff(i[edges]) == 1) & (np.diff(j[edges]) == 1) & (np.diff(owners[edges]) == 0)
         heads = np.flatnonzero(np.append(True, ~follows | (np.diff(edges) != 1) | (edges[1:] % LONGEST_STRIP == 0)))
-        return np.column_stack([edges[heads], np.diff(heads, append=len(edges))]).astype(np.uint64)
+        if len(edges) >= _SHORTEST_STRIPS * len(heads):
+            return _strips(edges[heads], np.diff(heads, append=len(edges)), False), self.edges
+        heads = np.arange(0, len(edges), LONGEST_STRIP)
+        own = Edges(*(values[edges] if len(values) else values for values in self.edges))
+        return _strips(heads, np.diff(heads, append=len(edges)), True), own
+
+
+def _strips(heads: Indices, counts: Indices, scattered: bool) -> Indices:
+    return np.column_stack([heads, counts, np.full_like(heads, scattered)]).astype(np.uint64)
 
 
 def graph_of(mesh: Mesh) -> Graph:

@@ -36,44 +36,73 @@ Block = tuple[int, int, Indices, Array, tuple]
 """A range of nodes, their strips, all nodes' volumes, and the `Edges`. Numba takes plain tuples in faster."""
 
 
+@inlined
+def _ends(scattered: bool, edges: tuple, edge: int, k: int) -> tuple:
+    """Unsigned indices need no test for their sign."""
+    if scattered:
+        return np.uint64(edges[0][edge + k]), np.uint64(edges[1][edge + k])
+    return np.uint64(edges[0][edge]) + k, np.uint64(edges[1][edge]) + k
+
+
+@inlined
+def _strip_fluxes(
+    scattered: bool, edge: int, count: int, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
+) -> None:
+    """Those of ρ and c. With `scattered` a constant, each loop is vectorised."""
+    _, _, weights, obtuse, reserve = edges
+    rho, c, flux, c_flux, chi0 = state[0], state[1], out[0], out[1], terms.chi0
+    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
+    if terms.fitted:
+        for k in range(count):
+            a, b = _ends(scattered, edges, edge, k)
+            diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
+            flux[k] = fluxes.blended(rho[a], rho[b], chi0 * (c[b] - c[a]), diffusivity, logs[a] - logs[b])
+    else:
+        for k in range(count):
+            a, b = _ends(scattered, edges, edge, k)
+            flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]), terms.bulge)
+    if len(obtuse):
+        # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
+        for k in range(count):
+            (a, b), e = _ends(scattered, edges, edge, k), edge + k
+            drop = (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a])
+            allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
+            flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
+            c_flux[k] = weights[e] * (c[a] - c[b])
+    else:
+        for k in range(count):
+            a, b = _ends(scattered, edges, edge, k)
+            flux[k] *= weights[edge + k]
+            c_flux[k] = weights[edge + k] * (c[a] - c[b])
+
+
 @compiled
 def _inflows(
     first: int, last: int, strips: Indices, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
 ) -> None:
-    """Adds those of ρ and c, at the nodes from `first` up to `last`. Unsigned indices need no test for their sign."""
-    ends_i, ends_j, weights, obtuse, reserve = edges
-    rho, c, into_rho, into_c = state[0], state[1], out[0], out[1]
-    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
-    flux, c_flux, chi0, bulge = np.empty(LONGEST_STRIP), np.empty(LONGEST_STRIP), terms.chi0, terms.bulge
+    """Adds those of ρ and c, at the nodes from `first` up to `last`."""
+    both = np.empty((2, LONGEST_STRIP))
+    flux, c_flux, into_rho, into_c = both[0], both[1], out[0], out[1]
     for strip in range(len(strips)):
         edge, count = strips[strip, 0], strips[strip, 1]
-        i, j = np.uint64(ends_i[edge]), np.uint64(ends_j[edge])
-        if terms.fitted:
+        if strips[strip, 2]:
+            _strip_fluxes(True, edge, count, edges, terms, state, nodal, both)
             for k in range(count):
-                a, b = i + k, j + k
-                diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
-                flux[k] = fluxes.fitted(rho[a], rho[b], chi0 * (c[b] - c[a]), diffusivity)
-        else:
-            for k in range(count):
-                a, b = i + k, j + k
-                flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]), bulge)
-        if len(obtuse):
-            # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
-            for k in range(count):
-                a, b, e = i + k, j + k, edge + k
-                drop = (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a])
-                allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
-                flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
-                c_flux[k] = weights[e] * (c[a] - c[b])
-        else:
-            for k in range(count):
-                flux[k] *= weights[edge + k]
-                c_flux[k] = weights[edge + k] * (c[i + k] - c[j + k])
-        if first <= ends_i[edge] < last:
+                i, j = edges[0][edge + k], edges[1][edge + k]
+                if first <= i < last:
+                    into_rho[i] -= flux[k]
+                    into_c[i] -= c_flux[k]
+                if first <= j < last:
+                    into_rho[j] += flux[k]
+                    into_c[j] += c_flux[k]
+            continue
+        _strip_fluxes(False, edge, count, edges, terms, state, nodal, both)
+        i, j = np.uint64(edges[0][edge]), np.uint64(edges[1][edge])
+        if first <= edges[0][edge] < last:
             for k in range(count):
                 into_rho[i + k] -= flux[k]
                 into_c[i + k] -= c_flux[k]
-        if first <= ends_j[edge] < last:
+        if first <= edges[1][edge] < last:
             for k in range(count):
                 into_rho[j + k] += flux[k]
                 into_c[j + k] += c_flux[k]
@@ -138,7 +167,7 @@ def linearise(
         push, drift = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
         if terms.fitted:
             diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
-            found = fluxes.fitted_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
+            found = fluxes.blended_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
         else:
             found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, float(slope[i]), float(slope[j]))
         by_i, by_j, by_drift, mobility = found

@@ -16,7 +16,7 @@ from . import kernels
 from .control import Control, Plan
 from .equations import Equations
 from .explicit import ChebyshevStep
-from .graph import graph_of
+from .graph import Graph, graph_of
 from .implicit import rosenbrock_step
 from .linear import cost_in_stages
 from .start import initial_state
@@ -47,26 +47,39 @@ class LumpedSolver:
 
     scheme = "lumped"
 
-    def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings) -> None:
-        graph = graph_of(mesh)
-        self.mesh, self._graph, self._settings = mesh, graph, settings
-        self.volume, self.unknowns = float(graph.volumes.sum()), len(mesh.points)
-        self.model, state = initial_state(mesh, graph, model, start)
+    def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
+        """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
+        self._settings, self._coarseness = settings, coarseness
+        self._use(mesh, graph_of(mesh))
+        self.model, state = initial_state(mesh, self._graph, model, start)
         self._begin(0.0, state)
 
+    def _use(self, mesh: Mesh, graph: Graph) -> None:
+        self.mesh, self._graph = mesh, graph
+        self.volume, self.unknowns = float(graph.volumes.sum()), len(mesh.points)
+
     def _begin(self, t: float, state: Array) -> None:
-        model, settings = self.model, self._settings
-        self.t, self._equations = t, Equations(self._graph, model)
-        self._explicit, self._tolerance = ChebyshevStep(self._equations), settings.tolerance or _TOLERANCE
-        self._c_scale = guards.attractant_scale(model, self.mesh.extent, state[1])
-        self._stall, self._largest = guards.Stall(), 0.0
+        self.t, self._largest = t, 0.0
+        self._c_scale = guards.attractant_scale(self.model, self.mesh.extent, state[1])
+        self._take(state)
         with np.errstate(all="ignore"):
-            self._now = self._point(state, self._equations.rate(state))
             first_dt = 1 / self._equations.fastest_rate(state)
         if not (first_dt > 0 and math.isfinite(self._now.W)):
             raise SolveError("the initial density is too high to compute with; use other units")
-        self._control = Control(first_dt, cost_in_stages(self.unknowns, self.mesh.dimension), settings.dt)
+        self._control = Control(first_dt, cost_in_stages(self.unknowns, self.mesh.dimension), self._settings.dt)
+
+    def _take(self, state: Array) -> None:
+        """Sets up all that depends on the mesh."""
+        self._equations, self._stall = Equations(self._graph, self.model), guards.Stall()
+        self._explicit = ChebyshevStep(self._equations)
+        # Steps of order two err as the tolerance to the power 2/3, and so as the mesh does.
+        self._tolerance = min((self._settings.tolerance or self._own_tolerance(state)) * self._coarseness**3, 0.3)
+        with np.errstate(all="ignore"):
+            self._now = self._point(state, self._equations.rate(state))
         self._row = self._diagnose()
+
+    def _own_tolerance(self, state: Array) -> float:
+        return _TOLERANCE
 
     def diagnostics(self) -> Array:
         return self._row

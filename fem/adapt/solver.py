@@ -1,0 +1,119 @@
+"""The lumped scheme on a mesh that follows the solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.types import Array
+from ...meshes import Mesh
+from ...meshes.bisection import Bisection, replayed
+from ...meshes.flips import flipped_to_delaunay
+from ...meshes.refine import bent_only_at_the_wall
+from ...model import Model, Start
+from ...model.case import FemSettings
+from .. import guards
+from ..lumped.graph import graph_of
+from ..lumped.linear import cost_in_stages
+from ..lumped.solver import LumpedSolver
+from ..lumped.start import initial_state
+from .nodes import Nodes
+from .sizes import Sizer
+from .transfer import carried
+
+# The mesh is judged again once the density or the attractant has changed somewhere by this share of its size.
+_CHANGE = 0.2
+# It is made anew once an edge is this many times too long, or once this share of its added nodes would do.
+_TOO_LONG, _TOO_MANY = 1.45, 0.5
+# What lies between nodes is not known, so one change shortens an edge at most this many times.
+_LARGEST_CUT = 4
+_MOST_ROUNDS_AT_THE_START = 12
+# A collapse magnifies the errors of steps as it does those of the mesh.
+_TOLERANCE_OF_A_COLLAPSE = 1e-5
+
+
+class AdaptiveSolver(LumpedSolver):
+    """The mesh that it is given is the coarsest that it uses."""
+
+    def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
+        self._settings, self._coarseness, self.base = settings, coarseness, mesh
+        self.W_remesh = 0.0
+        """What a change of mesh before the last step did to W."""
+        self._base_size = float(np.median(mesh.edge_lengths().max(axis=1)))
+        self._adopt(Bisection.of(bent_only_at_the_wall(mesh)))
+        for rounds_left in range(_MOST_ROUNDS_AT_THE_START, -1, -1):
+            self.model, state = initial_state(self.mesh, self._graph, model, start)
+            self._first_peak = float(state[0].max())
+            sizes = self._sizes_for(state)
+            if not rounds_left or not self._is_outgrown(sizes):
+                break
+            self._adopt(self._resized(sizes)[0])
+        self._begin(0.0, state)
+
+    def _adopt(self, bisection: Bisection) -> None:
+        mesh = self.base if bisection.is_the_base else flipped_to_delaunay(bent_only_at_the_wall(bisection.mesh))
+        graph = graph_of(mesh)
+        # Parabolas miss a trace of a curved wall's volume.
+        self._use(mesh, replace(graph, volumes=graph.volumes * (self.base.volume / graph.volumes.sum())))
+        self._bisection, self._nodes = bisection, Nodes(mesh.points, graph.edges.first, graph.edges.second)
+        self._longest = np.zeros(self.unknowns)
+        np.maximum.at(self._longest, bisection.mesh.cells.T.ravel(), np.tile(bisection.mesh.edge_lengths().max(axis=1), mesh.dimension + 1))
+        self._added_nodes = None
+
+    def _take(self, state: Array) -> None:
+        super()._take(state)
+        self._judged = state
+
+    def _own_tolerance(self, state: Array) -> float:
+        collapses = self.mesh.dimension < 3 and guards.may_collapse(self.model, state[0].max(), self.mesh.dimension)
+        return _TOLERANCE_OF_A_COLLAPSE if collapses else super()._own_tolerance(state)
+
+    @property
+    def _sizer(self) -> Sizer:
+        return Sizer(self.model, self.base.extent, self._base_size, self._first_peak, self._coarseness)
+
+    def _sizes_for(self, state: Array) -> Array:
+        return self._sizer.sizes(self._nodes, self._graph.volumes, state)
+
+    def _is_outgrown(self, sizes: Array) -> bool:
+        added = self._sizer.added_nodes(self._graph.volumes, sizes, self.mesh.dimension)
+        if self._added_nodes is None:
+            self._added_nodes = added
+        is_wasteful = added < _TOO_MANY * self._added_nodes and self.unknowns > 1.1 * len(self.base.points)
+        return bool(is_wasteful or (self._longest > _TOO_LONG * sizes).any())
+
+    def _resized(self, sizes: Array) -> tuple[Bisection, Array]:
+        return self._bisection.resized(np.maximum(sizes, self._longest / _LARGEST_CUT))
+
+    def advance(self, until: float) -> Array:
+        self.W_remesh, state = 0.0, self._now.state
+        if self._has_changed(state):
+            self._judged, sizes = state, self._sizes_for(state)
+            if self._is_outgrown(sizes):
+                self._remesh(sizes)
+        return super().advance(until)
+
+    def _has_changed(self, state: Array) -> bool:
+        change = state - self._judged
+        pull = abs(self.model.chi0)
+        return bool(
+            np.abs(change[0]).max() > _CHANGE * state[0].max()
+            or pull * np.ptp(change[1]) > _CHANGE * (pull * np.ptp(state[1]) + self.model.diffusivity)
+        )
+
+    def _remesh(self, sizes: Array) -> None:
+        nodes, volumes, before = self._nodes, self._graph.volumes, self._now
+        bisection, origins = self._resized(sizes)
+        self._adopt(bisection)
+        self._take(carried(nodes, volumes, before.state, bisection, origins, self._graph.volumes))
+        self._control.implicit_cost = cost_in_stages(self.unknowns, self.mesh.dimension)
+        self.W_remesh = self._now.W - before.W
+
+    def checkpoint(self) -> Array:
+        """Its length changes with the mesh."""
+        return np.concatenate([[self._first_peak], self._bisection.parents.ravel(), super().checkpoint()])
+
+    def restore(self, checkpoint: Array) -> None:
+        self._first_peak, count = float(checkpoint[0]), (len(checkpoint) - 3) // 4
+        parents, rest = np.split(checkpoint[1:], [2 * count])
+        self._adopt(replayed(self._bisection.base, parents.astype(np.intp).reshape(-1, 2)))
+        super().restore(rest)
