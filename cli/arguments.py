@@ -73,6 +73,13 @@ def parser() -> argparse.ArgumentParser:
 
     run = command("run", "evolve a case in time", "store the run in this .h5 file")
     methods(run, "fem", "spectral")
+    accuracy = run.add_mutually_exclusive_group()
+    accuracy.add_argument(
+        "--no-errors", action="store_true", help="leave out the error bars, and the runs that give them"
+    )
+    accuracy.add_argument(
+        "--tolerance", type=float, help="refine until the relative errors of W_excess and rho_max are under this"
+    )
     beginning = run.add_mutually_exclusive_group()
     beginning.add_argument(
         "--resume", action="store_true", help="go on with the run stored at -o; CASE may be left out"
@@ -127,6 +134,7 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("--task", choices=("run", "branch"), default="run", help="default: run")
     methods(sweep, "fem", "pointwise", "spectral")
     tolerance(sweep)
+    sweep.add_argument("--no-errors", action="store_true", help="leave out the error bars of runs")
     place = sweep.add_mutually_exclusive_group()
     place.add_argument("--workers", type=int, help="local processes (default: one for each core)")
     place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")

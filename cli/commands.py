@@ -72,8 +72,9 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
 def run(arguments: Namespace, progress: Progress) -> Answer:
     if arguments.resume and not arguments.output:
         raise InputError("--resume needs the stored run, as in -o run.h5")
+    options = {"errors": not arguments.no_errors, "tolerance": arguments.tolerance, "progress": progress}
     if not arguments.output and not arguments.start:
-        return _answer(arguments, compare.run(_problem(arguments), arguments.method or "fem", progress=progress))
+        return _answer(arguments, compare.run(_problem(arguments), arguments.method or "fem", **options))
     from .. import output
     from ..output.stored_run import is_run_file
 
@@ -86,9 +87,9 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
         problem = problem.updated({}, output.load_start(arguments.start))
         warn(problem.start.notes)
     if not arguments.output:
-        return _answer(arguments, compare.run(problem, arguments.method or "fem", progress=progress))
+        return _answer(arguments, compare.run(problem, arguments.method or "fem", **options))
     result = output.run_to_file(
-        problem, arguments.output, arguments.method, resume=arguments.resume, force=arguments.force, progress=progress
+        problem, arguments.output, arguments.method, resume=arguments.resume, force=arguments.force, **options
     )
     warn(result.notes)
     text = f"{summary(result, without='notes')}\nWrote {arguments.output}"
@@ -146,6 +147,7 @@ def sweep(arguments: Namespace, progress: Progress) -> Answer:
         arguments.task,
         method=arguments.method or "fem",
         tolerance=arguments.tolerance,
+        errors=not arguments.no_errors,
         workers=arguments.workers,
         client=arguments.scheduler,
         store=SweepStore(arguments.output, force=arguments.force),

@@ -34,8 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _complain(words, 2, str(error))
     except SolveError as error:
-        reached = getattr(error, "run", None)
-        return _complain(words, 1, str(error), **({"stopped_at": reached.t} if reached else {}))
+        return _complain(words, 1, str(error), **getattr(error, "details", {}))
     except KeyboardInterrupt:
         return _complain(words, 130, "interrupted; whatever was stored is kept")
     except MemoryError:

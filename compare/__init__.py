@@ -5,7 +5,8 @@ from .convergence import Convergence, converge
 from .minimum import Minimum, minimize
 from .problem import Problem
 from .result import Estimate
-from .runs.evolution import Run, RunFailed, run
+from .runs.ladder import run
+from .runs.result import Run, RunFailed
 from .stability import Threshold, threshold
 from .sweeps import Sweep, sweep
 from .validation import Validation, validate

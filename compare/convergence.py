@@ -20,7 +20,8 @@ from .lumped_studies import LumpedStudies
 from .orders import Study, study
 from .problem import Problem, as_problem
 from .result import Estimate, Result
-from .runs.evolution import Run, make_solver
+from .runs.evolution import make_solver
+from .runs.result import Run
 from .runs.schemes import is_lumped_outright
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.

@@ -13,7 +13,8 @@ from ..model import Start, bessel
 from ..model.solver import Solver
 from ..spectral.stiff import BudgetedSolver
 from .problem import Problem
-from .runs.evolution import Observer, Run, RunFailed, evolve, make_solver
+from .runs.evolution import Observer, evolve, make_solver
+from .runs.result import Run, RunFailed
 
 # Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
 # dearer ones. A longer run goes on implicitly.
@@ -51,7 +52,7 @@ def attempt(
     observer: Observer | None = None,
 ) -> tuple[Run, str | None]:
     """The run as far as it gets, and why it got no further."""
-    changes = {"time.snapshots": 1, "time.end": end, "time.settle": False, "fem.scheme": scheme}
+    changes = {"time.snapshots": 1, "time.end": end, "time.settle": False, "fem.scheme": scheme, "fem.adapt": False}
     problem = problem.updated(changes)
     try:
         return evolve(problem, _solver(problem, method, budget), stops, observer, is_over=is_over), None

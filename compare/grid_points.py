@@ -20,7 +20,8 @@ from .estimates import require_tolerance
 from .levels import METHODS
 from .problem import Problem
 from .result import plain
-from .runs.evolution import run
+from .runs.ladder import run
+from .runs.result import RunFailed
 
 _METHODS = {"run": ("fem", "spectral"), "branch": METHODS}
 
@@ -39,6 +40,7 @@ class Job:
     task: str
     method: str
     tolerance: float
+    errors: bool
 
 
 def solve_point(job: Job, point: Point) -> dict[str, Any]:
@@ -46,15 +48,24 @@ def solve_point(job: Job, point: Point) -> dict[str, Any]:
     try:
         mesh = None if "domain.shape" in point else job.meshes[point.get("domain.mesh")]
         problem = Problem(job.case.updated(point), mesh, job.start)
-        result = run(problem, job.method) if job.task == "run" else branch(problem, job.method, job.tolerance)
+        if job.task == "branch":
+            return branch(problem, job.method, job.tolerance).as_dict()
+        return run(problem, job.method, errors=job.errors).as_dict()
+    except RunFailed as failure:
+        return {"error": str(failure), **failure.details}
     except (InputError, SolveError) as error:
         return {"error": str(error)}
-    return result.as_dict()
 
 
 class Grid:
     def __init__(
-        self, problem: Problem, vary: Mapping[str, Sequence[Any]], task: str, method: str, tolerance: float
+        self,
+        problem: Problem,
+        vary: Mapping[str, Sequence[Any]],
+        task: str,
+        method: str,
+        tolerance: float,
+        errors: bool,
     ) -> None:
         if method not in _METHODS.get(task, ()):
             known = "; ".join(f"{name} by {', '.join(methods)}" for name, methods in _METHODS.items())
@@ -66,7 +77,8 @@ class Grid:
         self.size = math.prod(map(len, self.axes.values()))
         limits.require_at_most(self.size, limits.SWEEP_POINTS, "the number of points", "Use a coarser grid.")
         listed = {path: meshes.read(path) for path in self.axes.get("domain.mesh", [])}
-        self.job = Job(problem.case, {None: problem.given_mesh, **listed}, problem.given_start, task, method, tolerance)
+        every = {None: problem.given_mesh, **listed}
+        self.job = Job(problem.case, every, problem.given_start, task, method, tolerance, errors)
         self._digests = {name: _digest(mesh) for name, mesh in self.job.meshes.items()}
 
     def __iter__(self) -> Iterator[Point]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..base.types import Array
 from .experiments import EULER_BUDGET, attempt, from_noise, from_run
 from .problem import Problem
-from .runs.evolution import Run
+from .runs.result import Run
 from .runs.settling import Settling
 
 

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -94,7 +95,8 @@ class Problem:
         if self.start.is_to_be_integrated:
             return self._integrals(self.start)
         fine = self.given_mesh or self.shape_mesh(self.coarsest_size / (4 if self.dimension == 2 else 1))
-        return cubature.integrate(fine, self.start.density, levels=0)
+        found, peaks = cubature.integrate(fine, self.start.density, levels=0), self.start.peaks
+        return found if peaks is None else replace(found, highest=max(found.highest, self.start.density(peaks).max()))
 
     def _integrals(self, start: Start) -> cubature.Integrals:
         return cubature.integrate(self.given_mesh or self.shape_mesh(self.coarsest_size), start.density, start.bounds)

@@ -32,6 +32,10 @@ class Result:
         """What `--json` prints."""
         return plain(self)
 
+    def for_reading(self) -> dict[str, Any]:
+        """What the summary shows."""
+        return _shown(self)
+
     def __str__(self) -> str:
         return summary(self)
 
@@ -47,7 +51,8 @@ def summary(result: Any, without: str = "") -> str:
 
 
 def _rows(result: Any) -> dict[str, str]:
-    return {name: _text(value) for name, value in _shown(result).items() if not isinstance(value, tuple) or value}
+    shown = result.for_reading() if isinstance(result, Result) else _shown(result)
+    return {name: _text(value) for name, value in shown.items() if not isinstance(value, tuple) or value}
 
 
 def plain(value: Any) -> Any:
@@ -80,7 +85,7 @@ def _shown(result: Any) -> dict[str, Any]:
 def _text(value: Any) -> str:
     if isinstance(value, list) and all(isinstance(item, Aggregate) for item in value):
         return _aggregates(value)
-    if dataclasses.is_dataclass(value) and not isinstance(value, Estimate):
+    if dataclasses.is_dataclass(value) and type(value).__str__ is object.__str__:
         value = _shown(value)
     if isinstance(value, dict):
         items = [f"[{key}] {_text(item)}" for key, item in value.items()]

@@ -42,6 +42,7 @@ def sweep(
     *,
     method: str = "fem",
     tolerance: float = 1e-5,
+    errors: bool = True,
     workers: int | None = None,
     client: Any = None,
     store: Store | None = None,
@@ -57,7 +58,7 @@ def sweep(
     problem = as_problem(case)
     if store and problem.given_start:
         raise InputError("a stored sweep takes its initial state from the case, so that it can tell when that changes")
-    grid = Grid(problem, vary, task, method, tolerance)
+    grid = Grid(problem, vary, task, method, tolerance, errors)
     with contextlib.ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(pools.connect(client))

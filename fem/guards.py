@@ -9,6 +9,8 @@ from ..base.types import Array
 from ..model import Model
 
 MOST_RETREATS = 40
+# A dish holds several aggregates once its diagonal is this many times 1/k, for the shortest wave k that grows.
+LARGE_DISH = 16
 # A peak of fewer nodes owes its shape to the mesh.
 NODES_OF_A_SPIKE = 12
 _ROUND_OFF = 2e-14
@@ -54,13 +56,9 @@ def may_collapse(model: Model, rho_max: float, dimension: int) -> bool:
     if rho_max < 3 * model.rho0 or not model.chi0 * model.f0:
         return False
     peak, beyond = model.law.slope(np.array([rho_max, 4 * rho_max]))
-    return bool(4 * beyond < 1.01 * 4 ** (1 - 2 / dimension) * peak)
+    return bool(4 * beyond < 1.0001 * 4 ** (1 - 2 / dimension) * peak)
 
 
-def spike_message(t: float, rho_max: float, could_blow_up: bool) -> str:
-    cause = (
-        "This is blow-up, or too coarse a mesh: if a smaller fem.size stops at about the same time, it is blow-up"
-        if could_blow_up
-        else "The mesh is too coarse for it; lower fem.size"
-    )
-    return f"at t = {t:.6g} the aggregate has shrunk to the size of the mesh (peak density {rho_max:.4g}). {cause}"
+def spike_message(t: float, rho_max: float, adapts: bool = False) -> str:
+    advice = "No mesh can be finer" if adapts else 'With fem.adapt = true and fem.scheme = "auto", the mesh follows it'
+    return f"at t = {t:.6g} the aggregate has shrunk to the size of the mesh (peak density {rho_max:.4g}). {advice}"

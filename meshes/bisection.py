@@ -128,13 +128,13 @@ class _Growth:
         return self._old_midpoints.find(self._origins[first], self._origins[second]) >= 0
 
     def _has_a_halved_edge(self, cells: Indices) -> Mask:
-        return (self._midpoints.find(cells[:, self._ends[0]], cells[:, self._ends[1]]) >= 0).any(axis=1)
+        return self._midpoints.find(cells[:, self._ends[0]], cells[:, self._ends[1]]).max(axis=1) >= 0
 
     def _beside(self, cells: Indices, edges: Indices) -> Mask:
         """The cells that have one of these edges, which have just been halved."""
         touched = np.zeros(len(self._flat), np.int8)
         touched[edges] = 1
-        found = sum((touched[corner] for corner in cells.T[:-1]), np.int8(0)) > 1
+        found: Mask = np.add.reduce([touched[corner] for corner in cells.T[:-1]]) > 1
         found[found] = self._has_a_halved_edge(cells[found])
         return found
 

@@ -33,6 +33,8 @@ class Integrals:
     highest: float
     error: float
     """Relative to the total, from what was left uncut for want of room."""
+    scatter: float
+    """Likewise, from the pieces along steps."""
 
     @property
     def total(self) -> float:
@@ -75,7 +77,7 @@ class _Samples:
 def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, levels: int = _MOST_LEVELS) -> Integrals:
     """Of a function that is not negative. With `bounds`, a peak is found even if no point happens to lie on it."""
     hats, random = np.zeros(mesh.cells.shape), np.random.default_rng(0)
-    squares, lowest, highest, left = 0.0, math.inf, 0.0, 0.0
+    squares, lowest, highest, left, scatter = 0.0, math.inf, 0.0, 0.0, 0.0
     groups = _whole_cells(mesh)
     for level in range(levels + 1):
         sampled = [_sample(pieces, function, bounds) for pieces in groups]
@@ -91,14 +93,15 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
             stepped = done & (samples.errors > 0.02 * spread * samples.volumes) & (spread > faint)
             if levels and stepped.any():
                 samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
+                scatter += float(np.square(samples.errors[stepped]).sum())
             np.add.at(hats, pieces.cells[done], samples.hats[done])
             squares += float(samples.squares[done].sum())
             lowest, highest = min(lowest, samples.lowest.min()), max(highest, samples.highest.max())
         groups = [p[error > allowed].cut() for p, error in zip(groups, errors, strict=True) if error.max() > allowed]
         if not groups:
             break
-    error = math.sqrt(left) / hats.sum() if hats.any() else 0.0
-    return Integrals(hats, squares, float(lowest), float(highest), float(error))
+    total = float(hats.sum()) or math.inf
+    return Integrals(hats, squares, float(lowest), float(highest), math.sqrt(left) / total, math.sqrt(scatter) / total)
 
 
 def _nth_largest(values: Array, n: int) -> float:

@@ -25,6 +25,10 @@ class Start:
     notes: tuple[str, ...] = ()
     bounds: Callable[[Array, Array], tuple[Array, Array]] | None = None
     """Values that ρ stays between, in boxes given by their lower and upper corners. They reveal narrow peaks."""
+    peaks: Array | None = None
+    """The places of narrow peaks, if they are known."""
+    is_lost: bool = False
+    """Whether this only stands in for the start of a stored run."""
 
     @property
     def is_to_be_integrated(self) -> bool:
@@ -46,6 +50,9 @@ class Fields:
     c: Array
     pressure: Array
     flux: Array
+
+    def has_the_mesh_of(self, other: "Fields") -> bool:
+        return np.array_equal(self.points, other.points) and np.array_equal(self.cells, other.cells)
 
 
 class Solver(Protocol):
@@ -90,7 +97,7 @@ class Solver(Protocol):
     def fields(self) -> Fields: ...
 
     def checkpoint(self) -> Array:
-        """All that `restore` needs, in a vector whose length never changes."""
+        """All that `restore` needs. Its length changes only with the mesh."""
         ...
 
     def restore(self, checkpoint: Array) -> None: ...

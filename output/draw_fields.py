@@ -4,7 +4,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.tri import Triangulation
 
@@ -47,12 +47,26 @@ def field_panel(
     return axes
 
 
+def _mean(fields: Fields) -> float:
+    volumes = Mesh(fields.points, fields.cells).cell_volumes
+    return float(volumes @ fields.rho[fields.cells].mean(axis=1) / volumes.sum())
+
+
+def is_spiky(fields: Fields) -> bool:
+    """Whether a linear scale would show only a dot."""
+    return bool(fields.rho.min() >= 0 and fields.rho.max() > 300 * _mean(fields))
+
+
 def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
     """Negative density is pink, and the edge of a vacuum is a white line."""
     rho, top = fields.rho, highest or float(fields.rho.max())
     negative = rho.min() < -1e-9 * top
     colours = matplotlib.colormaps["viridis"].with_extremes(under=style.NEGATIVE)
     label = r"$\rho$ (pink: negative)" if negative else r"$\rho$"
+    if highest is None and is_spiky(fields):
+        norm = LogNorm(max(float(rho.min()), min(1e-4 * top, 1e-2 * _mean(fields))), top)
+        field_panel(figure, place, fields, np.maximum(rho, norm.vmin or 0), title, label, "viridis", norm)
+        return
     axes = field_panel(
         figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, Normalize(0, top)
     )
@@ -75,6 +89,8 @@ def state_and_history(fields: Fields, history: History) -> style.Figure:
         axes.step(history.t, history.aggregates, where="post", color="black")
         axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))
         axes.locator_params(axis="y", integer=True)
+    for axes in (W, extremes):
+        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     W.plot(history.t, history.W_excess, color="black")
     W.set(xlabel="$t$", ylabel=style.W_EXCESS)
     extremes.plot(history.t, history.rho_max, color="black", label=r"$\rho_\max$")
@@ -84,6 +100,8 @@ def state_and_history(fields: Fields, history: History) -> style.Figure:
             history.t, np.minimum(history.rho_min, 0), color=style.NEGATIVE, linewidth=0, label="negative"
         )
     extremes.set(xlabel="$t$", ylabel=r"$\rho$")
+    if history.rho_max.max() > 30 * history.rho_max.min() and history.rho_min.min() >= 0:
+        extremes.set(yscale="log", ylim=(history.rho_max.min() / 30, 3 * history.rho_max.max()))
     extremes.legend(frameon=False)
     return figure
 

@@ -5,7 +5,7 @@ from matplotlib.colors import Normalize
 
 from ..compare.checks.evidence import Evidence
 from ..compare.projection import aligned_fields, on_the_case_modes
-from ..compare.runs.evolution import Run
+from ..compare.runs.result import Run
 from . import style
 from .draw_branches import bifurcation_diagram
 from .draw_fields import density_panel, field_panel, spectrum

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..base import InputError
 from ..base.types import Progress, silent
-from ..compare.runs.record import COLUMNS
+from ..compare.runs.record import COLUMNS, Row
 from . import mesh_files
 from .destination import require_free
 from .folders import PICTURES
@@ -35,7 +35,7 @@ def export(
         raise InputError(f"exporting to '{path}' would overwrite the run itself")
     require_free(files, force)
     if kind == ".csv":
-        write_csv(path, COLUMNS, (_with_whole_count(row) for block in stored._rows() for row in block.tolist()))
+        write_csv(path, COLUMNS, (_for_a_table(row) for block in stored._rows() for row in block.tolist()))
         if modes := stored.modes():
             write_columns(files[1], flattened({"t": stored.times, "Q": modes}))
         return files
@@ -58,9 +58,10 @@ def export(
     return files
 
 
-def _with_whole_count(row: list[float]) -> list[float | None]:
-    *diagnostics, count = row
-    return [*diagnostics, int(count) if math.isfinite(count) else None]
+def _for_a_table(values: list[float]) -> Row:
+    row = Row(*values)
+    counts = {name: getattr(row, name) for name in ("aggregates", "unknowns")}
+    return row._replace(**{name: int(count) for name, count in counts.items() if math.isfinite(count)})
 
 
 def _companions(stored: StoredRun, path: Path) -> list[Path]:

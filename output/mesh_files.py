@@ -106,12 +106,22 @@ def write_xdmf(series: Iterable[Fields], path: Path) -> None:
             )
             item.text = f"{heavy.name}:/{name}"
 
+        previous, own = None, ""
         for index, fields in enumerate(series):
+            own = own if previous is None or fields.has_the_mesh_of(previous) else f"_{index}"
+            previous = fields
             grid = ElementTree.SubElement(grids, "Grid", Name=f"snapshot {index}", GridType="Uniform")
             ElementTree.SubElement(grid, "Time", Value=repr(fields.t))
             shape = "Triangle" if fields.points.shape[1] == 2 else "Tetrahedron"
-            add(grid, "Topology", "cells", fields.cells, TopologyType=shape, NumberOfElements=str(len(fields.cells)))
-            add(grid, "Geometry", "points", _in_space(fields.points), GeometryType="XYZ")
+            add(
+                grid,
+                "Topology",
+                f"cells{own}",
+                fields.cells,
+                TopologyType=shape,
+                NumberOfElements=str(len(fields.cells)),
+            )
+            add(grid, "Geometry", f"points{own}", _in_space(fields.points), GeometryType="XYZ")
             for name, values in _point_data(fields).items():
                 kind = "Vector" if values.ndim == 2 else "Scalar"
                 add(grid, "Attribute", f"{name}/{index}", values, Name=name, AttributeType=kind, Center="Node")

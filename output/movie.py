@@ -24,7 +24,9 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
     stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)
-    highest = max(float(stored.fields(index).rho.max()) for index in range(count))
+    peaks = [float(stored.fields(index).rho.max()) for index in range(count)]
+    # One scale for all frames would leave most of a collapse blank.
+    highest = max(peaks) if max(peaks) < 30 * min(peaks) else None
     figure = style.figure(5.2, 4.4)
     try:
         with replacing(path) as draft:

@@ -9,7 +9,7 @@ import contextlib
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,11 @@ import h5py
 import numpy as np
 
 from ..base.types import Array
-from ..compare.runs.record import COLUMNS
 
 FORMAT = 2
 STATUSES = ("unfinished", "finished", "settled", "failed")
+FIELDS = ("rho", "c", "pressure", "flux")
+_GROWING = ("rows", "snapshots", "values", "points", "cells")
 _COPIED_AT_ONCE = 1 << 22
 
 
@@ -31,6 +32,10 @@ class Saved:
     checkpoint: int = 0
     """Which of the two checkpoints goes with the last row. The other may be half written."""
     status: int = 0
+    values: int = 0
+    """This and the next two count rows where the mesh adapts, and snapshots follow one another in each dataset."""
+    points: int = 0
+    cells: int = 0
 
 
 class Layout:
@@ -40,20 +45,24 @@ class Layout:
         self, path: Path, attributes: Mapping[str, Any], fixed: Mapping[str, Any], rows: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`fixed` holds the datasets that never change, and `rows` the shape of one row of each of the others."""
-        self.path, self._attributes, self._fixed, self._rows = path, attributes, fixed, rows
+        self.path, self._attributes, self._fixed, self.rows = path, attributes, fixed, dict(rows)
+        self.is_ragged = "snapshots/ranges" in rows
         self.saved, self.room = Saved(), Saved()
         self._file: Any = None
         self._offsets: dict[str, int] = {}
 
     def _length(self, name: str, counts: Saved) -> int:
-        return counts.rows if name == "diagnostics" else 2 if name == "checkpoints" else counts.snapshots
+        if self.is_ragged and name.removeprefix("snapshots/") in FIELDS:
+            return counts.values
+        special = {"diagnostics": counts.rows, "checkpoints": 2, "display/points": counts.points}
+        return (special | {"display/cells": counts.cells}).get(name, counts.snapshots)
 
     def _bytes(self, name: str, count: int) -> int:
-        return 8 * math.prod(self._rows[name]) * count
+        return _type(name).itemsize * math.prod(self.rows[name]) * count
 
-    def rebuild(self, rows: int, snapshots: int, first: Mapping[str, Array] | None = None) -> None:
+    def rebuild(self, room: Saved, first: Mapping[str, Array] | None = None) -> None:
         """Replace the file by one with this much room, holding what was saved or else the `first` rows."""
-        room, draft = Saved(rows, snapshots), self.path.with_name(f".{self.path.name}.part")
+        draft = self.path.with_name(f".{self.path.name}.part")
         try:
             self._try_the_disk(draft, room)
             with h5py.File(draft, "w") as file:
@@ -61,7 +70,7 @@ class Layout:
             with draft.open("r+b") as target:
                 saved = Saved(rows=1) if first else self.saved
                 for name, values in (first or {}).items():
-                    _put(target, offsets[name], values)
+                    _put(target, offsets[name], values, name)
                 if not first:
                     self._copy_saved(target, offsets)
                 _commit(target, offsets["saved"], saved)
@@ -71,42 +80,53 @@ class Layout:
             draft.unlink(missing_ok=True)
         self.saved, self.room, self._offsets, self._file = saved, room, offsets, self.path.open("r+b")
 
+    def make_room(self, counts: Saved, checkpoint: int = 0) -> Saved:
+        """For these counts, which it returns, and a checkpoint of this length."""
+        short = {name: 2 * count for name in _GROWING if (count := getattr(counts, name)) > getattr(self.room, name)}
+        if is_longer := checkpoint > self.rows["checkpoints"][0]:
+            self.rows["checkpoints"] = (2 * checkpoint,)
+        if short or is_longer:
+            self.rebuild(replace(self.room, **short))
+        return counts
+
     def _try_the_disk(self, draft: Path, room: Saved) -> None:
         """HDF5 does not recover from a failed write, so let a plain one fail first."""
         structure = 100_000 + sum(np.asarray(data).nbytes for data in self._fixed.values())
         with draft.open("wb") as file:
             for _ in range(0, structure, 1 << 14):
                 file.write(bytes(1 << 14))
-            file.truncate(structure + sum(self._bytes(name, self._length(name, room)) for name in self._rows))
+            file.truncate(structure + sum(self._bytes(name, self._length(name, room)) for name in self.rows))
 
     def _create(self, file: h5py.File, room: Saved) -> dict[str, int]:
         file.attrs.update({"format": "pks-run", "format_version": FORMAT, **self._attributes})
         for name, data in self._fixed.items():
             file[name] = data
-        shapes = {"saved": (4,), **{name: (self._length(name, room), *shape) for name, shape in self._rows.items()}}
+        shapes = {
+            "saved": (len(astuple(room)),),
+            **{name: (self._length(name, room), *shape) for name, shape in self.rows.items()},
+        }
         offsets = {}
         for name, shape in shapes.items():
             plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            offsets[name] = file.create_dataset(
-                name, shape, "<i8" if name == "saved" else "<f8", dcpl=plan
-            ).id.get_offset()
+            offsets[name] = file.create_dataset(name, shape, _type(name), dcpl=plan).id.get_offset()
         return offsets
 
     def _copy_saved(self, target: Any, offsets: Mapping[str, int]) -> None:
         with h5py.File(self.path, "r", locking=False) as source:
-            for name in self._rows:
+            for name in self.rows:
                 dataset: Any = source[name]
                 count, step = self._length(name, self.saved), max(1, _COPIED_AT_ONCE // max(1, self._bytes(name, 1)))
                 for start in range(0, count if dataset.size else 0, step):
                     block = dataset[start : min(count, start + step)]
-                    block = with_all_columns(block) if name == "diagnostics" else block
-                    _put(target, offsets[name] + self._bytes(name, start), block)
+                    if name in ("diagnostics", "checkpoints"):
+                        block = widened(block, *self.rows[name])
+                    _put(target, offsets[name] + self._bytes(name, start), block, name)
 
     def write(self, name: str, index: int, values: Array) -> None:
         if np.size(values):
-            _put(self._file, self._offsets[name] + self._bytes(name, index), values)
+            _put(self._file, self._offsets[name] + self._bytes(name, index), values, name)
 
     def commit(self, saved: Saved) -> None:
         _commit(self._file, self._offsets["saved"], saved)
@@ -119,19 +139,23 @@ class Layout:
             self._file = None
 
 
-def with_all_columns(rows: Array) -> Array:
-    """Format 1 has no count of aggregates."""
-    return np.pad(rows, ((0, 0), (0, len(COLUMNS) - rows.shape[1])), constant_values=np.nan)
+def widened(rows: Array, columns: int) -> Array:
+    """Format 1 has fewer diagnostics, and the checkpoint of a mesh that adapts may have grown."""
+    return np.pad(rows, ((0, 0), (0, columns - rows.shape[1])), constant_values=np.nan)
 
 
-def _put(file: Any, offset: int, values: Array) -> None:
+def _type(name: str) -> np.dtype:
+    return np.dtype({"saved": "<i8", "snapshots/ranges": "<i8", "display/cells": "<i4"}.get(name, "<f8"))
+
+
+def _put(file: Any, offset: int, values: Array, name: str) -> None:
     file.seek(offset)
-    file.write(np.ascontiguousarray(values, "<f8").tobytes())
+    file.write(np.ascontiguousarray(values, _type(name)).tobytes())
 
 
 def _commit(file: Any, offset: int, saved: Saved) -> None:
     file.flush()
     os.fsync(file.fileno())
     file.seek(offset)
-    file.write(np.array([saved.rows, saved.snapshots, saved.checkpoint, saved.status], "<i8").tobytes())
+    file.write(np.array(astuple(saved), "<i8").tobytes())
     file.flush()

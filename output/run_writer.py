@@ -16,14 +16,15 @@ from ..base.types import Array, Progress, silent
 from ..compare import Problem, Run, RunFailed
 from ..compare.problem import as_problem
 from ..compare.projection import on_the_case_modes
-from ..compare.runs.evolution import evolve, make_solver, start_again, summarise, with_either_scheme
-from ..compare.runs.record import COLUMNS, with_counts
+from ..compare.runs.evolution import evolve, start_again, summarise
+from ..compare.runs.ladder import Accuracy, from_the_start, to_accuracy
+from ..compare.runs.record import COLUMNS, in_full
 from ..meshes import Mesh
-from ..model import Case
+from ..model import Case, Fields
 from ..model.case_file import flatten
 from ..model.solver import Solver
 from .destination import require_free, versions
-from .run_layout import STATUSES, Layout, Saved
+from .run_layout import FIELDS, STATUSES, Layout, Saved
 from .stored_run import StoredRun, is_run_file, open_run
 
 _FIRST_ROWS = 4096
@@ -39,6 +40,8 @@ def run_to_file(
     *,
     resume: bool = False,
     force: bool = False,
+    errors: bool = True,
+    tolerance: float | None = None,
     progress: Progress = silent,
 ) -> Run:
     """`pks.compare.run`, saved as it goes. With `resume`, go on from the file; the case may then be None."""
@@ -48,32 +51,35 @@ def run_to_file(
             f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
         )
     require_free([path], force or resume)
+    accuracy, follow = Accuracy(errors, tolerance), partial(_write, path, None)
     if not resume:
-        problem = as_problem(case)
-        follow = partial(_write, path, problem, progress, None)
-        return with_either_scheme(problem, make_solver(problem, method or "fem"), follow)
+        return from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
     stored = open_run(path)
     problem, solver = stored._solver(_case_to_resume(stored, case, method))
+    return to_accuracy(problem, partial(_resume, stored, problem, solver, progress), follow, accuracy, progress)
+
+
+def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progress) -> Run:
     if stored.status == "settled" and problem.case.time.settle:
         return summarise(problem, solver, stored._record(), "settled", stored._notes)
     try:
-        return _write(path, problem, progress, stored, solver, stored._notes)
+        return _write(stored.path, stored, problem, solver, stored._notes, progress)
     except RunFailed as failure:
         if solver.scheme != "galerkin" or problem.case.fem.scheme != "auto":
             raise
         if problem.has_fixed_elements:
             advice = "To go on by the lumped scheme, start a new run --from this one with fem.scheme=lumped"
             raise RunFailed(f"{failure}. {advice}", failure.run) from None
-        return start_again(problem, failure, partial(_write, path, problem, progress, None))
+        return start_again(problem, failure, partial(_write, stored.path, None, problem, progress=progress))
 
 
 def _write(
-    path: Path, problem: Problem, progress: Progress, stored: StoredRun | None, solver: Solver, notes: Sequence[str]
+    path: Path, stored: StoredRun | None, problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress
 ) -> Run:
     stops = [t for t in problem.case.time.snapshot_times if t >= solver.t and not (stored and t in stored.times)]
     writer = _Writer(path, problem, solver, notes)
     try:
-        writer.begin(len(stops) + 1, stored._saved if stored else None)
+        writer.begin(len(stops) + 1, stored)
         return writer.follow(stops, stored, progress)
     except OSError as error:
         kept = (
@@ -122,9 +128,10 @@ def _amplitudes(problem: Problem, solver: Solver) -> dict[str, float]:
 class _Writer:
     def __init__(self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str]) -> None:
         self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
-        fields, Q = solver.fields(), _amplitudes(problem, solver)
-        mesh: Mesh | None = getattr(solver, "mesh", problem.given_mesh)
-        fixed: dict[str, Any] = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
+        fields, Q, adapts = solver.fields(), _amplitudes(problem, solver), getattr(solver, "adapts", False)
+        mesh: Mesh | None = getattr(solver, "base" if adapts else "mesh", problem.given_mesh)
+        display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
+        fixed: dict[str, Any] = {} if adapts else display
         if mesh:
             fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
         if mesh and mesh.curvature:
@@ -137,38 +144,41 @@ class _Writer:
             "versions": json.dumps(versions()),
             "columns": json.dumps(COLUMNS),
             "modes": json.dumps(list(Q)),
-            "degree": 1 if solver.scheme == "lumped" else problem.degree,
+            "degree": getattr(solver, "degree", 1),
+            "coarseness": problem.coarseness,
             "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
             "mesh_was_given": problem.given_mesh is not None,
             "start_was_given": problem.given_start is not None,
         }
-        rows = {f"snapshots/{name}": np.shape(values) for name, values in self._snapshot().items()}
-        rows = {"checkpoints": solver.checkpoint().shape, "diagnostics": (len(COLUMNS),), **rows}
+        rows = {f"snapshots/{name}": getattr(fields, name).shape[adapts:] for name in FIELDS}
+        rows |= {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(COLUMNS),)}
+        rows["checkpoints"] = (len(solver.checkpoint()) + adapts,)
+        if adapts:
+            rows |= {"snapshots/ranges": (3, 2), **{name: values.shape[1:] for name, values in display.items()}}
         self.layout = Layout(path, attributes, fixed, rows)
         self._pending: list[Array] = []
         self._snapshot_t, self._next_save = -1.0, 0.0
+        self._shown: tuple[Fields, Array] | None = None
+        """The last snapshot with a mesh of its own, and where that is."""
 
-    def _snapshot(self) -> dict[str, Any]:
-        fields, Q = self._solver.fields(), list(_amplitudes(self._problem, self._solver).values())
-        return {
-            "t": fields.t,
-            "rho": fields.rho,
-            "c": fields.c,
-            "pressure": fields.pressure,
-            "flux": fields.flux,
-            "Q": Q,
-        }
+    def _checkpoint(self) -> Array:
+        checkpoint = self._solver.checkpoint()
+        return np.append(len(checkpoint), checkpoint) if self.layout.is_ragged else checkpoint
 
-    def begin(self, snapshots: int, saved: Saved | None) -> None:
+    def begin(self, snapshots: int, stored: StoredRun | None) -> None:
         layout, solver = self.layout, self._solver
         layout.path.parent.mkdir(parents=True, exist_ok=True)
-        layout.saved = replace(saved, status=0) if saved else Saved()
-        row = with_counts(solver, solver.diagnostics()[None])
-        first = None if saved else {"checkpoints": solver.checkpoint(), "diagnostics": row}
+        saved = layout.saved = replace(stored._saved, status=0) if stored else Saved()
+        if stored and layout.is_ragged:
+            layout.rows["checkpoints"] = (stored._checkpoint_room(),)
+        row = in_full(solver, solver.diagnostics()[None])
+        first = None if stored else {"checkpoints": self._checkpoint(), "diagnostics": row}
         rows = _FIRST_ROWS
         while True:
+            nodes = solver.unknowns * snapshots * layout.is_ragged
+            ragged = {"values": saved.values + nodes, "points": saved.points + 1, "cells": saved.cells + 1}
             try:
-                layout.rebuild(layout.saved.rows + rows, layout.saved.snapshots + snapshots, first)
+                layout.rebuild(Saved(saved.rows + rows, saved.snapshots + snapshots, **ragged), first)
                 break
             except OSError:
                 # The disk has no room for the whole run: keep as much of it as fits.
@@ -198,19 +208,45 @@ class _Writer:
             self._save()
 
     def reached(self, solver: Solver) -> None:
-        layout = self.layout
         if solver.t == self._snapshot_t:
             return
+        layout, fields = self.layout, solver.fields()
         # A new copy of the file takes only what is counted, so none may be made between writing and counting.
-        rows = layout.saved.rows + sum(map(len, self._pending))
-        if layout.saved.snapshots == layout.room.snapshots or rows > layout.room.rows:
-            self._save()
-        if layout.saved.snapshots == layout.room.snapshots:
-            layout.rebuild(layout.room.rows, layout.room.snapshots * 3 // 2 + 1)
-        for name, values in self._snapshot().items():
-            layout.write(f"snapshots/{name}", layout.saved.snapshots, values)
-        self._save(snapshots=layout.saved.snapshots + 1)
+        self._save()
+        index, Q = layout.saved.snapshots, list(_amplitudes(self._problem, solver).values())
+        counts = self._write_ragged(fields) if layout.is_ragged else self._write_even(fields)
+        layout.write("snapshots/t", index, np.array(fields.t))
+        layout.write("snapshots/Q", index, np.array(Q))
+        layout.commit(counts)
         self._snapshot_t = solver.t
+
+    def _write_even(self, fields: Fields) -> Saved:
+        layout = self.layout
+        counts = layout.make_room(replace(layout.saved, snapshots=layout.saved.snapshots + 1))
+        for name in FIELDS:
+            layout.write(f"snapshots/{name}", layout.saved.snapshots, getattr(fields, name))
+        return counts
+
+    def _write_ragged(self, fields: Fields) -> Saved:
+        """A mesh is written only where it has changed."""
+        layout, saved = self.layout, self.layout.saved
+        starts = np.array([saved.values, saved.points, saved.cells])
+        lengths = np.array([len(fields.rho), len(fields.points), len(fields.cells)])
+        ranges, is_known = np.column_stack([starts, starts + lengths]), False
+        if self._shown and fields.has_the_mesh_of(self._shown[0]):
+            ranges[1:], is_known = self._shown[1][1:], True
+        values, points, cells = ranges[:, 1].tolist()
+        counts = layout.make_room(
+            replace(saved, snapshots=saved.snapshots + 1, values=values, points=points, cells=cells)
+        )
+        for name in FIELDS:
+            layout.write(f"snapshots/{name}", saved.values, getattr(fields, name))
+        if not is_known:
+            layout.write("display/points", saved.points, fields.points)
+            layout.write("display/cells", saved.cells, fields.cells)
+        layout.write("snapshots/ranges", saved.snapshots, ranges)
+        self._shown = fields, ranges
+        return counts
 
     def _save(self, **changes: int) -> None:
         """The pending rows and the state that they lead to, counted together."""
@@ -218,14 +254,13 @@ class _Writer:
         # Taken first: if this is interrupted, the rows are not written twice.
         pending, self._pending = self._pending, []
         if pending:
-            rows, spare = np.vstack(pending), 1 - layout.saved.checkpoint
-            count = layout.saved.rows + len(rows)
-            if count > layout.room.rows:
-                layout.rebuild(3 * count, layout.room.snapshots)
+            rows, spare, checkpoint = np.vstack(pending), 1 - layout.saved.checkpoint, self._checkpoint()
+            changes |= {"rows": layout.saved.rows + len(rows), "checkpoint": spare}
+            layout.make_room(replace(layout.saved, **changes), len(checkpoint))
             layout.write("diagnostics", layout.saved.rows, rows)
-            layout.write("checkpoints", spare, self._solver.checkpoint())
-            changes |= {"rows": count, "checkpoint": spare}
-        layout.commit(replace(layout.saved, **changes))
+            layout.write("checkpoints", spare, checkpoint)
+        if changes:
+            layout.commit(replace(layout.saved, **changes))
         self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))
 
     def _finish(self, status: str) -> None:
@@ -234,4 +269,4 @@ class _Writer:
         self._save(status=STATUSES.index(status))
         if layout.path.stat().st_size < _LARGEST_TRIMMED:
             with contextlib.suppress(OSError):
-                layout.rebuild(layout.saved.rows, layout.saved.snapshots)
+                layout.rebuild(layout.saved)

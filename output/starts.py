@@ -24,7 +24,10 @@ def load_start(path: str | Path) -> Start:
         if stored.keys["model.pressure"] == "custom":
             return _from_fields(stored.fields())
         _, solver = stored._solver(stored.problem().case)
-        return Start(solver.sample, solver.model.rho0, _negative_note(solver.extremes()[0]))
+        points, _, rho = solver.quadrature()
+        relief, summits = solver.summits()
+        peaks = points[summits] if len(relief.heights) == len(rho) and len(summits) else None
+        return Start(solver.sample, solver.model.rho0, _negative_note(solver.extremes()[0]), peaks=peaks)
     source = read_source(path)
     with naming(path):
         mesh, kept = convert(source)
@@ -54,7 +57,7 @@ def _interpolated(mesh: Mesh, rho: Array, c: Array | None) -> Start:
     mean = float(mesh.cell_volumes @ rho[mesh.cells].mean(axis=1) / mesh.volume)
     if not mean > 0:
         raise InputError("its rho has no mass")
-    return Start(fields, mean, _negative_note(float(rho.min())))
+    return Start(fields, mean, _negative_note(float(rho.min())), peaks=mesh.points[[rho.argmax()]])
 
 
 def _negative_note(lowest: float) -> tuple[str, ...]:

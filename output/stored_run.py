@@ -16,13 +16,13 @@ from ..base.types import Array
 from ..compare import Problem
 from ..compare.result import Result
 from ..compare.runs.evolution import make_solver
-from ..compare.runs.record import History, Record
+from ..compare.runs.record import COLUMNS, History, Record
 from ..meshes.mesh import Curvature, Mesh
 from ..model import Case, Fields, Start
 from ..model.case import canonical_key
 from ..model.case_file import flatten
 from ..model.solver import DIAGNOSTICS, Solver
-from .run_layout import FORMAT, STATUSES, Saved, with_all_columns
+from .run_layout import FIELDS, FORMAT, STATUSES, Saved, widened
 
 _ROWS_AT_ONCE = 50_000
 
@@ -70,8 +70,11 @@ class StoredRun(Result):
             raise InputError(f"'{self.path}' holds no snapshot yet; finish the run with --resume")
         index = range(len(self.times))[index]
         with _reading(self.path) as file:
-            values = (file[f"snapshots/{name}"][index] for name in ("rho", "c", "pressure", "flux"))
-            return Fields(self.times[index], file["display/points"][:], file["display/cells"][:], *values)
+            own, points, cells = index, slice(None), slice(None)
+            if "snapshots/ranges" in file:
+                own, points, cells = (slice(*ends) for ends in file["snapshots/ranges"][index])
+            values = (file[f"snapshots/{name}"][own] for name in FIELDS)
+            return Fields(self.times[index], file["display/points"][points], file["display/cells"][cells], *values)
 
     def modes(self) -> dict[str, Array]:
         """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""
@@ -86,7 +89,7 @@ class StoredRun(Result):
         for start in range(0, self._saved.rows, _ROWS_AT_ONCE):
             with _reading(self.path) as file:
                 block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self._saved.rows)]
-            yield with_all_columns(block)
+            yield widened(block, len(COLUMNS))
 
     @property
     def history(self) -> History:
@@ -100,6 +103,10 @@ class StoredRun(Result):
         for block in blocks:
             record.add(block)
         return record
+
+    def _checkpoint_room(self) -> int:
+        with _reading(self.path) as file:
+            return file["checkpoints"].shape[1]
 
     def _mesh(self) -> tuple[Mesh | None, bool]:
         """The mesh of the run, and whether the user gave it."""
@@ -130,14 +137,21 @@ class StoredRun(Result):
         with _reading(self.path) as file:
             checkpoint, degree = file["checkpoints"][self._saved.checkpoint], int(file.attrs["degree"])
             scheme, start_was_given = file.attrs.get("scheme", "galerkin"), file.attrs.get("start_was_given", True)
-        uniform = Start(lambda points: (np.full(len(points), checkpoint[1]), None), float(checkpoint[1]))
-        problem = Problem(case, mesh if was_given else None, uniform)
+            coarseness, adapts = float(file.attrs.get("coarseness", 1)), "snapshots/ranges" in file
+            checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
+            rho0 = float(checkpoint[1])
+        uniform = Start(lambda points: (np.full(len(points), rho0), None), rho0, is_lost=True)
+        problem = Problem(case, mesh if was_given else None, uniform).coarsened(coarseness)
         problem = problem.on(mesh, degree) if mesh else problem
-        solver = make_solver(problem.updated({"fem.scheme": scheme}) if self.method == "fem" else problem, self.method)
-        if len(checkpoint) != len(solver.checkpoint()) or not np.isfinite(checkpoint).all():
-            raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case")
-        solver.restore(checkpoint)
-        return problem if start_was_given else Problem(case, problem.given_mesh), solver
+        own = problem.updated({"fem.scheme": scheme, "fem.adapt": adapts}) if self.method == "fem" else problem
+        solver = make_solver(own, self.method)
+        try:
+            if not np.isfinite(checkpoint).all() or not (adapts or len(checkpoint) == len(solver.checkpoint())):
+                raise ValueError
+            solver.restore(checkpoint)
+        except (ValueError, IndexError):
+            raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case") from None
+        return problem if start_was_given else Problem(case, problem.given_mesh).coarsened(coarseness), solver
 
 
 def open_run(path: str | Path) -> StoredRun:

@@ -18,7 +18,7 @@ def write(result: Sweep, folder: Path) -> list[Path]:
     # Null estimates have no error column, so the fullest rows set the order.
     layouts = sorted(dict.fromkeys(tuple(flattened(row)) for row in result.rows), key=len, reverse=True)
     names = dict.fromkeys(name for layout in layouts for name in layout)
-    nested = {"Q", "aggregate", "error"}
+    nested = {"Q", "aggregate", "errors", "blow_up", "error"}
     header = [*(name for name in names if name not in nested), "error"]
     files = [write_csv(folder / "sweep.csv", header, ([*map(flattened(row).get, header)] for row in result.rows))]
     return [*files, style.save(draw(result), folder / "sweep.png")] if len(result.varied) <= 2 else files

@@ -42,6 +42,8 @@ def flattened(row: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         name = prefix + key.replace(",", "_")
         if isinstance(value, dict) and value.keys() == {"value", "error"}:
             columns |= {name: value["value"], f"{name}_error": value["error"]}
+        elif key == "errors" and isinstance(value, dict):
+            columns |= {f"{quantity}_error": error for quantity, error in value.items()}
         elif key == "aggregates" and isinstance(value, list):
             columns |= {name: len(value), f"{name}_masses": [aggregate["mass"] for aggregate in value]}
         elif isinstance(value, dict):

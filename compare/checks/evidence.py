@@ -24,7 +24,8 @@ from ..hysteresis import Outcome
 from ..landmarks import Station, Trace, trace
 from ..problem import Problem
 from ..projection import Projection, project
-from ..runs.evolution import Run, make_solver
+from ..runs.evolution import make_solver
+from ..runs.result import Run
 from ..stability import Threshold, threshold
 
 # The paper makes its aggregate at 2.26, this far above its threshold.

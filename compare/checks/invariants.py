@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..runs.evolution import Run
+from ..runs.result import Run
 from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
 from .evidence import Evidence
 

@@ -12,7 +12,7 @@ from ...meshes.refine import refined
 from ...model import Start
 from .. import experiments
 from ..problem import Problem
-from ..runs.evolution import Run
+from ..runs.result import Run
 from .check import Check, within
 from .evidence import Evidence
 

@@ -15,7 +15,8 @@ from ..hysteresis import follow
 from ..minimum import Minimum, minimize
 from ..problem import Problem
 from ..projection import Projection, aligned_fields
-from ..runs.evolution import Run, make_solver
+from ..runs.evolution import make_solver
+from ..runs.result import Run
 from .closed_forms import two_mode_W, z
 from .setting import Setting, as_setting
 

@@ -1,75 +1,22 @@
 """The one time loop, for either solver."""
 
-import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Protocol
 
-import numpy as np
-
-from ... import spectral
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
-from ...model import Case, Fields
-from ...model.aggregates import Aggregate, measure
+from ...model.aggregates import measure
 from ...model.solver import Solver
-from ..problem import Problem, as_problem
+from ..problem import Problem
 from ..projection import on_the_case_modes
-from ..result import Result
 from . import schemes
+from .collapse import blow_up_of
 from .notes import on_the_end, on_the_start
-from .record import History, Record, with_counts
+from .record import Record, in_full
+from .result import Run, RunFailed
 from .settling import Settling
-
-
-@dataclass(frozen=True, eq=False)
-class Run(Result):
-    """The end of a run, and the worst that any of its steps did."""
-
-    method: str
-    ending: str
-    """One of "finished", "settled", or "failed" in the `run` of a `RunFailed`."""
-    t: float
-    steps: int
-    W_excess: float
-    A: float
-    rho_min: float
-    rho_max: float
-    lowest_density: float
-    mass_drift: float
-    W_rise: float
-    W_rise_relative: float
-    Q: dict[str, float] | None
-    missed_share: float | None
-    mass: float
-    scheme: str
-    """One of "galerkin" and "lumped", or "euler" for the spectral method."""
-    unknowns: int
-    """Of one field."""
-    aggregates: list[Aggregate]
-    """The heaviest first."""
-    notes: tuple[str, ...]
-    history: History = field(repr=False)
-    _W_size: float = field(repr=False)
-    _record: Record = field(repr=False)
-    _solver: Solver = field(repr=False)
-
-    def fields(self) -> Fields:
-        """The final state, for drawing and export."""
-        return self._solver.fields()
-
-    def sample(self, points: Array) -> tuple[Array, Array]:
-        """The final ρ and c at points of shape (n, dimension)."""
-        return self._solver.sample(np.asarray(points, float))
-
-
-class RunFailed(SolveError):
-    """Holds the `run` up to its last good step."""
-
-    def __init__(self, message: str, run: Run) -> None:
-        super().__init__(message)
-        self.run = run
 
 
 class Observer(Protocol):
@@ -78,16 +25,6 @@ class Observer(Protocol):
     def reached(self, solver: Solver) -> None:
         """Called at each time that the run was asked to stop at."""
         ...
-
-
-def run(case: Case | Problem | None = None, method: str = "fem", *, progress: Progress = silent) -> Run:
-    """Evolve a case to time.end by "fem" or "spectral"."""
-    problem = as_problem(case)
-
-    def follow(solver: Solver, notes: Sequence[str]) -> Run:
-        return evolve(problem, solver, progress=progress, notes=notes)
-
-    return with_either_scheme(problem, make_solver(problem, method), follow)
 
 
 def with_either_scheme(problem: Problem, solver: Solver, follow: Callable[[Solver, Sequence[str]], Run]) -> Run:
@@ -103,8 +40,7 @@ def with_either_scheme(problem: Problem, solver: Solver, follow: Callable[[Solve
 
 def start_again(problem: Problem, failure: RunFailed, follow: Callable[[Solver, Sequence[str]], Run]) -> Run:
     cause = str(failure).split(". ")[0]
-    with one_blas_thread():
-        solver = schemes.lumped_solver(problem)
+    solver = schemes.solver_of(problem, "lumped")
     note = f"the run was made by the lumped scheme, after the high-order one gave way: {cause}"
     return follow(solver, [note, *on_the_start(problem, solver)])
 
@@ -115,21 +51,9 @@ def make_solver(problem: Problem, method: str) -> Solver:
             case "fem":
                 return schemes.fem_solver(problem)
             case "spectral":
-                return _spectral_solver(problem)
+                return schemes.spectral_solver(problem)
             case _:
                 raise InputError(f"unknown method '{method}'; a run is by fem or spectral")
-
-
-def _spectral_solver(problem: Problem) -> Solver:
-    """Its own grid gives the mass of a smooth start best, and misses that of a sharp one."""
-    case, disk = problem.case, problem.require_disk("spectral")
-    start = problem.start
-    if start.mean is None:
-        with contextlib.suppress(InputError):
-            solver = spectral.Solver(case.model, disk, start, case.spectral)
-            if abs(solver.model.rho0 / problem.model.rho0 - 1) < 2e-5:
-                return solver
-    return spectral.Solver(case.model, disk, replace(start, mean=problem.model.rho0), case.spectral)
 
 
 def evolve(
@@ -147,33 +71,41 @@ def evolve(
     `is_over` sees rows of diagnostics and may end the run as settled.
     """
     time = problem.case.time
-    record = record or Record(with_counts(solver, solver.diagnostics()[None])[0])
-    may_leave = schemes.may_choose(problem)
+    record = record or Record(in_full(solver, solver.diagnostics()[None])[0])
     if time.settle and is_over is None:
         is_over = Settling(solver.model, solver.volume, problem.extent).is_settled
     with one_blas_thread():
         try:
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
-                    peak_before = record.last[5]
-                    rows = solver.advance(stop)
-                    record.add(counted := with_counts(solver, rows, record.last[-1]))
+                    before, rows = record.last, solver.advance(stop)
+                    record.add(full := in_full(solver, rows, before.aggregates))
                     if observer:
-                        observer.stepped(solver, counted)
+                        observer.stepped(solver, full)
                     progress("evolving", solver.t / time.end)
-                    # A narrow start that is spreading out is no collapse.
-                    rose = rows[-1, 5] > record.first[5]
-                    if rose and (rows[-1, 5] > peak_before or solver.t == time.end) and (trouble := solver.trouble()):
-                        raise SolveError(trouble)
-                    if may_leave and (reason := schemes.reason_to_leave(problem, solver, counted[-1, -1])):
+                    if blow_up := blow_up_of(solver, record):
+                        run = summarise(problem, solver, record, "failed", notes)
+                        raise RunFailed(str(blow_up), replace(run, blow_up=blow_up))
+                    if reason := _reason_to_stop(problem, solver, record, before.rho_max):
                         raise SolveError(reason)
                     if is_over and is_over(rows[-1]) and not solver.trouble():
                         return summarise(problem, solver, record, "settled", notes)
                 if observer:
                     observer.reached(solver)
+        except RunFailed:
+            raise
         except SolveError as error:
             raise RunFailed(str(error), summarise(problem, solver, record, "failed", notes)) from None
         return summarise(problem, solver, record, "finished", notes)
+
+
+def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peak_before: float) -> str | None:
+    peak = record.last.rho_max
+    # A narrow start that is spreading out is no collapse.
+    is_rising = peak > record.first.rho_max and (peak > peak_before or solver.t == problem.case.time.end)
+    if is_rising and (trouble := solver.trouble()):
+        return trouble
+    return schemes.reason_to_leave(problem, solver, record.last.aggregates) if schemes.may_choose(problem) else None
 
 
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str, notes: Sequence[str] = ()) -> Run:
@@ -181,13 +113,13 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
     projection = on_the_case_modes(problem, solver)
     W_homogeneous = solver.model.W_homogeneous(solver.volume)
     # W may pass through zero, so its size is that of its larger part.
-    W_size = max(abs(W_homogeneous), abs(record.first[1]), abs(record.last[1]))
+    W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     return Run(
-        method="spectral" if isinstance(solver, spectral.Solver) else "fem",
+        method="spectral" if solver.scheme == "euler" else "fem",
         ending=ending,
         t=solver.t,
         steps=record.steps,
-        W_excess=float(record.last[1]),
+        W_excess=record.last.W_excess,
         A=rho_max - rho_min,
         rho_min=rho_min,
         rho_max=rho_max,
@@ -197,10 +129,15 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         W_rise_relative=float(record.W_rise / W_size) if W_size else 0.0,
         Q=projection.amplitudes if projection else None,
         missed_share=projection.missed_share if projection else None,
-        mass=float(record.last[3]),
+        mass=record.last.mass,
         scheme=solver.scheme,
         unknowns=solver.unknowns,
-        aggregates=measure(*solver.summits(), solver.quadrature(), rho_max) if record.last[-1] else [],
+        aggregates=measure(*solver.summits(), solver.quadrature(), rho_max) if record.last.aggregates else [],
+        remeshes=record.remeshes,
+        W_remesh_relative=record.W_remesh_relative(W_homogeneous),
+        errors=None,
+        tolerance_met=None,
+        blow_up=None,
         notes=(*problem.notes, *notes, *on_the_end(problem, solver)),
         history=history,
         _W_size=W_size,

@@ -1,14 +1,33 @@
 """What is kept of a run's steps, in bounded memory."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.types import Array
 from ...model.solver import DIAGNOSTICS, Solver
 
-COLUMNS = (*DIAGNOSTICS, "aggregates")
 _MOST_ROWS = 20_000
+
+
+class Row(NamedTuple):
+    """The solver's diagnostics for one step, and what a run adds. `History` describes them."""
+
+    t: float
+    W_excess: float
+    dissipation: float
+    mass: float
+    rho_min: float
+    rho_max: float
+    spread: float
+    aggregates: float
+    unknowns: float
+    W_remesh: float
+
+
+COLUMNS = Row._fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,34 +44,38 @@ class History:
     spread: Array
     """The root mean square of ρ − ρ0."""
     aggregates: Array
-    """Their number. NaN in a run file of format 1."""
+    """Their number. NaN in a run file of format 1, as are the next two."""
+    unknowns: Array
+    W_remesh: Array
+    """What a change of mesh before the step did to W, and NaN if there was none."""
 
 
-def with_counts(solver: Solver, rows: Array, count_before: float = 0) -> Array:
+def in_full(solver: Solver, rows: Array, count_before: float = 0) -> Array:
     """Rows of `COLUMNS`, from those that led to the solver's state. Of several steps only the last is counted."""
-    counted = np.zeros((len(rows), len(COLUMNS)))
-    counted[:, :-1] = rows
+    full, own = np.empty((len(rows), len(COLUMNS))), len(DIAGNOSTICS)
+    full[:, :own], full[:, own:] = rows, (0, solver.unknowns, getattr(solver, "W_remesh", math.nan))
     _, _, _, _, rho_min, rho_max, _ = rows.T
     if (uneven := rho_max > 2 * rho_min).any():
-        counted[uneven, -1] = len(solver.summits()[1]) if uneven[-1] else count_before
-    return counted
+        full[uneven, own] = len(solver.summits()[1]) if uneven[-1] else count_before
+    return full
 
 
 class Record:
     """The worst values are taken over every step, whatever is thinned out of the history."""
 
     def __init__(self, first: Array) -> None:
-        self.steps, self.first, self.last = 0, first, first
-        self.lowest_density, self.mass_drift, self.W_rise = float(first[4]), 0.0, 0.0
+        self.first = self.last = Row(*first.tolist())
+        self.steps, self.lowest_density, self.mass_drift, self.W_rise = 0, self.first.rho_min, 0.0, 0.0
+        self._remeshed: list[tuple[float, float]] = []
         self.W_rise_while_positive = 0.0
-        self._kept, self._count, self._stride, self._W = [first[None]], 1, 1, first[1]
+        self._kept, self._count, self._stride, self._W = [first[None]], 1, 1, self.first.W_excess
         self._waiting: list[Array] = []
 
     def add(self, rows: Array) -> None:
         """Single rows wait to be taken in together, which is cheaper. `history` takes in what is left."""
         if len(rows):
             self._waiting.append(rows)
-            self.last = rows[-1]
+            self.last = Row(*rows[-1].tolist())
         if len(rows) > 1 or len(self._waiting) >= 500:
             self._take_in()
 
@@ -60,11 +83,13 @@ class Record:
         if not self._waiting:
             return
         rows, self._waiting = np.vstack(self._waiting), []
-        _, W, _, mass, rho_min, *_ = rows.T
-        rises = W - np.concatenate([[self._W], W[:-1]])
+        _, W, _, mass, rho_min, *_, W_remesh = rows.T
+        before, remeshed = np.concatenate([[self._W], W[:-1]]), np.isfinite(W_remesh)
+        rises = W - (before + np.where(remeshed, W_remesh, 0))
+        self._remeshed += zip(before[remeshed].tolist(), W_remesh[remeshed].tolist(), strict=True)
         self.W_rise = max(self.W_rise, float(rises.max()))
         self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
-        self.mass_drift = max(self.mass_drift, float(np.abs(mass / self.first[3] - 1).max()))
+        self.mass_drift = max(self.mass_drift, float(np.abs(mass / self.first.mass - 1).max()))
         self.lowest_density = min(self.lowest_density, float(rho_min.min()))
         kept = rows[-(self.steps + 1) % self._stride :: self._stride]
         self.steps, self._W = self.steps + len(rows), W[-1]
@@ -74,6 +99,15 @@ class Record:
         if self._count > _MOST_ROWS:
             self._kept, self._stride = [np.vstack(self._kept)[::2].copy()], 2 * self._stride
             self._count = len(self._kept[0])
+
+    @property
+    def remeshes(self) -> int:
+        self._take_in()
+        return len(self._remeshed)
+
+    def W_remesh_relative(self, W_homogeneous: float) -> float:
+        self._take_in()
+        return max((rise / max(abs(W), abs(W_homogeneous)) for W, rise in self._remeshed if rise > 0), default=0.0)
 
     def history(self) -> History:
         self._take_in()

@@ -15,11 +15,14 @@ class Nodes:
         self.lengths = np.sqrt((self._vectors**2).sum(axis=0))
         self._duals = self._vectors / self.lengths**2
         normal = np.array([[self._sum(a * b) for a in self._vectors] for b in self._duals])
-        self._fit = simplex.inverse(normal)
+        # A corner may have a single edge, and then has a slope only along that.
+        self._fit = simplex.inverse(normal + 1e-6 * np.eye(len(normal))[..., None])
         self.spacings = self.highest(self.lengths)
 
     def _sum(self, on_edges: Array) -> Array:
-        return np.bincount(self.first, on_edges, len(self.points)) + np.bincount(self.second, on_edges, len(self.points))
+        return np.bincount(self.first, on_edges, len(self.points)) + np.bincount(
+            self.second, on_edges, len(self.points)
+        )
 
     def highest(self, on_edges: Array) -> Array:
         """Over each node's edges, of what is not negative."""
@@ -39,7 +42,10 @@ class Nodes:
 
     def curvature(self, values: Array) -> Array:
         """The largest second derivative along an edge."""
-        bends = sum(dual * (slope[self.second] - slope[self.first]) for dual, slope in zip(self._duals, self.gradient(values), strict=True))
+        bends = sum(
+            dual * (slope[self.second] - slope[self.first])
+            for dual, slope in zip(self._duals, self.gradient(values), strict=True)
+        )
         return self.highest(np.abs(bends))
 
     def graded(self, sizes: Array, slope: float) -> Array:

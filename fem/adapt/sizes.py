@@ -10,12 +10,12 @@ from .. import guards
 from .nodes import Nodes
 
 # The longest edge at a Gaussian peak, over its width, by dimension. A collapse magnifies errors, and needs it finer.
-_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = {2: 0.17, 3: 0.45}, {2: 0.05, 3: 0.4}, {2: 0.5, 3: 0.9}
+_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = {2: 0.17, 3: 0.45}, {2: 0.055, 3: 0.4}, {2: 0.5, 3: 0.9}
 # Once a collapse is under way, an error shifts its time only by a share of what is left, and that shrinks as the peak
 # rises. So from this many times the first peak, edges lengthen by this power of the rise.
 _UNDER_WAY, _EASING = 100, 0.25
 # An error counts against the peak and the density nearby, the latter to this power. Flanks feed the peak.
-_LOCAL_WEIGHT = 0.3
+_LOCAL_WEIGHT = 0.45
 # Edges lengthen to keep to about this many added nodes, as far as `_COARSEST` allows.
 _AFFORDABLE = {2: 40_000, 3: 40_000}
 # Nodes in a cube whose side is the size that was asked for.
@@ -35,7 +35,13 @@ class Sizer:
 
     def sizes(self, nodes: Nodes, volumes: Array, state: Array) -> Array:
         dimension, fineness = nodes.points.shape[1], self._fineness(nodes.points.shape[1], float(state[0].max()))
-        lengths, coarsest = self._lengths(nodes, volumes, state), _COARSEST[dimension] * self._coarseness
+        k = self._model.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self._extent)
+        lengths, coarsest = self._lengths(nodes, volumes, state, k), _COARSEST[dimension] * self._coarseness
+        if k * self._extent > guards.LARGE_DISH and not guards.may_collapse(
+            self._model, float(state[0].max()), dimension
+        ):
+            # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
+            lengths = np.maximum(lengths, np.minimum(lengths * np.minimum(5 * k * lengths, 3.5), 2.7 / k))
         affordable = _AFFORDABLE[dimension] / self._coarseness**dimension
         while fineness < coarsest and self.added_nodes(volumes, fineness * lengths, dimension) > affordable:
             fineness *= 1.1
@@ -45,7 +51,8 @@ class Sizer:
         return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * (dimension - 1), 0.6))
 
     def added_nodes(self, volumes: Array, sizes: Array, dimension: int) -> float:
-        return _NODES_PER_SIZE[dimension] * volumes @ np.maximum(sizes**-dimension - self._base_size**-dimension, 0)
+        crowding = np.maximum(sizes**-dimension - self._base_size**-dimension, 0)
+        return _NODES_PER_SIZE[dimension] * float(volumes @ crowding)
 
     def _fineness(self, dimension: int, peak: float) -> float:
         fineness = _OF_A_PEAK[dimension]
@@ -54,7 +61,7 @@ class Sizer:
             fineness = min(_OF_A_COLLAPSE[dimension] * easing, fineness)
         return fineness * self._coarseness
 
-    def _lengths(self, nodes: Nodes, volumes: Array, state: Array) -> Array:
+    def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float) -> Array:
         """The width of the Gaussian that is as curved. The density counts through the potential of its flux, which
         has no kink at a vacuum's edge."""
         model, (rho, c), dimension = self._model, state, nodes.points.shape[1]
@@ -65,7 +72,7 @@ class Sizer:
         if pull := abs(model.chi0) * float(np.ptp(c)):
             bends = np.maximum(bends, abs(model.chi0) * nodes.curvature(c) / (8 * (pull + model.diffusivity)))
             widths.append(_width(volumes, c, dimension))
-        if k := model.finest_wave(float(volumes @ rho**2 / volumes.sum()), self._extent):
+        if k:
             widths.append(2 / k)
         return np.maximum((bends + (100 * self._extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
 

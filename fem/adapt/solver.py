@@ -1,8 +1,10 @@
 """The lumped scheme on a mesh that follows the solution."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...base.types import Array
 from ...meshes import Mesh
@@ -34,20 +36,36 @@ _TOLERANCE_OF_A_COLLAPSE = 1e-5
 class AdaptiveSolver(LumpedSolver):
     """The mesh that it is given is the coarsest that it uses."""
 
+    adapts = True
+
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
         self._settings, self._coarseness, self.base = settings, coarseness, mesh
-        self.W_remesh = 0.0
-        """What a change of mesh before the last step did to W."""
+        self.W_remesh = math.nan
+        """What a change of mesh before the last step did to W, if there was one."""
         self._base_size = float(np.median(mesh.edge_lengths().max(axis=1)))
         self._adopt(Bisection.of(bent_only_at_the_wall(mesh)))
-        for rounds_left in range(_MOST_ROUNDS_AT_THE_START, -1, -1):
-            self.model, state = initial_state(self.mesh, self._graph, model, start)
-            self._first_peak = float(state[0].max())
+        state = self._laid_out(model, start)
+        for _ in range(_MOST_ROUNDS_AT_THE_START):
             sizes = self._sizes_for(state)
-            if not rounds_left or not self._is_outgrown(sizes):
+            if start.peaks is not None:
+                sizes = self._down_to_the_peaks(sizes, start, start.peaks)
+            if not self._is_outgrown(sizes):
                 break
             self._adopt(self._resized(sizes)[0])
+            state = self._laid_out(model, start)
         self._begin(0.0, state)
+
+    def _laid_out(self, model: Model, start: Start) -> Array:
+        self.model, state = initial_state(self.mesh, self._graph, model, start)
+        self._first_peak = float(state[0].max())
+        return state
+
+    def _down_to_the_peaks(self, sizes: Array, start: Start, peaks: Array) -> Array:
+        """Shorter round each peak that the nearest node misses."""
+        nearest = np.asarray(KDTree(self.mesh.points).query(peaks)[1])
+        missed = nearest[start.density(self.mesh.points[nearest]) < 0.8 * start.density(peaks)]
+        sizes[missed] = np.minimum(sizes[missed], self._longest[missed] / _LARGEST_CUT**2)
+        return self._nodes.graded(sizes, 0.5) if missed.size else sizes
 
     def _adopt(self, bisection: Bisection) -> None:
         mesh = self.base if bisection.is_the_base else flipped_to_delaunay(bent_only_at_the_wall(bisection.mesh))
@@ -56,7 +74,11 @@ class AdaptiveSolver(LumpedSolver):
         self._use(mesh, replace(graph, volumes=graph.volumes * (self.base.volume / graph.volumes.sum())))
         self._bisection, self._nodes = bisection, Nodes(mesh.points, graph.edges.first, graph.edges.second)
         self._longest = np.zeros(self.unknowns)
-        np.maximum.at(self._longest, bisection.mesh.cells.T.ravel(), np.tile(bisection.mesh.edge_lengths().max(axis=1), mesh.dimension + 1))
+        np.maximum.at(
+            self._longest,
+            bisection.mesh.cells.T.ravel(),
+            np.tile(bisection.mesh.edge_lengths().max(axis=1), mesh.dimension + 1),
+        )
         self._added_nodes = None
 
     def _take(self, state: Array) -> None:
@@ -85,7 +107,7 @@ class AdaptiveSolver(LumpedSolver):
         return self._bisection.resized(np.maximum(sizes, self._longest / _LARGEST_CUT))
 
     def advance(self, until: float) -> Array:
-        self.W_remesh, state = 0.0, self._now.state
+        self.W_remesh, state = math.nan, self._now.state
         if self._has_changed(state):
             self._judged, sizes = state, self._sizes_for(state)
             if self._is_outgrown(sizes):
@@ -104,16 +126,17 @@ class AdaptiveSolver(LumpedSolver):
         nodes, volumes, before = self._nodes, self._graph.volumes, self._now
         bisection, origins = self._resized(sizes)
         self._adopt(bisection)
-        self._take(carried(nodes, volumes, before.state, bisection, origins, self._graph.volumes))
+        self._take(carried(nodes, volumes, before.state, bisection, origins, self._graph))
         self._control.implicit_cost = cost_in_stages(self.unknowns, self.mesh.dimension)
         self.W_remesh = self._now.W - before.W
 
     def checkpoint(self) -> Array:
-        """Its length changes with the mesh."""
-        return np.concatenate([[self._first_peak], self._bisection.parents.ravel(), super().checkpoint()])
+        return np.concatenate([super().checkpoint(), self._bisection.parents.ravel(), [self._first_peak]])
 
     def restore(self, checkpoint: Array) -> None:
-        self._first_peak, count = float(checkpoint[0]), (len(checkpoint) - 3) // 4
-        parents, rest = np.split(checkpoint[1:], [2 * count])
+        self._first_peak, count = float(checkpoint[-1]), (len(checkpoint) - 3) // 4
+        own, parents = np.split(checkpoint[:-1], [2 + 2 * count])
         self._adopt(replayed(self._bisection.base, parents.astype(np.intp).reshape(-1, 2)))
-        super().restore(rest)
+        if self.unknowns != count:
+            raise ValueError("these are no bisections of the base")
+        super().restore(own)

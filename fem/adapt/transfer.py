@@ -6,6 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...base.types import Array, Indices, Mask
 from ...meshes.bisection import Bisection
+from ..lumped.graph import Graph
+from ..lumped.masses import with_masses
 from .nodes import Nodes
 
 # Below this share of the mean, a density does not join two bodies.
@@ -27,27 +29,24 @@ def _interpolated(nodes: Nodes, state: Array, target: Bisection, origins: Indice
     return values
 
 
-def _mass_factors(nodes: Nodes, masses: Array, wet: Mask, target: Bisection, origins: Indices, new: Array) -> Array:
-    """The factors on the `new` nodes' masses that give each body its own, so that none crosses a vacuum."""
+def _bodies(nodes: Nodes, wet: Mask, target: Bisection, origins: Indices) -> tuple[Indices, Indices]:
+    """For old and new nodes, the number of the body that each is part of, and 0 in a vacuum."""
     joined = wet[nodes.first] & wet[nodes.second]
-    links = sparse.csr_array((joined[joined], (nodes.first[joined], nodes.second[joined])), shape=(len(wet), len(wet)))
+    places = nodes.first[joined], nodes.second[joined]
+    links = sparse.csr_array((np.ones(joined.sum()), places), shape=(len(wet), len(wet)))
     bodies = np.where(wet, connected_components(links, directed=False)[1] + 1, 0)
     new_bodies = bodies[origins]
     for generation in target.generations:
         born = generation[origins[generation] < 0]
         new_bodies[born] = new_bodies[target.parents[born]].max(axis=1)
-    before = np.bincount(bodies, masses)
-    after = np.bincount(new_bodies, new, len(before))
-    factors = np.divide(before, after, out=np.ones_like(before), where=after > before / 2)[new_bodies]
-    # A speck that the new mesh does not show leaves its mass to the others.
-    return factors * masses.sum() / (factors @ new)
+    return bodies, new_bodies
 
 
-def carried(
-    nodes: Nodes, volumes: Array, state: Array, target: Bisection, origins: Indices, new_volumes: Array
-) -> Array:
-    """With the same mass, and ρ ≥ 0. `origins` are the target's vertices among the `nodes`, or −1."""
-    masses, values = volumes * state[0], _interpolated(nodes, state, target, origins)
-    wet = state[0] > _EMPTY * masses.sum() / volumes.sum()
-    values[0] *= _mass_factors(nodes, masses, wet, target, origins, new_volumes * values[0])
+def carried(nodes: Nodes, volumes: Array, state: Array, target: Bisection, origins: Indices, graph: Graph) -> Array:
+    """With ρ ≥ 0, and no mass across a vacuum. `origins` are the target's vertices among the `nodes`, or −1."""
+    mass, values = volumes @ state[0], _interpolated(nodes, state, target, origins)
+    bodies, new_bodies = _bodies(nodes, state[0] > _EMPTY * mass / volumes.sum(), target, origins)
+    rho = with_masses(graph, values[0], new_bodies, np.bincount(bodies, volumes * state[0]))
+    # A speck that has lost all its nodes leaves its mass to the others.
+    values[0] = rho * (mass / (graph.volumes @ rho))
     return values

@@ -33,8 +33,11 @@ class Solver:
     sources: Callable[[float], tuple[Array, Array]] | None = None
     """For manufactured solutions: what is added to ρ_t and c_t at the quadrature points, by time."""
 
-    def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, degree: int) -> None:
-        self.space, self._settings = Space(mesh, degree), settings
+    def __init__(
+        self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, degree: int, coarseness: float = 1
+    ) -> None:
+        """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
+        self.space, self._settings, self.degree, self._coarseness = Space(mesh, degree), settings, degree, coarseness
         self.mesh, self.volume, self.unknowns = mesh, self.space.volume, self.space.size
         self.model, state, self.start_misfit = initial_state(self.space, model, start)
         self._begin(0.0, state)
@@ -58,7 +61,8 @@ class Solver:
         """By default the steps do not outdo the mesh, which is less accurate in three dimensions, with linear elements,
         and once it holds the kink of a vacuum's edge."""
         is_rough = self.mesh.dimension == 3 or self.space.degree == 1 or not state.rho.all()
-        return self._settings.tolerance or (1e-4 if is_rough else 1e-5)
+        own = self._settings.tolerance or (1e-4 if is_rough else 1e-5)
+        return min(max(own * self._coarseness**5, 1e-13), 0.1)
 
     def diagnostics(self) -> Array:
         return self._row
@@ -115,10 +119,15 @@ class Solver:
         model, rho_max = self.model, float(self._row[5])
         if rho_max < 3 * model.rho0:
             return None
-        could_blow_up = guards.may_collapse(model, rho_max, self.mesh.dimension)
-        least = evaluate.cells_of_a_spike(self.space) if could_blow_up else 1
+        least = evaluate.cells_of_a_spike(self.space) if guards.may_collapse(model, rho_max, self.mesh.dimension) else 1
         is_wide = evaluate.peak_width(self.space, self.stepper.state.rho) >= least
-        return None if is_wide else guards.spike_message(self.t, rho_max, could_blow_up)
+        return None if is_wide else guards.spike_message(self.t, rho_max)
+
+    @property
+    def has_a_sharp_peak(self) -> bool:
+        if self._row[5] < 3 * self.model.rho0:
+            return False
+        return evaluate.peak_width(self.space, self.stepper.state.rho) < 2 * evaluate.cells_of_a_spike(self.space)
 
     @property
     def has_vacuum(self) -> bool:

@@ -13,12 +13,14 @@ from ...base.types import Array
 from ...model import Model
 from . import kernels
 from .graph import Graph
-from .kernels import DIFFUSIVITY, LOG_DENSITY, LOWEST_NEARBY, PRESSURE
+from .kernels import CROWN, DIFFUSIVITY, LOG_DENSITY, LOWEST_NEARBY, PRESSURE
 from .team import Team
 
 # Logarithms and slopes are taken no lower than at this share of the mean density.
 _THINNEST = 1e-30
 _REPAYING_SWEEPS = 3
+# The mobility's correction is small, so it lasts until the density has changed by this share of its peak.
+_RESHAPING = 0.05
 # A debt under this share of the mass is round-off, and is not followed up.
 _TRACE = 1e-14
 
@@ -36,14 +38,20 @@ class Equations:
         self.terms = tuple(map(float, parameters))
         reach = sum(np.bincount(end, np.maximum(edges.weights, 0), self.size) for end in (edges.first, edges.second))
         self._fastest_of_c = 2 * model.nu0 * float((reach / graph.volumes).max()) + model.g0
-        self._nodal = self.new_nodal()
+        self._nodal, self.stage_nodals = np.zeros((5, self.size)), np.zeros((2, 5, self.size))
+        self._shaped_to = np.zeros(self.size)
 
     def _block(self, first: int, last: int) -> kernels.Block:
         strips, edges = self.graph.part(first, last)
         return first, last, strips, self.volumes, tuple(edges)
 
-    def new_nodal(self) -> Array:
-        return np.zeros((4, self.size))
+    def shape_to(self, rho: Array) -> bool:
+        """Fits the mobility to the curvature of this density, unless it is fitted well enough. True if it changed."""
+        if not self._fitted or np.abs(rho - self._shaped_to).max() < _RESHAPING * rho.max():
+            return False
+        kernels.crowns(self.graph.edges, np.log(np.maximum(rho, self._thinnest)), self._nodal[CROWN])
+        self.stage_nodals[:, CROWN], self._shaped_to = self._nodal[CROWN], rho
+        return True
 
     def apply_law(self, first: int, last: int, state: Array, nodal: Array) -> None:
         rho = kernels.at_least(state[0, first:last], self._thinnest if self._fitted else 0.0)

@@ -24,14 +24,14 @@ def stages_for(dt: float, fastest_rate: float) -> int:
 class ChebyshevStep:
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
-        self._nodals, self._work = (equations.new_nodal(), equations.new_nodal()), np.zeros((2, equations.size))
+        self._work = np.zeros((2, equations.size))
 
     def __call__(self, state: Array, rate: Array, dt: float, stages: int) -> tuple[Array, Array, Array]:
         """The new state, its rate, and an estimate of its error."""
         equations = self._equations
         first_weight, later_weights = _weights(max(stages, 2))
         begun, older, old = np.array([state, rate]), state.copy(), state + (first_weight * dt) * rate
-        nodal, next_nodal = self._nodals
+        nodal, next_nodal = equations.stage_nodals
         self._work.fill(0)
         equations.team.each(lambda first, last: equations.apply_law(first, last, old, nodal))
 

@@ -92,40 +92,41 @@ def fitted_slopes(
 
 
 @inlined
-def _logarithmic_mean(rho_i: float, rho_j: float, log_ratio: float) -> float:
-    """To 1e-6 where it has a share. With it, the central flux is the diffusivity times ρ_i − ρ_j, plus the drift's."""
-    square = log_ratio * log_ratio
-    return (rho_i + rho_j) * (1 / 2 - square * (1 / 24 - square * (1 / 240 - square * (17 / 40320))))
+def _central_mobility(rho_i: float, rho_j: float, log_ratio: float, crown: float) -> float:
+    """It cancels the error of second order for a Gaussian that a linear drift squeezes, as in a collapse."""
+    return (rho_i + rho_j) / 2 * (1 + crown - log_ratio * log_ratio / 6)
 
 
 @inlined
 def _central_share(log_ratio: float) -> float:
-    return max(0.0, 1 - (log_ratio / _STEEP) ** 2) ** 2
+    return max(0.0, 1 - (log_ratio / _STEEP) ** 4) ** 2
 
 
 @inlined
-def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float) -> float:
+def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, crown: float) -> float:
     """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
-    gives way to the central one."""
-    share, mean = _central_share(log_ratio), _logarithmic_mean(rho_i, rho_j, min(abs(log_ratio), _STEEP))
-    return share * mean * (diffusivity * log_ratio + drift) + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
+    gives way to a central one."""
+    share, mobility = _central_share(log_ratio), _central_mobility(rho_i, rho_j, log_ratio, crown)
+    central = mobility * (diffusivity * log_ratio + drift)
+    return share * central + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
 
 
 @inlined
 def blended_slopes(
-    rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
+    rho_i: float, rho_j: float, drift: float, diffusivity: float, ratio: float, crown: float, own_i: float, own_j: float
 ) -> tuple[float, ...]:
-    """As `fitted_slopes`, with the shares held fixed."""
-    by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, log_ratio, own_i, own_j)
-    share = _central_share(log_ratio)
-    if share == 0 or min(rho_i, rho_j) <= 0:
+    """As `fitted_slopes`, with the shares held fixed. `ratio` is the logarithm."""
+    share, by_i, by_j, by_drift, mobility = _central_share(ratio) * (min(rho_i, rho_j) > 0), 0.0, 0.0, 0.0, 0.0
+    if share < 1:
+        by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, ratio, own_i, own_j)
+    if share == 0:
         return by_i, by_j, by_drift, mobility
-    mean, drop = _logarithmic_mean(rho_i, rho_j, log_ratio), diffusivity * log_ratio + drift
-    tilt = log_ratio / 12 * (1 - log_ratio * log_ratio / 60)
-    central_i, central_j = mean / rho_i * (own_i + (0.5 + tilt) * drop), mean / rho_j * ((0.5 - tilt) * drop - own_j)
+    central, drop = _central_mobility(rho_i, rho_j, ratio, crown), diffusivity * ratio + drift
+    tilt = ratio / 12  # of the mobility's logarithmic derivatives, to first order
+    central_i, central_j = (own_i + (0.5 - tilt) * drop) / rho_i, ((0.5 + tilt) * drop - own_j) / rho_j
     return (
-        by_i + share * (central_i - by_i),
-        by_j + share * (central_j - by_j),
-        by_drift + share * (mean - by_drift),
-        mobility + share * (mean - mobility),
+        by_i + share * (central * central_i - by_i),
+        by_j + share * (central * central_j - by_j),
+        by_drift + share * (central - by_drift),
+        mobility + share * (central - mobility),
     )

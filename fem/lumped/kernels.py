@@ -14,11 +14,12 @@ from . import fluxes
 from .compiling import compiled, inlined
 from .graph import LONGEST_STRIP, Edges
 
-PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY = range(4)
-"""The rows of `nodal`. The second is used only with obtuse cells, and the last two only by the fitted flux."""
+PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY, CROWN = range(5)
+"""The rows of `nodal`. The second is used only with obtuse cells, and the last three only by the fitted flux."""
 
 # Smaller densities are set to zero: denormal numbers are a hundred times slower.
 _NEGLIGIBLE = 1e-100
+_LARGEST_CROWN = 0.05
 
 
 class Terms(NamedTuple):
@@ -53,10 +54,12 @@ def _strip_fluxes(
     rho, c, flux, c_flux, chi0 = state[0], state[1], out[0], out[1], terms.chi0
     pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
     if terms.fitted:
+        crown = nodal[CROWN]
         for k in range(count):
             a, b = _ends(scattered, edges, edge, k)
             diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
-            flux[k] = fluxes.blended(rho[a], rho[b], chi0 * (c[b] - c[a]), diffusivity, logs[a] - logs[b])
+            drift, log_ratio = chi0 * (c[b] - c[a]), logs[a] - logs[b]
+            flux[k] = fluxes.blended(rho[a], rho[b], drift, diffusivity, log_ratio, (crown[a] + crown[b]) / 2)
     else:
         for k in range(count):
             a, b = _ends(scattered, edges, edge, k)
@@ -154,6 +157,21 @@ def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, r
 
 
 @compiled
+def crowns(edges: Edges, logs: Array, out: Array) -> None:
+    """−h² (ln ρ)''/4 for each node's spacing h: the share by which a mean along an edge falls short at a peak."""
+    first, second, weights = edges.first, edges.second, edges.weights
+    sums = np.zeros((len(logs), 2))
+    for edge in range(len(weights)):
+        i, j, weight = first[edge], second[edge], weights[edge]
+        sums[i, 0] += weight * (logs[i] - logs[j])
+        sums[j, 0] += weight * (logs[j] - logs[i])
+        sums[i, 1] += weight
+        sums[j, 1] += weight
+    for i in range(len(logs)):
+        out[i] = min(max(sums[i, 0] / sums[i, 1] / 2, -_LARGEST_CROWN), _LARGEST_CROWN)
+
+
+@compiled
 def linearise(
     edges: Edges, volumes: Array, terms: Terms, state: Array, nodal: Array, slope: Array, out: Array
 ) -> float:
@@ -167,7 +185,8 @@ def linearise(
         push, drift = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
         if terms.fitted:
             diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
-            found = fluxes.blended_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], own[i], own[j])
+            crown = (nodal[CROWN, i] + nodal[CROWN, j]) / 2
+            found = fluxes.blended_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], crown, own[i], own[j])
         else:
             found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, float(slope[i]), float(slope[j]))
         by_i, by_j, by_drift, mobility = found

@@ -1,7 +1,7 @@
 """The full equations in time, by lumped linear elements."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class _Point:
 class LumpedSolver:
     """A step stands only if it leaves ρ ≥ 0 and does not raise W. Short enough steps do, since the equations do."""
 
-    scheme = "lumped"
+    scheme, adapts = "lumped", False
 
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
         """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
@@ -75,6 +75,7 @@ class LumpedSolver:
         # Steps of order two err as the tolerance to the power 2/3, and so as the mesh does.
         self._tolerance = min((self._settings.tolerance or self._own_tolerance(state)) * self._coarseness**3, 0.3)
         with np.errstate(all="ignore"):
+            self._equations.shape_to(state[0])
             self._now = self._point(state, self._equations.rate(state))
         self._row = self._diagnose()
 
@@ -90,6 +91,8 @@ class LumpedSolver:
             limits.require_at_most(until / fixed_dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
         self._stall.watch(self.t, control.dt, until)
         with np.errstate(all="ignore"):
+            if self._equations.shape_to(self._now.state[0]):
+                self._now = replace(self._now, rate=self._equations.rate(self._now.state))
             fastest = self._equations.fastest_rate(self._now.state)
             for _ in range(guards.MOST_RETREATS):
                 plan = control.plan(self.t, until, fastest)
@@ -154,7 +157,7 @@ class LumpedSolver:
         if guards.may_collapse(self.model, rho_max, self.mesh.dimension) and self.nodes_in_peak() < min(
             guards.NODES_OF_A_SPIKE, self.unknowns / 24
         ):
-            return guards.spike_message(self.t, rho_max, True)
+            return guards.spike_message(self.t, rho_max, self.adapts)
         return None
 
     def nodes_in_peak(self) -> float:

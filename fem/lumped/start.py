@@ -7,6 +7,7 @@ from ...base.types import Array
 from ...meshes import Mesh, cubature
 from ...model import Model, Start
 from .graph import Graph
+from .masses import with_masses
 
 # A cell is smooth if the values at its vertices give its mass to this accuracy, and lie within a factor of 2.
 _SMOOTH = 0.02
@@ -23,7 +24,7 @@ def initial_state(mesh: Mesh, graph: Graph, model: Model, start: Start) -> tuple
         mean = mean or float(hats.sum() / volumes.sum())
     if not volumes @ rho > 0 or not mean:
         raise InputError("initial.rho is zero at every node; it needs some mass, or a smaller fem.size")
-    rho *= mean * volumes.sum() / (volumes @ rho)
+    rho = with_masses(graph, rho, np.zeros(len(rho), np.intp), np.array([mean * volumes.sum()]))
     model = model.replace(rho0=mean)
     with np.errstate(all="ignore"):
         if not np.isfinite(model.law.pressure(np.maximum(rho, 1e-12 * mean))).all():

@@ -1,0 +1,213 @@
+"""A run with its error bars, refined until they meet a tolerance."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ...base import InputError, SolveError
+from ...base.types import Progress, silent
+from ...model import Case
+from ...model.solver import Solver
+from ..estimates import require_tolerance
+from ..problem import Problem, as_problem
+from . import schemes
+from .errors import Companion, is_sensitive, relative_error, with_bars
+from .evolution import evolve, make_solver, with_either_scheme
+from .notes import on_the_start
+from .result import Run, RunFailed
+
+Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
+"""Evolves a solver that is at the start, with these notes for its run."""
+
+RUNG = math.sqrt(2)
+"""The ratio of the spacings of one run and the next. Two coarser runs together then cost about half of the first."""
+# A mesh that is not this much coarser or finer says nothing.
+_LEAST_RATIO = 1.12
+# No run is added that would take more steps times unknowns than this: about a minute.
+_MOST_WORK = {"lumped": 2.5e8, "galerkin": 2.5e6, "euler": 1e9}
+# Refinement has stalled if two rungs have not cut the error to this share.
+_STALLED = 0.7
+
+
+def run(
+    case: Case | Problem | None = None,
+    method: str = "fem",
+    *,
+    errors: bool = True,
+    tolerance: float | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Evolve a case to time.end by "fem" or "spectral". With `tolerance`, refine until the relative errors of W_excess
+    and rho_max are under it."""
+
+    def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:
+        return evolve(problem, solver, progress=progress, notes=notes)
+
+    return from_the_start(as_problem(case), method, follow, Accuracy(errors, tolerance), progress)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    errors: bool
+    tolerance: float | None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            require_tolerance(self.tolerance)
+            if not self.errors:
+                raise InputError("a tolerance is held against the error bars, so it cannot do without them")
+
+
+def from_the_start(problem: Problem, method: str, follow: Follow, accuracy: Accuracy, progress: Progress) -> Run:
+    def first() -> Run:
+        solver = make_solver(problem, method)
+        return with_either_scheme(problem, solver, lambda solver, notes: follow(problem, solver, notes, progress))
+
+    return to_accuracy(problem, first, follow, accuracy, progress)
+
+
+def to_accuracy(
+    problem: Problem, first: Callable[[], Run], follow: Follow, accuracy: Accuracy, progress: Progress
+) -> Run:
+    """`first` makes the run of the problem as it stands. A blow-up is refined like any result, and then raised."""
+    ladder = _Ladder(problem, _or_its_blow_up(first), progress)
+    result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
+    if accuracy.tolerance:
+        result = ladder.refined(result, accuracy.tolerance, follow)
+    if result.blow_up:
+        rise = f"{result.history.rho_max[0]:.3g} to {result.rho_max:.3g}"
+        raise RunFailed(f"{result.blow_up}. The peak was followed from {rise}", result)
+    return result
+
+
+def _or_its_blow_up(make: Callable[[], Run]) -> Run:
+    try:
+        return make()
+    except RunFailed as failure:
+        if failure.run.blow_up is None:
+            raise
+        return failure.run
+
+
+class _Ladder:
+    """Rung 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
+
+    def __init__(self, problem: Problem, first: Run, progress: Progress) -> None:
+        self._problem, self._progress, self._rung, self._scheme = problem, progress, 0, first.scheme
+        self._runs: dict[int, Run | None] = {0: first}
+        self.top, self._companions = first, list[Companion]()
+
+    def _problem_at(self, rung: int) -> Problem:
+        if self._scheme == "euler":
+            return schemes.with_more_modes(self._problem, rung)
+        return self._problem.coarsened(RUNG**-rung)
+
+    def _stage(self, name: str) -> Progress:
+        return lambda _, share: self._progress(name, share)
+
+    def with_bars(self) -> Run:
+        if self._problem.start.is_lost or self._problem.has_fixed_elements:
+            return self._without_bars(
+                "the run's own start is not stored" if self._problem.start.is_lost else "its mesh is fixed"
+            )
+        self._companions = self._for_spectral() if self._scheme == "euler" else self._for_fem()
+        if self._companions:
+            start = self._problem.start
+            # W is of about the fourth order in the mass.
+            shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
+            return with_bars(self.top, self._companions, shared)
+        return self._without_bars("none of them has the same ending, or can be afforded")
+
+    def _without_bars(self, cause: str) -> Run:
+        note = f"there are no error bars, which come from runs at other resolutions: {cause}"
+        blow_up = self.top.blow_up
+        blow_up = blow_up and replace(blow_up, time=replace(blow_up.time, error=math.inf))
+        return replace(self.top, blow_up=blow_up, notes=(*self.top.notes, note))
+
+    def _for_fem(self) -> list[Companion]:
+        """Two coarser runs. If the mesh cannot be coarser, or the case does not bear it, a finer one."""
+        found = [companion for rung in (-1, -2) if (companion := self._companion(self._rung + rung))]
+        if len(found) == 2 or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
+            return found
+        finer = (self._companion(self._rung + rung) for rung in (1, 2) if self._can_afford(rung))
+        return [*found, *_first(finer)]
+
+    def _companion(self, rung: int) -> Companion | None:
+        problem = self._problem_at(rung)
+        if self.top.blow_up:  # it may come a little later there
+            problem = problem.updated({"time.end": 2 * self.top.t, "time.snapshots": 1})
+        try:
+            if rung not in self._runs:
+                solver = schemes.solver_of(problem, self._scheme)
+                if self._ratio(solver) is None:
+                    return None
+                stage = self._stage("estimating the error")
+                self._runs[rung] = _or_its_blow_up(lambda: evolve(problem, solver, progress=stage))
+        except (InputError, SolveError):
+            self._runs[rung] = None
+        other = self._runs[rung]
+        if other is None or bool(other.blow_up) != bool(self.top.blow_up):
+            return None
+        return Companion(other, ratio) if (ratio := self._ratio(other._solver)) else None
+
+    def _ratio(self, solver: Solver) -> float | None:
+        ratio = schemes.spacing_ratio(solver, self.top._solver)
+        return None if 1 / _LEAST_RATIO < ratio < _LEAST_RATIO else ratio
+
+    def _for_spectral(self) -> list[Companion]:
+        problem = self._problem_at(self._rung + 1)
+        try:
+            solver = schemes.reference_for_euler(problem)
+            return [Companion(evolve(problem, solver, progress=self._stage("estimating the error")), 0.0)]
+        except (InputError, SolveError):
+            return []
+
+    def _can_afford(self, rungs: int) -> bool:
+        dimensions = 4 if self._scheme == "euler" else self._problem.dimension + 1
+        return self.top.steps * self.top.unknowns * RUNG ** (dimensions * rungs) <= _MOST_WORK[self._scheme]
+
+    def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:
+        reached, reason = [relative_error(result)], None
+        while reached[-1] > tolerance and not (reason := self._reason_to_stop(reached)):
+            if reason := self._climb(follow):
+                break
+            result = self.with_bars()
+            reached.append(relative_error(result))
+        if reason is None:
+            return replace(result, tolerance_met=True)
+        best = f"the finest run gives {reached[-1]:.1e}, and " if math.isfinite(reached[-1]) else ""
+        note = f"the tolerance of {tolerance:g} was not met: {best}{reason}"
+        return replace(result, tolerance_met=False, notes=(*result.notes, note))
+
+    def _reason_to_stop(self, reached: list[float]) -> str | None:
+        if self._problem.start.is_lost or self._problem.has_fixed_elements:
+            return "the run cannot be repeated on a finer mesh"
+        if self._rung and self._companions and is_sensitive(self.top, self._companions):
+            return "refining further would only change which aggregates merge"
+        if len(reached) > 2 and not reached[-1] < _STALLED * reached[-3]:
+            return "the error has stopped falling, so the run is too sensitive or its method does not converge"
+        if not self._can_afford(1):
+            key = "spectral.P and spectral.M" if self._scheme == "euler" else "fem.size"
+            return f"a finer one would take minutes. To go on, set {key}"
+        return None
+
+    def _climb(self, follow: Follow) -> str | None:
+        """Why the next rung cannot be had, if so. The last run that `follow` has made is always the top."""
+
+        def make(rung: int) -> Run:
+            problem = self._problem_at(rung)
+            solver = schemes.solver_of(problem, self._scheme)
+            stage = self._stage(f"refining, level {rung}")
+            return _or_its_blow_up(lambda: follow(problem, solver, on_the_start(problem, solver), stage))
+
+        try:
+            self.top = self._runs[self._rung + 1] = make(self._rung + 1)
+        except (InputError, RunFailed) as error:
+            make(self._rung)
+            return f"a finer one failed ({error})"
+        self._rung += 1
+        return None
+
+
+def _first(candidates: Iterator[Companion | None]) -> list[Companion]:
+    return next(([found] for found in candidates if found), [])

@@ -1,0 +1,94 @@
+"""What a run gives."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ...model import Fields
+from ...model.aggregates import Aggregate
+from ...model.solver import Solver
+from ..result import Estimate, Result, plain
+from .collapse import BlowUp
+from .record import History, Record
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Bounds on the distances to the true values."""
+
+    W_excess: float
+    rho_max: float
+    A: float
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Result):
+    """The end of a run, and the worst that any of its steps did."""
+
+    method: str
+    ending: str
+    """One of "finished", "settled", or "failed" in the `run` of a `RunFailed`."""
+    t: float
+    steps: int
+    W_excess: float
+    A: float
+    rho_min: float
+    rho_max: float
+    lowest_density: float
+    mass_drift: float
+    W_rise: float
+    W_rise_relative: float
+    Q: dict[str, float] | None
+    missed_share: float | None
+    mass: float
+    scheme: str
+    """One of "galerkin" and "lumped", or "euler" for the spectral method."""
+    unknowns: int
+    """Of one field."""
+    aggregates: list[Aggregate]
+    """The heaviest first."""
+    remeshes: int
+    W_remesh_relative: float
+    """The most that a change of mesh raised W, over its size at the time. `W_rise` is that of the steps alone."""
+    errors: Errors | None
+    tolerance_met: bool | None
+    """None if no tolerance was given."""
+    blow_up: BlowUp | None
+    notes: tuple[str, ...]
+    history: History = field(repr=False)
+    _W_size: float = field(repr=False)
+    _record: Record = field(repr=False)
+    _solver: Solver = field(repr=False)
+
+    def for_reading(self) -> dict[str, Any]:
+        shown = super().for_reading()
+        shown |= {
+            name: Estimate(shown[name], error) for name, error in (asdict(self.errors) if self.errors else {}).items()
+        }
+        hidden = {"errors", *(() if self.remeshes else ("remeshes", "W_remesh_relative"))}
+        hidden |= {name for name in ("tolerance_met", "blow_up") if shown[name] is None}
+        return {name: value for name, value in shown.items() if name not in hidden}
+
+    def fields(self) -> Fields:
+        """The final state, for drawing and export."""
+        return self._solver.fields()
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """The final ρ and c at points of shape (n, dimension)."""
+        return self._solver.sample(np.asarray(points, float))
+
+
+class RunFailed(SolveError):
+    """Holds the `run` up to its last good step."""
+
+    def __init__(self, message: str, run: Run) -> None:
+        super().__init__(message)
+        self.run = run
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What `--json` prints beside the message."""
+        return {"stopped_at": self.run.t} | ({"blow_up": plain(self.run.blow_up)} if self.run.blow_up else {})
