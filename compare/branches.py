@@ -3,28 +3,35 @@
 import itertools
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import SolveError
 from ..base.threads import one_blas_thread
 from ..base.types import Array, Mask, Progress, silent
+from ..fem.eigen import neumann_modes
 from ..fem.guards import may_collapse
+from ..fem.space import Space
 from ..model import Case
+from ..model.steady import SteadyProblem
 from .continuation import Continuation
 from .estimates import from_refinement, require_tolerance
 from .landmarks import FOLD_PRECISION, Station, Trace, at_f0, find, trace
-from .levels import steady_levels
+from .levels import element_levels, steady_levels
 from .problem import Problem, as_problem
 from .result import Estimate, Result
 from .stability import unmet
+from .steady.large_dishes import LargeDish, flat_fold, is_large, settled_again
 
 _IN_F0 = ("vacuum_onset", "fold", "coexistence")
 _NUDGE = 1e-3
 # A landmark that this many levels in a row cannot find again was the coarse level's own.
 _MOST_LOSSES = 2
+_MOST_OWN_LEVELS = 6
 
 
 @dataclass(frozen=True)
@@ -91,17 +98,39 @@ def branch(
     require_tolerance(tolerance)
     given = as_problem(case)
     with one_blas_thread():
-        for_tracing, for_refining = itertools.tee(steady_levels(given, method))
         progress("following the branch", 0.0)
-        traced = trace(next(for_tracing), for_tracing)
-        del for_tracing
+        if method == "fem" and is_large(given):
+            dish = LargeDish(given)
+            traced, levels = dish.trace(progress), _own_levels(dish, given)
+        else:
+            for_tracing, for_refining = itertools.tee(steady_levels(given, method))
+            traced, levels = trace(next(for_tracing), for_tracing), map(_shared_level, for_refining)
+            del for_tracing
         refinement = _Refinement(traced, tolerance)
-        for level, problem in enumerate(for_refining):
-            progress(f"refining, level {level + 1}", 1 - 0.7 ** (level + 1))
-            refinement.add_level(Continuation(problem))
+        for count, level in enumerate(levels, 1):
+            progress(f"refining, level {count}", 1 - 0.7**count)
+            refinement.add_level(level)
             if not refinement.worth_refining():
                 break
         return refinement.result(method, given.dimension)
+
+
+class _Level(NamedTuple):
+    threshold: float
+    shared: SteadyProblem | None
+    """None if each landmark has a mesh of its own."""
+    for_station: Callable[[Station], Continuation]
+
+
+def _shared_level(problem: SteadyProblem) -> _Level:
+    continuation = Continuation(problem)
+    return _Level(problem.threshold, problem, lambda _: continuation)
+
+
+def _own_levels(dish: LargeDish, problem: Problem) -> Iterator[_Level]:
+    for level, (mesh, degree) in enumerate(itertools.islice(element_levels(problem), _MOST_OWN_LEVELS)):
+        first = problem.model.threshold(float(neumann_modes(Space(mesh, degree, 2 * degree))[0][0]))
+        yield _Level(first, None, partial(dish.level, level=level))
 
 
 class _Refinement:
@@ -115,19 +144,23 @@ class _Refinement:
         self._scales: dict[str, float] = {}
         self._waiting = set(self._stations)
         self._losses: Counter[str] = Counter()
+        self._has_own_meshes = False
 
-    def add_level(self, continuation: Continuation) -> None:
-        problem = continuation.problem
+    def add_level(self, level: _Level) -> None:
         open_ = self.worth_refining()
         if "coexistence" in open_:
             open_.add("barrier")
-        self._values["threshold"].append(problem.threshold)
+        self._values["threshold"].append(level.threshold)
+        self._has_own_meshes = level.shared is None
         for name in (*_IN_F0, "aggregate", "barrier"):
             station = self._stations.get(name)
-            if station is None or name not in open_ or (name in self._waiting and station.problem is not problem):
+            # A landmark was traced on one of the shared levels, and waits for that one.
+            is_waiting = name in self._waiting and level.shared is not None
+            if station is None or name not in open_ or (is_waiting and station.problem is not level.shared):
                 continue
             try:
-                self._stations[name] = station if name in self._waiting else self._again(name, station, continuation)
+                if not is_waiting:
+                    self._stations[name] = self._again(name, station, level.for_station(self._trace.landmarks[name]))
             except SolveError:
                 self._losses[name] += 1
                 continue  # this level adds nothing; the error bar stays as wide as it was
@@ -140,7 +173,11 @@ class _Refinement:
         return {name for name in wanted if self._losses[name] < _MOST_LOSSES}
 
     def _again(self, name: str, station: Station, continuation: Continuation) -> Station:
+        if settled := settled_again(station, continuation):
+            return settled
         near = continuation.adopt(station.continuation, station.point)
+        if name == "fold" and self._has_own_meshes:
+            return flat_fold(continuation, near)
         if name in _IN_F0:
             return find(name, continuation, near, _NUDGE)
         f0 = continuation.problem.model.f0 if name == "aggregate" else self._stations["coexistence"].f0
@@ -194,8 +231,8 @@ class _Refinement:
                 notes.append(f"{name} was found on one level only, near {estimate.value:.4g}, and is left out")
                 estimates[name] = None
         W, rho_max = estimates.pop("W_excess"), estimates.pop("rho_max")
-        state = self._trace.landmarks["aggregate"] if W and rho_max else None
-        is_stable = state.is_stable() if state else None
+        states = self._stations if self._has_own_meshes else self._trace.landmarks
+        is_stable = states["aggregate"].is_stable() if W and rho_max else None
         if is_stable is False:
             notes.append("the aggregate on this branch is unstable at the case's f0: a run settles on another one")
         return Branch(
@@ -215,5 +252,6 @@ def _why_it_ends(method: str, last: Station, dimension: int) -> str:
         return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
     ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
     model = last.problem.model.replace(f0=last.f0)
-    could_blow_up = may_collapse(model, max(last.extremes()[1], 3 * model.rho0), dimension)
-    return f"{ending}. This is blow-up, or too coarse a discretisation" if could_blow_up else ending
+    if may_collapse(model, max(last.extremes()[1], 3 * model.rho0), dimension):
+        return f"{ending}. Under this pressure law it may collapse there, which `pks run` can show"
+    return f'{ending}. Method "fem" adapts its mesh to such an aggregate' if method == "pointwise" else ending

@@ -73,10 +73,9 @@ class Continuation:
         y = point.y + length * point.tangent if guess is None else guess
         y, linear = self._correct(y, normal, float(normal @ point.y) + length)
         along = point.tangent / (normal @ point.tangent)
-        bordered = _bordered(linear, normal)
-        defect = -bordered(along)
+        defect = -_bordered(linear, normal)(along)
         defect[-1] = 0
-        return Point(y, self._unit(along + self._krylov(bordered, defect, slack)))
+        return Point(y, self._unit(along + self._solve(linear, normal, defect, slack)))
 
     def at_parameter(self, near: Point, s: float) -> Point:
         """The point at exactly this s."""
@@ -132,11 +131,24 @@ class Continuation:
             if not size < (math.inf if iteration < 2 else 2 * worst):
                 break
             worst = size if iteration < 2 else min(worst, size)
-            step = self._krylov(_bordered(linear, normal), -residual, max(min(1e-2 * size, size**2), 0.1 * _RESIDUAL))
+            step = self._solve(linear, normal, -residual, max(min(1e-2 * size, size**2), 0.1 * _RESIDUAL))
             if not self._metric @ step**2 < 1:
                 break
             y += step
         raise SolveError("Newton's method did not find the steady state")
+
+    def _solve(self, linear: Linearisation, normal: Array, load: Array, tolerance: float) -> Array:
+        bordered, near_inverse = _bordered(linear, normal), linear.near_inverse
+        if near_inverse is None:
+            return self._krylov(bordered, load, tolerance)
+        response = near_inverse(linear.parameter_derivative)
+
+        def eliminated(v: Array) -> Array:
+            x = near_inverse(v[:-1])
+            s = (v[-1] - normal[:-1] @ x) / (normal[-1] - normal[:-1] @ response)
+            return np.append(x - s * response, s)
+
+        return eliminated(self._krylov(lambda v: bordered(eliminated(v)), load, tolerance))
 
     def _krylov(self, operator: Operator, load: Array, tolerance: float) -> Array:
         """GMRES in the problem's own norm. SciPy's has only the Euclidean one, and costs more than the operator."""

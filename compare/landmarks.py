@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from ..base import SolveError
@@ -13,7 +13,7 @@ from .continuation import Continuation, Point
 # An s closer to zero than this is round-off: the branch is vertical, as at κ = 0.
 _VERTICAL = 1e-9
 _LEAST_END, _FARTHEST_ONSET = math.log(1.06), math.log(30)
-_MOST_POINTS = 400
+MOST_POINTS = 400
 FOLD_PRECISION = 1e-4
 """In arclength. The relative error that it leaves in f0 is under its square."""
 # A sharpening aggregate is followed on at most this many levels.
@@ -103,28 +103,32 @@ def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:
     result.stations.append(Station(continuation, point))
     for _ in range(_TRACING_LEVELS):
         with contextlib.suppress(SolveError):  # a landmark that this level cannot pin down is left to the next
-            _extend(result, continuation, point)
-        problem = None if result.complete or len(result.stations) >= _MOST_POINTS else next(finer, None)
+            extend(result, continuation, point)
+        problem = None if result.complete or len(result.stations) >= MOST_POINTS else next(finer, None)
         if problem is None:
             break
         last, continuation = result.stations[-1], Continuation(problem)
         point = continuation.adopt(last.continuation, last.point)
-    if len(result.stations) < 2:
-        raise SolveError("no steady state could be found near the threshold")
-    _add_states(result)
+    add_states(result)
     return result
 
 
-def _extend(result: Trace, continuation: Continuation, point: Point) -> None:
+def extend(
+    result: Trace, continuation: Continuation, point: Point, pause: Callable[[Trace], bool] = lambda _: False
+) -> None:
+    """Adds the stations after `point`, as far as its problem resolves them, or until `pause`."""
     problem, found = continuation.problem, result.landmarks
     has_vacuum = math.isfinite(problem.model.law.vacuum_pressure)
-    end = max(_LEAST_END, math.log(max(problem.model.f0, 1e-300) / problem.threshold) + 0.005)
+    end = end_of(problem)
+    # In a large dish the next modes' thresholds are this near, and a longer step could land on their branches.
+    spacing = 1 - problem.model.threshold(0.0) / problem.threshold
 
     def longest(point: Point) -> float:
-        return 0.05 * max(1.0, 2 * math.sqrt(problem.metric @ point.x**2) ** 2, min(6.0, 20 * abs(point.s)))
+        size = math.sqrt(problem.metric @ point.x**2)
+        return min(0.05 * max(1.0, 2 * size**2, min(6.0, 20 * abs(point.s))), 0.4 * max(size, spacing))
 
     for following in continuation.follow(point, longest):
-        if not problem.measure(following.x, following.s).resolved or len(result.stations) >= _MOST_POINTS:
+        if not problem.measure(following.x, following.s).resolved or len(result.stations) >= MOST_POINTS:
             return
         falling = any(station.point.s < -_VERTICAL for station in result.stations)
         open_ = {"vacuum_onset": has_vacuum, "fold": falling, "coexistence": "fold" in found}
@@ -142,12 +146,21 @@ def _extend(result: Trace, continuation: Continuation, point: Point) -> None:
         if point.s > end and point.slope > 0 and not waiting:
             result.complete = True
             return
+        if pause(result):
+            return
 
 
-def _add_states(result: Trace) -> None:
-    found = result.landmarks
+def end_of(problem: SteadyProblem, beyond: float = 0.005) -> float:
+    """The s up to which a branch is followed: past the threshold, and this far past the model's f0."""
+    return max(_LEAST_END, math.log(max(problem.model.f0, 1e-300) / problem.threshold) + beyond)
+
+
+def add_states(result: Trace) -> None:
+    if len(result.stations) < 2:
+        raise SolveError("no steady state could be found near the threshold")
+    found, f0 = result.landmarks, result.stations[0].problem.model.f0
     try:
-        if aggregate := state_at(result, result.stations[0].problem.model.f0, rising=True):
+        if aggregate := found.get("aggregate") or state_at(result, f0, rising=True):
             found["aggregate"] = aggregate
     except SolveError:  # too sharp to solve for; the landmarks before it stand
         result.complete = False

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ..base import InputError, limits
-from ..fem.space import Space, unknowns
-from ..fem.steady import ElementDiscretisation
+from ..fem.space import unknowns
+from ..fem.steady import ElementDiscretisation, steady_space
 from ..meshes import Mesh
 from ..meshes.geometry import is_solid_of_revolution
 from ..meshes.refine import graded, refined
@@ -64,10 +64,7 @@ def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
             is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size)),
         )
         for mesh, degree in element_levels(problem):
-            # The kink of ρ at the free boundary is integrated, not interpolated: it wants many points.
-            dense = mesh.dimension == 2 and len(mesh.cells) < 20_000
-            space = Space(mesh, degree, 2 * degree + 2 * dense, 2 if dense else 1)
-            discretisation = ElementDiscretisation(space, model, is_round, discretisation)
+            discretisation = ElementDiscretisation(steady_space(mesh, degree), model, is_round, discretisation)
             yield FreeBoundary(model, discretisation)
     elif method == "pointwise":
         radius = problem.require_disk(method).radius

@@ -71,6 +71,11 @@ class Space:
     def values(self, u: Array) -> Array:
         return u[self.dofs].dot(self.tables.values)
 
+    def gradient(self, u: Array) -> Array:
+        """(coordinate, cell, point)"""
+        inverse = simplex.inverse(self.mesh.jacobian(self.tables.points))
+        return np.einsum("dxcq,dcq->xcq", inverse, u[self.dofs] @ self.tables.gradients)
+
     def at(self, u: Array, points: Array) -> Array:
         """At any points of the domain."""
         if len(points) == self.weights.size and np.array_equal(points, self.points):

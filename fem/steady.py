@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.types import Array
-from ..meshes import simplex
+from ..meshes import Mesh, simplex
 from ..meshes.locate import locate
 from ..model import Model
 from .eigen import neumann_modes
@@ -16,25 +16,37 @@ from .space import Space
 _SPLIT, _SPLIT_IF_ROUND = 5e-4, 2e-2
 
 
+def steady_space(mesh: Mesh, degree: int) -> Space:
+    """The kink of ρ at the free boundary is integrated, not interpolated: it wants many points."""
+    dense = mesh.dimension == 2 and len(mesh.cells) < 20_000
+    return Space(mesh, degree, 2 * degree + 2 * dense, 2 if dense else 1)
+
+
 class ElementDiscretisation:
     def __init__(self, space: Space, model: Model, is_round: bool, coarser: "ElementDiscretisation | None") -> None:
-        self.space, self.weights, self._is_round = space, space.weights, is_round
+        self.space, self.weights, self.is_round = space, space.weights, is_round
         self.metric = space.mass.diagonal() / space.mass.diagonal().sum()
-        eigenvalues, modes = neumann_modes(space)
-        self.eigenvalue = float(eigenvalues[0])
+        self.eigenvalue, self.critical_mode, self.other_modes = self._lowest_modes(coarser)
+        self.other_loads = (space.mass @ self.other_modes.T).T / space.volume
+        screening = max(model.g0 / model.nu0, 1e-9 * self.eigenvalue)
+        self.operator = space.matrix(
+            (screening * space.mass.data + space.stiffness.data) / (screening + self.eigenvalue)
+        )
+        """What `green` inverts."""
+        self._solve = inverse(space, self.operator)
+        self._shares = space.load(np.ones_like(space.weights)) / space.volume
+
+    def _lowest_modes(self, coarser: "ElementDiscretisation | None") -> tuple[float, Array, Array]:
+        """μ1, the mode that the branch leaves along, and the others of a multiple μ1."""
+        eigenvalues, modes = neumann_modes(self.space)
         if coarser is None:
-            multiple = modes[eigenvalues < self.eigenvalue * (1 + (_SPLIT_IF_ROUND if is_round else _SPLIT))]
+            multiple = modes[eigenvalues < eigenvalues[0] * (1 + (_SPLIT_IF_ROUND if self.is_round else _SPLIT))]
             blend = self._most_peaked(multiple)
         else:
-            multiple = modes[: len(coarser._others) + 1]
-            blend = multiple @ (space.mass @ self.adopt(coarser, coarser.critical_mode))
-        self.critical_mode = blend @ multiple / np.linalg.norm(blend)
-        self._others = np.linalg.svd(blend[None])[2][1:] @ multiple
-        self._other_loads = (space.mass @ self._others.T).T / space.volume
-        screening = max(model.g0 / model.nu0, 1e-9 * self.eigenvalue)
-        entries = (screening * space.mass.data + space.stiffness.data) / (screening + self.eigenvalue)
-        self._solve = inverse(space, space.matrix(entries))
-        self._shares = space.load(np.ones_like(space.weights)) / space.volume
+            multiple = modes[: len(coarser.other_modes) + 1]
+            blend = multiple @ (self.space.mass @ self.adopt(coarser, coarser.critical_mode))
+        others = np.linalg.svd(blend[None])[2][1:] @ multiple
+        return float(eigenvalues[0]), blend @ multiple / np.linalg.norm(blend), others
 
     def _most_peaked(self, modes: Array) -> Array:
         """The blend with the highest peak: an aggregate at the rim of a disk, or in the corner of a square."""
@@ -54,10 +66,10 @@ class ElementDiscretisation:
         return x - self._shares @ x
 
     def pinned(self, x: Array) -> Array:
-        return x - (self._other_loads @ x) @ self._others
+        return x - (self.other_loads @ x) @ self.other_modes
 
     def without_rotation(self, x: Array) -> Array:
-        return self.pinned(x) if self._is_round else x
+        return self.pinned(x) if self.is_round else x
 
     def highest(self, x: Array) -> float:
         return self.space.highest_value(x)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base import limits
-from ..base.types import Array, Indices, Mask
+from ..base.types import Array, Indices, Mask, Operator
 from . import simplex
 from .mesh import Mesh, curved_through
 
@@ -52,6 +52,11 @@ class Bisection:
         return _Growth(self.base, self.parents, sizes).finish()
 
 
+def fitted(base: Mesh, size_at: Operator) -> Mesh:
+    """The coarsest bisection whose edges are within the sizes that this function gives at their ends."""
+    return _Growth(base, Bisection.of(base).parents, size_at(base.points), size_at).finish()[0].mesh
+
+
 def replayed(base: Mesh, parents: Indices) -> Bisection:
     """The bisection that has these parents."""
     return _Growth(base, parents, None).finish()[0]
@@ -82,8 +87,10 @@ def _keys(first: Indices, second: Indices) -> Indices:
 class _Growth:
     """Halves cells until they are within `old_sizes`, or without those, until the old vertices are all there."""
 
-    def __init__(self, base: Mesh, old_parents: Indices, old_sizes: Array | None) -> None:
-        self._base, self._old_sizes, dimension = base, old_sizes, base.dimension
+    def __init__(
+        self, base: Mesh, old_parents: Indices, old_sizes: Array | None, size_at: Operator | None = None
+    ) -> None:
+        self._base, self._old_sizes, self._size_at, dimension = base, old_sizes, size_at, base.dimension
         self._ends, self._skew = np.triu_indices(dimension + 1, 1), _SKEW[:dimension, :dimension]
         self._midpoints, self._old_midpoints = _Midpoints(), _Midpoints()
         added = old_parents[:, 0] >= 0
@@ -152,12 +159,13 @@ class _Growth:
     def _add_vertices(self, edges: Indices) -> None:
         self._midpoints.add(edges, len(self._flat) + np.arange(len(edges)))
         origins = self._old_midpoints.find(*self._origins[edges.T])
-        sizes = self._sizes[edges].mean(axis=1)
+        middles = self._flat[edges].mean(axis=1)
+        sizes = self._size_at(middles) if self._size_at and len(edges) else self._sizes[edges].mean(axis=1)
         if self._old_sizes is not None:
             sizes = np.where(origins < 0, sizes, self._old_sizes[origins])
         self._origins, self._sizes = np.append(self._origins, origins), np.append(self._sizes, sizes)
         self._parents = np.vstack([self._parents, edges])
-        self._flat = np.vstack([self._flat, self._flat[edges].mean(axis=1)])
+        self._flat = np.vstack([self._flat, middles])
 
     def _in_order(self, cells: Indices, roots: Indices) -> tuple[Bisection, Indices]:
         """Numbered by place, so that neighbours are near in memory, and the order of the cuts leaves no trace."""

@@ -21,6 +21,8 @@ class Linearisation:
     jacobian: Operator
     """Close to the identity on fine scales, so that a Krylov method needs no preconditioner."""
     parameter_derivative: Array
+    near_inverse: Operator | None = None
+    """Of the Jacobian, for a large dish, in which many modes are nearly neutral."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,11 @@ class _EdgeRamp:
             return rho
         return np.where(h > self._top_h, rho, np.maximum(self._top_rho + self._slope * (h - self._top_h), 0))
 
+    def flux_potential(self, rho: Array) -> Array:
+        """The integral of ρ over h."""
+        potential = self._law.flux_potential(rho)
+        return np.where(rho > self._top_rho, potential, rho**2 / (2 * self._slope)) if self._top_rho else potential
+
     def compliance(self, rho: Array) -> Array:
         compliance = self._law.compliance(rho)
         return np.where(rho > self._top_rho, compliance, self._slope * (rho > 0)) if self._top_rho else compliance
@@ -165,7 +172,10 @@ class FreeBoundary:
             return space.pinned(space.green(response * (values - np.vdot(holding_mass, values))))
 
         residual = x - space.pinned(space.green(rho / self.model.rho0 - 1))
-        return Linearisation(residual, lambda v: v - feedback(v), -feedback(x))
+        return Linearisation(residual, lambda v: v - feedback(v), -feedback(x), self._near_inverse(response))
+
+    def _near_inverse(self, response: Array) -> Operator | None:
+        return None
 
     def measure(self, x: Array, s: float) -> Measures:
         model = self.model.replace(f0=self.threshold * math.exp(s))

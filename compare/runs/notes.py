@@ -60,13 +60,16 @@ def on_the_end(problem: Problem, solver: Solver) -> list[str]:
         return [lack] if (lack := lack_of_modes(problem)) else []
     *_, rho_min, rho_max, spread = solver.diagnostics()
     spacing, k = _spacing(problem, solver), solver.model.finest_wave(solver.model.rho0**2 + spread**2, problem.extent)
-    if spacing * k > _COARSEST_SPACING and rho_max > 2 * rho_min:
+    # An adapted mesh is fine only where the edges are.
+    allowed = _COARSEST_SPACING * (3 if getattr(solver, "adapts", False) else 1)
+    if spacing * k > allowed and rho_max > 2 * rho_min:
         return [
             f"the run is not resolved: nodes are {spacing:.2g} apart, and an aggregate's edge is about {1 / k:.2g} "
             "wide. Lower fem.size"
         ]
     nodes = getattr(solver, "nodes_in_peak", lambda: math.inf)()
-    if rho_max > 3 * solver.model.rho0 and (nodes < 5**problem.dimension or solver.trouble()):
+    is_few = nodes < 5**problem.dimension and not getattr(solver, "adapts", False)
+    if rho_max > 3 * solver.model.rho0 and (is_few or solver.trouble()):
         return ["the run is not resolved: the highest peak is only a few nodes wide. Lower fem.size"]
     return []
 

@@ -53,4 +53,4 @@ class Nodes:
         count = len(sizes)
         places = np.append(self.first, np.full(count, count)), np.append(self.second, np.arange(count))
         both = sparse.csr_array((np.append(slope * self.lengths, sizes), places), shape=(count + 1, count + 1))
-        return dijkstra(both, directed=False, indices=count)[:-1]
+        return dijkstra(both, directed=False, indices=[count])[0, :-1]

@@ -23,7 +23,7 @@ _NODES_PER_SIZE = {2: 2.8, 3: 9.0}
 # A step has no width of its own. Its edges are this many times shorter than those at a peak of the same extent.
 _STEP_OVER_PEAK = 2.5
 # Beyond this share of the domain, round-off blurs the places of the nodes.
-_SHORTEST = 1e-10
+SHORTEST = 1e-10
 
 
 class Sizer:
@@ -45,7 +45,7 @@ class Sizer:
         affordable = _AFFORDABLE[dimension] / self._coarseness**dimension
         while fineness < coarsest and self.added_nodes(volumes, fineness * lengths, dimension) > affordable:
             fineness *= 1.1
-        sizes = np.maximum(fineness * lengths, _SHORTEST * self._extent)
+        sizes = np.maximum(fineness * lengths, SHORTEST * self._extent)
         if sizes.min() > nodes.spacings.max():
             return sizes
         return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * (dimension - 1), 0.6))

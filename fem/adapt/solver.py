@@ -19,7 +19,7 @@ from ..lumped.linear import cost_in_stages
 from ..lumped.solver import LumpedSolver
 from ..lumped.start import initial_state
 from .nodes import Nodes
-from .sizes import Sizer
+from .sizes import SHORTEST, Sizer
 from .transfer import carried
 
 # The mesh is judged again once the density or the attractant has changed somewhere by this share of its size.
@@ -129,6 +129,10 @@ class AdaptiveSolver(LumpedSolver):
         self._take(carried(nodes, volumes, before.state, bisection, origins, self._graph))
         self._control.implicit_cost = cost_in_stages(self.unknowns, self.mesh.dimension)
         self.W_remesh = self._now.W - before.W
+
+    def trouble(self) -> str | None:
+        """A peak of few nodes is what a coarse run asks for, unless the edges can be no shorter."""
+        return super().trouble() if self._nodes.lengths.min() < 2 * SHORTEST * self.base.extent else None
 
     def checkpoint(self) -> Array:
         return np.concatenate([super().checkpoint(), self._bisection.parents.ravel(), [self._first_peak]])

@@ -1,0 +1,212 @@
+"""Branches in a dish that is far wider than an aggregate's edge, on meshes that follow that edge."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array, Operator, Progress
+from ...fem.adapt.edges import Outline, sizes_round, widths
+from ...fem.adapt.steady import ThinEdged
+from ...fem.guards import LARGE_DISH
+from ...fem.space import Space, unknowns
+from ...fem.steady import ElementDiscretisation, steady_space
+from ...meshes import Mesh
+from ...meshes.bisection import fitted
+from ...meshes.geometry import is_solid_of_revolution
+from ..continuation import Continuation, Point
+from ..landmarks import MOST_POINTS, Station, Trace, add_states, end_of, extend
+from ..levels import element_levels
+from ..problem import Problem
+
+# A cell's longest edge over the local width of the aggregate's edge: while tracing, in a leap, and on the first level.
+_TRACING, _LEAPING, _FIRST_LEVEL = 0.4, 0.9, 0.75
+_NEXT_LEVEL = 2**-0.5
+# The most by which cells grow with the distance from the edge.
+_GRADING = 0.7
+_TOO_COARSE = 1.5
+# While tracing, cells stay small for this many of their own lengths beyond the edge, which is about to move.
+_MARGIN = 1.5
+_MOST_UNKNOWNS = 120_000
+# Of W, for the stations of a diagram and for a result.
+_ROUGHLY, _FULLY = 1e-7, 1e-10
+# A leap is doubled if the edge then comes to rest within the first number of steps, and halved beyond the second.
+_EASY, _HARD = 9, 20
+# Half the width of a parabola through the fold, as a share of the state.
+_REACH = 0.02
+
+
+def is_large(problem: Problem) -> bool:
+    model = problem.model
+    k = max(model.shortest_growing_wave, math.sqrt(model.g0 / model.nu0))
+    may_adapt = problem.case.fem.adapts and not problem.has_fixed_elements and problem.dimension == 2
+    return may_adapt and k * problem.extent > LARGE_DISH
+
+
+class LargeDish:
+    def __init__(self, problem: Problem) -> None:
+        self._model, self._base = problem.model, next(element_levels(problem))[0]
+        self._base_size = float(self._base.edge_lengths().max())
+        degree = problem.case.fem.degree or (4 if unknowns(self._base, 4) < _MOST_UNKNOWNS / 4 else 2)
+        self._degree, self._tracing_degree = degree, min(degree, 3)
+        space = steady_space(self._base, self._tracing_degree)
+        self._first = ElementDiscretisation(space, self._model, is_solid_of_revolution(self._base), None)
+
+    def _on(self, mesh: Mesh, degree: int) -> Continuation:
+        if unknowns(mesh, degree) > _MOST_UNKNOWNS:
+            raise SolveError("the aggregate's edge needs too many unknowns")
+        return Continuation(ThinEdged(self._model, steady_space(mesh, degree), self._first))
+
+    def _fitted_to(self, station: Station, fineness: float, margin: float, largest: float, degree: int) -> Continuation:
+        space, rho = _density(station)
+        centres = space.mesh.points[space.mesh.cells].mean(axis=1)
+        size_at = sizes_round(centres, fineness * widths(space, rho), min(fineness, _GRADING), margin, largest)
+        continuation = self._on(fitted(self._base, size_at), degree)
+        elements = _thin_edged(continuation).elements
+        elements.hold_direction(elements.adopt(_thin_edged(station.continuation).elements, station.point.x))
+        return continuation
+
+    def level(self, traced: Station, level: int) -> Continuation:
+        """For finding this station again. All levels scale the same sizes, so no two are alike by accident."""
+        shrink = _NEXT_LEVEL**level
+        return self._fitted_to(traced, _FIRST_LEVEL * shrink, 0.5 / shrink, self._base_size * shrink, self._degree)
+
+    def trace(self, progress: Progress) -> Trace:
+        continuation, result = Continuation(ThinEdged(self._model, self._first.space, self._first)), Trace()
+        point = continuation.origin()
+        result.stations.append(Station(continuation, point))
+        with contextlib.suppress(SolveError):
+            while not (result.complete or _has_a_plateau(result)) and len(result.stations) < MOST_POINTS:
+                count = len(result.stations)
+                extend(result, continuation, point, lambda so_far: _is_outgrown(so_far) or _has_a_plateau(so_far))
+                if len(result.stations) == count:
+                    break
+                progress("following the branch", 0.1 * len(result.landmarks))
+                last = result.stations[-1]
+                continuation = self._fitted_to(last, _TRACING, _MARGIN, self._base_size, self._tracing_degree)
+                point = continuation.advance(continuation.adopt(last.continuation, last.point), 0.0)
+            if not result.complete and _has_a_plateau(result):
+                self._leap_on(result, progress)
+        add_states(result)
+        return result
+
+    def _leap_on(self, result: Trace, progress: Progress) -> None:
+        """A step along the tangent moves an edge by only part of its width. So each leap extrapolates the outline
+        instead, fills it with a plateau, and lets that settle."""
+        before, last = map(_Plateau.of, result.stations[-2:])
+        problem = last.station.problem
+        end, wanted = end_of(problem, 0.0), math.log(max(problem.model.f0, 1e-300) / problem.threshold)
+        length = shortest = last.s - before.s
+        while last.s < end and length > shortest / 8 and len(result.stations) < MOST_POINTS:
+            s = min(last.s + length, wanted if last.s < wanted else end)
+            try:
+                station, steps = self._leap(before, last, s)
+            except SolveError:
+                length = (s - last.s) / 3
+                continue
+            result.stations.append(station)
+            if s == wanted:
+                result.landmarks["aggregate"] = station
+            progress("following the branch", 0.3 + 0.7 * min(1.0, max(s, 0) / end))
+            before, last = last, _Plateau.of(station)
+            length = min(length * (2 if steps <= _EASY else 0.5 if steps > _HARD else 1), 0.3)
+        result.complete = last.s >= end
+
+    def _leap(self, before: "_Plateau", last: "_Plateau", s: float) -> tuple[Station, int]:
+        onward = (s - last.s) / (last.s - before.s)
+        share, width = (new * (new / old) ** onward for old, new in zip(before.sizes, last.sizes, strict=True))
+        size = _LEAPING * min(max(width, last.sizes[1] / 2), last.sizes[1])
+
+        def depth(points: Array) -> Array:
+            return (1 + onward) * last.outline.depth(points) - onward * before.outline.depth(points)
+
+        level = _filled(_density(last.station)[0], depth, share)[1]
+
+        def size_at(points: Array) -> Array:
+            return size + _GRADING * np.maximum(np.abs(depth(points) - level) - size, 0)
+
+        continuation = self._on(fitted(self._base, size_at), self._tracing_degree)
+        problem = _thin_edged(continuation)
+        inside = _filled(problem.elements.space, depth, share)[0]
+        x = problem.elements.green(inside * problem.volume / problem.elements.space.integral(inside) - 1)
+        problem.elements.hold_direction(x)
+        x, steps = problem.settled(x, s, _ROUGHLY)
+        return _at_rest(continuation, x, s), steps
+
+
+def settled_again(station: Station, continuation: Continuation) -> Station | None:
+    """On another mesh, if the station was found by settling."""
+    if station.point.tangent[:-1].any():
+        return None
+    problem = _thin_edged(continuation)
+    x, _ = problem.settled(problem.adopt(_thin_edged(station.continuation), station.point.x), station.point.s, _FULLY)
+    return _at_rest(continuation, x, station.point.s)
+
+
+def flat_fold(continuation: Continuation, near: Point) -> Station:
+    """By parabolas through the branch. Its slope is lost here in the noise of quadrature points that empty."""
+    point, reach = continuation.advance(near, 0.0), _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
+    for _ in range(6):
+        behind, ahead = (continuation.advance(point, side * reach, slack=1e-3).s - point.s for side in (-1, 1))
+        if behind + ahead <= 0:
+            break
+        shift = (behind - ahead) / (behind + ahead) / 2
+        point = continuation.advance(point, reach * min(max(shift, -1.5), 1.5), slack=1e-3)
+        if abs(shift) < 0.3:
+            return Station(continuation, point)
+    raise SolveError("the fold was lost")
+
+
+def _at_rest(continuation: Continuation, x: Array, s: float) -> Station:
+    return Station(continuation, Point(np.append(x, s), np.append(0 * x, 1.0)))
+
+
+def _thin_edged(continuation: Continuation) -> ThinEdged:
+    assert isinstance(continuation.problem, ThinEdged)
+    return continuation.problem
+
+
+def _density(station: Station) -> tuple[Space, Array]:
+    problem = _thin_edged(station.continuation)
+    return problem.elements.space, problem.density(station.point.x, station.point.s)[0]
+
+
+def _filled(space: Space, depth: Operator, share: float) -> tuple[Array, float]:
+    """1 at the quadrature points of the deepest part of the domain with this share of it, and the least depth there."""
+    depths = space.values(depth(space.nodes))
+    level = float(np.quantile(depths, 1 - share, weights=space.weights, method="inverted_cdf"))
+    return 1.0 * (depths >= level), level
+
+
+def _is_outgrown(traced: Trace) -> bool:
+    space, rho = _density(traced.stations[-1])
+    return bool((space.mesh.edge_lengths().max(axis=1) > _TOO_COARSE * _TRACING * widths(space, rho)).any())
+
+
+def _has_a_plateau(traced: Trace) -> bool:
+    """Whether the branch is past its landmarks, with an aggregate that is mostly flat."""
+    before, last = traced.stations[-2:] if len(traced.stations) > 1 else (None, None)
+    if not (before and last and "coexistence" in traced.landmarks and last.f0 > before.f0):
+        return False
+    space, rho = _density(last)
+    flat, wet = (space.integral(1.0 * (rho > share * rho.max())) for share in (0.9, 0.1))
+    return flat > 0.6 * wet and rho.min() < 0.05 * rho.max() and last.is_stable()
+
+
+@dataclass(frozen=True, eq=False)
+class _Plateau:
+    station: Station
+    s: float
+    outline: Outline
+    sizes: tuple[float, float]
+    """The share of the domain that it fills, and the width of its edge."""
+
+    @classmethod
+    def of(cls, station: Station) -> "_Plateau":
+        (space, rho), x = _density(station), station.point.x
+        inside = rho > rho.max() / 2
+        outline = Outline(space, x, float(space.values(x)[inside].min()))
+        sizes = space.integral(1.0 * inside) / space.volume, float(widths(space, rho).min())
+        return cls(station, station.point.s, outline, sizes)
