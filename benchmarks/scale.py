@@ -31,7 +31,7 @@ def measure(kind, shape, unknowns):
     keys = {"smooth": smooth, "vacuum": vacuum}[kind]
     compare.run(model.load_case(None, keys(shape, 300)))  # loads the kernels
     case, times = model.load_case(None, keys(shape, float(unknowns))), [time.perf_counter()]
-    run = compare.run(case, progress=lambda stage, share: times.append(time.perf_counter()))
+    run = compare.run(case, errors=False, progress=lambda stage, share: times.append(time.perf_counter()))
     total = time.perf_counter() - times[0]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return run.unknowns, times[1] - times[0], run.steps, total, peak

@@ -26,7 +26,7 @@ EDGE_SIDE, EDGE_END = 1.2, 15 / 128
 
 def with_pks(side, cells, end, keys):
     keys = keys | {"domain.shape": "rectangle", "domain.width": side, "domain.height": side, "time.end": end}
-    return compare.run(model.load_case(None, keys | {"fem.scheme": "lumped", "fem.size": side / cells}))
+    return compare.run(model.load_case(None, keys | {"fem.scheme": "lumped", "fem.size": side / cells}), errors=False)
 
 
 def spots_by_pks(tolerance, cells):

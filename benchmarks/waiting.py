@@ -24,7 +24,7 @@ def command(words):
 
 def euler(count, modes):
     keys = {"spectral.P": modes, "spectral.M": modes, "spectral.dt": 1e-6, "time.end": count * 1e-6}
-    return best(lambda: compare.run(model.load_case(None, keys), "spectral"))
+    return best(lambda: compare.run(model.load_case(None, keys), "spectral", errors=False))
 
 
 def main():
@@ -32,7 +32,7 @@ def main():
     for words in ("--help", "run", "branch", "branch --method pointwise", "validate", "converge", "paper"):
         seconds = best(lambda words=words: command(words), 1 if words in ("converge", "paper") else 3)
         print(f"| `pks {words}` | {seconds:.2f} s |", flush=True)
-    print(f"| 50,000 Euler steps at P = M = 3 | {best(lambda: compare.run(method='spectral')):.2f} s |")
+    print(f"| 50,000 Euler steps at P = M = 3 | {best(lambda: compare.run(method='spectral', errors=False)):.2f} s |")
     for modes in (4, 8, 16, 32):
         print(f"| an Euler step at P = M = {modes} | {(euler(1100, modes) - euler(100, modes)) * 1e3:,.0f} µs |")
 

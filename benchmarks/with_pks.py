@@ -13,7 +13,7 @@ BENCHMARK = {"model.f0": 3, "initial.rho": "1 + 0.2*mode(1, 1)", "initial.c": 3}
 def run(end, rings, degree, tolerance=None, count=None, order=None):
     settings = {"fem.size": 1 / rings, "fem.degree": degree, "fem.tolerance": tolerance, "fem.order": order}
     case = model.load_case(None, BENCHMARK | settings | {"time.end": end, "fem.dt": count and end / count})
-    return compare.run(case).Q["1,1"]
+    return compare.run(case, errors=False).Q["1,1"]
 
 
 def fold(rings, degree, pieces):

@@ -108,7 +108,7 @@ def branch(
             del for_tracing
         refinement = _Refinement(traced, tolerance)
         for count, level in enumerate(levels, 1):
-            progress(f"refining, level {count}", 1 - 0.7**count)
+            progress(f"refining, level {count}", 1 - 0.6 * 0.7**count)
             refinement.add_level(level)
             if not refinement.worth_refining():
                 break

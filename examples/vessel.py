@@ -6,8 +6,8 @@ from pks import compare, model, output
 
 disk = model.load_case(None, {"initial.rho": "1 + 0.2*mode(1, 1)", "time.end": 80})
 short = disk.updated({"domain.shape": "cylinder", "domain.height": 0.5})
-print(f"disk:  threshold {compare.threshold(disk).threshold}, W_excess {compare.run(disk).W_excess:.4f}")
-per_length = compare.run(short).W_excess / short.domain.height
+print(f"disk:  threshold {compare.threshold(disk).threshold}, W_excess {compare.run(disk, errors=False).W_excess:.4f}")
+per_length = compare.run(short, errors=False).W_excess / short.domain.height
 print(f"short: threshold {compare.threshold(short).threshold}, W_excess per length {per_length:.4f}")
 
 # An axial wave is the lowest mode once the length exceeds pi/j'_11 = 1.71 radii.

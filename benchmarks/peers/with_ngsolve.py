@@ -1,10 +1,12 @@
 """NGSolve: Galerkin in (rho, c) on a curved high-order mesh."""
 
+import itertools
 import math
 
 import ngsolve as ng
 import numpy as np
 from netgen.geom2d import SplineGeometry
+from netgen.meshing import MeshingParameters
 from scipy import optimize
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -72,6 +74,41 @@ def run(end, size, degree, count, order, sweeps):
         history = np.concatenate([[[rho_values, c_values]], history[:order]])
     moments = ng.Integrate(rho * ng.CF((_mode(ng.x), _mode(ng.y))), mesh, order=2 * degree + 2)
     return math.hypot(*moments) / MODE_NORM
+
+
+def collapse(end, finest, slope, degree, count):
+    """The peak of the classical collapse, on a mesh graded by hand towards its known place. Both matrices are
+    constant under the log law, and the drift is taken from the predictor of BDF3."""
+    geometry, sizes = SplineGeometry(), MeshingParameters(maxh=0.4, grading=0.9)
+    geometry.AddRectangle((0, 0), (1, 1))
+    for r, angle in itertools.product(np.geomspace(finest / 4, 0.45, 25), np.arange(16) * np.pi / 8):
+        sizes.RestrictH(0.5 + r * math.cos(angle), 0.5 + r * math.sin(angle), 0, finest + slope * r)
+    mesh = ng.Mesh(geometry.GenerateMesh(mp=sizes))
+    space = ng.H1(mesh, order=degree)
+    u, v = space.TnT()
+    rho, c, square = ng.GridFunction(space), ng.GridFunction(space), (ng.x - 0.5) ** 2 + (ng.y - 0.5) ** 2
+    mass, stiffness = (ng.BilinearForm(form * ng.dx).Assemble().mat for form in (u * v, ng.grad(u) * ng.grad(v)))
+    projector = mass.Inverse(inverse="sparsecholesky")
+    for field, start in ((rho, 1000 * ng.exp(-100 * square)), (c, 500 * ng.exp(-50 * square))):
+        field.vec.data = projector * ng.LinearForm(start * v * ng.dx(bonus_intorder=6)).Assemble().vec
+    drift = ng.LinearForm(space)
+    drift += (rho * ng.grad(c) * ng.grad(v)).Compile() * ng.dx(bonus_intorder=2)
+    work, matrices, factored = rho.vec.CreateVector(), [mass.CreateMatrix(), mass.CreateMatrix()], None
+    rho_values, c_values, work_values = (vector.FV().NumPy() for vector in (rho.vec, c.vec, work))
+    history = np.array([[rho_values, c_values]])
+    for leading, past_weights, predictor in steps(end, count, 3):
+        if leading != factored:
+            for matrix, decay in zip(matrices, (0, 1), strict=True):
+                matrix.AsVector().data = (leading + decay) * mass.AsVector() + stiffness.AsVector()
+            inverses, factored = [matrix.Inverse(inverse="sparsecholesky") for matrix in matrices], leading
+        past = np.tensordot(past_weights, history[: len(past_weights)], 1)
+        rho_values[:] = np.tensordot(predictor, history[: len(predictor), 0], 1)
+        work_values[:] = past[1] + rho_values
+        c.vec.data = inverses[1] * (mass * work).Evaluate()
+        work_values[:] = past[0]
+        rho.vec.data = inverses[0] * (mass * work + drift.Assemble().vec).Evaluate()
+        history = np.concatenate([[[rho_values, c_values]], history[:3]])
+    return rho(mesh(0.5, 0.5))
 
 
 def fold(size, degree, extra_order):

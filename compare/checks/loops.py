@@ -4,10 +4,12 @@ import numpy as np
 
 from ..hysteresis import Outcome, bracket
 from ..landmarks import Trace, state_at
+from ..runs.notes import lack_of_modes
 from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
 from .evidence import Evidence
 
 _TRUNCATION_FAILS = "The truncated system has no steady aggregate here. See the findings."
+_TOO_FEW_MODES = "Modes beyond P and M grow even near the threshold, and the truncation has aggregates of its own."
 
 
 def _listed(outcomes: list[Outcome]) -> str:
@@ -64,6 +66,8 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
         return not_applying(name, _TRUNCATION_FAILS)
     if method == "spectral" and _is_tangled(traced):
         return not_applying(name, "The truncated system has several aggregates at one f0, and so no single fold.")
+    if method == "spectral" and lack_of_modes(evidence.problem):
+        return not_applying(name, _TOO_FEW_MODES)
     window = evidence.window(method)
     limit = traced.stations[0].f0 * (1 - window)
     states = [state_at(traced, outcome.f0, rising=True) for outcome in runs if outcome.f0 > limit]
@@ -90,7 +94,7 @@ def runs_against_branches(evidence: Evidence) -> list[Check]:
         outcomes = evidence.outcomes.get(method, [])
         settled = [run for run in outcomes if run.fate == "aggregate" and (evidence.disk or run.direction == "down")]
         pairs = []
-        if traced and not (method == "spectral" and _is_tangled(traced)):
+        if traced and not (method == "spectral" and (_is_tangled(traced) or lack_of_modes(evidence.problem))):
             # Next to the fold the amplitude goes as a square root, and the dissolution check is the sharper one.
             clear = traced.stations[0].f0 * (1 - evidence.window(method) / 2)
             pairs = _on_stable_branch(traced, [run for run in settled if run.f0 > clear])

@@ -34,11 +34,26 @@ def fem_against_pointwise(evidence: Evidence) -> list[Check]:
                 "The sum of their error bars, and an allowance for the area that a mesh with straight sides misses."
             )
             checks.append(within(name, "the same value", found, abs(first.value / second.value - 1), tolerance, reason))
+        elif first and not evidence.branches["pointwise"]._trace.complete:
+            unresolved = not_applying(name, "The pointwise method cannot resolve so thin an edge. See the findings.")
+            checks += [unresolved, *([_peak_against_a_run(evidence, first)] if landmark == "peak density" else [])]
         elif first or second:
             checks.append(Check(name, False, "the same value", found, reason="Only one method finds it."))
         else:
             checks.append(not_applying(name, "Neither method finds one on this branch."))
     return checks
+
+
+def _peak_against_a_run(evidence: Evidence, peak: Estimate) -> Check:
+    settled = evidence.top["fem"].run
+    return within(
+        "branch: peak density, FEM against a settled run",
+        str(peak),
+        {"fem": settled.rho_max},
+        abs(settled.rho_max / peak.value - 1),
+        0.02,
+        "The run's mesh is fixed and coarse, and the run stops a little short of rest.",
+    )
 
 
 def mesh_of_the_runs(evidence: Evidence) -> list[Check]:

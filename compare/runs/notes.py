@@ -21,7 +21,7 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     if problem.starts_from_long_waves:
         return _on_long_waves(problem)
     notes, grain = [], None if problem.given_start else problem.case.initial.grain
-    advice = "Raise spectral.P and spectral.M" if solver.scheme == "euler" else "Lower fem.size"
+    advice = _how_to_refine(solver)
     carrier = "the modes" if solver.scheme == "euler" else "the mesh"
     survey, mean = problem.survey, problem.model.rho0
     variance = survey.of_square / problem.volume - (survey.total / problem.volume) ** 2
@@ -41,6 +41,12 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     return notes
 
 
+def _how_to_refine(solver: Solver) -> str:
+    if solver.scheme == "euler":
+        return "Raise spectral.P and spectral.M"
+    return "Refine with --tolerance" if getattr(solver, "adapts", False) else "Lower fem.size"
+
+
 def _on_long_waves(problem: Problem) -> list[str]:
     model, shortest = problem.model, problem.model.shortest_growing_wave
     if not shortest or not problem.case.initial.noise:
@@ -57,7 +63,8 @@ def _on_long_waves(problem: Problem) -> list[str]:
 
 def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if solver.scheme == "euler":
-        return [lack] if (lack := lack_of_modes(problem)) else []
+        negative = "the density is negative somewhere. More modes do not converge then, so the error bars are no bounds"
+        return [*filter(None, [lack_of_modes(problem), solver.extremes()[0] < 0 and negative])]
     *_, rho_min, rho_max, spread = solver.diagnostics()
     spacing, k = _spacing(problem, solver), solver.model.finest_wave(solver.model.rho0**2 + spread**2, problem.extent)
     # An adapted mesh is fine only where the edges are.
@@ -65,7 +72,7 @@ def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if spacing * k > allowed and rho_max > 2 * rho_min:
         return [
             f"the run is not resolved: nodes are {spacing:.2g} apart, and an aggregate's edge is about {1 / k:.2g} "
-            "wide. Lower fem.size"
+            f"wide. {_how_to_refine(solver)}"
         ]
     nodes = getattr(solver, "nodes_in_peak", lambda: math.inf)()
     is_few = nodes < 5**problem.dimension and not getattr(solver, "adapts", False)

@@ -35,7 +35,7 @@ _ROUGHLY, _FULLY = 1e-7, 1e-10
 # A leap is doubled if the edge then comes to rest within the first number of steps, and halved beyond the second.
 _EASY, _HARD = 9, 20
 # Half the width of a parabola through the fold, as a share of the state.
-_REACH = 0.02
+_REACH, _MOST_PARABOLAS = 0.02, 12
 
 
 def is_large(problem: Problem) -> bool:
@@ -83,7 +83,7 @@ class LargeDish:
                 extend(result, continuation, point, lambda so_far: _is_outgrown(so_far) or _has_a_plateau(so_far))
                 if len(result.stations) == count:
                     break
-                progress("following the branch", 0.1 * len(result.landmarks))
+                progress("following the branch", 0.05 * len(result.landmarks))
                 last = result.stations[-1]
                 continuation = self._fitted_to(last, _TRACING, _MARGIN, self._base_size, self._tracing_degree)
                 point = continuation.advance(continuation.adopt(last.continuation, last.point), 0.0)
@@ -109,7 +109,7 @@ class LargeDish:
             result.stations.append(station)
             if s == wanted:
                 result.landmarks["aggregate"] = station
-            progress("following the branch", 0.3 + 0.7 * min(1.0, max(s, 0) / end))
+            progress("following the branch", 0.15 + 0.4 * min(1.0, max(s, 0) / end))
             before, last = last, _Plateau.of(station)
             length = min(length * (2 if steps <= _EASY else 0.5 if steps > _HARD else 1), 0.3)
         result.complete = last.s >= end
@@ -147,15 +147,17 @@ def settled_again(station: Station, continuation: Continuation) -> Station | Non
 
 def flat_fold(continuation: Continuation, near: Point) -> Station:
     """By parabolas through the branch. Its slope is lost here in the noise of quadrature points that empty."""
-    point, reach = continuation.advance(near, 0.0), _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
-    for _ in range(6):
+    reach = near_reach = _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
+    point = continuation.advance(near, 0.0)
+    for _ in range(_MOST_PARABOLAS):
         behind, ahead = (continuation.advance(point, side * reach, slack=1e-3).s - point.s for side in (-1, 1))
-        if behind + ahead <= 0:
-            break
-        shift = (behind - ahead) / (behind + ahead) / 2
+        is_convex = behind + ahead > 0
+        shift = (behind - ahead) / (behind + ahead) / 2 if is_convex else math.copysign(1.0, behind - ahead)
         point = continuation.advance(point, reach * min(max(shift, -1.5), 1.5), slack=1e-3)
-        if abs(shift) < 0.3:
+        if abs(shift) < 0.3 or (min(behind, ahead) > 0 and reach > near_reach):
             return Station(continuation, point)
+        # Where the noise hides the bend, a wider parabola shows it.
+        reach = min(reach * (1 if is_convex else 1.5), 3 * near_reach)
     raise SolveError("the fold was lost")
 
 

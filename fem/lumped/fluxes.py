@@ -15,6 +15,7 @@ DONOR_LIMIT = 4.0
 _PURE_DRIFT = 40.0
 # The central flux has no share where ln ρ changes by more than this along an edge.
 _STEEP = 1.0
+_SMALLEST_DIVISOR = 1e-200
 
 
 @inlined
@@ -98,15 +99,17 @@ def _central_mobility(rho_i: float, rho_j: float, log_ratio: float, crown: float
 
 
 @inlined
-def _central_share(log_ratio: float) -> float:
-    return max(0.0, 1 - (log_ratio / _STEEP) ** 4) ** 2
+def _central_share(rho_i: float, rho_j: float, log_ratio: float) -> float:
+    """Logarithms have a floor, so far out in a tail only the densities tell that it is steep."""
+    is_gentle = 3 * min(rho_i, rho_j) > max(rho_i, rho_j, _SMALLEST_DIVISOR)
+    return max(0.0, 1 - (log_ratio / _STEEP) ** 4) ** 2 * is_gentle
 
 
 @inlined
 def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, crown: float) -> float:
     """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
     gives way to a central one."""
-    share, mobility = _central_share(log_ratio), _central_mobility(rho_i, rho_j, log_ratio, crown)
+    share, mobility = _central_share(rho_i, rho_j, log_ratio), _central_mobility(rho_i, rho_j, log_ratio, crown)
     central = mobility * (diffusivity * log_ratio + drift)
     return share * central + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
 
@@ -115,18 +118,21 @@ def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ra
 def blended_slopes(
     rho_i: float, rho_j: float, drift: float, diffusivity: float, ratio: float, crown: float, own_i: float, own_j: float
 ) -> tuple[float, ...]:
-    """As `fitted_slopes`, with the shares held fixed. `ratio` is the logarithm."""
-    share, by_i, by_j, by_drift, mobility = _central_share(ratio) * (min(rho_i, rho_j) > 0), 0.0, 0.0, 0.0, 0.0
+    """As `fitted_slopes`. `ratio` is the logarithm."""
+    share, by_i, by_j, by_drift, mobility = _central_share(rho_i, rho_j, ratio), 0.0, 0.0, 0.0, 0.0
     if share < 1:
         by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, ratio, own_i, own_j)
     if share == 0:
         return by_i, by_j, by_drift, mobility
     central, drop = _central_mobility(rho_i, rho_j, ratio, crown), diffusivity * ratio + drift
-    tilt = ratio / 12  # of the mobility's logarithmic derivatives, to first order
-    central_i, central_j = (own_i + (0.5 - tilt) * drop) / rho_i, ((0.5 + tilt) * drop - own_j) / rho_j
+    # By the logarithm of the ratio: through the mobility, and through the share.
+    change_of_share = -8 * (ratio / _STEEP) ** 3 / _STEEP * math.sqrt(share)
+    by_ratio = change_of_share * (central * drop - fitted(rho_i, rho_j, drift, diffusivity))
+    by_ratio -= share * drop * (rho_i + rho_j) * ratio / 6
+    by_either = central * drop / (rho_i + rho_j)
     return (
-        by_i + share * (central * central_i - by_i),
-        by_j + share * (central * central_j - by_j),
+        by_i + share * (by_either + central * own_i / rho_i - by_i) + by_ratio / rho_i,
+        by_j + share * (by_either - central * own_j / rho_j - by_j) - by_ratio / rho_j,
         by_drift + share * (central - by_drift),
         mobility + share * (central - mobility),
     )

@@ -66,7 +66,7 @@ def test_a_supercritical_branch(case):
 def test_a_collapsing_branch_has_no_false_fold(case):
     branch = compare.branch(case(model__pressure="log"))
     assert branch.fold is branch.vacuum_onset is branch.aggregate is None
-    assert "blow-up" in branch.notes[0]
+    assert "may collapse" in branch.notes[0]
     # The critical mass at a wall, 4π D0 ν0/(χ0 f0), is reached at f0 = 1.
     assert branch.diagram().f0[-1] == pytest.approx(1, abs=0.03)
 
@@ -136,3 +136,11 @@ def test_the_window_closes_as_the_square_of_kappa(case):
 )
 def test_uneven_convergence_is_covered(errors):
     assert from_refinement([1 + error for error in errors]).error >= abs(errors[-1])
+
+
+def test_an_aggregate_in_a_large_dish_is_followed_to_the_cases_f0(case):
+    large = case(domain__radius=10)
+    branch, pointwise = compare.branch(large, tolerance=1e-3), compare.branch(large, "pointwise", 1e-3)
+    assert abs(branch.fold.value - pointwise.fold.value) < branch.fold.error + pointwise.fold.error
+    assert branch.aggregate.rho_max.value == pytest.approx(11.098, abs=branch.aggregate.rho_max.error + 1e-3)
+    assert branch.aggregate_is_stable

@@ -63,7 +63,9 @@ def test_any_colony(case, assert_guarantees, seed):
     profile = f"({distance} < 1)" if seed < 21 else f"exp(-{distance})"
     start = f"{random.choice([0, 0, 1e-6, 0.01, 0.3, 1])} + {random.uniform(0.1, 1) / (np.pi * width**2)}*{profile}"
     keys = {"fem__size": {"disk": 0.2, "rectangle": 0.12, "cylinder": 0.34}[shape], **LAWS[seed % 7]}
-    run = compare.run(case(domain__shape=shape, initial__rho=start, time__end=random.choice([0.01, 1, 50]), **keys))
+    run = compare.run(
+        case(domain__shape=shape, initial__rho=start, time__end=random.choice([0.01, 1, 50]), **keys), errors=False
+    )
     assert run.ending == "finished"
     assert run.steps < 2000
     assert_guarantees(run)

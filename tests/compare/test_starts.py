@@ -32,10 +32,15 @@ def test_a_formula_has_its_mass(case, shape, formula, mass):
 
 @pytest.mark.parametrize(("method", "scheme"), [("fem", "auto"), ("fem", "galerkin"), ("spectral", "auto")])
 def test_a_drop_keeps_its_mass_and_gets_a_note(case, method, scheme):
-    run = compare.run(case(initial__rho=MASSES[1][1], time__end=0, fem__scheme=scheme), method)
+    run = compare.run(case(initial__rho=MASSES[1][1], time__end=0, fem__scheme=scheme, fem__adapt=False), method)
     assert run.mass == pytest.approx(MASSES[1][2], rel=1e-5)
     assert "the peak is 3183" in run.notes[0]
     assert run.aggregates[0].centre == pytest.approx((0.3, 0.165), abs=0.3 if method == "spectral" else 0.1)
+
+
+def test_a_mesh_that_adapts_shows_the_drop(case):
+    run = compare.run(case(initial__rho=MASSES[1][1], time__end=0), errors=False)
+    assert (run.rho_max, run.notes) == (pytest.approx(3183, rel=0.01), ())
 
 
 def test_each_colony_has_its_own_mass(case):

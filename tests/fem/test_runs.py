@@ -94,7 +94,7 @@ def test_settling_is_not_fooled_by_a_slow_decay(case):
         "time__end": 1e6,
         "time__settle": True,
     }
-    lingering, staying = (compare.run(case(model__f0=f0, **keys)) for f0 in (2.09, 2.2))
+    lingering, staying = (compare.run(case(model__f0=f0, **keys), errors=False) for f0 in (2.09, 2.2))
     assert (lingering.ending, staying.ending) == ("settled", "settled")
     assert lingering.A < 1e-5
     assert staying.A > 1.7
@@ -111,7 +111,7 @@ def test_classical_keller_segel_is_bounded_below_the_critical_mass(case, assert_
 @pytest.mark.parametrize("degree", [1, 2, 3, 5])
 @pytest.mark.parametrize("f0", [1.11, 3])
 def test_collapse_is_never_a_steady_state(case, degree, f0):
-    with pytest.raises(compare.RunFailed, match="blow-up, or too coarse a mesh") as failure:
+    with pytest.raises(compare.RunFailed, match="shrunk to the size of the mesh") as failure:
         compare.run(
             case(model__pressure="log", model__f0=f0, fem__degree=degree, fem__size=0.1 * degree, time__end=5000)
         )
@@ -122,8 +122,10 @@ def test_collapse_is_never_a_steady_state(case, degree, f0):
 def test_a_collapse_that_linear_elements_halt_is_not_a_steady_state_either(case):
     # 3% above the critical mass, the spike would come to rest a few cells wide.
     bubble = {"initial__rho": "(0.04 + (x - 1)^2 + y^2)^-2/11.3", "initial__c": "0.5*log(4.1/(0.04 + (x - 1)^2 + y^2))"}
-    with pytest.raises(compare.RunFailed, match="blow-up"):
-        compare.run(case(model__pressure="log", model__f0=1.034, fem__degree=1, time__end=500, **bubble))
+    with pytest.raises(compare.RunFailed, match="shrunk to the size of the mesh"):
+        compare.run(
+            case(model__pressure="log", model__f0=1.034, fem__degree=1, fem__adapt=False, time__end=500, **bubble)
+        )
 
 
 @pytest.mark.parametrize("by_blocks", [0, 10**6], ids=["multigrid", "blocks"])
