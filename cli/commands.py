@@ -56,7 +56,7 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
     result = compare.validate(_problem(arguments), progress=progress)
     lines = [result.verdict, *(f"  FAIL  {check.name}" for check in result.checks if check.passed is False)]
     lines.append(
-        f"Threshold: f0 = {result.threshold}"
+        (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
         + (f", on a disk of radius {result.disk_radius:.6g}" if result.disk_radius else "")
     )
     lines += [
@@ -121,7 +121,7 @@ def converge(arguments: Namespace, progress: Progress) -> Answer:
     for study in result.orders:
         expected, observed = ("-" if order is None else f"{order:.2f}" for order in (study.expected, study.observed))
         lines.append(f"{study.name:<22}{expected:>9}{observed:>10}{'' if study.asymptotic else '  not asymptotic'}")
-    return _answer(arguments, result, "\n".join([*lines, f"W_excess = {result.W_excess}"]))
+    return _answer(arguments, result, "\n".join([*lines, result.headline]))
 
 
 def paper(arguments: Namespace, progress: Progress) -> Answer:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import SolveError
+from ..base import InputError, SolveError
 from ..base.threads import one_blas_thread
 from ..base.types import Array, Mask, Progress, silent
 from ..fem.eigen import neumann_modes
@@ -97,6 +97,10 @@ def branch(
     """Follow steady states in f0 by "fem", "pointwise" or "spectral", and refine the landmarks to `tolerance`."""
     require_tolerance(tolerance)
     given = as_problem(case)
+    if obstacle := obstacle_to_a_branch(given):
+        raise InputError(
+            f"there is no branch to follow: {obstacle}. `pks run --set time.settle=true` finds steady states"
+        )
     with one_blas_thread():
         progress("following the branch", 0.0)
         if method == "fem" and is_large(given):
@@ -113,6 +117,18 @@ def branch(
             if not refinement.worth_refining():
                 break
         return refinement.result(method, given.dimension)
+
+
+def obstacle_to_a_branch(problem: Problem) -> str | None:
+    if departure := problem.model.departure:
+        return f"branches are for steady states of the form Π(ρ) = χ0 c + constant, and here {departure}"
+    problem.model.threshold(1.0)  # refuses χ0 = 0 before any work
+    if problem.case.domain.periodic:
+        return (
+            "between periodic walls an aggregate can lie anywhere. It is the mirror image of that in a domain of half "
+            "the sides, with domain.periodic = false"
+        )
+    return None
 
 
 class _Level(NamedTuple):

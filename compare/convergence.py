@@ -17,7 +17,7 @@ from . import exact
 from .estimates import from_refinement
 from .experiments import complete
 from .lumped_studies import LumpedStudies
-from .orders import Study, study
+from .orders import Study, quantity_of, study, value_of
 from .problem import Problem, as_problem
 from .result import Estimate, Result
 from .runs.evolution import make_solver
@@ -25,17 +25,18 @@ from .runs.result import Run
 from .runs.schemes import is_lumped_outright
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.
-_MOST_UNKNOWNS_SMOOTH, _MOST_UNKNOWNS_VACUUM = {2: 15_000, 3: 12_000}, {2: 4_000, 3: 3_000}
+_MOST_UNKNOWNS_SMOOTH, _MOST_UNKNOWNS_VACUUM = {1: 4_000, 2: 15_000, 3: 12_000}, {1: 1_000, 2: 4_000, 3: 3_000}
 _MOST_EULER_STEPS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
 class Convergence(Result):
     orders: list[Study]
-    W_excess: Estimate
-    """At time.end, by finite elements, with the errors of space and time."""
+    W_excess: Estimate | None
+    """At time.end, by finite elements, with the errors of space and time. None if the model has no W."""
     notes: tuple[str, ...]
     _case: Case = field(repr=False)
+    headline: str = field(repr=False)
 
 
 def converge(
@@ -55,12 +56,13 @@ def converge(
     studies = []
     with one_blas_thread():
         progress("estimating W_excess", 0.0)
-        estimate = own.W_excess()
+        estimate = own.estimate()
         for done, make in enumerate(makers):
             progress(f"study {done + 1} of {len(makers)}", (done + 1) / (len(makers) + 1))
             studies.append(make())
     notes = [*own.notes, *(f"{each.name}: {each.warning}" for each in studies if each.warning)]
-    return Convergence(studies, estimate, tuple(notes), problem.case)
+    headline = f"{quantity_of(problem)} = {estimate}"
+    return Convergence(studies, estimate if problem.model.has_W else None, tuple(notes), problem.case, headline)
 
 
 class _CaseStudies:
@@ -93,9 +95,13 @@ class _CaseStudies:
     @cached_property
     def _time_error(self) -> float:
         mesh, degree = self._problem.mesh, self._problem.degree
-        values = [self._run(mesh, degree, tolerance=self._tolerance * k).W_excess for k in (16, 4, 1)]
+        values = [value_of(self._run(mesh, degree, tolerance=self._tolerance * k)) for k in (16, 4, 1)]
         # The last term is for a state that has decayed to round-off, where nothing is relative.
-        return from_refinement(values).error + 1e-13 * self._first_run._W_size
+        return from_refinement(values).error + 1e-13 * self._size_of_value
+
+    @property
+    def _size_of_value(self) -> float:
+        return self._first_run._W_size if self._problem.model.has_W else self._first_run.rho_max
 
     def _affordable(self, levels: Iterator[tuple[Mesh, int]]) -> Iterator[tuple[Mesh, int]]:
         most = (_MOST_UNKNOWNS_VACUUM if self._has_vacuum else _MOST_UNKNOWNS_SMOOTH)[self._problem.dimension]
@@ -114,7 +120,7 @@ class _CaseStudies:
         values: list[float | None] = []
         for level, run in enumerate(runs):
             try:
-                values.append(run().W_excess)
+                values.append(value_of(run()))
             except SolveError as error:
                 self.notes.append(f"{name}, level {level + 1}: {error}")
                 values.append(None)
@@ -132,7 +138,15 @@ class _CaseStudies:
         kept = [
             (step, value) for step, value in zip(steps, self._values(name, runs), strict=False) if value is not None
         ]
-        return study(name, parameter, "W_excess", [s for s, _ in kept], [v for _, v in kept], expected, noise=noise)
+        return study(
+            name,
+            parameter,
+            quantity_of(self._problem),
+            [s for s, _ in kept],
+            [v for _, v in kept],
+            expected,
+            noise=noise,
+        )
 
     def _refinements(
         self,
@@ -163,14 +177,14 @@ class _CaseStudies:
         )
 
     def degree(self) -> Study:
-        degrees, flat = range(1, 6), self._problem.dimension == 2 and not self._problem.given_mesh
+        degrees, flat = range(1, 6), self._problem.dimension < 3 and not self._problem.given_mesh
         levels = ((self._halved(1) if flat else self._problem.mesh, degree) for degree in degrees)
         return self._refinements("degree", "1/degree", [1 / degree for degree in degrees], levels, None)
 
     def time_step(self) -> Study:
         steps = [(self._end or 1.0) / (max(16, self._first_run.steps // 3) * 2**k) for k in range(4)]
         runs = (lambda dt=dt: self._run(self._problem.mesh, self._problem.degree, dt=dt) for dt in steps)
-        return self._study("time step, FEM", "Δt", steps, runs, 2, 1e-12 * self._first_run._W_size)
+        return self._study("time step, FEM", "Δt", steps, runs, 2, 1e-12 * self._size_of_value)
 
     def euler_step(self) -> Study:
         solver = make_solver(self._problem, "spectral")
@@ -178,7 +192,7 @@ class _CaseStudies:
         steps = [dt for dt in (solver.dt / 2**k for k in range(4)) if self._end / dt <= _MOST_EULER_STEPS]
         problems = (self._problem.updated({"spectral.dt": dt}) for dt in steps)
         runs = (lambda p=problem: complete(p, "spectral", self._end, budget=math.inf) for problem in problems)
-        return self._study("time step, Euler", "Δt", steps, runs, 1, 1e-13 * self._first_run._W_size)
+        return self._study("time step, Euler", "Δt", steps, runs, 1, 1e-13 * self._size_of_value)
 
     def mode_count(self) -> Study:
         counts = (2, 3, 4, 6, 8)
@@ -186,14 +200,14 @@ class _CaseStudies:
         runs = (lambda p=problem: complete(p, "spectral", self._end, budget=0) for problem in problems)
         return self._study("mode count", "1/P", [1 / count for count in counts], runs, None, 0.0)
 
-    def W_excess(self) -> Estimate:
+    def estimate(self) -> Estimate:
         problem, noise = self._problem, self._time_error
         if problem.given_mesh or problem.dimension == 3:
             levels = ((problem.mesh, degree) for degree in range(problem.degree, problem.degree + 4))
         else:
             levels = ((problem.shape_mesh(self._size / 1.45**k), max(problem.degree, 3)) for k in range(4))
         values = [
-            self._run(mesh, degree, tolerance=self._tolerance).W_excess for mesh, degree in self._affordable(levels)
+            value_of(self._run(mesh, degree, tolerance=self._tolerance)) for mesh, degree in self._affordable(levels)
         ]
         in_space = from_refinement(values)
         return Estimate(in_space.value, in_space.error + noise)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..base.types import Array
-from ..fem.eigen import neumann_modes
+from ..base.types import Array, Operator
 from ..fem.space import Space
 from ..model import Start, bessel
+from ..model.pressure import Virial
 from ..model.solver import Solver
 from ..spectral.stiff import BudgetedSolver
 from .problem import Problem
 from .runs.evolution import Observer, evolve, make_solver
 from .runs.result import Run, RunFailed
+from .stability import critical_mode, weakest_wave
 
 # Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
 # dearer ones. A longer run goes on implicitly.
@@ -22,10 +23,12 @@ EULER_BUDGET = 200_000
 
 
 def from_noise(problem: Problem, f0: float) -> Problem:
-    """The problem at this f0, with its own mean density but the default start."""
-    noise = problem.case.initial.noise or None
-    changes = {"model.f0": f0, "model.rho0": problem.model.rho0, "initial.rho": None, "initial.c": None}
-    return Problem(problem.case.updated(changes | {"initial.noise": noise, "initial.grain": None}), problem.given_mesh)
+    """The problem at this f0, with the default start. Its mean density is its own, or that to which growth leads."""
+    changes = {"model.f0": f0, "initial.rho": None, "initial.c": None, "initial.grain": None}
+    case = problem.case.updated(changes | {"initial.noise": problem.case.initial.noise or None})
+    kinetics = problem.model.replace(f0=f0).kinetics
+    mean = kinetics.rest[0] if kinetics.rest and kinetics.are_uniform else problem.model.rho0
+    return Problem(case.with_mean_density(mean), problem.given_mesh)
 
 
 def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
@@ -72,7 +75,8 @@ def _solver(problem: Problem, method: str, budget: float) -> Solver:
     if method != "spectral":
         return make_solver(problem, method)
     case, disk = problem.case, problem.require_disk(method)
-    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (1 if case.model.pressure == "virial" else 4)
+    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (1 if isinstance(case.model.law, Virial) else 4)
+    cost *= 1 if case.model.kinetics.are_linear and case.model.tau else 10
     return BudgetedSolver(case.model, disk, problem.start, case.spectral, budget / cost)
 
 
@@ -81,29 +85,47 @@ def measured_rate(problem: Problem, method: str, f0: float) -> tuple[Run, float]
     problem = from_noise(problem, f0)
     model = problem.model
     eigenvalue, mode = first_mode(problem, method)
-    rate, damping = model.growth_rate(eigenvalue), model.g0 + model.nu0 * eigenvalue
-
-    def fields(points: Array) -> tuple[Array, Array]:
-        excess = 1e-5 * model.rho0 * mode(points)
-        return model.rho0 + excess, model.homogeneous_c() + model.f0 / damping * excess
-
-    transient = 10 / (eigenvalue * model.diffusivity + damping + 2 * rate)
+    rate, transient = model.growth_rate(eigenvalue), 10 / model.dispersion.separation(eigenvalue)
     end = transient + 1 / max(abs(rate), 1e-4 * model.relaxation_rate(eigenvalue))
-    run = complete(problem.updated({}, Start(fields, model.rho0)), method, end, stops=[transient], budget=20_000)
+    problem = with_one_mode(problem, eigenvalue, lambda points: 1e-5 * model.rho0 * mode(points))
+    run = complete(problem, method, end, stops=[transient], budget=20_000)
     t, spread = run.history.t, run.history.spread
     first = int(np.searchsorted(t, transient))
     return run, math.log(spread[-1] / spread[first]) / float(t[-1] - t[first])
 
 
-def first_mode(problem: Problem, method: str) -> tuple[float, Callable[[Array], Array]]:
+def with_one_mode(problem: Problem, eigenvalue: float, excess: Operator) -> Problem:
+    """Starting from this excess density, and the attractant that it would keep up."""
+    model = problem.model
+    response = model.dispersion.response(eigenvalue)
+
+    def fields(points: Array) -> tuple[Array, Array]:
+        values = excess(points)
+        return model.rho0 + values, model.homogeneous_c() + response * values
+
+    return problem.updated({}, Start(fields, model.rho0))
+
+
+def first_mode(problem: Problem, method: str) -> tuple[float, Operator]:
+    """The first to grow as f0 rises: on the mesh of the runs, among the case's modes, or in "theory"."""
+    model = problem.model
+    has_a_threshold = model.chi0 and model.kinetics.are_uniform and model.kinetics.rest
+    weakest = weakest_wave(model, problem.extent) if has_a_threshold else 0.0
     if method == "fem":
         space = Space(problem.mesh, problem.degree)
-        eigenvalues, modes = neumann_modes(space)
-        return float(eigenvalues[0]), lambda points: space.at(modes[0], points)
-    disk = problem.require_disk(method)
+        eigenvalue, values = critical_mode(space, model, weakest)
+        return eigenvalue, lambda points: space.at(values, points)
+    disk, modes, p, m = problem.require_disk(method), problem.case.spectral, 1, 1
+    if weakest:
+        highest = math.sqrt(weakest) * disk.radius
+        P, M = (int(highest) + 3, int(highest / math.pi) + 3) if method == "theory" else (modes.P, modes.M)
+        eigenvalues = {
+            (p, m + 1): (zero / disk.radius) ** 2 for p in range(P) for m, zero in enumerate(bessel.zeros(p, M))
+        }
+        p, m = min(eigenvalues, key=lambda mode: model.threshold(eigenvalues[mode]))
 
     def mode(points: Array) -> Array:
         r, theta = disk.polar(points)
-        return bessel.radial(1, 1, r) * np.cos(theta)
+        return bessel.radial(p, m, r) * np.cos(p * theta)
 
-    return (bessel.zero(1, 1) / disk.radius) ** 2, mode
+    return (bessel.zero(p, m) / disk.radius) ** 2, mode

@@ -11,8 +11,7 @@ from ..base.types import Array
 from ..meshes import Mesh
 from ..meshes.geometry import Disk
 from ..model import Case, Start, bessel
-from ..model.case import Initial
-from ..model.formula import PARAMETERS, Formula, Mode
+from ..model.formula import PARAMETERS, Mode
 from ..model.grain import grain_field, largest_grain
 from ..model.intervals import Interval, as_interval
 
@@ -35,15 +34,16 @@ def start_of(case: Case, disk: Disk | None, mesh: Mesh | None, mean_of: Callable
         return rho(points), attractant
 
     start = Start(fields, bounds=rho.bounds) if isinstance(given, str) else Start(fields, given)
-    return _with_grain(start, initial, start.mean or mean_of(start)) if initial.grain else start
+    return _with_grain(start, case, mesh, start.mean or mean_of(start)) if initial.grain else start
 
 
-def _with_grain(start: Start, initial: Initial, mean: float) -> Start:
+def _with_grain(start: Start, case: Case, mesh: Mesh | None, mean: float) -> Start:
     """The noise adds no mass, and fades where the density is too thin to take it, so that a vacuum stays one."""
+    initial, period = case.initial, _period(case, mesh)
 
     def noise(points: Array, rho: Array) -> Array:
         size = np.minimum(initial.noise * mean, rho / largest_grain(points.shape[1]))
-        return size * grain_field(points, initial.grain or 1.0, initial.seed)
+        return size * grain_field(points, initial.grain or 1.0, initial.seed, period)
 
     def fields(points: Array) -> tuple[Array, Array | None]:
         rho, c = start.fields(points)
@@ -52,15 +52,21 @@ def _with_grain(start: Start, initial: Initial, mean: float) -> Start:
     return Start(fields, mean, bounds=start.bounds)
 
 
+def _period(case: Case, mesh: Mesh | None) -> tuple[float, ...] | None:
+    return mesh.period if mesh else case.domain.sides if case.domain.periodic else None
+
+
 class _Field:
     """A key's number or formula, as a function of points."""
 
     def __init__(self, key: str, given: float | str, case: Case, disk: Disk | None, mesh: Mesh | None) -> None:
-        self._key, self._formula = key, Formula(str(given))
+        self._key, self._formula = key, case.start_formula(str(given))
         is_cylinder = mesh is None and case.domain.shape == "cylinder"
         self._section = disk or (Disk(case.domain.radius) if is_cylinder else None)
         sizes = dict(case.domain) if mesh is None else {"radius": disk.radius} if disk else {}
         self._parameters = {name: value for name, value in (dict(case.model) | sizes).items() if name in PARAMETERS}
+        self._parameters |= case.parameters
+        self._is_ball = mesh is None and case.domain.shape == "ball"
 
     def __call__(self, points: Array) -> Array:
         values = self._evaluate(list(points.T), lambda p, m: self._mode(p, m, points)) * np.ones(len(points))
@@ -82,9 +88,10 @@ class _Field:
 
     def _evaluate(self, coordinates: list[Any], mode: Mode) -> Any:
         centre = self._section.centre if self._section else (0.0, 0.0)
-        x, y = np.subtract(coordinates[0], centre[0]), np.subtract(coordinates[1], centre[1])
-        variables = self._parameters | {"z": 0.0, **dict(zip("xyz", coordinates, strict=False))}
-        polar = {"r": lambda: np.hypot(x, y), "theta": lambda: np.atan2(y, x)}
+        variables = self._parameters | {"y": 0.0, "z": 0.0, **dict(zip("xyz", coordinates, strict=False))}
+        x, y = np.subtract(variables["x"], centre[0]), np.subtract(variables["y"], centre[1])
+        across = np.hypot(y, variables["z"]) if self._is_ball else y
+        polar = {"r": lambda: np.hypot(x, across), "theta": lambda: np.atan2(y, x)}
         variables |= {name: value() for name, value in polar.items() if name in self._formula.names}
         try:
             return self._formula(variables, mode)
@@ -112,12 +119,14 @@ def _noise(case: Case, disk: Disk | None, mesh: Mesh | None) -> Start:
     sizes = random.uniform(0.75, 1, len(waves)) * random.choice([-1, 1], len(waves)) / eigenvalues
     sizes *= case.initial.noise * model.rho0 * min(eigenvalues.min(), 2 / np.abs(sizes).sum())
 
+    linear = model.dispersion
+
     def fields(points: Array) -> tuple[Array, Array]:
         rho, c = np.full(len(points), model.rho0), np.full(len(points), model.homogeneous_c())
         for size, (eigenvalue, wave) in zip(sizes, waves, strict=True):
             excess = size * wave(points)
             rho += excess
-            c += model.f0 / (model.g0 + model.nu0 * eigenvalue) * excess
+            c += linear.response(eigenvalue) * excess
         return rho, c
 
     return Start(fields, model.rho0)
@@ -139,12 +148,18 @@ def _box_waves(case: Case, mesh: Mesh | None) -> list[_Wave]:
     domain = case.domain
     if mesh:
         corner, sides = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
-    elif domain.shape == "rectangle":
-        corner, sides = np.zeros(2), np.array([domain.width, domain.height])
+    elif domain.sides:
+        corner, sides = np.zeros(len(domain.sides)), np.array(domain.sides)
+    elif domain.shape == "ball":
+        corner, sides = np.full(3, -domain.radius), np.full(3, 2 * domain.radius)
     else:
         corner, sides = -domain.radius * np.array([1, 1, 0]), np.array([2 * domain.radius] * 2 + [domain.height])
 
-    def wave(k: Array) -> _Wave:
-        return float(k @ k), lambda points: np.cos((points - corner) * k).prod(axis=1)
+    is_periodic, random = bool(_period(case, mesh)), np.random.default_rng(case.initial.seed)
 
-    return [wave(np.pi * np.array(n) / sides) for n in itertools.product(range(3), repeat=len(sides)) if any(n)]
+    def wave(k: Array) -> _Wave:
+        phases = is_periodic * (k > 0) * random.uniform(0, 2 * np.pi, len(k))
+        return float(k @ k), lambda points: np.cos((points - corner) * k + phases).prod(axis=1)
+
+    counts = itertools.product(range(3 if len(sides) > 1 else 9), repeat=len(sides))
+    return [wave((1 + is_periodic) * np.pi * np.array(n) / sides) for n in counts if any(n)]

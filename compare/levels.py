@@ -18,7 +18,7 @@ from .problem import Problem
 METHODS = ("fem", "pointwise", "spectral")
 
 # Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
-_MOST_UNKNOWNS = {2: 70_000, 3: 16_000}
+_MOST_UNKNOWNS = {1: 20_000, 2: 70_000, 3: 16_000}
 _CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
 
 
@@ -31,7 +31,7 @@ def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
 
 
 def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
-    settings, flat = problem.case.fem, problem.dimension == 2
+    settings, flat = problem.case.fem, problem.dimension < 3
     degree = settings.degree or (4 if flat else 3)
     size, cells = settings.size or problem.coarsest_size * (4 / 3 if flat else 1.5), 0
     while True:
@@ -57,7 +57,6 @@ def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
 
 def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
     model = problem.model
-    model.threshold(1.0)  # refuses χ0 = 0 before any work
     if method == "fem":
         discretisation, is_round = (
             None,

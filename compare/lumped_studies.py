@@ -7,7 +7,7 @@ from ..meshes.flips import flipped_to_delaunay
 from ..meshes.refine import refined
 from .estimates import from_refinement
 from .experiments import complete
-from .orders import Study, study
+from .orders import Study, quantity_of, study, value_of
 from .problem import Problem
 from .result import Estimate
 from .runs.schemes import lumped_mesh
@@ -27,7 +27,7 @@ class LumpedStudies:
 
     def _run(self, level: int, tolerance: float) -> float:
         problem = self._problem.updated({"fem.dt": None, "fem.tolerance": tolerance}).on(self._meshes[level], 1)
-        return complete(problem, "fem", problem.case.time.end, scheme="lumped").W_excess
+        return value_of(complete(problem, "fem", problem.case.time.end, scheme="lumped"))
 
     def _in_space(self) -> list[float]:
         return [self._W(level, _TOLERANCES[-1]) for level in range(3)]
@@ -38,11 +38,15 @@ class LumpedStudies:
     def mesh_size(self) -> Study:
         sizes = [float(mesh.edge_lengths().mean()) for mesh in self._meshes]
         noise = 0.1 * from_refinement(self._in_time()).error
-        return study("mesh size, lumped", "edge length", "W_excess", sizes, self._in_space(), 2, noise=noise)
+        return study(
+            "mesh size, lumped", "edge length", quantity_of(self._problem), sizes, self._in_space(), 2, noise=noise
+        )
 
     def tolerance(self) -> Study:
-        return study("time step, lumped", "fem.tolerance", "W_excess", _TOLERANCES, self._in_time(), None)
+        return study(
+            "time step, lumped", "fem.tolerance", quantity_of(self._problem), _TOLERANCES, self._in_time(), None
+        )
 
-    def W_excess(self) -> Estimate:
+    def estimate(self) -> Estimate:
         in_space = from_refinement(self._in_space())
         return Estimate(in_space.value, in_space.error + from_refinement(self._in_time()).error)

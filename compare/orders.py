@@ -5,6 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .problem import Problem
+from .runs.result import Run
+
+
+def quantity_of(problem: Problem) -> str:
+    """What a study of the case follows. Both are integrals, and so converge alike."""
+    return "W_excess" if problem.model.has_W else "spread"
+
+
+def value_of(run: Run) -> float:
+    return float(run.history.spread[-1]) if np.isnan(run.W_excess) else run.W_excess
+
 
 @dataclass(frozen=True)
 class Study:

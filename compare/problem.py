@@ -15,12 +15,15 @@ from ..meshes import Mesh, cubature
 from ..meshes.geometry import Disk, recognise_disk
 from ..meshes.refine import refined
 from ..model import Case, Model, Start
+from ..model.admissible import require_admissible
 from .initial import start_of
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
-_DEFAULT_UNKNOWNS = {2: 5_000, 3: 4_000}
+_DEFAULT_UNKNOWNS = {1: 1_000, 2: 5_000, 3: 4_000}
+_DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
+_SAMPLES = 1_000
 # Low degrees need finer meshes for the same accuracy. By dimension and degree.
-_FINER = {(2, 1): 8, (2, 2): 1.5, (3, 1): 3}
+_FINER = {(1, 1): 16, (1, 2): 3, (2, 1): 8, (2, 2): 1.5, (3, 1): 3}
 
 
 class Problem:
@@ -52,15 +55,20 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return self.given_mesh.dimension if self.given_mesh else 3 if self.case.domain.shape == "cylinder" else 2
+        return self.given_mesh.dimension if self.given_mesh else _DIMENSIONS[self.case.domain.shape]
 
     @property
     def volume(self) -> float:
         domain = self.case.domain
         if self.given_mesh:
             return self.given_mesh.volume
-        section = domain.width if domain.shape == "rectangle" else math.pi * domain.radius**2
-        return section * (1 if domain.shape == "disk" else domain.height)
+        if domain.sides:
+            return math.prod(domain.sides)
+        return (
+            math.pi
+            * domain.radius**2
+            * {"disk": 1, "cylinder": domain.height, "ball": 4 / 3 * domain.radius}[domain.shape]
+        )
 
     @cached_property
     def extent(self) -> float:
@@ -75,7 +83,7 @@ class Problem:
 
     def require_disk(self, method: str) -> Disk:
         if self.disk is None:
-            domain = f"domain.mesh '{self.case.domain.mesh}'" if self.given_mesh else f"a {self.case.domain.shape}"
+            domain = f"domain.mesh '{self.case.domain.mesh}'" if self.given_mesh else f"this {self.case.domain.shape}"
             raise InputError(f"the {method} method expands in the modes of a disk, and {domain} is not a disk")
         return self.disk
 
@@ -94,7 +102,7 @@ class Problem:
         """Of the initial density, whatever mesh a run will have."""
         if self.start.is_to_be_integrated:
             return self._integrals(self.start)
-        fine = self.given_mesh or self.shape_mesh(self.coarsest_size / (4 if self.dimension == 2 else 1))
+        fine = self.given_mesh or self.shape_mesh(self.coarsest_size / {1: 64, 2: 4, 3: 1}[self.dimension])
         found, peaks = cubature.integrate(fine, self.start.density, levels=0), self.start.peaks
         return found if peaks is None else replace(found, highest=max(found.highest, self.start.density(peaks).max()))
 
@@ -112,7 +120,18 @@ class Problem:
     @cached_property
     def model(self) -> Model:
         """With rho0 set by the initial density, if that is given outright."""
-        return self.case.model.replace(rho0=self.start.mean or self._mean(self.survey))
+        model = self.case.model.replace(rho0=self.start.mean or self._mean(self.survey))
+        if model.has_formulas:
+            mesh = self.given_mesh or self.shape_mesh(self.coarsest_size / {1: 16, 2: 2, 3: 1}[self.dimension])
+            points = mesh.points[:: 1 + len(mesh.points) // _SAMPLES]
+            rho, c = self.start.fields(points)
+            require_admissible(model, points, np.maximum(rho, 0), c, self.case.time.end)
+        return model
+
+    @cached_property
+    def finest_wave(self) -> float:
+        """The k that a mesh must resolve near the homogeneous state, or 0."""
+        return self.model.finest_wave(self.model.rho0**2, self.extent)
 
     @property
     def has_fixed_elements(self) -> bool:
@@ -131,9 +150,11 @@ class Problem:
         domain = self.case.domain
         if self.given_mesh:
             return float(np.median(self.given_mesh.edge_lengths()))
-        if domain.shape == "rectangle":
-            return max(domain.width, domain.height) / 8
-        return domain.radius / 4 if domain.shape == "disk" else max(domain.radius / 3, domain.height / 12)
+        if domain.sides:
+            return max(domain.sides) / ({1: 16, 2: 8, 3: 4}[self.dimension] * (1.5 if domain.periodic else 1))
+        if domain.shape == "cylinder":
+            return max(domain.radius / 3, domain.height / 12)
+        return domain.radius / (4 if domain.shape == "disk" else 3)
 
     @property
     def size(self) -> float:
@@ -143,20 +164,18 @@ class Problem:
         """fem.size, or else an edge length that resolves the domain and the shortest wave that grows."""
         if self.case.fem.size:
             return self.case.fem.size
-        model, dimension = self.model, self.dimension
-        wanted = 0.4 * degree / model.shortest_growing_wave if model.shortest_growing_wave else math.inf
+        dimension = self.dimension
+        wanted = (0.4 if dimension > 1 else 0.1) * degree / k if (k := self.finest_wave) else math.inf
         affordable = degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
     def shape_mesh(self, size: float) -> Mesh:
         domain = self.case.domain
-        match domain.shape:
-            case "disk":
-                return meshes.disk(domain.radius, size)
-            case "rectangle":
-                return meshes.rectangle(domain.width, domain.height, size)
-            case "cylinder":
-                return meshes.cylinder(domain.radius, domain.height, size)
+        make = getattr(meshes, domain.shape)
+        if not (domain.periodic and domain.sides):
+            return make(*domain.sizes.values(), size)
+        # With fewer than three cells across, two edges would join the same nodes.
+        return replace(make(*domain.sides, min(size, min(domain.sides) / 3)), period=domain.sides)
 
     @cached_property
     def mesh(self) -> Mesh:

@@ -17,7 +17,7 @@ class Projection:
     basis: Basis
     coefficients: Array
     missed_share: float
-    """The norm of what the modes miss, over that of ρ − ρ0."""
+    """The norm of what the modes miss, over that of ρ less its mean."""
 
     @property
     def amplitudes(self) -> dict[str, float]:
@@ -35,7 +35,7 @@ class Projection:
 
 def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
     points, weights, rho = solver.quadrature()
-    excess, shares = rho - solver.model.rho0, weights / disk.volume
+    excess, shares = rho - weights @ rho / weights.sum(), weights / disk.volume
     coefficients = basis.project(*disk.polar(points), shares * excess)
     total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
     flat = total < (1e-12 * solver.model.rho0) ** 2

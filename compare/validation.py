@@ -7,7 +7,7 @@ from ..base.threads import one_blas_thread
 from ..base.types import Progress, silent
 from ..model import Case
 from .checks import invariants, linear, loops, modes, schemes, steady
-from .checks.check import Check
+from .checks.check import Check, not_applying
 from .checks.evidence import Evidence
 from .checks.findings import Finding, findings
 from .hysteresis import bracket
@@ -37,7 +37,8 @@ class Validation(Result):
     passed: bool
     checks: list[Check]
     findings: list[Finding]
-    threshold: Estimate
+    threshold: Estimate | None
+    """None for a model that has none, such as that of a repellent."""
     disk_radius: float | None
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
@@ -60,9 +61,12 @@ def validate(case: Case | Problem | None = None, *, progress: Progress = silent)
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
     evidence, checks = Evidence(problem), []
     with one_blas_thread():
-        first = evidence.threshold.threshold
+        first = evidence.threshold.threshold if evidence.threshold else None
         for done, (name, stage) in enumerate(_STAGES.items()):
             progress(name, done / len(_STAGES))
+            if evidence.obstacle and name.startswith(("branch", "hysteresis")):
+                checks.append(not_applying(name, f"{evidence.obstacle[0].upper()}{evidence.obstacle[1:]}."))
+                continue
             try:
                 checks += stage(evidence)
             except SolveError as error:

@@ -1,7 +1,8 @@
 """The lowest modes of the Laplacian with no-flux walls."""
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from ..base import InputError, SolveError
 from ..base.types import Array
@@ -32,3 +33,22 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
     values = (modes * (stiffness @ modes)).sum(axis=0) / (modes * (mass @ modes)).sum(axis=0)
     order = np.argsort(values)
     return values[order] / space.mesh.extent**2, modes.T[order]
+
+
+def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
+    """As `neumann_modes`, for the nearest on either side of this one."""
+    lowest = neumann_modes(space, min(8, max(4, space.size - 3)))
+    if lowest[0][-1] > eigenvalue:
+        return lowest
+    mass, stiffness = space.mass / space.volume, space.stiffness / (eigenvalue * space.volume)
+    solve = splu(sparse.csc_array(stiffness - mass), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
+    operator, start = (
+        LinearOperator(mass.shape, solve, dtype=float),
+        np.random.default_rng(0).standard_normal(space.size),
+    )
+    try:
+        values, modes = eigsh(stiffness, 6, mass, sigma=1.0, which="BE", OPinv=operator, v0=start, tol=1e-10)
+    except ArpackError as error:
+        raise SolveError(f"the eigenproblem did not converge: {error}") from error
+    kept = values > 1e-6 / (eigenvalue * space.mesh.extent**2)
+    return eigenvalue * values[kept], modes.T[kept]

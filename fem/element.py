@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import skfem
-from skfem.refdom import RefTet, RefTri
 
 from ..base.types import Array, Indices
 from ..meshes import simplex
 
+_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri, 3: skfem.MeshTet}
 _SUPPLIED = {
+    1: (skfem.ElementLineP1, skfem.ElementLineP2),
     2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),
     3: (skfem.ElementTetP1, skfem.ElementTetP2),
 }
@@ -23,11 +24,11 @@ class _HighLagrange(skfem.ElementH1):
     """The degrees that scikit-fem does not have. Needs cells whose vertices ascend."""
 
     def __init__(self, dimension: int, degree: int) -> None:
-        self.refdom = RefTri if dimension == 2 else RefTet
+        self.refdom = simplex.REFERENCE[dimension]
         self.maxdeg = degree
         self.nodal_dofs = 1
         self.edge_dofs = degree - 1 if dimension == 3 else 0
-        self.facet_dofs = comb(degree - 1, dimension - 1)
+        self.facet_dofs = comb(degree - 1, dimension - 1) if dimension > 1 else 0
         self.interior_dofs = comb(degree - 1, dimension)
         self.dofnames = ["u"] * (1 + self.edge_dofs + self.facet_dofs + self.interior_dofs)
         self.doflocs = simplex.nodes(dimension, degree)
@@ -35,6 +36,11 @@ class _HighLagrange(skfem.ElementH1):
     def lbasis(self, X: Any, i: int) -> tuple[Array, Array]:
         values, gradients = simplex.lagrange(self.maxdeg, X.T)
         return values[i], gradients[:, i]
+
+
+def topology(points: Array, cells: Indices) -> Any:
+    """scikit-fem's mesh."""
+    return _MESHES[points.shape[1]](points.T.copy(), cells.T.copy(), validate=False)
 
 
 @cache

@@ -19,7 +19,7 @@ _MOST_TINY_STEPS = 3000
 
 
 def W_rose(model: Model, volume: float, before: float, after: float) -> bool:
-    if after <= before:
+    if after <= before or not model.has_W:
         return False
     scale = model.lam / model.D0 * model.rho0 * (model.diffusivity + abs(model.pressure0)) * volume
     return not after - before <= _ROUND_OFF * (scale + abs(before))
@@ -27,8 +27,23 @@ def W_rose(model: Model, volume: float, before: float, after: float) -> bool:
 
 def attractant_scale(model: Model, extent: float, c: Array) -> float:
     """The attractant that goes with a unit of density at the scale of the domain."""
-    produced = model.f0 / (model.g0 + model.nu0 * (math.pi / extent) ** 2)
-    return produced or float(np.abs(c).max() / model.rho0) or 1.0
+    produced = abs(model.dispersion.response((math.pi / extent) ** 2))
+    given = float(np.abs(c).max() / model.rho0)
+    return (max(produced, given) if model.kinetics.source else produced or given) or 1.0
+
+
+def ceiling_over(model: Model, rho: Array) -> float:
+    """The density that the equations keep this one under."""
+    full = model.kinetics.ceiling
+    return min(full if rho.max() <= full * (1 + 1e-9) else math.inf, model.law.ceiling)
+
+
+def way_to_rest(model: Model, mean: float) -> float:
+    """How far growth has yet to move the mean density, up to that density. Errors count against this too."""
+    kinetics = model.kinetics
+    if not kinetics.growth:
+        return 0.0
+    return min(abs(mean - kinetics.rest[0]), mean) if kinetics.rest and kinetics.are_uniform else mean
 
 
 class Stall:
@@ -52,11 +67,22 @@ class Stall:
 
 
 def may_collapse(model: Model, rho_max: float, dimension: int) -> bool:
-    """If the diffusivity grows no faster than ρ^(1 − 2/d), only the mesh halts a collapse: at a few nodes' width."""
-    if rho_max < 3 * model.rho0 or not model.chi0 * model.f0:
+    """If the diffusivity grows no faster than S P/ρ^(2/d), and growth does not cut the peak down, only the mesh halts a
+    collapse: at a few nodes' width."""
+    if rho_max < 3 * model.rho0:
         return False
+    kinetics = model.kinetics
+    (S, S_beyond), (G, G_beyond), (P, P_beyond) = (
+        [term.at(rho, model.homogeneous_c() or 1.0) for rho in (rho_max, 4 * rho_max)] for term in kinetics.given
+    )
+    if G_beyond > 4.5 * G > 0:  # growth alone ends in a finite time
+        return True
+    is_culled = G < 0 and G_beyond < (15.9 if dimension < 3 else 17) * G
+    if is_culled or not (model.chi0 * model.f0 * S * (P_beyond - P) > 0 and S * S_beyond > 0):
+        return False
+    drive = S_beyond / S * (P_beyond / P if kinetics.source and P else 4)
     peak, beyond = model.law.slope(np.array([rho_max, 4 * rho_max]))
-    return bool(4 * beyond < 1.0001 * 4 ** (1 - 2 / dimension) * peak)
+    return bool(4 * beyond < 1.0001 * drive * 4 ** (-2 / dimension) * peak)
 
 
 def spike_message(t: float, rho_max: float, adapts: bool = False) -> str:

@@ -9,7 +9,7 @@ from ..base.types import Array, Operator
 from .space import Space
 
 # Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
-DIRECT_CONSTANT = {2: 300_000, 3: 20_000}
+DIRECT_CONSTANT = {1: 10**9, 2: 300_000, 3: 20_000}
 
 
 def inverse(space: Space, matrix: sparse.csr_array) -> Operator:

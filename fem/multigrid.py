@@ -18,7 +18,7 @@ def linear_embedding(space: Space) -> sparse.csr_array:
     cell, node = np.divmod(owner, space.dofs.shape[1])
     weights = (simplex.lattice(space.mesh.dimension, space.degree) / space.degree)[node]
     starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=np.int32)
-    embedding = sparse.csr_array((weights.ravel(), space.mesh.cells[cell].ravel().astype(np.int32), starts))
+    embedding = sparse.csr_array((weights.ravel(), space.corners[cell].ravel().astype(np.int32), starts))
     embedding.eliminate_zeros()
     return embedding
 

@@ -8,7 +8,6 @@ from math import factorial
 from typing import Any
 
 import numpy as np
-import skfem
 from scipy import sparse
 from skfem.assembly import Dofs
 
@@ -16,7 +15,7 @@ from ..base import limits
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..meshes.locate import locate_inside
-from .element import lagrange_element, tables
+from .element import lagrange_element, tables, topology
 
 # Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
 _DENSE_PRODUCTS = 220
@@ -38,14 +37,16 @@ class Space:
         self.mesh, self.degree = mesh, degree
         dimension = mesh.dimension
         if exactness is None:
-            exactness = 2 * degree + 2 if dimension == 2 else 2 * degree + (degree == 2)
+            exactness = 2 * degree + 2 if dimension < 3 else 2 * degree + (degree == 2)
         self.tables = tables(dimension, degree, exactness, pieces)
-        topology = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(
-            mesh.points.T.copy(), mesh.cells.T.copy(), validate=False
-        )
-        numbering = Dofs(topology, lagrange_element(dimension, degree))
+        numbering = Dofs(topology(mesh.points, mesh.cells), lagrange_element(dimension, degree))
         self.dofs: Indices = np.ascontiguousarray(numbering.element_dofs.T, dtype=np.intp)
         self.size = int(numbering.N)
+        if mesh.period:
+            kept, numbers = np.unique(mesh.wrapped(self.nodes), return_inverse=True)
+            self.dofs, self.size = numbers[self.dofs], len(kept)
+        self.corners = np.ascontiguousarray(self.dofs[:, : dimension + 1])
+        """The nodes at each cell's vertices, which have the lowest numbers."""
         jacobian = mesh.jacobian(self.tables.points)
         self.weights: Array = np.abs(simplex.determinant(jacobian)) * self.tables.weights
         inverse = simplex.inverse(jacobian)
@@ -61,6 +62,11 @@ class Space:
     def points(self) -> Array:
         """The quadrature points, as (cell × point, coordinate)."""
         return self.mesh.place(self.tables.points).reshape(-1, self.mesh.dimension)
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """Of the quadrature points, as (coordinate, cell, point)."""
+        return self.points.T.reshape(-1, *self.weights.shape)
 
     @property
     def nodes(self) -> Array:

@@ -18,7 +18,7 @@ _SPLIT, _SPLIT_IF_ROUND = 5e-4, 2e-2
 
 def steady_space(mesh: Mesh, degree: int) -> Space:
     """The kink of ρ at the free boundary is integrated, not interpolated: it wants many points."""
-    dense = mesh.dimension == 2 and len(mesh.cells) < 20_000
+    dense = mesh.dimension < 3 and len(mesh.cells) < 20_000
     return Space(mesh, degree, 2 * degree + 2 * dense, 2 if dense else 1)
 
 

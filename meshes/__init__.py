@@ -3,6 +3,18 @@
 from .geometry import Description, describe
 from .mesh import Mesh
 from .read import read, sample
-from .shapes import cylinder, disk, rectangle
+from .shapes import ball, box, cylinder, disk, interval, rectangle
 
-__all__ = ["Description", "Mesh", "cylinder", "describe", "disk", "read", "rectangle", "sample"]
+__all__ = [
+    "Description",
+    "Mesh",
+    "ball",
+    "box",
+    "cylinder",
+    "describe",
+    "disk",
+    "interval",
+    "read",
+    "rectangle",
+    "sample",
+]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..base import limits
 from ..base.types import Array, Indices, Mask, Operator
@@ -120,7 +121,7 @@ class _Growth:
     def _longest_edges(self, cells: Indices) -> tuple[Indices, Array]:
         first, second = self._ends
         vectors = (self._flat[cells[:, first]] - self._flat[cells[:, second]]).reshape(-1, len(self._skew)) @ self._skew
-        squares = np.einsum("ex,ex->e", vectors, vectors).reshape(len(cells), -1)
+        squares = np.einsum("ex,ex->e", vectors, vectors).reshape(len(cells), len(first))
         longest = squares.argmax(axis=1)
         return longest, np.sqrt(squares[np.arange(len(cells)), longest])
 
@@ -150,11 +151,29 @@ class _Growth:
         middles = self._midpoints.find(first, second)
         keys, which = np.unique(_keys(first, second)[middles < 0], return_inverse=True)
         middles[middles < 0] = len(self._flat) + which
-        self._add_vertices(np.column_stack(np.divmod(keys, 1 << 32)))
+        halved = np.column_stack(np.divmod(keys, 1 << 32))
+        self._add_vertices(halved)
+        for axis in range(len(self._base.period or ())):
+            halved = np.vstack([halved, self._halve_images(halved, axis)])
         children = np.array([cells, cells])
         for child, ends in zip(children, self._ends, strict=True):
             child[np.arange(len(cells)), ends[edges]] = middles
         return children.reshape(-1, cells.shape[1])
+
+    def _halve_images(self, edges: Indices, axis: int) -> Indices:
+        """Opposite walls are one, so what is halved on one is halved on the other. Returns what that added."""
+        assert self._base.period is not None
+        side, places = self._base.period[axis], self._flat[:, axis]
+        on_walls = [np.flatnonzero(np.abs(places - wall) < 1e-13 * side) for wall in (0, side)]
+        wanted = edges[np.any([np.isin(edges, on_wall).all(axis=1) for on_wall in on_walls], axis=0)]
+        if not len(wanted):
+            return wanted
+        vertices, across = np.concatenate(on_walls), self._flat[wanted.ravel()]
+        across[:, axis] = side - across[:, axis]
+        images = vertices[KDTree(self._flat[vertices]).query(across)[1]].reshape(-1, 2)
+        images = images[self._midpoints.find(*images.T) < 0]
+        self._add_vertices(images)
+        return images
 
     def _add_vertices(self, edges: Indices) -> None:
         self._midpoints.add(edges, len(self._flat) + np.arange(len(edges)))
@@ -179,7 +198,7 @@ class _Growth:
         parents = np.where(parents[:, :1] < 0, parents, np.sort(numbers[parents], axis=1))
         cells = np.sort(numbers[cells], axis=1)
         rows = np.lexsort([_keys(cells[:, -2], cells[:, -1]), _keys(cells[:, 0], cells[:, 1])])
-        mesh = _bent_as(base, Mesh(self._flat[order], cells[rows], notes=base.notes), roots[rows])
+        mesh = _bent_as(base, replace(base, points=self._flat[order], cells=cells[rows], curvature=None), roots[rows])
         return Bisection(base, mesh, parents), self._origins[order]
 
 

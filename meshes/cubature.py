@@ -16,7 +16,7 @@ Bounds = Callable[[Array, Array], tuple[Array, Array]]
 
 # A piece is cut while its error may exceed this share of the integral, by dimension. The errors of the pieces along a
 # step are made independent, so that all of them together come to about 1e-5.
-_PIECE_ERROR = {2: 1e-7, 3: 4e-7}
+_PIECE_ERROR = {1: 1e-8, 2: 1e-7, 3: 4e-7}
 _MOST_LEVELS = 30
 _MOST_CUT_AT_ONCE = 60_000
 _PIECES_AT_ONCE = 10_000
@@ -149,7 +149,7 @@ def _at_random(pieces: _Pieces, function: Operator, random: np.random.Generator)
     """Means against the hats, from a random point in each part of a piece. A fixed rule would err alike all along a
     straight step."""
     dimension = pieces.nodes.shape[2]
-    cuts = 4 if dimension == 2 else 2
+    cuts = 4 if dimension < 3 else 2
     parts = (simplex.lattice(dimension, cuts) / cuts)[simplex.subdivision(dimension, cuts)]
     within = random.dirichlet(np.ones(dimension + 1), (len(parts), len(pieces.cells)))
     weights = (within @ parts).transpose(1, 0, 2)
@@ -165,8 +165,12 @@ def _rules(dimension: int, order: int) -> tuple[Array, ...]:
     """
     inner, fine = simplex.quadrature(dimension, 4)
     vertices = np.eye(dimension + 1)
-    outer = [vertices, (1 - vertices) / dimension, *([np.full((1, 3), 1 / 3)] if dimension == 2 else [])]
-    shares = [1 / 20] * 3 + [2 / 15] * 3 + [9 / 20] if dimension == 2 else [1 / 40] * 4 + [9 / 40] * 4
+    faces, centre = (1 - vertices) / dimension, np.full((1, dimension + 1), 1 / (dimension + 1))
+    outer, shares = {
+        1: ([vertices, centre], [1 / 6] * 2 + [2 / 3]),
+        2: ([vertices, faces, centre], [1 / 20] * 3 + [2 / 15] * 3 + [9 / 20]),
+        3: ([vertices, faces], [1 / 40] * 4 + [9 / 40] * 4),
+    }[dimension]
     hats = np.vstack([simplex.barycentric(inner), (1 - INSET) * np.vstack(outer) + INSET / (dimension + 1)])
     rough = np.concatenate([0 * fine, np.array(shares) * fine.sum()])
     shapes, slopes = simplex.lagrange(order, hats[:, 1:])

@@ -41,6 +41,8 @@ def recognise_disk(mesh: Mesh) -> Disk | None:
 
 def is_solid_of_revolution(mesh: Mesh) -> bool:
     """Whether some rotation slides the wall along itself, up to the wall's facets."""
+    if mesh.dimension == 1:
+        return False
     corners = np.pad(mesh.points[mesh.wall], ((0, 0), (0, 0), (0, 3 - mesh.dimension)))
     across = corners[:, 2] - corners[:, 0] if mesh.dimension == 3 else np.array([0.0, 0.0, 1.0])
     normals = np.cross(corners[:, 1] - corners[:, 0], across)

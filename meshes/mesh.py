@@ -1,4 +1,4 @@
-"""A mesh of triangles or tetrahedra, some of which may be curved."""
+"""A mesh of segments, triangles or tetrahedra, some of which may be curved."""
 
 import itertools
 import math
@@ -29,6 +29,8 @@ class Mesh:
     curvature: Curvature | None = None
     notes: tuple[str, ...] = ()
     """What was changed on reading."""
+    period: tuple[float, ...] | None = None
+    """The sides of a box from the origin whose opposite walls are one. They have the same vertices."""
 
     @property
     def dimension(self) -> int:
@@ -106,6 +108,18 @@ class Mesh:
         vertices, of_cell = self.facets
         return vertices[np.bincount(of_cell.ravel()) == 1]
 
+    def wrapped(self, points: Array) -> Indices:
+        """For each of these distinct points, the first that is the same place of the domain."""
+        if self.period is None:
+            return np.arange(len(points))
+        # Images differ by round-off, which an irrational shift keeps away from the edges of these bins.
+        keys = np.floor(points / self.period * 2.0**40 + 0.318).astype(np.int64)
+        on_a_wall = np.flatnonzero(((keys == 0) | (keys == 2**40)).any(axis=1))
+        first, group = simplex.unique_rows(keys[on_a_wall] % 2**40)
+        same = np.arange(len(points))
+        same[on_a_wall] = on_a_wall[first][group]
+        return same
+
     def oriented_cells(self) -> Indices:
         """With positive volume, as other programs expect them."""
         cells = self.cells.copy()
@@ -120,4 +134,4 @@ def curved_through(mesh: Mesh, order: int, cells: Indices, nodes: Array) -> Mesh
     offsets = nodes - simplex.lattice(mesh.dimension, order) / order @ corners
     bent = np.abs(offsets).max(axis=(1, 2), initial=0) > 1e-9 * np.ptp(corners, axis=1).max(axis=1)
     curvature = Curvature(order, cells[bent], offsets[bent]) if bent.any() else None
-    return Mesh(mesh.points, mesh.cells, curvature, mesh.notes)
+    return replace(mesh, curvature=curvature)

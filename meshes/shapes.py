@@ -9,11 +9,12 @@ from ..base import limits
 from ..base.types import Indices
 from . import simplex
 from .mesh import Curvature, Mesh, curved_through
+from .refine import lattice_mesh
 from .split import split_solids
 
 # At this order a rim of twelve cells is a circle to 1e-9.
 _DISK_ORDER = 6
-_CYLINDER_ORDER = 4
+_CYLINDER_ORDER = _BALL_ORDER = 4
 
 
 def disk(radius: float = 1.0, size: float = 0.25) -> Mesh:
@@ -35,6 +36,48 @@ def rectangle(width: float = 1.0, height: float = 1.0, size: float = 0.25) -> Me
     quads[odd] = np.roll(quads[odd], 1, axis=1)
     cells = quads[:, :, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
     return Mesh(np.column_stack([x.ravel(), y.ravel()]), np.sort(cells, axis=1))
+
+
+def interval(width: float = 1.0, size: float = 0.125) -> Mesh:
+    """[0, width]."""
+    count = _divisions(width, size)
+    _require_room(count)
+    return Mesh(np.linspace(0, width, count + 1)[:, None], np.arange(count)[:, None] + np.arange(2))
+
+
+def box(width: float = 1.0, height: float = 1.0, depth: float = 1.0, size: float = 0.34) -> Mesh:
+    """[0, width] × [0, height] × [0, depth]. Each brick is Kuhn's six tetrahedra, of which none is obtuse."""
+    sides = (width, height, depth)
+    counts = [_divisions(side, size) for side in sides]
+    _require_room(6.0 * math.prod(counts))
+    axes = np.meshgrid(*(np.linspace(0, side, n + 1) for side, n in zip(sides, counts, strict=True)), indexing="ij")
+    number = np.arange(axes[0].size).reshape(axes[0].shape)
+    paths = np.cumsum([(0, *steps) for steps in itertools.permutations(number.strides)], axis=1)
+    cells = number[:-1, :-1, :-1].reshape(-1, 1, 1) + paths // number.itemsize
+    return Mesh(np.column_stack([axis.ravel() for axis in axes]), cells.reshape(-1, 4))
+
+
+def ball(radius: float = 1.0, size: float = 0.34) -> Mesh:
+    """Tetrahedra about the origin, with a curved wall: nested cubes, each blown up to a sphere."""
+    shells = _divisions(0.85 * radius, size)
+    _require_room(48.0 * shells**3)
+    corners = sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero)
+    paths = [
+        [corners.index(tuple(point)) for point in np.cumsum([np.zeros(3), *np.diag(signs)[list(axes)]], axis=0)]
+        for signs in itertools.product((-1, 1), repeat=3)
+        for axes in itertools.permutations(range(3))
+    ]
+    cube = lattice_mesh(Mesh(np.array(corners, float), np.array(paths)), shells)[0]
+    levels, lengths = np.abs(cube.points).max(axis=1), np.linalg.norm(cube.points, axis=1)
+    flat = Mesh(cube.points * (radius * levels / np.maximum(lengths, 1e-300))[:, None], cube.cells)
+    on_wall = (levels > 1 - 1e-9)[flat.cells]
+    curved = np.flatnonzero(on_wall.sum(axis=1) > 1)
+    weights, vertices = simplex.lattice(3, _BALL_ORDER) / _BALL_ORDER, flat.points[flat.cells[curved]]
+    # A node moves as the point of the wall above it does, times the square of its share in the wall's vertices.
+    outer = weights * on_wall[curved, None]
+    share, above = outer.sum(axis=2, keepdims=True), outer @ vertices
+    gap = radius * share / np.maximum(np.linalg.norm(above, axis=2, keepdims=True), 1e-300) - 1
+    return curved_through(flat, _BALL_ORDER, curved, weights @ vertices + share * gap * above)
 
 
 def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Mesh:

@@ -1,4 +1,4 @@
-"""The reference triangle and tetrahedron: lattices, Lagrange polynomials, quadrature and subdivision."""
+"""The reference segment, triangle and tetrahedron: lattices, Lagrange polynomials, quadrature and subdivision."""
 
 import itertools
 import math
@@ -7,21 +7,27 @@ from functools import cache
 import numpy as np
 from scipy import special
 from skfem.quadrature import get_quadrature
-from skfem.refdom import RefTet, RefTri
+from skfem.refdom import RefLine, RefTet, RefTri
 
 from ..base.types import Array, Indices
 
+REFERENCE = {1: RefLine, 2: RefTri, 3: RefTet}
 # scikit-fem's symmetric rules with positive weights, as {degree integrated exactly: its name for the rule}.
 # Its rules for tetrahedra above the fourth are one degree short of their names.
-_POSITIVE_RULES = {2: {2: 2, 4: 4, 6: 6, 8: 8, 10: 10, 12: 12, 14: 14, 17: 17, 19: 19}, 3: {2: 2, 5: 6, 6: 7}}
+_POSITIVE_RULES = {1: {}, 2: {2: 2, 4: 4, 6: 6, 8: 8, 10: 10, 12: 12, 14: 14, 17: 17, 19: 19}, 3: {2: 2, 5: 6, 6: 7}}
 
 
 @cache
 def lattice(dimension: int, order: int) -> Indices:
     """Barycentric coordinates, times `order`, of the equispaced nodes: vertices first, then edges, faces, interior."""
-    reference = RefTri if dimension == 2 else RefTet
+    reference = REFERENCE[dimension]
     edges = (reference.edges if dimension == 3 else None) or []
-    entities = [*([vertex] for vertex in range(dimension + 1)), *edges, *(reference.facets or []), range(dimension + 1)]
+    entities = [
+        *([vertex] for vertex in range(dimension + 1)),
+        *edges,
+        *(reference.facets or [] if dimension > 1 else []),
+    ]
+    entities.append(list(range(dimension + 1)))
     rows = []
     for entity in entities:
         for tail in itertools.product(range(1, order), repeat=len(entity) - 1):
@@ -59,7 +65,7 @@ def quadrature(dimension: int, exactness: int) -> tuple[Array, Array]:
     """A rule with positive weights, which a density that lives at its points needs."""
     for degree, name in _POSITIVE_RULES[dimension].items():
         if degree >= exactness:
-            points, weights = get_quadrature(RefTri if dimension == 2 else RefTet, name)
+            points, weights = get_quadrature(REFERENCE[dimension], name)
             return points.T.copy(), weights
     points, weights = np.zeros((1, 0)), np.ones(1)
     for power in range(dimension):  # Stroud's conical product
@@ -95,14 +101,18 @@ def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
 
 
 def determinant(matrix: Array) -> Array:
-    """Of 2×2 or 3×3 matrices whose two indices come first."""
+    """Of matrices up to 3×3 whose two indices come first."""
+    if len(matrix) == 1:
+        return matrix[0, 0]
     if len(matrix) == 2:
         return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
     return (matrix[0] * np.cross(matrix[1], matrix[2], axis=0)).sum(axis=0)
 
 
 def inverse(matrix: Array) -> Array:
-    """Of 2×2 or 3×3 matrices whose two indices come first."""
+    """Of matrices up to 3×3 whose two indices come first."""
+    if len(matrix) == 1:
+        return 1 / matrix
     if len(matrix) == 2:
         adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
     else:

@@ -34,6 +34,7 @@ class Relief:
     heights: Array
     starts: Indices
     neighbours: Indices
+    period: tuple[float, ...] | None = None
 
 
 def summits(relief: Relief, mean: float, lowest: float) -> Indices:
@@ -85,13 +86,16 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
     basins = _basins(relief, tops, _EMPTY * (weights @ rho) / weights.sum())
     owner = basins.repeat(len(rho) // len(basins))
     masses = np.bincount(owner, weights * rho, len(tops))
+    if relief.period:  # an aggregate may lie across the seam
+        at_the_top = points[np.append(tops, 0) * (len(rho) // len(basins))][owner]
+        points = points - np.round((points - at_the_top) / relief.period) * relief.period
     moments = np.array([np.bincount(owner, weights * rho * coordinate, len(tops)) for coordinate in points.T]).T
+    centres = moments[: len(tops)] / masses[: len(tops), None]
+    centres = centres % relief.period if relief.period else centres
     peaks = np.zeros(len(tops) + 1)
     np.maximum.at(peaks, owner, rho)
     peaks[owner[rho.argmax()]] = highest
-    found = [
-        Aggregate(float(masses[k]), float(peaks[k]), tuple((moments[k] / masses[k]).tolist())) for k in range(len(tops))
-    ]
+    found = [Aggregate(float(masses[k]), float(peaks[k]), tuple(centres[k].tolist())) for k in range(len(tops))]
     return sorted(found, key=lambda aggregate: -aggregate.mass)
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from ..base import InputError, limits
-from .equations import Model
-from .formula import Formula
-from .section import NonNegative, Positive, Section
+from .equations import TERMS, Model
+from .expression import names_in
+from .formula import COORDINATES, OF_THE_DOMAIN, PARAMETERS, Formula, constant, parse
+from .parameters import checked_parameters
+from .section import Constants, NonNegative, Positive, Section
 
 FORMAT = 1
 
@@ -26,12 +28,34 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 _ANY_LETTER_CASE = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
 
 
+SIZES = {
+    "disk": ("radius",),
+    "rectangle": ("width", "height"),
+    "cylinder": ("radius", "height"),
+    "interval": ("width",),
+    "box": ("width", "height", "depth"),
+    "ball": ("radius",),
+}
+
+
 class Domain(Section):
-    shape: Annotated[Literal["disk", "rectangle", "cylinder"], _ANY_LETTER_CASE] = "disk"
+    shape: Annotated[Literal["disk", "rectangle", "cylinder", "interval", "box", "ball"], _ANY_LETTER_CASE] = "disk"
     radius: Positive = 1.0
     width: Positive = 1.0
     height: Positive = 1.0
+    depth: Positive = 1.0
+    periodic: Annotated[bool, Field(strict=True)] = False
     mesh: str | None = None
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """Those that the shape has."""
+        return {name: getattr(self, name) for name in SIZES[self.shape]}
+
+    @property
+    def sides(self) -> tuple[float, ...] | None:
+        """Of an interval, rectangle or box."""
+        return None if self.mesh or "radius" in self.sizes else tuple(self.sizes.values())
 
     @field_validator("mesh", mode="before")
     @classmethod
@@ -44,10 +68,13 @@ class Domain(Section):
         return str(path) if isinstance(path, Path) else path
 
     @model_validator(mode="after")
-    def _not_too_thin(self) -> Self:
-        across = self.width if self.shape == "rectangle" else self.radius
-        if self.shape != "disk" and not 1 / limits.ASPECT <= self.height / across <= limits.ASPECT:
-            raise ValueError(f"domain.height makes the {self.shape} thinner than the limit of 1 to {limits.ASPECT:,}")
+    def _is_possible(self) -> Self:
+        sizes = self.sizes
+        if max(sizes.values()) > limits.ASPECT * min(sizes.values()):
+            named = " and ".join(f"domain.{name}" for name in sizes)
+            raise ValueError(f"{named} make the {self.shape} thinner than the limit of 1 to {limits.ASPECT:,}")
+        if self.periodic and not self.sides:
+            raise ValueError("domain.periodic needs a domain.shape with opposite walls: interval, rectangle or box")
         return self
 
 
@@ -61,9 +88,7 @@ class Initial(Section):
     @field_validator("rho", "c", mode="before")
     @classmethod
     def _number_or_formula(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            Formula(value)
-        elif value is not None and (type(value) not in (int, float) or not 0 <= value < 1e100):
+        if not isinstance(value, str | None) and (type(value) not in (int, float) or not 0 <= value < 1e100):
             raise ValueError("should be a finite number that is not negative, or a formula in quotes")
         return value
 
@@ -128,37 +153,114 @@ class Case(Section):
     fem: FemSettings = FemSettings()
     spectral: SpectralSettings = SpectralSettings()
 
+    linked: tuple[tuple[str, str], ...] = Field(default=(), exclude=True, repr=False)
+    """The keys whose numbers come from formulas in the parameters, with those formulas."""
+
+    @model_validator(mode="after")
+    def _starts_are_formulas(self) -> Self:
+        for name, text in (("rho", self.initial.rho), ("c", self.initial.c)):
+            try:
+                if isinstance(text, str):
+                    clashing = self.start_formula(text).names & {"r", "theta"} & set(map(str.lower, self.parameters))
+                    if clashing:
+                        raise InputError(f"{min(clashing)} is both a coordinate and one of [parameters]; rename that")
+            except InputError as error:
+                raise ValueError(f"initial.{name} = {_shown(text)}: {error}") from None
+        return self
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.model.parameters
+
+    def start_formula(self, text: str) -> Formula:
+        return Formula(text, (*self.parameters, *COORDINATES, *PARAMETERS))
+
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with keys such as "model.f0" changed. None restores a key's default."""
-        sections = {name: dict(getattr(self, name)) for name in _SECTIONS}
-        changed = {canonical_key(key): value for key, value in changes.items()}
-        if "domain.shape" in changed:
-            sections["domain"]["mesh"] = None
-        for key, value in changed.items():
-            section, name = key.split(".")
-            sections[section][name] = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-        given = {name: {k: v for k, v in keys.items() if v is not None} for name, keys in sections.items()}
+        keys = {f"{name}.{key}": value for name in _SECTIONS for key, value in getattr(self, name)} | dict(self.linked)
+        changed = {canonical_key(key): _plain(value) for key, value in changes.items()}
+        keys |= ({"domain.mesh": None} if "domain.shape" in changed else {}) | changed
+        own = {key.split(".")[1]: keys.pop(key) for key in changed if key.startswith("parameters.")}
+        parameters = checked_parameters(self.parameters, own)
+        numbers, linked = _numbers_from_formulas(keys, parameters)
+        sections: dict[str, Any] = {name: {} for name in _SECTIONS}
+        for key, value in (keys | numbers).items():
+            if value is not None:
+                sections[key.split(".")[0]][key.split(".")[1]] = value
+        held = {} if "model.rho0" in changed else {k: v for k, v in self.model.context.items() if k == "rho0"}
+        sections["model"] |= {"parameters": parameters, "context": held | _sizes_named(sections)}
         try:
-            return Case.model_validate(given)
+            return Case.model_validate(sections | {"linked": linked})
         except ValidationError as error:
             raise InputError("\n".join(map(_explain, error.errors()))) from None
+
+    def with_mean_density(self, rho0: float) -> "Case":
+        """In the terms' formulas, rho0 keeps its value."""
+        linked = tuple(link for link in self.linked if link[0] != "model.rho0")
+        return self.model_copy(update={"model": self.model.replace(rho0=rho0), "linked": linked})
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data. A pressure law given in Python is named "custom"."""
         sections = self.model_dump(exclude_none=True, exclude={"model": {"pressure"}})
         sections["model"]["pressure"] = self.model.pressure if isinstance(self.model.pressure, str) else "custom"
-        # Stored runs and sweeps are recognised by their keys, and older ones lack this.
-        if self.fem.scheme == "auto":
-            del sections["fem"]["scheme"]
-        return sections
+        for section, name in (key.split(".") for key in _SILENT_AT_THEIR_DEFAULTS):
+            if sections[section][name] == _SECTIONS[section].model_fields[name].default:
+                del sections[section][name]
+        for key, text in self.linked:
+            sections[key.split(".")[0]][key.split(".")[1]] = text
+        return sections | ({"parameters": dict(self.parameters)} if self.parameters else {})
 
 
-_SECTIONS: dict[str, Any] = {name: field.annotation for name, field in Case.model_fields.items()}
-_KEYS = {f"{name}.{key}".lower(): f"{name}.{key}" for name, kind in _SECTIONS.items() for key in kind.model_fields}
+_SECTIONS: dict[str, Any] = {name: field.annotation for name, field in Case.model_fields.items() if not field.exclude}
+_KEYS = {
+    f"{name}.{key}".lower(): f"{name}.{key}"
+    for name, kind in _SECTIONS.items()
+    for key, field in kind.model_fields.items()
+    if not field.exclude
+}
+# Stored runs and sweeps are recognised by their keys, and those of format 1 lack these.
+_SILENT_AT_THEIR_DEFAULTS = (
+    *(f"model.{name}" for name in ("tau", *TERMS)),
+    *("domain.depth", "domain.periodic", "fem.scheme"),
+)
+_NOT_NUMBERS = {
+    *(f"model.{name}" for name in ("pressure", *TERMS)),
+    *("domain.shape", "domain.mesh", "domain.periodic", "initial.rho", "initial.c", "time.settle"),
+    *("fem.scheme", "fem.adapt"),
+}
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _numbers_from_formulas(
+    keys: Mapping[str, Any], parameters: Constants
+) -> tuple[dict[str, Any], tuple[tuple[str, str], ...]]:
+    """For the keys that take numbers and were given text. And those among them that follow the parameters."""
+
+    def number(key: str, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return [number(key, item) for item in given]
+        try:
+            return constant(given, parameters) if isinstance(given, str) else given
+        except InputError as error:
+            raise InputError(f"{key} = {_shown(given)}: should be a number, or a constant formula: {error}") from None
+
+    numbers = {key: number(key, value) for key, value in keys.items() if key not in _NOT_NUMBERS}
+    texts = {key: text for key in numbers if isinstance(text := keys[key], str)}
+    return numbers, tuple((key, text) for key, text in texts.items() if names_in(parse(text, tuple(parameters))))
+
+
+def _sizes_named(sections: Mapping[str, Any]) -> dict[str, float]:
+    """The sizes of a built-in shape that the terms may refer to."""
+    text = " ".join(str(sections["model"].get(key, "")) for key in ("pressure", *TERMS)).lower()
+    sizes = {name: sections["domain"].get(name, 1.0) for name in OF_THE_DOMAIN if name in text}
+    return {} if "mesh" in sections["domain"] else {k: v for k, v in sizes.items() if isinstance(v, int | float)}
 
 
 def is_section(name: str) -> bool:
-    return name.strip().lower() in _SECTIONS
+    return name.strip().lower() in (*_SECTIONS, "parameters")
 
 
 def canonical_key(key: str) -> str:
@@ -167,6 +269,8 @@ def canonical_key(key: str) -> str:
     if wanted in _KEYS:
         return _KEYS[wanted]
     section, _, name = wanted.rpartition(".")
+    if section == "parameters":
+        return f"parameters.{key.strip().rpartition('.')[2]}"
     misplaced = sorted((k for k in _KEYS if k.endswith(f".{name}")), key=lambda k: not k.startswith(section[:3]))
     names = {k.split(".")[1]: k for k in _KEYS if section not in _SECTIONS or k.startswith(section)}
     close = misplaced or [names[found] for found in difflib.get_close_matches(name, list(names), 1, 0.5)]
@@ -174,7 +278,7 @@ def canonical_key(key: str) -> str:
         raise InputError(f"unknown key '{key}'; did you mean '{_KEYS[close[0]]}'?")
     if section in _SECTIONS:
         raise InputError(f"unknown key '{key}'; did you mean one of {', '.join(_KEYS[k] for k in names.values())}?")
-    sections = difflib.get_close_matches(section or name, list(_SECTIONS), 1) or _SECTIONS
+    sections = difflib.get_close_matches(section or name, [*_SECTIONS, "parameters"], 1) or _SECTIONS
     raise InputError(f"unknown key '{key}'; did you mean the section {' or '.join(sections)}?")
 
 
@@ -183,10 +287,12 @@ def _explain(error: Any) -> str:
     message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
     value = error["input"]
     if len(error["loc"]) < 2:
-        return f"{key}: {message}"
+        return message
     if error["type"] == "less_than_equal":
         message = f"is above the limit of {error['ctx']['le']:g}"
-    if isinstance(value, str) and value.replace(",", "", 1).strip("+- ").isdigit() and "," in value:
-        message = "this looks like a decimal comma; write a point"
-    shown = repr(value)
-    return f"{key} = {shown if len(shown) <= 80 else shown[:77] + '...'}: {message}"
+    return f"{key} = {_shown(value)}: {message}"
+
+
+def _shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."

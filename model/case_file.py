@@ -48,7 +48,7 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
         else:
             for name, value in content.items():
                 key = canonical_key(f"{section}.{name}")
-                if key in keys:
+                if key.lower() in map(str.lower, keys):
                     raise InputError(f"{key} is given twice, in different letter case")
                 keys[key] = value
     return keys
@@ -57,7 +57,7 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
 def case_as_toml(case: Case) -> str:
     lines = [f"format = {FORMAT}"]
     for section, keys in case.as_dict().items():
-        if "mesh" in keys:
+        if section == "domain" and "mesh" in keys:
             keys = {"mesh": keys["mesh"]}
         lines += ["", f"[{section}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items())]
     return "\n".join(lines) + "\n"

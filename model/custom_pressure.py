@@ -19,7 +19,9 @@ class CustomPressure(PressureLaw):
 
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self.function = function
-        densities = np.logspace(-40, 40, 16001)
+        self._tabulate(np.logspace(-40, 40, 16001))
+
+    def _tabulate(self, densities: Array) -> None:
         try:
             pressures = self.pressure(densities)
         except (TypeError, ValueError) as error:
@@ -27,7 +29,7 @@ class CustomPressure(PressureLaw):
         if pressures.shape != densities.shape:
             raise InputError("the pressure function must return one pressure for each density")
         with np.errstate(invalid="ignore"):
-            falls = ~np.isfinite(pressures[1:]) | (np.diff(pressures) < -1e-14 * np.abs(pressures[1:]))
+            falls = ~np.isfinite(pressures[1:]) | (np.diff(pressures) < -self._noise(pressures))
         end = int(np.argmax(falls)) + 1 if falls.any() else len(densities)
         self._pressures, first = np.unique(pressures[:end], return_index=True)
         if len(first) < 3:
@@ -37,6 +39,10 @@ class CustomPressure(PressureLaw):
         with np.errstate(over="ignore"):
             self._energies = np.concatenate([[0.0], np.cumsum(self._integral(self._knots[:-1], self._knots[1:]))])
         self.highest_density = float(self._densities[-1])
+
+    def _noise(self, pressures: Array) -> Array | float:
+        """The fall from each to the next that counts as round-off."""
+        return 1e-14 * np.abs(pressures[1:])
 
     def pressure(self, rho: Array) -> Array:
         with np.errstate(all="ignore"):

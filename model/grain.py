@@ -8,20 +8,24 @@ import numpy as np
 from ..base.types import Array
 
 # The lattice repeats after this many points, by dimension, which is more grains than any mesh resolves.
-_PERIOD = {2: 1024, 3: 160}
+_PERIOD = {1: 2**20, 2: 1024, 3: 160}
 # A cubic spline through independent values has a correlation of about 1/e at this many lattice spacings.
 _SPACINGS_IN_A_GRAIN = 1.2
 # The mean sum of the squares of its weights along one axis.
 _SPLINE_POWER = 151 / 315
 
 
-def grain_field(points: Array, length: float, seed: int) -> Array:
+def grain_field(points: Array, length: float, seed: int, period: tuple[float, ...] | None = None) -> Array:
     """Smooth, with mean 0 and root mean square 1, and never beyond `largest_grain`."""
     from scipy import ndimage  # slow to import
 
     dimension = points.shape[1]
-    places = (points.T * (_SPACINGS_IN_A_GRAIN / length)) % _PERIOD[dimension]
-    values = ndimage.map_coordinates(_lattice(dimension, seed), places, order=3, mode="grid-wrap", prefilter=False)
+    counts, per_length = np.full(dimension, _PERIOD[dimension]), np.full(dimension, _SPACINGS_IN_A_GRAIN / length)
+    if period:
+        whole = np.maximum(np.round(per_length * period), 2)
+        counts, per_length = np.minimum(counts, whole).astype(int), whole / period
+    places, lattice = (points * per_length % counts).T, _lattice(dimension, seed)[tuple(map(slice, counts))]
+    values = ndimage.map_coordinates(lattice, places, order=3, mode="grid-wrap", prefilter=False)
     return largest_grain(dimension) * values
 
 

@@ -1,5 +1,6 @@
 """Pressure laws Π(ρ). A new law is one subclass of `PressureLaw`."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -10,6 +11,9 @@ from ..base.types import Array
 
 class PressureLaw(ABC):
     """An increasing pressure. Every method works elementwise on arrays."""
+
+    ceiling = math.inf
+    """The density at which Π becomes infinite."""
 
     @abstractmethod
     def pressure(self, rho: Array) -> Array:

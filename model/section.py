@@ -7,13 +7,21 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 def _in_range(value: float) -> float:
     """Far beyond any system of units, and near enough to 1 that products of parameters stay finite."""
-    if value and not 1e-30 <= value <= 1e30:
+    if value and not 1e-30 <= abs(value) <= 1e30:
         raise ValueError("is outside the limits of 1e-30 to 1e30; choose other units")
     return value
 
 
+Real = Annotated[float, Field(strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
 Positive = Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
 NonNegative = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
+
+
+class Constants(dict[str, float]):
+    """Numbers by name. Nothing changes them, so they can be hashed like the rest of a case."""
+
+    def __hash__(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return hash(frozenset(self.items()))
 
 
 class Section(BaseModel):

@@ -11,7 +11,8 @@ from .aggregates import Relief
 from .equations import Model
 
 DIAGNOSTICS = ("t", "W_excess", "dissipation", "mass", "rho_min", "rho_max", "spread")
-"""The columns recorded at every step. `spread` is the root mean square of ρ − ρ0."""
+"""The columns recorded at every step. `spread` is the root mean square of ρ less its mean. W and its
+dissipation are NaN for a model that has none."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """A state on straight triangles or tetrahedra, fine enough to draw. `flux` is −ρ∇(Π − χ0 c)."""
+    """A state on straight segments, triangles or tetrahedra, fine enough to draw. `flux` is −ρ (∇Π − χ0 S ∇c)."""
 
     t: float
     points: Array
@@ -65,6 +66,11 @@ class Solver(Protocol):
 
     @property
     def t(self) -> float: ...
+
+    @property
+    def grown(self) -> Array | float:
+        """The mass that growth made in each of the last steps, by the scheme's own integral of G."""
+        ...
 
     def diagnostics(self) -> Array:
         """The row of `DIAGNOSTICS` for the present state."""

@@ -17,7 +17,7 @@ from .. import meshes
 from ..base import InputError
 from ..base.types import Array
 from ..meshes import Mesh
-from ..meshes.write import to_meshio
+from ..meshes.write import CELL_TYPES, to_meshio
 from ..model import Fields
 from .destination import replacing, write_text
 
@@ -59,7 +59,7 @@ def _point_data(fields: Fields) -> dict[str, Array]:
 
 
 def write_vtu(fields: Fields, path: Path) -> Path:
-    cells: list[Any] = [("triangle" if fields.points.shape[1] == 2 else "tetra", fields.cells)]
+    cells: list[Any] = [(CELL_TYPES[fields.points.shape[1]], fields.cells)]
     with replacing(path) as draft:
         meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(_point_data(fields))), "vtu")
     return path
@@ -112,13 +112,14 @@ def write_xdmf(series: Iterable[Fields], path: Path) -> None:
             previous = fields
             grid = ElementTree.SubElement(grids, "Grid", Name=f"snapshot {index}", GridType="Uniform")
             ElementTree.SubElement(grid, "Time", Value=repr(fields.t))
-            shape = "Triangle" if fields.points.shape[1] == 2 else "Tetrahedron"
+            shape = {1: "Polyline", 2: "Triangle", 3: "Tetrahedron"}[fields.points.shape[1]]
             add(
                 grid,
                 "Topology",
                 f"cells{own}",
                 fields.cells,
                 TopologyType=shape,
+                NodesPerElement=str(fields.cells.shape[1]),
                 NumberOfElements=str(len(fields.cells)),
             )
             add(grid, "Geometry", f"points{own}", _in_space(fields.points), GeometryType="XYZ")

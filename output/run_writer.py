@@ -134,6 +134,8 @@ class _Writer:
         fixed: dict[str, Any] = {} if adapts else display
         if mesh:
             fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
+        if mesh and mesh.period:
+            fixed["mesh/period"] = mesh.period
         if mesh and mesh.curvature:
             fixed |= {"mesh/curved_cells": mesh.curvature.cells, "mesh/offsets": mesh.curvature.offsets}
         attributes = {

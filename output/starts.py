@@ -27,7 +27,8 @@ def load_start(path: str | Path) -> Start:
         points, _, rho = solver.quadrature()
         relief, summits = solver.summits()
         peaks = points[summits] if len(relief.heights) == len(rho) and len(summits) else None
-        return Start(solver.sample, solver.model.rho0, _negative_note(solver.extremes()[0]), peaks=peaks)
+        mean = float(solver.diagnostics()[3] / solver.volume) if solver.model.kinetics.growth else solver.model.rho0
+        return Start(solver.sample, mean, _negative_note(solver.extremes()[0]), peaks=peaks)
     source = read_source(path)
     with naming(path):
         mesh, kept = convert(source)

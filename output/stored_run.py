@@ -115,7 +115,10 @@ class StoredRun(Result):
                 return None, False
             group, order = file["mesh"], int(file.attrs["geometry_order"])
             curvature = Curvature(order, group["curved_cells"][:], group["offsets"][:]) if order > 1 else None
-            return Mesh(group["points"][:], group["cells"][:], curvature), bool(file.attrs["mesh_was_given"])
+            period = tuple(group["period"][:].tolist()) if "period" in group else None
+            return Mesh(group["points"][:], group["cells"][:], curvature, period=period), bool(
+                file.attrs["mesh_was_given"]
+            )
 
     def problem(self, changes: Mapping[str, Any] | None = None) -> Problem:
         """The stored case with some keys changed. A user's mesh comes from this file, unless the domain is changed."""

@@ -29,6 +29,8 @@ def draw(result: Sweep) -> style.Figure:
         raise InputError("a plot shows one or two varied keys")
     axes_values = [list(dict.fromkeys(row[key] for row in result.rows)) for key in result.varied]
     names = _DRAWN[result.task]
+    if any("mass" in row and row["W_excess"] is None for row in result.rows):
+        names = ("A", "mass")
     figure = style.figure(10, 1.9 * len(names))
     for axes, name in zip(figure.subplots(len(names) // 2, 2, squeeze=False).flat, names, strict=True):
         pairs = [(row.get(name), row.get(f"{name}_error", 0)) for row in map(flattened, result.rows)]

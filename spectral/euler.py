@@ -12,9 +12,9 @@ from ..model import Fields, Model, Start, aggregates
 from ..model.case import SpectralSettings
 from . import stiffness
 from .basis import basis_of
-from .galerkin import Galerkin
 from .grid import Grid
 from .marching import steps_for
+from .with_terms import system_for
 
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
 _BLOCK_VALUES = 28_000
@@ -23,25 +23,27 @@ _STEPS_BETWEEN_REPORTS = 2000
 
 class Solver:
     scheme = "euler"
+    grown: Array | float = 0.0
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
         self.disk, self.volume, self.t = disk, disk.volume, 0.0
         self.basis = basis_of(settings.P, settings.M)
         self.unknowns = self.basis.size + 1
-        model, self.state = self._project(model, start)
+        model, Q, R, mean_c = self._project(model, start)
         self._use(model)
+        self.state = self.system.first_state(Q, R, mean_c)
         # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
         self._chosen_by_user = settings.dt is not None
         self.dt = settings.dt or 10.0 ** math.floor(math.log10(0.35 / stiffness.rate_bound(self.system, model.rho0)))
         self._shortest_dt = self.dt / 64
 
     def _use(self, model: Model) -> None:
-        self.model, self.system = model, Galerkin(model, self.disk.radius, self.basis)
+        self.model, self.system = model, system_for(model, self.disk, self.basis)
 
-    def _project(self, model: Model, start: Start) -> tuple[Model, Array]:
+    def _project(self, model: Model, start: Start) -> tuple[Model, Array, Array, float]:
         basis = basis_of(max(self.basis.P, 12), max(self.basis.M, 12))
         fine = Grid(basis, 1.0 if basis.size > 1000 else 2.0)
-        rho, c = start.fields(self._points(fine))
+        rho, c = start.fields(fine.points_of(self.disk))
         mean = float(fine.shares @ rho)
         if not mean > 0:
             raise InputError("initial.rho is zero at every quadrature point; it needs some mass")
@@ -52,11 +54,7 @@ class Solver:
             fine.project(field).reshape(basis.shape)[: self.basis.shape[0], : self.basis.M].ravel()
             for field in ((rho - mean) * model.rho0 / mean, excess_c - mean_c)
         )
-        return model, np.concatenate([Q, R, [mean_c]])
-
-    def _points(self, grid: Grid) -> Array:
-        directions = np.column_stack([np.cos(grid.theta), np.sin(grid.theta)])
-        return self.disk.centre + self.disk.radius * grid.r[:, None] * directions
+        return model, Q, R, float(mean_c)
 
     @property
     def coefficients(self) -> Array:
@@ -66,7 +64,7 @@ class Solver:
     def diagnostics(self) -> Array:
         with np.errstate(all="ignore"):
             row = self.system.diagnostics(np.array([self.t]), self.state[None])[0]
-        if not np.isfinite(row).all():
+        if not self.system.are_finite(row):
             raise SolveError(_UNDEFINED.format(t=self.t))
         return row
 
@@ -76,14 +74,18 @@ class Solver:
         )
         while True:
             with np.errstate(all="ignore"):
-                rows, state = self._march(until)
-                finite = np.isfinite(rows).all(axis=1)
-                if finite.all() and self._is_stable(state, rows[:, 5].max()):
-                    self.t, self.state = float(rows[-1, 0]), state
+                rows, states = self._march(until)
+                if self.system.are_finite(rows) and self._is_stable(states[-1], rows[:, 5].max()):
+                    self._move_to(float(rows[-1, 0]), states)
                     return rows
             if self._chosen_by_user or self.dt <= self._shortest_dt:
                 raise self._diagnosis(until)
             self.dt /= 2
+
+    def _move_to(self, t: float, states: Array) -> None:
+        """Through these states."""
+        self.grown = self.volume * np.diff(self.system.level(states), prepend=self.system.level(self.state))
+        self.t, self.state = t, self.system.completed(states[-1].copy())
 
     def _is_stable(self, state: Array, rho_max: float) -> bool:
         bound = stiffness.rate_bound(self.system, rho_max)
@@ -105,13 +107,13 @@ class Solver:
         return SolveError(f"after t = {self.t:.6g} {stiffness.BREAKDOWN}")
 
     def _march(self, until: float) -> tuple[Array, Array]:
-        """Rows and last state of some steps that end on multiples of dt, or on `until`."""
+        """Rows and states of some steps that end on multiples of dt, or on `until`."""
         done = math.floor(self.t / self.dt + 1e-6)
         whole = math.floor(until / self.dt + 1e-6) - done
         if whole < 1 or abs(self.t / self.dt - done) > 1e-6:
             t = min(until, (done + 1) * self.dt)
             state = self.state + (t - self.t) * self.system.rate(self.state)
-            return self.system.diagnostics(np.array([t]), state[None]), state
+            return self.system.diagnostics(np.array([t]), state[None]), state[None]
         block = max(1, _BLOCK_VALUES // len(self.system.grid.r))
         count = min(whole, max(50, min(_STEPS_BETWEEN_REPORTS, 20 * block)))
         times = self.dt * np.arange(done + 1, done + count + 1)
@@ -119,22 +121,24 @@ class Solver:
             times[-1] = until
         states = np.ascontiguousarray(steps_for(self.system, self.dt)(self.state, count))
         parts = [slice(first, first + block) for first in range(0, count, block)]
-        return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states[-1].copy()
+        return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states
 
     def trouble(self) -> str | None:
         return None
 
     def extremes(self) -> tuple[float, float]:
-        return self.system.extremes(self.coefficients)
+        grown = float(self.system.level(self.state)) - self.model.rho0
+        lowest, highest = self.system.extremes(self.coefficients)
+        return lowest + grown, highest + grown
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         grid = self.system.grid
-        return self._points(grid), self.volume * grid.shares, self.system.density(self.coefficients)
+        return grid.points_of(self.disk), self.volume * grid.shares, self.system.density_of(self.state)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        rho = self.system.density(self.coefficients)
+        rho = self.system.density_of(self.state)
         relief = aggregates.Relief(rho, *self.system.grid.neighbours)
-        return relief, aggregates.summits(relief, self.model.rho0, float(rho.min()))
+        return relief, aggregates.summits(relief, float(self.system.level(self.state)), float(rho.min()))
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         r, theta = self.disk.polar(points)
@@ -143,7 +147,7 @@ class Solver:
         Q, R, mean = self.system.split(self.state)
         r = np.minimum(r, 1)
         c = self.basis.at(R, r, theta) + mean + self.model.homogeneous_c(self.t)
-        return self.model.rho0 + self.basis.at(Q, r, theta), c
+        return self.system.level(self.state) + self.basis.at(Q, r, theta), c
 
     def fields(self) -> Fields:
         mesh = disk_mesh(self.disk.radius, self.disk.radius / max(28, self.basis.zeros.max()))
@@ -159,7 +163,9 @@ class Solver:
             return (outward + 1j * around) * np.exp(1j * theta) / self.disk.radius
 
         with np.errstate(all="ignore"):
-            flux = -rho * (self.system.law.slope(rho) * gradient(Q) - self.model.chi0 * gradient(R))
+            kinetics = self.model.kinetics
+            S = kinetics.S.unchecked(kinetics.local(rho, c - kinetics.homogeneous_c(self.t), list(points.T), self.t))
+            flux = -rho * (self.system.law.slope(rho) * gradient(Q) - self.model.chi0 * S * gradient(R))
             pressure = self.system.law.pressure(rho)
         return Fields(self.t, points, mesh.oriented_cells(), rho, c, pressure, np.column_stack([flux.real, flux.imag]))
 

@@ -15,6 +15,7 @@ from .grid import Grid, Transform
 class Galerkin:
     def __init__(self, model: Model, radius: float, basis: Basis, density: float = 1.0) -> None:
         self.model, self.radius, self.basis, self.law = model, radius, basis, model.law
+        self._pull, self._has_W = model.kinetics.pull, model.has_W
         self.volume = np.pi * radius**2
         # Under the virial law every integrand is a product of at most four modes.
         self.grid = Grid(basis, density if isinstance(self.law, Virial) else 1.5 * density)
@@ -26,16 +27,35 @@ class Galerkin:
 
     def split(self, state: Array) -> tuple[Array, Array, Array]:
         size = self.basis.size
-        return state[..., :size], state[..., size:-1], state[..., -1]
+        return state[..., :size], state[..., size : 2 * size], state[..., 2 * size]
 
     def density(self, Q: Array) -> Array:
         return self.model.rho0 + self.grid.values(Q)
+
+    def first_state(self, Q: Array, R: Array, mean: float) -> Array:
+        return np.concatenate([Q, R, [mean]])
+
+    def completed(self, state: Array) -> Array:
+        """With what follows from the rest of it, if anything does."""
+        return state
+
+    def level(self, state: Array) -> Array:
+        """The mean density."""
+        return np.full(state.shape[:-1], self.model.rho0)
+
+    def density_of(self, state: Array) -> Array:
+        return self.level(state)[..., None] + self.grid.values(self.split(state)[0])
+
+    def scales(self) -> Array:
+        """The usual size of each entry of a state."""
+        size, attractant = self.basis.size, abs(self.model.dispersion.deposit) / self.damping.min()
+        return self.model.rho0 * np.append(np.ones(size), np.full(size + 1, attractant or 1.0))
 
     def divergence(self, potential: Array, drift: list[Array]) -> Array:
         """The modes of ∇²potential − χ0 ∇·drift, integrated by parts. `drift` has gradients on the unit disk."""
         grid = self.grid
         advection = sum(part.transposed(grid.shares * flux) for part, flux in zip(grid.gradient, drift, strict=True))
-        scale = self.model.chi0 / (self.radius**2 * self.basis.mean_squares)
+        scale = self._pull / (self.radius**2 * self.basis.mean_squares)
         return scale * advection - self.eigenvalues * grid.project(potential)
 
     def density_rate(self, Q: Array, R: Array) -> Array:
@@ -49,9 +69,10 @@ class Galerkin:
         return self.divergence(rho * self.law.slope(rho) * change, drift)
 
     def attractant_rate(self, state: Array) -> Array:
-        """Of (R, c0)."""
-        Q, R, mean = self.split(state)
-        return np.concatenate([self.model.f0 * Q - self.damping * R, -self.model.g0 * mean[..., None]], axis=-1)
+        """Of (R, c0). τ decides neither steady states nor their stability, so there 1 stands in for 0."""
+        (Q, R, mean), model = self.split(state), self.model
+        rates = [model.kinetics.deposit * Q - self.damping * R, -model.g0 * mean[..., None]]
+        return np.concatenate(rates, axis=-1) / (model.tau or 1.0)
 
     def rate(self, state: Array) -> Array:
         Q, R, _ = self.split(state)
@@ -67,7 +88,7 @@ class Galerkin:
 
     def stationary(self, Q: Array) -> Array:
         """The state in which the attractant has caught up with the density: Q = z R."""
-        return np.concatenate([Q, self.model.f0 * Q / self.damping, [0.0]])
+        return np.concatenate([Q, self.model.kinetics.deposit * Q / self.damping, [0.0]])
 
     def W_excess(self, state: Array, rho: Array | None = None) -> Array:
         Q, R, mean = self.split(state)
@@ -82,22 +103,25 @@ class Galerkin:
 
     def diagnostics(self, times: Array, states: Array) -> Array:
         """Rows of `DIAGNOSTICS`. The extremes are those on the basis's search grid."""
-        model, grid = self.model, self.grid
-        Q, R, _ = self.split(states)
-        rho = self.density(Q)
-        slope, pull = self.law.slope(rho), model.chi0 * R
-        # The scheme's own dissipation has the force once as it is and once projected, so it need not be positive.
+        states = self.completed(states)
+        Q, rho, level = self.split(states)[0], self.density_of(states), self.level(states)
+        # With the states along the rows, the reductions run over whole rows at once.
+        excess = self._search(Q).T if self._search.dense is None else self._search.dense.T @ Q.T
+        mass, spread = self.volume * rho @ self.grid.shares, np.sqrt((Q * Q) @ self.basis.mean_squares)
+        of_W = [self.W_excess(states, rho), self._dissipation(states, rho)] if self._has_W else [times * np.nan] * 2
+        return np.column_stack([times, *of_W, mass, level + excess.min(axis=0), level + excess.max(axis=0), spread])
+
+    def are_finite(self, rows: Array) -> bool:
+        return bool(np.isfinite(rows if self._has_W else np.delete(rows, (1, 2), axis=-1)).all())
+
+    def _dissipation(self, states: Array, rho: Array) -> Array:
+        """The scheme's own has the force once as it is and once projected, so it need not be positive."""
+        model, grid, (Q, R, _) = self.model, self.grid, self.split(states)
+        slope, pull = self.law.slope(rho), self._pull * R
         projected = grid.project(self.law.pressure(rho) - model.pressure0) - pull
         forces = sum((slope * part(Q) - part(pull)) * part(projected) for part in grid.gradient)
         friction = np.pi * (rho * forces) @ grid.shares
-        dissipation = model.dissipation(
-            self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction
-        )
-        # With the states along the rows, the reductions run over whole rows at once.
-        excess = self._search(Q).T if self._search.dense is None else self._search.dense.T @ Q.T
-        lowest, highest = model.rho0 + excess.min(axis=0), model.rho0 + excess.max(axis=0)
-        mass, spread = self.volume * rho @ grid.shares, np.sqrt((Q * Q) @ self.basis.mean_squares)
-        return np.column_stack([times, self.W_excess(states, rho), dissipation, mass, lowest, highest, spread])
+        return model.dissipation(self.attractant_rate(states) ** 2 @ np.append(self.norms, self.volume), friction)
 
     def extremes(self, Q: Array) -> tuple[float, float]:
         return self.model.rho0 - self.basis.highest(-Q), self.model.rho0 + self.basis.highest(Q)

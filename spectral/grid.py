@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..base.types import Array, Indices
+from ..meshes.geometry import Disk
 from .basis import Basis
 
 # Up to this many modes one dense product is faster than two small ones.
@@ -63,6 +64,9 @@ class Grid:
         outward = np.column_stack([number[:, 1:], number[:, -1]])
         around = np.stack([inward, outward, np.roll(number, 1, axis=0), np.roll(number, -1, axis=0)], axis=-1)
         return np.arange(0, around.size + 1, 4), around.ravel()
+
+    def points_of(self, disk: Disk) -> Array:
+        return disk.centre + disk.radius * self.r[:, None] * np.column_stack([np.cos(self.theta), np.sin(self.theta)])
 
     def project(self, values: Array) -> Array:
         return self.values.transposed(self.shares * values) / self._mean_squares

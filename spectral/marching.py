@@ -15,7 +15,7 @@ March = Callable[[Array, int], Array]
 
 @lru_cache(maxsize=1)
 def steps_for(system: Galerkin, dt: float) -> March:
-    if isinstance(system.law, Virial) and system.grid.values.dense is not None:
+    if isinstance(system.law, Virial) and type(system) is Galerkin and system.grid.values.dense is not None:
         return _folded(system, system.law, dt)
 
     def march(state: Array, count: int) -> Array:

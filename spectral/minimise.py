@@ -24,15 +24,17 @@ class Landscape:
 
     def __init__(self, system: Galerkin) -> None:
         model, basis = system.model, system.basis
-        if not model.f0 * model.chi0:
+        if model.departure:
+            raise InputError(f"the minimisers are for the W of Bae and Baek (2019), and here {model.departure}")
+        if not model.lam:
             raise InputError("with model.f0 or model.chi0 at 0, W does not depend on the density")
         advice = "Lower spectral.P or spectral.M."
         limits.require_at_most(basis.size, limits.MINIMISED_MODES, "the number of modes to minimise over", advice)
-        self.system, self.z = system, system.damping / model.f0
+        self.system, self.z = system, system.damping / model.kinetics.deposit
         strength = model.lam / model.D0 * self.z
         self._to_grid = system.grid.values(np.diag(self.z)).T.copy()
         self._from_grid = model.lam / model.D0 * system.volume * self._to_grid.T * system.grid.shares
-        self._attraction = strength * system.norms * model.chi0
+        self._attraction = strength * system.norms * model.kinetics.pull
         self.repulsion: Array = strength * system.norms * self.z * model.slope0
         """The pressure's part of the Hessian at the homogeneous state."""
         # A law without a vacuum has no value at zero density, so the constraint keeps just clear of it.

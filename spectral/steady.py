@@ -35,7 +35,7 @@ class GalerkinSteady:
 
     def linearise(self, x: Array, s: float) -> Linearisation:
         system, rho0, sines = self._at(s), self.model.rho0, self._basis.is_sine
-        gain = system.model.f0 / system.damping
+        gain = system.model.kinetics.deposit / system.damping
         Q, R = rho0 * x, rho0 * gain * x
         return Linearisation(
             self._scales * system.density_rate(Q, R) + sines * x,

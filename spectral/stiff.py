@@ -30,7 +30,7 @@ class BudgetedSolver(Solver):
         t, state = next(self._steps)
         with np.errstate(all="ignore"):
             rows = self.system.diagnostics(np.array([t]), state[None])
-        if not np.isfinite(rows).all():
+        if not self.system.are_finite(rows):
             raise SolveError(f"after t = {self.t:.6g} {stiffness.BREAKDOWN}")
-        self.t, self.state = t, state
+        self._move_to(t, state[None])
         return rows

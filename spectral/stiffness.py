@@ -17,9 +17,11 @@ _MOST_IMPLICIT_STEPS = 6000
 
 def rate_bound(system: Galerkin, rho_max: float) -> float:
     """The decay rate of the finest mode, were the density `rho_max` everywhere."""
-    densities = np.array([system.model.rho0, rho_max])
+    model, highest = system.model, system.eigenvalues.max()
+    linear, densities = model.dispersion, np.array([model.rho0, rho_max])
     diffusivity = (densities * system.law.slope(densities)).max()
-    return float(max(diffusivity * system.eigenvalues.max(), system.damping.max()))
+    of_rho, of_c = diffusivity * highest + abs(linear.G_rho), abs(linear.dampings(highest)[1])
+    return float(max(of_rho, of_c / model.tau) if model.tau else of_rho + abs(linear.coupling(highest)) / of_c)
 
 
 def fastest_rate(system: Galerkin, state: Array) -> float:
@@ -37,8 +39,8 @@ def implicit_steps(
     """Times and states of the same equations by an implicit method, which no step limit holds back."""
     from scipy.integrate import BDF  # slow to import, and most runs never need it
 
-    model, size = system.model, system.basis.size
-    scale: Any = model.rho0 * np.append(np.ones(size), np.full(size + 1, model.f0 / system.damping.min() or 1.0))
+    size = system.basis.size
+    scale: Any = system.scales()
     with np.errstate(all="ignore"):
         stepper = BDF(
             lambda _, y: system.rate(y),
@@ -55,7 +57,7 @@ def implicit_steps(
                 stepper.step()
         except ValueError:  # the density has left the range of the pressure law
             raise SolveError(BREAKDOWN) from None
-        if stepper.status == "failed" or not np.abs(stepper.y[:size]).max() < 1e3 * model.rho0:
+        if stepper.status == "failed" or not np.abs(stepper.y[:size]).max() < 1e3 * system.level(stepper.y):
             raise SolveError(BREAKDOWN)
         yield float(stepper.t), stepper.y
         if stepper.status == "finished":
@@ -75,6 +77,6 @@ def working_step(system: Galerkin, state: Array, duration: float) -> float:
         states = [state, *(later for _, later in implicit_steps(system, state, 0.0, duration, 1e-4))]
         rate = max(fastest_rate(system, later) for later in [*states[:: 1 + len(states) // 20], states[-1]])
     else:
-        rate = rate_bound(system, 2 * max(2 * system.model.rho0, system.density(system.split(state)[0]).max()))
+        rate = rate_bound(system, 2 * max(2 * system.model.rho0, system.density_of(state).max()))
     decade = 10.0 ** math.floor(math.log10(1.5 / rate))
     return float(f"{max(k for k in (1, 2, 5) if k * decade <= 1.5 / rate * (1 + 1e-12)) * decade:.0e}")

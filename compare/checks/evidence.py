@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ... import spectral
-from ...base import SolveError
+from ...base import InputError, SolveError
 from ...base.types import Array
-from ...fem.eigen import neumann_modes
 from ...fem.space import Space
 from ...fem.steady import ElementDiscretisation
 from ...meshes.geometry import is_solid_of_revolution
@@ -19,7 +18,7 @@ from ...model.solver import Solver
 from ...model.steady import FreeBoundary
 from ...spectral.basis import basis_of
 from .. import experiments, hysteresis
-from ..branches import Branch, branch
+from ..branches import Branch, branch, obstacle_to_a_branch
 from ..hysteresis import Outcome
 from ..landmarks import Station, Trace, trace
 from ..problem import Problem
@@ -60,6 +59,10 @@ class Evidence:
     def __init__(self, problem: Problem) -> None:
         self.given, self.disk = problem, problem.disk
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
+        self.obstacle = obstacle_to_a_branch(problem)
+        """Why there are no branches, and so no hysteresis, if there are none."""
+        self.lack_of_a_threshold: str | None = None
+        self._eigenvalues: dict[str, float] = {}
         self.truncation_failure: str | None = None
         self.runs: list[Run] = []
         """Every run so far, for the checks that hold at every step."""
@@ -67,11 +70,17 @@ class Evidence:
     @property
     def is_complete(self) -> bool:
         """False if a solve failed, so that something that the report shows was never computed."""
-        return {"branches", "outcomes", "smooth_runs"} <= vars(self).keys()
+        return {"smooth_runs", *(() if self.obstacle else ("branches", "outcomes"))} <= vars(self).keys()
 
     @cached_property
-    def threshold(self) -> Threshold:
-        return threshold(self.given)
+    def threshold(self) -> Threshold | None:
+        try:
+            return threshold(self.given)
+        except InputError as error:
+            if not self.obstacle:
+                raise
+            self.lack_of_a_threshold = f"{str(error)[0].upper()}{str(error)[1:]}."
+            return None
 
     @property
     def missing_area(self) -> float:
@@ -81,6 +90,8 @@ class Evidence:
     @cached_property
     def top_f0(self) -> float:
         """Where the aggregate is made: the case's f0 if that is a little above the threshold, else 3% above it."""
+        if self.threshold is None:
+            return self.given.model.f0
         first, f0 = self.threshold.threshold.value, self.given.model.f0
         return f0 if 1.01 * first <= f0 <= 1.4 * first else _USUAL_TOP * first
 
@@ -94,16 +105,17 @@ class Evidence:
     def run_space(self) -> Space:
         return Space(self.problem.mesh, self.problem.degree)
 
-    @cached_property
-    def run_eigenvalue(self) -> float:
-        """μ1 on the mesh of the runs."""
-        return float(neumann_modes(self.run_space)[0][0])
-
     def eigenvalue(self, method: str) -> float:
-        return (bessel.zero(1, 1) / self.disk.radius) ** 2 if self.disk and method != "fem" else self.run_eigenvalue
+        """Of the mode that grows first. Off a disk, only the mesh of the runs has one."""
+        method = method if self.disk else "fem"
+        if method not in self._eigenvalues:
+            self._eigenvalues[method] = experiments.first_mode(self.problem, method)[0]
+        return self._eigenvalues[method]
 
     @cached_property
     def branches(self) -> dict[str, Branch]:
+        if self.obstacle:
+            return {}
         # Corners, or a law with a steep edge, make the last digits dear, and no check needs them.
         tolerance = 1e-3 if not self.disk else 5e-5 if self.given.model.pressure == "virial" else 3e-4
         problem = experiments.from_noise(self.given, self.top_f0)
@@ -150,11 +162,11 @@ class Evidence:
     @cached_property
     def top(self) -> dict[str, Outcome]:
         """The aggregate of each method, grown from noise and left to settle."""
-        return {method: self._follow(method, self.top_f0, 2e-3) for method in self.methods}
+        return {method: self._follow(method, self.top_f0, 2e-3) for method in self.methods if not self.obstacle}
 
     @cached_property
     def outcomes(self) -> dict[str, list[Outcome]]:
-        return {method: self._protocol(method) for method in self.methods}
+        return {method: self._protocol(method) for method in self.top}
 
     def _protocol(self, method: str) -> list[Outcome]:
         first, window = self.problem.model.threshold(self.eigenvalue(method)), self.window(method)
@@ -181,18 +193,22 @@ class Evidence:
         steady, model = station.problem, self.problem.model
         assert isinstance(steady, FreeBoundary)
         rho, pull, _ = steady.density(station.point.x, station.point.s)
-        return Start(lambda points: (rho.ravel(), model.homogeneous_c() + pull.ravel() / model.chi0), model.rho0)
+        return Start(
+            lambda points: (rho.ravel(), model.homogeneous_c() + pull.ravel() / model.kinetics.pull), model.rho0
+        )
 
     @property
     def smooth_f0(self) -> float:
         """Far enough above the threshold for the first mode to grow briskly, and no further than the next few do."""
-        model, first = self.problem.model, self.eigenvalue("spectral")
+        if self.threshold is None:
+            return self.top_f0
+        model, first = self.problem.model, self.eigenvalue("theory")
         return min(1.37 * model.threshold(first), max(1.1 * model.threshold(first), model.threshold(4 * first)))
 
     @cached_property
     def smooth_problem(self) -> tuple[Problem, float]:
         """A few modes that grow and couple but stay far from a vacuum, and for how long."""
-        model, first, f0 = self.problem.model, self.eigenvalue("spectral"), self.smooth_f0
+        model, first, f0 = self.problem.model, self.eigenvalue("theory"), self.smooth_f0
         # The finer a mode, the faster it may grow.
         fastest = max(model.replace(f0=f0).growth_rate(k * first) for k in (1, 2, 3, 4, 6, 9))
         problem = experiments.from_noise(self.problem, f0)
@@ -201,9 +217,9 @@ class Evidence:
             turned = f"0.03*j1({bessel.zero(1, 2)!r}*r/radius)*sin(theta)"
             problem = problem.updated({"initial.rho": f"rho0*(1 + {modes} + {turned})"})
         # Of a change in ρ alone, only this share grows; the rest dies out as c catches up.
-        rate, damping = problem.model.growth_rate(first), model.g0 + model.nu0 * first
-        growing = (rate + damping) / (2 * rate + damping + first * model.diffusivity)
-        end = math.log(3 / growing) / fastest
+        linear = problem.model.dispersion
+        growing = 1 - (linear.root(first).real + linear.dampings(first)[0]) / max(linear.separation(first), 1e-300)
+        end = math.log(3 / growing) / fastest if self.threshold and growing > 0 else 1 / linear.relaxation_rate(first)
         # Coupling can outrun the linear theory, so a trial run says for how long the state stays mild.
         trial = experiments.complete(problem, "fem", end, is_over=lambda row: row[-1] > 0.12 * model.rho0)
         return problem, trial.t
@@ -222,7 +238,8 @@ class Evidence:
         problem, eigenvalue = self.smooth_problem[0], self.eigenvalue("spectral")
         model, solver = problem.model, make_solver(problem, "spectral")
         assert isinstance(solver, spectral.Solver)
-        step = 0.02 / (eigenvalue * (model.diffusivity + model.nu0) + model.g0)
+        of_rho, of_c = map(abs, model.dispersion.dampings(eigenvalue))
+        step = 0.02 / (of_rho + (of_c / model.tau if model.tau else of_rho))
         return {"spectral.dt": step} if problem.case.spectral.dt is None and step < solver.dt else {}
 
     @cached_property

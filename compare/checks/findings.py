@@ -14,15 +14,15 @@ class Finding:
 
 
 def findings(evidence: Evidence) -> list[Finding]:
-    found = _of_the_truncation(evidence) if evidence.disk else []
-    fem = evidence.top["fem"]
-    if fem.failure:
+    found = _of_the_truncation(evidence) if evidence.disk and not evidence.obstacle else []
+    if (fem := evidence.top.get("fem")) and fem.failure:
         found.append(Finding("No steady aggregate", f"At f0 = {fem.f0:.6g} the FEM run stops: {fem.failure}."))
     given = evidence.given.model.f0
-    if given != evidence.top_f0:
+    if evidence.threshold and given != evidence.top_f0:
         ratio = given / evidence.threshold.threshold.value
         text = f"The case's f0 = {given:g} is {ratio:.3g} times its threshold. Runs were made around the threshold"
-        found.append(Finding("Values of f0", f"{text}, and the aggregate at f0 = {evidence.top_f0:.6g}."))
+        text += "" if evidence.obstacle else f", and the aggregate at f0 = {evidence.top_f0:.6g}"
+        found.append(Finding("Values of f0", f"{text}."))
     for method, branch in evidence.branches.items():
         found += [Finding(f"The {method} branch", f"{note[0].upper()}{note[1:]}.") for note in branch.notes]
     return found

@@ -7,6 +7,7 @@ from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
 from .evidence import Evidence
 
 _ROUND_OFF = 1e-10
+_NO_W = "This model has no Lyapunov functional of the form of W."
 
 
 def _runs(evidence: Evidence, method: str) -> list[Run]:
@@ -19,6 +20,8 @@ def _count(runs: list[Run]) -> str:
 
 
 def W_falls(evidence: Evidence) -> list[Check]:
+    if not evidence.given.model.has_W:
+        return [not_applying("W: falls at every step", _NO_W)]
     runs = _runs(evidence, "fem")
     rise = max(run.W_rise_relative for run in runs)
     reason = "Round-off, relative to the size of W."
@@ -29,7 +32,8 @@ def W_falls(evidence: Evidence) -> list[Check]:
     if not evidence.disk:
         return [*checks, not_applying(name, NOT_A_DISK)]
     # The projection keeps W falling only while the modes resolve the pressure, as they do the paper's law.
-    resolved = evidence.problem.case.model.pressure == "virial" and evidence.top["spectral"].run.rho_min < 0
+    top = evidence.top.get("spectral")
+    resolved = evidence.problem.case.model.pressure == "virial" and top is not None and top.run.rho_min < 0
     runs = [evidence.smooth_runs["spectral"], *([evidence.top["spectral"].run] if resolved else [])]
     rise = max(run._record.W_rise_while_positive / run._W_size for run in runs)
     expected = "no rise from a smooth start" + resolved * ", nor from noise until the density turns negative"
@@ -47,6 +51,8 @@ def fall_and_dissipation(run: Run) -> tuple[float, float]:
 
 
 def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
+    if not evidence.given.model.has_W:
+        return [not_applying("W: its fall is the integrated dissipation", _NO_W)]
     checks = []
     for method in ("fem", "spectral"):
         name = f"W: its fall is the integrated dissipation, {METHOD_NAMES[method]}"
@@ -56,7 +62,7 @@ def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
         runs = [evidence.smooth_runs[method]]
         reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
         if method == "fem":
-            runs += [evidence.top[method].run] if evidence.top[method].fate == "aggregate" else []
+            runs += [evidence.top[method].run] if evidence.top and evidence.top[method].fate == "aggregate" else []
             reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."
         falls, integrals = np.array([fall_and_dissipation(run) for run in runs]).T
         expected = "W falls by " + " and ".join(f"{fall:.6g}" for fall in falls)
@@ -71,7 +77,7 @@ def mass(evidence: Evidence) -> list[Check]:
         method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.methods
     }
     expected = f"no drift in {_count(evidence.runs)}"
-    reason = "Both schemes conserve mass, so only round-off is allowed."
+    reason = "Both schemes conserve mass, apart from the integral of any growth, so only round-off is allowed."
     return [within("mass: conserved", expected, dict(drifts), max(drifts.values()), _ROUND_OFF, reason)]
 
 

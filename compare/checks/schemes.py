@@ -9,7 +9,6 @@ from ...base.types import Array
 from ...fem.space import unknowns
 from ...meshes.flips import flipped_to_delaunay
 from ...meshes.refine import refined
-from ...model import Start
 from .. import experiments
 from ..problem import Problem
 from ..runs.result import Run
@@ -23,14 +22,14 @@ _LOWEST_AT_FIRST = 0.3
 _PAST_ONSET, _HIGHEST_PEAK = 2.0, 4.0
 _TIMES = 8
 # About how many nodes the finer lumped mesh has, by dimension.
-_NODES = {2: 5_000, 3: 15_000}
+_NODES = {1: 1_000, 2: 5_000, 3: 15_000}
 # What the high-order scheme may err by at a moving edge, and the most that the lumped one's error may excuse.
 _OWN_ERROR, _MOST_EXCUSED = 5e-3, 0.04
 
 
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """A run, with its W and the root mean square of ρ − ρ0 at the chosen times."""
+    """A run, with its W, or else its mass, and the root mean square of ρ − ρ0 at the chosen times."""
 
     run: Run
     values: Array
@@ -38,7 +37,7 @@ class _Course:
 
 def through_a_vacuum(evidence: Evidence) -> list[Check]:
     problem = _steep_start(evidence)
-    first = _high_order_run(problem)
+    first = _high_order_run(problem, evidence.smooth_problem[1] if problem.model.departure else math.inf)
     steps = np.unique(np.searchsorted(first.history.t, np.linspace(0, first.t, _TIMES + 1)[1:]))
     times = first.history.t[steps]
     parts = max(1, round((_NODES[problem.dimension] / unknowns(problem.mesh, 1)) ** (1 / problem.dimension) / 2))
@@ -54,13 +53,14 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     )
     evidence.runs += [first, coarse, fine]
     high_order, coarse, fine = (_course(run, times) for run in (first, coarse, fine))
-    emptied = "" if first.lowest_density < 1e-4 * problem.model.rho0 else "; under this law no vacuum opens"
+    emptied = "" if first.lowest_density < 1e-4 * problem.model.rho0 else "; here no vacuum opens"
+    name, quantity = ("W", "W_excess") if problem.model.has_W else ("mass", "mass")
     return [
         within(
             _NAME,
-            f"the same W and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density then, "
+            f"the same {name} and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density then, "
             f"at f0 = {problem.model.f0:.5g}{emptied}",
-            {"fem": f"W_excess = {first.W_excess:.6g}, and {fine.run.W_excess:.6g} lumped"},
+            {"fem": f"{quantity} = {getattr(first, quantity):.6g}, and {getattr(fine.run, quantity):.6g} lumped"},
             _distance(high_order, fine),
             _OWN_ERROR + min(_distance(coarse, fine), _MOST_EXCUSED),
             "0.5% for a moving edge, and what the lumped run changes by when its mesh is halved, up to 4%.",
@@ -72,31 +72,37 @@ def _steep_start(evidence: Evidence) -> Problem:
     """The first mode, with the attractant that it would keep up."""
     problem = experiments.from_noise(evidence.problem, evidence.smooth_f0)
     model, (eigenvalue, mode) = problem.model, experiments.first_mode(problem, "fem")
-    size = (1 - _LOWEST_AT_FIRST) * model.rho0 / -mode(problem.mesh.points).min()
-
-    def fields(points: Array) -> tuple[Array, Array]:
-        excess = size * mode(points)
-        return model.rho0 + excess, model.homogeneous_c() + model.f0 / (model.g0 + model.nu0 * eigenvalue) * excess
-
-    return problem.updated({}, Start(fields, model.rho0))
+    values = mode(problem.mesh.points)
+    size = min((1 - _LOWEST_AT_FIRST) * model.rho0 / -values.min(), (_ceiling(problem) - model.rho0) / values.max() / 2)
+    return experiments.with_one_mode(problem, eigenvalue, lambda points: size * mode(points))
 
 
-def _high_order_run(problem: Problem) -> Run:
+def _ceiling(problem: Problem) -> float:
+    model = problem.model
+    return min(full if (full := model.kinetics.ceiling) > model.rho0 else math.inf, model.law.ceiling)
+
+
+def _high_order_run(problem: Problem, longest: float) -> Run:
     model, onset = problem.model, math.inf
 
     def is_over(row: Array) -> bool:
         nonlocal onset
         t, *_, rho_min, rho_max, _ = row
         onset = min(onset, t if rho_min < 1e-4 * model.rho0 else math.inf)
-        return t > _PAST_ONSET * onset or rho_max > _HIGHEST_PEAK * model.rho0
+        return t > _PAST_ONSET * onset or rho_max > min(_HIGHEST_PEAK * model.rho0, 0.95 * _ceiling(problem))
 
-    longest = 100 / model.relaxation_rate((math.pi / problem.extent) ** 2)
+    longest = min(longest, 100 / model.relaxation_rate((math.pi / problem.extent) ** 2))
     return experiments.complete(problem, "fem", longest, is_over=is_over)
 
 
 def _course(run: Run, times: Array) -> _Course:
     steps = np.searchsorted(run.history.t, times)
-    return _Course(run, np.array([run.history.W_excess[steps], run.history.spread[steps]]))
+    return _Course(
+        run,
+        np.array(
+            [(run.history.mass if math.isnan(run.W_excess) else run.history.W_excess)[steps], run.history.spread[steps]]
+        ),
+    )
 
 
 def _distance(one: _Course, other: _Course) -> float:

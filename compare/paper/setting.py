@@ -16,6 +16,11 @@ class Setting:
         given = as_problem(case)
         self.radius = given.require_disk("paper's").radius
         model = given.model
+        if model.departure or (model.tau, model.kinetics.pull, model.kinetics.deposit) != (1, model.chi0, model.f0):
+            raise InputError(
+                "the paper's figures and claims are about the model of Bae and Baek (2019): an attractant, with "
+                "model.tau, sensitivity, growth and production at their defaults"
+            )
         if model.pressure != "virial":
             raise InputError("model.pressure: the paper's figures and claims are about the virial law")
         if not model.kappa > 0 or not model.g0 > 0:

@@ -89,4 +89,4 @@ def relative_error(run: Run) -> float:
         return math.inf
     # W_excess vanishes at the homogeneous state, and then counts against a trace of W itself.
     W_size = max(abs(run.W_excess), 1e-4 * run._W_size)
-    return max(run.errors.W_excess / W_size if W_size else 0.0, run.errors.rho_max / run.rho_max)
+    return max(run.errors.W_excess / W_size if W_size > 0 else 0.0, run.errors.rho_max / run.rho_max)

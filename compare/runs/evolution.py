@@ -1,5 +1,6 @@
 """The one time loop, for either solver."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -46,6 +47,7 @@ def start_again(problem: Problem, failure: RunFailed, follow: Callable[[Solver, 
 
 
 def make_solver(problem: Problem, method: str) -> Solver:
+    _ = problem.model  # refuses terms that do not suit the start
     with one_blas_thread():
         match method:
             case "fem":
@@ -79,7 +81,7 @@ def evolve(
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
                     before, rows = record.last, solver.advance(stop)
-                    record.add(full := in_full(solver, rows, before.aggregates))
+                    record.add(full := in_full(solver, rows, before))
                     if observer:
                         observer.stepped(solver, full)
                     progress("evolving", solver.t / time.end)
@@ -111,7 +113,7 @@ def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peak_befor
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str, notes: Sequence[str] = ()) -> Run:
     history, (rho_min, rho_max) = record.history(), solver.extremes()
     projection = on_the_case_modes(problem, solver)
-    W_homogeneous = solver.model.W_homogeneous(solver.volume)
+    W_homogeneous = solver.model.W_homogeneous(solver.volume) if solver.model.has_W else math.nan
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     return Run(

@@ -20,7 +20,7 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     """`solver` is at the start."""
     if problem.starts_from_long_waves:
         return _on_long_waves(problem)
-    notes, grain = [], None if problem.given_start else problem.case.initial.grain
+    notes, grain = _on_an_unused_attractant(problem), None if problem.given_start else problem.case.initial.grain
     advice = _how_to_refine(solver)
     carrier = "the modes" if solver.scheme == "euler" else "the mesh"
     survey, mean = problem.survey, problem.model.rho0
@@ -39,6 +39,11 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     if problem.start.is_to_be_integrated and survey.error > _MASS_ACCURACY:
         notes.append(f"the start has too much detail to integrate fully: its mass is uncertain by {survey.error:.0e}")
     return notes
+
+
+def _on_an_unused_attractant(problem: Problem) -> list[str]:
+    is_unused = problem.case.initial.c is not None and not problem.model.tau
+    return ["initial.c is not used: with model.tau = 0 the attractant follows from the density"] * is_unused
 
 
 def _how_to_refine(solver: Solver) -> str:
@@ -64,7 +69,7 @@ def _on_long_waves(problem: Problem) -> list[str]:
 def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if solver.scheme == "euler":
         negative = "the density is negative somewhere. More modes do not converge then, so the error bars are no bounds"
-        return [*filter(None, [lack_of_modes(problem), solver.extremes()[0] < 0 and negative])]
+        return [*filter(None, [lack_of_modes(problem), negative if solver.extremes()[0] < 0 else None])]
     *_, rho_min, rho_max, spread = solver.diagnostics()
     spacing, k = _spacing(problem, solver), solver.model.finest_wave(solver.model.rho0**2 + spread**2, problem.extent)
     # An adapted mesh is fine only where the edges are.

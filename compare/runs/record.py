@@ -25,6 +25,7 @@ class Row(NamedTuple):
     aggregates: float
     unknowns: float
     W_remesh: float
+    grown: float
 
 
 COLUMNS = Row._fields
@@ -42,30 +43,36 @@ class History:
     rho_min: Array
     rho_max: Array
     spread: Array
-    """The root mean square of ρ − ρ0."""
+    """The root mean square of ρ less its mean."""
     aggregates: Array
-    """Their number. NaN in a run file of format 1, as are the next two."""
+    """Their number. NaN in a run file of format 1, as are the rest."""
     unknowns: Array
     W_remesh: Array
     """What a change of mesh before the step did to W, and NaN if there was none."""
+    grown: Array
+    """The integral of the growth over the domain and the time so far."""
 
 
-def in_full(solver: Solver, rows: Array, count_before: float = 0) -> Array:
+def in_full(solver: Solver, rows: Array, before: Row | None = None) -> Array:
     """Rows of `COLUMNS`, from those that led to the solver's state. Of several steps only the last is counted."""
     full, own = np.empty((len(rows), len(COLUMNS))), len(DIAGNOSTICS)
-    full[:, :own], full[:, own:] = rows, (0, solver.unknowns, getattr(solver, "W_remesh", math.nan))
+    full[:, :own], full[:, own:] = rows, (0, solver.unknowns, getattr(solver, "W_remesh", math.nan), 0)
+    if before and solver.model.kinetics.growth:
+        full[:, -1] = before.grown + np.cumsum(solver.grown)
     _, _, _, _, rho_min, rho_max, _ = rows.T
     if (uneven := rho_max > 2 * rho_min).any():
-        full[uneven, own] = len(solver.summits()[1]) if uneven[-1] else count_before
+        full[uneven, own] = len(solver.summits()[1]) if uneven[-1] else before.aggregates if before else 0
     return full
 
 
 class Record:
-    """The worst values are taken over every step, whatever is thinned out of the history."""
+    """The worst values are taken over every step, whatever is thinned out of the history. Those of W are NaN if the
+    model has none."""
 
     def __init__(self, first: Array) -> None:
         self.first = self.last = Row(*first.tolist())
-        self.steps, self.lowest_density, self.mass_drift, self.W_rise = 0, self.first.rho_min, 0.0, 0.0
+        self.steps, self.lowest_density, self.mass_drift = 0, self.first.rho_min, 0.0
+        self._most_mass, self.W_rise = self.first.mass, 0 * abs(self.first.W_excess)
         self._remeshed: list[tuple[float, float]] = []
         self.W_rise_while_positive = 0.0
         self._kept, self._count, self._stride, self._W = [first[None]], 1, 1, self.first.W_excess
@@ -83,13 +90,15 @@ class Record:
         if not self._waiting:
             return
         rows, self._waiting = np.vstack(self._waiting), []
-        _, W, _, mass, rho_min, *_, W_remesh = rows.T
+        _, W, _, mass, rho_min, *_, W_remesh, grown = rows.T
         before, remeshed = np.concatenate([[self._W], W[:-1]]), np.isfinite(W_remesh)
         rises = W - (before + np.where(remeshed, W_remesh, 0))
         self._remeshed += zip(before[remeshed].tolist(), W_remesh[remeshed].tolist(), strict=True)
         self.W_rise = max(self.W_rise, float(rises.max()))
         self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
-        self.mass_drift = max(self.mass_drift, float(np.abs(mass / self.first.mass - 1).max()))
+        self._most_mass = max(self._most_mass, float(mass.max()))
+        drift = np.abs(mass - np.nan_to_num(grown) - self.first.mass).max() / self._most_mass
+        self.mass_drift = max(self.mass_drift, float(drift))
         self.lowest_density = min(self.lowest_density, float(rho_min.min()))
         kept = rows[-(self.steps + 1) % self._stride :: self._stride]
         self.steps, self._W = self.steps + len(rows), W[-1]
@@ -107,6 +116,8 @@ class Record:
 
     def W_remesh_relative(self, W_homogeneous: float) -> float:
         self._take_in()
+        if math.isnan(self.first.W_excess):
+            return math.nan
         return max((rise / max(abs(W), abs(W_homogeneous)) for W, rise in self._remeshed if rise > 0), default=0.0)
 
     def history(self) -> History:

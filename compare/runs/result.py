@@ -1,5 +1,6 @@
 """What a run gives."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -34,6 +35,7 @@ class Run(Result):
     t: float
     steps: int
     W_excess: float
+    """NaN if the model has no W, as are the other numbers about W. In JSON they are null."""
     A: float
     rho_min: float
     rho_max: float
@@ -69,6 +71,9 @@ class Run(Result):
             name: Estimate(shown[name], error) for name, error in (asdict(self.errors) if self.errors else {}).items()
         }
         hidden = {"errors", *(() if self.remeshes else ("remeshes", "W_remesh_relative"))}
+        if math.isnan(self.W_excess):
+            shown["W_excess"] = "none: this model has no W"
+            hidden |= {"W_rise", "W_rise_relative", "W_remesh_relative"}
         hidden |= {name for name in ("tolerance_met", "blow_up") if shown[name] is None}
         return {name: value for name, value in shown.items() if name not in hidden}
 

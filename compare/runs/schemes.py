@@ -30,14 +30,15 @@ _THIN, _DENSE = 0.02, 5
 # Meshes round their numbers of cells up, which could leave a coarser one as it was.
 _PAST_ROUNDING = 1.1
 # Refinement raises the degree this far, by dimension, and then cuts the cells.
-_HIGHEST_DEGREE = {2: 6, 3: 4}
+_HIGHEST_DEGREE = {1: 6, 2: 6, 3: 4}
 
 # Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
 _SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
+_SPACING_ON_A_LINE = 0.04
 # Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
 _THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
 # The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
-_NODES = {2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
+_NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
 
 
 def fem_solver(problem: Problem) -> Solver:
@@ -144,7 +145,9 @@ def _asks_for_high_order(problem: Problem) -> bool:
 
 
 def _is_beyond_high_order(problem: Problem) -> bool:
-    if not _asks_for_high_order(problem) and problem.model.shortest_growing_wave * problem.extent > LARGE_DISH:
+    if not _asks_for_high_order(problem) and problem.finest_wave * problem.extent > LARGE_DISH:
+        return True
+    if not _asks_for_high_order(problem) and problem.model.kinetics.ceiling < math.inf:
         return True
     if problem.starts_from_long_waves:
         return False
@@ -158,6 +161,8 @@ def reason_to_leave(problem: Problem, solver: Solver, aggregates: float) -> str 
         return None
     if aggregates > 1 and solver.has_vacuum:
         return f"at t = {solver.t:.6g} a vacuum parts several aggregates, and it would let mass across"
+    if solver.has_vacuum and solver.model.kinetics.growth:
+        return f"at t = {solver.t:.6g} a vacuum opens, and what it let across would grow"
     if solver.is_struggling and not _asks_for_high_order(problem):
         return f"at t = {solver.t:.6g} the edge of a vacuum makes its steps slow"
     if adapts(problem) and solver.has_a_sharp_peak and not _asks_for_high_order(problem):
@@ -193,7 +198,9 @@ def _default_spacing(problem: Problem) -> float:
     wanted = [coarsest]
     if k:
         thrifty = min((problem.volume / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
-        wanted.append(max(_SPACING_OF_A_WAVE / k, thrifty, finest))
+        wanted.append(
+            max(_SPACING_OF_A_WAVE / k, thrifty, finest) if dimension > 1 else max(_SPACING_ON_A_LINE / k, finest)
+        )
     if problem.case.initial.grain and not problem.given_start:
         wanted.append(max(problem.case.initial.grain / 2, finest))
     if not problem.starts_from_long_waves and not adapts(problem):

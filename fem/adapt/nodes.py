@@ -9,9 +9,10 @@ from ...meshes import simplex
 
 
 class Nodes:
-    def __init__(self, points: Array, first: Indices, second: Indices) -> None:
+    def __init__(self, points: Array, first: Indices, second: Indices, period: tuple[float, ...] | None = None) -> None:
         self.points, self.first, self.second = points, first.astype(np.intp), second.astype(np.intp)
-        self._vectors = np.ascontiguousarray((points[self.second] - points[self.first]).T)
+        vectors = points[self.second] - points[self.first]
+        self._vectors = np.ascontiguousarray((vectors - np.round(vectors / period) * period if period else vectors).T)
         self.lengths = np.sqrt((self._vectors**2).sum(axis=0))
         self._duals = self._vectors / self.lengths**2
         normal = np.array([[self._sum(a * b) for a in self._vectors] for b in self._duals])

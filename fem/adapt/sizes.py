@@ -10,16 +10,20 @@ from .. import guards
 from .nodes import Nodes
 
 # The longest edge at a Gaussian peak, over its width, by dimension. A collapse magnifies errors, and needs it finer.
-_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = {2: 0.17, 3: 0.45}, {2: 0.055, 3: 0.4}, {2: 0.5, 3: 0.9}
+_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = (
+    {1: 0.04, 2: 0.17, 3: 0.45},
+    {1: 0.04, 2: 0.055, 3: 0.4},
+    {1: 0.3, 2: 0.5, 3: 0.9},
+)
 # Once a collapse is under way, an error shifts its time only by a share of what is left, and that shrinks as the peak
 # rises. So from this many times the first peak, edges lengthen by this power of the rise.
 _UNDER_WAY, _EASING = 100, 0.25
 # An error counts against the peak and the density nearby, the latter to this power. Flanks feed the peak.
 _LOCAL_WEIGHT = 0.45
 # Edges lengthen to keep to about this many added nodes, as far as `_COARSEST` allows.
-_AFFORDABLE = {2: 40_000, 3: 40_000}
+_AFFORDABLE = {1: 10_000, 2: 40_000, 3: 40_000}
 # Nodes in a cube whose side is the size that was asked for.
-_NODES_PER_SIZE = {2: 2.8, 3: 9.0}
+_NODES_PER_SIZE = {1: 1.4, 2: 2.8, 3: 9.0}
 # A step has no width of its own. Its edges are this many times shorter than those at a peak of the same extent.
 _STEP_OVER_PEAK = 2.5
 # Beyond this share of the domain, round-off blurs the places of the nodes.
@@ -48,7 +52,7 @@ class Sizer:
         sizes = np.maximum(fineness * lengths, SHORTEST * self._extent)
         if sizes.min() > nodes.spacings.max():
             return sizes
-        return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * (dimension - 1), 0.6))
+        return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * max(dimension - 1, 0.5), 0.6))
 
     def added_nodes(self, volumes: Array, sizes: Array, dimension: int) -> float:
         crowding = np.maximum(sizes**-dimension - self._base_size**-dimension, 0)
@@ -69,12 +73,18 @@ class Sizer:
         scale = potential.max() * np.maximum(nodes.nearby(potential) / potential.max(), 1e-30) ** _LOCAL_WEIGHT
         bends = nodes.curvature(potential) / (2 * scale)
         widths = [_width(volumes, rho, dimension)]
-        if pull := abs(model.chi0) * float(np.ptp(c)):
-            bends = np.maximum(bends, abs(model.chi0) * nodes.curvature(c) / (8 * (pull + model.diffusivity)))
+        if pull := (attraction := typical_pull(model)) * float(np.ptp(c)):
+            bends = np.maximum(bends, attraction * nodes.curvature(c) / (8 * (pull + model.diffusivity)))
             widths.append(_width(volumes, c, dimension))
         if k:
             widths.append(2 / k)
         return np.maximum((bends + (100 * self._extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
+
+
+def typical_pull(model: Model) -> float:
+    """|χ0 S| at the homogeneous state."""
+    sensitivity = abs(model.kinetics.S.at(model.rho0, model.homogeneous_c()))
+    return abs(model.chi0) * (sensitivity if 0 < sensitivity < math.inf else 1.0)
 
 
 def _width(volumes: Array, values: Array, dimension: int) -> float:

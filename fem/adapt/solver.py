@@ -15,11 +15,11 @@ from ...model import Model, Start
 from ...model.case import FemSettings
 from .. import guards
 from ..lumped.graph import graph_of
-from ..lumped.linear import cost_in_stages
+from ..lumped.masses import kept_under
 from ..lumped.solver import LumpedSolver
 from ..lumped.start import initial_state
 from .nodes import Nodes
-from .sizes import SHORTEST, Sizer
+from .sizes import SHORTEST, Sizer, typical_pull
 from .transfer import carried
 
 # The mesh is judged again once the density or the attractant has changed somewhere by this share of its size.
@@ -62,8 +62,8 @@ class AdaptiveSolver(LumpedSolver):
 
     def _down_to_the_peaks(self, sizes: Array, start: Start, peaks: Array) -> Array:
         """Shorter round each peak that the nearest node misses."""
-        nearest = np.asarray(KDTree(self.mesh.points).query(peaks)[1])
-        missed = nearest[start.density(self.mesh.points[nearest]) < 0.8 * start.density(peaks)]
+        nearest = np.asarray(KDTree(self._graph.points).query(peaks)[1])
+        missed = nearest[start.density(self._graph.points[nearest]) < 0.8 * start.density(peaks)]
         sizes[missed] = np.minimum(sizes[missed], self._longest[missed] / _LARGEST_CUT**2)
         return self._nodes.graded(sizes, 0.5) if missed.size else sizes
 
@@ -72,11 +72,14 @@ class AdaptiveSolver(LumpedSolver):
         graph = graph_of(mesh)
         # Parabolas miss a trace of a curved wall's volume.
         self._use(mesh, replace(graph, volumes=graph.volumes * (self.base.volume / graph.volumes.sum())))
-        self._bisection, self._nodes = bisection, Nodes(mesh.points, graph.edges.first, graph.edges.second)
+        self._bisection, self._nodes = (
+            bisection,
+            Nodes(graph.points, graph.edges.first, graph.edges.second, mesh.period),
+        )
         self._longest = np.zeros(self.unknowns)
         np.maximum.at(
             self._longest,
-            bisection.mesh.cells.T.ravel(),
+            graph.nodes[bisection.mesh.cells.T.ravel()],
             np.tile(bisection.mesh.edge_lengths().max(axis=1), mesh.dimension + 1),
         )
         self._added_nodes = None
@@ -104,7 +107,10 @@ class AdaptiveSolver(LumpedSolver):
         return bool(is_wasteful or (self._longest > _TOO_LONG * sizes).any())
 
     def _resized(self, sizes: Array) -> tuple[Bisection, Array]:
-        return self._bisection.resized(np.maximum(sizes, self._longest / _LARGEST_CUT))
+        """With each of its vertices' node on the present mesh, or −1."""
+        nodes = self._graph.nodes
+        bisection, origins = self._bisection.resized(np.maximum(sizes, self._longest / _LARGEST_CUT)[nodes])
+        return bisection, np.where(origins < 0, -1, nodes[origins])
 
     def advance(self, until: float) -> Array:
         self.W_remesh, state = math.nan, self._now.state
@@ -116,7 +122,7 @@ class AdaptiveSolver(LumpedSolver):
 
     def _has_changed(self, state: Array) -> bool:
         change = state - self._judged
-        pull = abs(self.model.chi0)
+        pull = typical_pull(self.model)
         return bool(
             np.abs(change[0]).max() > _CHANGE * state[0].max()
             or pull * np.ptp(change[1]) > _CHANGE * (pull * np.ptp(state[1]) + self.model.diffusivity)
@@ -126,21 +132,24 @@ class AdaptiveSolver(LumpedSolver):
         nodes, volumes, before = self._nodes, self._graph.volumes, self._now
         bisection, origins = self._resized(sizes)
         self._adopt(bisection)
-        self._take(carried(nodes, volumes, before.state, bisection, origins, self._graph))
-        self._control.implicit_cost = cost_in_stages(self.unknowns, self.mesh.dimension)
-        self.W_remesh = self._now.W - before.W
+        state = carried(nodes, volumes, before.state, bisection, origins, self._graph)
+        state[0] = kept_under(self._graph, state[0], self._ceiling)
+        self._take(state)
+        self._control.implicit_cost = self._implicit_cost
+        self.W_remesh = self._now.W - before.W if self.model.has_W else 0.0
 
     def trouble(self) -> str | None:
         """A peak of few nodes is what a coarse run asks for, unless the edges can be no shorter."""
         return super().trouble() if self._nodes.lengths.min() < 2 * SHORTEST * self.base.extent else None
 
     def checkpoint(self) -> Array:
-        return np.concatenate([super().checkpoint(), self._bisection.parents.ravel(), [self._first_peak]])
+        parents = self._bisection.parents
+        return np.concatenate([super().checkpoint(), parents.ravel(), [len(parents), self._first_peak]])
 
     def restore(self, checkpoint: Array) -> None:
-        self._first_peak, count = float(checkpoint[-1]), (len(checkpoint) - 3) // 4
-        own, parents = np.split(checkpoint[:-1], [2 + 2 * count])
+        count, self._first_peak = int(checkpoint[-2]), float(checkpoint[-1])
+        own, parents = np.split(checkpoint[:-2], [-2 * count])
         self._adopt(replayed(self._bisection.base, parents.astype(np.intp).reshape(-1, 2)))
-        if self.unknowns != count:
+        if len(own) != 2 + 2 * self.unknowns:
             raise ValueError("these are no bisections of the base")
         super().restore(own)

@@ -44,9 +44,12 @@ def _bodies(nodes: Nodes, wet: Mask, target: Bisection, origins: Indices) -> tup
 
 def carried(nodes: Nodes, volumes: Array, state: Array, target: Bisection, origins: Indices, graph: Graph) -> Array:
     """With ρ ≥ 0, and no mass across a vacuum. `origins` are the target's vertices among the `nodes`, or −1."""
-    mass, values = volumes @ state[0], _interpolated(nodes, state, target, origins)
+    mass, values = (
+        volumes @ state[0],
+        np.ascontiguousarray(_interpolated(nodes, state, target, origins)[:, graph.vertices]),
+    )
     bodies, new_bodies = _bodies(nodes, state[0] > _EMPTY * mass / volumes.sum(), target, origins)
-    rho = with_masses(graph, values[0], new_bodies, np.bincount(bodies, volumes * state[0]))
+    rho = with_masses(graph, values[0], new_bodies[graph.vertices], np.bincount(bodies, volumes * state[0]))
     # A speck that has lost all its nodes leaves its mass to the others.
     values[0] = rho * (mass / (graph.volumes @ rho))
     return values

@@ -59,7 +59,10 @@ def fields(space: Space, model: Model, state: State, t: float) -> Fields:
     reference = simplex.nodes(mesh.dimension, factor)
     values, gradients = simplex.lagrange(space.degree, reference)
     rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
-    slope = (state.h - model.chi0 * state.c)[space.dofs] @ gradients
+    excess_c, kinetics = state.c[space.dofs] @ values, model.kinetics
+    local = kinetics.local(rho, excess_c, list(mesh.place(reference).transpose(2, 0, 1)), t)
+    drift = model.chi0 * kinetics.S.unchecked(local) * (state.c[space.dofs] @ gradients)
+    slope = state.h[space.dofs] @ gradients - drift
     flux = -rho * np.einsum("axcq,acq->xcq", simplex.inverse(mesh.jacobian(reference)), slope)
     sharing = np.bincount(number.ravel())
 
@@ -69,5 +72,5 @@ def fields(space: Space, model: Model, state: State, t: float) -> Fields:
     density = averaged(rho)
     with np.errstate(divide="ignore"):
         pressure = model.law.pressure(density)
-    c = averaged(state.c[space.dofs] @ values) + model.homogeneous_c(t)
+    c = averaged(excess_c) + model.homogeneous_c(t)
     return Fields(t, fine.points, fine.oriented_cells(), density, c, pressure, np.column_stack([*map(averaged, flux)]))

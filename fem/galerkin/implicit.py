@@ -3,11 +3,11 @@
 The unknowns are h and c in the element space, and ρ at the quadrature points. With ρ_t = a ρ − past_ρ and
 c_t = a c − past_c, for every test function v,
 
-    ∫ ρ_t v + ∫ mobility ∇(h − χ0 c)·∇v = 0
-    ∫ (c_t + g0 c) v + ν0 ∫ ∇c·∇v = f0 ∫ (ρ − ρ0) v
+    ∫ ρ_t v + ∫ mobility (∇h − χ0 S ∇c)·∇v = ∫ G v
+    ∫ (τ c_t + g0 c) v + ν0 ∫ ∇c·∇v = f0 ∫ (P − its homogeneous value) v
     ρ ≥ 0,    Π(ρ) ≥ h,    and at each point one of the two is an equality.
 
-So ρ cannot be negative, and v = 1 says that mass is conserved.
+So ρ cannot be negative, and v = 1 says that only growth changes the mass.
 """
 
 import math
@@ -17,8 +17,11 @@ import numpy as np
 
 from ...base.types import Array
 from ...model import Model
+from ...model.term import Local
 from ..space import Space
-from .linear import step_system
+from .linear import Blocks, step_system
+
+_ANCHOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,10 @@ class Step:
     past_rho: Array
     past_c: Array
     mobility: Array
+    t: float
+    """At its end."""
+    sensitivity: Array | None = None
+    """Extrapolated, as the mobility is."""
     c_source: Array | float = 0.0
     """At the points; only manufactured solutions have one."""
 
@@ -43,37 +50,86 @@ class StepEquations:
     """The first two equations, and the latest factorisation of their Jacobian."""
 
     def __init__(self, space: Space, model: Model, c_scale: float) -> None:
-        self.space, self.model, self.law = space, model, model.law
+        self.space, self.model, self.law, self.kinetics = space, model, model.law, model.kinetics
         self._c_weights = space.mass.diagonal() / c_scale**2
-        self._system = step_system(space, model.chi0, model.f0)
+        self._system = step_system(space, self.kinetics.pull, self.kinetics.deposit, self.kinetics.are_linear)
+        # Without it the mean of c would be free. It slows Newton's method by as much, and changes no solution.
+        self._anchor = _ANCHOR * model.nu0 * (math.pi / space.mesh.extent) ** 2 * (not (model.tau or model.g0))
         self.factored_a, self.compliance = math.inf, np.zeros_like(space.weights)
         self.factorisations = self.solves = 0
 
-    def factorise(self, step: Step, compliance: Array) -> None:
+    def local(self, rho: Array, c: Array, t: float) -> Local:
+        return self.kinetics.local(np.maximum(rho, 0), self.space.values(c), list(self.space.coordinates), t)
+
+    def factorise(self, step: Step, compliance: Array, rho: Array, c: Array) -> None:
         """`compliance` is dρ/dh at the points."""
         space, model = self.space, self.model
-        attractant = (step.a + model.g0) * space.mass.data + model.nu0 * space.stiffness.data
-        self._system.update(step.a, space.mass_entries(compliance), space.stiffness_entries(step.mobility), attractant)
+        decay = model.tau * step.a + model.g0 + self._anchor
+        stored, moved = space.mass_entries(compliance), space.stiffness_entries(step.mobility)
+        blocks = Blocks(
+            density=step.a * stored + moved,
+            pull=-self.kinetics.pull * moved,
+            source=-self.kinetics.deposit * stored,
+            attractant=decay * space.mass.data + model.nu0 * space.stiffness.data,
+        )
+        if not self.kinetics.are_linear:
+            blocks = self._with_the_terms(blocks, step, compliance, self.local(rho, c, step.t))
+        self._system.update(step.a, stored, blocks)
         self.factored_a, self.compliance = step.a, compliance
         self.factorisations += 1
 
+    def _with_the_terms(self, blocks: Blocks, step: Step, compliance: Array, local: Local) -> Blocks:
+        space, kinetics, (density, pull, source, attractant) = self.space, self.kinetics, blocks
+        if step.sensitivity is not None:
+            pull = -kinetics.pull * space.stiffness_entries(step.mobility * step.sensitivity)
+        if kinetics.growth:
+            density = density - space.mass_entries(compliance * self._growth_slope(step, local))
+            pull = pull - space.mass_entries(kinetics.growth.by_c(local))
+        if kinetics.source:
+            source = -kinetics.deposit * space.mass_entries(compliance * kinetics.source.by_rho(local))
+            attractant = attractant - kinetics.deposit * space.mass_entries(kinetics.source.by_c(local))
+        return Blocks(density, pull, source, attractant)
+
+    def _growth_slope(self, step: Step, local: Local) -> Array:
+        """Held under a, so that the density's block stays positive."""
+        assert self.kinetics.growth is not None
+        return np.minimum(self.kinetics.growth.by_rho(local), 0.9 * step.a)
+
     def correction(self, step: Step, h: Array, c: Array, rho: Array) -> tuple[Array, Array]:
         """Newton's changes of h and c, if ρ changes from the given one by the compliance times that of h."""
-        space, model = self.space, self.model
-        density = space.load(step.a * rho - step.past_rho) + space.diffusion(step.mobility, h - model.chi0 * c)
+        space, model, kinetics = self.space, self.model, self.kinetics
+        local = {} if kinetics.are_linear else self.local(rho, c, step.t)
+        gained = step.past_rho + kinetics.growth(local) if kinetics.growth else step.past_rho
+        made = kinetics.source(local) if kinetics.source else rho - model.rho0
+        if kinetics.loses_its_mean:
+            made = made - space.integral(made) / space.volume
+        if step.sensitivity is None:
+            outflow = space.diffusion(step.mobility, h - kinetics.pull * c)
+        else:
+            outflow = space.diffusion(step.mobility, h)
+            outflow -= kinetics.pull * space.diffusion(step.mobility * step.sensitivity, c)
         attractant = (
-            space.mass_times((step.a + model.g0) * c - step.past_c)
+            space.mass_times((model.tau * step.a + model.g0) * c - model.tau * step.past_c)
             + model.nu0 * space.stiffness_times(c)
-            - space.load(model.f0 * (rho - model.rho0) + step.c_source)
+            - space.load(kinetics.deposit * made + step.c_source)
         )
-        du, dc = self._system.solve(-np.array([density, attractant]))
+        dh, dc = self._system.solve(-np.array([space.load(step.a * rho - gained) + outflow, attractant]))
         self.solves += 1
-        return du + model.chi0 * dc, dc
+        return dh, dc - space.integral(space.values(c + dc)) / space.volume if kinetics.loses_its_mean else dc
 
     def size_of(self, d_rho: Array, dc: Array) -> float:
         """The root mean square of a change, in units of density."""
         squares = self.space.integral(d_rho * d_rho) + self._c_weights.dot(dc * dc)
         return math.sqrt(squares / self.space.volume) if squares >= 0 else math.nan
 
-    def excess_mass(self, rho: Array) -> float:
-        return self.space.integral(rho) - self.model.rho0 * self.space.volume
+    def due_mass(self, step: Step, rho: Array, c: Array) -> float:
+        """By the equation for v = 1."""
+        if not self.kinetics.growth:
+            return self.model.rho0 * self.space.volume
+        return self.space.integral(step.past_rho + self.kinetics.growth(self.local(rho, c, step.t))) / step.a
+
+    def shift_for_mass(self, step: Step, rho: Array, c: Array, compliance: Array) -> float:
+        """Newton's step for that equation, in the one unknown that no flux sees: a constant in h."""
+        if self.kinetics.growth:
+            compliance = compliance * (1 - self._growth_slope(step, self.local(rho, c, step.t)) / step.a)
+        return (self.due_mass(step, rho, c) - self.space.integral(rho)) / self.space.integral(compliance)

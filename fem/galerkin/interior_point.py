@@ -41,7 +41,7 @@ def interior_point(
     final_gap = slope0 * margins[1] ** 2 * space.volume
     for _ in range(_MOST_ITERATIONS):
         rho = state.rho
-        equations.factorise(step, 1 / (law.slope(rho) + z / rho))
+        equations.factorise(step, 1 / (law.slope(rho) + z / rho), rho, state.c)
         equations.factored_a = math.inf  # of no use to Newton's method
         gap = space.integral(rho * z)
         probe = _direction(equations, step, state, z, 0.0)
@@ -56,7 +56,7 @@ def interior_point(
         state, z = State(state.h + share * move.h, state.c + share * move.c, rho + share * move.rho), z + share * move.z
         if change <= tolerance and space.integral(state.rho * z) <= final_gap:
             # The equation v = 1 is finished to round-off by a constant in h, as in Newton's method.
-            shift = -equations.excess_mass(state.rho) / space.integral(equations.compliance)
+            shift = equations.shift_for_mass(step, state.rho, state.c, equations.compliance)
             if (rho := state.rho + shift * equations.compliance).min() >= 0:
                 return State(state.h + shift, state.c, rho)
     return None

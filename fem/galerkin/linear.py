@@ -2,53 +2,78 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from ...base.types import Array
 from ..linear import DIRECT_CONSTANT
 from ..space import Space
 
 # Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
-_COUPLED = {2: 1_200, 3: 500}
-_BY_BLOCKS = {2: 60_000, 3: 3_000}
+_COUPLED = {1: 10**9, 2: 1_200, 3: 500}
+_BY_BLOCKS = {1: 10**9, 2: 60_000, 3: 3_000}
+
+
+class Blocks(NamedTuple):
+    """The entries of a step's Jacobian in h and c. In the paper's model they are
+
+    [ a S + K    −χ0 K ]        S = ∫ (dρ/dh) u v        K = ∫ mobility ∇u·∇v
+    [ −f0 S        A   ]        A = ∫ (τ a + g0) u v + ν0 ∇u·∇v
+    """
+
+    density: Array
+    pull: Array
+    source: Array
+    attractant: Array
 
 
 class StepSystem(Protocol):
-    """The Jacobian of a time step, in the unknowns u = h − χ0 c and c:
-
-    [ a S + K      a χ0 S     ]        S = ∫ (dρ/dh) u v        K = ∫ mobility ∇u·∇v
-    [ −f0 S      A − f0 χ0 S  ]        A = ∫ (a + g0) u v + ν0 ∇u·∇v
-    """
-
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
-        """Takes the entries of the three matrices."""
-        ...
+    def update(self, a: float, S: Array, blocks: Blocks) -> None: ...
 
     def solve(self, load: Array) -> Array:
         """Both are (2, unknowns). A failed solve gives NaN."""
         ...
 
 
-def step_system(space: Space, chi0: float, f0: float) -> StepSystem:
+def step_system(space: Space, chi0: float, f0: float, has_the_papers_form: bool) -> StepSystem:
     dimension = space.mesh.dimension
+    direct = partial(DirectSystem, space, chi0, f0) if has_the_papers_form else partial(UnsymmetricSystem, space)
     if space.size <= _COUPLED[dimension]:
-        return DirectSystem(space, chi0, f0)
+        return direct()
     if space.size <= _BY_BLOCKS[dimension]:
-        return BlockSystem(space, chi0, f0, _Factors)
+        return BlockSystem(space, chi0, _Factors, direct)
     from ..multigrid import VCycle, linear_embedding  # pyamg is slow to import
 
-    return BlockSystem(space, chi0, f0, partial(VCycle, embedding=linear_embedding(space)))
+    return BlockSystem(space, chi0, partial(VCycle, embedding=linear_embedding(space)), direct)
+
+
+class UnsymmetricSystem:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._factors: Any = None
+
+    def update(self, a: float, S: Array, blocks: Blocks) -> None:
+        density, pull, source, attractant = map(self._space.matrix, blocks)
+        matrix = sparse.block_array([[density, pull], [source, attractant]], format="csc")
+        try:
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:  # a pivot was exactly zero
+            self._factors = None
+
+    def solve(self, load: Array) -> Array:
+        return self._factors.solve(load.ravel()).reshape(2, -1) if self._factors else np.full_like(load, np.nan)
 
 
 class DirectSystem:
-    """With its second row times −a χ0/f0 the matrix is symmetric. The ordering and the pattern are found once."""
+    """In the unknowns h − χ0 c and c, and with its second row times −a χ0/f0, the paper's matrix is symmetric. The
+    ordering and the pattern are found once."""
 
     def __init__(self, space: Space, chi0: float, f0: float) -> None:
+        self._pull = chi0
         # With χ0 or f0 zero the coupling runs one way, and the Newton iteration supplies it.
         self._chi0, self._f0 = (chi0, f0) if chi0 * f0 else (0.0, 0.0)
         pattern, size = space.mass, space.size
@@ -68,10 +93,10 @@ class DirectSystem:
         self._factors: Any = None
         self._row_scales = np.ones((2, 1))
 
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
+    def update(self, a: float, S: Array, blocks: Blocks) -> None:
         scale = self._row_scales[1, 0] = -a * self._chi0 / self._f0 if self._f0 else 1.0
-        blocks = [a * S + K, a * self._chi0 * S, scale * (A - self._f0 * self._chi0 * S)]
-        self._matrix.data = np.concatenate(blocks)[self._source]
+        entries = [blocks.density, a * self._chi0 * S, scale * (blocks.attractant - self._f0 * self._chi0 * S)]
+        self._matrix.data = np.concatenate(entries)[self._source]
         try:
             if self._factors is None:
                 self._factors = qdldl.Solver(self._matrix, upper=True)
@@ -83,7 +108,9 @@ class DirectSystem:
     def solve(self, load: Array) -> Array:
         if self._factors is None:
             return np.full_like(load, np.nan)
-        return self._factors.solve((self._row_scales * load).ravel()).reshape(2, -1)
+        solution = self._factors.solve((self._row_scales * load).ravel()).reshape(2, -1)
+        solution[0] += self._pull * solution[1]
+        return solution
 
 
 class _Inverse(Protocol):
@@ -112,51 +139,55 @@ class _Factors:
 
 
 class BlockSystem:
-    """GMRES in the unknowns h and c, where inverting each diagonal block leaves only a compact remainder."""
+    """GMRES, where inverting each diagonal block leaves only a compact remainder."""
 
-    def __init__(self, space: Space, chi0: float, f0: float, invert: Callable[[sparse.csr_array], _Inverse]) -> None:
-        self._space, self._chi0, self._f0, self._invert = space, chi0, f0, invert
+    def __init__(
+        self,
+        space: Space,
+        chi0: float,
+        invert: Callable[[sparse.csr_array], _Inverse],
+        direct: Callable[[], StepSystem],
+    ) -> None:
+        self._space, self._invert, self._make_direct = space, invert, direct
+        # Both unknowns are pressures here, so that GMRES weighs them alike.
+        self._unit = chi0 or 1.0
         self._inverses: list[_Inverse] = []
         self._attractant_a = np.inf
-        self._direct: DirectSystem | None = None
+        self._direct: StepSystem | None = None
 
-    def update(self, a: float, S: Array, K: Array, A: Array) -> None:
+    def update(self, a: float, S: Array, blocks: Blocks) -> None:
         if self._direct:
-            return self._direct.update(a, S, K, A)
-        self._a, self._entries = a, (S, K, A)
-        self._S, self._K, self._A = (self._space.matrix(entries).dot for entries in (S, K, A))
-        blocks = [self._space.matrix(entries) for entries in (a * S + K, A)]
+            return self._direct.update(a, S, blocks)
+        self._given, self._matrices = (a, S, blocks), [*map(self._space.matrix, blocks)]
+        diagonal = self._matrices[0], self._matrices[3]
         if 0.7 < a / self._attractant_a < 1.4:
-            return self._inverses[0].update(blocks[0])
+            return self._inverses[0].update(diagonal[0])
         self._attractant_a = a
         if self._inverses and self._invert is _Factors:
-            for inverse, block in zip(self._inverses, blocks, strict=True):
+            for inverse, block in zip(self._inverses, diagonal, strict=True):
                 inverse.update(block)
         else:
             self._inverses = []  # multigrid's coarse spaces depend on a; this frees the old ones first
-            self._inverses = [*map(self._invert, blocks)]
+            self._inverses = [*map(self._invert, diagonal)]
 
     def solve(self, load: Array) -> Array:
         if self._direct:
             return self._direct.solve(load)
-        # Both unknowns are pressures here, so that GMRES weighs them alike.
-        chi0 = self._chi0 or 1.0
+        density, pull, source, attractant = self._matrices
 
         def precondition(first: Array, second: Array) -> Array:
             h = self._inverses[0](first)
-            return np.concatenate([h, chi0 * self._inverses[1](second + self._f0 * self._S(h))])
+            return np.concatenate([h, self._unit * self._inverses[1](second - source @ h)])
 
         def apply(vector: Array) -> Array:
-            h, c = vector[: self._space.size], vector[self._space.size :] / chi0
-            stored = self._S(h)
-            return precondition(self._a * stored + self._K(h - self._chi0 * c), self._A(c) - self._f0 * stored)
+            h, c = vector[: self._space.size], vector[self._space.size :] / self._unit
+            return precondition(density @ h + pull @ c, source @ h + attractant @ c)
 
         operator = LinearOperator((load.size, load.size), apply, dtype=float)
         solution, failed = gmres(operator, precondition(*load), rtol=1e-2, restart=30, maxiter=4)
         if failed and self._space.size <= DIRECT_CONSTANT[self._space.mesh.dimension]:
             # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
-            self._direct = DirectSystem(self._space, self._chi0, self._f0)
-            self._direct.update(self._a, *self._entries)
+            self._direct = self._make_direct()
+            self._direct.update(*self._given)
             return self._direct.solve(load)
-        h, c = solution.reshape(2, -1) * (np.nan if failed else 1)
-        return np.array([h - self._chi0 * c / chi0, c / chi0])
+        return solution.reshape(2, -1) / [[1], [self._unit]] * (np.nan if failed else 1)

@@ -31,10 +31,10 @@ class Newton:
             if fresh := stale or (self._may_empty(rho) and ((rho > 0) != (equations.compliance > 0)).any()):
                 if equations.factorisations == most_factorisations:
                     break
-                equations.factorise(step, np.minimum(self._law.compliance(rho), self._most_compliance))
+                equations.factorise(step, np.minimum(self._law.compliance(rho), self._most_compliance), rho, c)
             dh, dc = equations.correction(step, h, c, rho)
             dh_points = space.values(dh)
-            share, moved, switched = self._search(step, h_points, rho, dh_points, dh - equations.model.chi0 * dc)
+            share, moved, switched = self._search(step, h_points, rho, dh_points, dh - equations.kinetics.pull * dc)
             change = equations.size_of(moved - rho, dc)
             if not math.isfinite(change) or share < 0.01:
                 break
@@ -45,7 +45,7 @@ class Newton:
                 contraction = self._contraction = 0.1
             remaining = change * contraction / (1 - contraction) if contraction < 0.5 else change
             if share == 1 and max(remaining, switched) <= tolerance:
-                return self._with_exact_mass(h, c, h_points, rho)
+                return self._with_exact_mass(step, h, c, h_points, rho)
             stale = share < 1 or (contraction > 0.3 and math.isfinite(last_change))
             last_change = max(change, 1e-300) if share == 1 else math.inf
         equations.factored_a = math.inf
@@ -84,13 +84,13 @@ class Newton:
         switched = missed * ((moved > 0) != (compliance > 0))
         return share, moved, math.sqrt(space.integral(switched * switched) / space.volume)
 
-    def _with_exact_mass(self, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
-        """Finish Newton's method for the one equation v = 1, in the one unknown that no flux sees: a constant in h."""
-        mass, shift = self._equations.model.rho0 * self._space.volume, 0.0
-        for _ in range(8):
-            excess = self._equations.excess_mass(rho)
-            if abs(excess) <= 1e-14 * mass:
+    def _with_exact_mass(self, step: Step, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
+        """Finish Newton's method for the one equation v = 1."""
+        equations, shift = self._equations, 0.0
+        for tolerance in [1e-14] * 8 + [1e-13]:
+            mass = self._space.integral(rho)
+            if abs(mass - equations.due_mass(step, rho, c)) <= tolerance * mass:
                 return State(h + shift, c, rho)
-            shift -= excess / self._space.integral(self._law.compliance(rho))
+            shift += equations.shift_for_mass(step, rho, c, self._law.compliance(rho))
             rho = self._law.density(h_points + shift)
-        return State(h + shift, c, rho) if abs(self._equations.excess_mass(rho)) <= 1e-13 * mass else None
+        return None

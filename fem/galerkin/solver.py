@@ -7,19 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...base import limits
+from ...base import SolveError, limits
 from ...base.types import Array, Indices
 from ...meshes import Mesh
 from ...model import Fields, Model, aggregates
 from ...model.case import FemSettings
 from ...model.solver import Start
+from ...model.term import NotFinite
 from .. import guards
 from ..space import Space
 from . import evaluate
 from .control import AdaptiveControl, FixedControl
 from .implicit import State
 from .start import initial_state
-from .stepper import Stepper
+from .stepper import Stepper, Trial
 
 # The steps struggle once this many have needed the interior-point method, and the factorisations have come to this
 # many times that of a thousand unknowns in two dimensions: about ten seconds.
@@ -29,7 +30,7 @@ _MANY_HARD_STEPS, _MUCH_WORK = 10, 3000
 class Solver:
     """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
 
-    scheme = "galerkin"
+    scheme, grown = "galerkin", 0.0
     sources: Callable[[float], tuple[Array, Array]] | None = None
     """For manufactured solutions: what is added to ρ_t and c_t at the quadrature points, by time."""
 
@@ -45,6 +46,7 @@ class Solver:
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
         self.t, self._excess_energy, self._stall = t, model.excess_energy, guards.Stall()
+        self._has_W, self._ceiling = model.has_W, guards.ceiling_over(model, state.rho)
         order = settings.order or (2 if settings.dt else 5)
         floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else 1e-7 * settings.floor
         self.stepper = Stepper(self.space, model, state, order, floor)
@@ -79,9 +81,8 @@ class Solver:
         W_before, tolerance = self._row[1], control.tolerance
         for _ in range(guards.MOST_RETREATS):
             dt = control.next_step(self.t, until)
-            trial = stepper.attempt(dt, control.order, tolerance, self.sources(self.t + dt) if self.sources else None)
+            trial = self._attempt(dt, tolerance)
             if trial is None:
-                self._stall.cause = "the equations cannot be solved"
                 control.retreat(dt, lower_order=False)
                 continue
             W = self._W_excess(trial.state)
@@ -92,11 +93,27 @@ class Solver:
             elif control.judge(dt, trial.errors):
                 self.t = until if dt >= (until - self.t) * (1 - 1e-9) else self.t + dt
                 stepper.accept(trial)
+                self.grown = trial.grown
                 self._row = self._diagnose(self.t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
                 return self._row[None]
         raise self._stall.failure(self.t)
 
+    def _attempt(self, dt: float, tolerance: float) -> Trial | None:
+        t = self.t + dt
+        try:
+            trial = self.stepper.attempt(t, dt, self._control.order, tolerance, self.sources and self.sources(t))
+        except NotFinite as error:
+            self._stall.cause = str(error)
+            return None
+        if trial is None:
+            self._stall.cause = "the equations cannot be solved"
+        elif self._ceiling < math.inf and trial.state.rho.max() > self._ceiling:
+            raise SolveError(f"at t = {t:.6g} the density would pass its ceiling. The lumped scheme keeps under it")
+        return trial
+
     def _W_excess(self, state: State) -> float:
+        if not self._has_W:
+            return math.nan
         space, c = self.space, state.c
         varying = c - c[0]  # a large mean would leave round-off in the gradient's term
         return self.model.W_excess(
@@ -107,13 +124,16 @@ class Solver:
         )
 
     def _dissipation(self, state: State, c_rate: Array) -> float:
-        friction = self.space.gradient_squared(state.rho, state.h - self.model.chi0 * state.c)
+        if not self._has_W:
+            return math.nan
+        friction = self.space.gradient_squared(state.rho, state.h - self.stepper.equations.kinetics.pull * state.c)
         return self.model.dissipation(c_rate.dot(self.space.mass_times(c_rate)), friction)
 
     def _diagnose(self, t: float, state: State, W: float, dissipation: float) -> Array:
-        rho, excess = state.rho, state.rho - self.model.rho0
+        rho, mass = state.rho, self.space.integral(state.rho)
+        excess = rho - mass / self.volume
         spread = math.sqrt(self.space.integral(excess * excess) / self.volume)
-        return np.array([t, W, dissipation, self.space.integral(rho), rho.min(), rho.max(), spread])
+        return np.array([t, W, dissipation, mass, rho.min(), rho.max(), spread])
 
     def trouble(self) -> str | None:
         model, rho_max = self.model, float(self._row[5])
@@ -135,7 +155,7 @@ class Solver:
 
     @property
     def is_struggling(self) -> bool:
-        one_factorisation = (self.unknowns / 1000) ** 1.5 * (1 if self.mesh.dimension == 2 else 5)
+        one_factorisation = (self.unknowns / 1000) ** 1.5 * (1 if self.mesh.dimension < 3 else 5)
         work = self.stepper.equations.factorisations * max(one_factorisation, 0.5)
         return self.stepper.hard_steps >= _MANY_HARD_STEPS and work > _MUCH_WORK
 
@@ -143,14 +163,14 @@ class Solver:
         """The places are the cells."""
         weights = self.space.weights
         relief = aggregates.Relief(
-            (weights * self.stepper.state.rho).sum(axis=1) / weights.sum(axis=1), *self._touching
+            (weights * self.stepper.state.rho).sum(axis=1) / weights.sum(axis=1), *self._touching, self.mesh.period
         )
-        return relief, aggregates.summits(relief, self.model.rho0, float(self._row[4]))
+        return relief, aggregates.summits(relief, self._row[3] / self.volume, float(self._row[4]))
 
     @cached_property
     def _touching(self) -> tuple[Indices, Indices]:
         """The cells that share a vertex with each."""
-        cells = self.mesh.cells
+        cells = self.space.corners
         corners = sparse.csr_array((np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, cells.shape[1])))
         touching = sparse.csr_array(corners @ corners.T)
         return touching.indptr, touching.indices

@@ -10,6 +10,8 @@ from ...base import InputError
 from ...base.types import Array
 from ...meshes import cubature
 from ...model import Model, Start
+from ..equilibrium import Equilibrium, Forms
+from ..linear import DIRECT_CONSTANT
 from ..space import Space
 from .implicit import State
 
@@ -33,9 +35,19 @@ def initial_state(space: Space, model: Model, start: Start) -> tuple[Model, Stat
     if not np.isfinite(pressure).all():
         raise InputError("the pressure is not finite at the initial density")
     excess_c = np.zeros(space.size) if c is None else _projection(space, c.reshape(rho.shape) - model.homogeneous_c())
-    if c is not None:
+    if not model.tau:
+        excess_c = Equilibrium(model, _forms(space))(rho, excess_c, 0.0)
+    elif c is not None:
         misfit = max(misfit, _misfit(space, excess_c + model.homogeneous_c(), c.reshape(rho.shape)))
     return model, State(space.local_fit(pressure), excess_c, rho), misfit
+
+
+def _forms(space: Space) -> Forms:
+    def mass(weight: Array | float) -> sparse.csr_array:
+        return space.matrix(space.mass_entries(weight))
+
+    is_small = space.size <= DIRECT_CONSTANT[space.mesh.dimension]
+    return Forms(space.stiffness, mass, space.load, space.values, space.coordinates, is_small)
 
 
 def _misfit(space: Space, fitted: Array, f: Array) -> float:

@@ -25,6 +25,7 @@ class Trial:
     dt: float
     state: State
     c_rate: Array
+    grown: float
     probe: Array
     deviation: float
     errors: dict[int, float]
@@ -34,6 +35,7 @@ class Trial:
 class Stepper:
     def __init__(self, space: Space, model: Model, state: State, highest_order: int, floor: float) -> None:
         self._space, self._model, self.state = space, model, state
+        self._due_mass = space.integral(state.rho) if model.kinetics.growth else model.rho0 * space.volume
         self._floor = floor * model.rho0
         self._c_scale, self.hard_steps = guards.attractant_scale(model, space.mesh.extent, state.c), 0
         self.equations = StepEquations(space, model, self._c_scale)
@@ -46,39 +48,49 @@ class Stepper:
         self._history = History(highest_order + 1, self._packed(state, probe))
         self._fields, self._probes = slice(0, -len(probe)), slice(-len(probe), None)
 
-    def attempt(self, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None) -> Trial | None:
+    def attempt(
+        self, t: float, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None
+    ) -> Trial | None:
+        """The step that ends at t."""
         ages = self._history.ages(dt)
         predictors = extrapolations(ages[: order + 2])
         a, past_weights = backward_difference(ages[:order], predictors[order - 1])
-        past, predicted = self._history.combine([past_weights, predictors[min(order, len(ages) - 1)]], self._fields)
-        past, predicted = self._unpacked(past), self._unpacked(predicted)
-        now = self.state
-        mobility = np.maximum(np.maximum(predicted.rho, 0.5 * now.rho), self._floor)
-        guess = predicted.h
-        if now.rho.min() <= self._floor:
-            # In a vacuum h is a multiplier with no trend to follow. And where the edge recedes the formula asks
-            # for more than is left: the neighbours must be able to supply it.
-            guess = now.h
-            mobility = np.maximum(mobility, -past.rho / a)
-            mobility = np.maximum(mobility, _EDGE_MOBILITY * self._highest_nearby(now.rho))
-        step = Step(a, past.rho, past.c, mobility)
-        if sources:
-            rho_source, c_source = (source.reshape(mobility.shape) for source in sources)
-            rho_source = rho_source - self._space.integral(rho_source) / self._space.volume
-            step = Step(a, past.rho + rho_source, past.c, mobility, c_source)
+        weights = [past_weights, predictors[min(order, len(ages) - 1)]]
+        past, predicted = map(self._unpacked, self._history.combine(weights, self._fields))
+        step = self._step(t, a, past, predicted, sources)
+        # In a vacuum h is a multiplier with no trend to follow.
+        guess = State(self.state.h if self._has_vacuum else predicted.h, predicted.c, predicted.rho)
         noise = 1e-14 * self._model.rho0
-        state = self._solve(step, State(guess, predicted.c, predicted.rho), 0.3 * tolerance * self._size + noise)
+        state = self._solve(step, guess, 0.3 * tolerance * self._size + noise)
         if state is None:
             return None
-        probe = self._probe(state)
-        deviation = self._deviation(state)
+        probe, deviation = self._probe(state), self._deviation(state)
         allowed = max(self._size, deviation) + 10 * noise / tolerance
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
         guesses = self._history.combine([predictors[k] for k in orders], self._probes)
         gaps = [math.sqrt(gap.dot(gap)) / allowed for gap in guesses - probe]
         # The first step has no past to compare with: Euler's error is about the square of its relative change.
         errors = {max(k, 1): gap * dt / ages[k] if k else gap**2 for k, gap in zip(orders, gaps, strict=True)}
-        return Trial(dt, state, a * state.c - past.c, probe, deviation, errors)
+        grown = self.equations.due_mass(step, state.rho, state.c) - self._due_mass
+        return Trial(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
+
+    @property
+    def _has_vacuum(self) -> bool:
+        return bool(self.state.rho.min() <= self._floor)
+
+    def _step(self, t: float, a: float, past: State, predicted: State, sources: tuple[Array, Array] | None) -> Step:
+        mobility = np.maximum(np.maximum(predicted.rho, 0.5 * self.state.rho), self._floor)
+        if self._has_vacuum:
+            # Where the edge recedes the formula asks for more than is left: the neighbours must be able to supply it.
+            mobility = np.maximum(mobility, -past.rho / a)
+            mobility = np.maximum(mobility, _EDGE_MOBILITY * self._highest_nearby(self.state.rho))
+        term = self.equations.kinetics.sensitivity
+        sensitivity = term(self.equations.local(predicted.rho, predicted.c, t)) if term else None
+        if sources is None:
+            return Step(a, past.rho, past.c, mobility, t, sensitivity)
+        rho_source, c_source = (source.reshape(mobility.shape) for source in sources)
+        rho_source = rho_source - self._space.integral(rho_source) / self._space.volume
+        return Step(a, past.rho + rho_source, past.c, mobility, t, sensitivity, c_source)
 
     def _solve(self, step: Step, guess: State, tolerance: float) -> State | None:
         """By Newton's method if it will; after each failure in a row it is left out for longer."""
@@ -103,17 +115,19 @@ class Stepper:
         return None
 
     def accept(self, trial: Trial) -> None:
-        self.state = trial.state
+        self.state, self._due_mass = trial.state, self._due_mass + trial.grown
         self._size = trial.deviation
         self._history.push(trial.dt, self._packed(trial.state, trial.probe))
 
     def _deviation(self, state: State) -> float:
         """The distance from homogeneity. Errors are measured against it, so that small modes grow at the true rate."""
-        excess = state.rho - self._model.rho0
+        mean = self._space.integral(state.rho) / self._space.volume
+        excess = state.rho - mean
         vertex_c = state.c[: len(self._hat_volumes)]
         attractant = vertex_c**2 @ self._hat_volumes / self._c_scale**2
         density = self._space.integral(excess * excess)
-        return math.sqrt((density + min(attractant, self._model.rho0**2 * self._space.volume)) / self._space.volume)
+        variance = (density + min(attractant, mean**2 * self._space.volume)) / self._space.volume
+        return math.sqrt(variance + guards.way_to_rest(self._model, mean) ** 2)
 
     def _probe(self, state: State) -> Array:
         """Local means of ρ and values of c. Unlike ρ at a point, they stay smooth in time as a vacuum's edge passes."""
@@ -122,12 +136,12 @@ class Stepper:
 
     def _highest_nearby(self, rho: Array) -> Array:
         """The highest density in the cells round each vertex, interpolated between vertices."""
-        cells, at_vertices = self._space.mesh.cells, np.zeros(len(self._hat_volumes))
+        cells, at_vertices = self._space.corners, np.zeros(len(self._hat_volumes))
         np.maximum.at(at_vertices, cells, rho.max(axis=1, keepdims=True))
         return at_vertices[cells] @ self._hats.T
 
     def _hat_moments(self, f: Array) -> Array:
-        return np.bincount(self._space.mesh.cells.ravel(), ((self._space.weights * f) @ self._hats).ravel())
+        return np.bincount(self._space.corners.ravel(), ((self._space.weights * f) @ self._hats).ravel())
 
     def _packed(self, state: State, probe: Array) -> Array:
         return np.concatenate([state.h, state.c, state.rho.ravel(), probe])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.types import Array
 from . import kernels
-from .equations import Equations
+from .equations import Equations, Step
 
 # The rates may grow by this factor during a step.
 _MARGIN = 1.05
@@ -26,27 +26,40 @@ class ChebyshevStep:
         self._equations = equations
         self._work = np.zeros((2, equations.size))
 
-    def __call__(self, state: Array, rate: Array, dt: float, stages: int) -> tuple[Array, Array, Array]:
-        """The new state, its rate, and an estimate of its error."""
+    def __call__(self, state: Array, rate: Array, dt: float, stages: int, t: float = 0.0) -> Step:
         equations = self._equations
         first_weight, later_weights = _weights(max(stages, 2))
         begun, older, old = np.array([state, rate]), state.copy(), state + (first_weight * dt) * rate
         nodal, next_nodal = equations.stage_nodals
         self._work.fill(0)
-        equations.team.each(lambda first, last: equations.apply_law(first, last, old, nodal))
+        # The time and the mass that has grown are two more unknowns, with the rates 1 and ∫ G.
+        first_rates = np.array([1.0, equations.growing_at(state, t)])
+        older_totals, totals = np.zeros(2), first_weight * dt * first_rates
 
         def stage(first: int, last: int) -> None:
             block = equations.blocks[first]
             kernels.chebyshev_stage(block, equations.terms, weights, begun, old, nodal, older, self._work)
-            equations.apply_law(first, last, older, next_nodal)
+            if equations.model.tau:  # while the block is in the cache
+                equations.apply_laws(first, last, older, t + totals[0], next_nodal)
 
+        self._prepare(old, t + totals[0], nodal)
         for of_old, of_older, of_rate, of_start_rate in later_weights:
             weights = of_old, of_older, of_rate * dt, of_start_rate * dt
+            if not equations.kinetics.are_linear:
+                rates = np.array([1.0, equations.growing(nodal)])
+                older_totals, totals = totals, np.dot(weights, [totals, older_totals, rates, first_rates])
             equations.look_around(old, nodal)
             equations.team.each(stage)
+            if not equations.model.tau:
+                self._prepare(older, t + totals[0], next_nodal)
             older, old, nodal, next_nodal = old, older, next_nodal, nodal
-        new_rate = equations.rate(old)
-        return old, new_rate, 0.8 * (state - old) + (0.4 * dt) * (rate + new_rate)
+        new_rate = equations.rate(old, t + dt)
+        return Step(old, new_rate, 0.8 * (state - old) + (0.4 * dt) * (rate + new_rate), float(totals[1]))
+
+    def _prepare(self, state: Array, t: float, nodal: Array) -> None:
+        equations = self._equations
+        equations.equilibrate(state, t)
+        equations.team.each(lambda first, last: equations.apply_laws(first, last, state, t, nodal))
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,7 @@
 """The flux along one edge, from node i to node j, and its derivatives.
 
 Each is a mobility times the drop of Z = Π − χ0 c, so W falls; and each vanishes with the density of the node that
-it leaves, so ρ stays ≥ 0. `drift` is χ0 (c_j − c_i) and `push` is Π_i − Π_j, so that the drop is their sum.
+it leaves, so ρ stays ≥ 0. `drift` is χ0 S (c_j − c_i) and `push` is Π_i − Π_j, so that the drop is their sum.
 """
 
 import math
@@ -23,6 +23,18 @@ def mean_density(rho_i: float, rho_j: float, bulge: float) -> float:
     """Along an edge. Under a pressure that stiffens, the profile lies above its chord."""
     a, b = max(rho_i, 0.0), max(rho_j, 0.0)
     return 0.5 * (a + b + bulge * (a - b) ** 2 / (a + b + 1e-300))
+
+
+@inlined
+def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float, float]:
+    """With its derivatives by the two. It vanishes with that of the node that the drift fills, so a full node gets
+    nothing. `rise` is χ0 (c_j − c_i)."""
+    mean = (S_i + S_j) / 2
+    fills_j, sign = mean * rise > 0, math.copysign(1.0, mean)
+    bound = DONOR_LIMIT * max(sign * (S_j if fills_j else S_i), 0.0)
+    if abs(mean) <= bound:
+        return mean, 0.5, 0.5
+    return sign * bound, DONOR_LIMIT * (bound > 0) * (not fills_j), DONOR_LIMIT * (bound > 0) * fills_j
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Linear elements as a graph: a volume for each node, and a weight for each edge."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from skfem.models import laplace
 
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
-from ..element import lagrange_element
+from ..element import lagrange_element, topology
 
 LONGEST_STRIP = 256
 # Below this mean length, setting up strips costs more than they save.
@@ -35,6 +36,13 @@ class Edges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    points: Array
+    cells: Indices
+    """By nodes. A node is a vertex of the mesh, or several that periodic walls make one."""
+    vertices: Indices
+    """One for each node."""
+    nodes: Indices
+    """Of each vertex."""
     volumes: Array
     shares: Array
     """(cell, vertex): the part of the cell's volume that is lumped at the vertex."""
@@ -71,8 +79,9 @@ def graph_of(mesh: Mesh) -> Graph:
     local = np.concatenate([_cell_weights(mesh, mesh.cells[start : start + _CELLS_AT_ONCE]) for start in starts])
     local[np.abs(local) < _RIGHT_ANGLE * local.max(axis=1, keepdims=True)] = 0
     shares = _shares(mesh, local) * mesh.cell_volumes[:, None]
-    size, (first, second) = len(mesh.points), np.triu_indices(mesh.dimension + 1, 1)
-    keys, edge = np.unique(mesh.cells[:, first].astype(np.int64) * size + mesh.cells[:, second], return_inverse=True)
+    vertices, nodes = np.unique(mesh.wrapped(mesh.points), return_inverse=True)
+    cells, size = nodes[mesh.cells] if mesh.period else mesh.cells, len(vertices)
+    keys, edge = np.unique(_edge_keys(cells, size), return_inverse=True)
     edge = edge.reshape(local.shape)
     weights, obtuse = (np.bincount(edge.ravel(), part.ravel()) for part in (local, np.maximum(-local, 0)))
     weights = np.maximum(np.where(np.abs(weights) < _RIGHT_ANGLE * obtuse, 0, weights), -obtuse)
@@ -83,25 +92,32 @@ def graph_of(mesh: Mesh) -> Graph:
     low, high = low[kept].astype(np.uint32), high[kept].astype(np.uint32)
     limits = (obtuse[kept], _reserves(local, edge)[kept]) if harmful else (np.empty(0), np.empty(0))
     both = sparse.csr_array((np.ones(2 * len(kept), bool), (np.append(low, high), np.append(high, low))))
-    volumes, edges = np.bincount(mesh.cells.ravel(), shares.ravel(), size), Edges(low, high, weights[kept], *limits)
-    return Graph(volumes, shares, edges, both.indptr.astype(np.uint32), both.indices.astype(np.uint32))
+    volumes, edges = np.bincount(cells.ravel(), shares.ravel(), size), Edges(low, high, weights[kept], *limits)
+    links = both.indptr.astype(np.uint32), both.indices.astype(np.uint32)
+    return Graph(mesh.points[vertices], cells, vertices, nodes, volumes, shares, edges, *links)
+
+
+def _edge_keys(cells: Indices, size: int) -> Indices:
+    first, second = (cells[:, ends] for ends in np.triu_indices(cells.shape[1], 1))
+    return np.minimum(first, second).astype(np.int64) * size + np.maximum(first, second)
 
 
 def _cell_weights(mesh: Mesh, cells: Indices) -> Array:
     """(cell, edge), from scikit-fem's local stiffness matrices."""
     dimension = mesh.dimension
-    part = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(mesh.points.T.copy(), cells.T.copy(), validate=False)
-    centre = np.full((dimension, 1), 1 / (dimension + 1)), np.array([1 / (dimension * (dimension - 1))])
-    basis = skfem.Basis(part, lagrange_element(dimension, 1), quadrature=centre, disable_doflocs=True)
+    centre = np.full((dimension, 1), 1 / (dimension + 1)), np.array([1 / math.factorial(dimension)])
+    basis = skfem.Basis(
+        topology(mesh.points, cells), lagrange_element(dimension, 1), quadrature=centre, disable_doflocs=True
+    )
     first, second = np.triu_indices(dimension + 1, 1)
     return -laplace.elemental(basis).tolocal()[:, first, second]
 
 
 def _shares(mesh: Mesh, weights: Array) -> Array:
     """Voronoi's, which make the Laplacian exact for x² + y² however the diagonals run; bounded in an obtuse triangle
-    as by Meyer, Desbrun, Schröder and Barr (2003). A tetrahedron is shared equally."""
-    if mesh.dimension == 3:
-        return np.full(mesh.cells.shape, 1 / 4)
+    as by Meyer, Desbrun, Schröder and Barr (2003). Other cells are shared equally."""
+    if mesh.dimension != 2:
+        return np.full(mesh.cells.shape, 1 / (mesh.dimension + 1))
     halves = weights * mesh.edge_lengths() ** 2
     shares = halves @ np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / (2 * halves.sum(axis=1, keepdims=True))
     obtuse = weights.min(axis=1) < 0

@@ -6,7 +6,7 @@ It is L-stable, and of order 3 even where the Jacobian is not exact, as it is no
 import numpy as np
 
 from ...base.types import Array
-from .equations import Equations
+from .equations import Equations, Step
 from .linear import shifted_solver
 
 _GAMMA = 0.435866521508459
@@ -28,11 +28,15 @@ _TO_STAGE, _TO_LOAD = _ALPHA @ _INVERSE, -np.tril(_INVERSE, -1)
 _TO_CHANGE, _TO_ERROR = _THIRD_ORDER @ _INVERSE, (_THIRD_ORDER - _SECOND_ORDER) @ _INVERSE
 
 
-def rosenbrock_step(equations: Equations, state: Array, rate: Array, dt: float, dimension: int) -> tuple[Array, Array]:
-    """The new state and an estimate of its error. Both are NaN if the linear system cannot be solved."""
-    solve = shifted_solver(equations, state, 1 / (_GAMMA * dt), dimension)
-    changes = np.zeros((4, *state.shape))
+def rosenbrock_step(equations: Equations, state: Array, rate: Array, dt: float, dimension: int, t: float = 0.0) -> Step:
+    """It is NaN if the linear system cannot be solved. The mass that has grown is one more unknown."""
+    solve = shifted_solver(equations, state, t, 1 / (_GAMMA * dt), dimension)
+    changes, grown, growing = np.zeros((4, *state.shape)), np.zeros(4), equations.growing_at(state, t)
     for stage in range(4):
-        own_rate = equations.rate(state + np.tensordot(_TO_STAGE[stage], changes, 1)) if stage else rate
-        changes[stage] = solve(own_rate + np.tensordot(_TO_LOAD[stage] / dt, changes, 1))
-    return state + np.tensordot(_TO_CHANGE, changes, 1), np.tensordot(_TO_ERROR, changes, 1)
+        if stage:
+            rate = equations.rate(state + np.tensordot(_TO_STAGE[stage], changes, 1), t + _ALPHA[stage].sum() * dt)
+            growing = equations.growing()
+        load = rate + np.tensordot(_TO_LOAD[stage] / dt, changes, 1)
+        changes[stage], grown[stage] = solve(load, growing + _TO_LOAD[stage] @ grown / dt)
+    new_state, errors = state + np.tensordot(_TO_CHANGE, changes, 1), np.tensordot(_TO_ERROR, changes, 1)
+    return Step(new_state, None, errors, float(_TO_CHANGE @ grown))

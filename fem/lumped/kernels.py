@@ -14,8 +14,9 @@ from . import fluxes
 from .compiling import compiled, inlined
 from .graph import LONGEST_STRIP, Edges
 
-PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY, CROWN = range(5)
-"""The rows of `nodal`. The second is used only with obtuse cells, and the last three only by the fitted flux."""
+PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY, CROWN, SENSITIVITY, GROWTH, SOURCE = range(8)
+"""The rows of `nodal`. The second is used only with obtuse cells, the next three only by the fitted flux, and the last
+three only if the model has such terms."""
 
 # Smaller densities are set to zero: denormal numbers are a hundred times slower.
 _NEGLIGIBLE = 1e-100
@@ -25,12 +26,16 @@ _LARGEST_CROWN = 0.05
 class Terms(NamedTuple):
     chi0: float
     f0: float
+    """This and the next two are over τ, or 0 if c is at equilibrium."""
     g0: float
     nu0: float
     rho0: float
     fitted: float
     """1 for the fitted flux, 0 for the limited one."""
     bulge: float
+    sensitive: float
+    reacts: float
+    """Whether growth and the source are in `nodal`."""
 
 
 Block = tuple[int, int, Indices, Array, tuple]
@@ -51,24 +56,31 @@ def _strip_fluxes(
 ) -> None:
     """Those of ρ and c. With `scattered` a constant, each loop is vectorised."""
     _, _, weights, obtuse, reserve = edges
-    rho, c, flux, c_flux, chi0 = state[0], state[1], out[0], out[1], terms.chi0
+    rho, c, flux, c_flux, drifts, chi0 = state[0], state[1], out[0], out[1], out[2], terms.chi0
     pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
+    sensitive = terms.sensitive != 0
+    if sensitive:
+        S = nodal[SENSITIVITY]
+        for k in range(count):
+            a, b = _ends(scattered, edges, edge, k)
+            drifts[k] = chi0 * (c[b] - c[a]) * fluxes.edge_sensitivity(S[a], S[b], chi0 * (c[b] - c[a]))[0]
     if terms.fitted:
         crown = nodal[CROWN]
         for k in range(count):
             a, b = _ends(scattered, edges, edge, k)
             diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
-            drift, log_ratio = chi0 * (c[b] - c[a]), logs[a] - logs[b]
+            drift, log_ratio = drifts[k] if sensitive else chi0 * (c[b] - c[a]), logs[a] - logs[b]
             flux[k] = fluxes.blended(rho[a], rho[b], drift, diffusivity, log_ratio, (crown[a] + crown[b]) / 2)
     else:
         for k in range(count):
             a, b = _ends(scattered, edges, edge, k)
-            flux[k] = fluxes.limited(rho[a], rho[b], (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a]), terms.bulge)
+            drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
+            flux[k] = fluxes.limited(rho[a], rho[b], drop, terms.bulge)
     if len(obtuse):
         # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
         for k in range(count):
             (a, b), e = _ends(scattered, edges, edge, k), edge + k
-            drop = (pressure[a] - pressure[b]) + chi0 * (c[b] - c[a])
+            drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
             allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
             flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
             c_flux[k] = weights[e] * (c[a] - c[b])
@@ -84,7 +96,7 @@ def _inflows(
     first: int, last: int, strips: Indices, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
 ) -> None:
     """Adds those of ρ and c, at the nodes from `first` up to `last`."""
-    both = np.empty((2, LONGEST_STRIP))
+    both = np.empty((3, LONGEST_STRIP))
     flux, c_flux, into_rho, into_c = both[0], both[1], out[0], out[1]
     for strip in range(len(strips)):
         edge, count = strips[strip, 0], strips[strip, 1]
@@ -112,8 +124,8 @@ def _inflows(
 
 
 @inlined
-def _c_rate(terms: Terms, rho: float, c: float, inflow: float) -> float:
-    return terms.nu0 * inflow + terms.f0 * (rho - terms.rho0) - terms.g0 * c
+def _c_rate(terms: Terms, source: float, c: float, inflow: float) -> float:
+    return terms.nu0 * inflow + terms.f0 * source - terms.g0 * c
 
 
 @compiled
@@ -123,8 +135,9 @@ def rates(block: Block, terms: tuple, state: Array, nodal: Array, out: Array) ->
     constants = Terms(*terms)
     _inflows(first, last, strips, edges, constants, state, nodal, out)
     for i in range(first, last):
-        out[0, i] /= volumes[i]
-        out[1, i] = _c_rate(constants, state[0, i], state[1, i], out[1, i] / volumes[i])
+        out[0, i] = out[0, i] / volumes[i] + (nodal[GROWTH, i] if constants.reacts else 0.0)
+        source = nodal[SOURCE, i] if constants.reacts else state[0, i] - constants.rho0
+        out[1, i] = _c_rate(constants, source, state[1, i], out[1, i] / volumes[i])
 
 
 @compiled
@@ -136,12 +149,16 @@ def chebyshev_stage(
     first, last, strips, volumes, edges = block
     constants, (of_old, of_older, of_rate, of_first_rate) = Terms(*terms), weights
     _inflows(first, last, strips, edges, constants, old, nodal, work)
-    rho, size = old[0, first:last], volumes[first:last]
+    size, growth, reacts = volumes[first:last], nodal[GROWTH, first:last], constants.reacts != 0
+    made, balanced = (nodal[SOURCE, first:last], 0.0) if reacts else (old[0, first:last], constants.rho0)
     for field in range(2):
         y0, f0, y1 = begun[0, field, first:last], begun[1, field, first:last], old[field, first:last]
         inflow, y2 = work[field, first:last], older[field, first:last]
         for i in range(len(y0)):
-            rate = _c_rate(constants, rho[i], y1[i], inflow[i] / size[i]) if field else inflow[i] / size[i]
+            if field:
+                rate = _c_rate(constants, made[i] - balanced, y1[i], inflow[i] / size[i])
+            else:
+                rate = inflow[i] / size[i] + (growth[i] if reacts else 0.0)
             change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * rate + of_first_rate * f0[i]
             new = y0[i] + change
             y2[i], inflow[i] = new if abs(new) > _NEGLIGIBLE else 0.0, 0.0
@@ -173,16 +190,19 @@ def crowns(edges: Edges, logs: Array, out: Array) -> None:
 
 @compiled
 def linearise(
-    edges: Edges, volumes: Array, terms: Terms, state: Array, nodal: Array, slope: Array, out: Array
+    edges: Edges, volumes: Array, terms: Terms, state: Array, nodal: Array, slopes: Array, out: Array
 ) -> float:
     """Gershgorin's bound on the rates of ρ. Unless `out` is empty, it gets the derivatives of each edge's weighted
-    flux by ρ_i, ρ_j and c_j."""
+    flux by ρ_i, ρ_j and c_j. `slopes` are those of Π and S by ρ."""
     ends_i, ends_j, weights, obtuse, reserve = edges
     rho, c, reach = state[0], state[1], np.zeros(len(volumes))
+    slope, S, S_slope = slopes[0], nodal[SENSITIVITY], slopes[1]
     pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
     for edge in range(len(weights)):
         i, j, weight = ends_i[edge], ends_j[edge], weights[edge]
-        push, drift = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
+        push, rise = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
+        felt, of_i, of_j = fluxes.edge_sensitivity(S[i], S[j], rise) if terms.sensitive else (1.0, 0.0, 0.0)
+        drift = rise * felt
         if terms.fitted:
             diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
             crown = (nodal[CROWN, i] + nodal[CROWN, j]) / 2
@@ -190,6 +210,7 @@ def linearise(
         else:
             found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, float(slope[i]), float(slope[j]))
         by_i, by_j, by_drift, mobility = found
+        by_i, by_j = by_i + by_drift * rise * of_i * S_slope[i], by_j + by_drift * rise * of_j * S_slope[j]
         if len(obtuse):
             allowed = reserve[edge] * max(lowest[i], lowest[j])
             weight += obtuse[edge] * (1 - allowed / max(mobility, allowed) if allowed else 1.0)
@@ -197,7 +218,11 @@ def linearise(
         reach[i] += both
         reach[j] += both
         if out.size:
-            out[0, edge], out[1, edge], out[2, edge] = weight * by_i, weight * by_j, weight * terms.chi0 * by_drift
+            out[0, edge], out[1, edge], out[2, edge] = (
+                weight * by_i,
+                weight * by_j,
+                weight * terms.chi0 * felt * by_drift,
+            )
     fastest = 0.0
     for i in range(len(volumes)):
         fastest = max(fastest, reach[i] / volumes[i])

@@ -1,5 +1,6 @@
 """Solves with a − J, for the Jacobian J of ρ and c together: by sparse LU while that is faster, by multigrid beyond."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,32 +8,44 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from ...base.types import Array, Operator
+from ..equilibrium import pinned
 from .equations import Equations
 
 # Nodes up to which LU wins, by dimension.
-_DIRECT = {2: 60_000, 3: 3_000}
+_DIRECT = {1: 10**9, 2: 60_000, 3: 3_000}
 # The solution is a change of the state, so its error counts against a small thing.
 _ITERATIVE_TOLERANCE = 1e-5
+# With τ = 0 each explicit stage solves for c, and is this many times as dear, by dimension.
+_WITH_AN_EQUILIBRIUM = {1: 4, 2: 15, 3: 60}
 
 
-def cost_in_stages(nodes: int, dimension: int) -> float:
+def cost_in_stages(nodes: int, dimension: int, tau: float) -> float:
     """Of an implicit step, as measured. It is no clock, so that a run takes the same steps on every machine."""
-    return min(10 * nodes**0.45 if dimension == 2 else 2 * nodes**0.75, 1000)
+    cost = min({1: 80, 2: 10 * nodes**0.45, 3: 2 * nodes**0.75}[dimension], 1000)
+    return cost if tau else cost / _WITH_AN_EQUILIBRIUM[dimension]
 
 
-def shifted_solver(equations: Equations, state: Array, a: float, dimension: int) -> Operator:
-    """A failed solve gives NaN."""
-    model, volumes = equations.model, equations.volumes
-    mass, (by_rho, by_c) = sparse.diags_array(volumes), equations.jacobian(state)
-    blocks = a * mass + by_rho, by_c, -model.f0 * mass, (a + model.g0) * mass + model.nu0 * equations.stiffness
-    solve = (_direct if equations.size <= _DIRECT[dimension] else _iterative)(*blocks)
+def shifted_solver(
+    equations: Equations, state: Array, t: float, a: float, dimension: int
+) -> Callable[[Array, float], tuple[Array, float]]:
+    """From a load and its mass, the change and its mass. A failed solve gives NaN."""
+    model, volumes, slopes = equations.model, equations.volumes, equations.reactions(state, t)
+    by_rho, by_c = equations.jacobian(state, t)
+    attractant = sparse.diags_array((model.tau * a + slopes.decay) * volumes) + model.nu0 * equations.stiffness
+    solve = (_direct if equations.size <= _DIRECT[dimension] else _iterative)(
+        sparse.diags_array((a - slopes.G_rho) * volumes) + by_rho,
+        by_c - sparse.diags_array(slopes.G_c * volumes),
+        sparse.diags_array(-slopes.deposit * volumes),
+        attractant if model.tau or np.any(slopes.decay) else pinned(attractant),
+    )
     filled = state[0] / (volumes @ state[0])
 
-    def conserving(load: Array) -> Array:
-        change = solve(volumes * load)
-        # The exact solution has no mass. What the solver's own error gives it goes back to where the density is.
-        change[0] -= (volumes @ change[0]) * filled
-        return change
+    def conserving(load: Array, its_mass: float) -> tuple[Array, float]:
+        change = solve(volumes * load * [[1], [model.tau]])
+        grown = float(its_mass + volumes @ (slopes.G_rho * change[0] + slopes.G_c * change[1])) / a
+        # That is the exact solution's mass. What the solver's own error adds goes back to where the density is.
+        change[0] -= (volumes @ change[0] - grown) * filled
+        return change, grown
 
     return conserving
 
@@ -56,7 +69,7 @@ def _iterative(density: Any, pull: Any, source: Any, attractant: Any) -> Operato
 
     for_rho, for_c, size = cycle(density), cycle(attractant), density.shape[0]
     # c in units of the density that would produce it, so that GMRES weighs both alike.
-    unit = float(-source.sum() / attractant.sum()) or 1.0
+    unit = float(abs(source).sum() / attractant.sum()) or 1.0
 
     def precondition(first: Array, second: Array) -> Array:
         rho = for_rho(first)

@@ -19,6 +19,7 @@ from .explicit import ChebyshevStep
 from .graph import Graph, graph_of
 from .implicit import rosenbrock_step
 from .linear import cost_in_stages
+from .masses import kept_under
 from .start import initial_state
 
 # Steps of this accuracy err about as much as a default mesh does.
@@ -40,12 +41,15 @@ class _Point:
     sizes: tuple[float, float]
     """The distance from homogeneity in two norms. Errors count against it, so small modes grow at the true rate."""
     spread: float
+    grown: float
+    """In the step to it."""
 
 
 class LumpedSolver:
     """A step stands only if it leaves ρ ≥ 0 and does not raise W. Short enough steps do, since the equations do."""
 
     scheme, adapts = "lumped", False
+    grown = 0.0
 
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
         """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
@@ -56,17 +60,22 @@ class LumpedSolver:
 
     def _use(self, mesh: Mesh, graph: Graph) -> None:
         self.mesh, self._graph = mesh, graph
-        self.volume, self.unknowns = float(graph.volumes.sum()), len(mesh.points)
+        self.volume, self.unknowns = float(graph.volumes.sum()), len(graph.volumes)
 
     def _begin(self, t: float, state: Array) -> None:
         self.t, self._largest = t, 0.0
+        self._ceiling = guards.ceiling_over(self.model, state[0])
         self._c_scale = guards.attractant_scale(self.model, self.mesh.extent, state[1])
         self._take(state)
         with np.errstate(all="ignore"):
-            first_dt = 1 / self._equations.fastest_rate(state)
-        if not (first_dt > 0 and math.isfinite(self._now.W)):
+            first_dt = 1 / self._equations.fastest_rate(state, t)
+        if not (first_dt > 0 and (math.isfinite(self._now.W) or not self.model.has_W)):
             raise SolveError("the initial density is too high to compute with; use other units")
-        self._control = Control(first_dt, cost_in_stages(self.unknowns, self.mesh.dimension), self._settings.dt)
+        self._control = Control(first_dt, self._implicit_cost, self._settings.dt)
+
+    @property
+    def _implicit_cost(self) -> float:
+        return cost_in_stages(self.unknowns, self.mesh.dimension, self.model.tau)
 
     def _take(self, state: Array) -> None:
         """Sets up all that depends on the mesh."""
@@ -76,7 +85,7 @@ class LumpedSolver:
         self._tolerance = min((self._settings.tolerance or self._own_tolerance(state)) * self._coarseness**3, 0.3)
         with np.errstate(all="ignore"):
             self._equations.shape_to(state[0])
-            self._now = self._point(state, self._equations.rate(state))
+            self._now = self._point(state, self._equations.rate(state, self.t))
         self._row = self._diagnose()
 
     def _own_tolerance(self, state: Array) -> float:
@@ -92,40 +101,50 @@ class LumpedSolver:
         self._stall.watch(self.t, control.dt, until)
         with np.errstate(all="ignore"):
             if self._equations.shape_to(self._now.state[0]):
-                self._now = replace(self._now, rate=self._equations.rate(self._now.state))
-            fastest = self._equations.fastest_rate(self._now.state)
+                self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))
+            fastest = self._equations.fastest_rate(self._now.state, self.t)
             for _ in range(guards.MOST_RETREATS):
                 plan = control.plan(self.t, until, fastest)
-                point, error = self._attempt(plan)
+                point, error, self._stall.cause = None, math.inf, "the density would not stay finite and positive"
+                try:
+                    point, error = self._attempt(plan)
+                except SolveError as failure:
+                    self._stall.cause = str(failure)
                 if 1 < error < math.inf and not fixed_dt:
+                    self._stall.cause = "the error is above fem.tolerance"
                     control.judge(plan, error)
                 elif point is None or guards.W_rose(self.model, self.volume, self._now.W, point.W):
-                    self._stall.cause = "W would rise" if point else "the density would not stay finite and positive"
+                    self._stall.cause = "W would rise" if point else self._stall.cause
                     control.retreat(plan)
                 elif control.judge(plan, error):
                     self.t = until if plan.dt >= (until - self.t) * (1 - 1e-9) else self.t + plan.dt
                     self._now, self._largest = point, max(self._largest, point.sizes[0])
-                    self._row = self._diagnose()
+                    self._row, self.grown = self._diagnose(), point.grown
                     return self._row[None]
         raise self._stall.failure(self.t)
 
     def _attempt(self, plan: Plan) -> tuple[_Point | None, float]:
         """The end of the step if it is usable, and its error over the tolerance."""
-        equations, now, rate = self._equations, self._now, None
+        equations, now, end = self._equations, self._now, self.t + plan.dt
         if plan.stages:
-            state, rate, errors = self._explicit(now.state, now.rate, plan.dt, plan.stages)
+            state, rate, errors, grown = self._explicit(now.state, now.rate, plan.dt, plan.stages, self.t)
         else:
-            state, errors = rosenbrock_step(equations, now.state, now.rate, plan.dt, self.mesh.dimension)
-        error = math.hypot(self._relative(errors[0]), self._relative(errors[1]) / self._c_scale)
+            step = rosenbrock_step(equations, now.state, now.rate, plan.dt, self.mesh.dimension, self.t)
+            state, rate, errors, grown = step
+        of_c = self._relative(errors[1]) / self._c_scale if self.model.tau else 0.0
+        error = math.hypot(self._relative(errors[0]), of_c)
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
-        if not abs(self._graph.volumes @ state[0] / self._row[3] - 1) < 1e-11:  # a stage overflowed
+        if not abs((self._graph.volumes @ state[0] - grown) / self._row[3] - 1) < 1e-11:  # a stage overflowed
             return None, math.inf
         if state[0].min() < 0:
             error, rate = max(error, self._relative(np.minimum(state[0], 0))), None
             if not equations.repay(state):
                 return None, error
-        return self._point(state, equations.rate(state) if rate is None else rate), error
+        if self._ceiling < math.inf and state[0].max() > self._ceiling:
+            error, rate = max(error, self._relative(np.maximum(state[0] - self._ceiling, 0))), None
+            state[0] = kept_under(self._graph, state[0], self._ceiling)
+        return self._point(state, equations.rate(state, end) if rate is None else rate, grown), error
 
     def _relative(self, errors: Array) -> float:
         noise = 1e-13 * self.model.rho0 + self._tolerance * _FADED * self._largest
@@ -140,11 +159,15 @@ class LumpedSolver:
     def _rms(self, values: Array) -> float:
         return math.sqrt(self._graph.volumes @ (values * values) / self.volume)
 
-    def _point(self, state: Array, rate: Array) -> _Point:
-        rho0 = self.model.rho0
-        of_rho, of_c = self._sizes(state[0] - rho0), self._sizes(state[1])
-        mean, rms = (math.hypot(a, min(b / self._c_scale, rho0)) for a, b in zip(of_rho, of_c, strict=True))
-        return _Point(state, rate, self._equations.W_excess(state), (mean, _SLACK_OF_SQUARES * rms), of_rho[1])
+    def _point(self, state: Array, rate: Array, grown: float = 0.0) -> _Point:
+        level = float(self._graph.volumes @ state[0]) / self.volume
+        of_rho, of_c, to_rest = (
+            self._sizes(state[0] - level),
+            self._sizes(state[1]),
+            guards.way_to_rest(self.model, level),
+        )
+        mean, rms = (math.hypot(a, min(b / self._c_scale, level), to_rest) for a, b in zip(of_rho, of_c, strict=True))
+        return _Point(state, rate, self._equations.W_excess(state), (mean, _SLACK_OF_SQUARES * rms), of_rho[1], grown)
 
     def _diagnose(self) -> Array:
         now, rho = self._now, self._now.state[0]
@@ -170,41 +193,44 @@ class LumpedSolver:
         return float(self._now.state[0].min()), float(self._now.state[0].max())
 
     def quadrature(self) -> tuple[Array, Array, Array]:
-        return self.mesh.points, self._graph.volumes, self._now.state[0]
+        return self._graph.points, self._graph.volumes, self._now.state[0]
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        rho, rho0 = self._now.state[0], self.model.rho0
-        relief = aggregates.Relief(rho, self._graph.starts, self._graph.neighbours)
-        tops = kernels.tops(relief.starts, relief.neighbours, rho, rho0)
-        return relief, aggregates.among(relief, tops, rho0, float(rho.min()), kernels.stand_apart)
+        rho, mean = self._now.state[0], float(self._row[3]) / self.volume
+        relief = aggregates.Relief(rho, self._graph.starts, self._graph.neighbours, self.mesh.period)
+        tops = kernels.tops(relief.starts, relief.neighbours, rho, mean)
+        return relief, aggregates.among(relief, tops, mean, float(rho.min()), kernels.stand_apart)
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         cells, reference = locate_inside(self.mesh, points)
-        rho, c = (self._now.state[:, self.mesh.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(
+        rho, c = (self._now.state[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(
             axis=2
         )
         return rho, c + self.model.homogeneous_c(self.t)
 
     def fields(self) -> Fields:
-        (rho, c), mesh = self._now.state, self.mesh
+        (rho, c), mesh = self._now.state[:, self._graph.nodes], self.mesh
         with np.errstate(divide="ignore"):
             pressure = self.model.law.pressure(rho)
         c = c + self.model.homogeneous_c(self.t)
-        return Fields(self.t, mesh.points, mesh.oriented_cells(), rho.copy(), c, pressure, self._flux())
+        return Fields(self.t, mesh.points, mesh.oriented_cells(), rho, c, pressure, self._flux()[self._graph.nodes])
 
     def _flux(self) -> Array:
         """The mean over the cells round each node. In a vacuum Z drives nothing, so a cell counts with its least ρ."""
-        mesh, state = self.mesh, self._now.state
-        corners, Z = mesh.points[mesh.cells], self._equations.potential(state)[mesh.cells]
+        mesh, cells, state, equations = self.mesh, self._graph.cells, self._now.state, self._equations
+        corners, weights = mesh.points[mesh.cells], mesh.cell_volumes * state[0, cells].min(axis=1)
         inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
-        weights = mesh.cell_volumes * state[0, mesh.cells].min(axis=1)
-        gradients = np.einsum("dxc,cd->xc", inverse, Z[:, 1:] - Z[:, :1])
 
         def round_nodes(values: Array) -> Array:
-            return np.bincount(mesh.cells.ravel(), values.repeat(mesh.dimension + 1))
+            return np.bincount(cells.ravel(), values.repeat(mesh.dimension + 1))
 
+        def gradient(values: Array) -> Array:
+            in_cells = np.einsum("dxc,cd->xc", inverse, values[cells[:, 1:]] - values[cells[:, :1]])
+            return np.array([round_nodes(weights * part) for part in in_cells])
+
+        pull = self.model.chi0 * equations.kinetics.S.unchecked(equations.local(state, self.t))
         mobility = state[0] / np.maximum(round_nodes(weights), 1e-300)
-        return np.column_stack([-mobility * round_nodes(weights * part) for part in gradients])
+        return (mobility * (pull * gradient(state[1]) - gradient(equations.pressure(state)))).T
 
     def checkpoint(self) -> Array:
         return np.concatenate([[self.t, self.model.rho0], self._now.state.ravel()])

@@ -6,8 +6,9 @@ from ...base import InputError
 from ...base.types import Array
 from ...meshes import Mesh, cubature
 from ...model import Model, Start
+from ..guards import ceiling_over
 from .graph import Graph
-from .masses import with_masses
+from .masses import kept_under, with_masses
 
 # A cell is smooth if the values at its vertices give its mass to this accuracy, and lie within a factor of 2.
 _SMOOTH = 0.02
@@ -16,24 +17,26 @@ _SMOOTH = 0.02
 def initial_state(mesh: Mesh, graph: Graph, model: Model, start: Start) -> tuple[Model, Array]:
     """The values at the nodes, but where those miss a step or a peak, each cell's own mass."""
     volumes = graph.volumes
-    rho, c = start.fields(_just_inside(mesh))
+    rho, c = start.fields(_just_inside(mesh)[graph.vertices])
     rho, mean = np.maximum(rho, 0), start.mean
-    if start.is_to_be_integrated and not (mean and _shows_it_all(mesh, volumes, rho, mean)):
+    ceiling = ceiling_over(model, rho)
+    if start.is_to_be_integrated and not (mean and _shows_it_all(graph, rho, mean)):
         hats = cubature.integrate(mesh, start.density, start.bounds).hats
-        rho = np.bincount(mesh.cells.ravel(), _masses(mesh, graph, rho[mesh.cells], hats).ravel()) / volumes
+        rho = np.bincount(graph.cells.ravel(), _masses(mesh, graph, rho[graph.cells], hats).ravel()) / volumes
         mean = mean or float(hats.sum() / volumes.sum())
     if not volumes @ rho > 0 or not mean:
         raise InputError("initial.rho is zero at every node; it needs some mass, or a smaller fem.size")
     rho = with_masses(graph, rho, np.zeros(len(rho), np.intp), np.array([mean * volumes.sum()]))
-    model = model.replace(rho0=mean)
+    model, rho = model.replace(rho0=mean), kept_under(graph, rho, ceiling)
     with np.errstate(all="ignore"):
         if not np.isfinite(model.law.pressure(np.maximum(rho, 1e-12 * mean))).all():
             raise InputError("the pressure is not finite at the initial density")
     return model, np.array([rho, np.zeros_like(rho) if c is None else c - model.homogeneous_c()])
 
 
-def _shows_it_all(mesh: Mesh, volumes: Array, rho: Array, mean: float) -> bool:
-    return abs(volumes @ rho / (mean * volumes.sum()) - 1) < 1e-6 and not _is_steep(rho[mesh.cells]).any()
+def _shows_it_all(graph: Graph, rho: Array, mean: float) -> bool:
+    volumes = graph.volumes
+    return abs(volumes @ rho / (mean * volumes.sum()) - 1) < 1e-6 and not _is_steep(rho[graph.cells]).any()
 
 
 def _is_steep(at_vertices: Array) -> Array:

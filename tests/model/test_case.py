@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from pks.base import InputError
 from pks.model import Case, load_case
+from pks.model.case import _KEYS
 from pks.model.case_file import case_as_toml, parse_value
 
 CLEAN = '# Größe der Schale\n[model]\nD0 = 2.5\npressure = "log"\n\n[spectral]\nP = 4\n'
-KEYS = [f"{section}.{key}" for section, field in Case.model_fields.items() for key in field.annotation.model_fields]
+KEYS = list(_KEYS.values())
 
 
 @pytest.fixture(scope="module")

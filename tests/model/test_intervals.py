@@ -4,7 +4,7 @@ import pytest
 from pks.model import formula
 from pks.model.intervals import Interval
 
-CALLS = [f"{name}({', '.join(['x', 'y', 'x*y'][:fewest])})" for name, (f, fewest, _) in formula._FUNCTIONS.items() if f]
+CALLS = [f"{name}({', '.join(['x', 'y', 'x*y'][:fewest])})" for name, (f, fewest) in formula.FUNCTIONS.items() if f]
 OPERATIONS = [f"x {sign} y" for sign in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=")]
 
 

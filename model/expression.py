@@ -1,0 +1,139 @@
+"""Expressions as trees of known functions: their values, and their exact derivatives."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .intervals import Interval
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    operands: tuple["Expression", ...]
+
+
+Expression = float | str | Call
+"""Text is the name of a variable."""
+
+
+def _truth(comparison: Any) -> Callable[[Any, Any], Any]:
+    return lambda a, b: found if isinstance(found := comparison(a, b), Interval) else 1.0 * found
+
+
+_OF_ONE = "exp log log10 sqrt abs sign sin cos tan sinh cosh tanh asin acos atan"
+FUNCTIONS: dict[str, tuple[Any, int]] = {
+    **{name: (getattr(np, name), 1) for name in _OF_ONE.split()},
+    **{name: (getattr(special, name), 1) for name in ("erf", "j0", "j1")},
+    **{"atan2": (np.atan2, 2), "hypot": (np.hypot, 2), "max": (np.maximum, 2), "min": (np.minimum, 2)},
+    "where": (np.where, 3),
+    "mode": (None, 2),
+}
+"""By name, with their numbers of arguments. `mode` depends on the domain, and comes with the variables."""
+_EVALUATED: dict[str, Any] = {
+    **{name: function for name, (function, _) in FUNCTIONS.items()},
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
+    **{"<": _truth(np.less), "<=": _truth(np.less_equal), ">": _truth(np.greater), ">=": _truth(np.greater_equal)},
+}
+
+
+def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
+    """A function of the variables. They may be arrays, or intervals."""
+    if isinstance(expression, str):
+        return lambda variables: variables[expression]
+    if not isinstance(expression, Call):
+        return lambda variables: expression
+    if expression.function == "mode":
+        return lambda variables: variables["mode"](*(int(n) for n in expression.operands if isinstance(n, float)))
+    function, operands = _EVALUATED[expression.function], [*map(evaluator, expression.operands)]
+    if len(operands) == 2:
+        first, second = operands
+        return lambda variables: function(first(variables), second(variables))
+    return lambda variables: function(*[operand(variables) for operand in operands])
+
+
+def names_in(expression: Expression) -> frozenset[str]:
+    if isinstance(expression, Call):
+        return reduce(frozenset.union, map(names_in, expression.operands))
+    return frozenset([expression] if isinstance(expression, str) else [])
+
+
+def substituted(expression: Expression, values: Mapping[str, float]) -> Expression:
+    if isinstance(expression, Call):
+        return call(expression.function, *(substituted(operand, values) for operand in expression.operands))
+    return float(values[expression]) if isinstance(expression, str) and expression in values else expression
+
+
+def call(function: str, *operands: Expression) -> Expression:
+    """With the arithmetic on numbers done, and without factors of 1 and terms of 0."""
+    if function != "mode" and all(isinstance(operand, float) for operand in operands):
+        with np.errstate(all="ignore"):
+            return float(_EVALUATED[function](*operands))
+    match function, *operands:
+        case ("*", 0, _) | ("*", _, 0) | ("/", 0, _):
+            return 0.0
+        case ("*", 1, kept) | ("+", 0, kept) | ("*" | "/" | "^", kept, 1) | ("+" | "-", kept, 0):
+            return kept
+    return Call(function, operands)
+
+
+def derivative(expression: Expression, name: str) -> Expression:
+    """By the chain rule. A step counts as flat."""
+    if name not in names_in(expression):
+        return 0.0
+    if not isinstance(expression, Call):
+        return 1.0
+    slopes = [derivative(operand, name) for operand in expression.operands]
+    match expression.function, *expression.operands:
+        case "where", condition, _, _:
+            return call("where", condition, *slopes[1:])
+        case "max" | "min" as function, a, b:
+            return call("where", call(">=" if function == "max" else "<=", a, b), *slopes)
+    parts = [call("*", partial, slope) for partial, slope in zip(_partials(expression), slopes, strict=True)]
+    return reduce(lambda a, b: call("+", a, b), parts)
+
+
+def _partials(whole: Call) -> tuple[Expression, ...]:
+    """By each operand."""
+    a, b = whole.operands[0], whole.operands[-1]
+    square = call("*", a, a)
+
+    def over(top: Expression, bottom: Expression) -> Expression:
+        return call("/", top, bottom)
+
+    def minus(value: Expression) -> Expression:
+        return call("*", -1.0, value)
+
+    both_squares, root = call("+", square, call("*", b, b)), call("sqrt", call("-", 1.0, square))
+    rules: dict[str, tuple[Expression, ...]] = {
+        "+": (1.0, 1.0),
+        "-": (1.0, -1.0),
+        "*": (b, a),
+        "/": (over(1.0, b), over(minus(whole), b)),
+        "^": (call("*", b, call("^", a, call("-", b, 1.0))), call("*", whole, call("log", a))),
+        "atan2": (over(b, both_squares), over(minus(a), both_squares)),
+        "hypot": (over(a, whole), over(b, whole)),
+        "exp": (whole,),
+        "log": (over(1.0, a),),
+        "log10": (over(1 / math.log(10), a),),
+        "sqrt": (over(0.5, whole),),
+        "abs": (call("sign", a),),
+        "sin": (call("cos", a),),
+        "cos": (minus(call("sin", a)),),
+        "tan": (call("^", call("cos", a), -2.0),),
+        "sinh": (call("cosh", a),),
+        "cosh": (call("sinh", a),),
+        "tanh": (call("^", call("cosh", a), -2.0),),
+        "asin": (over(1.0, root),),
+        "acos": (over(-1.0, root),),
+        "atan": (over(1.0, call("+", 1.0, square)),),
+        "erf": (call("*", 2 / math.sqrt(math.pi), call("exp", minus(square))),),
+        "j0": (minus(call("j1", a)),),
+        "j1": (call("where", a, call("-", call("j0", a), over(whole, a)), 0.5),),
+    }
+    return rules.get(whole.function, (0.0,) * len(whole.operands))
