@@ -115,11 +115,14 @@ def _cell_weights(mesh: Mesh, cells: Indices) -> Array:
 
 def _shares(mesh: Mesh, weights: Array) -> Array:
     """Voronoi's, which make the Laplacian exact for x² + y² however the diagonals run; bounded in an obtuse triangle
-    as by Meyer, Desbrun, Schröder and Barr (2003). Other cells are shared equally."""
+    as by Meyer, Desbrun, Schröder and Barr (2003). Tetrahedra are shared equally if any is obtuse."""
+    if mesh.dimension == 3 and weights.min() < 0:
+        return np.full(mesh.cells.shape, 1 / 4)
+    halves, corners = weights * mesh.edge_lengths() ** 2, np.eye(mesh.dimension + 1)
+    first, second = np.triu_indices(mesh.dimension + 1, 1)
+    shares = halves @ (corners[first] + corners[second]) / (2 * halves.sum(axis=1, keepdims=True))
     if mesh.dimension != 2:
-        return np.full(mesh.cells.shape, 1 / (mesh.dimension + 1))
-    halves = weights * mesh.edge_lengths() ** 2
-    shares = halves @ np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / (2 * halves.sum(axis=1, keepdims=True))
+        return shares
     obtuse = weights.min(axis=1) < 0
     shares[obtuse] = np.where(weights[obtuse, ::-1] < 0, 1 / 2, 1 / 4)  # edge k faces vertex 2 − k
     return shares
