@@ -16,6 +16,8 @@ _PURE_DRIFT = 40.0
 # The central flux has no share where ln ρ changes by more than this along an edge.
 _STEEP = 1.0
 _SMALLEST_DIVISOR = 1e-200
+# An edge is level if the drift balances the pressure to this share.
+_LEVEL = 0.01
 
 
 @inlined
@@ -49,7 +51,9 @@ def limited_slopes(
 ) -> tuple[float, ...]:
     """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
     mobility, bound = mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
-    if mobility < bound:
+    # At rest the drop changes sign at will. An implicit step is stable only if it reckons with the stiffer side.
+    is_level = abs(drop) < _LEVEL * max(slope_i, slope_j) * abs(rho_i - rho_j) and min(rho_i, rho_j) > 0
+    if mobility < bound or is_level:
         tilt = (rho_i - rho_j) / (rho_i + rho_j)
         by_i, by_j = 0.5 + bulge * tilt * (1 - tilt / 2), 0.5 - bulge * tilt * (1 + tilt / 2)
     else:
