@@ -11,17 +11,19 @@ from ..compare.branches import Diagram
 from ..compare.hysteresis import Outcome
 from . import style
 
-_WIDTHS = {"fem": 3.2, "pointwise": 1.2, "spectral": 1.6}
+# The converged methods coincide, so FEM is a wide, pale band that the thin line of the other shows through.
+_WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
 
 
 def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: str | None, width: float = 1.6) -> None:
     """Stable solid, unstable dashed."""
     values, stable = getattr(diagram, quantity), diagram.stable[1:]
+    look = {"color": colour, "linewidth": width, "alpha": 1 if width < 3 else 0.3, "solid_capstyle": "butt"}
     changes = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)]
     for start, end in itertools.pairwise(changes):
         line = "-" if stable[start] else (0, (5 / width, 3.5 / width))
-        axes.plot(diagram.f0[start : end + 1], values[start : end + 1], color=colour, linestyle=line, linewidth=width)
-    axes.plot([], [], color=colour, linewidth=width, label=label)
+        axes.plot(diagram.f0[start : end + 1], values[start : end + 1], linestyle=line, **look)
+    axes.plot([], [], label=label, **look)
 
 
 def draw_homogeneous(axes: Any, threshold: float, low: float, high: float) -> None:
@@ -76,7 +78,7 @@ def bifurcation_diagram(
                 quantity,
                 style.COLOURS[method],
                 style.LABELS[method],
-                _WIDTHS[method] if len(diagrams) > 1 else 1.8,
+                _WIDTHS[method] if "pointwise" in diagrams and len(diagrams) > 1 else 1.8,
             )
         for method, runs in outcomes.items():
             draw_outcomes(axes, runs, quantity, method)

@@ -1,5 +1,6 @@
 """Pictures of fields and of a run's history."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -9,6 +10,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.tri import Triangulation
 
 from ..base.types import Array
+from ..compare.runs.profiles import Profile
 from ..compare.runs.record import History
 from ..meshes import Mesh
 from ..model import Fields
@@ -47,6 +49,25 @@ def field_panel(
     return axes
 
 
+def line_panel(axes: Any, fields: Fields, values: Array, label: str, **look: Any) -> None:
+    """A field on an interval."""
+    order = np.argsort(fields.points[:, 0])
+    axes.plot(fields.points[order, 0], values[order], **{"color": style.COLOURS["fem"], **look})
+    axes.set(xlabel="$x$", ylabel=label)
+    axes.margins(x=0)
+
+
+def space_time_panel(figure: FigureBase, place: Any, profiles: Sequence[Profile]) -> None:
+    ends = np.concatenate([profile.x for profile in profiles])
+    x, t = np.linspace(ends.min(), ends.max(), 1000), [profile.t for profile in profiles]
+    orders = [np.argsort(profile.x) for profile in profiles]
+    rho = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
+    axes = figure.add_subplot(place, xlabel="$x$", ylabel="$t$")
+    image = axes.pcolormesh(x, t, rho, shading="gouraud", cmap="viridis", vmin=0, rasterized=True)
+    axes.set_title("density in space and time", fontsize=10)
+    figure.colorbar(image, ax=axes, label=r"$\rho$")
+
+
 def _mean(fields: Fields) -> float:
     volumes = Mesh(fields.points, fields.cells).cell_volumes
     return float(volumes @ fields.rho[fields.cells].mean(axis=1) / volumes.sum())
@@ -60,6 +81,10 @@ def is_spiky(fields: Fields) -> bool:
 def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
     """Negative density is pink, and the edge of a vacuum is a white line."""
     rho, top = fields.rho, highest or float(fields.rho.max())
+    if fields.points.shape[1] == 1:
+        axes = figure.add_subplot(place, ylim=(-0.02 * top, 1.05 * top))
+        axes.set_title(title, fontsize=10)
+        return line_panel(axes, fields, rho, r"$\rho$")
     negative = rho.min() < -1e-9 * top
     colours = matplotlib.colormaps["viridis"].with_extremes(under=style.NEGATIVE)
     label = r"$\rho$ (pink: negative)" if negative else r"$\rho$"
@@ -67,32 +92,53 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
         norm = LogNorm(max(float(rho.min()), min(1e-4 * top, 1e-2 * _mean(fields))), top)
         field_panel(figure, place, fields, np.maximum(rho, norm.vmin or 0), title, label, "viridis", norm)
         return
-    axes = field_panel(
-        figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, Normalize(0, top)
-    )
+    # A faint pattern would be lost on a scale from zero.
+    norm = Normalize(float(rho.min()) if rho.min() > 0.7 * top and highest is None else 0, top)
+    axes = field_panel(figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, norm)
     if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
         edge = [0.0 if negative else 0.02 * top]
         axes.tricontour(_triangulation(fields), rho, edge, colors="white", linewidths=0.8)
 
 
-def state_and_history(fields: Fields, history: History) -> style.Figure:
+def state_and_history(fields: Fields, history: History, profiles: Sequence[Profile] = ()) -> style.Figure:
     figure = style.figure(9, 7)
-    grid = figure.add_gridspec(2, 2, height_ratios=(3, 2))
-    density_panel(figure, grid[0, 0], fields, f"density at t = {fields.t:.5g}")
+    state, in_time = figure.subfigures(2, 1, height_ratios=(3, 2))
+    if fields.points.shape[1] == 1:
+        _state_on_a_line(state, fields, profiles)
+    else:
+        _flat_or_solid_state(state, fields)
+    _history(in_time, history)
+    return figure
+
+
+def _flat_or_solid_state(figure: FigureBase, fields: Fields) -> None:
+    density_panel(figure, 121, fields, f"density at t = {fields.t:.5g}")
     field_panel(
-        figure, grid[0, 1], fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
+        figure, 122, fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
     )
+
+
+def _state_on_a_line(figure: FigureBase, fields: Fields, profiles: Sequence[Profile]) -> None:
+    has_a_past = len({profile.t for profile in profiles}) > 1
+    grid = figure.add_gridspec(2, 1 + has_a_past)
+    density_panel(figure, grid[0, 0], fields, f"t = {fields.t:.5g}")
+    line_panel(figure.add_subplot(grid[1, 0]), fields, fields.c, "$c$")
+    if has_a_past:
+        space_time_panel(figure, grid[:, 1], profiles)
+
+
+def _history(figure: FigureBase, history: History) -> None:
     several = bool((history.aggregates > 1).any())
-    below = grid[1, :].subgridspec(1, 2 + several)
-    W, extremes, *count = (figure.add_subplot(below[k]) for k in range(2 + several))
+    integral, extremes, *count = figure.subplots(1, 2 + several)
     for axes in count:
         axes.step(history.t, history.aggregates, where="post", color="black")
         axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))
         axes.locator_params(axis="y", integer=True)
-    for axes in (W, extremes):
+    for axes in (integral, extremes):
         axes.ticklabel_format(axis="x", scilimits=(-2, 4))
-    W.plot(history.t, history.W_excess, color="black")
-    W.set(xlabel="$t$", ylabel=style.W_EXCESS)
+    name, values = history.leading_integral()
+    integral.plot(history.t, values, color="black")
+    integral.set(xlabel="$t$", ylabel=style.QUANTITIES[name])
     extremes.plot(history.t, history.rho_max, color="black", label=r"$\rho_\max$")
     extremes.plot(history.t, history.rho_min, color="black", linestyle="--", label=r"$\rho_\min$")
     if history.rho_min.min() < 0:
@@ -103,7 +149,6 @@ def state_and_history(fields: Fields, history: History) -> style.Figure:
     if history.rho_max.max() > 30 * history.rho_max.min() and history.rho_min.min() >= 0:
         extremes.set(yscale="log", ylim=(history.rho_max.min() / 30, 3 * history.rho_max.max()))
     extremes.legend(frameon=False)
-    return figure
 
 
 def spectrum(axes: Any, series: dict[str, tuple[str, dict[str, float]]]) -> None:

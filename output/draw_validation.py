@@ -13,13 +13,32 @@ from .draw_fields import density_panel, field_panel, spectrum
 
 def compared_runs(evidence: Evidence) -> dict[str, Run]:
     """The aggregates if every method has one, else the smooth runs."""
-    if all(outcome.fate == "aggregate" for outcome in evidence.top.values()):
+    if evidence.top and all(outcome.fate == "aggregate" for outcome in evidence.top.values()):
         return {method: outcome.run for method, outcome in evidence.top.items()}
     return evidence.smooth_runs
 
 
-def diagram(evidence: Evidence) -> style.Figure:
+def headline(evidence: Evidence) -> style.Figure:
+    """The branches, or the linear theory of a model that has none."""
+    if evidence.obstacle:
+        return _dispersion(evidence) if "fem" in evidence.rates else densities(evidence)
     return bifurcation_diagram(evidence.branches, evidence.outcomes, evidence.top_f0)
+
+
+def _dispersion(evidence: Evidence) -> style.Figure:
+    figure, model = style.figure(8, 3.8), evidence.problem.model
+    axes = figure.subplots()
+    waves = np.linspace(0, 1.8 * max(evidence.eigenvalue(method) for method in evidence.rates) ** 0.5, 200)[1:]
+    for f0, line in zip(sorted(evidence.rates["fem"]), ("--", "-"), strict=False):
+        rates = [model.replace(f0=f0).growth_rate(k * k) for k in waves.tolist()]
+        axes.plot(waves, rates, color="0.25", linestyle=line, label=f"theory, $f_0$ = {f0:.4g}")
+    for (method, rates), size in zip(evidence.rates.items(), (11, 5), strict=False):
+        k, look = evidence.eigenvalue(method) ** 0.5, {"color": style.COLOURS[method], "markersize": size}
+        axes.plot([k] * len(rates), list(rates.values()), "o", label=style.LABELS[method], **look)
+    axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    axes.set(xlabel="wavenumber $k$", ylabel=r"growth rate $\eta$", xlim=(0, waves[-1]))
+    axes.legend(frameon=False)
+    return figure
 
 
 def densities(evidence: Evidence) -> style.Figure:
@@ -38,6 +57,7 @@ def densities(evidence: Evidence) -> style.Figure:
     r, theta = disk.polar(ours.points)
     difference = spectral.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
     figure, top, largest = style.figure(12, 3.5), max(ours.rho.max(), theirs.rho.max()), np.abs(difference).max()
+    top = None if ours.rho.min() > 0.7 * top else top  # a faint pattern needs its own scale
     density_panel(figure, 131, ours, f"FEM, {where}", top)
     density_panel(figure, 132, theirs, f"paper's scheme, P = {modes.P}, M = {modes.M}", top)
     field_panel(

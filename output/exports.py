@@ -52,7 +52,7 @@ def export(
         from . import draw_fields, movie, style  # Matplotlib is slow to import
 
         if kind in PICTURES:
-            style.save(draw_fields.state_and_history(fields, stored.history), path)
+            style.save(draw_fields.state_and_history(fields, stored.history, stored.profiles), path)
         else:
             movie.write_movie(stored, series, path)
     return files

@@ -26,7 +26,7 @@ def plot(result: Any) -> "Figure":
 
     match result:
         case Run() | StoredRun():
-            return draw_fields.state_and_history(result.fields(), result.history)
+            return draw_fields.state_and_history(result.fields(), result.history, result.profiles)
         case Fields():
             figure = style.figure(5.2, 4.4)
             draw_fields.density_panel(figure, 111, result, f"t = {result.t:.5g}")
@@ -40,7 +40,7 @@ def plot(result: Any) -> "Figure":
                 {result.method: result}, {}, result._trace.stations[0].problem.model.f0
             )
         case Validation():
-            return draw_validation.diagram(result._evidence)
+            return draw_validation.headline(result._evidence)
         case Convergence():
             return convergence_report.draw(result)
         case Paper():

@@ -16,6 +16,7 @@ from ..base.types import Array
 from ..compare import Problem
 from ..compare.result import Result
 from ..compare.runs.evolution import make_solver
+from ..compare.runs.profiles import Profile
 from ..compare.runs.record import COLUMNS, History, Record
 from ..meshes.mesh import Curvature, Mesh
 from ..model import Case, Fields, Start
@@ -75,6 +76,13 @@ class StoredRun(Result):
                 own, points, cells = (slice(*ends) for ends in file["snapshots/ranges"][index])
             values = (file[f"snapshots/{name}"][own] for name in FIELDS)
             return Fields(self.times[index], file["display/points"][points], file["display/cells"][cells], *values)
+
+    @property
+    def profiles(self) -> list[Profile]:
+        """On an interval, the density at each snapshot."""
+        if self.fields().points.shape[1] > 1:
+            return []
+        return [Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, range(len(self.times)))]
 
     def modes(self) -> dict[str, Array]:
         """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""

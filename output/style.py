@@ -14,6 +14,7 @@ COLOURS = {"fem": "#0072B2", "spectral": "#D55E00", "pointwise": "#009E73", "con
 LABELS = {"fem": "FEM", "spectral": "paper's scheme", "pointwise": "pointwise"}
 NEGATIVE = "#FF2D95"
 W_EXCESS = r"$W - W_\mathrm{hom}$"
+QUANTITIES = {"W_excess": W_EXCESS, "mass": "mass", "spread": r"rms$(\rho - \bar\rho)$"}
 ORDER_PARAMETER = r"$A = \rho_\max - \rho_\min$"
 
 

@@ -64,6 +64,8 @@ class Evidence:
         self.lack_of_a_threshold: str | None = None
         self._eigenvalues: dict[str, float] = {}
         self.truncation_failure: str | None = None
+        self.rates: dict[str, dict[float, float]] = {}
+        """Those measured for the first mode, by method and f0."""
         self.runs: list[Run] = []
         """Every run so far, for the checks that hold at every step."""
 
@@ -150,6 +152,7 @@ class Evidence:
     def measured_rate(self, method: str, f0: float) -> float:
         run, rate = experiments.measured_rate(self.problem, method, f0)
         self.runs.append(run)
+        self.rates.setdefault(method, {})[f0] = rate
         return rate
 
     def _follow(self, method: str, f0: float, nearness: float, aggregate: Run | None = None) -> Outcome:

@@ -1,6 +1,7 @@
 """Both solvers' coefficients over time, while the solution is smooth."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from .evidence import Evidence, Trajectory
 _CONVERGED, _PAPER = "modes: FEM against many modes", "modes: FEM against the paper's scheme"
 
 
-def _distance(one: Trajectory, other: Trajectory) -> float:
-    """The largest difference of aligned coefficients, relative to the largest coefficient at that time."""
-    pairs = [(a.aligned(), b.aligned()) for a, b in zip(one.projections, other.projections, strict=True)]
-    return max(float(np.abs(a - b).max() / np.abs(b).max()) for a, b in pairs)
+def _distance(one: Trajectory, other: Trajectory, oscillates: bool) -> float:
+    """The largest difference of aligned coefficients, relative to the largest coefficient at that time. A mode that
+    oscillates passes through zero, so its size is the largest so far."""
+    first, second = (np.array([each.aligned() for each in course.projections]) for course in (one, other))
+    sizes = np.abs(second).max(axis=1)
+    return float((np.abs(first - second).max(axis=1) / (np.maximum.accumulate(sizes) if oscillates else sizes)).max())
 
 
 def coefficients_over_time(evidence: Evidence) -> list[Check]:
@@ -24,6 +27,7 @@ def coefficients_over_time(evidence: Evidence) -> list[Check]:
     eigenvalue, model = evidence.eigenvalue("spectral"), problem.model
     shifted = model.growth_rate(eigenvalue * (1 + evidence.missing_area)) - model.growth_rate(eigenvalue)
     tolerance = 2e-3 + 3 * (evidence.missing_area + abs(math.expm1(shifted * end)))
+    distance = partial(_distance, oscillates=bool(model.dispersion.root(eigenvalue).imag))
 
     def last(trajectory: Trajectory) -> str:
         return f"Q11 = {trajectory.projections[-1].amplitudes['1,1']:.6g}"
@@ -35,7 +39,7 @@ def coefficients_over_time(evidence: Evidence) -> list[Check]:
             _CONVERGED,
             expected,
             {"fem": found, "spectral": f"{last(refined)} with more modes"},
-            _distance(fem, refined),
+            distance(fem, refined),
             tolerance,
             "Twice the 1e-3 that default settings promise, and what a mesh's missing area does to the growth.",
         ),
@@ -43,8 +47,8 @@ def coefficients_over_time(evidence: Evidence) -> list[Check]:
             _PAPER,
             expected,
             {"fem": found, "spectral": last(spectral)},
-            _distance(fem, spectral),
-            tolerance + min(_distance(spectral, refined), 0.05),
+            distance(fem, spectral),
+            tolerance + min(distance(spectral, refined), 0.05),
             "As above, and the scheme's own distance from the run with more modes, up to 5%.",
         ),
     ]

@@ -29,7 +29,7 @@ _OWN_ERROR, _MOST_EXCUSED = 5e-3, 0.04
 
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """A run, with its W, or else its mass, and the root mean square of ρ − ρ0 at the chosen times."""
+    """A run, with its leading integral and the root mean square of ρ − ρ0 at the chosen times."""
 
     run: Run
     values: Array
@@ -54,13 +54,13 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     evidence.runs += [first, coarse, fine]
     high_order, coarse, fine = (_course(run, times) for run in (first, coarse, fine))
     emptied = "" if first.lowest_density < 1e-4 * problem.model.rho0 else "; here no vacuum opens"
-    name, quantity = ("W", "W_excess") if problem.model.has_W else ("mass", "mass")
+    quantity = first.history.leading_integral()[0]
     return [
         within(
             _NAME,
-            f"the same {name} and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density then, "
+            f"the same {quantity} and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density then, "
             f"at f0 = {problem.model.f0:.5g}{emptied}",
-            {"fem": f"{quantity} = {getattr(first, quantity):.6g}, and {getattr(fine.run, quantity):.6g} lumped"},
+            {"fem": f"{quantity} = {high_order.values[0, -1]:.6g}, and {fine.values[0, -1]:.6g} lumped"},
             _distance(high_order, fine),
             _OWN_ERROR + min(_distance(coarse, fine), _MOST_EXCUSED),
             "0.5% for a moving edge, and what the lumped run changes by when its mesh is halved, up to 4%.",
@@ -97,12 +97,7 @@ def _high_order_run(problem: Problem, longest: float) -> Run:
 
 def _course(run: Run, times: Array) -> _Course:
     steps = np.searchsorted(run.history.t, times)
-    return _Course(
-        run,
-        np.array(
-            [(run.history.mass if math.isnan(run.W_excess) else run.history.W_excess)[steps], run.history.spread[steps]]
-        ),
-    )
+    return _Course(run, np.array([run.history.leading_integral()[1], run.history.spread])[:, steps])
 
 
 def _distance(one: _Course, other: _Course) -> float:

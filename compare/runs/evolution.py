@@ -15,6 +15,7 @@ from ..projection import on_the_case_modes
 from . import schemes
 from .collapse import blow_up_of
 from .notes import on_the_end, on_the_start
+from .profiles import Profiles
 from .record import Record, in_full
 from .result import Run, RunFailed
 from .settling import Settling
@@ -76,29 +77,35 @@ def evolve(
     record = record or Record(in_full(solver, solver.diagnostics()[None])[0])
     if time.settle and is_over is None:
         is_over = Settling(solver.model, solver.volume, problem.extent).is_settled
+    profiles = Profiles(solver, problem.dimension)
+
+    def ended(ending: str) -> Run:
+        profiles.add(solver, is_last=True)
+        return replace(summarise(problem, solver, record, ending, notes), profiles=profiles.kept)
+
     with one_blas_thread():
         try:
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
                     before, rows = record.last, solver.advance(stop)
                     record.add(full := in_full(solver, rows, before))
+                    profiles.add(solver)
                     if observer:
                         observer.stepped(solver, full)
                     progress("evolving", solver.t / time.end)
                     if blow_up := blow_up_of(solver, record):
-                        run = summarise(problem, solver, record, "failed", notes)
-                        raise RunFailed(str(blow_up), replace(run, blow_up=blow_up))
+                        raise RunFailed(str(blow_up), replace(ended("failed"), blow_up=blow_up))
                     if reason := _reason_to_stop(problem, solver, record, before.rho_max):
                         raise SolveError(reason)
                     if is_over and is_over(rows[-1]) and not solver.trouble():
-                        return summarise(problem, solver, record, "settled", notes)
+                        return ended("settled")
                 if observer:
                     observer.reached(solver)
         except RunFailed:
             raise
         except SolveError as error:
-            raise RunFailed(str(error), summarise(problem, solver, record, "failed", notes)) from None
-        return summarise(problem, solver, record, "finished", notes)
+            raise RunFailed(str(error), ended("failed")) from None
+        return ended("finished")
 
 
 def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peak_before: float) -> str | None:

@@ -52,6 +52,11 @@ class History:
     grown: Array
     """The integral of the growth over the domain and the time so far."""
 
+    def leading_integral(self) -> tuple[str, Array]:
+        """By name, what best sums up the state: W, or else the mass if that changes, or else the spread."""
+        name = "W_excess" if np.isfinite(self.W_excess[0]) else "mass" if np.any(self.grown) else "spread"
+        return name, getattr(self, name)
+
 
 def in_full(solver: Solver, rows: Array, before: Row | None = None) -> Array:
     """Rows of `COLUMNS`, from those that led to the solver's state. Of several steps only the last is counted."""

@@ -13,6 +13,7 @@ from ...model.aggregates import Aggregate
 from ...model.solver import Solver
 from ..result import Estimate, Result, plain
 from .collapse import BlowUp
+from .profiles import Profile
 from .record import History, Record
 
 
@@ -64,6 +65,8 @@ class Run(Result):
     _W_size: float = field(repr=False)
     _record: Record = field(repr=False)
     _solver: Solver = field(repr=False)
+    profiles: list[Profile] = field(repr=False, default_factory=list)
+    """On an interval, the density at up to 400 times."""
 
     def for_reading(self) -> dict[str, Any]:
         shown = super().for_reading()

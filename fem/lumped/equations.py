@@ -16,6 +16,7 @@ from ...model.term import Local
 from ..equilibrium import Equilibrium, Forms
 from ..linear import DIRECT_CONSTANT
 from . import kernels
+from .banded import Band
 from .graph import Graph
 from .kernels import CROWN, DIFFUSIVITY, GROWTH, LOG_DENSITY, LOWEST_NEARBY, PRESSURE, SENSITIVITY, SOURCE
 from .team import Team
@@ -162,11 +163,20 @@ class Equations:
             return of_rho + coupling / (model.nu0 * highest)
         return max(of_rho, (model.nu0 * highest + decay) / model.tau) + math.sqrt(coupling / model.tau)
 
-    def jacobian(self, state: Array, t: float = 0.0) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The derivatives of each node's outflow by ρ and by c, but for that of S by c."""
-        by_i, by_j, by_c = slopes = np.empty((3, len(self.graph.edges.weights)))
+    def flux_slopes(self, state: Array, t: float) -> Array:
+        """The derivatives of each edge's weighted flux by ρ_i, ρ_j and c_j, but for that of S by c."""
+        slopes = np.empty((3, len(self.graph.edges.weights)))
         self._linearise(state, t, slopes)
+        return slopes
+
+    def jacobian(self, state: Array, t: float = 0.0) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The derivatives of each node's outflow by ρ and by c."""
+        by_i, by_j, by_c = self.flux_slopes(state, t)
         return self._outflow(by_i, by_j), self._outflow(-by_c, by_c)
+
+    @cached_property
+    def band(self) -> Band:
+        return Band(self.graph)
 
     @cached_property
     def stiffness(self) -> sparse.csr_array:

@@ -18,6 +18,8 @@ _STEEP = 1.0
 _SMALLEST_DIVISOR = 1e-200
 # An edge is level if the drift balances the pressure to this share.
 _LEVEL = 0.01
+# Densities are traces if the drift is this many times their pressure.
+_TRACE = 2.0
 
 
 @inlined
@@ -53,7 +55,9 @@ def limited_slopes(
     mobility, bound = mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
     # At rest the drop changes sign at will. An implicit step is stable only if it reckons with the stiffer side.
     is_level = abs(drop) < _LEVEL * max(slope_i, slope_j) * abs(rho_i - rho_j) and min(rho_i, rho_j) > 0
-    if mobility < bound or is_level:
+    # Traces that drift through a vacuum jump between the two forms, and only the upwind one damps them.
+    is_a_trace = abs(drop) > _TRACE * max(slope_i, slope_j) * (rho_i + rho_j)
+    if (mobility < bound and not is_a_trace) or is_level:
         tilt = (rho_i - rho_j) / (rho_i + rho_j)
         by_i, by_j = 0.5 + bulge * tilt * (1 - tilt / 2), 0.5 - bulge * tilt * (1 + tilt / 2)
     else:

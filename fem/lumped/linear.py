@@ -16,12 +16,12 @@ _DIRECT = {1: 10**9, 2: 60_000, 3: 3_000}
 # The solution is a change of the state, so its error counts against a small thing.
 _ITERATIVE_TOLERANCE = 1e-5
 # With τ = 0 each explicit stage solves for c, and is this many times as dear, by dimension.
-_WITH_AN_EQUILIBRIUM = {1: 4, 2: 15, 3: 60}
+_WITH_AN_EQUILIBRIUM = {1: 3, 2: 15, 3: 60}
 
 
 def cost_in_stages(nodes: int, dimension: int, tau: float) -> float:
     """Of an implicit step, as measured. It is no clock, so that a run takes the same steps on every machine."""
-    cost = min({1: 80, 2: 10 * nodes**0.45, 3: 2 * nodes**0.75}[dimension], 1000)
+    cost = min({1: 25, 2: 10 * nodes**0.45, 3: 2 * nodes**0.75}[dimension], 1000)
     return cost if tau else cost / _WITH_AN_EQUILIBRIUM[dimension]
 
 
@@ -30,14 +30,19 @@ def shifted_solver(
 ) -> Callable[[Array, float], tuple[Array, float]]:
     """From a load and its mass, the change and its mass. A failed solve gives NaN."""
     model, volumes, slopes = equations.model, equations.volumes, equations.reactions(state, t)
-    by_rho, by_c = equations.jacobian(state, t)
-    attractant = sparse.diags_array((model.tau * a + slopes.decay) * volumes) + model.nu0 * equations.stiffness
-    solve = (_direct if equations.size <= _DIRECT[dimension] else _iterative)(
-        sparse.diags_array((a - slopes.G_rho) * volumes) + by_rho,
-        by_c - sparse.diags_array(slopes.G_c * volumes),
-        sparse.diags_array(-slopes.deposit * volumes),
-        attractant if model.tau or np.any(slopes.decay) else pinned(attractant),
-    )
+    of_rho, of_c = (a - slopes.G_rho) * volumes, (model.tau * a + slopes.decay) * volumes
+    diagonals = [[of_rho, -slopes.G_c * volumes], [-slopes.deposit * volumes, of_c]]
+    if dimension == 1 and of_c.any():
+        (by_i, by_j, by_c), diffusion = equations.flux_slopes(state, t), model.nu0 * equations.graph.edges.weights
+        fluxes = {(0, 0): (by_i, by_j), (0, 1): (-by_c, by_c), (1, 1): (diffusion, -diffusion)}
+        solve = equations.band.solver(diagonals, fluxes)
+    else:
+        by_rho, by_c = equations.jacobian(state, t)
+        (density, pull), (source, attractant) = ([*map(sparse.diags_array, row)] for row in diagonals)
+        attractant = attractant + model.nu0 * equations.stiffness
+        solve = (_direct if equations.size <= _DIRECT[dimension] else _iterative)(
+            density + by_rho, pull + by_c, source, attractant if of_c.any() else pinned(attractant)
+        )
     filled = state[0] / (volumes @ state[0])
 
     def conserving(load: Array, its_mass: float) -> tuple[Array, float]:

@@ -105,16 +105,15 @@ class LumpedSolver:
             fastest = self._equations.fastest_rate(self._now.state, self.t)
             for _ in range(guards.MOST_RETREATS):
                 plan = control.plan(self.t, until, fastest)
-                point, error, self._stall.cause = None, math.inf, "the density would not stay finite and positive"
                 try:
-                    point, error = self._attempt(plan)
+                    (point, error), cause = self._attempt(plan), "the density would not stay finite and positive"
                 except SolveError as failure:
-                    self._stall.cause = str(failure)
+                    point, error, cause = None, math.inf, str(failure)
                 if 1 < error < math.inf and not fixed_dt:
                     self._stall.cause = "the error is above fem.tolerance"
                     control.judge(plan, error)
                 elif point is None or guards.W_rose(self.model, self.volume, self._now.W, point.W):
-                    self._stall.cause = "W would rise" if point else self._stall.cause
+                    self._stall.cause = "W would rise" if point else cause
                     control.retreat(plan)
                 elif control.judge(plan, error):
                     self.t = until if plan.dt >= (until - self.t) * (1 - 1e-9) else self.t + plan.dt

@@ -79,8 +79,8 @@ def test_the_solver_itself_refuses_a_rising_W(benchmark_case, monkeypatch, schem
 
 
 def test_a_leak_fails_the_mass(evidence, monkeypatch):
-    excess = implicit.StepEquations.excess_mass
-    monkeypatch.setattr(implicit.StepEquations, "excess_mass", lambda self, rho: excess(self, rho) + 1e-8)
+    due = implicit.StepEquations.due_mass
+    monkeypatch.setattr(implicit.StepEquations, "due_mass", lambda *arguments: due(*arguments) - 1e-8)
     assert verdicts(invariants.mass, evidence) == [False]
 
 

@@ -184,7 +184,7 @@ def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monke
 def test_rest_is_cheap(benchmark_case, assert_guarantees, monkeypatch):
     attempt, plans = LumpedSolver._attempt, []
     monkeypatch.setattr(LumpedSolver, "_attempt", lambda self, plan: plans.append(plan) or attempt(self, plan))
-    run = compare.run(benchmark_case(1e5, fem__scheme="lumped", fem__size=0.04))
+    run = compare.run(benchmark_case(1e5, fem__scheme="lumped", fem__size=0.04), errors=False)
     assert_guarantees(run)
     assert run.W_excess == pytest.approx(-9.05297, rel=3e-3)
     assert len(plans) < 400

@@ -127,7 +127,7 @@ def test_a_case_file_resumes_again_and_again(pks):
 
 
 def test_a_collapse_keeps_what_it_has(pks):
-    reply = pks("run", "--set", "model.pressure=log", "-o", "a.h5", "--json")
+    reply = pks("run", "--set", "model.pressure=log", "--set", "fem.size=0.25", "-o", "a.h5", "--json")
     stored = output.open_run("a.h5")
     assert (reply.status, stored.status, stored.times[-1]) == (1, "failed", reply.json["stopped_at"])
     assert stored.fields().rho.max() > 10

@@ -1,0 +1,1 @@
+"""The case files of the gallery, which `pks init` copies."""
