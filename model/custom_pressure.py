@@ -8,7 +8,8 @@ from ..base import InputError
 from ..base.types import Array
 from .pressure import PressureLaw
 
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+# The table's densities are 1% apart, so this rule is exact to round-off between them.
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class CustomPressure(PressureLaw):

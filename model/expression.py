@@ -51,10 +51,20 @@ def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
     if expression.function == "mode":
         return lambda variables: variables["mode"](*(int(n) for n in expression.operands if isinstance(n, float)))
     function, operands = _EVALUATED[expression.function], [*map(evaluator, expression.operands)]
+    if expression.function == "^" and expression.operands[1] in (2, 3, 4):
+        return lambda variables: _small_power(operands[0](variables), operands[1](variables))
     if len(operands) == 2:
         first, second = operands
         return lambda variables: function(first(variables), second(variables))
     return lambda variables: function(*[operand(variables) for operand in operands])
+
+
+def _small_power(base: Any, exponent: float) -> Any:
+    """Products are several times as fast as NumPy's general power. An interval needs the power itself."""
+    if not isinstance(base, np.ndarray):
+        return np.power(base, exponent)
+    square = base * base
+    return square if exponent == 2 else square * (base if exponent == 3 else square)
 
 
 def names_in(expression: Expression) -> frozenset[str]:

@@ -13,10 +13,10 @@ import h5py
 import meshio
 import numpy as np
 
-from .. import meshes
 from ..base import InputError
 from ..base.types import Array
 from ..meshes import Mesh
+from ..meshes.read import read_source
 from ..meshes.write import CELL_TYPES, to_meshio
 from ..model import Fields
 from .destination import replacing, write_text
@@ -38,7 +38,8 @@ def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
             try:
                 with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
                     meshio.write(plain_name, to_meshio(mesh, curved), **_WRITE_OPTIONS.get(plain_name.suffix, {}))
-                if len(meshes.read(plain_name).cells) == len(mesh.cells) and len(list(draft.parent.iterdir())) == 1:
+                kept = sum(map(len, read_source(plain_name).cells))
+                if kept == len(mesh.cells) and len(list(draft.parent.iterdir())) == 1:
                     os.replace(plain_name, draft)
                     return [path]
             except OSError:

@@ -58,8 +58,8 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     return [
         within(
             _NAME,
-            f"the same {quantity} and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density then, "
-            f"at f0 = {problem.model.f0:.5g}{emptied}",
+            f"the same {quantity} and amplitude at {len(times)} times up to t = {first.t:.4g}, and the same density "
+            f"then, at f0 = {problem.model.f0:.5g}{emptied}",
             {"fem": f"{quantity} = {high_order.values[0, -1]:.6g}, and {fine.values[0, -1]:.6g} lumped"},
             _distance(high_order, fine),
             _OWN_ERROR + min(_distance(coarse, fine), _MOST_EXCUSED),

@@ -1,4 +1,4 @@
-"""The implicit step's system on an interval. It is banded, and setting up sparse matrices would take most of the time."""
+"""The implicit step's system on an interval. It is banded, and sparse matrices would take longer to set up."""
 
 import numpy as np
 

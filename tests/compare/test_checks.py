@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from pks import compare, meshes
+from pks import compare, meshes, output
 from pks.base import SolveError
 from pks.compare import hysteresis
 from pks.compare.checks import invariants, linear, loops, modes, schemes, steady
@@ -163,6 +163,21 @@ def test_other_cases_pass(case, keys):
     result = compare.validate(case(**keys))
     assert [check.name for check in result.checks if check.passed is False] == []
     assert sum(check.passed is True for check in result.checks) >= 14
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model__chi0": -4},
+        {"model__pressure": "log", "model__sensitivity": "1/(1 + rho^2)", "model__growth": "rho*(1 - rho)"},
+    ],
+    ids=["repellent", "growth"],
+)
+def test_models_without_branches_pass_and_have_a_report(case, keys, tmp_path):
+    result = compare.validate(case(**keys))
+    assert result.passed
+    assert sum(check.passed is True for check in result.checks) >= 5
+    assert "<img" in output.save(result, tmp_path)[0].read_text(encoding="utf-8")
 
 
 def test_too_few_modes_are_named(case):
