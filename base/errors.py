@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class SolveError(RuntimeError):
     """A computation failed. Commands exit with status 1."""
+
+
+BREAKDOWNS = (ArithmeticError, RuntimeError, ValueError)
+"""What NumPy and SciPy raise on extreme parameters."""
+
+
+def breakdown_message(error: Exception) -> str:
+    return f"the computation broke down ({type(error).__name__}: {error})"

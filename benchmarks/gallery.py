@@ -6,8 +6,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from PIL import Image
-
 from pks import output
 
 with tempfile.TemporaryDirectory() as folder:
@@ -16,4 +14,3 @@ with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-m", "pks.cli", "run", case, "-o", stored], check=True, capture_output=True)
         print(f"{case.stem:<22}{time.perf_counter() - started:5.1f} s")
         output.plot(output.open_run(stored)).savefig(picture, dpi=80)
-        Image.open(picture).convert("RGB").quantize(128).save(picture, optimize=True)

@@ -10,10 +10,12 @@ _EPILOG = """\
 examples:
   pks validate                             check both solvers on the paper's case
   pks run case.toml --set model.f0=3       change any key of the case
-  pks run -o run.h5 && pks export run.h5 -o run.pvd
+  pks init bumps && pks run bumps.toml -o bumps.html
 
 Without a case file, the case is that of Bae and Baek (2019).
 Exit status: 0 done, 1 a check or a solve failed, 2 bad input."""
+
+_EXPORTS = ".html .png .pdf .svg .gif .mp4 .csv .vtu .pvd .xdmf"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,7 +50,8 @@ def parser() -> argparse.ArgumentParser:
                 help="change a key of the case, as in model.f0=3",
             )
         output += f" (default: {folder})" if folder else ""
-        added.add_argument("-o", "--output", type=Path, default=folder, required=not case, metavar="PATH", help=output)
+        how: dict[str, Any] = {"action": "append" if name == "run" else "store", "required": name == "export"}
+        added.add_argument("-o", "--output", type=Path, default=folder, metavar="PATH", help=output, **how)
         added.add_argument("--force", action="store_true", help="replace files that exist")
         added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
         return added
@@ -64,6 +67,10 @@ def parser() -> argparse.ArgumentParser:
             help="refine until the relative error is under this (default: 1e-5)",
         )
 
+    init = command("init", "write a commented case file to start from", "default: case.toml, or NAME.toml", case=None)
+    init.add_argument("name", nargs="?", metavar="NAME", help="a case of the gallery (default: the paper's case)")
+    init.add_argument("--list", action="store_true", help="list the gallery, and write nothing")
+
     command(
         "validate",
         "run both solvers, check them against each other and write a report",
@@ -71,7 +78,9 @@ def parser() -> argparse.ArgumentParser:
         "pks-report",
     )
 
-    run = command("run", "evolve a case in time", "store the run in this .h5 file")
+    run = command(
+        "run", "evolve a case in time", f"store the run as .h5, or write it as .json or {_EXPORTS}; may be repeated"
+    )
     methods(run, "fem", "spectral")
     accuracy = run.add_mutually_exclusive_group()
     accuracy.add_argument(
@@ -89,7 +98,7 @@ def parser() -> argparse.ArgumentParser:
         dest="start",
         type=Path,
         metavar="FILE",
-        help="start from a stored run (whose case is then the default), or from the field rho of a mesh file",
+        help="start from a stored run (whose case is then the default), a picture, an array, or rho in a mesh file",
     )
 
     minimize = command("minimize", "minimise W over the Fourier-Bessel modes", "write the result to this JSON file")
@@ -141,8 +150,8 @@ def parser() -> argparse.ArgumentParser:
 
     export = command(
         "export",
-        "write a stored run for ParaView, or as a table, picture or movie",
-        "a .vtu .pvd .xdmf .csv .png .pdf .svg .gif or .mp4 file",
+        "write a stored run for ParaView, or as a page, table, picture or movie",
+        f"a file that ends in {_EXPORTS}",
         case=None,
     )
     export.add_argument("run", type=Path, metavar="RUN", help="a file written by pks run -o")

@@ -1,6 +1,8 @@
 """Each command: read the arguments, call the library, and say what came of it."""
 
+import contextlib
 import json
+import shlex
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +14,11 @@ from ..base.types import Progress
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
 from ..compare.runs.schemes import mesh_of_a_run
-from ..model import load_case
+from ..model import Case
+from ..model.case_file import written_keys
+from ..model.unused_keys import unused_keys
 from . import values
+from .ignored import ignored_keys
 from .terminal import warn
 
 # `pks.output` and the paper's claims are imported where they are used: a command that only prints starts sooner.
@@ -27,14 +32,28 @@ class Answer:
 
 
 def _problem(arguments: Namespace) -> Problem:
-    problem = Problem(load_case(arguments.case, values.changes(arguments.set)))
-    if arguments.output and arguments.command not in ("run", "sweep"):
-        from ..output.folders import require_room
+    keys = written_keys(arguments.case, values.changes(arguments.set))
+    problem = Problem(Case().updated(keys))
+    if arguments.output and arguments.command != "run":
+        from ..output.folders import room_for
 
-        require_room(arguments.command, arguments.output, arguments.force)
+        arguments.outputs_held.enter_context(room_for(arguments.command, arguments.output, arguments.force, lend=True))
+    _warn_of_idle_keys(arguments, problem.case, [*keys])
     if arguments.command != "mesh":
-        warn(problem.notes)
+        warn(note for note in problem.notes if note not in unused_keys(problem.case).values())
     return problem
+
+
+def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> None:
+    """In a sweep a key is idle only if it is so at each value of the others."""
+    axes, cases = values.axes(getattr(arguments, "vary", [])), []
+    for key, listed in axes.items():
+        for value in listed[:20]:
+            with contextlib.suppress(InputError):  # that point will say so
+                cases.append(case.updated({key: value}))
+    first, *others = (unused_keys(each, [*written, *axes]) for each in cases or [case])
+    warn(note for key, note in first.items() if all(key in other for other in others))
+    warn(ignored_keys(arguments, case, [*axes]))
 
 
 def _answer(arguments: Namespace, result: Result, text: str | None = None, failed: bool = False) -> Answer:
@@ -45,11 +64,18 @@ def _answer(arguments: Namespace, result: Result, text: str | None = None, faile
     from .. import output
 
     files = output.save(result, arguments.output, force=arguments.force)
-    return Answer(result.as_dict() | {"files": plain(files)}, f"{text}\nWrote {_listed(files)}", failed)
+    return _with_files(Answer(result.as_dict(), text, failed), files)
+
+
+def _with_files(answer: Answer, files: list[Path]) -> Answer:
+    if not files:
+        return answer
+    return Answer(answer.data | {"files": plain(files)}, f"{answer.text}\nWrote {_listed(files)}", answer.failed)
 
 
 def _listed(files: list[Path]) -> str:
-    return str(files[0]) + {1: "", 2: f" and {files[-1]}"}.get(len(files), f" and {len(files) - 1} more files")
+    names = [*map(str, files)] if len(files) < 5 else [str(files[0]), f"{len(files) - 1} more files"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def validate(arguments: Namespace, progress: Progress) -> Answer:
@@ -69,31 +95,49 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
     return _answer(arguments, result, "\n".join(lines), not result.passed)
 
 
+def init(arguments: Namespace, progress: Progress) -> Answer:
+    from ..output import case_files
+
+    if arguments.list:
+        listed = case_files.summaries()
+        return Answer({"cases": listed}, "\n".join(f"{name:<21}{summary}" for name, summary in listed.items()))
+    path = case_files.write_case_file(arguments.name, arguments.output, arguments.force)
+    return Answer({"files": [str(path)]}, f"Wrote {path}. To see it run: pks run {shlex.quote(str(path))} -o run.html")
+
+
 def run(arguments: Namespace, progress: Progress) -> Answer:
-    if arguments.resume and not arguments.output:
-        raise InputError("--resume needs the stored run, as in -o run.h5")
     options = {"errors": not arguments.no_errors, "tolerance": arguments.tolerance, "progress": progress}
-    if not arguments.output and not arguments.start:
-        return _answer(arguments, compare.run(_problem(arguments), arguments.method or "fem", **options))
+    problem, files = _problem_of_a_run(arguments), []
+    if arguments.output:
+        from ..output.run_outputs import run_to_files
+
+        options |= {"resume": arguments.resume, "force": arguments.force}
+        result, files = run_to_files(problem, arguments.output, arguments.method, **options)
+    else:
+        result = compare.run(problem, arguments.method or "fem", **options)
+    warn(result.notes)
+    return _with_files(Answer(result.as_dict(), summary(result, without="notes")), files)
+
+
+def _problem_of_a_run(arguments: Namespace) -> Problem:
+    if not arguments.resume and not arguments.start:
+        return _problem(arguments)
     from .. import output
     from ..output.stored_run import is_run_file
 
-    stored = arguments.output if arguments.resume else arguments.start
-    if stored and is_run_file(stored) and arguments.case is None:
-        problem = output.open_run(stored).problem(values.changes(arguments.set))
+    stored = next(filter(is_run_file, (arguments.output or []) if arguments.resume else [arguments.start]), None)
+    if arguments.resume and not stored:
+        raise InputError("--resume needs the stored run, as in -o run.h5")
+    if stored and arguments.case is None:
+        changes = values.changes(arguments.set)
+        problem = output.open_run(stored).problem(changes)
+        _warn_of_idle_keys(arguments, problem.case, [*changes])
     else:
         problem = _problem(arguments)
     if arguments.start:
-        problem = problem.updated({}, output.load_start(arguments.start))
+        problem = problem.updated({}, output.load_start(arguments.start, problem))
         warn(problem.start.notes)
-    if not arguments.output:
-        return _answer(arguments, compare.run(problem, arguments.method or "fem", **options))
-    result = output.run_to_file(
-        problem, arguments.output, arguments.method, resume=arguments.resume, force=arguments.force, **options
-    )
-    warn(result.notes)
-    text = f"{summary(result, without='notes')}\nWrote {arguments.output}"
-    return Answer(result.as_dict() | {"files": [str(arguments.output)]}, text)
+    return problem
 
 
 def minimize(arguments: Namespace, progress: Progress) -> Answer:
@@ -183,5 +227,4 @@ def mesh(arguments: Namespace, progress: Progress) -> Answer:
         return Answer(data, text)
     from .. import output
 
-    files = output.save(chosen, arguments.output, force=arguments.force)
-    return Answer(data | {"files": plain(files)}, f"{text}\nWrote {_listed(files)}")
+    return _with_files(Answer(data, text), output.save(chosen, arguments.output, force=arguments.force))

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..base import InputError, SolveError
+from ..base.errors import BREAKDOWNS, breakdown_message
+from ..base.version import own_version
 from .arguments import parser
 
 
@@ -23,9 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser().parse_args(words)
         if arguments.version:
-            from importlib.metadata import version
-
-            print(f"pks {version('pks')}")
+            print(f"pks {own_version()}")
             return 0
         if arguments.command is None:
             parser().print_help(sys.stderr)
@@ -39,8 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _complain(words, 130, "interrupted; whatever was stored is kept")
     except MemoryError:
         return _complain(words, 1, "out of memory; raise fem.size or lower fem.degree")
-    except (ArithmeticError, RuntimeError, ValueError) as error:  # from NumPy and SciPy, on extreme parameters
-        return _complain(words, 1, f"the computation broke down ({type(error).__name__}: {error})")
+    except BREAKDOWNS as error:
+        return _complain(words, 1, breakdown_message(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -54,8 +54,10 @@ def _execute(arguments: Namespace) -> int:
     # Whatever a library prints must stay out of the JSON.
     with terminal.progress() as progress, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
-        answer = getattr(commands, arguments.command)(arguments, progress)
-    print(json.dumps(answer.data, allow_nan=False) if arguments.json else answer.text, flush=True)
+        with contextlib.ExitStack() as arguments.outputs_held:
+            answer = getattr(commands, arguments.command)(arguments, progress)
+    data = answer.data | ({"notes": notes} if (notes := terminal.notes_so_far()) else {})
+    print(json.dumps(data, allow_nan=False) if arguments.json else answer.text, flush=True)
     return int(answer.failed)
 
 

@@ -7,38 +7,75 @@ from collections.abc import Iterable, Iterator
 
 from ..base.types import Progress
 
-_SECONDS_BETWEEN_LINES = 3
-_said: set[str] = set()
+# In seconds, between the lines of a log.
+_FIRST_WAIT, _LONGEST_WAIT = 3, 1800
+_said: dict[str, None] = {}
 
 
 def warn(notes: Iterable[str]) -> None:
     """Each once in a command: a result repeats the notes on its input."""
     for note in notes:
         if note not in _said:
-            _said.add(note)
+            _said[note] = None
             print(f"note: {note}", file=sys.stderr)
+
+
+def notes_so_far() -> list[str]:
+    return list(_said)
+
+
+class _Pace:
+    """The time left, at the pace of the last third or so of the time spent."""
+
+    def __init__(self) -> None:
+        self._marks: list[tuple[float, float]] = []
+
+    def time_left(self, now: float, share: float) -> str:
+        if not self._marks or share < self._marks[-1][1]:  # another run has begun
+            self._marks = [(now, share)]
+        begun = self._marks[0][0]
+        if now - self._marks[-1][0] > max(0.5, (self._marks[-1][0] - begun) / 4):
+            self._marks.append((now, share))
+        then, earlier = self._marks[max(0, len(self._marks) - 3)]
+        if now - begun < 1 or share <= earlier:
+            return ""
+        return f", about {_duration((1 - share) * (now - then) / (share - earlier))} left"
+
+
+def _duration(seconds: float) -> str:
+    size, unit = next(
+        (unit for unit in ((86400, "days"), (3600, "h"), (60, "min")) if seconds >= 2 * unit[0]), (1, "s")
+    )
+    return f"{max(1, seconds / size):,.0f} {unit}"
+
+
+def _to_a_log() -> Progress:
+    pace, wait = _Pace(), _FIRST_WAIT
+    due = time.monotonic() + wait
+
+    def line(stage: str, share: float) -> None:
+        nonlocal due, wait
+        left = pace.time_left(now := time.monotonic(), share)
+        if now > due:
+            print(f"[{share:4.0%}] {stage}{left}", file=sys.stderr, flush=True)
+            wait = min(2 * wait, _LONGEST_WAIT)
+            due = now + wait
+
+    return line
 
 
 @contextlib.contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar in a terminal, and now and then a line in a log."""
+    """A bar in a terminal, and ever rarer lines in a log."""
     _said.clear()
     if not sys.stderr.isatty():
-        last = time.monotonic()
-
-        def line(stage: str, share: float) -> None:
-            nonlocal last
-            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                print(f"[{share:4.0%}] {stage}", file=sys.stderr, flush=True)
-                last = time.monotonic()
-
-        yield line
+        yield _to_a_log()
         return
     from rich import progress as bars
     from rich.console import Console
 
     columns = (
-        bars.BarColumn(),
+        bars.BarColumn(20),
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
         bars.TextColumn("{task.description}", markup=False),
@@ -46,5 +83,7 @@ def progress() -> Iterator[Progress]:
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
     ) as bar:
-        task = bar.add_task("starting", total=1)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+        task, pace = bar.add_task("starting", total=1), _Pace()
+        yield lambda stage, share: bar.update(
+            task, description=stage + pace.time_left(time.monotonic(), share), completed=share
+        )

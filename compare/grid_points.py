@@ -12,6 +12,8 @@ import numpy as np
 
 from .. import meshes
 from ..base import InputError, SolveError, limits
+from ..base.errors import BREAKDOWNS, breakdown_message
+from ..base.version import own_version
 from ..meshes import Mesh
 from ..model import Case, Start
 from ..model.case import canonical_key
@@ -44,7 +46,11 @@ class Job:
 
 
 def solve_point(job: Job, point: Point) -> dict[str, Any]:
-    """The task's keys, or `error`."""
+    """The task's keys or `error`, and the `version` of pks in the worker."""
+    return _result(job, point) | {"version": own_version()}
+
+
+def _result(job: Job, point: Point) -> dict[str, Any]:
     try:
         mesh = None if "domain.shape" in point else job.meshes[point.get("domain.mesh")]
         problem = Problem(job.case.updated(point), mesh, job.start)
@@ -55,6 +61,8 @@ def solve_point(job: Job, point: Point) -> dict[str, Any]:
         return {"error": str(failure), **failure.details}
     except (InputError, SolveError) as error:
         return {"error": str(error)}
+    except BREAKDOWNS as error:
+        return {"error": breakdown_message(error)}
 
 
 class Grid:

@@ -34,6 +34,7 @@ def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
     settings, flat = problem.case.fem, problem.dimension < 3
     degree = settings.degree or (4 if flat else 3)
     size, cells = settings.size or problem.coarsest_size * (4 / 3 if flat else 1.5), 0
+    problem.require_room_for(size, degree)
     while True:
         mesh = problem.shape_mesh(size)
         if len(mesh.cells) > 1.6 * cells:

@@ -9,13 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from .. import meshes
-from ..base import InputError
+from ..base import InputError, limits
+from ..base.types import Array
 from ..fem.space import unknowns
 from ..meshes import Mesh, cubature
 from ..meshes.geometry import Disk, recognise_disk
 from ..meshes.refine import refined
 from ..model import Case, Model, Start
 from ..model.admissible import require_admissible
+from ..model.unused_keys import unused_keys
 from .initial import start_of
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
@@ -74,6 +76,19 @@ class Problem:
     def extent(self) -> float:
         """About the domain's diameter."""
         return (self.given_mesh or self.shape_mesh(math.inf)).extent
+
+    @property
+    def bounding_box(self) -> tuple[Array, Array]:
+        """Its lower and upper corner."""
+        domain = self.case.domain
+        if self.disk:
+            return np.subtract(self.disk.centre, self.disk.radius), np.add(self.disk.centre, self.disk.radius)
+        if self.given_mesh:
+            return self.given_mesh.points.min(axis=0), self.given_mesh.points.max(axis=0)
+        if domain.sides:
+            return np.zeros(self.dimension), np.array(domain.sides)
+        bottom, top = (-domain.radius, domain.radius) if domain.shape == "ball" else (0, domain.height)
+        return np.array([-domain.radius, -domain.radius, bottom]), np.array([domain.radius, domain.radius, top])
 
     @cached_property
     def disk(self) -> Disk | None:
@@ -169,6 +184,14 @@ class Problem:
         affordable = degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
+    def require_room_for(self, size: float, degree: int) -> None:
+        """Before the mesh is built. No shape has fewer nodes than a square grid."""
+        fewest = self.volume * min(degree / size, 1e50) ** self.dimension
+        if self.given_mesh:
+            cuts = (degree * self.parts_for(size)) ** self.dimension
+            fewest = len(self.given_mesh.cells) * cuts / math.factorial(self.dimension)
+        limits.require_at_most(fewest, limits.UNKNOWNS, "the number of unknowns", "Raise fem.size or lower fem.degree.")
+
     def shape_mesh(self, size: float) -> Mesh:
         domain = self.case.domain
         make = getattr(meshes, domain.shape)
@@ -183,6 +206,8 @@ class Problem:
         if self._elements:
             return self._elements[0]
         mesh = self.given_mesh
+        if self.case.fem.size:
+            self.require_room_for(self.size, self.degree)
         if mesh is None:
             return self.shape_mesh(self.size)
         if self.case.fem.size:
@@ -195,8 +220,9 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was changed in the user's mesh or starting state."""
-        return (*(f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ())), *self.start.notes)
+        """What was changed in the user's mesh or starting state, and the keys that have no effect."""
+        of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
+        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values())
 
 
 def as_problem(case: Case | Problem | None) -> Problem:

@@ -1,8 +1,9 @@
 """Many cases over a grid of values."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ..base import InputError
@@ -33,6 +34,9 @@ class Sweep(Result):
     failed: int
     computed: int
     """How many points were not in the store already."""
+    notes: tuple[str, ...] = ()
+    versions: list[str | None] = field(default_factory=list, repr=False)
+    """Of the pks that computed each row."""
 
 
 def sweep(
@@ -79,4 +83,13 @@ def sweep(
                     store.add(name, done.point, done.result)
                 progress(f"{finished} of {grid.size} points", finished / grid.size)
     rows = [point | results[grid.name(point)] for point in grid]
-    return Sweep(task, list(grid.axes), rows, sum("error" in row for row in rows), missing)
+    versions = [row.pop("version", None) for row in rows]
+    return Sweep(task, list(grid.axes), rows, sum("error" in row for row in rows), missing, _on(versions), versions)
+
+
+def _on(versions: list[str | None]) -> tuple[str, ...]:
+    counts = Counter(filter(None, versions))
+    if len(counts) < 2:
+        return ()
+    listed = ", ".join(f"{count} by {version}" for version, count in sorted(counts.items()))
+    return (f"this sweep mixes versions of pks: of its points, {listed}. A new folder gets them all from one",)

@@ -1,5 +1,6 @@
 """Handing points to local processes or to a Dask cluster. Only a few are in flight, so the driver's load is flat."""
 
+import contextlib
 import itertools
 import os
 import threading
@@ -110,6 +111,19 @@ def _the_job(job: Job) -> Job:
 
 
 def on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
+    """Dask blames every point that was on a worker as it died. If those are several, each is tried again alone."""
+    suspects: list[Done] = []
+    with contextlib.closing(_on_cluster(job, points, client)) as finishing:
+        for done in finishing:
+            if done.is_final:
+                yield done
+            else:
+                suspects.append(done)
+    for suspect in suspects:
+        yield from _on_cluster(job, iter([suspect.point]), client) if len(suspects) > 1 else [suspect]
+
+
+def _on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
     from distributed import as_completed
 
     # A task, not scattered data: the scheduler can make it again if the workers that hold it die.

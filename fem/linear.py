@@ -1,5 +1,7 @@
 """Solves with a constant matrix: sparse LDLᵀ while that is faster, multigrid beyond."""
 
+from typing import Any
+
 import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
@@ -27,3 +29,9 @@ def inverse(space: Space, matrix: sparse.csr_array) -> Operator:
         return solution
 
     return solve
+
+
+def refactorise(factors: Any, upper: Any) -> bool:
+    """False if a pivot is zero. qdldl raises for that only the first time; later it would return wrong numbers."""
+    factors.update(upper, upper=True)
+    return bool(factors.factors()[1].all())

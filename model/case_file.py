@@ -1,5 +1,6 @@
 """Reading and writing case files."""
 
+import itertools
 import json
 import os
 import re
@@ -11,17 +12,22 @@ from typing import Any
 from ..base import InputError, limits
 from ..base.files import decode, read_bytes
 from .case import FORMAT, Case, canonical_key, is_section
+from .unused_keys import unused_keys
 
 _DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
 
 
 def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
     """The case in a TOML file, or the paper's, with keys such as "model.f0" changed."""
+    return Case().updated(written_keys(path, changes))
+
+
+def written_keys(path: str | Path | None, changes: Mapping[str, Any] | None) -> dict[str, Any]:
     keys = {} if path is None else _read_keys(Path(path))
     changed = {canonical_key(key): value for key, value in (changes or {}).items()}
     if "domain.shape" in changed:
         keys.pop("domain.mesh", None)
-    return Case().updated(keys | changed)
+    return keys | changed
 
 
 def parse_value(text: str) -> Any:
@@ -55,11 +61,25 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def case_as_toml(case: Case) -> str:
+    """Without the keys that are at their defaults and have no effect."""
+    keys = flatten(case.as_dict())
+    idle = unused_keys(case, keys).keys() - unused_keys(case).keys() | ({"domain.shape"} if case.domain.mesh else set())
+    return _as_toml({key: value for key, value in keys.items() if key not in idle})
+
+
+def keys_as_toml(keys: Mapping[str, Any]) -> str:
+    """Those of a stored run, which are no case if its pressure law was given in Python."""
+    return _as_toml(keys) if keys["model.pressure"] == "custom" else case_as_toml(Case().updated(keys))
+
+
+def _as_toml(keys: Mapping[str, Any]) -> str:
     lines = [f"format = {FORMAT}"]
-    for section, keys in case.as_dict().items():
-        if section == "domain" and "mesh" in keys:
-            keys = {"mesh": keys["mesh"]}
-        lines += ["", f"[{section}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items())]
+    for section, own in itertools.groupby(keys, lambda key: key.partition(".")[0]):
+        lines += ["", f"[{section}]"]
+        for key in own:
+            name = key.partition(".")[2]
+            name = name if name.isascii() else json.dumps(name, ensure_ascii=False)
+            lines.append(f"{name} = {json.dumps(keys[key], ensure_ascii=False)}")
     return "\n".join(lines) + "\n"
 
 

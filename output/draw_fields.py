@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.tri import Triangulation
 
-from ..base.types import Array
+from ..base.types import Array, Indices
 from ..compare.runs.profiles import Profile
 from ..compare.runs.record import History
 from ..meshes import Mesh
@@ -24,7 +24,7 @@ def _triangulation(fields: Fields) -> Triangulation:
 def field_panel(
     figure: FigureBase, place: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
 ) -> Any:
-    """A flat domain, or the wall of a solid one."""
+    """A flat domain, or a solid one that is cut open to its peak."""
     points = fields.points
     if points.shape[1] == 2:
         axes = figure.add_subplot(place, aspect="equal")
@@ -35,7 +35,7 @@ def field_panel(
         axes.use_sticky_edges = False
     else:
         axes = figure.add_subplot(place, projection="3d")
-        wall = Mesh(points, np.sort(fields.cells, axis=1)).wall
+        wall = Mesh(points, np.sort(_cut_open(fields), axis=1)).wall
         image = axes.plot_trisurf(
             *points.T, triangles=wall, cmap=colours, norm=norm, antialiased=False, rasterized=True
         )
@@ -47,6 +47,13 @@ def field_panel(
     axes.set_title(title, fontsize=10)
     figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="min" if values.min() < norm.vmin else "neither")
     return axes
+
+
+def _cut_open(fields: Fields) -> Indices:
+    """The cells that are left when the corner between the viewer and the peak is taken away."""
+    centres, towards_the_viewer = fields.points[fields.cells].mean(axis=1), np.array([1, -1, 1])
+    is_kept = ((centres - fields.points[fields.rho.argmax()]) * towards_the_viewer < 0).any(axis=1)
+    return fields.cells[is_kept] if is_kept.mean() > 0.1 else fields.cells
 
 
 def line_panel(axes: Any, fields: Fields, values: Array, label: str, **look: Any) -> None:
@@ -107,7 +114,7 @@ def state_and_history(fields: Fields, history: History, profiles: Sequence[Profi
         _state_on_a_line(state, fields, profiles)
     else:
         _flat_or_solid_state(state, fields)
-    _history(in_time, history)
+    history_panels(in_time, history)
     return figure
 
 
@@ -127,9 +134,9 @@ def _state_on_a_line(figure: FigureBase, fields: Fields, profiles: Sequence[Prof
         space_time_panel(figure, grid[:, 1], profiles)
 
 
-def _history(figure: FigureBase, history: History) -> None:
+def history_panels(figure: FigureBase, history: History) -> None:
     several = bool((history.aggregates > 1).any())
-    integral, extremes, *count = figure.subplots(1, 2 + several)
+    integral, extremes, *count = (figure.add_subplot(1, 2 + several, k + 1) for k in range(2 + several))
     for axes in count:
         axes.step(history.t, history.aggregates, where="post", color="black")
         axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))

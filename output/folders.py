@@ -1,11 +1,12 @@
 """Which files each command writes, so that a clash is found before the work."""
 
 import json
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-from .destination import require_free
+from .destination import writing
 
-SWEEP_FILES = ("sweep.csv", "sweep.png")
+SWEEP_STORE, SWEEP_FILES = "sweep.sqlite", ("sweep.csv", "sweep.png")
 PICTURES = (".png", ".pdf", ".svg")
 
 _FIGURES = [f"figure{number}.{kind}" for number in (1, 2, 3) for kind in ("png", "pdf", "csv")]
@@ -25,8 +26,10 @@ def files_of(command: str, path: Path) -> list[Path]:
     return [path / name for name in _FILES[command]] if command in _FILES else [path]
 
 
-def require_room(command: str, path: Path, force: bool) -> None:
-    require_free(files_of(command, path), force or (command == "validate" and _is_our_report(path)))
+def room_for(command: str, path: Path, force: bool, *, lend: bool = False) -> AbstractContextManager[None]:
+    """A report replaces its own, and a sweep's table is made anew from its store."""
+    is_ours = _is_our_report(path) if command == "validate" else command == "sweep" and (path / SWEEP_STORE).exists()
+    return writing(files_of(command, path), force or is_ours, lend=lend)
 
 
 def _is_our_report(folder: Path) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import io
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -19,7 +19,7 @@ from ..meshes import Mesh
 from ..meshes.read import read_source
 from ..meshes.write import CELL_TYPES, to_meshio
 from ..model import Fields
-from .destination import replacing, write_text
+from .destination import replacing, try_the_disk, write_text
 
 # Where meshio's choice for an extension is not what users mean. Left alone, it writes .msh for ANSYS.
 _WRITE_OPTIONS = {
@@ -28,12 +28,15 @@ _WRITE_OPTIONS = {
     ".xdmf": {"data_format": "XML"},
     ".xmf": {"data_format": "XML"},
 }
+_IN_HDF5 = (".med", ".h5m", ".hmf", ".cgns")
 
 
 def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
     """Curved if the format can hold that. meshio drops cells that a format lacks, so the file is read back."""
     with replacing(path) as draft:
         plain_name = draft.with_name(f"mesh{path.suffix.lower()}")
+        if plain_name.suffix in _IN_HDF5:
+            try_the_disk(draft, 100_000 + 10 * (mesh.points.nbytes + mesh.cells.nbytes))
         for curved in (True, False):
             try:
                 with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
@@ -86,17 +89,52 @@ def write_pvd(series: Iterable[Fields], count: int, path: Path) -> None:
     _write_xml(root, path)
 
 
+class _PatientFile(io.FileIO):
+    """HDF5 crashes after a failed write. So this hides the failure from it, and raises it when asked or closed."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        with self._remembering():
+            while left and not self._failure:
+                left = left[super().write(left) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._remembering():
+            super().truncate(size)
+        return size or 0
+
+    @contextlib.contextmanager
+    def _remembering(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
+
+    def complain(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()
+        self.complain()
+
+
 def write_xdmf(series: Iterable[Fields], path: Path) -> None:
     """meshio's own time series would put its data in the current folder, and not beside `path`."""
     heavy = companion(path, "_xdmf.h5")
     root = ElementTree.Element("Xdmf", Version="3.0")
     domain = ElementTree.SubElement(root, "Domain")
     grids = ElementTree.SubElement(domain, "Grid", Name="run", GridType="Collection", CollectionType="Temporal")
-    with replacing(heavy) as draft, h5py.File(draft, "w") as file:
+    with replacing(heavy) as draft, _PatientFile(draft, "w+") as disk, h5py.File(disk, "w") as file:
 
         def add(parent: ElementTree.Element, tag: str, name: str, data: np.ndarray, **attributes: str) -> None:
             if name not in file:
                 file[name] = data
+                disk.complain()
             item = ElementTree.SubElement(
                 ElementTree.SubElement(parent, tag, attributes),
                 "DataItem",

@@ -17,10 +17,13 @@ from .stored_run import StoredRun
 _MOST_GIF_FRAMES = 400
 
 
+def require_ffmpeg() -> None:
+    if not animation.FFMpegWriter.isAvailable():
+        raise InputError("MP4 needs ffmpeg on the PATH. Install it, or export a .gif")
+
+
 def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None:
     is_gif, count = path.suffix.lower() == ".gif", len(stored.times)
-    if not is_gif and not animation.FFMpegWriter.isAvailable():
-        raise InputError("MP4 needs ffmpeg on the PATH. Install it, or export a .gif")
     stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)

@@ -9,7 +9,7 @@ from ..compare import Branch, Convergence, Minimum, Run, Sweep, Threshold, Valid
 from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
-from .folders import files_of, require_room
+from .folders import files_of, room_for
 from .mesh_files import write_mesh, write_vtu
 from .stored_run import StoredRun
 from .tables import write_columns, write_json
@@ -53,8 +53,11 @@ def plot(result: Any) -> "Figure":
 def save(result: Any, path: str | Path, *, force: bool = False) -> list[Path]:
     """Write what the result's command writes with -o. `Fields` are written as VTU, and a `Run` as JSON."""
     path, command = Path(path), _COMMANDS.get(type(result), "")
-    # A sweep's table is made anew from its store, so the store's own may be replaced.
-    require_room(command, path, force or (command == "sweep" and (path / "sweep.sqlite").exists()))
+    with room_for(command, path, force):
+        return _write(result, command, path)
+
+
+def _write(result: Any, command: str, path: Path) -> list[Path]:
     match result:
         case Mesh():
             return write_mesh(result, path)

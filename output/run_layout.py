@@ -6,6 +6,7 @@ places, and the counts in `saved` last. More room means a new copy, renamed over
 """
 
 import contextlib
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -16,13 +17,16 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..base import SolveError
 from ..base.types import Array
+from .destination import replacing, reserve, try_the_disk
 
 FORMAT = 2
 STATUSES = ("unfinished", "finished", "settled", "failed")
 FIELDS = ("rho", "c", "pressure", "flux")
 _GROWING = ("rows", "snapshots", "values", "points", "cells")
 _COPIED_AT_ONCE = 1 << 22
+_STRUCTURE_BYTES, OUTCOME_BYTES = 100_000, 8192
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,14 @@ class Layout:
 
     def rebuild(self, room: Saved, first: Mapping[str, Array] | None = None) -> None:
         """Replace the file by one with this much room, holding what was saved or else the `first` rows."""
-        draft = self.path.with_name(f".{self.path.name}.part")
-        try:
-            self._try_the_disk(draft, room)
-            with h5py.File(draft, "w") as file:
+        self._require_our_file()
+        structure = _STRUCTURE_BYTES + sum(np.asarray(data).nbytes for data in self._fixed.values())
+        with replacing(self.path) as draft:
+            try_the_disk(draft, structure + sum(self._bytes(name, self._length(name, room)) for name in self.rows))
+            with h5py.File(draft, "w", locking=False) as file:
                 offsets = self._create(file, room)
             with draft.open("r+b") as target:
+                reserve(target, draft.stat().st_size)
                 saved = Saved(rows=1) if first else self.saved
                 for name, values in (first or {}).items():
                     _put(target, offsets[name], values, name)
@@ -75,9 +81,6 @@ class Layout:
                     self._copy_saved(target, offsets)
                 _commit(target, offsets["saved"], saved)
             self.close()
-            os.replace(draft, self.path)
-        finally:
-            draft.unlink(missing_ok=True)
         self.saved, self.room, self._offsets, self._file = saved, room, offsets, self.path.open("r+b")
 
     def make_room(self, counts: Saved, checkpoint: int = 0) -> Saved:
@@ -89,13 +92,10 @@ class Layout:
             self.rebuild(replace(self.room, **short))
         return counts
 
-    def _try_the_disk(self, draft: Path, room: Saved) -> None:
-        """HDF5 does not recover from a failed write, so let a plain one fail first."""
-        structure = 100_000 + sum(np.asarray(data).nbytes for data in self._fixed.values())
-        with draft.open("wb") as file:
-            for _ in range(0, structure, 1 << 14):
-                file.write(bytes(1 << 14))
-            file.truncate(structure + sum(self._bytes(name, self._length(name, room)) for name in self.rows))
+    def _require_our_file(self) -> None:
+        """Without locks, a writer on another machine shows only by what it has done."""
+        if self._file and not os.path.samestat(os.fstat(self._file.fileno()), self.path.stat()):
+            raise SolveError(f"another program has replaced '{self.path}' while this run was being written to it")
 
     def _create(self, file: h5py.File, room: Saved) -> dict[str, int]:
         file.attrs.update({"format": "pks-run", "format_version": FORMAT, **self._attributes})
@@ -129,6 +129,7 @@ class Layout:
             _put(self._file, self._offsets[name] + self._bytes(name, index), values, name)
 
     def commit(self, saved: Saved) -> None:
+        self._require_our_file()
         _commit(self._file, self._offsets["saved"], saved)
         self.saved = saved
 
@@ -159,3 +160,17 @@ def _commit(file: Any, offset: int, saved: Saved) -> None:
     file.seek(offset)
     file.write(np.array(astuple(saved), "<i8").tobytes())
     file.flush()
+    os.fsync(file.fileno())  # before the checkpoint that these counts no longer name is written over
+
+
+def store_outcome(path: Path, outcome: Mapping[str, Any]) -> None:
+    """What is known only after the last step, such as error bars. It is JSON, in a place that was kept for it."""
+    with h5py.File(path, "r", locking=False) as layout:
+        dataset: Any = layout.get("outcome")
+        offset = None if dataset is None else dataset.id.get_offset()
+    if offset and len(text := json.dumps(outcome).encode()) <= OUTCOME_BYTES:
+        with path.open("r+b") as file:
+            file.seek(offset)
+            file.write(text.ljust(OUTCOME_BYTES))
+            file.flush()
+            os.fsync(file.fileno())

@@ -16,6 +16,7 @@ from ..base.types import Array, Progress, silent
 from ..compare import Problem, Run, RunFailed
 from ..compare.problem import as_problem
 from ..compare.projection import on_the_case_modes
+from ..compare.result import plain
 from ..compare.runs.evolution import evolve, start_again, summarise
 from ..compare.runs.ladder import Accuracy, from_the_start, to_accuracy
 from ..compare.runs.record import COLUMNS, in_full
@@ -23,8 +24,8 @@ from ..meshes import Mesh
 from ..model import Case, Fields
 from ..model.case_file import flatten
 from ..model.solver import Solver
-from .destination import require_free, versions
-from .run_layout import FIELDS, STATUSES, Layout, Saved
+from .destination import versions, writing
+from .run_layout import FIELDS, OUTCOME_BYTES, STATUSES, Layout, Saved, store_outcome
 from .stored_run import StoredRun, is_run_file, open_run
 
 _FIRST_ROWS = 4096
@@ -50,13 +51,30 @@ def run_to_file(
         raise InputError(
             f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
         )
-    require_free([path], force or resume)
-    accuracy, follow = Accuracy(errors, tolerance), partial(_write, path, None)
+    with writing([path], force or resume):
+        try:
+            run = _run_or_resume(case, path, method, resume, Accuracy(errors, tolerance), progress)
+        except RunFailed as failure:
+            _store_outcome(path, failure.run, str(failure))
+            raise
+        _store_outcome(path, run, None)
+        return run
+
+
+def _run_or_resume(
+    case: Case | Problem | None, path: Path, method: str | None, resume: bool, accuracy: Accuracy, progress: Progress
+) -> Run:
+    follow = partial(_write, path, None)
     if not resume:
         return from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
     stored = open_run(path)
     problem, solver = stored._solver(_case_to_resume(stored, case, method))
     return to_accuracy(problem, partial(_resume, stored, problem, solver, progress), follow, accuracy, progress)
+
+
+def _store_outcome(path: Path, run: Run, failure: str | None) -> None:
+    names = ("W_excess", "rho_max", "A", "mass", "errors", "notes")
+    store_outcome(path, plain({name: getattr(run, name) for name in names} | {"failure": failure}))
 
 
 def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progress) -> Run:
@@ -84,7 +102,7 @@ def _write(
     except OSError as error:
         kept = (
             f"It holds the run up to t = {open_run(path).t:.6g}; make room, then --resume"
-            if writer.begun or stored
+            if (writer.begun or stored) and path.exists()
             else ""
         )
         raise SolveError(f"cannot write '{path}': {error.strerror or error}. {kept}".strip()) from None
@@ -131,7 +149,7 @@ class _Writer:
         fields, Q, adapts = solver.fields(), _amplitudes(problem, solver), getattr(solver, "adapts", False)
         mesh: Mesh | None = getattr(solver, "base" if adapts else "mesh", problem.given_mesh)
         display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
-        fixed: dict[str, Any] = {} if adapts else display
+        fixed: dict[str, Any] = {"outcome": np.full(OUTCOME_BYTES, ord(" "), np.uint8), **({} if adapts else display)}
         if mesh:
             fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
         if mesh and mesh.period:
@@ -169,7 +187,6 @@ class _Writer:
 
     def begin(self, snapshots: int, stored: StoredRun | None) -> None:
         layout, solver = self.layout, self._solver
-        layout.path.parent.mkdir(parents=True, exist_ok=True)
         saved = layout.saved = replace(stored._saved, status=0) if stored else Saved()
         if stored and layout.is_ragged:
             layout.rows["checkpoints"] = (stored._checkpoint_room(),)

@@ -1,4 +1,4 @@
-"""Initial states from files: a stored run, or a field in a mesh file."""
+"""Initial states from files: a stored run, a field in a mesh file, or a measurement."""
 
 from pathlib import Path
 
@@ -7,18 +7,25 @@ import numpy as np
 from ..base import InputError
 from ..base.files import require_file
 from ..base.types import Array
+from ..compare.problem import Problem, as_problem
 from ..meshes import Mesh, simplex
 from ..meshes.convert import convert
 from ..meshes.locate import locate_inside
 from ..meshes.read import naming, read_source
-from ..model import Fields, Start
+from ..model import Case, Fields, Start
+from .measurements import MEASUREMENTS, start_from_measurement
 from .stored_run import is_run_file, open_run
 
 
-def load_start(path: str | Path) -> Start:
-    """The last state of a run file, or the point data `rho` (and `c`, if it is there) of a mesh file. Mass is kept."""
+def load_start(path: str | Path, case: Case | Problem | None = None) -> Start:
+    """The last state of a run file, or the point data `rho` (and `c`, if it is there) of a mesh file, with its mass.
+    Or a picture or array, laid over the domain of `case` and scaled to its rho0."""
     path = Path(path)
     require_file(path, "starting state")
+    if path.suffix.lower() in MEASUREMENTS:
+        return start_from_measurement(path, as_problem(case))
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".mat", ".gif", ".webp", ".heic"):
+        raise InputError(f"starting state '{path}': save it as one of {' '.join(MEASUREMENTS)}")
     if is_run_file(path):
         stored = open_run(path)
         if stored.keys["model.pressure"] == "custom":

@@ -84,6 +84,14 @@ class StoredRun(Result):
             return []
         return [Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, range(len(self.times)))]
 
+    def _outcome(self) -> dict[str, Any]:
+        """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
+        with _reading(self.path) as file:
+            text = file["outcome"][:].tobytes() if "outcome" in file else b""
+        with contextlib.suppress(ValueError):
+            return json.loads(text)
+        return {}
+
     def modes(self) -> dict[str, Array]:
         """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""
         with _reading(self.path) as file:

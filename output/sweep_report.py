@@ -1,5 +1,6 @@
 """A sweep's table and plot."""
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ def write(result: Sweep, folder: Path) -> list[Path]:
     layouts = sorted(dict.fromkeys(tuple(flattened(row)) for row in result.rows), key=len, reverse=True)
     names = dict.fromkeys(name for layout in layouts for name in layout)
     nested = {"Q", "aggregate", "errors", "blow_up", "error"}
-    header = [*(name for name in names if name not in nested), "error"]
-    files = [write_csv(folder / "sweep.csv", header, ([*map(flattened(row).get, header)] for row in result.rows))]
+    header = [*(name for name in names if name not in nested), "version", "error"]
+    rows = (flattened(row) | {"version": version} for row, version in zip_longest(result.rows, result.versions))
+    files = [write_csv(folder / "sweep.csv", header, ([*map(row.get, header)] for row in rows))]
     return [*files, style.save(draw(result), folder / "sweep.png")] if len(result.varied) <= 2 else files
 
 

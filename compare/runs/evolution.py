@@ -92,7 +92,7 @@ def evolve(
                     profiles.add(solver)
                     if observer:
                         observer.stepped(solver, full)
-                    progress("evolving", solver.t / time.end)
+                    progress(f"t = {solver.t:.4g} of {time.end:g}, peak {record.last.rho_max:.4g}", solver.t / time.end)
                     if blow_up := blow_up_of(solver, record):
                         raise RunFailed(str(blow_up), replace(ended("failed"), blow_up=blow_up))
                     if reason := _reason_to_stop(problem, solver, record, before.rho_max):

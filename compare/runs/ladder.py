@@ -103,7 +103,7 @@ class _Ladder:
         return self._problem.coarsened(RUNG**-rung)
 
     def _stage(self, name: str) -> Progress:
-        return lambda _, share: self._progress(name, share)
+        return lambda stage, share: self._progress(f"{name}: {stage}", share)
 
     def with_bars(self) -> Run:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:

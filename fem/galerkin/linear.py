@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from ...base.types import Array
-from ..linear import DIRECT_CONSTANT
+from ..linear import DIRECT_CONSTANT, refactorise
 from ..space import Space
 
 # Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
@@ -100,8 +100,8 @@ class DirectSystem:
         try:
             if self._factors is None:
                 self._factors = qdldl.Solver(self._matrix, upper=True)
-            else:
-                self._factors.update(self._matrix, upper=True)
+            elif not refactorise(self._factors, self._matrix):
+                self._factors = None
         except RuntimeError:  # a pivot was exactly zero
             self._factors = None
 
@@ -128,14 +128,14 @@ class _Factors:
         self._kept = matrix.indices <= rows
         starts = np.append(0, np.cumsum(np.bincount(rows[self._kept])))
         self._upper = sparse.csc_matrix((matrix.data[self._kept], matrix.indices[self._kept], starts))
-        self._factors = qdldl.Solver(self._upper, upper=True)
+        self._factors, self._is_regular = qdldl.Solver(self._upper, upper=True), True
 
     def update(self, matrix: sparse.csr_array) -> None:
         self._upper.data = matrix.data[self._kept]
-        self._factors.update(self._upper, upper=True)
+        self._is_regular = refactorise(self._factors, self._upper)
 
     def __call__(self, load: Array) -> Array:
-        return self._factors.solve(load)
+        return self._factors.solve(load) if self._is_regular else np.full_like(load, np.nan)
 
 
 class BlockSystem:
