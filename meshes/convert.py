@@ -57,6 +57,9 @@ def _filling_cells(source: meshio.Mesh, notes: list[str]) -> tuple[_Blocks, int]
         notes.append(f"ignored {lower} cell(s) of lower dimension (points, lines or surfaces)")
     listed = [block for block in listed if block.dim == dimension]
     limits.require_at_most(sum(map(len, listed)), limits.CELLS, "the number of cells", "Use a coarser mesh.")
+    straightened = source.info.get("straightened", []) if isinstance(source.info, dict) else []
+    if names := [name for name in straightened if CORNERS[family(name)].shape[1] == dimension]:
+        notes.append(f"took only the corners of its {' and '.join(names)} cells, so their walls are straight")
     blocks = {}
     for name in dict.fromkeys(block.type for block in listed):
         geometry_order(name)

@@ -1,33 +1,78 @@
-"""Reading mesh files through meshio."""
+"""Reading mesh files."""
 
 import contextlib
-import io
 import re
-import tempfile
-import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import meshio
 
 from ..base import InputError, limits
-from ..base.files import decode, read_bytes
+from ..base.files import read_bytes
 from .convert import convert
+from .formats import (
+    abaqus,
+    comsol,
+    fluent,
+    freefem,
+    gmsh,
+    library,
+    med,
+    medit,
+    nastran,
+    netgen,
+    polydata,
+    stl,
+    triangle,
+    unv,
+    xdmf,
+)
+from .formats.parsing import MeshFile
 from .mesh import Mesh
-from .text_formats import prepare
 
 SAMPLES = Path(__file__).parent / "samples"
 
-# These name other files beside them, so they are read where they lie.
-_WITH_COMPANIONS = ("xdmf", "tetgen")
-# meshio's readers of these wait for ever for the rest of a truncated file.
-_ENDLESS_AS_TEXT = ("nastran", "off", "tecplot")
-_ENDLESS_AS_BYTES = ("ansys", "mdpa", "ply")
+_Reader = Callable[[MeshFile], meshio.Mesh]
+_OWN: dict[str, tuple[str, _Reader]] = {
+    **dict.fromkeys((".msh1", ".msh2", ".msh22", ".msh4", ".msh40", ".msh41", ".gmsh"), ("Gmsh", gmsh.read)),
+    **dict.fromkeys((".bdf", ".nas", ".fem"), ("Nastran", nastran.read)),
+    **dict.fromkeys((".node", ".ele"), ("Triangle or TetGen", triangle.read)),
+    **dict.fromkeys((".vol", ".vol.gz"), ("Netgen", netgen.read)),
+    **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", xdmf.read)),
+    ".inp": ("Abaqus", abaqus.read),
+    ".med": ("MED", med.read),
+    ".mesh": ("Medit", medit.read),
+    ".mphtxt": ("COMSOL", comsol.read),
+    ".stl": ("STL", stl.read),
+    ".unv": ("universal", unv.read),
+    ".vtk": ("VTK", polydata.read_legacy),
+    ".vtp": ("VTK", polydata.read_xml),
+}
+_LEFT_OUT = {
+    **dict.fromkeys(
+        (".geo", ".geo_unrolled", ".step", ".stp", ".brep", ".iges", ".igs"),
+        "a geometry and not yet a mesh. Mesh it in Gmsh, and save that as .msh",
+    ),
+    **dict.fromkeys(
+        (".cas", ".cas.h5", ".msh.h5", ".cas.gz"), "a file of ANSYS Fluent. Export its mesh as Nastran or Abaqus"
+    ),
+    **dict.fromkeys((".mph", ".mphbin"), "a binary file of COMSOL. Export the mesh as .mphtxt"),
+    **dict.fromkeys(
+        (".pvd", ".pvtu", ".vtm", ".vti", ".vts", ".vtr", ".foam"),
+        "no single VTK grid. In ParaView, apply Merge Blocks and save as .vtu",
+    ),
+    ".poly": "an outline for Triangle. Run triangle -pq on it, and give the .ele file",
+    ".edp": "a script of FreeFEM. Add savemesh to it, and give the .msh file",
+    ".hdf": "a study of Salome. Export the mesh as .med or .unv",
+    ".cdb": "an archive of ANSYS Mechanical. Export the mesh as Nastran or Abaqus",
+    ".neu": "a neutral file of Gambit. Export the mesh as Nastran or Abaqus",
+}
 
 
 def read(path: str | Path) -> Mesh:
-    """Any file that meshio reads, as a sound mesh of triangles or tetrahedra. `Mesh.notes` says what was changed."""
+    """A file as a sound mesh of triangles or tetrahedra. `Mesh.notes` says what was changed."""
     source = read_source(Path(path))
     with naming(Path(path)):
         return convert(source)[0]
@@ -50,63 +95,31 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def read_source(path: Path) -> meshio.Mesh:
-    raw = read_bytes(path, "mesh file", limits.MESH_BYTES)
-    with naming(path), tempfile.TemporaryDirectory() as folder:
-        suffix, file_format = _identify(path, raw)
-        if file_format in _WITH_COMPANIONS:
-            return _parse(path, file_format)
-        text = decode(raw)
-        clean = Path(folder, f"mesh{suffix}")
-        clean.write_bytes(raw if text is None else prepare(file_format, text, path).encode())
-        # meshio makes do with as many faces of a binary PLY file as it finds.
-        promised = re.search(rb"element face (\d+)", raw[:2000]) if file_format == "ply" else None
-        del raw, text
-        source = _parse(clean, file_format)
-        if promised and sum(map(len, source.cells)) < int(promised[1]):
-            raise InputError("it is truncated: it has fewer faces than its header says")
-        return source
+    file = MeshFile(path, read_bytes(path, "mesh file", limits.MESH_BYTES))
+    with naming(path):
+        name, reader = _identify(file)
+        if not file.raw.strip():
+            raise InputError("it is empty")
+        try:
+            return reader(file)
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, OSError, EOFError, SyntaxError, StopIteration, zlib.error) as error:
+            raise library.unreadable(name, error) from None
 
 
-def _identify(path: Path, raw: bytes) -> tuple[str, str]:
-    suffix = next((s for s in meshio.extension_to_filetypes if path.name.lower().endswith(s)), None)
-    if suffix is None:
-        raise InputError(f"unknown extension; meshio reads {' '.join(sorted(meshio.extension_to_filetypes))}")
-    if not raw.strip():
-        raise InputError("it is empty")
-    if suffix == ".msh":
-        return suffix, "ansys" if re.match(rb"\W{0,3}\s*\(\s*\d", raw[:4096].replace(b"\0", b"")) else "gmsh"
-    return suffix, meshio.extension_to_filetypes[suffix][0]
-
-
-class _FiniteFile(io.FileIO):
-    """Raises when it is read past its end again and again."""
-
-    _empty_reads = 0
-
-    def readinto(self, buffer: Any) -> int | None:
-        count = super().readinto(buffer)
-        self._empty_reads = 0 if count else self._empty_reads + 1
-        if self._empty_reads > 100:
-            raise EOFError("the file ends too early")
-        return count
-
-
-def _parse(path: Path, file_format: str) -> meshio.Mesh:
-    # meshio prints to both streams, and ends the process on a file that it cannot parse.
-    chatter = io.StringIO()
-    try:
-        with (
-            contextlib.redirect_stdout(chatter),
-            contextlib.redirect_stderr(chatter),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            if file_format not in _ENDLESS_AS_TEXT + _ENDLESS_AS_BYTES:
-                return meshio.read(path, file_format)
-            with io.BufferedReader(_FiniteFile(path)) as file:
-                stream = file if file_format in _ENDLESS_AS_BYTES else io.TextIOWrapper(file, "utf-8")
-                return meshio.read(stream, file_format)
-    except ImportError as error:
-        raise InputError(f"the {file_format} format needs the Python package {error.name}") from None
-    except (Exception, SystemExit) as error:
-        detail = "" if isinstance(error, SystemExit) else f" ({type(error).__name__}: {str(error)[:100]})"
-        raise InputError(f"it is truncated, damaged or not a {file_format} file{detail}") from None
+def _identify(file: MeshFile) -> tuple[str, _Reader]:
+    through_meshio = {
+        s: (names[0], partial(library.read, file_format=names[0])) for s, names in meshio.extension_to_filetypes.items()
+    }
+    known, name = through_meshio | _OWN, file.path.name.lower()
+    if name.endswith(".msh"):  # three programs use it
+        head = file.plain[:200].lstrip()
+        if re.match(rb"\(\s*\d", head):
+            return "Fluent", fluent.read
+        return ("FreeFEM", freefem.read) if re.match(rb"\d+\s+\d+\s+\d+\s", head) else ("Gmsh", gmsh.read)
+    if left_out := next((what for suffix, what in _LEFT_OUT.items() if name.endswith(suffix)), None):
+        raise InputError(f"it is {left_out}")
+    if found := next((reader for suffix, reader in known.items() if name.endswith(suffix)), None):
+        return found
+    raise InputError(f"unknown extension; pks reads {' '.join(sorted(known))}")

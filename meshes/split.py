@@ -1,6 +1,9 @@
 """Cutting quadrilaterals, hexahedra, wedges and pyramids into simplices, and the shapes of meshio's cell types."""
 
 import itertools
+import math
+import re
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -29,53 +32,103 @@ CORNERS: dict[str, Array] = {
 _RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
 _HEXAHEDRON_EDGES = [*_RING, *((a + 4, b + 4) for a, b in _RING), *((a, a + 4) for a in range(4))]
 _HEXAHEDRON_FACES = [_FACES["hexahedron"][k] for k in (5, 3, 2, 4, 0, 1)]
-_THIRDS = [(0, 0, 1), (0, 1, 1), (1, 1, 2), (1, 2, 2), (2, 2, 0), (2, 0, 0), (0, 1, 2)]
-_QUARTERS = [(a,) * (4 - k) + (b,) * k for a, b in ((0, 1), (1, 2), (2, 0)) for k in (1, 2, 3)]
-_FURTHER_NODES: dict[str, list[tuple[int, ...]]] = {
+
+
+def _along(edges: Sequence[tuple[int, int]], order: int) -> list[tuple[int, ...]]:
+    return [(a,) * (order - k) + (b,) * k for a, b in edges for k in range(1, order)]
+
+
+def _simplex_nodes(corners: tuple[int, ...], order: int) -> list[tuple[int, ...]]:
+    """In Gmsh's order: the corners, the edges, and then each face and the inside as a smaller simplex."""
+    if order <= 0:
+        return [()] * (order == 0)
+    edges = [(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)][: 3 * (len(corners) - 2)]
+    faces = [(0, 2, 1), (0, 1, 3), (0, 3, 2), (3, 1, 2)] if len(corners) == 4 else []
+    inner = [part + node for part in (*faces, corners) for node in _simplex_nodes(part, order - len(part))]
+    return [
+        *((corner,) * order for corner in corners),
+        *_along([(corners[a], corners[b]) for a, b in edges], order),
+        *inner,
+    ]
+
+
+def _quad_nodes(order: int) -> list[tuple[int, ...]]:
+    """In Gmsh's order, ring by ring."""
+    places = []
+    for low in range(order // 2 + 1):
+        ring = np.array(_SQUARE) * (order - 2 * low) + low
+        steps = range(1, order - 2 * low)
+        places += [
+            *ring[: 4 if 2 * low < order else 1],
+            *(ring[a] + k * np.sign(ring[b] - ring[a]) for a, b in _RING for k in steps),
+        ]
+    counts = [((order - i) * (order - j), i * (order - j), i * j, (order - i) * j) for i, j in places]
+    return [tuple(np.repeat(range(4), count).tolist()) for count in counts]
+
+
+_HIGH_ORDERS = {
+    **{f"triangle{math.comb(order + 2, 2)}": order for order in range(3, 11)},
+    **{f"tetra{math.comb(order + 3, 3)}": order for order in range(3, 7)},
+    **{f"quad{(order + 1) ** 2}": order for order in range(3, 7)},
+}
+_QUADRATIC: dict[str, list[tuple[int, ...]]] = {
     "triangle6": [(0, 1), (1, 2), (2, 0)],
-    "triangle10": list(_THIRDS),
-    "triangle15": [*_QUARTERS, *((0, 1, 2, k) for k in range(3))],
     "quad8": list(_RING),
     "quad9": [*_RING, (0, 1, 2, 3)],
     "tetra10": [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
     "hexahedron20": list(_HEXAHEDRON_EDGES),
     "hexahedron27": [*_HEXAHEDRON_EDGES, *_HEXAHEDRON_FACES, tuple(range(8))],
 }
+CURVED = (*_QUADRATIC, *_HIGH_ORDERS)
+
+
+def is_followed(cell_type: str) -> bool:
+    """Whether pks knows the shape of such a cell."""
+    return cell_type in CORNERS or cell_type in CURVED
+
+
+def further_nodes(cell_type: str) -> list[tuple[int, ...]]:
+    if cell_type not in _HIGH_ORDERS:
+        return _QUADRATIC.get(cell_type, [])
+    order, corners = _HIGH_ORDERS[cell_type], len(CORNERS[family(cell_type)])
+    return (_quad_nodes(order) if family(cell_type) == "quad" else _simplex_nodes(tuple(range(corners)), order))[
+        corners:
+    ]
 
 
 def family(cell_type: str) -> str:
-    return cell_type.rstrip("0123456789")
+    return re.sub(r"\d.*", "", cell_type)
 
 
 def node_count(cell_type: str) -> int:
-    return len(CORNERS[family(cell_type)]) + len(_FURTHER_NODES.get(cell_type, []))
+    return len(CORNERS[family(cell_type)]) + len(further_nodes(cell_type))
 
 
 def geometry_order(cell_type: str) -> int:
     """The degree of the simplices that follow a cell of this type."""
-    if cell_type not in CORNERS and cell_type not in _FURTHER_NODES:
-        known = ", ".join([*CORNERS, *_FURTHER_NODES])
+    if not is_followed(cell_type):
+        known = ", ".join([*CORNERS, *_QUADRATIC])
         raise InputError(f"cells of type {cell_type} are not supported; save the mesh with one of {known}")
-    return 1 if cell_type in CORNERS else {"triangle10": 3, "triangle15": 4}.get(cell_type, 2)
+    return 1 if cell_type in CORNERS else _HIGH_ORDERS.get(cell_type, 2)
 
 
 def shape_functions(cell_type: str, reference: Array) -> Array:
     """(..., node): the weights of a curved cell's nodes at points of its reference cell."""
     powers, coefficients = _polynomials(cell_type)
-    return (reference[..., None, :] ** powers).prod(axis=-1) @ coefficients
+    return ((2 * reference[..., None, :] - 1) ** powers).prod(axis=-1) @ coefficients
 
 
 @cache
 def _polynomials(cell_type: str) -> tuple[Indices, Array]:
     corners = CORNERS[family(cell_type)]
-    nodes = np.vstack([corners, *(corners[list(group)].mean(axis=0) for group in _FURTHER_NODES[cell_type])])
+    nodes = np.vstack([corners, *(corners[list(group)].mean(axis=0) for group in further_nodes(cell_type))])
     order = geometry_order(cell_type)
     powers = np.array(list(itertools.product(range(order + 1), repeat=corners.shape[1])))
     if family(cell_type) in ("triangle", "tetra"):
         powers = powers[powers.sum(axis=1) <= order]
     elif len(powers) > len(nodes):  # serendipity
         powers = powers[(powers == 2).sum(axis=1) <= 1]
-    return powers, np.linalg.inv((nodes[:, None] ** powers).prod(axis=-1))
+    return powers, np.linalg.inv(((2 * nodes[:, None] - 1) ** powers).prod(axis=-1))
 
 
 def split(cell_type: str, vertices: Indices, points: Array) -> Indices:

@@ -85,6 +85,11 @@ def is_spiky(fields: Fields) -> bool:
     return bool(fields.rho.min() >= 0 and fields.rho.max() > 300 * _mean(fields))
 
 
+def floor_of_a_spike(fields: Fields) -> float:
+    """Where a logarithmic scale begins."""
+    return max(float(fields.rho.min()), min(1e-4 * float(fields.rho.max()), 1e-2 * _mean(fields)))
+
+
 def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
     """Negative density is pink, and the edge of a vacuum is a white line."""
     rho, top = fields.rho, highest or float(fields.rho.max())
@@ -96,7 +101,7 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
     colours = matplotlib.colormaps["viridis"].with_extremes(under=style.NEGATIVE)
     label = r"$\rho$ (pink: negative)" if negative else r"$\rho$"
     if highest is None and is_spiky(fields):
-        norm = LogNorm(max(float(rho.min()), min(1e-4 * top, 1e-2 * _mean(fields))), top)
+        norm = LogNorm(floor_of_a_spike(fields), top)
         field_panel(figure, place, fields, np.maximum(rho, norm.vmin or 0), title, label, "viridis", norm)
         return
     # A faint pattern would be lost on a scale from zero.

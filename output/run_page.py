@@ -76,7 +76,7 @@ def _panel(fields: Fields, name: str, scale: tuple[float, float] | None, raster:
     (low, high), values = scale or _range(fields, name), getattr(fields, name)
     is_log = bool(raster and name == "rho" and not scale and draw_fields.is_spiky(fields))
     if is_log:
-        low = max(float(values.min()), 1e-6 * high)
+        low = draw_fields.floor_of_a_spike(fields)
         shares = np.log(np.maximum(values, low) / low) / math.log(high / low)
     else:
         shares = (values - low) / (high - low or 1.0)

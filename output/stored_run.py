@@ -44,6 +44,8 @@ def _reading(path: Path) -> Iterator[Any]:
             yield file
     except InputError:
         raise
+    except PermissionError:
+        raise InputError(f"run file '{path}' cannot be read: permission denied") from None
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(f"run file '{path}' is truncated, damaged or not a run of pks ({error})") from None
 

@@ -45,7 +45,7 @@ def test_json_keys_and_no_files(pks, words, keys):
         (["run", "missing.toml"], "missing.toml"),
         (["run", "."], "not a file"),
         (["run", "--resume"], "-o"),
-        (["run", "-o", "a.vtu"], "pks export"),
+        (["run", "-o", "a.docx"], ".html"),
         (["run", "--method", "fast"], "--method"),
         (["validate", "--set", "domain.mesh=missing.msh"], "missing.msh"),
         (["validate", "--set", "model.nu0=-1"], "model.nu0"),

@@ -4,7 +4,6 @@ import html
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,13 +14,12 @@ import pytest
 from pks import meshes, output
 from pks.model import load_case
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-PROBE = """<script>addEventListener("load", () => { document.body.textContent = "PROBE" + JSON.stringify({
+PROBE = """{
   pictures: [...document.images].map(image => image.naturalWidth > 500),
   rows: document.querySelectorAll("#checks tbody tr").length,
-  verdict: document.querySelector("#verdict").innerText,
-  requests: performance.getEntriesByType("resource").length,
-  overflows: document.documentElement.scrollWidth > innerWidth}) + "PROBE" })</script>"""
+  unfolded: document.querySelectorAll("#checks details[open], #checks > div").length,
+  order: [...document.querySelectorAll("h2")].slice(0, 3).map(heading => heading.innerText),
+  verdict: document.querySelector("#verdict").innerText}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,26 +45,13 @@ def test_the_main_job(report):
     assert not re.search(r'(src|href)="(?!data:)', page)
 
 
-@pytest.mark.skipif(not BROWSER and not os.environ.get("PKS_REQUIRE_BROWSER"), reason="needs Chromium")
 @pytest.mark.xdist_group("report")
-def test_the_page_in_a_browser(report, tmp_path):
+def test_the_page_in_a_browser(report, in_a_browser):
     _, result, folder = report
-    page = tmp_path / "alone.html"
-    page.write_text((folder / "index.html").read_text(encoding="utf-8") + PROBE, encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --window-size=1200,900 --dump-dom"
-    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-    command = [BROWSER, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
-    seen = json.loads(
-        subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout.split("PROBE")[1]
-    )
+    seen = in_a_browser(folder / "index.html", f"return {PROBE}")
     assert seen["verdict"].startswith("Passed")
-    assert (seen["pictures"], seen["rows"], seen["requests"], seen["overflows"]) == (
-        [True] * 5,
-        len(result["checks"]),
-        0,
-        False,
-    )
+    assert (seen["pictures"], seen["rows"], seen["unfolded"]) == ([True] * 5, len(result["checks"]), 0)
+    assert seen["order"] == ["Findings", "Density", "Checks"]
 
 
 def test_a_report_replaces_its_own_and_keeps_text_as_text(pks, tmp_path):

@@ -9,10 +9,12 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pks import compare, meshes, output
 from pks.base import InputError
+from pks.base.version import own_version
 from pks.model.pressure import Virial
 
 VARY = {"model.f0": [2, 3], "initial.seed": [0, 1]}
@@ -60,6 +62,10 @@ def test_format_1_opens(case, tmp_path):
     result = compare.sweep(case(time__end=1), {"model.f0": [2, 3]}, store=output.SweepStore(tmp_path))
     assert result.computed == 0
     assert result.rows[1]["W_excess"] == pytest.approx(compare.run(case(time__end=1, model__f0=3)).W_excess, rel=1e-3)
+    assert not result.notes
+    mixed = compare.sweep(case(time__end=1), {"model.f0": [2, 2.5]}, store=output.SweepStore(tmp_path))
+    assert mixed.versions == ["0.1.0", own_version()]
+    assert "mixes versions" in mixed.notes[0]
 
 
 def test_a_failed_point_is_a_row_and_text_stays_text(pks):
@@ -153,3 +159,37 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(cheap, tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_numerical_error_is_the_points_own_and_is_final(cheap, tmp_path):
+    class Singular(Virial):
+        def energy(self, rho):
+            if self.kappa == 1 and rho.mean() > 5:
+                raise np.linalg.LinAlgError("singular")
+            return super().energy(rho)
+
+    case = cheap.updated({"model.pressure": Singular(1, 1)})
+    first, second = (compare.sweep(case, {"model.rho0": [9]}, store=output.SweepStore(tmp_path)) for _ in range(2))
+    assert "broke down" in first.rows[0]["error"]
+    assert second.computed == 0
+
+
+def test_on_a_cluster_a_point_that_kills_its_worker_takes_no_other_with_it(cheap):
+    distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
+
+    class Fatal(Virial):
+        def energy(self, rho):
+            if rho.mean() > 5:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().energy(rho)
+
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(**options, silence_logs=50) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        case = cheap.updated({"model.pressure": Fatal(1, 1)})
+        result = compare.sweep(case, {"model.rho0": [1, 9, 1.1]}, client=client)
+    assert ["error" in row for row in result.rows] == [False, True, False]

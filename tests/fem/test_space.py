@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 import skfem
+from scipy import sparse
 from skfem.helpers import dot, grad
 
 from pks import meshes
 from pks.fem import linear
 from pks.fem.eigen import neumann_modes
 from pks.fem.element import lagrange_element
+from pks.fem.galerkin.linear import _Factors
 from pks.fem.space import Space
 from pks.meshes import simplex
 
@@ -36,3 +38,11 @@ def test_multigrid_finds_the_same_eigenvalues(monkeypatch):
     monkeypatch.setattr(linear, "DIRECT_CONSTANT", {2: 0})
     assert neumann_modes(space)[0] == pytest.approx(direct, rel=1e-9)
     assert direct == pytest.approx([1.8411838**2] * 2 + [3.0542369**2] * 2, rel=1e-4)
+
+
+def test_a_zero_pivot_in_new_factors_is_noticed():
+    factors = _Factors(sparse.csr_array([[2.0, 1], [1, 2]]))
+    factors.update(sparse.csr_array([[1.0, 1], [1, 1]]))
+    assert np.isnan(factors(np.ones(2))).all()
+    factors.update(sparse.csr_array([[3.0, 1], [1, 3]]))
+    assert factors(np.ones(2)) == pytest.approx([0.25, 0.25])

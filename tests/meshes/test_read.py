@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from pks import compare, meshes, output
 from pks.base import InputError
-from pks.meshes.split import _FURTHER_NODES, CORNERS, family
+from pks.meshes.split import CORNERS, CURVED, family, further_nodes
 from pks.meshes.write import to_meshio
 from pks.model import Case
 
@@ -86,12 +86,12 @@ def test_hexahedra_in_any_numbering_are_cut_to_match(read, seed):
     assert (mesh.volume, len(mesh.wall)) == pytest.approx((8, 48))
 
 
-@pytest.mark.parametrize("name", _FURTHER_NODES)
+@pytest.mark.parametrize("name", CURVED)
 def test_curved_cells_follow_their_nodes(name):
     from pks.meshes.convert import convert
 
     corners = CORNERS[family(name)]
-    points = np.vstack([corners, *(corners[list(group)].mean(axis=0) for group in _FURTHER_NODES[name])])
+    points = np.vstack([corners, *(corners[list(group)].mean(axis=0) for group in further_nodes(name))])
     points[:, 0] += 0.2 * points[:, 0] ** 2
     exact = {"triangle": 1 / 2 + 0.4 / 6, "tetra": 1 / 6 + 0.4 / 24}.get(family(name), 1.2)
     assert convert(meshio.Mesh(points, [(name, [range(len(points))])]))[0].volume == pytest.approx(exact)

@@ -1,10 +1,14 @@
-"""Mending text that meshio would misread, and catching cuts that it would not notice."""
+"""Abaqus input files, cut down to what meshio reads rightly."""
 
 import re
 from pathlib import Path
 
-from ..base import InputError, limits
-from ..base.files import decode, read_bytes
+import meshio
+
+from ...base import InputError, limits
+from ...base.files import decode, read_bytes
+from .library import through_meshio
+from .parsing import MeshFile
 
 # meshio knows few of Abaqus's names for each shape. {(dimension, nodes): a name that it does know}
 _ABAQUS_TYPES = {
@@ -23,21 +27,8 @@ _ABAQUS_NAME = re.compile(r"(?:(D?C3D|AC3D)|CPS|CPE|CAX|DCAX|DC2D|AC2D|M3D|R3D|D
 _DEEPEST_INCLUDE = 8
 
 
-def prepare(file_format: str, text: str, path: Path) -> str:
-    if file_format == "abaqus":
-        return _abaqus_geometry(_with_includes(text, path, 0))
-    if file_format == "gmsh":
-        if not re.search(r"\$End(Elements|Periodic|\w*Data|\w*Entities|Comments)\s*\Z", text[-200:]):
-            raise InputError("it is truncated or not a Gmsh file: it does not end with $EndElements")
-        # meshio fails when only some entities are in a physical group, and we need no groups.
-        text = re.sub(r"(?s)\$(PhysicalNames|Entities)\s.*?\$End\1\s*", "", text)
-    if file_format == "stl" and "endsolid" not in text[-500:].lower():
-        raise InputError("it is truncated or not an STL file: it does not end with endsolid")
-    if file_format == "vtu" or file_format == "dolfin-xml":
-        text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)  # it may declare the encoding that we have just undone
-    if file_format in ("gmsh", "medit"):
-        text = re.sub(r"(?m)^[ \t]*\n|[ \t]+$", "", text)
-    return text.lstrip("\n") + "\n"
+def read(file: MeshFile) -> meshio.Mesh:
+    return through_meshio(file, "abaqus", _abaqus_geometry(_with_includes(file.text, file.path, 0)).encode())
 
 
 def _with_includes(text: str, path: Path, depth: int) -> str:

@@ -1,0 +1,92 @@
+"""Reading through meshio, without its chatter, exits and endless loops."""
+
+import contextlib
+import io
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from ...base import InputError
+from ..split import CORNERS, family
+from .parsing import MeshFile, assembled, truncated
+
+# meshio's readers of these wait for ever for the rest of a truncated file.
+_ENDLESS_AS_TEXT = ("off", "tecplot")
+_ENDLESS_AS_BYTES = ("ansys", "mdpa", "ply")
+
+
+def read(file: MeshFile, file_format: str) -> meshio.Mesh:
+    content = file.plain
+    if file.is_text:
+        if file_format in ("vtu", "dolfin-xml"):
+            content = without_declaration(content)
+        content = content.lstrip(b"\n")
+    if file.is_text or file_format == "vtk":  # meshio needs a line end even after binary data
+        content += b"\n"
+    source = through_meshio(file, file_format, content)
+    # meshio makes do with as many faces of a binary PLY file as it finds.
+    promised = re.search(rb"element face (\d+)", content[:2000]) if file_format == "ply" else None
+    if promised and sum(map(len, source.cells)) < int(promised[1]):
+        raise truncated("it has fewer faces than its header says")
+    if any(block.dim > 1 and family(block.type) not in CORNERS for block in source.cells):
+        return source  # such as polygons, which are refused by name
+    mesh = assembled(source.points, ((block.type, np.asarray(block.data)) for block in source.cells if block.dim > 1))
+    mesh.cells += [block for block in source.cells if block.dim < 2]
+    mesh.point_data = source.point_data
+    return mesh
+
+
+def without_declaration(xml: bytes) -> bytes:
+    """It may name an encoding that has been undone."""
+    return re.sub(rb"\A\s*<\?xml[^>]*>", b"", xml)
+
+
+def through_meshio(file: MeshFile, file_format: str, content: bytes) -> meshio.Mesh:
+    with tempfile.TemporaryDirectory() as folder:
+        suffixes = "".join(file.path.suffixes[-1 - (file.path.suffix.lower() == ".gz") :])
+        clean = Path(folder, f"mesh{suffixes.lower()}")
+        clean.write_bytes(content)
+        return _parse(clean, file_format)
+
+
+def unreadable(file_format: str, error: BaseException) -> InputError:
+    detail = "" if isinstance(error, SystemExit) else f" ({type(error).__name__}: {str(error)[:100]})"
+    return InputError(f"pks cannot read it as a {file_format} file{detail}. If it is whole, save it as .msh or .vtu")
+
+
+class _FiniteFile(io.FileIO):
+    """Raises when it is read past its end again and again."""
+
+    _empty_reads = 0
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self._empty_reads = 0 if count else self._empty_reads + 1
+        if self._empty_reads > 100:
+            raise EOFError("the file ends too early")
+        return count
+
+
+def _parse(path: Path, file_format: str) -> meshio.Mesh:
+    # meshio prints to both streams, and ends the process on a file that it cannot parse.
+    chatter = io.StringIO()
+    try:
+        with (
+            contextlib.redirect_stdout(chatter),
+            contextlib.redirect_stderr(chatter),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            if file_format not in _ENDLESS_AS_TEXT + _ENDLESS_AS_BYTES:
+                return meshio.read(path, file_format)
+            with io.BufferedReader(_FiniteFile(path)) as file:
+                stream = file if file_format in _ENDLESS_AS_BYTES else io.TextIOWrapper(file, "utf-8")
+                return meshio.read(stream, file_format)
+    except ImportError as error:
+        raise InputError(f"the {file_format} format needs the Python package {error.name}") from None
+    except (Exception, SystemExit) as error:
+        raise unreadable(file_format, error) from None

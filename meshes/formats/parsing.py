@@ -1,0 +1,138 @@
+"""What the readers share."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from ...base import InputError
+from ...base.files import decode
+from ...base.types import Array, Indices
+from ..split import CORNERS, family, further_nodes, is_followed
+
+
+@dataclass(frozen=True, eq=False)
+class MeshFile:
+    path: Path
+    raw: bytes
+
+    @cached_property
+    def _decoded(self) -> str | None:
+        return decode(self.raw)
+
+    @property
+    def is_text(self) -> bool:
+        return self._decoded is not None
+
+    @property
+    def text(self) -> str:
+        if self._decoded is None:
+            raise InputError("it is not text, as a file with this extension should be")
+        return self._decoded
+
+    @property
+    def plain(self) -> bytes:
+        """Text as UTF-8 with plain line ends, and anything else as it is."""
+        return self.raw if self._decoded is None else self._decoded.encode()
+
+
+def truncated(sign: str) -> InputError:
+    return InputError(f"it is truncated: {sign}")
+
+
+class Numbers:
+    """Takes numbers in turn from text, or from bytes if their order, "<" or ">", is given."""
+
+    def __init__(self, data: bytes | str, byte_order: str = "") -> None:
+        self._order, self._place = byte_order, 0
+        self._bytes = data if isinstance(data, bytes) else b""
+        self._parsed = np.zeros(0) if byte_order else np.array(data.split(), float)
+
+    def take(self, count: int, kind: str = "f8") -> Array:
+        """Whole numbers are given as 64-bit ones, and others as doubles."""
+        size = np.dtype(kind).itemsize if self._order else 1
+        start, self._place = self._place, self._place + int(count) * size
+        if not start <= self._place <= len(self._bytes if self._order else self._parsed):
+            raise truncated("it has fewer numbers than it announces")
+        found = (
+            np.frombuffer(self._bytes, self._order + kind, int(count), start)
+            if self._order
+            else self._parsed[start : self._place]
+        )
+        return found.astype(float if kind[0] == "f" else np.int64)
+
+    def table(self, rows: int, columns: int, kind: str = "f8") -> Array:
+        return self.take(int(rows) * int(columns), kind).reshape(rows, columns)
+
+    def one(self, kind: str = "i4") -> int:
+        return int(self.take(1, kind)[0])
+
+    def records(self, count: int, *fields: tuple[str, int]) -> list[Array]:
+        """A table for each field, given by its kind and width."""
+        if not self._order:
+            return np.split(
+                self.table(count, sum(n for _, n in fields)), np.cumsum([n for _, n in fields])[:-1], axis=1
+            )
+        layout = np.dtype([("", self._order + kind, (width,)) for kind, width in fields])
+        rows = np.frombuffer(self.take(count * layout.itemsize, "u1").astype("u1"), layout)
+        return [rows[name] for name in layout.names or ()]
+
+    @property
+    def left(self) -> int:
+        return len(self._bytes if self._order else self._parsed) - self._place
+
+
+def without_comments(text: str) -> str:
+    return re.sub(r"#.*", "", text)
+
+
+def positions(labels: Array, wanted: Array) -> Indices:
+    """Where each wanted label stands among the labels of the points."""
+    order = np.argsort(labels)
+    found = order[np.searchsorted(labels, wanted, sorter=order).clip(max=len(labels) - 1)]
+    if not np.array_equal(labels[found], wanted):
+        raise InputError("its cells refer to points that it does not list; it may be truncated")
+    return found
+
+
+def assembled(points: Array, blocks: Iterable[tuple[str, Array]], labels: Array | None = None) -> meshio.Mesh:
+    """Cells are named as in meshio, and have their corners first. With `labels`, they name their points by those."""
+    cells, straightened = [], set()
+    for name, nodes in blocks:
+        nodes = np.asarray(nodes, np.int64) if labels is None else positions(labels, np.asarray(nodes))
+        if family(name) not in CORNERS:
+            name, nodes = "vertex", nodes[:, :1]
+        elif not is_followed(name):
+            straightened.add(name)
+            name, nodes = family(name), nodes[:, : len(CORNERS[family(name)])]
+        cells.append((name, nodes))
+    return meshio.Mesh(points, cells, info={"straightened": sorted(straightened)})
+
+
+def by_type(cells: Iterable[tuple[str, list[int]]]) -> list[tuple[str, Array]]:
+    """Blocks, from single cells."""
+    blocks: dict[str, list[list[int]]] = {}
+    for name, nodes in cells:
+        blocks.setdefault(name, []).append(nodes)
+    return [(name, np.array(rows)) for name, rows in blocks.items()]
+
+
+def cell_name(shape: str, nodes: int) -> str:
+    return shape if shape not in CORNERS or nodes == len(CORNERS[shape]) else f"{shape}{nodes}"
+
+
+def by_nearest_place(shape: str, nodes: Array, points: Array) -> tuple[str, Array]:
+    """For formats whose further nodes come in another order than meshio's: each goes to the place where a straight cell
+    has one. All cells of a block agree on that order, so it is found by their vote."""
+    name = cell_name(shape, nodes.shape[1])
+    if name == shape or not is_followed(name) or not len(nodes):
+        return name, nodes
+    corners, some = len(CORNERS[shape]), points[nodes[:: 1 + len(nodes) // 200]]
+    places = np.stack([some[:, list(group)].mean(axis=1) for group in further_nodes(name)], axis=1)
+    gaps = np.linalg.norm(places[:, :, None] - some[:, None, corners:], axis=3)
+    order = np.median(gaps / gaps.max(axis=(1, 2), keepdims=True), axis=0).argmin(axis=1)
+    return name, np.hstack([nodes[:, :corners], nodes[:, corners + order]])

@@ -1,0 +1,82 @@
+"""VTK's polydata, in .vtk and .vtp. meshio reads only grids."""
+
+import re
+
+import meshio
+import numpy as np
+
+from ...base import InputError
+from ...base.types import Array
+from . import library
+from .parsing import MeshFile, Numbers, assembled, by_type, truncated
+
+_KINDS = {"float": "f4", "double": "f8", "int": "i4", "vtktypeint32": "i4", "vtktypeint64": "i8", "vtkidtype": "i4"}
+_POLYGON = 7
+
+
+def read_legacy(file: MeshFile) -> meshio.Mesh:
+    content = file.plain
+    if not re.search(rb"(?im)^DATASET\s+POLYDATA", content[:1000]):
+        return library.read(file, "vtk")
+    order = ">" if re.search(rb"(?im)^BINARY\s*$", content[:1000]) else ""
+
+    def section(pattern: bytes) -> tuple[list[str], Numbers] | None:
+        found = re.search(pattern + rb"[ \t\r]*\n", content)
+        end = found and not order and re.compile(rb"(?m)^\s*[A-Z]{4}|^\w+ \d+ \d+ [a-z]").search(content, found.end())
+        body = found and content[found.end() : end.start() if end else None]
+        return found and ([word.decode().lower() for word in found.groups()], Numbers(body or b"", order))
+
+    def cells(name: bytes) -> list[list[int]]:
+        counted = section(name + rb" (\d+) (\d+)")
+        if counted is None:
+            return []
+        (count, size), numbers = counted
+        if offsets := section(name + rb" \d+ \d+\s+OFFSETS (\w+)"):
+            nodes = section(rb"(?s)" + name + rb" \d+ \d+\s+OFFSETS.*?CONNECTIVITY (\w+)")
+            if nodes is None:
+                raise truncated("its cells have no connectivity")
+            starts = offsets[1].take(int(count), _KINDS[offsets[0][0]])
+            return [part.tolist() for part in np.split(nodes[1].take(int(size), _KINDS[nodes[0][0]]), starts[1:-1])]
+        values, found, place = numbers.take(int(size), "i4").tolist(), [], 0
+        for _ in range(int(count)):
+            found.append(values[place + 1 : (place := place + 1 + values[place])])
+        return found
+
+    if (listed := section(rb"POINTS (\d+) (\w+)")) is None:
+        raise truncated("it has no points")
+    points = listed[1].table(int(listed[0][0]), 3, _KINDS[listed[0][1]])
+    strips = [strip[k : k + 3] for strip in cells(b"TRIANGLE_STRIPS") for k in range(len(strip) - 2)]
+    mesh = assembled(points, by_type((_shape(len(nodes)), nodes) for nodes in [*cells(b"POLYGONS"), *strips]))
+    for name in ("rho", "c"):
+        header = rb"(?s)POINT_DATA.*?\n(?:SCALARS %b (\w+)[ 1]*\s+LOOKUP_TABLE \w+)" % name.encode()
+        if field := section(header) or section(rb"(?s)POINT_DATA.*?\n%b 1 \d+ (\w+)" % name.encode()):
+            mesh.point_data[name] = field[1].take(len(points), _KINDS[field[0][0]])
+    return mesh
+
+
+def read_xml(file: MeshFile) -> meshio.Mesh:
+    """As a grid of polygons, which differs only in the names of its parts."""
+    head, mark, appended = library.without_declaration(file.plain).partition(b"<AppendedData")
+    counts = re.findall(rb'NumberOfPolys="(\d+)"', head)
+    if len(counts) != 1 or re.search(rb'NumberOfStrips="[1-9]', head):
+        raise InputError("it is not one piece of polygons. In ParaView, apply Triangulate and save it as .vtu")
+    unused = re.compile(rb"(?s)<(Verts|Lines|Strips|CellData)\b[^>]*(?<!/)>(.*?)</\1>")
+    # meshio looks up the array of every block of raw data, so those are kept where they do no harm.
+    arrays = b"".join(arrays for _, arrays in unused.findall(head)) if b'"raw"' in appended[:40] else b""
+    head = unused.sub(b"", head).replace(b"<Polys>", b"<Polys>" + arrays.replace(b'Name="', b'Name="unused '))
+    types = b'<DataArray type="UInt8" Name="types" format="ascii">%b</DataArray>' % (b"%d " % _POLYGON * int(counts[0]))
+    for old, new in {b"PolyData": b"UnstructuredGrid", b"OfPolys": b"OfCells", b"<Polys>": b"<Cells>"}.items():
+        head = head.replace(old, new)
+    grid = library.through_meshio(file, "vtu", head.replace(b"</Polys>", types + b"</Cells>") + mark + appended)
+    blocks: list[tuple[str, Array]] = [
+        (_shape(np.shape(block.data)[1]), np.asarray(block.data)) for block in grid.cells
+    ]
+    mesh = assembled(grid.points, blocks)
+    mesh.point_data = grid.point_data
+    return mesh
+
+
+def _shape(corners: int) -> str:
+    if corners not in (3, 4):
+        raise InputError(f"it has polygons with {corners} corners. In ParaView, apply Triangulate")
+    return "triangle" if corners == 3 else "quad"
