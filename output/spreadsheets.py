@@ -11,7 +11,23 @@ from ..base import InputError
 from ..base.files import decode
 from ..base.types import Array
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_MISSING = {
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "-",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#num!",
+    "#ref!",
+    "x\\y",
+    "y\\x",
+    "y/x",
+}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?|[-+]?inf")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -26,15 +42,16 @@ def table_of_numbers(raw: bytes, notes: list[str]) -> Array:
     header, rows = _block(_cells(text), notes)
     mark = _decimal_mark(rows)
     values = np.array([[_number(cell, mark) for cell in row] for row in rows])
-    names = [name.partition("(")[0] for name in header]
-    if "x" in names and len(names) == values.shape[1] == 2 + ("y" in names):
-        return _from_a_list(dict(zip(names, values.T, strict=True)))
+    if "x" in header and len(header) <= 2 + ("y" in header):
+        return _from_a_list(dict(zip(header, values.T, strict=True)))
+    if {"x", "y"} <= {*header}:
+        raise InputError("it lists places with several values each. Keep only x, y and the density")
     return _without_numbering(values, notes)
 
 
 def _cells(text: str) -> _Rows:
     """Split at whichever separator gives the most numbers. A comma may be decimal, so it comes after the others."""
-    lines = [line for line in text.split("\n") if not re.match(r'\s*"?(#(?!N/A)|sep=)', line)]
+    lines = [line for line in text.split("\n") if not re.match(r'\s*"?(#(?!N/A|[A-Z/0]+!)|sep=)', line)]
 
     def split(separator: str) -> _Rows:
         if separator == " ":
@@ -58,27 +75,31 @@ def _plain(cell: str) -> str:
 
 
 def _block(rows: _Rows, notes: list[str]) -> tuple[list[str], _Rows]:
-    """The row above the numbers, and the numbers."""
+    """The names of the columns if one is x, and the numbers."""
     filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
     counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for _, row in filled]
     if not any(counts):
         raise InputError("it holds no numbers")
     words = [sum(map(_is_a_word, row)) for _, row in filled]
     usual = Counter(word for word, count in zip(words, counts, strict=True) if count).most_common(1)[0][0]
-    is_data = [word <= usual and (count > 0 or not word) for word, count in zip(words, counts, strict=True)]
+    # A stray word among numbers makes no title of a row.
+    is_data = [not word or count > max(word - usual, 0) for word, count in zip(words, counts, strict=True)]
     first, last = is_data.index(True), len(is_data) - is_data[::-1].index(True)
     body, width = [row for _, row in filled[first:last]], max(len(row) for _, row in filled[first:last])
-    for place, (line, row) in enumerate(filled):
-        if place >= last and counts[place] > max(counts) / 2:
-            notes.append(f"row {line} is left out, as it has text")
-        if first <= place < last and any(row[min(map(len, body)) :]):
+    shortest = min(map(len, body))
+    for line, row in filled[first:last]:
+        if any(row[shortest:]):
             raise InputError(f"its rows differ in length: row {line} has {len(row)} cells")
     body = [row + [""] * (width - len(row)) for row in body]
     kept = [k for k in range(width) if any(row[k] and not _is_a_word(row[k]) for row in body)]
     for (line, _), row in zip(filled[first:last], body, strict=True):
         if word := next((row[k] for k in kept if _is_a_word(row[k])), None):
             raise InputError(f"row {line} has '{word[:30]}' where a number should be")
-    header = filled[first - 1][1] + [""] * width if first else [""] * width
+    notes += [f"row {line} is left out, as it has text" for line, _ in filled[last:][:1]]
+    above = [[name.partition("(")[0] for name in row] for _, row in filled[:first]]
+    header = next((row for row in above if "x" in row), []) + [""] * width
+    if "x" in header and sum(map(bool, header)) > 1 + ("y" in header) >= len(kept):
+        raise InputError("it lists places, and its column of values is empty")
     return [header[k] for k in kept], [[row[k] for k in kept] for row in body]
 
 
@@ -136,9 +157,11 @@ def _without_numbering(values: Array, notes: list[str]) -> Array:
 def _from_a_list(columns: dict[str, Array]) -> Array:
     """From columns of x, perhaps y, and the density."""
     x = columns.pop("x")
+    if not np.isfinite(x + columns.get("y", 0)).all() or columns.keys() <= {"y"}:
+        raise InputError("it lists places, and lacks a coordinate or the values")
     (across, column), (up, row) = (np.unique(axis, return_inverse=True) for axis in (x, columns.pop("y", 0 * x)))
     is_even = all(np.ptp(np.diff(axis)) <= 0.1 * np.diff(axis).mean() for axis in (across, up) if len(axis) > 1)
-    if not (is_even and len(columns) == 1 and len(across) * len(up) <= 4 * len(x)):
+    if not (is_even and len(across) * len(up) <= 4 * len(x)):
         raise InputError("it lists points that are not on an even grid. Give rows and columns of values instead")
     values = np.full((len(up), len(across)), np.nan)
     values[row, column] = columns.popitem()[1]
