@@ -1,8 +1,8 @@
 """pks in the form that the peers' scripts have."""
 
 from pks import compare, meshes, model
-from pks.compare.continuation import Continuation
-from pks.compare.landmarks import find
+from pks.compare.steady.continuation import Continuation
+from pks.compare.steady.landmarks import find
 from pks.fem.space import Space
 from pks.fem.steady import ElementDiscretisation
 from pks.model.steady import FreeBoundary

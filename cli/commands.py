@@ -35,7 +35,7 @@ def _problem(arguments: Namespace) -> Problem:
     keys = written_keys(arguments.case, values.changes(arguments.set))
     problem = Problem(Case().updated(keys))
     if arguments.output and arguments.command != "run":
-        from ..output.folders import room_for
+        from ..output.files.folders import room_for
 
         arguments.outputs_held.enter_context(room_for(arguments.command, arguments.output, arguments.force, lend=True))
     _warn_of_idle_keys(arguments, problem.case, [*keys])
@@ -96,7 +96,7 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def init(arguments: Namespace, progress: Progress) -> Answer:
-    from ..output import case_files
+    from ..output.files import case_files
 
     if arguments.list:
         listed = case_files.summaries()
@@ -109,7 +109,7 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
     options = {"errors": not arguments.no_errors, "tolerance": arguments.tolerance, "progress": progress}
     problem, files = _problem_of_a_run(arguments), []
     if arguments.output:
-        from ..output.run_outputs import run_to_files
+        from ..output.exports.run_outputs import run_to_files
 
         options |= {"resume": arguments.resume, "force": arguments.force}
         result, files = run_to_files(problem, arguments.output, arguments.method, **options)
@@ -123,7 +123,7 @@ def _problem_of_a_run(arguments: Namespace) -> Problem:
     if not arguments.resume and not arguments.start:
         return _problem(arguments)
     from .. import output
-    from ..output.stored_run import is_run_file
+    from ..output.store.stored_run import is_run_file
 
     stored = next(filter(is_run_file, (arguments.output or []) if arguments.resume else [arguments.start]), None)
     if arguments.resume and not stored:

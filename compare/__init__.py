@@ -1,15 +1,15 @@
 """Studies over either solver. They return data, and never print or draw."""
 
-from .branches import Branch, branch
-from .convergence import Convergence, converge
-from .minimum import Minimum, minimize
+from .convergence.converge import Convergence, converge
 from .problem import Problem
 from .result import Estimate
 from .runs.ladder import run
 from .runs.result import Run, RunFailed
-from .stability import Threshold, threshold
-from .sweeps import Sweep, sweep
-from .validation import Validation, validate
+from .steady.branches import Branch, branch
+from .steady.minimum import Minimum, minimize
+from .steady.threshold import Threshold, threshold
+from .sweeps.sweep import Sweep, sweep
+from .validation.validate import Validation, validate
 
 __all__ = [
     "Branch",

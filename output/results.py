@@ -9,10 +9,10 @@ from ..compare import Branch, Convergence, Minimum, Run, Sweep, Threshold, Valid
 from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
-from .folders import files_of, room_for
-from .mesh_files import write_mesh, write_vtu
-from .stored_run import StoredRun
-from .tables import write_columns, write_json
+from .exports.mesh_files import write_mesh, write_vtu
+from .files.folders import files_of, room_for
+from .files.tables import write_columns, write_json
+from .store.stored_run import StoredRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +22,13 @@ _COMMANDS = {Validation: "validate", Convergence: "converge", Paper: "paper", Br
 
 def plot(result: Any) -> "Figure":
     """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
-    from . import convergence_report, draw_branches, draw_fields, draw_paper, draw_validation, style, sweep_report
+    from .figures import branches as draw_branches
+    from .figures import fields as draw_fields
+    from .figures import paper as draw_paper
+    from .figures import style
+    from .figures import validation as draw_validation
+    from .reports import convergence as convergence_report
+    from .reports import sweep as sweep_report
 
     match result:
         case Run() | StoredRun():
@@ -67,7 +73,10 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
             return [write_json(path, result)]
         case Branch():
             return [_branch_file(result, file) for file in files_of(command, path)]
-    from . import convergence_report, paper_report, sweep_report, validation_report
+    from .reports import convergence as convergence_report
+    from .reports import paper as paper_report
+    from .reports import sweep as sweep_report
+    from .reports import validation as validation_report
 
     writers = {
         "validate": validation_report,
@@ -81,7 +90,7 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
 
 
 def _branch_file(result: Branch, path: Path) -> Path:
-    from . import style
+    from .figures import style
 
     match path.suffix.lower():
         case ".csv":

@@ -9,14 +9,14 @@ from ... import spectral
 from ...base.types import Array, Progress, silent
 from ...model import Case, Fields, Model
 from ...spectral.basis import basis_of
-from ..branches import Diagram
-from ..experiments import attempt, from_run
-from ..hysteresis import follow
-from ..minimum import Minimum, minimize
 from ..problem import Problem
 from ..projection import Projection, aligned_fields
+from ..protocols.hysteresis import follow
+from ..protocols.standard_runs import attempt, from_run
 from ..runs.evolution import make_solver
 from ..runs.result import Run
+from ..steady.branches import Diagram
+from ..steady.minimum import Minimum, minimize
 from .closed_forms import two_mode_W, z
 from .setting import Setting, as_setting
 

@@ -8,8 +8,8 @@ from scipy import optimize
 from ...model import Model, bessel
 from ...model.steady import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
-from ..continuation import Continuation
-from ..landmarks import Station
+from ..steady.continuation import Continuation
+from ..steady.landmarks import Station
 from .claim import Claim
 from .closed_forms import printed_radial_ratio, radial_W, z
 from .setting import Setting

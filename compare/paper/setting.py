@@ -4,9 +4,9 @@ from functools import cached_property
 
 from ...base import InputError
 from ...model import Case, Model, bessel
-from ..branches import Branch, branch
-from ..experiments import from_noise
 from ..problem import Problem, as_problem
+from ..protocols.standard_runs import from_noise
+from ..steady.branches import Branch, branch
 
 _PRINTED_THRESHOLD = 2.195
 

@@ -8,7 +8,7 @@ from ...base import SolveError
 from ...model import Model
 from ...model.steady import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
-from ..landmarks import Station, trace
+from ..steady.landmarks import Station, trace
 from .claim import Claim
 from .setting import Setting
 

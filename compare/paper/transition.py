@@ -4,11 +4,11 @@ import numpy as np
 
 from ...model import bessel
 from ...spectral.basis import basis_of
-from ..branches import branch
-from ..experiments import measured_rate
-from ..hysteresis import bracket, follow
-from ..minimum import minimize
 from ..projection import aligned_fields
+from ..protocols.hysteresis import bracket, follow
+from ..protocols.standard_runs import measured_rate
+from ..steady.branches import branch
+from ..steady.minimum import minimize
 from .claim import Claim, printed_number
 from .closed_forms import W_by_quadrature, triple_integral, two_mode_W, uncoupled_W, z
 from .setting import Setting

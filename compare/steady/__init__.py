@@ -1,1 +1,1 @@
-"""Steady states, and their branches."""
+"""`threshold`, `branch` and `minimize`: steady states and their stability."""

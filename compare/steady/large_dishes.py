@@ -16,10 +16,10 @@ from ...fem.steady import ElementDiscretisation, steady_space
 from ...meshes import Mesh
 from ...meshes.bisection import fitted
 from ...meshes.geometry import is_solid_of_revolution
-from ..continuation import Continuation, Point
-from ..landmarks import MOST_POINTS, Station, Trace, add_states, end_of, extend
-from ..levels import element_levels
 from ..problem import Problem
+from .continuation import Continuation, Point
+from .discretisations import element_levels
+from .landmarks import MOST_POINTS, Station, Trace, add_states, end_of, extend
 
 # A cell's longest edge over the local width of the aggregate's edge: while tracing, in a leap, and on the first level.
 _TRACING, _LEAPING, _FIRST_LEVEL = 0.4, 0.9, 0.75

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pks import compare
-from pks.compare.minimum import crossing
+from pks.compare.steady.minimum import crossing
 from pks.model import Model
 from pks.spectral.basis import basis_of
 from pks.spectral.galerkin import Galerkin

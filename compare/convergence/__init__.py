@@ -1,0 +1,1 @@
+"""`converge`: observed orders, for a case and against exact solutions."""

@@ -1,0 +1,182 @@
+"""Pseudo-arclength continuation, for any steady problem.
+
+A place on a branch is the vector y = (x, s): the problem's unknowns, and s = ln(f0/threshold).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ...base import SolveError
+from ...base.types import Array, Operator
+from ...model.steady import Linearisation, SteadyProblem
+
+_RESIDUAL = 1e-11
+_SHORTEST_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    y: Array
+    tangent: Array
+
+    @property
+    def x(self) -> Array:
+        return self.y[:-1]
+
+    @property
+    def s(self) -> float:
+        return float(self.y[-1])
+
+    @property
+    def slope(self) -> float:
+        """ds per arclength."""
+        return float(self.tangent[-1])
+
+
+class Continuation:
+    def __init__(self, problem: SteadyProblem) -> None:
+        self.problem = problem
+        self._metric = np.append(problem.metric, 1.0)
+
+    def origin(self) -> Point:
+        """The threshold."""
+        return Point(np.zeros(len(self._metric)), self._unit(np.append(self.problem.critical_mode, 0.0)))
+
+    def adopt(self, coarser: "Continuation", point: Point) -> Point:
+        """A point of a coarser problem, as a guess for this one."""
+        y, tangent = (np.append(self.problem.adopt(coarser.problem, v[:-1]), v[-1]) for v in (point.y, point.tangent))
+        return Point(y, self._unit(tangent))
+
+    def follow(self, point: Point, longest: Callable[[Point], float]) -> Iterator[Point]:
+        """The points after `point`, until no step succeeds. Steps shorten where the branch bends."""
+        length = longest(point) / 2
+        while length > _SHORTEST_STEP:
+            try:
+                following = self.advance(point, length)
+            except SolveError:
+                length /= 2
+                continue
+            bend = math.acos(min(1.0, self._metric @ (point.tangent * following.tangent)))
+            if bend > 0.35 and length > 100 * _SHORTEST_STEP:
+                length /= 2
+                continue
+            yield (point := following)
+            length = min(longest(point), length * min(2.0, max(0.7, 0.15 / (bend + 1e-9))))
+
+    def advance(self, point: Point, length: float, guess: Array | None = None, slack: float = 1e-10) -> Point:
+        """The point of the branch that lies `length` along the tangent. `slack` is the error allowed in its own."""
+        normal = self._metric * point.tangent
+        y = point.y + length * point.tangent if guess is None else guess
+        y, linear = self._correct(y, normal, float(normal @ point.y) + length)
+        along = point.tangent / (normal @ point.tangent)
+        defect = -_bordered(linear, normal)(along)
+        defect[-1] = 0
+        return Point(y, self._unit(along + self._solve(linear, normal, defect, slack)))
+
+    def at_parameter(self, near: Point, s: float) -> Point:
+        """The point at exactly this s."""
+        normal = np.zeros(len(self._metric))
+        normal[-1] = 1
+        return Point(self._correct(near.y, normal, s)[0], near.tangent)
+
+    def distance(self, start: Point, end: Point) -> float:
+        return float(self._metric @ (start.tangent * (end.y - start.y)))
+
+    def locate(
+        self, start: Point, test: Callable[[Point], float], step: float, precision: float, slack: float = 1e-3
+    ) -> Point:
+        """Where `test` rises through zero, searching from `start` in steps that grow from `step`.
+
+        `precision` is a length along the branch, and `slack` is that of `advance`.
+        """
+        found: dict[float, tuple[float, Point]] = {}
+
+        def value(length: float) -> float:
+            if length not in found:
+                guess = None
+                if found:
+                    nearest = min(found, key=lambda known: abs(known - length))
+                    near = found[nearest][1]
+                    guess = near.y + near.tangent * (length - nearest) / (self._metric @ (near.tangent * start.tangent))
+                point = self.advance(start, length, guess, slack)
+                found[length] = test(point), point
+            return found[length][0]
+
+        behind = 0.0 if start.y.any() else step / 16
+        ahead = step if value(behind) < 0 else -step
+        while (value(ahead) < 0) == (value(behind) < 0):
+            if abs(ahead) > max(0.2, 2 * step):
+                raise SolveError("a landmark of the branch was lost")
+            behind, ahead = ahead, 3 * ahead
+        return found[float(brentq(value, behind, ahead, xtol=precision))][1]
+
+    def _unit(self, vector: Array) -> Array:
+        return vector / math.sqrt(self._metric @ vector**2)
+
+    def _correct(self, y: Array, normal: Array, level: float) -> tuple[Array, Linearisation]:
+        """Newton's method on the plane normal·y = level."""
+        y = y.copy()
+        worst = math.inf
+        for iteration in range(25):
+            with np.errstate(all="ignore"):
+                linear = self.problem.linearise(y[:-1], float(y[-1]))
+            residual = np.append(linear.residual, normal @ y - level)
+            size = math.sqrt(self._metric @ residual**2)
+            if size <= _RESIDUAL:
+                return y, linear
+            if not size < (math.inf if iteration < 2 else 2 * worst):
+                break
+            worst = size if iteration < 2 else min(worst, size)
+            step = self._solve(linear, normal, -residual, max(min(1e-2 * size, size**2), 0.1 * _RESIDUAL))
+            if not self._metric @ step**2 < 1:
+                break
+            y += step
+        raise SolveError("Newton's method did not find the steady state")
+
+    def _solve(self, linear: Linearisation, normal: Array, load: Array, tolerance: float) -> Array:
+        bordered, near_inverse = _bordered(linear, normal), linear.near_inverse
+        if near_inverse is None:
+            return self._krylov(bordered, load, tolerance)
+        response = near_inverse(linear.parameter_derivative)
+
+        def eliminated(v: Array) -> Array:
+            x = near_inverse(v[:-1])
+            s = (v[-1] - normal[:-1] @ x) / (normal[-1] - normal[:-1] @ response)
+            return np.append(x - s * response, s)
+
+        return eliminated(self._krylov(lambda v: bordered(eliminated(v)), load, tolerance))
+
+    def _krylov(self, operator: Operator, load: Array, tolerance: float) -> Array:
+        """GMRES in the problem's own norm. SciPy's has only the Euclidean one, and costs more than the operator."""
+        size = math.sqrt(self._metric @ load**2)
+        if size <= tolerance:
+            return np.zeros_like(load)
+        most = min(len(load), 200)
+        basis, hessenberg = np.empty((most + 1, len(load))), np.zeros((most + 1, most))
+        basis[0] = load / size
+        # A vector orthogonal to the Hessenberg matrix's columns gives the residual without solving anything.
+        null, count = np.ones(most + 1), 0
+        while count < most:
+            vector = operator(basis[count])
+            count += 1
+            for _ in range(2):
+                overlaps = basis[:count] @ (self._metric * vector)
+                vector -= overlaps @ basis[:count]
+                hessenberg[:count, count - 1] += overlaps
+            length = hessenberg[count, count - 1] = math.sqrt(self._metric @ vector**2)
+            if not length > 1e-14:
+                break
+            basis[count], null[count] = vector / length, -(null[:count] @ hessenberg[:count, count - 1]) / length
+            if size <= tolerance * np.linalg.norm(null[: count + 1]):
+                break
+        if not np.isfinite(hessenberg).all():
+            raise SolveError("the steady equations have no value here")
+        return np.linalg.lstsq(hessenberg[: count + 1, :count], size * np.eye(count + 1)[0])[0] @ basis[:count]
+
+
+def _bordered(linear: Linearisation, normal: Array) -> Operator:
+    return lambda v: np.append(linear.jacobian(v[:-1]) + v[-1] * linear.parameter_derivative, normal @ v)

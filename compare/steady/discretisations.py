@@ -1,0 +1,79 @@
+"""Sequences of ever finer discretisations. Each level is only a little finer, which keeps error bars tight."""
+
+import math
+from collections.abc import Iterator
+
+from ...base import InputError, limits
+from ...fem.space import unknowns
+from ...fem.steady import ElementDiscretisation, steady_space
+from ...meshes import Mesh
+from ...meshes.geometry import is_solid_of_revolution
+from ...meshes.refine import graded, refined
+from ...model.steady import FreeBoundary, SteadyProblem
+from ...spectral.basis import basis_of
+from ...spectral.pointwise import ModeDiscretisation
+from ...spectral.steady import GalerkinSteady
+from ..problem import Problem
+
+METHODS = ("fem", "pointwise", "spectral")
+
+# Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
+_MOST_UNKNOWNS = {1: 20_000, 2: 70_000, 3: 16_000}
+_CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
+
+
+def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
+    """Meshes with their degrees."""
+    for count, (mesh, degree) in enumerate(_given_levels(problem) if problem.given_mesh else _shape_levels(problem)):
+        if count >= 3 and unknowns(mesh, degree) > _MOST_UNKNOWNS[mesh.dimension]:
+            return
+        yield mesh, degree
+
+
+def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
+    settings, flat = problem.case.fem, problem.dimension < 3
+    degree = settings.degree or (4 if flat else 3)
+    size, cells = settings.size or problem.coarsest_size * (4 / 3 if flat else 1.5), 0
+    problem.require_room_for(size, degree)
+    while True:
+        mesh = problem.shape_mesh(size)
+        if len(mesh.cells) > 1.6 * cells:
+            cells = len(mesh.cells)
+            yield mesh, degree
+        size /= 1.125
+
+
+def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
+    """A user's mesh is the domain: the degree rises first, and the cells at re-entrant corners shrink."""
+    mesh = problem.mesh
+    large = unknowns(mesh, 4) > 4 * _MOST_UNKNOWNS[mesh.dimension]
+    first = min(problem.case.fem.degree or (1 if large else 2), limits.DEGREE - 2)
+    highest = max(first + 2, 5)
+    for count, degree in enumerate(range(first, highest + 1)):
+        yield graded(mesh, 0 if large else 3 * count), degree
+    for factor in (2, 3, 4, 6, 8, 12, 16):
+        count = highest - first + math.ceil(math.log2(factor))
+        yield graded(refined(mesh, factor), 3 * count), highest
+
+
+def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
+    model = problem.model
+    if method == "fem":
+        discretisation, is_round = (
+            None,
+            is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size)),
+        )
+        for mesh, degree in element_levels(problem):
+            discretisation = ElementDiscretisation(steady_space(mesh, degree), model, is_round, discretisation)
+            yield FreeBoundary(model, discretisation)
+    elif method == "pointwise":
+        radius = problem.require_disk(method).radius
+        for cutoff in _CUTOFFS:
+            yield FreeBoundary(model, ModeDiscretisation(model, radius, cutoff, 2.0))
+    elif method == "spectral":
+        # P and M define this problem, so only its quadrature is left to refine.
+        radius, modes = problem.require_disk(method).radius, problem.case.spectral
+        for density in (1.0, 1.3, 1.7, 2.2, 3.0):
+            yield GalerkinSteady(model, radius, basis_of(modes.P, modes.M), density)
+    else:
+        raise InputError(f"unknown method '{method}'; a branch is followed by {', '.join(METHODS)}")

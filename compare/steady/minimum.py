@@ -1,0 +1,105 @@
+"""The minimum of W over the modes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ... import spectral
+from ...base import InputError
+from ...base.threads import one_blas_thread
+from ...base.types import Array
+from ...model import Case
+from ...spectral.basis import Basis, basis_of
+from ...spectral.galerkin import Galerkin
+from ...spectral.minimise import Landscape, constrained, default_gamma, descent
+from ..problem import Problem, as_problem
+from ..result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum(Result):
+    method: str
+    W_excess: float
+    A: float
+    rho_min: float
+    rho_max: float
+    Q: dict[str, float]
+    gamma: float | None
+    """The descent's learning rate."""
+    coefficients: Array = field(repr=False)
+    """Of ρ, in rows of M for 1, cos θ, sin θ, cos 2θ, …"""
+
+
+def minimize(
+    case: Case | Problem | None = None, method: str = "descent", *, start: str | None = None, gamma: float | None = None
+) -> Minimum:
+    """Minimise W under ρ ≥ 0 by the paper's "descent", or by the "constrained" minimiser.
+
+    `start` is "initial" for the case's initial density, or "aggregate" for the first mode, large. By default a given
+    initial density is the start; without one both are tried, and the lower minimum is returned.
+    """
+    problem = as_problem(case)
+    if method not in ("descent", "constrained"):
+        raise InputError(f"unknown method '{method}'; a minimum is found by descent or constrained")
+    if start not in (None, "initial", "aggregate"):
+        raise InputError(f"unknown start '{start}'; it is initial or aggregate")
+    if gamma is not None and not 0 < gamma < np.inf:
+        raise InputError(f"gamma must be positive and finite, not {gamma:g}")
+    starts = [start] if start else ["initial", "aggregate"] if problem.case.initial.rho is None else ["initial"]
+    with one_blas_thread():
+        solver = spectral.Solver(problem.case.model, problem.require_disk(method), problem.start, problem.case.spectral)
+        system, basis = solver.system, solver.basis
+        landscape = Landscape(system)
+        rate = gamma or default_gamma(landscape)
+        found = []
+        for name in starts:
+            R = (_aggregate(basis, system.model.rho0) if name == "aggregate" else solver.coefficients) / landscape.z
+            found.append(descent(landscape, R, rate) if method == "descent" else constrained(landscape, R))
+        R = min(found, key=landscape.W_excess)
+    Q = landscape.z * R
+    lowest, highest = system.extremes(Q)
+    return Minimum(
+        method,
+        landscape.W_excess(R),
+        highest - lowest,
+        lowest,
+        highest,
+        basis.amplitudes(Q),
+        rate if method == "descent" else None,
+        Q,
+    )
+
+
+def _aggregate(basis: Basis, rho0: float) -> Array:
+    """The first mode, almost as large as ρ ≥ 0 allows."""
+    first_mode = np.eye(basis.size)[basis.zeros.argmin()]
+    return 0.95 * rho0 * first_mode / basis.highest(-first_mode)
+
+
+def crossing(problem: Problem, start_f0: float) -> float | None:
+    """The f0 below `start_f0` at which the constrained minimiser's aggregate has the W of the homogeneous state.
+
+    The minimum of W is concave in f0, so the secant method comes at its zero from above and never loses the branch.
+    """
+    basis = basis_of(problem.case.spectral.P, problem.case.spectral.M)
+    disk, model = problem.require_disk("constrained"), problem.model
+    Q = _aggregate(basis, model.rho0)
+    known: list[tuple[float, float]] = []
+    f0 = start_f0
+    with one_blas_thread():
+        for _ in range(30):
+            landscape = Landscape(Galerkin(model.replace(f0=f0), disk.radius, basis))
+            R = constrained(landscape, Q / landscape.z)
+            Q = landscape.z * R
+            if np.abs(Q).max() < 1e-3 * model.rho0:
+                return None
+            known.append((f0, landscape.W_excess(R) / f0))
+            if len(known) == 1:
+                f0 *= 0.998
+                continue
+            (earlier_f0, earlier_W), (_, W) = known[-2:]
+            step = -W * (f0 - earlier_f0) / (W - earlier_W)
+            if abs(step) < 1e-6 * f0:
+                return f0 + step
+            f0 += max(step, -0.2 * f0)
+    return None

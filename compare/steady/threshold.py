@@ -1,0 +1,90 @@
+"""The threshold: where the homogeneous state loses stability."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base import InputError
+from ...base.threads import one_blas_thread
+from ...base.types import Array, Progress, silent
+from ...fem.eigen import modes_near, neumann_modes
+from ...fem.space import Space
+from ...meshes import Mesh
+from ...model import Case, Model
+from ..estimates import from_refinement, require_tolerance
+from ..problem import Problem, as_problem
+from ..result import Estimate, Result
+from .discretisations import element_levels
+
+# The first level has this many nodes in 1/k, for the most unstable wave k.
+_NODES_IN_A_WAVE = 0.8
+
+
+@dataclass(frozen=True)
+class Threshold(Result):
+    threshold: Estimate
+    eigenvalue: Estimate
+    """Of the Laplacian, for the mode that grows first. Without growth that is μ1, the first that is not zero."""
+    volume: float
+    tolerance_met: bool
+    notes: tuple[str, ...]
+
+
+def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, progress: Progress = silent) -> Threshold:
+    """By finite elements, refined until the relative error is under `tolerance`, if that can be afforded."""
+    require_tolerance(tolerance)
+    problem = as_problem(case)
+    model = problem.model
+    model.require_homogeneous_state()
+    weakest, eigenvalues, thresholds = weakest_wave(model, problem.extent), list[float](), list[float]()
+    with one_blas_thread():
+        for mesh, degree in _levels(problem, weakest):
+            progress(f"eigenproblem, level {len(eigenvalues) + 1}", 1 - 0.6 ** len(eigenvalues))
+            eigenvalues.append(critical_mode(Space(mesh, degree, 2 * degree), model, weakest)[0])
+            thresholds.append(model.threshold(eigenvalues[-1]))
+            if not 0 < thresholds[-1] < math.inf:
+                raise InputError(_NO_THRESHOLD[thresholds[-1] > 0])
+            if len(thresholds) >= 3 and from_refinement(thresholds).error <= tolerance * thresholds[-1]:
+                break
+    estimate = from_refinement(thresholds)
+    reached = estimate.error / estimate.value
+    notes = () if reached <= tolerance else (unmet(tolerance, "the threshold", reached),)
+    return Threshold(estimate, from_refinement(eigenvalues), problem.volume, reached <= tolerance, notes)
+
+
+_NO_THRESHOLD = {
+    True: "the homogeneous state is stable at every f0, as it is for a repellent, so there is no threshold",
+    False: "under this model.growth the homogeneous state is unstable at every f0, so there is no threshold",
+}
+
+
+def weakest_wave(model: Model, extent: float) -> float:
+    """The k² with the lowest threshold in an endless domain. 0 if that is the longest wave, or there is none."""
+    if not model.kinetics.growth and model.threshold(1.0):  # which refuses χ0 = 0 before any work
+        return 0.0
+    low, high = 1 / extent**2, 1e10 / extent**2
+    for _ in range(4):
+        tried = np.geomspace(low, high, 13)
+        best = int(np.argmin([model.threshold(eigenvalue) for eigenvalue in tried.tolist()]))
+        low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+    return math.sqrt(low * high) if low > 1.001 / extent**2 else 0.0
+
+
+def critical_mode(space: Space, model: Model, weakest: float) -> tuple[float, Array]:
+    """The eigenvalue and mode with the lowest threshold."""
+    eigenvalues, modes = modes_near(space, weakest) if weakest else neumann_modes(space)
+    best = int(np.argmin([model.threshold(eigenvalue) for eigenvalue in eigenvalues.tolist()])) if weakest else 0
+    return float(eigenvalues[best]), modes[best]
+
+
+def _levels(problem: Problem, weakest: float) -> Iterator[tuple[Mesh, int]]:
+    degree = problem.case.fem.degree or (4 if problem.dimension < 3 and not problem.given_mesh else 3)
+    size = degree / (_NODES_IN_A_WAVE * math.sqrt(weakest)) if weakest else math.inf
+    is_coarse = size < problem.coarsest_size and not problem.case.fem.size
+    return element_levels(problem.updated({"fem.size": size}) if is_coarse else problem)
+
+
+def unmet(tolerance: float, what: str, reached: float) -> str:
+    return f"the tolerance of {tolerance:g} was not met for {what}: the finest level gives {reached:.1e}"

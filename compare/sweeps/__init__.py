@@ -1,0 +1,1 @@
+"""`sweep`: a grid of cases, and the workers that solve them."""

@@ -1,0 +1,95 @@
+"""Many cases over a grid of values."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ...base import InputError
+from ...base.types import Progress, silent
+from ...model import Case
+from ..problem import Problem, as_problem
+from ..result import Result
+from . import workers as pools
+from .grid import Grid
+
+
+class Store(Protocol):
+    def open(self, identity: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """The results so far by name. Refuses an identity other than theirs."""
+        ...
+
+    def add(self, name: str, point: dict[str, Any], result: dict[str, Any]) -> None: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Result):
+    task: str
+    varied: list[str]
+    rows: list[dict[str, Any]]
+    """In the order of the grid. Each holds the varied keys, and the task's own keys or `error`."""
+    failed: int
+    computed: int
+    """How many points were not in the store already."""
+    notes: tuple[str, ...] = ()
+    versions: list[str | None] = field(default_factory=list, repr=False)
+    """Of the pks that computed each row."""
+
+
+def sweep(
+    case: Case | Problem | None,
+    vary: Mapping[str, Sequence[Any]],
+    task: str = "run",
+    *,
+    method: str = "fem",
+    tolerance: float = 1e-5,
+    errors: bool = True,
+    workers: int | None = None,
+    client: Any = None,
+    store: Store | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """Do a "run" or a "branch" at every combination of the values in `vary`.
+
+    The work goes to `workers` local processes, by default one for each core, or to `client`: a
+    `dask.distributed.Client`, or a scheduler's address. With a `pks.output.SweepStore`, only missing points are done.
+    """
+    if workers is not None and not 1 <= workers <= 4096:
+        raise InputError(f"the number of workers must be from 1 to 4096, not {workers}")
+    problem = as_problem(case)
+    if store and problem.given_start:
+        raise InputError("a stored sweep takes its initial state from the case, so that it can tell when that changes")
+    grid = Grid(problem, vary, task, method, tolerance, errors)
+    with contextlib.ExitStack() as stack:
+        if isinstance(client, str):
+            client = stack.enter_context(pools.connect(client))
+        results = stack.enter_context(contextlib.closing(store)).open(grid.identity()) if store else {}
+        missing = sum(grid.name(point) not in results for point in grid)
+        points = (point for point in grid if grid.name(point) not in results)
+        progress(f"{grid.size - missing} of {grid.size} points", 1 - missing / grid.size)
+        if missing:
+            count = min(workers or pools.local_cores(), missing)
+            finishing = (
+                pools.on_cluster(grid.job, points, client) if client else pools.on_local_cores(grid.job, points, count)
+            )
+            for finished, done in enumerate(
+                stack.enter_context(contextlib.closing(finishing)), grid.size - missing + 1
+            ):
+                results[name := grid.name(done.point)] = done.result
+                if store and done.is_final:
+                    store.add(name, done.point, done.result)
+                progress(f"{finished} of {grid.size} points", finished / grid.size)
+    rows = [point | results[grid.name(point)] for point in grid]
+    versions = [row.pop("version", None) for row in rows]
+    return Sweep(task, list(grid.axes), rows, sum("error" in row for row in rows), missing, _on(versions), versions)
+
+
+def _on(versions: list[str | None]) -> tuple[str, ...]:
+    counts = Counter(filter(None, versions))
+    if len(counts) < 2:
+        return ()
+    listed = ", ".join(f"{count} by {version}" for version, count in sorted(counts.items()))
+    return (f"this sweep mixes versions of pks: of its points, {listed}. A new folder gets them all from one",)

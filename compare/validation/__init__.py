@@ -1,0 +1,1 @@
+"""`validate`: the evidence that is gathered, the checks on it, and the findings."""

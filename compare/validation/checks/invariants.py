@@ -1,0 +1,88 @@
+"""What must hold at every step of every run: the fall of W, the mass, and positivity."""
+
+import numpy as np
+
+from ...runs.result import Run
+from ..evidence import Evidence
+from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
+
+_ROUND_OFF = 1e-10
+_NO_W = "This model has no Lyapunov functional of the form of W."
+
+
+def _runs(evidence: Evidence, method: str) -> list[Run]:
+    _ = evidence.smooth_runs, evidence.top  # at least these, whichever checks ran before
+    return [run for run in evidence.runs if run.method == method]
+
+
+def _count(runs: list[Run]) -> str:
+    return f"{sum(run.steps for run in runs):,} steps of {len(runs)} runs"
+
+
+def W_falls(evidence: Evidence) -> list[Check]:
+    if not evidence.given.model.has_W:
+        return [not_applying("W: falls at every step", _NO_W)]
+    runs = _runs(evidence, "fem")
+    rise = max(run.W_rise_relative for run in runs)
+    reason = "Round-off, relative to the size of W."
+    checks = [
+        within("W: falls at every step, FEM", f"no rise in {_count(runs)}", {"fem": rise}, rise, _ROUND_OFF, reason)
+    ]
+    name = "W: falls while ρ ≥ 0, the paper's scheme"
+    if not evidence.disk:
+        return [*checks, not_applying(name, NOT_A_DISK)]
+    # The projection keeps W falling only while the modes resolve the pressure, as they do the paper's law.
+    top = evidence.top.get("spectral")
+    resolved = evidence.problem.case.model.pressure == "virial" and top is not None and top.run.rho_min < 0
+    runs = [evidence.smooth_runs["spectral"], *([evidence.top["spectral"].run] if resolved else [])]
+    rise = max(run._record.W_rise_while_positive / run._W_size for run in runs)
+    expected = "no rise from a smooth start" + resolved * ", nor from noise until the density turns negative"
+    return [*checks, within(name, expected, {"spectral": rise}, rise, _ROUND_OFF, reason)]
+
+
+def fall_and_dissipation(run: Run) -> tuple[float, float]:
+    """From the first step on: the dissipation is not known before it."""
+    from scipy.interpolate import PchipInterpolator  # slow to import, and only `validate` needs it
+
+    history = run.history
+    t, first = np.unique(history.t[1:], return_index=True)
+    integral = PchipInterpolator(t, history.dissipation[1:][first]).integrate(t[0], t[-1])
+    return float(history.W_excess[1] - history.W_excess[-1]), float(integral)
+
+
+def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
+    if not evidence.given.model.has_W:
+        return [not_applying("W: its fall is the integrated dissipation", _NO_W)]
+    checks = []
+    for method in ("fem", "spectral"):
+        name = f"W: its fall is the integrated dissipation, {METHOD_NAMES[method]}"
+        if method not in evidence.methods:
+            checks.append(not_applying(name, NOT_A_DISK))
+            continue
+        runs = [evidence.smooth_runs[method]]
+        reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
+        if method == "fem":
+            runs += [evidence.top[method].run] if evidence.top and evidence.top[method].fate == "aggregate" else []
+            reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."
+        falls, integrals = np.array([fall_and_dissipation(run) for run in runs]).T
+        expected = "W falls by " + " and ".join(f"{fall:.6g}" for fall in falls)
+        found = " and ".join(f"{integral:.6g}" for integral in integrals)
+        deviation = float(np.abs(integrals / falls - 1).max())
+        checks.append(within(name, expected, {method: found}, deviation, 0.01 if method == "fem" else 0.03, reason))
+    return checks
+
+
+def mass(evidence: Evidence) -> list[Check]:
+    drifts: dict[str, float] = {
+        method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.methods
+    }
+    expected = f"no drift in {_count(evidence.runs)}"
+    reason = "Both schemes conserve mass, apart from the integral of any growth, so only round-off is allowed."
+    return [within("mass: conserved", expected, dict(drifts), max(drifts.values()), _ROUND_OFF, reason)]
+
+
+def positivity(evidence: Evidence) -> list[Check]:
+    runs = _runs(evidence, "fem")
+    lowest = min(run.lowest_density for run in runs)
+    reason = "The scheme cannot make a negative density, so none is allowed."
+    return [within("positivity: FEM", f"ρ ≥ 0 in {_count(runs)}", {"fem": lowest}, max(0.0, -lowest), 0.0, reason)]

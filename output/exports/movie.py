@@ -1,0 +1,46 @@
+"""The density in time, as GIF or MP4."""
+
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+
+from matplotlib import animation
+
+from ...base import InputError, SolveError
+from ...model import Fields
+from ..figures import style
+from ..figures.fields import density_panel
+from ..files.destination import replacing
+from ..store.stored_run import StoredRun
+
+# Pillow holds every frame of a GIF in memory.
+_MOST_GIF_FRAMES = 400
+
+
+def require_ffmpeg() -> None:
+    if not animation.FFMpegWriter.isAvailable():
+        raise InputError("MP4 needs ffmpeg on the PATH. Install it, or export a .gif")
+
+
+def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None:
+    is_gif, count = path.suffix.lower() == ".gif", len(stored.times)
+    stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
+    rate = max(4, min(25, count // stride // 8))
+    writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)
+    peaks = [float(stored.fields(index).rho.max()) for index in range(count)]
+    # One scale for all frames would leave most of a collapse blank.
+    highest = max(peaks) if max(peaks) < 30 * min(peaks) else None
+    figure = style.figure(5.2, 4.4)
+    try:
+        with replacing(path) as draft:
+            # ffmpeg reads options and patterns into a name, so it is given a plain one.
+            plain_name = draft.with_name(f"movie{path.suffix.lower()}").absolute()
+            with writer.saving(figure, plain_name, 100):
+                for index, fields in enumerate(series):
+                    if (count - 1 - index) % stride == 0:
+                        figure.clear()
+                        density_panel(figure, 111, fields, f"t = {fields.t:.4g}", highest)
+                        writer.grab_frame()
+            plain_name.replace(draft)
+    except subprocess.CalledProcessError as error:
+        raise SolveError(f"ffmpeg failed: {error.stderr}") from None

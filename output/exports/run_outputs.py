@@ -1,0 +1,67 @@
+"""A run, straight to any number of formats."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...base import InputError, SolveError
+from ...base.types import Progress
+from ...compare import Problem, Run, RunFailed
+from ..files.destination import replacing, scratch_beside, writing
+from ..files.tables import write_json
+from ..store.run_writer import run_to_file
+from ..store.stored_run import is_run_file
+from .export import export, exported_files
+
+
+def run_to_files(
+    problem: Problem, paths: Sequence[Path], method: str | None, *, force: bool, progress: Progress, **options: Any
+) -> tuple[Run, list[Path]]:
+    """Every output is claimed before the run. One that fails or blows up is written as far as it got."""
+    paths = sorted({os.path.realpath(path): path for path in paths}.values(), key=lambda path: not is_run_file(path))
+    planned = [_files_of(path, problem) for path in paths]
+    if len({os.path.realpath(file) for files in planned for file in files}) < sum(map(len, planned)):
+        raise InputError("two of the outputs would write the same file; give them different names")
+    with contextlib.ExitStack() as stack:
+        for files in planned:
+            is_resumed = files is planned[0] and options.get("resume", False)
+            stack.enter_context(writing(files, force or is_resumed, lend=True))
+        stored = paths[0] if is_run_file(paths[0]) else stack.enter_context(scratch_beside(paths[0])) / "run.h5"
+        try:
+            run = run_to_file(problem, stored, method, force=force, progress=progress, **options)
+        except RunFailed as failure:
+            _write_the_rest(failure.run, stored, paths, progress)
+            raise RunFailed(f"{failure}. What there is of the run is in {paths[0]}", failure.run) from None
+        return run, _write_the_rest(run, stored, paths, progress)
+
+
+def _files_of(path: Path, problem: Problem) -> list[Path]:
+    if is_run_file(path) or path.suffix.lower() == ".json":
+        return [path]
+    return exported_files(path, len(problem.case.time.snapshot_times), problem.disk is not None)
+
+
+def _write_the_rest(run: Run, stored: Path, paths: Sequence[Path], progress: Progress) -> list[Path]:
+    try:
+        return [file for path in paths for file in ([path] if path == stored else _write(run, stored, path, progress))]
+    except (OSError, SolveError) as error:
+        kept = stored if stored == paths[0] else _rescued(stored, paths[0])
+        raise SolveError(f"{error}. The run itself is in '{kept}', from which `pks export` can go on") from None
+
+
+def _write(run: Run, stored: Path, path: Path, progress: Progress) -> list[Path]:
+    if path.suffix.lower() == ".json":
+        return [write_json(path, run)]
+    if not is_run_file(path):
+        return export(stored, path, force=True, progress=progress)
+    with replacing(path) as draft:
+        shutil.copyfile(stored, draft)
+    return [path]
+
+
+def _rescued(stored: Path, beside: Path) -> Path:
+    names = (Path(os.path.realpath(beside)).with_name(f"{beside.stem}{k or ''}.h5") for k in range(10**6))
+    return stored.rename(next(name for name in names if not os.path.lexists(name)))

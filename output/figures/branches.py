@@ -1,0 +1,111 @@
+"""The bifurcation diagram."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...compare import Branch
+from ...compare.protocols.hysteresis import Outcome
+from ...compare.steady.branches import Diagram
+from . import style
+
+# The converged methods coincide, so FEM is a wide, pale band that the thin line of the other shows through.
+_WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
+
+
+def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: str | None, width: float = 1.6) -> None:
+    """Stable solid, unstable dashed."""
+    values, stable = getattr(diagram, quantity), diagram.stable[1:]
+    look = {"color": colour, "linewidth": width, "alpha": 1 if width < 3 else 0.3, "solid_capstyle": "butt"}
+    changes = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)]
+    for start, end in itertools.pairwise(changes):
+        line = "-" if stable[start] else (0, (5 / width, 3.5 / width))
+        axes.plot(diagram.f0[start : end + 1], values[start : end + 1], linestyle=line, **look)
+    axes.plot([], [], label=label, **look)
+
+
+def draw_homogeneous(axes: Any, threshold: float, low: float, high: float) -> None:
+    axes.plot([low, threshold], [0, 0], color="0.25", linewidth=1.2)
+    axes.plot([threshold, high], [0, 0], color="0.25", linewidth=1.2, linestyle="--")
+    axes.set(xlim=(low, high), xlabel="$f_0$")
+
+
+def fit_height(axes: Any) -> None:
+    """To what is drawn within the x limits."""
+    low, high = axes.get_xlim()
+    shown = []
+    for x, y in (map(np.asarray, line.get_data()) for line in axes.lines if len(line.get_xdata())):
+        shown += [*y[(x >= low) & (x <= high)], *([np.interp(high, x, y)] if x[0] < high < x[-1] else [])]
+    margin = 0.06 * (np.ptp(shown) or 1)
+    axes.set_ylim(min(shown) - margin, max(shown) + margin)
+
+
+def draw_outcomes(axes: Any, outcomes: Sequence[Outcome], quantity: str, method: str) -> None:
+    for direction, marker in (("up", "^"), ("down", "v")):
+        runs = [run for run in outcomes if run.direction == direction and run.fate in ("aggregate", "homogeneous")]
+        # A run is stopped once it has all but faded, and is drawn where it is going.
+        values = [getattr(run.run, quantity) * (run.fate == "aggregate") for run in runs]
+        axes.plot(
+            [run.f0 for run in runs],
+            values,
+            marker,
+            color=style.COLOURS[method],
+            markeredgecolor="white",
+            markersize=9,
+            zorder=5,
+        )
+
+
+def bifurcation_diagram(
+    branches: Mapping[str, Branch], outcomes: Mapping[str, Sequence[Outcome]], top_f0: float
+) -> style.Figure:
+    figure = style.figure(10, 4.4)
+    diagrams = {method: branch.diagram() for method, branch in branches.items()}
+    main = next(iter(branches.values()))
+    first, reach = main.threshold.value, next(iter(diagrams.values())).f0
+    low = min(reach.min(), 0.98 * first)
+    low, high = low - 0.2 * (first - low), max(min(top_f0, reach.max()), 1.03 * first) + 0.006 * first
+    for axes, quantity, label in zip(
+        figure.subplots(1, 2), ("A", "W_excess"), (style.ORDER_PARAMETER, style.W_EXCESS), strict=True
+    ):
+        draw_homogeneous(axes, first, low, high)
+        for method, diagram in diagrams.items():
+            draw_branch(
+                axes,
+                diagram,
+                quantity,
+                style.COLOURS[method],
+                style.LABELS[method],
+                _WIDTHS[method] if "pointwise" in diagrams and len(diagrams) > 1 else 1.8,
+            )
+        for method, runs in outcomes.items():
+            draw_outcomes(axes, runs, quantity, method)
+        fit_height(axes)
+        axes.set_ylabel(label)
+        marks = {"fold": main.fold, "coexistence": main.coexistence, "threshold": main.threshold}
+        named = -np.inf
+        for name, mark in marks.items():
+            if mark:
+                axes.axvline(mark.value, color="0.8", linewidth=0.8, zorder=0)
+            if mark and (
+                mark.value - named > 0.15 * (high - low)
+                and (first - mark.value > 0.15 * (high - low) or name == "threshold")
+            ):
+                axes.annotate(
+                    f"{name}\n{mark.value:.5g}",
+                    (mark.value, 1.01),
+                    xycoords=("data", "axes fraction"),
+                    ha="center",
+                    fontsize=8,
+                )
+                named = mark.value
+    keys = figure.axes[0]
+    keys.plot([], [], color="0.25", label="stable")
+    keys.plot([], [], color="0.25", linestyle="--", label="unstable")
+    if outcomes:
+        keys.plot([], [], "^", color="0.25", label="run from noise")
+        keys.plot([], [], "v", color="0.25", label="run from the aggregate")
+    figure.legend(*keys.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,48 @@
+"""What all figures share. They never touch pyplot or its global settings."""
+
+import base64
+import io
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure as _Figure
+
+from ..files.destination import replacing
+
+# From the palette of Okabe and Ito, which readers with any colour vision can tell apart.
+COLOURS = {"fem": "#0072B2", "spectral": "#D55E00", "pointwise": "#009E73", "constrained": "#CC79A7"}
+LABELS = {"fem": "FEM", "spectral": "paper's scheme", "pointwise": "pointwise"}
+NEGATIVE = "#FF2D95"
+W_EXCESS = r"$W - W_\mathrm{hom}$"
+QUANTITIES = {"W_excess": W_EXCESS, "mass": "mass", "spread": r"rms$(\rho - \bar\rho)$"}
+ORDER_PARAMETER = r"$A = \rho_\max - \rho_\min$"
+
+
+class Figure(_Figure):
+    def _repr_png_(self) -> bytes:
+        """Shows in a notebook whether or not pyplot was set up."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: object) -> str:
+    """Users' text as a label, not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def save(drawing: _Figure, path: Path) -> Path:
+    # Journals refuse Type 3 fonts.
+    with replacing(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
+        drawing.savefig(draft, format=path.suffix.lower()[1:], dpi=250)
+    return path
+
+
+def data_url(drawing: _Figure) -> str:
+    buffer = io.BytesIO()
+    drawing.savefig(buffer, format="png", dpi=140)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

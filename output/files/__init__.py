@@ -1,0 +1,1 @@
+"""Writing files safely, and the plain kinds: tables and case files."""

@@ -1,0 +1,120 @@
+"""One writer for each output. The lock is the system's own, so it ends with its process, however that ends."""
+
+import contextlib
+import errno
+import glob
+import os
+import platform
+import shutil
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...base import InputError
+
+_ATTEMPTS = 100
+_lent: dict[tuple[int, Path], bool] = {}
+"""By thread and file, what `claimed` gave."""
+
+
+@contextlib.contextmanager
+def claimed(path: Path, *, lend: bool = False) -> Iterator[bool]:
+    """Refuses if another writer has the file. Gives False on a file system without locks, where only writers on this
+    machine are seen. With `lend`, this thread may claim the file again meanwhile."""
+    target = Path(os.path.realpath(path))
+    key, lock = (threading.get_ident(), target), _beside(target, "lock")
+    if key in _lent:
+        yield _lent[key]
+        return
+    new_folders = [folder for folder in target.parents if not folder.exists()]
+    try:
+        descriptor, has_locks = _take(lock, path)
+    except OSError as error:
+        raise InputError(f"cannot write '{path}': {error.strerror}") from None
+    try:
+        if has_locks:
+            _remove_drafts(target)
+        if lend:
+            _lent[key] = has_locks
+        yield has_locks
+    finally:
+        _lent.pop(key, None)
+        _release(lock, descriptor)
+        with contextlib.suppress(OSError):  # they stay if anything was written
+            for folder in new_folders:
+                folder.rmdir()
+
+
+def draft_prefix(target: Path) -> str:
+    """Whatever begins so and lies beside the file is removed by its next writer."""
+    return _beside(target, "draft-").name
+
+
+def _beside(target: Path, ending: str) -> Path:
+    name = os.fsencode(target.name)[-200:].decode(errors="ignore")  # a name has at most 255 bytes
+    return target.with_name(f".{name}.pks-{ending}")
+
+
+def _take(lock: Path, path: Path) -> tuple[int, bool]:
+    for _ in range(_ATTEMPTS):
+        try:
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
+        except FileNotFoundError:
+            continue  # a writer that had made the folder has just removed it
+        try:
+            has_locks = _lock(descriptor)
+        except (BlockingIOError, PermissionError):
+            os.close(descriptor)
+            message = f"another command is writing '{path}'. Wait until it has ended, or choose another name"
+            raise InputError(message) from None
+        # The last writer removes the lock's file, and may have done so since we opened it.
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), lock.stat()):
+                return descriptor, has_locks
+        os.close(descriptor)
+    raise OSError(errno.ENOENT, "its folder keeps vanishing")
+
+
+def _lock(descriptor: int) -> bool:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise
+    except OSError:
+        _sign(descriptor)
+        return False
+    return True
+
+
+def _sign(descriptor: int) -> None:
+    """In place of a lock, the name of this process. Refuses if one that still runs here has signed."""
+    host, _, process = os.read(descriptor, 500).decode(errors="replace").rpartition(" ")
+    if host == platform.node() and process.isdecimal():
+        with contextlib.suppress(ProcessLookupError, OverflowError):
+            os.kill(int(process), 0)  # sends nothing
+            raise BlockingIOError
+    os.ftruncate(descriptor, 0)
+    os.pwrite(descriptor, f"{platform.node()} {os.getpid()}".encode(), 0)
+
+
+def _release(lock: Path, descriptor: int) -> None:
+    with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
+        if sys.platform == "win32":  # an open file cannot be removed there
+            os.close(descriptor)
+        else:
+            stack.callback(os.close, descriptor)
+        lock.unlink()
+
+
+def _remove_drafts(target: Path) -> None:
+    for draft in target.parent.glob(f"{glob.escape(draft_prefix(target))}*"):
+        shutil.rmtree(draft, ignore_errors=True)

@@ -1,0 +1,31 @@
+"""Self-contained HTML pages."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ...model import Case
+from ...model.case_file import case_as_toml
+from ..figures import style
+from ..files.destination import versions, write_text
+
+
+def figure_text(value: Any, digits: int = 6) -> str:
+    return "" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def write_page(folder: Path, command: str, case: Case, figures: Mapping[str, style.Figure], **content: Any) -> Path:
+    return render_page(folder / "index.html", command, case_as_toml(case), figures, **content)
+
+
+def render_page(path: Path, command: str, case: str, figures: Mapping[str, style.Figure], **content: Any) -> Path:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["figure"] = figure_text
+    pictures = {name: style.data_url(figure) for name, figure in figures.items()}
+    template = environment.get_template(f"{command}.html")
+    return write_text(
+        path, template.render(command=command, case=case, versions=versions(), pictures=pictures, **content)
+    )

@@ -1,0 +1,140 @@
+"""A picture or an array as the initial density."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from ...base import InputError, limits
+from ...base.files import read_bytes
+from ...base.types import Array
+from ...compare import Problem
+from ...model import Start
+from .spreadsheets import table_of_numbers
+
+PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
+TABLES = (".csv", ".tsv", ".txt")
+MEASUREMENTS = (*PICTURES, *TABLES, ".npy")
+_FORMATS = ("PNG", "TIFF", "JPEG", "BMP")
+_STRETCH_WORTH_A_NOTE = 1.05
+
+
+def start_from_measurement(path: Path, problem: Problem) -> Start:
+    """The first row is the top, and the values fill the domain's bounding box. The mean is scaled to rho0."""
+    raw, notes = read_bytes(path, "starting state", limits.MESH_BYTES), []
+    try:
+        kind = path.suffix.lower()
+        read = _picture if kind in PICTURES else table_of_numbers if kind in TABLES else _array
+        grid = _Grid(_by_coordinate(_as_a_density(read(raw, notes), notes), problem.dimension), *problem.bounding_box)
+        if not (grid.values.any() and (mean := _mean_over(problem, grid))):
+            raise InputError("it is zero all over the domain, so it has no mass")
+    except InputError as error:
+        raise InputError(f"starting state '{path}': {error}") from None
+    spacings = [side / count for side, count in zip(grid.sides, grid.values.shape, strict=True) if count > 1]
+    if spacings and max(spacings) > _STRETCH_WORTH_A_NOTE * min(spacings):
+        notes.append(f"it is stretched {max(spacings) / min(spacings):.3g} times to fit the domain")
+    rho0 = problem.case.model.rho0
+    return _Grid(grid.values * (rho0 / mean), *problem.bounding_box).start(rho0, [f"{path.name}: {n}" for n in notes])
+
+
+def _mean_over(problem: Problem, grid: "_Grid") -> float:
+    return problem.updated({}, grid.start(None, [])).survey.total / problem.volume
+
+
+def _picture(raw: bytes, notes: list[str]) -> Array:
+    from PIL import Image, ImageOps
+
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=_FORMATS) as opened:
+            if getattr(opened, "n_frames", 1) > 1:
+                notes.append("it holds several frames, and the first is taken")
+            image = ImageOps.exif_transpose(opened) or opened
+            if image.mode == "F" or image.mode.startswith("I"):
+                return np.asarray(image, float)
+            red, green, blue, opacity = np.asarray(image.convert("RGBA"), np.float32).transpose(2, 0, 1)
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise InputError(f"it cannot be read as a picture ({str(error).partition(' <')[0]})") from None
+    if max(np.abs(red - green).max(), np.abs(blue - green).max()) > 2:
+        notes.append("it is in colour, and its brightness is taken as the density")
+    values = (0.299 * red + 0.587 * green + 0.114 * blue) * opacity / 255
+    if np.median(values) > (values.min() + values.max()) / 2:
+        notes.append("it is mostly bright, and bright is taken as dense. If the cells are dark, invert it")
+    return values
+
+
+def _array(raw: bytes, notes: list[str]) -> Array:
+    try:
+        values = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
+    except (ValueError, EOFError, MemoryError) as error:
+        raise InputError(f"it cannot be read as a NumPy array of numbers ({error})") from None
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"it holds {values.dtype}, and a density is a real number")
+    return values
+
+
+def _as_a_density(values: Array, notes: list[str]) -> Array:
+    values = np.array(values, float)
+    if np.isinf(values).any() or not values.size:
+        raise InputError("it holds infinite values" if values.size else "it is empty")
+    for faulty, what in ((np.isnan(values), "missing"), (values < 0, "negative")):
+        if faulty.any():
+            notes.append(f"{faulty.sum():,} {what} value(s) are taken as 0")
+            values[faulty] = 0
+    return values / (values.max() or 1.0)
+
+
+def _by_coordinate(values: Array, dimension: int) -> Array:
+    """From (z, rows from the top, x) to (x, y, z). A picture on a solid is the same at every z."""
+    shape = values.shape
+    if dimension == 1 and max(shape, default=0) == values.size:
+        return values.ravel()
+    if dimension == 1 or not 2 <= values.ndim <= dimension:
+        wanted = {1: "one row or column", 2: "rows and columns", 3: "rows and columns, or a stack of them"}[dimension]
+        raise InputError(f"its shape is {shape}, and this domain needs {wanted}")
+    turned = values[..., ::-1, :].T
+    return turned[..., None] if turned.ndim < dimension else turned
+
+
+class _Grid:
+    """Values at the centres of equal boxes, interpolated linearly."""
+
+    def __init__(self, values: Array, lower: Array, upper: Array) -> None:
+        self.values, self._lower, self.sides = values, lower, upper - lower
+        self._extremes = [(values, values)]
+        """Over blocks of 1, 2, 4, … values each way."""
+        while self._extremes[-1][0].size > 1:
+            lows, highs = self._extremes[-1]
+            self._extremes.append((_pooled(lows, np.minimum), _pooled(highs, np.maximum)))
+
+    def start(self, mean: float | None, notes: list[str]) -> Start:
+        return Start(self._fields, mean, tuple(notes), self._bounds)
+
+    def _indices(self, points: Array) -> Array:
+        counts = np.array(self.values.shape)
+        return ((points - self._lower) / self.sides * counts - 0.5).clip(0, counts - 1)
+
+    def _fields(self, points: Array) -> tuple[Array, None]:
+        return ndimage.map_coordinates(self.values, self._indices(points).T, order=1, mode="nearest"), None
+
+    def _bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """A box lies within two blocks each way, of the first size that is no smaller than it."""
+        ends = np.array([np.floor(self._indices(lower)), np.ceil(self._indices(upper))], int)
+        levels = np.ceil(np.log2((ends[1] - ends[0]).max(axis=1).clip(1))).astype(int)
+        low, high = np.full(len(lower), np.inf), np.zeros(len(lower))
+        for level in np.unique(levels).tolist():
+            chosen, (lows, highs) = levels == level, self._extremes[level]
+            for corner in np.ndindex(*[2] * self.values.ndim):
+                block = tuple(ends[end, chosen, axis] >> level for axis, end in enumerate(corner))
+                low[chosen], high[chosen] = np.minimum(low[chosen], lows[block]), np.maximum(high[chosen], highs[block])
+        # Within one box of the grid there is no peak to miss.
+        is_small = (self._indices(upper) - self._indices(lower)).max(axis=1) < 1
+        own = self._fields((lower + upper) / 2)[0]
+        return np.where(is_small, own, low), np.where(is_small, own, high)
+
+
+def _pooled(values: Array, extreme: np.ufunc) -> Array:
+    for axis, count in enumerate(values.shape):
+        values = extreme.reduceat(values, np.arange(0, count, 2), axis)
+    return values

@@ -1,0 +1,187 @@
+"""Reading a run file."""
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...base import InputError
+from ...base.files import require_file
+from ...base.types import Array
+from ...compare import Problem
+from ...compare.result import Result
+from ...compare.runs.evolution import make_solver
+from ...compare.runs.profiles import Profile
+from ...compare.runs.record import COLUMNS, History, Record
+from ...meshes.mesh import Curvature, Mesh
+from ...model import Case, Fields, Start
+from ...model.case import canonical_key
+from ...model.case_file import flatten
+from ...model.solver import DIAGNOSTICS, Solver
+from .run_layout import FIELDS, FORMAT, STATUSES, Saved, widened
+
+_ROWS_AT_ONCE = 50_000
+
+
+def is_run_file(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5", ".hdf")
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[Any]:
+    require_file(path, "run file")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if not isinstance(kind := file.attrs.get("format"), str) or kind != "pks-run":
+                raise InputError(f"'{path}' is an HDF5 file, but not a run of pks")
+            if (version := file.attrs["format_version"]) not in range(1, FORMAT + 1):
+                raise InputError(f"'{path}' has format {version}, and this release reads up to {FORMAT}; upgrade pks")
+            yield file
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"run file '{path}' cannot be read: permission denied") from None
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise InputError(f"run file '{path}' is truncated, damaged or not a run of pks ({error})") from None
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun(Result):
+    """Snapshots are read when asked for, so a run may be larger than memory."""
+
+    path: Path
+    method: str
+    status: str
+    """One of "unfinished", "finished", "settled" and "failed"."""
+    t: float
+    steps: int
+    W_excess: float
+    times: list[float]
+    """Of the snapshots."""
+    keys: dict[str, Any] = field(repr=False)
+    """The case, as keys such as "model.f0"."""
+    _saved: Saved = field(repr=False)
+    _notes: tuple[str, ...] = field(repr=False)
+
+    def fields(self, index: int = -1) -> Fields:
+        if not self.times:
+            raise InputError(f"'{self.path}' holds no snapshot yet; finish the run with --resume")
+        index = range(len(self.times))[index]
+        with _reading(self.path) as file:
+            own, points, cells = index, slice(None), slice(None)
+            if "snapshots/ranges" in file:
+                own, points, cells = (slice(*ends) for ends in file["snapshots/ranges"][index])
+            values = (file[f"snapshots/{name}"][own] for name in FIELDS)
+            return Fields(self.times[index], file["display/points"][points], file["display/cells"][cells], *values)
+
+    @property
+    def profiles(self) -> list[Profile]:
+        """On an interval, the density at each snapshot."""
+        if self.fields().points.shape[1] > 1:
+            return []
+        return [Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, range(len(self.times)))]
+
+    def _outcome(self) -> dict[str, Any]:
+        """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
+        with _reading(self.path) as file:
+            text = file["outcome"][:].tobytes() if "outcome" in file else b""
+        with contextlib.suppress(ValueError):
+            return json.loads(text)
+        return {}
+
+    def modes(self) -> dict[str, Array]:
+        """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""
+        with _reading(self.path) as file:
+            return dict(zip(json.loads(file.attrs["modes"]), file["snapshots/Q"][: len(self.times)].T, strict=True))
+
+    def diagnostics(self) -> Iterator[Array]:
+        """The rows of every step, a block at a time, with the columns of `History` from `t` to `spread`."""
+        return (block[:, : len(DIAGNOSTICS)] for block in self._rows())
+
+    def _rows(self) -> Iterator[Array]:
+        for start in range(0, self._saved.rows, _ROWS_AT_ONCE):
+            with _reading(self.path) as file:
+                block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self._saved.rows)]
+            yield widened(block, len(COLUMNS))
+
+    @property
+    def history(self) -> History:
+        return self._record().history()
+
+    def _record(self) -> Record:
+        blocks = self._rows()
+        first = next(blocks)
+        record = Record(first[0])
+        record.add(first[1:])
+        for block in blocks:
+            record.add(block)
+        return record
+
+    def _checkpoint_room(self) -> int:
+        with _reading(self.path) as file:
+            return file["checkpoints"].shape[1]
+
+    def _mesh(self) -> tuple[Mesh | None, bool]:
+        """The mesh of the run, and whether the user gave it."""
+        with _reading(self.path) as file:
+            if "mesh" not in file:
+                return None, False
+            group, order = file["mesh"], int(file.attrs["geometry_order"])
+            curvature = Curvature(order, group["curved_cells"][:], group["offsets"][:]) if order > 1 else None
+            period = tuple(group["period"][:].tolist()) if "period" in group else None
+            return Mesh(group["points"][:], group["cells"][:], curvature, period=period), bool(
+                file.attrs["mesh_was_given"]
+            )
+
+    def problem(self, changes: Mapping[str, Any] | None = None) -> Problem:
+        """The stored case with some keys changed. A user's mesh comes from this file, unless the domain is changed."""
+        changed = {canonical_key(key): value for key, value in (changes or {}).items()}
+        if changed.get("model.pressure", self.keys["model.pressure"]) == "custom":
+            raise InputError(
+                f"'{self.path}' was run with a pressure law given in Python; pass it again as model.pressure"
+            )
+        keys = {key: value for key, value in self.keys.items() if key != "domain.mesh" or "domain.shape" not in changed}
+        if "time.end" in changed and isinstance(keys["time.snapshots"], list):
+            del keys["time.snapshots"]
+        mesh, was_given = self._mesh()
+        keeps_mesh = was_given and not changed.keys() & {"domain.mesh", "domain.shape"}
+        return Problem(Case().updated(keys | changed), mesh if keeps_mesh else None)
+
+    def _solver(self, case: Case) -> tuple[Problem, Solver]:
+        """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
+        mesh, was_given = self._mesh()
+        with _reading(self.path) as file:
+            checkpoint, degree = file["checkpoints"][self._saved.checkpoint], int(file.attrs["degree"])
+            scheme, start_was_given = file.attrs.get("scheme", "galerkin"), file.attrs.get("start_was_given", True)
+            coarseness, adapts = float(file.attrs.get("coarseness", 1)), "snapshots/ranges" in file
+            checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
+            rho0 = float(checkpoint[1])
+        uniform = Start(lambda points: (np.full(len(points), rho0), None), rho0, is_lost=True)
+        problem = Problem(case, mesh if was_given else None, uniform).coarsened(coarseness)
+        problem = problem.on(mesh, degree) if mesh else problem
+        own = problem.updated({"fem.scheme": scheme, "fem.adapt": adapts}) if self.method == "fem" else problem
+        solver = make_solver(own, self.method)
+        try:
+            if not np.isfinite(checkpoint).all() or not (adapts or len(checkpoint) == len(solver.checkpoint())):
+                raise ValueError
+            solver.restore(checkpoint)
+        except (ValueError, IndexError):
+            raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case") from None
+        return problem if start_was_given else Problem(case, problem.given_mesh).coarsened(coarseness), solver
+
+
+def open_run(path: str | Path) -> StoredRun:
+    """A run file, also one that is still being written or whose run was cut short."""
+    path = Path(path)
+    with _reading(path) as file:
+        saved = Saved(*map(int, file["saved"][:]))
+        t, W_excess = map(float, file["diagnostics"][saved.rows - 1, :2])
+        times = file["snapshots/t"][: saved.snapshots].tolist()
+        keys = flatten(json.loads(file.attrs["case"]))
+        method, notes = str(file.attrs["method"]), tuple(json.loads(file.attrs.get("notes", "[]")))
+        return StoredRun(path, method, STATUSES[saved.status], t, saved.rows - 1, W_excess, times, keys, saved, notes)
