@@ -48,7 +48,7 @@ def barenblatt(peak, x, y):
 def edge_by_pks(tolerance, cells):
     start = f"max(0, 1 - 16*((x - {EDGE_SIDE / 2})^2 + (y - {EDGE_SIDE / 2})^2))"
     keys = {"model.chi0": 0, "model.kappa": 0, "model.nu0": 0.1, "initial.rho": start, "fem.tolerance": tolerance}
-    points, weights, rho = with_pks(EDGE_SIDE, cells, EDGE_END, keys)._solver.quadrature()
+    points, weights, rho = with_pks(EDGE_SIDE, cells, EDGE_END, keys).solver.quadrature()
     return weights @ np.abs(rho - barenblatt(1 / 4, *points.T)) / (weights @ rho)
 
 

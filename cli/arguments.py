@@ -71,7 +71,7 @@ def parser() -> argparse.ArgumentParser:
     init.add_argument("name", nargs="?", metavar="NAME", help="a case of the gallery (default: the paper's case)")
     init.add_argument("--list", action="store_true", help="list the gallery, and write nothing")
 
-    command(
+    validate = command(
         "validate",
         "run both solvers, check them against each other and write a report",
         "the report's folder",
@@ -132,7 +132,9 @@ def parser() -> argparse.ArgumentParser:
     )
     converge.add_argument("--no-exact", action="store_true", help="leave out the studies against exact solutions")
 
-    command("paper", "reproduce the figures and claims of Bae and Baek (2019)", "the page's folder", "pks-paper")
+    paper = command(
+        "paper", "reproduce the figures and claims of Bae and Baek (2019)", "the page's folder", "pks-paper"
+    )
 
     sweep = command(
         "sweep", "solve many cases; repeating it does only what is missing", "the sweep's folder", "pks-sweep"
@@ -145,7 +147,8 @@ def parser() -> argparse.ArgumentParser:
     tolerance(sweep)
     sweep.add_argument("--no-errors", action="store_true", help="leave out the error bars of runs")
     place = sweep.add_mutually_exclusive_group()
-    place.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    for sharing in (validate, converge, paper, place):
+        sharing.add_argument("--workers", type=int, help="local processes (default: one for each core)")
     place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 
     export = command(

@@ -79,7 +79,7 @@ def _listed(files: list[Path]) -> str:
 
 
 def validate(arguments: Namespace, progress: Progress) -> Answer:
-    result = compare.validate(_problem(arguments), progress=progress)
+    result = compare.validate(_problem(arguments), workers=arguments.workers, progress=progress)
     lines = [result.verdict, *(f"  FAIL  {check.name}" for check in result.checks if check.passed is False)]
     lines.append(
         (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
@@ -160,7 +160,9 @@ def branch(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def converge(arguments: Namespace, progress: Progress) -> Answer:
-    result = compare.converge(_problem(arguments), exact_solutions=not arguments.no_exact, progress=progress)
+    result = compare.converge(
+        _problem(arguments), exact_solutions=not arguments.no_exact, workers=arguments.workers, progress=progress
+    )
     lines = [f"{'study':<22}{'expected':>9}{'observed':>10}"]
     for study in result.orders:
         expected, observed = ("-" if order is None else f"{order:.2f}" for order in (study.expected, study.observed))
@@ -171,9 +173,10 @@ def converge(arguments: Namespace, progress: Progress) -> Answer:
 def paper(arguments: Namespace, progress: Progress) -> Answer:
     from ..compare.paper import paper as reproduce
 
-    result = reproduce(_problem(arguments), progress=progress)
+    result = reproduce(_problem(arguments), workers=arguments.workers, progress=progress)
     words = {True: "holds", False: "no", None: "n/a"}
-    lines = [f"  {words[claim.holds]:<6}{claim.name}" for claim in result.claims]
+    lines = ["Claims", *(f"  {words[claim.holds]:<11}{claim.name}" for claim in result.statements), "Slips of print"]
+    lines += [f"  {'not seen' if slip.holds else 'confirmed':<11}{slip.title}" for slip in result.slips]
     return _answer(
         arguments,
         result,

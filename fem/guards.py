@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base import SolveError
+from ..base import SolveError, limits
 from ..base.types import Array
 from ..model import Model
 
@@ -13,9 +13,20 @@ MOST_RETREATS = 40
 LARGE_DISH = 16
 # A peak of fewer nodes owes its shape to the mesh.
 NODES_OF_A_SPIKE = 12
+# Under this multiple of the mean density, no peak is called a spike or a collapse.
+PEAK = 3
 _ROUND_OFF = 2e-14
 # A run is given up after this many steps in a row that each cover under 1e-9 of its length, and do not grow.
 _MOST_TINY_STEPS = 3000
+
+
+def require_few_steps(until: float, dt: float) -> None:
+    limits.require_at_most(until / dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
+
+
+def end_of_step(t: float, dt: float, until: float) -> float:
+    """Exactly `until`, if the step is meant to land there."""
+    return until if dt >= (until - t) * (1 - 1e-9) else t + dt
 
 
 def W_rose(model: Model, volume: float, before: float, after: float) -> bool:
@@ -69,14 +80,15 @@ class Stall:
 def may_collapse(model: Model, rho_max: float, dimension: int) -> bool:
     """If the diffusivity grows no faster than S P/ρ^(2/d), and growth does not cut the peak down, only the mesh halts a
     collapse: at a few nodes' width."""
-    if rho_max < 3 * model.rho0:
+    if rho_max < PEAK * model.rho0:
         return False
     kinetics = model.kinetics
     (S, S_beyond), (G, G_beyond), (P, P_beyond) = (
         [term.at(rho, model.homogeneous_c() or 1.0) for rho in (rho_max, 4 * rho_max)] for term in kinetics.given
     )
-    if G_beyond > 4.5 * G > 0:  # growth alone ends in a finite time
+    if G_beyond > 4.5 * G > 0:  # growth that is faster than linear ends in a finite time on its own
         return True
+    # A quadratic loss, 16 times as large there, halts a collapse in two dimensions. In three it must be steeper.
     is_culled = G < 0 and G_beyond < (15.9 if dimension < 3 else 17) * G
     if is_culled or not (model.chi0 * model.f0 * S * (P_beyond - P) > 0 and S * S_beyond > 0):
         return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,9 +10,26 @@ from ..base.types import Array, Indices
 from .aggregates import Relief
 from .equations import Model
 
-DIAGNOSTICS = ("t", "W_excess", "dissipation", "mass", "rho_min", "rho_max", "spread")
-"""The columns recorded at every step. `spread` is the root mean square of ρ less its mean. W and its
-dissipation are NaN for a model that has none."""
+
+class Diagnostics(NamedTuple):
+    """What is recorded at every step. W and its dissipation are NaN for a model that has none."""
+
+    t: float
+    W_excess: float
+    dissipation: float
+    mass: float
+    rho_min: float
+    rho_max: float
+    spread: float
+    """The root mean square of ρ less its mean."""
+
+
+DIAGNOSTICS = Diagnostics._fields
+
+
+def column(rows: Array, name: str) -> Array:
+    """Of rows that begin with the `DIAGNOSTICS`."""
+    return rows[..., DIAGNOSTICS.index(name)]
 
 
 @dataclass(frozen=True)
@@ -63,6 +80,12 @@ class Solver(Protocol):
     scheme: str
     unknowns: int
     """Of one field."""
+    adapts: bool
+    """Whether its mesh follows the solution."""
+    W_remesh: float
+    """What a change of mesh before the last step did to W. NaN if there was none."""
+    start_misfit: float
+    """The share of the start's variation that it could not hold, if it knows that."""
 
     @property
     def t(self) -> float: ...
@@ -72,8 +95,9 @@ class Solver(Protocol):
         """The mass that growth made in each of the last steps, by the scheme's own integral of G."""
         ...
 
-    def diagnostics(self) -> Array:
-        """The row of `DIAGNOSTICS` for the present state."""
+    @property
+    def latest(self) -> Diagnostics:
+        """Of the present state."""
         ...
 
     def advance(self, until: float) -> Array:
@@ -82,6 +106,10 @@ class Solver(Protocol):
 
     def trouble(self) -> str | None:
         """Why the present state must not be taken for a solution, if so."""
+        ...
+
+    def has_a_narrow_peak(self) -> bool:
+        """Whether the highest is too few nodes wide to be accurate."""
         ...
 
     def extremes(self) -> tuple[float, float]:

@@ -43,10 +43,10 @@ def plot(result: Any) -> "Figure":
             return figure
         case Branch():
             return draw_branches.bifurcation_diagram(
-                {result.method: result}, {}, result._trace.stations[0].problem.model.f0
+                {result.method: result}, {}, result.trace.stations[0].problem.model.f0
             )
         case Validation():
-            return draw_validation.headline(result._evidence)
+            return draw_validation.headline(result.evidence)
         case Convergence():
             return convergence_report.draw(result)
         case Paper():

@@ -10,6 +10,7 @@ from ..meshes import disk as disk_mesh
 from ..meshes.geometry import Disk
 from ..model import Fields, Model, Start, aggregates
 from ..model.case import SpectralSettings
+from ..model.solver import Diagnostics, column
 from . import stiffness
 from .basis import basis_of
 from .grid import Grid
@@ -19,10 +20,13 @@ from .with_terms import system_for
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
 _BLOCK_VALUES = 28_000
 _STEPS_BETWEEN_REPORTS = 2000
+# Euler's scheme is stable while the step times the fastest rate is under 2. The default step makes that product at most
+# the first of these, and up to the second the cheap bound on the rate is trusted.
+_RESOLVING, _SURELY_STABLE = 0.35, 1.6
 
 
 class Solver:
-    scheme = "euler"
+    scheme, adapts, start_misfit, W_remesh = "euler", False, 0.0, math.nan
     grown: Array | float = 0.0
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
@@ -34,7 +38,9 @@ class Solver:
         self.state = self.system.first_state(Q, R, mean_c)
         # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
         self._chosen_by_user = settings.dt is not None
-        self.dt = settings.dt or 10.0 ** math.floor(math.log10(0.35 / stiffness.rate_bound(self.system, model.rho0)))
+        self.dt = settings.dt or 10.0 ** math.floor(
+            math.log10(_RESOLVING / stiffness.rate_bound(self.system, model.rho0))
+        )
         self._shortest_dt = self.dt / 64
 
     def _use(self, model: Model) -> None:
@@ -61,6 +67,10 @@ class Solver:
         """Q."""
         return self.system.split(self.state)[0]
 
+    @property
+    def latest(self) -> Diagnostics:
+        return Diagnostics(*self.diagnostics().tolist())
+
     def diagnostics(self) -> Array:
         with np.errstate(all="ignore"):
             row = self.system.diagnostics(np.array([self.t]), self.state[None])[0]
@@ -75,8 +85,8 @@ class Solver:
         while True:
             with np.errstate(all="ignore"):
                 rows, states = self._march(until)
-                if self.system.are_finite(rows) and self._is_stable(states[-1], rows[:, 5].max()):
-                    self._move_to(float(rows[-1, 0]), states)
+                if self.system.are_finite(rows) and self._is_stable(states[-1], column(rows, "rho_max").max()):
+                    self._move_to(float(column(rows, "t")[-1]), states)
                     return rows
             if self._chosen_by_user or self.dt <= self._shortest_dt:
                 raise self._diagnosis(until)
@@ -89,7 +99,7 @@ class Solver:
 
     def _is_stable(self, state: Array, rho_max: float) -> bool:
         bound = stiffness.rate_bound(self.system, rho_max)
-        return self.dt * bound < 1.6 or self.dt * stiffness.fastest_rate(self.system, state) < 2
+        return self.dt * bound < _SURELY_STABLE or self.dt * stiffness.fastest_rate(self.system, state) < 2
 
     def _diagnosis(self, until: float) -> SolveError:
         # Snapshots cut a run into parts, so look further ahead than `until`: to where an aggregate has formed.
@@ -125,6 +135,9 @@ class Solver:
 
     def trouble(self) -> str | None:
         return None
+
+    def has_a_narrow_peak(self) -> bool:
+        return False
 
     def extremes(self) -> tuple[float, float]:
         grown = float(self.system.level(self.state)) - self.model.rho0

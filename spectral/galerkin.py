@@ -8,6 +8,7 @@ import numpy as np
 from ..base.types import Array
 from ..model import Model
 from ..model.pressure import Virial
+from ..model.solver import DIAGNOSTICS, column
 from .basis import Basis
 from .grid import Grid, Transform
 
@@ -112,7 +113,8 @@ class Galerkin:
         return np.column_stack([times, *of_W, mass, level + excess.min(axis=0), level + excess.max(axis=0), spread])
 
     def are_finite(self, rows: Array) -> bool:
-        return bool(np.isfinite(rows if self._has_W else np.delete(rows, (1, 2), axis=-1)).all())
+        needed = (name for name in DIAGNOSTICS if self._has_W or name not in ("W_excess", "dissipation"))
+        return all(np.isfinite(column(rows, name)).all() for name in needed)
 
     def _dissipation(self, states: Array, rho: Array) -> Array:
         """The scheme's own has the force once as it is and once projected, so it need not be positive."""

@@ -1,5 +1,7 @@
 """The Galerkin system for studies in which Euler's step limit would make a run take too long."""
 
+from typing import Any
+
 import numpy as np
 
 from ..base import SolveError
@@ -18,6 +20,10 @@ class BudgetedSolver(Solver):
         super().__init__(model, disk, start, settings)
         self._budget, self._until, self._steps = budget, None, iter(())
         self.went_implicit = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The implicit method's steps cannot be pickled, and begin again."""
+        return vars(self) | {"_until": None, "_steps": iter(())}
 
     def advance(self, until: float) -> Array:
         if self._budget > 0:

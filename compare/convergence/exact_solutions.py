@@ -48,7 +48,7 @@ def growth_rate_error(rings: int, degree: int, **settings: float) -> float:
     solver, spreads = _solver(model, rings, degree, fields, **settings), []
     for t in (1.0, 2.0):
         _advance(solver, t)
-        spreads.append(solver.diagnostics()[-1])
+        spreads.append(solver.latest.spread)
     return abs(math.log(spreads[1] / spreads[0]) / rate - 1)
 
 

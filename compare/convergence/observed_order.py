@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..problem import Problem
-from ..runs.result import Run
+from ..protocols.standard_runs import complete
 
 
 def quantity_of(problem: Problem) -> str:
@@ -14,7 +15,9 @@ def quantity_of(problem: Problem) -> str:
     return "W_excess" if problem.model.has_W else "spread"
 
 
-def value_of(run: Run) -> float:
+def final_value(problem: Problem, method: str, **options: Any) -> float:
+    """Of that quantity, after a run."""
+    run = complete(problem, method, problem.case.time.end, **options)
     return float(run.history.spread[-1]) if np.isnan(run.W_excess) else run.W_excess
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+_SLIP = "slip: "
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -11,6 +13,14 @@ class Claim:
     holds: bool | None
     """None where the paper's number is for other parameters than the case's."""
     note: str = ""
+
+    @property
+    def is_a_slip(self) -> bool:
+        return self.name.startswith(_SLIP)
+
+    @property
+    def title(self) -> str:
+        return self.name.removeprefix(_SLIP)
 
 
 def printed_number(name: str, printed: str, computed: float, applies: bool = True, note: str = "") -> Claim:

@@ -1,5 +1,6 @@
 """The data of Figures 1 to 3."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,29 +87,33 @@ class Figure2:
 
 
 def figure2(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> Figure2:
-    setting = as_setting(case)
+    return begin_figure2(as_setting(case))(progress)
+
+
+def begin_figure2(setting: Setting) -> Callable[[Progress], Figure2]:
+    """Hands the work to the setting's pool, and gives the way to collect it."""
     f0s = np.array([setting.f0(f0) for f0 in (2.10, 2.13, 2.15, 2.165, 2.18, 2.21, 2.225, 2.24, 2.26)])
     kinds = {
         "from noise": ("descent", "initial"),
         "from an aggregate": ("descent", "aggregate"),
         "constrained": ("constrained", "aggregate"),
     }
-    minima: dict[str, list[Minimum]] = {name: [] for name in kinds}
-    for done, f0 in enumerate(f0s):
-        progress("Figure 2", done / len(f0s))
-        for name, (method, start) in kinds.items():
-            minima[name].append(minimize(setting.at(float(f0)), method, start=start))
-    settled = follow(setting.problem, "fem", setting.model.f0, 1e-3).run
-    assert settled.Q is not None
-    density = _fields_of(setting, minima["from an aggregate"][-1].coefficients)
-    return Figure2(
-        f0s,
-        minima,
-        setting.converged.diagram(),
-        density,
-        aligned_fields(settled._solver, setting.problem.require_disk("paper's")),
-        settled.Q,
-    )
+    tasks = {
+        name: [setting.pool.submit(minimize, setting.at(f0), method, start=start) for f0 in f0s.tolist()]
+        for name, (method, start) in kinds.items()
+    }
+
+    def collect(progress: Progress) -> Figure2:
+        settled, minima = follow(setting.problem, "fem", setting.model.f0, 1e-3).run, {}
+        assert settled.Q is not None
+        for name, own in tasks.items():
+            progress("Figure 2", len(minima) / len(tasks))
+            minima[name] = [task.result() for task in own]
+        density = _fields_of(setting, minima["from an aggregate"][-1].coefficients)
+        converged = aligned_fields(settled.solver, setting.problem.require_disk("paper's"))
+        return Figure2(f0s, minima, setting.converged.diagram(), density, converged, settled.Q)
+
+    return collect
 
 
 def _fields_of(setting: Setting, Q: Array) -> Fields:
@@ -127,18 +132,26 @@ class Figure3:
 
 def figure3(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> Figure3:
     """Euler's runs and the finite-element ones. A run that breaks down is shown as far as it gets."""
-    setting = as_setting(case)
-    up: dict[str, dict[float, Run]] = {}
-    down: dict[str, dict[float, Run]] = {}
-    end = setting.time(150)
-    for done, method in enumerate(("spectral", "fem")):
-        progress("Figure 3", done / 2)
-        up[method] = {
-            f0: attempt(setting.at(f0), method, end)[0] for f0 in map(setting.f0, (2.16, 2.19, 2.21, 2.23, 2.26))
-        }
-        aggregate = attempt(setting.problem, method, setting.time(50))[0]
-        starts = {
-            f0: from_run(setting.problem, f0, aggregate) for f0 in map(setting.f0, (2.10, 2.13, 2.14, 2.16, 2.19))
-        }
-        down[method] = {f0: attempt(problem, method, end)[0] for f0, problem in starts.items()}
-    return Figure3(up, down)
+    return begin_figure3(as_setting(case))(progress)
+
+
+def begin_figure3(setting: Setting) -> Callable[[Progress], Figure3]:
+    """As `begin_figure2`."""
+    up, down, end, submit = {}, {}, setting.time(150), setting.pool.submit
+    for method in ("spectral", "fem"):
+        rising, falling = (
+            map(setting.f0, (2.16, 2.19, 2.21, 2.23, 2.26)),
+            map(setting.f0, (2.10, 2.13, 2.14, 2.16, 2.19)),
+        )
+        up[method] = {f0: submit(attempt, setting.at(f0), method, end) for f0 in rising}
+        aggregate, _ = attempt(setting.problem, method, setting.time(50))
+        down[method] = {f0: submit(attempt, from_run(setting.problem, f0, aggregate), method, end) for f0 in falling}
+
+    def collect(progress: Progress) -> Figure3:
+        runs = []
+        for tasks in (up, down):
+            progress("Figure 3", len(runs) / 2)
+            runs.append({method: {f0: task.result()[0] for f0, task in own.items()} for method, own in tasks.items()})
+        return Figure3(*runs)
+
+    return collect

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from ...base.threads import one_blas_thread
 from ...base.types import Progress, silent
 from ...model import Case
+from ..parallel import Pool
 from ..problem import Problem
 from ..result import Result
 from .claim import Claim
 from .claims import claims
-from .figures import Figure2, Figure3, Landscape, figure1, figure2, figure3
+from .figures import Figure2, Figure3, Landscape, begin_figure2, begin_figure3, figure1
 from .setting import Setting
 
 
@@ -19,22 +20,33 @@ class Paper(Result):
     figure1: list[Landscape] = field(repr=False)
     figure2: Figure2 = field(repr=False)
     figure3: Figure3 = field(repr=False)
-    _case: Case = field(repr=False)
+    case: Case = field(repr=False)
+
+    @property
+    def statements(self) -> list[Claim]:
+        """The claims that are no slips."""
+        return [claim for claim in self.claims if not claim.is_a_slip]
+
+    @property
+    def slips(self) -> list[Claim]:
+        """Of print. One whose `holds` is False is confirmed."""
+        return [claim for claim in self.claims if claim.is_a_slip]
 
     @property
     def verdict(self) -> str:
-        slips = sum(claim.name.startswith("slip") for claim in self.claims)
-        verdicts = [
-            claim.holds for claim in self.claims if not claim.name.startswith("slip") and claim.holds is not None
-        ]
-        return (
-            f"{verdicts.count(True)} of {len(verdicts)} claims hold as printed, and there are {slips} slips of print."
-        )
+        verdicts = [claim.holds for claim in self.statements if claim.holds is not None]
+        confirmed = sum(slip.holds is False for slip in self.slips)
+        holding = f"{verdicts.count(True)} of {len(verdicts)} claims hold as printed"
+        return f"{holding}, and there are {confirmed} slips of print."
 
 
-def paper(case: Case | Problem | None = None, *, progress: Progress = silent) -> Paper:
-    """Values of f0 and times are the paper's, scaled by the case's threshold and relaxation time."""
-    setting = Setting(case)
-    with one_blas_thread():
-        figures = figure1(setting), figure2(setting, progress), figure3(setting, progress)
-        return Paper(claims(setting, progress), *figures, setting.problem.case)
+def paper(case: Case | Problem | None = None, *, workers: int | None = None, progress: Progress = silent) -> Paper:
+    """Values of f0 and times are the paper's, scaled by the case's threshold and relaxation time.
+
+    The work is shared among `workers` processes, by default one for each core.
+    """
+    setting = Setting(case, Pool(workers))
+    with setting.pool, one_blas_thread():
+        second, third = begin_figure2(setting), begin_figure3(setting)
+        found = claims(setting, progress)
+        return Paper(found, figure1(setting), second(progress), third(progress), setting.problem.case)

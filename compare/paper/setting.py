@@ -4,6 +4,7 @@ from functools import cached_property
 
 from ...base import InputError
 from ...model import Case, Model, bessel
+from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..protocols.standard_runs import from_noise
 from ..steady.branches import Branch, branch
@@ -12,8 +13,8 @@ _PRINTED_THRESHOLD = 2.195
 
 
 class Setting:
-    def __init__(self, case: Case | Problem | None) -> None:
-        given = as_problem(case)
+    def __init__(self, case: Case | Problem | None, pool: Pool | None = None) -> None:
+        given, self.pool = as_problem(case), pool or Pool()
         self.radius = given.require_disk("paper's").radius
         model = given.model
         if model.departure or (model.tau, model.kinetics.pull, model.kinetics.deposit) != (1, model.chi0, model.f0):

@@ -5,7 +5,7 @@ import numpy as np
 from ...model import Model, bessel
 from ...spectral.basis import basis_of
 from ...spectral.galerkin import Galerkin
-from ..protocols.standard_runs import measured_rate
+from ..protocols.first_mode import measured_rate
 from .claim import Claim
 from .setting import Setting
 

@@ -5,8 +5,8 @@ import numpy as np
 from ...model import bessel
 from ...spectral.basis import basis_of
 from ..projection import aligned_fields
+from ..protocols.first_mode import measured_rate
 from ..protocols.hysteresis import bracket, follow
-from ..protocols.standard_runs import measured_rate
 from ..steady.branches import branch
 from ..steady.minimum import minimize
 from .claim import Claim, printed_number
@@ -104,7 +104,7 @@ def closed_forms(setting: Setting) -> list[Claim]:
 
 def the_aggregate(setting: Setting) -> list[Claim]:
     solver, disk = (
-        follow(setting.problem, "fem", setting.model.f0, 1e-4).run._solver,
+        follow(setting.problem, "fem", setting.model.f0, 1e-4).run.solver,
         setting.problem.require_disk("paper's"),
     )
     points, weights, rho = solver.quadrature()

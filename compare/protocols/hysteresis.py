@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ...base.types import Array
 from ..problem import Problem
+from ..runs.record import Row
 from ..runs.result import Run
 from ..runs.settling import Settling
 from .standard_runs import EULER_BUDGET, attempt, from_noise, from_run
@@ -35,8 +35,8 @@ def follow(problem: Problem, method: str, f0: float, nearness: float, aggregate:
     # Far below the unstable branch, whose amplitude is of the order of ρ0 except at the very threshold.
     faded = model.rho0 * (0.02 if aggregate else 0.03 * problem.case.initial.noise)
 
-    def is_over(row: Array) -> bool:
-        return settling.is_settled(row) or row[-1] < faded
+    def is_over(row: Row) -> bool:
+        return settling.is_settled(row) or row.spread < faded
 
     end = 100 / (nearness * settling.rate)
     run, failure = attempt(problem, method, end, is_over=is_over, budget=EULER_BUDGET * (nearness > 1e-3))

@@ -40,7 +40,7 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float) -> 
             ]
         return _bound(run, companions, gaps) + start_error * abs(value) + _ROUND_OFF * size
 
-    errors = Errors(bar("W_excess", run._W_size), bar("rho_max", run.rho_max), bar("A", run.rho_max))
+    errors = Errors(bar("W_excess", run.W_size), bar("rho_max", run.rho_max), bar("A", run.rho_max))
     return replace(run, errors=errors, notes=(*run.notes, *([_sensitivity(run, companions)] if sensitive else [])))
 
 
@@ -88,5 +88,5 @@ def relative_error(run: Run) -> float:
     if run.errors is None:
         return math.inf
     # W_excess vanishes at the homogeneous state, and then counts against a trace of W itself.
-    W_size = max(abs(run.W_excess), 1e-4 * run._W_size)
+    W_size = max(abs(run.W_excess), 1e-4 * run.W_size)
     return max(run.errors.W_excess / W_size if W_size > 0 else 0.0, run.errors.rho_max / run.rho_max)

@@ -16,7 +16,7 @@ from . import schemes
 from .collapse import blow_up_of
 from .notes import on_the_end, on_the_start
 from .profiles import Profiles
-from .record import Record, in_full
+from .record import Record, Row, first_row, in_full
 from .result import Run, RunFailed
 from .settling import Settling
 
@@ -66,15 +66,15 @@ def evolve(
     observer: Observer | None = None,
     record: Record | None = None,
     progress: Progress = silent,
-    is_over: Callable[[Array], bool] | None = None,
+    is_over: Callable[[Row], bool] | None = None,
     notes: Sequence[str] = (),
 ) -> Run:
     """From the solver's time to time.end, landing on each of `stops`. `record` holds the steps of an earlier part.
 
-    `is_over` sees rows of diagnostics and may end the run as settled.
+    `is_over` sees the last row after each advance, and may end the run as settled.
     """
     time = problem.case.time
-    record = record or Record(in_full(solver, solver.diagnostics()[None])[0])
+    record = record or Record(first_row(solver))
     if time.settle and is_over is None:
         is_over = Settling(solver.model, solver.volume, problem.extent).is_settled
     profiles = Profiles(solver, problem.dimension)
@@ -97,7 +97,7 @@ def evolve(
                         raise RunFailed(str(blow_up), replace(ended("failed"), blow_up=blow_up))
                     if reason := _reason_to_stop(problem, solver, record, before.rho_max):
                         raise SolveError(reason)
-                    if is_over and is_over(rows[-1]) and not solver.trouble():
+                    if is_over and is_over(record.last) and not solver.trouble():
                         return ended("settled")
                 if observer:
                     observer.reached(solver)
@@ -149,7 +149,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         blow_up=None,
         notes=(*problem.notes, *notes, *on_the_end(problem, solver)),
         history=history,
-        _W_size=W_size,
-        _record=record,
-        _solver=solver,
+        W_size=W_size,
+        record=record,
+        solver=solver,
     )

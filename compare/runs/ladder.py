@@ -148,10 +148,10 @@ class _Ladder:
         other = self._runs[rung]
         if other is None or bool(other.blow_up) != bool(self.top.blow_up):
             return None
-        return Companion(other, ratio) if (ratio := self._ratio(other._solver)) else None
+        return Companion(other, ratio) if (ratio := self._ratio(other.solver)) else None
 
     def _ratio(self, solver: Solver) -> float | None:
-        ratio = schemes.spacing_ratio(solver, self.top._solver)
+        ratio = schemes.spacing_ratio(solver, self.top.solver)
         return None if 1 / _LEAST_RATIO < ratio < _LEAST_RATIO else ratio
 
     def _for_spectral(self) -> list[Companion]:

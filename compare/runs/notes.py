@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...fem.guards import PEAK
 from ...model import bessel
 from ...model.solver import Solver
 from ..initial import shortest_wave_of_noise
@@ -25,8 +26,7 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     carrier = "the modes" if solver.scheme == "euler" else "the mesh"
     survey, mean = problem.survey, problem.model.rho0
     variance = survey.of_square / problem.volume - (survey.total / problem.volume) ** 2
-    *_, peak, spread = solver.diagnostics()
-    misfit = getattr(solver, "start_misfit", 0.0)
+    peak, spread, misfit = solver.latest.rho_max, solver.latest.spread, solver.start_misfit
     if grain and grain < 1.5 * _spacing(problem, solver):
         notes.append(f"initial.grain = {grain:g} is finer than {carrier} can show. {advice}, or raise initial.grain")
     elif variance > 1e-12 * mean**2 and (
@@ -49,7 +49,7 @@ def _on_an_unused_attractant(problem: Problem) -> list[str]:
 def _how_to_refine(solver: Solver) -> str:
     if solver.scheme == "euler":
         return "Raise spectral.P and spectral.M"
-    return "Refine with --tolerance" if getattr(solver, "adapts", False) else "Lower fem.size"
+    return "Refine with --tolerance" if solver.adapts else "Lower fem.size"
 
 
 def _on_long_waves(problem: Problem) -> list[str]:
@@ -70,18 +70,19 @@ def on_the_end(problem: Problem, solver: Solver) -> list[str]:
     if solver.scheme == "euler":
         negative = "the density is negative somewhere. More modes do not converge then, so the error bars are no bounds"
         return [*filter(None, [lack_of_modes(problem), negative if solver.extremes()[0] < 0 else None])]
-    *_, rho_min, rho_max, spread = solver.diagnostics()
-    spacing, k = _spacing(problem, solver), solver.model.finest_wave(solver.model.rho0**2 + spread**2, problem.extent)
+    last = solver.latest
+    spacing, k = (
+        _spacing(problem, solver),
+        solver.model.finest_wave(solver.model.rho0**2 + last.spread**2, problem.extent),
+    )
     # An adapted mesh is fine only where the edges are.
-    allowed = _COARSEST_SPACING * (3 if getattr(solver, "adapts", False) else 1)
-    if spacing * k > allowed and rho_max > 2 * rho_min:
+    allowed = _COARSEST_SPACING * (3 if solver.adapts else 1)
+    if spacing * k > allowed and last.rho_max > 2 * last.rho_min:
         return [
             f"the run is not resolved: nodes are {spacing:.2g} apart, and an aggregate's edge is about {1 / k:.2g} "
             f"wide. {_how_to_refine(solver)}"
         ]
-    nodes = getattr(solver, "nodes_in_peak", lambda: math.inf)()
-    is_few = nodes < 5**problem.dimension and not getattr(solver, "adapts", False)
-    if rho_max > 3 * solver.model.rho0 and (is_few or solver.trouble()):
+    if last.rho_max > PEAK * solver.model.rho0 and solver.has_a_narrow_peak():
         return ["the run is not resolved: the highest peak is only a few nodes wide. Lower fem.size"]
     return []
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.types import Array
 from ...model.solver import DIAGNOSTICS, Solver
 
-_MOST_ROWS = 20_000
+_MOST_ROWS, _MOST_WAITING = 20_000, 500
 
 
 class Row(NamedTuple):
@@ -61,13 +61,17 @@ class History:
 def in_full(solver: Solver, rows: Array, before: Row | None = None) -> Array:
     """Rows of `COLUMNS`, from those that led to the solver's state. Of several steps only the last is counted."""
     full, own = np.empty((len(rows), len(COLUMNS))), len(DIAGNOSTICS)
-    full[:, :own], full[:, own:] = rows, (0, solver.unknowns, getattr(solver, "W_remesh", math.nan), 0)
-    if before and solver.model.kinetics.growth:
-        full[:, -1] = before.grown + np.cumsum(solver.grown)
-    _, _, _, _, rho_min, rho_max, _ = rows.T
-    if (uneven := rho_max > 2 * rho_min).any():
-        full[uneven, own] = len(solver.summits()[1]) if uneven[-1] else before.aggregates if before else 0
+    full[:, :own] = rows
+    columns = History(*full.T)
+    columns.unknowns[:], columns.W_remesh[:], columns.aggregates[:] = solver.unknowns, solver.W_remesh, 0
+    columns.grown[:] = before.grown + np.cumsum(solver.grown) if before and solver.model.kinetics.growth else 0
+    if (uneven := columns.rho_max > 2 * columns.rho_min).any():
+        columns.aggregates[uneven] = len(solver.summits()[1]) if uneven[-1] else before.aggregates if before else 0
     return full
+
+
+def first_row(solver: Solver) -> Array:
+    return in_full(solver, np.array([solver.latest]))[0]
 
 
 class Record:
@@ -88,25 +92,28 @@ class Record:
         if len(rows):
             self._waiting.append(rows)
             self.last = Row(*rows[-1].tolist())
-        if len(rows) > 1 or len(self._waiting) >= 500:
+        if len(rows) > 1 or len(self._waiting) >= _MOST_WAITING:
             self._take_in()
 
     def _take_in(self) -> None:
         if not self._waiting:
             return
         rows, self._waiting = np.vstack(self._waiting), []
-        _, W, _, mass, rho_min, *_, W_remesh, grown = rows.T
+        new = History(*rows.T)
+        W, W_remesh = new.W_excess, new.W_remesh
         before, remeshed = np.concatenate([[self._W], W[:-1]]), np.isfinite(W_remesh)
         rises = W - (before + np.where(remeshed, W_remesh, 0))
         self._remeshed += zip(before[remeshed].tolist(), W_remesh[remeshed].tolist(), strict=True)
         self.W_rise = max(self.W_rise, float(rises.max()))
-        self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (rho_min >= 0)).max()))
-        self._most_mass = max(self._most_mass, float(mass.max()))
-        drift = np.abs(mass - np.nan_to_num(grown) - self.first.mass).max() / self._most_mass
+        self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (new.rho_min >= 0)).max()))
+        self._most_mass = max(self._most_mass, float(new.mass.max()))
+        drift = np.abs(new.mass - np.nan_to_num(new.grown) - self.first.mass).max() / self._most_mass
         self.mass_drift = max(self.mass_drift, float(drift))
-        self.lowest_density = min(self.lowest_density, float(rho_min.min()))
-        kept = rows[-(self.steps + 1) % self._stride :: self._stride]
+        self.lowest_density = min(self.lowest_density, float(new.rho_min.min()))
+        self._keep(rows[-(self.steps + 1) % self._stride :: self._stride])
         self.steps, self._W = self.steps + len(rows), W[-1]
+
+    def _keep(self, kept: Array) -> None:
         if len(kept):
             self._kept.append(kept.copy())
             self._count += len(kept)
@@ -128,4 +135,4 @@ class Record:
     def history(self) -> History:
         self._take_in()
         rows = np.vstack([*self._kept, self.last] if self.steps % self._stride else self._kept)
-        return History(**dict(zip(COLUMNS, rows.T, strict=True)))
+        return History(*rows.T)

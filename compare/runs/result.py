@@ -62,9 +62,9 @@ class Run(Result):
     blow_up: BlowUp | None
     notes: tuple[str, ...]
     history: History = field(repr=False)
-    _W_size: float = field(repr=False)
-    _record: Record = field(repr=False)
-    _solver: Solver = field(repr=False)
+    W_size: float = field(repr=False)
+    record: Record = field(repr=False)
+    solver: Solver = field(repr=False)
     profiles: list[Profile] = field(repr=False, default_factory=list)
     """On an interval, the density at up to 400 times."""
 
@@ -82,11 +82,11 @@ class Run(Result):
 
     def fields(self) -> Fields:
         """The final state, for drawing and export."""
-        return self._solver.fields()
+        return self.solver.fields()
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         """The final ρ and c at points of shape (n, dimension)."""
-        return self._solver.sample(np.asarray(points, float))
+        return self.solver.sample(np.asarray(points, float))
 
 
 class RunFailed(SolveError):

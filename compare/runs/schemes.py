@@ -104,11 +104,16 @@ def _elements(problem: Problem) -> tuple[Mesh, int]:
     return refined(problem.mesh, max(1, left + 1, round(2 ** (left / 2)))), degree
 
 
+def elements_of(solver: Solver) -> tuple[Mesh, int]:
+    """The mesh and degree of a finite-element solver. Of one that adapts, the mesh that it refines."""
+    own: Any = solver
+    return own.base if solver.adapts else own.mesh, own.degree
+
+
 def spacing_ratio(solver: Solver, other: Solver) -> float:
     """Of two solvers of one case and scheme. An adapted mesh scales as its base does."""
-    meshes: list[Any] = [getattr(each, "base", None) or getattr(each, "mesh") for each in (solver, other)]  # noqa: B009
-    degrees = [getattr(each, "degree", 1) for each in (solver, other)]
-    return (unknowns(meshes[1], degrees[1]) / unknowns(meshes[0], degrees[0])) ** (1 / meshes[0].dimension)
+    elements = elements_of(solver)
+    return (unknowns(*elements_of(other)) / unknowns(*elements)) ** (1 / elements[0].dimension)
 
 
 def lumped_solver(problem: Problem) -> Solver:
@@ -165,7 +170,7 @@ def reason_to_leave(problem: Problem, solver: Solver, aggregates: float) -> str 
         return f"at t = {solver.t:.6g} a vacuum opens, and what it let across would grow"
     if solver.is_struggling and not _asks_for_high_order(problem):
         return f"at t = {solver.t:.6g} the edge of a vacuum makes its steps slow"
-    if adapts(problem) and solver.has_a_sharp_peak and not _asks_for_high_order(problem):
+    if adapts(problem) and solver.needs_a_finer_mesh and not _asks_for_high_order(problem):
         return f"at t = {solver.t:.6g} the peak has become too sharp for a fixed mesh"
     return None
 

@@ -3,13 +3,16 @@
 import math
 from collections import deque
 
-from ...base.types import Array
 from ...model import Model
+from .record import Row
 
 # Passing a fold or leaving the threshold at a relative distance δ in f0 changes the amplitude by about δ in a
 # relaxation time. So nothing further than about this from either is taken for steady.
 _SLOWEST = 1e-6
+# An amplitude under this share of the mean density is none.
 _VANISHED = 1e-7
+# In relaxation times; and the relative change that is never rest, however long the window.
+_SHORTEST_WINDOW, _LARGEST_CHANGE = 20, 1e-3
 
 
 class Settling:
@@ -23,25 +26,22 @@ class Settling:
         self._model, self.rate = model, model.relaxation_rate((math.pi / extent) ** 2)
         self._stiffness = model.lam / model.D0 * volume * model.slope0
         self._names = frozenset().union(*(term.names for term in model.kinetics.given))
-        self._rows: deque[Array] = deque()
+        self._rows: deque[Row] = deque()
 
-    def is_settled(self, row: Array) -> bool:
-        t, W, _, mass, *_, spread = row
-        window = max(t / 4, 20 / self.rate)
+    def is_settled(self, row: Row) -> bool:
+        window = max(row.t / 4, _SHORTEST_WINDOW / self.rate)
         self._rows.append(row)
-        while len(self._rows) > 1 and self._rows[1][0] <= t - window:
+        while len(self._rows) > 1 and self._rows[1].t <= row.t - window:
             self._rows.popleft()
-        earlier_t, earlier_W, _, earlier_mass, *_, earlier_spread = self._rows[0]
-        if earlier_t > t - window:
+        earlier = self._rows[0]
+        if earlier.t > row.t - window or "t" in self._names:
             return False
-        rho0, allowed = self._model.rho0, min(self._slowest * self.rate * window, 1e-3)
-        if not self._model.has_W:  # the mass stands in for it
-            if abs(mass - earlier_mass) > allowed * mass or "t" in self._names:
-                return False
-            W = earlier_W = 0.0
-        if max(spread, earlier_spread) < _VANISHED * rho0:
-            fading = spread <= earlier_spread + 1e-13 * rho0
-            return bool(fading and abs(W) <= self._stiffness * (10 * _VANISHED * rho0) ** 2)
-        return bool(
-            abs(spread - earlier_spread) <= allowed * spread and earlier_W - W <= allowed * self._stiffness * spread**2
-        )
+        rho0, allowed = self._model.rho0, min(self._slowest * self.rate * window, _LARGEST_CHANGE)
+        if not self._model.has_W and abs(row.mass - earlier.mass) > allowed * row.mass:  # the mass stands in for W
+            return False
+        W, fall = (row.W_excess, earlier.W_excess - row.W_excess) if self._model.has_W else (0.0, 0.0)
+        if max(row.spread, earlier.spread) < _VANISHED * rho0:
+            is_fading = row.spread <= earlier.spread + 1e-13 * rho0
+            return is_fading and abs(W) <= self._stiffness * (10 * _VANISHED * rho0) ** 2
+        is_still = abs(row.spread - earlier.spread) <= allowed * row.spread
+        return is_still and fall <= allowed * self._stiffness * row.spread**2

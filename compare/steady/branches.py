@@ -70,7 +70,7 @@ class Branch(Result):
     aggregate_is_stable: bool | None
     tolerance_met: bool
     notes: tuple[str, ...]
-    _trace: Trace = field(repr=False)
+    trace: Trace = field(repr=False)
 
     def diagram(self) -> Diagram:
         return self._diagram
@@ -79,11 +79,11 @@ class Branch(Result):
     def _diagram(self) -> Diagram:
         rows = []
         with one_blas_thread():
-            stations = self._trace.filled_in()
+            stations = self.trace.filled_in()
             for station in stations:
                 measures, (lowest, highest) = station.measures(), station.extremes()
                 # The threshold and the fold are neutral; they are drawn as the ends of the unstable part.
-                neutral = station is stations[0] or station is self._trace.landmarks.get("fold")
+                neutral = station is stations[0] or station is self.trace.landmarks.get("fold")
                 stable = not neutral and station.is_stable()
                 extremes = (highest - lowest, lowest, highest)
                 rows.append((station.f0, measures.W_excess, *extremes, measures.spread, measures.empty_share, stable))
@@ -259,7 +259,7 @@ class _Refinement:
             aggregate_is_stable=is_stable,
             tolerance_met=not self.unmet(),
             notes=tuple(notes),
-            _trace=self._trace,
+            trace=self._trace,
         )
 
 

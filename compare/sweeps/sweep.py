@@ -9,10 +9,11 @@ from typing import Any, Protocol
 from ...base import InputError
 from ...base.types import Progress, silent
 from ...model import Case
+from ..parallel import count_of
 from ..problem import Problem, as_problem
 from ..result import Result
-from . import workers as pools
 from .grid import Grid
+from .workers import connect, on_cluster, on_local_cores
 
 
 class Store(Protocol):
@@ -57,24 +58,20 @@ def sweep(
     The work goes to `workers` local processes, by default one for each core, or to `client`: a
     `dask.distributed.Client`, or a scheduler's address. With a `pks.output.SweepStore`, only missing points are done.
     """
-    if workers is not None and not 1 <= workers <= 4096:
-        raise InputError(f"the number of workers must be from 1 to 4096, not {workers}")
-    problem = as_problem(case)
+    problem, workers = as_problem(case), count_of(workers)
     if store and problem.given_start:
         raise InputError("a stored sweep takes its initial state from the case, so that it can tell when that changes")
     grid = Grid(problem, vary, task, method, tolerance, errors)
     with contextlib.ExitStack() as stack:
         if isinstance(client, str):
-            client = stack.enter_context(pools.connect(client))
+            client = stack.enter_context(connect(client))
         results = stack.enter_context(contextlib.closing(store)).open(grid.identity()) if store else {}
         missing = sum(grid.name(point) not in results for point in grid)
         points = (point for point in grid if grid.name(point) not in results)
         progress(f"{grid.size - missing} of {grid.size} points", 1 - missing / grid.size)
         if missing:
-            count = min(workers or pools.local_cores(), missing)
-            finishing = (
-                pools.on_cluster(grid.job, points, client) if client else pools.on_local_cores(grid.job, points, count)
-            )
+            count = min(workers, missing)
+            finishing = on_cluster(grid.job, points, client) if client else on_local_cores(grid.job, points, count)
             for finished, done in enumerate(
                 stack.enter_context(contextlib.closing(finishing)), grid.size - missing + 1
             ):

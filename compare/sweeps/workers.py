@@ -2,21 +2,17 @@
 
 import contextlib
 import itertools
-import os
-import threading
 import time
 import uuid
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ...base import InputError, SolveError
+from ..parallel import processes
 from .grid import Job, Point, solve_point
-
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
 
 
 @dataclass(frozen=True)
@@ -34,15 +30,8 @@ def _lost(point: Point, error: BaseException) -> Done:
 _local_job: list[Job] = []
 
 
-def _start_local_worker(job: Job, driver: int) -> None:
-    def leave_with_the_driver() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
-        os._exit(1)
-
+def _keep_the_job(job: Job) -> None:
     _local_job[:] = [job]
-    if os.name == "posix":
-        threading.Thread(target=leave_with_the_driver, daemon=True).start()
 
 
 def _solve_locally(point: Point) -> dict[str, Any]:
@@ -66,9 +55,7 @@ def on_local_cores(job: Job, points: Iterator[Point], workers: int) -> Generator
 def _until_a_worker_dies(
     job: Job, points: Iterator[Point], workers: int, suspects: list[tuple[Point, BaseException]], in_flight: int = 0
 ) -> Iterator[Done]:
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(workers, initializer=_start_local_worker, initargs=(job, os.getpid()), env=_ONE_THREAD)
+    pool = processes(workers, partial(_keep_the_job, job))
     flying: dict[Future[dict[str, Any]], Point] = {}
     try:
         while True:
@@ -87,12 +74,6 @@ def _until_a_worker_dies(
                     yield _lost(point, error) if error else Done(point, future.result())
     finally:
         pool.shutdown(wait=True, kill_workers=bool(flying))
-
-
-def local_cores() -> int:
-    from loky import cpu_count  # it knows the limits of containers and batch jobs
-
-    return cpu_count()
 
 
 def connect(address: str) -> Any:

@@ -39,7 +39,7 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
         found.append(Finding("The truncation has no aggregate", f"At f0 = {top.f0:.6g} in {scheme}, {top.failure}."))
     elif top.run.rho_min < 0:
         text = f"At f0 = {top.f0:.6g} the aggregate of {scheme} goes down to ρ = {top.run.rho_min:.3g}."
-        if aggregate := evidence.branches["pointwise"]._trace.landmarks.get("aggregate"):
+        if aggregate := evidence.branches["pointwise"].trace.landmarks.get("aggregate"):
             text += f" The true aggregate leaves {aggregate.measures().empty_share:.0%} of the dish empty instead."
         found.append(Finding("The truncation has negative density", text))
     runs = [outcome.run for outcome in evidence.outcomes["spectral"] if not outcome.failure]
@@ -58,7 +58,7 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
         found.append(Finding(name, f"{text} the full equations, whose window is {ratio:.3g} times as wide."))
     if evidence.truncation_failure:
         found.append(Finding("The truncation has no branch", f"In {scheme}, {evidence.truncation_failure}."))
-    if late := sum(isinstance(run._solver, BudgetedSolver) and run._solver.went_implicit for run in runs):
+    if late := sum(isinstance(run.solver, BudgetedSolver) and run.solver.went_implicit for run in runs):
         text = f"{late} of the hysteresis runs of {scheme} outlasted the steps allowed to Euler"
         found.append(Finding("Long runs", f"{text}, and went on by an implicit method on the same equations."))
     return found

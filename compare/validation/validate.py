@@ -1,33 +1,33 @@
 """The main job: both solvers on one case, and every check between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Progress, silent
 from ...model import Case
+from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..protocols.hysteresis import bracket
 from ..result import Estimate, Result
-from .checks import branches as steady
-from .checks import hysteresis as loops
-from .checks import invariants, modes, schemes
-from .checks import threshold as linear
+from ..steady.branches import obstacle_to_a_branch
+from .checks import branches, hysteresis, invariants, modes, schemes, threshold
 from .checks.check import Check, not_applying
 from .evidence import Evidence
 from .findings import Finding, findings
 
 _STAGES = {
-    "threshold: eigenproblem": linear.threshold_against_theory,
-    "threshold: rates in runs": linear.rates_in_runs,
+    "threshold: eigenproblem": threshold.threshold_against_theory,
+    "threshold: rates in runs": threshold.rates_in_runs,
     "modes: coefficients over time": modes.coefficients_over_time,
     "schemes: through a vacuum": schemes.through_a_vacuum,
-    "branch: FEM against pointwise": steady.fem_against_pointwise,
-    "branch: the runs' mesh": steady.mesh_of_the_runs,
-    "hysteresis: up from noise": loops.up_from_noise,
-    "hysteresis: dissolution": loops.down_from_the_aggregate,
-    "hysteresis: the minimiser's crossing": steady.minimiser_crossing,
-    "branch: settled runs": loops.runs_against_branches,
+    "branch: FEM against pointwise": branches.fem_against_pointwise,
+    "branch: the runs' mesh": branches.mesh_of_the_runs,
+    "hysteresis: up from noise": hysteresis.up_from_noise,
+    "hysteresis: dissolution": hysteresis.down_from_the_aggregate,
+    "hysteresis: the minimiser's crossing": branches.minimiser_crossing,
+    "branch: settled runs": hysteresis.runs_against_branches,
     "W: its fall": invariants.W_falls,
     "W: dissipation": invariants.fall_matches_dissipation,
     "mass": invariants.mass,
@@ -45,7 +45,7 @@ class Validation(Result):
     disk_radius: float | None
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
-    _evidence: Evidence = field(repr=False)
+    evidence: Evidence = field(repr=False)
 
     @property
     def verdict(self) -> str:
@@ -57,23 +57,24 @@ class Validation(Result):
         return f"Failed: {verdicts.count(False)} of {applying} checks do not hold{skipped}."
 
 
-def validate(case: Case | Problem | None = None, *, progress: Progress = silent) -> Validation:
-    """Cross-check the solvers around the case's threshold. A solve that fails is a check that fails."""
+def validate(
+    case: Case | Problem | None = None, *, workers: int | None = None, progress: Progress = silent
+) -> Validation:
+    """Cross-check the solvers around the case's threshold. A solve that fails is a check that fails.
+
+    The long runs are shared among `workers` processes, by default one for each core.
+    """
     problem = as_problem(case)
     if problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
-    evidence, checks = Evidence(problem), []
-    with one_blas_thread():
+    with Pool(1 if obstacle_to_a_branch(problem) else workers) as pool, one_blas_thread():
+        evidence, checks = Evidence(problem, pool), []
         first = evidence.threshold.threshold if evidence.threshold else None
+        progress("making the aggregates", 0.0)
+        evidence.begin_the_long_runs()
         for done, (name, stage) in enumerate(_STAGES.items()):
             progress(name, done / len(_STAGES))
-            if evidence.obstacle and name.startswith(("branch", "hysteresis")):
-                checks.append(not_applying(name, f"{evidence.obstacle[0].upper()}{evidence.obstacle[1:]}."))
-                continue
-            try:
-                checks += stage(evidence)
-            except SolveError as error:
-                checks.append(Check(name, False, "a solution", reason=f"The solve failed: {error}."))
+            checks += _checks_of(name, stage, evidence)
         complete = evidence.is_complete
         return Validation(
             passed=all(check.passed is not False for check in checks),
@@ -82,5 +83,14 @@ def validate(case: Case | Problem | None = None, *, progress: Progress = silent)
             threshold=first,
             disk_radius=problem.disk.radius if problem.disk else None,
             dissolution={method: bracket(runs) for method, runs in evidence.outcomes.items()} if complete else {},
-            _evidence=evidence,
+            evidence=evidence,
         )
+
+
+def _checks_of(name: str, stage: Callable[[Evidence], list[Check]], evidence: Evidence) -> list[Check]:
+    if evidence.obstacle and name.startswith(("branch", "hysteresis")):
+        return [not_applying(name, f"{evidence.obstacle[0].upper()}{evidence.obstacle[1:]}.")]
+    try:
+        return stage(evidence)
+    except SolveError as error:
+        return [Check(name, False, "a solution", reason=f"The solve failed: {error}.")]

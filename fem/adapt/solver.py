@@ -40,8 +40,6 @@ class AdaptiveSolver(LumpedSolver):
 
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
         self._settings, self._coarseness, self.base = settings, coarseness, mesh
-        self.W_remesh = math.nan
-        """What a change of mesh before the last step did to W, if there was one."""
         self._base_size = float(np.median(mesh.edge_lengths().max(axis=1)))
         self._adopt(Bisection.of(bent_only_at_the_wall(mesh)))
         state = self._laid_out(model, start)

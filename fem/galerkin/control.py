@@ -2,7 +2,18 @@
 
 import math
 
+# The next step aims at this share of the length that the error allows.
 _SAFETY = 0.8
+# Backward differences of higher order stay stable only if the step changes gently.
+_LARGEST_GROWTH = {1: 5.0, 2: 2.5, 3: 2.0, 4: 1.6, 5: 1.4}
+# The shortest retry, as a share: the first step is a blind guess, and may be far too long.
+_LARGEST_CUT, _LARGEST_CUT_AT_FIRST_ORDER = 0.2, 0.01
+# Another order must promise steps that are this much longer.
+_LOYALTY = 1.05
+# The order does not rise for this many steps after it fell or a step was refused, and after a retreat.
+_HOLD, _HOLD_AFTER_A_RETREAT = 2, 3
+# What is kept of the length in a retreat, and if the order is lowered as well.
+_RETREAT, _RETREAT_WITH_THE_ORDER = 0.3, 0.7
 
 
 class AdaptiveControl:
@@ -24,25 +35,21 @@ class AdaptiveControl:
         accepted = errors[self.order] <= self.tolerance
         self._hold -= 1
         highest = min(self._highest_order, self.order + (accepted and self._hold <= 0))
-        best = max((k for k in growth if k <= highest), key=lambda k: growth[k] * (1.05 if k == self.order else 1))
+        best = max((k for k in growth if k <= highest), key=lambda k: growth[k] * (_LOYALTY if k == self.order else 1))
         if best != self.order or not accepted:
-            self._hold = 0 if accepted and best > self.order else 2
+            self._hold = 0 if accepted and best > self.order else _HOLD
         self.order = best
         if not accepted:
-            self.dt = dt * min(max(growth[best], 0.01 if best == 1 else 0.2), 0.8)
+            self.dt = dt * min(max(growth[best], _LARGEST_CUT_AT_FIRST_ORDER if best == 1 else _LARGEST_CUT), _SAFETY)
         else:
             self.dt = dt * min(growth[best], _LARGEST_GROWTH[best])
         return accepted
 
     def retreat(self, dt: float, lower_order: bool) -> None:
         """After a step that did not converge, or that would have raised W."""
-        self.dt = dt * (0.7 if lower_order and self.order > 1 else 0.3)
+        self.dt = dt * (_RETREAT_WITH_THE_ORDER if lower_order and self.order > 1 else _RETREAT)
         self.order = 1 if lower_order else min(self.order, 2)
-        self._hold = 3
-
-
-# Backward differences of higher order stay stable only if the step changes gently.
-_LARGEST_GROWTH = {1: 5.0, 2: 2.5, 3: 2.0, 4: 1.6, 5: 1.4}
+        self._hold = _HOLD_AFTER_A_RETREAT
 
 
 class FixedControl:

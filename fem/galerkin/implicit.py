@@ -21,6 +21,8 @@ from ...model.term import Local
 from ..space import Space
 from .linear import Blocks, step_system
 
+# With τ = g0 = 0 the mean of c would be free in the Jacobian. This share of the slowest diffusion holds it, which slows
+# Newton's method by as much and changes no solution.
 _ANCHOR = 1e-3
 
 
@@ -53,10 +55,9 @@ class StepEquations:
         self.space, self.model, self.law, self.kinetics = space, model, model.law, model.kinetics
         self._c_weights = space.mass.diagonal() / c_scale**2
         self._system = step_system(space, self.kinetics.pull, self.kinetics.deposit, self.kinetics.are_linear)
-        # Without it the mean of c would be free. It slows Newton's method by as much, and changes no solution.
         self._anchor = _ANCHOR * model.nu0 * (math.pi / space.mesh.extent) ** 2 * (not (model.tau or model.g0))
         self.factored_a, self.compliance = math.inf, np.zeros_like(space.weights)
-        self.factorisations = self.solves = 0
+        self.factorisations = 0
 
     def local(self, rho: Array, c: Array, t: float) -> Local:
         return self.kinetics.local(np.maximum(rho, 0), self.space.values(c), list(self.space.coordinates), t)
@@ -114,7 +115,6 @@ class StepEquations:
             - space.load(kinetics.deposit * made + step.c_source)
         )
         dh, dc = self._system.solve(-np.array([space.load(step.a * rho - gained) + outflow, attractant]))
-        self.solves += 1
         return dh, dc - space.integral(space.values(c + dc)) / space.volume if kinetics.loses_its_mean else dc
 
     def size_of(self, d_rho: Array, dc: Array) -> float:

@@ -14,6 +14,8 @@ from ...base.types import Array
 from .implicit import State, Step, StepEquations
 
 _MOST_ITERATIONS = 50
+# An iteration goes this share of the way to where ρ or z would vanish, and aims this far under the final gap.
+_TO_THE_BOUNDARY, _UNDER_THE_GAP = 0.995, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +49,12 @@ def interior_point(
         probe = _direction(equations, step, state, z, 0.0)
         share = min(1.0, probe.reach)
         reached = space.integral((rho + share * probe.rho) * (z + share * probe.z))
-        target = max(gap * (reached / gap) ** 3, 0.3 * final_gap) / space.volume
+        target = max(gap * (reached / gap) ** 3, _UNDER_THE_GAP * final_gap) / space.volume
         move = _direction(equations, step, state, z, target - share * probe.rho * probe.z)
         change = equations.size_of(move.rho, move.c)
         if not math.isfinite(change):
             break
-        share = min(1.0, 0.995 * move.reach)
+        share = min(1.0, _TO_THE_BOUNDARY * move.reach)
         state, z = State(state.h + share * move.h, state.c + share * move.c, rho + share * move.rho), z + share * move.z
         if change <= tolerance and space.integral(state.rho * z) <= final_gap:
             # The equation v = 1 is finished to round-off by a constant in h, as in Newton's method.

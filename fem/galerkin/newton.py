@@ -7,7 +7,37 @@ import numpy as np
 from ...base.types import Array
 from .implicit import State, Step, StepEquations
 
-_MOST_FACTORISATIONS = 14
+_MOST_ITERATIONS, _MOST_FACTORISATIONS = 25, 14
+# Factors are made anew once the step's leading coefficient has drifted by this share from theirs, or once an iteration
+# leaves more than this share of the error.
+_LARGEST_DRIFT, _SLOW = 0.35, 0.3
+# The share that is assumed before one has been seen; and that beyond which the rest is not estimated from it.
+_HOPED_FOR, _UNRELIABLE = 0.1, 0.5
+# A pressure that is flat at ρ = 0 would drown the other entries of the matrix, beyond this multiple of the usual one.
+_MOST_COMPLIANCE = 1e8
+# The line search ends where the energy's slope is under this share of the first, or within this width. It fails under
+# this share of Newton's step.
+_LEVEL_ENOUGH, _NARROWEST, _SHORTEST = 0.3, 1e-3, 0.01
+# For the relative error of the mass in each try. The last allows for round-off on a large mesh.
+_MASS_TOLERANCES = (*[1e-14] * 8, 1e-13)
+
+
+class _Convergence:
+    """How fast the iterations of one step converge."""
+
+    def __init__(self, contraction: float) -> None:
+        self.contraction, self.was_updated = contraction, False
+        self._last_change = math.inf
+        self.is_slow = False
+
+    def remaining_after(self, change: float, is_whole: bool, has_new_factors: bool) -> float:
+        """The error that is left. `is_whole` if all of Newton's step was taken."""
+        is_seen = math.isfinite(self._last_change)
+        if is_seen or has_new_factors:
+            self.contraction, self.was_updated = change / self._last_change if is_seen else _HOPED_FOR, True
+        self.is_slow = not is_whole or (is_seen and self.contraction > _SLOW)
+        self._last_change = max(change, 1e-300) if is_whole else math.inf
+        return change * self.contraction / (1 - self.contraction) if self.contraction < _UNRELIABLE else change
 
 
 class Newton:
@@ -16,8 +46,7 @@ class Newton:
     def __init__(self, equations: StepEquations) -> None:
         self._equations, self._space, self._law = equations, equations.space, equations.law
         self._contraction = 1.0
-        # A pressure that is flat at ρ = 0 would otherwise drown the other entries of the matrix.
-        self._most_compliance = 1e8 / equations.model.slope0
+        self._most_compliance = _MOST_COMPLIANCE / equations.model.slope0
 
     def solve(self, step: Step, h: Array, c: Array, tolerance: float) -> State | None:
         """From the guess (h, c), to a root-mean-square error of `tolerance` in ρ. None if that fails."""
@@ -25,10 +54,10 @@ class Newton:
         h_points = space.values(h)
         rho = self._law.density(h_points)
         drift = abs(step.a / equations.factored_a - 1)
-        stale, contraction, last_change = drift > 0.35, max(self._contraction, drift, 0.1), math.inf
+        convergence, is_stale = _Convergence(max(self._contraction, drift, _HOPED_FOR)), drift > _LARGEST_DRIFT
         most_factorisations = equations.factorisations + _MOST_FACTORISATIONS
-        for _ in range(25):
-            if fresh := stale or (self._may_empty(rho) and ((rho > 0) != (equations.compliance > 0)).any()):
+        for _ in range(_MOST_ITERATIONS):
+            if is_stale := is_stale or self._has_another_vacuum(rho):
                 if equations.factorisations == most_factorisations:
                     break
                 equations.factorise(step, np.minimum(self._law.compliance(rho), self._most_compliance), rho, c)
@@ -36,20 +65,19 @@ class Newton:
             dh_points = space.values(dh)
             share, moved, switched = self._search(step, h_points, rho, dh_points, dh - equations.kinetics.pull * dc)
             change = equations.size_of(moved - rho, dc)
-            if not math.isfinite(change) or share < 0.01:
+            if not math.isfinite(change) or share < _SHORTEST:
                 break
             h, c, h_points, rho = h + share * dh, c + share * dc, h_points + share * dh_points, moved
-            if math.isfinite(last_change):
-                contraction = self._contraction = change / last_change
-            elif fresh:
-                contraction = self._contraction = 0.1
-            remaining = change * contraction / (1 - contraction) if contraction < 0.5 else change
+            remaining, is_stale = convergence.remaining_after(change, share == 1, is_stale), convergence.is_slow
+            self._contraction = convergence.contraction if convergence.was_updated else self._contraction
             if share == 1 and max(remaining, switched) <= tolerance:
                 return self._with_exact_mass(step, h, c, h_points, rho)
-            stale = share < 1 or (contraction > 0.3 and math.isfinite(last_change))
-            last_change = max(change, 1e-300) if share == 1 else math.inf
         equations.factored_a = math.inf
         return None
+
+    def _has_another_vacuum(self, rho: Array) -> bool:
+        """Than the factors were made for."""
+        return self._may_empty(rho) and bool(((rho > 0) != (self._equations.compliance > 0)).any())
 
     def _may_empty(self, rho: Array) -> bool:
         """A quick test that spares a smooth solution the bookkeeping of a vacuum."""
@@ -67,13 +95,13 @@ class Newton:
         missed = moved - rho - linear
         overshoot, curvature = space.integral(missed * dh), space.integral(linear * dh)
         share = 1.0
-        if overshoot > 0.3 * curvature:
+        if overshoot > _LEVEL_ENOUGH * curvature:
             curvature += space.gradient_squared(step.mobility, du) / step.a
             low, high = 0.0, 1.0
             while (
-                high > 0.01
-                and high - low > 1e-3
-                and abs(slope := overshoot - (1 - share) * curvature) > 0.3 * curvature
+                high > _SHORTEST
+                and high - low > _NARROWEST
+                and abs(slope := overshoot - (1 - share) * curvature) > _LEVEL_ENOUGH * curvature
             ):
                 low, high = (share, high) if slope < 0 else (low, share)
                 share = (low + high) / 2
@@ -87,7 +115,7 @@ class Newton:
     def _with_exact_mass(self, step: Step, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
         """Finish Newton's method for the one equation v = 1."""
         equations, shift = self._equations, 0.0
-        for tolerance in [1e-14] * 8 + [1e-13]:
+        for tolerance in _MASS_TOLERANCES:
             mass = self._space.integral(rho)
             if abs(mass - equations.due_mass(step, rho, c)) <= tolerance * mass:
                 return State(h + shift, c, rho)

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ...base import SolveError, limits
+from ...base import SolveError
 from ...base.types import Array, Indices
 from ...meshes import Mesh
 from ...model import Fields, Model, aggregates
 from ...model.case import FemSettings
-from ...model.solver import Start
+from ...model.solver import Diagnostics, Start
 from ...model.term import NotFinite
 from .. import guards
 from ..space import Space
@@ -25,12 +26,20 @@ from .stepper import Stepper, Trial
 # The steps struggle once this many have needed the interior-point method, and the factorisations have come to this
 # many times that of a thousand unknowns in two dimensions: about ten seconds.
 _MANY_HARD_STEPS, _MUCH_WORK = 10, 3000
+# By default the steps do not outdo the mesh, which is less accurate in three dimensions, with linear elements, and once
+# it holds the kink of a vacuum's edge.
+_TOLERANCE, _TOLERANCE_IF_ROUGH = 1e-5, 1e-4
+_TIGHTEST, _LOOSEST = 1e-13, 0.1
+# A rise of W may be what Newton's method left undone, so the next try solves this much more exactly.
+_TIGHTENING = 1e-3
+# Under a law with tails, a density far below fem.floor is no vacuum, and must keep its own mobility.
+_FLOOR_OF_A_TAIL = 1e-7
 
 
 class Solver:
     """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
 
-    scheme, grown = "galerkin", 0.0
+    scheme, grown, adapts, W_remesh = "galerkin", 0.0, False, math.nan
     sources: Callable[[float], tuple[Array, Array]] | None = None
     """For manufactured solutions: what is added to ρ_t and c_t at the quadrature points, by time."""
 
@@ -48,7 +57,7 @@ class Solver:
         self.t, self._excess_energy, self._stall = t, model.excess_energy, guards.Stall()
         self._has_W, self._ceiling = model.has_W, guards.ceiling_over(model, state.rho)
         order = settings.order or (2 if settings.dt else 5)
-        floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else 1e-7 * settings.floor
+        floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else _FLOOR_OF_A_TAIL * settings.floor
         self.stepper = Stepper(self.space, model, state, order, floor)
         tolerance = self._tolerance(state)
         fastest = max(model.diffusivity, model.nu0) * (np.pi / self.space.mesh.extent) ** 2 + model.g0
@@ -57,28 +66,26 @@ class Solver:
             if settings.dt
             else AdaptiveControl(math.sqrt(tolerance) / fastest, tolerance, order)
         )
-        self._row = self._diagnose(t, state, self._W_excess(state), math.nan)
+        self.latest = self._diagnose(t, state, self._W_excess(state), math.nan)
 
     def _tolerance(self, state: State) -> float:
-        """By default the steps do not outdo the mesh, which is less accurate in three dimensions, with linear elements,
-        and once it holds the kink of a vacuum's edge."""
         is_rough = self.mesh.dimension == 3 or self.space.degree == 1 or not state.rho.all()
-        own = self._settings.tolerance or (1e-4 if is_rough else 1e-5)
-        return min(max(own * self._coarseness**5, 1e-13), 0.1)
+        own = self._settings.tolerance or (_TOLERANCE_IF_ROUGH if is_rough else _TOLERANCE)
+        return min(max(own * self._coarseness**5, _TIGHTEST), _LOOSEST)
 
     def diagnostics(self) -> Array:
-        return self._row
+        """`latest`, as a row."""
+        return np.array(self.latest)
 
     def advance(self, until: float) -> Array:
-        control, stepper = self._control, self.stepper
+        """One step, and its row of diagnostics."""
+        control = self._control
         if self._settings.dt:
-            limits.require_at_most(
-                until / self._settings.dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt."
-            )
-        if not self._settings.dt:
-            control.tolerance = self._tolerance(stepper.state)
+            guards.require_few_steps(until, self._settings.dt)
+        else:
+            control.tolerance = self._tolerance(self.stepper.state)
             self._stall.watch(self.t, control.dt, until)
-        W_before, tolerance = self._row[1], control.tolerance
+        tolerance = control.tolerance
         for _ in range(guards.MOST_RETREATS):
             dt = control.next_step(self.t, until)
             trial = self._attempt(dt, tolerance)
@@ -86,17 +93,19 @@ class Solver:
                 control.retreat(dt, lower_order=False)
                 continue
             W = self._W_excess(trial.state)
-            if not self.sources and guards.W_rose(self.model, self.volume, W_before, W):
+            if not self.sources and guards.W_rose(self.model, self.volume, self.latest.W_excess, W):
                 self._stall.cause = "W would rise"
                 control.retreat(dt, lower_order=True)
-                tolerance = max(1e-3 * tolerance, 1e-13)  # the rise may be what Newton's method left undone
+                tolerance = max(_TIGHTENING * tolerance, _TIGHTEST)
             elif control.judge(dt, trial.errors):
-                self.t = until if dt >= (until - self.t) * (1 - 1e-9) else self.t + dt
-                stepper.accept(trial)
-                self.grown = trial.grown
-                self._row = self._diagnose(self.t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
-                return self._row[None]
+                return self._accept(trial, guards.end_of_step(self.t, dt, until), W)
         raise self._stall.failure(self.t)
+
+    def _accept(self, trial: Trial, t: float, W: float) -> Array:
+        self.stepper.accept(trial)
+        self.t, self.grown = t, trial.grown
+        self.latest = self._diagnose(t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
+        return np.array([self.latest])
 
     def _attempt(self, dt: float, tolerance: float) -> Trial | None:
         t = self.t + dt
@@ -129,29 +138,33 @@ class Solver:
         friction = self.space.gradient_squared(state.rho, state.h - self.stepper.equations.kinetics.pull * state.c)
         return self.model.dissipation(c_rate.dot(self.space.mass_times(c_rate)), friction)
 
-    def _diagnose(self, t: float, state: State, W: float, dissipation: float) -> Array:
+    def _diagnose(self, t: float, state: State, W: float, dissipation: float) -> Diagnostics:
         rho, mass = state.rho, self.space.integral(state.rho)
         excess = rho - mass / self.volume
         spread = math.sqrt(self.space.integral(excess * excess) / self.volume)
-        return np.array([t, W, dissipation, mass, rho.min(), rho.max(), spread])
+        return Diagnostics(t, float(W), float(dissipation), mass, float(rho.min()), float(rho.max()), spread)
 
     def trouble(self) -> str | None:
-        model, rho_max = self.model, float(self._row[5])
-        if rho_max < 3 * model.rho0:
+        model, rho_max = self.model, self.latest.rho_max
+        if rho_max < guards.PEAK * model.rho0:
             return None
         least = evaluate.cells_of_a_spike(self.space) if guards.may_collapse(model, rho_max, self.mesh.dimension) else 1
         is_wide = evaluate.peak_width(self.space, self.stepper.state.rho) >= least
         return None if is_wide else guards.spike_message(self.t, rho_max)
 
+    def has_a_narrow_peak(self) -> bool:
+        return self.trouble() is not None
+
     @property
-    def has_a_sharp_peak(self) -> bool:
-        if self._row[5] < 3 * self.model.rho0:
+    def needs_a_finer_mesh(self) -> bool:
+        """Whether the peak is within a factor of two of being trouble."""
+        if self.latest.rho_max < guards.PEAK * self.model.rho0:
             return False
         return evaluate.peak_width(self.space, self.stepper.state.rho) < 2 * evaluate.cells_of_a_spike(self.space)
 
     @property
     def has_vacuum(self) -> bool:
-        return bool(self._row[4] <= self._settings.floor * self.model.rho0)
+        return self.latest.rho_min <= self._settings.floor * self.model.rho0
 
     @property
     def is_struggling(self) -> bool:
@@ -165,7 +178,7 @@ class Solver:
         relief = aggregates.Relief(
             (weights * self.stepper.state.rho).sum(axis=1) / weights.sum(axis=1), *self._touching, self.mesh.period
         )
-        return relief, aggregates.summits(relief, self._row[3] / self.volume, float(self._row[4]))
+        return relief, aggregates.summits(relief, self.latest.mass / self.volume, self.latest.rho_min)
 
     @cached_property
     def _touching(self) -> tuple[Indices, Indices]:
@@ -187,6 +200,15 @@ class Solver:
 
     def fields(self) -> Fields:
         return evaluate.fields(self.space, self.model, self.stepper.state, self.t)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Factors cannot be pickled, so a copy begins again from the state, as after `restore`."""
+        return vars(self) | {"stepper": self.stepper.state}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        self._begin(self.t, kept["stepper"])
+        self.latest = kept["latest"]
 
     def checkpoint(self) -> Array:
         state = self.stepper.state

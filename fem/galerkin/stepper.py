@@ -18,6 +18,14 @@ from .newton import Newton
 # Within a cell of a vacuum's edge the mobility is at least this share of the density nearby. Without it the edge
 # stalls at each cell's side. The change vanishes under refinement, and is none at a steady state.
 _EDGE_MOBILITY = 0.01
+# What is left undone in solving a step may be this share of its allowed error.
+_SHARE_FOR_SOLVING = 0.3
+# Above this share of the mean density, a failure of Newton's method means that the step is too long.
+_FAR_FROM_A_VACUUM = 0.01
+# In steps, after which Newton's method is tried again.
+_LONGEST_REST = 8
+# In shares of the mean density. Round-off, and margins whose squares stay above it.
+_NOISE, _LEAST_FIRST_MARGIN, _LEAST_LAST_MARGIN = 1e-14, 1e-6, 3e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,7 @@ class Stepper:
     def __init__(self, space: Space, model: Model, state: State, highest_order: int, floor: float) -> None:
         self._space, self._model, self.state = space, model, state
         self._due_mass = space.integral(state.rho) if model.kinetics.growth else model.rho0 * space.volume
-        self._floor = floor * model.rho0
+        self._floor, self._noise = floor * model.rho0, _NOISE * model.rho0
         self._c_scale, self.hard_steps = guards.attractant_scale(model, space.mesh.extent, state.c), 0
         self.equations = StepEquations(space, model, self._c_scale)
         self._newton, self._newton_failures, self._newton_rest = Newton(self.equations), 0, 0
@@ -58,33 +66,31 @@ class Stepper:
         weights = [past_weights, predictors[min(order, len(ages) - 1)]]
         past, predicted = map(self._unpacked, self._history.combine(weights, self._fields))
         step = self._step(t, a, past, predicted, sources)
-        # In a vacuum h is a multiplier with no trend to follow.
-        guess = State(self.state.h if self._has_vacuum else predicted.h, predicted.c, predicted.rho)
-        noise = 1e-14 * self._model.rho0
-        state = self._solve(step, guess, 0.3 * tolerance * self._size + noise)
+        state = self._solve(step, predicted, _SHARE_FOR_SOLVING * tolerance * self._size + self._noise)
         if state is None:
             return None
         probe, deviation = self._probe(state), self._deviation(state)
-        allowed = max(self._size, deviation) + 10 * noise / tolerance
+        scale = max(self._size, deviation) + 10 * self._noise / tolerance
+        grown = self.equations.due_mass(step, state.rho, state.c) - self._due_mass
+        errors = self._errors(probe, scale, order, ages, predictors)
+        return Trial(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
+
+    def _errors(
+        self, probe: Array, scale: float, order: int, ages: list[float], predictors: list[list[float]]
+    ) -> dict[int, float]:
+        """At this order and its neighbours, from how far each one's extrapolation misses the new state."""
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
         guesses = self._history.combine([predictors[k] for k in orders], self._probes)
-        gaps = [math.sqrt(gap.dot(gap)) / allowed for gap in guesses - probe]
+        gaps = [math.sqrt(gap.dot(gap)) / scale for gap in guesses - probe]
         # The first step has no past to compare with: Euler's error is about the square of its relative change.
-        errors = {max(k, 1): gap * dt / ages[k] if k else gap**2 for k, gap in zip(orders, gaps, strict=True)}
-        grown = self.equations.due_mass(step, state.rho, state.c) - self._due_mass
-        return Trial(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
+        return {max(k, 1): gap * ages[0] / ages[k] if k else gap**2 for k, gap in zip(orders, gaps, strict=True)}
 
     @property
     def _has_vacuum(self) -> bool:
         return bool(self.state.rho.min() <= self._floor)
 
     def _step(self, t: float, a: float, past: State, predicted: State, sources: tuple[Array, Array] | None) -> Step:
-        mobility = np.maximum(np.maximum(predicted.rho, 0.5 * self.state.rho), self._floor)
-        if self._has_vacuum:
-            # Where the edge recedes the formula asks for more than is left: the neighbours must be able to supply it.
-            mobility = np.maximum(mobility, -past.rho / a)
-            mobility = np.maximum(mobility, _EDGE_MOBILITY * self._highest_nearby(self.state.rho))
-        term = self.equations.kinetics.sensitivity
+        mobility, term = self._mobility(a, past, predicted), self.equations.kinetics.sensitivity
         sensitivity = term(self.equations.local(predicted.rho, predicted.c, t)) if term else None
         if sources is None:
             return Step(a, past.rho, past.c, mobility, t, sensitivity)
@@ -92,24 +98,38 @@ class Stepper:
         rho_source = rho_source - self._space.integral(rho_source) / self._space.volume
         return Step(a, past.rho + rho_source, past.c, mobility, t, sensitivity, c_source)
 
-    def _solve(self, step: Step, guess: State, tolerance: float) -> State | None:
+    def _mobility(self, a: float, past: State, predicted: State) -> Array:
+        """The extrapolated density, which is not trusted to have fallen by more than half."""
+        mobility = np.maximum(np.maximum(predicted.rho, 0.5 * self.state.rho), self._floor)
+        if not self._has_vacuum:
+            return mobility
+        # Where the edge recedes the formula asks for more than is left: the neighbours must be able to supply it.
+        return np.maximum(np.maximum(mobility, -past.rho / a), _EDGE_MOBILITY * self._highest_nearby(self.state.rho))
+
+    def _solve(self, step: Step, predicted: State, tolerance: float) -> State | None:
         """By Newton's method if it will; after each failure in a row it is left out for longer."""
+        # In a vacuum h is a multiplier with no trend to follow.
+        guess = State(self.state.h if self._has_vacuum else predicted.h, predicted.c, predicted.rho)
         if self._newton_rest > 0:
             self._newton_rest -= 1
         elif state := self._newton.solve(step, guess.h, guess.c, tolerance):
             self._newton_failures = 0
             return state
-        elif min(guess.rho.min(), self.state.rho.min()) > 0.01 * self._model.rho0:
+        elif min(guess.rho.min(), self.state.rho.min()) > _FAR_FROM_A_VACUUM * self._model.rho0:
             return None
         else:
-            self._newton_rest = min(2**self._newton_failures - 1, 8)
+            self._newton_rest = min(2**self._newton_failures - 1, _LONGEST_REST)
             self._newton_failures += 1
         self.hard_steps += 1
-        moving = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
-        rho0 = self._model.rho0
+        return self._by_interior_points(step, guess, tolerance)
+
+    def _by_interior_points(self, step: Step, guess: State, tolerance: float) -> State | None:
+        """From a margin a little above the guess's likely error, or else from one as large as the density."""
+        motion, rho0 = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c), self._model.rho0
+        narrow = max(3 * motion, 30 * tolerance, _LEAST_FIRST_MARGIN * rho0)
         # W feels the gap in first order, so near a steady state it must shrink with the motion, down to round-off.
-        last = max(min(tolerance, 0.01 * moving), 3e-8 * rho0)
-        for first in [max(3 * moving, 30 * tolerance, 1e-6 * rho0), rho0][len(self._history) == 1 :]:
+        last = max(min(tolerance, 0.01 * motion), _LEAST_LAST_MARGIN * rho0)
+        for first in [rho0] if len(self._history) == 1 else [narrow, rho0]:
             if state := interior_point(self.equations, step, guess, (first, last), tolerance):
                 return state
         return None

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base import SolveError, limits
+from ...base import SolveError
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
 from ...meshes.locate import locate_inside
 from ...model import Fields, Model, Start, aggregates
 from ...model.case import FemSettings
+from ...model.solver import Diagnostics
 from .. import guards
 from . import kernels
 from .control import Control, Plan
-from .equations import Equations
+from .equations import Equations, Step
 from .explicit import ChebyshevStep
 from .graph import Graph, graph_of
 from .implicit import rosenbrock_step
@@ -29,6 +30,10 @@ _TOLERANCE = 1e-4
 _SLACK_OF_SQUARES = 8
 # What has decayed to this share of its largest size is no longer followed to a relative accuracy.
 _FADED = 1e-4
+# A step that changes the mass by more than this share had a stage that overflowed.
+_MASS_OF_AN_OVERFLOW = 1e-11
+# A peak is accurate if it is this many nodes wide at half its height.
+_NODES_ACROSS_A_PEAK = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +53,8 @@ class _Point:
 class LumpedSolver:
     """A step stands only if it leaves ρ ≥ 0 and does not raise W. Short enough steps do, since the equations do."""
 
-    scheme, adapts = "lumped", False
-    grown = 0.0
+    scheme, adapts, degree = "lumped", False, 1
+    grown, start_misfit, W_remesh = 0.0, 0.0, math.nan
 
     def __init__(self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, coarseness: float = 1) -> None:
         """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
@@ -86,18 +91,16 @@ class LumpedSolver:
         with np.errstate(all="ignore"):
             self._equations.shape_to(state[0])
             self._now = self._point(state, self._equations.rate(state, self.t))
-        self._row = self._diagnose()
+        self.latest = self._diagnose()
 
     def _own_tolerance(self, state: Array) -> float:
         return _TOLERANCE
 
-    def diagnostics(self) -> Array:
-        return self._row
-
     def advance(self, until: float) -> Array:
+        """One step, and its row of diagnostics."""
         control, fixed_dt = self._control, self._settings.dt
         if fixed_dt:
-            limits.require_at_most(until / fixed_dt, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
+            guards.require_few_steps(until, fixed_dt)
         self._stall.watch(self.t, control.dt, until)
         with np.errstate(all="ignore"):
             if self._equations.shape_to(self._now.state[0]):
@@ -105,45 +108,51 @@ class LumpedSolver:
             fastest = self._equations.fastest_rate(self._now.state, self.t)
             for _ in range(guards.MOST_RETREATS):
                 plan = control.plan(self.t, until, fastest)
-                try:
-                    (point, error), cause = self._attempt(plan), "the density would not stay finite and positive"
-                except SolveError as failure:
-                    point, error, cause = None, math.inf, str(failure)
-                if 1 < error < math.inf and not fixed_dt:
-                    self._stall.cause = "the error is above fem.tolerance"
-                    control.judge(plan, error)
-                elif point is None or guards.W_rose(self.model, self.volume, self._now.W, point.W):
-                    self._stall.cause = "W would rise" if point else cause
-                    control.retreat(plan)
-                elif control.judge(plan, error):
-                    self.t = until if plan.dt >= (until - self.t) * (1 - 1e-9) else self.t + plan.dt
-                    self._now, self._largest = point, max(self._largest, point.sizes[0])
-                    self._row, self.grown = self._diagnose(), point.grown
-                    return self._row[None]
+                if point := self._judged_attempt(plan):
+                    return self._accept(point, guards.end_of_step(self.t, plan.dt, until))
         raise self._stall.failure(self.t)
+
+    def _judged_attempt(self, plan: Plan) -> _Point | None:
+        """The end of the step if it stands. The control learns from it either way."""
+        try:
+            (point, error), cause = self._attempt(plan), "the density would not stay finite and positive"
+        except SolveError as failure:
+            point, error, cause = None, math.inf, str(failure)
+        if 1 < error < math.inf and not self._settings.dt:
+            self._stall.cause = "the error is above fem.tolerance"
+        elif point is None or guards.W_rose(self.model, self.volume, self._now.W, point.W):
+            self._stall.cause = "W would rise" if point else cause
+            self._control.retreat(plan)
+            return None
+        return point if self._control.judge(plan, error) else None
+
+    def _accept(self, point: _Point, t: float) -> Array:
+        self.t, self._now, self._largest = t, point, max(self._largest, point.sizes[0])
+        self.latest, self.grown = self._diagnose(), point.grown
+        return np.array([self.latest])
 
     def _attempt(self, plan: Plan) -> tuple[_Point | None, float]:
         """The end of the step if it is usable, and its error over the tolerance."""
-        equations, now, end = self._equations, self._now, self.t + plan.dt
-        if plan.stages:
-            state, rate, errors, grown = self._explicit(now.state, now.rate, plan.dt, plan.stages, self.t)
-        else:
-            step = rosenbrock_step(equations, now.state, now.rate, plan.dt, self.mesh.dimension, self.t)
-            state, rate, errors, grown = step
+        state, rate, errors, grown = self._step(plan)
         of_c = self._relative(errors[1]) / self._c_scale if self.model.tau else 0.0
         error = math.hypot(self._relative(errors[0]), of_c)
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
-        if not abs((self._graph.volumes @ state[0] - grown) / self._row[3] - 1) < 1e-11:  # a stage overflowed
+        if not abs((self._graph.volumes @ state[0] - grown) / self.latest.mass - 1) < _MASS_OF_AN_OVERFLOW:
             return None, math.inf
-        if state[0].min() < 0:
-            error, rate = max(error, self._relative(np.minimum(state[0], 0))), None
-            if not equations.repay(state):
+        if state[0].min() < 0 or state[0].max() > self._ceiling:
+            # What is moved to keep the density within its bounds counts as error.
+            error, rate = max(error, self._relative(state[0] - state[0].clip(0, self._ceiling))), None
+            if state[0].min() < 0 and not self._equations.repay(state):
                 return None, error
-        if self._ceiling < math.inf and state[0].max() > self._ceiling:
-            error, rate = max(error, self._relative(np.maximum(state[0] - self._ceiling, 0))), None
             state[0] = kept_under(self._graph, state[0], self._ceiling)
-        return self._point(state, equations.rate(state, end) if rate is None else rate, grown), error
+        return self._point(state, self._equations.rate(state, self.t + plan.dt) if rate is None else rate, grown), error
+
+    def _step(self, plan: Plan) -> Step:
+        now = self._now
+        if plan.stages:
+            return self._explicit(now.state, now.rate, plan.dt, plan.stages, self.t)
+        return rosenbrock_step(self._equations, now.state, now.rate, plan.dt, self.mesh.dimension, self.t)
 
     def _relative(self, errors: Array) -> float:
         noise = 1e-13 * self.model.rho0 + self._tolerance * _FADED * self._largest
@@ -168,21 +177,26 @@ class LumpedSolver:
         mean, rms = (math.hypot(a, min(b / self._c_scale, level), to_rest) for a, b in zip(of_rho, of_c, strict=True))
         return _Point(state, rate, self._equations.W_excess(state), (mean, _SLACK_OF_SQUARES * rms), of_rho[1], grown)
 
-    def _diagnose(self) -> Array:
+    def _diagnose(self) -> Diagnostics:
         now, rho = self._now, self._now.state[0]
         dissipation = self._equations.dissipation(now.state, now.rate)
-        return np.array([self.t, now.W, dissipation, self._graph.volumes @ rho, rho.min(), rho.max(), now.spread])
+        mass, extremes = float(self._graph.volumes @ rho), self.extremes()
+        return Diagnostics(self.t, now.W, dissipation, mass, *extremes, now.spread)
 
     def trouble(self) -> str | None:
         """Under a law that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""
         rho_max = float(self._now.state[0].max())
-        if guards.may_collapse(self.model, rho_max, self.mesh.dimension) and self.nodes_in_peak() < min(
+        if guards.may_collapse(self.model, rho_max, self.mesh.dimension) and self._nodes_in_peak() < min(
             guards.NODES_OF_A_SPIKE, self.unknowns / 24
         ):
             return guards.spike_message(self.t, rho_max, self.adapts)
         return None
 
-    def nodes_in_peak(self) -> float:
+    def has_a_narrow_peak(self) -> bool:
+        is_few = not self.adapts and self._nodes_in_peak() < _NODES_ACROSS_A_PEAK**self.mesh.dimension
+        return is_few or self.trouble() is not None
+
+    def _nodes_in_peak(self) -> float:
         """The volume in which the density is above half its peak, in that of the largest node there."""
         rho = self._now.state[0]
         volumes = self._graph.volumes[rho > rho.max() / 2]
@@ -195,7 +209,7 @@ class LumpedSolver:
         return self._graph.points, self._graph.volumes, self._now.state[0]
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        rho, mean = self._now.state[0], float(self._row[3]) / self.volume
+        rho, mean = self._now.state[0], self.latest.mass / self.volume
         relief = aggregates.Relief(rho, self._graph.starts, self._graph.neighbours, self.mesh.period)
         tops = kernels.tops(relief.starts, relief.neighbours, rho, mean)
         return relief, aggregates.among(relief, tops, mean, float(rho.min()), kernels.stand_apart)

@@ -44,7 +44,7 @@ def read(file: MeshFile) -> meshio.Mesh:
     mesh = assembled(
         points, (by_nearest_place(family(n), c, points) if n in _IN_ANOTHER_ORDER else (n, c) for n, c in blocks)
     )
-    mesh.point_data = dict(reader.data(body, labels) for name, body in sections if name == "NodeData")
+    mesh.point_data.update(reader.data(body, labels) for name, body in sections if name == "NodeData")
     return mesh
 
 

@@ -37,7 +37,7 @@ def read(file: MeshFile) -> meshio.Mesh:
     )
     latest = {field.get("Name", ""): field for field in root.iter("Attribute") if field.get("Center", "Node") == "Node"}
     found = {name: _data(field, folder) for name, field in latest.items()}
-    mesh.point_data = {name: values for name, values in found.items() if len(values) == len(points)}
+    mesh.point_data.update((name, values) for name, values in found.items() if len(values) == len(points))
     return mesh
 
 

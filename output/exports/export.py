@@ -37,7 +37,7 @@ def export(
         if path.suffix.lower() != ".csv":
             _write_fields(stored, path, time, progress)
             return files
-        write_csv(path, COLUMNS, (_for_a_table(row) for block in stored._rows() for row in block.tolist()))
+        write_csv(path, COLUMNS, (_for_a_table(row) for block in stored.rows() for row in block.tolist()))
         if modes:
             write_columns(files[1], flattened({"t": stored.times, "Q": modes}))
     return files

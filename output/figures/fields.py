@@ -114,7 +114,8 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
 
 def state_and_history(fields: Fields, history: History, profiles: Sequence[Profile] = ()) -> style.Figure:
     figure = style.figure(9, 7)
-    state, in_time = figure.subfigures(2, 1, height_ratios=(3, 2))
+    grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+    state, in_time = (figure.add_subfigure(grid[row]) for row in range(2))
     if fields.points.shape[1] == 1:
         _state_on_a_line(state, fields, profiles)
     else:

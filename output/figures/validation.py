@@ -43,13 +43,13 @@ def _dispersion(evidence: Evidence) -> style.Figure:
 
 def densities(evidence: Evidence) -> style.Figure:
     runs, disk = compared_runs(evidence), evidence.disk
-    fem = runs["fem"]._solver
+    fem = runs["fem"].solver
     where = f"$f_0$ = {fem.model.f0:.5g}"
     if disk is None:
         figure = style.figure(7, 4.5)
         density_panel(figure, 111, fem.fields(), f"FEM, {where}")
         return figure
-    spectral = runs["spectral"]._solver
+    spectral = runs["spectral"].solver
     ours, theirs = aligned_fields(fem, disk), aligned_fields(spectral, disk)
     modes = evidence.problem.case.spectral
     projection = on_the_case_modes(evidence.problem, spectral)

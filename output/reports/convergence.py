@@ -74,7 +74,7 @@ def write(result: Convergence, folder: Path) -> list[Path]:
         for study in result.orders
         for level in itertools.zip_longest(study.steps, study.values, study.errors)
     )
-    figure, case = draw(result), result._case
+    figure, case = draw(result), result.case
     return [
         write_page(
             folder, "converge", case, {"orders": figure}, result=result, header=header, rows=rows, end=case.time.end

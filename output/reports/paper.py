@@ -18,7 +18,7 @@ def write(result: Paper, folder: Path) -> list[Path]:
         "figure3": draw_paper.figure3(result.figure3),
     }
     return [
-        write_page(folder, "paper", result._case, figures, result=result, verdict=result.verdict),
+        write_page(folder, "paper", result.case, figures, result=result, verdict=result.verdict),
         *(style.save(figure, folder / f"{name}.{kind}") for name, figure in figures.items() for kind in ("png", "pdf")),
         *_landscapes(result.figure1, folder),
         *_minima(result.figure2, folder),

@@ -41,12 +41,12 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 4)
         draw_fields.space_time_panel(figures["space_time"], 111, profiles)
-    outcome = stored._outcome()
+    outcome = stored.outcome()
     content = {
         "stored": stored,
         "outcome": outcome,
         "results": _results(stored, outcome),
-        "notes": outcome.get("notes", stored._notes),
+        "notes": outcome.get("notes", stored.notes),
         "data": {"frames": frames, "cursors": cursors},
         "is_a_line": raster is None,
         "extent": _extent(last, raster),
@@ -116,7 +116,7 @@ def _curves(stored: StoredRun) -> tuple[style.Figure, list[dict[str, float]]]:
 
 
 def _results(stored: StoredRun, outcome: dict[str, Any]) -> dict[str, str]:
-    last, errors = stored._record().last, outcome.get("errors") or {}
+    last, errors = stored.record().last, outcome.get("errors") or {}
     values = {"W_excess": last.W_excess, "rho_max": last.rho_max, "A": last.rho_max - last.rho_min, "mass": last.mass}
     return {
         name: f"{value:.6g}" if errors.get(name) is None else str(Estimate(value, errors[name]))

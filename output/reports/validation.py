@@ -29,7 +29,7 @@ def _by_topic(checks: list[Check]) -> dict[str, list[Check]]:
 
 
 def write(result: Validation, folder: Path) -> list[Path]:
-    evidence, figures = result._evidence, {}
+    evidence, figures = result.evidence, {}
     case = evidence.given.case
     data = {
         "generator": "pks validate",

@@ -30,11 +30,11 @@ def load_start(path: str | Path, case: Case | Problem | None = None) -> Start:
         stored = open_run(path)
         if stored.keys["model.pressure"] == "custom":
             return _from_fields(stored.fields())
-        _, solver = stored._solver(stored.problem().case)
+        _, solver = stored.restored(stored.problem().case)
         points, _, rho = solver.quadrature()
         relief, summits = solver.summits()
         peaks = points[summits] if len(relief.heights) == len(rho) and len(summits) else None
-        mean = float(solver.diagnostics()[3] / solver.volume) if solver.model.kinetics.growth else solver.model.rho0
+        mean = solver.latest.mass / solver.volume if solver.model.kinetics.growth else solver.model.rho0
         return Start(solver.sample, mean, _negative_note(solver.extremes()[0]), peaks=peaks)
     source = read_source(path)
     with naming(path):

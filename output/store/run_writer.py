@@ -19,11 +19,12 @@ from ...compare.projection import on_the_case_modes
 from ...compare.result import plain
 from ...compare.runs.evolution import evolve, start_again, summarise
 from ...compare.runs.ladder import Accuracy, from_the_start, to_accuracy
-from ...compare.runs.record import COLUMNS, in_full
+from ...compare.runs.record import COLUMNS, first_row
+from ...compare.runs.schemes import elements_of
 from ...meshes import Mesh
 from ...model import Case, Fields
 from ...model.case_file import flatten
-from ...model.solver import Solver
+from ...model.solver import Solver, column
 from ..files.destination import versions, writing
 from .run_layout import FIELDS, OUTCOME_BYTES, STATUSES, Layout, Saved, store_outcome
 from .stored_run import StoredRun, is_run_file, open_run
@@ -68,7 +69,7 @@ def _run_or_resume(
     if not resume:
         return from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
     stored = open_run(path)
-    problem, solver = stored._solver(_case_to_resume(stored, case, method))
+    problem, solver = stored.restored(_case_to_resume(stored, case, method))
     return to_accuracy(problem, partial(_resume, stored, problem, solver, progress), follow, accuracy, progress)
 
 
@@ -79,9 +80,9 @@ def _store_outcome(path: Path, run: Run, failure: str | None) -> None:
 
 def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progress) -> Run:
     if stored.status == "settled" and problem.case.time.settle:
-        return summarise(problem, solver, stored._record(), "settled", stored._notes)
+        return summarise(problem, solver, stored.record(), "settled", stored.notes)
     try:
-        return _write(stored.path, stored, problem, solver, stored._notes, progress)
+        return _write(stored.path, stored, problem, solver, stored.notes, progress)
     except RunFailed as failure:
         if solver.scheme != "galerkin" or problem.case.fem.scheme != "auto":
             raise
@@ -119,7 +120,7 @@ def _case_to_resume(stored: StoredRun, given: Case | Problem | None, method: str
     changed = [
         key for key in sorted((keys.keys() | stored.keys.keys()) - free) if keys.get(key) != stored.keys.get(key)
     ]
-    mesh, was_given = stored._mesh()
+    mesh, was_given = stored.mesh()
     if was_given != (problem.given_mesh is not None) or (mesh and was_given and not _same_domain(mesh, problem)):
         changed.append("domain.mesh")
     if changed:
@@ -146,8 +147,8 @@ def _amplitudes(problem: Problem, solver: Solver) -> dict[str, float]:
 class _Writer:
     def __init__(self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str]) -> None:
         self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
-        fields, Q, adapts = solver.fields(), _amplitudes(problem, solver), getattr(solver, "adapts", False)
-        mesh: Mesh | None = getattr(solver, "base" if adapts else "mesh", problem.given_mesh)
+        fields, Q, adapts = solver.fields(), _amplitudes(problem, solver), solver.adapts
+        mesh, degree = (problem.given_mesh, 1) if solver.scheme == "euler" else elements_of(solver)
         display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
         fixed: dict[str, Any] = {"outcome": np.full(OUTCOME_BYTES, ord(" "), np.uint8), **({} if adapts else display)}
         if mesh:
@@ -164,7 +165,7 @@ class _Writer:
             "versions": json.dumps(versions()),
             "columns": json.dumps(COLUMNS),
             "modes": json.dumps(list(Q)),
-            "degree": getattr(solver, "degree", 1),
+            "degree": degree,
             "coarseness": problem.coarseness,
             "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
             "mesh_was_given": problem.given_mesh is not None,
@@ -187,10 +188,10 @@ class _Writer:
 
     def begin(self, snapshots: int, stored: StoredRun | None) -> None:
         layout, solver = self.layout, self._solver
-        saved = layout.saved = replace(stored._saved, status=0) if stored else Saved()
+        saved = layout.saved = replace(stored.saved, status=0) if stored else Saved()
         if stored and layout.is_ragged:
-            layout.rows["checkpoints"] = (stored._checkpoint_room(),)
-        row = in_full(solver, solver.diagnostics()[None])
+            layout.rows["checkpoints"] = (stored.checkpoint_room(),)
+        row = first_row(solver)
         first = None if stored else {"checkpoints": self._checkpoint(), "diagnostics": row}
         rows = _FIRST_ROWS
         while True:
@@ -209,13 +210,13 @@ class _Writer:
     def follow(self, stops: list[float], stored: StoredRun | None, progress: Progress) -> Run:
         self._snapshot_t = stored.times[-1] if stored and stored.times else -1.0
         try:
-            record = stored._record() if stored else None
+            record = stored.record() if stored else None
             run = evolve(self._problem, self._solver, stops, self, record, progress, notes=self._notes)
         except RunFailed:
             self._finish("failed")
             raise
         except KeyboardInterrupt:
-            if self._pending and self._pending[-1][-1, 0] == self._solver.t:
+            if self._pending and column(self._pending[-1], "t")[-1] == self._solver.t:
                 self._save()
             raise
         self._finish(run.ending)

@@ -22,7 +22,7 @@ from ...meshes.mesh import Curvature, Mesh
 from ...model import Case, Fields, Start
 from ...model.case import canonical_key
 from ...model.case_file import flatten
-from ...model.solver import DIAGNOSTICS, Solver
+from ...model.solver import DIAGNOSTICS, Diagnostics, Solver
 from .run_layout import FIELDS, FORMAT, STATUSES, Saved, widened
 
 _ROWS_AT_ONCE = 50_000
@@ -65,8 +65,8 @@ class StoredRun(Result):
     """Of the snapshots."""
     keys: dict[str, Any] = field(repr=False)
     """The case, as keys such as "model.f0"."""
-    _saved: Saved = field(repr=False)
-    _notes: tuple[str, ...] = field(repr=False)
+    saved: Saved = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
 
     def fields(self, index: int = -1) -> Fields:
         if not self.times:
@@ -86,7 +86,7 @@ class StoredRun(Result):
             return []
         return [Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, range(len(self.times)))]
 
-    def _outcome(self) -> dict[str, Any]:
+    def outcome(self) -> dict[str, Any]:
         """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
         with _reading(self.path) as file:
             text = file["outcome"][:].tobytes() if "outcome" in file else b""
@@ -101,20 +101,20 @@ class StoredRun(Result):
 
     def diagnostics(self) -> Iterator[Array]:
         """The rows of every step, a block at a time, with the columns of `History` from `t` to `spread`."""
-        return (block[:, : len(DIAGNOSTICS)] for block in self._rows())
+        return (block[:, : len(DIAGNOSTICS)] for block in self.rows())
 
-    def _rows(self) -> Iterator[Array]:
-        for start in range(0, self._saved.rows, _ROWS_AT_ONCE):
+    def rows(self) -> Iterator[Array]:
+        for start in range(0, self.saved.rows, _ROWS_AT_ONCE):
             with _reading(self.path) as file:
-                block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self._saved.rows)]
+                block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self.saved.rows)]
             yield widened(block, len(COLUMNS))
 
     @property
     def history(self) -> History:
-        return self._record().history()
+        return self.record().history()
 
-    def _record(self) -> Record:
-        blocks = self._rows()
+    def record(self) -> Record:
+        blocks = self.rows()
         first = next(blocks)
         record = Record(first[0])
         record.add(first[1:])
@@ -122,11 +122,11 @@ class StoredRun(Result):
             record.add(block)
         return record
 
-    def _checkpoint_room(self) -> int:
+    def checkpoint_room(self) -> int:
         with _reading(self.path) as file:
             return file["checkpoints"].shape[1]
 
-    def _mesh(self) -> tuple[Mesh | None, bool]:
+    def mesh(self) -> tuple[Mesh | None, bool]:
         """The mesh of the run, and whether the user gave it."""
         with _reading(self.path) as file:
             if "mesh" not in file:
@@ -148,15 +148,15 @@ class StoredRun(Result):
         keys = {key: value for key, value in self.keys.items() if key != "domain.mesh" or "domain.shape" not in changed}
         if "time.end" in changed and isinstance(keys["time.snapshots"], list):
             del keys["time.snapshots"]
-        mesh, was_given = self._mesh()
+        mesh, was_given = self.mesh()
         keeps_mesh = was_given and not changed.keys() & {"domain.mesh", "domain.shape"}
         return Problem(Case().updated(keys | changed), mesh if keeps_mesh else None)
 
-    def _solver(self, case: Case) -> tuple[Problem, Solver]:
+    def restored(self, case: Case) -> tuple[Problem, Solver]:
         """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
-        mesh, was_given = self._mesh()
+        mesh, was_given = self.mesh()
         with _reading(self.path) as file:
-            checkpoint, degree = file["checkpoints"][self._saved.checkpoint], int(file.attrs["degree"])
+            checkpoint, degree = file["checkpoints"][self.saved.checkpoint], int(file.attrs["degree"])
             scheme, start_was_given = file.attrs.get("scheme", "galerkin"), file.attrs.get("start_was_given", True)
             coarseness, adapts = float(file.attrs.get("coarseness", 1)), "snapshots/ranges" in file
             checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
@@ -180,8 +180,9 @@ def open_run(path: str | Path) -> StoredRun:
     path = Path(path)
     with _reading(path) as file:
         saved = Saved(*map(int, file["saved"][:]))
-        t, W_excess = map(float, file["diagnostics"][saved.rows - 1, :2])
+        last = Diagnostics(*file["diagnostics"][saved.rows - 1, : len(DIAGNOSTICS)].tolist())
         times = file["snapshots/t"][: saved.snapshots].tolist()
         keys = flatten(json.loads(file.attrs["case"]))
         method, notes = str(file.attrs["method"]), tuple(json.loads(file.attrs.get("notes", "[]")))
-        return StoredRun(path, method, STATUSES[saved.status], t, saved.rows - 1, W_excess, times, keys, saved, notes)
+        status = STATUSES[saved.status]
+        return StoredRun(path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pks import compare
-from pks.compare.convergence.converge import EXACT_STUDIES
+from pks.compare.convergence.exact_studies import EXACT_STUDIES
 from pks.fem.galerkin import linear
 
 REFERENCE = {2: (0.498450178, -0.367989393), 3.25: (1.523989, -3.63153), 10: (2.6491, -9.053)}

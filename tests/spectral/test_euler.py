@@ -25,7 +25,7 @@ def test_the_settled_aggregate_is_not_clipped(case):
 def test_W_rises_only_where_the_density_is_negative(case):
     run = compare.run(case(model__f0=2.5, time__end=20), "spectral")
     assert 1e-5 < run.W_rise < 1e-3
-    assert run._record.W_rise_while_positive == 0
+    assert run.record.W_rise_while_positive == 0
 
 
 @pytest.mark.parametrize(

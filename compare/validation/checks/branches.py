@@ -34,7 +34,7 @@ def fem_against_pointwise(evidence: Evidence) -> list[Check]:
                 "The sum of their error bars, and an allowance for the area that a mesh with straight sides misses."
             )
             checks.append(within(name, "the same value", found, abs(first.value / second.value - 1), tolerance, reason))
-        elif first and not evidence.branches["pointwise"]._trace.complete:
+        elif first and not evidence.branches["pointwise"].trace.complete:
             unresolved = not_applying(name, "The pointwise method cannot resolve so thin an edge. See the findings.")
             checks += [unresolved, *([_peak_against_a_run(evidence, first)] if landmark == "peak density" else [])]
         elif first or second:

@@ -1,5 +1,6 @@
 """One line of the report."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 
@@ -25,6 +26,14 @@ def within(
 
 def not_applying(name: str, reason: str) -> Check:
     return Check(name, None, reason=reason)
+
+
+def for_each_method(title: str, methods: Collection[str], check: Callable[[str, str], Check]) -> list[Check]:
+    """`check` takes the name and the method. It is asked only for `methods`."""
+    names = {method: f"{title}, {METHOD_NAMES[method]}" for method in ("fem", "spectral")}
+    return [
+        check(name, method) if method in methods else not_applying(name, NOT_A_DISK) for method, name in names.items()
+    ]
 
 
 NOT_A_DISK = "The domain is not a disk, so it has no Fourier–Bessel modes."

@@ -1,12 +1,14 @@
 """The hysteresis loops, and the runs against the steady branches."""
 
+from functools import partial
+
 import numpy as np
 
 from ...protocols.hysteresis import Outcome, bracket
 from ...runs.notes import lack_of_modes
 from ...steady.landmarks import Trace, state_at
 from ..evidence import Evidence
-from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
+from .check import Check, for_each_method, not_applying, within
 
 _TRUNCATION_FAILS = "The truncated system has no steady aggregate here. See the findings."
 _TOO_FEW_MODES = "Modes beyond P and M grow even near the threshold, and the truncation has aggregates of its own."
@@ -23,38 +25,32 @@ def _is_tangled(traced: Trace) -> bool:
 
 
 def up_from_noise(evidence: Evidence) -> list[Check]:
-    checks = []
-    for method in ("fem", "spectral"):
-        name = f"hysteresis: up from noise, {METHOD_NAMES[method]}"
-        if method not in evidence.methods:
-            checks.append(not_applying(name, NOT_A_DISK))
-            continue
-        first = evidence.problem.model.threshold(evidence.eigenvalue(method))
-        runs = [outcome for outcome in evidence.outcomes[method] if outcome.direction == "up"]
-        # Where there is no steady aggregate to reach, growing until the run must stop is the right outcome.
-        traced = evidence.trace_of(method)
-        may_fail = method == "spectral" or traced is None or "aggregate" not in traced.landmarks
+    return for_each_method("hysteresis: up from noise", evidence.methods, partial(_ascent, evidence))
 
-        def as_expected(outcome: Outcome, first: float = first, may_fail: bool = may_fail) -> bool:
-            if outcome.f0 < first:
-                return outcome.fate == "homogeneous"
-            grew = outcome.run.history.spread[-1] > 3 * outcome.run.history.spread[0]
-            return outcome.fate == "aggregate" or (may_fail and bool(grew))
 
-        expected = f"noise fades below f0 = {first:.6g} and aggregates above"
-        reason = "Each run is followed until its fate is certain, so there is no tolerance."
-        checks.append(Check(name, all(map(as_expected, runs)), expected, {method: _listed(runs)}, reason=reason))
-    return checks
+def _ascent(evidence: Evidence, name: str, method: str) -> Check:
+    first = evidence.problem.model.threshold(evidence.eigenvalue(method))
+    runs = [outcome for outcome in evidence.outcomes[method] if outcome.direction == "up"]
+    # Where there is no steady aggregate to reach, growing until the run must stop is the right outcome.
+    traced = evidence.trace_of(method)
+    may_fail = method == "spectral" or traced is None or "aggregate" not in traced.landmarks
+
+    def as_expected(outcome: Outcome) -> bool:
+        if outcome.f0 < first:
+            return outcome.fate == "homogeneous"
+        grew = outcome.run.history.spread[-1] > 3 * outcome.run.history.spread[0]
+        return outcome.fate == "aggregate" or (may_fail and bool(grew))
+
+    expected = f"noise fades below f0 = {first:.6g} and aggregates above"
+    reason = "Each run is followed until its fate is certain, so there is no tolerance."
+    return Check(name, all(map(as_expected, runs)), expected, {method: _listed(runs)}, reason=reason)
 
 
 def down_from_the_aggregate(evidence: Evidence) -> list[Check]:
-    return [_dissolution(evidence, method) for method in ("fem", "spectral")]
+    return for_each_method("hysteresis: dissolution", evidence.methods, partial(_dissolution, evidence))
 
 
-def _dissolution(evidence: Evidence, method: str) -> Check:
-    name = f"hysteresis: dissolution, {METHOD_NAMES[method]}"
-    if method not in evidence.methods:
-        return not_applying(name, NOT_A_DISK)
+def _dissolution(evidence: Evidence, name: str, method: str) -> Check:
     traced = evidence.trace_of(method)
     runs = [outcome for outcome in evidence.outcomes[method] if outcome.direction == "down"]
     if traced is None or "aggregate" not in traced.landmarks:
@@ -87,33 +83,27 @@ def _dissolution(evidence: Evidence, method: str) -> Check:
 
 
 def runs_against_branches(evidence: Evidence) -> list[Check]:
-    checks = []
-    for method in ("fem", "spectral"):
-        name = f"branch: settled runs lie on it, {METHOD_NAMES[method]}"
-        traced = evidence.trace_of(method) if method in evidence.methods else None
-        outcomes = evidence.outcomes.get(method, [])
-        settled = [run for run in outcomes if run.fate == "aggregate" and (evidence.disk or run.direction == "down")]
-        pairs = []
-        if traced and not (method == "spectral" and (_is_tangled(traced) or lack_of_modes(evidence.problem))):
-            # Next to the fold the amplitude goes as a square root, and the dissolution check is the sharper one.
-            clear = traced.stations[0].f0 * (1 - evidence.window(method) / 2)
-            pairs = _on_stable_branch(traced, [run for run in settled if run.f0 > clear])
-        if not pairs:
-            reason = "No run settles where this branch is stable and single."
-            checks.append(not_applying(name, reason if method in evidence.methods else NOT_A_DISK))
-            continue
-        steady, stepped = np.array(pairs).T
-        checks.append(
-            within(
-                name,
-                "rms(ρ − ρ0) = " + ", ".join(f"{value:.5g}" for value in steady),
-                {method: ", ".join(f"{value:.5g}" for value in stepped)},
-                float(np.abs(stepped / steady - 1).max()),
-                0.01,
-                "Runs stop a little short of rest, and on a mesh the aggregate may sit at another angle.",
-            )
-        )
-    return checks
+    return for_each_method("branch: settled runs lie on it", evidence.methods, partial(_settled_runs, evidence))
+
+
+def _settled_runs(evidence: Evidence, name: str, method: str) -> Check:
+    traced, outcomes, pairs = evidence.trace_of(method), evidence.outcomes[method], []
+    settled = [run for run in outcomes if run.fate == "aggregate" and (evidence.disk or run.direction == "down")]
+    if traced and not (method == "spectral" and (_is_tangled(traced) or lack_of_modes(evidence.problem))):
+        # Next to the fold the amplitude goes as a square root, and the dissolution check is the sharper one.
+        clear = traced.stations[0].f0 * (1 - evidence.window(method) / 2)
+        pairs = _on_stable_branch(traced, [run for run in settled if run.f0 > clear])
+    if not pairs:
+        return not_applying(name, "No run settles where this branch is stable and single.")
+    steady, stepped = np.array(pairs).T
+    return within(
+        name,
+        "rms(ρ − ρ0) = " + ", ".join(f"{value:.5g}" for value in steady),
+        {method: ", ".join(f"{value:.5g}" for value in stepped)},
+        float(np.abs(stepped / steady - 1).max()),
+        0.01,
+        "Runs stop a little short of rest, and on a mesh the aggregate may sit at another angle.",
+    )
 
 
 def _on_stable_branch(traced: Trace, outcomes: list[Outcome]) -> list[tuple[float, float]]:

@@ -1,10 +1,12 @@
 """What must hold at every step of every run: the fall of W, the mass, and positivity."""
 
+from functools import partial
+
 import numpy as np
 
 from ...runs.result import Run
 from ..evidence import Evidence
-from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
+from .check import NOT_A_DISK, Check, for_each_method, not_applying, within
 
 _ROUND_OFF = 1e-10
 _NO_W = "This model has no Lyapunov functional of the form of W."
@@ -35,7 +37,7 @@ def W_falls(evidence: Evidence) -> list[Check]:
     top = evidence.top.get("spectral")
     resolved = evidence.problem.case.model.pressure == "virial" and top is not None and top.run.rho_min < 0
     runs = [evidence.smooth_runs["spectral"], *([evidence.top["spectral"].run] if resolved else [])]
-    rise = max(run._record.W_rise_while_positive / run._W_size for run in runs)
+    rise = max(run.record.W_rise_while_positive / run.W_size for run in runs)
     expected = "no rise from a smooth start" + resolved * ", nor from noise until the density turns negative"
     return [*checks, within(name, expected, {"spectral": rise}, rise, _ROUND_OFF, reason)]
 
@@ -51,25 +53,23 @@ def fall_and_dissipation(run: Run) -> tuple[float, float]:
 
 
 def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
+    title = "W: its fall is the integrated dissipation"
     if not evidence.given.model.has_W:
-        return [not_applying("W: its fall is the integrated dissipation", _NO_W)]
-    checks = []
-    for method in ("fem", "spectral"):
-        name = f"W: its fall is the integrated dissipation, {METHOD_NAMES[method]}"
-        if method not in evidence.methods:
-            checks.append(not_applying(name, NOT_A_DISK))
-            continue
-        runs = [evidence.smooth_runs[method]]
-        reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
-        if method == "fem":
-            runs += [evidence.top[method].run] if evidence.top and evidence.top[method].fate == "aggregate" else []
-            reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."
-        falls, integrals = np.array([fall_and_dissipation(run) for run in runs]).T
-        expected = "W falls by " + " and ".join(f"{fall:.6g}" for fall in falls)
-        found = " and ".join(f"{integral:.6g}" for integral in integrals)
-        deviation = float(np.abs(integrals / falls - 1).max())
-        checks.append(within(name, expected, {method: found}, deviation, 0.01 if method == "fem" else 0.03, reason))
-    return checks
+        return [not_applying(title, _NO_W)]
+    return for_each_method(title, evidence.methods, partial(_dissipation, evidence))
+
+
+def _dissipation(evidence: Evidence, name: str, method: str) -> Check:
+    runs = [evidence.smooth_runs[method]]
+    reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
+    if method == "fem":
+        runs += [evidence.top[method].run] if evidence.top and evidence.top[method].fate == "aggregate" else []
+        reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."
+    falls, integrals = np.array([fall_and_dissipation(run) for run in runs]).T
+    expected = "W falls by " + " and ".join(f"{fall:.6g}" for fall in falls)
+    found = " and ".join(f"{integral:.6g}" for integral in integrals)
+    deviation = float(np.abs(integrals / falls - 1).max())
+    return within(name, expected, {method: found}, deviation, 0.01 if method == "fem" else 0.03, reason)
 
 
 def mass(evidence: Evidence) -> list[Check]:

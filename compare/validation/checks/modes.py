@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..evidence import Evidence, Trajectory
+from ..evidence import Evidence
+from ..smooth_runs import Trajectory
 from .check import NOT_A_DISK, Check, not_applying, within
 
 _CONVERGED, _PAPER = "modes: FEM against many modes", "modes: FEM against the paper's scheme"
@@ -23,7 +24,7 @@ def coefficients_over_time(evidence: Evidence) -> list[Check]:
     if not evidence.disk:
         return [not_applying(name, NOT_A_DISK) for name in (_CONVERGED, _PAPER)]
     fem, spectral, refined = (evidence.trajectories[name] for name in ("fem", "spectral", "refined"))
-    problem, end = evidence.smooth_problem
+    problem, end = evidence.smooth_problem, fem.run.t
     eigenvalue, model = evidence.eigenvalue("spectral"), problem.model
     shifted = model.growth_rate(eigenvalue * (1 + evidence.missing_area)) - model.growth_rate(eigenvalue)
     tolerance = 2e-3 + 3 * (evidence.missing_area + abs(math.expm1(shifted * end)))

@@ -10,7 +10,9 @@ from ....fem.space import unknowns
 from ....meshes.flips import flipped_to_delaunay
 from ....meshes.refine import refined
 from ...problem import Problem
-from ...protocols import standard_runs as experiments
+from ...protocols import standard_runs
+from ...protocols.first_mode import first_mode, with_one_mode
+from ...runs.record import Row
 from ...runs.result import Run
 from ..evidence import Evidence
 from .check import Check, within
@@ -21,6 +23,8 @@ _LOWEST_AT_FIRST = 0.3
 # The runs go on for this multiple of the time that the vacuum took to open, or until a peak is this high.
 _PAST_ONSET, _HIGHEST_PEAK = 2.0, 4.0
 _TIMES = 8
+# A density under this share of the mean counts as a vacuum.
+_EMPTY = 1e-4
 # About how many nodes the finer lumped mesh has, by dimension.
 _NODES = {1: 1_000, 2: 5_000, 3: 15_000}
 # What the high-order scheme may err by at a moving edge, and the most that the lumped one's error may excuse.
@@ -37,12 +41,12 @@ class _Course:
 
 def through_a_vacuum(evidence: Evidence) -> list[Check]:
     problem = _steep_start(evidence)
-    first = _high_order_run(problem, evidence.smooth_problem[1] if problem.model.departure else math.inf)
+    first = _high_order_run(problem, evidence.smooth_trajectory.run.t if problem.model.departure else math.inf)
     steps = np.unique(np.searchsorted(first.history.t, np.linspace(0, first.t, _TIMES + 1)[1:]))
     times = first.history.t[steps]
     parts = max(1, round((_NODES[problem.dimension] / unknowns(problem.mesh, 1)) ** (1 / problem.dimension) / 2))
     coarse, fine = (
-        experiments.complete(
+        standard_runs.complete(
             problem.on(flipped_to_delaunay(refined(problem.mesh, factor)), 1),
             "fem",
             first.t,
@@ -53,7 +57,7 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
     )
     evidence.runs += [first, coarse, fine]
     high_order, coarse, fine = (_course(run, times) for run in (first, coarse, fine))
-    emptied = "" if first.lowest_density < 1e-4 * problem.model.rho0 else "; here no vacuum opens"
+    emptied = "" if first.lowest_density < _EMPTY * problem.model.rho0 else "; here no vacuum opens"
     quantity = first.history.leading_integral()[0]
     return [
         within(
@@ -70,11 +74,11 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
 
 def _steep_start(evidence: Evidence) -> Problem:
     """The first mode, with the attractant that it would keep up."""
-    problem = experiments.from_noise(evidence.problem, evidence.smooth_f0)
-    model, (eigenvalue, mode) = problem.model, experiments.first_mode(problem, "fem")
+    problem = standard_runs.from_noise(evidence.problem, evidence.smooth_f0)
+    model, (eigenvalue, mode) = problem.model, first_mode(problem, "fem")
     values = mode(problem.mesh.points)
     size = min((1 - _LOWEST_AT_FIRST) * model.rho0 / -values.min(), (_ceiling(problem) - model.rho0) / values.max() / 2)
-    return experiments.with_one_mode(problem, eigenvalue, lambda points: size * mode(points))
+    return with_one_mode(problem, eigenvalue, lambda points: size * mode(points))
 
 
 def _ceiling(problem: Problem) -> float:
@@ -85,14 +89,13 @@ def _ceiling(problem: Problem) -> float:
 def _high_order_run(problem: Problem, longest: float) -> Run:
     model, onset = problem.model, math.inf
 
-    def is_over(row: Array) -> bool:
+    def is_over(row: Row) -> bool:
         nonlocal onset
-        t, *_, rho_min, rho_max, _ = row
-        onset = min(onset, t if rho_min < 1e-4 * model.rho0 else math.inf)
-        return t > _PAST_ONSET * onset or rho_max > min(_HIGHEST_PEAK * model.rho0, 0.95 * _ceiling(problem))
+        onset = min(onset, row.t if row.rho_min < _EMPTY * model.rho0 else math.inf)
+        return row.t > _PAST_ONSET * onset or row.rho_max > min(_HIGHEST_PEAK * model.rho0, 0.95 * _ceiling(problem))
 
     longest = min(longest, 100 / model.relaxation_rate((math.pi / problem.extent) ** 2))
-    return experiments.complete(problem, "fem", longest, is_over=is_over)
+    return standard_runs.complete(problem, "fem", longest, is_over=is_over)
 
 
 def _course(run: Run, times: Array) -> _Course:
@@ -103,5 +106,5 @@ def _course(run: Run, times: Array) -> _Course:
 def _distance(one: _Course, other: _Course) -> float:
     """The largest of the relative differences in time, and of the share of the mass that is elsewhere at the end."""
     in_time = np.abs(one.values - other.values).max(axis=1) / np.abs(other.values).max(axis=1)
-    points, weights, rho = other.run._solver.quadrature()
+    points, weights, rho = other.run.solver.quadrature()
     return float(max(*in_time, weights @ np.abs(one.run.sample(points)[0] - rho) / (2 * weights @ rho)))

@@ -1,9 +1,10 @@
 """The threshold, and the rates on either side of it."""
 
 import math
+from functools import partial
 
 from ..evidence import Evidence
-from .check import METHOD_NAMES, NOT_A_DISK, Check, not_applying, within
+from .check import Check, for_each_method, not_applying, within
 
 _DISTANCE = 0.1
 
@@ -23,13 +24,10 @@ def threshold_against_theory(evidence: Evidence) -> list[Check]:
 
 
 def rates_in_runs(evidence: Evidence) -> list[Check]:
-    return [_rates(evidence, method) for method in ("fem", "spectral")]
+    return for_each_method("threshold: decay and growth rates", evidence.methods, partial(_rates, evidence))
 
 
-def _rates(evidence: Evidence, method: str) -> Check:
-    name = f"threshold: decay and growth rates, {METHOD_NAMES[method]}"
-    if method not in evidence.methods:
-        return not_applying(name, NOT_A_DISK)
+def _rates(evidence: Evidence, name: str, method: str) -> Check:
     model, eigenvalue = evidence.problem.model, evidence.eigenvalue(method)
     if not (model.kinetics.are_uniform and model.kinetics.rest):
         return not_applying(name, "The model has no homogeneous steady state for a mode to grow on.")

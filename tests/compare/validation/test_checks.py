@@ -9,10 +9,8 @@ from pks import compare, meshes, output
 from pks.base import SolveError
 from pks.compare.protocols import hysteresis
 from pks.compare.runs.notes import lack_of_modes
-from pks.compare.validation.checks import branches as steady
+from pks.compare.validation.checks import branches, invariants, modes, schemes, threshold
 from pks.compare.validation.checks import hysteresis as loops
-from pks.compare.validation.checks import invariants, modes, schemes
-from pks.compare.validation.checks import threshold as linear
 from pks.compare.validation.evidence import Evidence
 from pks.fem import guards
 from pks.fem.galerkin import implicit, solver
@@ -39,19 +37,19 @@ def scale(monkeypatch, owner, name, factor):
 
 def test_a_wrong_stiffness_fails_the_threshold(evidence, monkeypatch):
     scale(monkeypatch, Space, "stiffness_entries", 1.00001)
-    assert verdicts(linear.threshold_against_theory, evidence) == [False]
+    assert verdicts(threshold.threshold_against_theory, evidence) == [False]
 
 
 def test_a_wrong_mobility_fails_the_rates_the_modes_and_the_dissipation(evidence, monkeypatch):
     scale(monkeypatch, Space, "diffusion", 1.1)
-    assert verdicts(linear.rates_in_runs, evidence) == [False, True]
+    assert verdicts(threshold.rates_in_runs, evidence) == [False, True]
     assert verdicts(modes.coefficients_over_time, evidence) == [False, False]
     assert verdicts(invariants.fall_matches_dissipation, evidence) == [False, True]
 
 
 def test_a_wrong_spectral_rate_fails_its_own_checks(evidence, monkeypatch):
     scale(monkeypatch, galerkin.Galerkin, "divergence", 1.2)
-    assert verdicts(linear.rates_in_runs, evidence) == [True, False]
+    assert verdicts(threshold.rates_in_runs, evidence) == [True, False]
     assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, False]
 
 
@@ -104,19 +102,19 @@ def test_a_wrong_disk_fails_the_branches(evidence, monkeypatch):
         "__init__",
         lambda self, model, radius, *rest: create(self, model, 1.001 * radius, *rest),
     )
-    assert verdicts(steady.fem_against_pointwise, evidence) == [False] * 4
+    assert verdicts(branches.fem_against_pointwise, evidence) == [False] * 4
 
 
 def test_a_coarse_mesh_fails(paper_branch):
     evidence = Evidence(compare.Problem(Case().updated({"fem.degree": 1, "fem.size": 0.5})))
     evidence.branches = {"fem": paper_branch}
-    assert verdicts(steady.mesh_of_the_runs, evidence) == [False]
+    assert verdicts(branches.mesh_of_the_runs, evidence) == [False]
 
 
 def test_a_loose_constraint_fails_the_crossing(monkeypatch):
     scale(monkeypatch, minimise.Landscape, "rows", 0.7)
     monkeypatch.setattr(minimise.Landscape, "allowed", lambda self, R: R)
-    assert verdicts(steady.minimiser_crossing, Evidence(compare.Problem(Case()))) == [False]
+    assert verdicts(branches.minimiser_crossing, Evidence(compare.Problem(Case()))) == [False]
 
 
 def test_runs_at_the_wrong_f0_fail_the_hysteresis(evidence, monkeypatch):
@@ -135,7 +133,7 @@ def test_a_slow_decay_taken_for_rest_fails_the_dissolution(monkeypatch):
     attempt = hysteresis.attempt
 
     def impatient(problem, method, end, **options):
-        over = options["is_over"] if problem.given_start is None else lambda row: row[0] > 20
+        over = options["is_over"] if problem.given_start is None else lambda row: row.t > 20
         return attempt(problem, method, end, is_over=over, budget=0)
 
     monkeypatch.setattr(hysteresis, "attempt", impatient)
@@ -144,7 +142,7 @@ def test_a_slow_decay_taken_for_rest_fails_the_dissolution(monkeypatch):
 
 def test_a_failed_solve_is_a_failed_check(case, monkeypatch):
     monkeypatch.setattr(solver.Stepper, "attempt", lambda *arguments: None)
-    result = compare.validate(case(domain__shape="rectangle", domain__width=2))
+    result = compare.validate(case(domain__shape="rectangle", domain__width=2), workers=1)
     assert not result.passed
     assert any("The solve failed" in check.reason for check in result.checks)
 

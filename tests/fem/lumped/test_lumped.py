@@ -149,7 +149,7 @@ def test_barenblatts_profile(case, assert_guarantees, mesh, exponent):
     for parts in (4, 12):
         run = on_refined(spreading, mesh, parts)
         assert_guarantees(run)
-        points, weights, rho = run._solver.quadrature()
+        points, weights, rho = run.solver.quadrature()
         exact = np.maximum(0, 1 - 4 * (points**2).sum(axis=1) / 1.5**2) ** (1 / exponent) / 1.5**2
         errors.append(weights @ np.abs(rho - exact) / (weights @ exact))
     assert errors[1] < 0.006
@@ -163,12 +163,12 @@ def test_results_do_not_depend_on_the_number_of_threads(case, monkeypatch):
     problem, states = compare.Problem(colony).on(refined(skewed_square(), 8), 1), []
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        solver = compare.run(problem)._solver
+        solver = compare.run(problem).solver
         assert len(solver._equations.team._shares) == threads
         states.append(solver.checkpoint())
     assert np.array_equal(*states)
     monkeypatch.undo()
-    assert compare.run(problem)._solver.checkpoint() == pytest.approx(states[0], abs=1e-9)
+    assert compare.run(problem).solver.checkpoint() == pytest.approx(states[0], abs=1e-9)
 
 
 def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monkeypatch):

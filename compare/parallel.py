@@ -1,0 +1,144 @@
+"""Independent parts of one study, shared between this process and helpers on the other cores."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, Self, TypeVar
+
+from ..base import InputError
+from ..base.threads import one_blas_thread
+
+_Value = TypeVar("_Value")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+_MOST_WORKERS = 4096
+# No study has enough parts to keep more busy.
+_MOST_USEFUL = 12
+
+
+def count_of(workers: int | None) -> int:
+    """By default, one for each core."""
+    if workers is None:
+        from loky import cpu_count  # it knows the limits of containers and batch jobs
+
+        return cpu_count()
+    if not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"the number of workers must be from 1 to {_MOST_WORKERS}, not {workers}")
+    return workers
+
+
+def processes(count: int, prepare: Callable[[], object] = tuple) -> Any:
+    """An executor whose processes have one thread each, and end if this one is killed."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(count, initializer=_begin_as_a_worker, initargs=(prepare, os.getpid()), env=_ONE_THREAD)
+
+
+def _begin_as_a_worker(prepare: Callable[[], object], driver: int) -> None:
+    def leave_with_the_driver() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver answers Ctrl-C for all
+        threading.Thread(target=leave_with_the_driver, daemon=True).start()
+    warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
+    prepare()
+
+
+class Task(Generic[_Value]):
+    def __init__(self, pool: "Pool", work: Callable[[], _Value]) -> None:
+        self.work, self._pool = work, pool
+        self.outcome: tuple[_Value] | Exception | None = None
+
+    def result(self) -> _Value:
+        self._pool.finish(self)
+        if isinstance(self.outcome, Exception):
+            raise self.outcome
+        assert self.outcome is not None
+        return self.outcome[0]
+
+
+class Pool:
+    """Helpers take tasks in the order given. This process does whichever it asks for before they do, and others while
+    it waits. So with one worker nothing is done until it is asked for.
+
+    A task that fails in a helper, for whatever cause, is done here: results and errors are those of one process.
+    """
+
+    def __init__(self, workers: int | None = 1) -> None:
+        self._helpers, self._is_open = min(count_of(workers), _MOST_USEFUL) - 1, True
+        self._waiting, self._away = deque[Task[Any]](), set[Task[Any]]()
+        self._changed = threading.Condition()
+        self._executor: Any = None
+
+    def __enter__(self) -> Self:
+        if self._helpers:
+            try:
+                self._executor = processes(self._helpers)
+                greetings = [self._executor.submit(int) for _ in range(self._helpers)]
+            except (OSError, AssertionError, NotImplementedError):  # this process may not start others
+                return self
+            for greeting in greetings:
+                threading.Thread(target=self._feed, args=(greeting,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._is_open = False
+            self._changed.notify_all()
+        if self._executor:
+            self._executor.shutdown(wait=True, kill_workers=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A helper has no helpers."""
+        return Pool, ()
+
+    def submit(self, function: Callable[..., _Value], *arguments: Any, **options: Any) -> Task[_Value]:
+        task = Task(self, partial(function, *arguments, **options))
+        with self._changed:
+            self._waiting.append(task)
+            self._changed.notify_all()
+        return task
+
+    def finish(self, task: Task[Any]) -> None:
+        while task.outcome is None:
+            with self._changed:
+                self._changed.wait_for(lambda: task not in self._away or self._waiting)
+                chosen = self._waiting[0] if task in self._away else task
+                if chosen in self._waiting:
+                    self._waiting.remove(chosen)
+            if chosen.outcome is None:
+                try:
+                    chosen.outcome = _alone(chosen.work)
+                except Exception as error:  # it belongs to whoever asks for that task
+                    chosen.outcome = error
+
+    def _feed(self, greeting: Any) -> None:
+        """One helper, once it has started."""
+        with contextlib.suppress(Exception):
+            greeting.result()
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or not self._is_open)
+                if not self._is_open:
+                    return
+                self._away.add(task := self._waiting.popleft())
+            with contextlib.suppress(Exception):
+                task.outcome = self._executor.submit(_alone, task.work).result()
+            with self._changed:
+                self._away.remove(task)
+                self._changed.notify_all()
+
+
+def _alone(work: Callable[[], _Value]) -> tuple[_Value]:
+    with one_blas_thread():
+        return (work(),)

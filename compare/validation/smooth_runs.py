@@ -1,0 +1,96 @@
+"""A few modes that grow and couple, but stay far from a vacuum: where both solvers must agree closely."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import spectral
+from ...base.types import Array
+from ...model import bessel
+from ...model.solver import Solver
+from ..problem import Problem
+from ..projection import Projection, on_the_case_modes
+from ..protocols.standard_runs import EULER_BUDGET, complete
+from ..runs.evolution import make_solver
+from ..runs.result import Run
+
+_TIMES = 13
+# The run is over once the modes have grown this many times in theory, or the spread is this share of the mean.
+_GROWTH, _MILD = 3, 0.12
+# The least P and M that stand for many modes.
+_MANY_MODES = 7
+# Euler's step, in the times in which the first mode's ρ and c would decay alone.
+_SHORT_STEP = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A run, and on a disk its mode coefficients at a few times."""
+
+    run: Run
+    t: Array
+    projections: list[Projection]
+
+
+class _Projector:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._seen = problem, dict[float, Projection | None]()
+
+    def stepped(self, solver: Solver, rows: Array) -> None:
+        pass
+
+    def reached(self, solver: Solver) -> None:
+        self._seen[solver.t] = on_the_case_modes(self._problem, solver)
+
+    def trajectory(self, run: Run) -> Trajectory:
+        self.reached(run.solver)
+        return Trajectory(run, np.array([*self._seen]), [*filter(None, self._seen.values())])
+
+
+def with_a_smooth_start(problem: Problem) -> Problem:
+    if not problem.disk:
+        return problem
+    modes = "0.1*mode(1, 1) + 0.03*mode(2, 1) + 0.02*mode(0, 1)"
+    turned = f"0.03*j1({bessel.zero(1, 2)!r}*r/radius)*sin(theta)"
+    return problem.updated({"initial.rho": f"rho0*(1 + {modes} + {turned})"})
+
+
+def by_elements(problem: Problem, eigenvalue: float, grows: bool) -> Trajectory:
+    """Coupling can outrun the linear theory, so this run decides for how long the state stays mild."""
+    model, linear = problem.model, problem.model.dispersion
+    # The finer a mode, the faster it may grow.
+    fastest = max(model.growth_rate(k * eigenvalue) for k in (1, 2, 3, 4, 6, 9))
+    # Of a change in ρ alone, only this share grows; the rest dies out as c catches up.
+    lag = linear.root(eigenvalue).real + linear.dampings(eigenvalue)[0]
+    growing = 1 - lag / max(linear.separation(eigenvalue), 1e-300)
+    end = math.log(_GROWTH / growing) / fastest if grows and growing > 0 else 1 / linear.relaxation_rate(eigenvalue)
+    stops, projector = np.linspace(0, end, _TIMES).tolist(), _Projector(problem)
+    run = complete(
+        problem, "fem", end, stops=stops, observer=projector, is_over=lambda row: row.spread > _MILD * model.rho0
+    )
+    return projector.trajectory(run)
+
+
+def by_the_papers_scheme(problem: Problem, eigenvalue: float, times: Array) -> Trajectory:
+    """In a large dish every mode of c decays at about g0, and Euler's default step is too long to follow that."""
+    model, solver = problem.model, make_solver(problem, "spectral")
+    assert isinstance(solver, spectral.Solver)
+    of_rho, of_c = map(abs, model.dispersion.dampings(eigenvalue))
+    step = _SHORT_STEP / (of_rho + (of_c / model.tau if model.tau else of_rho))
+    changes = {"spectral.dt": step} if problem.case.spectral.dt is None and step < solver.dt else {}
+    return _by_modes(problem, changes, times, EULER_BUDGET)
+
+
+def by_many_modes(problem: Problem, times: Array) -> Trajectory:
+    """And with no error of time stepping."""
+    modes = problem.case.spectral
+    more = {"spectral.P": max(_MANY_MODES, modes.P + 2), "spectral.M": max(_MANY_MODES, modes.M + 2)}
+    return _by_modes(problem, more, times, 0)
+
+
+def _by_modes(problem: Problem, changes: Mapping[str, object], times: Array, budget: float) -> Trajectory:
+    stops, projector = times.tolist(), _Projector(problem)
+    run = complete(problem.updated(changes), "spectral", stops[-1], stops=stops, observer=projector, budget=budget)
+    return projector.trajectory(run)
