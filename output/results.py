@@ -22,37 +22,29 @@ _COMMANDS = {Validation: "validate", Convergence: "converge", Paper: "paper", Br
 
 def plot(result: Any) -> "Figure":
     """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
-    from .figures import branches as draw_branches
-    from .figures import fields as draw_fields
-    from .figures import paper as draw_paper
-    from .figures import style
-    from .figures import validation as draw_validation
-    from .reports import convergence as convergence_report
-    from .reports import sweep as sweep_report
+    from .figures import branches, convergence, fields, paper, style, sweep, validation
 
     match result:
         case Run() | StoredRun():
-            return draw_fields.state_and_history(result.fields(), result.history, result.profiles)
+            return fields.state_and_history(result.fields(), result.history, result.profiles)
         case Fields():
             figure = style.figure(5.2, 4.4)
-            draw_fields.density_panel(figure, 111, result, f"t = {result.t:.5g}")
+            fields.density_panel(figure, 111, result, f"t = {result.t:.5g}")
             return figure
         case Minimum():
             figure = style.figure(6, 3.6)
-            draw_fields.spectrum(figure.subplots(), {result.method: (style.COLOURS["spectral"], result.Q)})
+            fields.spectrum(figure.subplots(), {result.method: (style.COLOURS["spectral"], result.Q)})
             return figure
         case Branch():
-            return draw_branches.bifurcation_diagram(
-                {result.method: result}, {}, result.trace.stations[0].problem.model.f0
-            )
+            return branches.bifurcation_diagram({result.method: result}, {}, result.trace.stations[0].problem.model.f0)
         case Validation():
-            return draw_validation.headline(result.evidence)
+            return validation.headline(result.evidence)
         case Convergence():
-            return convergence_report.draw(result)
+            return convergence.orders(result)
         case Paper():
-            return draw_paper.figure2(result.figure2)
+            return paper.figure2(result.figure2)
         case Sweep():
-            return sweep_report.draw(result)
+            return sweep.overview(result)
     raise InputError(f"there is no plot of a {type(result).__name__}")
 
 
@@ -73,17 +65,9 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
             return [write_json(path, result)]
         case Branch():
             return [_branch_file(result, file) for file in files_of(command, path)]
-    from .reports import convergence as convergence_report
-    from .reports import paper as paper_report
-    from .reports import sweep as sweep_report
-    from .reports import validation as validation_report
+    from .reports import convergence, paper, sweep, validation
 
-    writers = {
-        "validate": validation_report,
-        "converge": convergence_report,
-        "paper": paper_report,
-        "sweep": sweep_report,
-    }
+    writers = {"validate": validation, "converge": convergence, "paper": paper, "sweep": sweep}
     if command not in writers:
         raise InputError(f"a {type(result).__name__} cannot be saved")
     return writers[command].write(result, path)

@@ -12,11 +12,14 @@ import numpy as np
 from scipy import optimize
 
 from ..base import InputError, SolveError, limits
-from ..base.types import Array
+from ..base.types import Array, Operator
+from ..model.pressure import Virial
 from .galerkin import Galerkin
 
 _MOST_ITERATIONS = 5_000_000
-_WINDOW = 1000
+# The descent is at rest once this many iterations change it by under this share.
+_WINDOW, _AT_REST = 1000, 1e-5
+_MOST_FOLDED_MODES = 40
 
 
 class Landscape:
@@ -54,6 +57,16 @@ class Landscape:
     def gradient(self, R: Array) -> Array:
         return self._from_grid.dot(self._pressure(self._density(R)) - self._pressure0) - self._attraction * R
 
+    def gradient_inside(self) -> Operator:
+        """The same, for ρ ≥ 0. Under the virial law it is quadratic, and for few modes two small products give it."""
+        law, size = self.system.law, len(self.z)
+        if not isinstance(law, Virial) or size > _MOST_FOLDED_MODES:
+            return self.gradient
+        linear = self.system.model.slope0 * self._from_grid @ self._to_grid - np.diag(self._attraction)
+        pairs = (self._to_grid[:, :, None] * self._to_grid[:, None]).reshape(-1, size * size)
+        quadratic = (law.D0 * law.kappa / 2 * self._from_grid @ pairs).reshape(-1, size)
+        return lambda R: (quadratic.dot(R).reshape(size, size) + linear).dot(R)
+
     def rows(self, r: Array, theta: Array) -> Array:
         """ρ ≥ 0 at these points reads 1 + rows @ R ≥ 0."""
         return self.system.basis.matrix(r, theta) * self.z / (self._rho0 - self.least_density)
@@ -71,7 +84,6 @@ def constrained(landscape: Landscape, R: Array) -> Array:
     scales = np.sqrt(W_scale / landscape.repulsion)
 
     def solve(R: Array, rows: Array) -> Array:
-
         result = optimize.minimize(
             lambda x: landscape.W_excess(x * scales) / W_scale,
             R / scales,
@@ -95,7 +107,7 @@ def default_gamma(landscape: Landscape) -> float:
 
 def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
     """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays."""
-    vanished = 1e-5 * landscape.system.model.rho0
+    vanished, gradient = _AT_REST * landscape.system.model.rho0, landscape.gradient_inside()
 
     def solve(R: Array, rows: Array) -> Array:
         R, step = R.copy(), np.zeros_like(R)
@@ -103,12 +115,12 @@ def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) ->
         for _ in range(_MOST_ITERATIONS // _WINDOW):
             before = R.copy()
             for _ in range(_WINDOW):
-                step = fence.permitted(R, alpha * step - gamma * landscape.gradient(R))
+                step = fence.permitted(R, alpha * step - gamma * gradient(R))
                 R += step
             size = np.abs(landscape.z * R).max()
             if not np.isfinite(size):
                 raise SolveError(f"the descent diverges at gamma = {gamma:g}")
-            if size < vanished or np.abs(landscape.z * (R - before)).max() <= 1e-5 * size:
+            if size < vanished or np.abs(landscape.z * (R - before)).max() <= _AT_REST * size:
                 return R
         raise SolveError(
             "the descent has not come to rest, as happens close to the threshold; use the constrained method"
@@ -134,6 +146,8 @@ class _Fence:
         if not len(self._near):
             return step
         room, changes = 1 + self._near @ R, self._near * step
+        if (room + np.minimum(changes, 0).sum(axis=1)).min() >= 0:  # no order of the components could cross
+            return step
         first = 0
         while (blocked := (room[:, None] + changes.cumsum(axis=1)).min(axis=0)[first:] < 0).any():
             first += int(blocked.argmax())

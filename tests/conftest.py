@@ -14,6 +14,7 @@ from pks.cli import main
 from pks.model import load_case
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that tests start: the cores are busy with other tests
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # likewise; a test of several workers asks for them
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")

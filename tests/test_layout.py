@@ -1,7 +1,9 @@
-"""The rules that keep the two solvers independent."""
+"""The rules that keep the two solvers independent, and the public names where they are."""
 
 import ast
 import importlib
+import pkgutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -26,7 +28,32 @@ def test_a_folder_imports_only_from_rows_below(folder):
     assert all(ROW_OF[other] < ROW_OF[folder] for other in imported)
 
 
-@pytest.mark.parametrize("folder", [*ROW_OF, "compare.paper"])
-def test_every_public_name_exists(folder):
+RELEASED = {
+    "base": "InputError SolveError",
+    "model": "Case Fields Model PressureLaw Start load_case",
+    "meshes": "Description Mesh cylinder describe disk read rectangle sample",
+    "fem": "Solver",
+    "spectral": "Solver",
+    "compare": "Branch Convergence Estimate Minimum Problem Run RunFailed Sweep Threshold Validation branch "
+    "converge minimize run sweep threshold validate ",
+    "compare.paper": "Claim Paper claims figure1 figure2 figure3 paper",
+    "output": "StoredRun SweepStore export load_start open_run plot run_to_file save",
+    "cli": "main",
+}
+
+
+@pytest.mark.parametrize("folder", RELEASED)
+def test_every_released_name_stays_public_and_no_room_shadows_one(folder):
     package = importlib.import_module(f"pks.{folder}")
-    assert all(hasattr(package, name) for name in package.__all__)
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+    assert set(RELEASED[folder].split()) <= set(package.__all__)
+    assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+def test_every_room_is_installed():
+    project = Path(__file__).parents[1]
+    rooms = (path.parent.relative_to(project) for folder in ROW_OF for path in (project / folder).rglob("__init__.py"))
+    listed = tomllib.loads((project / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
+    assert {".".join(("pks", *room.parts)) for room in rooms} <= set(listed)

@@ -176,4 +176,5 @@ def spectrum(axes: Any, series: dict[str, tuple[str, dict[str, float]]]) -> None
         axes.bar(places, [abs(Q[name]) for name in names], width, color=colour, label=label)
     axes.set_xticks(range(len(names)), names)
     axes.set(xlabel="mode $p, m$", ylabel="$|Q_{pm}|$", yscale="log")
+    style.plain_decades(axes.yaxis)
     axes.legend(frameon=False, fontsize=8)

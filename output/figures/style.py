@@ -5,7 +5,9 @@ import io
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure as _Figure
+from matplotlib.ticker import NullLocator
 
 from ..files.destination import replacing
 
@@ -39,10 +41,24 @@ def save(drawing: _Figure, path: Path) -> Path:
     # Journals refuse Type 3 fonts.
     with replacing(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
         drawing.savefig(draft, format=path.suffix.lower()[1:], dpi=250)
+    _keep_the_layout(drawing)
     return path
 
 
 def data_url(drawing: _Figure) -> str:
     buffer = io.BytesIO()
     drawing.savefig(buffer, format="png", dpi=140)
+    _keep_the_layout(drawing)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _keep_the_layout(drawing: _Figure) -> None:
+    """Finding it takes longer than drawing, and a report saves a figure in several formats."""
+    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        drawing.set_layout_engine(None)
+
+
+def plain_decades(axis: Axis) -> None:
+    """Ticks such as 1e-05. Matplotlib's own, with their minor ticks, take most of the time of a small panel."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())

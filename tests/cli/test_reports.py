@@ -25,7 +25,9 @@ PROBE = """{
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("main-job")
-    done = subprocess.run([sys.executable, "-m", "pks.cli", "validate", "--json"], capture_output=True, cwd=folder)
+    done = subprocess.run(
+        [sys.executable, "-m", "pks.cli", "validate", "--json", "--workers=2"], capture_output=True, cwd=folder
+    )
     return done.returncode, json.loads(done.stdout), folder / "pks-report"
 
 
@@ -79,6 +81,7 @@ def test_a_convergence_study(pks):
     assert all(Path(file).stat().st_size for file in result["files"])
 
 
+@pytest.mark.thorough
 def test_the_paper(pks):
     reply = pks("paper", "--json")
     failing = [claim["name"] for claim in reply.json["claims"] if not claim["holds"]]
@@ -87,5 +90,6 @@ def test_the_paper(pks):
         "the aggregate dissolves, in the full equations"
     ]
     assert len(failing) == 7
+    assert Path("pks-paper/index.html").read_text(encoding="utf-8").count(">confirmed<") == 6
     for kind in ("png", "pdf", "csv"):
         assert all(Path(f"pks-paper/figure{number}.{kind}").stat().st_size > 500 for number in (1, 2, 3))

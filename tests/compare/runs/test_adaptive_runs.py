@@ -39,6 +39,7 @@ def test_the_peak_of_a_collapse(case, assert_guarantees):
     assert run.W_remesh_relative * abs(run.W_excess) < run.errors.W_excess
 
 
+@pytest.mark.thorough
 def test_a_blow_up_has_its_time_and_place(case):
     with pytest.raises(compare.RunFailed, match="blow-up at t") as failure:
         compare.run(case(time__end=1, **COLLAPSE))

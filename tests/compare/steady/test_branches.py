@@ -99,6 +99,7 @@ def test_a_short_cylinder_has_the_disks_branch(case, paper_branch):
     assert branch.aggregate_is_stable
 
 
+@pytest.mark.thorough
 def test_error_bars_are_honest_over_many_parameters_and_units(case):
     random, ratios = np.random.default_rng(2019), []
     for stiffness, screening in 10 ** random.uniform(-1, 1, (10, 2)):

@@ -160,6 +160,7 @@ FAR_FROM_ONE = {"model__D0": 0.003, "model__nu0": 40, "model__rho0": 250, "model
     ],
     ids=str,
 )
+@pytest.mark.thorough
 def test_other_cases_pass(case, keys):
     result = compare.validate(case(**keys))
     assert [check.name for check in result.checks if check.passed is False] == []

@@ -1,0 +1,41 @@
+import os
+import time
+
+import pytest
+
+from pks import compare
+from pks.base import SolveError
+from pks.compare.parallel import Pool
+from pks.compare.protocols.standard_runs import attempt
+
+
+def in_a_helper(pool, *work):
+    """The task, once a helper has taken it."""
+    task, deadline = pool.submit(*work), time.monotonic() + 60
+    while pool._waiting and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return task
+
+
+def test_a_helper_gives_the_same_runs_and_errors(benchmark_case):
+    problem = compare.Problem(benchmark_case(1))
+    with Pool(2) as pool:
+        assert in_a_helper(pool, os.getpid).result() != os.getpid()
+        for method in ("fem", "spectral"):
+            theirs, ours = in_a_helper(pool, attempt, problem, method, 1).result()[0], attempt(problem, method, 1)[0]
+            assert theirs.as_dict() == ours.as_dict()
+            assert (theirs.fields().rho == ours.fields().rho).all()
+
+        def fails():
+            raise SolveError("its own")
+
+        with pytest.raises(SolveError, match="its own"):
+            in_a_helper(pool, fails).result()
+
+
+def test_what_a_helper_cannot_do_is_done_here():
+    driver, unpicklable = os.getpid(), (number for number in [7])
+    with Pool(2) as pool:
+        assert in_a_helper(pool, lambda: next(unpicklable)).result() == 7
+        assert in_a_helper(pool, lambda: 8 if os.getpid() == driver else os._exit(1)).result() == 8
+        assert pool.submit(abs, -9).result() == 9
