@@ -1,11 +1,13 @@
 """The lowest modes of the Laplacian with no-flux walls."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from ..base import InputError, SolveError
-from ..base.types import Array
+from ..base.types import Array, Operator
 from .linear import inverse
 from .space import Space
 
@@ -24,12 +26,7 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
         solution = solve(load)
         return solution - shares @ solution
 
-    operator = LinearOperator(mass.shape, without_constant, dtype=float)
-    start = np.random.default_rng(0).standard_normal(space.size)
-    try:
-        _, modes = eigsh(stiffness, count, mass, sigma=-1.0, OPinv=operator, v0=start, tol=1e-10)
-    except ArpackError as error:
-        raise SolveError(f"the eigenproblem did not converge: {error}") from error
+    _, modes = _nearest(stiffness, mass, without_constant, -1.0, count, "LM")
     values = (modes * (stiffness @ modes)).sum(axis=0) / (modes * (mass @ modes)).sum(axis=0)
     order = np.argsort(values)
     return values[order] / space.mesh.extent**2, modes.T[order]
@@ -42,13 +39,18 @@ def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
         return lowest
     mass, stiffness = space.mass / space.volume, space.stiffness / (eigenvalue * space.volume)
     solve = splu(sparse.csc_array(stiffness - mass), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
-    operator, start = (
-        LinearOperator(mass.shape, solve, dtype=float),
-        np.random.default_rng(0).standard_normal(space.size),
-    )
-    try:
-        values, modes = eigsh(stiffness, 6, mass, sigma=1.0, which="BE", OPinv=operator, v0=start, tol=1e-10)
-    except ArpackError as error:
-        raise SolveError(f"the eigenproblem did not converge: {error}") from error
+    values, modes = _nearest(stiffness, mass, solve, 1.0, 6, "BE")
     kept = values > 1e-6 / (eigenvalue * space.mesh.extent**2)
     return eigenvalue * values[kept], modes.T[kept]
+
+
+def _nearest(stiffness: Any, mass: Any, solve: Operator, shift: float, count: int, which: Any) -> tuple[Array, Array]:
+    """`solve` inverts the shifted stiffness. The start is seeded, so that multiple modes always come out alike."""
+    operator, start = (
+        LinearOperator(mass.shape, solve, dtype=float),
+        np.random.default_rng(0).standard_normal(mass.shape[0]),
+    )
+    try:
+        return eigsh(stiffness, count, mass, sigma=shift, which=which, OPinv=operator, v0=start, tol=1e-10)
+    except ArpackError as error:
+        raise SolveError(f"the eigenproblem did not converge: {error}") from error

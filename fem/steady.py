@@ -25,6 +25,7 @@ def steady_space(mesh: Mesh, degree: int) -> Space:
 class ElementDiscretisation:
     def __init__(self, space: Space, model: Model, is_round: bool, coarser: "ElementDiscretisation | None") -> None:
         self.space, self.weights, self.is_round = space, space.weights, is_round
+        self._interpolation: tuple[Space, sparse.csr_array] | None = None
         self.metric = space.mass.diagonal() / space.mass.diagonal().sum()
         self.eigenvalue, self.critical_mode, self.other_modes = self._lowest_modes(coarser)
         self.other_loads = (space.mass @ self.other_modes.T).T / space.volume
@@ -81,8 +82,6 @@ class ElementDiscretisation:
         if self._interpolation is None or self._interpolation[0] is not coarser.space:
             self._interpolation = coarser.space, _interpolation(coarser.space, self.space)
         return self._interpolation[1] @ x
-
-    _interpolation: tuple[Space, sparse.csr_array] | None = None
 
 
 def _interpolation(source: Space, target: Space) -> sparse.csr_array:

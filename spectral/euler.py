@@ -36,8 +36,8 @@ class Solver:
         model, Q, R, mean_c = self._project(model, start)
         self._use(model)
         self.state = self.system.first_state(Q, R, mean_c)
-        # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
         self._chosen_by_user = settings.dt is not None
+        # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
         self.dt = settings.dt or 10.0 ** math.floor(
             math.log10(_RESOLVING / stiffness.rate_bound(self.system, model.rho0))
         )

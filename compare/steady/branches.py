@@ -14,7 +14,7 @@ from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Mask, Progress, silent
 from ...fem.eigen import neumann_modes
-from ...fem.guards import may_collapse
+from ...fem.guards import PEAK, may_collapse
 from ...fem.space import Space
 from ...model import Case
 from ...model.steady import SteadyProblem
@@ -28,6 +28,7 @@ from .large_dishes import LargeDish, flat_fold, is_large, settled_again
 from .threshold import unmet
 
 _IN_F0 = ("vacuum_onset", "fold", "coexistence")
+# Along the branch, the first step in looking for a landmark again.
 _NUDGE = 1e-3
 # A landmark that this many levels in a row cannot find again was the coarse level's own.
 _MOST_LOSSES = 2
@@ -71,6 +72,8 @@ class Branch(Result):
     tolerance_met: bool
     notes: tuple[str, ...]
     trace: Trace = field(repr=False)
+    empty_share: float | None = field(repr=False, default=None)
+    """Of the domain, beside the aggregate on the finest level."""
 
     def diagram(self) -> Diagram:
         return self._diagram
@@ -260,6 +263,7 @@ class _Refinement:
             tolerance_met=not self.unmet(),
             notes=tuple(notes),
             trace=self._trace,
+            empty_share=self._stations["aggregate"].measures().empty_share if W and rho_max else None,
         )
 
 
@@ -268,6 +272,6 @@ def _why_it_ends(method: str, last: Station, dimension: int) -> str:
         return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
     ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
     model = last.problem.model.replace(f0=last.f0)
-    if may_collapse(model, max(last.extremes()[1], 3 * model.rho0), dimension):
+    if may_collapse(model, max(last.extremes()[1], PEAK * model.rho0), dimension):
         return f"{ending}. Under this pressure law it may collapse there, which `pks run` can show"
     return f'{ending}. Method "fem" adapts its mesh to such an aggregate' if method == "pointwise" else ending

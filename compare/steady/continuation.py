@@ -13,9 +13,15 @@ from scipy.optimize import brentq
 from ...base import SolveError
 from ...base.types import Array, Operator
 from ...model.steady import Linearisation, SteadyProblem
+from .krylov import gmres
 
-_RESIDUAL = 1e-11
-_SHORTEST_STEP = 1e-5
+# Unknowns are of order one, so these need no scale.
+_RESIDUAL, _SHORTEST_STEP = 1e-11, 1e-5
+_MOST_ITERATIONS = 25
+# In radians, the turn of the tangent that a step aims at, and that beyond which it may have left its branch.
+_USUAL_BEND, _SHARPEST_BEND = 0.15, 0.35
+# A landmark that lies further than this along the branch is another one.
+_FARTHEST_LANDMARK = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +67,11 @@ class Continuation:
                 length /= 2
                 continue
             bend = math.acos(min(1.0, self._metric @ (point.tangent * following.tangent)))
-            if bend > 0.35 and length > 100 * _SHORTEST_STEP:
+            if bend > _SHARPEST_BEND and length > 100 * _SHORTEST_STEP:
                 length /= 2
                 continue
             yield (point := following)
-            length = min(longest(point), length * min(2.0, max(0.7, 0.15 / (bend + 1e-9))))
+            length = min(longest(point), length * min(2.0, max(0.7, _USUAL_BEND / (bend + 1e-9))))
 
     def advance(self, point: Point, length: float, guess: Array | None = None, slack: float = 1e-10) -> Point:
         """The point of the branch that lies `length` along the tangent. `slack` is the error allowed in its own."""
@@ -109,7 +115,7 @@ class Continuation:
         behind = 0.0 if start.y.any() else step / 16
         ahead = step if value(behind) < 0 else -step
         while (value(ahead) < 0) == (value(behind) < 0):
-            if abs(ahead) > max(0.2, 2 * step):
+            if abs(ahead) > max(_FARTHEST_LANDMARK, 2 * step):
                 raise SolveError("a landmark of the branch was lost")
             behind, ahead = ahead, 3 * ahead
         return found[float(brentq(value, behind, ahead, xtol=precision))][1]
@@ -121,7 +127,7 @@ class Continuation:
         """Newton's method on the plane normal·y = level."""
         y = y.copy()
         worst = math.inf
-        for iteration in range(25):
+        for iteration in range(_MOST_ITERATIONS):
             with np.errstate(all="ignore"):
                 linear = self.problem.linearise(y[:-1], float(y[-1]))
             residual = np.append(linear.residual, normal @ y - level)
@@ -140,7 +146,7 @@ class Continuation:
     def _solve(self, linear: Linearisation, normal: Array, load: Array, tolerance: float) -> Array:
         bordered, near_inverse = _bordered(linear, normal), linear.near_inverse
         if near_inverse is None:
-            return self._krylov(bordered, load, tolerance)
+            return gmres(bordered, load, self._metric, tolerance)
         response = near_inverse(linear.parameter_derivative)
 
         def eliminated(v: Array) -> Array:
@@ -148,34 +154,7 @@ class Continuation:
             s = (v[-1] - normal[:-1] @ x) / (normal[-1] - normal[:-1] @ response)
             return np.append(x - s * response, s)
 
-        return eliminated(self._krylov(lambda v: bordered(eliminated(v)), load, tolerance))
-
-    def _krylov(self, operator: Operator, load: Array, tolerance: float) -> Array:
-        """GMRES in the problem's own norm. SciPy's has only the Euclidean one, and costs more than the operator."""
-        size = math.sqrt(self._metric @ load**2)
-        if size <= tolerance:
-            return np.zeros_like(load)
-        most = min(len(load), 200)
-        basis, hessenberg = np.empty((most + 1, len(load))), np.zeros((most + 1, most))
-        basis[0] = load / size
-        # A vector orthogonal to the Hessenberg matrix's columns gives the residual without solving anything.
-        null, count = np.ones(most + 1), 0
-        while count < most:
-            vector = operator(basis[count])
-            count += 1
-            for _ in range(2):
-                overlaps = basis[:count] @ (self._metric * vector)
-                vector -= overlaps @ basis[:count]
-                hessenberg[:count, count - 1] += overlaps
-            length = hessenberg[count, count - 1] = math.sqrt(self._metric @ vector**2)
-            if not length > 1e-14:
-                break
-            basis[count], null[count] = vector / length, -(null[:count] @ hessenberg[:count, count - 1]) / length
-            if size <= tolerance * np.linalg.norm(null[: count + 1]):
-                break
-        if not np.isfinite(hessenberg).all():
-            raise SolveError("the steady equations have no value here")
-        return np.linalg.lstsq(hessenberg[: count + 1, :count], size * np.eye(count + 1)[0])[0] @ basis[:count]
+        return eliminated(gmres(lambda v: bordered(eliminated(v)), load, self._metric, tolerance))
 
 
 def _bordered(linear: Linearisation, normal: Array) -> Operator:

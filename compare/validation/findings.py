@@ -39,8 +39,8 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
         found.append(Finding("The truncation has no aggregate", f"At f0 = {top.f0:.6g} in {scheme}, {top.failure}."))
     elif top.run.rho_min < 0:
         text = f"At f0 = {top.f0:.6g} the aggregate of {scheme} goes down to ρ = {top.run.rho_min:.3g}."
-        if aggregate := evidence.branches["pointwise"].trace.landmarks.get("aggregate"):
-            text += f" The true aggregate leaves {aggregate.measures().empty_share:.0%} of the dish empty instead."
+        if empty := evidence.branches["pointwise"].empty_share:
+            text += f" The true aggregate leaves {empty:.1%} of the dish empty instead."
         found.append(Finding("The truncation has negative density", text))
     runs = [outcome.run for outcome in evidence.outcomes["spectral"] if not outcome.failure]
     rising = max(runs, key=lambda run: run.W_rise_relative, default=None)

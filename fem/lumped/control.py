@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from .explicit import stages_for
 
-_SAFETY = 0.8
+# The next step aims at this share of the length that the error allows, and a retreat keeps the second.
+_SAFETY, _RETREAT = 0.8, 0.3
 _LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 # Beyond this many stages, round-off grows inside an explicit step.
 _MOST_STAGES = 1000
@@ -74,7 +75,7 @@ class Control:
         if self._trying:
             self._give_up_implicit()
         else:
-            self._note(plan, 0.3 * plan.dt)
+            self._note(plan, _RETREAT * plan.dt)
 
     def _note(self, plan: Plan, next_dt: float) -> None:
         self.dt = next_dt

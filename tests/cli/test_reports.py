@@ -40,6 +40,7 @@ def test_the_main_job(report):
     assert 2.108 < result["dissolution"]["fem"][0] < result["dissolution"]["fem"][1] < 2.117
     assert 2.145 < result["dissolution"]["spectral"][0] < result["dissolution"]["spectral"][1] < 2.155
     assert all(word in str(result["findings"]) for word in ("negative density", "W can rise", "narrower"))
+    assert "15.5% of the dish" in str(result["findings"])
     assert json.loads((folder / "report.json").read_text())["checks"] == result["checks"]
     assert meshio.read(folder / "fem.vtu").point_data["rho"].max() == pytest.approx(1.9203, abs=2e-3)
     page = (folder / "index.html").read_text(encoding="utf-8")

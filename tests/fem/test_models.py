@@ -65,7 +65,7 @@ def test_a_manufactured_solution_with_all_terms_has_its_order(scheme, degree, ta
     assert math.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.2)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [pytest.param("galerkin", marks=pytest.mark.thorough), "lumped"])
 def test_the_bump_on_an_interval(scheme):
     """Of Carrillo, Chen, Wang, Wang and Zhang (2020): ρ = A (cos ωx − cos ωl)₊, with ω² = χ − 1."""
     omega = math.sqrt(5)

@@ -86,6 +86,7 @@ def test_results_do_not_depend_on_units(case, benchmark_case):
     assert compare.run(scaled).Q["1,1"] / density == pytest.approx(compare.run(benchmark_case(3.25)).Q["1,1"], rel=1e-8)
 
 
+@pytest.mark.thorough
 def test_settling_is_not_fooled_by_a_slow_decay(case):
     # Just below the fold the aggregate lingers for tens of time units before it goes.
     keys = {

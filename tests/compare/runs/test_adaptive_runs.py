@@ -21,6 +21,7 @@ TRUE_VALUES = json.loads((Path(__file__).parents[2] / "data" / "true-values.json
 SLOW = {f"colony-{seed}" for seed in (6, 9, 12, 16, 26, 32)}
 
 
+@pytest.mark.thorough
 def test_bars_cover_the_truth_and_are_not_idle():
     ratios = []
     for case in (case for case in TRUE_VALUES if case["name"] not in SLOW):

@@ -139,6 +139,7 @@ def test_uneven_convergence_is_covered(errors):
     assert from_refinement([1 + error for error in errors]).error >= abs(errors[-1])
 
 
+@pytest.mark.thorough
 def test_an_aggregate_in_a_large_dish_is_followed_to_the_cases_f0(case):
     large = case(domain__radius=10)
     branch, pointwise = compare.branch(large, tolerance=1e-3), compare.branch(large, "pointwise", 1e-3)

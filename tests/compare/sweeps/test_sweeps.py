@@ -107,6 +107,7 @@ def test_a_point_that_kills_its_worker_fails_alone(cheap):
 
 
 @posix
+@pytest.mark.thorough
 def test_a_killed_driver_loses_no_finished_point(pks, tmp_path):
     words = ["sweep", "--vary", "initial.seed=1:40:40", "--set", "time.end=1", "--workers", "1", "--json"]
     driver = subprocess.Popen(
@@ -125,6 +126,7 @@ def test_a_killed_driver_loses_no_finished_point(pks, tmp_path):
     assert (reply.status, reply.json["computed"], len(reply.json["rows"])) == (0, 40 - kept, 40)
 
 
+@pytest.mark.thorough
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(cheap, tmp_path):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
@@ -174,6 +176,7 @@ def test_a_numerical_error_is_the_points_own_and_is_final(cheap, tmp_path):
     assert second.computed == 0
 
 
+@pytest.mark.thorough
 def test_on_a_cluster_a_point_that_kills_its_worker_takes_no_other_with_it(cheap):
     distributed = pytest.importorskip("distributed")
     dask = pytest.importorskip("dask")

@@ -192,6 +192,7 @@ def test_eulers_step_follows_the_attractant_in_a_large_dish(case):
     assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, True]
 
 
+@pytest.mark.thorough
 def test_a_mesh_with_straight_sides_is_a_disk(case):
     result = compare.validate(case(domain__mesh=meshes.sample("disk-straight"), fem__degree=2, model__kappa=0.1))
     assert result.passed

@@ -1,0 +1,53 @@
+"""Runs the commands and code of the README and docs/, loads their cases, and follows their links.
+
+Each page has a folder of its own. A block after a comment "not run" is left out, and so are those that install pks.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from pks import meshes, model
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"(<!-- not run.*\n)?```(sh|python|toml)\n((?s:.*?))```")
+LINK = re.compile(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)')
+
+
+def check_links(page):
+    for target, anchor in LINK.findall(page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        if not path.exists():
+            sys.exit(f"{page.name} links to {target}, which does not exist")
+        headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8")) if anchor else []
+        if anchor and anchor not in (re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings):
+            sys.exit(f"{page.name} links to {target}#{anchor}, which is no heading")
+
+
+def run_blocks(page, folder):
+    text = page.read_text(encoding="utf-8")
+    # What the pages take their reader to have.
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    shutil.copy(meshes.sample("disk-coarse"), folder / "dish.msh")
+    if "pks init" not in text:
+        shutil.copy(ROOT / "examples/smooth.toml", folder / "case.toml")
+    for is_left_out, kind, code in BLOCK.findall(text):
+        if kind == "toml":
+            (folder / "block.toml").write_text(code, encoding="utf-8")
+            model.load_case(folder / "block.toml")
+        elif not is_left_out and "pip install" not in code:
+            command = ["bash", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            if done.returncode:
+                sys.exit(f"this fails in {page.name}:\n{code}\n{done.stderr}")
+
+
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+    check_links(page)
+    with tempfile.TemporaryDirectory() as folder:
+        run_blocks(page, Path(folder))
