@@ -23,8 +23,9 @@ RUNG = math.sqrt(2)
 """The ratio of the spacings of one run and the next. Two coarser runs together then cost about half of the first."""
 # A mesh that is not this much coarser or finer says nothing.
 _LEAST_RATIO = 1.12
-# No run is added that would take more steps times unknowns than this: about a minute.
+# No run is added that would take more steps times unknowns than this, about half a minute; or twice that on request.
 _MOST_WORK = {"lumped": 2.5e8, "galerkin": 2.5e6, "euler": 1e9}
+_PATIENCE_FOR_A_TOLERANCE = 2
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
 
@@ -162,9 +163,9 @@ class _Ladder:
         except (InputError, SolveError):
             return []
 
-    def _can_afford(self, rungs: int) -> bool:
+    def _can_afford(self, rungs: int, patience: float = 1) -> bool:
         dimensions = 4 if self._scheme == "euler" else self._problem.dimension + 1
-        return self.top.steps * self.top.unknowns * RUNG ** (dimensions * rungs) <= _MOST_WORK[self._scheme]
+        return self.top.steps * self.top.unknowns * RUNG ** (dimensions * rungs) <= patience * _MOST_WORK[self._scheme]
 
     def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:
         reached, reason = [relative_error(result)], None
@@ -186,7 +187,7 @@ class _Ladder:
             return "refining further would only change which aggregates merge"
         if len(reached) > 2 and not reached[-1] < _STALLED * reached[-3]:
             return "the error has stopped falling, so the run is too sensitive or its method does not converge"
-        if not self._can_afford(1):
+        if not self._can_afford(1, _PATIENCE_FOR_A_TOLERANCE):
             key = "spectral.P and spectral.M" if self._scheme == "euler" else "fem.size"
             return f"a finer one would take minutes. To go on, set {key}"
         return None

@@ -57,7 +57,7 @@ def test_guarantees_through_a_vacuum(benchmark_case, assert_guarantees, degree, 
     ids=lambda keys: str(keys).split("<")[0][:60],
 )
 def test_guarantees_on_hard_cases(case, assert_guarantees, keys):
-    run = compare.run(case(fem__tolerance=1e-3, **keys))
+    run = compare.run(case(fem__tolerance=1e-3, **keys), errors=False)
     assert run.ending == "finished"
     assert_guarantees(run)
 
