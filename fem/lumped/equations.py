@@ -63,7 +63,9 @@ class Equations:
         self.terms = tuple(map(float, (kinetics.pull, *of_c, model.rho0, self._fitted, _bulge(model), *flags)))
         reach = sum(np.bincount(end, np.maximum(edges.weights, 0), self.size) for end in (edges.first, edges.second))
         self._highest_eigenvalue = 2 * float((reach / graph.volumes).max())
-        self._nodal, self.stage_nodals = np.zeros((SOURCE + 1, self.size)), np.zeros((2, SOURCE + 1, self.size))
+        # Not np.zeros, which leaves unused rows unmapped: a vectorised loop's masked reads of those are very slow.
+        nodals = np.full((3, SOURCE + 1, self.size), 0.0)
+        self._nodal, self.stage_nodals = nodals[0], nodals[1:]
         self._equilibrium = None if model.tau else Equilibrium(model, self._forms())
         self._shaped_to = np.zeros(self.size)
 

@@ -43,11 +43,12 @@ Block = tuple[int, int, Indices, Array, tuple]
 
 
 @inlined
-def _ends(scattered: bool, edges: tuple, edge: int, k: int) -> tuple:
-    """Unsigned indices need no test for their sign."""
+def _ends(scattered: bool, edges: tuple, head: tuple, k: int) -> tuple:
+    """`head` is a strip's first edge and its ends. Unsigned indices need no test for their sign."""
+    edge, i, j = head
     if scattered:
         return np.uint64(edges[0][edge + k]), np.uint64(edges[1][edge + k])
-    return np.uint64(edges[0][edge]) + k, np.uint64(edges[1][edge]) + k
+    return i + k, j + k
 
 
 @inlined
@@ -58,35 +59,36 @@ def _strip_fluxes(
     _, _, weights, obtuse, reserve = edges
     rho, c, flux, c_flux, drifts, chi0 = state[0], state[1], out[0], out[1], out[2], terms.chi0
     pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
-    sensitive = terms.sensitive != 0
+    # Read inside a loop, the first ends might change with each write, and no loop would be vectorised.
+    head, sensitive = (edge, np.uint64(edges[0][edge]), np.uint64(edges[1][edge])), terms.sensitive != 0
     if sensitive:
         S = nodal[SENSITIVITY]
         for k in range(count):
-            a, b = _ends(scattered, edges, edge, k)
+            a, b = _ends(scattered, edges, head, k)
             drifts[k] = chi0 * (c[b] - c[a]) * fluxes.edge_sensitivity(S[a], S[b], chi0 * (c[b] - c[a]))[0]
     if terms.fitted:
         crown = nodal[CROWN]
         for k in range(count):
-            a, b = _ends(scattered, edges, edge, k)
+            a, b = _ends(scattered, edges, head, k)
             diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
             drift, log_ratio = drifts[k] if sensitive else chi0 * (c[b] - c[a]), logs[a] - logs[b]
             flux[k] = fluxes.blended(rho[a], rho[b], drift, diffusivity, log_ratio, (crown[a] + crown[b]) / 2)
     else:
         for k in range(count):
-            a, b = _ends(scattered, edges, edge, k)
+            a, b = _ends(scattered, edges, head, k)
             drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
             flux[k] = fluxes.limited(rho[a], rho[b], drop, terms.bulge)
     if len(obtuse):
         # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
         for k in range(count):
-            (a, b), e = _ends(scattered, edges, edge, k), edge + k
+            (a, b), e = _ends(scattered, edges, head, k), edge + k
             drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
             allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
             flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
             c_flux[k] = weights[e] * (c[a] - c[b])
     else:
         for k in range(count):
-            a, b = _ends(scattered, edges, edge, k)
+            a, b = _ends(scattered, edges, head, k)
             flux[k] *= weights[edge + k]
             c_flux[k] = weights[edge + k] * (c[a] - c[b])
 
