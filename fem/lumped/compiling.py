@@ -28,5 +28,5 @@ def compiled(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """For what only kernels call. It cannot allocate, and so counts no references to the arrays that it is lent."""
-    kernel: Any = numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS | {"forceinline": True, "_nrt": False})(function)
     return kernel
