@@ -28,5 +28,6 @@ def compiled(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """For what only kernels call. It cannot allocate, and so counts no references to the arrays that it is lent."""
-    kernel: Any = numba.njit(**_OPTIONS | {"forceinline": True, "_nrt": False})(function)
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "_nrt": False}
+    kernel: Any = numba.njit(**options)(function)
     return kernel
