@@ -16,7 +16,7 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from ...meshes import Mesh
-from ...meshes.read import read_source
+from ...meshes.read import read, read_source
 from ...meshes.write import CELL_TYPES, to_meshio
 from ...model import Fields
 from ..files.destination import replacing, try_the_disk, write_text
@@ -41,8 +41,10 @@ def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
             try:
                 with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
                     meshio.write(plain_name, to_meshio(mesh, curved), **_WRITE_OPTIONS.get(plain_name.suffix, {}))
-                kept = sum(map(len, read_source(plain_name).cells))
-                if kept == len(mesh.cells) and len(list(draft.parent.iterdir())) == 1:
+                if (
+                    _cells_read_back(plain_name, mesh.dimension) == len(mesh.cells)
+                    and len(list(draft.parent.iterdir())) == 1
+                ):
                     os.replace(plain_name, draft)
                     return [path]
             except OSError:
@@ -52,6 +54,11 @@ def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
         raise InputError(
             f"this mesh cannot be written as '{path.name}'; .msh, .vtu, .vtk, .xdmf, .inp and .mesh can hold it"
         )
+
+
+def _cells_read_back(path: Path, dimension: int) -> int:
+    """`read` also refuses curved cells whose nodes are out of order, but it takes no interval."""
+    return len(read(path).cells) if dimension > 1 else sum(map(len, read_source(path).cells))
 
 
 def _in_space(vectors: Array) -> Array:

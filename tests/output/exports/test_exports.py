@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from pks import compare, output
+from pks import compare, meshes, output
+from pks.output.exports.mesh_files import write_mesh
 
 
 @pytest.fixture(scope="module", params=["fem", "spectral", "cylinder"])
@@ -103,3 +104,10 @@ def test_results_show_themselves_in_a_notebook(benchmark_case, paper_branch):
     for result in (run, paper_branch, compare.minimize(method="constrained")):
         assert "W_excess" in result._repr_html_()
         assert output.plot(result)._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["a.post", "a.dato"])
+def test_a_format_that_garbles_curved_cells_gets_straight_ones(name, tmp_path):
+    disk = meshes.disk(1, 0.4)
+    write_mesh(disk, tmp_path / name)
+    assert len(meshes.read(tmp_path / name).cells) == len(disk.cells)
