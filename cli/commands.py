@@ -40,7 +40,8 @@ def _problem(arguments: Namespace) -> Problem:
         arguments.outputs_held.enter_context(room_for(arguments.command, arguments.output, arguments.force, lend=True))
     _warn_of_idle_keys(arguments, problem.case, [*keys])
     if arguments.command != "mesh":
-        warn(note for note in problem.notes if note not in unused_keys(problem.case).values())
+        idle = unused_keys(problem.case).values()
+        warn(note for note in problem.notes if note not in idle)
     return problem
 
 

@@ -98,10 +98,6 @@ class Pool:
         if self._executor:
             self._executor.shutdown(wait=True, kill_workers=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A helper has no helpers."""
-        return Pool, ()
-
     def submit(self, function: Callable[..., _Value], *arguments: Any, **options: Any) -> Task[_Value]:
         task = Task(self, partial(function, *arguments, **options))
         with self._changed:

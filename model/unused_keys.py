@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Iterator
 
 from .case import SIZES, Case
+from .equations import TERMS
+from .formula import OF_THE_DOMAIN
 
 _OF_A_LAW = {"kappa": "virial", "exponent": "power"}
-_TERMS = ("pressure", "sensitivity", "growth", "production")
 _DEFAULTS = Case()
 
 
@@ -24,7 +25,7 @@ def changed_keys(case: Case) -> list[str]:
 def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
     """By key. One at its default counts only if it is among those that the user has `written`."""
     given = {*changed_keys(case), *written, *(f"parameters.{name}" for name in case.parameters)}
-    formulas = [getattr(case.model, term) for term in _TERMS] + [case.initial.rho, case.initial.c]
+    formulas = [getattr(case.model, term) for term in ("pressure", *TERMS)] + [case.initial.rho, case.initial.c]
     formulas += [text for _, text in case.linked]
     named = set(re.findall(r"\w+", " ".join(text for text in formulas if isinstance(text, str)).lower()))
     return {
@@ -36,7 +37,7 @@ def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
 
 def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
     domain, initial = case.domain, case.initial
-    for size in ("radius", "width", "height", "depth"):
+    for size in OF_THE_DOMAIN:
         shapes = " or ".join(f'"{shape}"' for shape, sizes in SIZES.items() if size in sizes)
         if domain.mesh:
             yield f"domain.{size}", "domain.mesh is the domain, in its own units"

@@ -34,7 +34,7 @@ class MeshFile:
             raise InputError("it is not text, as a file with this extension should be")
         return self._decoded
 
-    @property
+    @cached_property
     def plain(self) -> bytes:
         """Text as UTF-8 with plain line ends, and anything else as it is."""
         return self.raw if self._decoded is None else self._decoded.encode()
@@ -52,12 +52,16 @@ class Numbers:
         self._bytes = data if isinstance(data, bytes) else b""
         self._parsed = np.zeros(0) if byte_order else np.array(data.split(), float)
 
+    def _advance(self, length: int) -> int:
+        """Gives the place from which it went on."""
+        start, self._place = self._place, self._place + length
+        if length < 0 or self.left < 0:
+            raise truncated("it has fewer numbers than it announces")
+        return start
+
     def take(self, count: int, kind: str = "f8") -> Array:
         """Whole numbers are given as 64-bit ones, and others as doubles."""
-        size = np.dtype(kind).itemsize if self._order else 1
-        start, self._place = self._place, self._place + int(count) * size
-        if not start <= self._place <= len(self._bytes if self._order else self._parsed):
-            raise truncated("it has fewer numbers than it announces")
+        start = self._advance(int(count) * (np.dtype(kind).itemsize if self._order else 1))
         found = (
             np.frombuffer(self._bytes, self._order + kind, int(count), start)
             if self._order
@@ -78,7 +82,7 @@ class Numbers:
                 self.table(count, sum(n for _, n in fields)), np.cumsum([n for _, n in fields])[:-1], axis=1
             )
         layout = np.dtype([("", self._order + kind, (width,)) for kind, width in fields])
-        rows = np.frombuffer(self.take(count * layout.itemsize, "u1").astype("u1"), layout)
+        rows = np.frombuffer(self._bytes, layout, int(count), self._advance(int(count) * layout.itemsize)).copy()
         return [rows[name] for name in layout.names or ()]
 
     @property

@@ -28,8 +28,7 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)
     peaks = [float(stored.fields(index).rho.max()) for index in range(count)]
-    # One scale for all frames would leave most of a collapse blank.
-    highest = max(peaks) if max(peaks) < 30 * min(peaks) else None
+    highest = max(peaks) if max(peaks) < style.WIDEST_SHARED * min(peaks) else None
     figure = style.figure(5.2, 4.4)
     try:
         with replacing(path) as draft:

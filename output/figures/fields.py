@@ -56,10 +56,10 @@ def _cut_open(fields: Fields) -> Indices:
     return fields.cells[is_kept] if is_kept.mean() > 0.1 else fields.cells
 
 
-def line_panel(axes: Any, fields: Fields, values: Array, label: str, **look: Any) -> None:
+def line_panel(axes: Any, fields: Fields, values: Array, label: str) -> None:
     """A field on an interval."""
     order = np.argsort(fields.points[:, 0])
-    axes.plot(fields.points[order, 0], values[order], **{"color": style.COLOURS["fem"], **look})
+    axes.plot(fields.points[order, 0], values[order], color=style.COLOURS["fem"])
     axes.set(xlabel="$x$", ylabel=label)
     axes.margins(x=0)
 
@@ -104,8 +104,7 @@ def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, hi
         norm = LogNorm(floor_of_a_spike(fields), top)
         field_panel(figure, place, fields, np.maximum(rho, norm.vmin or 0), title, label, "viridis", norm)
         return
-    # A faint pattern would be lost on a scale from zero.
-    norm = Normalize(float(rho.min()) if rho.min() > 0.7 * top and highest is None else 0, top)
+    norm = Normalize(float(rho.min()) if rho.min() > style.FAINT * top and highest is None else 0, top)
     axes = field_panel(figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, norm)
     if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
         edge = [0.0 if negative else 0.02 * top]

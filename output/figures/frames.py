@@ -1,6 +1,5 @@
 """Snapshots as small pictures for a page: a flat domain, or a plane through a solid one."""
 
-import base64
 import io
 from collections.abc import Callable
 
@@ -11,6 +10,7 @@ from PIL import Image
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
 from ...model import Fields
+from . import style
 
 _SIDE = 440
 # The last entry of a palette is for what lies outside the domain, and the one before for a negative density.
@@ -78,4 +78,4 @@ def picture(shares: Array, colours: str, negative: str) -> str:
     image.putpalette(palette + bytes.fromhex(f"{negative[1:]}ffffff"))
     buffer = io.BytesIO()
     image.save(buffer, "png", transparency=_OUTSIDE)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return style.png_url(buffer.getvalue())

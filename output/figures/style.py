@@ -18,6 +18,10 @@ NEGATIVE = "#FF2D95"
 W_EXCESS = r"$W - W_\mathrm{hom}$"
 QUANTITIES = {"W_excess": W_EXCESS, "mass": "mass", "spread": r"rms$(\rho - \bar\rho)$"}
 ORDER_PARAMETER = r"$A = \rho_\max - \rho_\min$"
+# A density that stays above this share of its peak would be lost on a scale from zero.
+FAINT = 0.7
+# Frames share one scale, unless their ranges differ by more than this factor: most of a collapse would be blank.
+WIDEST_SHARED = 30
 
 
 class Figure(_Figure):
@@ -49,7 +53,11 @@ def data_url(drawing: _Figure) -> str:
     buffer = io.BytesIO()
     drawing.savefig(buffer, format="png", dpi=140)
     _keep_the_layout(drawing)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return png_url(buffer.getvalue())
+
+
+def png_url(content: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(content).decode()
 
 
 def _keep_the_layout(drawing: _Figure) -> None:

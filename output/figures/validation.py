@@ -57,7 +57,7 @@ def densities(evidence: Evidence) -> style.Figure:
     r, theta = disk.polar(ours.points)
     difference = spectral.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
     figure, top, largest = style.figure(12, 3.5), max(ours.rho.max(), theirs.rho.max()), np.abs(difference).max()
-    top = None if ours.rho.min() > 0.7 * top else top  # a faint pattern needs its own scale
+    top = None if ours.rho.min() > style.FAINT * top else top  # a faint pattern needs its own scale
     density_panel(figure, 131, ours, f"FEM, {where}", top)
     density_panel(figure, 132, theirs, f"paper's scheme, P = {modes.P}, M = {modes.M}", top)
     field_panel(

@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 
 from ...base.types import Array, Progress
 from ...compare import Estimate
+from ...compare.runs.record import History, Row
 from ...model import Fields
 from ...model.case_file import keys_as_toml
 from ..figures import fields as draw_fields
@@ -21,8 +22,6 @@ from .pages import render_page
 _COLOURS = {"rho": "viridis", "c": "cividis"}
 _MOST_FRAMES, _MOST_CHARACTERS = 250, 16_000_000
 _POINTS_OF_A_LINE = 1500
-# Frames share one scale, unless their ranges differ by more than this factor: most of a collapse would be blank.
-_WIDEST_SHARED = 30
 
 
 def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
@@ -36,7 +35,8 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
         frames.append({"t": fields.t, **{name: _panel(fields, name, scales[name], raster) for name in _COLOURS}})
     while len(frames) > 2 and len(str(frames)) > _MOST_CHARACTERS:
         frames = [*frames[:-1:2], frames[-1]]
-    curves, cursors = _curves(stored)
+    record = stored.record()
+    curves, cursors = _curves(record.history())
     figures = {"curves": curves}
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 4)
@@ -45,7 +45,7 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
     content = {
         "stored": stored,
         "outcome": outcome,
-        "results": _results(stored, outcome),
+        "results": _results(record.last, outcome),
         "notes": outcome.get("notes", stored.notes),
         "data": {"frames": frames, "cursors": cursors},
         "is_a_line": raster is None,
@@ -60,7 +60,7 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
 def _range(fields: Fields, name: str) -> tuple[float, float]:
     """A density is shown from zero, unless it is nearly even."""
     low, high = float(getattr(fields, name).min()), float(getattr(fields, name).max())
-    return 0.0 if name == "rho" and low < 0.7 * high else low, high
+    return 0.0 if name == "rho" and low < style.FAINT * high else low, high
 
 
 def _shared_scales(stored: StoredRun, chosen: list[int]) -> dict[str, tuple[float, float] | None]:
@@ -68,7 +68,7 @@ def _shared_scales(stored: StoredRun, chosen: list[int]) -> dict[str, tuple[floa
     scales = {}
     for name, (lows, highs) in zip(_COLOURS, ranges.transpose(1, 2, 0), strict=True):
         least = highs.min() if name == "rho" else highs[-1] - lows[-1]
-        is_shared = highs.max() - lows.min() < _WIDEST_SHARED * least
+        is_shared = highs.max() - lows.min() < style.WIDEST_SHARED * least
         scales[name] = (float(lows.min()), float(highs.max())) if is_shared else None
     return scales
 
@@ -104,10 +104,10 @@ def _extent(fields: Fields, raster: Raster | None) -> str:
     return f"{plane}Across: {spans[raster.axes[0]]}. Up: {spans[raster.axes[1]]}."
 
 
-def _curves(stored: StoredRun) -> tuple[style.Figure, list[dict[str, float]]]:
+def _curves(history: History) -> tuple[style.Figure, list[dict[str, float]]]:
     """With the place of each panel, in shares of the picture, and the times at its sides."""
     figure = style.figure(10, 2.8)
-    draw_fields.history_panels(figure, stored.history)
+    draw_fields.history_panels(figure, history)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     names = ("left", "bottom", "width", "height", "first", "last")
@@ -115,8 +115,8 @@ def _curves(stored: StoredRun) -> tuple[style.Figure, list[dict[str, float]]]:
     return figure, [dict(zip(names, map(float, place), strict=True)) for place in places]
 
 
-def _results(stored: StoredRun, outcome: dict[str, Any]) -> dict[str, str]:
-    last, errors = stored.record().last, outcome.get("errors") or {}
+def _results(last: Row, outcome: dict[str, Any]) -> dict[str, str]:
+    errors = outcome.get("errors") or {}
     values = {"W_excess": last.W_excess, "rho_max": last.rho_max, "A": last.rho_max - last.rho_min, "mass": last.mass}
     return {
         name: f"{value:.6g}" if errors.get(name) is None else str(Estimate(value, errors[name]))

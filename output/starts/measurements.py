@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ...base import InputError, limits
 from ...base.files import read_bytes
@@ -116,6 +115,8 @@ class _Grid:
         return ((points - self._lower) / self.sides * counts - 0.5).clip(0, counts - 1)
 
     def _fields(self, points: Array) -> tuple[Array, None]:
+        from scipy import ndimage  # slow to import
+
         return ndimage.map_coordinates(self.values, self._indices(points).T, order=1, mode="nearest"), None
 
     def _bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:

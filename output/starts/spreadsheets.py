@@ -50,7 +50,7 @@ def table_of_numbers(raw: bytes, notes: list[str]) -> Array:
 
 
 def _cells(text: str) -> _Rows:
-    """Split at whichever separator gives the most numbers. A comma may be decimal, so it comes after the others."""
+    """Split at the first separator that most lines of numbers have. A comma may be decimal, so it comes last."""
     lines = [line for line in text.split("\n") if not re.match(r'\s*"?(#(?!N/A|[A-Z/0]+!)|sep=)', line)]
 
     def split(separator: str) -> _Rows:
