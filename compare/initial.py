@@ -11,9 +11,10 @@ from ..base.types import Array
 from ..meshes import Mesh
 from ..meshes.geometry import Disk
 from ..model import Case, Start, bessel
-from ..model.formula import PARAMETERS, Mode
+from ..model.formulas.formula import Mode
+from ..model.formulas.intervals import Interval, as_interval
+from ..model.formulas.names import PARAMETERS
 from ..model.grain import grain_field, largest_grain
-from ..model.intervals import Interval, as_interval
 
 _Wave = tuple[float, Callable[[Array], Array]]
 """An eigenvalue, and a function of points that is at most 1 in size."""

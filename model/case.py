@@ -10,9 +10,11 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 
 from ..base import InputError, limits
 from .equations import TERMS, Model
-from .expression import names_in
-from .formula import COORDINATES, OF_THE_DOMAIN, PARAMETERS, Formula, constant, parse
-from .parameters import checked_parameters
+from .formulas.expression import names_in
+from .formulas.formula import Formula, constant
+from .formulas.names import COORDINATES, OF_THE_DOMAIN, PARAMETERS
+from .formulas.parameters import checked_parameters, parameter_meant
+from .formulas.parser import parse
 from .section import Constants, NonNegative, Positive, Section
 
 FORMAT = 1
@@ -161,7 +163,7 @@ class Case(Section):
         for name, text in (("rho", self.initial.rho), ("c", self.initial.c)):
             try:
                 if isinstance(text, str):
-                    clashing = self.start_formula(text).names & {"r", "theta"} & set(map(str.lower, self.parameters))
+                    clashing = self.start_formula(text).names & {"r", "theta"} & set(self.parameters)
                     if clashing:
                         raise InputError(f"{min(clashing)} is both a coordinate and one of [parameters]; rename that")
             except InputError as error:
@@ -181,6 +183,7 @@ class Case(Section):
         changed = {canonical_key(key): _plain(value) for key, value in changes.items()}
         keys |= ({"domain.mesh": None} if "domain.shape" in changed else {}) | changed
         own = {key.split(".")[1]: keys.pop(key) for key in changed if key.startswith("parameters.")}
+        own = {parameter_meant(name, self.parameters, keys.values()): value for name, value in own.items()}
         parameters = checked_parameters(self.parameters, own)
         numbers, linked = _numbers_from_formulas(keys, parameters)
         sections: dict[str, Any] = {name: {} for name in _SECTIONS}

@@ -54,7 +54,7 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
         else:
             for name, value in content.items():
                 key = canonical_key(f"{section}.{name}")
-                if key.lower() in map(str.lower, keys):
+                if key in keys:
                     raise InputError(f"{key} is given twice, in different letter case")
                 keys[key] = value
     return keys

@@ -18,9 +18,10 @@ from ..base import InputError
 from ..base.types import Operator
 from .custom_pressure import CustomPressure
 from .dispersion import Dispersion
-from .expression import Expression, substituted
-from .formula import OF_THE_MODEL, parse
 from .formula_pressure import law_of
+from .formulas.expression import Expression, substituted
+from .formulas.names import OF_THE_MODEL
+from .formulas.parser import parse
 from .kinetics import Kinetics
 from .pressure import Log, Power, PressureLaw, Virial
 from .section import Constants, NonNegative, Positive, Real, Section

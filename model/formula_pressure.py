@@ -8,7 +8,7 @@ import numpy as np
 from ..base import InputError
 from ..base.types import Array
 from .custom_pressure import CustomPressure
-from .expression import Call, Expression
+from .formulas.expression import Call, Expression
 from .kinetics import last_where
 from .pressure import Log, Power, PressureLaw, Virial
 from .term import Term

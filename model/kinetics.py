@@ -12,7 +12,7 @@ from functools import cached_property
 from scipy.optimize import brentq
 
 from ..base.types import Array
-from .expression import Call, Expression, call
+from .formulas.expression import Call, Expression, call
 from .term import Local, Term
 
 # Roots are looked for over this many decades to either side, in steps of this ratio.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base import SolveError
 from ..base.types import Array
-from .expression import Expression, derivative, evaluator, names_in
+from .formulas.expression import Expression, derivative, evaluator, names_in
 
 VARIABLES = ("rho", "c", "x", "y", "z", "t")
 Local = Mapping[str, Any]

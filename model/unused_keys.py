@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from .case import SIZES, Case
 from .equations import TERMS
-from .formula import OF_THE_DOMAIN
+from .formulas.names import OF_THE_DOMAIN
 
 _OF_A_LAW = {"kappa": "virial", "exponent": "power"}
 _DEFAULTS = Case()

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from pks.model import formula
-from pks.model.intervals import Interval
+from pks.model.formulas import formula
+from pks.model.formulas.expression import FUNCTIONS
+from pks.model.formulas.intervals import Interval
 
-CALLS = [f"{name}({', '.join(['x', 'y', 'x*y'][:fewest])})" for name, (f, fewest) in formula.FUNCTIONS.items() if f]
+CALLS = [f"{name}({', '.join(['x', 'y', 'x*y'][:fewest])})" for name, (f, fewest) in FUNCTIONS.items() if f]
 OPERATIONS = [f"x {sign} y" for sign in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=")]
 
 

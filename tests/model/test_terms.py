@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pks.model import load_case
-from pks.model.expression import FUNCTIONS
-from pks.model.formula import parse
+from pks.model.formulas.expression import FUNCTIONS
+from pks.model.formulas.parser import parse
 from pks.model.term import VARIABLES, Term
 
 TUTORIAL = {"model.pressure": "log", "model.f0": 1, "model.g0": 0.1}

@@ -49,7 +49,7 @@ def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
     if not isinstance(expression, Call):
         return lambda variables: expression
     if expression.function == "mode":
-        return lambda variables: variables["mode"](*(int(n) for n in expression.operands if isinstance(n, float)))
+        return lambda variables: variables["mode()"](*(int(n) for n in expression.operands if isinstance(n, float)))
     function, operands = _EVALUATED[expression.function], [*map(evaluator, expression.operands)]
     if expression.function == "^" and expression.operands[1] in (2, 3, 4):
         return lambda variables: _small_power(operands[0](variables), operands[1](variables))

@@ -1,0 +1,1 @@
+"""Formulas in case files: reading them, and their values, derivatives and bounds. None is ever run as code."""

@@ -1,0 +1,69 @@
+"""A formula as the rest of pks uses it: with its text, its names and its value."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...base import InputError
+from .expression import evaluator, names_in, substituted
+from .names import CONSTANTS, COORDINATES, PARAMETERS
+from .parser import parse
+from .tokens import doubtful_commas, plain_name, tokens_of
+
+Mode = Callable[[int, int], Any]
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+
+
+class Formula:
+    """`allowed` are the names of its variables."""
+
+    def __init__(self, text: str, allowed: Collection[str] = (*COORDINATES, *PARAMETERS)) -> None:
+        self.text = text
+        self.expression = parse(text, tuple(allowed))
+        self.names = names_in(self.expression)
+        self._evaluate = evaluator(self.expression)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text, tuple(self.names))
+
+    def __call__(self, variables: Mapping[str, Any], mode: Mode) -> Any:
+        """May hold NaN or infinity; the caller knows what is acceptable. Intervals as variables give an interval."""
+        if missing := sorted(self.names - variables.keys()):
+            raise InputError(f"'{missing[0]}' has no meaning on this domain")
+        with np.errstate(all="ignore"):
+            return self._evaluate({**variables, "mode()": mode})
+
+
+def constant(text: str, parameters: Mapping[str, float]) -> float:
+    """The value of a formula such as 2*pi."""
+    value = substituted(parse(text, tuple(parameters), of_a_term=True), parameters)
+    assert isinstance(value, float)
+    return value
+
+
+def words_in(text: str) -> set[str]:
+    """The names as they are written, also in a text that is no formula."""
+    try:
+        return {token.text for token in tokens_of(text) if token.kind == "name"}
+    except InputError:
+        return {*map(plain_name, _NAME.findall(text))}
+
+
+def doubt_about(text: str) -> str | None:
+    """What a formula that was accepted may have been meant to say instead."""
+    for comma, _ in doubtful_commas(tokens_of(text)):
+        return f"the comma at character {comma.start + 1} parts two arguments. If it is a decimal one, write a point"
+    return None
+
+
+def as_first_released(text: str, defined: Collection[str]) -> str:
+    """Spelt so that it means what it did in run files of formats 1 and 2, where letter case never counted."""
+    known = (*CONSTANTS, *defined)
+    by_lower_case = {name.lower(): name for name in known}
+    text = _NAME.sub(lambda name: name[0] if name[0] in known else by_lower_case.get(name[0].lower(), name[0]), text)
+    for comma, is_sure in sorted(doubtful_commas(tokens_of(text)), key=lambda doubt: -doubt[0].end):
+        text = f"{text[: comma.end]} {text[comma.end :]}" if is_sure else text
+    return text

@@ -1,0 +1,46 @@
+"""The user's own constants."""
+
+import keyword
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from ...base import InputError
+from ..section import Constants
+from .expression import FUNCTIONS
+from .formula import constant, words_in
+from .names import CONSTANTS, PARAMETERS, meaning_of
+
+_TAKEN = ("rho", "c", "x", "y", "z", "t", *PARAMETERS, *CONSTANTS, *FUNCTIONS)
+
+
+def checked_parameters(earlier: Mapping[str, float], changes: Mapping[str, Any]) -> Constants:
+    """None removes one."""
+    kept = {name: value for name, value in earlier.items() if name not in changes}
+    given = {name: _number(name, value) for name, value in changes.items() if value is not None}
+    return Constants(sorted((kept | given).items()))
+
+
+def parameter_meant(name: str, defined: Collection[str], values: Iterable[Any]) -> str:
+    """The one that a change of `name` is for. If a formula among the `values` spells it so, it is one of its own."""
+    meant = meaning_of(name, defined) or name
+    if meant == name or meant.lower() != name.lower():
+        return meant
+    return name if any(name in words_in(str(value)) for value in values) else meant
+
+
+def require_a_name(key: str, name: str) -> None:
+    if not name.isidentifier() or (keyword.iskeyword(name) and name != "lambda"):
+        raise InputError(f"{key}: a name is letters, digits and underscores, and no word such as 'if'")
+
+
+def _number(name: str, value: Any) -> float:
+    require_a_name(f"parameters.{name}", name)
+    if name in _TAKEN:
+        raise InputError(f"parameters.{name}: formulas have a meaning for this name already; choose another")
+    try:
+        number = constant(value, {}) if isinstance(value, str) else value
+    except InputError as error:
+        raise InputError(f"parameters.{name}: should be a number, or a formula such as 2*pi: {error}") from None
+    if type(number) not in (int, float) or not abs(number) < 1e100:
+        raise InputError(f"parameters.{name} = {str(value)[:80]}: should be a finite number, under 1e100 in size")
+    return float(number)
