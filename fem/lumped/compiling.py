@@ -1,11 +1,13 @@
 """How the kernels are compiled."""
 
+import contextlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import caching
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -15,14 +17,32 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _DIGEST = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in ("compiling", "fluxes", "graph")))
 
 
+class _OutsideThePackage(caching.CompileResultCacheImpl):
+    """By default Numba writes beside the source. pip would leave that behind, and it would shadow the next install."""
+
+    _locator_classes = (caching.UserProvidedCacheLocator, caching.UserWideCacheLocator)  # pyright: ignore
+
+
+class _OptionalCache(caching.FunctionCache):
+    """A kernel that cannot be stored or loaded, as on a full disk, is only compiled again."""
+
+    _impl_class = _OutsideThePackage
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):  # a damaged pickle raises all sorts
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def compiled(function: _Function) -> _Function:
     # Numba's cache notices a change only in the kernel's own file, and names its entries after the kernel.
     function.__qualname__ = f"{function.__name__}_{_DIGEST:x}"
-    kernel: Any
-    try:
-        kernel = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to
-        kernel = numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written to
+        kernel._cache = _OptionalCache(function)
     return kernel
 
 
