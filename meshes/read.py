@@ -27,6 +27,7 @@ from .formats import (
     stl,
     triangle,
     unv,
+    vtk_grids,
     xdmf,
 )
 from .formats.parsing import MeshFile
@@ -48,6 +49,7 @@ _OWN: dict[str, tuple[str, _Reader]] = {
     ".stl": ("STL", stl.read),
     ".unv": ("universal", unv.read),
     ".vtk": ("VTK", polydata.read_legacy),
+    ".vtu": ("VTK", vtk_grids.read_xml),
     ".vtp": ("VTK", polydata.read_xml),
 }
 _LEFT_OUT = {
@@ -63,6 +65,7 @@ _LEFT_OUT = {
         (".pvd", ".pvtu", ".vtm", ".vti", ".vts", ".vtr", ".foam"),
         "no single VTK grid. In ParaView, apply Merge Blocks and save as .vtu",
     ),
+    ".wkt": "well-known text, which pks neither reads nor writes. Save the mesh as .msh or .vtu",
     ".poly": "an outline for Triangle. Run triangle -pq on it, and give the .ele file",
     ".edp": "a script of FreeFEM. Add savemesh to it, and give the .msh file",
     ".hdf": "a study of Salome. Export the mesh as .med or .unv",
@@ -122,4 +125,4 @@ def _identify(file: MeshFile) -> tuple[str, _Reader]:
         raise InputError(f"it is {left_out}")
     if found := next((reader for suffix, reader in known.items() if name.endswith(suffix)), None):
         return found
-    raise InputError(f"unknown extension; pks reads {' '.join(sorted(known))}")
+    raise InputError(f"unknown extension; pks reads {' '.join(sorted(known.keys() - _LEFT_OUT.keys()))}")

@@ -4,7 +4,7 @@ import fipy
 import numpy as np
 from fipy.meshes.mesh2D import Mesh2D
 
-from pks.benchmarks.peers.schedule import CHI0, F0, INITIAL_C, MODE_NORM, mode, steps
+from .schedule import CHI0, F0, INITIAL_C, MODE_NORM, mode, steps
 
 
 def _polar_mesh(rings):

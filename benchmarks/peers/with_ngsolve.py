@@ -10,7 +10,7 @@ from netgen.meshing import MeshingParameters
 from scipy import optimize
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pks.benchmarks.peers.schedule import CHI0, F0, INITIAL_C, J11, MODE_NORM, steps
+from .schedule import CHI0, F0, INITIAL_C, J11, MODE_NORM, steps
 
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0

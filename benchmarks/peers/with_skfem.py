@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass
 
-from pks.benchmarks.peers.schedule import CHI0, F0, INITIAL_C, MODE_NORM, mode, steps
+from .schedule import CHI0, F0, INITIAL_C, MODE_NORM, mode, steps
 
 
 @skfem.BilinearForm

@@ -1,14 +1,13 @@
 """Abaqus input files, cut down to what meshio reads rightly."""
 
+import math
 import re
-from pathlib import Path
 
 import meshio
 
-from ...base import InputError, limits
-from ...base.files import decode, read_bytes
+from ...base import InputError
 from .library import through_meshio
-from .parsing import MeshFile
+from .parsing import MeshFile, with_includes
 
 # meshio knows few of Abaqus's names for each shape. {(dimension, nodes): a name that it does know}
 _ABAQUS_TYPES = {
@@ -24,29 +23,22 @@ _ABAQUS_TYPES = {
     (3, 20): "C3D20",
 }
 _ABAQUS_NAME = re.compile(r"(?:(D?C3D|AC3D)|CPS|CPE|CAX|DCAX|DC2D|AC2D|M3D|R3D|DS|S)(\d+)")
-_DEEPEST_INCLUDE = 8
+_INCLUDE = re.compile(r"(?im)^\s*\*include\s*,\s*input\s*=(.*)$")
+# These make, move or remove nodes or elements.
+_GENERATORS = ("elgen", "elcopy", "ngen", "nfill", "ncopy", "nmap", "system", "import", "imperfection", "parameter")
+_GENERATORS += ("symmetric model generation", "model change")
 
 
 def read(file: MeshFile) -> meshio.Mesh:
-    return through_meshio(file, "abaqus", _abaqus_geometry(_with_includes(file.text, file.path, 0)).encode())
-
-
-def _with_includes(text: str, path: Path, depth: int) -> str:
-    def included(match: re.Match[str]) -> str:
-        other = path.parent / match[1].strip().strip('"').replace("\\", "/")
-        content = decode(read_bytes(other, "included file", limits.MESH_BYTES))
-        if content is None or depth == _DEEPEST_INCLUDE:
-            raise InputError(f"included file '{other}' is not text, or includes itself")
-        return _with_includes(content, other, depth + 1)
-
-    return re.sub(r"(?im)^\*include\s*,\s*input\s*=(.*)$", included, text)
+    return through_meshio(file, "abaqus", _abaqus_geometry(with_includes(file.text, file.path, _INCLUDE)).encode())
 
 
 def _abaqus_geometry(text: str) -> str:
     """Only the nodes and elements. meshio ends a block at a comment, and keeps only the last block of nodes."""
     nodes: dict[str, str] = {}
     elements: list[str] = []
-    blocks = re.sub(r"(?m)^\s*\*\*.*\n?", "", "\n" + text).split("\n*")[1:]
+    uncommented = re.sub(r"(?m)^\s*\*\*.*\n?", "", "\n" + text)
+    blocks = re.split(r"\n[ \t]*\*", uncommented)[1:]
     keywords = [re.split("[,\n]", block, maxsplit=1)[0].strip().lower() for block in blocks]
     if keywords.count("instance") > 1 or (keywords.count("part") > 1 and "instance" not in keywords):
         raise InputError("it holds several Abaqus parts or instances; merge them into one part")
@@ -54,21 +46,44 @@ def _abaqus_geometry(text: str) -> str:
     for keyword, block in zip(keywords, blocks, strict=True):
         header, _, data = block.partition("\n")
         lines = [line.strip().rstrip(",") for line in data.split("\n") if line.strip()]
+        if (keyword in _GENERATORS and lines) or (keyword in ("node", "element") and _option(header, "input")):
+            raise InputError(
+                f"part of its mesh comes from *{header.strip().upper()[:60]}, which pks does not follow. "
+                "Write the input file with every node and element listed"
+            )
         if keyword in ("end part", "end instance") and elements:
             scopes.append((nodes, elements))
             nodes, elements = {}, []
         elif keyword == "instance" and any(float(x) for x in re.findall(r"\d+\.?\d*", data)):
             raise InputError("its Abaqus instance is moved or rotated; write the input file without parts")
         elif keyword == "node":
-            nodes |= {line.split(",")[0].strip(): line for line in lines}
+            nodes |= {line.split(",")[0].strip(): _cartesian(line, _option(header, "system")) for line in lines}
         elif keyword == "element" and (name := _abaqus_type(header)):
             elements += [f"*ELEMENT, TYPE={name}", *lines]
-    if len(scopes) > 1:
+    if len(scopes) + bool(scopes and elements) > 1:
         raise InputError("it holds several meshed Abaqus parts; merge them into one part")
     if keywords[-1:] == ["element"]:
         _require_nodes_in_use(nodes, elements)
     nodes, elements = scopes[0] if scopes else (nodes, elements)
     return "\n".join(["*NODE", *nodes.values(), *elements, ""])
+
+
+def _option(header: str, name: str) -> str:
+    found = re.search(rf"(?i),\s*{name}\s*=\s*([^,\s]+)", header)
+    return found[1].upper() if found else ""
+
+
+def _cartesian(line: str, system: str) -> str:
+    """A node's line, from a rectangular, cylindrical or spherical system. Angles are in degrees."""
+    if system in ("", "R"):
+        return line
+    label, *words = line.split(",")
+    radius, angle, third = [*(float(word.strip() or 0) for word in words), 0.0, 0.0][:3]
+    if system == "S":
+        radius, third = radius * math.cos(math.radians(third)), radius * math.sin(math.radians(third))
+    elif system != "C":
+        raise InputError(f"its nodes are in the coordinate system '{system}', which pks does not know")
+    return f"{label}, {radius * math.cos(math.radians(angle))!r}, {radius * math.sin(math.radians(angle))!r}, {third!r}"
 
 
 def _abaqus_type(header: str) -> str | None:

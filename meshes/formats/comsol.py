@@ -39,4 +39,6 @@ def read(file: MeshFile) -> meshio.Mesh:
         if kind in _SHAPES:
             shape, corners = _SHAPES[kind]
             blocks.append(by_nearest_place(shape, cells[:, [*corners, *range(len(corners), int(width))]], points))
+        elif kind not in ("vtx", "edg"):
+            raise InputError(f"it has cells of the type '{kind}', which pks does not read")
     return assembled(points, blocks)

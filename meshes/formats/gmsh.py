@@ -28,6 +28,9 @@ _Blocks = list[tuple[str, Array]]
 def read(file: MeshFile) -> meshio.Mesh:
     sections = _sections(file.plain)
     first = dict(reversed(sections))
+    names = [name for name, _ in sections]
+    if max(map(names.count, ("Nodes", "Elements"))) > 1:
+        raise InputError("it holds several meshes, one after another. Open it in Gmsh, and save it again")
     if "NOD" in first and "ELM" in first:
         reader = _Reader(1.0, "", "i4")
         first |= {"Nodes": first["NOD"], "Elements": first["ELM"]}
@@ -45,6 +48,8 @@ def read(file: MeshFile) -> meshio.Mesh:
         points, (by_nearest_place(family(n), c, points) if n in _IN_ANOTHER_ORDER else (n, c) for n, c in blocks)
     )
     mesh.point_data.update(reader.data(body, labels) for name, body in sections if name == "NodeData")
+    on_cells = (body for name, body in sections if name in ("ElementData", "ElementNodeData"))
+    mesh.info["cell data"] += [body.split(b"\n", 2)[1].decode(errors="replace").strip('" \r') for body in on_cells]
     return mesh
 
 

@@ -1,6 +1,7 @@
 """Reading through meshio, without its chatter, exits and endless loops."""
 
 import contextlib
+import gzip
 import io
 import re
 import tempfile
@@ -11,7 +12,7 @@ from typing import Any
 import meshio
 import numpy as np
 
-from ...base import InputError
+from ...base import InputError, limits
 from ..split import CORNERS, family
 from .parsing import MeshFile, assembled, truncated
 
@@ -20,8 +21,22 @@ _ENDLESS_AS_TEXT = ("off", "tecplot")
 _ENDLESS_AS_BYTES = ("ansys", "mdpa", "ply")
 
 
+# What meshio would pass over in silence, though it bears on the geometry.
+_PASSED_OVER = {
+    "tecplot": [(rb"(?ims)^\s*ZONE\b.*^\s*ZONE\b", "it has several zones; save it as one")],
+    "su2": [(rb"NZONE\s*=\s*(?!1\b)\d", "it has several zones; save it as one")],
+    "permas": [
+        (rb"(?is)\$COOR.*\$COOR", "it has several blocks of points; save it with one"),
+        (rb"(?i)\$COOR[ \t]+(?!CART)\w|\$INCLUDE", "it has local coordinate systems or included files"),
+    ],
+    "obj": [(rb"(?m)^(surf|call)\b", "it has free-form surfaces or included files")],
+}
+_SKIPPING = re.compile(r"(?i)[^.:]*(cannot\s+handle|unsupported)[^.]*")
+
+
 def read(file: MeshFile, file_format: str) -> meshio.Mesh:
     content = file.plain
+    _require_all_to_be_read(content, file_format)
     if file.is_text:
         if file_format in ("vtu", "dolfin-xml"):
             content = without_declaration(content)
@@ -34,11 +49,32 @@ def read(file: MeshFile, file_format: str) -> meshio.Mesh:
     if promised and sum(map(len, source.cells)) < int(promised[1]):
         raise truncated("it has fewer faces than its header says")
     if any(block.dim > 1 and family(block.type) not in CORNERS for block in source.cells):
+        source.info = {"straightened": [], "cell data": []}
         return source  # such as polygons, which are refused by name
     mesh = assembled(source.points, ((block.type, np.asarray(block.data)) for block in source.cells if block.dim > 1))
     mesh.cells += [block for block in source.cells if block.dim < 2]
     mesh.point_data = source.point_data
+    mesh.info["cell data"] += list(source.cell_data)
+    if file_format == "flac3d":
+        _require_a_whole_list(file, source)
     return mesh
+
+
+def _require_all_to_be_read(content: bytes, file_format: str) -> None:
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MESH_BYTES)
+    for pattern, cause in _PASSED_OVER.get(file_format, ()):
+        if re.search(pattern, content):
+            raise InputError(cause)
+    if file_format == "permas" and not re.search(rb"(?i)\$(FIN|END\s+STRUCTURE)", content):
+        raise truncated("it has no line $END STRUCTURE")
+
+
+def _require_a_whole_list(file: MeshFile, source: meshio.Mesh) -> None:
+    """For a format without counts or an end mark. A cut shows by the line that it splits, or the points it strands."""
+    used = np.unique(np.concatenate([np.ravel(block.data) for block in source.cells]))
+    if (file.is_text and not file.text.rstrip(" ").endswith("\n")) or len(used) < len(source.points):
+        raise truncated("its last line has no end, or some of its points are in no cell")
 
 
 def without_declaration(xml: bytes) -> bytes:
@@ -81,12 +117,18 @@ def _parse(path: Path, file_format: str) -> meshio.Mesh:
             contextlib.redirect_stderr(chatter),
             warnings.catch_warnings(action="ignore"),
         ):
-            if file_format not in _ENDLESS_AS_TEXT + _ENDLESS_AS_BYTES:
-                return meshio.read(path, file_format)
-            with io.BufferedReader(_FiniteFile(path)) as file:
-                stream = file if file_format in _ENDLESS_AS_BYTES else io.TextIOWrapper(file, "utf-8")
-                return meshio.read(stream, file_format)
+            source = _read_to_its_end(path, file_format)
     except ImportError as error:
         raise InputError(f"the {file_format} format needs the Python package {error.name}") from None
     except (Exception, SystemExit) as error:
         raise unreadable(file_format, error) from None
+    if skipped := _SKIPPING.search(" ".join(chatter.getvalue().split())):
+        raise InputError(f"part of it cannot be read ({skipped[0].strip()[:100]}). Save it with plain cells, as .vtu")
+    return source
+
+
+def _read_to_its_end(path: Path, file_format: str) -> meshio.Mesh:
+    if file_format not in _ENDLESS_AS_TEXT + _ENDLESS_AS_BYTES:
+        return meshio.read(path, file_format)
+    with io.BufferedReader(_FiniteFile(path)) as file:
+        return meshio.read(file if file_format in _ENDLESS_AS_BYTES else io.TextIOWrapper(file, "utf-8"), file_format)

@@ -20,6 +20,8 @@ def read(file: MeshFile) -> meshio.Mesh:
         root: Any = opened
         if len(meshes := list(root["ENS_MAA"].values())) != 1:
             raise InputError(f"it holds {len(meshes)} meshes; export one")
+        if meshes[0].attrs.get("REP", 0):
+            raise InputError("its points are in cylindrical or spherical coordinates; write them in Cartesian ones")
         step = meshes[0] if "NOE" in meshes[0] else next(iter(meshes[0].values()))
         points, blocks = _by_rows(step["NOE/COO"]), []
         for kind, group in step["MAI"].items():
@@ -29,7 +31,9 @@ def read(file: MeshFile) -> meshio.Mesh:
             blocks.append(by_nearest_place(shape, _by_rows(group["NOD"]) - 1, points))
         mesh = assembled(points, blocks)
         for name, field in root.get("CHA", {}).items():
-            if "NOE" in (last := field[max(field)]):
+            if "NOE" not in (last := field[max(field)]):
+                mesh.info["cell data"].append(name)
+            else:
                 values = next(iter(last["NOE"].values()))["CO"][:]
                 if len(values) == len(points):
                     mesh.point_data[name] = values

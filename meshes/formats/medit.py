@@ -1,32 +1,52 @@
-"""Medit's .mesh, as FreeFEM, MMG and Gmsh write it. Sections that we have no use for are passed over."""
+"""Medit's .mesh, as FreeFEM, MMG and Gmsh write it."""
 
 import re
 
 import meshio
 
 from ...base import InputError
-from .parsing import MeshFile, Numbers, assembled, by_nearest_place, without_comments
+from ...base.types import Array
+from .parsing import MeshFile, Numbers, assembled, by_nearest_place, truncated, without_comments
 
-_CELLS = {
-    **{"triangles": ("triangle", 3), "trianglesp2": ("triangle", 6), "tetrahedra": ("tetra", 4)},
-    **{"quadrilaterals": ("quad", 4), "quadrangles": ("quad", 4), "quadrilateralsq2": ("quad", 9)},
-    **{"tetrahedrap2": ("tetra", 10), "hexahedra": ("hexahedron", 8), "hexaedra": ("hexahedron", 8)},
-    **{"hexahedraq2": ("hexahedron", 27), "prisms": ("wedge", 6), "pyramids": ("pyramid", 5), "edges": ("line", 2)},
+# With the numbers of nodes that may follow. Gmsh writes cells of higher order under the plain name.
+_SHAPES = {
+    "triangles": ("triangle", (3, 6, 10, 15)),
+    **dict.fromkeys(("quadrilaterals", "quadrangles"), ("quad", (4, 8, 9, 16, 25))),
+    "tetrahedra": ("tetra", (4, 10, 20, 35)),
+    **dict.fromkeys(("hexahedra", "hexaedra"), ("hexahedron", (8, 20, 27))),
+    "prisms": ("wedge", (6, 15, 18)),
+    "pyramids": ("pyramid", (5, 13, 14)),
+    "edges": ("line", (2, 3, 4, 5)),
 }
+_CELLS = re.compile(rf"({'|'.join(_SHAPES)})(?:[pq]\d)?")
+_OTHER_CELLS = re.compile(r"polygons|polyhedra|boundarypolygon\w*|innerpolygon\w*|pentahedra|\w+ordering")
 
 
 def read(file: MeshFile) -> meshio.Mesh:
     if file.text.lstrip().startswith("MFEM"):
         raise InputError("it is a mesh of MFEM, which pks does not read. Save it from MFEM as .vtk")
     parts = re.split(r"(?<!\S)([a-z]\w*)(?!\S)", without_comments(re.sub(r'"[^"]*"', "", file.text)).lower())
-    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
-    if "vertices" not in sections:
-        raise InputError("it has no section Vertices, so it is truncated or not a Medit mesh")
-    numbers = Numbers(sections["vertices"])
-    count = numbers.one()
-    dimension = int(sections.get("dimension", 3 if numbers.left > 3 * count else 2))
-    points, blocks = numbers.table(count, dimension + 1)[:, :-1], []
-    for name in (name for name in sections if name in _CELLS):
-        (shape, width), numbers = _CELLS[name], Numbers(sections[name])
-        blocks.append(by_nearest_place(shape, numbers.table(numbers.one(), width + 1, "i4")[:, :-1] - 1, points))
+    names, bodies = parts[1::2], parts[2::2]
+    if names.count("vertices") != 1:
+        raise InputError(f"it has {names.count('vertices')} sections Vertices, so it is truncated or not a Medit mesh")
+    if other := next(filter(_OTHER_CELLS.fullmatch, names), None):
+        raise InputError(f"it has a section '{other}', which pks does not read")
+    points = _rows("vertices", bodies[names.index("vertices")], (2, 3))
+    blocks = []
+    for name, body in zip(names, bodies, strict=True):
+        if found := _CELLS.fullmatch(name):
+            shape, widths = _SHAPES[found[1]]
+            blocks.append(by_nearest_place(shape, _rows(name, body, widths).astype(int) - 1, points))
     return assembled(points, blocks)
+
+
+def _rows(name: str, body: str, widths: tuple[int, ...]) -> Array:
+    """Without the label that ends each. They must use up the section."""
+    numbers = Numbers(body)
+    count = numbers.one()
+    lines = body.strip().split("\n")
+    for width in widths:
+        # A cut may leave as many numbers as shorter rows would have, but not in such lines.
+        if numbers.left == count * (width + 1) and (len(lines) >= count or width == widths[0]):
+            return numbers.table(count, width + 1)[:, :-1]
+    raise truncated(f"its section '{name}' does not hold the {count} rows that it announces")

@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 
 from ...base import InputError
-from .parsing import MeshFile, assembled, by_nearest_place, by_type, positions, truncated
+from .parsing import MeshFile, assembled, by_nearest_place, by_type, positions, truncated, with_includes
 
 # With the most nodes that the card has. Further fields are angles and thicknesses.
 _CARDS = {
@@ -19,15 +19,25 @@ _CARDS = {
 }
 
 
+_INCLUDE = re.compile(r"""(?im)^[ \t]*include\s+('[^']*'|"[^"]*"|\S+)""")
+# Cards that may hold cells or points that pks would miss: other shells and solids, generators and repetitions.
+_NOT_FOLLOWED = re.compile(r"C(TR|QUA|QD|TET|PEN|HEX|PYR|PLST|WEDGE|IHEX|GEN)\w*|EGRID|GRID[BG]|SEBULK|SELOC|=.*")
+
+
 def read(file: MeshFile) -> meshio.Mesh:
-    text, end, _ = file.text.upper().rpartition("BEGIN BULK")[2].partition("ENDDATA")
+    whole = re.sub(r"\$.*", "", with_includes(file.text, file.path, _INCLUDE).upper())
+    if len(re.findall(r"(?m)^\s*BEGIN\b", whole)) > 1:
+        raise InputError("it has several sections of bulk data, as for superelements; write it as one")
+    text, end, _ = whole.rpartition("BEGIN BULK")[2].rpartition("ENDDATA")
     if not end:
         raise truncated("it has no line ENDDATA. If it is whole, add that")
     labels, places, cells = [], [], []
     for card, *fields in _cards(text):
+        if card in ("GRID", "GRDSET") and fields[1] not in ("", "0"):
+            raise InputError("its points are in local coordinate systems; write them in the basic one")
+        if card not in _CARDS and _NOT_FOLLOWED.fullmatch(card):
+            raise InputError(f"it has a card {card}, which pks does not read; write plain points, shells and solids")
         if card == "GRID":
-            if fields[1] not in ("", "0"):
-                raise InputError("its points are in local coordinate systems; write them in the basic one")
             labels.append(int(fields[0]))
             places.append([_real(field) for field in [*fields, "", ""][2:5]])
         elif card in _CARDS:
@@ -41,7 +51,7 @@ def read(file: MeshFile) -> meshio.Mesh:
 
 def _cards(text: str) -> Iterator[list[str]]:
     card: list[str] = []
-    for line in (line.partition("$")[0].expandtabs(8).rstrip() for line in text.split("\n")):
+    for line in (line.expandtabs(8).rstrip() for line in text.split("\n")):
         if not line:
             continue
         width = 16 if "*" in line[:8] else 8

@@ -5,14 +5,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
 
-from ...base import InputError
-from ...base.files import decode
+from ...base import InputError, limits
+from ...base.files import decode, read_bytes
 from ...base.types import Array, Indices
 from ..split import CORNERS, family, further_nodes, is_followed
+
+_DEEPEST_INCLUDE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,36 @@ def assembled(points: Array, blocks: Iterable[tuple[str, Array]], labels: Array 
             straightened.add(name)
             name, nodes = family(name), nodes[:, : len(CORNERS[family(name)])]
         cells.append((name, nodes))
-    return meshio.Mesh(points, cells, info={"straightened": sorted(straightened)})
+    return meshio.Mesh(points, cells, info={"straightened": sorted(straightened), "cell data": []})
+
+
+def joined(pieces: list[meshio.Mesh]) -> meshio.Mesh:
+    """The points that they share are still there twice."""
+    if len(pieces) == 1:
+        return pieces[0]
+    firsts = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
+    cells: list[Any] = [
+        (block.type, np.asarray(block.data) + first)
+        for piece, first in zip(pieces, firsts, strict=True)
+        for block in piece.cells
+    ]
+    names = [name for name in pieces[0].point_data if all(name in piece.point_data for piece in pieces)]
+    values: Any = {name: np.concatenate([piece.point_data[name] for piece in pieces]) for name in names}
+    info = {key: [item for piece in pieces for item in piece.info[key]] for key in ("straightened", "cell data")}
+    return meshio.Mesh(np.vstack([piece.points for piece in pieces]), cells, values, info=info)
+
+
+def with_includes(text: str, path: Path, statement: re.Pattern[str], depth: int = 0) -> str:
+    """Each `statement` is replaced by the file that its first group names."""
+
+    def included(match: re.Match[str]) -> str:
+        other = path.parent / re.sub(r"\s*\n\s*", "", match[1]).strip(" \"'").replace("\\", "/")
+        content = decode(read_bytes(other, "included file", limits.MESH_BYTES))
+        if content is None or depth == _DEEPEST_INCLUDE or other.samefile(path):
+            raise InputError(f"included file '{other}' is not text, or includes itself")
+        return with_includes(content, other, statement, depth + 1)
+
+    return statement.sub(included, text)
 
 
 def by_type(cells: Iterable[tuple[str, list[int]]]) -> list[tuple[str, Array]]:

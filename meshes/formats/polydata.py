@@ -7,24 +7,31 @@ import numpy as np
 
 from ...base import InputError
 from ...base.types import Array
-from . import library
+from . import library, vtk_grids
 from .parsing import MeshFile, Numbers, assembled, by_type, truncated
 
 _KINDS = {"float": "f4", "double": "f8", "int": "i4", "vtktypeint32": "i4", "vtktypeint64": "i8", "vtkidtype": "i4"}
 _POLYGON = 7
+_NEXT_HEADER = re.compile(rb"(?m)^\s*[A-Z]{4}|^\w+ \d+ \d+ [a-z]")
+# Values with one component, and the headers that say whether they belong to points or to cells.
+_VALUES = re.compile(
+    rb"(?m)^(?:(?P<owner>POINT|CELL)_DATA \d+"
+    rb"|SCALARS (?P<scalar>\S+) (?P<scalar_kind>\w+)[ 1]*\s+LOOKUP_TABLE \w+"
+    rb"|(?P<array>[A-Za-z]\w*) 1 \d+ (?P<array_kind>[a-z]\w+))[ \t\r]*\n"
+)
 
 
 def read_legacy(file: MeshFile) -> meshio.Mesh:
     content = file.plain
     if not re.search(rb"(?im)^DATASET\s+POLYDATA", content[:1000]):
-        return library.read(file, "vtk")
+        return vtk_grids.read_legacy(file)
     order = ">" if re.search(rb"(?im)^BINARY\s*$", content[:1000]) else ""
 
     def section(pattern: bytes) -> tuple[list[str], Numbers] | None:
         found = re.search(pattern + rb"[ \t\r]*\n", content)
-        end = found and not order and re.compile(rb"(?m)^\s*[A-Z]{4}|^\w+ \d+ \d+ [a-z]").search(content, found.end())
-        body = found and content[found.end() : end.start() if end else None]
-        return found and ([word.decode().lower() for word in found.groups()], Numbers(body or b"", order))
+        if found is None:
+            return None
+        return [word.decode().lower() for word in found.groups()], _numbers_after(content, found.end(), order)
 
     def cells(name: bytes) -> list[list[int]]:
         counted = section(name + rb" (\d+) (\d+)")
@@ -47,11 +54,21 @@ def read_legacy(file: MeshFile) -> meshio.Mesh:
     points = listed[1].table(int(listed[0][0]), 3, _KINDS[listed[0][1]])
     strips = [strip[k : k + 3] for strip in cells(b"TRIANGLE_STRIPS") for k in range(len(strip) - 2)]
     mesh = assembled(points, by_type((_shape(len(nodes)), nodes) for nodes in [*cells(b"POLYGONS"), *strips]))
-    for name in ("rho", "c"):
-        header = rb"(?s)POINT_DATA.*?\n(?:SCALARS %b (\w+)[ 1]*\s+LOOKUP_TABLE \w+)" % name.encode()
-        if field := section(header) or section(rb"(?s)POINT_DATA.*?\n%b 1 \d+ (\w+)" % name.encode()):
-            mesh.point_data[name] = field[1].take(len(points), _KINDS[field[0][0]])
+    owner = b""
+    for found in _VALUES.finditer(content):
+        owner = found["owner"] or owner
+        name, kind = found["scalar"] or found["array"], found["scalar_kind"] or found["array_kind"]
+        if name and owner == b"CELL":
+            mesh.info["cell data"].append(name.decode(errors="replace"))
+        elif name and owner and kind.decode() in _KINDS:
+            values = _numbers_after(content, found.end(), order).take(len(points), _KINDS[kind.decode()])
+            mesh.point_data[name.decode(errors="replace")] = values
     return mesh
+
+
+def _numbers_after(content: bytes, place: int, byte_order: str) -> Numbers:
+    end = None if byte_order else _NEXT_HEADER.search(content, place)
+    return Numbers(content[place : end.start() if end else None], byte_order)
 
 
 def read_xml(file: MeshFile) -> meshio.Mesh:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import meshio
+import numpy as np
 
 from ...base import InputError
 from .parsing import MeshFile, Numbers, assembled, by_type, truncated
@@ -26,6 +27,9 @@ _SOLID = {
 _RODS, _SHELLS, _SOLIDS = range(11, 33), range(41, 97), (*range(101, 120), 312)
 
 
+_OLDER_MESH_DATASETS = {"15", "71", "780", "781"}
+
+
 def read(file: MeshFile) -> meshio.Mesh:
     parts, datasets = re.split(r"(?m)^ {0,4}-1[ \t]*$", file.text), dict[str, str]()
     if len(parts) % 2 == 0 or parts[-1].strip():
@@ -35,9 +39,22 @@ def read(file: MeshFile) -> meshio.Mesh:
         datasets[number.strip()] = f"{datasets.get(number.strip(), '')}\n{body}"
     if not {"2411", "2412"} <= datasets.keys():
         raise InputError("it lacks the dataset 2411 of nodes or 2412 of cells, so it is truncated or holds no mesh")
+    if older := sorted(datasets.keys() & _OLDER_MESH_DATASETS):
+        raise InputError(f"part of its mesh is in the dataset {older[0]}, which pks does not read")
     numbers = Numbers(datasets["2411"].upper().replace("D", "E"))
     nodes = numbers.table(-(-numbers.left // 7), 7)
+    _require_plain_systems(datasets.get("2420", ""), {*nodes[:, 1].astype(int).tolist()})
     return assembled(nodes[:, 4:], by_type(_cells([*map(int, datasets["2412"].split())])), nodes[:, 0])
+
+
+def _require_plain_systems(dataset: str, used: set[int]) -> None:
+    """After two lines on the part, each system has its label and type, its name, and a matrix of four rows."""
+    lines = dataset.strip("\n").split("\n")[2:]
+    for first in range(0, len(lines) - 5, 6):
+        label, kind = map(int, lines[first].split()[:2])
+        matrix = np.array(" ".join(lines[first + 2 : first + 6]).upper().replace("D", "E").split(), float)
+        if label in used and (kind or not np.allclose(matrix, np.eye(4, 3).ravel())):
+            raise InputError("its points are in local coordinate systems; write them in the global Cartesian one")
 
 
 def _cells(values: list[int]) -> Iterator[tuple[str, list[int]]]:

@@ -40,6 +40,9 @@ def load_start(path: str | Path, case: Case | Problem | None = None) -> Start:
     with naming(path):
         mesh, kept = convert(source)
         data = {name.strip().lower(): np.asarray(values, float) for name, values in source.point_data.items()}
+        on_cells = {name.strip().lower() for name in (source.info or {}).get("cell data", ())}
+        if misplaced := sorted(on_cells & {"rho", "c"} - data.keys()):
+            raise InputError(f"its {misplaced[0]} is cell data. In ParaView, apply Cell Data to Point Data")
         if "rho" not in data:
             raise InputError(
                 f"it has no point data named rho, only {', '.join(map(repr, source.point_data)) or 'none'}"

@@ -1,7 +1,6 @@
 """A picture or an array as the initial density."""
 
 import io
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +10,12 @@ from ...base.files import read_bytes
 from ...base.types import Array
 from ...compare import Problem
 from ...model import Start
+from .pictures import brightness, require_few_pixels
 from .spreadsheets import table_of_numbers
 
 PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 TABLES = (".csv", ".tsv", ".txt")
 MEASUREMENTS = (*PICTURES, *TABLES, ".npy")
-_FORMATS = ("PNG", "TIFF", "JPEG", "BMP")
 _STRETCH_WORTH_A_NOTE = 1.05
 
 
@@ -25,7 +24,7 @@ def start_from_measurement(path: Path, problem: Problem) -> Start:
     raw, notes = read_bytes(path, "starting state", limits.MESH_BYTES), []
     try:
         kind = path.suffix.lower()
-        read = _picture if kind in PICTURES else table_of_numbers if kind in TABLES else _array
+        read = brightness if kind in PICTURES else table_of_numbers if kind in TABLES else _array
         grid = _Grid(_by_coordinate(_as_a_density(read(raw, notes), notes), problem.dimension), *problem.bounding_box)
         if not (grid.values.any() and (mean := _mean_over(problem, grid))):
             raise InputError("it is zero all over the domain, so it has no mass")
@@ -35,32 +34,12 @@ def start_from_measurement(path: Path, problem: Problem) -> Start:
     if spacings and max(spacings) > _STRETCH_WORTH_A_NOTE * min(spacings):
         notes.append(f"it is stretched {max(spacings) / min(spacings):.3g} times to fit the domain")
     rho0 = problem.case.model.rho0
-    return _Grid(grid.values * (rho0 / mean), *problem.bounding_box).start(rho0, [f"{path.name}: {n}" for n in notes])
+    grid.scale(rho0 / mean)
+    return grid.start(rho0, [f"{path.name}: {note}" for note in notes])
 
 
 def _mean_over(problem: Problem, grid: "_Grid") -> float:
     return problem.updated({}, grid.start(None, [])).survey.total / problem.volume
-
-
-def _picture(raw: bytes, notes: list[str]) -> Array:
-    from PIL import Image, ImageOps
-
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=_FORMATS) as opened:
-            if getattr(opened, "n_frames", 1) > 1:
-                notes.append("it holds several frames, and the first is taken")
-            image = ImageOps.exif_transpose(opened) or opened
-            if image.mode == "F" or image.mode.startswith("I"):
-                return np.asarray(image, float)
-            red, green, blue, opacity = np.asarray(image.convert("RGBA"), np.float32).transpose(2, 0, 1)
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        raise InputError(f"it cannot be read as a picture ({str(error).partition(' <')[0]})") from None
-    if max(np.abs(red - green).max(), np.abs(blue - green).max()) > 2:
-        notes.append("it is in colour, and its brightness is taken as the density")
-    values = (0.299 * red + 0.587 * green + 0.114 * blue) * opacity / 255
-    if np.median(values) > (values.min() + values.max()) / 2:
-        notes.append("it is mostly bright, and bright is taken as dense. If the cells are dark, invert it")
-    return values
 
 
 def _array(raw: bytes, notes: list[str]) -> Array:
@@ -74,6 +53,7 @@ def _array(raw: bytes, notes: list[str]) -> Array:
 
 
 def _as_a_density(values: Array, notes: list[str]) -> Array:
+    require_few_pixels(values.size)
     values = np.array(values, float)
     if np.isinf(values).any() or not values.size:
         raise InputError("it holds infinite values" if values.size else "it is empty")
@@ -81,7 +61,8 @@ def _as_a_density(values: Array, notes: list[str]) -> Array:
         if faulty.any():
             notes.append(f"{faulty.sum():,} {what} value(s) are taken as 0")
             values[faulty] = 0
-    return values / (values.max() or 1.0)
+    values /= values.max() or 1.0
+    return values
 
 
 def _by_coordinate(values: Array, dimension: int) -> Array:
@@ -106,6 +87,13 @@ class _Grid:
         while self._extremes[-1][0].size > 1:
             lows, highs = self._extremes[-1]
             self._extremes.append((_pooled(lows, np.minimum), _pooled(highs, np.maximum)))
+
+    def scale(self, factor: float) -> None:
+        """In place, as a picture is large."""
+        self.values *= factor
+        for lows, highs in self._extremes[1:]:
+            lows *= factor
+            highs *= factor
 
     def start(self, mean: float | None, notes: list[str]) -> Start:
         return Start(self._fields, mean, tuple(notes), self._bounds)

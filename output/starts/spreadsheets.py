@@ -10,6 +10,7 @@ import numpy as np
 from ...base import InputError
 from ...base.files import decode
 from ...base.types import Array
+from .point_lists import column_names, is_a_list_without_names, on_its_grid
 
 _MISSING = {
     "",
@@ -31,6 +32,9 @@ _MISSING = {
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?|[-+]?inf")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+!)|%|sep=)')
+_SUMMARY = re.compile(r"(grand|sub|row|column)?(totals?|sums?|summe|gesamt|means?|average|avg|median|std|stdev|sd):?")
+
 _Rows = list[list[str]]
 
 
@@ -39,19 +43,22 @@ def table_of_numbers(raw: bytes, notes: list[str]) -> Array:
     text = decode(raw)
     if text is None:
         raise InputError("it is not text. Save the sheet as CSV")
-    header, rows = _block(_cells(text), notes)
+    lines = text.rstrip("\n").split("\n")
+    first, rows = _block(_cells(lines), notes)
     mark = _decimal_mark(rows)
     values = np.array([[_number(cell, mark) for cell in row] for row in rows])
-    if "x" in header and len(header) <= 2 + ("y" in header):
-        return _from_a_list(dict(zip(header, values.T, strict=True)))
-    if {"x", "y"} <= {*header}:
-        raise InputError("it lists places with several values each. Keep only x, y and the density")
-    return _without_numbering(values, notes)
+    names = column_names(lines[:first])
+    if names and ("y" in names or len(names) == 2):
+        return on_its_grid(names, values)
+    if is_a_list_without_names(values):
+        notes.append("its three columns are taken as x, y and the density")
+        return on_its_grid(["x", "y", "rho"], values)
+    return _without_totals(_without_numbering(values, notes), notes)
 
 
-def _cells(text: str) -> _Rows:
+def _cells(lines: list[str]) -> _Rows:
     """Split at the first separator that most lines of numbers have. A comma may be decimal, so it comes last."""
-    lines = [line for line in text.split("\n") if not re.match(r'\s*"?(#(?!N/A|[A-Z/0]+!)|sep=)', line)]
+    lines = ["#" if _COMMENT.match(line) else line for line in lines]
 
     def split(separator: str) -> _Rows:
         if separator == " ":
@@ -74,33 +81,86 @@ def _plain(cell: str) -> str:
     return cell.removeprefix("=").strip('"')
 
 
-def _block(rows: _Rows, notes: list[str]) -> tuple[list[str], _Rows]:
-    """The names of the columns if one is x, and the numbers."""
-    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
-    counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for _, row in filled]
+def _block(rows: _Rows, notes: list[str]) -> tuple[int, _Rows]:
+    """How many rows stand above the numbers, and the numbers with their blanks."""
+    first, last = _span_of_numbers(rows)
+    width = _common_width(rows, first, last)
+    if text_below := next((line for line in range(last, len(rows)) if _has_text(rows[line])), None):
+        notes.append(f"row {text_below + 1} is left out, as it has text")
+    top, bottom = _with_blank_margins(rows, first, last, width, notes)
+    is_double_spaced = not any(rows[first + 1 : last : 2])
+    body = {}
+    for line in range(top, bottom):
+        row = rows[line]
+        if summary := next(filter(_SUMMARY.fullmatch, row), None):
+            notes.append(f"row {line + 1} is left out, as it is labelled '{summary}'")
+        elif row != ["#"] and (len(row) > 1 or any(row) or (width == 1 and not is_double_spaced)):
+            body[line] = (row + [""] * width)[:width]
+    if not body:
+        raise InputError("it holds no numbers but its totals")
+    kept = _columns_of_values(list(body.values()), rows[:first], (top, bottom) != (first, last), notes)
+    for line, row in body.items():
+        if word := next((row[k] for k in kept if _is_a_word(row[k])), None):
+            raise InputError(f"row {line + 1} has '{word[:30]}' where a number should be")
+    return first, [[row[k] for k in kept] for row in body.values()]
+
+
+def _span_of_numbers(rows: _Rows) -> tuple[int, int]:
+    """The first row of numbers, and the one after the last."""
+    counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows]
     if not any(counts):
         raise InputError("it holds no numbers")
-    words = [sum(map(_is_a_word, row)) for _, row in filled]
+    words = [sum(map(_is_a_word, row)) for row in rows]
     usual = Counter(word for word, count in zip(words, counts, strict=True) if count).most_common(1)[0][0]
     # A stray word among numbers makes no title of a row.
-    is_data = [not word or count > max(word - usual, 0) for word, count in zip(words, counts, strict=True)]
-    first, last = is_data.index(True), len(is_data) - is_data[::-1].index(True)
-    body, width = [row for _, row in filled[first:last]], max(len(row) for _, row in filled[first:last])
-    shortest = min(map(len, body))
-    for line, row in filled[first:last]:
+    is_data = [
+        any(row) and (not word or count > max(word - usual, 0))
+        for row, word, count in zip(rows, words, counts, strict=True)
+    ]
+    return is_data.index(True), len(is_data) - is_data[::-1].index(True)
+
+
+def _common_width(rows: _Rows, first: int, last: int) -> int:
+    filled = {line: rows[line] for line in range(first, last) if any(rows[line]) and rows[line] != ["#"]}
+    shortest = min(map(len, filled.values()))
+    for line, row in filled.items():
         if any(row[shortest:]):
-            raise InputError(f"its rows differ in length: row {line} has {len(row)} cells")
-    body = [row + [""] * (width - len(row)) for row in body]
-    kept = [k for k in range(width) if any(row[k] and not _is_a_word(row[k]) for row in body)]
-    for (line, _), row in zip(filled[first:last], body, strict=True):
-        if word := next((row[k] for k in kept if _is_a_word(row[k])), None):
-            raise InputError(f"row {line} has '{word[:30]}' where a number should be")
-    notes += [f"row {line} is left out, as it has text" for line, _ in filled[last:][:1]]
-    above = [[name.partition("(")[0] for name in row] for _, row in filled[:first]]
-    header = next((row for row in above if "x" in row), []) + [""] * width
-    if "x" in header and sum(map(bool, header)) > 1 + ("y" in header) >= len(kept):
-        raise InputError("it lists places, and its column of values is empty")
-    return [header[k] for k in kept], [[row[k] for k in kept] for row in body]
+            raise InputError(f"its rows differ in length: row {line + 1} has {len(row)} cells")
+    return shortest
+
+
+def _has_text(row: list[str]) -> bool:
+    return any(row) and row != ["#"]
+
+
+def _with_blank_margins(rows: _Rows, first: int, last: int, width: int, notes: list[str]) -> tuple[int, int]:
+    """Rows of blank cells are an empty part of the dish, unless they only set the numbers off from some text."""
+
+    def margin(outward: _Rows) -> int:
+        count = next((k for k, row in enumerate(outward) if any(row) or len(row) != width), len(outward))
+        if count and any(map(_has_text, outward)):
+            notes.append(f"{count} blank row(s) between its text and its numbers are left out")
+            return 0
+        return count
+
+    return first - margin(rows[:first][::-1]), last + margin(rows[last:])
+
+
+def _columns_of_values(body: _Rows, above: _Rows, has_margins: bool, notes: list[str]) -> list[int]:
+    """Not those of labels or totals, nor the one that a separator at the end of each line makes."""
+    columns = [*zip(*body, strict=True)]
+    titles = next((row for row in reversed(above) if _has_text(row)), [])
+    kept = []
+    for k, column in enumerate(columns):
+        if len(titles) > max(k, 2) and _SUMMARY.fullmatch(titles[k]) and "x" not in titles:
+            notes.append(f"column {k + 1} is left out, as it is labelled '{titles[k]}'")
+        elif not any(column) or any(cell and not _is_a_word(cell) for cell in column):
+            kept.append(k)
+    blank = [k for k in kept if not any(columns[k])]
+    if blank == [len(columns) - 1] and not has_margins:
+        notes.append("each line ends with a separator, which is not taken for a blank column")
+        return kept[:-1]
+    return kept
 
 
 def _is_a_word(cell: str) -> bool:
@@ -154,15 +214,15 @@ def _without_numbering(values: Array, notes: list[str]) -> Array:
     return values
 
 
-def _from_a_list(columns: dict[str, Array]) -> Array:
-    """From columns of x, perhaps y, and the density."""
-    x = columns.pop("x")
-    if not np.isfinite(x + columns.get("y", 0)).all() or columns.keys() <= {"y"}:
-        raise InputError("it lists places, and lacks a coordinate or the values")
-    (across, column), (up, row) = (np.unique(axis, return_inverse=True) for axis in (x, columns.pop("y", 0 * x)))
-    is_even = all(np.ptp(np.diff(axis)) <= 0.1 * np.diff(axis).mean() for axis in (across, up) if len(axis) > 1)
-    if not (is_even and len(across) * len(up) <= 4 * len(x)):
-        raise InputError("it lists points that are not on an even grid. Give rows and columns of values instead")
-    values = np.full((len(up), len(across)), np.nan)
-    values[row, column] = columns.popitem()[1]
-    return values[::-1]
+def _without_totals(values: Array, notes: list[str]) -> Array:
+    for name in ("row", "column"):
+        last = values[-1]
+        # In a tiny table such a sum may be chance.
+        is_telling = len(values) > 2 and values.size > 8 and np.count_nonzero(np.nan_to_num(last)) > 1
+        if is_telling and np.allclose(np.nansum(values[:-1], axis=0), last, rtol=1e-6, atol=0):
+            others = np.count_nonzero(np.nan_to_num(values[:-1]).any(axis=1))
+            if others > 1:
+                notes.append(f"its last {name} is the sum of the others, and is left out")
+                values = values[:-1]
+        values = values.T
+    return values

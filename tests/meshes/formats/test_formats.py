@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pks import meshes
+from pks import meshes, output
 from pks.base import InputError
 from pks.meshes.read import read_source
 from pks.meshes.split import further_nodes
@@ -37,6 +37,12 @@ FROM_ZERO = [tuple(node - 1 for node in cell) for cell in CELLS]
 POLYDATA = "# vtk DataFile Version 4.2\na\nASCII\nDATASET POLYDATA\nPOINTS 4 float\n" + rows("{} {} 0", POINTS)
 NETGEN = "mesh3d\ndimension\n2\nfacedescriptors\n1\n1 0 0 1 1\n# a remark\nsurfaceelementsuv\n2\n"
 NETGEN += rows("2 1 0 0 3 {} {} {} 0 0 0 0 0 0", CELLS) + "points\n4\n" + rows("{} {} 0", POINTS) + "endmesh\nmore\n"
+HALVES = [[(x / 2 + shift, y) for x, y in POINTS] for shift in (0, 1)]
+ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="ascii">{}</DataArray>'.format
+VTU_CELLS = (
+    ARRAY("Int32", "connectivity", 1, "0 1 2 3") + ARRAY("Int32", "offsets", 1, 4) + ARRAY("UInt8", "types", 1, 9)
+)
+NINE = [*POINTS, (1, 0), (2, 0.5), (1, 1), (0, 0.5), (1, 0.5)]
 # fmt: off
 # ruff: noqa: E501
 FILES = {
@@ -54,6 +60,11 @@ FILES = {
     "a.mphtxt": "2 # sdim\n4 # number of mesh vertices\n0 # lowest mesh vertex index\n\n# Coordinates\n" + rows("{} {}", POINTS) + "1 # number of element types\n4 quad # type name\n\n4 # number of vertices per element\n1 # number of elements\n# Elements\n0 1 3 2\n",
     "old.vtk": POLYDATA + "LINES 1 3\n2 0 1\nPOLYGONS 2 8\n" + rows("3 {} {} {}", FROM_ZERO),
     "new.vtk": POLYDATA + "POLYGONS 3 6\nOFFSETS vtktypeint64\n0 3 6\nCONNECTIVITY vtktypeint64\n" + rows("{} {} {}", FROM_ZERO),
+    "grid.vtk": POLYDATA.replace("POLYDATA", "UNSTRUCTURED_GRID") + "CELLS 2 8\n" + rows("3 {} {} {}", FROM_ZERO) + "CELL_TYPES 2\n5\n5\n",
+    "pieces.vtu": '<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid>' + "".join(f'<Piece NumberOfPoints="4" NumberOfCells="1"><Points>{ARRAY("Float64", "p", 3, rows("{} {} 0", half))}</Points><Cells>{VTU_CELLS}</Cells></Piece>' for half in HALVES) + "</UnstructuredGrid></VTKFile>",
+    "pieces.xdmf": '<Xdmf><Domain><Grid GridType="Collection">' + "".join(f'<Grid><Topology Type="Quadrilateral" BaseOffset="1"><DataItem Dimensions="1 4">1 2 3 4</DataItem></Topology><Geometry Type="XY"><DataItem Dimensions="4 2">{rows("{} {}", half)}</DataItem></Geometry></Grid>' for half in HALVES) + "</Grid></Domain></Xdmf>",
+    "polar.inp": "*NODE, SYSTEM=C\n1, 0, 0\n2, 2, 0\n3, 2, 90\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\n*END\n",
+    "order2.mesh": "Dimension 2\nVertices 9\n" + rows("{} {} 0", NINE) + "EdgesP2 1\n1 2 5 0\nQuadrilaterals 1\n1 2 3 4 5 6 7 8 9 0\nEnd\n",
     "a.vtp": '<VTKFile type="PolyData" version="0.1"><PolyData><Piece NumberOfPoints="4" NumberOfPolys="1"><Points>'
     f'<DataArray type="Float64" NumberOfComponents="3" format="ascii">{rows("{} {} 0", POINTS)}</DataArray></Points><Polys>'
     '<DataArray type="Int32" Name="connectivity" format="ascii">0 1 2 3</DataArray>'
@@ -114,6 +125,11 @@ def test_a_triangle_of_order_five_has_its_nodes_where_gmsh_does():
     ("name", "text", "cause"),
     [
         ("a.msh", "(0 grid)\n(2 2)\n(13 (3 1 4 3 2)(\n1 2 1 0))", "Fluent"),
+        ("a.wkt", "TIN (((0 1e-05 0, 1 0 0, 0 1 0, 0 1e-05 0)))", "well-known text"),
+        ("a.inp", "*NODE\n1, 0, 0\n*ELGEN\n1, 2, 1, 1\n", "ELGEN"),
+        ("a.bdf", "GRID,1,,0.,0.,0.\nCTRIAX,1,1,1,2,3\nENDDATA\n", "CTRIAX"),
+        ("a.bdf", "GRDSET,,3\nENDDATA\n", "coordinate system"),
+        ("a.dat", "ZONE N=3, E=1\nZONE N=3, E=1\n", "several zones"),
         ("a.geo", "Point(1);", "Gmsh"),
         ("a.mphbin", "x", "COMSOL"),
     ],
@@ -123,3 +139,30 @@ def test_a_format_that_is_left_out_is_named(tmp_path, name, text, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         meshes.read(tmp_path / name)
     assert "damaged" not in str(refusal.value)
+
+
+def test_nastran_includes_are_followed(tmp_path):
+    (tmp_path / "More.blk").write_text("CTRIA3,2,1,1,3,4\n")
+    points = rows("GRID,{n},,{}.,{}.,0.", POINTS)
+    (tmp_path / "a.bdf").write_text(f"BEGIN BULK\n{points}CTRIA3,1,1,1,2,3\ninclude 'More.blk'\nENDDATA\n")
+    assert meshes.read(tmp_path / "a.bdf").volume == pytest.approx(2)
+
+
+@pytest.mark.parametrize("kind", ["vtk", "dato", "post", "f3grid"])
+def test_our_own_file_is_refused_when_its_cells_are_cut(tmp_path, kind):
+    path = tmp_path / f"a.{kind}"
+    output.save(meshes.box(size=1), path)
+    whole = path.read_bytes()
+    for lost in range(1, 120, 3):
+        path.write_bytes(whole[:-lost])
+        try:
+            assert meshes.read(path).volume == pytest.approx(1)
+        except InputError as error:
+            assert path.name in str(error)
+
+
+def test_cell_data_is_not_taken_for_point_data(tmp_path):
+    values = "SCALARS {} float\nLOOKUP_TABLE default\n1 1 1 1\n".format
+    (tmp_path / "a.vtk").write_text(FILES["old.vtk"] + f"POINT_DATA 4\n{values('c')}CELL_DATA 3\n{values('rho')}")
+    with pytest.raises(InputError, match="rho is cell data"):
+        output.load_start(tmp_path / "a.vtk")
