@@ -14,6 +14,8 @@ Operator = Callable[[Array], Array]
 
 Progress = Callable[[str, float], None]
 """Told what is being done and the share of it that is finished."""
+NOTE = "note: "
+"""What a stage begins with if it is a remark for the user, such as why a run will be long."""
 
 
 def silent(stage: str, share: float) -> None:

@@ -13,9 +13,9 @@ from ..base import InputError
 from ..base.types import Progress
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
-from ..compare.runs.schemes import mesh_of_a_run
+from ..compare.schemes.choice import mesh_of_a_run
 from ..model import Case
-from ..model.case_file import written_keys
+from ..model.case_file import case_and_keys
 from ..model.unused_keys import unused_keys
 from . import values
 from .ignored import ignored_keys
@@ -32,13 +32,13 @@ class Answer:
 
 
 def _problem(arguments: Namespace) -> Problem:
-    keys = written_keys(arguments.case, values.changes(arguments.set))
-    problem = Problem(Case().updated(keys))
+    case, keys = case_and_keys(arguments.case, values.changes(arguments.set))
+    problem = Problem(case)
     if arguments.output and arguments.command != "run":
         from ..output.files.folders import room_for
 
         arguments.outputs_held.enter_context(room_for(arguments.command, arguments.output, arguments.force, lend=True))
-    _warn_of_idle_keys(arguments, problem.case, [*keys])
+    _warn_of_idle_keys(arguments, problem.case, keys)
     if arguments.command != "mesh":
         idle = unused_keys(problem.case).values()
         warn(note for note in problem.notes if note not in idle)

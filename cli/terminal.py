@@ -5,10 +5,12 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 
-from ..base.types import Progress
+from ..base.types import NOTE, Progress
 
 # In seconds, between the lines of a log.
 _FIRST_WAIT, _LONGEST_WAIT = 3, 1800
+# Beyond a month, a pace says only that the run has hardly begun.
+_LONGEST_FORECAST = 30 * 86400
 _said: dict[str, None] = {}
 
 
@@ -39,7 +41,8 @@ class _Pace:
         then, earlier = self._marks[max(0, len(self._marks) - 3)]
         if now - begun < 1 or share <= earlier:
             return ""
-        return f", about {_duration((1 - share) * (now - then) / (share - earlier))} left"
+        left = (1 - share) * (now - then) / (share - earlier)
+        return f", about {_duration(left)} left" if left < _LONGEST_FORECAST else ""
 
 
 def _duration(seconds: float) -> str:
@@ -69,7 +72,7 @@ def progress() -> Iterator[Progress]:
     """A bar in a terminal, and ever rarer lines in a log."""
     _said.clear()
     if not sys.stderr.isatty():
-        yield _to_a_log()
+        yield _with_notes(_to_a_log())
         return
     from rich import progress as bars
     from rich.console import Console
@@ -84,6 +87,12 @@ def progress() -> Iterator[Progress]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
     ) as bar:
         task, pace = bar.add_task("starting", total=1), _Pace()
-        yield lambda stage, share: bar.update(
-            task, description=stage + pace.time_left(time.monotonic(), share), completed=share
-        )
+
+        def update(stage: str, share: float) -> None:
+            bar.update(task, description=stage + pace.time_left(time.monotonic(), share), completed=share)
+
+        yield _with_notes(update)
+
+
+def _with_notes(show: Progress) -> Progress:
+    return lambda stage, share: warn([stage.removeprefix(NOTE)]) if stage.startswith(NOTE) else show(stage, share)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, limits
-from ..model.case import canonical_key
 from ..model.case_file import parse_value
+from ..model.keys import canonical_key
 
 
 def _split(flag: str, text: str) -> tuple[str, str]:

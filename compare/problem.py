@@ -1,4 +1,4 @@
-"""A case made concrete: its mesh, its disk if it is one, and its initial state."""
+"""A case made concrete: its domain, its start and its system."""
 
 import copy
 import math
@@ -8,21 +8,25 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import meshes
 from ..base import InputError, limits
 from ..base.types import Array
 from ..fem.space import unknowns
 from ..meshes import Mesh, cubature
-from ..meshes.geometry import Disk, recognise_disk
+from ..meshes.geometry import Disk
 from ..meshes.refine import refined
 from ..model import Case, Model, Start
 from ..model.admissible import require_admissible
-from ..model.unused_keys import unused_keys
-from .initial import start_of
+from ..model.measures import Gauge
+from ..model.system import from_model
+from ..model.system.system import Equation, System
+from ..model.unused_keys import doubts, unused_keys
+from .setup import assembly
+from .setup.initial import start_of
+from .setup.long_waves import long_waves
+from .setup.region import Region
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
 _DEFAULT_UNKNOWNS = {1: 1_000, 2: 5_000, 3: 4_000}
-_DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
 _SAMPLES = 1_000
 # Low degrees need finer meshes for the same accuracy. By dimension and degree.
 _FINER = {(1, 1): 16, (1, 2): 3, (2, 1): 8, (2, 2): 1.5, (3, 1): 3}
@@ -33,15 +37,18 @@ class Problem:
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case, self.given_start = case, start
-        self._elements: tuple[Mesh, int] | None = None
+        self.region = Region(case.domain, mesh)
+        self.given_mesh = self.region.given_mesh
         self.coarseness = 1.0
         """The factor on every spacing of a run, in space and time."""
-        self.given_mesh = mesh or (None if case.domain.mesh is None else meshes.read(case.domain.mesh))
+        self._elements: tuple[Mesh, int] | None = None
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
         problem = Problem(self.case.updated(changes), self.given_mesh, start or self.given_start)
         problem._elements, problem.coarseness = self._elements, self.coarseness
+        if problem.case.domain == self.case.domain:
+            problem.region = self.region
         return problem
 
     def coarsened(self, factor: float) -> "Problem":
@@ -57,44 +64,30 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return self.given_mesh.dimension if self.given_mesh else _DIMENSIONS[self.case.domain.shape]
+        return self.region.dimension
 
     @property
     def volume(self) -> float:
-        domain = self.case.domain
-        if self.given_mesh:
-            return self.given_mesh.volume
-        if domain.sides:
-            return math.prod(domain.sides)
-        return (
-            math.pi
-            * domain.radius**2
-            * {"disk": 1, "cylinder": domain.height, "ball": 4 / 3 * domain.radius}[domain.shape]
-        )
+        return self.region.volume
 
-    @cached_property
+    @property
     def extent(self) -> float:
-        """About the domain's diameter."""
-        return (self.given_mesh or self.shape_mesh(math.inf)).extent
+        return self.region.extent
 
     @property
     def bounding_box(self) -> tuple[Array, Array]:
-        """Its lower and upper corner."""
-        domain = self.case.domain
-        if self.disk:
-            return np.subtract(self.disk.centre, self.disk.radius), np.add(self.disk.centre, self.disk.radius)
-        if self.given_mesh:
-            return self.given_mesh.points.min(axis=0), self.given_mesh.points.max(axis=0)
-        if domain.sides:
-            return np.zeros(self.dimension), np.array(domain.sides)
-        bottom, top = (-domain.radius, domain.radius) if domain.shape == "ball" else (0, domain.height)
-        return np.array([-domain.radius, -domain.radius, bottom]), np.array([domain.radius, domain.radius, top])
+        return self.region.bounding_box
 
-    @cached_property
+    @property
     def disk(self) -> Disk | None:
-        if self.given_mesh:
-            return recognise_disk(self.given_mesh)
-        return Disk(self.case.domain.radius) if self.case.domain.shape == "disk" else None
+        return self.region.disk
+
+    @property
+    def coarsest_size(self) -> float:
+        return self.region.coarsest_size
+
+    def shape_mesh(self, size: float) -> Mesh:
+        return self.region.shape_mesh(size)
 
     def require_disk(self, method: str) -> Disk:
         if self.disk is None:
@@ -104,49 +97,114 @@ class Problem:
 
     @cached_property
     def start(self) -> Start:
-        return self.given_start or start_of(self.case, self.disk, self.given_mesh, self._mean_of)
+        if self.given_start:
+            return self.given_start
+        if self.starts_from_long_waves:
+            return long_waves(self.case, self.region, self._model_about(self.case.model.rho0))
+        densities = [equation.is_density for equation in self._own_equations] or [True, False]
+        return start_of(self.case, self.region, densities, lambda start: assembly.mean_of(self.region, start, 0))
 
     @property
     def starts_from_long_waves(self) -> bool:
         """Whether the start is the default one."""
-        initial = self.case.initial
-        return self.given_start is None and initial.rho is None and initial.c is None and initial.grain is None
+        return self.given_start is None and not self.case.initial.given and self.case.initial.grain is None
 
     @cached_property
     def survey(self) -> cubature.Integrals:
-        """Of the initial density, whatever mesh a run will have."""
-        if self.start.is_to_be_integrated:
-            return self._integrals(self.start)
-        fine = self.given_mesh or self.shape_mesh(self.coarsest_size / {1: 64, 2: 4, 3: 1}[self.dimension])
-        found, peaks = cubature.integrate(fine, self.start.density, levels=0), self.start.peaks
-        return found if peaks is None else replace(found, highest=max(found.highest, self.start.density(peaks).max()))
-
-    def _integrals(self, start: Start) -> cubature.Integrals:
-        return cubature.integrate(self.given_mesh or self.shape_mesh(self.coarsest_size), start.density, start.bounds)
-
-    def _mean_of(self, start: Start) -> float:
-        return self._mean(self._integrals(start))
-
-    def _mean(self, integrals: cubature.Integrals) -> float:
-        if not integrals.total > 0:
-            raise InputError("initial.rho is zero everywhere; it needs some mass")
-        return integrals.total / self.volume
+        """Of the first field's start, where that is positive, whatever mesh a run will have."""
+        start = self.start
+        if start.is_to_be_integrated:
+            return cubature.integrate(self.region.coarsest_mesh, start.density, start.bounds)
+        found = cubature.integrate(self.region.mesh_of_samples, start.density, levels=0)
+        return (
+            found
+            if start.peaks is None
+            else replace(found, highest=max(found.highest, start.density(start.peaks).max()))
+        )
 
     @cached_property
+    def _mean(self) -> float:
+        """Of the first field at the start."""
+        if self.start.mean is not None:
+            return self.start.mean
+        if self.case.fields and not self._own_equations[0].is_density:
+            return assembly.mean_of(self.region, self.start, 0)
+        return self.survey.total / self.volume
+
+    @cached_property
+    def _own_equations(self) -> tuple[Equation, ...]:
+        return assembly.equations_of_the_fields(self.case, self.region)
+
+    def _stated_model(self, mean: float) -> Model:
+        """`[model]`, whether or not its walls are closed. An empty start leaves it the case's rho0 as a scale."""
+        return self.case.model.replace(rho0=mean or self.case.model.rho0).placed(self.region.polar)
+
+    def _model_about(self, mean: float) -> Model | None:
+        if self.case.walls or not mean:
+            return None
+        model = from_model.as_a_model(self._own_equations, mean) if self.case.fields else self._stated_model(mean)
+        return model if model and model.nu0 else None
+
+    @cached_property
+    def model_if_any(self) -> Model | None:
+        """If the case has the paper's form: a density with some mass and a signal that diffuses, in closed walls."""
+        model = self._model_about(self._mean)
+        if model and not self.case.fields:
+            self._require_admissible(model)
+        return model
+
+    @property
     def model(self) -> Model:
         """With rho0 set by the initial density, if that is given outright."""
-        model = self.case.model.replace(rho0=self.start.mean or self._mean(self.survey))
+        if model := self.model_if_any:
+            return model
+        causes = {
+            "this case has [[walls]]": self.case.walls,
+            "these [fields] are others": self.case.fields,
+            "initial.rho is zero everywhere, so it has no mass": not self._mean,
+            "model.nu0 is 0": True,
+        }
+        cause = next(cause for cause, holds in causes.items() if holds)
+        raise InputError(
+            "this needs the paper's two fields, a density and a signal that diffuses, between closed walls; "
+            f"but {cause}. `pks run` takes any case"
+        )
+
+    def require_a_stated_model(self, command: str) -> Model:
+        if self.case.fields:
+            raise InputError(f"{command} varies the numbers of [model], and this case has [fields] instead")
+        return self.model
+
+    def _require_admissible(self, model: Model) -> None:
         if model.has_formulas:
-            mesh = self.given_mesh or self.shape_mesh(self.coarsest_size / {1: 16, 2: 2, 3: 1}[self.dimension])
-            points = mesh.points[:: 1 + len(mesh.points) // _SAMPLES]
-            rho, c = self.start.fields(points)
+            points = self.region.mesh_of_samples.points
+            points = points[:: 1 + len(points) // _SAMPLES]
+            rho, c = self.start.pair(points)
             require_admissible(model, points, np.maximum(rho, 0), c, self.case.time.end)
-        return model
+
+    @cached_property
+    def system(self) -> System:
+        model, equations = self.model_if_any, self._own_equations
+        if not equations:
+            stated = model or self._stated_model(self._mean)
+            equations = from_model.equations_of(stated)
+            if not model:
+                self._require_admissible(stated)
+        means = assembly.means_of(equations, self.region, self.start, self._mean, model and model.homogeneous_c())
+        first = equations[0]
+        if first.is_density and not (self._mean or first.reaction or self.case.walls or self.case.fields):
+            raise InputError("initial.rho is zero everywhere, and nothing feeds it; it needs some mass")
+        system = assembly.assembled(self.case, self.region, self.start, equations, means, model)
+        return system.with_scales(self.start.scales) if self.start.scales else system
+
+    @cached_property
+    def gauges(self) -> list[Gauge]:
+        return assembly.gauges_of(self.case, self.region) if self.case.measures else []
 
     @cached_property
     def finest_wave(self) -> float:
         """The k that a mesh must resolve near the homogeneous state, or 0."""
-        return self.model.finest_wave(self.model.rho0**2, self.extent)
+        return (self.model_if_any or self.system.theory).finest_wave(self._mean**2, self.extent)
 
     @property
     def has_fixed_elements(self) -> bool:
@@ -158,18 +216,6 @@ class Problem:
             return self._elements[1]
         large = self.given_mesh is not None and len(self.given_mesh.cells) > 500
         return self.case.fem.degree or (2 if large or self.dimension == 3 else 3)
-
-    @property
-    def coarsest_size(self) -> float:
-        """The edge length that the domain's shape alone asks for."""
-        domain = self.case.domain
-        if self.given_mesh:
-            return float(np.median(self.given_mesh.edge_lengths()))
-        if domain.sides:
-            return max(domain.sides) / ({1: 16, 2: 8, 3: 4}[self.dimension] * (1.5 if domain.periodic else 1))
-        if domain.shape == "cylinder":
-            return max(domain.radius / 3, domain.height / 12)
-        return domain.radius / (4 if domain.shape == "disk" else 3)
 
     @property
     def size(self) -> float:
@@ -191,14 +237,6 @@ class Problem:
             cuts = (degree * self.parts_for(size)) ** self.dimension
             fewest = len(self.given_mesh.cells) * cuts / math.factorial(self.dimension)
         limits.require_at_most(fewest, limits.UNKNOWNS, "the number of unknowns", "Raise fem.size or lower fem.degree.")
-
-    def shape_mesh(self, size: float) -> Mesh:
-        domain = self.case.domain
-        make = getattr(meshes, domain.shape)
-        if not (domain.periodic and domain.sides):
-            return make(*domain.sizes.values(), size)
-        # With fewer than three cells across, two edges would join the same nodes.
-        return replace(make(*domain.sides, min(size, min(domain.sides) / 3)), period=domain.sides)
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -222,7 +260,7 @@ class Problem:
     def notes(self) -> tuple[str, ...]:
         """What was changed in the user's mesh or starting state, and the keys that have no effect."""
         of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
-        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values())
+        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *doubts(self.case))
 
 
 def as_problem(case: Case | Problem | None) -> Problem:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..base.types import Array
 from ..meshes.geometry import Disk
-from ..model.solver import Fields, Solver
+from ..model.solution import Fields
+from ..model.solver import Solver
 from ..spectral.basis import Basis, basis_of
 from .problem import Problem
 
@@ -38,7 +39,7 @@ def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
     excess, shares = rho - weights @ rho / weights.sum(), weights / disk.volume
     coefficients = basis.project(*disk.polar(points), shares * excess)
     total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
-    flat = total < (1e-12 * solver.model.rho0) ** 2
+    flat = total < (1e-12 * np.abs(rho).max() + 1e-150) ** 2
     return Projection(basis, coefficients, 0.0 if flat else math.sqrt(max(0.0, 1 - held / total)))
 
 

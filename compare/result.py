@@ -19,6 +19,8 @@ class Estimate:
     error: float
 
     def __str__(self) -> str:
+        if math.isnan(self.error):
+            return f"{self.value:.7g}"
         if not 0 < self.error < math.inf or self.value == 0:
             return f"{self.value:.10g} ± {self.error:.1e}"
         digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error)) + 2

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from ..base import InputError, SolveError
 from ..base.types import Array, Operator
-from .linear import inverse
+from .linear.definite import inverse
 from .space import Space
 
 
@@ -19,7 +19,7 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
     # Scaled to a domain of unit size, as ARPACK's tolerance has an absolute floor.
     mass = space.matrix(space.mass.data / space.volume)
     stiffness = space.matrix(space.stiffness.data * (space.mesh.extent**2 / space.volume))
-    solve = inverse(space, space.matrix(stiffness.data + mass.data))
+    solve = inverse(space.matrix(stiffness.data + mass.data), space.mesh.dimension, space)
     shares = mass @ np.ones(space.size)
 
     def without_constant(load: Array) -> Array:

@@ -3,7 +3,7 @@
 Functions of the space are vectors of nodal values. Everything else lives at quadrature points, as (cell, point).
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from math import factorial
 from typing import Any
 
@@ -15,10 +15,12 @@ from ..base import limits
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..meshes.locate import locate_inside
+from ..meshes.refine import lattice_mesh
 from .element import lagrange_element, tables, topology
 
 # Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
 _DENSE_PRODUCTS = 220
+_CELLS_OF_A_PICTURE = 5000
 
 
 def unknowns(mesh: Mesh, degree: int) -> float:
@@ -28,6 +30,11 @@ def unknowns(mesh: Mesh, degree: int) -> float:
 
 def _product_with(matrix: sparse.csr_array) -> Operator:
     return matrix.toarray().dot if matrix.shape[0] <= _DENSE_PRODUCTS else matrix.dot
+
+
+@cache
+def _fine_shapes(dimension: int, degree: int) -> Array:
+    return simplex.lagrange(degree, simplex.nodes(dimension, 2 * degree))[0]
 
 
 class Space:
@@ -58,7 +65,36 @@ class Space:
         """The mean of the cells' own least-squares fits to f: of the order of its projection, without a solve."""
         return self._gather(f @ self.tables.fit) / np.bincount(self.dofs.ravel())
 
+    @cached_property
+    def node_weights(self) -> Array:
+        """The integral of each node's function."""
+        return self.load(np.ones_like(self.weights))
+
     @property
+    def fine_shapes(self) -> Array:
+        """(node, point), on a lattice on which extremes are looked for."""
+        return _fine_shapes(self.mesh.dimension, self.degree)
+
+    @cached_property
+    def touching_cells(self) -> tuple[Indices, Indices]:
+        """Those that share a vertex with each, as starts into one list."""
+        cells = self.corners
+        corners = sparse.csr_array((np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, cells.shape[1])))
+        touching = sparse.csr_array(corners @ corners.T)
+        return touching.indptr, touching.indices
+
+    def for_drawing(self) -> tuple[Mesh, Array, Operator]:
+        """Straight cells, the reference points of each cell that are their vertices, and the way from values there,
+        as (cell, point), to those vertices."""
+        mesh = self.mesh
+        # A small mesh is cut finer than its nodes, so that curved cells and a vacuum's edge look smooth.
+        wanted = round((_CELLS_OF_A_PICTURE / len(mesh.cells)) ** (1 / mesh.dimension))
+        factor = max(self.degree, min(3 * self.degree, wanted))
+        fine, number = lattice_mesh(mesh, factor)
+        sharing = np.bincount(number.ravel())
+        return fine, simplex.nodes(mesh.dimension, factor), lambda f: np.bincount(number.ravel(), f.ravel()) / sharing
+
+    @cached_property
     def points(self) -> Array:
         """The quadrature points, as (cell × point, coordinate)."""
         return self.mesh.place(self.tables.points).reshape(-1, self.mesh.dimension)

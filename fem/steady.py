@@ -9,7 +9,7 @@ from ..meshes.locate import locate
 from ..model import Model
 from .eigen import neumann_modes
 from .galerkin import evaluate
-from .linear import inverse
+from .linear.definite import inverse
 from .space import Space
 
 # Eigenvalues this close are taken for one multiple eigenvalue that the mesh has split.
@@ -34,7 +34,7 @@ class ElementDiscretisation:
             (screening * space.mass.data + space.stiffness.data) / (screening + self.eigenvalue)
         )
         """What `green` inverts."""
-        self._solve = inverse(space, self.operator)
+        self._solve = inverse(self.operator, space.mesh.dimension, space)
         self._shares = space.load(np.ones_like(space.weights)) / space.volume
 
     def _lowest_modes(self, coarser: "ElementDiscretisation | None") -> tuple[float, Array, Array]:

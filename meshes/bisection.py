@@ -153,7 +153,7 @@ class _Growth:
         middles[middles < 0] = len(self._flat) + which
         halved = np.column_stack(np.divmod(keys, 1 << 32))
         self._add_vertices(halved)
-        for axis in range(len(self._base.period or ())):
+        for axis in np.flatnonzero(self._base.period or ()).tolist():
             halved = np.vstack([halved, self._halve_images(halved, axis)])
         children = np.array([cells, cells])
         for child, ends in zip(children, self._ends, strict=True):
@@ -162,14 +162,14 @@ class _Growth:
 
     def _halve_images(self, edges: Indices, axis: int) -> Indices:
         """Opposite walls are one, so what is halved on one is halved on the other. Returns what that added."""
-        assert self._base.period is not None
-        side, places = self._base.period[axis], self._flat[:, axis]
-        on_walls = [np.flatnonzero(np.abs(places - wall) < 1e-13 * side) for wall in (0, side)]
+        places = self._flat[:, axis]
+        walls = places.min(), places.max()  # a point halfway between two of a wall is on it exactly
+        on_walls = [np.flatnonzero(np.abs(places - wall) < 1e-13 * (walls[1] - walls[0])) for wall in walls]
         wanted = edges[np.any([np.isin(edges, on_wall).all(axis=1) for on_wall in on_walls], axis=0)]
         if not len(wanted):
             return wanted
         vertices, across = np.concatenate(on_walls), self._flat[wanted.ravel()]
-        across[:, axis] = side - across[:, axis]
+        across[:, axis] = sum(walls) - across[:, axis]
         images = vertices[KDTree(self._flat[vertices]).query(across)[1]].reshape(-1, 2)
         images = images[self._midpoints.find(*images.T) < 0]
         self._add_vertices(images)

@@ -1,5 +1,7 @@
 """From what meshio read to a sound mesh of simplices, with a note of every change."""
 
+import itertools
+
 import meshio
 import numpy as np
 from scipy import sparse
@@ -10,8 +12,8 @@ from ..base import InputError, limits
 from ..base.types import Array, Indices
 from . import simplex
 from .defects import require_sound
-from .geometry import describe
-from .mesh import Mesh, curved_through
+from .geometry import qualities
+from .mesh import Groups, Mesh, curved_through
 from .split import CORNERS, family, geometry_order, node_count, shape_functions, split
 
 _Blocks = dict[str, Indices]
@@ -40,9 +42,25 @@ def convert(source: meshio.Mesh) -> tuple[Mesh, Indices]:
     if order > 1:
         mesh = curved_through(mesh, order, np.arange(len(mesh.cells)), np.concatenate([nodes for _, nodes in parts]))
     require_sound(mesh)
-    if describe(mesh).worst_quality < 0.01:
+    if qualities(mesh).min() < 0.01:
         notes.append("some cells are slivers (quality under 0.01), which costs accuracy")
-    return Mesh(mesh.points, mesh.cells, mesh.curvature, tuple(notes)), kept
+    numbers = np.full(len(points), -1)
+    numbers[kept] = np.arange(len(kept))
+    groups = _groups(mesh, (source.info or {}).get("groups", {}), numbers[merged])
+    return Mesh(mesh.points, mesh.cells, mesh.curvature, tuple(notes), groups=groups), kept
+
+
+def _groups(mesh: Mesh, listed: dict[str, list[Indices]], numbers: Indices) -> Groups | None:
+    """`listed` has the corners of each group's lines and faces, which `numbers` takes to the mesh's vertices."""
+    members, width = {}, mesh.dimension
+    for name, blocks in listed.items():
+        faces = [numbers[cells] for cells in blocks if (cells.shape[1] > 2) == (width == 3)]
+        # A quadrilateral has become two triangles, by either diagonal.
+        facets = [cells[:, some] for cells in faces for some in itertools.combinations(range(cells.shape[1]), width)]
+        rows = simplex.unique_rows(np.sort(np.vstack([mesh.wall, *facets]), axis=1))[1] if facets else np.zeros(0)
+        if (is_in := np.isin(rows[: len(mesh.wall)], rows[len(mesh.wall) :])).any():
+            members[name] = is_in
+    return Groups(mesh.points[mesh.wall], members) if members else None
 
 
 def _filling_cells(source: meshio.Mesh, notes: list[str]) -> tuple[_Blocks, int]:

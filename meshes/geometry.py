@@ -1,13 +1,14 @@
 """What can be said about a mesh's domain and quality."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..base.types import Array
 from . import simplex
 from .mesh import Mesh
+from .walls import part_areas
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,18 @@ class Description:
     obtuse_cells: int
     disk_radius: float | None
     notes: tuple[str, ...]
+    parts: dict[str, float] = field(default_factory=dict)
+    """Of the wall, each with its length or area."""
+
+
+def qualities(mesh: Mesh) -> Array:
+    dimension = mesh.dimension
+    regular = math.sqrt((dimension + 1) / 2**dimension) / math.factorial(dimension)
+    return mesh.cell_volumes / (regular * (mesh.edge_lengths() ** 2).mean(axis=1) ** (dimension / 2))
 
 
 def describe(mesh: Mesh) -> Description:
-    dimension, lengths = mesh.dimension, mesh.edge_lengths()
-    regular = math.sqrt((dimension + 1) / 2**dimension) / math.factorial(dimension)
-    quality = mesh.cell_volumes / (regular * (lengths**2).mean(axis=1) ** (dimension / 2))
+    dimension, lengths, quality = mesh.dimension, mesh.edge_lengths(), qualities(mesh)
     inward = simplex.inverse(Mesh(mesh.points, mesh.cells).jacobian(np.zeros((1, dimension)))[..., 0])
     inward = np.concatenate([inward, -inward.sum(axis=0, keepdims=True)])
     inward /= np.linalg.norm(inward, axis=1, keepdims=True)
@@ -92,4 +99,5 @@ def describe(mesh: Mesh) -> Description:
         obtuse_cells=int(((inward[first] * inward[second]).sum(axis=1) > 1e-6).any(axis=0).sum()),
         disk_radius=disk.radius if disk else None,
         notes=mesh.notes,
+        parts=part_areas(mesh),
     )

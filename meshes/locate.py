@@ -1,14 +1,17 @@
 """Finding the cell that holds a point."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..base import InputError
+from ..base import InputError, limits
 from ..base.types import Array, Indices
 from . import simplex
 from .mesh import Mesh
 
 _INSIDE = 1e-9
+_KNOWN = WeakKeyDictionary[Mesh, dict[bytes, tuple[Indices, Array, Array]]]()
 
 
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
@@ -46,7 +49,19 @@ def locate_inside(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
     """As `locate`, for points of the same domain: they may stray outside only as far as two meshes of it differ."""
     if points.shape[1] != mesh.dimension:
         raise InputError(f"the starting state has {mesh.dimension} dimensions, and the domain {points.shape[1]}")
-    cells, reference, distance = locate(mesh, points)
+    cells, reference, distance = (
+        _located_before(mesh, points.astype(float).tobytes()) if len(points) == 1 else locate(mesh, points)
+    )
     if distance.max() > 0.025 * mesh.extent:
         raise InputError(f"the domain reaches {distance.max():.3g} outside that of the starting state")
     return cells, reference
+
+
+def _located_before(mesh: Mesh, point: bytes) -> tuple[Indices, Array, Array]:
+    """A measure asks for the same point at every step."""
+    known = _KNOWN.setdefault(mesh, {})
+    if point not in known:
+        if len(known) > limits.MEASURES:
+            known.clear()
+        known[point] = locate(mesh, np.frombuffer(point)[None].copy())
+    return known[point]

@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..base.types import Array, Indices
+from ..base.periodic import Period
+from ..base.types import Array, Indices, Mask
 from . import simplex
 
 
@@ -22,6 +24,15 @@ class Curvature:
 
 
 @dataclass(frozen=True, eq=False)
+class Groups:
+    """The parts of the wall that a mesh's file names."""
+
+    corners: Array
+    """(facet, vertex, coordinate), of the whole wall as the file has it."""
+    members: Mapping[str, Mask]
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
     points: Array
     cells: Indices
@@ -29,8 +40,9 @@ class Mesh:
     curvature: Curvature | None = None
     notes: tuple[str, ...] = ()
     """What was changed on reading."""
-    period: tuple[float, ...] | None = None
-    """The sides of a box from the origin whose opposite walls are one. They have the same vertices."""
+    period: Period | None = None
+    """Of a box whose opposite walls are one. They have the same vertices."""
+    groups: Groups | None = None
 
     @property
     def dimension(self) -> int:
@@ -113,9 +125,13 @@ class Mesh:
         if self.period is None:
             return np.arange(len(points))
         # Images differ by round-off, which an irrational shift keeps away from the edges of these bins.
-        keys = np.floor(points / self.period * 2.0**40 + 0.318).astype(np.int64)
-        on_a_wall = np.flatnonzero(((keys == 0) | (keys == 2**40)).any(axis=1))
-        first, group = simplex.unique_rows(keys[on_a_wall] % 2**40)
+        low, sides = self.points.min(axis=0), np.ptp(self.points, axis=0)
+        # There are fewer bins far from the origin, where places have fewer digits left.
+        bins = int(2.0**40 / max(1.0, float(np.abs(low / sides).max())))
+        keys = np.floor((points - low) / sides * bins + 0.318).astype(np.int64)
+        repeats = np.array(self.period) > 0
+        on_a_wall = np.flatnonzero((repeats & ((keys == 0) | (keys == bins))).any(axis=1))
+        first, group = simplex.unique_rows(np.where(repeats, keys % bins, keys)[on_a_wall])
         same = np.arange(len(points))
         same[on_a_wall] = on_a_wall[first][group]
         return same

@@ -4,6 +4,7 @@ from .case import Case
 from .case_file import load_case
 from .equations import Model
 from .pressure import PressureLaw
-from .solver import Fields, Start
+from .solution import Fields
+from .start import Start
 
 __all__ = ["Case", "Fields", "Model", "PressureLaw", "Start", "load_case"]

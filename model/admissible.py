@@ -5,13 +5,13 @@ import numpy as np
 from ..base import InputError
 from ..base.types import Array
 from .equations import Model
-from .term import NEARLY_EMPTY, TRACE, Local, NotFinite
+from .formulas.term import NEARLY_EMPTY, TRACE, Local, NotFinite
 
 _TIMES = 9
 
 
 def require_admissible(model: Model, points: Array, rho: Array, c: Array | None, end: float) -> None:
-    """`rho` and `c` are the start at the points."""
+    """`rho` and `c` are the start at the points. Its growth is tried with the signs of c that are sure to occur."""
     highest, kinetics = max(float(rho.max()), model.rho0), model.kinetics
     with np.errstate(all="ignore"):
         is_usable = highest < model.law.ceiling and 1e-150 < model.slope0 < 1e150

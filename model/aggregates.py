@@ -1,4 +1,4 @@
-"""What counts as an aggregate, and which part of the density belongs to each.
+"""What counts as an aggregate.
 
 An aggregate is a peak above the mean density from which every way to a higher peak, and some way at all, leads
 below half its height.
@@ -8,15 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from ..base.periodic import Period
 from ..base.types import Array, Indices
 
 # A peak must exceed the mean by this factor, so that the ripples of a level background are none.
 _ABOVE_MEAN = 1.01
-# Below this share of the mean a place is a vacuum, and joins nothing.
-_EMPTY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,9 @@ class Relief:
     heights: Array
     starts: Indices
     neighbours: Indices
-    period: tuple[float, ...] | None = None
+    period: Period | None = None
+    corner: Array | float = 0.0
+    """The lower one of a periodic domain."""
 
 
 def summits(relief: Relief, mean: float, lowest: float) -> Indices:
@@ -75,45 +74,3 @@ def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indi
                 elif 0 <= flooded_by[other] < number:
                     apart[number] = False
     return apart
-
-
-def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array], highest: float) -> list[Aggregate]:
-    """The heaviest first. Each place holds equally many of the quadrature points, in order. `highest` is the greatest
-    density anywhere, which may lie between them."""
-    if not len(tops):
-        return []
-    points, weights, rho = quadrature
-    basins = _basins(relief, tops, _EMPTY * (weights @ rho) / weights.sum())
-    owner = basins.repeat(len(rho) // len(basins))
-    masses = np.bincount(owner, weights * rho, len(tops))
-    if relief.period:  # an aggregate may lie across the seam
-        at_the_top = points[np.append(tops, 0) * (len(rho) // len(basins))][owner]
-        points = points - np.round((points - at_the_top) / relief.period) * relief.period
-    moments = np.array([np.bincount(owner, weights * rho * coordinate, len(tops)) for coordinate in points.T]).T
-    centres = moments[: len(tops)] / masses[: len(tops), None]
-    centres = centres % relief.period if relief.period else centres
-    peaks = np.zeros(len(tops) + 1)
-    np.maximum.at(peaks, owner, rho)
-    peaks[owner[rho.argmax()]] = highest
-    found = [Aggregate(float(masses[k]), float(peaks[k]), tuple(centres[k].tolist())) for k in range(len(tops))]
-    return sorted(found, key=lambda aggregate: -aggregate.mass)
-
-
-def _basins(relief: Relief, tops: Indices, empty: float) -> Indices:
-    """For each place the top that it reaches by the highest way, or len(tops) if a vacuum parts it from all.
-
-    That is the watershed: a maximum spanning tree, with the tops tied to one extra place that is then taken away.
-    """
-    heights, size = relief.heights, len(relief.heights)
-    here, there = np.arange(size).repeat(np.diff(relief.starts).astype(np.intp)), relief.neighbours.astype(np.intp)
-    passes = np.minimum(heights[here], heights[there])
-    kept = (passes > empty) & (here != there)
-    # Of a place's ways, which all have its own height if they lead up, the steepest is taken.
-    levels = np.log(passes[kept] / empty) + 1e-9 * np.maximum(heights[here], heights[there])[kept] / heights.max()
-    costs = np.concatenate([2 + levels.max(initial=0) - levels, np.ones(len(tops))])
-    ends = np.array([np.append(here[kept], tops), np.append(there[kept], np.full(len(tops), size))], np.int32)
-    ways = sparse.csr_array((costs, (ends[0], ends[1])), shape=(size + 1, size + 1))
-    count, parts = csgraph.connected_components(csgraph.minimum_spanning_tree(ways)[:size, :size], directed=False)
-    numbers = np.full(count, len(tops))
-    numbers[parts[tops]] = np.arange(len(tops))
-    return numbers[parts]

@@ -11,23 +11,34 @@ from typing import Any
 
 from ..base import InputError, limits
 from ..base.files import decode, read_bytes
-from .case import FORMAT, Case, canonical_key, is_section
+from .case import FORMAT, Case
+from .formulas.parameters import parameter_meant
+from .keys import flat_items, require_known_fields
 from .unused_keys import unused_keys
 
 _DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
 
 
 def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
-    """The case in a TOML file, or the paper's, with keys such as "model.f0" changed."""
-    return Case().updated(written_keys(path, changes))
+    """The case in a TOML file, or the paper's, with keys such as "model.f0", or whole sections as tables, changed."""
+    return case_and_keys(path, changes or {})[0]
 
 
-def written_keys(path: str | Path | None, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+def case_and_keys(path: str | Path | None, changes: Mapping[str, Any]) -> tuple[Case, list[str]]:
+    """With the keys that the user wrote."""
     keys = {} if path is None else _read_keys(Path(path))
-    changed = {canonical_key(key): value for key, value in (changes or {}).items()}
+    changed = dict(flat_items(changes))
     if "domain.shape" in changed:
         keys.pop("domain.mesh", None)
-    return keys | changed
+    require_known_fields([key.split(".")[1] for key in keys if key.startswith("fields.")], changed)
+    parameters = [key.partition(".")[2] for key in keys if key.startswith("parameters.")]
+    for key, value in changed.items():
+        if key.startswith("parameters."):
+            key = (
+                f"parameters.{parameter_meant(key.partition('.')[2], parameters, [*keys.values(), *changed.values()])}"
+            )
+        keys[key] = value
+    return Case().updated(keys), list(keys)
 
 
 def parse_value(text: str) -> Any:
@@ -49,14 +60,13 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
         if section.lower() == "format":
             if content != FORMAT:
                 raise InputError(f"format = {content!r}: this release reads case format {FORMAT}")
-        elif not isinstance(content, dict) or not (content or is_section(section)):
-            canonical_key(section.replace(".", " "))
-        else:
-            for name, value in content.items():
-                key = canonical_key(f"{section}.{name}")
-                if key in keys:
-                    raise InputError(f"{key} is given twice, in different letter case")
-                keys[key] = value
+            continue
+        if "." in section and not isinstance(content, dict):  # a quoted key, which is not the nested one
+            section = section.replace(".", " ")
+        for key, value in flat_items({section: content}):
+            if key in keys:
+                raise InputError(f"{key} is given twice, in different letter case")
+            keys[key] = value
     return keys
 
 
@@ -69,18 +79,28 @@ def case_as_toml(case: Case) -> str:
 
 def keys_as_toml(keys: Mapping[str, Any]) -> str:
     """Those of a stored run, which are no case if its pressure law was given in Python."""
-    return _as_toml(keys) if keys["model.pressure"] == "custom" else case_as_toml(Case().updated(keys))
+    return _as_toml(keys) if keys.get("model.pressure") == "custom" else case_as_toml(Case().updated(keys))
 
 
 def _as_toml(keys: Mapping[str, Any]) -> str:
     lines = [f"format = {FORMAT}"]
-    for section, own in itertools.groupby(keys, lambda key: key.partition(".")[0]):
-        lines += ["", f"[{section}]"]
-        for key in own:
-            name = key.partition(".")[2]
-            name = name if name.isascii() else json.dumps(name, ensure_ascii=False)
-            lines.append(f"{name} = {json.dumps(keys[key], ensure_ascii=False)}")
+    for section, own in itertools.groupby(keys, lambda key: key.rpartition(".")[0]):
+        if section:
+            lines += ["", f"[{'.'.join(map(_toml_name, section.split('.')))}]"]
+            lines += [_toml_entry(key.rpartition(".")[2], keys[key]) for key in own]
+    for wall in keys.get("walls", ()):
+        lines += ["", "[[walls]]", *itertools.starmap(_toml_entry, wall.items())]
     return "\n".join(lines) + "\n"
+
+
+def _toml_name(name: str) -> str:
+    return name if name.isascii() else json.dumps(name, ensure_ascii=False)
+
+
+def _toml_entry(name: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{_toml_name(name)} = {{ {', '.join(itertools.starmap(_toml_entry, value.items()))} }}"
+    return f"{_toml_name(name)} = {json.dumps(value, ensure_ascii=False)}"
 
 
 def _read_keys(path: Path) -> dict[str, Any]:

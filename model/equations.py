@@ -7,7 +7,8 @@ paper's model it obeys c_t = f0 (ρ − ρ0) + ν0 ∇²c − g0 c whether or no
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -22,13 +23,16 @@ from .formula_pressure import law_of
 from .formulas.expression import Expression, substituted
 from .formulas.names import OF_THE_MODEL
 from .formulas.parser import parse
-from .kinetics import Kinetics
+from .formulas.structure import polar_coordinates
+from .formulas.term import PLACE_AND_TIME
+from .kinetics import FIELDS, Kinetics
 from .pressure import Log, Power, PressureLaw, Virial
-from .section import Constants, NonNegative, Positive, Real, Section
-from .term import VARIABLES
+from .section import NonNegative, Positive, Real, Section, Table
 
 LAW_NAMES = ("virial", "power", "log")
+VARIABLES = (*FIELDS, *PLACE_AND_TIME, "r", "theta")
 TERMS = ("sensitivity", "growth", "production")
+_POLAR = polar_coordinates((0.0, 0.0), is_ball=False)
 # Where the terms depend on c, the threshold is looked for at these multiples of the one that a fixed c would give.
 _TRIED_F0 = np.geomspace(1e-6, 1e6, 121)
 
@@ -39,7 +43,7 @@ class Model(Section):
     chi0: Real = 4.0
     f0: NonNegative = 2.26
     g0: NonNegative = 1.0
-    nu0: Positive = 1.0
+    nu0: NonNegative = 1.0
     D0: Positive = 1.0
     rho0: Positive = 1.0
     pressure: Any = "virial"
@@ -49,10 +53,10 @@ class Model(Section):
     sensitivity: float | str = 1.0
     growth: float | str = 0.0
     production: float | str = "rho"
-    parameters: Any = Field(default=Constants(), exclude=True)
+    parameters: Any = Field(default=Table(), exclude=True)
     """The user's own constants."""
-    context: Any = Field(default=Constants(), exclude=True, repr=False)
-    """What else formulas may name: the sizes of the domain, and rho0 as the case gave it."""
+    context: Any = Field(default=Table(), exclude=True, repr=False)
+    """What else formulas may name: the sizes of the domain, rho0 as the case gave it, and r and theta."""
 
     @field_validator("pressure")
     @classmethod
@@ -75,8 +79,8 @@ class Model(Section):
 
     @field_validator("parameters", "context")
     @classmethod
-    def _hashable(cls, values: Any) -> Constants:
-        return Constants(values)
+    def _hashable(cls, values: Any) -> Table:
+        return Table(values)
 
     @model_validator(mode="after")
     def _terms_are_usable(self) -> Self:
@@ -98,12 +102,21 @@ class Model(Section):
     def replace(self, **changes: float) -> Self:
         """In formulas, rho0 keeps its value."""
         names_it = any("rho0" in str(getattr(self, key)).lower() for key in ("pressure", *TERMS))
-        context = Constants({"rho0": self.rho0, **self.context}) if names_it else self.context
+        context = Table({"rho0": self.rho0, **self.context}) if names_it else self.context
         return self.model_copy(update={**changes, "context": context})
 
+    def placed(self, polar: Mapping[str, Expression]) -> Self:
+        """With r and theta about another centre."""
+        return self if polar == _POLAR else self.model_copy(update={"context": Table({**self.context, **polar})})
+
+    def model_copy(self, *, update: Any = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        vars(copy).pop("_kinetics", None)
+        return copy
+
     @property
-    def _numbers(self) -> Constants:
-        return Constants({name: getattr(self, name) for name in OF_THE_MODEL} | self.context | self.parameters)
+    def _numbers(self) -> Table:
+        return Table(_POLAR | {name: getattr(self, name) for name in OF_THE_MODEL} | self.context | self.parameters)
 
     @property
     def law(self) -> PressureLaw:
@@ -121,6 +134,10 @@ class Model(Section):
 
     @property
     def kinetics(self) -> Kinetics:
+        return self._kinetics
+
+    @cached_property
+    def _kinetics(self) -> Kinetics:
         return _kinetics(self.sensitivity, self.growth, self.production, self.rho0, self._numbers)
 
     @property
@@ -203,7 +220,7 @@ class Model(Section):
         slope, *values = np.nan_to_num(
             [
                 self.law.slope(np.array([rho]))[0],
-                *(term.at(rho, c) for term in (S, G.by_rho, G.by_c, P.by_rho, P.by_c)),
+                *(term.at(rho, c) for term in (S, G.by("rho"), G.by("c"), P.by("rho"), P.by("c"))),
             ],
             posinf=0,
             neginf=0,
@@ -268,18 +285,19 @@ class Model(Section):
         return math.inf
 
 
-def _expression(given: float | str, variables: tuple[str, ...], numbers: Constants) -> Expression:
+def _expression(given: float | str, variables: tuple[str, ...], numbers: Table) -> Expression:
     if not isinstance(given, str):
         return float(given)
-    return substituted(parse(given, (*variables, *numbers), of_a_term=True), numbers)
+    constants = [name for name, value in numbers.items() if isinstance(value, int | float) and name not in variables]
+    return substituted(parse(given, (*variables, *constants), of_a_term=True), numbers)
 
 
 @lru_cache(maxsize=256)
-def _law(text: str, numbers: Constants) -> PressureLaw:
+def _law(text: str, numbers: Table) -> PressureLaw:
     return law_of(_expression(text, ("rho",), numbers))
 
 
 @lru_cache(maxsize=512)
-def _kinetics(S: float | str, G: float | str, P: float | str, rho0: float, numbers: Constants) -> Kinetics:
+def _kinetics(S: float | str, G: float | str, P: float | str, rho0: float, numbers: Table) -> Kinetics:
     sensitivity, growth, production = (_expression(given, VARIABLES, numbers) for given in (S, G, P))
     return Kinetics(sensitivity, growth, production, rho0, numbers)

@@ -9,9 +9,9 @@ from ..base import InputError
 from ..base.types import Array
 from .custom_pressure import CustomPressure
 from .formulas.expression import Call, Expression
-from .kinetics import last_where
+from .formulas.term import Term
 from .pressure import Log, Power, PressureLaw, Virial
-from .term import Term
+from .system.bounds import last_where
 
 _DENSITIES = np.logspace(-40, 40, 16001)
 # Where Π ends, its slope has grown by more than this factor over the last hundredth if that is a pole.
@@ -22,7 +22,7 @@ _NEAREST_TO_A_POLE = 1e-12
 
 @lru_cache(maxsize=32)
 def law_of(expression: Expression) -> PressureLaw:
-    term = Term("model.pressure", expression)
+    term = Term("model.pressure", expression, ("rho",))
     return _built_in(term) or FormulaPressure(term)
 
 
@@ -50,11 +50,11 @@ class FormulaPressure(CustomPressure):
         low = float(_DENSITIES[max(first - 1, 0)])
 
         def rises(rho: float) -> bool:
-            return self._term.at(low, 0) <= self._term.at(rho, 0) < math.inf and self._term.by_rho.at(rho, 0) > 0
+            return self._term.at(low) <= self._term.at(rho) < math.inf and self._term.by("rho").at(rho) > 0
 
         end = last_where(rises, low, float(_DENSITIES[first + 1]))
-        before, at_the_end = (self._term.by_rho.at(rho, 0) for rho in (0.99 * end, end))
-        if not (at_the_end > _STEEPENING * before > 0 or abs(self._term.at(end, 0)) > 1e300):
+        before, at_the_end = (self._term.by("rho").at(rho) for rho in (0.99 * end, end))
+        if not (at_the_end > _STEEPENING * before > 0 or abs(self._term.at(end)) > 1e300):
             fault = "falls" if math.isfinite(pressures[first + 1]) else "is not finite"
             raise InputError(f"{fault} from rho = {end if first else 0:.4g} on; it must rise with the density")
         return end
@@ -66,7 +66,7 @@ class FormulaPressure(CustomPressure):
         return np.array(self._term.unchecked({"rho": self._held(rho)}))
 
     def slope(self, rho: Array) -> Array:
-        return np.array(self._term.by_rho.unchecked({"rho": self._held(rho)}))
+        return np.array(self._term.by("rho").unchecked({"rho": self._held(rho)}))
 
     def _held(self, rho: Array) -> Array:
         return rho if self.ceiling == math.inf else np.minimum(rho, self.ceiling)
@@ -76,10 +76,10 @@ def _built_in(term: Term) -> PressureLaw | None:
     """The same law, if it is one of those whose integral and inverse are known."""
     if not _is_smooth(term.expression):
         return None
-    slope, bend = term.by_rho.at(1, 0), term.by_rho.by_rho.at(1, 0)
+    slope, bend = term.by("rho").at(1), term.by("rho").by("rho").at(1)
     if not 0 < slope < math.inf:
         return None
-    first, densities = term.by_rho.at(0, 0), _DENSITIES[5000:11000:20]
+    first, densities = term.by("rho").at(0), _DENSITIES[5000:11000:20]
     laws: list[PressureLaw] = [Virial(first, bend / first)] if first > 0 and bend >= 0 else []
     laws += [Log(slope), *([Power(slope, 1 + bend / slope)] if bend > -slope else [])]
     own = term.unchecked({"rho": densities})

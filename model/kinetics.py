@@ -9,42 +9,48 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
 from scipy.optimize import brentq
 
 from ..base.types import Array
-from .formulas.expression import Call, Expression, call
-from .term import Local, Term
+from .formulas.expression import Expression, call
+from .formulas.structure import has_steps
+from .formulas.term import Local, Term
+from .system.bounds import full_density
 
 # Roots are looked for over this many decades to either side, in steps of this ratio.
 _DECADES, _RATIO = 12, 1.25
-_SOME_PLACES = (0.0, 0.37, 2.9)
+FIELDS = ("rho", "c")
 
 
 class Kinetics:
     def __init__(self, S: Expression, G: Expression, P: Expression, rho0: float, numbers: Mapping[str, float]) -> None:
         chi0, self._f0, self._g0, self._tau = (numbers[name] for name in ("chi0", "f0", "g0", "tau"))
-        self._rho0, production = rho0, Term("model.production", P)
-        self.S, self.G, self.P = self.given = Term("model.sensitivity", S), Term("model.growth", G), production
+        self._rho0 = rho0
+        self.S = Term("model.sensitivity", S, FIELDS)
+        self.G = Term("model.growth", G, FIELDS)
+        self.P = production = Term("model.production", P, FIELDS)
+        self.given = self.S, self.G, self.P
         self.pull, self.sensitivity = (chi0 * S, None) if isinstance(S, float) else (chi0, self.S)
         self.growth = None if G == 0 else self.G
         self.loses_its_mean = not (self._tau or self._g0 or "c" in production.names)
         """Whether c has no solution unless the mean of its source is removed. Its own mean is then 0."""
-        self._c0, self._c_rate = self._uniform_attractant()
-        slope = production.by_rho.expression
-        if isinstance(slope, float) and slope > 0 and production.names == {"rho"} and not _has_steps(P):
+        self.level, self.level_rate = self._uniform_attractant()
+        slope = production.by("rho").expression
+        if isinstance(slope, float) and slope > 0 and production.names == {"rho"} and not has_steps(P):
             self.deposit, self.source = self._f0 * slope, None
         else:
-            balanced = (self._g0 * self._c0 + self._tau * self._c_rate) / self._f0 if self._f0 else 0.0
-            self.deposit, self.source = self._f0, Term(production.key, call("-", P, balanced))
+            balanced = (self._g0 * self.level + self._tau * self.level_rate) / self._f0 if self._f0 else 0.0
+            self.deposit, self.source = self._f0, Term(production.key, call("-", P, balanced), FIELDS)
         self.are_linear = not (self.sensitivity or self.growth or self.source)
         self.are_uniform = not any(term.names - {"rho", "c"} for term in self.given)
 
     def homogeneous_c(self, t: float) -> float:
-        return self._c0 + self._c_rate * t
+        return self.level + self.level_rate * t
 
     def local(self, rho: Array, excess_c: Array, coordinates: Sequence[Array], t: float | Array) -> Local:
         placed = {"y": 0.0, "z": 0.0, **dict(zip("xyz", coordinates, strict=False))}
-        return {"rho": rho, "c": excess_c + (self._c0 + self._c_rate * t), "t": t, **placed}
+        return {"rho": rho, "c": excess_c + (self.level + self.level_rate * t), "t": t, **placed}
 
     def _uniform_attractant(self) -> tuple[float, float]:
         """At t = 0, and its rate. Without degradation it may grow for ever."""
@@ -84,25 +90,7 @@ class Kinetics:
     @cached_property
     def ceiling(self) -> float:
         """The density that no other passes, since S vanishes there and nothing grows. Else infinite."""
-        if "rho" not in self.S.names:
-            return math.inf
-        c = self._c0 or 1.0
-        sign = math.copysign(1.0, self.S.at(1e-9 * self._rho0, c))
-        full = last_where(lambda rho: sign * self.S.at(rho, c) > 0, 1e-9 * self._rho0, 1e9 * self._rho0)
-        trials = [(factor * c, place) for factor in (0.1, 1, 10) for place in _SOME_PLACES]
-        holds = all(
-            abs(self.S.at(full, *trial)) <= 1e-12 * abs(self.S.at(full / 2, *trial))
-            and self.G.at(full, *trial) <= 1e-12 * abs(self.G.at(full / 2, *trial))
-            for trial in trials
-        )
-        return full if holds and full < 1e9 * self._rho0 else math.inf
-
-
-def _has_steps(expression: Expression) -> bool:
-    """Whether it may, which its slope would not show."""
-    if not isinstance(expression, Call):
-        return False
-    return expression.function not in "+-*/" or any(map(_has_steps, expression.operands))
+        return full_density(0, [self.S], self.G, np.array([self._rho0, self.level or 1.0]))
 
 
 def _first_root(function: Callable[[float], float], start: float, ratio: float, decades: int) -> float | None:
@@ -113,13 +101,3 @@ def _first_root(function: Callable[[float], float], start: float, ratio: float, 
             return float(brentq(function, place, ratio * place, xtol=1e-300, rtol=1e-15))
         place, value = ratio * place, following
     return None
-
-
-def last_where(holds: Callable[[float], bool], low: float, high: float) -> float:
-    """Going up from `low`, the last number before this first fails; or `high`."""
-    while low < high and holds(above := min(_RATIO * low, high)):
-        low = above
-    above = min(_RATIO * low, high)
-    while low < (middle := (low + above) / 2) < above:
-        low, above = (middle, above) if holds(middle) else (low, middle)
-    return low

@@ -1,6 +1,6 @@
 """What the sections of a case have in common."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -17,11 +17,17 @@ Positive = Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False), After
 NonNegative = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
 
 
-class Constants(dict[str, float]):
-    """Numbers by name. Nothing changes them, so they can be hashed like the rest of a case."""
+class Table(dict[str, Any]):
+    """Values by name. Nothing changes them, so they can be hashed like the rest of a case."""
 
     def __hash__(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
         return hash(frozenset(self.items()))
+
+
+def shown(value: Any) -> str:
+    """A user's value in a message."""
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 class Section(BaseModel):

@@ -1,18 +1,18 @@
-"""The protocol behind which both solvers evolve a state."""
+"""What a solver does: it advances, shows its solution and saves itself."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.types import Array, Indices
 from .aggregates import Relief
-from .equations import Model
+from .solution import Fields, Solution, first_two
 
 
 class Diagnostics(NamedTuple):
-    """What is recorded at every step. W and its dissipation are NaN for a model that has none."""
+    """What is recorded of the first field at every step. W and its dissipation are NaN for a model that has none."""
 
     t: float
     W_excess: float
@@ -32,106 +32,64 @@ def column(rows: Array, name: str) -> Array:
     return rows[..., DIAGNOSTICS.index(name)]
 
 
-@dataclass(frozen=True)
-class Start:
-    """An initial state that any solver can take."""
+class Solver(ABC):
+    """A scheme provides the abstract members. The others are views of its solution."""
 
-    fields: Callable[[Array], tuple[Array, Array | None]]
-    """ρ and c at points of shape (n, dimension). None for c means its homogeneous value."""
-    mean: float | None = None
-    """If given, ρ is scaled to have exactly this mean in the solver's own quadrature."""
-    notes: tuple[str, ...] = ()
-    bounds: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    """Values that ρ stays between, in boxes given by their lower and upper corners. They reveal narrow peaks."""
-    peaks: Array | None = None
-    """The places of narrow peaks, if they are known."""
-    is_lost: bool = False
-    """Whether this only stands in for the start of a stored run."""
-
-    @property
-    def is_to_be_integrated(self) -> bool:
-        """Whether samples of ρ may miss some of its mass."""
-        return self.mean is None or self.bounds is not None
-
-    def density(self, points: Array) -> Array:
-        return np.maximum(self.fields(points)[0], 0)
-
-
-@dataclass(frozen=True, eq=False)
-class Fields:
-    """A state on straight segments, triangles or tetrahedra, fine enough to draw. `flux` is −ρ (∇Π − χ0 S ∇c)."""
-
-    t: float
-    points: Array
-    cells: Indices
-    rho: Array
-    c: Array
-    pressure: Array
-    flux: Array
-
-    def has_the_mesh_of(self, other: "Fields") -> bool:
-        return np.array_equal(self.points, other.points) and np.array_equal(self.cells, other.cells)
-
-
-class Solver(Protocol):
-    model: Model
-    """With rho0 set to the mean of the initial density."""
-    volume: float
     scheme: str
-    unknowns: int
-    """Of one field."""
-    adapts: bool
+    t: float
+    gained: Array
+    """(step, field): what reactions and walls added to each total in the last steps, by the scheme's own integral.
+    NaN where it keeps no such account."""
+    adapts = False
     """Whether its mesh follows the solution."""
-    W_remesh: float
+    W_remesh = math.nan
     """What a change of mesh before the last step did to W. NaN if there was none."""
-    start_misfit: float
-    """The share of the start's variation that it could not hold, if it knows that."""
 
     @property
-    def t(self) -> float: ...
-
-    @property
-    def grown(self) -> Array | float:
-        """The mass that growth made in each of the last steps, by the scheme's own integral of G."""
-        ...
-
-    @property
+    @abstractmethod
     def latest(self) -> Diagnostics:
         """Of the present state."""
-        ...
 
+    @abstractmethod
     def advance(self, until: float) -> Array:
         """Take one step or more, never past `until`, and return a row of `DIAGNOSTICS` for each."""
-        ...
 
-    def trouble(self) -> str | None:
-        """Why the present state must not be taken for a solution, if so."""
-        ...
+    @abstractmethod
+    def solution(self) -> Solution: ...
 
-    def has_a_narrow_peak(self) -> bool:
-        """Whether the highest is too few nodes wide to be accurate."""
-        ...
+    @abstractmethod
+    def checkpoint(self) -> Array:
+        """All that `restore` needs, beginning with the time. Its length changes only with the mesh."""
 
-    def extremes(self) -> tuple[float, float]:
-        """The lowest and highest density, the wall included."""
-        ...
+    @abstractmethod
+    def restore(self, checkpoint: Array) -> None: ...
 
-    def quadrature(self) -> tuple[Array, Array, Array]:
-        """Points, weights and ρ, for integrating the density against other functions."""
-        ...
-
-    def summits(self) -> tuple[Relief, Indices]:
-        """The density on places that share the points of `quadrature` equally, and those of the aggregates' peaks."""
-        ...
+    def fields(self) -> Fields:
+        return self.solution().fields()
 
     def sample(self, points: Array) -> tuple[Array, Array]:
-        """ρ and c at any points of the domain."""
-        ...
+        """The first two fields at any points of the domain."""
+        return first_two(self.solution().sample(points))
 
-    def fields(self) -> Fields: ...
+    def extremes(self) -> tuple[float, float]:
+        """Of the first field, the wall included."""
+        lowest, highest = self.solution().extremes()[0].tolist()
+        return lowest, highest
 
-    def checkpoint(self) -> Array:
-        """All that `restore` needs. Its length changes only with the mesh."""
-        ...
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Points, weights and the first field, for integrating it against other functions."""
+        solution = self.solution()
+        return solution.points, solution.weights, solution.values[0]
 
-    def restore(self, checkpoint: Array) -> None: ...
+    def summits(self) -> tuple[Relief, Indices]:
+        return self.solution().summits()
+
+    def trouble(self) -> str | None:
+        return self.solution().trouble()
+
+    def has_a_narrow_peak(self) -> bool:
+        return self.solution().has_a_narrow_peak()
+
+    def diagnostics(self) -> Array:
+        """`latest`, as a row."""
+        return np.array(self.latest)

@@ -158,6 +158,11 @@ class FreeBoundary:
                 mu = (low + high) / 2
         raise SolveError("no steady density has the right mass")
 
+    def state_where(self, values: Array, x: Array, s: float) -> tuple[Array, Array]:
+        """ρ and χ0 c at any places, from the values of x there."""
+        pull = self._pressure_scale * math.exp(s) * values
+        return self._law.density(pull + self.density(x, s)[2]), pull
+
     def _response(self, rho: Array, s: float) -> Array:
         return self._law.compliance(rho) * (self._pressure_scale * math.exp(s) / self.model.rho0)
 

@@ -1,11 +1,12 @@
 """Notes on keys that have no effect, each with the likely fix."""
 
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
-from .case import SIZES, Case
-from .equations import TERMS
-from .formulas.names import OF_THE_DOMAIN
+from .case import Case
+from .formulas.formula import doubt_about, words_in
+from .formulas.names import OF_THE_DOMAIN, meaning_of
+from .sections import SIZES
 
 _OF_A_LAW = {"kappa": "virial", "exponent": "power"}
 _DEFAULTS = Case()
@@ -17,22 +18,42 @@ def changed_keys(case: Case) -> list[str]:
     return [
         f"{section}.{key}"
         for section, keys in case.as_dict().items()
+        if section in defaults
         for key, value in keys.items()
-        if section in defaults and value != defaults[section].get(key)
+        if value != defaults[section].get(key)
     ]
 
 
 def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
     """By key. One at its default counts only if it is among those that the user has `written`."""
     given = {*changed_keys(case), *written, *(f"parameters.{name}" for name in case.parameters)}
-    formulas = [getattr(case.model, term) for term in ("pressure", *TERMS)] + [case.initial.rho, case.initial.c]
-    formulas += [text for _, text in case.linked]
-    named = set(re.findall(r"\w+", " ".join(text for text in formulas if isinstance(text, str)).lower()))
+    if not any(key in given for key, _ in _without_effect(case)):
+        return {}
+    words = {word for _, text in formulas_of(case) for word in words_in(text)}
+    named = {meaning_of(word, [*case.numbers, *OF_THE_DOMAIN]) or word.lower() for word in words}
     return {
         key: f"{key} has no effect: {cause}"
         for key, cause in _without_effect(case)
-        if key in given and key.partition(".")[2].lower() not in named
+        if key in given and key.partition(".")[2] not in named
     }
+
+
+def doubts(case: Case) -> list[str]:
+    """On formulas that were accepted, and may have been meant otherwise."""
+    return [f"{key}: {doubt}" for key, text in formulas_of(case) if "," in text and (doubt := doubt_about(text))]
+
+
+def formulas_of(case: Case) -> Iterator[tuple[str, str]]:
+    """Every text of the case that may be a formula, with its key."""
+
+    def texts(key: str, value: Any) -> Iterator[tuple[str, str]]:
+        if isinstance(value, str) and key != "domain.mesh":
+            yield key, value
+        elif isinstance(value, Mapping | list | tuple):
+            for name, part in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
+                yield from texts(f"{key}.{name}".lstrip("."), part)
+
+    return texts("", case.as_dict())
 
 
 def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
@@ -48,7 +69,7 @@ def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
             yield f"model.{name}", f'it belongs to another law. Set model.pressure = "{law}"'
     for name in case.parameters:
         yield f"parameters.{name}", "no formula names it"
-    if initial.grain is None and not (initial.rho is None and initial.c is None):
+    if initial.grain is None and initial.given:
         for name in ("noise", "seed"):
             yield f"initial.{name}", "a start that is given has no noise. To add some, set initial.grain"
     if initial.rho is not None:

@@ -28,9 +28,7 @@ def plot(result: Any) -> "Figure":
         case Run() | StoredRun():
             return fields.state_and_history(result.fields(), result.history, result.profiles)
         case Fields():
-            figure = style.figure(5.2, 4.4)
-            fields.density_panel(figure, 111, result, f"t = {result.t:.5g}")
-            return figure
+            return fields.state(result)
         case Minimum():
             figure = style.figure(6, 3.6)
             fields.spectrum(figure.subplots(), {result.method: (style.COLOURS["spectral"], result.Q)})

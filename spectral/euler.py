@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from ..base import InputError, SolveError, limits
-from ..base.types import Array, Indices
-from ..meshes import disk as disk_mesh
+from ..base.types import Array
 from ..meshes.geometry import Disk
-from ..model import Fields, Model, Start, aggregates
-from ..model.case import SpectralSettings
+from ..model import Model, Start, solver
+from ..model.sections import SpectralSettings
 from ..model.solver import Diagnostics, column
+from ..model.system.from_model import system_of_a_model
+from ..model.system.system import System
 from . import stiffness
 from .basis import basis_of
 from .grid import Grid
 from .marching import steps_for
+from .solution import ModeSolution
 from .with_terms import system_for
 
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
@@ -25,8 +27,8 @@ _STEPS_BETWEEN_REPORTS = 2000
 _RESOLVING, _SURELY_STABLE = 0.35, 1.6
 
 
-class Solver:
-    scheme, adapts, start_misfit, W_remesh = "euler", False, 0.0, math.nan
+class Solver(solver.Solver):
+    scheme, adapts, start_misfit = "euler", False, 0.0
     grown: Array | float = 0.0
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
@@ -45,11 +47,16 @@ class Solver:
 
     def _use(self, model: Model) -> None:
         self.model, self.system = model, system_for(model, self.disk, self.basis)
+        self._as_a_system = system_of_a_model(model, 2 * self.disk.radius)
+
+    def take_names(self, system: System) -> None:
+        """From the same model as a case states it."""
+        self._as_a_system = system
 
     def _project(self, model: Model, start: Start) -> tuple[Model, Array, Array, float]:
         basis = basis_of(max(self.basis.P, 12), max(self.basis.M, 12))
         fine = Grid(basis, 1.0 if basis.size > 1000 else 2.0)
-        rho, c = start.fields(fine.points_of(self.disk))
+        rho, c = start.pair(fine.points_of(self.disk))
         mean = float(fine.shares @ rho)
         if not mean > 0:
             raise InputError("initial.rho is zero at every quadrature point; it needs some mass")
@@ -133,54 +140,12 @@ class Solver:
         parts = [slice(first, first + block) for first in range(0, count, block)]
         return np.vstack([self.system.diagnostics(times[part], states[part]) for part in parts]), states
 
-    def trouble(self) -> str | None:
-        return None
+    @property
+    def gained(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return np.atleast_1d(self.grown)[:, None] * [1, np.nan]
 
-    def has_a_narrow_peak(self) -> bool:
-        return False
-
-    def extremes(self) -> tuple[float, float]:
-        grown = float(self.system.level(self.state)) - self.model.rho0
-        lowest, highest = self.system.extremes(self.coefficients)
-        return lowest + grown, highest + grown
-
-    def quadrature(self) -> tuple[Array, Array, Array]:
-        grid = self.system.grid
-        return grid.points_of(self.disk), self.volume * grid.shares, self.system.density_of(self.state)
-
-    def summits(self) -> tuple[aggregates.Relief, Indices]:
-        rho = self.system.density_of(self.state)
-        relief = aggregates.Relief(rho, *self.system.grid.neighbours)
-        return relief, aggregates.summits(relief, float(self.system.level(self.state)), float(rho.min()))
-
-    def sample(self, points: Array) -> tuple[Array, Array]:
-        r, theta = self.disk.polar(points)
-        if points.shape[1] != 2 or r.max() > 1.05:
-            raise InputError("the domain reaches outside the disk of the starting state")
-        Q, R, mean = self.system.split(self.state)
-        r = np.minimum(r, 1)
-        c = self.basis.at(R, r, theta) + mean + self.model.homogeneous_c(self.t)
-        return self.system.level(self.state) + self.basis.at(Q, r, theta), c
-
-    def fields(self) -> Fields:
-        mesh = disk_mesh(self.disk.radius, self.disk.radius / max(28, self.basis.zeros.max()))
-        points = mesh.points + self.disk.centre
-        rho, c = self.sample(points)
-        r, theta = self.disk.polar(points)
-        r = np.clip(r, 1e-7, 1)
-        Q, R, _ = self.system.split(self.state)
-
-        def gradient(coefficients: Array) -> Array:
-            outward = self.basis.at(coefficients, r, theta, d_r=True)
-            around = self.basis.at(coefficients, r, theta, d_theta=True) / r
-            return (outward + 1j * around) * np.exp(1j * theta) / self.disk.radius
-
-        with np.errstate(all="ignore"):
-            kinetics = self.model.kinetics
-            S = kinetics.S.unchecked(kinetics.local(rho, c - kinetics.homogeneous_c(self.t), list(points.T), self.t))
-            flux = -rho * (self.system.law.slope(rho) * gradient(Q) - self.model.chi0 * S * gradient(R))
-            pressure = self.system.law.pressure(rho)
-        return Fields(self.t, points, mesh.oriented_cells(), rho, c, pressure, np.column_stack([flux.real, flux.imag]))
+    def solution(self) -> ModeSolution:
+        return ModeSolution(self._as_a_system, self.system, self.disk, self.state, self.t)
 
     def checkpoint(self) -> Array:
         return np.concatenate([[self.t, self.model.rho0, self.dt], self.state])

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.types import Array
 from ..meshes.geometry import Disk
 from ..model import Model
-from ..model.term import Local
+from ..model.formulas.term import Local
 from .basis import Basis
 from .galerkin import Galerkin
 
@@ -65,7 +65,7 @@ class WithTerms(Galerkin):
             return state
         for _ in range(_MOST_SWEEPS):
             local = self._local(state)
-            uptake = np.abs(self._kinetics.deposit * source.by_c(local)).max()
+            uptake = np.abs(self._kinetics.deposit * source.by("c")(local)).max()
             change = (self._deposited(state, local) - self._dampings * state[..., of_c]) / (self._dampings + uptake)
             state[..., of_c] += change
             if not np.abs(change).max() > 1e-12 * np.abs(local["c"]).max():

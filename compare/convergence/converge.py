@@ -8,7 +8,7 @@ from ...model import Case
 from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result
-from ..runs.schemes import is_lumped_outright
+from ..schemes.choice import is_lumped_outright
 from .exact_studies import EXACT_STUDIES
 from .galerkin_studies import GalerkinStudies
 from .lumped_studies import LumpedStudies
@@ -48,4 +48,4 @@ def converge(
             studies.append(collect())
     notes = [*own.notes, *(f"{each.name}: {each.warning}" for each in studies if each.warning)]
     headline = f"{quantity_of(problem)} = {estimate}"
-    return Convergence(studies, estimate if problem.model.has_W else None, tuple(notes), problem.case, headline)
+    return Convergence(studies, estimate if problem.system.energy else None, tuple(notes), problem.case, headline)

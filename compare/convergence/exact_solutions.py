@@ -11,7 +11,7 @@ from ... import fem, meshes
 from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Model, Start, bessel
-from ...model.case import FemSettings
+from ...model.sections import FemSettings
 from ...spectral.basis import basis_of
 
 _DISK = Disk(1.0)

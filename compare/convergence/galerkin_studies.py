@@ -14,7 +14,7 @@ from ..parallel import Pool, Task
 from ..problem import Problem
 from ..protocols.standard_runs import complete
 from ..result import Estimate
-from ..runs.evolution import make_solver
+from ..schemes.choice import make_solver
 from .observed_order import Study, final_value, quantity_of, study
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.

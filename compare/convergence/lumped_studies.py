@@ -7,7 +7,7 @@ from ..estimates import from_refinement
 from ..parallel import Pool, Task
 from ..problem import Problem
 from ..result import Estimate
-from ..runs.schemes import lumped_mesh
+from ..schemes.lumped import lumped_mesh
 from .observed_order import Study, final_value, quantity_of, study
 
 _TOLERANCES = (8e-4, 1e-4, 1.25e-5)

@@ -12,7 +12,7 @@ from ..protocols.standard_runs import complete
 
 def quantity_of(problem: Problem) -> str:
     """What a study of the case follows. Both are integrals, and so converge alike."""
-    return "W_excess" if problem.model.has_W else "spread"
+    return "W_excess" if problem.system.energy else "spread"
 
 
 def final_value(problem: Problem, method: str, **options: Any) -> float:

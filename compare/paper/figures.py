@@ -14,8 +14,8 @@ from ..problem import Problem
 from ..projection import Projection, aligned_fields
 from ..protocols.hysteresis import follow
 from ..protocols.standard_runs import attempt, from_run
-from ..runs.evolution import make_solver
 from ..runs.result import Run
+from ..schemes.choice import make_solver
 from ..steady.branches import Diagram
 from ..steady.minimum import Minimum, minimize
 from .closed_forms import two_mode_W, z

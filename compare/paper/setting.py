@@ -16,7 +16,7 @@ class Setting:
     def __init__(self, case: Case | Problem | None, pool: Pool | None = None) -> None:
         given, self.pool = as_problem(case), pool or Pool()
         self.radius = given.require_disk("paper's").radius
-        model = given.model
+        model = given.require_a_stated_model("paper")
         if model.departure or (model.tau, model.kinetics.pull, model.kinetics.deposit) != (1, model.chi0, model.f0):
             raise InputError(
                 "the paper's figures and claims are about the model of Bae and Baek (2019): an attractant, with "

@@ -31,7 +31,7 @@ def follow(problem: Problem, method: str, f0: float, nearness: float, aggregate:
     """
     problem = from_run(problem, f0, aggregate) if aggregate else from_noise(problem, f0)
     model = problem.model
-    settling = Settling(model, problem.volume, problem.extent, nearness / 10)
+    settling = Settling(problem, nearness / 10)
     # Far below the unstable branch, whose amplitude is of the order of ρ0 except at the very threshold.
     faded = model.rho0 * (0.02 if aggregate else 0.03 * problem.case.initial.noise)
 

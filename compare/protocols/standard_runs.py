@@ -9,9 +9,10 @@ from ...model.pressure import Virial
 from ...model.solver import Solver
 from ...spectral.stiff import BudgetedSolver
 from ..problem import Problem
-from ..runs.evolution import Observer, evolve, make_solver
+from ..runs.evolution import Observer, evolve
 from ..runs.record import Row
 from ..runs.result import Run, RunFailed
+from ..schemes.choice import make_solver
 
 # Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
 # dearer ones. A longer run goes on implicitly.
@@ -30,7 +31,7 @@ def from_noise(problem: Problem, f0: float) -> Problem:
 def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
     """The problem at this f0, starting where a run ended. The mean of c, which ρ never feels, starts at rest."""
     problem, solver = from_noise(problem, f0), earlier.solver
-    shift = problem.model.homogeneous_c() - solver.model.homogeneous_c(solver.t)
+    shift = problem.model.homogeneous_c() - solver.solution().system.levels(solver.t)[1]
 
     def fields(points: Array) -> tuple[Array, Array]:
         rho, c = solver.sample(points)
@@ -71,6 +72,8 @@ def _solver(problem: Problem, method: str, budget: float) -> Solver:
     if method != "spectral":
         return make_solver(problem, method)
     case, disk = problem.case, problem.require_disk(method)
-    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (1 if isinstance(case.model.law, Virial) else 4)
-    cost *= 1 if case.model.kinetics.are_linear and case.model.tau else 10
-    return BudgetedSolver(case.model, disk, problem.start, case.spectral, budget / cost)
+    cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (
+        1 if isinstance(problem.model.law, Virial) else 4
+    )
+    cost *= 1 if problem.model.kinetics.are_linear and problem.model.tau else 10
+    return BudgetedSolver(problem.model, disk, problem.start, case.spectral, budget / cost)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...fem.guards import may_collapse
 from ...model.solver import Solver
+from ...model.system.collapse import may_collapse
+from ...model.system.system import System
 from ..result import Estimate
 from .record import Record
 
@@ -24,19 +25,24 @@ class BlowUp:
         return f"blow-up at t = {self.time}, at ({', '.join(f'{x:.4g}' for x in self.place)})"
 
 
-def blow_up_of(solver: Solver, record: Record) -> BlowUp | None:
-    """Its error bar is only that of the way from here to infinity."""
-    peak = record.last.rho_max
-    if peak < 10**DECADES * record.first.rho_max:
-        return None
-    points, _, rho = solver.quadrature()
+def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
+    """Of any field. Its error bar is only that of the way from here to infinity."""
+    first, last = record.peaks
+    for field, (begun, unit, peak) in enumerate(zip(first, system.units.tolist(), last, strict=True)):
+        if peak >= 10**DECADES * max(begun, unit) and (found := _of_one_field(system, solver, record, field, peak)):
+            return found
+    return None
+
+
+def _of_one_field(system: System, solver: Solver, record: Record, field: int, peak: float) -> BlowUp | None:
+    solution = solver.solution()
     # A law that stiffens at last would halt it.
-    if not all(may_collapse(solver.model, peak * 1000**k, points.shape[1]) for k in range(4)):
+    if not all(may_collapse(system, field, peak * 1000**k, solution.points.shape[1]) for k in range(4)):
         return None
     history = record.history()
-    heights = np.maximum.accumulate(np.log10(history.rho_max))
+    heights = np.fmax.accumulate(np.log10(np.maximum(history.values[system.names[field]]["max"], 1e-300)))
     earlier, latest = np.diff(np.interp(math.log10(peak) - np.array([2, 1, 0]), heights, history.t))
     if not latest < _LARGEST_SHARE * earlier:
         return None
     rest = float(latest * latest / (earlier - latest))
-    return BlowUp(Estimate(solver.t + rest, rest / 2), points[rho.argmax()].tolist())
+    return BlowUp(Estimate(solver.t + rest, rest / 2), solution.points[solution.values[field].argmax()].tolist())

@@ -1,16 +1,17 @@
 """A run's error bars, from its distance to runs of the same case at other resolutions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.types import Array
 from ..result import Estimate
+from ..schemes.choice import SCHEMES
+from .record import History
 from .result import Errors, Run
 
-# The order that is counted on, by scheme: below that of a smooth solution, as a vacuum's edge lowers it.
-_ORDER = {"lumped": 1.5, "galerkin": 2.5}
 _SAFETY = 2.0
 _ROUND_OFF = 1e-11
 
@@ -22,8 +23,8 @@ class Companion:
     """Of its spacing to that of the run that it is compared with. 0 if it stands for the limit."""
 
 
-def with_bars(run: Run, companions: Sequence[Companion], start_error: float) -> Run:
-    """`companions` come with the nearest first. `start_error` is the relative one that all of them share."""
+def with_bars(run: Run, companions: Sequence[Companion], start_error: float, total_error: float) -> Run:
+    """`companions` come with the nearest first. All share the relative `start_error`, and in totals the other too."""
     if run.blow_up:
         times = [other.run.blow_up.time.value for other in companions if other.run.blow_up]
         time = run.blow_up.time
@@ -31,25 +32,46 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float) -> 
         return replace(run, blow_up=replace(run.blow_up, time=Estimate(time.value, error)))
     sensitive = is_sensitive(run, companions)
 
-    def bar(name: str, size: float) -> float:
-        value = getattr(run, name)
-        gaps = [getattr(other.run, name) - value for other in companions]
+    def bar(value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float) -> float:
+        value = value_of(run)
+        gaps = [value_of(other.run) - value for other in companions]
         if sensitive:
-            gaps = [
-                max(abs(gap), _widest_gap(run, other.run, name)) for gap, other in zip(gaps, companions, strict=True)
-            ]
+            widest = (_widest_gap(run, other.run, course_of) for other in companions)
+            gaps = [max(abs(gap), over_time) for gap, over_time in zip(gaps, widest, strict=True)]
         return _bound(run, companions, gaps) + start_error * abs(value) + _ROUND_OFF * size
 
-    errors = Errors(bar("W_excess", run.W_size), bar("rho_max", run.rho_max), bar("A", run.rho_max))
-    return replace(run, errors=errors, notes=(*run.notes, *([_sensitivity(run, companions)] if sensitive else [])))
+    def of_a_field(name: str, kind: str) -> Estimate:
+        own = run.values[name]
+        size = abs(own["total"].value) if kind == "total" else max(abs(own["min"].value), abs(own["max"].value))
+        error = bar(lambda each: each.values[name][kind].value, lambda history: history.values[name][kind], size)
+        return Estimate(own[kind].value, error + (kind == "total") * total_error * size)
+
+    def of_a_measure(name: str) -> Estimate:
+        value = run.measures[name].value
+        return Estimate(
+            value, bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
+        )
+
+    errors = Errors(
+        bar(lambda each: each.W_excess, lambda history: history.W_excess, run.W_size),
+        bar(lambda each: each.rho_max, lambda history: history.rho_max, abs(run.rho_max)),
+        bar(lambda each: each.A, lambda history: history.rho_max, abs(run.rho_max)),
+    )
+    return replace(
+        run,
+        errors=errors,
+        values={name: {kind: of_a_field(name, kind) for kind in own} for name, own in run.values.items()},
+        measures={name: of_a_measure(name) for name in run.measures},
+        notes=(*run.notes, *([_sensitivity(run, companions)] if sensitive else [])),
+    )
 
 
 def _bound(run: Run, companions: Sequence[Companion], gaps: Sequence[float]) -> float:
     """Each gap alone says what the error is at a given order. One may be small by accident, but hardly both."""
-    order = _ORDER.get(run.scheme, 1.0)
+    order = SCHEMES[run.scheme].order
     if len(gaps) == 2 and gaps[0] * gaps[1] > 0 and 1 < (near := companions[0].ratio) < (far := companions[1].ratio):
         # Gaps that grow slowly with the spacing show a lower order.
-        while order > _ORDER[run.scheme] / 2 and gaps[1] / gaps[0] < (far**order - 1) / (near**order - 1):
+        while order > SCHEMES[run.scheme].order / 2 and gaps[1] / gaps[0] < (far**order - 1) / (near**order - 1):
             order *= 0.9
     return _SAFETY * max(abs(gap / (other.ratio**order - 1)) for gap, other in zip(gaps, companions, strict=True))
 
@@ -66,10 +88,10 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
     return run.method == "fem" and differs(companions[0].run)
 
 
-def _widest_gap(run: Run, other: Run, name: str) -> float:
+def _widest_gap(run: Run, other: Run, course_of: Callable[[History], Array]) -> float:
     """Over the last third of the time: runs that have parted may still meet at the end by chance."""
-    times, name = np.linspace(2 / 3, 1, 50) * min(run.t, other.t), "rho_max" if name == "A" else name
-    own, others = (np.interp(times, each.history.t, getattr(each.history, name)) for each in (run, other))
+    times = np.linspace(2 / 3, 1, 50) * min(run.t, other.t)
+    own, others = (np.interp(times, each.history.t, course_of(each.history)) for each in (run, other))
     return float(np.abs(own - others).max())
 
 
@@ -89,4 +111,7 @@ def relative_error(run: Run) -> float:
         return math.inf
     # W_excess vanishes at the homogeneous state, and then counts against a trace of W itself.
     W_size = max(abs(run.W_excess), 1e-4 * run.W_size)
-    return max(run.errors.W_excess / W_size if W_size > 0 else 0.0, run.errors.rho_max / run.rho_max)
+    shares = [run.errors.W_excess / W_size if W_size > 0 else 0.0]
+    for own in run.values.values():
+        shares.append(own["max"].error / max(abs(own["min"].value), abs(own["max"].value), 1e-300))
+    return max(shares)

@@ -5,18 +5,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from ...base import InputError, SolveError
+import numpy as np
+
+from ...base import SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
-from ...model.aggregates import measure
+from ...model.aggregates import Aggregate
+from ...model.basins import measure
+from ...model.solution import Solution
 from ...model.solver import Solver
 from ..problem import Problem
 from ..projection import on_the_case_modes
-from . import schemes
+from ..result import Estimate
+from ..schemes.choice import LUMPED, SCHEMES, may_choose, solver_of
 from .collapse import blow_up_of
+from .forecast import Forecast
 from .notes import on_the_end, on_the_start
 from .profiles import Profiles
-from .record import Record, Row, first_row, in_full
+from .record import Columns, Record, Row, first_row, in_full
 from .result import Run, RunFailed
 from .settling import Settling
 
@@ -35,28 +41,20 @@ def with_either_scheme(problem: Problem, solver: Solver, follow: Callable[[Solve
     try:
         return follow(solver, on_the_start(problem, solver))
     except RunFailed as failure:
-        if solver.scheme != "galerkin" or not schemes.may_choose(problem):
+        if not (SCHEMES[solver.scheme].may_give_way and may_choose(problem)):
             raise
         return start_again(problem, failure, follow)
 
 
 def start_again(problem: Problem, failure: RunFailed, follow: Callable[[Solver, Sequence[str]], Run]) -> Run:
     cause = str(failure).split(". ")[0]
-    solver = schemes.solver_of(problem, "lumped")
+    solver = solver_of(problem, LUMPED)
     note = f"the run was made by the lumped scheme, after the high-order one gave way: {cause}"
     return follow(solver, [note, *on_the_start(problem, solver)])
 
 
-def make_solver(problem: Problem, method: str) -> Solver:
-    _ = problem.model  # refuses terms that do not suit the start
-    with one_blas_thread():
-        match method:
-            case "fem":
-                return schemes.fem_solver(problem)
-            case "spectral":
-                return schemes.spectral_solver(problem)
-            case _:
-                raise InputError(f"unknown method '{method}'; a run is by fem or spectral")
+def columns_of(problem: Problem) -> Columns:
+    return Columns(problem.case.names, tuple(problem.case.measures))
 
 
 def evolve(
@@ -74,10 +72,9 @@ def evolve(
     `is_over` sees the last row after each advance, and may end the run as settled.
     """
     time = problem.case.time
-    record = record or Record(first_row(solver))
-    if time.settle and is_over is None:
-        is_over = Settling(solver.model, solver.volume, problem.extent).is_settled
-    profiles = Profiles(solver, problem.dimension)
+    record = record or Record(columns_of(problem), first_row(solver, problem.gauges))
+    settling = Settling(problem) if time.settle and is_over is None else None
+    profiles, forecast = Profiles(solver, problem.dimension), Forecast(problem, progress)
 
     def ended(ending: str) -> Run:
         profiles.add(solver, is_last=True)
@@ -87,17 +84,18 @@ def evolve(
         try:
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
-                    before, rows = record.last, solver.advance(stop)
-                    record.add(full := in_full(solver, rows, before))
+                    peaks_before = record.peaks[1]
+                    record.add(full := in_full(solver, solver.advance(stop), problem.gauges, record.last_row))
                     profiles.add(solver)
                     if observer:
                         observer.stepped(solver, full)
-                    progress(f"t = {solver.t:.4g} of {time.end:g}, peak {record.last.rho_max:.4g}", solver.t / time.end)
-                    if blow_up := blow_up_of(solver, record):
+                    forecast.report(record.last, len(full))
+                    if blow_up := blow_up_of(problem.system, solver, record):
                         raise RunFailed(str(blow_up), replace(ended("failed"), blow_up=blow_up))
-                    if reason := _reason_to_stop(problem, solver, record, before.rho_max):
+                    if reason := _reason_to_stop(problem, solver, record, peaks_before):
                         raise SolveError(reason)
-                    if is_over and is_over(record.last) and not solver.trouble():
+                    has_ended = settling.has_settled(record) if settling else is_over and is_over(record.last)
+                    if has_ended and not solver.trouble():
                         return ended("settled")
                 if observer:
                     observer.reached(solver)
@@ -108,23 +106,33 @@ def evolve(
         return ended("finished")
 
 
-def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peak_before: float) -> str | None:
-    peak = record.last.rho_max
+def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peaks_before: list[float]) -> str | None:
     # A narrow start that is spreading out is no collapse.
-    is_rising = peak > record.first.rho_max and (peak > peak_before or solver.t == problem.case.time.end)
+    is_last = solver.t == problem.case.time.end
+    peaks = zip(*record.peaks, peaks_before, problem.system.equations, strict=True)
+    is_rising = any(each.is_density and now > first and (now > before or is_last) for first, now, before, each in peaks)
     if is_rising and (trouble := solver.trouble()):
         return trouble
-    return schemes.reason_to_leave(problem, solver, record.last.aggregates) if schemes.may_choose(problem) else None
+    return (
+        SCHEMES[solver.scheme].reason_to_leave(problem, solver, record.last.aggregates) if may_choose(problem) else None
+    )
 
 
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str, notes: Sequence[str] = ()) -> Run:
-    history, (rho_min, rho_max) = record.history(), solver.extremes()
+    system, solution, history = problem.system, solver.solution(), record.history()
+    extremes, totals = solution.extremes().tolist(), solution.ranges()[:, 2].tolist()
+    rho_min, rho_max = extremes[0]
+    values = {
+        name: {"min": Estimate(low, math.nan), "max": Estimate(high, math.nan), "total": Estimate(total, math.nan)}
+        for name, (low, high), total in zip(system.names, extremes, totals, strict=True)
+    }
+    drifts = record.drifts(problem.volume, np.array([not each.stays_positive for each in system.equations])).tolist()
     projection = on_the_case_modes(problem, solver)
-    W_homogeneous = solver.model.W_homogeneous(solver.volume) if solver.model.has_W else math.nan
+    W_homogeneous = system.energy.homogeneous(problem.volume) if system.energy else math.nan
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     return Run(
-        method="spectral" if solver.scheme == "euler" else "fem",
+        method=SCHEMES[solver.scheme].method,
         ending=ending,
         t=solver.t,
         steps=record.steps,
@@ -133,23 +141,34 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         rho_min=rho_min,
         rho_max=rho_max,
         lowest_density=min(record.lowest_density, rho_min),
-        mass_drift=record.mass_drift,
+        mass_drift=drifts[0],
         W_rise=record.W_rise,
         W_rise_relative=float(record.W_rise / W_size) if W_size else 0.0,
         Q=projection.amplitudes if projection else None,
         missed_share=projection.missed_share if projection else None,
         mass=record.last.mass,
         scheme=solver.scheme,
-        unknowns=solver.unknowns,
-        aggregates=measure(*solver.summits(), solver.quadrature(), rho_max) if record.last.aggregates else [],
+        unknowns=solution.unknowns,
+        aggregates=_aggregates(solution, rho_max) if record.last.aggregates else [],
         remeshes=record.remeshes,
         W_remesh_relative=record.W_remesh_relative(W_homogeneous),
         errors=None,
         tolerance_met=None,
         blow_up=None,
-        notes=(*problem.notes, *notes, *on_the_end(problem, solver)),
+        notes=(*problem.notes, *notes, *on_the_end(problem, solver, history)),
         history=history,
         W_size=W_size,
         record=record,
         solver=solver,
+        values=values,
+        measures={gauge.name: Estimate(gauge.read(solution), math.nan) for gauge in problem.gauges},
+        balance=dict(zip(system.names, drifts, strict=True)),
     )
+
+
+def _aggregates(solution: Solution, highest: float) -> list[Aggregate]:
+    relief, tops = solution.summits()
+    peaks = solution.peaks_at(tops)
+    if len(peaks):
+        peaks[peaks.argmax()] = highest
+    return measure(relief, tops, (solution.points, solution.weights, solution.values[0]), peaks)

@@ -5,27 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ...base import InputError, SolveError
-from ...base.types import Progress, silent
+from ...base.types import NOTE, Progress, silent
 from ...model import Case
 from ...model.solver import Solver
 from ..estimates import require_tolerance
 from ..problem import Problem, as_problem
-from . import schemes
+from ..schemes.choice import SCHEMES, make_solver, solver_of
 from .errors import Companion, is_sensitive, relative_error, with_bars
-from .evolution import evolve, make_solver, with_either_scheme
+from .evolution import evolve, with_either_scheme
 from .notes import on_the_start
 from .result import Run, RunFailed
 
 Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
 """Evolves a solver that is at the start, with these notes for its run."""
 
-RUNG = math.sqrt(2)
-"""The ratio of the spacings of one run and the next. Two coarser runs together then cost about half of the first."""
 # A mesh that is not this much coarser or finer says nothing.
 _LEAST_RATIO = 1.12
-# No run is added that would take more steps times unknowns than this, about half a minute; or twice that on request.
-_MOST_WORK = {"lumped": 2.5e8, "galerkin": 2.5e6, "euler": 1e9}
+# No run is added that would take more than a scheme's `most_work`, or this many times that on request.
 _PATIENCE_FOR_A_TOLERANCE = 2
+# About what the integral of a smooth start may be off by.
+_ERROR_OF_A_TOTAL = 1e-5
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
 
@@ -39,7 +38,7 @@ def run(
     progress: Progress = silent,
 ) -> Run:
     """Evolve a case to time.end by "fem" or "spectral". With `tolerance`, refine until the relative errors of W_excess
-    and rho_max are under it."""
+    and of each field's peak are under it."""
 
     def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:
         return evolve(problem, solver, progress=progress, notes=notes)
@@ -76,8 +75,8 @@ def to_accuracy(
     if accuracy.tolerance:
         result = ladder.refined(result, accuracy.tolerance, follow)
     if result.blow_up:
-        rise = f"{result.history.rho_max[0]:.3g} to {result.rho_max:.3g}"
-        raise RunFailed(f"{result.blow_up}. The peak was followed from {rise}", result)
+        low, high = max(zip(*result.record.peaks, strict=True), key=lambda peak: peak[1] / (abs(peak[0]) or math.inf))
+        raise RunFailed(f"{result.blow_up}. The peak was followed from {low:.3g} to {high:.3g}", result)
     return result
 
 
@@ -94,29 +93,28 @@ class _Ladder:
     """Rung 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
 
     def __init__(self, problem: Problem, first: Run, progress: Progress) -> None:
-        self._problem, self._progress, self._rung, self._scheme = problem, progress, 0, first.scheme
+        self._problem, self._progress, self._rung, self._scheme = problem, progress, 0, SCHEMES[first.scheme]
         self._runs: dict[int, Run | None] = {0: first}
         self.top, self._companions = first, list[Companion]()
 
     def _problem_at(self, rung: int) -> Problem:
-        if self._scheme == "euler":
-            return schemes.with_more_modes(self._problem, rung)
-        return self._problem.coarsened(RUNG**-rung)
+        return self._scheme.at_rung(self._problem, rung)
 
     def _stage(self, name: str) -> Progress:
-        return lambda stage, share: self._progress(f"{name}: {stage}", share)
+        return lambda stage, share: self._progress(stage if stage.startswith(NOTE) else f"{name}: {stage}", share)
 
     def with_bars(self) -> Run:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
             return self._without_bars(
                 "the run's own start is not stored" if self._problem.start.is_lost else "its mesh is fixed"
             )
-        self._companions = self._for_spectral() if self._scheme == "euler" else self._for_fem()
+        self._companions = self._coarser_runs() if self._scheme.method == "fem" else self._reference_run()
         if self._companions:
             start = self._problem.start
+            is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
             # W is of about the fourth order in the mass.
             shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-            return with_bars(self.top, self._companions, shared)
+            return with_bars(self.top, self._companions, shared, _ERROR_OF_A_TOTAL * is_integrated)
         return self._without_bars("none of them has the same ending, or can be afforded")
 
     def _without_bars(self, cause: str) -> Run:
@@ -125,7 +123,7 @@ class _Ladder:
         blow_up = blow_up and replace(blow_up, time=replace(blow_up.time, error=math.inf))
         return replace(self.top, blow_up=blow_up, notes=(*self.top.notes, note))
 
-    def _for_fem(self) -> list[Companion]:
+    def _coarser_runs(self) -> list[Companion]:
         """Two coarser runs. If the mesh cannot be coarser, or the case does not bear it, a finer one."""
         found = [companion for rung in (-1, -2) if (companion := self._companion(self._rung + rung))]
         if len(found) == 2 or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
@@ -139,7 +137,7 @@ class _Ladder:
             problem = problem.updated({"time.end": 2 * self.top.t, "time.snapshots": 1})
         try:
             if rung not in self._runs:
-                solver = schemes.solver_of(problem, self._scheme)
+                solver = solver_of(problem, self._scheme)
                 if self._ratio(solver) is None:
                     return None
                 stage = self._stage("estimating the error")
@@ -152,20 +150,20 @@ class _Ladder:
         return Companion(other, ratio) if (ratio := self._ratio(other.solver)) else None
 
     def _ratio(self, solver: Solver) -> float | None:
-        ratio = schemes.spacing_ratio(solver, self.top.solver)
+        ratio = self._scheme.spacing_ratio(self._problem, solver, self.top.solver)
         return None if 1 / _LEAST_RATIO < ratio < _LEAST_RATIO else ratio
 
-    def _for_spectral(self) -> list[Companion]:
+    def _reference_run(self) -> list[Companion]:
         problem = self._problem_at(self._rung + 1)
         try:
-            solver = schemes.reference_for_euler(problem)
+            solver = self._scheme.reference(problem)
             return [Companion(evolve(problem, solver, progress=self._stage("estimating the error")), 0.0)]
         except (InputError, SolveError):
             return []
 
     def _can_afford(self, rungs: int, patience: float = 1) -> bool:
-        dimensions = 4 if self._scheme == "euler" else self._problem.dimension + 1
-        return self.top.steps * self.top.unknowns * RUNG ** (dimensions * rungs) <= patience * _MOST_WORK[self._scheme]
+        work = self.top.steps * self.top.unknowns * self._scheme.cost_of_a_rung(self._problem) ** rungs
+        return work <= patience * self._scheme.most_work
 
     def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:
         reached, reason = [relative_error(result)], None
@@ -188,8 +186,7 @@ class _Ladder:
         if len(reached) > 2 and not reached[-1] < _STALLED * reached[-3]:
             return "the error has stopped falling, so the run is too sensitive or its method does not converge"
         if not self._can_afford(1, _PATIENCE_FOR_A_TOLERANCE):
-            key = "spectral.P and spectral.M" if self._scheme == "euler" else "fem.size"
-            return f"a finer one would take minutes. To go on, set {key}"
+            return f"a finer one would take minutes. To go on, set {self._scheme.resolution_keys}"
         return None
 
     def _climb(self, follow: Follow) -> str | None:
@@ -197,7 +194,7 @@ class _Ladder:
 
         def make(rung: int) -> Run:
             problem = self._problem_at(rung)
-            solver = schemes.solver_of(problem, self._scheme)
+            solver = solver_of(problem, self._scheme)
             stage = self._stage(f"refining, level {rung}")
             return _or_its_blow_up(lambda: follow(problem, solver, on_the_start(problem, solver), stage))
 

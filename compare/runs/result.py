@@ -67,13 +67,26 @@ class Run(Result):
     solver: Solver = field(repr=False)
     profiles: list[Profile] = field(repr=False, default_factory=list)
     """On an interval, the density at up to 400 times."""
+    values: dict[str, dict[str, Estimate]] = field(default_factory=dict)
+    """For each field by name, its "min", "max" and "total" at the end. Without error bars each error is NaN."""
+    measures: dict[str, Estimate] = field(default_factory=dict)
+    balance: dict[str, float] = field(default_factory=dict)
+    """`mass_drift` for each field. NaN if it has τ = 0, or if the scheme keeps no account of it."""
 
     def for_reading(self) -> dict[str, Any]:
         shown = super().for_reading()
         shown |= {
             name: Estimate(shown[name], error) for name, error in (asdict(self.errors) if self.errors else {}).items()
         }
-        hidden = {"errors", *(() if self.remeshes else ("remeshes", "W_remesh_relative"))}
+        shown |= {f"{name} {kind}": value for name, own in self.values.items() for kind, value in own.items()}
+        shown |= {f"measure {name}": value for name, value in self.measures.items()}
+        hidden = {
+            "errors",
+            "values",
+            "measures",
+            "balance",
+            *(() if self.remeshes else ("remeshes", "W_remesh_relative")),
+        }
         if math.isnan(self.W_excess):
             shown["W_excess"] = "none: this model has no W"
             hidden |= {"W_rise", "W_rise_relative", "W_remesh_relative"}
@@ -85,8 +98,12 @@ class Run(Result):
         return self.solver.fields()
 
     def sample(self, points: Array) -> tuple[Array, Array]:
-        """The final ρ and c at points of shape (n, dimension)."""
+        """The first two fields, such as ρ and c, at the end and at points of shape (n, dimension)."""
         return self.solver.sample(np.asarray(points, float))
+
+    def at(self, points: Array) -> dict[str, Array]:
+        """Likewise every field, by name."""
+        return dict(zip(self.values, self.solver.solution().sample(np.asarray(points, float)), strict=True))
 
 
 class RunFailed(SolveError):

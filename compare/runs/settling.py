@@ -3,8 +3,11 @@
 import math
 from collections import deque
 
-from ...model import Model
-from .record import Row
+import numpy as np
+
+from ...base.types import Array
+from ..problem import Problem
+from .record import Record, Row
 
 # Passing a fold or leaving the threshold at a relative distance δ in f0 changes the amplitude by about δ in a
 # relaxation time. So nothing further than about this from either is taken for steady.
@@ -21,25 +24,35 @@ class Settling:
     Both are blind to rotation: an aggregate may creep along the rim of a mesh for ever.
     """
 
-    def __init__(self, model: Model, volume: float, extent: float, slowest: float = _SLOWEST) -> None:
+    def __init__(self, problem: Problem, slowest: float = _SLOWEST) -> None:
+        self._system = system = problem.system
         self._slowest = slowest
-        self._model, self.rate = model, model.relaxation_rate((math.pi / extent) ** 2)
-        self._stiffness = model.lam / model.D0 * volume * model.slope0
-        self._names = frozenset().union(*(term.names for term in model.kinetics.given))
-        self._rows: deque[Row] = deque()
+        self._volume = problem.volume
+        self.rate = system.theory.relaxation_rate((math.pi / problem.extent) ** 2) or 1 / (system.duration or 1.0)
+        self._stiffness = system.energy.stiffness(problem.volume) if system.energy else 0.0
+        self._rows: deque[tuple[Row, Array | None]] = deque()
 
-    def is_settled(self, row: Row) -> bool:
+    def has_settled(self, record: Record) -> bool:
+        """Where there is no W, the extremes and totals of all fields stand in for it."""
+        ranges = record.columns.of_the_fields(record.last_row[None])[0, :, :3] / [1, 1, self._volume]
+        return self.is_settled(record.last, None if self._system.energy else ranges)
+
+    def is_settled(self, row: Row, ranges: Array | None = None) -> bool:
         window = max(row.t / 4, _SHORTEST_WINDOW / self.rate)
-        self._rows.append(row)
-        while len(self._rows) > 1 and self._rows[1].t <= row.t - window:
+        self._rows.append((row, ranges))
+        while len(self._rows) > 1 and self._rows[1][0].t <= row.t - window:
             self._rows.popleft()
-        earlier = self._rows[0]
-        if earlier.t > row.t - window or "t" in self._names:
+        earlier, earlier_ranges = self._rows[0]
+        if earlier.t > row.t - window or "t" in self._system.named:
             return False
-        rho0, allowed = self._model.rho0, min(self._slowest * self.rate * window, _LARGEST_CHANGE)
-        if not self._model.has_W and abs(row.mass - earlier.mass) > allowed * row.mass:  # the mass stands in for W
-            return False
-        W, fall = (row.W_excess, earlier.W_excess - row.W_excess) if self._model.has_W else (0.0, 0.0)
+        rho0, allowed = self._system.units[0], min(self._slowest * self.rate * window, _LARGEST_CHANGE)
+        if ranges is not None and earlier_ranges is not None:
+            # A signal's level may rise for ever, and nothing feels that.
+            moved = ranges - earlier_ranges - (self._system.levels(row.t) - self._system.levels(earlier.t))[:, None]
+            sizes = np.abs(ranges).max(axis=1) + _VANISHED * self._system.units
+            if (np.abs(moved) > np.outer(sizes, [_LARGEST_CHANGE, _LARGEST_CHANGE, allowed])).any():
+                return False
+        W, fall = (row.W_excess, earlier.W_excess - row.W_excess) if self._system.energy else (0.0, 0.0)
         if max(row.spread, earlier.spread) < _VANISHED * rho0:
             is_fading = row.spread <= earlier.spread + 1e-13 * rho0
             return is_fading and abs(W) <= self._stiffness * (10 * _VANISHED * rho0) ** 2

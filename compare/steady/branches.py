@@ -14,10 +14,11 @@ from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Mask, Progress, silent
 from ...fem.eigen import neumann_modes
-from ...fem.guards import PEAK, may_collapse
 from ...fem.space import Space
 from ...model import Case
 from ...model.steady import SteadyProblem
+from ...model.system.collapse import PEAK, may_collapse
+from ...model.system.from_model import system_of_a_model
 from ..estimates import from_refinement, require_tolerance
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result
@@ -272,6 +273,6 @@ def _why_it_ends(method: str, last: Station, dimension: int) -> str:
         return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
     ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
     model = last.problem.model.replace(f0=last.f0)
-    if may_collapse(model, max(last.extremes()[1], PEAK * model.rho0), dimension):
+    if may_collapse(system_of_a_model(model, 1.0), 0, max(last.extremes()[1], PEAK * model.rho0), dimension):
         return f"{ending}. Under this pressure law it may collapse there, which `pks run` can show"
     return f'{ending}. Method "fem" adapts its mesh to such an aggregate' if method == "pointwise" else ending

@@ -10,7 +10,7 @@ from ...base import SolveError
 from ...base.types import Array, Operator, Progress
 from ...fem.adapt.edges import Outline, sizes_round, widths
 from ...fem.adapt.steady import ThinEdged
-from ...fem.guards import LARGE_DISH
+from ...fem.guards import is_a_large_dish
 from ...fem.space import Space, unknowns
 from ...fem.steady import ElementDiscretisation, steady_space
 from ...meshes import Mesh
@@ -42,7 +42,7 @@ def is_large(problem: Problem) -> bool:
     model = problem.model
     k = max(model.shortest_growing_wave, math.sqrt(model.g0 / model.nu0))
     may_adapt = problem.case.fem.adapts and not problem.has_fixed_elements and problem.dimension == 2
-    return may_adapt and k * problem.extent > LARGE_DISH
+    return may_adapt and is_a_large_dish(k, problem.extent)
 
 
 class LargeDish:

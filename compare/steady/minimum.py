@@ -45,9 +45,15 @@ def minimize(
         raise InputError(f"unknown start '{start}'; it is initial or aggregate")
     if gamma is not None and not 0 < gamma < np.inf:
         raise InputError(f"gamma must be positive and finite, not {gamma:g}")
-    starts = [start] if start else ["initial", "aggregate"] if problem.case.initial.rho is None else ["initial"]
+    starts = (
+        [start]
+        if start
+        else ["initial", "aggregate"]
+        if problem.case.names[0] not in problem.case.initial.given
+        else ["initial"]
+    )
     with one_blas_thread():
-        solver = spectral.Solver(problem.case.model, problem.require_disk(method), problem.start, problem.case.spectral)
+        solver = spectral.Solver(problem.model, problem.require_disk(method), problem.start, problem.case.spectral)
         system, basis = solver.system, solver.basis
         landscape = Landscape(system)
         rate = gamma or default_gamma(landscape)

@@ -16,7 +16,7 @@ from ...base.errors import BREAKDOWNS, breakdown_message
 from ...base.version import own_version
 from ...meshes import Mesh
 from ...model import Case, Start
-from ...model.case import canonical_key
+from ...model.keys import canonical_key, flat_items
 from ..estimates import require_tolerance
 from ..problem import Problem
 from ..result import plain
@@ -102,11 +102,9 @@ class Grid:
     def identity(self) -> dict[str, Any]:
         """Everything but the points on which the rows depend. Meshes count by content, not by path."""
         job = self.job
-        keys = {
-            f"{section}.{key}": value for section, keys in job.case.as_dict().items() for key, value in keys.items()
-        }
+        keys = dict(flat_items(job.case.as_dict()))
         keys["domain.mesh"] = self._digests[None]
-        if keys["model.pressure"] == "custom":
+        if keys.get("model.pressure") == "custom":
             samples = job.case.model.law.pressure(job.case.model.rho0 * np.geomspace(0.01, 3, 12))
             keys["model.pressure"] = " ".join(f"{value:.12g}" for value in samples)
         keys |= dict.fromkeys(self.axes, "varied")

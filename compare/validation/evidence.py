@@ -6,6 +6,7 @@ import math
 from functools import cached_property
 
 from ...base import InputError, SolveError
+from ...base.types import Array
 from ...fem.space import Space
 from ...fem.steady import ElementDiscretisation
 from ...meshes.geometry import is_solid_of_revolution
@@ -190,10 +191,14 @@ class Evidence:
     def _start_at(self, station: Station) -> Start:
         steady, model = station.problem, self.problem.model
         assert isinstance(steady, FreeBoundary)
-        rho, pull, _ = steady.density(station.point.x, station.point.s)
-        return Start(
-            lambda points: (rho.ravel(), model.homogeneous_c() + pull.ravel() / model.kinetics.pull), model.rho0
-        )
+        elements, x, s = steady.discretisation, station.point.x, station.point.s
+        assert isinstance(elements, ElementDiscretisation)
+
+        def fields(points: Array) -> tuple[Array, Array]:
+            rho, pull = steady.state_where(elements.space.at(x, points), x, s)
+            return rho, model.homogeneous_c() + pull / model.kinetics.pull
+
+        return Start(fields, model.rho0)
 
     @property
     def smooth_f0(self) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...spectral.stiff import BudgetedSolver
-from ..runs.notes import lack_of_modes
+from ..schemes.euler import lack_of_modes
 from .evidence import Evidence
 
 

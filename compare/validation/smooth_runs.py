@@ -13,8 +13,8 @@ from ...model.solver import Solver
 from ..problem import Problem
 from ..projection import Projection, on_the_case_modes
 from ..protocols.standard_runs import EULER_BUDGET, complete
-from ..runs.evolution import make_solver
 from ..runs.result import Run
+from ..schemes.choice import make_solver
 
 _TIMES = 13
 # The run is over once the modes have grown this many times in theory, or the spread is this share of the mean.

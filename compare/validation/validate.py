@@ -65,6 +65,7 @@ def validate(
     The long runs are shared among `workers` processes, by default one for each core.
     """
     problem = as_problem(case)
+    problem.require_a_stated_model("validate")
     if problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
     with Pool(1 if obstacle_to_a_branch(problem) else workers) as pool, one_blas_thread():

@@ -2,6 +2,8 @@
 
 import math
 
+from ..stepping.landing import next_multiple, share_of
+
 # The next step aims at this share of the length that the error allows.
 _SAFETY = 0.8
 # Backward differences of higher order stay stable only if the step changes gently.
@@ -25,9 +27,7 @@ class AdaptiveControl:
         self._hold = 0
 
     def next_step(self, t: float, until: float) -> float:
-        """The length of the next step. The last few before `until` share the distance evenly."""
-        left = until - t
-        return left / math.ceil(left / self.dt - 0.05 if left > self.dt else 1) if left < 4 * self.dt else self.dt
+        return share_of(until - t, self.dt)
 
     def judge(self, dt: float, errors: dict[int, float]) -> bool:
         """Whether the step stands. Sets the next size and order either way."""
@@ -62,9 +62,7 @@ class FixedControl:
         self.order, self.tolerance = 1, 1e-10
 
     def next_step(self, t: float, until: float) -> float:
-        left = min(until, (math.floor(t / self._grid + 1e-6) + 1) * self._grid) - t
-        if until - t - left < 1e-6 * self._grid:
-            left = until - t
+        left = next_multiple(t, until, self._grid) - t
         return left / max(1, math.ceil(left / self.dt - 1e-6))
 
     def judge(self, dt: float, errors: dict[int, float]) -> bool:

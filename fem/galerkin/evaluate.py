@@ -1,15 +1,18 @@
-"""A finite-element state away from its quadrature points."""
+"""A state of the high-order scheme, as the rest of pks sees it."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ...base.types import Array, Indices
 from ...meshes import simplex
 from ...meshes.locate import locate_inside
-from ...meshes.refine import lattice_mesh
-from ...model import Fields, Model, PressureLaw
-from ..guards import NODES_OF_A_SPIKE
+from ...model import Model, PressureLaw, aggregates
+from ...model.solution import Solution
+from ...model.system.collapse import PEAK, may_collapse
+from ...model.system.system import System
+from ..guards import NODES_OF_A_SPIKE, spike_message
 from ..space import Space
 from .implicit import State
 
@@ -36,41 +39,78 @@ def cells_of_a_spike(space: Space) -> float:
     )
 
 
-def extremes(space: Space, law: PressureLaw, state: State) -> tuple[float, float]:
-    lattice = simplex.nodes(space.mesh.dimension, 2 * space.degree)
-    cells = np.concatenate([np.argsort(state.rho.min(axis=1))[:50], np.argsort(state.rho.max(axis=1))[-50:]])
-    rho = _density(law, state, cells, state.h[space.dofs[cells]] @ simplex.lagrange(space.degree, lattice)[0])
-    return float(min(rho.min(), state.rho.min())), float(max(rho.max(), state.rho.max()))
+class PressureSolution(Solution):
+    def __init__(self, system: System, model: Model, space: Space, state: State, t: float) -> None:
+        self.system, self.t, self.unknowns = system, t, space.size
+        self._model, self._space, self._state = model, space, state
 
+    @property
+    def points(self) -> Array:
+        return self._space.points
 
-def at_points(space: Space, law: PressureLaw, state: State, points: Array) -> tuple[Array, Array]:
-    """ρ and the excess attractant."""
-    cells, reference = locate_inside(space.mesh, points)
-    basis = simplex.lagrange(space.degree, reference)[0].T
-    h, c = ((u[space.dofs[cells]] * basis).sum(axis=1) for u in (state.h, state.c))
-    return _density(law, state, cells, h[:, None])[:, 0], c
+    @property
+    def weights(self) -> Array:
+        return self._space.weights.ravel()
 
+    def _attractant(self, excess: Array) -> Array:
+        """Polynomials may dip where it vanishes."""
+        c = excess + self._model.homogeneous_c(self.t)
+        return np.maximum(c, 0) if self.system.equations[1].stays_positive else c
 
-def fields(space: Space, model: Model, state: State, t: float) -> Fields:
-    mesh = space.mesh
-    # A small mesh is cut finer than its nodes, so that curved cells and the vacuum's edge look smooth.
-    factor = max(space.degree, min(3 * space.degree, round((5000 / len(mesh.cells)) ** (1 / mesh.dimension))))
-    fine, number = lattice_mesh(mesh, factor)
-    reference = simplex.nodes(mesh.dimension, factor)
-    values, gradients = simplex.lagrange(space.degree, reference)
-    rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
-    excess_c, kinetics = state.c[space.dofs] @ values, model.kinetics
-    local = kinetics.local(rho, excess_c, list(mesh.place(reference).transpose(2, 0, 1)), t)
-    drift = model.chi0 * kinetics.S.unchecked(local) * (state.c[space.dofs] @ gradients)
-    slope = state.h[space.dofs] @ gradients - drift
-    flux = -rho * np.einsum("axcq,acq->xcq", simplex.inverse(mesh.jacobian(reference)), slope)
-    sharing = np.bincount(number.ravel())
+    @cached_property
+    def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return np.array([self._state.rho.ravel(), self._attractant(self._space.values(self._state.c)).ravel()])
 
-    def averaged(local: Array) -> Array:
-        return np.bincount(number.ravel(), local.ravel()) / sharing
+    def ranges(self) -> Array:
+        rho, c, space = self._state.rho, self._state.c, self._space
+        level = self._model.homogeneous_c(self.t)
+        floor = 0.0 if self.system.equations[1].stays_positive else -math.inf
+        of_c = max(c.min() + level, floor), c.max() + level, space.node_weights.dot(c) + level * space.volume
+        return np.array([(rho.min(), rho.max(), space.integral(rho)), of_c])
 
-    density = averaged(rho)
-    with np.errstate(divide="ignore"):
-        pressure = model.law.pressure(density)
-    c = averaged(excess_c) + model.homogeneous_c(t)
-    return Fields(t, fine.points, fine.oriented_cells(), density, c, pressure, np.column_stack([*map(averaged, flux)]))
+    def extremes(self) -> Array:
+        space, state = self._space, self._state
+        lattice = space.fine_shapes
+        cells = np.concatenate([np.argsort(state.rho.min(axis=1))[:50], np.argsort(state.rho.max(axis=1))[-50:]])
+        rho = _density(self._model.law, state, cells, state.h[space.dofs[cells]] @ lattice)
+        of_rho = min(rho.min(), state.rho.min()), max(rho.max(), state.rho.max())
+        holding = ((space.dofs == state.c.argmin()) | (space.dofs == state.c.argmax())).any(axis=1)
+        c = self._attractant(state.c[space.dofs[holding]] @ lattice)
+        return np.array([of_rho, (c.min(), c.max())])
+
+    def sample(self, points: Array) -> Array:
+        space, state = self._space, self._state
+        cells, reference = locate_inside(space.mesh, points)
+        basis = simplex.lagrange(space.degree, reference)[0].T
+        h, c = ((u[space.dofs[cells]] * basis).sum(axis=1) for u in (state.h, state.c))
+        return np.array([_density(self._model.law, state, cells, h[:, None])[:, 0], self._attractant(c)])
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        """The places are the cells."""
+        space, rho = self._space, self._state.rho
+        heights = (space.weights * rho).sum(axis=1) / space.weights.sum(axis=1)
+        relief = aggregates.Relief(heights, *space.touching_cells, space.mesh.period, space.mesh.points.min(axis=0))
+        return relief, aggregates.summits(relief, space.integral(rho) / space.volume, float(rho.min()))
+
+    def trouble(self) -> str | None:
+        space, rho = self._space, self._state.rho
+        if (peak := float(rho.max())) < PEAK * self._model.rho0:
+            return None
+        least = cells_of_a_spike(space) if may_collapse(self.system, 0, peak, space.mesh.dimension) else 1
+        return None if peak_width(space, rho) >= least else spike_message(self.t, peak)
+
+    def has_a_narrow_peak(self) -> bool:
+        return self.trouble() is not None
+
+    def drawn(self) -> tuple[Array, Indices, Array, Array]:
+        space, model, state = self._space, self._model, self._state
+        mesh, (fine, reference, averaged) = space.mesh, space.for_drawing()
+        values, gradients = simplex.lagrange(space.degree, reference)
+        rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
+        excess_c = state.c[space.dofs] @ values
+        local = model.kinetics.local(rho, excess_c, list(mesh.place(reference).transpose(2, 0, 1)), self.t)
+        drift = model.chi0 * model.kinetics.S.unchecked(local) * (state.c[space.dofs] @ gradients)
+        slope = state.h[space.dofs] @ gradients - drift
+        flux = -rho * np.einsum("axcq,acq->xcq", simplex.inverse(mesh.jacobian(reference)), slope)
+        both = np.array([averaged(rho), self._attractant(averaged(excess_c))])
+        return fine.points, fine.oriented_cells(), both, np.column_stack([*map(averaged, flux)])

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...base.types import Array
 from ...model import Model
-from ...model.term import Local
+from ...model.formulas.term import Local
 from ..space import Space
 from .linear import Blocks, step_system
 
@@ -85,16 +85,16 @@ class StepEquations:
             pull = -kinetics.pull * space.stiffness_entries(step.mobility * step.sensitivity)
         if kinetics.growth:
             density = density - space.mass_entries(compliance * self._growth_slope(step, local))
-            pull = pull - space.mass_entries(kinetics.growth.by_c(local))
+            pull = pull - space.mass_entries(kinetics.growth.by("c")(local))
         if kinetics.source:
-            source = -kinetics.deposit * space.mass_entries(compliance * kinetics.source.by_rho(local))
-            attractant = attractant - kinetics.deposit * space.mass_entries(kinetics.source.by_c(local))
+            source = -kinetics.deposit * space.mass_entries(compliance * kinetics.source.by("rho")(local))
+            attractant = attractant - kinetics.deposit * space.mass_entries(kinetics.source.by("c")(local))
         return Blocks(density, pull, source, attractant)
 
     def _growth_slope(self, step: Step, local: Local) -> Array:
         """Held under a, so that the density's block stays positive."""
         assert self.kinetics.growth is not None
-        return np.minimum(self.kinetics.growth.by_rho(local), 0.9 * step.a)
+        return np.minimum(self.kinetics.growth.by("rho")(local), 0.9 * step.a)
 
     def correction(self, step: Step, h: Array, c: Array, rho: Array) -> tuple[Array, Array]:
         """Newton's changes of h and c, if ρ changes from the given one by the compliance times that of h."""

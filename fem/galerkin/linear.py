@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from ...base.types import Array
-from ..linear import DIRECT_CONSTANT, refactorise
+from ...base.types import Array, Operator
+from ..linear.blocks import by_factors, by_iteration, unsolvable
+from ..linear.definite import DIRECT_CONSTANT, Factors, refactorise
 from ..space import Space
 
 # Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
@@ -45,27 +45,26 @@ def step_system(space: Space, chi0: float, f0: float, has_the_papers_form: bool)
     if space.size <= _COUPLED[dimension]:
         return direct()
     if space.size <= _BY_BLOCKS[dimension]:
-        return BlockSystem(space, chi0, _Factors, direct)
-    from ..multigrid import VCycle, linear_embedding  # pyamg is slow to import
+        return BlockSystem(space, chi0, Factors, direct)
+    from ..linear.multigrid import VCycle, linear_embedding  # pyamg is slow to import
 
     return BlockSystem(space, chi0, partial(VCycle, embedding=linear_embedding(space)), direct)
+
+
+def _by_place(space: Space, blocks: Blocks) -> dict[tuple[int, int], sparse.csr_array]:
+    return dict(zip(np.ndindex(2, 2), map(space.matrix, blocks), strict=True))
 
 
 class UnsymmetricSystem:
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._factors: Any = None
+        self._solve: Operator = unsolvable
 
     def update(self, a: float, S: Array, blocks: Blocks) -> None:
-        density, pull, source, attractant = map(self._space.matrix, blocks)
-        matrix = sparse.block_array([[density, pull], [source, attractant]], format="csc")
-        try:
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        except RuntimeError:  # a pivot was exactly zero
-            self._factors = None
+        self._solve = by_factors(_by_place(self._space, blocks))
 
     def solve(self, load: Array) -> Array:
-        return self._factors.solve(load.ravel()).reshape(2, -1) if self._factors else np.full_like(load, np.nan)
+        return self._solve(load)
 
 
 class DirectSystem:
@@ -121,23 +120,6 @@ class _Inverse(Protocol):
     def __call__(self, load: Array) -> Array: ...
 
 
-class _Factors:
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-        # The lower triangle by rows is the upper one by columns.
-        self._kept = matrix.indices <= rows
-        starts = np.append(0, np.cumsum(np.bincount(rows[self._kept])))
-        self._upper = sparse.csc_matrix((matrix.data[self._kept], matrix.indices[self._kept], starts))
-        self._factors, self._is_regular = qdldl.Solver(self._upper, upper=True), True
-
-    def update(self, matrix: sparse.csr_array) -> None:
-        self._upper.data = matrix.data[self._kept]
-        self._is_regular = refactorise(self._factors, self._upper)
-
-    def __call__(self, load: Array) -> Array:
-        return self._factors.solve(load) if self._is_regular else np.full_like(load, np.nan)
-
-
 class BlockSystem:
     """GMRES, where inverting each diagonal block leaves only a compact remainder."""
 
@@ -150,7 +132,7 @@ class BlockSystem:
     ) -> None:
         self._space, self._invert, self._make_direct = space, invert, direct
         # Both unknowns are pressures here, so that GMRES weighs them alike.
-        self._unit = chi0 or 1.0
+        self._units = np.array([1.0, 1 / (chi0 or 1.0)])
         self._inverses: list[_Inverse] = []
         self._attractant_a = np.inf
         self._direct: StepSystem | None = None
@@ -158,12 +140,12 @@ class BlockSystem:
     def update(self, a: float, S: Array, blocks: Blocks) -> None:
         if self._direct:
             return self._direct.update(a, S, blocks)
-        self._given, self._matrices = (a, S, blocks), [*map(self._space.matrix, blocks)]
-        diagonal = self._matrices[0], self._matrices[3]
+        self._given, self._matrices = (a, S, blocks), _by_place(self._space, blocks)
+        diagonal = self._matrices[0, 0], self._matrices[1, 1]
         if 0.7 < a / self._attractant_a < 1.4:
             return self._inverses[0].update(diagonal[0])
         self._attractant_a = a
-        if self._inverses and self._invert is _Factors:
+        if self._inverses and self._invert is Factors:
             for inverse, block in zip(self._inverses, diagonal, strict=True):
                 inverse.update(block)
         else:
@@ -173,21 +155,10 @@ class BlockSystem:
     def solve(self, load: Array) -> Array:
         if self._direct:
             return self._direct.solve(load)
-        density, pull, source, attractant = self._matrices
-
-        def precondition(first: Array, second: Array) -> Array:
-            h = self._inverses[0](first)
-            return np.concatenate([h, self._unit * self._inverses[1](second - source @ h)])
-
-        def apply(vector: Array) -> Array:
-            h, c = vector[: self._space.size], vector[self._space.size :] / self._unit
-            return precondition(density @ h + pull @ c, source @ h + attractant @ c)
-
-        operator = LinearOperator((load.size, load.size), apply, dtype=float)
-        solution, failed = gmres(operator, precondition(*load), rtol=1e-2, restart=30, maxiter=4)
-        if failed and self._space.size <= DIRECT_CONSTANT[self._space.mesh.dimension]:
+        solution = by_iteration(self._matrices, self._inverses, self._units, 1e-2)(load)
+        if np.isnan(solution).any() and self._space.size <= DIRECT_CONSTANT[self._space.mesh.dimension]:
             # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
             self._direct = self._make_direct()
             self._direct.update(*self._given)
             return self._direct.solve(load)
-        return solution.reshape(2, -1) / [[1], [self._unit]] * (np.nan if failed else 1)
+        return solution

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ...base import SolveError
-from ...base.types import Array, Indices
+from ...base.types import Array
 from ...meshes import Mesh
-from ...model import Fields, Model, aggregates
-from ...model.case import FemSettings
-from ...model.solver import Diagnostics, Start
-from ...model.term import NotFinite
-from .. import guards
+from ...model import Model, Start, solver
+from ...model.formulas.term import NotFinite
+from ...model.sections import FemSettings
+from ...model.solver import Diagnostics
+from ...model.system.collapse import PEAK
+from ...model.system.energy import Energy
+from ...model.system.from_model import system_of_a_model
+from ...model.system.system import System
 from ..space import Space
+from ..stepping.landing import end_of_step
+from ..stepping.stall import MOST_RETREATS, Stall
 from . import evaluate
 from .control import AdaptiveControl, FixedControl
 from .implicit import State
@@ -36,29 +39,42 @@ _TIGHTENING = 1e-3
 _FLOOR_OF_A_TAIL = 1e-7
 
 
-class Solver:
+class Solver(solver.Solver):
     """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
 
-    scheme, grown, adapts, W_remesh = "galerkin", 0.0, False, math.nan
+    scheme, grown, adapts = "galerkin", 0.0, False
     sources: Callable[[float], tuple[Array, Array]] | None = None
     """For manufactured solutions: what is added to ρ_t and c_t at the quadrature points, by time."""
 
     def __init__(
-        self, model: Model, mesh: Mesh, start: Start, settings: FemSettings, degree: int, coarseness: float = 1
+        self,
+        model: Model,
+        mesh: Mesh,
+        start: Start,
+        settings: FemSettings,
+        degree: int,
+        coarseness: float = 1,
+        system: System | None = None,
     ) -> None:
-        """`coarseness` loosens the steps as much as that factor on the spacing does the mesh."""
-        self.space, self._settings, self.degree, self._coarseness = Space(mesh, degree), settings, degree, coarseness
-        self.mesh, self.volume, self.unknowns = mesh, self.space.volume, self.space.size
+        """`coarseness` loosens the steps as much as that factor on the spacing does the mesh. `system` is the same
+        model with what a case knows of it."""
+        self.space = Space(mesh, degree)
+        self.mesh, self.degree = mesh, degree
+        self.volume, self.unknowns = self.space.volume, self.space.size
+        self._settings, self._coarseness = settings, coarseness
         self.model, state, self.start_misfit = initial_state(self.space, model, start)
+        self.system = system or system_of_a_model(self.model, mesh.extent)
         self._begin(0.0, state)
 
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
-        self.t, self._excess_energy, self._stall = t, model.excess_energy, guards.Stall()
-        self._has_W, self._ceiling = model.has_W, guards.ceiling_over(model, state.rho)
+        self.t, self._stall = t, Stall()
+        self._energy = Energy(model) if model.has_W else None
+        full = model.kinetics.ceiling
+        self._ceiling = min(full if state.rho.max() <= full * (1 + 1e-9) else math.inf, model.law.ceiling)
         order = settings.order or (2 if settings.dt else 5)
         floor = settings.floor if math.isfinite(model.law.vacuum_pressure) else _FLOOR_OF_A_TAIL * settings.floor
-        self.stepper = Stepper(self.space, model, state, order, floor)
+        self.stepper = Stepper(self.space, model, state, order, floor, self.system.units[1] * self.system.is_forced)
         tolerance = self._tolerance(state)
         fastest = max(model.diffusivity, model.nu0) * (np.pi / self.space.mesh.extent) ** 2 + model.g0
         self._control = (
@@ -66,45 +82,48 @@ class Solver:
             if settings.dt
             else AdaptiveControl(math.sqrt(tolerance) / fastest, tolerance, order)
         )
-        self.latest = self._diagnose(t, state, self._W_excess(state), math.nan)
+        self._latest = self._diagnose(t, state, self._W_excess(state), math.nan)
 
     def _tolerance(self, state: State) -> float:
         is_rough = self.mesh.dimension == 3 or self.space.degree == 1 or not state.rho.all()
         own = self._settings.tolerance or (_TOLERANCE_IF_ROUGH if is_rough else _TOLERANCE)
         return min(max(own * self._coarseness**5, _TIGHTEST), _LOOSEST)
 
-    def diagnostics(self) -> Array:
-        """`latest`, as a row."""
-        return np.array(self.latest)
+    @property
+    def latest(self) -> Diagnostics:
+        return self._latest
+
+    @property
+    def gained(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return np.array([[self.grown, math.nan]])
 
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         control = self._control
-        if self._settings.dt:
-            guards.require_few_steps(until, self._settings.dt)
-        else:
+        if not self._settings.dt:
             control.tolerance = self._tolerance(self.stepper.state)
-            self._stall.watch(self.t, control.dt, until)
+            self._stall.watch(self.t, until)
+            until = self.system.next_stop(self.t, until)
         tolerance = control.tolerance
-        for _ in range(guards.MOST_RETREATS):
+        for _ in range(MOST_RETREATS):
             dt = control.next_step(self.t, until)
             trial = self._attempt(dt, tolerance)
             if trial is None:
                 control.retreat(dt, lower_order=False)
                 continue
             W = self._W_excess(trial.state)
-            if not self.sources and guards.W_rose(self.model, self.volume, self.latest.W_excess, W):
+            if not self.sources and self._energy and self._energy.has_risen(self.volume, self._latest.W_excess, W):
                 self._stall.cause = "W would rise"
                 control.retreat(dt, lower_order=True)
                 tolerance = max(_TIGHTENING * tolerance, _TIGHTEST)
             elif control.judge(dt, trial.errors):
-                return self._accept(trial, guards.end_of_step(self.t, dt, until), W)
+                return self._accept(trial, end_of_step(self.t, dt, until), W)
         raise self._stall.failure(self.t)
 
     def _accept(self, trial: Trial, t: float, W: float) -> Array:
         self.stepper.accept(trial)
         self.t, self.grown = t, trial.grown
-        self.latest = self._diagnose(t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
+        self._latest = self._diagnose(t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
         return np.array([self.latest])
 
     def _attempt(self, dt: float, tolerance: float) -> Trial | None:
@@ -121,19 +140,15 @@ class Solver:
         return trial
 
     def _W_excess(self, state: State) -> float:
-        if not self._has_W:
+        if self._energy is None:
             return math.nan
-        space, c = self.space, state.c
-        varying = c - c[0]  # a large mean would leave round-off in the gradient's term
-        return self.model.W_excess(
-            space.integral(self._excess_energy(state.rho)),
-            space.integral((state.rho - self.model.rho0) * space.values(c)),
-            c.dot(space.mass_times(c)),
-            varying.dot(space.stiffness_times(varying)),
-        )
+        space = self.space
+        varying = state.c - state.c[0]  # a large mean would leave round-off in the gradient's term
+        at_points = state.rho, space.values(state.c)
+        return self._energy.excess(space.weights, at_points, lambda _: varying.dot(space.stiffness_times(varying)))
 
     def _dissipation(self, state: State, c_rate: Array) -> float:
-        if not self._has_W:
+        if self._energy is None:
             return math.nan
         friction = self.space.gradient_squared(state.rho, state.h - self.stepper.equations.kinetics.pull * state.c)
         return self.model.dissipation(c_rate.dot(self.space.mass_times(c_rate)), friction)
@@ -144,21 +159,13 @@ class Solver:
         spread = math.sqrt(self.space.integral(excess * excess) / self.volume)
         return Diagnostics(t, float(W), float(dissipation), mass, float(rho.min()), float(rho.max()), spread)
 
-    def trouble(self) -> str | None:
-        model, rho_max = self.model, self.latest.rho_max
-        if rho_max < guards.PEAK * model.rho0:
-            return None
-        least = evaluate.cells_of_a_spike(self.space) if guards.may_collapse(model, rho_max, self.mesh.dimension) else 1
-        is_wide = evaluate.peak_width(self.space, self.stepper.state.rho) >= least
-        return None if is_wide else guards.spike_message(self.t, rho_max)
-
-    def has_a_narrow_peak(self) -> bool:
-        return self.trouble() is not None
+    def solution(self) -> evaluate.PressureSolution:
+        return evaluate.PressureSolution(self.system, self.model, self.space, self.stepper.state, self.t)
 
     @property
     def needs_a_finer_mesh(self) -> bool:
         """Whether the peak is within a factor of two of being trouble."""
-        if self.latest.rho_max < guards.PEAK * self.model.rho0:
+        if self.latest.rho_max < PEAK * self.model.rho0:
             return False
         return evaluate.peak_width(self.space, self.stepper.state.rho) < 2 * evaluate.cells_of_a_spike(self.space)
 
@@ -172,35 +179,6 @@ class Solver:
         work = self.stepper.equations.factorisations * max(one_factorisation, 0.5)
         return self.stepper.hard_steps >= _MANY_HARD_STEPS and work > _MUCH_WORK
 
-    def summits(self) -> tuple[aggregates.Relief, Indices]:
-        """The places are the cells."""
-        weights = self.space.weights
-        relief = aggregates.Relief(
-            (weights * self.stepper.state.rho).sum(axis=1) / weights.sum(axis=1), *self._touching, self.mesh.period
-        )
-        return relief, aggregates.summits(relief, self.latest.mass / self.volume, self.latest.rho_min)
-
-    @cached_property
-    def _touching(self) -> tuple[Indices, Indices]:
-        """The cells that share a vertex with each."""
-        cells = self.space.corners
-        corners = sparse.csr_array((np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, cells.shape[1])))
-        touching = sparse.csr_array(corners @ corners.T)
-        return touching.indptr, touching.indices
-
-    def extremes(self) -> tuple[float, float]:
-        return evaluate.extremes(self.space, self.model.law, self.stepper.state)
-
-    def quadrature(self) -> tuple[Array, Array, Array]:
-        return self.space.points, self.space.weights.ravel(), self.stepper.state.rho.ravel()
-
-    def sample(self, points: Array) -> tuple[Array, Array]:
-        rho, c = evaluate.at_points(self.space, self.model.law, self.stepper.state, points)
-        return rho, c + self.model.homogeneous_c(self.t)
-
-    def fields(self) -> Fields:
-        return evaluate.fields(self.space, self.model, self.stepper.state, self.t)
-
     def __getstate__(self) -> dict[str, Any]:
         """Factors cannot be pickled, so a copy begins again from the state, as after `restore`."""
         return vars(self) | {"stepper": self.stepper.state}
@@ -208,7 +186,7 @@ class Solver:
     def __setstate__(self, kept: dict[str, Any]) -> None:
         vars(self).update(kept)
         self._begin(self.t, kept["stepper"])
-        self.latest = kept["latest"]
+        self._latest = kept["_latest"]
 
     def checkpoint(self) -> Array:
         state = self.stepper.state

@@ -10,9 +10,8 @@ from ...base import InputError
 from ...base.types import Array
 from ...meshes import cubature
 from ...model import Model, Start
-from ..equilibrium import Equilibrium, Forms
-from ..linear import DIRECT_CONSTANT
 from ..space import Space
+from .equilibrium import Equilibrium
 from .implicit import State
 
 # While the space's own rule is this near the adaptive one in every cell, it is taken to be the better of the two.
@@ -21,7 +20,7 @@ _SAME_MASS = 2e-5
 
 def initial_state(space: Space, model: Model, start: Start) -> tuple[Model, State, float]:
     """The last is the share of the start's variation that the space cannot hold."""
-    sampled, c = start.fields(space.points)
+    sampled, c = start.pair(space.points)
     sampled = np.maximum(sampled, 0).reshape(space.weights.shape)
     rho = _with_true_masses(space, start, sampled) if start.is_to_be_integrated else sampled
     if not space.integral(rho) > 0:
@@ -36,18 +35,10 @@ def initial_state(space: Space, model: Model, start: Start) -> tuple[Model, Stat
         raise InputError("the pressure is not finite at the initial density")
     excess_c = np.zeros(space.size) if c is None else _projection(space, c.reshape(rho.shape) - model.homogeneous_c())
     if not model.tau:
-        excess_c = Equilibrium(model, _forms(space))(rho, excess_c, 0.0)
+        excess_c = Equilibrium(model, space)(rho, excess_c, 0.0)
     elif c is not None:
         misfit = max(misfit, _misfit(space, excess_c + model.homogeneous_c(), c.reshape(rho.shape)))
     return model, State(space.local_fit(pressure), excess_c, rho), misfit
-
-
-def _forms(space: Space) -> Forms:
-    def mass(weight: Array | float) -> sparse.csr_array:
-        return space.matrix(space.mass_entries(weight))
-
-    is_small = space.size <= DIRECT_CONSTANT[space.mesh.dimension]
-    return Forms(space.stiffness, mass, space.load, space.values, space.coordinates, is_small)
 
 
 def _misfit(space: Space, fitted: Array, f: Array) -> float:

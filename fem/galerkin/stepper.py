@@ -8,7 +8,8 @@ import numpy as np
 from ...base.types import Array
 from ...meshes import simplex
 from ...model import Model
-from .. import guards
+from ...model.system.accuracy import FORCED
+from ...model.system.from_model import signal_per_density
 from ..space import Space
 from .history import History, backward_difference, extrapolations
 from .implicit import State, Step, StepEquations
@@ -41,11 +42,14 @@ class Trial:
 
 
 class Stepper:
-    def __init__(self, space: Space, model: Model, state: State, highest_order: int, floor: float) -> None:
+    def __init__(
+        self, space: Space, model: Model, state: State, highest_order: int, floor: float, c_unit: float
+    ) -> None:
         self._space, self._model, self.state = space, model, state
         self._due_mass = space.integral(state.rho) if model.kinetics.growth else model.rho0 * space.volume
         self._floor, self._noise = floor * model.rho0, _NOISE * model.rho0
-        self._c_scale, self.hard_steps = guards.attractant_scale(model, space.mesh.extent, state.c), 0
+        self._c_scale = max(_attractant_scale(model, space.mesh.extent, state.c), c_unit / model.rho0)
+        self.hard_steps = 0
         self.equations = StepEquations(space, model, self._c_scale)
         self._newton, self._newton_failures, self._newton_rest = Newton(self.equations), 0, 0
         self._hats = simplex.barycentric(space.tables.points)
@@ -71,7 +75,9 @@ class Stepper:
             return None
         probe, deviation = self._probe(state), self._deviation(state)
         scale = max(self._size, deviation) + 10 * self._noise / tolerance
-        grown = self.equations.due_mass(step, state.rho, state.c) - self._due_mass
+        grown = (
+            self.equations.due_mass(step, state.rho, state.c) - self._due_mass if self._model.kinetics.growth else 0.0
+        )
         errors = self._errors(probe, scale, order, ages, predictors)
         return Trial(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
 
@@ -147,7 +153,7 @@ class Stepper:
         attractant = vertex_c**2 @ self._hat_volumes / self._c_scale**2
         density = self._space.integral(excess * excess)
         variance = (density + min(attractant, mean**2 * self._space.volume)) / self._space.volume
-        return math.sqrt(variance + guards.way_to_rest(self._model, mean) ** 2)
+        return math.sqrt(variance + _way_to_rest(self._model, mean) ** 2)
 
     def _probe(self, state: State) -> Array:
         """Local means of ρ and values of c. Unlike ρ at a point, they stay smooth in time as a vacuum's edge passes."""
@@ -169,3 +175,20 @@ class Stepper:
     def _unpacked(self, vector: Array) -> State:
         size = self._space.size
         return State(vector[:size], vector[size : 2 * size], vector[2 * size :].reshape(self.state.rho.shape))
+
+
+def _attractant_scale(model: Model, extent: float, c: Array) -> float:
+    """The attractant that goes with a unit of density."""
+    produced = signal_per_density(model, extent)
+    given = float(np.abs(c).max() / model.rho0)
+    return (max(produced, given) if model.kinetics.source else produced or given) or 1.0
+
+
+def _way_to_rest(model: Model, mean: float) -> float:
+    """How far the terms have yet to move even a state that is uniform, up to the mean density."""
+    kinetics = model.kinetics
+    if kinetics.are_linear:
+        return 0.0
+    if kinetics.rest and kinetics.are_uniform:
+        return min(abs(mean - kinetics.rest[0]), mean) if kinetics.growth else 0.0
+    return mean if kinetics.growth else FORCED * mean

@@ -2,32 +2,35 @@
 
 import numpy as np
 
-from ...base.types import Array, Operator
+from ...base.types import Array, Indices, Mask, Operator
 from .compiling import compiled
 from .graph import Graph
 
+Pair = tuple[int, int]
+
 
 class Band:
-    """The unknowns are ρ and c of each node in turn. On a ring, nodes are taken from both ends at once."""
+    """The unknowns are the fields of each node in turn. On a ring, nodes are taken from both ends at once."""
 
-    def __init__(self, graph: Graph) -> None:
-        size, self._ends = len(graph.volumes), (graph.edges.first, graph.edges.second)
+    def __init__(self, graph: Graph, fields: int) -> None:
+        size = len(graph.volumes)
+        self._ends = graph.edges.first, graph.edges.second
         rank = np.argsort(np.argsort(graph.points[:, 0]))
         if len(graph.edges.first) == size:
             rank = np.minimum(2 * rank, 2 * (size - rank) - 1)
-        self._places = 2 * rank + np.arange(2)[:, None]
-        self._reach = 2 * int(np.abs(rank[self._ends[0]] - rank[self._ends[1]]).max()) + 1
+        self._places = fields * rank + np.arange(fields)[:, None]
+        self._reach = fields * (int(np.abs(rank[self._ends[0]] - rank[self._ends[1]]).max()) + 1) - 1
 
-    def solver(self, diagonals: list[list[Array]], fluxes: dict[tuple[int, int], tuple[Array, Array]]) -> Operator:
-        """Both are by the fields of row and column. A flux has its derivatives by the values at an edge's ends."""
-        places, reach, (i, j) = self._places, self._reach, self._ends
-        entries = [(places[row], places[column], diagonals[row][column]) for row, column in np.ndindex(2, 2)]
+    def solver(self, diagonals: dict[Pair, Array], fluxes: dict[Pair, tuple[Array, Array]], held: Mask) -> Operator:
+        """Both are by the fields of row and column. A flux has its derivatives by the values at an edge's ends.
+        What is `held`, as (field, node), does not change."""
+        places, reach = self._places, self._reach
+        band = np.zeros((places.size, 2 * reach + 1))
+        for (row, column), values in diagonals.items():
+            band[places[row], reach + column - row] += values
         for (row, column), slopes in fluxes.items():
-            for end, slope in zip((i, j), slopes, strict=True):
-                entries += [(places[row, i], places[column, end], slope), (places[row, j], places[column, end], -slope)]
-        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-        width = 2 * reach + 1
-        band = np.bincount(rows * width + reach + columns - rows, values, places.size * width).reshape(-1, width)
+            _add_flux(band, places[row], places[column], *self._ends, *slopes)
+        band[places[held]] = np.arange(2 * reach + 1) == reach
         _factorise(band, reach)
 
         def solve(load: Array) -> Array:
@@ -40,12 +43,24 @@ class Band:
 
 
 @compiled
+def _add_flux(
+    band: Array, rows: Indices, columns: Indices, first: Indices, second: Indices, by_first: Array, by_second: Array
+) -> None:
+    reach = band.shape[1] // 2
+    for edge in range(len(first)):
+        for node, sign in ((first[edge], 1.0), (second[edge], -1.0)):
+            row = rows[node]
+            band[row, reach + columns[first[edge]] - row] += sign * by_first[edge]
+            band[row, reach + columns[second[edge]] - row] += sign * by_second[edge]
+
+
+@compiled
 def _factorise(band: Array, reach: int) -> None:
     """Pivots from the diagonal keep an empty node's change exactly zero."""
     for pivot in range(len(band)):
         for below in range(1, min(reach, len(band) - 1 - pivot) + 1):
             factor = band[pivot + below, reach - below] = band[pivot + below, reach - below] / band[pivot, reach]
-            for right in range(1, reach + 1):
+            for right in range(1, reach + 1 if factor else 0):
                 band[pivot + below, reach - below + right] -= factor * band[pivot, reach + right]
 
 

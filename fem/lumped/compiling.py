@@ -14,7 +14,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums keep their order, so that an edge's flux is the same from both ends. Kernels never meet a NaN that matters:
 # the step that made one is rejected by a test outside them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "contract", "nnan"}}
-_DIGEST = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in ("compiling", "fluxes", "graph")))
+_INCLUDED = ("compiling", "fluxes", "graph", "program")
+_DIGEST = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _INCLUDED))
 
 
 class _OutsideThePackage(caching.CompileResultCacheImpl):
@@ -37,13 +38,18 @@ class _OptionalCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, options: dict[str, Any] = _OPTIONS) -> _Function:
     # Numba's cache notices a change only in the kernel's own file, and names its entries after the kernel.
     function.__qualname__ = f"{function.__name__}_{_DIGEST:x}"
-    kernel: Any = numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written to
         kernel._cache = _OptionalCache(function)
     return kernel
+
+
+def summing(function: _Function) -> _Function:
+    """For a loop that adds up over nodes, which is vectorised only if it may do so in any order."""
+    return compiled(function, {**_OPTIONS, "fastmath": {*_OPTIONS["fastmath"], "reassoc"}})
 
 
 def inlined(function: _Function) -> _Function:

@@ -1,8 +1,8 @@
 """The choice of each step's length, and of the method that covers the most time for its cost."""
 
-import math
 from dataclasses import dataclass
 
+from ..stepping.landing import next_multiple, share_of
 from .explicit import stages_for
 
 # The next step aims at this share of the length that the error allows, and a retreat keeps the second.
@@ -35,17 +35,16 @@ class Control:
 
     def plan(self, t: float, until: float, fastest_rate: float) -> Plan:
         if self._fixed_dt:
-            end = (math.floor(t / self._fixed_dt + 1e-6) + 1) * self._fixed_dt
-            until = until if until < end + 1e-6 * self._fixed_dt else end
-        dt, self._trying = _share_of(until - t, self.dt), False
+            until = next_multiple(t, until, self._fixed_dt)
+        dt, self._trying = share_of(until - t, self.dt), False
         if not self._fixed_dt:
             worthwhile = self.implicit_cost * self._explicit_dt / self._cost(self._explicit_dt, fastest_rate)
             if self._implicit and self.dt < worthwhile / 2:
                 self._give_up_implicit()
-                dt = _share_of(until - t, self.dt)
+                dt = share_of(until - t, self.dt)
             elif not self._implicit and until - t > worthwhile and self._is_time_to_try(worthwhile):
                 self._trying = True
-                return Plan(_share_of(until - t, max(worthwhile, dt)), 0)
+                return Plan(share_of(until - t, max(worthwhile, dt)), 0)
         stages = stages_for(dt, fastest_rate)
         if stages > min(self.implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
             return Plan(dt, 0)
@@ -91,8 +90,3 @@ class Control:
     @staticmethod
     def _cost(dt: float, fastest_rate: float) -> float:
         return stages_for(dt, fastest_rate) + _OVERHEAD
-
-
-def _share_of(left: float, dt: float) -> float:
-    """The last few steps before a stop share the distance evenly."""
-    return left / max(1, math.ceil(left / dt - 0.05)) if left < 4 * dt else dt

@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...base.types import Array
+from ..stepping.rosenbrock import Rate, Step
 from . import kernels
-from .equations import Equations, Step
+from .equations import Equations
 
 # The rates may grow by this factor during a step.
 _MARGIN = 1.05
@@ -24,46 +25,42 @@ def stages_for(dt: float, fastest_rate: float) -> int:
 class ChebyshevStep:
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
-        self._work = np.zeros((2, equations.size))
+        self._work = np.zeros(equations.size)
 
-    def __call__(self, state: Array, rate: Array, dt: float, stages: int, t: float = 0.0) -> Step:
+    def __call__(self, state: Array, rate: Rate, dt: float, stages: int, t: float = 0.0) -> Step:
         equations = self._equations
         first_weight, later_weights = _weights(max(stages, 2))
-        begun, older, old = np.array([state, rate]), state.copy(), state + (first_weight * dt) * rate
+        older, old = state.copy(), state + (first_weight * dt) * rate.values
         nodal, next_nodal = equations.stage_nodals
         self._work.fill(0)
-        # The time and the mass that has grown are two more unknowns, with the rates 1 and ∫ G.
-        first_rates = np.array([1.0, equations.growing_at(state, t)])
-        older_totals, totals = np.zeros(2), first_weight * dt * first_rates
+        # What the totals gain goes through the same stages. It is linear, so each block keeps its own part.
+        gains = {first: np.zeros((3, len(state))) for first in equations.blocks}
+        gains[0][:2] = rate.gains, first_weight * dt * rate.gains
 
         def stage(first: int, last: int) -> None:
-            block = equations.blocks[first]
-            kernels.chebyshev_stage(block, equations.terms, weights, begun, old, nodal, older, self._work)
-            if equations.model.tau:  # while the block is in the cache
-                equations.apply_laws(first, last, older, t + totals[0], next_nodal)
+            states = state, rate.values, old, older
+            block, fields = equations.blocks[first], equations.evolving
+            kernels.chebyshev_stage(block, equations.tables, fields, weights, states, nodal, self._work, gains[first])
+            if equations.is_self_contained:  # while the block is in the cache
+                equations.evaluate_terms(first, last, older, stage_time, next_nodal)
 
-        self._prepare(old, t + totals[0], nodal)
-        for of_old, of_older, of_rate, of_start_rate in later_weights:
-            weights = of_old, of_older, of_rate * dt, of_start_rate * dt
-            if not equations.kinetics.are_linear:
-                rates = np.array([1.0, equations.growing(nodal)])
-                older_totals, totals = totals, np.dot(weights, [totals, older_totals, rates, first_rates])
-            equations.look_around(old, nodal)
+        equations.prepare(old, t + first_weight * dt, nodal)
+        for of_old, of_older, of_rate, of_first_rate, progress in later_weights:
+            weights = of_old, of_older, of_rate * dt, of_first_rate * dt
+            stage_time = t + progress * dt
             equations.team.each(stage)
-            if not equations.model.tau:
-                self._prepare(older, t + totals[0], next_nodal)
+            if equations.is_self_contained:
+                equations.look_around(older, stage_time, next_nodal)
+            else:
+                equations.prepare(older, stage_time, next_nodal)
             older, old, nodal, next_nodal = old, older, next_nodal, nodal
         new_rate = equations.rate(old, t + dt)
-        return Step(old, new_rate, 0.8 * (state - old) + (0.4 * dt) * (rate + new_rate), float(totals[1]))
-
-    def _prepare(self, state: Array, t: float, nodal: Array) -> None:
-        equations = self._equations
-        equations.equilibrate(state, t)
-        equations.team.each(lambda first, last: equations.apply_laws(first, last, state, t, nodal))
+        errors = 0.8 * (state - old) + (0.4 * dt) * (rate.values + new_rate.values)
+        return Step(old, new_rate, errors, np.sum([own[1] for own in gains.values()], axis=0))
 
 
 @lru_cache(maxsize=256)
-def _weights(stages: int) -> tuple[float, list[tuple[float, float, float, float]]]:
+def _weights(stages: int) -> tuple[float, list[tuple[float, ...]]]:
     """From the Chebyshev polynomials T and their derivatives at a point just above 1."""
     w0 = 1 + _DAMPING / stages**2
     T, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
@@ -73,8 +70,9 @@ def _weights(stages: int) -> tuple[float, list[tuple[float, float, float, float]
         T.append(2 * w0 * T[-1] - T[-2])
     w1, b = slope[-1] / curve[-1], [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
 
-    def stage(j: int) -> tuple[float, float, float, float]:
+    def stage(j: int) -> tuple[float, ...]:
         of_rate = 2 * w1 * b[j] / b[j - 1]
-        return 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], of_rate, (b[j - 1] * T[j - 1] - 1) * of_rate
+        of_first_rate, progress = (b[j - 1] * T[j - 1] - 1) * of_rate, w1 * curve[j] / slope[j]
+        return 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], of_rate, of_first_rate, progress
 
     return b[1] * w1, [stage(j) for j in range(2, stages + 1)]

@@ -1,7 +1,8 @@
 """The flux along one edge, from node i to node j, and its derivatives.
 
-Each is a mobility times the drop of Z = Π − χ0 c, so W falls; and each vanishes with the density of the node that
-it leaves, so ρ stays ≥ 0. `drift` is χ0 S (c_j − c_i) and `push` is Π_i − Π_j, so that the drop is their sum.
+Each is a mobility times the drop of a potential, so W falls; and each vanishes with the density ρ of the node that it
+leaves, so ρ stays ≥ 0. `push` is Π_i − Π_j for the density's own pressure, and `drift` is all else that drives it along
+the edge, such as χ (c_j − c_i). The drop is their sum.
 """
 
 import math
@@ -23,16 +24,16 @@ _TRACE = 2.0
 
 
 @inlined
-def mean_density(rho_i: float, rho_j: float, bulge: float) -> float:
+def mean_density(rho_i: float, rho_j: float, concavity: float) -> float:
     """Along an edge. Under a pressure that stiffens, the profile lies above its chord."""
     a, b = max(rho_i, 0.0), max(rho_j, 0.0)
-    return 0.5 * (a + b + bulge * (a - b) ** 2 / (a + b + 1e-300))
+    return 0.5 * (a + b + concavity * (a - b) ** 2 / (a + b + 1e-300))
 
 
 @inlined
 def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float, float]:
     """With its derivatives by the two. It vanishes with that of the node that the drift fills, so a full node gets
-    nothing. `rise` is χ0 (c_j − c_i)."""
+    nothing. `rise` is c_j − c_i."""
     mean = (S_i + S_j) / 2
     fills_j, sign = mean * rise > 0, math.copysign(1.0, mean)
     bound = DONOR_LIMIT * max(sign * (S_j if fills_j else S_i), 0.0)
@@ -42,24 +43,31 @@ def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float,
 
 
 @inlined
-def limited(rho_i: float, rho_j: float, drop: float, bulge: float) -> float:
+def edge_cross_diffusion(D_i: float, D_j: float, rise: float) -> tuple[float, float, float]:
+    """Likewise. It vanishes with that of the node that the flux leaves, so an empty node gives nothing."""
+    # Its flux runs down the rise, so the node that it leaves is the one that a drift would fill.
+    return edge_sensitivity(D_i, D_j, rise)
+
+
+@inlined
+def limited(rho_i: float, rho_j: float, drop: float, concavity: float) -> float:
     """For laws under which the density reaches zero with a kink."""
-    return drop * min(mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
+    return drop * min(mean_density(rho_i, rho_j, concavity), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
 
 
 @inlined
 def limited_slopes(
-    rho_i: float, rho_j: float, drop: float, bulge: float, slope_i: float, slope_j: float
+    rho_i: float, rho_j: float, drop: float, concavity: float, slope_i: float, slope_j: float
 ) -> tuple[float, ...]:
     """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
-    mobility, bound = mean_density(rho_i, rho_j, bulge), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
+    mobility, bound = mean_density(rho_i, rho_j, concavity), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
     # At rest the drop changes sign at will. An implicit step is stable only if it reckons with the stiffer side.
     is_level = abs(drop) < _LEVEL * max(slope_i, slope_j) * abs(rho_i - rho_j) and min(rho_i, rho_j) > 0
     # Traces that drift through a vacuum jump between the two forms, and only the upwind one damps them.
     is_a_trace = abs(drop) > _TRACE * max(slope_i, slope_j) * (rho_i + rho_j)
     if (mobility < bound and not is_a_trace) or is_level:
         tilt = (rho_i - rho_j) / (rho_i + rho_j)
-        by_i, by_j = 0.5 + bulge * tilt * (1 - tilt / 2), 0.5 - bulge * tilt * (1 + tilt / 2)
+        by_i, by_j = 0.5 + concavity * tilt * (1 - tilt / 2), 0.5 - concavity * tilt * (1 + tilt / 2)
     else:
         mobility, by_i, by_j = bound, DONOR_LIMIT * (drop > 0), DONOR_LIMIT * (drop <= 0)
     return by_i * drop + mobility * slope_i, by_j * drop - mobility * slope_j, mobility, mobility
@@ -113,9 +121,9 @@ def fitted_slopes(
 
 
 @inlined
-def _central_mobility(rho_i: float, rho_j: float, log_ratio: float, crown: float) -> float:
+def _central_mobility(rho_i: float, rho_j: float, log_ratio: float, curvature: float) -> float:
     """It cancels the error of second order for a Gaussian that a linear drift squeezes, as in a collapse."""
-    return (rho_i + rho_j) / 2 * (1 + crown - log_ratio * log_ratio / 6)
+    return (rho_i + rho_j) / 2 * (1 + curvature - log_ratio * log_ratio / 6)
 
 
 @inlined
@@ -126,17 +134,24 @@ def _central_share(rho_i: float, rho_j: float, log_ratio: float) -> float:
 
 
 @inlined
-def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, crown: float) -> float:
+def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, curvature: float) -> float:
     """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
     gives way to a central one."""
-    share, mobility = _central_share(rho_i, rho_j, log_ratio), _central_mobility(rho_i, rho_j, log_ratio, crown)
+    share, mobility = _central_share(rho_i, rho_j, log_ratio), _central_mobility(rho_i, rho_j, log_ratio, curvature)
     central = mobility * (diffusivity * log_ratio + drift)
     return share * central + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
 
 
 @inlined
 def blended_slopes(
-    rho_i: float, rho_j: float, drift: float, diffusivity: float, ratio: float, crown: float, own_i: float, own_j: float
+    rho_i: float,
+    rho_j: float,
+    drift: float,
+    diffusivity: float,
+    ratio: float,
+    curvature: float,
+    own_i: float,
+    own_j: float,
 ) -> tuple[float, ...]:
     """As `fitted_slopes`. `ratio` is the logarithm."""
     share, by_i, by_j, by_drift, mobility = _central_share(rho_i, rho_j, ratio), 0.0, 0.0, 0.0, 0.0
@@ -144,7 +159,7 @@ def blended_slopes(
         by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, ratio, own_i, own_j)
     if share == 0:
         return by_i, by_j, by_drift, mobility
-    central, drop = _central_mobility(rho_i, rho_j, ratio, crown), diffusivity * ratio + drift
+    central, drop = _central_mobility(rho_i, rho_j, ratio, curvature), diffusivity * ratio + drift
     # By the logarithm of the ratio: through the mobility, and through the share.
     change_of_share = -8 * (ratio / _STEEP) ** 3 / _STEEP * math.sqrt(share)
     by_ratio = change_of_share * (central * drop - fitted(rho_i, rho_j, drift, diffusivity))

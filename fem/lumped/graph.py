@@ -9,6 +9,7 @@ import skfem
 from scipy import sparse
 from skfem.models import laplace
 
+from ...base.periodic import shortest_way
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
 from ..element import lagrange_element, topology
@@ -32,6 +33,8 @@ class Edges(NamedTuple):
     """What obtuse cells took off the weight. Empty if no weight is negative, for then it does no harm."""
     reserve: Array
     """By what factor that part could grow before the stiffness matrix of one of those cells ceased to be positive."""
+    vectors: Array
+    """(edge, coordinate): from its first end to its second. Empty unless a flow needs them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ def _strips(heads: Indices, counts: Indices, scattered: bool) -> Indices:
     return np.column_stack([heads, counts, np.full_like(heads, scattered)]).astype(np.uint64)
 
 
-def graph_of(mesh: Mesh) -> Graph:
+def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
     """A curved cell has the weights of the straight one, and its own volume."""
     starts = range(0, len(mesh.cells), _CELLS_AT_ONCE)
     local = np.concatenate([_cell_weights(mesh, mesh.cells[start : start + _CELLS_AT_ONCE]) for start in starts])
@@ -92,9 +95,11 @@ def graph_of(mesh: Mesh) -> Graph:
     low, high = low[kept].astype(np.uint32), high[kept].astype(np.uint32)
     limits = (obtuse[kept], _reserves(local, edge)[kept]) if harmful else (np.empty(0), np.empty(0))
     both = sparse.csr_array((np.ones(2 * len(kept), bool), (np.append(low, high), np.append(high, low))))
-    volumes, edges = np.bincount(cells.ravel(), shares.ravel(), size), Edges(low, high, weights[kept], *limits)
+    points, volumes = mesh.points[vertices], np.bincount(cells.ravel(), shares.ravel(), size)
+    vectors = shortest_way(points[high] - points[low], mesh.period) if with_vectors else np.empty((0, mesh.dimension))
+    edges = Edges(low, high, weights[kept], *limits, vectors)
     links = both.indptr.astype(np.uint32), both.indices.astype(np.uint32)
-    return Graph(mesh.points[vertices], cells, vertices, nodes, volumes, shares, edges, *links)
+    return Graph(points, cells, vertices, nodes, volumes, shares, edges, *links)
 
 
 def _edge_keys(cells: Indices, size: int) -> Indices:

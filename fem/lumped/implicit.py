@@ -1,42 +1,71 @@
-"""The linearly implicit step ROS34PW2 of Rang and Angermann (2005).
-
-It is L-stable, and of order 3 even where the Jacobian is not exact, as it is not at the kinks of the fluxes.
-"""
+"""The linearly implicit step on the graph, with each field's total balanced to round-off."""
 
 import numpy as np
 
-from ...base.types import Array
-from .equations import Equations, Step
-from .linear import shifted_solver
+from ...base.types import Array, Operator
+from ..linear.definite import pinned
+from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
+from .banded import Band, Pair
+from .equations import Equations
+from .jacobian import Jacobian, as_matrices
+from .linear import block_solver
 
-_GAMMA = 0.435866521508459
-_ALPHA = np.array(
-    [[0, 0, 0, 0], [0.87173304301691801, 0, 0, 0], [0.84457060015369423, -0.11299064236484185, 0, 0], [0, 0, 1, 0]]
-)
-_COUPLING = _GAMMA * np.eye(4) + [
-    [0, 0, 0, 0],
-    [-0.87173304301691801, 0, 0, 0],
-    [-0.90338057013044082, 0.054180672388095326, 0, 0],
-    [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, 0],
-]
-_THIRD_ORDER = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
-_SECOND_ORDER = np.array([0.37810903145369372, -0.096042292212423178, 0.5, _GAMMA / 2])
-
-# In the variables that need no product with the Jacobian (Hairer and Wanner 1996, IV.7).
-_INVERSE = np.linalg.inv(_COUPLING)
-_TO_STAGE, _TO_LOAD = _ALPHA @ _INVERSE, -np.tril(_INVERSE, -1)
-_TO_CHANGE, _TO_ERROR = _THIRD_ORDER @ _INVERSE, (_THIRD_ORDER - _SECOND_ORDER) @ _INVERSE
+# The solution is a change of the state, so its error counts against a small thing.
+_ITERATIVE_TOLERANCE = 1e-5
 
 
-def rosenbrock_step(equations: Equations, state: Array, rate: Array, dt: float, dimension: int, t: float = 0.0) -> Step:
-    """It is NaN if the linear system cannot be solved. The mass that has grown is one more unknown."""
-    solve = shifted_solver(equations, state, t, 1 / (_GAMMA * dt), dimension)
-    changes, grown, growing = np.zeros((4, *state.shape)), np.zeros(4), equations.growing_at(state, t)
-    for stage in range(4):
-        if stage:
-            rate = equations.rate(state + np.tensordot(_TO_STAGE[stage], changes, 1), t + _ALPHA[stage].sum() * dt)
-            growing = equations.growing()
-        load = rate + np.tensordot(_TO_LOAD[stage] / dt, changes, 1)
-        changes[stage], grown[stage] = solve(load, growing + _TO_LOAD[stage] @ grown / dt)
-    new_state, errors = state + np.tensordot(_TO_CHANGE, changes, 1), np.tensordot(_TO_ERROR, changes, 1)
-    return Step(new_state, None, errors, float(_TO_CHANGE @ grown))
+class ImplicitStep:
+    def __init__(self, equations: Equations) -> None:
+        self._equations = equations
+        self._dimension = equations.graph.points.shape[1]
+        self._band = Band(equations.graph, len(equations.system.equations)) if self._dimension == 1 else None
+
+    def __call__(self, state: Array, rate: Rate, dt: float, t: float = 0.0) -> Step:
+        equations, shift = self._equations, implicit_shift(dt)
+        system, volumes, free = equations.system, equations.volumes, ~equations.walls.held
+        equations.fill(state, t, equations.nodal, range(len(state)))
+        jacobian = Jacobian(equations, state, t)
+        reactions, fluxes = jacobian.reactions(range(len(state))), jacobian.fluxes(range(len(state)))
+        solve = self._solver(shift, reactions, fluxes)
+        gain_slopes = self._gain_slopes(reactions, fluxes)
+        weights = system.taus[:, None] * volumes * free
+        spread = (np.abs(state) + 1e-300) * free * (system.taus > 0)[:, None]
+        spread /= np.maximum(spread @ volumes, 1e-300)[:, None]
+
+        def conserving(load: Rate) -> Rate:
+            change, gains = solve(weights * load.values), load.gains.copy()
+            for (row, column), slope in gain_slopes.items():
+                gains[row] += slope @ change[column]
+            gains /= shift
+            # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
+            change -= (change @ volumes - gains)[:, None] * spread
+            return Rate(change, gains)
+
+        return rosenbrock_step(equations.rate, conserving, state, rate, t, dt, "t" in system.named)
+
+    def _solver(self, shift: float, reactions: dict[Pair, Array | float], fluxes: dict[Pair, tuple]) -> Operator:
+        """For τ A shift − J."""
+        equations = self._equations
+        system, volumes, held = equations.system, equations.volumes, equations.walls.held
+        diagonals = {pair: -slope * volumes for pair, slope in reactions.items()}
+        for field, tau in enumerate(system.taus):
+            diagonals[field, field] = diagonals.get((field, field), 0.0) + tau * shift * volumes
+        floating = [field for field in range(len(held)) if not (diagonals[field, field].any() or held[field].any())]
+        if self._band and not floating:
+            return self._band.solver(diagonals, fluxes, held)
+        blocks = as_matrices(equations.graph, diagonals, fluxes, held)
+        blocks |= {(field, field): pinned(blocks[field, field]) for field in floating}
+        return block_solver(blocks, self._dimension, system.units, _ITERATIVE_TOLERANCE)
+
+    def _gain_slopes(self, reactions: dict[Pair, Array | float], fluxes: dict[Pair, tuple]) -> dict[Pair, Array]:
+        """The derivatives of what the totals gain: by reactions, and along the edges that leave a held node."""
+        equations = self._equations
+        held, edges, taus = equations.walls.held, equations.graph.edges, equations.system.taus
+        slopes = {pair: slope * equations.volumes * ~held[pair[0]] for pair, slope in reactions.items()}
+        for (row, column), (by_first, by_second) in fluxes.items():
+            if held[row].any():
+                inward = 1.0 * held[row, edges.first] - held[row, edges.second]
+                along = np.bincount(edges.first, inward * by_first, equations.size)
+                along += np.bincount(edges.second, inward * by_second, equations.size)
+                slopes[row, column] = slopes.get((row, column), 0.0) + along
+        return {(row, column): slope / taus[row] for (row, column), slope in slopes.items() if taus[row]}

@@ -1,45 +1,24 @@
-"""The loops over nodes and edges. They know no pressure law: that is evaluated at the nodes beforehand.
+"""The loops that give the rates, and their derivatives. They follow a `program`, and know no model.
 
-A state is (2, node): ρ and the excess attractant. A block of nodes works out all its own fluxes, so it can go to any
-thread with the same result.
+A block of nodes works out all its own fluxes, so it can go to any thread with the same result.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...base.types import Array, Indices
-from ...model import aggregates
 from . import fluxes
-from .compiling import compiled, inlined
-from .graph import LONGEST_STRIP, Edges
+from . import program as p
+from .compiling import compiled, inlined, summing
+from .graph import LONGEST_STRIP
 
-PRESSURE, LOWEST_NEARBY, LOG_DENSITY, DIFFUSIVITY, CROWN, SENSITIVITY, GROWTH, SOURCE = range(8)
-"""The rows of `nodal`. The second is used only with obtuse cells, the next three only by the fitted flux, and the last
-three only if the model has such terms."""
-
-# Smaller densities are set to zero: denormal numbers are a hundred times slower.
+# Smaller values are set to zero: denormal numbers are a hundred times slower.
 _NEGLIGIBLE = 1e-100
-_LARGEST_CROWN = 0.05
 
-
-class Terms(NamedTuple):
-    chi0: float
-    f0: float
-    """This and the next two are over τ, or 0 if c is at equilibrium."""
-    g0: float
-    nu0: float
-    rho0: float
-    fitted: float
-    """1 for the fitted flux, 0 for the limited one."""
-    bulge: float
-    sensitive: float
-    reacts: float
-    """Whether growth and the source are in `nodal`."""
-
-
-Block = tuple[int, int, Indices, Array, tuple]
-"""A range of nodes, their strips, all nodes' volumes, and the `Edges`. Numba takes plain tuples in faster."""
+Block = tuple[int, int, Indices, Array, Array, tuple]
+"""A range of nodes, their strips, all nodes' volumes and the inverses of those, and the `Edges`. Numba takes plain
+tuples in faster, and so the `Tables` come as one too."""
 
 
 @inlined
@@ -52,251 +31,300 @@ def _ends(scattered: bool, edges: tuple, head: tuple, k: int) -> tuple:
 
 
 @inlined
-def _strip_fluxes(
-    scattered: bool, edge: int, count: int, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
-) -> None:
-    """Those of ρ and c. With `scattered` a constant, each loop is vectorised."""
-    _, _, weights, obtuse, reserve = edges
-    rho, c, flux, c_flux, drifts, chi0 = state[0], state[1], out[0], out[1], out[2], terms.chi0
-    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
-    # Read inside a loop, the first ends might change with each write, and no loop would be vectorised.
-    head, sensitive = (edge, np.uint64(edges[0][edge]), np.uint64(edges[1][edge])), terms.sensitive != 0
-    if sensitive:
-        S = nodal[SENSITIVITY]
+def _further_drifts(
+    scattered: bool, head: tuple, count: int, edges: tuple, tables: tuple, rows: Indices, both: tuple, out: Array
+) -> bool:
+    """Those beside the attraction: up other fields with a sensitivity, and with a velocity. False if there are none."""
+    state, nodal = both
+    if rows[p.FIRST_PULL] == rows[p.FIRST_PUSH] and not rows[p.VELOCITY]:
+        return False
+    for k in range(count):
+        out[k] = 0.0
+    for pull in range(rows[p.FIRST_PULL], rows[p.FIRST_PUSH]):
+        other, sensitivity = state[tables[2][pull, 0]], nodal[tables[2][pull, 1]]
         for k in range(count):
             a, b = _ends(scattered, edges, head, k)
-            drifts[k] = chi0 * (c[b] - c[a]) * fluxes.edge_sensitivity(S[a], S[b], chi0 * (c[b] - c[a]))[0]
-    if terms.fitted:
-        crown = nodal[CROWN]
+            rise = other[b] - other[a]
+            out[k] += rise * fluxes.edge_sensitivity(sensitivity[a], sensitivity[b], rise)[0]
+    for axis in range(edges[5].shape[1] if rows[p.VELOCITY] else 0):
+        velocity = nodal[rows[p.VELOCITY] + axis]
         for k in range(count):
             a, b = _ends(scattered, edges, head, k)
-            diffusivity = fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
-            drift, log_ratio = drifts[k] if sensitive else chi0 * (c[b] - c[a]), logs[a] - logs[b]
-            flux[k] = fluxes.blended(rho[a], rho[b], drift, diffusivity, log_ratio, (crown[a] + crown[b]) / 2)
-    else:
-        for k in range(count):
-            a, b = _ends(scattered, edges, head, k)
-            drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
-            flux[k] = fluxes.limited(rho[a], rho[b], drop, terms.bulge)
-    if len(obtuse):
-        # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
-        for k in range(count):
-            (a, b), e = _ends(scattered, edges, head, k), edge + k
-            drop = (pressure[a] - pressure[b]) + (drifts[k] if sensitive else chi0 * (c[b] - c[a]))
-            allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drop)
-            flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
-            c_flux[k] = weights[e] * (c[a] - c[b])
-    else:
-        for k in range(count):
-            a, b = _ends(scattered, edges, head, k)
-            flux[k] *= weights[edge + k]
-            c_flux[k] = weights[edge + k] * (c[a] - c[b])
-
-
-@compiled
-def _inflows(
-    first: int, last: int, strips: Indices, edges: tuple, terms: Terms, state: Array, nodal: Array, out: Array
-) -> None:
-    """Adds those of ρ and c, at the nodes from `first` up to `last`."""
-    both = np.empty((3, LONGEST_STRIP))
-    flux, c_flux, into_rho, into_c = both[0], both[1], out[0], out[1]
-    for strip in range(len(strips)):
-        edge, count = strips[strip, 0], strips[strip, 1]
-        if strips[strip, 2]:
-            _strip_fluxes(True, edge, count, edges, terms, state, nodal, both)
-            for k in range(count):
-                i, j = edges[0][edge + k], edges[1][edge + k]
-                if first <= i < last:
-                    into_rho[i] -= flux[k]
-                    into_c[i] -= c_flux[k]
-                if first <= j < last:
-                    into_rho[j] += flux[k]
-                    into_c[j] += c_flux[k]
-            continue
-        _strip_fluxes(False, edge, count, edges, terms, state, nodal, both)
-        i, j = np.uint64(edges[0][edge]), np.uint64(edges[1][edge])
-        if first <= edges[0][edge] < last:
-            for k in range(count):
-                into_rho[i + k] -= flux[k]
-                into_c[i + k] -= c_flux[k]
-        if first <= edges[1][edge] < last:
-            for k in range(count):
-                into_rho[j + k] += flux[k]
-                into_c[j + k] += c_flux[k]
+            out[k] += (velocity[a] + velocity[b]) / 2 * edges[5][head[0] + k, axis]
+    return True
 
 
 @inlined
-def _c_rate(terms: Terms, source: float, c: float, inflow: float) -> float:
-    return terms.nu0 * inflow + terms.f0 * source - terms.g0 * c
+def _diffusivities(
+    scattered: bool, head: tuple, count: int, edges: tuple, rows: Indices, constant: float, nodal: Array, out: Array
+) -> bool:
+    """False if they are all the `constant`."""
+    if not (rows[p.DIFFUSION] or rows[p.OWN_DIFFUSIVITY]):
+        return False
+    if rows[p.OWN_DIFFUSIVITY]:
+        pressure: Any = nodal[rows[p.PRESSURE]]
+        logs: Any = nodal[rows[p.LOG]]
+        own: Any = nodal[rows[p.OWN_DIFFUSIVITY]]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            out[k] = constant + fluxes.edge_diffusivity(pressure[a] - pressure[b], logs[a] - logs[b], own[a], own[b])
+    else:
+        for k in range(count):
+            out[k] = 0.0
+    if rows[p.DIFFUSION]:
+        diffusion = nodal[rows[p.DIFFUSION]]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            out[k] += (diffusion[a] + diffusion[b]) / 2
+    return True
+
+
+@inlined
+def _strip_fluxes(
+    scattered: bool, edge: int, count: int, edges: tuple, tables: tuple, field: int, both: tuple, out: Array
+) -> None:
+    """Weighted, into the first row of `out`. With `scattered` a constant, each loop is vectorised."""
+    state, nodal = both
+    weights, obtuse, reserve = edges[2], edges[3], edges[4]
+    rows, numbers, u = tables[0][field], tables[1][field], state[field]
+    flux, drifts, diffusivities, drops = out[0], out[1], out[2], out[3]
+    # Read inside a loop, the first ends might change with each write, and no loop would be vectorised.
+    head = edge, np.uint64(edges[0][edge]), np.uint64(edges[1][edge])
+    kind, constant, climb = rows[p.KIND], numbers[p.CONSTANT_DIFFUSION], numbers[p.CLIMB]
+    climbed = nodal[rows[p.ATTRACTION]] if rows[p.ATTRACTION] else state[rows[p.CLIMBED]]
+    varies = _diffusivities(scattered, head, count, edges, rows, constant, nodal, diffusivities)
+    has_more = _further_drifts(scattered, head, count, edges, tables, rows, both, drifts)
+    is_guarded = len(obtuse) > 0 and rows[p.LOWEST_NEARBY] > 0
+
+    if kind == p.DIFFUSING:
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            flux[k] = weights[edge + k] * (diffusivities[k] if varies else constant) * (u[a] - u[b])
+    elif kind == p.LIMITED:
+        pressure, concavity = nodal[rows[p.PRESSURE]], numbers[p.CONCAVITY]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            drop = (pressure[a] - pressure[b]) + climb * (climbed[b] - climbed[a]) + (drifts[k] if has_more else 0.0)
+            drops[k] = drop
+            flux[k] = (1.0 if is_guarded else weights[edge + k]) * fluxes.limited(u[a], u[b], drop, concavity)
+    elif kind == p.BLENDED:
+        logs, curvature = nodal[rows[p.LOG]], nodal[rows[p.CURVATURE]]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            diffusivity, log_ratio = diffusivities[k] if varies else constant, logs[a] - logs[b]
+            drift = climb * (climbed[b] - climbed[a]) + (drifts[k] if has_more else 0.0)
+            drops[k] = diffusivity * log_ratio + drift
+            blend = fluxes.blended(u[a], u[b], drift, diffusivity, log_ratio, (curvature[a] + curvature[b]) / 2)
+            flux[k] = (1.0 if is_guarded else weights[edge + k]) * blend
+    else:
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            flux[k] = weights[edge + k] * fluxes.fitted(u[a], u[b], drifts[k], diffusivities[k] if varies else constant)
+
+    if is_guarded:
+        # The negative part of a weight carries only as much as the cell's other edges are sure to outweigh.
+        lowest = nodal[rows[p.LOWEST_NEARBY]]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            e = edge + k
+            allowed = reserve[e] * max(lowest[a], lowest[b]) * abs(drops[k])
+            flux[k] = (weights[e] + obtuse[e]) * flux[k] - obtuse[e] * min(max(flux[k], -allowed), allowed)
+    for push in range(rows[p.FIRST_PUSH], rows[p.END_OF_PUSHES]):
+        other, coefficient = state[tables[2][push, 0]], nodal[tables[2][push, 1]]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            rise = other[b] - other[a]
+            flux[k] -= weights[edge + k] * rise * fluxes.edge_cross_diffusion(coefficient[a], coefficient[b], rise)[0]
 
 
 @compiled
-def rates(block: Block, terms: tuple, state: Array, nodal: Array, out: Array) -> None:
-    """`out` must hold zeros."""
-    first, last, strips, volumes, edges = block
-    constants = Terms(*terms)
-    _inflows(first, last, strips, edges, constants, state, nodal, out)
-    for i in range(first, last):
-        out[0, i] = out[0, i] / volumes[i] + (nodal[GROWTH, i] if constants.reacts else 0.0)
-        source = nodal[SOURCE, i] if constants.reacts else state[0, i] - constants.rho0
-        out[1, i] = _c_rate(constants, source, state[1, i], out[1, i] / volumes[i])
+def _inflow(block: Block, tables: tuple, field: int, both: tuple, into: Array) -> None:
+    """Adds it at the block's nodes."""
+    first, last, strips, _, _, edges = block
+    buffers = np.zeros((4, LONGEST_STRIP))
+    flux = buffers[0]
+    for strip in range(len(strips)):
+        edge, count = strips[strip, 0], strips[strip, 1]
+        if strips[strip, 2]:
+            _strip_fluxes(True, edge, count, edges, tables, field, both, buffers)
+            for k in range(count):
+                i, j = edges[0][edge + k], edges[1][edge + k]
+                if first <= i < last:
+                    into[i] -= flux[k]
+                if first <= j < last:
+                    into[j] += flux[k]
+            continue
+        _strip_fluxes(False, edge, count, edges, tables, field, both, buffers)
+        i, j = np.uint64(edges[0][edge]), np.uint64(edges[1][edge])
+        if first <= edges[0][edge] < last:
+            for k in range(count):
+                into[i + k] -= flux[k]
+        if first <= edges[1][edge] < last:
+            for k in range(count):
+                into[j + k] += flux[k]
+
+
+@summing
+def _react(block: Block, tables: tuple, field: int, both: tuple, out: Array) -> float:
+    """Turns the inflow in `out` into the rate, and gives the integral of the reaction over τ."""
+    state, nodal = both
+    first, last = block[0], block[1]
+    rows, numbers, linear = tables[0][field], tables[1][field], tables[3][field]
+    volumes, inverses, rate = block[3][first:last], block[4][first:last], out[first:last]
+    own, partner, source = (
+        state[field, first:last],
+        state[rows[p.PARTNER], first:last],
+        nodal[rows[p.SOURCE], first:last],
+    )
+    of_own, of_partner = linear[field], linear[rows[p.PARTNER]] * (rows[p.PARTNER] != field)
+    offset, inverse_tau, gain = numbers[p.OFFSET], numbers[p.INVERSE_TAU], 0.0
+    for other in range(len(linear)):
+        if linear[other] and other != field and other != rows[p.PARTNER]:
+            values, factor = state[other, first:last], linear[other]
+            for i in range(len(rate)):
+                gain += volumes[i] * factor * values[i]
+                rate[i] += volumes[i] * factor * values[i]
+    if not (rows[p.SOURCE] or of_own or of_partner or offset):
+        for i in range(len(rate)):
+            rate[i] *= inverses[i] * inverse_tau
+        return gain * inverse_tau
+    for i in range(len(rate)):
+        reaction = (of_partner * partner[i] + offset) + of_own * own[i] + source[i]
+        gain += volumes[i] * reaction
+        rate[i] = (rate[i] * inverses[i] + reaction) * inverse_tau
+    return gain * inverse_tau
+
+
+@compiled
+def rate_of(block: Block, tables: tuple, field: int, state: Array, nodal: Array, out: Array) -> float:
+    """Of one field, into `out`, which must hold zeros. It gives the rate of the block's total, flows within aside."""
+    rows, volumes = tables[0][field], block[3]
+    if rows[p.KIND] != p.STILL:
+        _inflow(block, tables, field, (state, nodal), out)
+    gain = _react(block, tables, field, (state, nodal), out)
+    for node in tables[4][rows[p.FIRST_FIXED] : rows[p.END_OF_FIXED]]:
+        if block[0] <= node < block[1]:  # the wall supplies whatever holds it
+            gain -= float(volumes[node] * out[node])
+            out[node] = 0.0
+    return gain
 
 
 @compiled
 def chebyshev_stage(
-    block: Block, terms: tuple, weights: tuple, begun: Array, old: Array, nodal: Array, older: Array, work: Array
+    block: Block, tables: tuple, fields: Indices, weights: tuple, states: tuple, nodal: Array, work: Array, gains: Array
 ) -> None:
-    """Overwrites `older`, and leaves zeros in `work` as it found them. `begun` is the step's first state and its rate.
-    Working on changes from that state keeps round-off out of the mass."""
-    first, last, strips, volumes, edges = block
-    constants, (of_old, of_older, of_rate, of_first_rate) = Terms(*terms), weights
-    _inflows(first, last, strips, edges, constants, old, nodal, work)
-    size, growth, reacts = volumes[first:last], nodal[GROWTH, first:last], constants.reacts != 0
-    made, balanced = (nodal[SOURCE, first:last], 0.0) if reacts else (old[0, first:last], constants.rho0)
-    for field in range(2):
-        y0, f0, y1 = begun[0, field, first:last], begun[1, field, first:last], old[field, first:last]
-        inflow, y2 = work[field, first:last], older[field, first:last]
+    """`states` are the step's first, its rate, and those of the last two stages, of which the older is overwritten.
+
+    `work` holds zeros before and after. `gains` are rows like the last three of the states, for what the block's
+    totals have gained. Working on changes from the first state keeps round-off out of the mass.
+    """
+    first, last = block[0], block[1]
+    begun, first_rate, old, older = states
+    of_old, of_older, of_rate, of_first_rate = weights
+    for field in fields:
+        gain = rate_of(block, tables, field, old, nodal, work)
+        gained = (
+            of_old * gains[1, field] + of_older * gains[2, field] + of_rate * gain + of_first_rate * gains[0, field]
+        )
+        gains[2, field] = gains[1, field]
+        gains[1, field] = gained
+        y0, f0, y1 = begun[field, first:last], first_rate[field, first:last], old[field, first:last]
+        rate, y2 = work[first:last], older[field, first:last]
         for i in range(len(y0)):
-            if field:
-                rate = _c_rate(constants, made[i] - balanced, y1[i], inflow[i] / size[i])
-            else:
-                rate = inflow[i] / size[i] + (growth[i] if reacts else 0.0)
-            change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * rate + of_first_rate * f0[i]
+            change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * rate[i] + of_first_rate * f0[i]
             new = y0[i] + change
-            y2[i], inflow[i] = new if abs(new) > _NEGLIGIBLE else 0.0, 0.0
+            y2[i] = new if abs(new) > _NEGLIGIBLE else 0.0
+            rate[i] = 0.0
+
+
+@inlined
+def _drift_with_slopes(edges: tuple, edge: int, tables: tuple, rows: Indices, arrays: tuple, out: Array) -> tuple:
+    """Beside the attraction, with its derivatives by the field's own two values. `out` gets each pull's strength."""
+    state, nodal, slopes = arrays
+    i, j = edges[0][edge], edges[1][edge]
+    drift = by_i = by_j = 0.0
+    for pull in range(rows[p.FIRST_PULL], rows[p.FIRST_PUSH]):
+        other, row = tables[2][pull, 0], tables[2][pull, 1]
+        rise = state[other, j] - state[other, i]
+        felt, of_i, of_j = fluxes.edge_sensitivity(nodal[row, i], nodal[row, j], rise)
+        drift += rise * felt
+        by_i += rise * of_i * slopes[row, i]
+        by_j += rise * of_j * slopes[row, j]
+        if out.size:
+            out[3 + pull - rows[p.FIRST_PULL], edge] = felt
+    for axis in range(edges[5].shape[1] if rows[p.VELOCITY] else 0):
+        row, half = rows[p.VELOCITY] + axis, edges[5][edge, axis] / 2
+        drift += half * (nodal[row, i] + nodal[row, j])
+        by_i += half * slopes[row, i]
+        by_j += half * slopes[row, j]
+    return drift, by_i, by_j
+
+
+@inlined
+def _own_slopes(
+    i: int, j: int, drift: float, rows: Indices, numbers: Array, u: Array, nodal: Array, slopes: Array
+) -> tuple:
+    """Of the flux, as in `fluxes.limited_slopes`. Row 0 of `nodal` and of `slopes` holds zeros."""
+    kind, pressure, attraction = rows[p.KIND], rows[p.PRESSURE], rows[p.ATTRACTION]
+    push = nodal[pressure, i] - nodal[pressure, j]
+    if kind == p.LIMITED:
+        slope_i, slope_j = slopes[pressure, i] - slopes[attraction, i], slopes[pressure, j] - slopes[attraction, j]
+        return fluxes.limited_slopes(u[i], u[j], push + drift, numbers[p.CONCAVITY], slope_i, slope_j)
+    plain = numbers[p.CONSTANT_DIFFUSION] + (nodal[rows[p.DIFFUSION], i] + nodal[rows[p.DIFFUSION], j]) / 2
+    if kind == p.BLENDED:
+        log_ratio = nodal[rows[p.LOG], i] - nodal[rows[p.LOG], j]
+        own_i, own_j = nodal[rows[p.OWN_DIFFUSIVITY], i], nodal[rows[p.OWN_DIFFUSIVITY], j]
+        diffusivity = plain + fluxes.edge_diffusivity(push, log_ratio, own_i, own_j)
+        curvature = (nodal[rows[p.CURVATURE], i] + nodal[rows[p.CURVATURE], j]) / 2
+        found = fluxes.blended_slopes(
+            u[i], u[j], drift, diffusivity, log_ratio, curvature, own_i + plain, own_j + plain
+        )
+    else:
+        found = fluxes.fitted_slopes(u[i], u[j], drift, plain, 0.0, plain, plain)
+    by_i, by_j, by_drift, mobility = found
+    half_gap = (u[i] - u[j]) / 2
+    by_i += half_gap * slopes[rows[p.DIFFUSION], i] - by_drift * slopes[attraction, i]
+    by_j += half_gap * slopes[rows[p.DIFFUSION], j] + by_drift * slopes[attraction, j]
+    return by_i, by_j, by_drift, mobility
 
 
 @compiled
-def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, rho: Array, out: Array) -> None:
-    for i in range(first, last):
-        lowest = rho[i]
-        for link in range(starts[i], starts[i + 1]):
-            lowest = min(lowest, rho[neighbours[link]])
-        out[i] = max(lowest, 0.0)
+def linearise(edges: tuple, volumes: Array, tables: tuple, field: int, arrays: tuple, out: Array) -> float:
+    """Gershgorin's bound on the rates of one field's own flux. `arrays` are the state, `nodal`, and the derivatives of
+    its rows by this field.
 
-
-@compiled
-def crowns(edges: Edges, logs: Array, out: Array) -> None:
-    """−h² (ln ρ)''/4 for each node's spacing h: the share by which a mean along an edge falls short at a peak."""
-    first, second, weights = edges.first, edges.second, edges.weights
-    sums = np.zeros((len(logs), 2))
+    Unless `out` is empty, it gets the derivatives of each edge's weighted flux by u_i, by u_j and by the drift, and
+    then the strength of each pull and push.
+    """
+    state, nodal, slopes = arrays
+    weights, obtuse, reserve = edges[2], edges[3], edges[4]
+    rows, numbers, u = tables[0][field], tables[1][field], state[field]
+    climbed = nodal[rows[p.ATTRACTION]] if rows[p.ATTRACTION] else state[rows[p.CLIMBED]]
+    reach = np.zeros(len(volumes))
     for edge in range(len(weights)):
-        i, j, weight = first[edge], second[edge], weights[edge]
-        sums[i, 0] += weight * (logs[i] - logs[j])
-        sums[j, 0] += weight * (logs[j] - logs[i])
-        sums[i, 1] += weight
-        sums[j, 1] += weight
-    for i in range(len(logs)):
-        out[i] = min(max(sums[i, 0] / sums[i, 1] / 2, -_LARGEST_CROWN), _LARGEST_CROWN)
-
-
-@compiled
-def linearise(
-    edges: Edges, volumes: Array, terms: Terms, state: Array, nodal: Array, slopes: Array, out: Array
-) -> float:
-    """Gershgorin's bound on the rates of ρ. Unless `out` is empty, it gets the derivatives of each edge's weighted
-    flux by ρ_i, ρ_j and c_j. `slopes` are those of Π and S by ρ."""
-    ends_i, ends_j, weights, obtuse, reserve = edges
-    rho, c, reach = state[0], state[1], np.zeros(len(volumes))
-    slope, S, S_slope = slopes[0], nodal[SENSITIVITY], slopes[1]
-    pressure, lowest, logs, own = nodal[PRESSURE], nodal[LOWEST_NEARBY], nodal[LOG_DENSITY], nodal[DIFFUSIVITY]
-    for edge in range(len(weights)):
-        i, j, weight = ends_i[edge], ends_j[edge], weights[edge]
-        push, rise = pressure[i] - pressure[j], terms.chi0 * (c[j] - c[i])
-        felt, of_i, of_j = fluxes.edge_sensitivity(S[i], S[j], rise) if terms.sensitive else (1.0, 0.0, 0.0)
-        drift = rise * felt
-        if terms.fitted:
-            diffusivity = fluxes.edge_diffusivity(push, logs[i] - logs[j], own[i], own[j])
-            crown = (nodal[CROWN, i] + nodal[CROWN, j]) / 2
-            found = fluxes.blended_slopes(rho[i], rho[j], drift, diffusivity, logs[i] - logs[j], crown, own[i], own[j])
-        else:
-            found = fluxes.limited_slopes(rho[i], rho[j], push + drift, terms.bulge, float(slope[i]), float(slope[j]))
-        by_i, by_j, by_drift, mobility = found
-        by_i, by_j = by_i + by_drift * rise * of_i * S_slope[i], by_j + by_drift * rise * of_j * S_slope[j]
-        if len(obtuse):
-            allowed = reserve[edge] * max(lowest[i], lowest[j])
+        i, j, weight = edges[0][edge], edges[1][edge], weights[edge]
+        drift, drift_by_i, drift_by_j = _drift_with_slopes(edges, edge, tables, rows, arrays, out)
+        drift += numbers[p.CLIMB] * (climbed[j] - climbed[i])
+        by_i, by_j, by_drift, mobility = _own_slopes(i, j, drift, rows, numbers, u, nodal, slopes)
+        by_i += by_drift * drift_by_i
+        by_j += by_drift * drift_by_j
+        for push in range(rows[p.FIRST_PUSH], rows[p.END_OF_PUSHES]):
+            other, row = tables[2][push, 0], tables[2][push, 1]
+            rise = state[other, j] - state[other, i]
+            felt, of_i, of_j = fluxes.edge_cross_diffusion(nodal[row, i], nodal[row, j], rise)
+            by_i -= rise * of_i * slopes[row, i]
+            by_j -= rise * of_j * slopes[row, j]
+            if out.size:
+                out[3 + push - rows[p.FIRST_PULL], edge] = felt * weight
+        if len(obtuse) and rows[p.LOWEST_NEARBY]:
+            allowed = reserve[edge] * max(nodal[rows[p.LOWEST_NEARBY], i], nodal[rows[p.LOWEST_NEARBY], j])
             weight += obtuse[edge] * (1 - allowed / max(mobility, allowed) if allowed else 1.0)
         both = max(weight, 0.0) * (abs(by_i) + abs(by_j))  # a negative weight only lowers the rates
         reach[i] += both
         reach[j] += both
         if out.size:
-            out[0, edge], out[1, edge], out[2, edge] = (
-                weight * by_i,
-                weight * by_j,
-                weight * terms.chi0 * felt * by_drift,
-            )
+            out[0, edge], out[1, edge], out[2, edge] = weight * by_i, weight * by_j, weight * by_drift
     fastest = 0.0
     for i in range(len(volumes)):
         fastest = max(fastest, reach[i] / volumes[i])
     return fastest
-
-
-@compiled
-def at_least(values: Array, floor: float) -> Array:
-    """Faster than np.maximum, which looks out for NaN."""
-    out = np.empty_like(values)
-    for i in range(len(values)):
-        out[i] = max(values[i], floor)
-    return out
-
-
-@compiled
-def gradient_squared(edges: Edges, u: Array) -> float:
-    total, first, second, weights = 0.0, edges.first, edges.second, edges.weights
-    for edge in range(len(weights)):
-        total += weights[edge] * (u[first[edge]] - u[second[edge]]) ** 2
-    return total
-
-
-@compiled
-def repay(volumes: Array, starts: Indices, neighbours: Indices, rho: Array, sweeps: int) -> None:
-    """Where a step drew more from a node than it held, its neighbours give that back."""
-    for sweep in range(sweeps):
-        settled = True
-        for k in range(len(rho)):
-            i = len(rho) - 1 - k if sweep % 2 else k
-            if rho[i] >= 0:
-                continue
-            debt, held, room = -rho[i] * volumes[i], 0.0, 0.0
-            for link in range(starts[i], starts[i + 1]):
-                j = neighbours[link]
-                held, room = held + max(rho[j], 0.0) * volumes[j], room + volumes[j]
-            # What they lack becomes their own debt.
-            share, passed_on = (debt / held, 0.0) if debt < held else (1.0, debt - held)
-            for link in range(starts[i], starts[i + 1]):
-                j = neighbours[link]
-                rho[j] -= share * max(rho[j], 0.0) + passed_on / room
-            rho[i], settled = 0.0, settled and passed_on == 0
-        if settled:
-            break
-
-
-@compiled
-def repay_from_afar(
-    volumes: Array, starts: Indices, neighbours: Indices, rho: Array, c: Array, rising: Indices
-) -> None:
-    """Deep in a vacuum no neighbour can pay. What was overdrawn there went up the slope of c, and the debt follows it.
-    `rising` sorts the nodes by c."""
-    for i in rising:
-        if rho[i] < 0:
-            payer = i
-            for link in range(starts[i], starts[i + 1]):
-                payer = np.int64(neighbours[link]) if c[neighbours[link]] > c[payer] else payer
-            debt, rho[i] = rho[i] * volumes[i], 0.0
-            rho[payer] += debt / volumes[payer]
-
-
-@compiled
-def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
-    """The nodes above `floor` that have no higher neighbour."""
-    found, count = np.empty(len(rho), np.int64), 0
-    for i in range(len(rho)):
-        link, end = np.int64(starts[i]), np.int64(starts[i + 1])
-        while rho[i] > floor and link < end and rho[neighbours[link]] <= rho[i]:
-            link += 1
-        if link == end:
-            found[count], count = i, count + 1
-    return found[:count]
-
-
-stand_apart = compiled(aggregates.stand_apart)

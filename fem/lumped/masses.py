@@ -1,13 +1,16 @@
-"""Giving values at the nodes an exact mass."""
+"""Giving values at the nodes an exact mass, and keeping it while they are brought within their bounds."""
 
 import numpy as np
 
 from ...base.types import Array, Indices
-from . import kernels
+from . import neighbours
 from .graph import Graph
 
 # The nodes' sum errs by at most about this multiple of the squared contrast along their edges. More is a true change.
 _LARGEST_ERROR = 0.5
+_SWEEPS = 3
+# A debt under this share of the mass is round-off, and is not followed up.
+_TRACE = 1e-14
 
 
 def with_masses(graph: Graph, rho: Array, bodies: Indices, masses: Array) -> Array:
@@ -35,7 +38,33 @@ def kept_under(graph: Graph, rho: Array, ceiling: float) -> Array:
     if not rho.max() > ceiling:
         return rho
     room = ceiling - rho
-    kernels.repay(graph.volumes, graph.starts, graph.neighbours, room, 3)
+    neighbours.redistribute(graph.volumes, graph.starts, graph.neighbours, room, _SWEEPS)
     kept = np.where(room == ceiling - rho, rho, ceiling - room).clip(0, ceiling)
     takers = kept * (ceiling - kept)
     return np.minimum(kept + graph.volumes @ (rho - kept) / (graph.volumes @ takers + 1e-300) * takers, ceiling)
+
+
+def with_total(graph: Graph, values: Array, total: float) -> Array:
+    """For a field of either sign. It too is mended where it is steep."""
+    first, second = graph.edges.first, graph.edges.second
+    squares = (values[first] - values[second]) ** 2
+    steepness = (np.bincount(first, squares, len(values)) + np.bincount(second, squares, len(values))) + 1e-300
+    return values + steepness / (graph.volumes @ steepness) * (total - graph.volumes @ values)
+
+
+def make_positive(graph: Graph, values: Array, uphill: Array | None) -> float:
+    """In place, by taking back along edges what a step overdrew. Gives the mass that had to be added after all.
+
+    `uphill` is what the field climbs, if anything.
+    """
+    volumes, links = graph.volumes, (graph.starts, graph.neighbours)
+    mass = float(volumes @ values)
+    neighbours.redistribute(volumes, *links, values, _SWEEPS)
+    if uphill is not None and -volumes @ np.minimum(values, 0) > _TRACE * mass:
+        neighbours.redistribute_uphill(volumes, *links, values, uphill, np.argsort(uphill))
+    owed = float(-volumes @ np.minimum(values, 0))
+    np.maximum(values, 0, out=values)
+    if not owed <= _TRACE * mass:
+        return owed
+    values *= mass / (mass + owed) if owed else 1.0
+    return 0.0

@@ -5,33 +5,43 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from ...meshes import Mesh, cubature
-from ...model import Model, Start
-from ..guards import ceiling_over
-from .graph import Graph
+from ...model import Start
+from ...model.system.system import System
+from .graph import Graph, graph_of
 from .masses import kept_under, with_masses
 
 # A cell is smooth if the values at its vertices give its mass to this accuracy, and lie within a factor of 2.
 _SMOOTH = 0.02
 
 
-def initial_state(mesh: Mesh, graph: Graph, model: Model, start: Start) -> tuple[Model, Array]:
+def graph_for(system: System, mesh: Mesh) -> Graph:
+    return graph_of(mesh, with_vectors=any(equation.velocity for equation in system.equations))
+
+
+def initial_state(mesh: Mesh, graph: Graph, system: System, start: Start) -> Array:
     """The values at the nodes, but where those miss a step or a peak, each cell's own mass."""
+    state = start.state(_just_inside(mesh)[graph.vertices], system.means)
+    for field, equation in enumerate(system.equations):
+        if equation.stays_positive:
+            state[field] = np.maximum(state[field], 0)
+        if (own := start.of_field(field)) and system.means[field] > 0 and state[field].min() >= 0:
+            state[field] = _with_its_mass(mesh, graph, state[field], own, system.means[field], equation.name)
+        state[field] = kept_under(graph, state[field], equation.ceiling)
+        with np.errstate(all="ignore"):
+            thin = np.maximum(state[field], 1e-12 * system.units[field])
+            if equation.law and not np.isfinite(equation.law.pressure(thin)).all():
+                raise InputError("the pressure is not finite at the initial density")
+    return state - system.levels(0.0)[:, None]
+
+
+def _with_its_mass(mesh: Mesh, graph: Graph, values: Array, start: Start, mean: float, name: str) -> Array:
     volumes = graph.volumes
-    rho, c = start.fields(_just_inside(mesh)[graph.vertices])
-    rho, mean = np.maximum(rho, 0), start.mean
-    ceiling = ceiling_over(model, rho)
-    if start.is_to_be_integrated and not (mean and _shows_it_all(graph, rho, mean)):
+    if start.is_to_be_integrated and not _shows_it_all(graph, values, mean):
         hats = cubature.integrate(mesh, start.density, start.bounds).hats
-        rho = np.bincount(graph.cells.ravel(), _masses(mesh, graph, rho[graph.cells], hats).ravel()) / volumes
-        mean = mean or float(hats.sum() / volumes.sum())
-    if not volumes @ rho > 0 or not mean:
-        raise InputError("initial.rho is zero at every node; it needs some mass, or a smaller fem.size")
-    rho = with_masses(graph, rho, np.zeros(len(rho), np.intp), np.array([mean * volumes.sum()]))
-    model, rho = model.replace(rho0=mean), kept_under(graph, rho, ceiling)
-    with np.errstate(all="ignore"):
-        if not np.isfinite(model.law.pressure(np.maximum(rho, 1e-12 * mean))).all():
-            raise InputError("the pressure is not finite at the initial density")
-    return model, np.array([rho, np.zeros_like(rho) if c is None else c - model.homogeneous_c()])
+        values = np.bincount(graph.cells.ravel(), _masses(mesh, graph, values[graph.cells], hats).ravel()) / volumes
+    if not volumes @ values > 0:
+        raise InputError(f"initial.{name} is zero at every node, though it has some mass; lower fem.size")
+    return with_masses(graph, values, np.zeros(len(values), np.intp), np.array([mean * volumes.sum()]))
 
 
 def _shows_it_all(graph: Graph, rho: Array, mean: float) -> bool:

@@ -2,7 +2,7 @@
 
 import meshio
 
-from .parsing import MeshFile, Numbers, assembled, truncated
+from .parsing import MeshFile, Numbers, assembled, by_label, info_of, truncated
 
 
 def read(file: MeshFile) -> meshio.Mesh:
@@ -14,4 +14,7 @@ def read(file: MeshFile) -> meshio.Mesh:
     corners = numbers.table(cells, dimension + 2, "i4")[:, :-1] - 1
     if numbers.left < facets * (dimension + 1) and numbers.left % (dimension + 1):
         raise truncated("it ends among the edges of its wall")
-    return assembled(places, [("triangle" if dimension == 2 else "tetra", corners)])
+    mesh = assembled(places, [("triangle" if dimension == 2 else "tetra", corners)])
+    wall = numbers.table(min(facets, numbers.left // (dimension + 1)), dimension + 1, "i4")
+    info_of(mesh)["groups"] = by_label(wall[:, :-1] - 1, wall[:, -1])
+    return mesh

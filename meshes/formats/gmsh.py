@@ -1,6 +1,7 @@
 """Gmsh's formats 1, 2, 4.0 and 4.1, as text or binary. meshio fails on several of its ordinary options."""
 
 import re
+from typing import NamedTuple
 
 import meshio
 import numpy as np
@@ -9,7 +10,7 @@ from meshio.gmsh import gmsh_to_meshio_type
 from ...base import InputError
 from ...base.types import Array
 from ..split import CORNERS, family
-from .parsing import MeshFile, Numbers, assembled, by_nearest_place, by_type, positions, truncated
+from .parsing import MeshFile, Numbers, assembled, by_nearest_place, info_of, positions, truncated
 
 # meshio lacks the cells that have nodes on their edges only, and pyramids of high order.
 _NAMES: dict[int, str] = gmsh_to_meshio_type | {
@@ -20,9 +21,20 @@ _NAMES: dict[int, str] = gmsh_to_meshio_type | {
     **{118: "pyramid30", 119: "pyramid55", 120: "pyramid91", 125: "pyramid21", 126: "pyramid29"},
 }
 _IN_ANOTHER_ORDER = ("tetra10", "hexahedron20", "hexahedron27")
+_NAME = re.compile(rb'(\d)\s+(\d+)\s+"([^"]*)"')
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 
-_Blocks = list[tuple[str, Array]]
+_CORNERS_OF_A_FACET = {"line": 2, "triangle": 3, "quad": 4}
+
+
+class _Block(NamedTuple):
+    name: str
+    nodes: Array
+    tags: tuple[int, ...]
+    """Before format 4 its physical group; from then on the dimension and number of its entity."""
+
+
+_Blocks = list[_Block]
 
 
 def read(file: MeshFile) -> meshio.Mesh:
@@ -43,14 +55,29 @@ def read(file: MeshFile) -> meshio.Mesh:
     if "Elements" not in first or not first.keys() & {"Nodes", "ParametricNodes"}:
         raise truncated("it has no section $Nodes or $Elements. If it is whole, mesh the geometry before saving")
     labels, points = reader.nodes(first.get("Nodes") or first["ParametricNodes"], "Nodes" not in first)
-    blocks = [(name, positions(labels, nodes)) for name, nodes in reader.elements(first["Elements"])]
+    blocks = [block._replace(nodes=positions(labels, block.nodes)) for block in reader.elements(first["Elements"])]
     mesh = assembled(
-        points, (by_nearest_place(family(n), c, points) if n in _IN_ANOTHER_ORDER else (n, c) for n, c in blocks)
+        points, (by_nearest_place(family(n), c, points) if n in _IN_ANOTHER_ORDER else (n, c) for n, c, _ in blocks)
+    )
+    info_of(mesh)["groups"] = _groups(
+        blocks, reader.physical_groups(first.get("Entities")), first.get("PhysicalNames", b"")
     )
     mesh.point_data.update(reader.data(body, labels) for name, body in sections if name == "NodeData")
     on_cells = (body for name, body in sections if name in ("ElementData", "ElementNodeData"))
-    mesh.info["cell data"] += [body.split(b"\n", 2)[1].decode(errors="replace").strip('" \r') for body in on_cells]
+    info_of(mesh)["cell data"] += [body.split(b"\n", 2)[1].decode(errors="replace").strip('" \r') for body in on_cells]
     return mesh
+
+
+def _groups(blocks: _Blocks, physical: dict[tuple[int, ...], list[int]], names: bytes) -> dict[str, list[Array]]:
+    """The lines and faces of each physical group, by its name or else its number."""
+    named = {(int(d), int(tag)): name.decode(errors="replace") for d, tag, name in _NAME.findall(names)}
+    groups: dict[str, list[Array]] = {}
+    for block in blocks:
+        if corners := _CORNERS_OF_A_FACET.get(family(block.name)):
+            for tag in filter(None, block.tags if len(block.tags) == 1 else physical.get(block.tags, ())):
+                name = named.get((min(corners - 1, 2), abs(tag)), str(abs(tag)))
+                groups.setdefault(name, []).append(block.nodes[:, :corners])
+    return groups
 
 
 def _sections(content: bytes) -> list[tuple[str, bytes]]:
@@ -116,26 +143,50 @@ class _Reader:
             return self._old_binary_elements(body) if self._order else self._old_text_elements(body)
         (count, numbers), blocks = self._blocks(body), []
         for _ in range(count):
-            name, width = _name_and_width(int(numbers.take(3, "i4")[2]))
-            blocks.append((name, numbers.table(numbers.one(self._size), 1 + width, self._label)[:, 1:]))
+            *entity, kind = numbers.take(3, "i4").tolist()
+            name, width = _name_and_width(kind)
+            nodes = numbers.table(numbers.one(self._size), 1 + width, self._label)[:, 1:]
+            blocks.append(_Block(name, nodes, tuple(entity if self._version > 4 else entity[::-1])))
         return blocks
 
+    def physical_groups(self, entities: bytes | None) -> dict[tuple[int, ...], list[int]]:
+        """Of each entity, by its dimension and number."""
+        found: dict[tuple[int, ...], list[int]] = {}
+        if entities is None:
+            return found
+        numbers = Numbers(entities, self._order)
+        for dimension, count in enumerate(numbers.take(4, self._size).tolist()):
+            for _ in range(count):
+                tag = numbers.one()
+                numbers.take(3 if dimension == 0 and self._version > 4 else 6)  # its place, or its bounding box
+                found[dimension, tag] = numbers.take(numbers.one(self._size), "i4").tolist()
+                if dimension:
+                    numbers.take(numbers.one(self._size), "i4")  # the entities that bound it
+        return found
+
     def _old_text_elements(self, body: bytes) -> _Blocks:
-        (count, numbers), cells, place = self._counted(body), [], 0
-        values = numbers.take(numbers.left, "i4").tolist()
+        count, numbers = self._counted(body)
+        values, place = numbers.take(numbers.left, "i4").tolist(), 0
+        rows: dict[tuple[str, int], list[list[int]]] = {}
         for _ in range(count):
             name, width = _name_and_width(values[place + 1])
-            place += width + (3 + values[place + 2] if self._version >= 2 else 5)
-            cells.append((name, values[place - width : place]))
-        return by_type(cells)
+            tags = values[place + 3 : place + 3 + values[place + 2]] if self._version >= 2 else [values[place + 2], 0]
+            place += width + 3 + len(tags)
+            rows.setdefault((name, tags[0] if tags else 0), []).append(values[place - width : place])
+        return [_Block(name, np.array(nodes), (group,)) for (name, group), nodes in rows.items()]
 
     def _old_binary_elements(self, body: bytes) -> _Blocks:
-        (left, numbers), parts = self._counted(body), dict[str, list[Array]]()
+        left, numbers = self._counted(body)
+        parts: dict[tuple[str, int], list[Array]] = {}
         while left > 0:
             number, count, tags = numbers.take(3, "i4").tolist()
-            (name, width), left = _name_and_width(number), left - max(count, 1)
-            parts.setdefault(name, []).append(numbers.table(count, 1 + tags + width, "i4")[:, -width:])
-        return [(name, np.concatenate(tables)) for name, tables in parts.items()]
+            name, width = _name_and_width(number)
+            table = numbers.table(count, 1 + tags + width, "i4")
+            groups = table[:, 1] * (tags > 0)
+            for group in {*groups.tolist()}:
+                parts.setdefault((name, group), []).append(table[groups == group, -width:])
+            left -= max(count, 1)
+        return [_Block(name, np.concatenate(tables), (group,)) for (name, group), tables in parts.items()]
 
     def data(self, body: bytes, labels: Array) -> tuple[str, Array]:
         tags = []

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...base import InputError, limits
 from ..split import CORNERS, family
-from .parsing import MeshFile, assembled, truncated
+from .parsing import MeshFile, assembled, info_of, truncated
 
 # meshio's readers of these wait for ever for the rest of a truncated file.
 _ENDLESS_AS_TEXT = ("off", "tecplot")
@@ -54,7 +54,7 @@ def read(file: MeshFile, file_format: str) -> meshio.Mesh:
     mesh = assembled(source.points, ((block.type, np.asarray(block.data)) for block in source.cells if block.dim > 1))
     mesh.cells += [block for block in source.cells if block.dim < 2]
     mesh.point_data = source.point_data
-    mesh.info["cell data"] += list(source.cell_data)
+    info_of(mesh)["cell data"] += list(source.cell_data)
     if file_format == "flac3d":
         _require_a_whole_list(file, source)
     return mesh

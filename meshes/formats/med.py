@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 
 from ...base import InputError
-from .parsing import MeshFile, assembled, by_nearest_place
+from .parsing import MeshFile, assembled, by_nearest_place, info_of
 
 _SHAPES = {"TR": "triangle", "QU": "quad", "TE": "tetra", "T1": "tetra", "HE": "hexahedron", "H2": "hexahedron"}
 _SHAPES |= {"PE": "wedge", "P15": "wedge", "P18": "wedge", "PY": "pyramid", "P13": "pyramid"}
@@ -32,7 +32,7 @@ def read(file: MeshFile) -> meshio.Mesh:
         mesh = assembled(points, blocks)
         for name, field in root.get("CHA", {}).items():
             if "NOE" not in (last := field[max(field)]):
-                mesh.info["cell data"].append(name)
+                info_of(mesh)["cell data"].append(name)
             else:
                 values = next(iter(last["NOE"].values()))["CO"][:]
                 if len(values) == len(points):

@@ -6,7 +6,7 @@ import meshio
 
 from ...base import InputError
 from ...base.types import Array
-from .parsing import MeshFile, Numbers, assembled, by_nearest_place, truncated, without_comments
+from .parsing import MeshFile, Numbers, assembled, by_label, by_nearest_place, info_of, truncated, without_comments
 
 # With the numbers of nodes that may follow. Gmsh writes cells of higher order under the plain name.
 _SHAPES = {
@@ -31,22 +31,28 @@ def read(file: MeshFile) -> meshio.Mesh:
         raise InputError(f"it has {names.count('vertices')} sections Vertices, so it is truncated or not a Medit mesh")
     if other := next(filter(_OTHER_CELLS.fullmatch, names), None):
         raise InputError(f"it has a section '{other}', which pks does not read")
-    points = _rows("vertices", bodies[names.index("vertices")], (2, 3))
-    blocks = []
+    points = _rows("vertices", bodies[names.index("vertices")], (2, 3))[:, :-1]
+    blocks, groups = [], {}
     for name, body in zip(names, bodies, strict=True):
         if found := _CELLS.fullmatch(name):
             shape, widths = _SHAPES[found[1]]
-            blocks.append(by_nearest_place(shape, _rows(name, body, widths).astype(int) - 1, points))
-    return assembled(points, blocks)
+            rows = _rows(name, body, widths).astype(int)
+            blocks.append(by_nearest_place(shape, rows[:, :-1] - 1, points))
+            if shape in ("line", "triangle", "quad"):
+                for label, faces in by_label(rows[:, : widths[0]] - 1, rows[:, -1]).items():
+                    groups[label] = groups.get(label, []) + faces
+    mesh = assembled(points, blocks)
+    info_of(mesh)["groups"] = groups
+    return mesh
 
 
 def _rows(name: str, body: str, widths: tuple[int, ...]) -> Array:
-    """Without the label that ends each. They must use up the section."""
+    """Each ends with a label. They must use up the section."""
     numbers = Numbers(body)
     count = numbers.one()
     lines = body.strip().split("\n")
     for width in widths:
         # A cut may leave as many numbers as shorter rows would have, but not in such lines.
         if numbers.left == count * (width + 1) and (len(lines) >= count or width == widths[0]):
-            return numbers.table(count, width + 1)[:, :-1]
+            return numbers.table(count, width + 1)
     raise truncated(f"its section '{name}' does not hold the {count} rows that it announces")

@@ -132,8 +132,13 @@ def joined(pieces: list[meshio.Mesh]) -> meshio.Mesh:
     ]
     names = [name for name in pieces[0].point_data if all(name in piece.point_data for piece in pieces)]
     values: Any = {name: np.concatenate([piece.point_data[name] for piece in pieces]) for name in names}
-    info = {key: [item for piece in pieces for item in piece.info[key]] for key in ("straightened", "cell data")}
+    info = {key: [item for piece in pieces for item in info_of(piece)[key]] for key in ("straightened", "cell data")}
     return meshio.Mesh(np.vstack([piece.points for piece in pieces]), cells, values, info=info)
+
+
+def by_label(cells: Array, labels: Array) -> dict[str, list[Array]]:
+    """Groups of the wall, from its lines or faces with a number each."""
+    return {str(label): [cells[labels == label]] for label in np.unique(labels).tolist()}
 
 
 def with_includes(text: str, path: Path, statement: re.Pattern[str], depth: int = 0) -> str:
@@ -172,3 +177,9 @@ def by_nearest_place(shape: str, nodes: Array, points: Array) -> tuple[str, Arra
     gaps = np.linalg.norm(places[:, :, None] - some[:, None, corners:], axis=3)
     order = np.median(gaps / gaps.max(axis=(1, 2), keepdims=True), axis=0).argmin(axis=1)
     return name, np.hstack([nodes[:, :corners], nodes[:, corners + order]])
+
+
+def info_of(mesh: meshio.Mesh) -> dict[str, Any]:
+    """What a reader has to say beside the points and cells."""
+    assert isinstance(mesh.info, dict)
+    return mesh.info

@@ -8,7 +8,7 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from . import library, vtk_grids
-from .parsing import MeshFile, Numbers, assembled, by_type, truncated
+from .parsing import MeshFile, Numbers, assembled, by_type, info_of, truncated
 
 _KINDS = {"float": "f4", "double": "f8", "int": "i4", "vtktypeint32": "i4", "vtktypeint64": "i8", "vtkidtype": "i4"}
 _POLYGON = 7
@@ -59,7 +59,7 @@ def read_legacy(file: MeshFile) -> meshio.Mesh:
         owner = found["owner"] or owner
         name, kind = found["scalar"] or found["array"], found["scalar_kind"] or found["array_kind"]
         if name and owner == b"CELL":
-            mesh.info["cell data"].append(name.decode(errors="replace"))
+            info_of(mesh)["cell data"].append(name.decode(errors="replace"))
         elif name and owner and kind.decode() in _KINDS:
             values = _numbers_after(content, found.end(), order).take(len(points), _KINDS[kind.decode()])
             mesh.point_data[name.decode(errors="replace")] = values

@@ -5,6 +5,7 @@ import re
 import meshio
 import numpy as np
 
+from ...base import InputError
 from .parsing import MeshFile, Numbers, assembled, truncated
 
 _BYTES_OF_A_FACET = 50

@@ -11,7 +11,7 @@ from ...base import InputError, limits
 from ...base.files import read_bytes, require_file
 from ...base.types import Array
 from . import library
-from .parsing import MeshFile, assembled, by_type, cell_name, joined
+from .parsing import MeshFile, assembled, by_type, cell_name, info_of, joined
 
 _SHAPES = {"tri": "triangle", "qua": "quad", "tet": "tetra", "hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
 _POINTS_AND_LINES = ("polyvertex", "polyline", "edge_3")
@@ -87,7 +87,7 @@ def _add_values(mesh: meshio.Mesh, parent: _Element, folder: Path) -> None:
     for name, field in latest.items():
         items = field.findall("DataItem")
         if field.get("Center", "Node") != "Node":
-            mesh.info["cell data"].append(name)
+            info_of(mesh)["cell data"].append(name)
         elif len(items) == 1 and _is_plain(items[0]) and len(values := _data(items[0], folder)) == len(mesh.points):
             mesh.point_data[name] = values
 

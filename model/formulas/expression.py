@@ -73,10 +73,11 @@ def names_in(expression: Expression) -> frozenset[str]:
     return frozenset([expression] if isinstance(expression, str) else [])
 
 
-def substituted(expression: Expression, values: Mapping[str, float]) -> Expression:
+def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
     if isinstance(expression, Call):
         return call(expression.function, *(substituted(operand, values) for operand in expression.operands))
-    return float(values[expression]) if isinstance(expression, str) and expression in values else expression
+    value = values.get(expression, expression) if isinstance(expression, str) else expression
+    return value if isinstance(value, str | Call) else float(value)
 
 
 def call(function: str, *operands: Expression) -> Expression:

@@ -1,5 +1,6 @@
 """A formula as the rest of pks uses it: with its text, its names and its value."""
 
+import contextlib
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -54,8 +55,9 @@ def words_in(text: str) -> set[str]:
 
 def doubt_about(text: str) -> str | None:
     """What a formula that was accepted may have been meant to say instead."""
-    for comma, _ in doubtful_commas(tokens_of(text)):
-        return f"the comma at character {comma.start + 1} parts two arguments. If it is a decimal one, write a point"
+    with contextlib.suppress(InputError):  # such as the name of a part of the wall
+        for comma, _ in doubtful_commas(tokens_of(text)):
+            return f"the comma at character {comma.start + 1} parts two arguments. If it is a decimal one, use a point"
     return None
 
 

@@ -5,19 +5,23 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...base import InputError
-from ..section import Constants
+from ..section import Table
 from .expression import FUNCTIONS
 from .formula import constant, words_in
-from .names import CONSTANTS, PARAMETERS, meaning_of
+from .names import CONSTANTS, OF_THE_DOMAIN, OF_THE_MODEL, meaning_of
 
-_TAKEN = ("rho", "c", "x", "y", "z", "t", *PARAMETERS, *CONSTANTS, *FUNCTIONS)
+_TAKEN = ("x", "y", "z", "t", *OF_THE_DOMAIN, *CONSTANTS, *FUNCTIONS)
+_TAKEN_BY_A_MODEL = ("rho", "c", *OF_THE_MODEL)
 
 
-def checked_parameters(earlier: Mapping[str, float], changes: Mapping[str, Any]) -> Constants:
+def checked_parameters(earlier: Mapping[str, float], changes: Mapping[str, Any], has_a_model: bool) -> Table:
     """None removes one."""
+    for name in changes:
+        if name in _TAKEN or (has_a_model and name in _TAKEN_BY_A_MODEL):
+            raise InputError(f"parameters.{name}: formulas have a meaning for this name already; choose another")
     kept = {name: value for name, value in earlier.items() if name not in changes}
     given = {name: _number(name, value) for name, value in changes.items() if value is not None}
-    return Constants(sorted((kept | given).items()))
+    return Table(sorted((kept | given).items()))
 
 
 def parameter_meant(name: str, defined: Collection[str], values: Iterable[Any]) -> str:
@@ -35,8 +39,6 @@ def require_a_name(key: str, name: str) -> None:
 
 def _number(name: str, value: Any) -> float:
     require_a_name(f"parameters.{name}", name)
-    if name in _TAKEN:
-        raise InputError(f"parameters.{name}: formulas have a meaning for this name already; choose another")
     try:
         number = constant(value, {}) if isinstance(value, str) else value
     except InputError as error:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...base import InputError
 from ...base.types import Progress, silent
-from ...compare.runs.record import COLUMNS, Row
+from ...compare.runs.record import COLUMNS
 from ..files.destination import writing
 from ..files.folders import PICTURES
 from ..files.tables import flattened, write_columns, write_csv
@@ -37,7 +37,7 @@ def export(
         if path.suffix.lower() != ".csv":
             _write_fields(stored, path, time, progress)
             return files
-        write_csv(path, COLUMNS, (_for_a_table(row) for block in stored.rows() for row in block.tolist()))
+        write_csv(path, stored.columns.names, (_for_a_table(row) for block in stored.rows() for row in block.tolist()))
         if modes:
             write_columns(files[1], flattened({"t": stored.times, "Q": modes}))
     return files
@@ -68,10 +68,11 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
             run_page.write_run_page(stored, path, progress)
 
 
-def _for_a_table(values: list[float]) -> Row:
-    row = Row(*values)
-    counts = {name: getattr(row, name) for name in ("aggregates", "unknowns")}
-    return row._replace(**{name: int(count) for name, count in counts.items() if math.isfinite(count)})
+def _for_a_table(row: list[float]) -> list[float]:
+    for place in map(COLUMNS.index, ("aggregates", "unknowns")):
+        if math.isfinite(row[place]):
+            row[place] = int(row[place])
+    return row
 
 
 def exported_files(path: Path, snapshots: int, has_modes: bool) -> list[Path]:

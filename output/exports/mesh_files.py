@@ -66,7 +66,7 @@ def _in_space(vectors: Array) -> Array:
 
 
 def _point_data(fields: Fields) -> dict[str, Array]:
-    return {"rho": fields.rho, "c": fields.c, "pressure": fields.pressure, "flux": _in_space(fields.flux)}
+    return {**fields.values, "pressure": fields.pressure, "flux": _in_space(fields.flux)}
 
 
 def write_vtu(fields: Fields, path: Path) -> Path:
@@ -171,8 +171,15 @@ def write_xdmf(series: Iterable[Fields], path: Path) -> None:
             add(grid, "Geometry", f"points{own}", _in_space(fields.points), GeometryType="XYZ")
             for name, values in _point_data(fields).items():
                 kind = "Vector" if values.ndim == 2 else "Scalar"
-                add(grid, "Attribute", f"{name}/{index}", values, Name=name, AttributeType=kind, Center="Node")
+                add(
+                    grid, "Attribute", f"{_in_hdf5(name)}/{index}", values, Name=name, AttributeType=kind, Center="Node"
+                )
     _write_xml(root, path)
+
+
+def _in_hdf5(name: str) -> str:
+    """A field's name may be that of the mesh's data, or beyond what readers take."""
+    return name if name.isascii() and not name.startswith(("cells", "points")) else f"field_{name.encode().hex()}"
 
 
 def _write_xml(root: ElementTree.Element, path: Path) -> None:

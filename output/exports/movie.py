@@ -1,4 +1,4 @@
-"""The density in time, as GIF or MP4."""
+"""The fields in time, as GIF or MP4."""
 
 import subprocess
 from collections.abc import Iterable
@@ -9,7 +9,8 @@ from matplotlib import animation
 from ...base import InputError, SolveError
 from ...model import Fields
 from ..figures import style
-from ..figures.fields import density_panel
+from ..figures.fields import size_of_a_state, state_panels
+from ..figures.scales import shared_scales
 from ..files.destination import replacing
 from ..store.stored_run import StoredRun
 
@@ -27,9 +28,8 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
     stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)
-    peaks = [float(stored.fields(index).rho.max()) for index in range(count)]
-    highest = max(peaks) if max(peaks) < style.WIDEST_SHARED * min(peaks) else None
-    figure = style.figure(5.2, 4.4)
+    scales = shared_scales(map(stored.fields, range(count)))
+    figure = style.figure(*size_of_a_state(stored.fields()))
     try:
         with replacing(path) as draft:
             # ffmpeg reads options and patterns into a name, so it is given a plain one.
@@ -38,7 +38,7 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
                 for index, fields in enumerate(series):
                     if (count - 1 - index) % stride == 0:
                         figure.clear()
-                        density_panel(figure, 111, fields, f"t = {fields.t:.4g}", highest)
+                        state_panels(figure, fields, scales)
                         writer.grab_frame()
             plain_name.replace(draft)
     except subprocess.CalledProcessError as error:

@@ -1,6 +1,6 @@
-"""Pictures of fields and of a run's history."""
+"""Pictures of fields."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -15,6 +15,8 @@ from ...compare.runs.record import History
 from ...meshes import Mesh
 from ...model import Fields
 from . import style
+from .histories import height_of_a_history, history_panels
+from .scales import Scale, is_a_density, own_scale
 
 
 def _triangulation(fields: Fields) -> Triangulation:
@@ -56,111 +58,96 @@ def _cut_open(fields: Fields) -> Indices:
     return fields.cells[is_kept] if is_kept.mean() > 0.1 else fields.cells
 
 
-def line_panel(axes: Any, fields: Fields, values: Array, label: str) -> None:
-    """A field on an interval."""
-    order = np.argsort(fields.points[:, 0])
-    axes.plot(fields.points[order, 0], values[order], color=style.COLOURS["fem"])
-    axes.set(xlabel="$x$", ylabel=label)
-    axes.margins(x=0)
-
-
-def space_time_panel(figure: FigureBase, place: Any, profiles: Sequence[Profile]) -> None:
+def space_time_panel(figure: FigureBase, place: Any, profiles: Sequence[Profile], name: str) -> None:
     ends = np.concatenate([profile.x for profile in profiles])
     x, t = np.linspace(ends.min(), ends.max(), 1000), [profile.t for profile in profiles]
     orders = [np.argsort(profile.x) for profile in profiles]
-    rho = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
+    values = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
     axes = figure.add_subplot(place, xlabel="$x$", ylabel="$t$")
-    image = axes.pcolormesh(x, t, rho, shading="gouraud", cmap="viridis", vmin=0, rasterized=True)
-    axes.set_title("density in space and time", fontsize=10)
-    figure.colorbar(image, ax=axes, label=r"$\rho$")
+    lowest = min(0, np.min(values))
+    image = axes.pcolormesh(x, t, values, shading="gouraud", cmap=style.colour_map(0), vmin=lowest, rasterized=True)
+    axes.set_title(f"{style.symbol(name)} in space and time", fontsize=10)
+    figure.colorbar(image, ax=axes, label=style.symbol(name))
 
 
-def _mean(fields: Fields) -> float:
-    volumes = Mesh(fields.points, fields.cells).cell_volumes
-    return float(volumes @ fields.rho[fields.cells].mean(axis=1) / volumes.sum())
+def named_panel(
+    figure: FigureBase, place: Any, fields: Fields, name: str, title: str, scale: Scale | None = None
+) -> None:
+    """Negative density is pink, and the edge of a vacuum is a white line."""
+    values, number, label = fields.values[name], list(fields.values).index(name), style.symbol(name)
+    scale = scale or own_scale(fields, name)
+    if fields.points.shape[1] == 1:
+        return _line_panel(figure.add_subplot(place), fields, name, title, scale)
+    colours = matplotlib.colormaps[style.colour_map(number)].with_extremes(under=style.NEGATIVE)
+    is_negative = scale.shares(values).min() < -1e-9
+    norm = (LogNorm if scale.is_logarithmic else Normalize)(scale.low, scale.high)
+    shown = values if is_negative else np.maximum(values, scale.low)
+    axes = field_panel(
+        figure, place, fields, shown, title, label + " (pink: negative)" * bool(is_negative), colours, norm
+    )
+    has_a_vacuum = is_a_density(fields, name) and (is_negative or (values == 0).any()) and values.any()
+    if fields.points.shape[1] == 2 and has_a_vacuum and not scale.is_logarithmic:
+        edge = [0.0 if is_negative else 0.02 * scale.high]
+        axes.tricontour(_triangulation(fields), values, edge, colors="white", linewidths=0.8)
 
 
-def is_spiky(fields: Fields) -> bool:
-    """Whether a linear scale would show only a dot."""
-    return bool(fields.rho.min() >= 0 and fields.rho.max() > 300 * _mean(fields))
-
-
-def floor_of_a_spike(fields: Fields) -> float:
-    """Where a logarithmic scale begins."""
-    return max(float(fields.rho.min()), min(1e-4 * float(fields.rho.max()), 1e-2 * _mean(fields)))
+def _line_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale) -> None:
+    order, values = np.argsort(fields.points[:, 0]), fields.values[name]
+    axes.plot(fields.points[order, 0], values[order], color=style.line_colour(list(fields.values).index(name)))
+    axes.set(xlabel="$x$", ylabel=style.symbol(name))
+    axes.set_title(title, fontsize=10)
+    axes.margins(x=0)
+    if span := scale.high - scale.low:
+        axes.set_ylim(scale.low - 0.02 * span, scale.high + 0.05 * span)
 
 
 def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
-    """Negative density is pink, and the edge of a vacuum is a white line."""
-    rho, top = fields.rho, highest or float(fields.rho.max())
-    if fields.points.shape[1] == 1:
-        axes = figure.add_subplot(place, ylim=(-0.02 * top, 1.05 * top))
-        axes.set_title(title, fontsize=10)
-        return line_panel(axes, fields, rho, r"$\rho$")
-    negative = rho.min() < -1e-9 * top
-    colours = matplotlib.colormaps["viridis"].with_extremes(under=style.NEGATIVE)
-    label = r"$\rho$ (pink: negative)" if negative else r"$\rho$"
-    if highest is None and is_spiky(fields):
-        norm = LogNorm(floor_of_a_spike(fields), top)
-        field_panel(figure, place, fields, np.maximum(rho, norm.vmin or 0), title, label, "viridis", norm)
-        return
-    norm = Normalize(float(rho.min()) if rho.min() > style.FAINT * top and highest is None else 0, top)
-    axes = field_panel(figure, place, fields, rho if negative else np.maximum(rho, 0), title, label, colours, norm)
-    if fields.points.shape[1] == 2 and rho.min() <= 1e-9 * top:
-        edge = [0.0 if negative else 0.02 * top]
-        axes.tricontour(_triangulation(fields), rho, edge, colors="white", linewidths=0.8)
+    """Of the first field."""
+    named_panel(figure, place, fields, next(iter(fields.values)), title, Scale(0, highest) if highest else None)
 
 
-def state_and_history(fields: Fields, history: History, profiles: Sequence[Profile] = ()) -> style.Figure:
-    figure = style.figure(9, 7)
-    grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
-    state, in_time = (figure.add_subfigure(grid[row]) for row in range(2))
+def grid_for(fields: Fields) -> tuple[int, int]:
+    """The rows and columns in which all fields are shown."""
+    count = len(fields.values)
+    columns = 1 + (count > 4) if fields.points.shape[1] == 1 else 2 if count == 4 else min(count, 3 + (count > 9))
+    return -(-count // columns), columns
+
+
+def state_panels(figure: FigureBase, fields: Fields, scales: Mapping[str, Scale | None] | None = None) -> None:
+    grid = figure.add_gridspec(*grid_for(fields))
+    for number, name in enumerate(fields.values):
+        title = f"{style.symbol(name)} at t = {fields.t:.5g}"
+        title = title if fields.points.shape[1] > 1 else f"t = {fields.t:.5g}" * (number == 0)
+        named_panel(figure, grid[number], fields, name, title, scales[name] if scales else None)
+
+
+def size_of_a_state(fields: Fields) -> tuple[float, float]:
+    """In inches."""
+    rows, columns = grid_for(fields)
     if fields.points.shape[1] == 1:
-        _state_on_a_line(state, fields, profiles)
-    else:
-        _flat_or_solid_state(state, fields)
-    history_panels(in_time, history)
+        return 6 * columns, max(1.9 * rows, 3)
+    return (4.5 * columns, 4.1 * rows) if columns < 3 else (3.8 * columns, 3.3 * rows)
+
+
+def state(fields: Fields) -> style.Figure:
+    figure = style.figure(*size_of_a_state(fields))
+    state_panels(figure, fields)
     return figure
 
 
-def _flat_or_solid_state(figure: FigureBase, fields: Fields) -> None:
-    density_panel(figure, 121, fields, f"density at t = {fields.t:.5g}")
-    field_panel(
-        figure, 122, fields, fields.c, "attractant", "$c$", "cividis", Normalize(fields.c.min(), fields.c.max())
-    )
-
-
-def _state_on_a_line(figure: FigureBase, fields: Fields, profiles: Sequence[Profile]) -> None:
-    has_a_past = len({profile.t for profile in profiles}) > 1
-    grid = figure.add_gridspec(2, 1 + has_a_past)
-    density_panel(figure, grid[0, 0], fields, f"t = {fields.t:.5g}")
-    line_panel(figure.add_subplot(grid[1, 0]), fields, fields.c, "$c$")
-    if has_a_past:
-        space_time_panel(figure, grid[:, 1], profiles)
-
-
-def history_panels(figure: FigureBase, history: History) -> None:
-    several = bool((history.aggregates > 1).any())
-    integral, extremes, *count = (figure.add_subplot(1, 2 + several, k + 1) for k in range(2 + several))
-    for axes in count:
-        axes.step(history.t, history.aggregates, where="post", color="black")
-        axes.set(xlabel="$t$", ylabel="aggregates", ylim=(0, None))
-        axes.locator_params(axis="y", integer=True)
-    for axes in (integral, extremes):
-        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
-    name, values = history.leading_integral()
-    integral.plot(history.t, values, color="black")
-    integral.set(xlabel="$t$", ylabel=style.QUANTITIES[name])
-    extremes.plot(history.t, history.rho_max, color="black", label=r"$\rho_\max$")
-    extremes.plot(history.t, history.rho_min, color="black", linestyle="--", label=r"$\rho_\min$")
-    if history.rho_min.min() < 0:
-        extremes.fill_between(
-            history.t, np.minimum(history.rho_min, 0), color=style.NEGATIVE, linewidth=0, label="negative"
-        )
-    extremes.set(xlabel="$t$", ylabel=r"$\rho$")
-    if history.rho_max.max() > 30 * history.rho_max.min() and history.rho_min.min() >= 0:
-        extremes.set(yscale="log", ylim=(history.rho_max.min() / 30, 3 * history.rho_max.max()))
-    extremes.legend(frameon=False)
+def state_and_history(fields: Fields, history: History, profiles: Sequence[Profile] = ()) -> style.Figure:
+    width, height = size_of_a_state(fields)
+    below = height_of_a_history(history)
+    figure = style.figure(max(width, 9), height + below)
+    rows = figure.add_gridspec(2, 1, height_ratios=(height, below))
+    above, in_time = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    if len({profile.t for profile in profiles}) > 1:
+        halves = above.add_gridspec(1, 2)
+        above, beside = above.add_subfigure(halves[0]), above.add_subfigure(halves[1])
+        space_time_panel(beside, 111, profiles, next(iter(fields.values)))
+    state_panels(above, fields)
+    history_panels(in_time, history)
+    return figure
 
 
 def spectrum(axes: Any, series: dict[str, tuple[str, dict[str, float]]]) -> None:

@@ -14,9 +14,10 @@ from ..files.destination import replacing
 # From the palette of Okabe and Ito, which readers with any colour vision can tell apart.
 COLOURS = {"fem": "#0072B2", "spectral": "#D55E00", "pointwise": "#009E73", "constrained": "#CC79A7"}
 LABELS = {"fem": "FEM", "spectral": "paper's scheme", "pointwise": "pointwise"}
+_COLOUR_MAPS = ("viridis", "cividis", "magma", "YlGnBu_r", "plasma", "YlOrBr_r")
+_LINE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#009E73", "#56B4E9", "#D55E00")
 NEGATIVE = "#FF2D95"
 W_EXCESS = r"$W - W_\mathrm{hom}$"
-QUANTITIES = {"W_excess": W_EXCESS, "mass": "mass", "spread": r"rms$(\rho - \bar\rho)$"}
 ORDER_PARAMETER = r"$A = \rho_\max - \rho_\min$"
 # A density that stays above this share of its peak would be lost on a scale from zero.
 FAINT = 0.7
@@ -34,6 +35,19 @@ class Figure(_Figure):
 
 def figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def colour_map(field: int) -> str:
+    return _COLOUR_MAPS[field % len(_COLOUR_MAPS)]
+
+
+def line_colour(field: int) -> str:
+    return _LINE_COLOURS[field % len(_LINE_COLOURS)]
+
+
+def symbol(name: str) -> str:
+    """A field's name as a label."""
+    return r"$\rho$" if name == "rho" else f"${name}$" if len(name) == 1 and name.isascii() and name != "_" else name
 
 
 def literal(text: object) -> str:

@@ -17,11 +17,11 @@ def overview(result: Sweep) -> style.Figure:
     if len(result.varied) > 2:
         raise InputError("a plot shows one or two varied keys")
     axes_values = [list(dict.fromkeys(row[key] for row in result.rows)) for key in result.varied]
-    names = _DRAWN[result.task]
-    if any("mass" in row and row["W_excess"] is None for row in result.rows):
-        names = ("A", "mass")
-    figure = style.figure(10, 1.9 * len(names))
-    for axes, name in zip(figure.subplots(len(names) // 2, 2, squeeze=False).flat, names, strict=True):
+    names = _drawn(result)
+    rows = -(-len(names) // 2)
+    figure = style.figure(10, 3.8 * rows if rows < 3 else 2.8 * rows)
+    for number, name in enumerate(names, 1):
+        axes = figure.add_subplot(rows, 2, number)
         pairs = [(row.get(name), row.get(f"{name}_error", 0)) for row in map(flattened, result.rows)]
         values, errors = np.array(pairs, float).T.reshape(2, *map(len, axes_values))
         if len(axes_values) == 1:
@@ -39,6 +39,17 @@ def overview(result: Sweep) -> style.Figure:
     if result.failed:
         figure.suptitle(f"{result.failed} of {len(result.rows)} points failed, and are left blank", fontsize=10)
     return figure
+
+
+def _drawn(result: Sweep) -> list[str]:
+    """A run's two main numbers, the peaks of its further fields if it has no W, and its measures."""
+    done = next((row for row in result.rows if "mass" in row), None)
+    if done is None:
+        return list(_DRAWN[result.task])
+    measures = [f"measures_{name}" for name in done.get("measures", ())]
+    if all(row["W_excess"] is not None for row in result.rows if "mass" in row):
+        return [*_DRAWN["run"], *measures]
+    return ["A", "mass", *(f"values_{name}_max" for name in [*done.get("values", ())][1:]), *measures]
 
 
 def _places(axis: Any, set_scale: Any, key: str, values: list[Any]) -> Array:

@@ -6,6 +6,7 @@ from matplotlib.colors import Normalize
 from ...compare.projection import aligned_fields, on_the_case_modes
 from ...compare.runs.result import Run
 from ...compare.validation.evidence import Evidence
+from ...fem import Solver
 from . import style
 from .branches import bifurcation_diagram
 from .fields import density_panel, field_panel, spectrum
@@ -44,6 +45,7 @@ def _dispersion(evidence: Evidence) -> style.Figure:
 def densities(evidence: Evidence) -> style.Figure:
     runs, disk = compared_runs(evidence), evidence.disk
     fem = runs["fem"].solver
+    assert isinstance(fem, Solver)
     where = f"$f_0$ = {fem.model.f0:.5g}"
     if disk is None:
         figure = style.figure(7, 4.5)
@@ -55,7 +57,9 @@ def densities(evidence: Evidence) -> style.Figure:
     projection = on_the_case_modes(evidence.problem, spectral)
     assert projection is not None
     r, theta = disk.polar(ours.points)
-    difference = spectral.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
+    difference = (
+        evidence.problem.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
+    )
     figure, top, largest = style.figure(12, 3.5), max(ours.rho.max(), theirs.rho.max()), np.abs(difference).max()
     top = None if ours.rho.min() > style.FAINT * top else top  # a faint pattern needs its own scale
     density_panel(figure, 131, ours, f"FEM, {where}", top)

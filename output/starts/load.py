@@ -1,74 +1,107 @@
 """Initial states from files: a stored run, a field in a mesh file, or a measurement."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...base import InputError
 from ...base.files import require_file
-from ...base.types import Array
+from ...base.types import Array, Indices
 from ...compare.problem import Problem, as_problem
 from ...meshes import Mesh, simplex
 from ...meshes.convert import convert
 from ...meshes.locate import locate_inside
 from ...meshes.read import naming, read_source
-from ...model import Case, Fields, Start
-from ..store.stored_run import is_run_file, open_run
+from ...model import Case, Start
+from ...model.kinetics import FIELDS
+from ..store.stored_run import StoredRun, is_run_file, open_run
 from .measurements import MEASUREMENTS, start_from_measurement
 
 
 def load_start(path: str | Path, case: Case | Problem | None = None) -> Start:
-    """The last state of a run file, or the point data `rho` (and `c`, if it is there) of a mesh file, with its mass.
-    Or a picture or array, laid over the domain of `case` and scaled to its rho0."""
+    """The last state of a run file, or the point data of a mesh file, for each field of `case` by its name.
+    Or a picture or array as the first field, laid over the domain of `case` and scaled to the mean that it gives."""
     path = Path(path)
     require_file(path, "starting state")
     if path.suffix.lower() in MEASUREMENTS:
         return start_from_measurement(path, as_problem(case))
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".mat", ".gif", ".webp", ".heic"):
         raise InputError(f"starting state '{path}': save it as one of {' '.join(MEASUREMENTS)}")
+    names = None if case is None else (case.case if isinstance(case, Problem) else case).names
     if is_run_file(path):
-        stored = open_run(path)
-        if stored.keys["model.pressure"] == "custom":
-            return _from_fields(stored.fields())
-        _, solver = stored.restored(stored.problem().case)
-        points, _, rho = solver.quadrature()
-        relief, summits = solver.summits()
-        peaks = points[summits] if len(relief.heights) == len(rho) and len(summits) else None
-        mean = solver.latest.mass / solver.volume if solver.model.kinetics.growth else solver.model.rho0
-        return Start(solver.sample, mean, _negative_note(solver.extremes()[0]), peaks=peaks)
+        return _from_a_run(open_run(path), names)
     source = read_source(path)
     with naming(path):
         mesh, kept = convert(source)
-        data = {name.strip().lower(): np.asarray(values, float) for name, values in source.point_data.items()}
-        on_cells = {name.strip().lower() for name in (source.info or {}).get("cell data", ())}
-        if misplaced := sorted(on_cells & {"rho", "c"} - data.keys()):
-            raise InputError(f"its {misplaced[0]} is cell data. In ParaView, apply Cell Data to Point Data")
-        if "rho" not in data:
-            raise InputError(
-                f"it has no point data named rho, only {', '.join(map(repr, source.point_data)) or 'none'}"
-            )
-        found = {name: data[name].reshape(len(data[name]), -1) for name in ("rho", "c") if name in data}
-        if any(
-            values.shape != (len(source.points), 1) or not np.isfinite(values[kept]).all() for values in found.values()
-        ):
-            raise InputError("its rho and c must be one finite number for each point")
-        return _interpolated(mesh, found["rho"][kept, 0], found["c"][kept, 0] if "c" in found else None)
+        found = [_point_data(source, name, kept) for name in names or FIELDS]
+        if found[0] is None:
+            listed = ", ".join(map(repr, source.point_data)) or "none"
+            raise InputError(f"it has no point data named {(names or FIELDS)[0]}, only {listed}")
+        return _interpolated(mesh, found, needs_mass=names in (None, FIELDS))
 
 
-def _from_fields(fields: Fields) -> Start:
-    return _interpolated(Mesh(fields.points, np.sort(fields.cells, axis=1)), fields.rho, fields.c)
+def _point_data(source: Any, name: str, kept: Indices) -> Array | None:
+    """Letter case counts only if the file has both."""
+    data = {own.strip(): values for own, values in source.point_data.items()}
+    values = data.get(name, {own.lower(): values for own, values in data.items()}.get(name.lower()))
+    if values is None:
+        if name.lower() in {own.strip().lower() for own in (source.info or {}).get("cell data", ())}:
+            raise InputError(f"its {name} is cell data. In ParaView, apply Cell Data to Point Data")
+        return None
+    values = np.asarray(values, float).reshape(len(values), -1)
+    if values.shape != (len(source.points), 1) or not np.isfinite(values[kept]).all():
+        raise InputError(f"its {name} must be one finite number for each point")
+    return values[kept, 0]
 
 
-def _interpolated(mesh: Mesh, rho: Array, c: Array | None) -> Start:
-    def fields(points: Array) -> tuple[Array, Array | None]:
+def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
+    own = stored.columns.fields
+    numbers = [own.index(name) if name in own else None for name in names or own]
+    if numbers[0] is None:
+        raise InputError(f"starting state '{stored.path}' has no field {(names or own)[0]}, only {', '.join(own)}")
+    if stored.keys.get("model.pressure") == "custom":
+        last = stored.fields()
+        values = [None if number is None else last.values[own[number]] for number in numbers]
+        return _interpolated(Mesh(last.points, np.sort(last.cells, axis=1)), values)
+    solution = stored.restored(stored.problem().case)[1].solution()
+    means = (solution.ranges()[:, 2] / solution.weights.sum()).tolist()
+    if not solution.system.is_forced and not solution.system.equations[0].reaction:
+        means[0] = float(solution.system.means[0])  # to the last digit
+
+    def alone(number: int) -> Start:
+        return Start(lambda points: (solution.sample(points)[number],), means[number])
+
+    def fields(points: Array) -> tuple[Array | None, ...]:
+        sampled = solution.sample(points)
+        return tuple(None if number is None else sampled[number] for number in numbers)
+
+    relief, summits = solution.summits()
+    peaks = solution.points[summits] if len(relief.heights) == len(solution.weights) and len(summits) else None
+    equations = solution.system.equations
+    others = tuple(
+        alone(number) if number is not None and equations[number].is_density else None for number in numbers[1:]
+    )
+    notes = _negative_note(solution.extremes()[numbers[0], 0]) if equations[numbers[0]].is_density else ()
+    missing = [name for name, number in zip(names or own, numbers, strict=True) if number is None]
+    notes += tuple(f"'{stored.path}' has no field {name}, so that starts where its reaction rests" for name in missing)
+    return Start(fields, means[numbers[0]], notes, peaks=peaks, others=others)
+
+
+def _interpolated(mesh: Mesh, at_vertices: Sequence[Array | None], needs_mass: bool = True) -> Start:
+    def fields(points: Array) -> tuple[Array | None, ...]:
         cells, reference = locate_inside(mesh, points)
         weights, corners = simplex.barycentric(reference), mesh.cells[cells]
-        return (weights * rho[corners]).sum(axis=1), None if c is None else (weights * c[corners]).sum(axis=1)
+        return tuple(None if values is None else (weights * values[corners]).sum(axis=1) for values in at_vertices)
 
-    mean = float(mesh.cell_volumes @ rho[mesh.cells].mean(axis=1) / mesh.volume)
-    if not mean > 0:
+    first = at_vertices[0]
+    assert first is not None
+    mean = float(mesh.cell_volumes @ first[mesh.cells].mean(axis=1) / mesh.volume)
+    if needs_mass and not mean > 0:
         raise InputError("its rho has no mass")
-    return Start(fields, mean, _negative_note(float(rho.min())), peaks=mesh.points[[rho.argmax()]])
+    notes = _negative_note(float(first.min())) if needs_mass else ()
+    return Start(fields, mean, notes, peaks=mesh.points[[first.argmax()]])
 
 
 def _negative_note(lowest: float) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """A picture or an array as the initial density."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,21 @@ def start_from_measurement(path: Path, problem: Problem) -> Start:
     spacings = [side / count for side, count in zip(grid.sides, grid.values.shape, strict=True) if count > 1]
     if spacings and max(spacings) > _STRETCH_WORTH_A_NOTE * min(spacings):
         notes.append(f"it is stretched {max(spacings) / min(spacings):.3g} times to fit the domain")
-    rho0 = problem.case.model.rho0
-    grid.scale(rho0 / mean)
-    return grid.start(rho0, [f"{path.name}: {note}" for note in notes])
+    notes = [f"{path.name}: {note}" for note in notes]
+    if problem.case.fields:
+        return _as_the_first_field(problem, grid, mean, notes)
+    grid.scale(problem.case.model.rho0 / mean)
+    return grid.start(problem.case.model.rho0, notes)
+
+
+def _as_the_first_field(problem: Problem, grid: "_Grid", mean: float, notes: list[str]) -> Start:
+    """The case's own start gives its mean, and the other fields."""
+    own, wanted = problem.start, float(problem.system.means[0])
+    if not wanted > 0:
+        raise InputError(f"initial.{problem.case.names[0]} gives the mean of a measured start, so it must be above 0")
+    grid.scale(wanted / mean)
+    first = grid.start(wanted, notes)
+    return replace(first, fields=lambda points: (first.first(points), *own.fields(points)[1:]), others=own.others)
 
 
 def _mean_over(problem: Problem, grid: "_Grid") -> float:

@@ -1,4 +1,4 @@
-"""Format 2 of a run file, and the way of writing it that survives a crash.
+"""Format 3 of a run file, and the way of writing it that survives a crash.
 
 HDF5 is not safe against a crash while its structure changes. So the structure is written once, with room for all
 that is to come, under another name, and renamed. From then on only plain numbers are written, straight to their
@@ -21,12 +21,22 @@ from ...base import SolveError
 from ...base.types import Array
 from ..files.destination import replacing, reserve, try_the_disk
 
-FORMAT = 2
+FORMAT = 3
 STATUSES = ("unfinished", "finished", "settled", "failed")
-FIELDS = ("rho", "c", "pressure", "flux")
+_OF_A_SNAPSHOT = ("snapshots/t", "snapshots/Q", "snapshots/ranges")
 _GROWING = ("rows", "snapshots", "values", "points", "cells")
 _COPIED_AT_ONCE = 1 << 22
-_STRUCTURE_BYTES, OUTCOME_BYTES = 100_000, 8192
+_STRUCTURE_BYTES = 200_000
+# Room for the outcome: its notes, and each estimate in it.
+_BYTES_OF_NOTES, _BYTES_OF_AN_ESTIMATE = 8192, 250
+
+
+def dataset_of(field: str) -> str:
+    return name + " (field)" if (name := f"snapshots/{field}") in _OF_A_SNAPSHOT else name
+
+
+def blank_outcome(estimates: int) -> np.ndarray:
+    return np.full(_BYTES_OF_NOTES + _BYTES_OF_AN_ESTIMATE * estimates, ord(" "), np.uint8)
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,7 @@ class Layout:
         self._offsets: dict[str, int] = {}
 
     def _length(self, name: str, counts: Saved) -> int:
-        if self.is_ragged and name.removeprefix("snapshots/") in FIELDS:
+        if self.is_ragged and name.startswith("snapshots/") and name not in _OF_A_SNAPSHOT:
             return counts.values
         special = {"diagnostics": counts.rows, "checkpoints": 2, "display/points": counts.points}
         return (special | {"display/cells": counts.cells}).get(name, counts.snapshots)
@@ -141,7 +151,7 @@ class Layout:
 
 
 def widened(rows: Array, columns: int) -> Array:
-    """Format 1 has fewer diagnostics, and the checkpoint of a mesh that adapts may have grown."""
+    """Formats 1 and 2 have fewer diagnostics, and the checkpoint of a mesh that adapts may have grown."""
     return np.pad(rows, ((0, 0), (0, columns - rows.shape[1])), constant_values=np.nan)
 
 
@@ -167,10 +177,10 @@ def store_outcome(path: Path, outcome: Mapping[str, Any]) -> None:
     """What is known only after the last step, such as error bars. It is JSON, in a place that was kept for it."""
     with h5py.File(path, "r", locking=False) as layout:
         dataset: Any = layout.get("outcome")
-        offset = None if dataset is None else dataset.id.get_offset()
-    if offset and len(text := json.dumps(outcome).encode()) <= OUTCOME_BYTES:
+        offset, room = (None, 0) if dataset is None else (dataset.id.get_offset(), dataset.size)
+    if offset and len(text := json.dumps(outcome).encode()) <= room:
         with path.open("r+b") as file:
             file.seek(offset)
-            file.write(text.ljust(OUTCOME_BYTES))
+            file.write(text.ljust(room))
             file.flush()
             os.fsync(file.fileno())

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,17 +15,18 @@ from ...base.types import Array, Progress, silent
 from ...compare import Problem, Run, RunFailed
 from ...compare.problem import as_problem
 from ...compare.projection import on_the_case_modes
-from ...compare.result import plain
-from ...compare.runs.evolution import evolve, start_again, summarise
+from ...compare.runs.evolution import columns_of, evolve, start_again, summarise
 from ...compare.runs.ladder import Accuracy, from_the_start, to_accuracy
-from ...compare.runs.record import COLUMNS, first_row
-from ...compare.runs.schemes import elements_of
+from ...compare.runs.record import first_row
+from ...compare.schemes.choice import SCHEMES
 from ...meshes import Mesh
 from ...model import Case, Fields
 from ...model.case_file import flatten
 from ...model.solver import Solver, column
 from ..files.destination import versions, writing
-from .run_layout import FIELDS, OUTCOME_BYTES, STATUSES, Layout, Saved, store_outcome
+from .outcome import outcome_of, with_stored_bars
+from .run_layout import STATUSES, Layout, Saved, blank_outcome, dataset_of, store_outcome
+from .stored_mesh import mesh_attributes, mesh_datasets
 from .stored_run import StoredRun, is_run_file, open_run
 
 _FIRST_ROWS = 4096
@@ -56,9 +56,9 @@ def run_to_file(
         try:
             run = _run_or_resume(case, path, method, resume, Accuracy(errors, tolerance), progress)
         except RunFailed as failure:
-            _store_outcome(path, failure.run, str(failure))
+            store_outcome(path, outcome_of(failure.run, str(failure)))
             raise
-        _store_outcome(path, run, None)
+        store_outcome(path, outcome_of(run, None))
         return run
 
 
@@ -70,21 +70,26 @@ def _run_or_resume(
         return from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
     stored = open_run(path)
     problem, solver = stored.restored(_case_to_resume(stored, case, method))
-    return to_accuracy(problem, partial(_resume, stored, problem, solver, progress), follow, accuracy, progress)
+    first = partial(_resume, stored, problem, solver, progress)
+    outcome = stored.outcome() if _is_over(stored, problem) else {}
+    if not outcome.get("errors"):
+        return to_accuracy(problem, first, follow, accuracy, progress)
+    run = to_accuracy(problem, first, follow, accuracy, progress) if accuracy.tolerance else first()
+    return run if run.errors else with_stored_bars(run, outcome)
 
 
-def _store_outcome(path: Path, run: Run, failure: str | None) -> None:
-    names = ("W_excess", "rho_max", "A", "mass", "errors", "notes")
-    store_outcome(path, plain({name: getattr(run, name) for name in names} | {"failure": failure}))
+def _is_over(stored: StoredRun, problem: Problem) -> bool:
+    time = problem.case.time
+    return (stored.status == "settled" and time.settle) or (stored.status == "finished" and stored.t == time.end)
 
 
 def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progress) -> Run:
-    if stored.status == "settled" and problem.case.time.settle:
-        return summarise(problem, solver, stored.record(), "settled", stored.notes)
+    if _is_over(stored, problem):
+        return summarise(problem, solver, stored.record(), stored.status, stored.notes)
     try:
         return _write(stored.path, stored, problem, solver, stored.notes, progress)
     except RunFailed as failure:
-        if solver.scheme != "galerkin" or problem.case.fem.scheme != "auto":
+        if not SCHEMES[solver.scheme].may_give_way or problem.case.fem.scheme != "auto" or failure.run.blow_up:
             raise
         if problem.has_fixed_elements:
             advice = "To go on by the lumped scheme, start a new run --from this one with fem.scheme=lumped"
@@ -144,38 +149,43 @@ def _amplitudes(problem: Problem, solver: Solver) -> dict[str, float]:
     return projection.amplitudes if projection else {}
 
 
+def _datasets(fields: Fields) -> dict[str, Array]:
+    named = {**fields.values, "pressure": fields.pressure, "flux": fields.flux}
+    return {dataset_of(name): values for name, values in named.items()}
+
+
 class _Writer:
     def __init__(self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str]) -> None:
         self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
-        fields, Q, adapts = solver.fields(), _amplitudes(problem, solver), solver.adapts
-        mesh, degree = (problem.given_mesh, 1) if solver.scheme == "euler" else elements_of(solver)
+        fields, Q, scheme = solver.fields(), _amplitudes(problem, solver), SCHEMES[solver.scheme]
+        mesh, degree = scheme.elements(problem, solver)
+        columns = columns_of(problem)
         display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
-        fixed: dict[str, Any] = {"outcome": np.full(OUTCOME_BYTES, ord(" "), np.uint8), **({} if adapts else display)}
-        if mesh:
-            fixed |= {"mesh/points": mesh.points, "mesh/cells": mesh.cells}
-        if mesh and mesh.period:
-            fixed["mesh/period"] = mesh.period
-        if mesh and mesh.curvature:
-            fixed |= {"mesh/curved_cells": mesh.curvature.cells, "mesh/offsets": mesh.curvature.offsets}
-        attributes = {
-            "method": "spectral" if solver.scheme == "euler" else "fem",
+        fixed = mesh_datasets(mesh) | ({} if solver.adapts else display)
+        fixed["outcome"] = blank_outcome(len(columns.names))
+        attributes = mesh_attributes(mesh) | {
+            "method": scheme.method,
             "scheme": solver.scheme,
             "notes": json.dumps(list(notes)),
             "case": json.dumps(problem.case.as_dict()),
             "versions": json.dumps(versions()),
-            "columns": json.dumps(COLUMNS),
+            "fields": json.dumps(columns.fields),
+            "measures": json.dumps(columns.measures),
+            "columns": json.dumps(columns.names),
+            "scales": json.dumps(problem.system.scales()),
             "modes": json.dumps(list(Q)),
             "degree": degree,
             "coarseness": problem.coarseness,
-            "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
             "mesh_was_given": problem.given_mesh is not None,
             "start_was_given": problem.given_start is not None,
         }
-        rows = {f"snapshots/{name}": getattr(fields, name).shape[adapts:] for name in FIELDS}
-        rows |= {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(COLUMNS),)}
-        rows["checkpoints"] = (len(solver.checkpoint()) + adapts,)
-        if adapts:
-            rows |= {"snapshots/ranges": (3, 2), **{name: values.shape[1:] for name, values in display.items()}}
+        rows = {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(columns.names),)}
+        if solver.adapts:  # snapshots follow one another in each dataset, and a checkpoint begins with its length
+            rows |= {name: values.shape[1:] for name, values in (_datasets(fields) | display).items()}
+            rows |= {"snapshots/ranges": (3, 2), "checkpoints": (1 + len(solver.checkpoint()),)}
+        else:
+            rows |= {name: values.shape for name, values in _datasets(fields).items()}
+            rows["checkpoints"] = (len(solver.checkpoint()),)
         self.layout = Layout(path, attributes, fixed, rows)
         self._pending: list[Array] = []
         self._snapshot_t, self._next_save = -1.0, 0.0
@@ -191,11 +201,11 @@ class _Writer:
         saved = layout.saved = replace(stored.saved, status=0) if stored else Saved()
         if stored and layout.is_ragged:
             layout.rows["checkpoints"] = (stored.checkpoint_room(),)
-        row = first_row(solver)
+        row = first_row(solver, self._problem.gauges)
         first = None if stored else {"checkpoints": self._checkpoint(), "diagnostics": row}
         rows = _FIRST_ROWS
         while True:
-            nodes = solver.unknowns * snapshots * layout.is_ragged
+            nodes = solver.solution().unknowns * snapshots * layout.is_ragged
             ragged = {"values": saved.values + nodes, "points": saved.points + 1, "cells": saved.cells + 1}
             try:
                 layout.rebuild(Saved(saved.rows + rows, saved.snapshots + snapshots, **ragged), first)
@@ -243,8 +253,8 @@ class _Writer:
     def _write_even(self, fields: Fields) -> Saved:
         layout = self.layout
         counts = layout.make_room(replace(layout.saved, snapshots=layout.saved.snapshots + 1))
-        for name in FIELDS:
-            layout.write(f"snapshots/{name}", layout.saved.snapshots, getattr(fields, name))
+        for name, own in _datasets(fields).items():
+            layout.write(name, layout.saved.snapshots, own)
         return counts
 
     def _write_ragged(self, fields: Fields) -> Saved:
@@ -259,8 +269,8 @@ class _Writer:
         counts = layout.make_room(
             replace(saved, snapshots=saved.snapshots + 1, values=values, points=points, cells=cells)
         )
-        for name in FIELDS:
-            layout.write(f"snapshots/{name}", saved.values, getattr(fields, name))
+        for name, own in _datasets(fields).items():
+            layout.write(name, saved.values, own)
         if not is_known:
             layout.write("display/points", saved.points, fields.points)
             layout.write("display/cells", saved.cells, fields.cells)

@@ -3,7 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,20 @@ from ...base.files import require_file
 from ...base.types import Array
 from ...compare import Problem
 from ...compare.result import Result
-from ...compare.runs.evolution import make_solver
 from ...compare.runs.profiles import Profile
-from ...compare.runs.record import COLUMNS, History, Record
-from ...meshes.mesh import Curvature, Mesh
+from ...compare.runs.record import Columns, History, Record
+from ...compare.schemes.choice import SCHEMES, solver_of
+from ...meshes import Mesh
 from ...model import Case, Fields, Start
-from ...model.case import canonical_key
 from ...model.case_file import flatten
+from ...model.formulas.formula import as_first_released
+from ...model.formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
+from ...model.keys import canonical_key
+from ...model.kinetics import FIELDS
+from ...model.solution import first_two
 from ...model.solver import DIAGNOSTICS, Diagnostics, Solver
-from .run_layout import FIELDS, FORMAT, STATUSES, Saved, widened
+from .run_layout import FORMAT, STATUSES, Saved, dataset_of, widened
+from .stored_mesh import mesh_in
 
 _ROWS_AT_ONCE = 50_000
 
@@ -67,6 +72,7 @@ class StoredRun(Result):
     """The case, as keys such as "model.f0"."""
     saved: Saved = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    columns: Columns = field(repr=False)
 
     def fields(self, index: int = -1) -> Fields:
         if not self.times:
@@ -76,8 +82,10 @@ class StoredRun(Result):
             own, points, cells = index, slice(None), slice(None)
             if "snapshots/ranges" in file:
                 own, points, cells = (slice(*ends) for ends in file["snapshots/ranges"][index])
-            values = (file[f"snapshots/{name}"][own] for name in FIELDS)
-            return Fields(self.times[index], file["display/points"][points], file["display/cells"][cells], *values)
+            values = {name: file[dataset_of(name)][own] for name in self.columns.fields}
+            grid = file["display/points"][points], file["display/cells"][cells]
+            pressure, flux = file["snapshots/pressure"][own], file["snapshots/flux"][own]
+            return Fields(self.times[index], *grid, *first_two([*values.values()]), pressure, flux, values)
 
     @property
     def profiles(self) -> list[Profile]:
@@ -107,7 +115,7 @@ class StoredRun(Result):
         for start in range(0, self.saved.rows, _ROWS_AT_ONCE):
             with _reading(self.path) as file:
                 block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self.saved.rows)]
-            yield widened(block, len(COLUMNS))
+            yield widened(block, len(self.columns.names))
 
     @property
     def history(self) -> History:
@@ -116,7 +124,7 @@ class StoredRun(Result):
     def record(self) -> Record:
         blocks = self.rows()
         first = next(blocks)
-        record = Record(first[0])
+        record = Record(self.columns, first[0])
         record.add(first[1:])
         for block in blocks:
             record.add(block)
@@ -129,19 +137,12 @@ class StoredRun(Result):
     def mesh(self) -> tuple[Mesh | None, bool]:
         """The mesh of the run, and whether the user gave it."""
         with _reading(self.path) as file:
-            if "mesh" not in file:
-                return None, False
-            group, order = file["mesh"], int(file.attrs["geometry_order"])
-            curvature = Curvature(order, group["curved_cells"][:], group["offsets"][:]) if order > 1 else None
-            period = tuple(group["period"][:].tolist()) if "period" in group else None
-            return Mesh(group["points"][:], group["cells"][:], curvature, period=period), bool(
-                file.attrs["mesh_was_given"]
-            )
+            return mesh_in(file), bool(file.attrs["mesh_was_given"])
 
     def problem(self, changes: Mapping[str, Any] | None = None) -> Problem:
         """The stored case with some keys changed. A user's mesh comes from this file, unless the domain is changed."""
         changed = {canonical_key(key): value for key, value in (changes or {}).items()}
-        if changed.get("model.pressure", self.keys["model.pressure"]) == "custom":
+        if changed.get("model.pressure", self.keys.get("model.pressure")) == "custom":
             raise InputError(
                 f"'{self.path}' was run with a pressure law given in Python; pass it again as model.pressure"
             )
@@ -157,15 +158,14 @@ class StoredRun(Result):
         mesh, was_given = self.mesh()
         with _reading(self.path) as file:
             checkpoint, degree = file["checkpoints"][self.saved.checkpoint], int(file.attrs["degree"])
-            scheme, start_was_given = file.attrs.get("scheme", "galerkin"), file.attrs.get("start_was_given", True)
+            scheme = SCHEMES[file.attrs.get("scheme", "galerkin" if self.method == "fem" else "euler")]
+            start_was_given = file.attrs.get("start_was_given", True)
             coarseness, adapts = float(file.attrs.get("coarseness", 1)), "snapshots/ranges" in file
             checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
-            rho0 = float(checkpoint[1])
-        uniform = Start(lambda points: (np.full(len(points), rho0), None), rho0, is_lost=True)
-        problem = Problem(case, mesh if was_given else None, uniform).coarsened(coarseness)
+            stand_in = _stand_in(float(checkpoint[1]), json.loads(file.attrs.get("scales", "null")))
+        problem = Problem(case, mesh if was_given else None, stand_in).coarsened(coarseness)
         problem = problem.on(mesh, degree) if mesh else problem
-        own = problem.updated({"fem.scheme": scheme, "fem.adapt": adapts}) if self.method == "fem" else problem
-        solver = make_solver(own, self.method)
+        solver = solver_of(problem.updated({"fem.adapt": adapts}), scheme)
         try:
             if not np.isfinite(checkpoint).all() or not (adapts or len(checkpoint) == len(solver.checkpoint())):
                 raise ValueError
@@ -175,6 +175,26 @@ class StoredRun(Result):
         return problem if start_was_given else Problem(case, problem.given_mesh).coarsened(coarseness), solver
 
 
+def _stand_in(first_mean: float, scales: dict[str, list] | None) -> Start:
+    """An even start with the same means. Formats 1 and 2 need only the first."""
+    means = [first_mean, *(scales["means"][1:] if scales else ())]
+
+    def even(means: list[float]) -> Start:
+        return Start(lambda points: tuple(np.full(len(points), mean) for mean in means), means[0])
+
+    return replace(even(means), is_lost=True, others=tuple(even([mean]) for mean in means[1:]), scales=scales)
+
+
+def _keys_in(file: Any) -> dict[str, Any]:
+    keys = flatten(json.loads(file.attrs["case"]))
+    if file.attrs["format_version"] > 2:
+        return keys
+    parameters = [key.partition(".")[2] for key in keys if key.startswith("parameters.")]
+    defined = (*FIELDS, *COORDINATES, "t", *OF_THE_MODEL, *OF_THE_DOMAIN, *parameters)
+    formulas = {key: text for key, text in keys.items() if isinstance(text, str) and not key.startswith("domain.")}
+    return keys | {key: as_first_released(text, defined) for key, text in formulas.items()}
+
+
 def open_run(path: str | Path) -> StoredRun:
     """A run file, also one that is still being written or whose run was cut short."""
     path = Path(path)
@@ -182,7 +202,11 @@ def open_run(path: str | Path) -> StoredRun:
         saved = Saved(*map(int, file["saved"][:]))
         last = Diagnostics(*file["diagnostics"][saved.rows - 1, : len(DIAGNOSTICS)].tolist())
         times = file["snapshots/t"][: saved.snapshots].tolist()
-        keys = flatten(json.loads(file.attrs["case"]))
+        keys = _keys_in(file)
+        names = json.loads(file.attrs["fields"]) if "fields" in file.attrs else FIELDS
+        columns = Columns(tuple(names), tuple(json.loads(file.attrs.get("measures", "[]"))))
         method, notes = str(file.attrs["method"]), tuple(json.loads(file.attrs.get("notes", "[]")))
         status = STATUSES[saved.status]
-        return StoredRun(path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes)
+        return StoredRun(
+            path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes, columns
+        )

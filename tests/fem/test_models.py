@@ -143,7 +143,7 @@ def test_formulas_are_stored_with_a_run_and_resume(tmp_path, scheme):
     assert (resumed.mass, resumed.rho_max) == pytest.approx((unbroken.mass, unbroken.rho_max), rel=1e-3)
     assert resumed.mass_drift < 1e-10
     for result in (unbroken, output.open_run(tmp_path / "a.h5")):
-        assert "density in space and time" in [axes.get_title() for axes in output.plot(result).axes]
+        assert r"$\rho$ in space and time" in [axes.get_title() for axes in output.plot(result).axes]
     assert all(output.export(tmp_path / "a.h5", tmp_path / f"b.{kind}") for kind in ("vtu", "xdmf", "csv"))
 
 

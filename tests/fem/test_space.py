@@ -5,10 +5,10 @@ from scipy import sparse
 from skfem.helpers import dot, grad
 
 from pks import meshes
-from pks.fem import linear
 from pks.fem.eigen import neumann_modes
 from pks.fem.element import lagrange_element
-from pks.fem.galerkin.linear import _Factors
+from pks.fem.linear import definite as linear
+from pks.fem.linear.definite import Factors
 from pks.fem.space import Space
 from pks.meshes import simplex
 
@@ -41,7 +41,7 @@ def test_multigrid_finds_the_same_eigenvalues(monkeypatch):
 
 
 def test_a_zero_pivot_in_new_factors_is_noticed():
-    factors = _Factors(sparse.csr_array([[2.0, 1], [1, 2]]))
+    factors = Factors(sparse.csr_array([[2.0, 1], [1, 2]]))
     factors.update(sparse.csr_array([[1.0, 1], [1, 1]]))
     assert np.isnan(factors(np.ones(2))).all()
     factors.update(sparse.csr_array([[3.0, 1], [1, 3]]))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pks.model.aggregates import Relief, measure, summits
+from pks.model.aggregates import Relief, summits
+from pks.model.basins import measure
 
 
 def on_a_line(heights):
@@ -9,7 +10,7 @@ def on_a_line(heights):
     neighbours = np.clip(places[:, None] + [-1, 1], 0, len(rho) - 1).ravel()
     relief = Relief(rho, 2 * np.arange(len(rho) + 1), neighbours)
     tops = summits(relief, rho.mean(), rho.min())
-    found = measure(relief, tops, (1.0 * places[:, None], np.ones(len(rho)), rho), rho.max())
+    found = measure(relief, tops, (1.0 * places[:, None], np.ones(len(rho)), rho), rho[tops])
     return [(aggregate.mass, aggregate.peak, pytest.approx(aggregate.centre[0])) for aggregate in found]
 
 

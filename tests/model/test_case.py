@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from pks.base import InputError
 from pks.model import Case, load_case
-from pks.model.case import _KEYS
 from pks.model.case_file import case_as_toml, parse_value
+from pks.model.keys import FIXED_KEYS
 
 CLEAN = '# Größe der Schale\n[model]\nD0 = 2.5\npressure = "log"\n\n[spectral]\nP = 4\n'
-KEYS = list(_KEYS.values())
+KEYS = list(FIXED_KEYS.values())
 
 
 @pytest.fixture(scope="module")

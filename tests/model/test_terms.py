@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from pks.model import load_case
+from pks.model.equations import VARIABLES
 from pks.model.formulas.expression import FUNCTIONS
 from pks.model.formulas.parser import parse
-from pks.model.term import VARIABLES, Term
+from pks.model.formulas.term import Term
 
 TUTORIAL = {"model.pressure": "log", "model.f0": 1, "model.g0": 0.1}
 TUTORIAL |= {"model.sensitivity": "1/(1 + rho^2)", "model.growth": "rho*(1 - rho)"}
@@ -17,9 +18,9 @@ CALLS = {1: "(0.3*rho + 0.1*c)", 2: "(rho*c, 0.2 + rho^c)", 3: "(rho > 0.5, rho*
 
 @pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"mode"}))
 def test_derivatives_are_those_of_differences(name):
-    term = Term("a term", parse(f"rho*{name}{CALLS[FUNCTIONS[name][1]]}", VARIABLES, of_a_term=True))
+    term = Term("a term", parse(f"rho*{name}{CALLS[FUNCTIONS[name][1]]}", VARIABLES, of_a_term=True), ("rho", "c"))
     local = {"rho": np.array([0.3, 0.8, 1.7]), "c": np.array([1.1, 0.4, 2.0])}
-    for variable, slope in (("rho", term.by_rho), ("c", term.by_c)):
+    for variable, slope in (("rho", term.by("rho")), ("c", term.by("c"))):
         above, below = (term(local | {variable: local[variable] + step}) for step in (1e-6, -1e-6))
         assert slope(local) == pytest.approx((above - below) / 2e-6, rel=1e-7, abs=1e-9)
 

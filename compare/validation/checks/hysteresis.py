@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...protocols.hysteresis import Outcome, bracket
-from ...runs.notes import lack_of_modes
+from ...schemes.euler import lack_of_modes
 from ...steady.landmarks import Trace, state_at
 from ..evidence import Evidence
 from .check import Check, for_each_method, not_applying, within

@@ -8,15 +8,15 @@ import pytest
 from pks import compare, meshes, output
 from pks.base import SolveError
 from pks.compare.protocols import hysteresis
-from pks.compare.runs.notes import lack_of_modes
+from pks.compare.schemes.euler import lack_of_modes
 from pks.compare.validation.checks import branches, invariants, modes, schemes, threshold
 from pks.compare.validation.checks import hysteresis as loops
 from pks.compare.validation.evidence import Evidence
-from pks.fem import guards
 from pks.fem.galerkin import implicit, solver
 from pks.fem.lumped import equations
 from pks.fem.space import Space
 from pks.model import Case, Model
+from pks.model.system import energy
 from pks.spectral import galerkin, minimise, pointwise
 
 
@@ -58,17 +58,19 @@ def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
         scale(patch, Space, "diffusion", 1.2)
         assert verdicts(schemes.through_a_vacuum, evidence) == [False]
     create = equations.Equations.__init__
-    monkeypatch.setattr(
-        equations.Equations,
-        "__init__",
-        lambda self, graph, model: create(self, graph, model.replace(f0=1.03 * model.f0)),
-    )
+
+    def with_a_slower_signal(self, system, mesh, graph):
+        density, signal = system.equations
+        slower = dataclasses.replace(signal, tau=1.1)
+        create(self, dataclasses.replace(system, equations=(density, slower)), mesh, graph)
+
+    monkeypatch.setattr(equations.Equations, "__init__", with_a_slower_signal)
     assert verdicts(schemes.through_a_vacuum, evidence) == [False]
 
 
 def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
     scale(monkeypatch, Model, "W_excess", -1)
-    monkeypatch.setattr(guards, "_ROUND_OFF", np.inf)
+    monkeypatch.setattr(energy, "_ROUND_OFF", np.inf)
     assert verdicts(invariants.W_falls, evidence) == [False, False]
 
 

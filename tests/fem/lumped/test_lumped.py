@@ -13,12 +13,14 @@ from pks.fem.lumped import fluxes, linear, team
 from pks.fem.lumped.equations import Equations
 from pks.fem.lumped.explicit import ChebyshevStep, stages_for
 from pks.fem.lumped.graph import graph_of
-from pks.fem.lumped.implicit import rosenbrock_step
+from pks.fem.lumped.implicit import ImplicitStep
+from pks.fem.lumped.jacobian import Jacobian, as_matrices, laplacian_bound
 from pks.fem.lumped.solver import LumpedSolver
 from pks.meshes import Mesh
 from pks.meshes.flips import flipped_to_delaunay
 from pks.meshes.refine import refined
 from pks.model import Model
+from pks.model.system.from_model import system_of_a_model
 
 LAWS = {
     "virial": {},
@@ -36,8 +38,22 @@ def skewed_square():
     return Mesh(np.column_stack([x + 0.2 * np.cos(4 * np.pi * y) * (x > 0) * (x < 1), y]), mesh.cells)
 
 
-GRAPHS = {"disk": meshes.disk(1, 0.3), "obtuse": skewed_square(), "cylinder": meshes.cylinder(1, 0.4, 0.5)}
-GRAPHS = {name: graph_of(mesh) for name, mesh in GRAPHS.items()}
+MESHES = {"disk": meshes.disk(1, 0.3), "obtuse": skewed_square(), "cylinder": meshes.cylinder(1, 0.4, 0.5)}
+GRAPHS = {name: graph_of(mesh) for name, mesh in MESHES.items()}
+
+
+def equations_on(mesh, **model):
+    mesh, graph = (MESHES[mesh], GRAPHS[mesh]) if isinstance(mesh, str) else (mesh, graph_of(mesh))
+    return Equations(system_of_a_model(Model(**model), mesh.extent), mesh, graph)
+
+
+def dissipation(equations, state, rate):
+    return equations.system.energy.dissipation(equations.volumes, state, rate)
+
+
+def fastest_rate(equations, state):
+    equations.rate(state)
+    return Jacobian(equations, state, 0.0).stiffness(laplacian_bound(equations.graph)).fastest_rate
 
 
 def on_refined(case, mesh, parts):
@@ -58,37 +74,37 @@ def test_the_meshes_here_have_the_angles_that_they_are_meant_to():
 @settings(max_examples=300)
 @given(st.sampled_from(list(GRAPHS)), st.sampled_from(list(LAWS)), st.integers(0, 10**6), st.floats(-3, 1))
 def test_the_equations_keep_mass_and_sign_and_lower_W(mesh, law, seed, roughness):
-    equations, random = Equations(GRAPHS[mesh], Model(**LAWS[law])), np.random.default_rng(seed)
+    equations, random = equations_on(mesh, **LAWS[law]), np.random.default_rng(seed)
     state = 10**roughness * random.standard_normal((2, equations.size))
     state[0] = np.maximum(1 + state[0], 0)
-    rate = equations.rate(state)
+    rate = equations.rate(state).values
     assert abs(equations.volumes @ rate[0]) <= 1e-13 * equations.volumes @ np.abs(rate[0])
     assert (rate[0, state[0] == 0] >= 0).all()
-    assert equations.dissipation(state, rate * [[1], [0]]) >= 0
+    assert dissipation(equations, state, rate * [[1], [0]]) >= 0
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_W_falls_on_obtuse_cells_where_the_plain_flux_would_raise_it(law):
     """One flat triangle, with the density at its long side."""
-    graph = graph_of(Mesh(np.array([[0, 0], [1, 0], [0.5, 0.05]]), np.array([[0, 1, 2]])))
-    equations = Equations(graph, Model(**LAWS[law]))
+    equations = equations_on(Mesh(np.array([[0, 0], [1, 0], [0.5, 0.05]]), np.array([[0, 1, 2]])), **LAWS[law])
     rho = np.array([1, 1, 1e-3])
-    state = np.array([rho, (equations.model.law.pressure(rho) - [0.1, -0.1, 0]) / 4])
-    assert equations.dissipation(state, equations.rate(state) * [[1], [0]]) > 0
+    state = np.array([rho, (Model(**LAWS[law]).law.pressure(rho) - [0.1, -0.1, 0]) / 4])
+    assert dissipation(equations, state, equations.rate(state).values * [[1], [0]]) > 0
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_the_dissipation_is_the_fall_of_W_and_the_jacobian_is_exact(law):
-    equations, random = Equations(GRAPHS["disk"], Model(**LAWS[law])), np.random.default_rng(0)
+    equations, random = equations_on("disk", **LAWS[law]), np.random.default_rng(0)
     state, nudge = random.uniform(0.5, 2, (2, 2, equations.size)) * [[[1], [0.2]], [[1e-6], [1e-6]]]
-    rate = equations.rate(state)
+    rate = equations.rate(state).values
     fall = (equations.W_excess(state - 1e-9 * rate) - equations.W_excess(state + 1e-9 * rate)) / 2e-9
-    assert equations.dissipation(state, rate) == pytest.approx(fall, rel=1e-6)
-    by_rho, by_c = equations.jacobian(state)
-    outflow = equations.volumes * (equations.rate(state - nudge) - equations.rate(state + nudge))[0] / 2
+    assert dissipation(equations, state, rate) == pytest.approx(fall, rel=1e-6)
+    blocks = as_matrices(equations.graph, {}, Jacobian(equations, state, 0.0).fluxes([0]), equations.walls.held)
+    by_rho, by_c = blocks[0, 0], blocks[0, 1]
+    outflow = equations.volumes * (equations.rate(state - nudge).values - equations.rate(state + nudge).values)[0] / 2
     assert by_rho @ nudge[0] + by_c @ nudge[1] == pytest.approx(outflow, rel=1e-5, abs=1e-11)
     eigenvalues = np.linalg.eigvals((sparse.diags_array(1 / equations.volumes) @ by_rho).toarray())
-    assert np.abs(eigenvalues).max() <= equations.fastest_rate(state)
+    assert np.abs(eigenvalues).max() <= fastest_rate(equations, state)
 
 
 @pytest.mark.parametrize("x", [1e-9, 0.01, 1, 10, 39])
@@ -98,24 +114,25 @@ def test_the_fitted_flux_vanishes_on_boltzmanns_profile(x):
 
 @pytest.mark.parametrize(("method", "order"), [("explicit", 2), ("implicit", 3)])
 def test_orders_in_time(method, order):
-    equations, (x, y) = Equations(GRAPHS["disk"], Model(f0=3)), meshes.disk(1, 0.3).points.T
+    equations, (x, y) = equations_on("disk", f0=3), meshes.disk(1, 0.3).points.T
     start = np.array([0.3 * x + 0.1 * y**2, 0.1 * y])
     start[0] += 1 - equations.volumes @ start[0] / equations.volume
 
     def evolve(state, end):
-        slope = lambda t, flat: equations.rate(flat.reshape(2, -1).copy()).ravel()  # noqa: E731
+        slope = lambda t, flat: equations.rate(flat.reshape(2, -1).copy()).values.ravel()  # noqa: E731
         return solve_ivp(slope, (0, end), state.ravel(), rtol=1e-11, atol=1e-12).y[:, -1].reshape(2, -1).copy()
 
     start = evolve(start, 0.3)
     exact, errors = evolve(start, 0.1), []
+    stages = stages_for(0.1, fastest_rate(equations, start))
     for count in (16, 32):
         state, dt = start, 0.1 / count
         for _ in range(count):
             rate = equations.rate(state)
             if method == "explicit":
-                state = ChebyshevStep(equations)(state, rate, dt, stages_for(0.1, equations.fastest_rate(start)))[0]
+                state = ChebyshevStep(equations)(state, rate, dt, stages)[0]
             else:
-                state = rosenbrock_step(equations, state, rate, dt, 2)[0]
+                state = ImplicitStep(equations)(state, rate, dt)[0]
         errors.append(np.abs(state - exact).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)
 
@@ -183,7 +200,9 @@ def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monke
 
 def test_rest_is_cheap(benchmark_case, assert_guarantees, monkeypatch):
     attempt, plans = LumpedSolver._attempt, []
-    monkeypatch.setattr(LumpedSolver, "_attempt", lambda self, plan: plans.append(plan) or attempt(self, plan))
+    monkeypatch.setattr(
+        LumpedSolver, "_attempt", lambda self, plan, *rest: plans.append(plan) or attempt(self, plan, *rest)
+    )
     run = compare.run(benchmark_case(1e5, fem__scheme="lumped", fem__size=0.04), errors=False)
     assert_guarantees(run)
     assert run.W_excess == pytest.approx(-9.05297, rel=3e-3)

@@ -14,7 +14,7 @@ from pks import compare, meshes, output
 from pks.base import InputError
 from pks.output.store import run_writer
 
-FORMAT_1 = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[2] / "data"
 SLOW = [
     "--set",
     "model.f0=2.4",
@@ -40,7 +40,7 @@ def test_a_file_holds_the_chosen_times_and_every_step(benchmark_case, tmp_path, 
     assert np.array_equal(stored.fields().rho, run.fields().rho)
     assert stored.modes()["1,1"][[0, -1]] == pytest.approx([0.2, run.Q["1,1"]])
     with h5py.File(tmp_path / "a.h5") as file:
-        assert (file.attrs["format_version"], len(file["diagnostics"])) == (2, run.steps + 1)
+        assert (file.attrs["format_version"], len(file["diagnostics"])) == (3, run.steps + 1)
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
 
 
@@ -169,7 +169,7 @@ def test_a_python_law_is_asked_for_again(benchmark_case, tmp_path):
 @pytest.mark.parametrize("method", ["fem", "spectral"])
 def test_format_1_opens_and_resumes(tmp_path, method):
     path = tmp_path / "a.h5"
-    path.write_bytes((FORMAT_1 / f"run-format-1-{method}.h5").read_bytes())
+    path.write_bytes((DATA / f"run-format-1-{method}.h5").read_bytes())
     stored = output.open_run(path)
     assert (stored.method, stored.times, stored.keys["model.f0"]) == (method, [1.0], 3)
     assert stored.fields().rho.max() == pytest.approx(1.11, abs=0.01)
@@ -178,13 +178,43 @@ def test_format_1_opens_and_resumes(tmp_path, method):
 
 
 def test_damaged_and_foreign_files_are_refused(pks):
-    whole = (FORMAT_1 / "run-format-1-fem.h5").read_bytes()
+    whole = (DATA / "run-format-1-fem.h5").read_bytes()
     Path("cut.h5").write_bytes(whole[: len(whole) // 2])
     Path("text.h5").write_text("no")
     Path("later.h5").write_bytes(whole)
     with h5py.File("later.h5", "r+") as later, h5py.File("other.h5", "w"):
-        later.attrs["format_version"] = 3
+        later.attrs["format_version"] = 4
     for name in ("cut.h5", "text.h5", "later.h5", "other.h5", "missing.h5"):
         reply = pks("export", name, "-o", "a.vtu")
         assert reply.status == 2
         assert name in reply.err
+
+
+@pytest.mark.parametrize("kind", ["galerkin", "adaptive"])
+def test_format_2_opens_exports_and_resumes(pks, kind):
+    """Both were written with initial.rho = "1 + 0.3*cos(PI*R)", where R meant r."""
+    Path("a.h5").write_bytes((DATA / f"run-format-2-{kind}.h5").read_bytes())
+    stored = output.open_run("a.h5")
+    assert (stored.times, list(stored.fields().values)) == ([0, 0.1], ["rho", "c"])
+    assert stored.keys["initial.rho"] == "1 + 0.3*cos(pi*r)"
+    assert all(pks("export", "a.h5", "-o", f"a.{kind}").status == 0 for kind in ("csv", "html", "vtu"))
+    again = pks("run", "-o", "a.h5", "--resume", "--json").json
+    assert again["errors"] == stored.outcome()["errors"]
+    longer = output.run_to_file(stored.problem({"time.end": 0.3}), "a.h5", resume=True, errors=False)
+    unbroken = compare.run(stored.problem({"time.end": 0.3}), errors=False)
+    assert longer.rho_max == pytest.approx(unbroken.rho_max, rel=1e-4)
+    assert longer.mass_drift < 1e-10
+    assert np.array_equal(
+        output.open_run("a.h5").fields(1).c, output.open_run(DATA / f"run-format-2-{kind}.h5").fields().c
+    )
+
+
+@pytest.mark.parametrize("words", [[], ["--no-errors"]])
+def test_resuming_a_finished_run_keeps_its_error_bars(pks, words):
+    first = pks("run", "--set", "time.end=1", "-o", "a.h5", "--json").json
+    again = pks("run", "-o", "a.h5", "--resume", "--json", *words).json
+    assert (again["errors"], again["values"]["c"]["max"]["error"]) == (
+        first["errors"],
+        first["values"]["c"]["max"]["error"],
+    )
+    assert output.open_run("a.h5").outcome()["errors"] == first["errors"]

@@ -4,15 +4,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from ...base.periodic import Period, shortest_way
 from ...base.types import Array, Indices
 from ...meshes import simplex
 
 
 class Nodes:
-    def __init__(self, points: Array, first: Indices, second: Indices, period: tuple[float, ...] | None = None) -> None:
+    def __init__(self, points: Array, first: Indices, second: Indices, period: Period | None = None) -> None:
         self.points, self.first, self.second = points, first.astype(np.intp), second.astype(np.intp)
         vectors = points[self.second] - points[self.first]
-        self._vectors = np.ascontiguousarray((vectors - np.round(vectors / period) * period if period else vectors).T)
+        self._vectors = np.ascontiguousarray(shortest_way(vectors, period).T)
         self.lengths = np.sqrt((self._vectors**2).sum(axis=0))
         self._duals = self._vectors / self.lengths**2
         normal = np.array([[self._sum(a * b) for a in self._vectors] for b in self._duals])

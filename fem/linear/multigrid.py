@@ -6,9 +6,9 @@ from pyamg.relaxation.relaxation import gauss_seidel
 from scipy import sparse
 from scipy.sparse.linalg import factorized
 
-from ..base.types import Array
-from ..meshes import simplex
-from .space import Space
+from ...base.types import Array, Operator
+from ...meshes import simplex
+from ..space import Space
 
 
 def linear_embedding(space: Space) -> sparse.csr_array:
@@ -60,3 +60,8 @@ class VCycle:
         solution += prolongation @ self(restriction @ (load - matrix @ solution), level + 1)
         gauss_seidel(matrix, solution, load, sweep="backward")
         return solution
+
+
+def classical_cycle(matrix: sparse.csr_array) -> Operator:
+    """That of Ruge and Stüben, which suits linear elements and bears a drift."""
+    return pyamg.ruge_stuben_solver(sparse.csr_matrix(matrix), max_coarse=300).aspreconditioner().matvec

@@ -1,0 +1,57 @@
+"""Progress, and a word on why a run will be long."""
+
+import math
+import time
+
+from ...base.types import NOTE, Progress
+from ..problem import Problem
+from .record import Row
+
+# In seconds: the span over which the pace is taken, and the wait that deserves a note.
+_WINDOW, _LONG = 3.0, 120.0
+_HOPELESS = 7 * 86400.0
+# A dish of more wavelengths than this holds many aggregates.
+_MANY_WAVES = 8
+# While the time or the peak grows by this factor in a window, the pace says nothing of what is to come.
+_STILL_CHANGING = 2.0
+
+
+class Forecast:
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self._problem, self._progress = problem, progress
+        self._mark: tuple[float, Row] | None = None
+        self._steps = 0
+        self._windows = 0
+        self._has_spoken = False
+
+    def report(self, row: Row, steps: int) -> None:
+        end = self._problem.case.time.end
+        self._progress(f"t = {row.t:.4g} of {end:g}, peak {row.rho_max:.4g}", row.t / end)
+        now = time.monotonic()
+        self._steps += steps
+        if self._mark and (self._has_spoken or now < self._mark[0] + _WINDOW):
+            return
+        if self._mark and (note := self._note(now - self._mark[0], self._mark[1], row)):
+            self._progress(NOTE + note, row.t / end)
+            self._has_spoken = True
+        self._mark, self._steps = (now, row), 0
+
+    def _note(self, seconds: float, earlier: Row, row: Row) -> str | None:
+        problem, covered = self._problem, max(row.t - earlier.t, 1e-300)
+        self._windows += 1
+        left = (problem.case.time.end - row.t) / covered
+        is_speeding_up = self._windows == 1 and row.t > _STILL_CHANGING * earlier.t and left * seconds < _HOPELESS
+        if left * seconds < _LONG or is_speeding_up or row.rho_max > _STILL_CHANGING * earlier.rho_max:
+            return None
+        pace = f"its steps are about {covered / self._steps:.1g} long, so {left * self._steps:.1g} more are to come"
+        waves = problem.finest_wave * problem.volume ** (1 / problem.dimension) / (2 * math.pi)
+        if waves > _MANY_WAVES:
+            cause = f"the dish is {waves:.0f} of its shortest waves across, which takes {row.unknowns:,.0f} unknowns"
+            return f"this run will be long: {cause}, and {pace}. A smaller dish or an earlier time.end is quicker"
+        if row.rho_max > 1.01 * earlier.rho_max:
+            return f"this run will be long: its peak is still sharpening, on {row.unknowns:,.0f} unknowns, and {pace}"
+        verdict = "makes almost no headway" if left * seconds > _HOPELESS else "will be long"
+        return (
+            f"this run {verdict}: on {row.unknowns:,.0f} unknowns, {pace}. Something changes on that time scale; "
+            "look at the fastest rate among the terms, or lower time.end"
+        )

@@ -1,0 +1,96 @@
+"""The lumped scheme, for any system, and the mesh that it begins with."""
+
+import math
+
+from ...fem.adapt.solver import AdaptiveSolver
+from ...fem.space import unknowns
+from ...meshes import Mesh
+from ...meshes.flips import flipped_to_delaunay
+from ...meshes.refine import refined
+from ...meshes.thinning import thinned
+from ...model.solver import Solver
+from ...model.system.uniform import diffusivity
+from ..problem import Problem
+from .scheme import Scheme, adapts, with_scaled_step
+
+# Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
+_SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
+_SPACING_ON_A_LINE = 0.04
+# Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
+_THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
+# The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
+_NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
+
+
+class Lumped(Scheme):
+    name = "lumped"
+    order = 1.5
+    most_work = 2.5e8
+
+    def solver(self, problem: Problem) -> Solver:
+        from ...fem.lumped.fitting import LumpedFitting  # Numba is slow to import
+        from ...fem.lumped.solver import LumpedSolver
+        from ...fem.lumped.start import graph_for, initial_state
+
+        system, mesh, settings = problem.system, lumped_mesh(problem), with_scaled_step(problem)
+        if adapts(problem):
+            return AdaptiveSolver(LumpedFitting(system, mesh, problem.start, settings, problem.coarseness))
+        graph = graph_for(system, mesh)
+        state = initial_state(mesh, graph, system, problem.start)
+        return LumpedSolver(system, mesh, graph, state, settings, problem.coarseness)
+
+    def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh, int]:
+        from ...fem.lumped.solver import LumpedSolver
+
+        assert isinstance(solver, AdaptiveSolver | LumpedSolver)
+        return solver.fitting.base if isinstance(solver, AdaptiveSolver) else solver.mesh, 1
+
+
+def lumped_mesh(problem: Problem) -> Mesh:
+    """With fem.size, a run that changes scheme keeps its nodes: each edge is cut into as many parts as the degree."""
+    settings, given = problem.case.fem, problem.given_mesh
+    if problem.has_fixed_elements:
+        return refined(problem.mesh, problem.degree)
+    if settings.size:
+        parts = settings.degree or (1 if settings.scheme == "lumped" else problem.degree)
+        spacing, parts = settings.size / parts, parts * problem.parts_for(settings.size)
+    else:
+        spacing = _default_spacing(problem)
+        nodes = unknowns(given, 1) if given else math.inf
+        parts = max(1, round((problem.volume / nodes) ** (1 / problem.dimension) / spacing + 0.2))
+    if given is None:
+        return problem.shape_mesh(spacing * problem.coarseness)
+    parts /= problem.coarseness
+    if parts < 0.9:
+        return flipped_to_delaunay(thinned(given if parts > 0.6 else thinned(given)))
+    return flipped_to_delaunay(refined(given, math.floor(parts + (0.4 if problem.coarseness >= 1 else 0.7))))
+
+
+def _default_spacing(problem: Problem) -> float:
+    dimension, system = problem.dimension, problem.system
+    mean_square = system.means[0] ** 2 if problem.starts_from_long_waves else problem.survey.of_square / problem.volume
+    k = system.theory.finest_wave(mean_square, problem.extent)
+    coarsest, for_a_start, finest = ((problem.volume / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
+    wanted = [coarsest]
+    if k:
+        thrifty = min((problem.volume / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
+        wanted.append(
+            max(_SPACING_OF_A_WAVE / k, thrifty, finest) if dimension > 1 else max(_SPACING_ON_A_LINE / k, finest)
+        )
+    if problem.case.initial.grain and not problem.given_start:
+        wanted.append(max(problem.case.initial.grain / 2, finest))
+    if not problem.starts_from_long_waves and not adapts(problem):
+        # A peak that has long spread out by the first snapshot needs only to be shown.
+        spreading = max(diffusivity(system.equations[0], 0, system.means), 0)
+        width, spread = _width_of_peaks(problem), math.sqrt(spreading * problem.case.time.end / 20)
+        wanted.append(max(min(_SPACING_OF_A_PEAK * math.hypot(width, spread), width / 3), for_a_start))
+    return min(wanted)
+
+
+def _width_of_peaks(problem: Problem) -> float:
+    """The w of the Gaussian exp(−r²/w²) that fills as much of the domain as the start does above its background."""
+    survey, volume = problem.survey, problem.volume
+    above, height = survey.total - survey.lowest * volume, survey.highest - survey.lowest
+    if height <= 1e-6 * survey.highest:
+        return math.inf
+    return (max(above, 0) / height) ** (1 / problem.dimension) / math.sqrt(math.pi)

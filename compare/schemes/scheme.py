@@ -1,0 +1,77 @@
+"""What a scheme says of itself, so that no study needs to know which it has."""
+
+import math
+from abc import ABC, abstractmethod
+
+from ...fem.space import unknowns
+from ...meshes import Mesh
+from ...model.sections import FemSettings
+from ...model.solver import Solver
+from ..problem import Problem
+from .resolution import on_the_resolution
+
+RUNG = math.sqrt(2)
+"""The ratio of the spacings of one run and the next. Two coarser runs together then cost about half of the first."""
+
+
+class Scheme(ABC):
+    name: str
+    method = "fem"
+    order: float
+    """The order in the spacing that error bars count on: below that of a smooth solution."""
+    most_work: float
+    """Steps times unknowns that take about half a minute."""
+    may_give_way = False
+    """Whether a run that it fails in begins again by the lumped scheme."""
+    carrier = "the mesh"
+    resolution_keys = "fem.size"
+
+    @abstractmethod
+    def solver(self, problem: Problem) -> Solver:
+        """At the start. It refuses a case that the scheme does not accept, and says why."""
+
+    @abstractmethod
+    def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
+        """The mesh and degree from which the solver can be made again. Of one that adapts, the mesh that it refines."""
+
+    def at_rung(self, problem: Problem, rung: int) -> Problem:
+        """Rung 0 is the problem's own resolution, and higher ones are finer."""
+        return problem.coarsened(RUNG**-rung)
+
+    def cost_of_a_rung(self, problem: Problem) -> float:
+        """By what factor it raises the work."""
+        return RUNG ** (problem.dimension + 1)
+
+    def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
+        """Of two of its solvers for one case. An adapted mesh scales as its base does."""
+        (mesh, degree), (other_mesh, other_degree) = (self.elements(problem, each) for each in (solver, other))
+        assert mesh and other_mesh
+        return (unknowns(other_mesh, other_degree) / unknowns(mesh, degree)) ** (1 / mesh.dimension)
+
+    def reference(self, finer: Problem) -> Solver:
+        """For a series, whose error bars come from a finer run that stands for the limit."""
+        return self.solver(finer)
+
+    def reason_to_leave(self, problem: Problem, solver: Solver, aggregates: float) -> str | None:
+        """Why a run that it could go on with is better made by the lumped scheme, if it is."""
+        return None
+
+    def start_misfit(self, solver: Solver) -> float:
+        """The share of the start's variation that the solver could not hold, if it knows that."""
+        return 0.0
+
+    def how_to_refine(self, solver: Solver) -> str:
+        return "Refine with --tolerance" if solver.adapts else "Lower fem.size"
+
+    def notes_on_the_end(self, problem: Problem, solver: Solver) -> list[str]:
+        return on_the_resolution(problem, solver, self.how_to_refine(solver))
+
+
+def with_scaled_step(problem: Problem) -> FemSettings:
+    settings = problem.case.fem
+    return settings.model_copy(update={"dt": settings.dt * problem.coarseness**2}) if settings.dt else settings
+
+
+def adapts(problem: Problem) -> bool:
+    """Whether a scheme that can do so would."""
+    return bool(problem.case.fem.adapt) if problem.has_fixed_elements else problem.case.fem.adapts

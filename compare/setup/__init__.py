@@ -1,0 +1,1 @@
+"""The pieces of a `Problem`: its domain, its start, and its system."""

@@ -1,0 +1,166 @@
+"""The `System` of a case: its terms, the parts of its wall, and what its start says of their sizes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...base import InputError
+from ...base.types import Array, Mask
+from ...meshes import cubature, simplex
+from ...meshes.locate import locate
+from ...meshes.walls import Part, named_parts, sampled_wall
+from ...model import Case, Model, Start
+from ...model.fields import Formulas
+from ...model.formulas.term import Term
+from ...model.measures import Gauge
+from ...model.section import shown
+from ...model.system import from_fields
+from ...model.system.completion import Sampled, completed, with_floating_means
+from ...model.system.system import Condition, Equation, System, Wall
+from ...model.system.uniform import rest
+from .region import Region
+
+_MOST_SAMPLES = 2_000
+
+
+def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
+    return from_fields.equations_of(case.fields, case.formulas(region.polar))
+
+
+def means_of(equations: Sequence[Equation], region: Region, start: Start, first: float, second: float | None) -> Array:
+    """`first` is the first field's. A field that the start leaves out gets the value at which its reaction rests, which
+    may be known for the `second`."""
+    mesh = region.coarsest_mesh
+    given = [values is not None for values in start.fields(mesh.points[mesh.cells[:1]].mean(axis=1))]
+    if len(given) > max(len(equations), 2):
+        raise InputError(f"the start has {len(given)} fields, and the case {len(equations)}")
+    is_missing = ~np.array([*given, *[False] * len(equations)][: len(equations)])
+    means = np.zeros(len(equations))
+    means[0] = first
+    for field in (np.flatnonzero(~is_missing[1:]) + 1).tolist():
+        means[field] = mean_of(region, start, field)
+    if second is not None and is_missing[1]:
+        means[1] = second
+    elif is_missing.any() and (settled := rest(equations, means, is_missing)) is not None:
+        means[is_missing] = settled[is_missing]
+    return means
+
+
+def mean_of(region: Region, start: Start, field: int) -> float:
+    own = start.of_field(field)
+    if own and own.mean is not None:
+        return own.mean
+    if own and not is_signed(region, own):
+        return cubature.integrate(region.coarsest_mesh, own.density, own.bounds).total / region.volume
+    mesh = region.mesh_of_samples
+    centres = mesh.place(simplex.quadrature(mesh.dimension, 2)[0])
+    values = np.asarray(start.fields(centres.reshape(-1, mesh.dimension))[field]).reshape(centres.shape[:2])
+    return float(mesh.cell_volumes @ values.mean(axis=1) / mesh.volume)
+
+
+def is_signed(region: Region, start: Start) -> bool:
+    """Whether a start of one field is negative anywhere. With bounds, also a narrow dip is found."""
+    bounds = start.bounds
+    if bounds is None:
+        return start.mean is not None and start.mean < 0
+    if bounds(*(corner[None] for corner in region.bounding_box))[0].min() >= 0:
+        return False
+
+    def depth_between(lower: Array, upper: Array) -> tuple[Array, Array]:
+        low, high = bounds(lower, upper)
+        return np.maximum(-high, 0), np.maximum(-low, 0)
+
+    mesh = region.coarsest_mesh
+    deepest = cubature.integrate(mesh, lambda points: np.maximum(-start.first(points), 0), depth_between, 8).highest
+    return bool(deepest > 1e-12 * np.abs(start.first(region.mesh_of_samples.points)).max())
+
+
+def assembled(
+    case: Case, region: Region, start: Start, equations: Sequence[Equation], means: Array, model: Model | None
+) -> System:
+    """`model` is the same as the paper's two fields between closed walls, if it is that."""
+    is_plain = model is not None and not model.has_formulas and not isinstance(case.initial.c, str) and not case.fields
+    mesh = region.coarsest_mesh if is_plain and start.bounds else region.mesh_of_samples
+    points = _inside(mesh.points, mesh.points.mean(axis=0))[:: 1 + len(mesh.points) // _MOST_SAMPLES]
+    points = points if start.peaks is None else np.vstack([points, start.peaks])
+    values = start.state(points, means)
+    signed = [
+        not equation.is_density and (row.min() < -1e-9 * row.max() or bool(own and is_signed(region, own)))
+        for equation, row, own in zip(equations, values, map(start.of_field, range(len(values))), strict=True)
+    ]
+    wall_points = sampled_wall(mesh).points.reshape(-1, mesh.dimension) if case.walls else points[:0]
+    walls = _walls(case, region, wall_points)
+    if model:
+        signal = replace(equations[1], level=model.kinetics.level, level_rate=model.kinetics.level_rate)
+        equations = equations[0], signal
+    else:
+        equations = [replace(equation, level=0.0, level_rate=0.0) for equation in equations]
+    sampled = Sampled(points, values, means, signed, wall_points, region.extent, case.time.end)
+    return completed(with_floating_means(equations, walls), walls, sampled, model)
+
+
+def _inside(points: Array, centre: Array) -> Array:
+    """A pole on the wall, or at a round number, is then finite, as it is for the schemes."""
+    return points + cubature.INSET * (centre + 0.01 * np.ptp(points, axis=0) - points)
+
+
+def _walls(case: Case, region: Region, points: Array) -> list[Wall]:
+    if not case.walls:
+        return []
+    if not len(points):
+        raise InputError("[[walls]] has no wall to be on: the domain is periodic along every axis")
+    formulas, parts, walls = case.formulas(region.polar), named_parts(region.coarsest_mesh), []
+    for number, entry in enumerate(case.walls, 1):
+        key = f"walls.{number}"
+        covers = _everywhere if entry.where is None else _part(f"{key}.where", entry.where, parts, formulas)
+        if not covers(points).any():
+            raise InputError(f"{key}.where = {shown(entry.where)} matches nothing. The parts are {', '.join(parts)}")
+        conditions = {
+            case.names.index(name): Condition(is_fixed, formulas.term(f"{key}.{name}", given))
+            for is_fixed, table in ((True, entry.values), (False, entry.influxes))
+            for name, given in table.items()
+        }
+        walls.append(Wall(covers, conditions))
+    return walls
+
+
+def _part(key: str, where: str, parts: dict[str, Part], formulas: Formulas) -> Part:
+    name = where.strip()
+    if found := parts.get(name) or {other.lower(): part for other, part in parts.items()}.get(name.lower()):
+        return found
+    listed = f"The parts are {', '.join(parts)}"
+    if not re.search("[<>≤≥(]", name):
+        raise InputError(f'{key} = {shown(where)}: there is no such part. {listed}; or give a formula, such as "x < 0"')
+    try:
+        term = formulas.term(key, where, of_fields=False)
+    except InputError as error:
+        raise InputError(f"{error}\n{listed}") from None
+    if "t" in term.names:
+        raise InputError(f"{key} = {shown(where)}: a part cannot move. Let its value or influx depend on t instead")
+    return partial(_where_it_holds, term)
+
+
+def _everywhere(points: Array) -> Mask:
+    return np.ones(len(points), bool)
+
+
+def _where_it_holds(term: Term, points: Array) -> Mask:
+    local = {"y": 0.0, "z": 0.0, **dict(zip("xyz", points.T, strict=False)), term.fields[0]: points[:, 0]}
+    return np.nan_to_num(term.unchecked(local)) != 0
+
+
+def gauges_of(case: Case, region: Region) -> list[Gauge]:
+    formulas, gauges = case.formulas(region.polar), []
+    for name, measure in case.measures.items():
+        key, place = f"measures.{name}", None
+        if measure.at is not None:
+            place = np.array([[formulas.number(f"{key}.at", given) for given in measure.at]])
+            if place.size != region.dimension:
+                raise InputError(f"{key}.at has {place.size} coordinate(s), and this domain needs {region.dimension}")
+            if locate(region.coarsest_mesh, place)[2][0] > 1e-3 * region.extent:
+                raise InputError(f"{key}.at = {place[0].tolist()} lies outside the domain")
+        gauges.append(Gauge(name, formulas.term(key, measure.of), place))
+    return gauges

@@ -1,0 +1,68 @@
+"""The start of a case that gives none: a few long waves on a uniform state."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.types import Array
+from ...meshes.geometry import Disk
+from ...model import Case, Model, Start, bessel
+from .region import Region
+
+_Wave = tuple[float, Callable[[Array], Array]]
+"""An eigenvalue, and a function of points that is at most 1 in size."""
+
+
+def shortest_wave(case: Case, region: Region) -> float:
+    """The highest wavenumber among them."""
+    return max(eigenvalue for eigenvalue, _ in _waves(case, region, np.random.default_rng(0))) ** 0.5
+
+
+def long_waves(case: Case, region: Region, model: Model | None) -> Start:
+    """Their seeded amplitudes fall as 1/k². A `model` adds the attractant that they would keep up."""
+    mean, random = case.model.rho0, np.random.default_rng(case.initial.seed)
+    waves = _waves(case, region, random)
+    eigenvalues = np.array([eigenvalue for eigenvalue, _ in waves])
+    sizes = random.uniform(0.75, 1, len(waves)) * random.choice([-1, 1], len(waves)) / eigenvalues
+    sizes *= case.initial.noise * mean * min(eigenvalues.min(), 2 / np.abs(sizes).sum())
+    linear = model and model.dispersion
+
+    def fields(points: Array) -> tuple[Array, Array | None]:
+        rho, c = np.full(len(points), mean), np.full(len(points), model.homogeneous_c() if model else 0.0)
+        for size, (eigenvalue, wave) in zip(sizes, waves, strict=True):
+            excess = size * wave(points)
+            rho += excess
+            c += linear.response(eigenvalue) * excess if linear else 0.0
+        return rho, c if model else None
+
+    return Start(fields, mean)
+
+
+def _waves(case: Case, region: Region, random: np.random.Generator) -> list[_Wave]:
+    return _disk_waves(region.disk, random) if region.disk else _box_waves(region, case.initial.seed)
+
+
+def _disk_waves(disk: Disk, random: np.random.Generator) -> list[_Wave]:
+    def wave(p: int, m: int, phase: float) -> _Wave:
+        def values(points: Array) -> Array:
+            r, theta = disk.polar(points)
+            return bessel.radial(p, m, r) * np.cos(p * (theta - phase))
+
+        return (bessel.zero(p, m) / disk.radius) ** 2, values
+
+    return [wave(p, m, random.uniform(0, 2 * np.pi)) for p in range(3) for m in (1, 2, 3)]
+
+
+def _box_waves(region: Region, seed: int) -> list[_Wave]:
+    """The cosines of the bounding box."""
+    corner, opposite = region.bounding_box
+    sides, random = opposite - corner, np.random.default_rng(seed)
+    repeats = np.array(region.period or [0] * len(sides)) > 0
+
+    def wave(k: Array) -> _Wave:
+        phases = repeats * (k > 0) * random.uniform(0, 2 * np.pi, len(k))
+        return float(k @ k), lambda points: np.cos((points - corner) * k + phases).prod(axis=1)
+
+    counts = itertools.product(range(3 if len(sides) > 1 else 9), repeat=len(sides))
+    return [wave((1 + repeats) * np.pi * np.array(n) / sides) for n in counts if any(n)]

@@ -1,0 +1,117 @@
+"""The domain of a case: a built-in shape, or a user's mesh."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ... import meshes
+from ...base.periodic import Period
+from ...base.types import Array
+from ...meshes import Mesh
+from ...meshes.geometry import Disk, recognise_disk
+from ...meshes.refine import refined
+from ...model.formulas.expression import Expression
+from ...model.formulas.structure import polar_coordinates
+from ...model.sections import Domain
+
+_DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
+# Cells along the longest side of a box, by dimension; and how many times as many between periodic walls.
+_CELLS_ALONG_A_BOX, _MORE_IF_PERIODIC = {1: 16, 2: 8, 3: 4}, 1.5
+# A mesh on which formulas are sampled is this many times finer than the coarsest, by dimension.
+_FINER_FOR_SAMPLES = {1: 64, 2: 4, 3: 2}
+_FEWEST_SAMPLES = 500
+
+
+class Region:
+    def __init__(self, domain: Domain, mesh: Mesh | None = None) -> None:
+        self.domain = domain
+        self.given_mesh = mesh or (None if domain.mesh is None else meshes.read(domain.mesh))
+        self.shape = None if self.given_mesh else domain.shape
+        self.dimension = self.given_mesh.dimension if self.given_mesh else _DIMENSIONS[domain.shape]
+        self._latest: tuple[float, Mesh] | None = None
+
+    @property
+    def volume(self) -> float:
+        domain = self.domain
+        if self.given_mesh:
+            return self.given_mesh.volume
+        if domain.sides:
+            return math.prod(domain.sides)
+        heights = {"disk": 1, "cylinder": domain.height, "ball": 4 / 3 * domain.radius}
+        return math.pi * domain.radius**2 * heights[domain.shape]
+
+    @cached_property
+    def extent(self) -> float:
+        """The diagonal of a box that holds it: about its diameter."""
+        if self.given_mesh:
+            return self.given_mesh.extent
+        low, high = self.bounding_box
+        # The coarsest mesh of a circle is a hexagon.
+        flattening = [1, math.sqrt(3) / 2, 1][: self.dimension] if self.shape in ("disk", "cylinder") else 1
+        return float(np.linalg.norm((high - low) * flattening))
+
+    @property
+    def bounding_box(self) -> tuple[Array, Array]:
+        """Its lower and upper corner."""
+        domain = self.domain
+        if self.disk:
+            return np.subtract(self.disk.centre, self.disk.radius), np.add(self.disk.centre, self.disk.radius)
+        if self.given_mesh:
+            return self.given_mesh.points.min(axis=0), self.given_mesh.points.max(axis=0)
+        if domain.sides:
+            return np.array(domain.corner), np.add(domain.corner, domain.sides)
+        bottom, top = (-domain.radius, domain.radius) if domain.shape == "ball" else (0, domain.height)
+        return np.array([-domain.radius, -domain.radius, bottom]), np.array([domain.radius, domain.radius, top])
+
+    @cached_property
+    def disk(self) -> Disk | None:
+        if self.given_mesh:
+            return recognise_disk(self.given_mesh)
+        return Disk(self.domain.radius) if self.shape == "disk" else None
+
+    @property
+    def period(self) -> Period | None:
+        return self.given_mesh.period if self.given_mesh else self.domain.period
+
+    @property
+    def polar(self) -> dict[str, Expression]:
+        return polar_coordinates(self.disk.centre if self.disk else (0.0, 0.0), self.shape == "ball")
+
+    @property
+    def coarsest_size(self) -> float:
+        """The edge length that the shape alone asks for."""
+        domain = self.domain
+        if self.given_mesh:
+            return float(np.median(self.given_mesh.edge_lengths()))
+        if domain.sides:
+            return max(domain.sides) / (_CELLS_ALONG_A_BOX[self.dimension] * (_MORE_IF_PERIODIC if self.period else 1))
+        if domain.shape == "cylinder":
+            return max(domain.radius / 3, domain.height / 12)
+        return domain.radius / (4 if domain.shape == "disk" else 3)
+
+    def shape_mesh(self, size: float) -> Mesh:
+        if self._latest is None or self._latest[0] != size:
+            self._latest = size, self._made(size)
+        return self._latest[1]
+
+    def _made(self, size: float) -> Mesh:
+        domain, period = self.domain, self.domain.period
+        # With fewer than three cells in a period, two edges would join the same nodes.
+        size = min(size, min(filter(None, period)) / 3) if period else size
+        mesh = getattr(meshes, domain.shape)(*domain.sizes.values(), size)
+        return replace(mesh, points=mesh.points + domain.corner, period=period) if domain.origin or period else mesh
+
+    @cached_property
+    def coarsest_mesh(self) -> Mesh:
+        return self.given_mesh or self.shape_mesh(self.coarsest_size)
+
+    @cached_property
+    def mesh_of_samples(self) -> Mesh:
+        if mesh := self.given_mesh:
+            return refined(mesh, math.ceil((_FEWEST_SAMPLES / len(mesh.cells)) ** (1 / self.dimension)))
+        return self.shape_mesh(self.coarsest_size / _FINER_FOR_SAMPLES[self.dimension])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_latest": None}

@@ -1,0 +1,63 @@
+"""Solves with a matrix of blocks, one row and one column for each field. A failed solve gives NaN."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from ...base.types import Array, Operator
+
+Blocks = Mapping[tuple[int, int], Any]
+"""Sparse matrices by row and column. Those off the diagonal may be missing."""
+
+
+def unsolvable(load: Array) -> Array:
+    return np.full_like(load, np.nan)
+
+
+def by_factors(blocks: Blocks) -> Operator:
+    """Sparse LU of the whole. Loads and solutions are (field, node)."""
+    count = 1 + max(row for row, _ in blocks)
+    rows = [[blocks.get((row, column)) for column in range(count)] for row in range(count)]
+    solve = factorised(sparse.block_array(rows, format="csc"))
+    return lambda load: solve(load.ravel()).reshape(load.shape)
+
+
+def factorised(matrix: Any) -> Operator:
+    try:
+        # Pivots from the diagonal keep the ordering, and keep an empty node's change exactly zero.
+        options = {"SymmetricMode": True}
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    except RuntimeError:  # a pivot was exactly zero
+        return unsolvable
+
+
+def by_iteration(blocks: Blocks, inverses: Sequence[Operator], units: Array, tolerance: float) -> Operator:
+    """GMRES after a sweep through the `inverses` of the diagonal blocks, which leaves only a compact remainder.
+
+    In their `units` the fields weigh alike.
+    """
+    count, size = len(inverses), blocks[0, 0].shape[0]
+    by_row = [[(column, block) for (own, column), block in blocks.items() if own == row] for row in range(count)]
+
+    def sweep(loads: Array) -> Array:
+        found = np.empty((count, size))
+        for row, entries in enumerate(by_row):
+            found[row] = inverses[row](loads[row] - sum(block @ found[k] for k, block in entries if k < row))
+        return (found / units[:, None]).ravel()
+
+    def apply(vector: Array) -> Array:
+        values = vector.reshape(count, size) * units[:, None]
+        return sweep(np.array([sum(block @ values[k] for k, block in entries) for entries in by_row]))
+
+    operator = LinearOperator((count * size, count * size), apply, dtype=float)
+
+    def solve(load: Array) -> Array:
+        if not np.isfinite(swept := sweep(load)).all():
+            return unsolvable(load)
+        solution, failed = gmres(operator, swept, rtol=tolerance, restart=30, maxiter=4)
+        return unsolvable(load) if failed else solution.reshape(count, size) * units[:, None]
+
+    return solve

@@ -1,0 +1,66 @@
+"""Solves with a symmetric matrix: sparse LDLᵀ while that is faster, multigrid beyond."""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ...base import SolveError
+from ...base.types import Array, Operator
+from ..space import Space
+
+# Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
+DIRECT_CONSTANT = {1: 10**9, 2: 300_000, 3: 20_000}
+
+
+def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
+    """Of a positive definite matrix, to about ten digits or better. Without a `space` its elements are linear."""
+    if matrix.shape[0] <= DIRECT_CONSTANT[dimension]:
+        return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).solve
+    from .multigrid import VCycle, classical_cycle, linear_embedding  # pyamg is slow to import
+
+    one_cycle = VCycle(matrix, linear_embedding(space)) if space else classical_cycle(matrix)
+    cycle = LinearOperator(matrix.shape, one_cycle, dtype=float)
+
+    def solve(load: Array) -> Array:
+        solution, failed = cg(matrix, load, rtol=1e-10, maxiter=500, M=cycle)
+        if failed:
+            raise SolveError("multigrid did not converge; the mesh may have badly shaped cells")
+        return solution
+
+    return solve
+
+
+def pinned(laplacian: Any) -> sparse.csr_array:
+    """Regular, with the same solutions for loads that sum to zero: those that vanish at the first node."""
+    first = np.zeros(laplacian.shape[0])
+    first[0] = laplacian.diagonal()[0]
+    return sparse.csr_array(laplacian + sparse.diags_array(first))
+
+
+def refactorise(factors: Any, upper: Any) -> bool:
+    """False if a pivot is zero. qdldl raises for that only the first time; later it would return wrong numbers."""
+    factors.update(upper, upper=True)
+    return bool(factors.factors()[1].all())
+
+
+class Factors:
+    """Of symmetric matrices that share one pattern, whose ordering is found once. A failed solve gives NaN."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        # The lower triangle by rows is the upper one by columns.
+        self._kept = np.flatnonzero(matrix.indices <= rows)
+        starts = np.append(0, np.cumsum(np.bincount(rows[self._kept])))
+        self._upper = sparse.csc_matrix((matrix.data[self._kept], matrix.indices[self._kept], starts))
+        self._factors = qdldl.Solver(self._upper, upper=True)
+        self._is_regular = True
+
+    def update(self, matrix: sparse.csr_array) -> None:
+        self._upper.data = matrix.data[self._kept]
+        self._is_regular = refactorise(self._factors, self._upper)
+
+    def __call__(self, load: Array) -> Array:
+        return self._factors.solve(load) if self._is_regular else np.full_like(load, np.nan)

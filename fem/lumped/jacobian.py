@@ -1,0 +1,176 @@
+"""The derivatives of the equations on the graph. They only guide a step, and are not exact at the fluxes' kinks, nor in
+how a sensitivity or a diffusion depends on other fields."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...base.types import Array
+from ...model.formulas.term import Local
+from . import kernels
+from . import program as p
+from .banded import Pair
+from .graph import Graph
+
+if TYPE_CHECKING:
+    from .equations import Equations
+
+# A pressure's slope is taken no lower than at this share of its field's size.
+_THINNEST = 1e-12
+
+
+class Stiffness(NamedTuple):
+    fastest_rate: float
+    """A bound on the Jacobian's eigenvalues."""
+    own_rates: Array
+    """For each field the mean of |∂R/∂u|/τ."""
+
+
+class Jacobian:
+    """Of τ A du/dt, at a state for which the equations have been prepared."""
+
+    def __init__(self, equations: "Equations", state: Array, t: float) -> None:
+        self._equations, self._state, self._t = equations, state, t
+        self._names = equations.system.names
+        self._local: Local | None = None
+
+    def _at_the_nodes(self) -> Local:
+        self._local = self._local or self._equations.local(self._state, self._t)
+        return self._local
+
+    def reactions(self, fields: Sequence[int]) -> dict[Pair, Array | float]:
+        """For each unit of volume, with the influx through walls."""
+        equations, found = self._equations, {}
+        linear = equations.system.reactions
+        for row in fields:
+            remainder = linear.remainders[row]
+            for column, name in enumerate(self._names):
+                if remainder and name in remainder.names:
+                    found[row, column] = linear.matrix[row, column] + remainder.by(name)(self._at_the_nodes())
+                elif linear.matrix[row, column]:
+                    found[row, column] = float(linear.matrix[row, column])
+        for patch in (patch for patch in equations.walls.influxes if patch.field in fields):
+            local = equations.walls.local(patch, self._state, self._t)
+            for name in patch.term.used_fields:
+                pair = patch.field, self._names.index(name)
+                found[pair] = found.get(pair, 0.0) + np.zeros(equations.size)
+                found[pair][patch.nodes] += patch.areas * patch.term.by(name)(local) / equations.volumes[patch.nodes]
+        return found
+
+    def _linearise(self, field: int, out: Array) -> float:
+        equations, name = self._equations, self._names[field]
+        rows, law = equations.program.rows[field], equations.program.laws[field]
+        slopes = np.zeros_like(equations.nodal)
+        if law and rows[p.KIND] == p.LIMITED:
+            density = np.maximum(self._state[field], _THINNEST * equations.system.units[field])
+            np.maximum(law.slope(density), 0, out=slopes[rows[p.PRESSURE]])
+        for row, term in equations.program.terms[field].items():
+            if name in term.names and row != rows[p.SOURCE]:
+                slopes[row] = term.by(name)(self._at_the_nodes())
+        arrays = self._state, equations.nodal, slopes
+        return kernels.linearise(tuple(equations.graph.edges), equations.volumes, equations.tables, field, arrays, out)
+
+    def _is_plain(self, field: int) -> bool:
+        """Whether it at most diffuses, at a constant rate."""
+        rows = self._equations.program.rows[field]
+        return rows[p.KIND] <= p.DIFFUSING and not rows[p.DIFFUSION] and rows[p.FIRST_PUSH] == rows[p.END_OF_PUSHES]
+
+    def _attraction_slopes(self, field: int) -> dict[int, Array | float]:
+        """By each other field."""
+        program = self._equations.program
+        if row := program.rows[field, p.ATTRACTION]:
+            term = program.terms[field][row]
+            others = (name for name in term.used_fields if name != self._names[field])
+            return {self._names.index(name): term.by(name)(self._at_the_nodes()) for name in others}
+        climb = float(program.numbers[field, p.CLIMB])
+        return {int(program.rows[field, p.CLIMBED]): climb} if climb else {}
+
+    def fluxes(self, fields: Sequence[int]) -> dict[Pair, tuple[Array, Array]]:
+        """Of each edge's weighted flux, by the values at its first and its second end."""
+        program, edges = self._equations.program, self._equations.graph.edges
+        found: dict[Pair, tuple[Array, Array]] = {}
+
+        def add(pair: Pair, by_first: Array, by_second: Array) -> None:
+            known = found.get(pair, (0.0, 0.0))
+            found[pair] = known[0] + by_first, known[1] + by_second
+
+        for field in fields:
+            rows = program.rows[field]
+            if self._is_plain(field):
+                if diffusion := program.numbers[field, p.CONSTANT_DIFFUSION]:
+                    add((field, field), diffusion * edges.weights, -diffusion * edges.weights)
+                continue
+            couplings = range(rows[p.FIRST_PULL], rows[p.END_OF_PUSHES])
+            out = np.empty((3 + len(couplings), len(edges.weights)))
+            self._linearise(field, out)
+            by_first, by_second, by_drift, *strengths = out
+            add((field, field), by_first, by_second)
+            for other, slope in self._attraction_slopes(field).items():
+                at_ends = (
+                    (slope, slope) if isinstance(slope, int | float) else (slope[edges.first], slope[edges.second])
+                )
+                add((field, other), -by_drift * at_ends[0], by_drift * at_ends[1])
+            for coupling, strength in zip(couplings, strengths, strict=True):
+                up = by_drift * strength if coupling < rows[p.FIRST_PUSH] else -strength
+                add((field, int(program.tables.couplings[coupling, 0])), -up, up)
+        return found
+
+    def stiffness(self, highest_eigenvalue: float) -> Stiffness:
+        """The spectral radius of a matrix of bounds on the blocks. `highest_eigenvalue` bounds the Laplacian's."""
+        equations, count = self._equations, len(self._names)
+        program, taus = equations.program, equations.system.taus
+        bounds, own_rates = np.zeros((count, count)), np.zeros(count)
+        for (row, column), slope in self.reactions(range(count)).items():
+            size = np.abs(slope)
+            bounds[row, column] = size.max()
+            if row == column and taus[row]:
+                own_rates[row] = (equations.volumes @ size / equations.volume if size.ndim else size) / taus[row]
+        for field, rows in enumerate(program.rows):
+            if self._is_plain(field):
+                bounds[field, field] += program.numbers[field, p.CONSTANT_DIFFUSION] * highest_eigenvalue
+                continue
+            bounds[field, field] += self._linearise(field, np.empty((3, 0)))
+            for other, slope in self._attraction_slopes(field).items():
+                bounds[field, other] += highest_eigenvalue * np.abs(self._state[field] * slope).max()
+            for coupling in range(rows[p.FIRST_PULL], rows[p.END_OF_PUSHES]):
+                other, row = program.tables.couplings[coupling]
+                carried = self._state[field] if coupling < rows[p.FIRST_PUSH] else 1.0
+                bounds[field, other] += highest_eigenvalue * np.abs(carried * equations.nodal[row]).max()
+        if not np.isfinite(bounds).all():
+            return Stiffness(np.inf, own_rates)
+        for field in np.flatnonzero(taus == 0):  # it follows the others at once
+            bounds += np.outer(bounds[:, field], bounds[field]) / (bounds[field, field] or 1.0) * (taus > 0)
+        slow = bounds[np.ix_(equations.evolving, equations.evolving)] / taus[equations.evolving, None]
+        return Stiffness(float(np.abs(np.linalg.eigvals(slow)).max()), own_rates)
+
+
+def laplacian_bound(graph: Graph) -> float:
+    """Gershgorin's, on its eigenvalues."""
+    edges, size = graph.edges, len(graph.volumes)
+    reach = sum(np.bincount(end, np.maximum(edges.weights, 0), size) for end in (edges.first, edges.second))
+    return 2 * float((reach / graph.volumes).max())
+
+
+def as_matrices(
+    graph: Graph, diagonals: dict[Pair, Array], fluxes: dict[Pair, tuple[Array, Array]], held: Array
+) -> dict[Pair, sparse.csr_array]:
+    """The `diagonals` plus the outflow, by block. What is `held`, as (field, node), is cut off from all else."""
+    size, blocks = len(graph.volumes), {}
+    nodes, i, j = (
+        np.arange(size, dtype=np.int32),
+        graph.edges.first.astype(np.int32),
+        graph.edges.second.astype(np.int32),
+    )
+    for pair in sorted(diagonals.keys() | fluxes.keys()):
+        values, rows, columns = diagonals.get(pair, np.zeros(size)), nodes, nodes
+        if pair in fluxes:
+            by_i, by_j = fluxes[pair]
+            values = np.concatenate([values + np.bincount(i, by_i, size) - np.bincount(j, by_j, size), by_j, -by_i])
+            rows, columns = np.concatenate([nodes, i, j]), np.concatenate([nodes, j, i])
+        if held.any():
+            values = np.where(held[pair[0], rows] | held[pair[1], columns], 0.0, values)
+            values[:size] += held[pair[0]] * (pair[0] == pair[1]) * (np.abs(values[:size]).mean() or 1.0)
+        blocks[pair] = sparse.csr_array((values, (rows, columns)), shape=(size, size))
+    return blocks

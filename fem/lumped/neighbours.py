@@ -1,0 +1,105 @@
+"""Compiled loops over a graph's nodes and their neighbours."""
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...model import aggregates
+from .compiling import compiled
+from .graph import Edges
+
+_LARGEST_CURVATURE = 0.05
+
+
+@compiled
+def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, rho: Array, out: Array) -> None:
+    for i in range(first, last):
+        lowest = rho[i]
+        for link in range(starts[i], starts[i + 1]):
+            lowest = min(lowest, rho[neighbours[link]])
+        out[i] = max(lowest, 0.0)
+
+
+@compiled
+def log_curvatures(edges: Edges, logs: Array, out: Array) -> None:
+    """−h² (ln ρ)''/4 for each node's spacing h: the share by which a mean along an edge falls short at a peak."""
+    first, second, weights = edges.first, edges.second, edges.weights
+    sums = np.zeros((len(logs), 2))
+    for edge in range(len(weights)):
+        i, j, weight = first[edge], second[edge], weights[edge]
+        sums[i, 0] += weight * (logs[i] - logs[j])
+        sums[j, 0] += weight * (logs[j] - logs[i])
+        sums[i, 1] += weight
+        sums[j, 1] += weight
+    for i in range(len(logs)):
+        out[i] = min(max(sums[i, 0] / sums[i, 1] / 2, -_LARGEST_CURVATURE), _LARGEST_CURVATURE)
+
+
+@compiled
+def at_least(values: Array, floor: float) -> Array:
+    """Faster than np.maximum, which looks out for NaN."""
+    out = np.empty_like(values)
+    for i in range(len(values)):
+        out[i] = max(values[i], floor)
+    return out
+
+
+@compiled
+def gradient_squared(edges: Edges, u: Array) -> float:
+    total, first, second, weights = 0.0, edges.first, edges.second, edges.weights
+    for edge in range(len(weights)):
+        total += weights[edge] * (u[first[edge]] - u[second[edge]]) ** 2
+    return total
+
+
+@compiled
+def redistribute(volumes: Array, starts: Indices, neighbours: Indices, rho: Array, sweeps: int) -> None:
+    """Where a step drew more from a node than it held, its neighbours give that back."""
+    for sweep in range(sweeps):
+        settled = True
+        for k in range(len(rho)):
+            i = len(rho) - 1 - k if sweep % 2 else k
+            if rho[i] >= 0:
+                continue
+            debt, held, room = -rho[i] * volumes[i], 0.0, 0.0
+            for link in range(starts[i], starts[i + 1]):
+                j = neighbours[link]
+                held, room = held + max(rho[j], 0.0) * volumes[j], room + volumes[j]
+            # What they lack becomes their own debt.
+            share, passed_on = (debt / held, 0.0) if debt < held else (1.0, debt - held)
+            for link in range(starts[i], starts[i + 1]):
+                j = neighbours[link]
+                rho[j] -= share * max(rho[j], 0.0) + passed_on / room
+            rho[i], settled = 0.0, settled and passed_on == 0
+        if settled:
+            break
+
+
+@compiled
+def redistribute_uphill(
+    volumes: Array, starts: Indices, neighbours: Indices, rho: Array, c: Array, rising: Indices
+) -> None:
+    """Deep in a vacuum no neighbour can pay. What was overdrawn there went up the slope of c, and the debt follows it.
+    `rising` sorts the nodes by c."""
+    for i in rising:
+        if rho[i] < 0:
+            payer = i
+            for link in range(starts[i], starts[i + 1]):
+                payer = np.int64(neighbours[link]) if c[neighbours[link]] > c[payer] else payer
+            debt, rho[i] = rho[i] * volumes[i], 0.0
+            rho[payer] += debt / volumes[payer]
+
+
+@compiled
+def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
+    """The nodes above `floor` that have no higher neighbour."""
+    found, count = np.empty(len(rho), np.int64), 0
+    for i in range(len(rho)):
+        link, end = np.int64(starts[i]), np.int64(starts[i + 1])
+        while rho[i] > floor and link < end and rho[neighbours[link]] <= rho[i]:
+            link += 1
+        if link == end:
+            found[count], count = i, count + 1
+    return found[:count]
+
+
+stand_apart = compiled(aggregates.stand_apart)

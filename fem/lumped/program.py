@@ -1,0 +1,151 @@
+"""A system as tables of numbers, which the kernels follow. So no model needs compiling.
+
+Whatever is not a constant is evaluated by NumPy at the nodes, into a row of the array `nodal`.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...model.formulas.expression import Expression, call
+from ...model.formulas.term import Term
+from ...model.pressure import Log, PressureLaw
+from ...model.system.system import Equation, System
+
+STILL, DIFFUSING, LIMITED, BLENDED, FITTED = range(5)
+"""The kinds of flux. The last three are those of `fluxes`."""
+
+KIND, CLIMBED, PARTNER, FIRST_PULL, FIRST_PUSH, END_OF_PUSHES, FIRST_FIXED, END_OF_FIXED = range(8)
+"""Columns of `Tables.rows`. A field drifts up `CLIMBED`, and its reaction is linear in itself and in `PARTNER`. Its
+pulls and pushes are ranges of `Tables.couplings`, and its fixed nodes one of `Tables.fixed`."""
+PRESSURE, LOG, OWN_DIFFUSIVITY, CURVATURE, DIFFUSION, LOWEST_NEARBY, SOURCE, ATTRACTION, VELOCITY = range(8, 17)
+"""Further columns, each a row of `nodal`, or 0 if the field has none. An `ATTRACTION` stands in for a signal."""
+
+CONSTANT_DIFFUSION, CONCAVITY, INVERSE_TAU, OFFSET, CLIMB = range(5)
+"""Columns of `Tables.numbers`."""
+
+
+class Tables(NamedTuple):
+    rows: Indices
+    numbers: Array
+    couplings: Indices
+    """Another field, and the row with its coefficient: a sensitivity in a pull, and a cross-diffusion in a push."""
+    matrix: Array
+    """Of the linear reactions."""
+    fixed: Indices
+
+
+class Program:
+    def __init__(self, system: System, fixed: list[Indices]) -> None:
+        """`fixed` are each field's nodes that a wall holds."""
+        count = len(system.equations)
+        self._system = system
+        self.rows = np.zeros((count, VELOCITY + 1), np.int64)
+        self.numbers = np.zeros((count, CLIMB + 1))
+        self.row_count = 1
+        self.terms: list[dict[int, Term]] = [{} for _ in range(count)]
+        """For each field, the rows that hold formulas."""
+        self.laws: list[PressureLaw | None] = [None] * count
+        self._couplings: list[tuple[int, int]] = []
+        for number, equation in enumerate(system.equations):
+            self._add_transport(number, equation)
+            self._add_reaction(number, equation)
+        ends = np.cumsum([0, *map(len, fixed)])
+        self.rows[:, FIRST_FIXED], self.rows[:, END_OF_FIXED] = ends[:-1], ends[1:]
+        couplings = np.array(self._couplings, np.int64).reshape(-1, 2)
+        self.tables = Tables(
+            self.rows, self.numbers, couplings, system.reactions.matrix, np.concatenate(fixed).astype(np.int64)
+        )
+
+    def _new_row(self) -> int:
+        self.row_count += 1
+        return self.row_count - 1
+
+    def _row_for(self, number: int, term: Term) -> int:
+        row = self._new_row()
+        self.terms[number][row] = term
+        return row
+
+    def _add_transport(self, number: int, equation: Equation) -> None:
+        rows, numbers, law, diffusion = self.rows[number], self.numbers[number], equation.law, equation.diffusion
+        if isinstance(law, Log):  # that is diffusion, which needs no pressure at the nodes
+            whole = call("+", diffusion.expression if diffusion else 0.0, float(law.D0))
+            law, diffusion = None, Term(diffusion.key if diffusion else "", whole, self._system.names)
+        self.laws[number] = law
+        rows[KIND] = _kind(equation, law, diffusion, self._system.units[number])
+        if diffusion and diffusion.constant is None:
+            rows[DIFFUSION] = self._row_for(number, diffusion)
+        elif diffusion:
+            numbers[CONSTANT_DIFFUSION] = diffusion.constant
+        needed = {
+            PRESSURE: law is not None,
+            LOG: rows[KIND] == BLENDED,
+            OWN_DIFFUSIVITY: law is not None and rows[KIND] == BLENDED,
+            CURVATURE: rows[KIND] == BLENDED,
+            LOWEST_NEARBY: rows[KIND] in (LIMITED, BLENDED),
+        }
+        for column in (column for column, is_needed in needed.items() if is_needed):
+            rows[column] = self._new_row()
+        numbers[CONCAVITY] = _concavity(law, self._system.units[number]) if law else 0.0
+        self._add_drift(number, equation)
+
+    def _add_drift(self, number: int, equation: Equation) -> None:
+        """Taxis of constant strength and the pressure of other fields add up to one attraction."""
+        rows, names = self.rows[number], self._system.names
+        constant = {other: term.constant for other, term in equation.taxis.items() if term.constant is not None}
+        if len(constant) == 1 and not equation.potential and number not in constant:
+            rows[CLIMBED], self.numbers[number, CLIMB] = constant.popitem()
+        elif constant or equation.potential:
+            attraction: Expression = call("*", -1.0, equation.potential.expression) if equation.potential else 0.0
+            for other, strength in constant.items():
+                attraction = call("+", attraction, call("*", strength, names[other]))
+            rows[ATTRACTION] = self._row_for(number, Term(f"fields.{equation.name}.pressure", attraction, names))
+            self.numbers[number, CLIMB] = 1
+        if equation.velocity:
+            rows[VELOCITY] = min([self._row_for(number, part) for part in equation.velocity])
+        rows[FIRST_PULL] = len(self._couplings)
+        self._couple(number, equation.taxis, lambda term: term.constant is None)
+        rows[FIRST_PUSH] = len(self._couplings)
+        self._couple(number, equation.cross_diffusion, lambda term: True)
+        rows[END_OF_PUSHES] = len(self._couplings)
+
+    def _couple(self, number: int, terms: Mapping[int, Term], is_taken: Callable[[Term], bool]) -> None:
+        self._couplings += [(other, self._row_for(number, term)) for other, term in terms.items() if is_taken(term)]
+
+    def _add_reaction(self, number: int, equation: Equation) -> None:
+        reactions = self._system.reactions
+        partners = [other for other in np.flatnonzero(reactions.matrix[number]).tolist() if other != number]
+        self.rows[number, PARTNER] = partners[0] if partners else number
+        self.numbers[number, OFFSET] = reactions.offset[number]
+        self.numbers[number, INVERSE_TAU] = 1 / (equation.tau or 1.0)
+        has_an_influx = any(not condition.is_fixed for condition in self._system.conditions(number))
+        if (remainder := reactions.remainders[number]) or has_an_influx:
+            self.rows[number, SOURCE] = self._row_for(number, remainder or Term("", 0.0, self._system.names))
+
+
+def _kind(equation: Equation, law: PressureLaw | None, diffusion: Term | None, unit: float) -> int:
+    if not equation.drifts:
+        return DIFFUSING if equation.moves else STILL
+    if not equation.stays_positive:
+        return FITTED
+    if law:
+        return BLENDED if diffusion or _has_tails(law, unit) else LIMITED
+    repels_itself = equation.potential is not None and equation.name in equation.potential.names
+    return LIMITED if repels_itself and not diffusion else BLENDED
+
+
+def _concavity(law: PressureLaw, mean: float) -> float:
+    """Any value is of second order. A linear pressure is most accurate with 0, and the paper's with about 1/2, which
+    makes the mobility nearly the root mean square of the two densities."""
+    at_half, at_mean = law.slope(mean * np.array([0.5, 1.0]))
+    return float(np.clip(1.2 * np.log2(at_mean / at_half), 0, 0.5)) if at_half > 0 < at_mean else 0.0
+
+
+def _has_tails(law: PressureLaw, mean: float) -> bool:
+    """Whether Π' grows without bound as the density vanishes. The limited flux would then be infinitely stiff."""
+    with np.errstate(all="ignore"):
+        thinner, thin = law.slope(mean * np.array([1e-8, 1e-4]))
+    return bool(thinner > 2 * thin > 0) or not math.isfinite(law.vacuum_pressure)

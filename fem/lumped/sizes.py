@@ -1,0 +1,119 @@
+"""How long the edges should be, for a state."""
+
+import math
+
+import numpy as np
+
+from ...base.types import Array
+from ...meshes import Mesh
+from ...model.system.collapse import may_collapse
+from ...model.system.system import System
+from ...model.system.uniform import transport_matrix
+from .. import guards
+from .nodes import Nodes
+
+# The longest edge at a Gaussian peak, over its width, by dimension. A collapse magnifies errors, and needs it finer.
+_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = (
+    {1: 0.04, 2: 0.17, 3: 0.45},
+    {1: 0.04, 2: 0.055, 3: 0.4},
+    {1: 0.3, 2: 0.5, 3: 0.9},
+)
+# Once a collapse is under way, an error shifts its time only by a share of what is left, and that shrinks as the peak
+# rises. So from this many times the first peak, edges lengthen by this power of the rise.
+_UNDER_WAY, _EASING = 100, 0.25
+# An error counts against the peak and the density nearby, the latter to this power. Flanks feed the peak.
+_LOCAL_WEIGHT = 0.45
+# Edges lengthen to keep to about this many added nodes, as far as `_COARSEST` allows.
+_AFFORDABLE = {1: 10_000, 2: 40_000, 3: 40_000}
+# Nodes in a cube whose side is the size that was asked for.
+_NODES_PER_SIZE = {1: 1.4, 2: 2.8, 3: 9.0}
+# A step has no width of its own. Its edges are this many times shorter than those at a peak of the same extent.
+_STEP_OVER_PEAK = 2.5
+# Beyond this share of the domain, round-off blurs the places of the nodes.
+SHORTEST = 1e-10
+
+
+class Sizer:
+    """Every length is proportional to `coarseness`, so that runs converge as it falls."""
+
+    def __init__(self, system: System, base: Mesh, coarseness: float) -> None:
+        self._system = system
+        self._dimension = base.dimension
+        self.extent = base.extent
+        self._base_size = float(np.median(base.edge_lengths().max(axis=1)))
+        self._coarseness = coarseness
+        self._unfelt = _unfelt_ranges(system)
+
+    def has_changed(self, before: Array, state: Array, share: float) -> bool:
+        """Whether a density has by this share of its peak, or another field by this share of its range."""
+        for equation, old, new, unfelt in zip(self._system.equations, before, state, self._unfelt, strict=True):
+            change, size = (
+                (np.abs(new - old).max(), new.max())
+                if equation.is_density
+                else (np.ptp(new - old), np.ptp(new) + unfelt)
+            )
+            if change > share * size:
+                return True
+        return False
+
+    def sizes(self, nodes: Nodes, volumes: Array, state: Array, first_peak: float) -> Array:
+        dimension, peaks = self._dimension, state.max(axis=1).tolist()
+        collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
+        fineness = _OF_A_PEAK[dimension]
+        if collapses:
+            easing = max(1.0, peaks[0] / (_UNDER_WAY * max(first_peak, self._system.units[0]))) ** _EASING
+            fineness = min(_OF_A_COLLAPSE[dimension] * easing, fineness)
+        fineness *= self._coarseness
+        k = self._system.theory.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self.extent)
+        lengths = self._lengths(nodes, volumes, state, k)
+        if guards.is_a_large_dish(k, self.extent) and not collapses:
+            # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
+            lengths = np.maximum(lengths, np.minimum(lengths * np.minimum(5 * k * lengths, 3.5), 2.7 / k))
+        affordable, coarsest = (
+            _AFFORDABLE[dimension] / self._coarseness**dimension,
+            _COARSEST[dimension] * self._coarseness,
+        )
+        while fineness < coarsest and self.added_nodes(volumes, fineness * lengths) > affordable:
+            fineness *= 1.1
+        sizes = np.maximum(fineness * lengths, SHORTEST * self.extent)
+        if sizes.min() > nodes.spacings.max():
+            return sizes
+        return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * max(dimension - 1, 0.5), 0.6))
+
+    def added_nodes(self, volumes: Array, sizes: Array) -> float:
+        crowding = np.maximum(sizes**-self._dimension - self._base_size**-self._dimension, 0)
+        return _NODES_PER_SIZE[self._dimension] * float(volumes @ crowding)
+
+    def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float) -> Array:
+        """The width of the Gaussian that is as curved. A density counts through the potential of its flux, which
+        has no kink at a vacuum's edge."""
+        system, bends = self._system, np.zeros(len(volumes))
+        widths = [2 / k if k else self.extent]
+        for field, (equation, values) in enumerate(zip(system.equations, state, strict=True)):
+            if not np.ptp(values):
+                continue
+            widths.append(_width(volumes, values, self._dimension))
+            if equation.is_density:
+                density = np.maximum(values, 1e-30 * system.units[field])
+                potential = equation.law.flux_potential(density) if equation.law and not equation.diffusion else density
+                nearby = np.maximum(nodes.nearby(potential) / potential.max(), 1e-30)
+                bends = np.maximum(bends, nodes.curvature(potential) / (2 * potential.max() * nearby**_LOCAL_WEIGHT))
+            else:
+                bends = np.maximum(bends, nodes.curvature(values) / (8 * (np.ptp(values) + self._unfelt[field])))
+        return np.maximum((bends + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
+
+
+def _unfelt_ranges(system: System) -> Array:
+    """For each field, a variation that is small: beside its own size, and in the flux of whatever follows it."""
+    usual = np.where(system.means > 0, system.means, system.units)
+    transport = np.abs(transport_matrix(system.equations, usual))
+    own_fluxes = np.diag(transport) * usual
+    follows = (transport > 0) & (own_fluxes > 0)[:, None] & ~np.eye(len(usual), dtype=bool)
+    felt = np.where(follows, own_fluxes[:, None] / np.where(follows, transport, 1), np.inf).min(axis=0)
+    return np.minimum(felt, usual)
+
+
+def _width(volumes: Array, values: Array, dimension: int) -> float:
+    """Of the Gaussian that is above half its height in as much of the domain as these values are."""
+    upper = float(volumes[values >= (values.max() + values.min()) / 2].sum())
+    return (upper * math.gamma(dimension / 2 + 1)) ** (1 / dimension) / math.sqrt(math.pi * math.log(2))

@@ -1,0 +1,110 @@
+"""A state on the nodes, as the rest of pks sees it."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...meshes import Mesh, simplex
+from ...meshes.locate import locate_inside
+from ...model import aggregates
+from ...model.solution import Solution
+from ...model.system.collapse import may_collapse
+from ...model.system.system import System
+from .. import guards
+from . import neighbours
+from .graph import Graph
+
+# A peak is accurate if it is this many nodes wide at half its height.
+_NODES_ACROSS_A_PEAK = 5
+# On a tiny mesh, a peak with this share of all nodes is no spike.
+_SHARE_OF_A_SPIKE = 1 / 24
+
+
+class NodalSolution(Solution):
+    def __init__(self, system: System, mesh: Mesh, graph: Graph, state: Array, t: float) -> None:
+        self.system, self.t, self.unknowns = system, t, len(graph.volumes)
+        self._mesh, self._graph, self._state = mesh, graph, state
+        self.adapts = False
+        self.can_be_finer = False
+        """While it can, a peak of few nodes is only what a coarse run asks for."""
+
+    @property
+    def points(self) -> Array:
+        return self._graph.points
+
+    @property
+    def weights(self) -> Array:
+        return self._graph.volumes
+
+    @cached_property
+    def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return self._state + self.system.levels(self.t)[:, None]
+
+    def sample(self, points: Array) -> Array:
+        cells, reference = locate_inside(self._mesh, points)
+        return (self.values[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(axis=2)
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        graph, density = self._graph, self.values[0]
+        mean = float(graph.volumes @ density / graph.volumes.sum())
+        corner = graph.points.min(axis=0) if self._mesh.period else 0.0
+        relief = aggregates.Relief(density, graph.starts, graph.neighbours, self._mesh.period, corner)
+        tops = neighbours.tops(relief.starts, relief.neighbours, density, mean)
+        return relief, aggregates.among(relief, tops, mean, float(density.min()), neighbours.stand_apart)
+
+    def trouble(self) -> str | None:
+        """Under terms that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""
+        fewest = min(guards.NODES_OF_A_SPIKE, _SHARE_OF_A_SPIKE * self.unknowns)
+        for field, peak in enumerate([] if self.can_be_finer else self.values.max(axis=1).tolist()):
+            is_a_spike = self.system.equations[field].is_density and peak > 0 and self._nodes_in_peak(field) < fewest
+            if is_a_spike and may_collapse(self.system, field, peak, self._mesh.dimension):
+                return guards.spike_message(self.t, peak, self.adapts)
+        return None
+
+    def has_a_narrow_peak(self) -> bool:
+        is_few = not self.adapts and self._nodes_in_peak(0) < _NODES_ACROSS_A_PEAK**self._mesh.dimension
+        return is_few or self.trouble() is not None
+
+    def _nodes_in_peak(self, field: int) -> float:
+        """The volume in which a field is above half its peak, in that of the largest node there."""
+        volumes = self._graph.volumes[self.values[field] >= self.values[field].max() / 2]
+        return float(volumes.sum() / volumes.max())
+
+    def drawn(self) -> tuple[Array, Indices, Array, Array]:
+        nodes = self._graph.nodes
+        return self._mesh.points, self._mesh.oriented_cells(), self.values[:, nodes], self._flux().T[nodes]
+
+    def _flux(self) -> Array:
+        first, values = self.system.equations[0], self.values
+        local = self.system.local(self._state, self.points.T, self.t)
+        gradient = self._gradient(np.ones(self.unknowns))
+        # In a vacuum a pressure drives nothing, so for a drift each cell counts with its least density.
+        where_it_is = self._gradient(values[0]) if first.is_density else gradient
+        thin = np.maximum(values[0], 1e-30 * self.system.units[0])
+        drift = -where_it_is(first.law.pressure(thin)) if first.law else np.zeros_like(self.points.T)
+        drift -= where_it_is(first.potential.unchecked(local)) if first.potential else 0.0
+        drift += sum(term.unchecked(local) * where_it_is(self._state[other]) for other, term in first.taxis.items())
+        drift += np.array([part.unchecked(local) for part in first.velocity]) if first.velocity else 0.0
+        diffusions = {**first.cross_diffusion, **({0: first.diffusion} if first.diffusion else {})}
+        return values[0] * drift - sum(
+            term.unchecked(local) * gradient(self._state[k]) for k, term in diffusions.items()
+        )
+
+    def _gradient(self, weight: Array) -> Callable[[Array], Array]:
+        """The mean over the cells round each node, each weighted by the least of this at its corners."""
+        mesh, cells = self._mesh, self._graph.cells
+        corners, weights = mesh.points[mesh.cells], mesh.cell_volumes * weight[cells].min(axis=1)
+        inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
+
+        def round_nodes(values: Array) -> Array:
+            return np.bincount(cells.ravel(), values.repeat(mesh.dimension + 1))
+
+        def gradient(values: Array) -> Array:
+            in_cells = np.einsum("dxc,cd->xc", inverse, values[cells[:, 1:]] - values[cells[:, :1]])
+            return np.array([round_nodes(weights * part) for part in in_cells]) / np.maximum(
+                round_nodes(weights), 1e-300
+            )
+
+        return gradient

@@ -1,0 +1,1 @@
+"""Steps in time and their control, for every scheme."""

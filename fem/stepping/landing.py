@@ -1,0 +1,25 @@
+"""Ending steps exactly on the times that are asked for."""
+
+import math
+
+from ...base import limits
+
+# The last few steps before a stop share the way evenly, and each may be this much longer than planned.
+_LAST_STEPS, _STRETCH = 4, 0.05
+
+
+def share_of(left: float, dt: float) -> float:
+    """The length of the next step, if `dt` is planned and a stop is `left` away."""
+    return left / max(1, math.ceil(left / dt - _STRETCH)) if left < _LAST_STEPS * dt else dt
+
+
+def next_multiple(t: float, until: float, grid: float) -> float:
+    """Where a fixed step ends: on the next multiple of its length, or on a stop that is as near."""
+    limits.require_at_most(until / grid, limits.FIXED_STEPS, "the number of steps", "Raise fem.dt.")
+    end = (math.floor(t / grid + 1e-6) + 1) * grid
+    return until if until < end + 1e-6 * grid else end
+
+
+def end_of_step(t: float, dt: float, until: float) -> float:
+    """Exactly `until`, if the step is meant to land there."""
+    return until if dt >= (until - t) * (1 - 1e-9) else t + dt

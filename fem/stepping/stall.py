@@ -1,0 +1,30 @@
+"""Telling steps that get nowhere from steps that are only short for a while."""
+
+from ...base import SolveError
+
+MOST_RETREATS = 40
+
+# A run is given up once this many steps together have not doubled its time, nor covered this share of its way.
+_WINDOW, _LEAST_HEADWAY = 3000, 3e-6
+
+
+class Stall:
+    def __init__(self) -> None:
+        self._steps = 0
+        self._since = 0.0
+        self.cause = "the error is above fem.tolerance"
+        """Why a step was last refused."""
+
+    def watch(self, t: float, until: float) -> None:
+        if not self._steps:
+            self._since = t
+        self._steps = (self._steps + 1) % _WINDOW
+        covered = t - self._since
+        if not self._steps and covered < _LEAST_HEADWAY * until and t <= 2 * self._since:
+            raise SolveError(
+                f"at t = {t:.6g} the steps have stayed near {covered / _WINDOW:.1g}, so t = {until:g} is out of reach. "
+                f"In a longer step {self.cause}. Lower time.end, or set time.settle"
+            )
+
+    def failure(self, t: float) -> SolveError:
+        return SolveError(f"no step from t = {t:.6g} succeeds, however short: {self.cause}")

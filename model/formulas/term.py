@@ -1,0 +1,82 @@
+"""One term of the equations, as a function of the local state."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from .expression import Expression, derivative, evaluator, names_in
+
+PLACE_AND_TIME = ("x", "y", "z", "t")
+
+Local = Mapping[str, Any]
+"""The fields, the coordinates and the time at some points. The first field is an array, and gives the shape."""
+
+# A term such as u ln u has no value in a vacuum, and gets the one at this density. What is left of it there is dropped.
+NEARLY_EMPTY, TRACE = 1e-100, 1e-30
+
+
+class NotFinite(SolveError):
+    """A term has no value at a state. If that is only the trial of a step, a shorter one may do."""
+
+
+class Term:
+    def __init__(self, key: str, expression: Expression, fields: tuple[str, ...], is_slope: bool = False) -> None:
+        """`key` names it in messages, and `fields` are all that its model has."""
+        self.key = key
+        self.expression = expression
+        self.fields = fields
+        self.names = names_in(expression)
+        self.constant = expression if isinstance(expression, float) else None
+        self._is_slope = is_slope
+        self._evaluate = evaluator(expression)
+        self._slopes: dict[str, Term] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Term, (self.key, self.expression, self.fields, self._is_slope)
+
+    def __call__(self, local: Local) -> Array:
+        """A slope only guides a step, so where it has no value it is 0."""
+        values = self.unchecked(local)
+        if (finite := np.isfinite(values)).all():
+            return values
+        if self._is_slope:
+            return np.where(finite, values, 0.0)
+        raise NotFinite(f"{self.key} is {values[~finite][0]} at {self.place(local, ~finite)}")
+
+    def unchecked(self, local: Local) -> Array:
+        shape = local[self.fields[0]].shape
+        with np.errstate(all="ignore"):
+            values = self._evaluate(local)
+            if np.shape(values) != shape:
+                values = np.broadcast_to(values, shape)
+            if self._is_slope or not np.isnan(values.sum()):
+                return values
+            lifted = {name: np.where(local[name] == 0, NEARLY_EMPTY, local[name]) for name in self.used_fields}
+            limit = self._evaluate({**local, **lifted})
+            return np.where(np.isnan(values), np.where(np.abs(limit) < TRACE, 0.0, limit), values)
+
+    @property
+    def used_fields(self) -> list[str]:
+        return [name for name in self.fields if name in self.names]
+
+    def place(self, local: Local, chosen: Array) -> str:
+        """The first of the chosen points, in words."""
+        used = [name for name in (*self.fields, *PLACE_AND_TIME) if name in self.names] or self.fields[:1]
+        return ", ".join(f"{name} = {np.broadcast_to(local[name], chosen.shape)[chosen][0]:.4g}" for name in used)
+
+    def by(self, name: str) -> "Term":
+        """Its derivative."""
+        if name not in self._slopes:
+            self._slopes[name] = Term(self.key, derivative(self.expression, name), self.fields, is_slope=True)
+        return self._slopes[name]
+
+    def at(self, *values: float, elsewhere: float = 0.0) -> float:
+        """For one value of each field, with `elsewhere` for each coordinate and the time. It may not be finite."""
+        if self.constant is not None:
+            return self.constant
+        local: dict[str, Any] = dict.fromkeys(PLACE_AND_TIME, elsewhere)
+        local |= {name: np.array([value], float) for name, value in zip(self.fields, values, strict=True)}
+        return float(self.unchecked(local)[0])

@@ -1,0 +1,1 @@
+"""Any model as the general schemes take it: named fields with their terms and walls."""

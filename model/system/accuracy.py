@@ -1,0 +1,25 @@
+"""What the error of a step is measured against."""
+
+import numpy as np
+
+from ...base.types import Array
+from .system import System
+
+FORCED = 1e-3
+"""Under a forcing, even a uniform state counts as this far from rest, as a share of each field's size."""
+FADED = 1e-4
+"""What has decayed to this share of its largest size is no longer followed to a relative accuracy."""
+
+
+def yardsticks(system: System, deviations: Array, magnitudes: Array, mean_rates: Array, own_rates: Array) -> Array:
+    """For each field. It is the distance from a uniform state at rest, so that small modes grow at their true rate.
+
+    That distance is the `deviations` from the mean, and the way that the mean has yet to go. A field that is still
+    even will follow the others, so all are as far from rest as the farthest, each in its own size.
+    `magnitudes` are the means of |state|, and `own_rates` those of |∂R/∂u|/τ.
+    """
+    sizes = np.maximum(magnitudes, system.units)
+    pace = np.maximum(own_rates, max(1 / (system.duration or 1.0), 1e-300))
+    way_to_rest = np.minimum(np.abs(mean_rates), sizes * pace) / pace
+    unevenness = (np.hypot(deviations, way_to_rest) / sizes).max(axis=-1, keepdims=True)
+    return sizes * np.maximum(unevenness, FORCED * system.is_forced)

@@ -1,0 +1,58 @@
+"""Whether the terms would let a peak grow without bound."""
+
+import numpy as np
+
+from ...base.types import Array
+from .system import System
+from .uniform import diffusivity, value_of
+
+PEAK = 3
+"""Under this multiple of a field's mean, no peak is called a spike or a collapse."""
+
+# The terms are compared at the peak and at this multiple of it.
+_STEP = 4.0
+# Exponents are compared with this slack, so that a quadratic loss counts as one in spite of its lower terms.
+_SLACK_OF_A_LOSS, _SLACK_OF_A_GAIN, _ROUND_OFF = 0.005, 0.08, 1e-4
+
+
+def may_collapse(system: System, number: int, peak: float, dimension: int) -> bool:
+    """If a field's diffusivity grows no faster than its attraction over u^(2/d), and no loss cuts the peak down, only
+    the mesh halts a collapse: at a few nodes' width."""
+    equation = system.equations[number]
+    if peak < PEAK * system.units[number] or equation.ceiling < np.inf:
+        return False
+    at_the_peak, beyond = (_crowded(system, number, height) for height in (peak, _STEP * peak))
+    gain, gain_beyond = (value_of(equation.reaction, state) for state in (at_the_peak, beyond))
+    if gain_beyond > _STEP ** (1 + _SLACK_OF_A_GAIN) * gain > 0:  # such growth ends in a finite time on its own
+        return True
+    # A quadratic loss halts a collapse in two dimensions. In three it must be steeper.
+    halting_power = 2 - _SLACK_OF_A_LOSS if dimension < 3 else 2 + _SLACK_OF_A_GAIN / 2
+    if gain < 0 and gain_beyond < _STEP**halting_power * gain:
+        return False
+    pull, pull_beyond = (_attraction(system, number, state) for state in (at_the_peak, beyond))
+    if min(pull, pull_beyond) <= 0:
+        return False
+    spreading, spreading_beyond = (diffusivity(equation, number, state) for state in (at_the_peak, beyond))
+    return spreading_beyond <= (1 + _ROUND_OFF) * pull_beyond / pull * _STEP ** (-2 / dimension) * spreading
+
+
+def _crowded(system: System, number: int, height: float) -> Array:
+    """Species may attract one another, so all are at the peak. A signal has a usual value."""
+    state = np.where(system.means > 0, system.means, system.units)
+    for other, equation in enumerate(system.equations):
+        if other == number or equation.is_density:
+            state[other] = height * system.units[other] / system.units[number]
+    return state
+
+
+def _attraction(system: System, number: int, crowded: Array) -> float:
+    """The sum over the signals of the sensitivity times what the crowd makes of each, over that one's spreading."""
+    equation, total = system.equations[number], 0.0
+    deserted = _crowded(system, number, 0.0)
+    for other, signal in enumerate(system.equations):
+        pull = value_of(equation.taxis.get(other), crowded)
+        pull -= value_of(equation.potential and equation.potential.by(signal.name), crowded)
+        if other != number and pull and not signal.is_density:
+            made = value_of(signal.reaction, crowded) - value_of(signal.reaction, deserted)
+            total += pull * made / (diffusivity(signal, other, crowded) or 1.0)
+    return total

@@ -1,0 +1,218 @@
+"""From equations and a start to a whole `System`: what is refused, which bounds hold, and the sizes that matter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base import InputError
+from ...base.types import Array
+from ..equations import Model
+from ..formulas.term import Local, NotFinite, Term
+from .bounds import Trials, full_density, loss_from_nothing
+from .energy import Energy
+from .from_model import signal_per_density
+from .system import Equation, System, Wall
+from .timetable import turning_times
+from .uniform import UniformTheory, diffusivity, value_of
+
+_TIMES = 9
+# A field that starts from little counts from this share of what its sources could make of it.
+_EARLY = 1e-3
+# For a field that nothing is seen to feed, as a share of the largest other one.
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """A domain and a start, by samples."""
+
+    points: Array
+    values: Array
+    """(field, point)"""
+    means: Array
+    signed: list[bool]
+    """Whether each field is negative anywhere, between the samples too."""
+    wall_points: Array
+    """Empty unless there are walls."""
+    extent: float
+    duration: float
+
+
+def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampled, model: Model | None) -> System:
+    """`model` is the same system as the paper's two fields between closed walls, if it is that."""
+    theory = model or UniformTheory(equations, start.means)
+    energy = Energy(model) if model and model.has_W else None
+    system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
+    if "t" in system.named:
+        system = replace(system, turning_times=turning_times(system.terms, start.points, start.duration))
+    units = _units(system, start, model)
+    system = replace(system, units=units)
+    _require_usable_terms(system, start)
+    positive = _which_stay_positive(system, start)
+    bounded = [
+        replace(equation, stays_positive=stays, ceiling=_ceiling(system, number, start))
+        for number, (equation, stays) in enumerate(zip(system.equations, positive, strict=True))
+    ]
+    return replace(system, equations=tuple(bounded))
+
+
+def with_floating_means(equations: Sequence[Equation], walls: Sequence[Wall]) -> tuple[Equation, ...]:
+    """A field with τ = 0 whose sources do not depend on it has an equilibrium only up to a constant."""
+    marked = []
+    for number, equation in enumerate(equations):
+        conditions = [wall.conditions[number] for wall in walls if number in wall.conditions]
+        sources = [term for term in (equation.reaction, *(each.term for each in conditions)) if term]
+        is_held = any(each.is_fixed for each in conditions) or any(equation.name in term.names for term in sources)
+        floats = not (equation.tau or is_held)
+        if floats and (equation.drifts or not equation.diffusion):
+            raise InputError(
+                f"with tau = 0, nothing sets the amount of {equation.name}: it needs a reaction that depends on it, "
+                "or a fixed value at a wall"
+            )
+        marked.append(replace(equation, loses_its_mean=floats))
+    return tuple(marked)
+
+
+def _local(system: System, values: Array, points: Array, t: float) -> Local:
+    return system.local(values - system.levels(t)[:, None], points.T, t)
+
+
+def _times(system: System) -> list[float]:
+    if "t" not in system.named:
+        return [0.0]
+    turning = system.turning_times[:: 1 + len(system.turning_times) // 50]
+    return [*np.linspace(0, system.duration, _TIMES).tolist(), *turning]
+
+
+def _units(system: System, start: Sampled, model: Model | None) -> Array:
+    """A small share of the start's size, so that a field is followed as it decays, or of what its sources can make."""
+    sizes = np.abs(start.values - system.levels(0.0)[:, None]).mean(axis=1)
+    sizes = np.where([equation.is_density for equation in system.equations], np.abs(start.means), sizes)
+    if (
+        model
+        and not system.is_forced
+        and model.kinetics.are_linear
+        and (made := signal_per_density(model, start.extent))
+    ):
+        return np.array([sizes[0], sizes[0] * made])
+    reached = sizes.copy()
+    for _ in system.equations:  # each round follows a chain of sources one link further
+        reached = np.maximum(reached, [_reach(system, number, start, reached, sizes) for number in range(len(sizes))])
+        if reached.all():
+            break
+    units = np.where(sizes > 0, np.maximum(sizes, np.minimum(_EARLY * reached, sizes / _EARLY)), _EARLY * reached)
+    units = np.where([each.is_density for each in system.equations] & (sizes > 0), sizes, units)
+    if model:
+        units[1] = max(units[1], units[0] * signal_per_density(model, start.extent))
+    return np.where(units > 0, units, _NEGLIGIBLE * (units.max() or 1.0))
+
+
+def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: Array) -> float:
+    """About how large the sources of a field could make it, while the others have the sizes that they have reached."""
+    equation = system.equations[number]
+    values = start.values + np.where(sizes > 0, 0, reached)[:, None]
+    values[number] = start.values[number]
+    state = values.mean(axis=1)
+    decay = abs(value_of(equation.reaction and equation.reaction.by(equation.name), state))
+    damping = max(decay, equation.tau / (start.duration or 1.0))
+    damping = damping or abs(diffusivity(equation, number, state)) / start.extent**2 or 1.0
+
+    def largest(term: Term | None, values: Array, points: Array) -> float:
+        found = [term.unchecked(_local(system, values, points, t)) for t in _times(system)] if term else 0.0
+        return float(np.abs(np.nan_to_num(found, posinf=0, neginf=0)).max())
+
+    reach = largest(equation.reaction, values, start.points) / damping
+    for condition in system.conditions(number):
+        size = largest(condition.term, state[:, None].repeat(len(start.wall_points), axis=1), start.wall_points)
+        reach = max(reach, size if condition.is_fixed else size / (start.extent * damping))
+    return reach
+
+
+def _require_usable_terms(system: System, start: Sampled) -> None:
+    """On the start. An equilibrium is not known yet, so what depends on one is left to the solver."""
+    unknown = {equation.name for equation in system.equations if not equation.tau}
+    dimension = start.points.shape[1]
+    for number, equation in enumerate(system.equations):
+        if len(equation.velocity) not in (0, dimension):
+            raise InputError(
+                f"{equation.velocity[0].key} has {len(equation.velocity)} part(s), and this domain needs {dimension}"
+            )
+        terms = [term for term in equation.terms if term.names.isdisjoint(unknown)]
+        for t in _times(system) if any(term.constant is None for term in terms) else [0.0]:
+            local = _local(system, start.values, start.points, t)
+            try:
+                found = {term: term(local) for term in terms if term.constant is None or term is equation.diffusion}
+            except NotFinite as error:
+                raise InputError(f"{error}; it must be finite") from None
+            if (diffusion := equation.diffusion) in found and diffusion and (backward := found[diffusion] < 0).any():
+                raise InputError(f"{diffusion.key} is negative at {diffusion.place(local, backward)}")
+        if equation.potential or number in equation.taxis:
+            _require_forward_diffusion(equation, number, start)
+
+
+def _require_forward_diffusion(equation: Equation, number: int, start: Sampled) -> None:
+    for state in (start.means, start.values[:, start.values[number].argmax()]):
+        if diffusivity(equation, number, state) < 0:
+            key = equation.potential.key if equation.potential else equation.taxis[number].key
+            raise InputError(
+                f"{key} makes {equation.name} diffuse backwards at {equation.name} = {state[number]:.4g}, "
+                "so the equation has no solution. A pressure must rise with its own field"
+            )
+
+
+def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
+    """All are taken to, and those that then would not are struck off until none is left. A density must."""
+    usual = np.maximum(np.abs(start.values).max(axis=1), system.units)
+    trials = Trials(system.names, usual, start.points, start.duration)
+    negative = [
+        equation.loses_its_mean or (is_signed and equation.tau > 0)
+        for equation, is_signed in zip(system.equations, start.signed, strict=True)
+    ]
+    while True:
+        losses = {
+            number: loss
+            for number in range(len(negative))
+            if not negative[number] and (loss := _loss(system, number, trials, negative, start))
+        }
+        if not losses:
+            return [not is_negative for is_negative in negative]
+        for number, loss in losses.items():
+            if (equation := system.equations[number]).is_density:
+                raise InputError(
+                    f"{loss}, which would make {equation.name} negative. A field with pressure or taxis is a density, "
+                    "so its losses must vanish with it"
+                )
+            negative[number] = True
+
+
+def _loss(system: System, number: int, trials: Trials, negative: list[bool], start: Sampled) -> str | None:
+    equation, reactions = system.equations[number], system.reactions
+    # A model's growth has been admitted by the model's own rule.
+    is_tried = equation.reaction is not None and not (equation.stays_positive and equation.is_density)
+    if reactions.remainders[number] is None and equation.reaction and not equation.is_density:
+        feeds = np.delete(reactions.matrix[number], number)
+        is_plain = (feeds >= 0).all() and not feeds[np.delete(negative, number)].any()
+        is_tried = not (is_plain and equation.reaction.at(*np.zeros(len(negative))) >= 0)
+    causes = []
+    if is_tried or equation.cross_diffusion:
+        local = trials.local(number, negative)
+        causes += [loss_from_nothing(equation.reaction, local)] if is_tried and equation.reaction else []
+        causes += [loss_from_nothing(term, local, either_sign=True) for term in equation.cross_diffusion.values()]
+    for wall in (wall for wall in system.walls if number in wall.conditions):
+        local = trials.local(number, negative, start.wall_points[wall.covers(start.wall_points)])
+        causes.append(loss_from_nothing(wall.conditions[number].term, local))
+    return next(filter(None, causes), None)
+
+
+def _ceiling(system: System, number: int, start: Sampled) -> float:
+    equation = system.equations[number]
+    of_the_law = equation.law.ceiling if equation.law else math.inf
+    if not start.values[number].max() < of_the_law:
+        raise InputError(f"the pressure of {equation.name} must be finite and rising up to the start's highest value")
+    if equation.potential or equation.velocity or equation.cross_diffusion or system.conditions(number):
+        return of_the_law
+    usual = np.where(start.means > 0, start.means, system.units)
+    full = full_density(number, list(equation.taxis.values()), equation.reaction, usual)
+    return min(full if start.values[number].max() <= full * (1 + 1e-9) else math.inf, of_the_law)

@@ -1,0 +1,60 @@
+"""The equations that `[fields]` states."""
+
+from collections.abc import Mapping
+
+from ...base import InputError
+from ..fields import FieldTerms, Formulas
+from ..formula_pressure import law_of
+from ..formulas.expression import names_in, substituted
+from ..formulas.structure import sum_of, summands
+from ..formulas.term import Term
+from ..pressure import PressureLaw
+from .system import Equation
+
+
+def equations_of(fields: Mapping[str, FieldTerms], formulas: Formulas) -> tuple[Equation, ...]:
+    return tuple(_equation(name, terms, formulas) for name, terms in fields.items())
+
+
+def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
+    def by_number(key: str, table: Mapping[str, float | str]) -> dict[int, Term]:
+        found = {other: formulas.term(f"fields.{name}.{key}.{other}", given) for other, given in table.items()}
+        return {formulas.fields.index(other): term for other, term in found.items() if term.constant != 0}
+
+    def single(key: str, given: float | str) -> Term | None:
+        term = formulas.term(f"fields.{name}.{key}", given)
+        return None if term.constant == 0 else term
+
+    if isinstance(terms.diffusion, Mapping):
+        cross_diffusion = by_number("diffusion", terms.diffusion)
+        diffusion = cross_diffusion.pop(formulas.fields.index(name), None)
+    else:
+        cross_diffusion, diffusion = {}, single("diffusion", terms.diffusion)
+    pressure = single("pressure", terms.pressure)
+    law, potential = _split(pressure, name) if pressure else (None, None)
+    taxis = by_number("taxis", terms.taxis)
+    velocity = tuple(formulas.term(f"fields.{name}.velocity", given) for given in terms.velocity)
+    return Equation(
+        name,
+        formulas.number(f"fields.{name}.tau", terms.tau),
+        diffusion,
+        cross_diffusion,
+        law,
+        potential,
+        taxis,
+        velocity if any(term.constant != 0 for term in velocity) else (),
+        single("reaction", terms.reaction),
+        is_density=bool(law or potential or taxis),
+    )
+
+
+def _split(pressure: Term, name: str) -> tuple[PressureLaw | None, Term | None]:
+    """The fluxes can fit themselves to a part that rises with the field alone. The rest acts as a drift."""
+    parts = summands(pressure.expression)
+    own = [part for part in parts if names_in(part[1]) == {name}]
+    try:
+        law = law_of(substituted(sum_of(own), {name: "rho"})) if own else None
+    except InputError:  # it does not rise
+        law, own = None, []
+    others = sum_of([part for part in parts if part not in own and names_in(part[1])])
+    return law, Term(pressure.key, others, pressure.fields) if names_in(others) else None

@@ -1,0 +1,89 @@
+"""`[model]` as the two fields that it is short for, and such fields as a `Model` again."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base import InputError
+from ..equations import Model
+from ..formulas.expression import Expression, call
+from ..formulas.structure import summands
+from ..formulas.term import Term
+from ..kinetics import FIELDS
+from ..pressure import Log, PressureLaw
+from .energy import Energy
+from .system import Equation, System
+
+
+def equations_of(model: Model) -> tuple[Equation, Equation]:
+    def term(key: str, expression: Expression) -> Term | None:
+        return None if expression == 0 else Term(key, expression, FIELDS)
+
+    kinetics = model.kinetics
+    sensitivity = term("model.sensitivity", call("*", model.chi0, kinetics.S.expression))
+    density = Equation(
+        "rho",
+        law=model.law,
+        taxis={1: sensitivity} if sensitivity else {},
+        reaction=kinetics.growth,
+        is_density=True,
+        stays_positive=True,
+        ceiling=min(kinetics.ceiling, model.law.ceiling),
+    )
+    made = call("*", model.f0, kinetics.P.expression)
+    signal = Equation(
+        "c",
+        model.tau,
+        diffusion=term("model.nu0", model.nu0),
+        reaction=term("model.production", call("-", made, call("*", model.g0, "c"))),
+        level=kinetics.level,
+        level_rate=kinetics.level_rate,
+        loses_its_mean=kinetics.loses_its_mean,
+    )
+    return density, signal
+
+
+def system_of_a_model(model: Model, extent: float) -> System:
+    """Between closed walls, and about its homogeneous state."""
+    means = np.array([model.rho0, model.homogeneous_c()])
+    units = model.rho0 * np.array([1.0, signal_per_density(model, extent) or 1.0])
+    return System(equations_of(model), means, units, model, energy=Energy(model) if model.has_W else None)
+
+
+def signal_per_density(model: Model, extent: float) -> float:
+    """The signal that goes with a unit of density at the scale of the domain."""
+    return abs(model.dispersion.response((math.pi / extent) ** 2))
+
+
+def as_a_model(equations: Sequence[Equation], mean: float) -> Model | None:
+    """If these are a density and a signal with the paper's linear terms, under any names."""
+    if len(equations) != 2 or not mean > 0:
+        return None
+    density, signal = equations
+    if density.tau != 1 or density.potential or density.velocity or density.reaction or density.cross_diffusion:
+        return None
+    if signal.drifts or signal.cross_diffusion or not signal.diffusion or density.taxis.keys() != {1}:
+        return None
+    made = {density.name: 0.0, signal.name: 0.0}
+    for factor, part in summands(signal.reaction.expression) if signal.reaction else ():
+        if part not in made:
+            return None
+        made[str(part)] += factor
+    law = _whole_law(density)
+    numbers = {"chi0": density.taxis[1].constant, "nu0": signal.diffusion.constant, "tau": signal.tau}
+    numbers |= {"f0": made[density.name], "g0": 0.0 - made[signal.name], "D0": getattr(law, "D0", 1.0), "rho0": mean}
+    try:
+        return Model.model_validate(numbers | {"pressure": law})
+    except (ValueError, InputError):  # such as a sensitivity that is no constant, or a signal that is consumed
+        return None
+
+
+def _whole_law(density: Equation) -> PressureLaw | None:
+    """A constant diffusion D is the pressure D ln u."""
+    if density.diffusion is None:
+        return density.law
+    constant = density.diffusion.constant
+    if constant is None or constant <= 0:
+        return None
+    return density.law.with_diffusion(constant) if density.law else Log(constant)

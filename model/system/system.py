@@ -1,0 +1,219 @@
+"""The one equation that every field u obeys,
+
+    τ u_t = ∇·(D ∇u + Σ D_k ∇u_k + u ∇Π − u Σ χ_k ∇u_k − u v) + R
+
+A state is one array (field, node). It holds each field less its `level`, which spares a faint pattern on a large
+background the round-off of that background.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...base.types import Array, Mask
+from ..formulas.structure import has_steps, sum_of, summands
+from ..formulas.term import Local, Term
+from ..pressure import PressureLaw
+from .energy import Energy
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """The terms of one field. Other fields go by their numbers, and a term that is None is 0."""
+
+    name: str
+    tau: float = 1.0
+    diffusion: Term | None = None
+    cross_diffusion: Mapping[int, Term] = field(default_factory=dict)
+    law: PressureLaw | None = None
+    """The part of Π that is a rising function of this field alone."""
+    potential: Term | None = None
+    """The rest of Π."""
+    taxis: Mapping[int, Term] = field(default_factory=dict)
+    velocity: tuple[Term, ...] = ()
+    reaction: Term | None = None
+    is_density: bool = False
+    """Whether it has a pressure or taxis."""
+    stays_positive: bool = False
+    """Whether it cannot fall below 0. The schemes then keep it from doing so."""
+    ceiling: float = math.inf
+    """The value that it cannot pass."""
+    level: float = 0.0
+    level_rate: float = 0.0
+    loses_its_mean: bool = False
+    """Whether it has no equilibrium unless the mean of its sources is removed. Its own mean is then 0."""
+
+    @property
+    def terms(self) -> Iterator[Term]:
+        several = (*self.cross_diffusion.values(), *self.taxis.values(), *self.velocity)
+        return (term for term in (self.diffusion, self.potential, self.reaction, *several) if term)
+
+    @property
+    def drifts(self) -> bool:
+        return bool(self.law or self.potential or self.taxis or self.velocity)
+
+    @property
+    def moves(self) -> bool:
+        return self.drifts or bool(self.diffusion or self.cross_diffusion)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """Of one field on a part of the wall."""
+
+    is_fixed: bool
+    term: Term
+    """The value, or else the whole flux inwards."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    covers: Callable[[Array], Mask]
+    """Which of some points of the wall are in this part."""
+    conditions: Mapping[int, Condition]
+
+
+class Theory(Protocol):
+    """The scales that small waves on a uniform state give."""
+
+    def finest_wave(self, mean_square: float, extent: float) -> float:
+        """The k that a mesh must resolve, where the first field has this mean square. 0 if there is none."""
+        ...
+
+    def relaxation_rate(self, eigenvalue: float) -> float:
+        """Of what is slow in a mode with eigenvalue k²."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Reactions:
+    """All of them, as `matrix @ state + offset + remainder` for a state without its levels."""
+
+    matrix: Array
+    offset: Array
+    remainders: list[Term | None]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    equations: tuple[Equation, ...]
+    means: Array
+    """Of each field at the start."""
+    units: Array
+    """For each field a size that matters, also where it starts from nothing."""
+    theory: Theory
+    walls: tuple[Wall, ...] = ()
+    """A later one wins."""
+    energy: Energy | None = None
+    duration: float = math.inf
+    turning_times: tuple[float, ...] = ()
+    """Steps land on these, so that none passes over a pulse of a term."""
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(equation.name for equation in self.equations)
+
+    def scales(self) -> dict[str, list]:
+        """All that it owes to the start, as plain data."""
+        return {
+            "means": self.means.tolist(),
+            "units": self.units.tolist(),
+            "stay_positive": [equation.stays_positive for equation in self.equations],
+            "ceilings": [equation.ceiling if equation.ceiling < math.inf else None for equation in self.equations],
+        }
+
+    def with_scales(self, scales: Mapping[str, list]) -> "System":
+        bounds = zip(self.equations, scales["stay_positive"], scales["ceilings"], strict=True)
+        equations = tuple(replace(each, stays_positive=stays, ceiling=top or math.inf) for each, stays, top in bounds)
+        return replace(self, equations=equations, means=np.array(scales["means"]), units=np.array(scales["units"]))
+
+    @cached_property
+    def taus(self) -> Array:
+        return np.array([equation.tau for equation in self.equations])
+
+    @property
+    def terms(self) -> Iterator[Term]:
+        yield from (term for equation in self.equations for term in equation.terms)
+        yield from (condition.term for wall in self.walls for condition in wall.conditions.values())
+
+    @cached_property
+    def named(self) -> frozenset[str]:
+        """What any term depends on."""
+        return frozenset().union(*(term.names for term in self.terms))
+
+    @cached_property
+    def is_forced(self) -> bool:
+        """Whether an even state would not stay even, or at rest."""
+        return bool(self.walls or self.named - {*self.names} or any(equation.velocity for equation in self.equations))
+
+    @cached_property
+    def _levels(self) -> Array:
+        return np.array([[equation.level, equation.level_rate] for equation in self.equations]).T
+
+    def levels(self, t: float) -> Array:
+        return self._levels[0] + t * self._levels[1]
+
+    def bounds(self, t: float) -> tuple[Array, Array]:
+        """The least and the greatest that a state may hold, by field."""
+        floors, ceilings = self._bounds - self.levels(t)
+        return floors, ceilings
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return np.array([[0.0 if each.stays_positive else -np.inf, each.ceiling] for each in self.equations]).T
+
+    def is_linear_in(self, numbers: Sequence[int]) -> bool:
+        """Whether these fields' equations are, with coefficients that never change."""
+        changing = {*self.names, "t"}
+        for number in numbers:
+            equation = self.equations[number]
+            carriers = [term for term in equation.terms if term is not equation.reaction]
+            sources = [term for term in (equation.reaction, *(each.term for each in self.conditions(number))) if term]
+            slopes = [term.by(self.names[other]) for term in sources for other in numbers]
+            if equation.is_density or any(term.names & changing for term in (*carriers, *slopes)):
+                return False
+            if any(has_steps(term.expression) and term.names & {self.names[k] for k in numbers} for term in sources):
+                return False
+        return True
+
+    def conditions(self, number: int) -> list[Condition]:
+        return [wall.conditions[number] for wall in self.walls if number in wall.conditions]
+
+    def next_stop(self, t: float, until: float) -> float:
+        index = int(np.searchsorted(self.turning_times, t * (1 + 1e-12), "right")) if self.turning_times else 0
+        return min(until, self.turning_times[index]) if index < len(self.turning_times) else until
+
+    def local(self, state: Sequence[Array] | Array, coordinates: Sequence[Array] | Array, t: float) -> Local:
+        """What terms are evaluated on. A field that stays positive is taken as no less than 0."""
+        local: dict[str, Any] = {"y": 0.0, "z": 0.0, "t": t, **dict(zip("xyz", coordinates, strict=False))}
+        for equation, values in zip(self.equations, state, strict=True):
+            if level := equation.level + t * equation.level_rate:
+                values = values + level
+            is_cut = equation.stays_positive and equation.name in self.named
+            local[equation.name] = np.maximum(values, 0.0) if is_cut else values
+        return local
+
+    @cached_property
+    def reactions(self) -> Reactions:
+        count = len(self.equations)
+        matrix, constants, remainders = np.zeros((count, count)), np.zeros(count), []
+        for row, equation in enumerate(self.equations):
+            others = []
+            for factor, part in summands(equation.reaction.expression) if equation.reaction else ():
+                if isinstance(part, float):
+                    constants[row] += factor * part
+                elif part in self.names and not self._is_left_behind(str(part)):
+                    matrix[row, self.names.index(str(part))] += factor
+                else:
+                    others.append((factor, part))
+            remainder = equation.reaction and Term(equation.reaction.key, sum_of(others), self.names)
+            remainders.append(remainder if others else None)
+        return Reactions(matrix, constants + matrix @ self._levels[0] - self.taus * self._levels[1], remainders)
+
+    def _is_left_behind(self, name: str) -> bool:
+        """Whether its level moves, so that a multiple of it is no multiple of the state plus a constant."""
+        return bool(self.equations[self.names.index(name)].level_rate)

@@ -1,0 +1,129 @@
+"""Uniform states of any system: where its reactions lead, and how small waves grow there."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.types import Array, Mask
+from ..formulas.term import Term
+from .system import Equation
+
+_MOST_STEPS = 200
+# A step of the way to rest may change a field by this share.
+_LARGEST_CHANGE = 0.5
+# Waves are tried at these multiples of the longest one's wavenumber.
+_WAVES = np.geomspace(0.1, 1e5, 97)
+
+
+def value_of(term: Term | None, state: Array) -> float:
+    """0 where it has none."""
+    value = term.at(*state) if term else 0.0
+    return value if math.isfinite(value) else 0.0
+
+
+def slopes_of(term: Term | None, state: Array) -> Array:
+    """By each field."""
+    if term is None:
+        return np.zeros(len(state))
+    return np.array([value_of(term.by(name), state) if name in term.names else 0.0 for name in term.fields])
+
+
+def diffusivity(equation: Equation, number: int, state: Array) -> float:
+    """The coefficient of a field's own gradient in its flux."""
+    density = state[number]
+    stiffness = value_of(equation.potential and equation.potential.by(equation.name), state)
+    if equation.law and density > 0:
+        stiffness += float(equation.law.slope(np.array([density]))[0])
+    own_taxis = value_of(equation.taxis.get(number), state)
+    return value_of(equation.diffusion, state) + density * (stiffness - own_taxis)
+
+
+def transport_matrix(equations: Sequence[Equation], state: Array) -> Array:
+    """The coefficients of each field's gradient in each field's flux."""
+    matrix = np.zeros((len(state), len(state)))
+    for row, equation in enumerate(equations):
+        matrix[row] = state[row] * slopes_of(equation.potential, state)
+        for column, term in equation.taxis.items():
+            matrix[row, column] -= state[row] * value_of(term, state)
+        for column, term in equation.cross_diffusion.items():
+            matrix[row, column] += value_of(term, state)
+        matrix[row, row] = diffusivity(equation, row, state)
+    return matrix
+
+
+def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
+    return np.array([slopes_of(equation.reaction, state) for equation in equations])
+
+
+def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
+    """Where the reactions take the `free` fields, if they come to rest. By implicit steps that grow without bound."""
+    state, dt = start.astype(float), 1e-30
+    inertia = np.array([equation.tau or 1.0 for equation in equations])
+    free = free & [equation.reaction is not None for equation in equations]
+    for _ in range(_MOST_STEPS):
+        gain = np.array([value_of(equation.reaction, state) for equation in equations])[free]
+        if not gain.any():
+            return state
+        slopes = reaction_matrix(equations, state)[np.ix_(free, free)] / inertia[free, None]
+        rates = np.linalg.eigvals(slopes)
+        if dt == 1e-30 and rates.any():
+            dt = 0.1 / np.abs(rates).max()
+        # A longer step would go back to a state that repels.
+        dt = min(4 * dt, 0.5 / max(rates.real[rates.imag == 0].max(initial=0), 1e-200))
+        change = np.linalg.solve(np.eye(len(gain)) / dt - slopes, gain / inertia[free])
+        size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
+        loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
+        state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))
+        if not np.abs(state).max() < 1e100:
+            return None
+        if dt * np.abs(rates).max() > 1e3 and (np.abs(change) <= 1e-13 * size).all():
+            return state
+    return None
+
+
+class UniformTheory:
+    """About the state to which the reactions lead. If there is none, or the terms vary, it only gives scales."""
+
+    def __init__(self, equations: Sequence[Equation], means: Array) -> None:
+        self._taus = np.array([equation.tau for equation in equations])
+        self._is_density = np.array([equation.is_density for equation in equations])
+        settled = rest(equations, means, np.ones(len(means), bool))
+        state = means if settled is None else settled
+        self._reactions = reaction_matrix(equations, state)
+        self._transport = transport_matrix(equations, state)
+        self._finest: dict[float, float] = {}
+
+    def rates(self, eigenvalues: Array) -> np.ndarray:
+        """(wave, root): the growth rates of modes with these k². They are complex."""
+        slow, fast = np.flatnonzero(self._taus), np.flatnonzero(self._taus == 0)
+        full = self._reactions - eigenvalues[:, None, None] * self._transport
+        matrices = full[:, slow][:, :, slow]
+        if fast.size:
+            following = np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
+            matrices = matrices - full[:, slow][:, :, fast] @ following
+        return np.linalg.eigvals(matrices / self._taus[slow, None])
+
+    def finest_wave(self, mean_square: float, extent: float) -> float:
+        if extent not in self._finest:
+            self._finest[extent] = max(self._shortest_growing_wave(extent), self._wave_of_a_front())
+        return self._finest[extent]
+
+    def _shortest_growing_wave(self, extent: float) -> float:
+        """0 if none grows, or if waves of any length do, as in a field that does not move."""
+        waves = _WAVES * math.pi / extent
+        rates = self.rates(waves**2)
+        growing = np.flatnonzero(np.real(rates).max(axis=1) > 1e-10 * np.abs(rates).max(axis=1))
+        is_endless = growing.size and np.real(rates[-1]).max() > 0.5 * np.real(rates[growing[-1]]).max()
+        return float(waves[growing[-1]]) if growing.size and not is_endless else 0.0
+
+    def _wave_of_a_front(self) -> float:
+        spreading = np.diag(self._transport)
+        chosen = self._is_density & (spreading > 0)
+        return float(np.sqrt(np.abs(np.diag(self._reactions))[chosen] / spreading[chosen]).max(initial=0) / 2)
+
+    def relaxation_rate(self, eigenvalue: float) -> float:
+        """The fields' own times add up. One that has none does not count."""
+        own = np.maximum(np.abs(np.diag(self._reactions)), eigenvalue * np.abs(np.diag(self._transport)))
+        total = float((self._taus[own > 0] / own[own > 0]).sum())
+        return 1 / total if total else 0.0

@@ -1,0 +1,57 @@
+"""The range of values that a picture of a field spans."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.types import Array
+from ...meshes import Mesh
+from ...model import Fields
+from . import style
+
+# On a linear scale, a peak of this many times the mean would be only a dot.
+_SPIKY = 300
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    is_logarithmic: bool = False
+
+    def shares(self, values: Array) -> Array:
+        if self.is_logarithmic:
+            return np.log(np.maximum(values, self.low) / self.low) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low or 1.0)
+
+
+def is_a_density(fields: Fields, name: str) -> bool:
+    """The paper's scheme lets rho turn negative, and a picture should show that as a fault."""
+    return name == "rho" or (name == next(iter(fields.values)) and fields.values[name].min() >= 0)
+
+
+def linear_scale(fields: Fields, name: str) -> Scale:
+    """A density is shown from zero, unless it is nearly even."""
+    low, high = float(fields.values[name].min()), float(fields.values[name].max())
+    return Scale(0.0 if is_a_density(fields, name) and low < style.FAINT * high else low, high)
+
+
+def own_scale(fields: Fields, name: str) -> Scale:
+    values = fields.values[name]
+    volumes = Mesh(fields.points, fields.cells).cell_volumes
+    mean = float(volumes @ values[fields.cells].mean(axis=1) / volumes.sum())
+    if values.min() < 0 or not values.max() > _SPIKY * mean > 0 or fields.points.shape[1] == 1:
+        return linear_scale(fields, name)
+    return Scale(max(float(values.min()), min(1e-4 * float(values.max()), 1e-2 * mean)), float(values.max()), True)
+
+
+def shared_scales(series: Iterable[Fields]) -> dict[str, Scale | None]:
+    """For each field one scale for all its frames, unless most of them would then be blank."""
+    frames = [{name: linear_scale(fields, name) for name in fields.values} for fields in series]
+    found: dict[str, Scale | None] = {}
+    for name, last in frames[-1].items():
+        whole = Scale(min(frame[name].low for frame in frames), max(frame[name].high for frame in frames))
+        least = min(frame[name].high or np.inf for frame in frames) if last.low == 0 else last.high - last.low
+        found[name] = whole if whole.high - whole.low < style.WIDEST_SHARED * least else None
+    return found

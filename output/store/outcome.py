@@ -1,0 +1,36 @@
+"""What is known of a run only after its last step, as a run file keeps it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...compare import Estimate, Run
+from ...compare.result import plain
+from ...compare.runs.result import Errors
+
+_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures")
+
+
+def outcome_of(run: Run, failure: str | None) -> dict[str, Any]:
+    return plain({name: getattr(run, name) for name in _KEPT} | {"failure": failure})
+
+
+def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
+    """`run` is the stored one again. Format 2 has bars for the first field's peak, and for no other of the values."""
+
+    def number(stored: float | None) -> float:
+        return math.nan if stored is None else stored
+
+    def with_bars(own: Mapping[str, Estimate], stored: Mapping[str, Any]) -> dict[str, Estimate]:
+        return {name: Estimate(each.value, number(stored.get(name, {}).get("error"))) for name, each in own.items()}
+
+    errors = Errors(**{name: number(error) for name, error in outcome["errors"].items()})
+    values = outcome.get("values") or {"rho": {"max": {"error": errors.rho_max}}}
+    return replace(
+        run,
+        errors=errors,
+        notes=tuple(outcome["notes"]),
+        values={name: with_bars(own, values.get(name, {})) for name, own in run.values.items()},
+        measures=with_bars(run.measures, outcome.get("measures", {})),
+    )
