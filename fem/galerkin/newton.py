@@ -18,6 +18,8 @@ _MOST_COMPLIANCE = 1e8
 # The line search ends where the energy's slope is under this share of the first, or within this width. It fails under
 # this share of Newton's step.
 _LEVEL_ENOUGH, _NARROWEST, _SHORTEST = 0.3, 1e-3, 0.01
+# A density that is still even moves only by round-off, in which no search finds its way.
+_ROUND_OFF = 1e-13
 # For the relative error of the mass in each try. The last allows for round-off on a large mesh.
 _MASS_TOLERANCES = (*[1e-14] * 8, 1e-13)
 
@@ -95,7 +97,7 @@ class Newton:
         missed = moved - rho - linear
         overshoot, curvature = space.integral(missed * dh), space.integral(linear * dh)
         share = 1.0
-        if overshoot > _LEVEL_ENOUGH * curvature:
+        if overshoot > _LEVEL_ENOUGH * curvature and np.abs(missed).max() > _ROUND_OFF * rho.max():
             curvature += space.gradient_squared(step.mobility, du) / step.a
             low, high = 0.0, 1.0
             while (
