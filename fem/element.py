@@ -82,6 +82,23 @@ class Tables:
         }
 
     @cached_property
+    def drift_products(self) -> Array:
+        """(direction × point, test node × trial node)"""
+        return np.einsum("diq,jq->dqij", self.gradients, self.values).reshape(-1, len(self.values) ** 2)
+
+    @cached_property
+    def top_degree(self) -> Array:
+        """(node, node): from a polynomial to what the nearest one of a lower degree lacks of it."""
+        dimension = self.points.shape[1]
+        degree = next(
+            degree for degree in itertools.count(1) if comb(degree + dimension, dimension) == len(self.values)
+        )
+        nodes = simplex.nodes(dimension, degree)
+        lower = simplex.lagrange(degree - 1, nodes)[0] if degree > 1 else np.ones((1, len(nodes)))
+        mass = (self.values * self.weights) @ self.values.T
+        return np.eye(len(nodes)) - mass @ lower.T @ np.linalg.solve(lower @ mass @ lower.T, lower)
+
+    @cached_property
     def fit(self) -> Array:
         """(point, node): from values at the points to the nearest polynomial."""
         weighted = self.values * self.weights

@@ -3,6 +3,7 @@
 Functions of the space are vectors of nodal values. Everything else lives at quadrature points, as (cell, point).
 """
 
+import itertools
 from functools import cache, cached_property
 from math import factorial
 from typing import Any
@@ -16,11 +17,13 @@ from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..meshes.locate import locate_inside
 from ..meshes.refine import lattice_mesh
-from .element import lagrange_element, tables, topology
+from .element import Tables, lagrange_element, tables, topology
+from .lattice import neighbours_in
 
 # Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
 _DENSE_PRODUCTS = 220
 _CELLS_OF_A_PICTURE = 5000
+_RIVAL_CELLS, _ZOOMS = 24, 6
 
 
 def unknowns(mesh: Mesh, degree: int) -> float:
@@ -54,12 +57,38 @@ class Space:
             self.dofs, self.size = numbers[self.dofs], len(kept)
         self.corners = np.ascontiguousarray(self.dofs[:, : dimension + 1])
         """The nodes at each cell's vertices, which have the lowest numbers."""
-        jacobian = mesh.jacobian(self.tables.points)
+        jacobian = mesh.jacobian(self.tables.points if mesh.curvature else self.tables.points[:1])
         self.weights: Array = np.abs(simplex.determinant(jacobian)) * self.tables.weights
+        if mesh.revolved:
+            self.weights *= mesh.sweep(mesh.place(self.tables.points))
         inverse = simplex.inverse(jacobian)
-        self._metric = np.einsum("axcq,bxcq->abcq", inverse, inverse)
-        self._metric *= self.weights
+        self._metric = (inverse[:, None] * inverse).sum(axis=2) * self.weights
         self.volume = float(self.weights.sum())
+
+    def at_other_points(self, reference: Array) -> "Space":
+        """For values and gradients there. It cannot integrate."""
+        other = object.__new__(Space)
+        other.mesh, other.degree, other.dofs, other.size = self.mesh, self.degree, self.dofs, self.size
+        other.tables = Tables(reference, np.empty(0), *simplex.lagrange(self.degree, reference))
+        return other
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """(coordinate, reference direction, cell, point)"""
+        return self.mesh.jacobian(self.tables.points)
+
+    @property
+    def inverse_jacobian(self) -> Array:
+        return simplex.inverse(self.mesh.jacobian(self.tables.points))
+
+    @cached_property
+    def cell_volumes(self) -> Array:
+        return self.weights.sum(axis=1)
+
+    @cached_property
+    def neighbours(self) -> tuple[Indices, Indices]:
+        """Of each node."""
+        return neighbours_in(self.dofs, self.mesh.dimension, self.degree)
 
     def local_fit(self, f: Array) -> Array:
         """The mean of the cells' own least-squares fits to f: of the order of its projection, without a solve."""
@@ -102,7 +131,7 @@ class Space:
     @cached_property
     def coordinates(self) -> Array:
         """Of the quadrature points, as (coordinate, cell, point)."""
-        return self.points.T.reshape(-1, *self.weights.shape)
+        return np.ascontiguousarray(self.points.T).reshape(self.mesh.dimension, len(self.dofs), -1)
 
     @property
     def nodes(self) -> Array:
@@ -115,8 +144,7 @@ class Space:
 
     def gradient(self, u: Array) -> Array:
         """(coordinate, cell, point)"""
-        inverse = simplex.inverse(self.mesh.jacobian(self.tables.points))
-        return np.einsum("dxcq,dcq->xcq", inverse, u[self.dofs] @ self.tables.gradients)
+        return np.einsum("dxcq,dcq->xcq", self.inverse_jacobian, u[self.dofs] @ self.tables.gradients)
 
     def at(self, u: Array, points: Array) -> Array:
         """At any points of the domain."""
@@ -129,29 +157,40 @@ class Space:
         return float(np.vdot(self.weights, f))
 
     def highest_value(self, u: Array) -> float:
-        """The maximum of u, by zooming in on a lattice in the cells round its highest node."""
-        dimension = self.mesh.dimension
-        lattice = simplex.nodes(dimension, 8)
-        local = u[self.dofs[(self.dofs == u.argmax()).any(axis=1)]]
-        best = lattice[(local @ simplex.lagrange(self.degree, lattice)[0]).argmax(axis=1)]
-        highest = float(u.max())
-        for level in range(1, 7):
-            weights = np.maximum(simplex.barycentric(best[:, None] + (lattice - 0.25) * 0.4**level), 0)
+        """Of several peaks of nearly one height, the highest need not have the highest node."""
+        on_a_lattice = (u[self.dofs] @ self.fine_shapes).max(axis=1)
+        cells = np.argsort(on_a_lattice)[-_RIVAL_CELLS:]
+        return float(self.highest_in(u, cells[on_a_lattice[cells] >= on_a_lattice.max() - 0.01 * np.ptp(u)]).max())
+
+    def highest_in(self, u: Array, cells: Indices) -> Array:
+        """By zooming in on a lattice."""
+        dimension, local = self.mesh.dimension, u[self.dofs[cells]]
+        best = simplex.nodes(dimension, 2 * self.degree)[(local @ self.fine_shapes).argmax(axis=1)]
+        offsets = np.array([*itertools.product((-1, -0.5, 0, 0.5, 1), repeat=dimension)]) / (2 * self.degree)
+        values = local
+        for level in range(_ZOOMS):
+            weights = np.maximum(simplex.barycentric(best[:, None] + offsets * 0.35**level), 0)
             points = (weights / weights.sum(axis=2, keepdims=True))[..., 1:]
-            basis = simplex.lagrange(self.degree, points.reshape(-1, dimension))[0].reshape(-1, *points.shape[:2])
+            basis = simplex.lagrange_values(self.degree, points.reshape(-1, dimension)).reshape(-1, *points.shape[:2])
             values = np.einsum("cn,ncp->cp", local, basis)
-            best, highest = points[np.arange(len(best)), values.argmax(axis=1)], float(values.max())
-        return highest
+            best = points[np.arange(len(best)), values.argmax(axis=1)]
+        return values.max(axis=1)
 
     def load(self, f: Array) -> Array:
         """∫ f v"""
         return self._gather((self.weights * f).dot(self.tables.values.T))
 
+    def weak_form(self, flux: Array, source: Array | None) -> Array:
+        """∫ flux·∇v + ∫ source v, for a flux that is written as a gradient along the reference cell's axes."""
+        weighted = np.einsum("abcq,bcq->acq", self._metric, flux)
+        local = (weighted @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0)
+        if source is not None:
+            local += (self.weights * source).dot(self.tables.values.T)
+        return self._gather(local)
+
     def diffusion(self, mobility: Array, u: Array) -> Array:
         """∫ mobility ∇u·∇v"""
-        flux = np.einsum("abcq,bcq->acq", self._metric, u[self.dofs] @ self.tables.gradients)
-        flux *= mobility
-        return self._gather((flux @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0))
+        return self.weak_form(mobility * (u[self.dofs] @ self.tables.gradients), None)
 
     def gradient_squared(self, weight: Array, u: Array) -> float:
         """∫ weight |∇u|²"""
@@ -168,6 +207,25 @@ class Space:
         for (a, b), products in self.tables.gradient_products.items():
             local += (self._metric[a, b] * weight) @ products
         return self._assemble(local)
+
+    def drift_entries(self, flux: Array) -> Array:
+        """∫ u flux·∇v, for a flux as in `weak_form`."""
+        weighted = np.einsum("abcq,bcq->caq", self._metric, flux)
+        return self.entries_of(weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products)
+
+    def entries_of(self, local: Array, cells: Indices | slice = slice(None)) -> Array:
+        """From the matrices of some cells, which need not be symmetric."""
+        return np.bincount(self._all_slots[cells].ravel(), local.ravel(), self.mass.nnz)
+
+    @cached_property
+    def entry_rows(self) -> Indices:
+        return np.arange(self.size).repeat(np.diff(self.mass.indptr))
+
+    @cached_property
+    def _all_slots(self) -> Indices:
+        """(cell, test node, trial node)"""
+        keys = self.entry_rows * self.size + self.mass.indices
+        return np.searchsorted(keys, self.dofs[:, :, None] * self.size + self.dofs[:, None, :])
 
     def matrix(self, entries: Array) -> sparse.csr_array:
         columns, starts, _, _ = self._pattern

@@ -25,11 +25,13 @@ class Bisection:
     mesh: Mesh
     parents: Indices
     """(vertex, 2): the ends of the edge that it halves, or −1 and its number in the base."""
+    flat: Array
+    """Where the vertices would be if the base were straight."""
 
     @classmethod
     def of(cls, base: Mesh) -> "Bisection":
         count = len(base.points)
-        return cls(base, base, np.column_stack([np.full(count, -1), np.arange(count)]))
+        return cls(base, base, np.column_stack([np.full(count, -1), np.arange(count)]), base.points)
 
     @property
     def is_the_base(self) -> bool:
@@ -199,7 +201,7 @@ class _Growth:
         cells = np.sort(numbers[cells], axis=1)
         rows = np.lexsort([_keys(cells[:, -2], cells[:, -1]), _keys(cells[:, 0], cells[:, 1])])
         mesh = _bent_as(base, replace(base, points=self._flat[order], cells=cells[rows], curvature=None), roots[rows])
-        return Bisection(base, mesh, parents), self._origins[order]
+        return Bisection(base, mesh, parents, self._flat[order]), self._origins[order]
 
 
 def _bent_as(base: Mesh, flat: Mesh, roots: Indices) -> Mesh:

@@ -43,10 +43,16 @@ class Mesh:
     period: Period | None = None
     """Of a box whose opposite walls are one. They have the same vertices."""
     groups: Groups | None = None
+    revolved: int = 0
+    """2 or 3 for a radius that stands for a whole disk or ball."""
 
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    def sweep(self, places: Array) -> Array | float:
+        """What places, as (…, coordinate), stand for: on a radius, the circle or sphere through each."""
+        return 2 * (self.revolved - 1) * math.pi * places[..., 0] ** (self.revolved - 1) if self.revolved else 1.0
 
     def place(self, reference: Array) -> Array:
         """(cell, point, coordinate): the same reference points in every cell."""

@@ -20,7 +20,7 @@ def lattice_mesh(mesh: Mesh, factor: int) -> tuple[Mesh, Indices]:
     number = number.reshape(len(mesh.cells), -1)
     points = mesh.place(simplex.nodes(mesh.dimension, factor)).reshape(-1, mesh.dimension)[first]
     cells = number[:, simplex.subdivision(mesh.dimension, factor)].reshape(-1, mesh.dimension + 1)
-    return Mesh(points, np.sort(cells, axis=1), None, mesh.notes, mesh.period, mesh.groups), number
+    return Mesh(points, np.sort(cells, axis=1), None, mesh.notes, mesh.period, mesh.groups, mesh.revolved), number
 
 
 def refined(mesh: Mesh, factor: int) -> Mesh:

@@ -60,6 +60,15 @@ def lagrange(order: int, points: Array) -> tuple[Array, Array]:
     return factors.prod(axis=1), partial[1:] - partial[0]
 
 
+def lagrange_values(order: int, points: Array) -> Array:
+    """Only the values, which is several times quicker."""
+    scaled = order * barycentric(points).T
+    factors = np.ones((order + 1, *scaled.shape))
+    for k in range(order):
+        factors[k + 1] = factors[k] * (scaled - k) / (k + 1)
+    return math.prod(factors[powers, corner] for corner, powers in enumerate(lattice(points.shape[1], order).T))
+
+
 @cache
 def quadrature(dimension: int, exactness: int) -> tuple[Array, Array]:
     """A rule with positive weights, which a density that lives at its points needs."""

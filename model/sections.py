@@ -164,7 +164,7 @@ class Time(Section):
 
 
 class FemSettings(Section):
-    scheme: Annotated[Literal["auto", "galerkin", "lumped"], _ANY_LETTER_CASE] = "auto"
+    scheme: Annotated[Literal["auto", "smooth", "galerkin", "lumped"], _ANY_LETTER_CASE] = "auto"
     adapt: Annotated[bool, Field(strict=True)] | None = None
     degree: Annotated[Whole, Field(ge=1, le=limits.DEGREE)] | None = None
     size: Positive | None = None

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.types import Array, Indices
-from .aggregates import Relief
+from .aggregates import Aggregate, Relief
+from .basins import measure
 from .system.system import System
 
 
@@ -89,6 +90,19 @@ class Solution(ABC):
         highest = self.values[0].reshape(len(relief.heights), -1).max(axis=1)
         beside = (relief.neighbours[relief.starts[top] : relief.starts[top + 1]] for top in tops)
         return np.array([highest[places].max(initial=highest[top]) for top, places in zip(tops, beside, strict=True)])
+
+    def aggregates(self) -> list[Aggregate]:
+        """The heaviest first."""
+        relief, tops = self.summits()
+        peaks = self.peaks_at(tops)
+        if len(peaks):
+            peaks[peaks.argmax()] = self.extremes()[0, 1]
+        return measure(relief, tops, (self.points, self.weights, self.values[0]), peaks)
+
+    def peak_places(self) -> Array | None:
+        """Of the aggregates, if the scheme's places are points."""
+        relief, tops = self.summits()
+        return self.points[tops] if len(relief.heights) == len(self.weights) else None
 
     def trouble(self) -> str | None:
         """Why it must not be taken for a solution, if so."""

@@ -8,7 +8,7 @@ from ...model import Case
 from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result
-from ..schemes.choice import is_lumped_outright
+from ..schemes.choice import is_beyond_the_pressure_form
 from .exact_studies import EXACT_STUDIES
 from .galerkin_studies import GalerkinStudies
 from .lumped_studies import LumpedStudies
@@ -37,7 +37,7 @@ def converge(
     The runs are shared among `workers` processes, by default one for each core.
     """
     problem, studies = as_problem(case), list[Study]()
-    is_lumped = is_lumped_outright(problem)
+    is_lumped = is_beyond_the_pressure_form(problem)
     with Pool(workers) as pool, one_blas_thread():
         progress("the first run", 0.0)
         own = LumpedStudies(problem, pool) if is_lumped else GalerkinStudies(problem, pool)

@@ -10,9 +10,6 @@ import numpy as np
 from ...base import SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
-from ...model.aggregates import Aggregate
-from ...model.basins import measure
-from ...model.solution import Solution
 from ...model.solver import Solver
 from ..problem import Problem
 from ..projection import on_the_case_modes
@@ -41,7 +38,7 @@ def with_either_scheme(problem: Problem, solver: Solver, follow: Callable[[Solve
     try:
         return follow(solver, on_the_start(problem, solver))
     except RunFailed as failure:
-        if not (SCHEMES[solver.scheme].may_give_way and may_choose(problem)):
+        if failure.run.blow_up or not (SCHEMES[solver.scheme].may_give_way and may_choose(problem)):
             raise
         return start_again(problem, failure, follow)
 
@@ -149,7 +146,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         mass=record.last.mass,
         scheme=solver.scheme,
         unknowns=solution.unknowns,
-        aggregates=_aggregates(solution, rho_max) if record.last.aggregates else [],
+        aggregates=solution.aggregates() if record.last.aggregates else [],
         remeshes=record.remeshes,
         W_remesh_relative=record.W_remesh_relative(W_homogeneous),
         errors=None,
@@ -164,11 +161,3 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         measures={gauge.name: Estimate(gauge.read(solution), math.nan) for gauge in problem.gauges},
         balance=dict(zip(system.names, drifts, strict=True)),
     )
-
-
-def _aggregates(solution: Solution, highest: float) -> list[Aggregate]:
-    relief, tops = solution.summits()
-    peaks = solution.peaks_at(tops)
-    if len(peaks):
-        peaks[peaks.argmax()] = highest
-    return measure(relief, tops, (solution.points, solution.weights, solution.values[0]), peaks)

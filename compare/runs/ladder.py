@@ -124,9 +124,10 @@ class _Ladder:
         return replace(self.top, blow_up=blow_up, notes=(*self.top.notes, note))
 
     def _coarser_runs(self) -> list[Companion]:
-        """Two coarser runs. If the mesh cannot be coarser, or the case does not bear it, a finer one."""
-        found = [companion for rung in (-1, -2) if (companion := self._companion(self._rung + rung))]
-        if len(found) == 2 or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
+        """If the mesh cannot be coarser, or the case does not bear it, a finer one."""
+        wanted = self._scheme.companions
+        found = [companion for rung in range(wanted) if (companion := self._companion(self._rung - 1 - rung))]
+        if len(found) == wanted or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
             return found
         finer = (self._companion(self._rung + rung) for rung in (1, 2) if self._can_afford(rung))
         return [*found, *_first(finer)]

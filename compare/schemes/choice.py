@@ -2,38 +2,46 @@
 
 import math
 
+import numpy as np
+
 from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...fem.guards import is_a_large_dish
 from ...meshes import Mesh
+from ...model.formulas.expression import names_in
+from ...model.formulas.structure import has_steps, parts_without
 from ...model.solver import Solver
+from ...model.system.uniform import slopes_of
 from ..problem import Problem
 from .euler import Euler
 from .galerkin import Galerkin, asks_for_high_order
 from .lumped import Lumped, lumped_mesh
-from .scheme import Scheme
+from .scheme import Scheme, adapts
+from .smooth import Smooth, expected_unknowns, obstacle, smooth_elements
 
-GALERKIN, LUMPED, EULER = Galerkin(), Lumped(), Euler()
-SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (GALERKIN, LUMPED, EULER)}
+SMOOTH, GALERKIN, LUMPED, EULER = Smooth(), Galerkin(), Lumped(), Euler()
+SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKIN, LUMPED, EULER)}
 
-# The high-order scheme takes a start that its polynomials miss by less than this share. A stored state may have the
+# The pressure form takes a start that its polynomials miss by less than this share. A stored state may have the
 # kink of a vacuum's edge, which that scheme made itself.
 _MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
 # Below this share of the mean, or above this multiple, a density is a colony's and not a perturbation's.
 _THIN, _DENSE = 0.02, 5
+# Beyond this many unknowns before any refinement, by dimension, linear elements give a picture sooner.
+_MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 60_000, 3: 30_000}
+# Growth by more than e to this power would make a colony of a polynomial's ripples in an empty place.
+_MOST_GROWTH = 10
+# A start may stay rougher than the mesh for this share of a run.
+_ROUGH_SHARE = 0.5
 
 
 def make_solver(problem: Problem, method: str) -> Solver:
     if method not in ("fem", "spectral"):
         raise InputError(f"unknown method '{method}'; a run is by fem or spectral")
     _ = problem.system, problem.gauges  # they refuse terms that do not suit the start or the domain
-    if method == "spectral":
-        return solver_of(problem, EULER)
-    if is_lumped_outright(problem):
-        return solver_of(problem, LUMPED)
-    solver = solver_of(problem, GALERKIN)
-    allowed = _MISFIT_OF_A_STATE if problem.given_start else _MISFIT_OF_A_FORMULA
-    return solver_of(problem, LUMPED) if may_choose(problem) and GALERKIN.start_misfit(solver) > allowed else solver
+    scheme = EULER if method == "spectral" else first_choice(problem)
+    solver = solver_of(problem, scheme)
+    return solver_of(problem, LUMPED) if may_choose(problem) and _misses_the_start(problem, solver) else solver
 
 
 def solver_of(problem: Problem, scheme: Scheme) -> Solver:
@@ -43,11 +51,10 @@ def solver_of(problem: Problem, scheme: Scheme) -> Solver:
 
 def mesh_of_a_run(problem: Problem) -> Mesh:
     """As far as that is known before a solver is set up."""
-    return lumped_mesh(problem) if is_lumped_outright(problem) else problem.mesh
-
-
-def is_lumped_outright(problem: Problem) -> bool:
-    return problem.case.fem.scheme == "lumped" or (may_choose(problem) and _is_beyond_high_order(problem))
+    scheme = first_choice(problem)
+    return (
+        lumped_mesh(problem) if scheme is LUMPED else smooth_elements(problem)[0] if scheme is SMOOTH else problem.mesh
+    )
 
 
 def may_choose(problem: Problem) -> bool:
@@ -55,14 +62,66 @@ def may_choose(problem: Problem) -> bool:
     return problem.case.fem.scheme == "auto" and not problem.has_fixed_elements and problem.coarseness == 1
 
 
-def _is_beyond_high_order(problem: Problem) -> bool:
-    if problem.model_if_any is None:
-        return True
-    if not asks_for_high_order(problem) and is_a_large_dish(problem.finest_wave, problem.extent):
-        return True
-    if not asks_for_high_order(problem) and problem.model.kinetics.ceiling < math.inf:
-        return True
-    if problem.starts_from_long_waves:
+def first_choice(problem: Problem) -> Scheme:
+    if problem.case.fem.scheme != "auto":
+        return SCHEMES[problem.case.fem.scheme]
+    if not may_choose(problem):
+        return GALERKIN
+    if _suits_the_smooth_scheme(problem):
+        return SMOOTH
+    return GALERKIN if _suits_the_pressure_form(problem) else LUMPED
+
+
+def is_beyond_the_pressure_form(problem: Problem) -> bool:
+    return problem.case.fem.scheme == "lumped" or (may_choose(problem) and not _suits_the_pressure_form(problem))
+
+
+def _suits_the_smooth_scheme(problem: Problem) -> bool:
+    settings = problem.case.fem
+    if obstacle(problem.system) or settings.degree == 1:
         return False
+    if (settings.order or not adapts(problem)) and _suits_the_pressure_form(problem):
+        return False
+    if settings.degree:
+        return True
+    is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
+    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or _invades_a_void(problem))
+
+
+def _has_terms_with_steps(problem: Problem) -> bool:
+    """Along a line or a surface, which would take ever more cells."""
+    terms = (term for equation in problem.system.equations for term in equation.terms)
+    parts = (part for term in terms for part in parts_without(term.expression, problem.system.names))
+    return problem.dimension > 1 and any(has_steps(part) and names_in(part) & {*"xyz"} for part in parts)
+
+
+def _invades_a_void(problem: Problem) -> bool:
+    system = problem.system
+    growing = [k for k, each in enumerate(system.equations) if each.reaction and each.tau and each.stays_positive]
+    for number in growing:
+        empty = np.where(np.arange(len(system.means)) == number, 0.0, system.means)
+        equation = system.equations[number]
+        if slopes_of(equation.reaction, empty)[number] * system.duration > _MOST_GROWTH * equation.tau:
+            values = problem.start.state(problem.region.mesh_of_samples.points, system.means)[number]
+            if values.min() <= math.exp(-_MOST_GROWTH) * values.max():
+                return True
+    return False
+
+
+def _suits_the_pressure_form(problem: Problem) -> bool:
+    if problem.model_if_any is None:
+        return False
+    is_beyond_it = is_a_large_dish(problem.finest_wave, problem.extent) or problem.model.kinetics.ceiling < math.inf
+    if is_beyond_it and not asks_for_high_order(problem):
+        return False
+    if problem.starts_from_long_waves:
+        return True
     survey, mean = problem.survey, problem.model.rho0
-    return survey.highest > _DENSE * mean or (survey.lowest < _THIN * mean and not problem.given_start)
+    return survey.highest <= _DENSE * mean and (survey.lowest >= _THIN * mean or problem.given_start is not None)
+
+
+def _misses_the_start(problem: Problem, solver: Solver) -> bool:
+    if solver.scheme == SMOOTH.name:
+        return not problem.case.fem.degree and SMOOTH.rough_until(solver) > _ROUGH_SHARE * problem.case.time.end > 0
+    allowed = _MISFIT_OF_A_STATE if problem.given_start else _MISFIT_OF_A_FORMULA
+    return SCHEMES[solver.scheme].start_misfit(solver) > allowed

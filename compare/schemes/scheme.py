@@ -23,6 +23,8 @@ class Scheme(ABC):
     """Steps times unknowns that take about half a minute."""
     may_give_way = False
     """Whether a run that it fails in begins again by the lumped scheme."""
+    companions = 2
+    """How many coarser runs its error bars want."""
     carrier = "the mesh"
     resolution_keys = "fem.size"
 

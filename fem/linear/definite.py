@@ -13,6 +13,7 @@ from ..space import Space
 
 # Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
 DIRECT_CONSTANT = {1: 10**9, 2: 300_000, 3: 20_000}
+_MOST_ITERATIONS = 200
 
 
 def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
@@ -40,6 +41,13 @@ def pinned(laplacian: Any) -> sparse.csr_array:
     return sparse.csr_array(laplacian + sparse.diags_array(first))
 
 
+def pinned_entries(laplacian: sparse.csr_array) -> Array:
+    """Those of `pinned`, on the same pattern."""
+    entries = laplacian.data.copy()
+    entries[np.flatnonzero(laplacian.indices[: laplacian.indptr[1]] == 0)] *= 2
+    return entries
+
+
 def refactorise(factors: Any, upper: Any) -> bool:
     """False if a pivot is zero. qdldl raises for that only the first time; later it would return wrong numbers."""
     factors.update(upper, upper=True)
@@ -64,3 +72,34 @@ class Factors:
 
     def __call__(self, load: Array) -> Array:
         return self._factors.solve(load) if self._is_regular else np.full_like(load, np.nan)
+
+
+class Iteration:
+    """Conjugate gradients with multigrid, in place of `Factors`."""
+
+    def __init__(self, matrix: sparse.csr_array, space: Space, tolerance: float) -> None:
+        from .multigrid import VCycle, linear_embedding  # pyamg is slow to import
+
+        self._matrix, self._tolerance = matrix, tolerance
+        self.roughly = VCycle(matrix, linear_embedding(space))
+
+    def update(self, matrix: sparse.csr_array) -> None:
+        self._matrix = matrix
+        self.roughly.update(matrix)
+
+    def __call__(self, load: Array) -> Array:
+        """The residual is measured through the cycle, so that small cells count as much as large ones."""
+        solution, residual = np.zeros_like(load), load.copy()
+        direction = preconditioned = self.roughly(residual)
+        product, first = residual @ preconditioned, np.abs(preconditioned).max()
+        for _ in range(_MOST_ITERATIONS):
+            if not np.abs(preconditioned).max() > self._tolerance * first:
+                return solution + preconditioned
+            image = self._matrix @ direction
+            share = product / (direction @ image)
+            solution += share * direction
+            residual -= share * image
+            preconditioned = self.roughly(residual)
+            product, earlier = residual @ preconditioned, product
+            direction = preconditioned + product / earlier * direction
+        return np.full_like(load, np.nan)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.types import Array
+from ...base.types import Array, Operator
 
 _GAMMA = 0.435866521508459
 _ALPHA = np.array(
@@ -59,21 +59,34 @@ def rosenbrock_step(
     t: float,
     dt: float,
     depends_on_time: bool = False,
+    inertia: Operator | None = None,
 ) -> Step:
-    """It is NaN if the linear system cannot be solved. What the totals gain are further unknowns."""
+    """It is NaN if the linear system cannot be solved. What the totals gain are further unknowns.
+
+    With an `inertia`, such as a mass matrix, it is that of the state's rate which `rate_at` gives. The step then comes
+    with the rate itself at its end, to within the last stage's linearisation.
+    """
     changes, gains = np.zeros((4, *state.shape)), np.zeros((4, len(state)))
     trend = None
     if depends_on_time:  # without this, a stiff field would lag behind its wall, and the steps would shorten
         later = rate_at(state.copy(), t + _INSTANT * dt)
         trend = [(after - before) / _INSTANT for before, after in zip(rate, later, strict=True)]
+    flat = changes.reshape(4, -1)
+
+    def combined(weights: Array) -> Array:
+        return (weights @ flat).reshape(state.shape)
+
+    carried_over = np.zeros(0)
     for stage in range(4):
+        load = rate.values
         if stage:
-            rate = rate_at(state + np.tensordot(_TO_STAGE[stage], changes, 1), t + _NODES[stage] * dt)
-        load = rate.values + np.tensordot(_TO_LOAD[stage] / dt, changes, 1)
+            rate = rate_at(state + combined(_TO_STAGE[stage]), t + _NODES[stage] * dt)
+            carried_over = combined(_TO_LOAD[stage] / dt)
+            load = rate.values + (inertia(carried_over) if inertia else carried_over)
         gain = rate.gains + _TO_LOAD[stage] @ gains / dt
         if trend:
-            load += _OF_THE_DRIFT_IN_TIME[stage] * trend[0]
+            load = load + _OF_THE_DRIFT_IN_TIME[stage] * trend[0]
             gain += _OF_THE_DRIFT_IN_TIME[stage] * trend[1]
         changes[stage], gains[stage] = solve(Rate(load, gain))
-    new_state = state + np.tensordot(_TO_CHANGE, changes, 1)
-    return Step(new_state, None, np.tensordot(_TO_ERROR, changes, 1), _TO_CHANGE @ gains)
+    last_rate = Rate(implicit_shift(dt) * changes[3] - carried_over, rate.gains) if inertia else None
+    return Step(state + combined(_TO_CHANGE), last_rate, combined(_TO_ERROR), _TO_CHANGE @ gains)

@@ -77,8 +77,6 @@ def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
         sampled = solution.sample(points)
         return tuple(None if number is None else sampled[number] for number in numbers)
 
-    relief, summits = solution.summits()
-    peaks = solution.points[summits] if len(relief.heights) == len(solution.weights) and len(summits) else None
     equations = solution.system.equations
     others = tuple(
         alone(number) if number is not None and equations[number].is_density else None for number in numbers[1:]
@@ -86,7 +84,9 @@ def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
     notes = _negative_note(solution.extremes()[numbers[0], 0]) if equations[numbers[0]].is_density else ()
     missing = [name for name, number in zip(names or own, numbers, strict=True) if number is None]
     notes += tuple(f"'{stored.path}' has no field {name}, so that starts where its reaction rests" for name in missing)
-    return Start(fields, means[numbers[0]], notes, peaks=peaks, others=others)
+    return Start(
+        fields, means[numbers[0]], notes, peaks=solution.peak_places() if numbers[0] == 0 else None, others=others
+    )
 
 
 def _interpolated(mesh: Mesh, at_vertices: Sequence[Array | None], needs_mass: bool = True) -> Start:

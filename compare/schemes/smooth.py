@@ -1,0 +1,135 @@
+"""The scheme of high degree for any system whose solution is smooth, and the elements that it begins with."""
+
+import math
+
+import numpy as np
+
+from ...base import InputError
+from ...fem.adapt.solver import AdaptiveSolver
+from ...fem.smooth.fitting import SmoothFitting, smooth_space
+from ...fem.smooth.solver import Accuracy, SmoothSolver
+from ...fem.smooth.start import projected
+from ...fem.space import unknowns
+from ...meshes import Mesh
+from ...meshes.refine import refined
+from ...model.solver import Solver
+from ...model.system.system import System
+from ...model.system.uniform import diffusivity
+from ..problem import Problem
+from .scheme import RUNG, Scheme, adapts, with_scaled_step
+
+# By dimension: the default degree, the highest that refinement goes to, and the errors aimed at in space and in time.
+_DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
+_ERROR = {1: 1e-5, 2: 1.8e-4, 3: 3e-3}
+_TOLERANCE = {1: 2e-5, 2: 2e-4, 3: 2e-3}
+# Each rung of refinement divides those by this.
+_GAIN = RUNG**5
+# On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
+_UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
+# The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.
+_SIZE_OF_A_WAVE, _SIZE_OF_A_SHAPE = 1.0, 2.0
+# A diffusivity counts as vanishing if it falls under this share of its usual value where the field is all but empty.
+_VANISHING, _EMPTY = 1e-3, 1e-30
+
+
+class Smooth(Scheme):
+    name = "smooth"
+    order = 2.5
+    most_work = 6e6
+    may_give_way = True
+    companions = 1
+
+    def solver(self, problem: Problem) -> Solver:
+        if cause := obstacle(problem.system):
+            raise InputError(f'fem.scheme = "smooth" is for solutions that are, and {cause}. Leave fem.scheme out')
+        mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else smooth_elements(problem)
+        system, settings, accuracy = problem.system, with_scaled_step(problem), _accuracy(problem, degree)
+        if adapts(problem):
+            return AdaptiveSolver(SmoothFitting(system, mesh, degree, problem.start, settings, accuracy))
+        space = smooth_space(mesh, degree)
+        return SmoothSolver(system, space, projected(system, space, problem.start), settings, accuracy)
+
+    def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh, int]:
+        if isinstance(solver, SmoothSolver):
+            return solver.space.mesh, solver.space.degree
+        assert isinstance(solver, AdaptiveSolver) and isinstance(solver.fitting, SmoothFitting)
+        return solver.fitting.base, solver.fitting.degree
+
+    def cost_of_a_rung(self, problem: Problem) -> float:
+        return _GAIN ** (1 / 3) * RUNG**problem.dimension
+
+    def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
+        """As if the order were what the error bars count on."""
+        steps = [getattr(each, "fitting", each) for each in (solver, other)]
+        own, others = (getattr(each, "solver", each).accuracy.of_a_step for each in steps)
+        return (own / others) ** (1 / self.order)
+
+    def rough_until(self, solver: Solver) -> float:
+        """The time for which the start has detail that the mesh does not show."""
+        fitting = getattr(solver, "fitting", None)
+        return fitting.smooth_from if isinstance(fitting, SmoothFitting) else 0.0
+
+    def notes_on_the_end(self, problem: Problem, solver: Solver) -> list[str]:
+        if self.rough_until(solver) > solver.t > 0:
+            return ["the run is not resolved: the start has detail that is finer than the mesh, and outlasts the run"]
+        return [] if solver.adapts else super().notes_on_the_end(problem, solver)
+
+
+def obstacle(system: System) -> str | None:
+    """Why the solution may have an edge or a kink, if it may."""
+    usual = np.where(system.means > 0, system.means, system.units)
+    for number, equation in enumerate(system.equations):
+        if equation.ceiling < math.inf:
+            return f"{equation.name} has a ceiling, at which it may have a kink"
+        empty = np.where(np.arange(len(usual)) == number, _EMPTY * usual, usual)
+        thin, ordinary = (diffusivity(equation, number, state) for state in (empty, usual))
+        is_placed = equation.diffusion is not None and not equation.diffusion.names.isdisjoint("xyzt")
+        if equation.moves and not is_placed and not _VANISHING * ordinary < thin < ordinary / _VANISHING:
+            return f"{equation.name} has no ordinary diffusion where it is thin, so it may have an edge"
+    return None
+
+
+def _rungs(problem: Problem) -> int:
+    return round(-math.log(problem.coarseness, RUNG))
+
+
+def _own_degree(problem: Problem) -> int:
+    degree, mesh = problem.case.fem.degree or _DEGREE[problem.dimension], problem.given_mesh
+    while mesh and not problem.case.fem.degree and degree > 2:
+        if unknowns(mesh, degree) <= _UNKNOWNS_OF_A_GIVEN_MESH[mesh.dimension]:
+            break
+        degree -= 1
+    return degree
+
+
+def smooth_elements(problem: Problem) -> tuple[Mesh, int]:
+    """A coarser run has a lower degree. A finer one has a higher degree, unless the user has named one."""
+    own, rungs, settings = _own_degree(problem), _rungs(problem), problem.case.fem
+    degree = max(1, min(own + rungs, own if settings.degree else max(own, _HIGHEST_DEGREE[problem.dimension])))
+    finer = RUNG ** (own + rungs - degree)
+    if settings.size:
+        problem.require_room_for(settings.size / finer, degree)
+    if mesh := problem.given_mesh:
+        parts = problem.parts_for(settings.size) if settings.size else 1
+        return refined(mesh, max(1, math.ceil(parts * finer - 0.01))), degree
+    return problem.shape_mesh((settings.size or _default_size(problem, own)) / finer), degree
+
+
+def _default_size(problem: Problem, degree: int) -> float:
+    of_the_shape = problem.coarsest_size * (_SIZE_OF_A_SHAPE if adapts(problem) else 0.5)
+    return min(of_the_shape, _SIZE_OF_A_WAVE * degree / k) if (k := problem.finest_wave) else of_the_shape
+
+
+def expected_unknowns(problem: Problem) -> float:
+    """Before any refinement."""
+    degree, dimension = _own_degree(problem), problem.dimension
+    if problem.given_mesh:
+        return unknowns(problem.given_mesh, degree)
+    return problem.volume * (degree / _default_size(problem, degree)) ** dimension
+
+
+def _accuracy(problem: Problem, degree: int) -> Accuracy:
+    """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
+    looser = _GAIN ** -_rungs(problem)
+    tolerance = (problem.case.fem.tolerance or _TOLERANCE[problem.dimension]) * looser
+    return Accuracy(tolerance, (_ERROR[problem.dimension] * looser) ** (degree / (degree + 1)))

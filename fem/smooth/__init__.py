@@ -1,0 +1,1 @@
+"""Plain Galerkin of high degree, for any system whose solution is smooth."""

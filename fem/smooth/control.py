@@ -1,0 +1,79 @@
+"""The length of each step, and whether the whole Jacobian is worth its cost."""
+
+from dataclasses import dataclass
+
+from ..stepping.landing import next_multiple, share_of
+
+# The next step aims at this share of the length that the error allows, and a retreat keeps the second.
+_SAFETY, _RETREAT = 0.8, 0.3
+_LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
+# New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
+_WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
+# A step with the whole Jacobian costs as much as this many split ones.
+_COST = 3.5
+# The other kind is tried after this many steps, and after each failure after twice as many.
+_FIRST_PATIENCE = 24
+
+
+@dataclass(frozen=True)
+class Plan:
+    dt: float
+    is_whole: bool
+
+
+class Control:
+    def __init__(self, first_dt: float, fixed_dt: float | None, may_split: bool) -> None:
+        self.dt, self._fixed_dt = fixed_dt or first_dt, fixed_dt
+        self._may_split = may_split and not fixed_dt
+        self._is_whole = not self._may_split
+        self._steps, self._patience = 0, _FIRST_PATIENCE
+        self._last_aim: float | None = None
+
+    def plan(self, t: float, until: float) -> Plan:
+        if self._fixed_dt:
+            until = next_multiple(t, until, self._fixed_dt)
+        other_dt = self.dt / _COST if self._is_whole else self.dt * _COST
+        if self._may_split and self._steps >= self._patience and other_dt < until - t:
+            return Plan(share_of(until - t, other_dt), not self._is_whole)
+        return Plan(share_of(until - t, self.dt), self._is_whole)
+
+    def judge(self, plan: Plan, error: float) -> bool:
+        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
+        if self._fixed_dt:
+            self.dt = min(self._fixed_dt, 2 * self.dt)
+            return True
+        aim = plan.dt * min(max(_SAFETY / max(error, 1e-9) ** (1 / 3), _LARGEST_CUT), _LARGEST_GROWTH)
+        if plan.is_whole != self._is_whole:
+            self._after_a_trial(plan, aim if error <= 1 else 0.0)
+        elif error > 1:
+            self.dt = _STILL_SAFE * aim
+        else:
+            self._follow(plan.dt, aim)
+        return error <= 1
+
+    def _follow(self, dt: float, aim: float) -> None:
+        self._steps += 1
+        # In a collapse each step must be shorter than the last.
+        trend = min(max(aim / (self._last_aim or aim), 0.7), 1.0)
+        self._last_aim = aim
+        if dt < self.dt / 2 and aim > dt:  # it was cut short to land on a time, which says little
+            self._last_aim = None
+        elif aim * trend < _STILL_SAFE * self.dt:
+            self.dt = aim * trend * trend
+        elif aim > _WORTH_NEW_FACTORS * self.dt:
+            self.dt = aim
+
+    def _after_a_trial(self, plan: Plan, aim: float) -> None:
+        """A split step may pass once where the next would not, so it must pass with room to spare."""
+        self._steps, self._last_aim = 0, None
+        if aim > plan.dt * (_SAFETY if plan.is_whole else _WORTH_NEW_FACTORS):
+            self._is_whole, self.dt = plan.is_whole, aim
+        else:
+            self._patience *= 2
+
+    def retreat(self, plan: Plan) -> None:
+        """After a step that broke a guarantee, or could not be taken."""
+        if plan.is_whole != self._is_whole:
+            self._after_a_trial(plan, 0.0)
+        else:
+            self.dt = _RETREAT * plan.dt

@@ -1,0 +1,135 @@
+"""The weak form, continuous in time. For every function v of the space,
+
+    τ ∫ u_t v = ∫ flux·∇v + ∫ R v + ∫ influx v (over the wall)
+
+The right side is the *residual*. A node that a wall holds has the wall's value less its own there instead.
+"""
+
+import copy
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ...base.types import Array
+from ...model.formulas.term import Local, Term
+from ...model.system.system import System
+from ..space import Space
+from ..stepping.rosenbrock import Rate
+from .fluxes import Flux, flux_of
+from .walls import Walls
+
+
+class AtPoints:
+    """A state at the quadrature points. Gradients are along the reference cell's axes."""
+
+    def __init__(self, system: System, space: Space, state: Array, t: float) -> None:
+        self._system, self._space, self.state, self.t = system, space, state, t
+        self._on_cells = state.take(space.dofs, axis=1)
+        self._gradients: dict[int, Array] = {}
+
+    @cached_property
+    def values(self) -> Array:
+        return self._on_cells @ self._space.tables.values
+
+    @cached_property
+    def local(self) -> Local:
+        is_placed = not self._system.named.isdisjoint("xyz")
+        return self._system.local(self.values, self._space.coordinates if is_placed else [0.0], self.t)
+
+    def gradient(self, field: int) -> Array:
+        if field not in self._gradients:
+            self._gradients[field] = self._on_cells[field] @ self._space.tables.gradients
+        return self._gradients[field]
+
+    def of(self, term: Term) -> Array | float:
+        return term(self.local) if term.constant is None else term.constant
+
+    def along_the_cell(self, by_axis: dict[int, Term]) -> Array:
+        """A vector, written as if it were a gradient."""
+        return sum((self._space.jacobian[axis] * self.of(term) for axis, term in by_axis.items()), np.zeros(1))
+
+
+class Equations:
+    def __init__(self, system: System, space: Space) -> None:
+        self.system, self.space = system, space
+        self.fields = range(len(system.equations))
+        self.fluxes = [flux_of(system, field, space.mesh.dimension) for field in self.fields]
+        self.walls = Walls(system, space)
+        self.evolving = np.flatnonzero(system.taus).tolist()
+        self.at_equilibrium = np.flatnonzero(system.taus == 0).tolist()
+        self.floating = [field for field in self.fields if system.equations[field].loses_its_mean]
+        self.inverse_taus = np.divide(1, system.taus, out=np.zeros(len(self.fields)), where=system.taus > 0)
+        self.free_weights = np.array(
+            [space.mass @ ~held if held.any() else space.node_weights for held in self.walls.held]
+        )
+        """(field, node): they give the part of each total that the residual governs."""
+
+    def at_points(self, state: Array, t: float) -> AtPoints:
+        return AtPoints(self.system, self.space, state, t)
+
+    def at_other_points(self, reference: Array) -> "Equations":
+        """For `flux` at these places of each cell."""
+        other = copy.copy(self)
+        other.space = self.space.at_other_points(reference)
+        return other
+
+    def inertia(self, change: Array) -> Array:
+        """τ ∫ change v"""
+        loads = np.zeros_like(change)
+        for field in self.evolving:
+            np.multiply(self.space.mass_times(change[field]), self.system.taus[field], out=loads[field])
+        return np.where(self.walls.held, 0.0, loads) if self.walls.values else loads
+
+    def residual(self, state: Array, t: float, fields: Iterable[int] | None = None) -> Rate:
+        at, walls = self.at_points(state, t), self.walls
+        loads, gains = np.zeros_like(state), np.zeros(len(state))
+        for field in self.fields if fields is None else fields:
+            loads[field], gains[field] = self._inside(field, at)
+        for influx in walls.influxes:
+            load = walls.load(influx, influx.term(walls.local(influx, state, t)))
+            loads[influx.field] += load
+            gains[influx.field] += load.sum()
+        for field in self.floating:
+            loads[field] -= gains[field] / self.space.volume * self.space.node_weights
+        if walls.values:
+            gains -= np.where(walls.held, loads, 0).sum(axis=1)
+            wanted = state.copy()
+            walls.impose(wanted, t)
+            loads = np.where(walls.held, wanted - state, loads)
+        return Rate(loads, gains * self.inverse_taus)
+
+    def _inside(self, field: int, at: AtPoints) -> tuple[Array, float]:
+        space, flux, equation = self.space, self.fluxes[field], self.system.equations[field]
+        load, gain, made = np.zeros(space.size), 0.0, None
+        if equation.reaction and not self.has_a_linear_reaction(field):
+            made = equation.reaction(at.local) - equation.tau * equation.level_rate
+            gain = space.integral(made)
+        elif equation.reaction:
+            linear = self.system.reactions.matrix[field] @ at.state + self.system.reactions.offset[field]
+            load = space.mass_times(linear)
+            gain = float(space.node_weights @ linear)
+        if not flux.is_plain:
+            return load + space.weak_form(-self._against_the_flux(field, flux, at), made), gain
+        if flux.constant:
+            load = load - flux.constant * space.stiffness_times(at.state[field] - at.state[field, 0])
+        return load if made is None else load + space.load(made), gain
+
+    def has_a_linear_reaction(self, field: int) -> bool:
+        """It is then taken of the polynomials as they are. Any other sees no negative density."""
+        return self.system.reactions.remainders[field] is None
+
+    def _against_the_flux(self, field: int, flux: Flux, at: AtPoints) -> Array:
+        total = at.gradient(field) * (flux.constant if flux.has_a_constant_diffusivity else flux.diffusivity(at.local))
+        for other, term in flux.pushes.items():
+            total += at.of(term) * at.gradient(other)
+        for other, term in flux.pulls.items():
+            total += (at.of(term) * at.values[field]) * at.gradient(other)
+        if flux.drift:
+            total += at.values[field] * at.along_the_cell(flux.drift)
+        return total
+
+    def flux(self, field: int, at: AtPoints) -> Array:
+        """(coordinate, cell, point)"""
+        against = self._against_the_flux(field, self.fluxes[field], at)
+        return -np.einsum("dxcq,dcq->xcq", self.space.inverse_jacobian, against)

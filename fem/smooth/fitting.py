@@ -1,0 +1,170 @@
+"""How the smooth scheme lives on a mesh that follows the solution."""
+
+import math
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array, Indices, Mask
+from ...meshes import Mesh
+from ...meshes.bisection import Bisection
+from ...model import Start
+from ...model.sections import FemSettings
+from ...model.system.system import System
+from ...model.system.uniform import diffusivity
+from ..adapt.solver import Fitting
+from ..space import Space
+from . import start as starts
+from .roughness import at_vertices, roughness
+from .solution import SmoothSolution
+from .solver import Accuracy, SmoothSolver
+from .transfer import carried, with_totals
+from .yardsticks import Yardsticks
+
+# A new mesh aims at this share of the roughness that is allowed, so that it lasts.
+_AIM = 0.3
+# One change makes an edge at most this many times shorter, or longer.
+_LARGEST_CUT, _LARGEST_GROWTH = 4.0, 2.5
+# A mesh is made anew once this share of its cells would do.
+_TOO_MANY = 0.5
+# In shares of the domain's extent. Coordinates have too few digits for shorter edges.
+_SHORTEST = 1e-10
+# By dimension: the unknowns that any start may take, that one may take whose roughness would last, and that a run may.
+_FOR_A_START = {1: 400, 2: 8_000, 3: 10_000}
+_FOR_A_LASTING_START = {1: 6_000, 2: 80_000, 3: 40_000}
+_MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
+# Diffusion smooths what a cell cannot show within this multiple of h²/D, which should be the second share of a run.
+_SMOOTHING, _EARLY = 0.15, 0.2
+# Roughness is no longer left to die by itself once a peak has risen by this factor.
+_RISEN = 1.5
+# The mesh is made finer once the solution that is shown lags by this share of what is allowed, but not for ever.
+_LAG, _TIGHTEST = 0.3, 1 / 64
+
+
+def smooth_space(mesh: Mesh, degree: int) -> Space:
+    return Space(mesh, degree, 2 * degree + 3 * (mesh.dimension == 1))
+
+
+class SmoothFitting(Fitting):
+    solver: SmoothSolver
+
+    def __init__(
+        self, system: System, base: Mesh, degree: int, start: Start, settings: FemSettings, accuracy: Accuracy
+    ) -> None:
+        self._system, self.degree, self._start = system, degree, start
+        self._settings, self._accuracy = settings, accuracy
+        self.base = self.root = base
+        self._allowed = accuracy.of_a_cell
+        self._unresolved = 0.0
+        """The longest edge of the cells in which the start is rough."""
+        self.smooth_from = 0.0
+        """The time by which diffusion has smoothed that."""
+
+    def _adopt(self, bisection: Bisection) -> None:
+        self._bisection, self._space = bisection, smooth_space(bisection.mesh, self.degree)
+        self._lengths = bisection.mesh.edge_lengths().max(axis=1)
+        self._cells_wanted: float | None = None
+        self._made_at = math.nan
+
+    def _wishes(self, rough: Array) -> Array:
+        factors = (_AIM * self._allowed / np.maximum(rough, 1e-300)) ** (1 / self.degree)
+        return self._lengths * factors.clip(1 / _LARGEST_CUT, _LARGEST_GROWTH)
+
+    def _cells_for(self, sizes: Array) -> float:
+        return float(((self._lengths / sizes) ** self.base.dimension).sum())
+
+    def lay_out(self, bisection: Bisection) -> Array | None:
+        self._adopt(bisection)
+        system, space, places = self._system, self._space, starts.node_places(self._space)
+        state = starts.interpolated(system, space, self._start, places)
+        self.first_peak, self._first_peaks = float(state[0].max()), np.maximum(state.max(axis=1), system.units)
+        scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
+        by_field = roughness(system, space, state, scales, 0.0) * (system.taus > 0)[:, None]
+        rough = np.maximum(by_field.max(axis=0), starts.roughness_of_the_terms(system, space, places) / 10)
+        rough[starts.hides_a_feature(system, space, self._start, state, places)] = 1.0
+        slowest = self._slowest_diffusion(by_field.max(axis=1) > self._allowed)
+        wishes = np.minimum(self._wishes(rough), 1.01 * self._lengths)
+        wishes = np.maximum(wishes, self._shortest_at_the_start(wishes, slowest))
+        is_rough = rough > self._allowed
+        self._unresolved = float(self._lengths[is_rough].max(initial=0))
+        self.smooth_from = _SMOOTHING * self._unresolved**2 / slowest if slowest else math.inf
+        must_be_cut = is_rough & (wishes < 0.8 * self._lengths)
+        return at_vertices(space, wishes, must_be_cut) if must_be_cut.any() else None
+
+    def _slowest_diffusion(self, fields: Mask) -> float:
+        system = self._system
+        rates = (
+            diffusivity(system.equations[k], k, system.means) / system.taus[k] for k in np.flatnonzero(fields).tolist()
+        )
+        return max(min(rates, default=math.inf), 0.0)
+
+    def _shortest_at_the_start(self, wishes: Array, slowest_diffusion: float) -> float:
+        """A step in the start would ask for ever finer cells."""
+        dimension, per_cell = self.base.dimension, self._space.size / len(wishes)
+        candidates = np.geomspace(wishes.min(), wishes.max(), 30)
+        unknowns = np.array(
+            [per_cell * self._cells_for(np.maximum(wishes, np.minimum(each, self._lengths))) for each in candidates]
+        )
+
+        def within(budget: float) -> float:
+            return float(candidates[unknowns <= budget].min(initial=candidates[-1]))
+
+        more = (1e-3 / self._allowed) ** (dimension / self.degree) if self._allowed < 1e-3 else 1.0
+        soon_smooth = math.sqrt(slowest_diffusion * _EARLY * (self._system.duration or 1.0) / _SMOOTHING)
+        shortest = max(
+            within(_FOR_A_LASTING_START[dimension]), min(soon_smooth, within(more * _FOR_A_START[dimension]))
+        )
+        return max(shortest, _SHORTEST * self.base.extent)
+
+    def begin(self) -> None:
+        state = starts.projected(self._system, self._space, self._start)
+        self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy)
+        self._made_at = 0.0
+
+    def resume(self, bisection: Bisection, checkpoint: Array) -> None:
+        self._adopt(bisection)
+        state = checkpoint[2:].reshape(len(self._system.equations), self._space.size).copy()
+        self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy)
+        self.solver.restore(checkpoint)
+
+    def sizes(self) -> Array | None:
+        solver, space, lengths = self.solver, self._space, self._lengths
+        if solver.t == self._made_at:
+            return None
+        rough = roughness(self._system, space, solver.state, solver.scales, solver.t).max(axis=0)
+        if is_lagging := solver.lag > _LAG * self._accuracy.of_a_cell:
+            self._allowed = min(self._allowed, float(rough.max())) / 2
+            if self._allowed < _TIGHTEST**2 * self._accuracy.of_a_cell:
+                raise SolveError(f"at t = {solver.t:.6g} W would rise, however fine the mesh")
+        wishes = self._wishes(rough)
+        if solver.t < self.smooth_from and (solver.state.max(axis=1) < _RISEN * self._first_peaks)[0]:
+            wishes = np.maximum(wishes, np.minimum(1.01 * lengths, 1.01 * self._unresolved))
+        must_be_cut = (rough > self._allowed) & (wishes < lengths)
+        wanted = self._cells_for(wishes)
+        self._cells_wanted = self._cells_wanted or wanted
+        is_wasteful = wanted < _TOO_MANY * self._cells_wanted and len(lengths) > 1.3 * len(self.base.cells)
+        if not (must_be_cut.any() or is_wasteful or is_lagging):
+            return None
+        self._require_room(wishes[must_be_cut], wanted)
+        return at_vertices(space, wishes, (rough > math.sqrt(_AIM) * self._allowed) & (wishes < lengths))
+
+    def _require_room(self, wishes: Array, cells: float) -> None:
+        t, peak = self.solver.t, self.solver.latest.rho_max
+        if wishes.min(initial=math.inf) < _SHORTEST * self.base.extent:
+            raise SolveError(f"at t = {t:.6g} the solution is sharper than any mesh can show (peak density {peak:.4g})")
+        if cells * self._space.size / len(self._lengths) > (most := _MOST_UNKNOWNS[self.base.dimension]):
+            raise SolveError(f"at t = {t:.6g} the solution would need more than {most:,} unknowns")
+
+    def move(self, bisection: Bisection, origins: Indices) -> None:
+        solver, old, old_space = self.solver, self._bisection, self._space
+        self._adopt(bisection)
+        state = carried(solver.state, old, old_space, bisection, self._space)
+        totals = solver.state @ old_space.node_weights
+        levels = self._system.levels(solver.t)
+        totals += levels * (old_space.volume - self._space.volume)  # a curved cell's rule is not exact
+        solver.move_to(self._space, with_totals(self._space, state, totals, levels))
+
+    def solution(self) -> SmoothSolution:
+        solution = self.solver.solution()
+        solution.adapts = True
+        return solution

@@ -1,0 +1,83 @@
+"""The slopes of the residual, negated: blocks of entries on the space's pattern, by row and column.
+
+A *split* Jacobian holds only what makes a field stiff by itself, diffusion and decay, in symmetric blocks; and the
+reactions to the fields that are solved before it. Steps keep their order with it, but drift limits their length.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base.types import Array
+from .equations import AtPoints, Equations
+
+Pair = tuple[int, int]
+
+
+class Jacobian:
+    def __init__(self, equations: Equations, at: AtPoints, order: Sequence[int], is_whole: bool) -> None:
+        """Of the fields in `order`, which is that of their solves."""
+        self._equations, self._space, self._at = equations, equations.space, at
+        self._names = equations.system.names
+        self.order, self.is_whole = order, is_whole
+        self.blocks: dict[Pair, Array] = {}
+        self.source_slopes: dict[Pair, Array] = {}
+        """Of the integrals of the reactions and influxes, as far as the blocks hold them."""
+        for place, row in enumerate(order):
+            self._add((row, row), self._diffusion(row))
+            for column in order if is_whole else order[: place + 1]:
+                self._add_sources(row, column)
+                if is_whole and not equations.fluxes[row].is_plain:
+                    self._add_transport(row, column)
+
+    def _add(self, pair: Pair, entries: Array) -> None:
+        self.blocks[pair] = self.blocks[pair] + entries if pair in self.blocks else entries
+
+    def _diffusion(self, field: int) -> Array:
+        flux = self._equations.fluxes[field]
+        if flux.has_a_constant_diffusivity:
+            return flux.constant * self._space.stiffness.data
+        return self._space.stiffness_entries(np.maximum(flux.diffusivity(self._at.local), 0))
+
+    def _add_sources(self, row: int, column: int) -> None:
+        equations, space, name = self._equations, self._space, self._names[column]
+
+        def kept(slope: Any) -> Any:
+            """Growth would spoil a symmetric block's sign."""
+            return slope if self.is_whole or row != column else np.minimum(slope, 0)
+
+        def add(entries: Array, sums: Array) -> None:
+            self._add((row, column), -entries)
+            self.source_slopes[row, column] = self.source_slopes.get((row, column), 0.0) + sums
+
+        reaction = equations.system.equations[row].reaction
+        if reaction and name in reaction.names:
+            slope = kept(self._at.of(reaction.by(name)))
+            if np.ndim(slope):
+                add(space.mass_entries(slope), space.load(slope))
+            else:
+                add(slope * space.mass.data, slope * space.node_weights)
+        for influx in equations.walls.influxes:
+            if influx.field == row and name in influx.term.names:
+                slope = kept(influx.term.by(name)(equations.walls.local(influx, self._at.state, self._at.t)))
+                local = (influx.shapes * (influx.weights * slope)[..., None]).transpose(0, 2, 1) @ influx.shapes
+                add(space.entries_of(local, influx.cells), equations.walls.load(influx, slope))
+
+    def _add_transport(self, row: int, column: int) -> None:
+        at, flux, name = self._at, self._equations.fluxes[row], self._names[column]
+        carried = at.values[row]
+        by_gradient = at.of(flux.pushes[column]) if column in flux.pushes else 0.0
+        by_gradient = by_gradient + (carried * at.of(flux.pulls[column]) if column in flux.pulls else 0.0)
+        if np.any(by_gradient):
+            self._add((row, column), self._space.stiffness_entries(by_gradient))
+        by_value = flux.diffusivity_slope(name, at.local) * at.gradient(row)
+        for other, term in flux.pushes.items():
+            by_value += at.of(term.by(name)) * at.gradient(other)
+        for other, term in flux.pulls.items():
+            by_value += (carried * at.of(term.by(name)) + (row == column) * at.of(term)) * at.gradient(other)
+        if flux.drift:
+            by_value += carried * at.along_the_cell({axis: term.by(name) for axis, term in flux.drift.items()})
+            by_value += (row == column) * at.along_the_cell(flux.drift)
+        if by_value.any():
+            self._add((row, column), self._space.drift_entries(by_value))

@@ -1,0 +1,113 @@
+"""Solves with τ a M − J, for the mass matrix M. Factors keep their ordering for as long as the mesh stays."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...base.types import Array, Operator
+from ..linear.blocks import by_factors, by_iteration, unsolvable
+from ..linear.definite import Factors, Iteration, pinned_entries
+from .equations import Equations
+from .jacobian import Jacobian, Pair
+
+# By dimension: the unknowns of one field, and of all together, up to which factors are quicker than iterations.
+_DIRECT = {1: 10**9, 2: 250_000, 3: 5_000}
+_DIRECT_IF_WHOLE = {1: 10**9, 2: 150_000, 3: 4_000}
+# The solution is a change of the state, so its error counts against a small thing.
+_TOLERANCE = 1e-4
+
+
+class LinearSystem:
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._space = equations, equations.space
+        self._inverses: dict[int, tuple[Array, Any]] = {}
+        self._matrices: dict[Pair, sparse.csr_array] = {}
+        self._solve: Operator = unsolvable
+        self._order: list[int] = []
+
+    def update(self, jacobian: Jacobian, a: float, split: Jacobian | None = None) -> None:
+        """A whole Jacobian that `is_iterated` needs the `split` one as well."""
+        self._order = order = list(jacobian.order)
+        entries = self._shifted(jacobian, a)
+        held = self._equations.walls.held
+        self._matrices = {pair: self._space.matrix(own) for pair, own in entries.items() if held[pair[1]].any()}
+        blocks = {
+            (order.index(row), order.index(column)): self._cut_off((row, column), own)
+            for (row, column), own in entries.items()
+        }
+        if jacobian.is_whole and split is None:
+            self._solve = by_factors(blocks)
+        elif split is None:
+            inverses = [self._inverse(field, blocks[place, place]) for place, field in enumerate(order)]
+            self._solve = _sweep(blocks, inverses)
+        else:
+            diagonal = self._shifted(split, a)
+            inverses = [self._inverse(field, self._cut_off((field, field), diagonal[field, field])) for field in order]
+            cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
+            self._solve = by_iteration(blocks, cycles, self._equations.system.units[order], _TOLERANCE)
+
+    @property
+    def is_iterated(self) -> bool:
+        return self._space.size * len(self._equations.fields) > _DIRECT_IF_WHOLE[self._space.mesh.dimension]
+
+    def _shifted(self, jacobian: Jacobian, a: float) -> dict[Pair, Array]:
+        entries, taus = dict(jacobian.blocks), self._equations.system.taus
+        for field in jacobian.order:
+            entries[field, field] = entries[field, field] + (taus[field] * a) * self._space.mass.data
+            if field in self._equations.floating:
+                entries[field, field] = pinned_entries(self._space.matrix(entries[field, field]))
+        return entries
+
+    def _cut_off(self, pair: Pair, entries: Array) -> sparse.csr_array:
+        """Without the rows and columns of the nodes that a wall holds."""
+        space, held = self._space, self._equations.walls.held
+        if self._equations.walls.values:
+            rows, columns = space.entry_rows, space.mass.indices
+            is_kept = ~(held[pair[0], rows] | held[pair[1], columns])
+            entries = np.where(is_kept | ((rows == columns) & (pair[0] == pair[1])), entries, 0.0)
+        return space.matrix(entries)
+
+    def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
+        known, inverse = self._inverses.get(field, (None, None))
+        if inverse is None:
+            is_small = self._space.size <= _DIRECT[self._space.mesh.dimension]
+            inverse = Factors(matrix) if is_small else Iteration(matrix, self._space, _TOLERANCE)
+        elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
+            inverse.update(matrix)
+        self._inverses[field] = matrix.data, inverse
+        return inverse
+
+    def solve(self, load: Array) -> Array:
+        """Fields that the Jacobian leaves out get no change."""
+        equations, space = self._equations, self._space
+        change = np.zeros_like(load)
+        if equations.walls.values:
+            change[self._order] = np.where(equations.walls.held, load, 0.0)[self._order]
+            load = load.copy()
+            for (row, column), matrix in self._matrices.items():
+                load[row] -= matrix @ change[column]
+            load[equations.walls.held] = 0
+        change[self._order] += self._solve(load[self._order])
+        for field in equations.floating:
+            change[field] -= space.node_weights @ change[field] / space.volume
+        return change
+
+
+def _sweep(blocks: dict[Pair, sparse.csr_array], inverses: list[Operator]) -> Operator:
+    """Exact, for a matrix with nothing above its diagonal."""
+    earlier = [
+        [(column, block) for (own, column), block in blocks.items() if column < own == row]
+        for row in range(len(inverses))
+    ]
+
+    def solve(load: Array) -> Array:
+        found = np.empty_like(load)
+        for row, inverse in enumerate(inverses):
+            own = load[row]
+            for column, block in earlier[row]:
+                own = own - block @ found[column]
+            found[row] = inverse(own)
+        return found
+
+    return solve

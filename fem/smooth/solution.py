@@ -1,0 +1,159 @@
+"""A state of the smooth scheme, as the rest of pks sees it.
+
+A polynomial may dip below 0 where a field that stays positive all but vanishes. That dip is cut off, and the rest is
+scaled back to the field's total.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...meshes import simplex
+from ...meshes.locate import locate_inside
+from ...model import aggregates, basins
+from ...model.solution import Solution
+from ...model.system.collapse import PEAK
+from ..guards import spike_message
+from ..lattice import Lattice
+from ..space import Space
+from .equations import Equations
+
+# The top degree of a peak that only the mesh holds up is more than the first share of its height.
+_SPIKE, _NARROW = 0.15, 0.03
+# Aggregates are weighed on a lattice of about this many points, if the nodes are fewer.
+_POINTS_FOR_WEIGHING = 40_000
+
+
+class SmoothSolution(Solution):
+    adapts = False
+
+    def __init__(self, equations: Equations, state: Array, t: float) -> None:
+        self.system, self.t, self.unknowns = equations.system, t, equations.space.size
+        self._equations, self._space, self.state = equations, equations.space, state
+        self._levels = self.system.levels(t)
+        self._totals = state @ self._space.node_weights + self._levels * self._space.volume
+        self._floors = np.array([0.0 if each.stays_positive else -np.inf for each in self.system.equations])
+
+    @property
+    def points(self) -> Array:
+        return self._space.points
+
+    @property
+    def weights(self) -> Array:
+        return self._space.weights.ravel()
+
+    @cached_property
+    def _uncut(self) -> Array:
+        return self._equations.at_points(self.state, self.t).values.reshape(len(self.state), -1)
+
+    @cached_property
+    def _factors(self) -> Array:
+        dips = np.maximum(self._floors[:, None] - (self._uncut + self._levels[:, None]), 0) @ self.weights
+        return np.divide(np.maximum(self._totals, 0), self._totals + dips, out=np.ones(len(dips)), where=dips > 0)
+
+    def _cut(self, excess: Array) -> Array:
+        """From (field, …) of the polynomials."""
+        return (np.maximum(excess.T + self._levels, self._floors) * self._factors).T
+
+    @cached_property
+    def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
+        whole = self._uncut + self._levels[:, None]
+        return np.maximum(whole, self._floors[:, None]) * self._factors[:, None]
+
+    @cached_property
+    def _ranges(self) -> Array:
+        lowest = np.minimum(self.state.min(axis=1), self._uncut.min(axis=1))
+        highest = np.maximum(self.state.max(axis=1), self._uncut.max(axis=1))
+        return np.array([self._cut(lowest), self._cut(highest), self._totals]).T
+
+    def ranges(self) -> Array:
+        return self._ranges
+
+    def of_the_first_field(self) -> tuple[float, float, float, float]:
+        """Its total, its extremes and its deviation."""
+        lowest, highest, total = self._ranges[0].tolist()
+        excess = self.values[0] - total / self._space.volume
+        return total, lowest, highest, math.sqrt(self.weights @ (excess * excess) / self._space.volume)
+
+    @cached_property
+    def W_excess(self) -> float:
+        if self.system.energy is None:
+            return math.nan
+        varying = self.state[1] - self.state[1, 0]  # a large mean would leave round-off in the gradient's term
+        pair = self.values[0], self._uncut[1]
+        return self.system.energy.excess(self.weights, pair, lambda _: varying @ self._space.stiffness_times(varying))
+
+    def dissipation(self, rates: Array) -> float:
+        if self.system.energy is None:
+            return math.nan
+        at_points = self._equations.at_points(rates, self.t).values.reshape(len(rates), -1)
+        return self.system.energy.dissipation(self.weights, np.array([self.values[0], self._uncut[1]]), at_points)
+
+    @cached_property
+    def _extremes(self) -> Array:
+        space = self._space
+        return self._cut(np.array([(-space.highest_value(-u), space.highest_value(u)) for u in self.state]))
+
+    def extremes(self) -> Array:
+        return self._extremes
+
+    def sample(self, points: Array) -> Array:
+        space = self._space
+        cells, reference = locate_inside(space.mesh, points)
+        return self._cut(
+            (self.state[:, space.dofs[cells]] * simplex.lagrange(space.degree, reference)[0].T).sum(axis=2)
+        )
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        """The places are the nodes."""
+        return self._summits_on(self._space, self.state[0])
+
+    def _summits_on(self, space: Space | Lattice, first: Array) -> tuple[aggregates.Relief, Indices]:
+        heights = np.maximum(first + self._levels[0], 0)
+        relief = aggregates.Relief(heights, *space.neighbours, space.mesh.period, space.mesh.points.min(axis=0))
+        return relief, aggregates.summits(relief, self._totals[0] / self._space.volume, float(heights.min()))
+
+    def peak_places(self) -> Array | None:
+        return self._space.nodes[self.summits()[1]]
+
+    def aggregates(self) -> list[aggregates.Aggregate]:
+        space, dimension = self._space, self._space.mesh.dimension
+        wanted = space.degree * (_POINTS_FOR_WEIGHING / space.size) ** (1 / dimension)
+        fine = Lattice(space.mesh, int(np.clip(wanted, space.degree, 3 * space.degree)))
+        first = np.empty(fine.size)
+        first[fine.dofs] = self.state[0, space.dofs] @ simplex.lagrange(space.degree, fine.reference)[0]
+        relief, tops = self._summits_on(fine, first)
+        peaks = np.zeros((len(self.state), len(tops)))
+        if not (cells := fine.cells_round(tops)):
+            return []
+        highest = space.highest_in(self.state[0], np.concatenate(cells))
+        peaks[0] = np.maximum.reduceat(highest, np.cumsum([0, *map(len, cells[:-1])]))
+        heights = relief.heights * (self._totals[0] / (fine.volumes @ relief.heights or 1.0))
+        return basins.measure(relief, tops, (fine.nodes, fine.volumes, heights), self._cut(peaks)[0])
+
+    def _sharpness(self, field: int) -> float:
+        """The top degree round a field's highest node, over its height. 0 if that is no peak."""
+        space, u = self._space, self.state[field]
+        if u.max() < PEAK * max(self.system.units[field], self._totals[field] / space.volume):
+            return 0.0
+        cells = space.dofs[(space.dofs == u.argmax()).any(axis=1)]
+        return float(np.abs(u[cells] @ space.tables.top_degree).max() / u.max())
+
+    def trouble(self) -> str | None:
+        for field, equation in enumerate(self.system.equations):
+            if equation.is_density and not self.adapts and self._sharpness(field) > _SPIKE:
+                return spike_message(self.t, float(self._ranges[field, 1]))
+        return None
+
+    def has_a_narrow_peak(self) -> bool:
+        return self._space.degree > 1 and self._sharpness(0) > _NARROW
+
+    def drawn(self) -> tuple[Array, Indices, Array, Array]:
+        fine, reference, averaged = self._space.for_drawing()
+        there = self._equations.at_other_points(reference)
+        at = there.at_points(self.state, self.t)
+        with np.errstate(all="ignore"):
+            flux = np.column_stack([*map(averaged, there.flux(0, at))])
+        return fine.points, fine.oriented_cells(), self._cut(np.array([*map(averaged, at.values)])), flux

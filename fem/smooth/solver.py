@@ -1,0 +1,166 @@
+"""Any system in time, by plain Galerkin elements of high degree."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ...model.sections import FemSettings
+from ...model.solver import Diagnostics, Solver
+from ...model.system.system import System
+from ..space import Space
+from ..stepping.landing import end_of_step
+from ..stepping.rosenbrock import Step
+from ..stepping.stall import MOST_RETREATS, Stall
+from .control import Control, Plan
+from .equations import Equations
+from .solution import SmoothSolution
+from .stepper import Stepper
+from .yardsticks import Yardsticks
+
+# An estimate above this share of the tolerance is looked at again, without its stiff part.
+_DOUBTFUL = 0.6
+_TIGHTEST = 1e-13
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """As shares of the yardsticks."""
+
+    of_a_step: float
+    of_a_cell: float
+
+
+class SmoothSolver(Solver):
+    """Near rest, the error of the mesh can let W creep up. The solution that is shown then stays behind, and its
+    distance from the computed one, the `lag`, counts as error of the mesh."""
+
+    scheme = "smooth"
+
+    def __init__(self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy) -> None:
+        self.system, self._settings, self.accuracy = system, settings, accuracy
+        self.gained = np.zeros((1, len(state)))
+        self._begin(0.0, space, state)
+
+    def _begin(self, t: float, space: Space, state: Array) -> None:
+        self.t, self._stall = t, Stall()
+        self.yardsticks = Yardsticks(self.system)
+        self._take(space, state)
+        self._unbooked = np.zeros(len(state))
+        if self.system.energy and not math.isfinite(self._latest.W_excess):
+            raise SolveError("the initial density is too high to compute with; use other units")
+        may_split = self._stepper.can_split and space.mesh.dimension > 1
+        self._control = Control(self._first_dt(), self._settings.dt, may_split)
+
+    def _first_dt(self) -> float:
+        speeds = self._rate.values * self._equations.inverse_taus[:, None] / self.space.mass.diagonal()
+        fastest = float((np.abs(speeds) / self.scales).max())
+        return self.accuracy.of_a_step ** (1 / 3) / max(fastest, 1 / (self.system.duration or 1.0))
+
+    def move_to(self, space: Space, state: Array) -> None:
+        """Go on from this state on another mesh. It has the same totals."""
+        totals = state @ space.node_weights
+        self._take(space, state)
+        self._unbooked += self.state @ space.node_weights - totals  # from the nodes that a wall holds
+
+    def _take(self, space: Space, state: Array) -> None:
+        self.space, self._equations = space, Equations(self.system, space)
+        self._stepper = Stepper(self._equations)
+        with np.errstate(all="ignore"):
+            self._stepper.complete(state, self.t)
+            self._arrive(state, self.t)
+            self._show(SmoothSolution(self._equations, state, self.t), math.nan)
+
+    def _arrive(self, state: Array, t: float) -> None:
+        self._rate = self._equations.residual(state, t)
+        self.state, self.t = state, t
+        self.scales = self.yardsticks.at_nodes(self.space, state, self.t, self._rate.gains / self.space.volume)
+
+    def _show(self, solution: SmoothSolution, dissipation: float) -> None:
+        self._shown, self.lag = solution, 0.0
+        self._latest = Diagnostics(self.t, solution.W_excess, dissipation, *solution.of_the_first_field())
+
+    @property
+    def latest(self) -> Diagnostics:
+        return self._latest
+
+    def solution(self) -> SmoothSolution:
+        return self._shown
+
+    def advance(self, until: float) -> Array:
+        """One step, and its row of diagnostics."""
+        self._stall.watch(self.t, until)
+        until = until if self._settings.dt else self.system.next_stop(self.t, until)
+        with np.errstate(all="ignore"):
+            for _ in range(MOST_RETREATS):
+                plan = self._control.plan(self.t, until)
+                try:
+                    if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
+                        return np.array([self._latest])
+                except SolveError as failure:
+                    self._stall.cause = str(failure)
+                    self._control.retreat(plan)
+                self._stepper.forget()
+        raise self._stall.failure(self.t)
+
+    def _attempt(self, plan: Plan, t: float) -> bool:
+        step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
+        error = self._error(step.errors)
+        if not math.isfinite(error):
+            raise SolveError("the fields would not stay finite")
+        if error > _DOUBTFUL:
+            error = min(error, self._error(self._stepper.filtered(step.errors)))
+        if error > 1 and not self._settings.dt:
+            self._stall.cause = "the error is above fem.tolerance"
+            return self._control.judge(plan, error)
+        state = step.state.copy()
+        self._stepper.complete(state, t, is_after_a_step=True)
+        solution = SmoothSolution(self._equations, state, t)
+        lag = self._lag_of(solution)
+        self._accept(step, solution, lag)
+        return self._control.judge(plan, error)
+
+    def _error(self, errors: Array) -> float:
+        errors = np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors
+        relative = (np.abs(errors) / self.scales)[self._equations.evolving].max()
+        return float(relative) / max(self.accuracy.of_a_step, _TIGHTEST)
+
+    def _lag_of(self, solution: SmoothSolution) -> float:
+        """0 if it can be shown."""
+        energy = self.system.energy
+        if not (energy and energy.has_risen(self.space.volume, self._latest.W_excess, solution.W_excess)):
+            return 0.0
+        lag = float((np.abs(solution.state - self._shown.state) / self.scales).max())
+        if not lag <= self.accuracy.of_a_cell:
+            raise SolveError("W would rise")
+        return max(lag, 1e-300)
+
+    def _accept(self, step: Step, solution: SmoothSolution, lag: float) -> None:
+        system, space, equations, state = self.system, self.space, self._equations, solution.state
+        through_walls = ((state - self.state) * (space.node_weights - equations.free_weights)).sum(axis=1)
+        through_walls += ((state - step.state) * equations.free_weights).sum(axis=1)
+        of_the_levels = space.volume * (system.levels(solution.t) - system.levels(self.t))
+        self._arrive(state, solution.t)
+        self.gained = np.where(system.taus > 0, step.gained + through_walls + self._unbooked + of_the_levels, np.nan)[
+            None
+        ]
+        self._unbooked = np.zeros(len(state))
+        if lag:
+            self._show(SmoothSolution(equations, self._shown.state, self.t), self._latest.dissipation)
+            self.lag = lag
+        else:
+            assert step.rate is not None
+            self._show(solution, solution.dissipation(step.rate.values))
+
+    def checkpoint(self) -> Array:
+        return np.concatenate([[self.t, self.system.means[0]], self._shown.state.ravel()])
+
+    def restore(self, checkpoint: Array) -> None:
+        self._begin(float(checkpoint[0]), self.space, checkpoint[2:].reshape(self.state.shape).copy())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Factors cannot be pickled."""
+        return {**vars(self), "_stepper": Stepper(self._equations)}

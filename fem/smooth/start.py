@@ -1,0 +1,121 @@
+"""An initial state in the element space, and what its nodes would miss."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from ...base.types import Array, Mask
+from ...meshes import cubature, simplex
+from ...meshes.locate import locate
+from ...model import Start
+from ...model.formulas.expression import evaluator, names_in
+from ...model.formulas.intervals import Interval, as_interval
+from ...model.formulas.structure import parts_without
+from ...model.system.system import System
+from ..space import Space
+from .transfer import with_totals
+from .walls import Walls
+
+# Bounds are never sharp, so they must pass the samples by this share of the whole range, and twice their own.
+_HIDDEN = 0.05
+# A rule whose total is this near the true one has missed no step.
+_SAME_TOTAL = 3e-5
+
+
+def node_places(space: Space) -> Array:
+    """(cell, node, coordinate), a trace inside each cell: a pole at a vertex is then finite."""
+    reference = simplex.nodes(space.mesh.dimension, space.degree)
+    return space.mesh.place(reference + cubature.INSET * (reference.mean(axis=0) - reference))
+
+
+def interpolated(system: System, space: Space, start: Start, places: Array) -> Array:
+    points = np.empty((space.size, space.mesh.dimension))
+    points[space.dofs] = places
+    state = start.state(points, system.means) - system.levels(0.0)[:, None]
+    Walls(system, space).impose(state, 0.0)
+    return state
+
+
+def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:
+    """For each cell, whether the start or a term has a peak that lies between its nodes."""
+    lower, upper = places.min(axis=1), places.max(axis=1)
+    found = np.zeros(len(places), bool)
+    for field, values in enumerate(state + system.levels(0.0)[:, None]):
+        if (own := start.of_field(field)) and own.bounds:
+            found |= _is_beyond(values[space.dofs], *own.bounds(lower, upper))
+    for values, bounds in _terms_of_the_place(system, places):
+        found |= _is_beyond(values, bounds.low, bounds.high)
+    if start.peaks is not None and len(start.peaks):
+        cells = locate(space.mesh, start.peaks)[0]
+        found[cells[state[0, space.dofs[cells]].max(axis=1) < 0.8 * start.first(start.peaks)]] = True
+    return found
+
+
+def roughness_of_the_terms(system: System, space: Space, places: Array) -> Array:
+    """For each cell. A forcing must be resolved before its effect can be."""
+    found = np.zeros(len(places))
+    for values, _ in _terms_of_the_place(system, places):
+        found = np.maximum(found, np.abs(values @ space.tables.top_degree).max(axis=1) / (np.abs(values).max() or 1.0))
+    return found
+
+
+def _terms_of_the_place(system: System, places: Array) -> Iterator[tuple[Array, Interval]]:
+    """Their parts that hold no field, at the nodes and between them."""
+    terms = (term for equation in system.equations for term in equation.terms)
+    parts = {part for term in terms for part in parts_without(term.expression, system.names)}
+    rest = {"y": 0.0, "z": 0.0, "t": 0.0}
+    for part in (part for part in parts if not names_in(part).isdisjoint("xyz")):
+        boxes = map(Interval, places.min(axis=1).T, places.max(axis=1).T)
+        with np.errstate(all="ignore"):
+            values = evaluator(part)(rest | dict(zip("xyz", places.transpose(2, 0, 1), strict=False)))
+            bounds = as_interval(evaluator(part)(rest | dict(zip("xyz", boxes, strict=False))))
+        yield np.nan_to_num(np.broadcast_to(values, places.shape[:2]), posinf=0, neginf=0), bounds
+
+
+def _is_beyond(values: Array, below: Array, above: Array) -> Mask:
+    lowest, highest = values.min(axis=1), values.max(axis=1)
+    with np.errstate(all="ignore"):
+        beyond = np.maximum(above - highest, lowest - below) - 2 * (highest - lowest)
+    return np.isfinite(beyond) & (beyond > _HIDDEN * np.ptp(values) + 1e-6 * np.abs(values).max())
+
+
+def projected(system: System, space: Space, start: Start) -> Array:
+    """The nearest state in the mean square. It keeps the moments of a step, and those are what outlasts it."""
+    levels, walls = system.levels(0.0), Walls(system, space)
+    sampled = start.state(space.points, system.means).reshape(len(levels), *space.weights.shape)
+    state = np.zeros((len(levels), space.size))
+    is_known = np.zeros(len(levels), bool)
+    for field, values in enumerate(sampled):
+        if (own := start.of_field(field)) and system.means[field] > 0 and values.min() >= 0:
+            is_known[field] = not walls.held[field].any()
+            if (
+                own.is_to_be_integrated
+                and abs(space.integral(values) / space.volume / system.means[field] - 1) > _SAME_TOTAL
+            ):
+                values += _missed(space, own, values)
+        values -= levels[field]
+        state[field] = space.local_fit(values) if np.ptp(values) else values.flat[0]
+    walls.impose(state, 0.0)
+    for field in np.flatnonzero(system.taus):
+        if np.ptp(state[field]):
+            state[field] += _correction(space, sampled[field] - space.values(state[field]), ~walls.held[field])
+    totals = np.where(is_known, (system.means - levels) * space.volume, state @ space.node_weights)
+    return np.where(is_known[:, None], with_totals(space, state, totals, levels), state)
+
+
+def _missed(space: Space, start: Start, values: Array) -> Array:
+    """In each cell, the linear function that gives the samples the true moments."""
+    hats = simplex.barycentric(space.tables.points)
+    missed = cubature.integrate(space.mesh, start.density, start.bounds).hats - (space.weights * values) @ hats
+    products = np.einsum("cq,qa,qb->cab", space.weights, hats, hats)
+    return np.linalg.solve(products, missed[..., None])[..., 0] @ hats.T
+
+
+def _correction(space: Space, misfit: Array, is_free: Mask) -> Array:
+    free = np.flatnonzero(is_free)
+    mass = space.mass if is_free.all() else space.mass[free][:, free]
+    change = np.zeros(space.size)
+    change[free] = cg(mass, space.load(misfit)[free], rtol=1e-3, M=sparse.diags_array(1 / mass.diagonal()))[0]
+    return change

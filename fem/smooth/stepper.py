@@ -1,0 +1,113 @@
+"""One linearly implicit step, with each total balanced to round-off; and the fields with τ = 0."""
+
+import math
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
+from .equations import Equations
+from .jacobian import Jacobian, Pair
+from .linear import LinearSystem
+
+# A Jacobian that depends on the state serves for at most this many steps.
+_LONGEST_USE = 8
+_MOST_ITERATIONS = 60
+_PRECISION = 1e-7
+
+
+class Stepper:
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._linear = equations, LinearSystem(equations)
+        self._order = [*equations.evolving, *equations.at_equilibrium]
+        system, fast = equations.system, equations.at_equilibrium
+        self._has_plain_equilibria = not fast or (len(fast) == 1 and system.is_linear_in(fast))
+        self._is_exact_at_equilibrium = self._has_plain_equilibria and all(map(equations.has_a_linear_reaction, fast))
+        self._prepared_for, self._uses = (math.nan, False), 0
+        self._gain_slopes: dict[Pair, Array] = {}
+
+    @property
+    def can_split(self) -> bool:
+        """An equation without a time derivative needs its true slopes."""
+        return self._has_plain_equilibria
+
+    def forget(self) -> None:
+        self._prepared_for = math.nan, False
+
+    def __call__(self, state: Array, rate: Rate, t: float, dt: float, is_whole: bool) -> Step:
+        equations = self._equations
+        shift = implicit_shift(dt)
+        is_same = abs(shift / self._prepared_for[0] - 1) < 1e-9 and is_whole == self._prepared_for[1]
+        if not (is_same and self._uses < _LONGEST_USE and self._is_exact_at_equilibrium):
+            self._prepare(state, t, shift, is_whole)
+        self._uses += 1
+        spread = _where_it_is(state, equations)
+
+        def conserving(load: Rate) -> Rate:
+            change, gains = self._linear.solve(load.values), load.gains.copy()
+            for (row, column), slope in self._gain_slopes.items():
+                gains[row] += slope @ change[column]
+            gains /= shift
+            # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
+            change -= ((change * equations.free_weights).sum(axis=1) - gains)[:, None] * spread
+            return Rate(change, gains)
+
+        forced = "t" in equations.system.named
+        return rosenbrock_step(equations.residual, conserving, state, rate, t, dt, forced, equations.inertia)
+
+    def filtered(self, errors: Array) -> Array:
+        """Without what dies within the step anyway (Shampine and Baca 1984)."""
+        return self._linear.solve(self._prepared_for[0] * self._equations.inertia(errors))
+
+    def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
+        equations = self._equations
+        jacobian = self._update(state, t, self._order, shift, is_whole)
+        slopes = dict(jacobian.source_slopes)
+        for (row, column), entries in jacobian.blocks.items():
+            if (held := equations.walls.held[row]).any():
+                slopes[row, column] = slopes.get((row, column), 0.0) + held @ equations.space.matrix(entries)
+        self._gain_slopes = {pair: slope * equations.inverse_taus[pair[0]] for pair, slope in slopes.items()}
+        self._prepared_for, self._uses = (shift, is_whole), 0
+
+    def _update(self, state: Array, t: float, order: list[int], shift: float, is_whole: bool) -> Jacobian:
+        at = self._equations.at_points(state, t)
+        jacobian = Jacobian(self._equations, at, order, is_whole)
+        split = Jacobian(self._equations, at, order, False) if is_whole and self._linear.is_iterated else None
+        self._linear.update(jacobian, shift, split)
+        return jacobian
+
+    def complete(self, state: Array, t: float, is_after_a_step: bool = False) -> None:
+        """In place: the nodes that a wall holds, and the fields with τ = 0."""
+        equations, fast = self._equations, self._equations.at_equilibrium
+        equations.walls.impose(state, t)
+        if not fast or (is_after_a_step and self._is_exact_at_equilibrium):
+            return
+        self.forget()
+        last = 0.0
+        for _ in range(_MOST_ITERATIONS):
+            if not last:
+                self._update(state, t, fast, 0.0, not self._has_plain_equilibria)
+            change = self._linear.solve(equations.residual(state, t, fast).values)
+            state += change
+            sizes = np.abs(state[fast]).max(axis=1) + equations.system.units[fast]
+            size = float((np.abs(change[fast]).max(axis=1) / sizes).max())
+            if not size > _PRECISION:
+                break
+            last = size if self._has_plain_equilibria or not last or size < 0.2 * last else 0.0
+        else:
+            size = math.nan
+        if math.isnan(size):
+            names = " and ".join(equations.system.names[field] for field in fast)
+            raise SolveError(f"with tau = 0, no equilibrium of {names} is found")
+        for field in equations.floating:
+            state[field] -= equations.space.node_weights @ state[field] / equations.space.volume
+
+
+def _where_it_is(state: Array, equations: Equations) -> Array:
+    """For each evolving field, a function of total 1 that is small where the field is."""
+    weights, sizes = equations.free_weights, np.abs(state)
+    # Some nodes have no weight, or a negative one, so a field that sits on a few of them will not do.
+    is_fit = (sizes * weights).sum(axis=1) > 0.2 * (sizes * np.abs(weights)).sum(axis=1)
+    sizes = np.where(is_fit[:, None], sizes, 1.0) * ~equations.walls.held
+    return sizes * ((equations.system.taus > 0) / (sizes * weights).sum(axis=1))[:, None]

@@ -1,0 +1,40 @@
+"""What errors are measured against, in time and in space."""
+
+import numpy as np
+
+from ...base.types import Array
+from ...model.system.accuracy import FADED, yardsticks
+from ...model.system.system import System
+from ...model.system.uniform import slopes_of
+from ..space import Space
+
+# A field that is more even than the others still counts as this share as uneven as they are.
+_AS_THE_OTHERS = 0.1
+_NOISE = 1e-9
+
+
+class Yardsticks:
+    """They remember how large each field has been."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._is_density = np.array([[equation.is_density] for equation in system.equations])
+        self._largest = np.zeros(len(system.equations))
+        self.of_fields = self._largest
+
+    def at_nodes(self, space: Space, state: Array, t: float, mean_rates: Array) -> Array:
+        """A field's range. The flanks of a density's peak hold its mass, so there it is less."""
+        system, sizes = self._system, np.abs(state)
+        ranges, highest = np.ptp(state, axis=1), sizes.max(axis=1)
+        means = state @ space.node_weights / space.volume
+        whole = means + system.levels(t)
+        own_rates = [
+            abs(slopes_of(each.reaction, whole)[k]) / (each.tau or 1) for k, each in enumerate(system.equations)
+        ]
+        from_rest = yardsticks(system, ranges, highest, mean_rates, np.array(own_rates))
+        found = np.maximum(ranges, _AS_THE_OTHERS * from_rest)
+        self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(np.abs(means), system.units)))
+        self.of_fields = found + FADED * self._largest + _NOISE * np.maximum(highest, system.units)
+        found = self.of_fields[:, None]
+        nearby = np.sqrt(found * (sizes + np.maximum(np.abs(means), FADED * system.units)[:, None]))
+        return np.where(self._is_density, np.minimum(found, nearby), found)
