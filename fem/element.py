@@ -99,6 +99,11 @@ class Tables:
         return np.eye(len(nodes)) - mass @ lower.T @ np.linalg.solve(lower @ mass @ lower.T, lower)
 
     @cached_property
+    def mean(self) -> Array:
+        """From the nodes to the mean over the reference cell."""
+        return self.values @ self.weights / self.weights.sum()
+
+    @cached_property
     def fit(self) -> Array:
         """(point, node): from values at the points to the nearest polynomial."""
         weighted = self.values * self.weights

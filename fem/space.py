@@ -82,6 +82,11 @@ class Space:
         return simplex.inverse(self.mesh.jacobian(self.tables.points))
 
     @cached_property
+    def centres(self) -> Array:
+        """(coordinate, cell)"""
+        return self.mesh.points.T[:, self.mesh.cells.T].mean(axis=1)
+
+    @cached_property
     def cell_volumes(self) -> Array:
         return self.weights.sum(axis=1)
 

@@ -54,6 +54,10 @@ class Bisection:
         or −1. Cells are judged by their corners alone, so the sizes must vary gently."""
         return _Growth(self.base, self.parents, sizes).finish()
 
+    def resized_by_cell(self, sizes: Array) -> tuple["Bisection", Indices]:
+        """Likewise for `sizes` of the cells, each of which binds only its own place."""
+        return _GrowthByCell(self, sizes).finish()
+
 
 def fitted(base: Mesh, size_at: Operator) -> Mesh:
     """The coarsest bisection whose edges are within the sizes that this function gives at their ends."""
@@ -95,6 +99,7 @@ class _Growth:
     ) -> None:
         self._base, self._old_sizes, self._size_at, dimension = base, old_sizes, size_at, base.dimension
         self._ends, self._skew = np.triu_indices(dimension + 1, 1), _SKEW[:dimension, :dimension]
+        self._corners = slice(dimension + 1)
         self._midpoints, self._old_midpoints = _Midpoints(), _Midpoints()
         added = old_parents[:, 0] >= 0
         self._old_midpoints.add(old_parents[added], np.flatnonzero(added))
@@ -104,9 +109,12 @@ class _Growth:
         self._flat = base.points
         self._sizes = np.full(len(base.points), np.inf) if old_sizes is None else old_sizes[self._origins]
 
+    def _first_cells(self) -> Indices:
+        """A cell is a row that begins with its vertices, and ends with the number of the base's cell that it lies in."""
+        return np.column_stack([self._base.cells, np.arange(len(self._base.cells))])
+
     def finish(self) -> tuple[Bisection, Indices]:
-        """A cell is a row of its vertices, and then the number of the base's cell that it lies in."""
-        fresh = np.column_stack([self._base.cells, np.arange(len(self._base.cells))])
+        fresh = self._first_cells()
         resting = fresh[:0]
         while len(fresh):
             limits.require_at_most(len(fresh) + len(resting), limits.CELLS, "the number of cells", "Raise fem.size.")
@@ -118,7 +126,7 @@ class _Growth:
             resting = np.vstack([resting, fresh[~cut]])
             woken = self._beside(resting, self._parents[count:])
             fresh, resting = np.vstack([children, resting[woken]]), resting[~woken]
-        return self._in_order(resting[:, :-1], resting[:, -1])
+        return self._in_order(resting[:, self._corners], resting[:, -1])
 
     def _longest_edges(self, cells: Indices) -> tuple[Indices, Array]:
         first, second = self._ends
@@ -133,7 +141,7 @@ class _Growth:
 
     def _is_too_large(self, cells: Indices, longest: Indices, lengths: Array) -> Mask:
         if self._old_sizes is not None:
-            return lengths > np.minimum.reduce([self._sizes[corner] for corner in cells.T[:-1]])
+            return lengths > np.minimum.reduce([self._sizes[corner] for corner in cells.T[self._corners]])
         first, second = self._ends_of(cells, longest)
         return self._old_midpoints.find(self._origins[first], self._origins[second]) >= 0
 
@@ -144,7 +152,7 @@ class _Growth:
         """The cells that have one of these edges, which have just been halved."""
         touched = np.zeros(len(self._flat), np.int8)
         touched[edges] = 1
-        found: Mask = np.add.reduce([touched[corner] for corner in cells.T[:-1]]) > 1
+        found: Mask = np.add.reduce([touched[corner] for corner in cells.T[self._corners]]) > 1
         found[found] = self._has_a_halved_edge(cells[found])
         return found
 
@@ -202,6 +210,50 @@ class _Growth:
         rows = np.lexsort([_keys(cells[:, -2], cells[:, -1]), _keys(cells[:, 0], cells[:, 1])])
         mesh = _bent_as(base, replace(base, points=self._flat[order], cells=cells[rows], curvature=None), roots[rows])
         return Bisection(base, mesh, parents, self._flat[order]), self._origins[order]
+
+
+class _GrowthByCell(_Growth):
+    """A row has one more entry: the old cell that it lies in, once it is as small as that, or else −1."""
+
+    def __init__(self, old: Bisection, sizes: Array) -> None:
+        super().__init__(old.base, old.parents, None)
+        self._cell_sizes = np.append(sizes, np.inf)
+        names = _names(old.mesh.cells)
+        self._by_name = np.argsort(names)
+        self._names = names[self._by_name]
+        self._is_needed = np.append(_needed_vertices(old, sizes), False)
+
+    def _first_cells(self) -> Indices:
+        count = len(self._base.cells)
+        return np.column_stack([self._base.cells, np.full(count, -1), np.arange(count)])
+
+    def _is_too_large(self, cells: Indices, longest: Indices, lengths: Array) -> Mask:
+        origins = self._origins[cells[:, self._corners]]
+        names = _names(origins)
+        places = np.searchsorted(self._names, names).clip(max=len(self._names) - 1)
+        cells[:, -2] = np.where(self._names[places] == names, self._by_name[places], cells[:, -2])
+        old_middles = self._old_midpoints.find(origins[:, self._ends[0]], origins[:, self._ends[1]])
+        return self._is_needed[old_middles].any(axis=1) | (lengths > self._cell_sizes[cells[:, -2]])
+
+
+def _names(cells: Indices) -> Indices:
+    """A number for each, whatever the order of its vertices. Two cells that shared one would only swap their sizes."""
+    mixed = (cells.astype(np.uint64) + np.uint64(2)) * np.uint64(0x9E3779B97F4A7C15)
+    return ((mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)).sum(axis=1).view(np.int64)
+
+
+def _needed_vertices(old: Bisection, sizes: Array) -> Mask:
+    """Those that halve an edge which is too long for one of their cells, and all that these are made from."""
+    least = np.full(len(old.flat), np.inf)
+    np.minimum.at(least, old.mesh.cells.ravel(), sizes.repeat(old.mesh.cells.shape[1]))
+    is_added = old.parents[:, 0] >= 0
+    is_needed = is_added & (np.linalg.norm(np.subtract(*old.flat[old.parents.T]), axis=1) > least)
+    newly = np.flatnonzero(is_needed)
+    while newly.size:
+        parents = np.unique(old.parents[newly])
+        newly = parents[is_added[parents] & ~is_needed[parents]]
+        is_needed[newly] = True
+    return is_needed
 
 
 def _bent_as(base: Mesh, flat: Mesh, roots: Indices) -> Mesh:

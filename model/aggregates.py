@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..base.periodic import Period
 from ..base.types import Array, Indices
@@ -40,11 +42,11 @@ def summits(relief: Relief, mean: float, lowest: float) -> Indices:
     """The places of the aggregates' peaks, the highest first. `lowest` is the least density anywhere."""
     heights = relief.heights
     highest_nearby = np.maximum.reduceat(heights[relief.neighbours], relief.starts[:-1])
-    return among(relief, np.flatnonzero(heights >= highest_nearby), mean, lowest, stand_apart)
+    return among(relief, np.flatnonzero(heights >= highest_nearby), mean, lowest, _apart_by_levels)
 
 
 def among(relief: Relief, tops: Indices, mean: float, lowest: float, apart: Callable[..., Array]) -> Indices:
-    """`summits`, given the places that have no higher neighbour, and `stand_apart` or a compiled copy of it."""
+    """`summits`, given the places that have no higher neighbour, and a way to tell which `stand_apart`."""
     heights = relief.heights
     tops = tops[heights[tops] > max(_ABOVE_MEAN * mean, 2 * lowest)]
     if len(tops) < 2:
@@ -73,4 +75,27 @@ def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indi
                     flooded_by[other], waiting[count], count = number, other, count + 1
                 elif 0 <= flooded_by[other] < number:
                     apart[number] = False
+    return apart
+
+
+def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
+    """As `stand_apart`, which is slow unless it is compiled. Most tops are decided by a few levels for all."""
+
+    def are_highest_above(level: float) -> Array:
+        is_dry = heights > level
+        is_kept = is_dry[neighbours] & is_dry.repeat(np.diff(starts))
+        ends = np.append(0, np.cumsum(is_kept))[starts].astype(np.int32)
+        links = sparse.csr_array((np.ones(ends[-1]), neighbours[is_kept].astype(np.int32), ends), (len(heights), len(heights)))
+        islands = csgraph.connected_components(links, connection="strong")[1][tops]
+        found = np.zeros(len(tops), bool)
+        found[np.unique(islands, return_index=True)[1]] = True
+        return found
+
+    apart, undecided = np.zeros(len(tops), bool), np.arange(len(tops))
+    while undecided.size:
+        # What is highest on its island stays so as the level rises, and what is not stays so as it falls.
+        middle = undecided[-1] if undecided.size == len(tops) else undecided[undecided.size // 2]
+        is_highest = are_highest_above(heights[tops[middle]] / 2)[undecided]
+        apart[undecided[is_highest & (undecided <= middle)]] = True
+        undecided = undecided[np.where(is_highest, undecided > middle, undecided < middle)]
     return apart

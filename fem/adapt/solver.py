@@ -16,8 +16,7 @@ _MOST_ROUNDS_AT_THE_START = 12
 
 
 class Fitting(ABC):
-    """What a scheme must add to adapt. Sizes are edge lengths at the vertices of the present bisection, or None if
-    that will do."""
+    """What a scheme must add to adapt. Sizes are edge lengths on the present bisection, or None if that will do."""
 
     base: Mesh
     """The coarsest that is used."""
@@ -47,6 +46,10 @@ class Fitting(ABC):
     def move(self, bisection: Bisection, origins: Indices) -> None:
         """Carries the solver over. `origins` are the new vertices' numbers in the present mesh, or −1."""
 
+    def resized(self, bisection: Bisection, sizes: Array) -> tuple[Bisection, Indices]:
+        """By default the sizes are at the vertices."""
+        return bisection.resized(sizes)
+
     def solution(self) -> Solution:
         return self.solver.solution()
 
@@ -61,7 +64,7 @@ class AdaptiveSolver(Solver):
         for _ in range(_MOST_ROUNDS_AT_THE_START):
             if sizes is None:
                 break
-            self._bisection = self._bisection.resized(sizes)[0]
+            self._bisection = fitting.resized(self._bisection, sizes)[0]
             sizes = fitting.lay_out(self._bisection)
         fitting.begin()
         self.scheme = fitting.solver.scheme
@@ -79,7 +82,7 @@ class AdaptiveSolver(Solver):
         self.W_remesh = math.nan
         if (sizes := self.fitting.sizes()) is not None:
             before = self.latest.W_excess
-            self._bisection, origins = self._bisection.resized(sizes)
+            self._bisection, origins = self.fitting.resized(self._bisection, sizes)
             self.fitting.move(self._bisection, origins)
             self.W_remesh = 0.0 if math.isnan(before) else self.latest.W_excess - before
         rows = self.fitting.solver.advance(until)

@@ -10,7 +10,7 @@ _LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 # New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
 # A step with the whole Jacobian costs as much as this many split ones.
-_COST = 3.5
+_COST = 6
 # The other kind is tried after this many steps, and after each failure after twice as many.
 _FIRST_PATIENCE = 24
 

@@ -15,16 +15,21 @@ from ...model.system.uniform import diffusivity
 from ..adapt.solver import Fitting
 from ..space import Space
 from . import start as starts
-from .roughness import at_vertices, roughness
+from .fluxes import flux_of
+from .roughness import roughness
 from .solution import SmoothSolution
 from .solver import Accuracy, SmoothSolver
 from .transfer import carried, with_totals
 from .yardsticks import Yardsticks
 
-# A new mesh aims at this share of the roughness that is allowed, so that it lasts.
-_AIM = 0.3
+# A new mesh aims at this share of the roughness that is allowed, so that it lasts; and at the second where it coarsens.
+_AIM, _AIM_IF_COARSER = 0.6, 0.2
+# A cell that has grown rougher on this mesh is expected to do so again, up to this factor.
+_LARGEST_TREND = 3.0
 # One change makes an edge at most this many times shorter, or longer.
 _LARGEST_CUT, _LARGEST_GROWTH = 4.0, 2.5
+# Bisection measures lengths a little askew.
+_SURELY_CUT, _SURELY_KEPT = 0.99, 1.01
 # A mesh is made anew once this share of its cells would do.
 _TOO_MANY = 0.5
 # In shares of the domain's extent. Coordinates have too few digits for shorter edges.
@@ -54,6 +59,7 @@ class SmoothFitting(Fitting):
         self._system, self.degree, self._start = system, degree, start
         self._settings, self._accuracy = settings, accuracy
         self.base = self.root = base
+        self._fluxes = [flux_of(system, field, base.dimension) for field in range(len(system.equations))]
         self._allowed = accuracy.of_a_cell
         self._unresolved = 0.0
         """The longest edge of the cells in which the start is rough."""
@@ -62,34 +68,46 @@ class SmoothFitting(Fitting):
 
     def _adopt(self, bisection: Bisection) -> None:
         self._bisection, self._space = bisection, smooth_space(bisection.mesh, self.degree)
-        self._lengths = bisection.mesh.edge_lengths().max(axis=1)
-        self._cells_wanted: float | None = None
+        self._lengths = Mesh(bisection.flat, bisection.mesh.cells).edge_lengths().max(axis=1)
+        self._first_seen: tuple[Array, float] | None = None
+        """The roughness on this mesh, and the cells that it wanted."""
         self._made_at = math.nan
 
+    def _roughness(self, state: Array, scales: Array, t: float) -> Array:
+        with np.errstate(all="ignore"):
+            return roughness(self._system, self._fluxes, self._space, state, scales, t)
+
     def _wishes(self, rough: Array) -> Array:
-        factors = (_AIM * self._allowed / np.maximum(rough, 1e-300)) ** (1 / self.degree)
+        shares = np.maximum(rough / self._allowed, 1e-300)
+        finer, coarser = ((aim / shares) ** (1 / self.degree) for aim in (_AIM, _AIM_IF_COARSER))
+        factors = np.where(finer < 1, np.minimum(finer, _SURELY_CUT), np.maximum(coarser, _SURELY_KEPT))
         return self._lengths * factors.clip(1 / _LARGEST_CUT, _LARGEST_GROWTH)
 
+    def resized(self, bisection: Bisection, sizes: Array) -> tuple[Bisection, Indices]:
+        return bisection.resized_by_cell(sizes)
+
+    def _down_to(self, shortest: float, wishes: Array) -> Array:
+        return np.maximum(wishes, _SURELY_KEPT * np.minimum(shortest, self._lengths))
+
     def _cells_for(self, sizes: Array) -> float:
-        return float(((self._lengths / sizes) ** self.base.dimension).sum())
+        return float(np.exp2(np.ceil(self.base.dimension * np.log2(self._lengths / sizes))).sum())
 
     def lay_out(self, bisection: Bisection) -> Array | None:
         self._adopt(bisection)
         system, space, places = self._system, self._space, starts.node_places(self._space)
         state = starts.interpolated(system, space, self._start, places)
-        self.first_peak, self._first_peaks = float(state[0].max()), np.maximum(state.max(axis=1), system.units)
+        self.first_peak = max(float(state[0].max()), system.units[0])
         scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
-        by_field = roughness(system, space, state, scales, 0.0) * (system.taus > 0)[:, None]
+        by_field = self._roughness(state, scales, 0.0) * (system.taus > 0)[:, None]
         rough = np.maximum(by_field.max(axis=0), starts.roughness_of_the_terms(system, space, places) / 10)
         rough[starts.hides_a_feature(system, space, self._start, state, places)] = 1.0
         slowest = self._slowest_diffusion(by_field.max(axis=1) > self._allowed)
-        wishes = np.minimum(self._wishes(rough), 1.01 * self._lengths)
-        wishes = np.maximum(wishes, self._shortest_at_the_start(wishes, slowest))
+        wishes = np.minimum(self._wishes(rough), _SURELY_KEPT * self._lengths)
+        wishes = self._down_to(self._shortest_at_the_start(wishes, slowest), wishes)
         is_rough = rough > self._allowed
         self._unresolved = float(self._lengths[is_rough].max(initial=0))
         self.smooth_from = _SMOOTHING * self._unresolved**2 / slowest if slowest else math.inf
-        must_be_cut = is_rough & (wishes < 0.8 * self._lengths)
-        return at_vertices(space, wishes, must_be_cut) if must_be_cut.any() else None
+        return wishes if (is_rough & (wishes < self._lengths)).any() else None
 
     def _slowest_diffusion(self, fields: Mask) -> float:
         system = self._system
@@ -103,7 +121,7 @@ class SmoothFitting(Fitting):
         dimension, per_cell = self.base.dimension, self._space.size / len(wishes)
         candidates = np.geomspace(wishes.min(), wishes.max(), 30)
         unknowns = np.array(
-            [per_cell * self._cells_for(np.maximum(wishes, np.minimum(each, self._lengths))) for each in candidates]
+            [per_cell * self._cells_for(self._down_to(each, wishes)) for each in candidates]
         )
 
         def within(budget: float) -> float:
@@ -128,25 +146,26 @@ class SmoothFitting(Fitting):
         self.solver.restore(checkpoint)
 
     def sizes(self) -> Array | None:
-        solver, space, lengths = self.solver, self._space, self._lengths
+        solver, lengths = self.solver, self._lengths
         if solver.t == self._made_at:
             return None
-        rough = roughness(self._system, space, solver.state, solver.scales, solver.t).max(axis=0)
+        rough = self._roughness(solver.state, solver.scales, solver.t).max(axis=0)
         if is_lagging := solver.lag > _LAG * self._accuracy.of_a_cell:
             self._allowed = min(self._allowed, float(rough.max())) / 2
             if self._allowed < _TIGHTEST**2 * self._accuracy.of_a_cell:
                 raise SolveError(f"at t = {solver.t:.6g} W would rise, however fine the mesh")
-        wishes = self._wishes(rough)
-        if solver.t < self.smooth_from and (solver.state.max(axis=1) < _RISEN * self._first_peaks)[0]:
-            wishes = np.maximum(wishes, np.minimum(1.01 * lengths, 1.01 * self._unresolved))
-        must_be_cut = (rough > self._allowed) & (wishes < lengths)
-        wanted = self._cells_for(wishes)
-        self._cells_wanted = self._cells_wanted or wanted
-        is_wasteful = wanted < _TOO_MANY * self._cells_wanted and len(lengths) > 1.3 * len(self.base.cells)
-        if not (must_be_cut.any() or is_wasteful or is_lagging):
+        is_early = solver.t < self.smooth_from and solver.latest.rho_max < _RISEN * self.first_peak
+        shortest = self._unresolved if is_early else 0.0
+        wanted = self._cells_for(self._down_to(shortest, self._wishes(rough)))
+        first_rough, first_wanted = self._first_seen = self._first_seen or (rough, wanted)
+        is_outgrown = ((rough > self._allowed) & (lengths > _SURELY_KEPT * shortest)).any()
+        is_wasteful = wanted < _TOO_MANY * first_wanted and len(lengths) > 1.3 * len(self.base.cells)
+        if not (is_outgrown or is_wasteful or is_lagging):
             return None
-        self._require_room(wishes[must_be_cut], wanted)
-        return at_vertices(space, wishes, (rough > math.sqrt(_AIM) * self._allowed) & (wishes < lengths))
+        trend = (rough / np.maximum(first_rough, 1e-300)).clip(1, _LARGEST_TREND)
+        wishes = self._down_to(shortest, self._wishes(rough * trend))
+        self._require_room(wishes, wanted)
+        return wishes
 
     def _require_room(self, wishes: Array, cells: float) -> None:
         t, peak = self.solver.t, self.solver.latest.rho_max

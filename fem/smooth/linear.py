@@ -13,7 +13,7 @@ from .jacobian import Jacobian, Pair
 
 # By dimension: the unknowns of one field, and of all together, up to which factors are quicker than iterations.
 _DIRECT = {1: 10**9, 2: 250_000, 3: 5_000}
-_DIRECT_IF_WHOLE = {1: 10**9, 2: 150_000, 3: 4_000}
+_DIRECT_IF_WHOLE = {1: 10**9, 2: 8_000, 3: 2_000}
 # The solution is a change of the state, so its error counts against a small thing.
 _TOLERANCE = 1e-4
 

@@ -1,32 +1,45 @@
-"""How well each cell's polynomial has converged, and the sizes of cells that this asks for."""
+"""How well each cell's polynomial has converged."""
 
 import numpy as np
 
 from ...base.types import Array
-from ...model.system.system import System
+from ...model.formulas.term import Local
+from ...model.system.system import Equation, System
 from ..space import Space
+from .fluxes import Flux
 
 # A cell that holds less than this share of a field counts for less: a corner's singularity is not followed for ever.
 _SLIGHT = 1e-7
 # An error where a field is thin grows with it. It counts as up to this many times as large.
-_MOST_AMPLIFICATION = 300.0
+_MOST_AMPLIFICATION = 30.0
+# An error of D/χ in a signal changes a density by its own size. The top degree overstates a signal's by this much.
+_SMOOTHER = 15.0
+# A peak is reported, so within this share of the range from it the yardstick is the second share of its height.
+_SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 16
 
 
-def roughness(system: System, space: Space, state: Array, scales: Array, t: float) -> Array:
+def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, scales: Array, t: float) -> Array:
     """(field, cell): the top degree of the polynomial, or its dip below 0, over the yardstick."""
     on_cells, levels = state.take(space.dofs, axis=1), system.levels(t)
     errors = _largest(np.abs(on_cells @ space.tables.top_degree))
-    yardsticks = scales.take(space.corners, axis=1).mean(axis=2)
+    yardsticks = scales.take(space.corners.T, axis=1).mean(axis=1)
+    means = on_cells @ space.tables.mean
+    local = system.local(means, space.centres, t)
     for field, equation in enumerate(system.equations):
         if equation.stays_positive and state[field].min() < -levels[field]:
             errors[field] = np.maximum(errors[field], _largest(-on_cells[field]) - levels[field])
-            if equation.reaction and equation.tau:
-                yardsticks[field] /= _amplification(system, space, on_cells, field, yardsticks[field], t)
-    sizes = np.abs(on_cells[..., 0]) + errors
-    held = sizes * space.cell_volumes
+            yardsticks[field] /= _amplification(equation, local, yardsticks[field], system.duration - t)
+    for field, flux in enumerate(fluxes):
+        for signal, pull in flux.pulls.items():
+            felt = np.abs(means[field] * pull.unchecked(local))
+            allowed = _SMOOTHER * yardsticks[field] * flux.diffusivity(local)
+            yardsticks[signal] = np.fmin(yardsticks[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf))
+    for field in np.flatnonzero([equation.is_density for equation in system.equations]):
+        is_on_top = _largest(on_cells[field]) > state[field].max() - _SUMMIT * np.ptp(state[field])
+        yardsticks[field, is_on_top] = np.minimum(yardsticks[field, is_on_top], _OF_A_SUMMIT * np.abs(state[field]).max())
+    held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)
-    is_small = space.cell_volumes < _SLIGHT * space.volume
-    return errors / yardsticks * np.where(is_small, weights, 1)
+    return errors / yardsticks * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)
 
 
 def _largest(values: Array) -> Array:
@@ -34,24 +47,9 @@ def _largest(values: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)
 
 
-def _amplification(system: System, space: Space, on_cells: Array, field: int, yardsticks: Array, t: float) -> Array:
-    equation = system.equations[field]
-    assert equation.reaction is not None
-    means = on_cells.mean(axis=2)
-    local = system.local(means, space.mesh.points[space.mesh.cells].mean(axis=1).T, t)
+def _amplification(equation: Equation, local: Local, yardsticks: Array, time_left: float) -> Array | float:
+    if not (equation.reaction and equation.tau):
+        return 1.0
     rates = np.maximum(equation.reaction.by(equation.name)(local), 0) / equation.tau
-    growth = np.exp(np.minimum(rates * min(system.duration - t, 1e100), np.log(_MOST_AMPLIFICATION)))
-    return np.clip(yardsticks / np.maximum(local[equation.name], 1e-300), 1, np.maximum(growth, 1))
-
-
-def at_vertices(space: Space, sizes: Array, must_be_cut: Array) -> Array:
-    """From sizes for the cells. A vertex takes the mean of its cells', unless one of those must be cut."""
-    cells, corners = space.mesh.cells, space.corners
-    logs = np.bincount(corners.ravel(), np.log(sizes).repeat(corners.shape[1])) / np.bincount(corners.ravel())
-    found = np.exp(logs)
-    # Bisection cuts a cell if any one corner asks for it, so the corner that has least to lose does.
-    rough = np.flatnonzero(must_be_cut)
-    np.minimum.at(found, corners[rough, found[corners[rough]].argmin(axis=1)], sizes[rough])
-    by_vertex = np.empty(len(space.mesh.points))
-    by_vertex[cells] = found[corners]
-    return by_vertex
+    growth = np.exp(np.minimum(rates * min(time_left, 1e100), np.log(_MOST_AMPLIFICATION)))
+    return np.clip(yardsticks / (local[equation.name] + 1e-30 * yardsticks), 1, np.maximum(growth, 1))

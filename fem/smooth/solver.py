@@ -23,6 +23,8 @@ from .yardsticks import Yardsticks
 
 # An estimate above this share of the tolerance is looked at again, without its stiff part.
 _DOUBTFUL = 0.6
+# With the whole Jacobian the estimate overstates less, so it counts this many times.
+_IF_WHOLE = 2.0
 _TIGHTEST = 1e-13
 
 
@@ -108,11 +110,11 @@ class SmoothSolver(Solver):
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
-        error = self._error(step.errors)
+        error = self._error(step.errors, plan)
         if not math.isfinite(error):
             raise SolveError("the fields would not stay finite")
         if error > _DOUBTFUL:
-            error = min(error, self._error(self._stepper.filtered(step.errors)))
+            error = min(error, self._error(self._stepper.filtered(step.errors), plan))
         if error > 1 and not self._settings.dt:
             self._stall.cause = "the error is above fem.tolerance"
             return self._control.judge(plan, error)
@@ -123,10 +125,10 @@ class SmoothSolver(Solver):
         self._accept(step, solution, lag)
         return self._control.judge(plan, error)
 
-    def _error(self, errors: Array) -> float:
+    def _error(self, errors: Array, plan: Plan) -> float:
         errors = np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors
         relative = (np.abs(errors) / self.scales)[self._equations.evolving].max()
-        return float(relative) / max(self.accuracy.of_a_step, _TIGHTEST)
+        return float(relative) * (_IF_WHOLE if plan.is_whole else 1) / max(self.accuracy.of_a_step, _TIGHTEST)
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""
