@@ -21,8 +21,8 @@ from .scheme import RUNG, Scheme, adapts, with_scaled_step
 # By dimension: the default degree, the highest that refinement goes to, and the errors aimed at in space and in time.
 _DEGREE, _HIGHEST_DEGREE = {1: 6, 2: int(__import__("os").environ.get("P",4)), 3: int(__import__("os").environ.get("P",3))}, {1: 8, 2: 7, 3: 5}
 import os
-_ERROR = {1: 1e-4, 2: float(os.environ.get("E",5e-3)), 3: float(os.environ.get("E",2e-2))}
-_TOLERANCE = {1: 1e-4, 2: float(os.environ.get("T",2.5e-4)), 3: float(os.environ.get("T",2e-3))}
+_ERROR = {1: 1e-4, 2: float(os.environ.get("E",5e-3)), 3: float(os.environ.get("E",0.15))}
+_TOLERANCE = {1: 1e-4, 2: float(os.environ.get("T",2.5e-4)), 3: float(os.environ.get("T",4e-3))}
 # Each rung of refinement divides those by this.
 _GAIN = RUNG**5
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.

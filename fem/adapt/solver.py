@@ -12,7 +12,7 @@ from ...meshes.bisection import Bisection, replayed
 from ...model.solution import Solution
 from ...model.solver import Diagnostics, Solver
 
-_MOST_ROUNDS_AT_THE_START = 12
+_MOST_ROUNDS_AT_THE_START = 24
 
 
 class Fitting(ABC):

@@ -28,6 +28,8 @@ _AIM, _AIM_IF_COARSER = 0.6, 0.2
 _LARGEST_TREND = 3.0
 # One change makes an edge at most this many times shorter, or longer.
 _LARGEST_CUT, _LARGEST_GROWTH = 4.0, 2.5
+# The start is looked at again after each change, so those are smaller, lest they overshoot. By dimension.
+_LARGEST_CUT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
 # Bisection measures lengths a little askew.
 _SURELY_CUT, _SURELY_KEPT = 0.99, 1.01
 # A mesh is made anew once this share of its cells would do.
@@ -35,11 +37,15 @@ _TOO_MANY = 0.5
 # In shares of the domain's extent. Coordinates have too few digits for shorter edges.
 _SHORTEST = 1e-10
 # By dimension: the unknowns that any start may take, that one may take whose roughness would last, and that a run may.
-_FOR_A_START = {1: 400, 2: 8_000, 3: 10_000}
+_FOR_A_START = {1: 400, 2: 6_000, 3: 6_000}
 _FOR_A_LASTING_START = {1: 6_000, 2: 80_000, 3: 40_000}
 _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
-# Diffusion smooths what a cell cannot show within this multiple of h²/D, which should be the second share of a run.
-_SMOOTHING, _EARLY = 0.15, 0.2
+# Diffusion smooths what a cell cannot show within this multiple of h²/D, by dimension and to its accuracy.
+_SMOOTHING = {1: 0.1, 2: 0.08, 3: 0.025}
+# That should be within this share of a run.
+_EARLY = 0.2
+# For this share of that time, steps need be no more accurate than the cells.
+_LENIENT = 0.1
 # Roughness is no longer left to die by itself once a peak has risen by this factor.
 _RISEN = 1.5
 # The mesh is made finer once the solution that is shown lags by this share of what is allowed, but not for ever.
@@ -96,18 +102,17 @@ class SmoothFitting(Fitting):
         self._adopt(bisection)
         system, space, places = self._system, self._space, starts.node_places(self._space)
         state = starts.interpolated(system, space, self._start, places)
-        self.first_peak = max(float(state[0].max()), system.units[0])
         scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
         by_field = self._roughness(state, scales, 0.0) * (system.taus > 0)[:, None]
         rough = np.maximum(by_field.max(axis=0), starts.roughness_of_the_terms(system, space, places) / 10)
         rough[starts.hides_a_feature(system, space, self._start, state, places)] = 1.0
         slowest = self._slowest_diffusion(by_field.max(axis=1) > self._allowed)
-        wishes = np.minimum(self._wishes(rough), _SURELY_KEPT * self._lengths)
+        wishes = self._wishes(rough).clip(self._lengths * _LARGEST_CUT_AT_THE_START[self.base.dimension], _SURELY_KEPT * self._lengths)
         wishes = self._down_to(self._shortest_at_the_start(wishes, slowest), wishes)
         is_rough = rough > self._allowed
         self._unresolved = float(self._lengths[is_rough].max(initial=0))
-        self.smooth_from = _SMOOTHING * self._unresolved**2 / slowest if slowest else math.inf
-        return wishes if (is_rough & (wishes < self._lengths)).any() else None
+        self.smooth_from = _SMOOTHING[self.base.dimension] * self._unresolved**2 / slowest if slowest else math.inf
+        return wishes if (is_rough & (wishes <= _SURELY_CUT * self._lengths)).any() else None
 
     def _slowest_diffusion(self, fields: Mask) -> float:
         system = self._system
@@ -128,7 +133,7 @@ class SmoothFitting(Fitting):
             return float(candidates[unknowns <= budget].min(initial=candidates[-1]))
 
         more = (1e-3 / self._allowed) ** (dimension / self.degree) if self._allowed < 1e-3 else 1.0
-        soon_smooth = math.sqrt(slowest_diffusion * _EARLY * (self._system.duration or 1.0) / _SMOOTHING)
+        soon_smooth = math.sqrt(slowest_diffusion * _EARLY * (self._system.duration or 1.0) / _SMOOTHING[dimension])
         shortest = max(
             within(_FOR_A_LASTING_START[dimension]), min(soon_smooth, within(more * _FOR_A_START[dimension]))
         )
@@ -137,7 +142,8 @@ class SmoothFitting(Fitting):
     def begin(self) -> None:
         state = starts.projected(self._system, self._space, self._start)
         self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy)
-        self._made_at = 0.0
+        self._made_at, self.first_peak = 0.0, max(self.solver.latest.rho_max, float(self._system.units[0]))
+        self.solver.is_lenient_until = _LENIENT * min(self.smooth_from, _EARLY * self._system.duration)
 
     def resume(self, bisection: Bisection, checkpoint: Array) -> None:
         self._adopt(bisection)

@@ -41,6 +41,7 @@ class SmoothSolver(Solver):
     distance from the computed one, the `lag`, counts as error of the mesh."""
 
     scheme = "smooth"
+    is_lenient_until = 0.0
 
     def __init__(self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy) -> None:
         self.system, self._settings, self.accuracy = system, settings, accuracy
@@ -128,7 +129,9 @@ class SmoothSolver(Solver):
     def _error(self, errors: Array, plan: Plan) -> float:
         errors = np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors
         relative = (np.abs(errors) / self.scales)[self._equations.evolving].max()
-        return float(relative) * (_IF_WHOLE if plan.is_whole else 1) / max(self.accuracy.of_a_step, _TIGHTEST)
+        is_lenient = self.t + plan.dt < self.is_lenient_until
+        allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
+        return float(relative) * (_IF_WHOLE if plan.is_whole else 1) / allowed
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""
