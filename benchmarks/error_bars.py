@@ -1,8 +1,5 @@
-"""How well the error bars of runs hold, over seeded mixed cases.
-
-python benchmarks/error_bars.py             bars against true errors, and what they cost
-python benchmarks/error_bars.py references  computes the true values anew, which takes half an hour
-"""
+"""How well the error bars of runs hold, over seeded mixed cases. With `references`, it computes the true values that
+the file lacks, which takes half an hour for all of them."""
 
 import json
 import math
@@ -13,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from pks import compare
-from pks.compare.runs import schemes
 from pks.compare.runs.evolution import evolve
+from pks.compare.schemes.choice import SCHEMES, solver_of
 from pks.model import load_case
 
 REFERENCES = Path(__file__).parents[1] / "tests" / "data" / "true-values.json"
-SEEDS = 40
+SEEDS, SEEDS_OF_ONE_SIGNAL = 60, 40
 LAWS = [{}, {"model.kappa": 0}, {"model.pressure": "log", "model.f0": 0.3}, {"model.pressure": "power"}]
 
 
@@ -81,24 +78,103 @@ def vessel(random):
     return keys | {"initial.rho": f"1 + {drawn(random, 0.1, 0.3)}*x*(1 + z)/2", "time.end": 0.2}, None
 
 
-FAMILIES = [barenblatt, perturbation, colony, heat, spots, perturbation, colony, collapse, perturbation, colony]
+def pattern(random):
+    """Spots or stripes from growth and a strong attraction."""
+    side, (i, j) = drawn(random, 4, 7), random.integers(2, 5, 2)
+    keys = {
+        "model.pressure": "log",
+        "model.chi0": drawn(random, 4.5, 7),
+        "model.f0": 1,
+        "model.growth": "rho*(1 - rho)",
+    }
+    keys |= {"domain.shape": "rectangle", "domain.width": side, "domain.height": side * 3 / 4}
+    waves = f"0.2*cos({i}*pi*x/width)*cos(pi*y/height) + 0.1*cos({j}*pi*x/width)"
+    return keys | {"initial.rho": f"1 + {waves}", "time.end": drawn(random, 2, 6)}, None
+
+
+def fed_wall(random):
+    """Cells that eat what a wall gives off."""
+    keys = {"fields.n.diffusion": drawn(random, 0.05, 0.3), "fields.n.taxis.c": drawn(random, 0.3, 1.5)}
+    keys |= {
+        "fields.c.diffusion": 1,
+        "fields.c.reaction": f"-{drawn(random, 1, 8)}*n*c",
+        "initial.n": 1,
+        "initial.c": 1,
+    }
+    given = 1 if random.random() < 0.5 else {"influx": f"{drawn(random, 1, 5)}*(1 - c)"}
+    shape, where = [("interval", "left"), ("rectangle", "top"), ("disk", "side")][random.integers(3)]
+    return keys | {
+        "domain.shape": shape,
+        "walls": [{"where": where, "c": given}],
+        "time.end": drawn(random, 0.3, 2),
+    }, None
+
+
+def three_fields(random):
+    """An attractant and a repellent."""
+    keys = {"fields.n.diffusion": 1, "fields.n.taxis": {"a": drawn(random, 2, 5), "b": drawn(random, -2, -0.5)}}
+    keys |= {"fields.a.diffusion": 1, "fields.a.reaction": "n - a"}
+    keys |= {
+        "fields.b.diffusion": drawn(random, 2, 5),
+        "fields.b.reaction": "n - b",
+        "fields.b.tau": int(random.integers(2)),
+    }
+    keys |= {"domain.shape": str(random.choice(["interval", "rectangle"])), "domain.width": drawn(random, 4, 8)}
+    start = f"0.5 + {drawn(random, 1, 3)}*exp(-((x - {drawn(random, 1, 3)})^2 + y^2))"
+    return keys | {"initial.n": start, "initial.a": 0, "time.end": drawn(random, 1, 4)}, None
+
+
+def stirred(random):
+    """A colony that grows on a nutrient, in a vortex."""
+    speed = drawn(random, 0.2, 1)
+    flow = [f"{speed}*sin(pi*x)*cos(pi*y)", f"-{speed}*cos(pi*x)*sin(pi*y)"]
+    keys = {"fields.n.diffusion": drawn(random, 0.01, 0.04), "fields.n.taxis.c": 0.05, "fields.n.velocity": flow}
+    keys |= {
+        "fields.n.reaction": "n*c",
+        "fields.c.diffusion": 0.1,
+        "fields.c.reaction": "-n*c",
+        "domain.shape": "rectangle",
+    }
+    start = f"exp(-((x - {drawn(random, 0.3, 0.7)})^2 + (y - 0.3)^2)/0.03)"
+    return keys | {"initial.n": start, "initial.c": 1, "time.end": drawn(random, 0.3, 1)}, None
+
+
+OF_ONE_SIGNAL = [barenblatt, perturbation, colony, heat, spots, perturbation, colony, collapse, perturbation, colony]
+OF_MORE = [pattern, fed_wall, three_fields, stirred]
+
+
+def estimate(run, name):
+    """By a name such as "W_excess" or "n.max"."""
+    field, _, kind = name.partition(".")
+    return (
+        run.values[field][kind] if kind else compare.Estimate(getattr(run, name), getattr(run.errors, name, math.nan))
+    )
 
 
 def far_finer(keys):
     problem = compare.Problem(load_case(None, keys))
     scheme = compare.run(problem, errors=False).scheme
-    finer = problem.coarsened(2**-1.5 if scheme == "lumped" else 2**-1 if problem.dimension == 3 else 2**-2.5)
-    run = evolve(finer, schemes.solver_of(finer, scheme))
-    return {"W_excess": run.W_excess, "rho_max": run.rho_max, "A": run.A}
+    finer = problem.coarsened(2 ** -(1.5 if scheme != "galerkin" else 1 if problem.dimension == 3 else 2.5))
+    run = evolve(finer, solver_of(finer, SCHEMES[scheme]))
+    first, second, *_ = run.values
+    names = (
+        ["W_excess", "rho_max", "A"]
+        if math.isfinite(run.W_excess)
+        else [f"{first}.max", f"{first}.min", f"{second}.total"]
+    )
+    return {name: estimate(run, name).value for name in names}
 
 
 def write_references():
-    cases = []
+    known = {case["name"]: case for case in json.loads(REFERENCES.read_text())}
     for seed in range(SEEDS):
-        family = vessel if seed == 5 else FAMILIES[seed % len(FAMILIES)]
+        families = OF_ONE_SIGNAL if seed < SEEDS_OF_ONE_SIGNAL else OF_MORE
+        family = vessel if seed == 5 else families[seed % len(families)]
         keys, exact = family(np.random.default_rng(seed))
-        cases.append({"name": f"{family.__name__}-{seed}", "keys": keys, "truth": exact or far_finer(keys)})
-        REFERENCES.write_text("[\n" + ",\n".join(map(json.dumps, cases)) + "\n]\n")
+        if (name := f"{family.__name__}-{seed}") not in known:
+            known[name] = {"name": name, "keys": keys, "truth": exact or far_finer(keys)}
+            cases = sorted(known.values(), key=lambda case: int(case["name"].rpartition("-")[2]))
+            REFERENCES.write_text("[\n" + ",\n".join(map(json.dumps, cases)) + "\n]\n")
 
 
 def measure():
@@ -109,7 +185,9 @@ def measure():
             began = time.perf_counter()
             run = compare.run(load_case(None, case["keys"]), errors=errors)
             seconds.append(time.perf_counter() - began)
-        own = [getattr(run.errors, name) / abs(getattr(run, name) - true) for name, true in case["truth"].items()]
+        own = [
+            estimate(run, name).error / abs(estimate(run, name).value - true) for name, true in case["truth"].items()
+        ]
         ratios, costs = ratios + own, [*costs, seconds[1] / seconds[0]]
         print(f"{case['name']:16} {run.scheme:9} {seconds[0]:5.2f} s, {seconds[1]:5.2f} s with bars;", np.round(own, 1))
     print(f"bar over true error: least {min(ratios):.1f}, median {np.median(ratios):.1f}")

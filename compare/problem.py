@@ -20,7 +20,7 @@ from ..model.measures import Gauge
 from ..model.system import from_model
 from ..model.system.system import Equation, System
 from ..model.unused_keys import doubts, unused_keys
-from .setup import assembly
+from .setup import assembly, radial
 from .setup.initial import start_of
 from .setup.long_waves import long_waves
 from .setup.region import Region
@@ -90,6 +90,8 @@ class Problem:
         return self.region.shape_mesh(size)
 
     def require_disk(self, method: str) -> Disk:
+        if self.region.revolved:
+            raise InputError(f"the {method} method expands in the modes of a whole disk; leave out domain.symmetry")
         if self.disk is None:
             domain = f"domain.mesh '{self.case.domain.mesh}'" if self.given_mesh else f"this {self.case.domain.shape}"
             raise InputError(f"the {method} method expands in the modes of a disk, and {domain} is not a disk")
@@ -97,6 +99,14 @@ class Problem:
 
     @cached_property
     def start(self) -> Start:
+        return (
+            radial.along_a_radius(self._whole_start, self.case, self.region)
+            if self.region.revolved
+            else self._whole_start
+        )
+
+    @cached_property
+    def _whole_start(self) -> Start:
         if self.given_start:
             return self.given_start
         if self.starts_from_long_waves:
@@ -170,10 +180,16 @@ class Problem:
             f"but {cause}. `pks run` takes any case"
         )
 
+    @property
+    def whole_model(self) -> Model:
+        if self.region.revolved:
+            raise InputError('this needs the whole domain, and domain.symmetry is "radial". `pks run` takes any case')
+        return self.model
+
     def require_a_stated_model(self, command: str) -> Model:
         if self.case.fields:
             raise InputError(f"{command} varies the numbers of [model], and this case has [fields] instead")
-        return self.model
+        return self.whole_model
 
     def _require_admissible(self, model: Model) -> None:
         if model.has_formulas:
@@ -227,12 +243,12 @@ class Problem:
             return self.case.fem.size
         dimension = self.dimension
         wanted = (0.4 if dimension > 1 else 0.1) * degree / k if (k := self.finest_wave) else math.inf
-        affordable = degree * (1.2 * self.volume / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
+        affordable = degree * (1.2 * self.region.span / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
     def require_room_for(self, size: float, degree: int) -> None:
         """Before the mesh is built. No shape has fewer nodes than a square grid."""
-        fewest = self.volume * min(degree / size, 1e50) ** self.dimension
+        fewest = self.region.span * min(degree / size, 1e50) ** self.dimension
         if self.given_mesh:
             cuts = (degree * self.parts_for(size)) ** self.dimension
             fewest = len(self.given_mesh.cells) * cuts / math.factorial(self.dimension)

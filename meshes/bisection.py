@@ -110,7 +110,7 @@ class _Growth:
         self._sizes = np.full(len(base.points), np.inf) if old_sizes is None else old_sizes[self._origins]
 
     def _first_cells(self) -> Indices:
-        """A cell is a row that begins with its vertices, and ends with the number of the base's cell that it lies in."""
+        """A cell is a row that begins with its vertices, and ends with the base's cell that it lies in."""
         return np.column_stack([self._base.cells, np.arange(len(self._base.cells))])
 
     def finish(self) -> tuple[Bisection, Indices]:

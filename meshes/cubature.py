@@ -49,15 +49,16 @@ class _Pieces:
     """(piece, Lagrange node, coordinate)"""
     corners: Array
     """(piece, corner, vertex): barycentric coordinates in the cell."""
+    mesh: Mesh
 
     def __getitem__(self, chosen: Mask | slice) -> "_Pieces":
-        return _Pieces(self.order, self.cells[chosen], self.nodes[chosen], self.corners[chosen])
+        return _Pieces(self.order, self.cells[chosen], self.nodes[chosen], self.corners[chosen], self.mesh)
 
     def cut(self) -> "_Pieces":
         to_nodes, to_corners = _cutting(self.nodes.shape[2], self.order)
         nodes = (to_nodes @ self.nodes).reshape(-1, *self.nodes.shape[1:])
         corners = (to_corners @ self.corners).reshape(-1, *self.corners.shape[1:])
-        return _Pieces(self.order, self.cells.repeat(2 ** self.nodes.shape[2]), nodes, corners)
+        return _Pieces(self.order, self.cells.repeat(2 ** self.nodes.shape[2]), nodes, corners, self.mesh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def _whole_cells(mesh: Mesh) -> list[_Pieces]:
     def pieces(order: int, cells: Indices, offsets: Array | float) -> _Pieces:
         nodes = simplex.lattice(mesh.dimension, order) / order @ mesh.points[mesh.cells[cells]] + offsets
         identity = np.eye(mesh.dimension + 1)
-        return _Pieces(order, cells, nodes, np.broadcast_to(identity, (len(cells), *identity.shape)))
+        return _Pieces(order, cells, nodes, np.broadcast_to(identity, (len(cells), *identity.shape)), mesh)
 
     straight, curvature = np.ones(len(mesh.cells), bool), mesh.curvature
     if curvature:
@@ -132,7 +133,7 @@ def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> 
     hats, fine, rough, shapes, slopes = _rules(dimension, pieces.order)
     nodes = pieces.nodes.transpose(2, 1, 0)
     points = shapes @ nodes  # (coordinate, point, piece)
-    scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * np.ones((len(fine), 1))
+    scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * pieces.mesh.sweep(np.moveaxis(points, 0, -1))
     values = function(points.reshape(dimension, -1).T).reshape(len(fine), -1)
     weighted, lowest, highest = scales * values, values.min(axis=0), values.max(axis=0)
     unseen = np.zeros_like(lowest)

@@ -50,9 +50,14 @@ class Mesh:
     def dimension(self) -> int:
         return self.points.shape[1]
 
-    def sweep(self, places: Array) -> Array | float:
+    @property
+    def true_dimension(self) -> int:
+        return self.revolved or self.dimension
+
+    def sweep(self, places: Array) -> Array:
         """What places, as (…, coordinate), stand for: on a radius, the circle or sphere through each."""
-        return 2 * (self.revolved - 1) * math.pi * places[..., 0] ** (self.revolved - 1) if self.revolved else 1.0
+        power = max(self.revolved - 1, 0)
+        return (2 * math.pi * power or 1.0) * places[..., 0] ** power
 
     def place(self, reference: Array) -> Array:
         """(cell, point, coordinate): the same reference points in every cell."""
@@ -90,6 +95,8 @@ class Mesh:
     @cached_property
     def cell_volumes(self) -> Array:
         volumes = np.abs(simplex.determinant(self._straight_jacobian())) / math.factorial(self.dimension)
+        if self.revolved:
+            return np.ptp(self.sweep(self.points)[self.cells] * self.points[self.cells, 0], axis=1) / self.revolved
         if curvature := self.curvature:
             points, weights = simplex.quadrature(self.dimension, self.dimension * (curvature.order - 1))
             curved = Mesh(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -146,3 +147,8 @@ def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
         bend[np.ix_(arcs, between)] += gap * weights[between, i] * weights[between, j] / (share * (1 - share))
     offsets = np.stack([np.real(bend), np.imag(bend)], axis=-1)
     return Mesh(mesh.points, mesh.cells, Curvature(order, curved, offsets))
+
+
+def radius_of(dimension: int, radius: float, size: float) -> Mesh:
+    """The one that stands for a disk or a ball."""
+    return replace(interval(radius, size), revolved=dimension)

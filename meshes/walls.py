@@ -44,6 +44,8 @@ class WallSamples:
 def open_facets(mesh: Mesh) -> Indices:
     """Those of the wall that are not joined to an opposite one."""
     facets, low = mesh.wall, mesh.points.min(axis=0)
+    if mesh.revolved:
+        return facets[mesh.points[facets[:, 0], 0] > 0]
     for axis in np.flatnonzero(mesh.period or ()):
         side = np.ptp(mesh.points[:, axis])
         on_a_seam = np.abs(np.abs(mesh.points[facets, axis] - low[axis] - side / 2) - side / 2) < 1e-9 * side
@@ -56,7 +58,7 @@ def sampled_wall(mesh: Mesh) -> WallSamples:
     facets, dimension = open_facets(mesh), mesh.dimension - 1
     corners = mesh.points[facets]
     if dimension == 0:
-        return WallSamples(facets, np.ones((1, 1)), corners, np.ones(len(facets)))
+        return WallSamples(facets, np.ones((1, 1)), corners, mesh.sweep(corners[:, 0]))
     cuts = _CUTS[dimension]
     hats = (simplex.lattice(dimension, cuts) / cuts)[simplex.subdivision(dimension, cuts)].mean(axis=1)
     edges = corners[:, 1:] - corners[:, :1]
@@ -77,7 +79,7 @@ def named_parts(mesh: Mesh) -> dict[str, Part]:
     sides: dict[str, Part] = {}
     rest = np.ones(len(corners), bool)
     planes = {}
-    for axis, end in np.ndindex(mesh.dimension, 2):
+    for axis, end in np.ndindex(0 if mesh.revolved else mesh.dimension, 2):
         place = float((low, high)[end][axis])
         on_it: Mask = np.abs(corners[..., axis] - place).max(axis=1) < tolerance
         if on_it.any() and not _is_level_by_chance(mesh, facets, on_it, axis):

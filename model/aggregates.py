@@ -85,7 +85,9 @@ def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops:
         is_dry = heights > level
         is_kept = is_dry[neighbours] & is_dry.repeat(np.diff(starts))
         ends = np.append(0, np.cumsum(is_kept))[starts].astype(np.int32)
-        links = sparse.csr_array((np.ones(ends[-1]), neighbours[is_kept].astype(np.int32), ends), (len(heights), len(heights)))
+        links = sparse.csr_array(
+            (np.ones(ends[-1]), neighbours[is_kept].astype(np.int32), ends), (len(heights), len(heights))
+        )
         islands = csgraph.connected_components(links, connection="strong")[1][tops]
         found = np.zeros(len(tops), bool)
         found[np.unique(islands, return_index=True)[1]] = True

@@ -26,11 +26,11 @@ FORMAT = 1
 # Stored runs and sweeps are recognised by their keys, and those of format 1 lack these.
 _SILENT_AT_THEIR_DEFAULTS = (
     *(f"model.{name}" for name in ("tau", *TERMS)),
-    *("domain.depth", "domain.periodic", "fem.scheme"),
+    *("domain.depth", "domain.periodic", "domain.symmetry", "fem.scheme"),
 )
 _NOT_NUMBERS = {
     *(f"model.{name}" for name in ("pressure", *TERMS)),
-    *("domain.shape", "domain.mesh", "domain.periodic", "initial.rho", "initial.c", "time.settle"),
+    *("domain.shape", "domain.mesh", "domain.periodic", "domain.symmetry", "initial.rho", "initial.c", "time.settle"),
     *("fem.scheme", "fem.adapt"),
 }
 # How many words of a key name what is stored whole. Further ones reach into its table or list.

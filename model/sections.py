@@ -39,6 +39,7 @@ class Domain(Section):
     depth: Positive = 1.0
     origin: tuple[Real, ...] | None = None
     periodic: bool | tuple[str, ...] = False
+    symmetry: Annotated[Literal["none", "radial"], _ANY_LETTER_CASE] = "none"
     mesh: str | None = None
 
     @property
@@ -95,6 +96,8 @@ class Domain(Section):
             raise ValueError(f"{named} make the {self.shape} thinner than the limit of 1 to {limits.ASPECT:,}")
         if self.periodic and not self.sides:
             raise ValueError("domain.periodic needs a domain.shape with opposite walls: interval, rectangle or box")
+        if self.symmetry == "radial" and (self.mesh or self.shape not in ("disk", "ball")):
+            raise ValueError('domain.symmetry = "radial" needs domain.shape = "disk" or "ball", and no domain.mesh')
         dimension = len(self.sides or ())
         if isinstance(self.periodic, tuple) and "xyz".index(self.periodic[-1]) >= dimension:
             raise ValueError(f"domain.periodic names the axis {self.periodic[-1]}, which this {self.shape} lacks")

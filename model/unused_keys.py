@@ -74,8 +74,8 @@ def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
             yield f"initial.{name}", "a start that is given has no noise. To add some, set initial.grain"
     if initial.rho is not None:
         yield "model.rho0", "initial.rho sets the mean density. To scale that, write rho0*(…) there"
-    if case.fem.scheme == "lumped":
+    if case.fem.scheme in ("lumped", "smooth"):
         for name in ("order", "floor"):
-            yield f"fem.{name}", 'only the high-order scheme has it. Set fem.scheme = "galerkin"'
+            yield f"fem.{name}", 'only the pressure form has it. Set fem.scheme = "galerkin"'
     if case.fem.scheme == "galerkin" and case.fem.adapt:
-        yield "fem.adapt", 'only the lumped scheme adapts its mesh. Set fem.scheme = "auto"'
+        yield "fem.adapt", 'the pressure form keeps its mesh. Set fem.scheme = "auto"'

@@ -44,7 +44,7 @@ class Forecast:
         if left * seconds < _LONG or is_speeding_up or row.rho_max > _STILL_CHANGING * earlier.rho_max:
             return None
         pace = f"its steps are about {covered / self._steps:.1g} long, so {left * self._steps:.1g} more are to come"
-        waves = problem.finest_wave * problem.volume ** (1 / problem.dimension) / (2 * math.pi)
+        waves = problem.finest_wave * problem.region.span ** (1 / problem.dimension) / (2 * math.pi)
         if waves > _MANY_WAVES:
             cause = f"the dish is {waves:.0f} of its shortest waves across, which takes {row.unknowns:,.0f} unknowns"
             return f"this run will be long: {cause}, and {pace}. A smaller dish or an earlier time.end is quicker"

@@ -109,7 +109,7 @@ def _invades_a_void(problem: Problem) -> bool:
 
 
 def _suits_the_pressure_form(problem: Problem) -> bool:
-    if problem.model_if_any is None:
+    if problem.model_if_any is None or problem.region.revolved:
         return False
     is_beyond_it = is_a_large_dish(problem.finest_wave, problem.extent) or problem.model.kinetics.ceiling < math.inf
     if is_beyond_it and not asks_for_high_order(problem):

@@ -24,7 +24,7 @@ class Galerkin(Scheme):
 
     def solver(self, problem: Problem) -> fem.Solver:
         try:
-            model = problem.model
+            model = problem.whole_model
         except InputError as error:
             raise InputError(f'fem.scheme = "galerkin": {error} if fem.scheme is left out') from None
         mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else _elements(problem)

@@ -70,10 +70,10 @@ def _default_spacing(problem: Problem) -> float:
     dimension, system = problem.dimension, problem.system
     mean_square = system.means[0] ** 2 if problem.starts_from_long_waves else problem.survey.of_square / problem.volume
     k = system.theory.finest_wave(mean_square, problem.extent)
-    coarsest, for_a_start, finest = ((problem.volume / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
+    coarsest, for_a_start, finest = ((problem.region.span / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
     wanted = [coarsest]
     if k:
-        thrifty = min((problem.volume / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
+        thrifty = min((problem.region.span / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
         wanted.append(
             max(_SPACING_OF_A_WAVE / k, thrifty, finest) if dimension > 1 else max(_SPACING_ON_A_LINE / k, finest)
         )
@@ -93,4 +93,4 @@ def _width_of_peaks(problem: Problem) -> float:
     above, height = survey.total - survey.lowest * volume, survey.highest - survey.lowest
     if height <= 1e-6 * survey.highest:
         return math.inf
-    return (max(above, 0) / height) ** (1 / problem.dimension) / math.sqrt(math.pi)
+    return (max(above, 0) / height) ** (1 / (problem.region.revolved or problem.dimension)) / math.sqrt(math.pi)

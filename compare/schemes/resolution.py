@@ -10,7 +10,7 @@ _COARSEST_SPACING, _COARSEST_IF_ADAPTED = 1.0, 3.0
 
 
 def mean_spacing(problem: Problem, solver: Solver) -> float:
-    return (problem.volume / solver.solution().unknowns) ** (1 / problem.dimension)
+    return (problem.region.span / solver.solution().unknowns) ** (1 / problem.dimension)
 
 
 def on_the_resolution(problem: Problem, solver: Solver, advice: str) -> list[str]:

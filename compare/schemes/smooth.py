@@ -18,11 +18,10 @@ from ...model.system.uniform import diffusivity
 from ..problem import Problem
 from .scheme import RUNG, Scheme, adapts, with_scaled_step
 
-# By dimension: the default degree, the highest that refinement goes to, and the errors aimed at in space and in time.
-_DEGREE, _HIGHEST_DEGREE = {1: 6, 2: int(__import__("os").environ.get("P",4)), 3: int(__import__("os").environ.get("P",3))}, {1: 8, 2: 7, 3: 5}
-import os
-_ERROR = {1: 1e-4, 2: float(os.environ.get("E",5e-3)), 3: float(os.environ.get("E",0.15))}
-_TOLERANCE = {1: 1e-4, 2: float(os.environ.get("T",2.5e-4)), 3: float(os.environ.get("T",4e-3))}
+# By dimension: the default degree, the highest that refinement goes to, and the `Accuracy` at the default.
+_DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
+_OF_A_CELL = {1: 3e-4, 2: 0.014, 3: 0.24}
+_OF_A_STEP = {1: 1e-4, 2: 2.5e-4, 3: 4e-3}
 # Each rung of refinement divides those by this.
 _GAIN = RUNG**5
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
@@ -126,11 +125,11 @@ def expected_unknowns(problem: Problem) -> float:
     degree, dimension = _own_degree(problem), problem.dimension
     if problem.given_mesh:
         return unknowns(problem.given_mesh, degree)
-    return problem.volume * (degree / _default_size(problem, degree)) ** dimension
+    return problem.region.span * (degree / _default_size(problem, degree)) ** dimension
 
 
 def _accuracy(problem: Problem, degree: int) -> Accuracy:
     """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
-    looser = _GAIN ** -_rungs(problem)
-    tolerance = (problem.case.fem.tolerance or _TOLERANCE[problem.dimension]) * looser
-    return Accuracy(tolerance, (_ERROR[problem.dimension] * looser) ** (degree / (degree + 1)))
+    dimension, looser = problem.dimension, _GAIN ** -_rungs(problem)
+    error = looser * _OF_A_CELL[dimension] ** (1 + 1 / _DEGREE[dimension])
+    return Accuracy(looser * (problem.case.fem.tolerance or _OF_A_STEP[dimension]), error ** (degree / (degree + 1)))

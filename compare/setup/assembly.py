@@ -21,6 +21,7 @@ from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
 from ...model.system.system import Condition, Equation, System, Wall
 from ...model.system.uniform import rest
+from .radial import radial_equations, require_radial
 from .region import Region
 
 _MOST_SAMPLES = 2_000
@@ -58,7 +59,7 @@ def mean_of(region: Region, start: Start, field: int) -> float:
     mesh = region.mesh_of_samples
     centres = mesh.place(simplex.quadrature(mesh.dimension, 2)[0])
     values = np.asarray(start.fields(centres.reshape(-1, mesh.dimension))[field]).reshape(centres.shape[:2])
-    return float(mesh.cell_volumes @ values.mean(axis=1) / mesh.volume)
+    return float(mesh.cell_volumes @ np.average(values, 1, mesh.sweep(centres)) / mesh.volume)
 
 
 def is_signed(region: Region, start: Start) -> bool:
@@ -93,6 +94,8 @@ def assembled(
     ]
     wall_points = sampled_wall(mesh).points.reshape(-1, mesh.dimension) if case.walls else points[:0]
     walls = _walls(case, region, wall_points)
+    if region.revolved:
+        equations = radial_equations(equations, case, region)
     if model:
         signal = replace(equations[1], level=model.kinetics.level, level_rate=model.kinetics.level_rate)
         equations = equations[0], signal
@@ -116,6 +119,8 @@ def _walls(case: Case, region: Region, points: Array) -> list[Wall]:
     for number, entry in enumerate(case.walls, 1):
         key = f"walls.{number}"
         covers = _everywhere if entry.where is None else _part(f"{key}.where", entry.where, parts, formulas)
+        if region.revolved and entry.where and entry.where.strip().lower() not in parts:
+            require_radial(formulas.term(f"{key}.where", entry.where, of_fields=False), case, region)
         if not covers(points).any():
             raise InputError(f"{key}.where = {shown(entry.where)} matches nothing. The parts are {', '.join(parts)}")
         conditions = {
@@ -123,6 +128,8 @@ def _walls(case: Case, region: Region, points: Array) -> list[Wall]:
             for is_fixed, table in ((True, entry.values), (False, entry.influxes))
             for name, given in table.items()
         }
+        for condition in conditions.values():
+            require_radial(condition.term, case, region)
         walls.append(Wall(covers, conditions))
     return walls
 
@@ -158,9 +165,12 @@ def gauges_of(case: Case, region: Region) -> list[Gauge]:
         key, place = f"measures.{name}", None
         if measure.at is not None:
             place = np.array([[formulas.number(f"{key}.at", given) for given in measure.at]])
-            if place.size != region.dimension:
-                raise InputError(f"{key}.at has {place.size} coordinate(s), and this domain needs {region.dimension}")
-            if locate(region.coarsest_mesh, place)[2][0] > 1e-3 * region.extent:
+            if place.size != (dimension := region.revolved or region.dimension):
+                raise InputError(f"{key}.at has {place.size} coordinate(s), and this domain needs {dimension}")
+            on_the_mesh = np.linalg.norm(place, axis=1, keepdims=True) if region.revolved else place
+            if locate(region.coarsest_mesh, on_the_mesh)[2][0] > 1e-3 * region.extent:
                 raise InputError(f"{key}.at = {place[0].tolist()} lies outside the domain")
+        else:
+            require_radial(formulas.term(key, measure.of), case, region)
         gauges.append(Gauge(name, formulas.term(key, measure.of), place))
     return gauges

@@ -61,7 +61,7 @@ class _Field:
     def __init__(self, key: str, given: float | str, case: Case, region: Region, is_density: bool) -> None:
         self._key, self._given, self._is_density = key, given, is_density
         self._formula = case.start_formula(str(given))
-        self._section = region.disk or (Disk(case.domain.radius) if region.shape == "cylinder" else None)
+        self._section = region.disk or (Disk(case.domain.radius) if region.shape in ("cylinder", "disk") else None)
         self._is_ball = region.shape == "ball"
         self._parameters = {
             name: value for name, value in case.numbers.items() if region.shape or name not in OF_THE_DOMAIN
@@ -112,5 +112,5 @@ class _Field:
     def _mode(self, p: int, m: int, points: Array) -> Array:
         if self._section is None:
             raise InputError("mode(p, m) is a mode of a disk, and this domain is not one")
-        r, theta = self._section.polar(points)
+        r, theta = self._section.polar(np.pad(points, ((0, 0), (0, points.shape[1] == 1))))
         return bessel.radial(p, m, r) * np.cos(p * theta)

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize, special
 
 from ...base.types import Array
 from ...meshes.geometry import Disk
@@ -40,7 +41,25 @@ def long_waves(case: Case, region: Region, model: Model | None) -> Start:
 
 
 def _waves(case: Case, region: Region, random: np.random.Generator) -> list[_Wave]:
+    if region.revolved:
+        return _radial_waves(region)
     return _disk_waves(region.disk, random) if region.disk else _box_waves(region, case.initial.seed)
+
+
+def _radial_waves(region: Region) -> list[_Wave]:
+    def wave(k: float) -> _Wave:
+        def values(points: Array) -> Array:
+            r = np.linalg.norm(points, axis=1)
+            return special.j0(k * r) if region.revolved == 2 else np.sinc(k * r / np.pi)
+
+        return k * k, values
+
+    roots = (
+        special.jn_zeros(1, 3)
+        if region.revolved == 2
+        else [optimize.brentq(lambda x: special.spherical_jn(1, x), m * np.pi, (m + 0.5) * np.pi) for m in (1, 2, 3)]
+    )
+    return [wave(float(root) / region.domain.radius) for root in np.array(roots)]
 
 
 def _disk_waves(disk: Disk, random: np.random.Generator) -> list[_Wave]:

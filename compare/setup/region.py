@@ -12,6 +12,7 @@ from ...base.types import Array
 from ...meshes import Mesh
 from ...meshes.geometry import Disk, recognise_disk
 from ...meshes.refine import refined
+from ...meshes.shapes import radius_of
 from ...model.formulas.expression import Expression
 from ...model.formulas.structure import polar_coordinates
 from ...model.sections import Domain
@@ -30,6 +31,9 @@ class Region:
         self.given_mesh = mesh or (None if domain.mesh is None else meshes.read(domain.mesh))
         self.shape = None if self.given_mesh else domain.shape
         self.dimension = self.given_mesh.dimension if self.given_mesh else _DIMENSIONS[domain.shape]
+        self.revolved = self.dimension if domain.symmetry == "radial" and not self.given_mesh else 0
+        """If only a radius is solved, the dimension of the whole. `dimension` is that of the meshes."""
+        self.dimension = 1 if self.revolved else self.dimension
         self._latest: tuple[float, Mesh] | None = None
 
     @property
@@ -42,11 +46,18 @@ class Region:
         heights = {"disk": 1, "cylinder": domain.height, "ball": 4 / 3 * domain.radius}
         return math.pi * domain.radius**2 * heights[domain.shape]
 
+    @property
+    def span(self) -> float:
+        """The length, area or volume that a mesh covers."""
+        return self.domain.radius if self.revolved else self.volume
+
     @cached_property
     def extent(self) -> float:
         """The diagonal of a box that holds it: about its diameter."""
         if self.given_mesh:
             return self.given_mesh.extent
+        if self.revolved:
+            return 2 * self.domain.radius
         low, high = self.bounding_box
         # The coarsest mesh of a circle is a hexagon.
         flattening = [1, math.sqrt(3) / 2, 1][: self.dimension] if self.shape in ("disk", "cylinder") else 1
@@ -56,6 +67,8 @@ class Region:
     def bounding_box(self) -> tuple[Array, Array]:
         """Its lower and upper corner."""
         domain = self.domain
+        if self.revolved:
+            return np.zeros(1), np.array([domain.radius])
         if self.disk:
             return np.subtract(self.disk.centre, self.disk.radius), np.add(self.disk.centre, self.disk.radius)
         if self.given_mesh:
@@ -69,7 +82,7 @@ class Region:
     def disk(self) -> Disk | None:
         if self.given_mesh:
             return recognise_disk(self.given_mesh)
-        return Disk(self.domain.radius) if self.shape == "disk" else None
+        return Disk(self.domain.radius) if self.shape == "disk" and not self.revolved else None
 
     @property
     def period(self) -> Period | None:
@@ -85,6 +98,8 @@ class Region:
         domain = self.domain
         if self.given_mesh:
             return float(np.median(self.given_mesh.edge_lengths()))
+        if self.revolved:
+            return domain.radius / _CELLS_ALONG_A_BOX[1]
         if domain.sides:
             return max(domain.sides) / (_CELLS_ALONG_A_BOX[self.dimension] * (_MORE_IF_PERIODIC if self.period else 1))
         if domain.shape == "cylinder":
@@ -98,6 +113,8 @@ class Region:
 
     def _made(self, size: float) -> Mesh:
         domain, period = self.domain, self.domain.period
+        if self.revolved:
+            return radius_of(self.revolved, domain.radius, size)
         # With fewer than three cells in a period, two edges would join the same nodes.
         size = min(size, min(filter(None, period)) / 3) if period else size
         mesh = getattr(meshes, domain.shape)(*domain.sizes.values(), size)

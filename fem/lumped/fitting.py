@@ -12,13 +12,15 @@ from ...meshes.flips import flipped_to_delaunay
 from ...meshes.refine import bent_only_at_the_wall
 from ...model import Start
 from ...model.sections import FemSettings
+from ...model.solution import Solution
 from ...model.system.collapse import may_collapse
 from ...model.system.system import System
 from ..adapt.solver import Fitting
+from ..revolved import in_its_domain
+from .graph import graph_of
 from .masses import kept_under, make_positive
 from .nodes import Nodes
 from .sizes import SHORTEST, Sizer
-from .solution import NodalSolution
 from .solver import TOLERANCE, LumpedSolver
 from .start import graph_for, initial_state
 from .transfer import carried
@@ -50,6 +52,7 @@ class LumpedFitting(Fitting):
         graph = graph_for(self._system, self._mesh)
         # Parabolas miss a trace of a curved wall's volume.
         self._graph = replace(graph, volumes=graph.volumes * (base.volume / graph.volumes.sum()))
+        self._spans = graph_of(replace(self._mesh, revolved=0)).volumes if base.revolved else self._graph.volumes
         self._nodes = Nodes(graph.points, graph.edges.first, graph.edges.second, base.period)
         self._longest = np.zeros(len(graph.volumes))
         corners = graph.nodes[bisection.mesh.cells.T.ravel()]
@@ -85,7 +88,7 @@ class LumpedFitting(Fitting):
         self.solver.restore(checkpoint)
 
     def _set_the_tolerance(self) -> None:
-        dimension, peaks = self.base.dimension, self._judged.max(axis=1).tolist()
+        dimension, peaks = self.base.true_dimension, self._judged.max(axis=1).tolist()
         collapses = dimension < 3 and any(may_collapse(self._system, *each, dimension) for each in enumerate(peaks))
         self.solver.own_tolerance = _TOLERANCE_OF_A_COLLAPSE if collapses else TOLERANCE
 
@@ -97,10 +100,10 @@ class LumpedFitting(Fitting):
         return self._if_outgrown(self._sizes_for(state))
 
     def _sizes_for(self, state: Array) -> Array:
-        return self._sizer.sizes(self._nodes, self._graph.volumes, state, self.first_peak)
+        return self._sizer.sizes(self._nodes, self._spans, state, self.first_peak)
 
     def _if_outgrown(self, sizes: Array) -> Array | None:
-        added = self._sizer.added_nodes(self._graph.volumes, sizes)
+        added = self._sizer.added_nodes(self._spans, sizes)
         if self._added_nodes is None:
             self._added_nodes = added
         is_wasteful = added < _TOO_MANY * self._added_nodes and len(sizes) > 1.1 * len(self.base.points)
@@ -124,8 +127,8 @@ class LumpedFitting(Fitting):
         self._judged = state
         self._set_the_tolerance()
 
-    def solution(self) -> NodalSolution:
-        solution = self.solver.solution()
+    def solution(self) -> Solution:
+        solution = self.solver.on_the_nodes()
         solution.adapts = True
         solution.can_be_finer = bool(self._nodes.lengths.min() >= 2 * SHORTEST * self._sizer.extent)
-        return solution
+        return in_its_domain(solution, self.base)

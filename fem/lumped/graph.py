@@ -82,6 +82,10 @@ def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
     local = np.concatenate([_cell_weights(mesh, mesh.cells[start : start + _CELLS_AT_ONCE]) for start in starts])
     local[np.abs(local) < _RIGHT_ANGLE * local.max(axis=1, keepdims=True)] = 0
     shares = _shares(mesh, local) * mesh.cell_volumes[:, None]
+    if mesh.revolved:  # the shells between the cells' middles
+        middles = mesh.points[mesh.cells].mean(axis=1)
+        local *= mesh.sweep(middles)[:, None]
+        shares = np.abs(_enclosed(mesh, mesh.points)[mesh.cells] - _enclosed(mesh, middles)[:, None])
     vertices, nodes = np.unique(mesh.wrapped(mesh.points), return_inverse=True)
     cells, size = nodes[mesh.cells] if mesh.period else mesh.cells, len(vertices)
     keys, edge = np.unique(_edge_keys(cells, size), return_inverse=True)
@@ -100,6 +104,10 @@ def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
     edges = Edges(low, high, weights[kept], *limits, vectors)
     links = both.indptr.astype(np.uint32), both.indices.astype(np.uint32)
     return Graph(points, cells, vertices, nodes, volumes, shares, edges, *links)
+
+
+def _enclosed(mesh: Mesh, places: Array) -> Array:
+    return mesh.sweep(places) * places[:, 0] / mesh.revolved
 
 
 def _edge_keys(cells: Indices, size: int) -> Indices:

@@ -59,7 +59,7 @@ class NodalSolution(Solution):
         fewest = min(guards.NODES_OF_A_SPIKE, _SHARE_OF_A_SPIKE * self.unknowns)
         for field, peak in enumerate([] if self.can_be_finer else self.values.max(axis=1).tolist()):
             is_a_spike = self.system.equations[field].is_density and peak > 0 and self._nodes_in_peak(field) < fewest
-            if is_a_spike and may_collapse(self.system, field, peak, self._mesh.dimension):
+            if is_a_spike and may_collapse(self.system, field, peak, self._mesh.true_dimension):
                 return guards.spike_message(self.t, peak, self.adapts)
         return None
 
@@ -70,7 +70,7 @@ class NodalSolution(Solution):
     def _nodes_in_peak(self, field: int) -> float:
         """The volume in which a field is above half its peak, in that of the largest node there."""
         volumes = self._graph.volumes[self.values[field] >= self.values[field].max() / 2]
-        return float(volumes.sum() / volumes.max())
+        return 2.0 * len(volumes) if self._mesh.revolved else float(volumes.sum() / volumes.max())
 
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         nodes = self._graph.nodes

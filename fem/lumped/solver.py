@@ -9,9 +9,11 @@ from ...base import SolveError
 from ...base.types import Array
 from ...meshes import Mesh
 from ...model.sections import FemSettings
+from ...model.solution import Solution
 from ...model.solver import Diagnostics, Solver
 from ...model.system.accuracy import FADED, yardsticks
 from ...model.system.system import System
+from ..revolved import in_its_domain
 from ..stepping.landing import end_of_step
 from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import MOST_RETREATS, Stall
@@ -111,7 +113,10 @@ class LumpedSolver(Solver):
     def latest(self) -> Diagnostics:
         return self._latest
 
-    def solution(self) -> NodalSolution:
+    def solution(self) -> Solution:
+        return in_its_domain(self.on_the_nodes(), self.mesh)
+
+    def on_the_nodes(self) -> NodalSolution:
         return NodalSolution(self.system, self.mesh, self.graph, self._now.state, self.t)
 
     def advance(self, until: float) -> Array:

@@ -17,7 +17,6 @@ from ..space import Space
 from . import start as starts
 from .fluxes import flux_of
 from .roughness import roughness
-from .solution import SmoothSolution
 from .solver import Accuracy, SmoothSolver
 from .transfer import carried, with_totals
 from .yardsticks import Yardsticks
@@ -105,10 +104,14 @@ class SmoothFitting(Fitting):
         scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
         by_field = self._roughness(state, scales, 0.0) * (system.taus > 0)[:, None]
         rough = np.maximum(by_field.max(axis=0), starts.roughness_of_the_terms(system, space, places) / 10)
-        rough[starts.hides_a_feature(system, space, self._start, state, places)] = 1.0
+        is_hiding = starts.hides_a_feature(system, space, self._start, state, places)
+        rough[is_hiding] = 1.0
         slowest = self._slowest_diffusion(by_field.max(axis=1) > self._allowed)
-        wishes = self._wishes(rough).clip(self._lengths * _LARGEST_CUT_AT_THE_START[self.base.dimension], _SURELY_KEPT * self._lengths)
+        wishes = self._wishes(rough).clip(
+            self._lengths * _LARGEST_CUT_AT_THE_START[self.base.dimension], _SURELY_KEPT * self._lengths
+        )
         wishes = self._down_to(self._shortest_at_the_start(wishes, slowest), wishes)
+        wishes = np.where(starts.is_slight(space, state) & ~is_hiding, _SURELY_KEPT * self._lengths, wishes)
         is_rough = rough > self._allowed
         self._unresolved = float(self._lengths[is_rough].max(initial=0))
         self.smooth_from = _SMOOTHING[self.base.dimension] * self._unresolved**2 / slowest if slowest else math.inf
@@ -125,9 +128,7 @@ class SmoothFitting(Fitting):
         """A step in the start would ask for ever finer cells."""
         dimension, per_cell = self.base.dimension, self._space.size / len(wishes)
         candidates = np.geomspace(wishes.min(), wishes.max(), 30)
-        unknowns = np.array(
-            [per_cell * self._cells_for(self._down_to(each, wishes)) for each in candidates]
-        )
+        unknowns = np.array([per_cell * self._cells_for(self._down_to(each, wishes)) for each in candidates])
 
         def within(budget: float) -> float:
             return float(candidates[unknowns <= budget].min(initial=candidates[-1]))
@@ -140,16 +141,17 @@ class SmoothFitting(Fitting):
         return max(shortest, _SHORTEST * self.base.extent)
 
     def begin(self) -> None:
-        state = starts.projected(self._system, self._space, self._start)
-        self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy)
+        self._begin_with(starts.projected(self._system, self._space, self._start))
         self._made_at, self.first_peak = 0.0, max(self.solver.latest.rho_max, float(self._system.units[0]))
         self.solver.is_lenient_until = _LENIENT * min(self.smooth_from, _EARLY * self._system.duration)
 
     def resume(self, bisection: Bisection, checkpoint: Array) -> None:
         self._adopt(bisection)
-        state = checkpoint[2:].reshape(len(self._system.equations), self._space.size).copy()
-        self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy)
-        self.solver.restore(checkpoint)
+        self._begin_with(checkpoint[2:].reshape(len(self._system.equations), self._space.size).copy(), checkpoint[0])
+
+    def _begin_with(self, state: Array, t: float = 0.0) -> None:
+        self.solver = SmoothSolver(self._system, self._space, state, self._settings, self._accuracy, float(t))
+        self.solver.adapts = True
 
     def sizes(self) -> Array | None:
         solver, lengths = self.solver, self._lengths
@@ -188,8 +190,3 @@ class SmoothFitting(Fitting):
         levels = self._system.levels(solver.t)
         totals += levels * (old_space.volume - self._space.volume)  # a curved cell's rule is not exact
         solver.move_to(self._space, with_totals(self._space, state, totals, levels))
-
-    def solution(self) -> SmoothSolution:
-        solution = self.solver.solution()
-        solution.adapts = True
-        return solution

@@ -36,7 +36,9 @@ def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, sc
             yardsticks[signal] = np.fmin(yardsticks[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf))
     for field in np.flatnonzero([equation.is_density for equation in system.equations]):
         is_on_top = _largest(on_cells[field]) > state[field].max() - _SUMMIT * np.ptp(state[field])
-        yardsticks[field, is_on_top] = np.minimum(yardsticks[field, is_on_top], _OF_A_SUMMIT * np.abs(state[field]).max())
+        yardsticks[field, is_on_top] = np.minimum(
+            yardsticks[field, is_on_top], _OF_A_SUMMIT * np.abs(state[field]).max()
+        )
     held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)
     return errors / yardsticks * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)

@@ -9,8 +9,10 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ...model.sections import FemSettings
+from ...model.solution import Solution
 from ...model.solver import Diagnostics, Solver
 from ...model.system.system import System
+from ..revolved import in_its_domain
 from ..space import Space
 from ..stepping.landing import end_of_step
 from ..stepping.rosenbrock import Step
@@ -43,10 +45,12 @@ class SmoothSolver(Solver):
     scheme = "smooth"
     is_lenient_until = 0.0
 
-    def __init__(self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy) -> None:
+    def __init__(
+        self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
+    ) -> None:
         self.system, self._settings, self.accuracy = system, settings, accuracy
         self.gained = np.zeros((1, len(state)))
-        self._begin(0.0, space, state)
+        self._begin(t, space, state)
 
     def _begin(self, t: float, space: Space, state: Array) -> None:
         self.t, self._stall = t, Stall()
@@ -90,8 +94,9 @@ class SmoothSolver(Solver):
     def latest(self) -> Diagnostics:
         return self._latest
 
-    def solution(self) -> SmoothSolution:
-        return self._shown
+    def solution(self) -> Solution:
+        self._shown.adapts = self.adapts
+        return in_its_domain(self._shown, self.space.mesh)
 
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""

@@ -20,6 +20,7 @@ from .walls import Walls
 
 # Bounds are never sharp, so they must pass the samples by this share of the whole range, and twice their own.
 _HIDDEN = 0.05
+_SLIGHT = 1e-5
 # A rule whose total is this near the true one has missed no step.
 _SAME_TOTAL = 3e-5
 
@@ -36,6 +37,12 @@ def interpolated(system: System, space: Space, start: Start, places: Array) -> A
     state = start.state(points, system.means) - system.levels(0.0)[:, None]
     Walls(system, space).impose(state, 0.0)
     return state
+
+
+def is_slight(space: Space, state: Array) -> Mask:
+    """For each cell, whether it holds too little of the domain and of each field to be worth cutting."""
+    held = np.vstack([np.abs(state[:, space.dofs]).max(axis=2), np.ones(len(space.dofs))]) * space.cell_volumes
+    return (held <= _SLIGHT * held.sum(axis=1, keepdims=True)).all(axis=0)
 
 
 def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:

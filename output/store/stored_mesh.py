@@ -25,6 +25,7 @@ def mesh_datasets(mesh: Mesh | None) -> dict[str, Any]:
 def mesh_attributes(mesh: Mesh | None) -> dict[str, Any]:
     return {
         "geometry_order": mesh.curvature.order if mesh and mesh.curvature else 1,
+        "revolved": mesh.revolved if mesh else 0,
         "groups": json.dumps([*mesh.groups.members] if mesh and mesh.groups else []),
     }
 
@@ -39,4 +40,11 @@ def mesh_in(file: Any) -> Mesh | None:
     if "groups" in stored:
         members = zip(json.loads(file.attrs["groups"]), stored["groups"][:].astype(bool), strict=True)
         groups = Groups(stored["wall"][:], dict(members))
-    return Mesh(stored["points"][:], stored["cells"][:], curvature, period=period, groups=groups)
+    return Mesh(
+        stored["points"][:],
+        stored["cells"][:],
+        curvature,
+        period=period,
+        groups=groups,
+        revolved=int(file.attrs.get("revolved", 0)),
+    )
