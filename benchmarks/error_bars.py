@@ -154,7 +154,9 @@ def estimate(run, name):
 def far_finer(keys):
     problem = compare.Problem(load_case(None, keys))
     scheme = compare.run(problem, errors=False).scheme
-    finer = problem.coarsened(2 ** -(1.5 if scheme != "galerkin" else 1 if problem.dimension == 3 else 2.5))
+    finer = problem.coarsened(
+        2 ** -(1 if problem.dimension == 3 else {"lumped": 1.5, "smooth": 1.5, "galerkin": 2.5}[scheme])
+    )
     run = evolve(finer, solver_of(finer, SCHEMES[scheme]))
     first, second, *_ = run.values
     names = (

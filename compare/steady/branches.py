@@ -101,6 +101,7 @@ def branch(
     """Follow steady states in f0 by "fem", "pointwise" or "spectral", and refine the landmarks to `tolerance`."""
     require_tolerance(tolerance)
     given = as_problem(case)
+    _ = given.whole_model
     if obstacle := obstacle_to_a_branch(given):
         raise InputError(
             f"there is no branch to follow: {obstacle}. `pks run --set time.settle=true` finds steady states"

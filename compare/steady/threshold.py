@@ -36,6 +36,7 @@ def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, pr
     """By finite elements, refined until the relative error is under `tolerance`, if that can be afforded."""
     require_tolerance(tolerance)
     problem = as_problem(case)
+    _ = problem.whole_model
     model = problem.model
     model.require_homogeneous_state()
     weakest, eigenvalues, thresholds = weakest_wave(model, problem.extent), list[float](), list[float]()

@@ -29,11 +29,11 @@ class Control:
         self._steps, self._patience = 0, _FIRST_PATIENCE
         self._last_aim: float | None = None
 
-    def plan(self, t: float, until: float) -> Plan:
+    def plan(self, t: float, until: float, may_try: bool) -> Plan:
         if self._fixed_dt:
             until = next_multiple(t, until, self._fixed_dt)
         other_dt = self.dt / _COST if self._is_whole else self.dt * _COST
-        if self._may_split and self._steps >= self._patience and other_dt < until - t:
+        if may_try and self._may_split and self._steps >= self._patience and other_dt < until - t:
             return Plan(share_of(until - t, other_dt), not self._is_whole)
         return Plan(share_of(until - t, self.dt), self._is_whole)
 

@@ -10,6 +10,7 @@ from ...meshes import Mesh
 from ...meshes.bisection import Bisection
 from ...model import Start
 from ...model.sections import FemSettings
+from ...model.system import completion
 from ...model.system.system import System
 from ...model.system.uniform import diffusivity
 from ..adapt.solver import Fitting
@@ -43,8 +44,6 @@ _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
 _SMOOTHING = {1: 0.1, 2: 0.08, 3: 0.025}
 # That should be within this share of a run.
 _EARLY = 0.2
-# For this share of that time, steps need be no more accurate than the cells.
-_LENIENT = 0.1
 # Roughness is no longer left to die by itself once a peak has risen by this factor.
 _RISEN = 1.5
 # The mesh is made finer once the solution that is shown lags by this share of what is allowed, but not for ever.
@@ -142,8 +141,10 @@ class SmoothFitting(Fitting):
 
     def begin(self) -> None:
         self._begin_with(starts.projected(self._system, self._space, self._start))
-        self._made_at, self.first_peak = 0.0, max(self.solver.latest.rho_max, float(self._system.units[0]))
-        self.solver.is_lenient_until = _LENIENT * min(self.smooth_from, _EARLY * self._system.duration)
+        self._made_at = 0.0
+        usual = float(self._system.units[0]) / (1 if self._system.means[0] else completion.EARLY)
+        self.first_peak = max(self.solver.latest.rho_max, usual)
+        self.solver.rough_until = min(self.smooth_from, _EARLY * self._system.duration)
 
     def resume(self, bisection: Bisection, checkpoint: Array) -> None:
         self._adopt(bisection)
@@ -158,12 +159,11 @@ class SmoothFitting(Fitting):
         if solver.t == self._made_at:
             return None
         rough = self._roughness(solver.state, solver.scales, solver.t).max(axis=0)
-        if is_lagging := solver.lag > _LAG * self._accuracy.of_a_cell:
+        if is_lagging := solver.lag > _LAG * self._accuracy.of_a_cell and solver.t > solver.rough_until:
             self._allowed = min(self._allowed, float(rough.max())) / 2
             if self._allowed < _TIGHTEST**2 * self._accuracy.of_a_cell:
                 raise SolveError(f"at t = {solver.t:.6g} W would rise, however fine the mesh")
-        is_early = solver.t < self.smooth_from and solver.latest.rho_max < _RISEN * self.first_peak
-        shortest = self._unresolved if is_early else 0.0
+        shortest = self._shortest_for_now(rough)
         wanted = self._cells_for(self._down_to(shortest, self._wishes(rough)))
         first_rough, first_wanted = self._first_seen = self._first_seen or (rough, wanted)
         is_outgrown = ((rough > self._allowed) & (lengths > _SURELY_KEPT * shortest)).any()
@@ -174,6 +174,17 @@ class SmoothFitting(Fitting):
         wishes = self._down_to(shortest, self._wishes(rough * trend))
         self._require_room(wishes, wanted)
         return wishes
+
+    def _shortest_for_now(self, rough: Array) -> float:
+        """What the start or a wall makes too sharp for the mesh is left to diffusion."""
+        solver, system = self.solver, self._system
+        if solver.latest.rho_max > _RISEN * self.first_peak:
+            return 0.0
+        shortest = self._unresolved if solver.t < self.smooth_from else 0.0
+        if system.walls and solver.t < _EARLY * system.duration and rough.max() > self._allowed:
+            slowest = self._slowest_diffusion(system.taus > 0)
+            return max(shortest, self._shortest_at_the_start(self._wishes(rough), slowest))
+        return shortest
 
     def _require_room(self, wishes: Array, cells: float) -> None:
         t, peak = self.solver.t, self.solver.latest.rho_max

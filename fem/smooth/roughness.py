@@ -10,12 +10,16 @@ from .fluxes import Flux
 
 # A cell that holds less than this share of a field counts for less: a corner's singularity is not followed for ever.
 _SLIGHT = 1e-7
+# A dip counts up to this multiple of the top degree. A deeper one has come from elsewhere, and no cut would mend it.
+_DEEPEST = 4.0
 # An error where a field is thin grows with it. It counts as up to this many times as large.
 _MOST_AMPLIFICATION = 30.0
 # An error of D/χ in a signal changes a density by its own size. The top degree overstates a signal's by this much.
 _SMOOTHER = 15.0
 # A peak is reported, so within this share of the range from it the yardstick is the second share of its height.
-_SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 16
+_SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 8
+# Above all it is the last one, so from this share of the run it is the second.
+_LATE, _OF_A_LAST_SUMMIT = 0.8, 1 / 40
 
 
 def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, scales: Array, t: float) -> Array:
@@ -27,17 +31,19 @@ def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, sc
     local = system.local(means, space.centres, t)
     for field, equation in enumerate(system.equations):
         if equation.stays_positive and state[field].min() < -levels[field]:
-            errors[field] = np.maximum(errors[field], _largest(-on_cells[field]) - levels[field])
+            dips = _largest(-on_cells[field]) - levels[field]
+            errors[field] = dips.clip(errors[field], _DEEPEST * errors[field])
             yardsticks[field] /= _amplification(equation, local, yardsticks[field], system.duration - t)
     for field, flux in enumerate(fluxes):
         for signal, pull in flux.pulls.items():
             felt = np.abs(means[field] * pull.unchecked(local))
             allowed = _SMOOTHER * yardsticks[field] * flux.diffusivity(local)
             yardsticks[signal] = np.fmin(yardsticks[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf))
+    of_a_summit = _OF_A_LAST_SUMMIT if t > _LATE * system.duration else _OF_A_SUMMIT
     for field in np.flatnonzero([equation.is_density for equation in system.equations]):
         is_on_top = _largest(on_cells[field]) > state[field].max() - _SUMMIT * np.ptp(state[field])
         yardsticks[field, is_on_top] = np.minimum(
-            yardsticks[field, is_on_top], _OF_A_SUMMIT * np.abs(state[field]).max()
+            yardsticks[field, is_on_top], of_a_summit * np.abs(state[field]).max()
         )
     held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)

@@ -1,7 +1,7 @@
 """A state of the smooth scheme, as the rest of pks sees it.
 
-A polynomial may dip below 0 where a field that stays positive all but vanishes. That dip is cut off, and the rest is
-scaled back to the field's total.
+A polynomial may dip below 0 where a field that stays positive all but vanishes. What is shown is the nearest function
+that does not, and has the same total: the polynomial less a tiny constant, cut off at 0.
 """
 
 import math
@@ -24,6 +24,19 @@ from .equations import Equations
 _SPIKE, _NARROW = 0.15, 0.03
 # Aggregates are weighed on a lattice of about this many points, if the nodes are fewer.
 _POINTS_FOR_WEIGHING = 40_000
+_MOST_ITERATIONS = 6
+
+
+def _lowering(values: Array, weights: Array, total: float) -> float:
+    """The δ for which max(values − δ, 0) has this total. Newton's method rises to it, in a few steps."""
+    found = 0.0
+    for _ in range(_MOST_ITERATIONS):
+        is_kept = values > found
+        values, weights = values[is_kept], weights[is_kept]
+        if not values.size or (found and is_kept.all()):
+            break
+        found = max(float((weights @ values - total) / weights.sum()), 0.0)
+    return found
 
 
 class SmoothSolution(Solution):
@@ -49,18 +62,20 @@ class SmoothSolution(Solution):
         return self._equations.at_points(self.state, self.t).values.reshape(len(self.state), -1)
 
     @cached_property
-    def _factors(self) -> Array:
-        dips = np.maximum(self._floors[:, None] - (self._uncut + self._levels[:, None]), 0) @ self.weights
-        return np.divide(np.maximum(self._totals, 0), self._totals + dips, out=np.ones(len(dips)), where=dips > 0)
+    def _offsets(self) -> Array:
+        """From the polynomials to what is shown, before the cut."""
+        offsets = self._levels.copy()
+        for field in np.flatnonzero(self._uncut.min(axis=1) + offsets < self._floors):
+            offsets[field] -= _lowering(self._uncut[field] + offsets[field], self.weights, self._totals[field])
+        return offsets
 
     def _cut(self, excess: Array) -> Array:
         """From (field, …) of the polynomials."""
-        return (np.maximum(excess.T + self._levels, self._floors) * self._factors).T
+        return np.maximum(excess.T + self._offsets, self._floors).T
 
     @cached_property
     def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
-        whole = self._uncut + self._levels[:, None]
-        return np.maximum(whole, self._floors[:, None]) * self._factors[:, None]
+        return np.maximum(self._uncut + self._offsets[:, None], self._floors[:, None])
 
     @cached_property
     def _ranges(self) -> Array:
@@ -111,7 +126,7 @@ class SmoothSolution(Solution):
         return self._summits_on(self._space, self.state[0])
 
     def _summits_on(self, space: Space | Lattice, first: Array) -> tuple[aggregates.Relief, Indices]:
-        heights = np.maximum(first + self._levels[0], 0)
+        heights = np.maximum(first + self._offsets[0], 0)
         relief = aggregates.Relief(heights, *space.neighbours, space.mesh.period, space.mesh.points.min(axis=0))
         return relief, aggregates.summits(relief, self._totals[0] / self._space.volume, float(heights.min()))
 

@@ -11,6 +11,7 @@ from ...base.types import Array
 from ...model.sections import FemSettings
 from ...model.solution import Solution
 from ...model.solver import Diagnostics, Solver
+from ...model.system.accuracy import FADED
 from ...model.system.system import System
 from ..revolved import in_its_domain
 from ..space import Space
@@ -27,6 +28,15 @@ from .yardsticks import Yardsticks
 _DOUBTFUL = 0.6
 # With the whole Jacobian the estimate overstates less, so it counts this many times.
 _IF_WHOLE = 2.0
+# An error that touches under this share of a field dies as it spreads, and is excused up to the second factor. But not
+# while the field's peak rises by the third share in a step.
+_CONFINED, _MOST_EXCUSED, _RISING = 0.02, 20, 0.005
+# A density whose peak rises by this share in a step magnifies its errors, so they count twice.
+_SOARING = 0.1
+# For this share of the time in which a start is rough, steps need be no more accurate than the cells.
+_LENIENT = 0.1
+# The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
+_SETTLING_IN = 0.2
 _TIGHTEST = 1e-13
 
 
@@ -43,17 +53,20 @@ class SmoothSolver(Solver):
     distance from the computed one, the `lag`, counts as error of the mesh."""
 
     scheme = "smooth"
-    is_lenient_until = 0.0
+    rough_until = 0.0
+    """The time for which the start has detail that the mesh cannot show."""
 
     def __init__(
         self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
     ) -> None:
         self.system, self._settings, self.accuracy = system, settings, accuracy
+        self._is_density = np.array([equation.is_density for equation in system.equations])
         self.gained = np.zeros((1, len(state)))
         self._begin(t, space, state)
 
     def _begin(self, t: float, space: Space, state: Array) -> None:
         self.t, self._stall = t, Stall()
+        self._is_on_a_new_mesh = False
         self.yardsticks = Yardsticks(self.system)
         self._take(space, state)
         self._unbooked = np.zeros(len(state))
@@ -71,6 +84,7 @@ class SmoothSolver(Solver):
         """Go on from this state on another mesh. It has the same totals."""
         totals = state @ space.node_weights
         self._take(space, state)
+        self._is_on_a_new_mesh = True
         self._unbooked += self.state @ space.node_weights - totals  # from the nodes that a wall holds
 
     def _take(self, space: Space, state: Array) -> None:
@@ -104,7 +118,7 @@ class SmoothSolver(Solver):
         until = until if self._settings.dt else self.system.next_stop(self.t, until)
         with np.errstate(all="ignore"):
             for _ in range(MOST_RETREATS):
-                plan = self._control.plan(self.t, until)
+                plan = self._control.plan(self.t, until, may_try=not self._is_on_a_new_mesh)
                 try:
                     if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
                         return np.array([self._latest])
@@ -116,11 +130,11 @@ class SmoothSolver(Solver):
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
-        error = self._error(step.errors, plan)
+        error = self._error(step.errors, plan, step.state)
         if not math.isfinite(error):
             raise SolveError("the fields would not stay finite")
         if error > _DOUBTFUL:
-            error = min(error, self._error(self._stepper.filtered(step.errors), plan))
+            error = min(error, self._error(self._stepper.filtered(step.errors), plan, step.state))
         if error > 1 and not self._settings.dt:
             self._stall.cause = "the error is above fem.tolerance"
             return self._control.judge(plan, error)
@@ -129,22 +143,39 @@ class SmoothSolver(Solver):
         solution = SmoothSolution(self._equations, state, t)
         lag = self._lag_of(solution)
         self._accept(step, solution, lag)
-        return self._control.judge(plan, error)
+        says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False
+        return says_nothing or self._control.judge(plan, error)
 
-    def _error(self, errors: Array, plan: Plan) -> float:
-        errors = np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors
-        relative = (np.abs(errors) / self.scales)[self._equations.evolving].max()
-        is_lenient = self.t + plan.dt < self.is_lenient_until
+    def _error(self, errors: Array, plan: Plan, state: Array) -> float:
+        """`state` is that at the step's end."""
+        errors = np.abs(np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors)
+        weights = np.abs(self.space.node_weights)
+        at_worst = (errors / self.scales).max(axis=1)
+        in_all = errors @ weights / self._contents(state, weights)
+        rises = (state.max(axis=1) - self.state.max(axis=1)) / self.yardsticks.of_fields
+        excused = (in_all / _CONFINED).clip(at_worst / _MOST_EXCUSED, at_worst)
+        relative = np.where(
+            rises > _RISING, at_worst * (1 + self._is_density * np.minimum(rises / _SOARING, 1)), excused
+        )
+        is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
-        return float(relative) * (_IF_WHOLE if plan.is_whole else 1) / allowed
+        allowed = max(allowed, _SETTLING_IN * self.accuracy.of_a_cell * self._is_on_a_new_mesh)
+        return float(relative[self._equations.evolving].max()) * (_IF_WHOLE if plan.is_whole else 1) / allowed
+
+    def _contents(self, state: Array, weights: Array) -> Array:
+        """The integral of each field's distance from its mean."""
+        return np.abs(state - (state @ weights / weights.sum())[:, None]) @ weights + 1e-300
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""
         energy = self.system.energy
         if not (energy and energy.has_risen(self.space.volume, self._latest.W_excess, solution.W_excess)):
             return 0.0
-        lag = float((np.abs(solution.state - self._shown.state) / self.scales).max())
-        if not lag <= self.accuracy.of_a_cell:
+        weights, values = solution.weights / self.space.volume, self._shown.values
+        deviations = np.abs(values - (values @ weights)[:, None]) @ weights + FADED * self.yardsticks.of_fields
+        moved = np.abs(self._equations.at_points(solution.state - self._shown.state, self.t).values)
+        lag = float((moved.reshape(values.shape) @ weights / deviations).max())
+        if not lag <= self.accuracy.of_a_cell and solution.t > self.rough_until:
             raise SolveError("W would rise")
         return max(lag, 1e-300)
 
@@ -154,10 +185,10 @@ class SmoothSolver(Solver):
         through_walls += ((state - step.state) * equations.free_weights).sum(axis=1)
         of_the_levels = space.volume * (system.levels(solution.t) - system.levels(self.t))
         self._arrive(state, solution.t)
-        self.gained = np.where(system.taus > 0, step.gained + through_walls + self._unbooked + of_the_levels, np.nan)[
-            None
-        ]
-        self._unbooked = np.zeros(len(state))
+        # What is shown has not gained anything while it stays behind.
+        self._unbooked += step.gained + through_walls
+        self.gained = np.where(system.taus > 0, self._unbooked * (not lag) + of_the_levels, np.nan)[None]
+        self._unbooked *= bool(lag)
         if lag:
             self._show(SmoothSolution(equations, self._shown.state, self.t), self._latest.dissipation)
             self.lag = lag

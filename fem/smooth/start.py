@@ -20,9 +20,9 @@ from .walls import Walls
 
 # Bounds are never sharp, so they must pass the samples by this share of the whole range, and twice their own.
 _HIDDEN = 0.05
-_SLIGHT = 1e-5
-# A rule whose total is this near the true one has missed no step.
-_SAME_TOTAL = 3e-5
+_SLIGHT = {1: 1e-3, 2: 1e-5, 3: 1e-6}
+# A rule whose total is this near the true one has missed no step. By dimension.
+_SAME_TOTAL = {1: 1e-7, 2: 2e-6, 3: 2e-5}
 
 
 def node_places(space: Space) -> Array:
@@ -42,7 +42,7 @@ def interpolated(system: System, space: Space, start: Start, places: Array) -> A
 def is_slight(space: Space, state: Array) -> Mask:
     """For each cell, whether it holds too little of the domain and of each field to be worth cutting."""
     held = np.vstack([np.abs(state[:, space.dofs]).max(axis=2), np.ones(len(space.dofs))]) * space.cell_volumes
-    return (held <= _SLIGHT * held.sum(axis=1, keepdims=True)).all(axis=0)
+    return (held <= _SLIGHT[space.mesh.dimension] * held.sum(axis=1, keepdims=True)).all(axis=0)
 
 
 def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:
@@ -99,7 +99,8 @@ def projected(system: System, space: Space, start: Start) -> Array:
             is_known[field] = not walls.held[field].any()
             if (
                 own.is_to_be_integrated
-                and abs(space.integral(values) / space.volume / system.means[field] - 1) > _SAME_TOTAL
+                and abs(space.integral(values) / space.volume / system.means[field] - 1)
+                > _SAME_TOTAL[space.mesh.dimension]
             ):
                 values += _missed(space, own, values)
         values -= levels[field]
@@ -124,5 +125,5 @@ def _correction(space: Space, misfit: Array, is_free: Mask) -> Array:
     free = np.flatnonzero(is_free)
     mass = space.mass if is_free.all() else space.mass[free][:, free]
     change = np.zeros(space.size)
-    change[free] = cg(mass, space.load(misfit)[free], rtol=1e-3, M=sparse.diags_array(1 / mass.diagonal()))[0]
+    change[free] = cg(mass, space.load(misfit)[free], rtol=1e-4, M=sparse.diags_array(1 / mass.diagonal()))[0]
     return change

@@ -10,6 +10,8 @@ from ..space import Space
 
 # A field that is more even than the others still counts as this share as uneven as they are.
 _AS_THE_OTHERS = 0.1
+# What a wall feeds into an empty domain is at first too thin to matter: below this many of its `System.units`.
+_FIRST_INFLOW = 10
 _NOISE = 1e-9
 
 
@@ -21,6 +23,8 @@ class Yardsticks:
         self._is_density = np.array([[equation.is_density] for equation in system.equations])
         self._largest = np.zeros(len(system.equations))
         self.of_fields = self._largest
+        is_fed = [bool(system.conditions(field)) and not mean for field, mean in enumerate(system.means)]
+        self._least = _FIRST_INFLOW * system.units * is_fed
 
     def at_nodes(self, space: Space, state: Array, t: float, mean_rates: Array) -> Array:
         """A field's range. The flanks of a density's peak hold its mass, so there it is less."""
@@ -32,9 +36,9 @@ class Yardsticks:
             abs(slopes_of(each.reaction, whole)[k]) / (each.tau or 1) for k, each in enumerate(system.equations)
         ]
         from_rest = yardsticks(system, ranges, highest, mean_rates, np.array(own_rates))
-        found = np.maximum(ranges, _AS_THE_OTHERS * from_rest)
+        found = np.maximum(np.maximum(ranges, _AS_THE_OTHERS * from_rest), self._least)
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(np.abs(means), system.units)))
         self.of_fields = found + FADED * self._largest + _NOISE * np.maximum(highest, system.units)
         found = self.of_fields[:, None]
-        nearby = np.sqrt(found * (sizes + np.maximum(np.abs(means), FADED * system.units)[:, None]))
+        nearby = np.sqrt(found * (sizes + np.maximum(np.abs(means), FADED * system.units + self._least)[:, None]))
         return np.where(self._is_density, np.minimum(found, nearby), found)

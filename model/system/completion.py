@@ -19,7 +19,7 @@ from .uniform import UniformTheory, diffusivity, value_of
 
 _TIMES = 9
 # A field that starts from little counts from this share of what its sources could make of it.
-_EARLY = 1e-3
+EARLY = 1e-3
 # A start of this share of that is none. A field that nothing is seen to feed gets this share of the largest other.
 _NEGLIGIBLE = 1e-9
 
@@ -102,8 +102,8 @@ def _units(system: System, start: Sampled, model: Model | None) -> Array:
         reached = np.maximum(reached, [_reach(system, number, start, reached, sizes) for number in range(len(sizes))])
         if reached.all():
             break
-    early = _EARLY * reached
-    units = np.where(sizes > _NEGLIGIBLE * reached, np.maximum(sizes, np.minimum(early, sizes / _EARLY)), early)
+    early = EARLY * reached
+    units = np.where(sizes > _NEGLIGIBLE * reached, np.maximum(sizes, np.minimum(early, sizes / EARLY)), early)
     units = np.where([each.is_density for each in system.equations] & (sizes > 0), sizes, units)
     if model:
         units[1] = max(units[1], units[0] * signal_per_density(model, start.extent))
