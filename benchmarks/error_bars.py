@@ -112,7 +112,7 @@ def fed_wall(random):
 
 def three_fields(random):
     """An attractant and a repellent."""
-    keys = {"fields.n.diffusion": 1, "fields.n.taxis": {"a": drawn(random, 2, 5), "b": drawn(random, -2, -0.5)}}
+    keys = {"fields.n.diffusion": 1, "fields.n.taxis": {"a": drawn(random, 1.5, 2.5), "b": drawn(random, -2, -0.5)}}
     keys |= {"fields.a.diffusion": 1, "fields.a.reaction": "n - a"}
     keys |= {
         "fields.b.diffusion": drawn(random, 2, 5),

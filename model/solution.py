@@ -102,7 +102,7 @@ class Solution(ABC):
     def peak_places(self) -> Array | None:
         """Of the aggregates, if the scheme's places are points."""
         relief, tops = self.summits()
-        return self.points[tops] if len(relief.heights) == len(self.weights) else None
+        return self.points[tops] if len(relief.heights) == len(self.weights) and len(tops) else None
 
     def trouble(self) -> str | None:
         """Why it must not be taken for a solution, if so."""

@@ -229,10 +229,19 @@ class LumpedSolver(Solver):
                 added[field] = make_positive(self.graph, values, self._equations.uphill(field, state))
             else:
                 added[field] = -self.graph.volumes @ np.minimum(values, 0)
-            if added[field] and not (equation.reaction or self.system.conditions(field)):
-                return None
+            if added[field] and not self._may_be_overdrawn(field):
+                held = self.graph.volumes @ np.maximum(values, 0)
+                if not (self.system.conditions(field) and held > added[field]):
+                    return None
+                values *= 1 - added[field] / held
+                added[field] = 0
             state[field] = kept_under(self.graph, np.maximum(values, 0), equation.ceiling) - levels[field]
         return added
+
+    def _may_be_overdrawn(self, field: int) -> bool:
+        equation = self.system.equations[field]
+        walls = (each.is_fixed or equation.name in each.term.names for each in self.system.conditions(field))
+        return bool(equation.reaction) or any(walls)
 
     def _norms(self, values: Array) -> Array:
         """(norm, field): the mean size, and the root mean square."""

@@ -27,7 +27,7 @@ _AIM, _AIM_IF_COARSER = 0.6, 0.2
 # A cell that has grown rougher on this mesh is expected to do so again, up to this factor.
 _LARGEST_TREND = 3.0
 # One change makes an edge at most this many times shorter, or longer.
-_LARGEST_CUT, _LARGEST_GROWTH = 4.0, 2.5
+_LARGEST_CUT, _LARGEST_GROWTH = 4.0, 4.1
 # The start is looked at again after each change, so those are smaller, lest they overshoot. By dimension.
 _LARGEST_CUT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
 # Bisection measures lengths a little askew.
@@ -64,6 +64,7 @@ class SmoothFitting(Fitting):
         self._settings, self._accuracy = settings, accuracy
         self.base = self.root = base
         self._fluxes = [flux_of(system, field, base.dimension) for field in range(len(system.equations))]
+        self._longest = _SURELY_KEPT * float(base.edge_lengths().max())
         self._allowed = accuracy.of_a_cell
         self._unresolved = 0.0
         """The longest edge of the cells in which the start is rough."""
@@ -85,7 +86,7 @@ class SmoothFitting(Fitting):
         shares = np.maximum(rough / self._allowed, 1e-300)
         finer, coarser = ((aim / shares) ** (1 / self.degree) for aim in (_AIM, _AIM_IF_COARSER))
         factors = np.where(finer < 1, np.minimum(finer, _SURELY_CUT), np.maximum(coarser, _SURELY_KEPT))
-        return self._lengths * factors.clip(1 / _LARGEST_CUT, _LARGEST_GROWTH)
+        return np.minimum(self._lengths * factors.clip(1 / _LARGEST_CUT, _LARGEST_GROWTH), self._longest)
 
     def resized(self, bisection: Bisection, sizes: Array) -> tuple[Bisection, Indices]:
         return bisection.resized_by_cell(sizes)

@@ -131,7 +131,7 @@ class SmoothSolution(Solution):
         return relief, aggregates.summits(relief, self._totals[0] / self._space.volume, float(heights.min()))
 
     def peak_places(self) -> Array | None:
-        return self._space.nodes[self.summits()[1]]
+        return self._space.nodes[tops] if len(tops := self.summits()[1]) else None
 
     def aggregates(self) -> list[aggregates.Aggregate]:
         space, dimension = self._space, self._space.mesh.dimension
