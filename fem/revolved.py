@@ -45,6 +45,9 @@ class RevolvedSolution(Solution):
     def extremes(self) -> Array:
         return self._along.extremes()
 
+    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
+        return self._along.doubts_beside(other)
+
     def summits(self) -> tuple[Relief, Indices]:
         return self._along.summits()
 

@@ -84,6 +84,12 @@ class Solution(ABC):
         """(field, 2): the least and greatest value anywhere, the wall included."""
         return self.ranges()[:, :2]
 
+    def doubts_beside(self, other: "Solution") -> tuple[Array, Array]:
+        """(field, 2) each, for the `extremes`: a least gap to another solution, where the plain one could vanish by
+        chance; and a least error, which is known without any other."""
+        nothing = np.zeros((len(self.system.equations), 2))
+        return nothing, nothing
+
     def peaks_at(self, tops: Indices) -> Array:
         """The first field's greatest value at or beside each of these places of `summits`."""
         relief = self.summits()[0]

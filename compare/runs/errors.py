@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...base.types import Array
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
+from .parting import averages_if_parted, on_the_averages, widest_gap
 from .record import History
 from .result import Errors, Run
 
 _SAFETY = 2.0
 _ROUND_OFF = 1e-11
+# A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
+_WIDE, _NEGLIGIBLE = 0.1, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,40 +30,82 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
         times = [other.run.blow_up.time.value for other in companions if other.run.blow_up]
         time = run.blow_up.time
         error = time.error + _bound(run, companions, [other - time.value for other in times])
-        return replace(run, blow_up=replace(run.blow_up, time=Estimate(time.value, error)))
-    sensitive = is_sensitive(run, companions)
+        note = (
+            f"the time's bar is over {_WIDE:.0%}, as a coarser run blows up at another. To narrow it, use --tolerance"
+        )
+        notes = (*run.notes, note) if error > _WIDE * time.value else run.notes
+        return replace(run, blow_up=replace(run.blow_up, time=Estimate(time.value, error)), notes=notes)
+    averages = averages_if_parted(run, companions[0].run)
+    sensitive = averages is not None or is_sensitive(run, companions)
+    least_gaps, known = run.solver.solution().doubts_beside(companions[0].run.solver.solution())
 
-    def bar(value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float) -> float:
+    def bar(
+        value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float, least: float = 0.0
+    ) -> float:
         value = value_of(run)
         gaps = [value_of(other.run) - value for other in companions]
+        gaps[0] = math.copysign(max(abs(gaps[0]), least), gaps[0])
         if sensitive:
-            widest = (_widest_gap(run, other.run, course_of) for other in companions)
+            widest = (widest_gap(run, other.run, course_of) for other in companions)
             gaps = [max(abs(gap), over_time) for gap, over_time in zip(gaps, widest, strict=True)]
-        return _bound(run, companions, gaps) + start_error * abs(value) + _ROUND_OFF * size
+        bound = _bound(run, companions, gaps)
+        return max(bound, sensitive * max(map(abs, gaps))) + start_error * abs(value) + _ROUND_OFF * size
 
-    def of_a_field(name: str, kind: str) -> Estimate:
+    def of_a_field(number: int, name: str, kind: str) -> Estimate:
         own = run.values[name]
-        size = abs(own["total"].value) if kind == "total" else max(abs(own["min"].value), abs(own["max"].value))
-        error = bar(lambda each: each.values[name][kind].value, lambda history: history.values[name][kind], size)
-        return Estimate(own[kind].value, error + (kind == "total") * total_error * size)
+        readings = (lambda each: each.values[name][kind].value), (lambda history: history.values[name][kind])
+        if kind == "total":
+            size = abs(own[kind].value)
+            return Estimate(own[kind].value, bar(*readings, size) + total_error * size)
+        size, end = max(abs(own["min"].value), abs(own["max"].value)), ("min", "max").index(kind)
+        return Estimate(own[kind].value, max(bar(*readings, size, least_gaps[number, end]), float(known[number, end])))
 
     def of_a_measure(name: str) -> Estimate:
         value = run.measures[name].value
-        return Estimate(
-            value, bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
-        )
+        error = bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
+        return Estimate(value, error + total_error * abs(value))
 
+    values = {
+        name: {kind: of_a_field(number, name, kind) for kind in own}
+        for number, (name, own) in enumerate(run.values.items())
+    }
     errors = Errors(
         bar(lambda each: each.W_excess, lambda history: history.W_excess, run.W_size),
-        bar(lambda each: each.rho_max, lambda history: history.rho_max, abs(run.rho_max)),
-        bar(lambda each: each.A, lambda history: history.rho_max, abs(run.rho_max)),
+        next(iter(values.values()))["max"].error,
+        max(
+            bar(lambda each: each.A, lambda past: past.rho_max, abs(run.rho_max), least_gaps[0].max()),
+            float(known[0].sum()),
+        ),
     )
-    return replace(
-        run,
-        errors=errors,
-        values={name: {kind: of_a_field(name, kind) for kind in own} for name, own in run.values.items()},
-        measures={name: of_a_measure(name) for name in run.measures},
-        notes=(*run.notes, *([_sensitivity(run, companions)] if sensitive else [])),
+    measures = {name: of_a_measure(name) for name in run.measures}
+    run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
+    if averages:
+        return replace(run, notes=(*run.notes, on_the_averages(run)))
+    note = _sensitivity(run, companions) if sensitive else _on_wide_bars(run)
+    return replace(run, notes=(*run.notes, note)) if note else run
+
+
+def _on_wide_bars(run: Run) -> str | None:
+    """A value that is nothing beside its field, such as the density in a vacuum, needs no digits."""
+    assert run.errors is not None
+    sized = [("W_excess", Estimate(run.W_excess, run.errors.W_excess), run.W_size)]
+    for name, own in run.values.items():
+        size = max(abs(own["min"].value), abs(own["max"].value))
+        sized += [
+            (f"the {kind} of {name}", own[kind], size * (kind != "total"))
+            for kind in own
+            if kind != "total" or own["min"].value >= 0
+        ]
+    sized += [
+        ("A", Estimate(run.A, run.errors.A), abs(run.rho_max)),
+        *((name, each, 0.0) for name, each in run.measures.items()),
+    ]
+    wide = [name for name, each, size in sized if each.error > max(_WIDE * abs(each.value), _NEGLIGIBLE * size)]
+    if not wide:
+        return None
+    return (
+        f"the error bar of {', '.join(wide)} is over {_WIDE:.0%} of the value: the coarser run behind it ends "
+        f"far from this one, so one of them has not resolved it. To narrow it, refine with --tolerance {_WIDE / 10:g}"
     )
 
 
@@ -86,13 +129,6 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
         return any(abs(one.mass - two.mass) > 0.3 * run.aggregates[0].mass for one, two in pairs)
 
     return run.method == "fem" and differs(companions[0].run)
-
-
-def _widest_gap(run: Run, other: Run, course_of: Callable[[History], Array]) -> float:
-    """Over the last third of the time: runs that have parted may still meet at the end by chance."""
-    times = np.linspace(2 / 3, 1, 50) * min(run.t, other.t)
-    own, others = (np.interp(times, each.history.t, course_of(each.history)) for each in (run, other))
-    return float(np.abs(own - others).max())
 
 
 def _sensitivity(run: Run, companions: Sequence[Companion]) -> str:

@@ -14,6 +14,7 @@ from ..schemes.choice import SCHEMES, make_solver, solver_of
 from .errors import Companion, is_sensitive, relative_error, with_bars
 from .evolution import evolve, with_either_scheme
 from .notes import on_the_start
+from .parting import averages_if_parted
 from .result import Run, RunFailed
 
 Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
@@ -23,8 +24,8 @@ Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
 _LEAST_RATIO = 1.12
 # No run is added that would take more than a scheme's `most_work`, or this many times that on request.
 _PATIENCE_FOR_A_TOLERANCE = 2
-# About what the integral of a smooth start may be off by.
-_ERROR_OF_A_TOTAL = 1e-5
+# About what the integral of a smooth start may be off by, by dimension.
+_ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
 
@@ -114,7 +115,9 @@ class _Ladder:
             is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
             # W is of about the fourth order in the mass.
             shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-            return with_bars(self.top, self._companions, shared, _ERROR_OF_A_TOTAL * is_integrated)
+            return with_bars(
+                self.top, self._companions, shared, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
+            )
         return self._without_bars("none of them has the same ending, or can be afforded")
 
     def _without_bars(self, cause: str) -> Run:
@@ -182,6 +185,8 @@ class _Ladder:
     def _reason_to_stop(self, reached: list[float]) -> str | None:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
             return "the run cannot be repeated on a finer mesh"
+        if self._rung and self._companions and averages_if_parted(self.top, self._companions[0].run):
+            return "the run never settles, and a finer one would only part from this one"
         if self._rung and self._companions and is_sensitive(self.top, self._companions):
             return "refining further would only change which aggregates merge"
         if len(reached) > 2 and not reached[-1] < _STALLED * reached[-3]:

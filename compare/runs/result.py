@@ -13,6 +13,7 @@ from ...model.aggregates import Aggregate
 from ...model.solver import Solver
 from ..result import Estimate, Result, plain
 from .collapse import BlowUp
+from .parting import Average
 from .profiles import Profile
 from .record import History, Record
 
@@ -48,7 +49,7 @@ class Run(Result):
     missed_share: float | None
     mass: float
     scheme: str
-    """One of "galerkin" and "lumped", or "euler" for the spectral method."""
+    """One of "smooth", "galerkin" and "lumped", or "euler" for the spectral method."""
     unknowns: int
     """Of one field."""
     aggregates: list[Aggregate]
@@ -73,6 +74,9 @@ class Run(Result):
     balance: dict[str, float] = field(default_factory=dict)
     """`mass_drift` for each field. NaN if it has τ = 0, or if the scheme keeps no account of it."""
 
+    averages: dict[str, dict[str, Average]] | None = None
+    """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
+
     def for_reading(self) -> dict[str, Any]:
         shown = super().for_reading()
         shown |= {
@@ -85,6 +89,7 @@ class Run(Result):
             "values",
             "measures",
             "balance",
+            "averages",
             *(() if self.remeshes else ("remeshes", "W_remesh_relative")),
         }
         if math.isnan(self.W_excess):

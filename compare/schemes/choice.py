@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...fem.guards import is_a_large_dish
@@ -11,11 +9,10 @@ from ...meshes import Mesh
 from ...model.formulas.expression import names_in
 from ...model.formulas.structure import has_steps, parts_without
 from ...model.solver import Solver
-from ...model.system.uniform import slopes_of
 from ..problem import Problem
 from .euler import Euler
 from .galerkin import Galerkin, asks_for_high_order
-from .lumped import Lumped, lumped_mesh
+from .lumped import Lumped, invades_a_void, lumped_mesh
 from .scheme import Scheme, adapts
 from .smooth import Smooth, expected_unknowns, obstacle, smooth_elements
 
@@ -29,8 +26,6 @@ _MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
 _THIN, _DENSE = 0.02, 5
 # Beyond this many unknowns before any refinement, by dimension, linear elements give a picture sooner.
 _MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 60_000, 3: 30_000}
-# Growth by more than e to this power would make a colony of a polynomial's ripples in an empty place.
-_MOST_GROWTH = 10
 # A start may stay rougher than the mesh for this share of a run.
 _ROUGH_SHARE = 0.5
 
@@ -85,7 +80,7 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
     if settings.degree:
         return True
     is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
-    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or _invades_a_void(problem))
+    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or invades_a_void(problem))
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:
@@ -93,19 +88,6 @@ def _has_terms_with_steps(problem: Problem) -> bool:
     terms = (term for equation in problem.system.equations for term in equation.terms)
     parts = (part for term in terms for part in parts_without(term.expression, problem.system.names))
     return problem.dimension > 1 and any(has_steps(part) and names_in(part) & {*"xyz"} for part in parts)
-
-
-def _invades_a_void(problem: Problem) -> bool:
-    system = problem.system
-    growing = [k for k, each in enumerate(system.equations) if each.reaction and each.tau and each.stays_positive]
-    for number in growing:
-        empty = np.where(np.arange(len(system.means)) == number, 0.0, system.means)
-        equation = system.equations[number]
-        if slopes_of(equation.reaction, empty)[number] * system.duration > _MOST_GROWTH * equation.tau:
-            values = problem.start.state(problem.region.mesh_of_samples.points, system.means)[number]
-            if values.min() <= math.exp(-_MOST_GROWTH) * values.max():
-                return True
-    return False
 
 
 def _suits_the_pressure_form(problem: Problem) -> bool:

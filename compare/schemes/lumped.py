@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.space import unknowns
 from ...meshes import Mesh
@@ -9,13 +11,17 @@ from ...meshes.flips import flipped_to_delaunay
 from ...meshes.refine import refined
 from ...meshes.thinning import thinned
 from ...model.solver import Solver
-from ...model.system.uniform import diffusivity
+from ...model.system.uniform import diffusivity, slopes_of
 from ..problem import Problem
 from .scheme import Scheme, adapts, with_scaled_step
 
 # Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
 _SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
 _SPACING_ON_A_LINE = 0.04
+# The speed of a front is set far ahead of it, where the density is too thin for the mesh to follow.
+_FINER_FOR_A_FRONT = 4
+# Growth by more than e to this power makes a colony of the least trace, such as a polynomial's ripple.
+_MOST_GROWTH = 10
 # Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
 _THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
 # The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
@@ -66,12 +72,25 @@ def lumped_mesh(problem: Problem) -> Mesh:
     return flipped_to_delaunay(refined(given, math.floor(parts + (0.4 if problem.coarseness >= 1 else 0.7))))
 
 
+def invades_a_void(problem: Problem) -> bool:
+    system = problem.system
+    growing = [k for k, each in enumerate(system.equations) if each.reaction and each.tau and each.stays_positive]
+    for number in growing:
+        empty = np.where(np.arange(len(system.means)) == number, 0.0, system.means)
+        equation = system.equations[number]
+        if slopes_of(equation.reaction, empty)[number] * system.duration > _MOST_GROWTH * equation.tau:
+            values = problem.start.state(problem.region.mesh_of_samples.points, system.means)[number]
+            if values.min() <= math.exp(-_MOST_GROWTH) * values.max():
+                return True
+    return False
+
+
 def _default_spacing(problem: Problem) -> float:
     dimension, system = problem.dimension, problem.system
     mean_square = system.means[0] ** 2 if problem.starts_from_long_waves else problem.survey.of_square / problem.volume
     k = system.theory.finest_wave(mean_square, problem.extent)
     coarsest, for_a_start, finest = ((problem.region.span / nodes) ** (1 / dimension) for nodes in _NODES[dimension])
-    wanted = [coarsest]
+    wanted = [coarsest / _FINER_FOR_A_FRONT if dimension == 1 and invades_a_void(problem) else coarsest]
     if k:
         thrifty = min((problem.region.span / _THRIFTY_NODES) ** (1 / dimension), _SPACING_OF_MANY_WAVES / k)
         wanted.append(

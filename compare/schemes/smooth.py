@@ -20,10 +20,11 @@ from .scheme import RUNG, Scheme, adapts, with_scaled_step
 
 # By dimension: the default degree, the highest that refinement goes to, and the `Accuracy` at the default.
 _DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
-_OF_A_CELL = {1: 3e-4, 2: 0.014, 3: 0.24}
-_OF_A_STEP = {1: 1e-4, 2: 2.5e-4, 3: 4e-3}
-# Each rung of refinement divides those by this.
-_GAIN = RUNG**5
+_OF_A_CELL = {1: 2e-3, 2: 0.014, 3: 0.24}
+_OF_A_STEP = {1: 2.5e-4, 2: 2.5e-4, 3: 4e-3}
+# Each rung of refinement divides the errors by this. Steps soon reach the pace of the solution, so those of a run that
+# is coarser than the default must be looser by the second factor again for their error to show.
+_GAIN, _LOOSER_STILL = RUNG**5, 2.5
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
 # The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.
@@ -34,7 +35,7 @@ _VANISHING, _EMPTY = 1e-3, 1e-30
 
 class Smooth(Scheme):
     name = "smooth"
-    order = 2.5
+    order = 5.0
     most_work = 6e6
     may_give_way = True
     companions = 1
@@ -59,10 +60,9 @@ class Smooth(Scheme):
         return _GAIN ** (1 / 3) * RUNG**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """As if the order were what the error bars count on."""
-        steps = [getattr(each, "fitting", each) for each in (solver, other)]
-        own, others = (getattr(each, "solver", each).accuracy.of_a_step for each in steps)
-        return (own / others) ** (1 / self.order)
+        """By their rungs, which their tolerances show."""
+        own, others = (_steps_of(each).accuracy.of_a_step for each in (solver, other))
+        return RUNG ** math.copysign(round(abs(math.log(own / others, _GAIN * _LOOSER_STILL**0.5))), own - others)
 
     def rough_until(self, solver: Solver) -> float:
         """The time for which the start has detail that the mesh does not show."""
@@ -73,6 +73,12 @@ class Smooth(Scheme):
         if self.rough_until(solver) > solver.t > 0:
             return ["the run is not resolved: the start has detail that is finer than the mesh, and outlasts the run"]
         return [] if solver.adapts else super().notes_on_the_end(problem, solver)
+
+
+def _steps_of(solver: Solver) -> SmoothSolver:
+    found = solver.fitting.solver if isinstance(solver, AdaptiveSolver) else solver
+    assert isinstance(found, SmoothSolver)
+    return found
 
 
 def obstacle(system: System) -> str | None:
@@ -132,4 +138,5 @@ def _accuracy(problem: Problem, degree: int) -> Accuracy:
     """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
     dimension, looser = problem.dimension, _GAIN ** -_rungs(problem)
     error = looser * _OF_A_CELL[dimension] ** (1 + 1 / _DEGREE[dimension])
-    return Accuracy(looser * (problem.case.fem.tolerance or _OF_A_STEP[dimension]), error ** (degree / (degree + 1)))
+    of_a_step = looser * (problem.case.fem.tolerance or _OF_A_STEP[dimension]) * (_LOOSER_STILL if looser > 1 else 1)
+    return Accuracy(of_a_step, error ** (degree / (degree + 1)))

@@ -23,7 +23,8 @@ from .transfer import carried, with_totals
 from .yardsticks import Yardsticks
 
 # A new mesh aims at this share of the roughness that is allowed, so that it lasts; and at the second where it coarsens.
-_AIM, _AIM_IF_COARSER = 0.6, 0.2
+# By dimension: on a line, cells are cheap beside a change of mesh.
+_AIM, _AIM_IF_COARSER = {1: 0.03, 2: 0.6, 3: 0.6}, {1: 0.003, 2: 0.2, 3: 0.2}
 # A cell that has grown rougher on this mesh is expected to do so again, up to this factor.
 _LARGEST_TREND = 3.0
 # One change makes an edge at most this many times shorter, or longer.
@@ -32,8 +33,8 @@ _LARGEST_CUT, _LARGEST_GROWTH = 4.0, 4.1
 _LARGEST_CUT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
 # Bisection measures lengths a little askew.
 _SURELY_CUT, _SURELY_KEPT = 0.99, 1.01
-# A mesh is made anew once this share of its cells would do.
-_TOO_MANY = 0.5
+# A cell is idle if it could be this many times as long. A mesh is made anew once the second share have become so.
+_IDLE, _TOO_MANY = 1.42, 0.4
 # In shares of the domain's extent. Coordinates have too few digits for shorter edges.
 _SHORTEST = 1e-10
 # By dimension: the unknowns that any start may take, that one may take whose roughness would last, and that a run may.
@@ -75,7 +76,7 @@ class SmoothFitting(Fitting):
         self._bisection, self._space = bisection, smooth_space(bisection.mesh, self.degree)
         self._lengths = Mesh(bisection.flat, bisection.mesh.cells).edge_lengths().max(axis=1)
         self._first_seen: tuple[Array, float] | None = None
-        """The roughness on this mesh, and the cells that it wanted."""
+        """The roughness on this mesh, and the share of idle cells."""
         self._made_at = math.nan
 
     def _roughness(self, state: Array, scales: Array, t: float) -> Array:
@@ -84,7 +85,7 @@ class SmoothFitting(Fitting):
 
     def _wishes(self, rough: Array) -> Array:
         shares = np.maximum(rough / self._allowed, 1e-300)
-        finer, coarser = ((aim / shares) ** (1 / self.degree) for aim in (_AIM, _AIM_IF_COARSER))
+        finer, coarser = ((aim[self.base.dimension] / shares) ** (1 / self.degree) for aim in (_AIM, _AIM_IF_COARSER))
         factors = np.where(finer < 1, np.minimum(finer, _SURELY_CUT), np.maximum(coarser, _SURELY_KEPT))
         return np.minimum(self._lengths * factors.clip(1 / _LARGEST_CUT, _LARGEST_GROWTH), self._longest)
 
@@ -111,7 +112,7 @@ class SmoothFitting(Fitting):
             self._lengths * _LARGEST_CUT_AT_THE_START[self.base.dimension], _SURELY_KEPT * self._lengths
         )
         wishes = self._down_to(self._shortest_at_the_start(wishes, slowest), wishes)
-        wishes = np.where(starts.is_slight(space, state) & ~is_hiding, _SURELY_KEPT * self._lengths, wishes)
+        wishes = np.where(starts.is_slight(system, space, state) & ~is_hiding, _SURELY_KEPT * self._lengths, wishes)
         is_rough = rough > self._allowed
         self._unresolved = float(self._lengths[is_rough].max(initial=0))
         self.smooth_from = _SMOOTHING[self.base.dimension] * self._unresolved**2 / slowest if slowest else math.inf
@@ -165,15 +166,15 @@ class SmoothFitting(Fitting):
             if self._allowed < _TIGHTEST**2 * self._accuracy.of_a_cell:
                 raise SolveError(f"at t = {solver.t:.6g} W would rise, however fine the mesh")
         shortest = self._shortest_for_now(rough)
-        wanted = self._cells_for(self._down_to(shortest, self._wishes(rough)))
-        first_rough, first_wanted = self._first_seen = self._first_seen or (rough, wanted)
+        idle = float(np.mean(self._wishes(rough) > _IDLE * lengths))
+        first_rough, first_idle = self._first_seen = self._first_seen or (rough, idle)
         is_outgrown = ((rough > self._allowed) & (lengths > _SURELY_KEPT * shortest)).any()
-        is_wasteful = wanted < _TOO_MANY * first_wanted and len(lengths) > 1.3 * len(self.base.cells)
+        is_wasteful = idle - first_idle > _TOO_MANY * (1 - first_idle)
         if not (is_outgrown or is_wasteful or is_lagging):
             return None
         trend = (rough / np.maximum(first_rough, 1e-300)).clip(1, _LARGEST_TREND)
         wishes = self._down_to(shortest, self._wishes(rough * trend))
-        self._require_room(wishes, wanted)
+        self._require_room(wishes, self._cells_for(wishes))
         return wishes
 
     def _shortest_for_now(self, rough: Array) -> float:

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from ...base.types import Array, Operator
+from ..linear.banded import Band
 from ..linear.blocks import by_factors, by_iteration, unsolvable
 from ..linear.definite import Factors, Iteration, pinned_entries
 from .equations import Equations
 from .jacobian import Jacobian, Pair
 
 # By dimension: the unknowns of one field, and of all together, up to which factors are quicker than iterations.
-_DIRECT = {1: 10**9, 2: 250_000, 3: 5_000}
+_DIRECT = {2: 250_000, 3: 5_000}
 _DIRECT_IF_WHOLE = {1: 10**9, 2: 8_000, 3: 2_000}
 # The solution is a change of the state, so its error counts against a small thing.
 _TOLERANCE = 1e-4
@@ -24,6 +25,7 @@ class LinearSystem:
         self._inverses: dict[int, tuple[Array, Any]] = {}
         self._matrices: dict[Pair, sparse.csr_array] = {}
         self._solve: Operator = unsolvable
+        self._bands: dict[int, Band] = {}
         self._order: list[int] = []
 
     def update(self, jacobian: Jacobian, a: float, split: Jacobian | None = None) -> None:
@@ -32,10 +34,16 @@ class LinearSystem:
         entries = self._shifted(jacobian, a)
         held = self._equations.walls.held
         self._matrices = {pair: self._space.matrix(own) for pair, own in entries.items() if held[pair[1]].any()}
-        blocks = {
+        cut = {
             (order.index(row), order.index(column)): self._cut_off((row, column), own)
             for (row, column), own in entries.items()
         }
+        if self._space.mesh.dimension == 1:
+            if len(order) not in self._bands:
+                self._bands[len(order)] = Band(self._space.mass, len(order))
+            self._solve = self._bands[len(order)].factorised(cut)
+            return
+        blocks = {pair: self._space.matrix(own) for pair, own in cut.items()}
         if jacobian.is_whole and split is None:
             self._solve = by_factors(blocks)
         elif split is None:
@@ -43,7 +51,10 @@ class LinearSystem:
             self._solve = _sweep(blocks, inverses)
         else:
             diagonal = self._shifted(split, a)
-            inverses = [self._inverse(field, self._cut_off((field, field), diagonal[field, field])) for field in order]
+            inverses = [
+                self._inverse(field, self._space.matrix(self._cut_off((field, field), diagonal[field, field])))
+                for field in order
+            ]
             cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
             self._solve = by_iteration(blocks, cycles, self._equations.system.units[order], _TOLERANCE)
 
@@ -59,14 +70,14 @@ class LinearSystem:
                 entries[field, field] = pinned_entries(self._space.matrix(entries[field, field]))
         return entries
 
-    def _cut_off(self, pair: Pair, entries: Array) -> sparse.csr_array:
+    def _cut_off(self, pair: Pair, entries: Array) -> Array:
         """Without the rows and columns of the nodes that a wall holds."""
         space, held = self._space, self._equations.walls.held
         if self._equations.walls.values:
             rows, columns = space.entry_rows, space.mass.indices
             is_kept = ~(held[pair[0], rows] | held[pair[1], columns])
             entries = np.where(is_kept | ((rows == columns) & (pair[0] == pair[1])), entries, 0.0)
-        return space.matrix(entries)
+        return entries
 
     def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
         known, inverse = self._inverses.get(field, (None, None))

@@ -25,6 +25,8 @@ _SPIKE, _NARROW = 0.15, 0.03
 # Aggregates are weighed on a lattice of about this many points, if the nodes are fewer.
 _POINTS_FOR_WEIGHING = 40_000
 _MOST_ITERATIONS = 6
+# An extreme errs by at most about these multiples of its cell's top degree, and of the error of a step there.
+_OF_THE_TOP_DEGREE, _OF_THE_STEPS = 0.33, 2.0
 
 
 def _lowering(values: Array, weights: Array, total: float) -> float:
@@ -45,6 +47,8 @@ class SmoothSolution(Solution):
     def __init__(self, equations: Equations, state: Array, t: float) -> None:
         self.system, self.t, self.unknowns = equations.system, t, equations.space.size
         self._equations, self._space, self.state = equations, equations.space, state
+        self.step_errors = np.zeros_like(state)
+        """The largest that the latest steps are estimated to have made."""
         self._levels = self.system.levels(t)
         self._totals = state @ self._space.node_weights + self._levels * self._space.volume
         self._floors = np.array([0.0 if each.stays_positive else -np.inf for each in self.system.equations])
@@ -113,6 +117,23 @@ class SmoothSolution(Solution):
 
     def extremes(self) -> Array:
         return self._extremes
+
+    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
+        """The gap is the widest in the cell of each extreme. The error that is known comes from that cell's top degree,
+        from the latest steps there, and from what has been cut off."""
+        space, count = self._space, len(self.state)
+        on_cells = self.state[:, space.dofs]
+        cells = np.array([on_cells.min(axis=2).argmin(axis=1), on_cells.max(axis=2).argmax(axis=1)]).T
+        points = space.nodes_of(cells.ravel()).reshape(-1, space.mesh.dimension)
+        own = self._cut(on_cells[:, cells.ravel()])
+        gaps = np.abs(other.sample(points).reshape(own.shape) - own).max(axis=2).reshape(count, count, 2)
+        lowering = self._levels - self._offsets
+        dips = np.maximum(self._floors - self._levels - self.state.min(axis=1), 0)
+        own_fields = np.arange(count)[:, None]
+        of_cells = _OF_THE_TOP_DEGREE * np.abs(on_cells[own_fields, cells] @ space.tables.top_degree).max(axis=2)
+        of_steps = self.step_errors[own_fields[..., None], space.dofs[cells]].max(axis=2)
+        known = np.maximum(of_cells, _OF_THE_STEPS * of_steps) + np.column_stack([lowering + dips, lowering])
+        return gaps[range(count), range(count)], known
 
     def sample(self, points: Array) -> Array:
         space = self._space

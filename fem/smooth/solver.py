@@ -37,6 +37,8 @@ _SOARING = 0.1
 _LENIENT = 0.1
 # The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
 _SETTLING_IN = 0.2
+# What is remembered of a step's error after each further one.
+_FADING = 0.8
 _TIGHTEST = 1e-13
 
 
@@ -130,17 +132,21 @@ class SmoothSolver(Solver):
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
-        error = self._error(step.errors, plan, step.state)
+        errors = step.errors
+        error = self._error(errors, plan, step.state)
         if not math.isfinite(error):
             raise SolveError("the fields would not stay finite")
         if error > _DOUBTFUL:
-            error = min(error, self._error(self._stepper.filtered(step.errors), plan, step.state))
+            filtered = self._stepper.filtered(errors)
+            if (less := self._error(filtered, plan, step.state)) < error:
+                errors, error = filtered, less
         if error > 1 and not self._settings.dt:
             self._stall.cause = "the error is above fem.tolerance"
             return self._control.judge(plan, error)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
         solution = SmoothSolution(self._equations, state, t)
+        solution.step_errors = np.maximum(np.abs(errors), _FADING * self._shown.step_errors)
         lag = self._lag_of(solution)
         self._accept(step, solution, lag)
         says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False

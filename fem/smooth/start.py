@@ -39,10 +39,13 @@ def interpolated(system: System, space: Space, start: Start, places: Array) -> A
     return state
 
 
-def is_slight(space: Space, state: Array) -> Mask:
+def is_slight(system: System, space: Space, state: Array) -> Mask:
     """For each cell, whether it holds too little of the domain and of each field to be worth cutting."""
     held = np.vstack([np.abs(state[:, space.dofs]).max(axis=2), np.ones(len(space.dofs))]) * space.cell_volumes
-    return (held <= _SLIGHT[space.mesh.dimension] * held.sum(axis=1, keepdims=True)).all(axis=0)
+    wholes = held.sum(axis=1)
+    for field in (field for field in range(len(state)) if any(each.is_fixed for each in system.conditions(field))):
+        wholes[field] = space.volume * np.abs(state[field]).max()  # which the wall may yet let in
+    return (held <= _SLIGHT[space.mesh.dimension] * wholes[:, None]).all(axis=0)
 
 
 def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:

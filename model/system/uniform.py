@@ -71,7 +71,10 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
             dt = 0.1 / np.abs(rates).max()
         # A longer step would go back to a state that repels.
         dt = min(4 * dt, 0.5 / max(rates.real[rates.imag == 0].max(initial=0), 1e-200))
-        change = np.linalg.solve(np.eye(len(gain)) / dt - slopes, gain / inertia[free])
+        try:
+            change = np.linalg.solve(np.eye(len(gain)) / dt - slopes, gain / inertia[free])
+        except np.linalg.LinAlgError:  # something is conserved, and the step has outgrown all else
+            return state
         size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
         loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
         state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))

@@ -7,9 +7,10 @@ from typing import Any
 
 from ...compare import Estimate, Run
 from ...compare.result import plain
+from ...compare.runs.parting import Average
 from ...compare.runs.result import Errors
 
-_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures")
+_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures", "averages")
 
 
 def outcome_of(run: Run, failure: str | None) -> dict[str, Any]:
@@ -27,10 +28,13 @@ def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
 
     errors = Errors(**{name: number(error) for name, error in outcome["errors"].items()})
     values = outcome.get("values") or {"rho": {"max": {"error": errors.rho_max}}}
+    averages = outcome.get("averages") or {}
     return replace(
         run,
         errors=errors,
         notes=tuple(outcome["notes"]),
         values={name: with_bars(own, values.get(name, {})) for name, own in run.values.items()},
+        averages={name: {kind: Average(**each) for kind, each in own.items()} for name, own in averages.items()}
+        or None,
         measures=with_bars(run.measures, outcome.get("measures", {})),
     )

@@ -1,0 +1,67 @@
+"""Runs that never settle, and part from their neighbours however fine they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...base.types import Array
+from .record import History
+
+if TYPE_CHECKING:
+    from .result import Run
+
+_TIMES = 400
+# A run is restless if its deviation in time is this share of its mean, and it crosses that mean this often.
+_RESTLESS, _CROSSINGS = 0.005, 4
+# Two runs have parted once they are this many such deviations apart.
+_APART = 0.5
+
+
+@dataclass(frozen=True)
+class Average:
+    """Over the last half of a run."""
+
+    mean: float
+    deviation: float
+
+
+def _course(run: "Run", course_of: Callable[[History], Array], times: Array) -> Array:
+    return np.interp(times, run.history.t, course_of(run.history))
+
+
+def widest_gap(run: "Run", other: "Run", course_of: Callable[[History], Array]) -> float:
+    """Over the last third of the time: runs that have parted may still meet at the end by chance."""
+    times = np.linspace(2 / 3, 1, _TIMES) * min(run.t, other.t)
+    return float(np.abs(_course(run, course_of, times) - _course(other, course_of, times)).max())
+
+
+def averages_if_parted(run: "Run", other: "Run") -> dict[str, dict[str, Average]] | None:
+    """Of each field's "min", "max" and "total"."""
+    times = np.linspace(0.5, 1, _TIMES) * run.t
+    spread = _course(run, lambda history: history.spread, times)
+    crossings = np.count_nonzero(np.diff(spread > spread.mean()))
+    is_restless = spread.std() > _RESTLESS * spread.mean() and crossings >= _CROSSINGS
+    is_visible = spread.mean() > 1e-6 * abs(run.rho_max)
+    if not (
+        is_restless and is_visible and widest_gap(run, other, lambda history: history.spread) > _APART * spread.std()
+    ):
+        return None
+
+    def average(values: Array) -> Average:
+        evenly = np.interp(np.linspace(0.5, 1, 10 * _TIMES) * run.t, run.history.t, values)
+        return Average(float(evenly.mean()), float(evenly.std()))
+
+    return {name: {kind: average(own[kind]) for kind in run.values[name]} for name, own in run.history.values.items()}
+
+
+def on_the_averages(run: "Run") -> str:
+    assert run.averages is not None
+    name, own = next(iter(run.averages.items()))
+    peak, total = (f"{own[kind].mean:.3g} with a deviation of {own[kind].deviation:.2g}" for kind in ("max", "total"))
+    return (
+        "the run never settles, and one at another resolution parts from it, so its end cannot converge and its error "
+        f"bars only show the scatter. Over its last half, the mean of the peak of {name} is {peak}, and of its total "
+        f"{total}. `averages` has these for every field; a longer run makes them surer"
+    )
