@@ -104,7 +104,7 @@ def _on_wide_bars(run: Run) -> str | None:
     if not wide:
         return None
     return (
-        f"the error bar of {', '.join(wide)} is over {_WIDE:.0%} of the value: the coarser run behind it ends "
+        f"the error bar of {', '.join(wide)} is over {_WIDE:.0%} of the value: the other run behind it ends "
         f"far from this one, so one of them has not resolved it. To narrow it, refine with --tolerance {_WIDE / 10:g}"
     )
 

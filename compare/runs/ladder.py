@@ -110,15 +110,22 @@ class _Ladder:
                 "the run's own start is not stored" if self._problem.start.is_lost else "its mesh is fixed"
             )
         self._companions = self._coarser_runs() if self._scheme.method == "fem" else self._reference_run()
-        if self._companions:
-            start = self._problem.start
-            is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
-            # W is of about the fourth order in the mass.
-            shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-            return with_bars(
-                self.top, self._companions, shared, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
-            )
-        return self._without_bars("none of them has the same ending, or can be afforded")
+        if not self._companions:
+            return self._without_bars("none of them has the same ending, or can be afforded")
+        result = self._judged()
+        # A lone coarser run may be the one that has gone astray. A finer one can tell.
+        is_doubtful = len(result.notes) > len(self.top.notes) and self._scheme.companions == 1
+        if is_doubtful and self._can_afford(1) and (finer := self._companion(self._rung + 1)):
+            self._companions = [finer]
+            return self._judged()
+        return result
+
+    def _judged(self) -> Run:
+        start = self._problem.start
+        is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
+        # W is of about the fourth order in the mass.
+        shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
+        return with_bars(self.top, self._companions, shared, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
 
     def _without_bars(self, cause: str) -> Run:
         note = f"there are no error bars, which come from runs at other resolutions: {cause}"
@@ -166,7 +173,11 @@ class _Ladder:
             return []
 
     def _can_afford(self, rungs: int, patience: float = 1) -> bool:
-        work = self.top.steps * self.top.unknowns * self._scheme.cost_of_a_rung(self._problem) ** rungs
+        work = (
+            self.top.steps
+            * (self.top.unknowns + self._scheme.overhead)
+            * self._scheme.cost_of_a_rung(self._problem) ** rungs
+        )
         return work <= patience * self._scheme.most_work
 
     def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _TIMES = 400
 # A run is restless if its deviation in time is this share of its mean, and it crosses that mean this often.
 _RESTLESS, _CROSSINGS = 0.005, 4
-# Two runs have parted once they are this many such deviations apart.
-_APART = 0.5
+# Two runs have parted once they are this many such deviations apart, for most of the last quarter.
+_APART = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,8 @@ def averages_if_parted(run: "Run", other: "Run") -> dict[str, dict[str, Average]
     crossings = np.count_nonzero(np.diff(spread > spread.mean()))
     is_restless = spread.std() > _RESTLESS * spread.mean() and crossings >= _CROSSINGS
     is_visible = spread.mean() > 1e-6 * abs(run.rho_max)
-    if not (
-        is_restless and is_visible and widest_gap(run, other, lambda history: history.spread) > _APART * spread.std()
-    ):
+    gaps = np.abs(spread - _course(other, lambda history: history.spread, times))[_TIMES // 2 :]
+    if not (is_restless and is_visible and np.median(gaps) > _APART * spread.std()):
         return None
 
     def average(values: Array) -> Average:

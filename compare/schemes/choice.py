@@ -25,7 +25,7 @@ _MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
 # Below this share of the mean, or above this multiple, a density is a colony's and not a perturbation's.
 _THIN, _DENSE = 0.02, 5
 # Beyond this many unknowns before any refinement, by dimension, linear elements give a picture sooner.
-_MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 60_000, 3: 30_000}
+_MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 30_000, 3: 20_000}
 # A start may stay rougher than the mesh for this share of a run.
 _ROUGH_SHARE = 0.5
 
@@ -80,7 +80,14 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
     if settings.degree:
         return True
     is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
+    is_affordable = is_affordable and not _is_a_noisy_large_dish(problem)
     return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or invades_a_void(problem))
+
+
+def _is_a_noisy_large_dish(problem: Problem) -> bool:
+    """Its many aggregates merge by chance, so digits would be wasted."""
+    is_noisy = problem.case.initial.grain is not None and problem.given_start is None
+    return is_noisy and problem.dimension > 1 and is_a_large_dish(problem.finest_wave, problem.extent)
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:

@@ -21,6 +21,8 @@ class Scheme(ABC):
     """The order in the spacing that error bars count on: below that of a smooth solution."""
     most_work: float
     """Steps times unknowns that take about half a minute."""
+    overhead = 0
+    """What any step costs, in unknowns."""
     may_give_way = False
     """Whether a run that it fails in begins again by the lumped scheme."""
     companions = 2
