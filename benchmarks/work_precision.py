@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 FOLD = 2.112336
 TARGETS = [("smooth", 1e-4), ("smooth", 1e-6), ("front", 1e-4), ("aggregate", 1e-4), ("fold", 1e-5)]
-COUNTS = [round(14 * 1.4**k) for k in range(20)]
+COUNTS = [round(10 * 1.4**k) for k in range(21)]
 COLOURS = {
     "pks": "#0072B2",
     "NGSolve, orders 3 to 5": "#D55E00",
@@ -49,13 +49,13 @@ def ladders(case):
         tolerances = np.geomspace(1e-3, 1e-8, 16) if is_smooth else np.geomspace(0.1, 1e-3, 7)
         yield "pks", 0.2, [partial(with_pks.run, end, rings, degree, float(f"{value:.1g}")) for value in tolerances]
         for order in (4, 5) if is_smooth else (1, 2):
-            yield "pks", 0.1, [partial(with_pks.run, end, rings, degree, None, count, order) for count in COUNTS[:9]]
+            yield "pks", 0.1, [partial(with_pks.run, end, rings, degree, None, count, order) for count in COUNTS[:10]]
     for size, degree in ((2, 4), (2, 5), (2, 6), (0.8, 4), (0.8, 5), (0.6, 5)) if is_smooth else ((0.4, 3), (0.2, 3)):
         for order, sweeps in ((2, 1), (2, 2), (3, 2), (4, 2), (5, 2), (4, 3), (5, 3)) if is_smooth else ((2, 2),):
             rungs = [partial(with_ngsolve.run, end, size, degree, count, order, sweeps) for count in COUNTS]
             yield ("NGSolve, order 2", 1.2, rungs) if order == 2 else ("NGSolve, orders 3 to 5", 0.15, rungs)
     for refinements, degree in ((2, 3), (3, 2), (3, 3)):
-        yield "scikit-fem", 3, [partial(with_skfem.run, end, refinements, degree, count) for count in COUNTS[2:]]
+        yield "scikit-fem", 3, [partial(with_skfem.run, end, refinements, degree, count) for count in COUNTS[3:]]
     yield "FiPy", 5, [partial(with_fipy.run, end, rings, 5 * rings) for rings in (8, 12, 16, 24, 32)]
 
 

@@ -62,7 +62,7 @@ class Space:
         if mesh.revolved:
             self.weights *= mesh.sweep(mesh.place(self.tables.points))
         inverse = simplex.inverse(jacobian)
-        self._metric = (inverse[:, None] * inverse).sum(axis=2) * self.weights
+        self.metric = (inverse[:, None] * inverse).sum(axis=2) * self.weights
         self.volume = float(self.weights.sum())
 
     def at_other_points(self, reference: Array) -> "Space":
@@ -193,7 +193,7 @@ class Space:
 
     def weak_form(self, flux: Array, source: Array | None) -> Array:
         """∫ flux·∇v + ∫ source v, for a flux that is written as a gradient along the reference cell's axes."""
-        weighted = np.einsum("abcq,bcq->acq", self._metric, flux)
+        weighted = np.einsum("abcq,bcq->acq", self.metric, flux)
         local = (weighted @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0)
         if source is not None:
             local += (self.weights * source).dot(self.tables.values.T)
@@ -206,7 +206,7 @@ class Space:
     def gradient_squared(self, weight: Array, u: Array) -> float:
         """∫ weight |∇u|²"""
         gradient = u[self.dofs] @ self.tables.gradients
-        return float(np.vdot(np.einsum("abcq,bcq->acq", self._metric, gradient), gradient * weight))
+        return float(np.vdot(np.einsum("abcq,bcq->acq", self.metric, gradient), gradient * weight))
 
     def mass_entries(self, weight: Array | float = 1.0) -> Array:
         """∫ weight u v, as the entries of `matrix`."""
@@ -216,12 +216,12 @@ class Space:
         """∫ weight ∇u·∇v, as the entries of `matrix`."""
         local: Any = 0
         for (a, b), products in self.tables.gradient_products.items():
-            local += (self._metric[a, b] * weight) @ products
+            local += (self.metric[a, b] * weight) @ products
         return self._assemble(local)
 
     def drift_entries(self, flux: Array) -> Array:
         """∫ u flux·∇v, for a flux as in `weak_form`."""
-        weighted = np.einsum("abcq,bcq->caq", self._metric, flux)
+        weighted = np.einsum("abcq,bcq->caq", self.metric, flux)
         return self.entries_of(weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products)
 
     def entries_of(self, local: Array, cells: Indices | slice = slice(None)) -> Array:

@@ -113,7 +113,7 @@ def in_full(solver: Solver, rows: Array, gauges: Sequence[Gauge], before: Array 
     full[:, gained] = 0 if before is None else before[gained] + solver.gained.cumsum(axis=0)
     if gauges:
         full[-1, end_of_fields:] = [gauge.read(solution) for gauge in gauges]
-    if (uneven := rows[:, _RHO_MAX] > 2 * rows[:, _RHO_MIN]).any():
+    if np.count_nonzero(uneven := rows[:, _RHO_MAX] > 2 * rows[:, _RHO_MIN]):
         earlier = 0 if before is None else before[_AGGREGATES]
         full[uneven, _AGGREGATES] = len(solution.summits()[1]) if uneven[-1] else earlier
     return full

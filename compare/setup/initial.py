@@ -112,5 +112,5 @@ class _Field:
     def _mode(self, p: int, m: int, points: Array) -> Array:
         if self._section is None:
             raise InputError("mode(p, m) is a mode of a disk, and this domain is not one")
-        r, theta = self._section.polar(np.pad(points, ((0, 0), (0, points.shape[1] == 1))))
+        r, theta = self._section.polar(points if points.shape[1] > 1 else points * [1, 0])
         return bessel.radial(p, m, r) * np.cos(p * theta)

@@ -1,7 +1,5 @@
 """Past states, and the backward differentiation formulas on them."""
 
-import math
-
 import numpy as np
 
 from ...base.types import Array
@@ -48,10 +46,15 @@ class History:
 
 def extrapolations(ages: list[float]) -> list[list[float]]:
     """For each degree k, the weights that carry the polynomial through the latest k + 1 values to age zero."""
-    found = [[1.0]]
-    for count, newest in enumerate(ages[1:], 1):
-        weights = [weight * newest / (newest - own) for weight, own in zip(found[-1], ages[:count], strict=True)]
-        found.append([*weights, math.prod(other / (other - newest) for other in ages[:count])])
+    found = [weights := [1.0]]
+    for count in range(1, len(ages)):
+        newest, earlier, weights, last = ages[count], weights, [], 1.0
+        for place in range(count):
+            share = ages[place] / (ages[place] - newest)
+            weights.append(earlier[place] * (1 - share))
+            last *= share
+        weights.append(last)
+        found.append(weights)
     return found
 
 

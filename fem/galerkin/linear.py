@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import qdldl
 from scipy import sparse
+from scipy.linalg import lapack
 
 from ...base.types import Array, Operator
 from ..linear.blocks import by_factors, by_iteration, unsolvable
@@ -15,6 +16,8 @@ from ..space import Space
 
 # Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
 _COUPLED = {1: 10**9, 2: 1_200, 3: 500}
+_DENSE = 100
+"""Up to this many, a dense matrix is quicker than any sparse one."""
 _BY_BLOCKS = {1: 10**9, 2: 60_000, 3: 3_000}
 
 
@@ -42,6 +45,8 @@ class StepSystem(Protocol):
 def step_system(space: Space, chi0: float, f0: float, has_the_papers_form: bool) -> StepSystem:
     dimension = space.mesh.dimension
     direct = partial(DirectSystem, space, chi0, f0) if has_the_papers_form else partial(UnsymmetricSystem, space)
+    if space.size <= _DENSE:
+        return DenseSystem(space)
     if space.size <= _COUPLED[dimension]:
         return direct()
     if space.size <= _BY_BLOCKS[dimension]:
@@ -65,6 +70,28 @@ class UnsymmetricSystem:
 
     def solve(self, load: Array) -> Array:
         return self._solve(load)
+
+
+class DenseSystem:
+    def __init__(self, space: Space) -> None:
+        self._size = size = space.size
+        places = space.entry_rows + 2 * size * space.mass.indices
+        self._places = np.concatenate([places + size * (row + 2 * size * column) for row, column in np.ndindex(2, 2)])
+        self._factors: tuple[Array, Array, Array] | None = None
+
+    def update(self, a: float, S: Array, blocks: Blocks) -> None:
+        transposed = np.zeros((2 * self._size, 2 * self._size))
+        transposed.ravel()[self._places] = np.concatenate(blocks)
+        scales = 1 / np.maximum(np.abs(transposed.diagonal()), 1e-300)  # the two fields' rows have other units
+        transposed *= scales
+        factors, pivots, failed = lapack.dgetrf(transposed.T, overwrite_a=True)
+        self._factors = None if failed else (factors, pivots, scales)
+
+    def solve(self, load: Array) -> Array:
+        if self._factors is None:
+            return unsolvable(load)
+        factors, pivots, scales = self._factors
+        return lapack.dgetrs(factors, pivots, scales * load.ravel(), overwrite_b=True)[0].reshape(2, -1)
 
 
 class DirectSystem:
@@ -99,6 +126,8 @@ class DirectSystem:
         try:
             if self._factors is None:
                 self._factors = qdldl.Solver(self._matrix, upper=True)
+            elif self._matrix.data[self._matrix.indptr[1:] - 1].all():  # it is quasi-definite, so no pivot is 0
+                self._factors.update(self._matrix, upper=True)
             elif not refactorise(self._factors, self._matrix):
                 self._factors = None
         except RuntimeError:  # a pivot was exactly zero

@@ -94,8 +94,8 @@ class Newton:
         space, compliance = self._space, self._equations.compliance
         linear = compliance * dh
         moved = self._law.density(h + dh)
-        missed = moved - rho - linear
-        overshoot, curvature = space.integral(missed * dh), space.integral(linear * dh)
+        missed, weighted = moved - rho - linear, space.weights * dh
+        overshoot, curvature = float(np.vdot(weighted, missed)), float(np.vdot(weighted, linear))
         share = 1.0
         if overshoot > _LEVEL_ENOUGH * curvature and np.abs(missed).max() > _ROUND_OFF * rho.max():
             curvature += space.gradient_squared(step.mobility, du) / step.a

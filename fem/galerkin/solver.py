@@ -17,7 +17,7 @@ from ...model.system.collapse import PEAK
 from ...model.system.energy import Energy
 from ...model.system.from_model import system_of_a_model
 from ...model.system.system import System
-from ..space import Space
+from ..small_space import space_on
 from ..stepping.landing import end_of_step
 from ..stepping.stall import MOST_RETREATS, Stall
 from . import evaluate
@@ -58,11 +58,13 @@ class Solver(solver.Solver):
     ) -> None:
         """`coarseness` loosens the steps as much as that factor on the spacing does the mesh. `system` is the same
         model with what a case knows of it."""
-        self.space = Space(mesh, degree)
+        self.space = space_on(mesh, degree)
         self.mesh, self.degree = mesh, degree
         self.volume, self.unknowns = self.space.volume, self.space.size
         self._settings, self._coarseness = settings, coarseness
-        self.model, state, self.start_misfit = initial_state(self.space, model, start)
+        self.model, state, self.start_misfit = initial_state(
+            self.space, model, start, float(system.means[0]) if system else None
+        )
         self.system = system or system_of_a_model(self.model, mesh.extent)
         self._begin(0.0, state)
 
@@ -161,6 +163,9 @@ class Solver(solver.Solver):
 
     def solution(self) -> evaluate.PressureSolution:
         return evaluate.PressureSolution(self.system, self.model, self.space, self.stepper.state, self.t)
+
+    def trouble(self) -> str | None:
+        return super().trouble() if self._latest.rho_max >= PEAK * self.model.rho0 else None
 
     @property
     def needs_a_finer_mesh(self) -> bool:

@@ -16,13 +16,16 @@ from .implicit import State
 
 # While the space's own rule is this near the adaptive one in every cell, it is taken to be the better of the two.
 _SAME_MASS = 2e-5
+# If its total is this near the true one, it has missed nothing, and no cell needs to be looked at.
+_SAME_TOTAL = 1e-6
 
 
-def initial_state(space: Space, model: Model, start: Start) -> tuple[Model, State, float]:
+def initial_state(space: Space, model: Model, start: Start, known_mean: float | None) -> tuple[Model, State, float]:
     """The last is the share of the start's variation that the space cannot hold."""
     sampled, c = start.pair(space.points)
     sampled = np.maximum(sampled, 0).reshape(space.weights.shape)
-    rho = _with_true_masses(space, start, sampled) if start.is_to_be_integrated else sampled
+    is_shown = abs(space.integral(sampled) / (known_mean or math.inf) / space.volume - 1) < _SAME_TOTAL
+    rho = _with_true_masses(space, start, sampled) if start.is_to_be_integrated and not is_shown else sampled
     if not space.integral(rho) > 0:
         raise InputError("initial.rho is zero at every quadrature point; it needs some mass, or a smaller fem.size")
     mean = space.integral(rho) / space.volume

@@ -86,8 +86,8 @@ class Stepper:
     ) -> dict[int, float]:
         """At this order and its neighbours, from how far each one's extrapolation misses the new state."""
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
-        guesses = self._history.combine([predictors[k] for k in orders], self._probes)
-        gaps = [math.sqrt(gap.dot(gap)) / scale for gap in guesses - probe]
+        misses = self._history.combine([predictors[k] for k in orders], self._probes) - probe
+        gaps = [math.sqrt(square) / scale for square in misses.dot(misses.T).diagonal().tolist()]
         # The first step has no past to compare with: Euler's error is about the square of its relative change.
         return {max(k, 1): gap * ages[0] / ages[k] if k else gap**2 for k, gap in zip(orders, gaps, strict=True)}
 

@@ -57,7 +57,9 @@ def refactorise(factors: Any, upper: Any) -> bool:
 class Factors:
     """Of symmetric matrices that share one pattern, whose ordering is found once. A failed solve gives NaN."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csr_array, is_definite: bool = False) -> None:
+        """Matrices that are known to be definite need no look at their pivots."""
+        self._is_definite = is_definite
         rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
         # The lower triangle by rows is the upper one by columns.
         self._kept = np.flatnonzero(matrix.indices <= rows)
@@ -68,7 +70,10 @@ class Factors:
 
     def update(self, matrix: sparse.csr_array) -> None:
         self._upper.data = matrix.data[self._kept]
-        self._is_regular = refactorise(self._factors, self._upper)
+        if self._is_definite:
+            self._factors.update(self._upper, upper=True)
+        else:
+            self._is_regular = refactorise(self._factors, self._upper)
 
     def __call__(self, load: Array) -> Array:
         return self._factors.solve(load) if self._is_regular else np.full_like(load, np.nan)

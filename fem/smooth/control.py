@@ -11,8 +11,9 @@ _LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
 # A step with the whole Jacobian costs as much as this many split ones.
 _COST = 6
-# The other kind is tried after this many steps, and after each failure after twice as many.
-_FIRST_PATIENCE = 24
+# The other kind is tried after this many steps, and after each failure after twice as many; if the second
+# number of its own steps are still to come.
+_FIRST_PATIENCE, _FEWEST_LEFT = 16, 3
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,13 @@ class Control:
         self._steps, self._patience = 0, _FIRST_PATIENCE
         self._last_aim: float | None = None
 
-    def plan(self, t: float, until: float, may_try: bool) -> Plan:
+    def plan(self, t: float, until: float, time_to_gain: float) -> Plan:
+        """The other kind is tried only if there is the time to gain by it."""
         if self._fixed_dt:
             until = next_multiple(t, until, self._fixed_dt)
         other_dt = self.dt / _COST if self._is_whole else self.dt * _COST
-        if may_try and self._may_split and self._steps >= self._patience and other_dt < until - t:
+        may_try = self._may_split and self._steps >= self._patience and _FEWEST_LEFT * other_dt < time_to_gain
+        if may_try and other_dt < until - t:
             return Plan(share_of(until - t, other_dt), not self._is_whole)
         return Plan(share_of(until - t, self.dt), self._is_whole)
 

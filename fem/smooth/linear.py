@@ -83,7 +83,7 @@ class LinearSystem:
         known, inverse = self._inverses.get(field, (None, None))
         if inverse is None:
             is_small = self._space.size <= _DIRECT[self._space.mesh.dimension]
-            inverse = Factors(matrix) if is_small else Iteration(matrix, self._space, _TOLERANCE)
+            inverse = Factors(matrix, is_definite=True) if is_small else Iteration(matrix, self._space, _TOLERANCE)
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)
         self._inverses[field] = matrix.data, inverse

@@ -156,6 +156,10 @@ class SmoothSolution(Solution):
 
     def aggregates(self) -> list[aggregates.Aggregate]:
         space, dimension = self._space, self._space.mesh.dimension
+        if len(self.summits()[1]) == 1 and not space.mesh.period:  # it has all
+            held = self.weights * self.values[0]
+            centre = tuple((held @ self.points / held.sum()).tolist())
+            return [aggregates.Aggregate(float(self._totals[0]), float(self._extremes[0, 1]), centre)]
         wanted = space.degree * (_POINTS_FOR_WEIGHING / space.size) ** (1 / dimension)
         fine = Lattice(space.mesh, int(np.clip(wanted, space.degree, 3 * space.degree)))
         first = np.empty(fine.size)

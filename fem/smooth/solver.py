@@ -120,7 +120,9 @@ class SmoothSolver(Solver):
         until = until if self._settings.dt else self.system.next_stop(self.t, until)
         with np.errstate(all="ignore"):
             for _ in range(MOST_RETREATS):
-                plan = self._control.plan(self.t, until, may_try=not self._is_on_a_new_mesh)
+                plan = self._control.plan(
+                    self.t, until, 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
+                )
                 try:
                     if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
                         return np.array([self._latest])
