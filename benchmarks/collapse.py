@@ -4,11 +4,12 @@ pks finds its own mesh. NGSolve is told where the peak will be, and its settings
 """
 
 import itertools
-import os
 import time
 from functools import partial
 
-os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import harness
+
+harness.on_one_thread()
 
 from peers import with_ngsolve
 
@@ -32,10 +33,10 @@ def timed(peak_of, repeats=3):
     return min(seconds), error
 
 
-def best_of_ngsolve():
+def best_of_ngsolve(quick):
     """A setting counts only if the next finer mesh and the next shorter step meet the error too."""
     sizes, counts = (0.01, 0.005, 0.0025), (25, 50, 100, 200)
-    settings = itertools.product(sizes, (0.5, 0.7), (3, 4, 5), counts)
+    settings = itertools.product(sizes, (0.5,) if quick else (0.5, 0.7), (5,) if quick else (3, 4, 5), counts)
     run = {key: partial(with_ngsolve.collapse, END, *key) for key in settings}
     found = {key: timed(peak_of, 1) for key, peak_of in run.items()}
 
@@ -46,15 +47,22 @@ def best_of_ngsolve():
     return timed(run[min((key for key in found if holds(*key)), key=found.get)])
 
 
-def main():
-    print("| tool | time | error |\n|---|---|---|")
-    for name, (seconds, error) in {
-        "pks, defaults": timed(lambda: compare.run(CASE, errors=False).rho_max),
-        "pks, with its error bar": timed(lambda: compare.run(CASE).rho_max),
-        "NGSolve, graded by hand": best_of_ngsolve(),
-    }.items():
-        print(f"| {name} | {seconds:.2f} s | {error:.0e} |")
+def best_of_pks():
+    """With the longest steps that meet the error, if the next shorter ones do too."""
+    cases = [CASE.updated({"fem.tolerance": tolerance}) for tolerance in (8e-3, 4e-3, 2e-3, 1e-3, 5e-4, 2.5e-4)]
+    found = [timed(lambda case=case: compare.run(case, errors=False).rho_max) for case in cases]
+    return min(own for own, finer in itertools.pairwise(found) if max(own[1], finer[1]) <= ERROR)
+
+
+def table(quick):
+    found = {
+        "pks, with its defaults and its error bar": timed(lambda: compare.run(CASE).rho_max),
+        "pks, with `fem.tolerance` searched": best_of_pks(),
+        "NGSolve, graded by hand": best_of_ngsolve(quick),
+    }
+    rows = [(name, f"{seconds:.2f} s", f"{error:.0e}") for name, (seconds, error) in found.items()]
+    return harness.markdown(("tool", "time", "error"), rows)
 
 
 if __name__ == "__main__":
-    main()
+    harness.main(table)

@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import harness
 import numpy as np
 
 from pks import compare
@@ -179,22 +180,33 @@ def write_references():
             REFERENCES.write_text("[\n" + ",\n".join(map(json.dumps, cases)) + "\n]\n")
 
 
-def measure():
-    ratios, costs = [], []
-    for case in json.loads(REFERENCES.read_text()):
+def table(quick):
+    ratios, costs = {}, {}
+    for case in json.loads(REFERENCES.read_text())[:: 20 if quick else 1]:
         seconds = []
-        for errors in (False, True):
-            began = time.perf_counter()
+        for errors in (False, False, True):  # the first may wait for a compiler
+            began = time.process_time()
             run = compare.run(load_case(None, case["keys"]), errors=errors)
-            seconds.append(time.perf_counter() - began)
+            seconds.append(time.process_time() - began)
         own = [
             estimate(run, name).error / abs(estimate(run, name).value - true) for name, true in case["truth"].items()
         ]
-        ratios, costs = ratios + own, [*costs, seconds[1] / seconds[0]]
-        print(f"{case['name']:16} {run.scheme:9} {seconds[0]:5.2f} s, {seconds[1]:5.2f} s with bars;", np.round(own, 1))
-    print(f"bar over true error: least {min(ratios):.1f}, median {np.median(ratios):.1f}")
-    print(f"cost with bars over without: median {np.median(costs):.2f}, most {max(costs):.2f}")
+        for group in ("all", run.scheme):
+            ratios.setdefault(group, []).extend(own)
+            costs.setdefault(group, []).append(seconds[2] / seconds[1] - 1)
+    rows = [
+        (
+            group,
+            len(costs[group]),
+            *(f"{x:.1f}" for x in np.percentile(own, [0, 50, 90])),
+            f"{np.median(costs[group]):.0%}",
+        )
+        for group, own in ratios.items()
+    ]
+    return harness.markdown(
+        ("scheme", "cases", "least", "median", "nine in ten under", "median cost of the bars"), rows
+    )
 
 
 if __name__ == "__main__":
-    write_references() if sys.argv[1:] == ["references"] else measure()
+    write_references() if sys.argv[1:] == ["references"] else harness.main(table)

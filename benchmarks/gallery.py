@@ -1,18 +1,26 @@
-"""Runs each case of the gallery, prints its time, and draws its picture beside it."""
+"""Runs each case of the gallery, and draws its picture beside it."""
 
-import subprocess
-import sys
+import json
 import tempfile
-import time
 from pathlib import Path
+
+import harness
 
 from pks import output
 
-with tempfile.TemporaryDirectory() as folder:
-    for case in sorted((Path(__file__).parents[1] / "docs/gallery").glob("*.toml")):
-        if case.stem == "paper":  # the tutorial shows it
-            continue
-        stored, picture, started = Path(folder, f"{case.stem}.h5"), case.with_suffix(".png"), time.perf_counter()
-        subprocess.run([sys.executable, "-m", "pks.cli", "run", case, "-o", stored], check=True, capture_output=True)
-        print(f"{case.stem:<22}{time.perf_counter() - started:5.1f} s")
-        output.plot(output.open_run(stored)).savefig(picture, dpi=80)
+
+def table(quick):
+    rows = []
+    cases = [case for case in sorted((harness.ROOT / "docs/gallery").glob("*.toml")) if case.stem != "paper"]
+    with tempfile.TemporaryDirectory() as folder:
+        for case in cases[:1] if quick else cases:
+            stored = Path(folder, f"{case.stem}.h5")
+            seconds, printed = harness.pks("run", case, "-o", stored, "--json")
+            rows.append((f"`{case.stem}`", json.loads(printed)["scheme"], f"{seconds:.0f} s"))
+            picture = stored.with_suffix(".png") if quick else case.with_suffix(".png")
+            output.plot(output.open_run(stored)).savefig(picture, dpi=70)
+    return harness.markdown(("case", "scheme", "time"), rows)
+
+
+if __name__ == "__main__":
+    harness.main(table)

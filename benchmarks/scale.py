@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 
+import harness
+
 SMOOTH = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e3, 1e4, 1e5)}
 WITH_A_VACUUM = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)}
 STEPS, DT = 10, 0.01
@@ -37,17 +39,21 @@ def measure(kind, shape, unknowns):
     return run.unknowns, times[1] - times[0], run.steps, total, peak
 
 
-def main():
-    print("| solution | domain | unknowns per field | set-up and first step | steps | all | peak memory |")
-    print("|---" * 7 + "|")
+def table(quick):
+    rows = []
     for kind, domains in (("smooth", SMOOTH), ("vacuum", WITH_A_VACUUM)):
-        for shape, size in ((shape, size) for shape, sizes in domains.items() for size in sizes):
+        for shape, size in (
+            (shape, size) for shape, sizes in domains.items() for size in (sizes[:1] if quick else sizes)
+        ):
             # A process each, so that every peak is its own.
             output = subprocess.check_output([sys.executable, __file__, kind, shape, str(size)], text=True)
             unknowns, first, steps, total, peak = json.loads(output)
             cells = kind, shape, f"{unknowns:,}", f"{first:.2f} s", steps, f"{total:.1f} s", f"{peak:,.0f} MiB"
-            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            rows.append(cells)
+    return harness.markdown(
+        ("solution", "domain", "unknowns per field", "set-up and first step", "steps", "all", "peak memory"), rows
+    )
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*sys.argv[1:]))) if sys.argv[1:] else main()
+    print(json.dumps(measure(*sys.argv[1:]))) if sys.argv[2:] else harness.main(table)

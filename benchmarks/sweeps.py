@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 
+import harness
+
 CHEAP = {"time.end": 0, "fem.degree": 1, "fem.size": 1}
 COSTLY = {"time.end": 50}
 
@@ -34,23 +36,23 @@ def in_own_process(*arguments):
     return json.loads(done.stdout)
 
 
-def main():
-    one, two = (in_own_process(80, workers, COSTLY, False)[0] for workers in (1, 2))
-    print(f"80 runs of the paper's case: {one:.1f} s on one worker, {two:.1f} s on two, a gain of {one / two:.2f}.\n")
-    print(
-        "| workers | cheap points | wall time for each | driver's processor time | driver's memory |\n"
-        + "|---" * 5
-        + "|"
-    )
-    for on_dask in (False, True):
-        for points in (1000, 10_000):
-            seconds, processor, kibibytes = (value / points for value in in_own_process(points, 2, CHEAP, on_dask))
-            name = "Dask, with the scheduler in the driver" if on_dask else "local"
-            print(
-                f"| {name} | {points:,} | {1e3 * seconds:.1f} ms | {1e3 * processor:.2f} ms | {kibibytes:.1f} KiB |",
-                flush=True,
-            )
+def table(quick):
+    """One worker and two take turns, so that a drift in the machine's speed hits both alike."""
+    runs, rows = 2 if quick else 40, []
+    turns = [[in_own_process(runs, workers, COSTLY, False)[0] for workers in (1, 2)] for _ in range(1 if quick else 3)]
+    one, two = map(sum, zip(*turns, strict=True))
+    for on_dask, points in [(False, 20), (True, 20)] if quick else [(False, 1000), (False, 10_000), (True, 1000)]:
+        seconds, processor, kibibytes = (value / points for value in in_own_process(points, 2, CHEAP, on_dask))
+        name = "Dask, with the scheduler in the driver" if on_dask else "local"
+        rows.append(
+            (name, f"{points:,}", f"{1e3 * seconds:.1f} ms", f"{1e3 * processor:.2f} ms", f"{kibibytes:.1f} KiB")
+        )
+    header = "workers", "points", "wall time for each", "the driver's processor time", "the driver's memory"
+    gain = f"{runs * len(turns)} runs of the paper's case take {one:.0f} s on one worker and {two:.0f} s on two."
+    return f"{gain} With trivial points, on two workers:\n\n{harness.markdown(header, rows)}"
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*json.loads(sys.argv[1])))) if sys.argv[1:] else main()
+    print(json.dumps(measure(*json.loads(sys.argv[1])))) if sys.argv[1:] and sys.argv[1][0] == "[" else harness.main(
+        table
+    )

@@ -5,11 +5,12 @@ Their processor times are taken in turn, best of three, with their kernels compi
 """
 
 import itertools
-import os
 import time
 from functools import partial
 
-os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import harness
+
+harness.on_one_thread()
 
 import numpy as np
 from peers import with_upwind
@@ -57,12 +58,12 @@ def edge_by_upwind(cells):
     return np.abs(rho - barenblatt(1 / 4, x[:, None], x[None, :])).sum() / rho.sum()
 
 
-def coarsest(error_on):
+def coarsest(error_on, error):
     """Errors fall as the square of the spacing, which says how many meshes to skip."""
     errors = {CELLS[0]: error_on(CELLS[0])}
-    hopeful = [cells for cells in CELLS if errors[CELLS[0]] * (CELLS[0] / cells) ** 2 < 1.6 * ERROR]
+    hopeful = [cells for cells in CELLS if errors[CELLS[0]] * (CELLS[0] / cells) ** 2 < 1.6 * error]
     for pair in itertools.pairwise(hopeful):
-        if all((errors.get(cells) or errors.setdefault(cells, error_on(cells))) <= ERROR for cells in pair):
+        if all((errors.get(cells) or errors.setdefault(cells, error_on(cells))) <= error for cells in pair):
             return partial(error_on, pair[0])
     return None
 
@@ -73,19 +74,20 @@ def seconds(action):
     return time.process_time() - started
 
 
-def main():
-    print("| case, error | pks | upwind finite volumes | ratio |\n|---|---|---|---|")
+def table(quick):
+    rows = []
     for name, ours, theirs in (
         ("`spots`, 1e-3 in W", spots_by_pks, spots_by_upwind),
         ("Barenblatt, 1e-3 in L¹", edge_by_pks, edge_by_upwind),
     ):
         ladders = [theirs, *(partial(ours, tolerance) for tolerance in (1e-4, 1e-3))]
-        runs = [run for run in map(coarsest, ladders) if run]
-        times = np.min([[seconds(run) for run in runs] for _ in range(3)], axis=0)
+        runs = [run for ladder in ladders if (run := coarsest(ladder, 0.1 if quick else ERROR))]
+        times = np.min([[seconds(run) for run in runs] for _ in range(1 if quick else 3)], axis=0)
         best = 1 + times[1:].argmin()
         cells = [f"{times[k]:.2f} s on {runs[k].args[-1]}² cells" for k in (best, 0)]
-        print(f"| {name} | {cells[0]} | {cells[1]} | {times[0] / times[best]:.1f} |", flush=True)
+        rows.append((name, *cells, f"{times[0] / times[best]:.1f}"))
+    return harness.markdown(("case, error", "pks", "upwind finite volumes", "ratio"), rows)
 
 
 if __name__ == "__main__":
-    main()
+    harness.main(table)

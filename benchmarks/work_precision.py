@@ -1,10 +1,10 @@
 """Time to a stated error, for pks and its peers side by side. Needs the extra `peers`; takes about ten minutes.
 
 Each tool has ladders of settings, each a fixed space with ever finer steps. A rung counts for an error only if the
-next rung meets it too, so that no tool wins by a lucky cancellation. The fastest is then timed again, best of three.
+next rung meets it too, so that no tool wins by a lucky cancellation. The fastest is then timed again, best of five.
 """
 
-import argparse
+import io
 import itertools
 import math
 import subprocess
@@ -13,6 +13,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import harness
 import numpy as np
 import with_pks
 from matplotlib.figure import Figure
@@ -69,16 +70,18 @@ def timed(rung):
     return time.perf_counter() - started, value
 
 
-def search(case):
+def search(case, quick=False):
     """By tool, the (seconds, error, rung) of every rung that has a successor to vouch for it."""
     reference, found = FOLD if case == "fold" else CASES[case][1], {}
     for tool, longest, rungs in ladders(case):
+        if quick and tool in found:
+            continue
         climbed = []
         for rung in rungs:
             seconds, value = timed(rung)
             climbed.append((seconds, abs(value / reference - 1) if math.isfinite(value) else math.inf, rung))
             errors = [error for _, error, _ in climbed[-3:]]
-            if len(errors) == 3 and (seconds > longest or max(errors) < 3e-7):
+            if len(errors) == 3 - quick and (quick or seconds > longest or max(errors) < 3e-7):
                 break
         found.setdefault(tool, []).extend(
             (s, max(e, after), rung) for (s, e, rung), (_, after, _) in itertools.pairwise(climbed)
@@ -93,7 +96,7 @@ def fastest(found, error):
         for tool, rungs in found.items()
         for _, _, rung in sorted((r for r in rungs if r[1] <= error), key=lambda r: r[0])[:4]
     ]
-    seconds = np.min([[timed(rung)[0] for _, rung in finalists] for _ in range(3)], axis=0)
+    seconds = np.min([[timed(rung)[0] for _, rung in finalists] for _ in range(5)], axis=0)
     return {finalists[k][0]: (seconds[k], finalists[k][1]) for k in np.argsort(-seconds)}
 
 
@@ -103,26 +106,21 @@ def cold_start(module):
     return time.perf_counter() - started
 
 
-def table(results):
-    lines = ["| case, error | " + " | ".join(COLOURS) + " |", "|---" * (len(COLOURS) + 1) + "|"]
-    settings = []
+def rows_of(results, repeats):
     for case, error in TARGETS:
         best, cells = fastest(results[case], error), []
         for tool in COLOURS:
             if tool in best:
                 ratio = "" if tool == "pks" or "pks" not in best else f" ({best[tool][0] / best['pks'][0]:.1f}×)"
                 cells.append(f"{1000 * best[tool][0]:,.0f} ms{ratio}")
-                settings.append(f"- {case}, {error:g}, {tool}: {best[tool][1].args}")
+                print(f"{case}, {error:g}, {tool}: {best[tool][1].args}", file=sys.stderr)
             else:
                 cells.append(
                     f"stops at {min(e for _, e, _ in results[case][tool]):.0e}" if tool in results[case] else ""
                 )
-        lines.append(f"| `{case}`, {error:.0e} | " + " | ".join(cells) + " |")
+        yield f"`{case}`, {error:.0e}", *cells
     modules = ["with_pks", "peers.with_ngsolve", "peers.with_ngsolve", "peers.with_skfem", "peers.with_fipy"]
-    lines.append(
-        "| cold start | " + " | ".join(f"{min(cold_start(m) for _ in range(3)):.2f} s" for m in modules) + " |"
-    )
-    return "\n".join([*lines, "", "The arguments of the fastest runs:", *settings, ""])
+    yield "cold start (imports)", *(f"{min(cold_start(module) for _ in range(repeats)):.1f} s" for module in modules)
 
 
 def plot(results):
@@ -139,18 +137,13 @@ def plot(results):
     return figure
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", type=Path, default=Path("pks-benchmarks"), help="the folder for the table and the plot")
-    folder = parser.parse_args().o
-    folder.mkdir(parents=True, exist_ok=True)
+def table(quick):
     with threadpool_limits(1):
-        results = {case: search(case) for case in (*CASES, "fold")}
-        text = table(results)
-    print(text)
-    (folder / "work-precision.md").write_text(text, encoding="utf-8")
-    plot(results).savefig(folder / "work-precision.png", dpi=110)
+        results = {case: search(case, quick) for case in (*CASES, "fold")}
+        text = harness.markdown(("case, error", *COLOURS), [*rows_of(results, 1 if quick else 3)])
+    plot(results).savefig(io.BytesIO() if quick else harness.ROOT / "docs" / "work-precision.png", dpi=110)
+    return text
 
 
 if __name__ == "__main__":
-    main()
+    harness.main(table)

@@ -21,10 +21,10 @@ from .scheme import RUNG, Scheme, adapts, with_scaled_step
 # By dimension: the default degree, the highest that refinement goes to, and the `Accuracy` at the default.
 _DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
 _OF_A_CELL = {1: 2e-3, 2: 0.014, 3: 0.24}
-_OF_A_STEP = {1: 2.5e-4, 2: 2.5e-4, 3: 4e-3}
+_OF_A_STEP = {1: 2.5e-4, 2: 4.5e-4, 3: 4e-3}
 # Each rung of refinement divides the errors by this. Steps soon reach the pace of the solution, so those of a run that
 # is coarser than the default must be looser by the second factor again for their error to show.
-_GAIN, _LOOSER_STILL = RUNG**5, 2.5
+_GAIN, _LOOSER_STILL = RUNG**5, 2.0
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
 # The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.

@@ -24,8 +24,8 @@ class Fitting(ABC):
     """The same, as it is bisected."""
     solver: Any
     """The scheme's `Solver` on the present mesh."""
-    first_peak: float
-    """Of the first field, at the start."""
+    first_peak = 0.0
+    """Of the first field at the start, if the scheme needs that again when a run is resumed."""
 
     @abstractmethod
     def lay_out(self, bisection: Bisection) -> Array | None:

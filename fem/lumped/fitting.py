@@ -13,7 +13,6 @@ from ...meshes.refine import bent_only_at_the_wall
 from ...model import Start
 from ...model.sections import FemSettings
 from ...model.solution import Solution
-from ...model.system.collapse import may_collapse
 from ...model.system.system import System
 from ..adapt.solver import Fitting
 from ..revolved import in_its_domain
@@ -21,7 +20,7 @@ from .graph import graph_of
 from .masses import kept_under, make_positive
 from .nodes import Nodes
 from .sizes import SHORTEST, Sizer
-from .solver import TOLERANCE, LumpedSolver
+from .solver import LumpedSolver
 from .start import graph_for, initial_state
 from .transfer import carried
 
@@ -31,8 +30,6 @@ _CHANGE = 0.2
 _TOO_LONG, _TOO_MANY = 1.45, 0.5
 # What lies between nodes is not known, so one change shortens an edge at most this many times.
 _LARGEST_CUT = 4
-# A collapse magnifies the errors of steps as it does those of the mesh.
-_TOLERANCE_OF_A_COLLAPSE = 1e-5
 # A known peak is missed if the nearest node has less than this share of it.
 _MISSED = 0.8
 
@@ -62,7 +59,6 @@ class LumpedFitting(Fitting):
     def lay_out(self, bisection: Bisection) -> Array | None:
         self._adopt(bisection)
         self._judged = initial_state(self._mesh, self._graph, self._system, self._start)
-        self.first_peak = float(self._judged[0].max())
         sizes = self._sizes_for(self._judged)
         if self._start.peaks is not None:
             sizes = self._down_to_the_peaks(sizes, self._start.peaks)
@@ -79,18 +75,12 @@ class LumpedFitting(Fitting):
         self.solver = LumpedSolver(
             self._system, self._mesh, self._graph, self._judged, self._settings, self._coarseness
         )
-        self._set_the_tolerance()
 
     def resume(self, bisection: Bisection, checkpoint: Array) -> None:
         self._adopt(bisection)
         self._judged = checkpoint[2:].reshape(len(self._system.equations), len(self._graph.volumes)).copy()
         self.begin()
         self.solver.restore(checkpoint)
-
-    def _set_the_tolerance(self) -> None:
-        dimension, peaks = self.base.true_dimension, self._judged.max(axis=1).tolist()
-        collapses = dimension < 3 and any(may_collapse(self._system, *each, dimension) for each in enumerate(peaks))
-        self.solver.own_tolerance = _TOLERANCE_OF_A_COLLAPSE if collapses else TOLERANCE
 
     def sizes(self) -> Array | None:
         state = self.solver.state
@@ -100,7 +90,7 @@ class LumpedFitting(Fitting):
         return self._if_outgrown(self._sizes_for(state))
 
     def _sizes_for(self, state: Array) -> Array:
-        return self._sizer.sizes(self._nodes, self._spans, state, self.first_peak)
+        return self._sizer.sizes(self._nodes, self._spans, state)
 
     def _if_outgrown(self, sizes: Array) -> Array | None:
         added = self._sizer.added_nodes(self._spans, sizes)
@@ -125,7 +115,6 @@ class LumpedFitting(Fitting):
             values[:] = kept_under(self._graph, values, equation.ceiling)
         self.solver.move_to(self._mesh, self._graph, state)
         self._judged = state
-        self._set_the_tolerance()
 
     def solution(self) -> Solution:
         solution = self.solver.on_the_nodes()

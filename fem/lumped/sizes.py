@@ -12,15 +12,8 @@ from ...model.system.uniform import transport_matrix
 from .. import guards
 from .nodes import Nodes
 
-# The longest edge at a Gaussian peak, over its width, by dimension. A collapse magnifies errors, and needs it finer.
-_OF_A_PEAK, _OF_A_COLLAPSE, _COARSEST = (
-    {1: 0.04, 2: 0.17, 3: 0.45},
-    {1: 0.04, 2: 0.055, 3: 0.4},
-    {1: 0.3, 2: 0.5, 3: 0.9},
-)
-# Once a collapse is under way, an error shifts its time only by a share of what is left, and that shrinks as the peak
-# rises. So from this many times the first peak, edges lengthen by this power of the rise.
-_UNDER_WAY, _EASING = 100, 0.25
+# The longest edge at a Gaussian peak, over its width, by dimension: as wished, and as far as it may be let go.
+_OF_A_PEAK, _COARSEST = {1: 0.04, 2: 0.17, 3: 0.45}, {1: 0.3, 2: 0.5, 3: 0.9}
 # An error counts against the peak and the density nearby, the latter to this power. Flanks feed the peak.
 _LOCAL_WEIGHT = 0.45
 # Edges lengthen to keep to about this many added nodes, as far as `_COARSEST` allows.
@@ -57,14 +50,10 @@ class Sizer:
                 return True
         return False
 
-    def sizes(self, nodes: Nodes, volumes: Array, state: Array, first_peak: float) -> Array:
+    def sizes(self, nodes: Nodes, volumes: Array, state: Array) -> Array:
         dimension, peaks = self._dimension, state.max(axis=1).tolist()
         collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
-        fineness = _OF_A_PEAK[dimension]
-        if collapses:
-            easing = max(1.0, peaks[0] / (_UNDER_WAY * max(first_peak, self._system.units[0]))) ** _EASING
-            fineness = min(_OF_A_COLLAPSE[dimension] * easing, fineness)
-        fineness *= self._coarseness
+        fineness = _OF_A_PEAK[dimension] * self._coarseness
         k = self._system.theory.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self.extent)
         lengths = self._lengths(nodes, volumes, state, k)
         if guards.is_a_large_dish(k, self.extent) and not collapses:

@@ -64,7 +64,6 @@ class LumpedSolver(Solver):
         self.system = system
         self._settings = settings
         self._coarseness = coarseness
-        self.own_tolerance = TOLERANCE
         self.gained = np.zeros((1, len(state)))
         self._begin(0.0, mesh, graph, state)
 
@@ -145,7 +144,7 @@ class LumpedSolver(Solver):
         sizes = _SLACKS * yardsticks(system, now.deviations, magnitudes, now.rate.gains / volume, stiffness.own_rates)
         self._largest = np.maximum(self._largest, sizes[0])
         # Steps of order two err as the tolerance to the power 2/3, and so as the mesh does.
-        tolerance = min((self._settings.tolerance or self.own_tolerance) * self._coarseness**3, 0.3)
+        tolerance = min((self._settings.tolerance or TOLERANCE) * self._coarseness**3, 0.3)
         allowed = tolerance * (sizes + FADED * self._largest) + _NOISE * np.maximum(magnitudes, system.units)
         return np.where(system.taus > 0, allowed, np.inf)
 

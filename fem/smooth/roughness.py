@@ -13,7 +13,7 @@ _SLIGHT = 1e-7
 # A dip counts up to this multiple of the top degree. A deeper one has come from elsewhere, and no cut would mend it.
 _DEEPEST = 4.0
 # An error where a field is thin grows with it. It counts as up to this many times as large.
-_MOST_AMPLIFICATION = 30.0
+_MOST_AMPLIFICATION = 10.0
 # An error of D/χ in a signal changes a density by its own size. The top degree overstates a signal's by this much.
 _SMOOTHER = 15.0
 # A peak is reported, so within this share of the range from it the yardstick is the second share of its height.

@@ -25,6 +25,8 @@ _SPIKE, _NARROW = 0.15, 0.03
 # Aggregates are weighed on a lattice of about this many points, if the nodes are fewer.
 _POINTS_FOR_WEIGHING = 40_000
 _MOST_ITERATIONS = 6
+# A cell rivals the highest if it is within this share of the range.
+_RIVAL, _MOST_RIVALS = 0.005, 60
 # An extreme errs by at most about these multiples of its cell's top degree, and of the error of a step there.
 _OF_THE_TOP_DEGREE, _OF_THE_STEPS = 0.33, 2.0
 
@@ -39,6 +41,12 @@ def _lowering(values: Array, weights: Array, total: float) -> float:
             break
         found = max(float((weights @ values - total) / weights.sum()), 0.0)
     return found
+
+
+def _rivals(heights: Array) -> Indices:
+    """The cells that might hold the true peak."""
+    cells = np.argsort(heights)[-_MOST_RIVALS:]
+    return cells[heights[cells] >= heights.max() - _RIVAL * np.ptp(heights)]
 
 
 class SmoothSolution(Solution):
@@ -119,21 +127,19 @@ class SmoothSolution(Solution):
         return self._extremes
 
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        """The gap is the widest in the cell of each extreme. The error that is known comes from that cell's top degree,
-        from the latest steps there, and from what has been cut off."""
-        space, count = self._space, len(self.state)
-        on_cells = self.state[:, space.dofs]
-        cells = np.array([on_cells.min(axis=2).argmin(axis=1), on_cells.max(axis=2).argmax(axis=1)]).T
-        points = space.nodes_of(cells.ravel()).reshape(-1, space.mesh.dimension)
-        own = self._cut(on_cells[:, cells.ravel()])
-        gaps = np.abs(other.sample(points).reshape(own.shape) - own).max(axis=2).reshape(count, count, 2)
-        lowering = self._levels - self._offsets
-        dips = np.maximum(self._floors - self._levels - self.state.min(axis=1), 0)
-        own_fields = np.arange(count)[:, None]
-        of_cells = _OF_THE_TOP_DEGREE * np.abs(on_cells[own_fields, cells] @ space.tables.top_degree).max(axis=2)
-        of_steps = self.step_errors[own_fields[..., None], space.dofs[cells]].max(axis=2)
-        known = np.maximum(of_cells, _OF_THE_STEPS * of_steps) + np.column_stack([lowering + dips, lowering])
-        return gaps[range(count), range(count)], known
+        """The gap is the widest in the cell of each extreme, and of its rivals. The error that is known comes from their
+        top degree, from the latest steps there, and from what has been cut off."""
+        space, on_cells = self._space, self.state[:, self._space.dofs]
+        gaps, known = np.zeros((2, len(self.state), 2))
+        for field, end in np.ndindex(len(self.state), 2):
+            cells = _rivals(on_cells[field].max(axis=1)) if end else on_cells[field].min(axis=1).argmin(keepdims=True)
+            others = other.sample(space.nodes_of(cells).reshape(-1, space.mesh.dimension))
+            gaps[field, end] = np.abs(others[field] - self._cut(on_cells[:, cells])[field].ravel()).max()
+            of_cells = _OF_THE_TOP_DEGREE * np.abs(on_cells[field, cells] @ space.tables.top_degree).max()
+            known[field, end] = max(of_cells, _OF_THE_STEPS * self.step_errors[field, space.dofs[cells]].max())
+        known += (self._levels - self._offsets)[:, None]
+        known[:, 0] += np.maximum(self._floors - self._levels - self.state.min(axis=1), 0)
+        return gaps, known
 
     def sample(self, points: Array) -> Array:
         space = self._space

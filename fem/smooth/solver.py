@@ -31,8 +31,8 @@ _IF_WHOLE = 2.0
 # An error that touches under this share of a field dies as it spreads, and is excused up to the second factor. But not
 # while the field's peak rises by the third share in a step.
 _CONFINED, _MOST_EXCUSED, _RISING = 0.02, 20, 0.005
-# A density whose peak rises by this share in a step magnifies its errors, so they count twice.
-_SOARING = 0.1
+# A peak that rises by this share in a step magnifies its errors, so they count once more; up to this often.
+_SOARING, _MOST_SOARING = 0.04, 3
 # For this share of the time in which a start is rough, steps need be no more accurate than the cells.
 _LENIENT = 0.1
 # The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
@@ -163,7 +163,7 @@ class SmoothSolver(Solver):
         rises = (state.max(axis=1) - self.state.max(axis=1)) / self.yardsticks.of_fields
         excused = (in_all / _CONFINED).clip(at_worst / _MOST_EXCUSED, at_worst)
         relative = np.where(
-            rises > _RISING, at_worst * (1 + self._is_density * np.minimum(rises / _SOARING, 1)), excused
+            rises > _RISING, at_worst * (1 + self._is_density * np.minimum(rises / _SOARING, _MOST_SOARING)), excused
         )
         is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)

@@ -12,7 +12,7 @@ from .jacobian import Jacobian, Pair
 from .linear import LinearSystem
 
 # A Jacobian that depends on the state serves for at most this many steps.
-_LONGEST_USE = 8
+_LONGEST_USE = 16
 _MOST_ITERATIONS = 60
 _PRECISION = 1e-7
 

@@ -16,20 +16,36 @@ COLLAPSE = CLASSICAL | {
     "initial__rho": f"1000*exp(-100*{SQUARE})",
     "initial__c": f"500*exp(-50*{SQUARE})",
 }
-# Written by benchmarks/error_bars.py, which runs all forty. The slowest few are left to it.
+# Written by benchmarks/error_bars.py.
 TRUE_VALUES = json.loads((Path(__file__).parents[2] / "data" / "true-values.json").read_text())
-SLOW = {f"colony-{seed}" for seed in (6, 9, 12, 16, 26, 32)}
 
 
 @pytest.mark.thorough
 def test_bars_cover_the_truth_and_are_not_idle():
     ratios = []
-    for case in (case for case in TRUE_VALUES if case["name"] not in SLOW):
+    for case in TRUE_VALUES:
         run = compare.run(load_case(None, case["keys"]))
-        ratios += [getattr(run.errors, name) / abs(getattr(run, name) - true) for name, true in case["truth"].items()]
-    assert len(TRUE_VALUES) - len(SLOW) >= 30
+        found = {f"{name}.{kind}": each for name, own in run.values.items() for kind, each in own.items()}
+        found |= {name: compare.Estimate(getattr(run, name), error) for name, error in vars(run.errors).items()}
+        ratios += [found[name].error / abs(found[name].value - true) for name, true in case["truth"].items()]
+    assert len(TRUE_VALUES) >= 60
     assert min(ratios) >= 1
     assert np.median(ratios) <= 10
+
+
+def test_a_wide_bar_comes_with_its_cause(case):
+    run = compare.run(case(time__end=2e-5, fem__scheme="lumped", fem__size=0.02, **COLLAPSE))
+    assert run.errors.rho_max > 0.1 * run.rho_max
+    assert any("the max of rho" in note and "--tolerance" in note for note in run.notes)
+
+
+@pytest.mark.thorough
+def test_a_run_that_never_settles_gives_its_averages(case):
+    keys = {"model__pressure": "log", "model__D0": 0.1, "model__chi0": 8.3, "model__f0": 1, "fem__tolerance": 3e-3}
+    keys |= {"model__growth": "rho*(1 - rho)", "model__production": "rho/(1 + 0.73*rho)", "initial__grain": 0.14}
+    run = compare.run(case(domain__shape="interval", domain__width=31.4, domain__periodic=True, time__end=200, **keys))
+    assert (run.averages["rho"]["max"].mean, run.averages["rho"]["total"].mean) == pytest.approx((2.41, 15.7), rel=0.05)
+    assert "never settles" in run.notes[-1]
 
 
 def test_the_peak_of_a_collapse(case, assert_guarantees):
