@@ -1,7 +1,5 @@
 """Which scheme a run begins with."""
 
-import math
-
 from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...fem.guards import is_a_large_dish
@@ -11,7 +9,7 @@ from ...model.formulas.structure import has_steps, parts_without
 from ...model.solver import Solver
 from ..problem import Problem
 from .euler import Euler
-from .galerkin import Galerkin, asks_for_high_order
+from .galerkin import Galerkin, suits_the_pressure_form
 from .lumped import Lumped, invades_a_void, lumped_mesh
 from .scheme import Scheme, adapts
 from .smooth import Smooth, expected_unknowns, obstacle, smooth_elements
@@ -22,8 +20,6 @@ SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKI
 # The pressure form takes a start that its polynomials miss by less than this share. A stored state may have the
 # kink of a vacuum's edge, which that scheme made itself.
 _MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
-# Below this share of the mean, or above this multiple, a density is a colony's and not a perturbation's.
-_THIN, _DENSE = 0.02, 5
 # Beyond this many unknowns before any refinement, by dimension, linear elements give a picture sooner.
 _MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 30_000, 3: 20_000}
 # A start may stay rougher than the mesh for this share of a run.
@@ -64,18 +60,18 @@ def first_choice(problem: Problem) -> Scheme:
         return GALERKIN
     if _suits_the_smooth_scheme(problem):
         return SMOOTH
-    return GALERKIN if _suits_the_pressure_form(problem) else LUMPED
+    return GALERKIN if suits_the_pressure_form(problem) else LUMPED
 
 
 def is_beyond_the_pressure_form(problem: Problem) -> bool:
-    return problem.case.fem.scheme == "lumped" or (may_choose(problem) and not _suits_the_pressure_form(problem))
+    return problem.case.fem.scheme == "lumped" or (may_choose(problem) and not suits_the_pressure_form(problem))
 
 
 def _suits_the_smooth_scheme(problem: Problem) -> bool:
     settings = problem.case.fem
     if obstacle(problem.system) or settings.degree == 1:
         return False
-    if (settings.order or not adapts(problem)) and _suits_the_pressure_form(problem):
+    if (settings.order or not adapts(problem)) and suits_the_pressure_form(problem):
         return False
     if settings.degree:
         return True
@@ -95,18 +91,6 @@ def _has_terms_with_steps(problem: Problem) -> bool:
     terms = (term for equation in problem.system.equations for term in equation.terms)
     parts = (part for term in terms for part in parts_without(term.expression, problem.system.names))
     return problem.dimension > 1 and any(has_steps(part) and names_in(part) & {*"xyz"} for part in parts)
-
-
-def _suits_the_pressure_form(problem: Problem) -> bool:
-    if problem.model_if_any is None or problem.region.revolved:
-        return False
-    is_beyond_it = is_a_large_dish(problem.finest_wave, problem.extent) or problem.model.kinetics.ceiling < math.inf
-    if is_beyond_it and not asks_for_high_order(problem):
-        return False
-    if problem.starts_from_long_waves:
-        return True
-    survey, mean = problem.survey, problem.model.rho0
-    return survey.highest <= _DENSE * mean and (survey.lowest >= _THIN * mean or problem.given_start is not None)
 
 
 def _misses_the_start(problem: Problem, solver: Solver) -> bool:

@@ -4,6 +4,7 @@ import math
 
 from ... import fem
 from ...base import InputError
+from ...fem.guards import is_a_large_dish
 from ...meshes import Mesh
 from ...meshes.refine import refined
 from ...model.solver import Solver
@@ -12,6 +13,8 @@ from .scheme import Scheme, adapts, with_scaled_step
 
 # Meshes round their numbers of cells up, which could leave a coarser one as it was.
 _PAST_ROUNDING = 1.1
+# Below this share of the mean, or above this multiple, a density is a colony's and not a perturbation's.
+_THIN, _DENSE = 0.02, 5
 # Refinement raises the degree this far, by dimension, and then cuts the cells.
 _HIGHEST_DEGREE = {1: 6, 2: 6, 3: 4}
 
@@ -51,6 +54,19 @@ class Galerkin(Scheme):
         if adapts(problem) and solver.needs_a_finer_mesh and not asks_for_high_order(problem):
             return f"at t = {solver.t:.6g} the peak has become too sharp for a fixed mesh"
         return None
+
+
+def suits_the_pressure_form(problem: Problem) -> bool:
+    """A mild start of the paper's two fields in a small dish."""
+    if problem.model_if_any is None or problem.region.revolved:
+        return False
+    is_beyond_it = is_a_large_dish(problem.finest_wave, problem.extent) or problem.model.kinetics.ceiling < math.inf
+    if is_beyond_it and not asks_for_high_order(problem):
+        return False
+    if problem.starts_from_long_waves:
+        return True
+    survey, mean = problem.survey, problem.model.rho0
+    return survey.highest <= _DENSE * mean and (survey.lowest >= _THIN * mean or problem.given_start is not None)
 
 
 def asks_for_high_order(problem: Problem) -> bool:

@@ -78,4 +78,6 @@ def with_scaled_step(problem: Problem) -> FemSettings:
 
 def adapts(problem: Problem) -> bool:
     """Whether a scheme that can do so would."""
-    return bool(problem.case.fem.adapt) if problem.has_fixed_elements else problem.case.fem.adapts
+    # No mesh resolves a seam, and irregular cells along it hinder the flow.
+    only_if_asked = problem.has_fixed_elements or problem.system.has_a_seam
+    return bool(problem.case.fem.adapt) if only_if_asked else problem.case.fem.adapts

@@ -16,14 +16,17 @@ from ...model.solver import Solver
 from ...model.system.system import System
 from ...model.system.uniform import diffusivity
 from ..problem import Problem
+from .galerkin import suits_the_pressure_form
 from .scheme import RUNG, Scheme, adapts, with_scaled_step
 
 # By dimension: the default degree, the highest that refinement goes to, and the `Accuracy` at the default.
 _DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
 _OF_A_CELL = {1: 2e-3, 2: 0.014, 3: 0.24}
 _OF_A_STEP = {1: 2.5e-4, 2: 4.5e-4, 3: 4e-3}
-# Each rung of refinement divides the errors by this. Steps soon reach the pace of the solution, so those of a run that
-# is coarser than the default must be looser by the second factor again for their error to show.
+# A mild start in a small dish has few unknowns, so more digits are cheap.
+_IF_MILD = 0.1
+# Each rung of refinement divides the errors by this. A run that is coarser than the default is looser by the second
+# factor again, so that its error stands out from the default's.
 _GAIN, _LOOSER_STILL = RUNG**5, 2.0
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
@@ -138,6 +141,13 @@ def expected_unknowns(problem: Problem) -> float:
 def _accuracy(problem: Problem, degree: int) -> Accuracy:
     """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
     dimension, looser = problem.dimension, _GAIN ** -_rungs(problem)
+    looser *= _LOOSER_STILL if looser > 1 else 1
     error = looser * _OF_A_CELL[dimension] ** (1 + 1 / _DEGREE[dimension])
-    of_a_step = looser * (problem.case.fem.tolerance or _OF_A_STEP[dimension]) * (_LOOSER_STILL if looser > 1 else 1)
-    return Accuracy(of_a_step, error ** (degree / (degree + 1)))
+    default = _OF_A_STEP[dimension] * (_IF_MILD if dimension == 2 and _is_mild(problem) else 1)
+    return Accuracy(looser * (problem.case.fem.tolerance or default), error ** (degree / (degree + 1)))
+
+
+def _is_mild(problem: Problem) -> bool:
+    """Judged by the case's own start, which a resumed run no longer has."""
+    own = Problem(problem.case, problem.given_mesh) if problem.start.is_lost else problem
+    return suits_the_pressure_form(own)

@@ -17,7 +17,7 @@ _HOLD, _HOLD_AFTER_A_RETREAT = 2, 3
 # What is kept of the length in a retreat, and if the order is lowered as well.
 _RETREAT, _RETREAT_WITH_THE_ORDER = 0.3, 0.7
 
-# A fixed step is solved to this share of the last one's error, within these limits.
+# Fixed steps of high order are long: each is solved to this share of the last one's error, within these limits.
 _OF_A_FIXED_STEP, _TIGHTEST, _LOOSEST = 0.1, 1e-10, 3e-5
 
 
@@ -69,8 +69,9 @@ class FixedControl:
         return left / max(1, math.ceil(left / self.dt - 1e-6))
 
     def judge(self, dt: float, errors: dict[int, float]) -> bool:
-        of_a_whole_step = min(error * (self._grid / dt) ** (order + 1) for order, error in errors.items())
-        self.tolerance = min(max(_OF_A_FIXED_STEP * of_a_whole_step, _TIGHTEST), _LOOSEST)
+        if self._final_order > 2:
+            of_a_whole_step = min(error * (self._grid / dt) ** (order + 1) for order, error in errors.items())
+            self.tolerance = min(max(_OF_A_FIXED_STEP * of_a_whole_step, _TIGHTEST), _LOOSEST)
         self.order = min(self.order + 1, self._final_order)
         self.dt = min(self._grid, 2 * dt if self._final_order <= 2 else max(1.5 * dt, self.dt))
         return True

@@ -35,7 +35,6 @@ class Sizer:
         self.extent = base.extent
         self._base_size = float(np.median(base.edge_lengths().max(axis=1)))
         self._coarseness = coarseness
-        self._sharers = [_sharers(system, field) for field in range(len(system.equations))]
         self._unfelt = _unfelt_ranges(system)
 
     def has_changed(self, before: Array, state: Array, share: float) -> bool:
@@ -85,21 +84,12 @@ class Sizer:
             widths.append(_width(volumes, values, self._dimension))
             if equation.is_density:
                 density = np.maximum(values, 1e-30 * system.units[field])
-                density = density + sum(state[other] for other in self._sharers[field])
                 potential = equation.law.flux_potential(density) if equation.law and not equation.diffusion else density
                 nearby = np.maximum(nodes.nearby(potential) / potential.max(), 1e-30)
                 bends = np.maximum(bends, nodes.curvature(potential) / (2 * potential.max() * nearby**_LOCAL_WEIGHT))
             else:
                 bends = np.maximum(bends, nodes.curvature(values) / (8 * (np.ptp(values) + self._unfelt[field])))
         return np.maximum((bends + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
-
-
-def _sharers(system: System, field: int) -> list[int]:
-    """The densities with which one that does not diffuse shares its pressure. The seam between them is a step, which
-    no mesh resolves, and it is their sum that drives the flow."""
-    own = system.equations[field]
-    named = own.potential.names if own.potential and not own.diffusion else ()
-    return [k for k, other in enumerate(system.equations) if k != field and other.is_density and other.name in named]
 
 
 def _unfelt_ranges(system: System) -> Array:

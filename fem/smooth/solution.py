@@ -127,7 +127,7 @@ class SmoothSolution(Solution):
         return self._extremes
 
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        """The gap is the widest in the cell of each extreme, and of its rivals. The error that is known comes from their
+        """The gap is the widest in the cell of each extreme, and of its rivals. The known error comes from their
         top degree, from the latest steps there, and from what has been cut off."""
         space, on_cells = self._space, self.state[:, self._space.dofs]
         gaps, known = np.zeros((2, len(self.state), 2))

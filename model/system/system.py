@@ -151,6 +151,13 @@ class System:
         return bool(self.walls or self.named - {*self.names} or any(equation.velocity for equation in self.equations))
 
     @cached_property
+    def has_a_seam(self) -> bool:
+        """Whether densities that do not diffuse share a pressure, and so meet in a step."""
+        densities = {equation.name for equation in self.equations if equation.is_density}
+        sharing = (each for each in self.equations if each.potential and not each.diffusion)
+        return any(each.potential and each.potential.names & densities - {each.name} for each in sharing)
+
+    @cached_property
     def _levels(self) -> Array:
         return np.array([[equation.level, equation.level_rate] for equation in self.equations]).T
 

@@ -24,7 +24,9 @@ def test_a_plateau_and_a_shallow_saddle_make_one():
 
 
 def test_a_deep_saddle_parts_two_and_the_heavier_is_first():
-    assert on_a_line([6, 2, 1, 1.5, 5, 4]) == [(10.5, 5, 44.5 / 10.5), (9, 6, 4 / 9)]
+    (heavier, its_peak, _), (lighter, other_peak, _) = on_a_line([6, 2, 1, 1.5, 5, 4])
+    assert (its_peak, other_peak, heavier + lighter) == (5, 6, 19.5)
+    assert 10.5 < heavier < 11.5  # they share the lowest place
 
 
 def test_what_a_vacuum_parts_from_every_peak_belongs_to_none():

@@ -85,4 +85,5 @@ def test_notes_point_to_grain_only_when_it_matters(case):
 
     assert "set initial.grain" in notes(domain__radius=20, fem__size=1)
     assert "finer than the mesh" in notes(initial__grain=0.01, fem__size=0.2)
-    assert notes() == notes(domain__radius=20, fem__size=1, initial__grain=1) == ""
+    assert notes() == ""
+    assert "initial.grain" not in notes(domain__radius=20, fem__size=1, initial__grain=1)

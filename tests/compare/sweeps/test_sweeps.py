@@ -79,6 +79,7 @@ def test_a_failed_point_is_a_row_and_text_stays_text(pks):
     assert Path("pks-sweep/sweep.png").exists()
 
 
+@pytest.mark.needs_an_extra
 def test_a_branch_sweep_has_columns_of_errors(pks):
     pandas = pytest.importorskip("pandas")
     assert (
@@ -127,6 +128,7 @@ def test_a_killed_driver_loses_no_finished_point(pks, tmp_path):
 
 
 @pytest.mark.thorough
+@pytest.mark.needs_an_extra
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(cheap, tmp_path):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
@@ -163,6 +165,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(cheap, tmp_path):
             process.wait()
 
 
+@pytest.mark.needs_an_extra
 def test_a_numerical_error_is_the_points_own_and_is_final(cheap, tmp_path):
     class Singular(Virial):
         def energy(self, rho):
@@ -177,6 +180,7 @@ def test_a_numerical_error_is_the_points_own_and_is_final(cheap, tmp_path):
 
 
 @pytest.mark.thorough
+@pytest.mark.needs_an_extra
 def test_on_a_cluster_a_point_that_kills_its_worker_takes_no_other_with_it(cheap):
     distributed = pytest.importorskip("distributed")
     dask = pytest.importorskip("dask")

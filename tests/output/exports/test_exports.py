@@ -39,6 +39,7 @@ def assert_holds(grid, fields):
     assert measure.sum() == pytest.approx(np.pi, rel=0.01)
 
 
+@pytest.mark.needs_an_extra
 def test_vtk_reads_a_moved_pvd_series(stored, tmp_path):
     readers = pytest.importorskip("vtkmodules.vtkIOXML")
     output.export(stored, tmp_path / "first" / "été & co.pvd")
@@ -51,6 +52,7 @@ def test_vtk_reads_a_moved_pvd_series(stored, tmp_path):
         assert_holds(reader.GetOutput(), stored.fields(index))
 
 
+@pytest.mark.needs_an_extra
 def test_vtk_reads_a_moved_xdmf_series(stored, tmp_path):
     readers = pytest.importorskip("vtkmodules.vtkIOXdmf2")
     output.export(stored, tmp_path / "first" / "a b.xdmf")
