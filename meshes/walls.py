@@ -102,13 +102,14 @@ def part_areas(mesh: Mesh) -> dict[str, float]:
 
 def _is_level_by_chance(mesh: Mesh, facets: Indices, on_it: Mask, axis: int) -> bool:
     """As one facet of a round wall may be: it bulges, or it meets the others at no edge worth the name."""
-    if on_it.sum() >= mesh.dimension:
-        return False
     place = mesh.points[facets[on_it][0, 0], axis]
     if mesh.curvature:
         gaps = mesh.place(simplex.nodes(mesh.dimension, 2))[mesh.curvature.cells, :, axis] - place
-        if gaps.min() < -1e-6 * mesh.extent and gaps.max() > 1e-6 * mesh.extent:
+        is_beside = np.isin(mesh.cells[mesh.curvature.cells], facets[on_it]).sum(axis=1) >= mesh.dimension
+        if gaps[is_beside].min(initial=0) < -1e-6 * mesh.extent and gaps[is_beside].max(initial=0) > 1e-6 * mesh.extent:
             return True
+    if on_it.sum() >= mesh.dimension:
+        return False
     beside = mesh.points[facets[np.isin(facets, facets[on_it]).any(axis=1)]]
     return bool((np.ptp(beside[..., axis], axis=1) < _GENTLE * np.linalg.norm(np.ptp(beside, axis=1), axis=1)).all())
 

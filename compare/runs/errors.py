@@ -14,7 +14,7 @@ from .result import Errors, Run
 _SAFETY = 2.0
 _ROUND_OFF = 1e-11
 # A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
-_WIDE, _NEGLIGIBLE = 0.1, 1e-3
+_WIDE, _NEGLIGIBLE = 0.1, 1e-2
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,6 +95,6 @@ def _has_terms_with_steps(problem: Problem) -> bool:
 
 def _misses_the_start(problem: Problem, solver: Solver) -> bool:
     if solver.scheme == SMOOTH.name:
-        return not problem.case.fem.degree and SMOOTH.rough_until(solver) > _ROUGH_SHARE * problem.case.time.end > 0
+        return not problem.case.fem.degree and SMOOTH.rough_until(solver) > _ROUGH_SHARE * problem.case.time.end
     allowed = _MISFIT_OF_A_STATE if problem.given_start else _MISFIT_OF_A_FORMULA
     return SCHEMES[solver.scheme].start_misfit(solver) > allowed

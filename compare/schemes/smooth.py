@@ -38,7 +38,7 @@ _VANISHING, _EMPTY = 1e-3, 1e-30
 
 class Smooth(Scheme):
     name = "smooth"
-    order = 5.0
+    order = 4.6
     most_work = 1.5e7
     overhead = 1500
     may_give_way = True

@@ -9,8 +9,8 @@ _SAFETY, _RETREAT = 0.8, 0.3
 _LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 # New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
-# A step with the whole Jacobian costs as much as this many split ones.
-_COST = 6
+# A step with the whole Jacobian costs this many split ones; or the second, up to the third number of unknowns.
+_COST, _COST_IF_FEW, _FEW = 6, 2.5, 1500
 # The other kind is tried after this many steps, and after each failure after twice as many; if the second
 # number of its own steps are still to come.
 _FIRST_PATIENCE, _FEWEST_LEFT = 16, 3
@@ -30,11 +30,12 @@ class Control:
         self._steps, self._patience = 0, _FIRST_PATIENCE
         self._last_aim: float | None = None
 
-    def plan(self, t: float, until: float, time_to_gain: float) -> Plan:
+    def plan(self, t: float, until: float, time_to_gain: float, unknowns: int) -> Plan:
         """The other kind is tried only if there is the time to gain by it."""
         if self._fixed_dt:
             until = next_multiple(t, until, self._fixed_dt)
-        other_dt = self.dt / _COST if self._is_whole else self.dt * _COST
+        cost = _COST if unknowns > _FEW else _COST_IF_FEW
+        other_dt = self.dt / cost if self._is_whole else self.dt * cost
         may_try = self._may_split and self._steps >= self._patience and _FEWEST_LEFT * other_dt < time_to_gain
         if may_try and other_dt < until - t:
             return Plan(share_of(until - t, other_dt), not self._is_whole)

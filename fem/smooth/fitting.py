@@ -45,6 +45,8 @@ _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
 _SMOOTHING = {1: 0.1, 2: 0.08, 3: 0.025}
 # That should be within this share of a run.
 _EARLY = 0.2
+# A field that stays this rough at the start has a step.
+_STEP = 0.05
 # Roughness is no longer left to die by itself once a peak has risen by this factor.
 _RISEN = 1.5
 # The mesh is made finer once the solution that is shown lags by this share of what is allowed, but not for ever.
@@ -114,6 +116,8 @@ class SmoothFitting(Fitting):
         wishes = self._down_to(self._shortest_at_the_start(wishes, slowest), wishes)
         wishes = np.where(starts.is_slight(system, space, state) & ~is_hiding, _SURELY_KEPT * self._lengths, wishes)
         is_rough = rough > self._allowed
+        has_steps = by_field.max(axis=1) > max(self._allowed, _STEP)
+        self._highest = np.where(has_steps, state.max(axis=1) + system.levels(0.0), np.inf)
         self._unresolved = float(self._lengths[is_rough].max(initial=0))
         self.smooth_from = _SMOOTHING[self.base.dimension] * self._unresolved**2 / slowest if slowest else math.inf
         return wishes if (is_rough & (wishes <= _SURELY_CUT * self._lengths)).any() else None
@@ -146,7 +150,8 @@ class SmoothFitting(Fitting):
         self._made_at = 0.0
         usual = float(self._system.units[0]) / (1 if self._system.means[0] else completion.EARLY)
         self.first_peak = max(self.solver.latest.rho_max, usual)
-        self.solver.rough_until = min(self.smooth_from, _EARLY * self._system.duration)
+        if self.smooth_from:
+            self.solver.begins_roughly(min(self.smooth_from, _EARLY * self._system.duration), self._highest)
 
     def resume(self, bisection: Bisection, checkpoint: Array) -> None:
         self._adopt(bisection)

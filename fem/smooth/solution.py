@@ -52,11 +52,12 @@ def _rivals(heights: Array) -> Indices:
 class SmoothSolution(Solution):
     adapts = False
 
-    def __init__(self, equations: Equations, state: Array, t: float) -> None:
+    def __init__(self, equations: Equations, state: Array, t: float, ceilings: Array | None = None) -> None:
         self.system, self.t, self.unknowns = equations.system, t, equations.space.size
         self._equations, self._space, self.state = equations, equations.space, state
         self.step_errors = np.zeros_like(state)
         """The largest that the latest steps are estimated to have made."""
+        self._ceilings = np.full(len(state), np.inf) if ceilings is None else ceilings
         self._levels = self.system.levels(t)
         self._totals = state @ self._space.node_weights + self._levels * self._space.volume
         self._floors = np.array([0.0 if each.stays_positive else -np.inf for each in self.system.equations])
@@ -78,16 +79,21 @@ class SmoothSolution(Solution):
         """From the polynomials to what is shown, before the cut."""
         offsets = self._levels.copy()
         for field in np.flatnonzero(self._uncut.min(axis=1) + offsets < self._floors):
-            offsets[field] -= _lowering(self._uncut[field] + offsets[field], self.weights, self._totals[field])
+            offsets[field] -= _lowering(
+                np.minimum(self._uncut[field] + offsets[field], self._ceilings[field]),
+                self.weights,
+                self._totals[field],
+            )
         return offsets
 
     def _cut(self, excess: Array) -> Array:
         """From (field, …) of the polynomials."""
-        return np.maximum(excess.T + self._offsets, self._floors).T
+        return np.maximum(np.minimum(excess.T, self._ceilings - self._levels) + self._offsets, self._floors).T
 
     @cached_property
     def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
-        return np.maximum(self._uncut + self._offsets[:, None], self._floors[:, None])
+        whole = np.minimum(self._uncut, (self._ceilings - self._levels)[:, None]) + self._offsets[:, None]
+        return np.maximum(whole, self._floors[:, None], out=whole)
 
     @cached_property
     def _ranges(self) -> Array:
@@ -127,14 +133,14 @@ class SmoothSolution(Solution):
         return self._extremes
 
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        """The gap is the widest in the cell of each extreme, and of its rivals. The known error comes from their
+        """The gap is half the widest in the cell of an extreme, and its rivals. The known error comes from their
         top degree, from the latest steps there, and from what has been cut off."""
         space, on_cells = self._space, self.state[:, self._space.dofs]
         gaps, known = np.zeros((2, len(self.state), 2))
         for field, end in np.ndindex(len(self.state), 2):
             cells = _rivals(on_cells[field].max(axis=1)) if end else on_cells[field].min(axis=1).argmin(keepdims=True)
             others = other.sample(space.nodes_of(cells).reshape(-1, space.mesh.dimension))
-            gaps[field, end] = np.abs(others[field] - self._cut(on_cells[:, cells])[field].ravel()).max()
+            gaps[field, end] = np.abs(others[field] - self._cut(on_cells[:, cells])[field].ravel()).max() / 2
             of_cells = _OF_THE_TOP_DEGREE * np.abs(on_cells[field, cells] @ space.tables.top_degree).max()
             known[field, end] = max(of_cells, _OF_THE_STEPS * self.step_errors[field, space.dofs[cells]].max())
         known += (self._levels - self._offsets)[:, None]
@@ -153,9 +159,11 @@ class SmoothSolution(Solution):
         return self._summits_on(self._space, self.state[0])
 
     def _summits_on(self, space: Space | Lattice, first: Array) -> tuple[aggregates.Relief, Indices]:
-        heights = np.maximum(first + self._offsets[0], 0)
+        heights = np.maximum(np.minimum(first, self._ceilings[0] - self._levels[0]) + self._offsets[0], 0)
         relief = aggregates.Relief(heights, *space.neighbours, space.mesh.period, space.mesh.points.min(axis=0))
-        return relief, aggregates.summits(relief, self._totals[0] / self._space.volume, float(heights.min()))
+        # The ripples round a step are no aggregates.
+        least = max(self._totals[0] / self._space.volume, np.nan_to_num(self._ceilings[0], posinf=0) / 2)
+        return relief, aggregates.summits(relief, least, float(heights.min()))
 
     def peak_places(self) -> Array | None:
         return self._space.nodes[tops] if len(tops := self.summits()[1]) else None

@@ -57,6 +57,7 @@ class SmoothSolver(Solver):
     scheme = "smooth"
     rough_until = 0.0
     """The time for which the start has detail that the mesh cannot show."""
+    _rough_start: Array | None = None
 
     def __init__(
         self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
@@ -95,7 +96,16 @@ class SmoothSolver(Solver):
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
             self._arrive(state, self.t)
-            self._show(SmoothSolution(self._equations, state, self.t), math.nan)
+            self._show(self._solution_of(state, self.t), math.nan)
+
+    def _solution_of(self, state: Array, t: float) -> SmoothSolution:
+        is_ringing = self._rough_start is not None and t <= _LENIENT * self.rough_until
+        return SmoothSolution(self._equations, state, t, self._rough_start if is_ringing else None)
+
+    def begins_roughly(self, until: float, highest: Array) -> None:
+        """Polynomials ring round a step, so at first they are shown no higher than the start's `highest` values."""
+        self.rough_until, self._rough_start = until, highest
+        self._show(self._solution_of(self.state, self.t), math.nan)
 
     def _arrive(self, state: Array, t: float) -> None:
         self._rate = self._equations.residual(state, t)
@@ -120,9 +130,8 @@ class SmoothSolver(Solver):
         until = until if self._settings.dt else self.system.next_stop(self.t, until)
         with np.errstate(all="ignore"):
             for _ in range(MOST_RETREATS):
-                plan = self._control.plan(
-                    self.t, until, 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
-                )
+                time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
+                plan = self._control.plan(self.t, until, time_to_gain, self.state.size)
                 try:
                     if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
                         return np.array([self._latest])
@@ -144,10 +153,12 @@ class SmoothSolver(Solver):
                 errors, error = filtered, less
         if error > 1 and not self._settings.dt:
             self._stall.cause = "the error is above fem.tolerance"
+            if plan.is_whole and self._stepper.has_used_an_old_jacobian:  # a new one may do for the same length
+                return False
             return self._control.judge(plan, error)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
-        solution = SmoothSolution(self._equations, state, t)
+        solution = self._solution_of(state, t)
         solution.step_errors = np.maximum(np.abs(errors), _FADING * self._shown.step_errors)
         lag = self._lag_of(solution)
         self._accept(step, solution, lag)
@@ -198,7 +209,7 @@ class SmoothSolver(Solver):
         self.gained = np.where(system.taus > 0, self._unbooked * (not lag) + of_the_levels, np.nan)[None]
         self._unbooked *= bool(lag)
         if lag:
-            self._show(SmoothSolution(equations, self._shown.state, self.t), self._latest.dissipation)
+            self._show(self._solution_of(self._shown.state, self.t), self._latest.dissipation)
             self.lag = lag
         else:
             assert step.rate is not None

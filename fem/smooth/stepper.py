@@ -32,6 +32,10 @@ class Stepper:
         """An equation without a time derivative needs its true slopes."""
         return self._has_plain_equilibria
 
+    @property
+    def has_used_an_old_jacobian(self) -> bool:
+        return self._uses > 1
+
     def forget(self) -> None:
         self._prepared_for = math.nan, False
 

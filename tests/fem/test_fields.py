@@ -262,3 +262,12 @@ TWO = {
 def test_what_is_refused_names_its_key(keys, message):
     with pytest.raises(InputError, match=message):
         compare.run(load_case(None, TWO).updated(keys))
+
+
+@pytest.mark.parametrize(
+    ("shape", "parts"),
+    [("disk", "side"), ("ball", "side"), ("cylinder", "bottom top side"), ("box", "left right bottom top front back")],
+)
+@pytest.mark.parametrize("size", [0.2, 0.34, 0.7])
+def test_the_parts_of_each_shape(shape, parts, size):
+    assert list(meshes.describe(getattr(meshes, shape)(size=size)).parts) == parts.split()

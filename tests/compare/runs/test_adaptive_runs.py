@@ -34,7 +34,9 @@ def test_bars_cover_the_truth_and_are_not_idle():
 
 
 def test_a_wide_bar_comes_with_its_cause(case):
-    run = compare.run(case(time__end=1.5e-5, fem__scheme="lumped", fem__size=0.0125, **COLLAPSE))
+    run = compare.run(
+        case(model__pressure="log", model__f0=0.1, initial__rho="9*(r < 0.1)", time__end=1e-3, fem__size=0.2)
+    )
     assert run.errors.rho_max > 0.1 * run.rho_max
     assert any("the max of rho" in note and "--tolerance" in note for note in run.notes)
 

@@ -71,6 +71,7 @@ def test_nothing_that_is_shown_is_negative_and_the_total_is_kept(assert_guarante
     )
     assert result.scheme == "smooth"
     assert result.solver.fitting.solver.state[0].min() < 0
+    assert result.history.rho_max[0] == pytest.approx(8, rel=0.01)
     points = np.random.default_rng(0).random((5000, 2)) * [1, 0.2]
     _, weights, rho = result.solver.quadrature()
     assert min(result.sample(points)[0].min(), result.fields().rho.min(), rho.min()) == 0
