@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from scipy import special
@@ -66,7 +66,8 @@ def lagrange_values(order: int, points: Array) -> Array:
     factors = np.ones((order + 1, *scaled.shape))
     for k in range(order):
         factors[k + 1] = factors[k] * (scaled - k) / (k + 1)
-    return math.prod(factors[powers, corner] for corner, powers in enumerate(lattice(points.shape[1], order).T))
+    by_corner = (factors[powers, corner] for corner, powers in enumerate(lattice(points.shape[1], order).T))
+    return reduce(np.multiply, by_corner)
 
 
 @cache

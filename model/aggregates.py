@@ -97,7 +97,7 @@ def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops:
     while undecided.size:
         # What is highest on its island stays so as the level rises, and what is not stays so as it falls.
         middle = undecided[-1] if undecided.size == len(tops) else undecided[undecided.size // 2]
-        is_highest = are_highest_above(heights[tops[middle]] / 2)[undecided]
+        is_highest = are_highest_above(float(heights[tops[middle]]) / 2)[undecided]
         apart[undecided[is_highest & (undecided <= middle)]] = True
         undecided = undecided[np.where(is_highest, undecided > middle, undecided < middle)]
     return apart

@@ -35,7 +35,7 @@ class AtPoints:
     @cached_property
     def local(self) -> Local:
         is_placed = not self._system.named.isdisjoint("xyz")
-        return self._system.local(self.values, self._space.coordinates if is_placed else [0.0], self.t)
+        return self._system.local(self.values, self._space.coordinates if is_placed else [np.zeros(1)], self.t)
 
     def gradient(self, field: int) -> Array:
         if field not in self._gradients:
