@@ -24,8 +24,6 @@ class Fitting(ABC):
     """The same, as it is bisected."""
     solver: Any
     """The scheme's `Solver` on the present mesh."""
-    first_peak = 0.0
-    """Of the first field at the start, if the scheme needs that again when a run is resumed."""
 
     @abstractmethod
     def lay_out(self, bisection: Bisection) -> Array | None:
@@ -93,13 +91,12 @@ class AdaptiveSolver(Solver):
         return self.fitting.solution()
 
     def checkpoint(self) -> Array:
+        """The last number is unused, and keeps the layout of run files of format 2."""
         parents = self._bisection.parents
-        return np.concatenate(
-            [self.fitting.solver.checkpoint(), parents.ravel(), [len(parents), self.fitting.first_peak]]
-        )
+        return np.concatenate([self.fitting.solver.checkpoint(), parents.ravel(), [len(parents), 0]])
 
     def restore(self, checkpoint: Array) -> None:
-        count, self.fitting.first_peak = int(checkpoint[-2]), float(checkpoint[-1])
+        count = int(checkpoint[-2])
         own, parents = np.split(checkpoint[:-2], [-2 * count])
         self._bisection = replayed(self._bisection.base, parents.astype(np.intp).reshape(-1, 2))
         self.fitting.resume(self._bisection, own)

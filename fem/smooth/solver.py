@@ -28,11 +28,6 @@ from .yardsticks import Yardsticks
 _DOUBTFUL = 0.6
 # With the whole Jacobian the estimate overstates less, so it counts this many times.
 _IF_WHOLE = 2.0
-# An error that touches under this share of a field dies as it spreads, and is excused up to the second factor. But not
-# while the field's peak rises by the third share in a step.
-_CONFINED, _MOST_EXCUSED, _RISING = 0.02, 20, 0.005
-# A peak that rises by this share in a step magnifies its errors, so they count once more; up to this often.
-_SOARING, _MOST_SOARING = 0.04, 3
 # For this share of the time in which a start is rough, steps need be no more accurate than the cells.
 _LENIENT = 0.1
 # The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
@@ -63,7 +58,6 @@ class SmoothSolver(Solver):
         self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
     ) -> None:
         self.system, self._settings, self.accuracy = system, settings, accuracy
-        self._is_density = np.array([equation.is_density for equation in system.equations])
         self.gained = np.zeros((1, len(state)))
         self._begin(t, space, state)
 
@@ -167,23 +161,12 @@ class SmoothSolver(Solver):
 
     def _error(self, errors: Array, plan: Plan, state: Array) -> float:
         """`state` is that at the step's end."""
-        errors = np.abs(np.where(self._equations.walls.held, 0, errors) if self._equations.walls.values else errors)
-        weights = np.abs(self.space.node_weights)
-        at_worst = (errors / self.scales).max(axis=1)
-        in_all = errors @ weights / self._contents(state, weights)
-        rises = (state.max(axis=1) - self.state.max(axis=1)) / self.yardsticks.of_fields
-        excused = (in_all / _CONFINED).clip(at_worst / _MOST_EXCUSED, at_worst)
-        relative = np.where(
-            rises > _RISING, at_worst * (1 + self._is_density * np.minimum(rises / _SOARING, _MOST_SOARING)), excused
-        )
+        errors = np.abs(np.where(self._equations.walls.held, 0, errors))
+        relative = self.yardsticks.of_a_step(self.space, errors, self.state, state)
         is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
         allowed = max(allowed, _SETTLING_IN * self.accuracy.of_a_cell * self._is_on_a_new_mesh)
         return float(relative[self._equations.evolving].max()) * (_IF_WHOLE if plan.is_whole else 1) / allowed
-
-    def _contents(self, state: Array, weights: Array) -> Array:
-        """The integral of each field's distance from its mean."""
-        return np.abs(state - (state @ weights / weights.sum())[:, None]) @ weights + 1e-300
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""
@@ -209,7 +192,9 @@ class SmoothSolver(Solver):
         self.gained = np.where(system.taus > 0, self._unbooked * (not lag) + of_the_levels, np.nan)[None]
         self._unbooked *= bool(lag)
         if lag:
-            self._show(self._solution_of(self._shown.state, self.t), self._latest.dissipation)
+            behind = self._solution_of(self._shown.state, self.t)
+            behind.step_errors = np.maximum(solution.step_errors, np.abs(state - behind.state))
+            self._show(behind, self._latest.dissipation)
             self.lag = lag
         else:
             assert step.rate is not None

@@ -12,6 +12,11 @@ from ..space import Space
 _AS_THE_OTHERS = 0.1
 # What a wall feeds into an empty domain is at first too thin to matter: below this many of its `System.units`.
 _FIRST_INFLOW = 10
+# An error that touches under this share of a field dies as it spreads, and is excused up to the second factor. But not
+# while the field's peak rises by the third share in a step.
+_CONFINED, _MOST_EXCUSED, _RISING = 0.02, 20, 0.005
+# A peak that rises by this share in a step magnifies its errors, so they count once more; up to this often.
+_SOARING, _MOST_SOARING = 0.04, 3
 _NOISE = 1e-9
 
 
@@ -22,7 +27,7 @@ class Yardsticks:
         self._system = system
         self._is_density = np.array([[equation.is_density] for equation in system.equations])
         self._largest = np.zeros(len(system.equations))
-        self.of_fields = self._largest
+        self.of_fields = self._of_nodes = self._largest
         is_fed = [bool(system.conditions(field)) and not mean for field, mean in enumerate(system.means)]
         self._least = _FIRST_INFLOW * system.units * is_fed
 
@@ -41,4 +46,16 @@ class Yardsticks:
         self.of_fields = found + FADED * self._largest + _NOISE * np.maximum(highest, system.units)
         found = self.of_fields[:, None]
         nearby = np.sqrt(found * (sizes + np.maximum(np.abs(means), FADED * system.units + self._least)[:, None]))
-        return np.where(self._is_density, np.minimum(found, nearby), found)
+        self._of_nodes = np.where(self._is_density, np.minimum(found, nearby), found)
+        return self._of_nodes
+
+    def of_a_step(self, space: Space, errors: Array, before: Array, after: Array) -> Array:
+        """For each field, its `errors` as a share of the yardsticks that were found last."""
+        weights = np.abs(space.node_weights)
+        at_worst = (errors / self._of_nodes).max(axis=1)
+        contents = np.abs(after - (after @ weights / weights.sum())[:, None]) @ weights
+        in_all = errors @ weights / (contents + 1e-300)
+        excused = (in_all / _CONFINED).clip(at_worst / _MOST_EXCUSED, at_worst)
+        rises = (after.max(axis=1) - before.max(axis=1)) / self.of_fields
+        magnified = at_worst * (1 + self._is_density[:, 0] * np.minimum(rises / _SOARING, _MOST_SOARING))
+        return np.where(rises > _RISING, magnified, excused)
