@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
 from pydantic import Field, field_validator, model_validator
-from scipy.optimize import brentq
 
 from ..base import InputError
 from ..base.types import Operator
@@ -280,7 +280,7 @@ class Model(Section):
         stable = 0.0
         for f0 in ((abs(a * b / coupling) if a * b * coupling else 1.0) * _TRIED_F0).tolist():
             if rate(f0) > 0:
-                return float(brentq(rate, stable, f0, xtol=1e-300, rtol=1e-14)) if stable else 0.0
+                return float(scipy.optimize.brentq(rate, stable, f0, xtol=1e-300, rtol=1e-14)) if stable else 0.0
             stable = f0
         return math.inf
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ..base.types import Array
 from .formulas.expression import Expression, call
@@ -98,6 +98,6 @@ def _first_root(function: Callable[[float], float], start: float, ratio: float, 
     for _ in range(math.ceil(decades / abs(math.log10(ratio)))):
         following = function(ratio * place)
         if value and following * math.copysign(1.0, value) <= 0 and math.isfinite(value - following):
-            return float(brentq(function, place, ratio * place, xtol=1e-300, rtol=1e-15))
+            return float(scipy.optimize.brentq(function, place, ratio * place, xtol=1e-300, rtol=1e-15))
         place, value = ratio * place, following
     return None

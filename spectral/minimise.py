@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ..base import InputError, SolveError, limits
 from ..base.types import Array, Operator
@@ -84,12 +84,12 @@ def constrained(landscape: Landscape, R: Array) -> Array:
     scales = np.sqrt(W_scale / landscape.repulsion)
 
     def solve(R: Array, rows: Array) -> Array:
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             lambda x: landscape.W_excess(x * scales) / W_scale,
             R / scales,
             jac=lambda x: landscape.gradient(x * scales) * scales / W_scale,
             method="SLSQP",
-            constraints=optimize.LinearConstraint(rows * scales, -1, np.inf),
+            constraints=scipy.optimize.LinearConstraint(rows * scales, -1, np.inf),
             options={"maxiter": 3000, "ftol": 1e-14},
         )
         # Status 8 is a line search that round-off has ended.

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
+from scipy import special
 
 from ... import fem, meshes
 from ...base.types import Array
@@ -115,7 +116,9 @@ def radial_bump(model: Model) -> Callable[[Array], tuple[Array, Array]]:
         value, slope = outside(edge)
         return float(inside(edge, edge) * slope + model.D0 / model.chi0 * omega * special.j1(omega * edge) * value)
 
-    edge = float(optimize.brentq(mismatch, special.jn_zeros(0, 1)[0] / omega, bessel.zero(0, 1) / omega, xtol=1e-15))
+    edge = float(
+        scipy.optimize.brentq(mismatch, special.jn_zeros(0, 1)[0] / omega, bessel.zero(0, 1) / omega, xtol=1e-15)
+    )
     height = model.rho0 / (edge**2 * special.jv(2, omega * edge))
 
     def fields(points: Array) -> tuple[Array, Array]:

@@ -12,6 +12,8 @@ from .record import History
 from .result import Errors, Run
 
 _SAFETY = 2.0
+# An integral has no second gap, and no cell to look at, that would show a lone gap to be small by chance.
+_IF_ALONE = 2.0
 _ROUND_OFF = 1e-11
 # A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
 _WIDE, _NEGLIGIBLE = 0.1, 1e-2
@@ -38,6 +40,7 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
     averages = averages_if_parted(run, companions[0].run)
     sensitive = averages is not None or is_sensitive(run, companions)
     least_gaps, known = run.solver.solution().doubts_beside(companions[0].run.solver.solution())
+    if_alone = _IF_ALONE if len(companions) == 1 and companions[0].ratio > 1 else 1
 
     def bar(
         value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float, least: float = 0.0
@@ -56,14 +59,14 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
         readings = (lambda each: each.values[name][kind].value), (lambda history: history.values[name][kind])
         if kind == "total":
             size = abs(own[kind].value)
-            return Estimate(own[kind].value, bar(*readings, size) + total_error * size)
+            return Estimate(own[kind].value, if_alone * bar(*readings, size) + total_error * size)
         size, end = max(abs(own["min"].value), abs(own["max"].value)), ("min", "max").index(kind)
         return Estimate(own[kind].value, max(bar(*readings, size, least_gaps[number, end]), float(known[number, end])))
 
     def of_a_measure(name: str) -> Estimate:
         value = run.measures[name].value
         error = bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
-        return Estimate(value, error + total_error * abs(value))
+        return Estimate(value, if_alone * error + total_error * abs(value))
 
     values = {
         name: {kind: of_a_field(number, name, kind) for kind in own}

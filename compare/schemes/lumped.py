@@ -19,7 +19,7 @@ from .scheme import Scheme, adapts, with_scaled_step
 _SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
 _SPACING_ON_A_LINE = 0.04
 # The speed of a front is set far ahead of it, where the density is too thin for the mesh to follow.
-_FINER_FOR_A_FRONT = 4
+_FINER_FOR_A_FRONT = 3
 # Growth by more than e to this power makes a colony of the least trace, such as a polynomial's ripple.
 _MOST_GROWTH = 10
 # Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
+from scipy import special
 
 from ...base.types import Array
 from ...meshes.geometry import Disk
@@ -57,7 +58,9 @@ def _radial_waves(region: Region) -> list[_Wave]:
     roots = (
         special.jn_zeros(1, 3)
         if region.revolved == 2
-        else [optimize.brentq(lambda x: special.spherical_jn(1, x), m * np.pi, (m + 0.5) * np.pi) for m in (1, 2, 3)]
+        else [
+            scipy.optimize.brentq(lambda x: special.spherical_jn(1, x), m * np.pi, (m + 0.5) * np.pi) for m in (1, 2, 3)
+        ]
     )
     return [wave(float(root) / region.domain.radius) for root in np.array(roots)]
 

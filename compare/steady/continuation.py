@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base import SolveError
 from ...base.types import Array, Operator
@@ -118,7 +118,7 @@ class Continuation:
             if abs(ahead) > max(_FARTHEST_LANDMARK, 2 * step):
                 raise SolveError("a landmark of the branch was lost")
             behind, ahead = ahead, 3 * ahead
-        return found[float(brentq(value, behind, ahead, xtol=precision))][1]
+        return found[float(scipy.optimize.brentq(value, behind, ahead, xtol=precision))][1]
 
     def _unit(self, vector: Array) -> Array:
         return vector / math.sqrt(self._metric @ vector**2)

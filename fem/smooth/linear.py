@@ -16,7 +16,7 @@ from .jacobian import Jacobian, Pair
 _DIRECT = {2: 250_000, 3: 5_000}
 _DIRECT_IF_WHOLE = {1: 10**9, 2: 8_000, 3: 2_000}
 # The solution is a change of the state, so its error counts against a small thing.
-_TOLERANCE = 1e-4
+_TOLERANCE, _TOLERANCE_IF_WHOLE = 1e-4, 1e-3
 
 
 class LinearSystem:
@@ -56,7 +56,7 @@ class LinearSystem:
                 for field in order
             ]
             cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
-            self._solve = by_iteration(blocks, cycles, self._equations.system.units[order], _TOLERANCE)
+            self._solve = by_iteration(blocks, cycles, self._equations.system.units[order], _TOLERANCE_IF_WHOLE)
 
     @property
     def is_iterated(self) -> bool:
