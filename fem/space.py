@@ -62,7 +62,7 @@ class Space:
         if mesh.revolved:
             self.weights *= mesh.sweep(mesh.place(self.tables.points))
         inverse = simplex.inverse(jacobian)
-        self.metric = (inverse[:, None] * inverse).sum(axis=2) * self.weights
+        self.metric = np.einsum("axcq,bxcq->abcq", inverse, inverse) * self.weights
         self.volume = float(self.weights.sum())
 
     def at_other_points(self, reference: Array) -> "Space":
