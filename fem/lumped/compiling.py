@@ -18,10 +18,15 @@ _INCLUDED = ("compiling", "fluxes", "graph", "program")
 _DIGEST = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _INCLUDED))
 
 
+def _locator(name: str) -> type:
+    """Older versions of Numba begin its name with an underscore."""
+    return getattr(caching, name, None) or getattr(caching, f"_{name}")
+
+
 class _OutsideThePackage(caching.CompileResultCacheImpl):
     """By default Numba writes beside the source. pip would leave that behind, and it would shadow the next install."""
 
-    _locator_classes = (caching.UserProvidedCacheLocator, caching.UserWideCacheLocator)  # pyright: ignore
+    _locator_classes = (_locator("UserProvidedCacheLocator"), _locator("UserWideCacheLocator"))  # pyright: ignore
 
 
 class _OptionalCache(caching.FunctionCache):
