@@ -9,7 +9,7 @@ from ..base.types import Array
 from ..meshes.geometry import Disk
 from ..model.solution import Fields
 from ..model.solver import Solver
-from ..spectral.basis import Basis, basis_of
+from ..spectral.bases.bessel import Basis, basis_of
 from .problem import Problem
 
 

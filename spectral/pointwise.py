@@ -6,8 +6,8 @@ import numpy as np
 
 from ..base.types import Array
 from ..model import Model
-from .basis import basis_of
-from .grid import Grid
+from .bases.bessel import basis_of
+from .bases.polar_grid import Grid
 
 
 class ModeDiscretisation:

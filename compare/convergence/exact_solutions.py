@@ -13,7 +13,7 @@ from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Model, Start, bessel
 from ...model.sections import FemSettings
-from ...spectral.basis import basis_of
+from ...spectral.bases.bessel import basis_of
 
 _DISK = Disk(1.0)
 

@@ -8,7 +8,7 @@ from ...base import SolveError
 from ...fem.space import unknowns
 from ...meshes import Mesh
 from ...meshes.refine import refined
-from ...spectral.euler import Solver
+from ...spectral.paper.euler import Solver
 from ..estimates import from_refinement
 from ..parallel import Pool, Task
 from ..problem import Problem

@@ -9,7 +9,7 @@ from scipy import optimize
 from ... import spectral
 from ...base.types import Array, Progress, silent
 from ...model import Case, Fields, Model
-from ...spectral.basis import basis_of
+from ...spectral.bases.bessel import basis_of
 from ..problem import Problem
 from ..projection import Projection, aligned_fields
 from ..protocols.hysteresis import follow

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...model import Model, bessel
-from ...spectral.basis import basis_of
-from ...spectral.galerkin import Galerkin
+from ...spectral.bases.bessel import basis_of
+from ...spectral.paper.galerkin import Galerkin
 from ..protocols.first_mode import measured_rate
 from .claim import Claim
 from .setting import Setting

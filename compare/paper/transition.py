@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import bessel
-from ...spectral.basis import basis_of
+from ...spectral.bases.bessel import basis_of
 from ..projection import aligned_fields
 from ..protocols.first_mode import measured_rate
 from ..protocols.hysteresis import bracket, follow

@@ -7,7 +7,7 @@ from ...base.types import Array
 from ...model import Start
 from ...model.pressure import Virial
 from ...model.solver import Solver
-from ...spectral.stiff import BudgetedSolver
+from ...spectral.paper.stiff import BudgetedSolver
 from ..problem import Problem
 from ..runs.evolution import Observer, evolve
 from ..runs.record import Row

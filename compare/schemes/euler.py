@@ -11,7 +11,7 @@ from ...base import InputError, limits
 from ...meshes import Mesh
 from ...model import bessel
 from ...model.solver import Solver
-from ...spectral.stiff import BudgetedSolver
+from ...spectral.paper.stiff import BudgetedSolver
 from ..problem import Problem
 from .scheme import RUNG, Scheme
 

@@ -10,9 +10,9 @@ from ...meshes import Mesh
 from ...meshes.geometry import is_solid_of_revolution
 from ...meshes.refine import graded, refined
 from ...model.steady import FreeBoundary, SteadyProblem
-from ...spectral.basis import basis_of
+from ...spectral.bases.bessel import basis_of
+from ...spectral.paper.steady import GalerkinSteady
 from ...spectral.pointwise import ModeDiscretisation
-from ...spectral.steady import GalerkinSteady
 from ..problem import Problem
 
 METHODS = ("fem", "pointwise", "spectral")

@@ -9,9 +9,9 @@ from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...base.types import Array
 from ...model import Case
-from ...spectral.basis import Basis, basis_of
-from ...spectral.galerkin import Galerkin
-from ...spectral.minimise import Landscape, constrained, default_gamma, descent
+from ...spectral.bases.bessel import Basis, basis_of
+from ...spectral.paper.galerkin import Galerkin
+from ...spectral.paper.minimise import Landscape, constrained, default_gamma, descent
 from ..problem import Problem, as_problem
 from ..result import Result
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...spectral.stiff import BudgetedSolver
+from ...spectral.paper.stiff import BudgetedSolver
 from ..schemes.euler import lack_of_modes
 from .evidence import Evidence
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local, Term
+from ...model.system.fluxes import Flux, flux_of
 from ...model.system.system import System
 from ..space import Space
 from ..stepping.rosenbrock import Rate
-from .fluxes import Flux, flux_of
 from .walls import Walls
 
 

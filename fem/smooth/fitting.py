@@ -11,11 +11,11 @@ from ...meshes.bisection import Bisection
 from ...model import Start
 from ...model.sections import FemSettings
 from ...model.system import completion
+from ...model.system.fluxes import flux_of
 from ...model.system.system import System
 from ..adapt.solver import Fitting
 from ..space import Space
 from . import start as starts
-from .fluxes import flux_of
 from .roughness import roughness
 from .sizes import EARLY, SHORTEST, SURELY_CUT, SURELY_KEPT, Sizes, slowest_diffusion
 from .solver import Accuracy, SmoothSolver

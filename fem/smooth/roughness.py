@@ -4,9 +4,9 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local
+from ...model.system.fluxes import Flux
 from ...model.system.system import Equation, System
 from ..space import Space
-from .fluxes import Flux
 
 # A cell that holds less than this share of a field counts for less: a corner's singularity is not followed for ever.
 _SLIGHT = 1e-7

@@ -3,10 +3,10 @@ import pytest
 from scipy import special
 
 from pks.model import Model
-from pks.spectral.basis import basis_of
-from pks.spectral.galerkin import Galerkin
-from pks.spectral.grid import Grid
-from pks.spectral.marching import steps_for
+from pks.spectral.bases.bessel import basis_of
+from pks.spectral.bases.polar_grid import Grid
+from pks.spectral.paper.galerkin import Galerkin
+from pks.spectral.paper.marching import steps_for
 
 
 @pytest.mark.parametrize(("P", "M"), [(1, 4), (3, 3), (9, 7)])

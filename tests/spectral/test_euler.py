@@ -4,7 +4,7 @@ import pytest
 
 from pks import compare
 from pks.base import InputError, SolveError
-from pks.spectral import stiffness
+from pks.spectral.paper import stiffness
 
 
 def test_smooth_case(benchmark_case):

@@ -4,9 +4,9 @@ import pytest
 from pks import compare
 from pks.compare.steady.minimum import crossing
 from pks.model import Model
-from pks.spectral.basis import basis_of
-from pks.spectral.galerkin import Galerkin
-from pks.spectral.minimise import Landscape
+from pks.spectral.bases.bessel import basis_of
+from pks.spectral.paper.galerkin import Galerkin
+from pks.spectral.paper.minimise import Landscape
 
 
 @pytest.mark.parametrize("size", [0.05, 3])

@@ -17,7 +17,8 @@ from pks.fem.lumped import equations
 from pks.fem.space import Space
 from pks.model import Case, Model
 from pks.model.system import energy
-from pks.spectral import galerkin, minimise, pointwise
+from pks.spectral import pointwise
+from pks.spectral.paper import galerkin, minimise
 
 
 @pytest.fixture

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base import InputError
-from ..base.types import Array, Indices
-from ..meshes import disk as disk_mesh
-from ..meshes.geometry import Disk
-from ..model import aggregates
-from ..model.solution import Solution
-from ..model.system.system import System
+from ...base import InputError
+from ...base.types import Array, Indices
+from ...meshes import disk as disk_mesh
+from ...meshes.geometry import Disk
+from ...model import aggregates
+from ...model.solution import Solution
+from ...model.system.system import System
 from .galerkin import Galerkin
 
 # Rings of the mesh on which it is drawn, at the least.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.types import Array
-from ...model.formulas.expression import Expression, call, derivative
-from ...model.formulas.term import Local, Term
-from ...model.pressure import Log, PressureLaw
-from ...model.system.system import System
+from ..formulas.expression import Expression, call, derivative
+from ..formulas.term import Local, Term
+from ..pressure import Log, PressureLaw
+from .system import System
 
 # A law's slope is taken no lower than at this share of the field's size, and differenced over the second.
 _THINNEST, _NUDGE = 1e-30, 1e-4

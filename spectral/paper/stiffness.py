@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base import SolveError
-from ..base.types import Array
+from ...base import SolveError
+from ...base.types import Array
 from .galerkin import Galerkin
 
 _MOST_FOLLOWED_UNKNOWNS = 700

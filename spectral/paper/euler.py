@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ..base import InputError, SolveError, limits
-from ..base.types import Array
-from ..meshes.geometry import Disk
-from ..model import Model, Start, solver
-from ..model.sections import SpectralSettings
-from ..model.solver import Diagnostics, column
-from ..model.system.from_model import system_of_a_model
-from ..model.system.system import System
+from ...base import InputError, SolveError, limits
+from ...base.types import Array
+from ...meshes.geometry import Disk
+from ...model import Model, Start, solver
+from ...model.sections import SpectralSettings
+from ...model.solver import Diagnostics, column
+from ...model.system.from_model import system_of_a_model
+from ...model.system.system import System
+from ..bases.bessel import basis_of
+from ..bases.polar_grid import Grid
 from . import stiffness
-from .basis import basis_of
-from .grid import Grid
 from .marching import steps_for
 from .solution import ModeSolution
 from .with_terms import system_for

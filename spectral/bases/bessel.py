@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from ..base.types import Array
-from ..model import bessel
+from ...base.types import Array
+from ...model import bessel
 
 _CHUNK = 50_000
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
-from ..base import InputError, SolveError, limits
-from ..base.types import Array, Operator
-from ..model.pressure import Virial
+from ...base import InputError, SolveError, limits
+from ...base.types import Array, Operator
+from ...model.pressure import Virial
 from .galerkin import Galerkin
 
 _MOST_ITERATIONS = 5_000_000

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base import SolveError
-from ..base.types import Array
-from ..meshes.geometry import Disk
-from ..model import Model, Start
-from ..model.sections import SpectralSettings
+from ...base import SolveError
+from ...base.types import Array
+from ...meshes.geometry import Disk
+from ...model import Model, Start
+from ...model.sections import SpectralSettings
 from . import stiffness
 from .euler import Solver
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base.types import Array
-from ..model.pressure import Virial
+from ...base.types import Array
+from ...model.pressure import Virial
 from .galerkin import Galerkin
 
 March = Callable[[Array, int], Array]

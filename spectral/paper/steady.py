@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..base import InputError, limits
-from ..base.types import Array
-from ..model import Model
-from ..model.steady import Linearisation, Measures
-from .basis import Basis
+from ...base import InputError, limits
+from ...base.types import Array
+from ...model import Model
+from ...model.steady import Linearisation, Measures
+from ..bases.bessel import Basis
 from .galerkin import Galerkin
 
 

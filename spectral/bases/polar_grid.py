@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..base.types import Array, Indices
-from ..meshes.geometry import Disk
-from .basis import Basis
+from ...base.types import Array, Indices
+from ...meshes.geometry import Disk
+from .bessel import Basis
 
 # Up to this many modes one dense product is faster than two small ones.
 DENSE_MODES = 50

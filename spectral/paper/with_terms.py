@@ -5,11 +5,11 @@ A state is the vector (Q, R, c0, the excess of the mean of ρ, t).
 
 import numpy as np
 
-from ..base.types import Array
-from ..meshes.geometry import Disk
-from ..model import Model
-from ..model.formulas.term import Local
-from .basis import Basis
+from ...base.types import Array
+from ...meshes.geometry import Disk
+from ...model import Model
+from ...model.formulas.term import Local
+from ..bases.bessel import Basis
 from .galerkin import Galerkin
 
 _MOST_SWEEPS = 500

@@ -5,12 +5,12 @@ A state is the vector (Q, R, c0): the coefficients of ρ, those of c, and the ex
 
 import numpy as np
 
-from ..base.types import Array
-from ..model import Model
-from ..model.pressure import Virial
-from ..model.solver import DIAGNOSTICS, column
-from .basis import Basis
-from .grid import Grid, Transform
+from ...base.types import Array
+from ...model import Model
+from ...model.pressure import Virial
+from ...model.solver import DIAGNOSTICS, column
+from ..bases.bessel import Basis
+from ..bases.polar_grid import Grid, Transform
 
 
 class Galerkin:

@@ -1,0 +1,1 @@
+"""The eigenfunctions of the Laplacian on intervals, rectangles, boxes and disks."""

@@ -1,0 +1,1 @@
+"""Any system as a series that converges: it chooses its modes and its steps."""
