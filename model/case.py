@@ -31,7 +31,7 @@ _SILENT_AT_THEIR_DEFAULTS = (
 _NOT_NUMBERS = {
     *(f"model.{name}" for name in ("pressure", *TERMS)),
     *("domain.shape", "domain.mesh", "domain.periodic", "domain.symmetry", "initial.rho", "initial.c", "time.settle"),
-    *("fem.scheme", "fem.adapt"),
+    *("fem.scheme", "fem.adapt", "spectral.modes"),
 }
 # How many words of a key name what is stored whole. Further ones reach into its table or list.
 _DEPTHS = {"fields": 3, "walls": 1, "measures": 2}

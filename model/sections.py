@@ -185,3 +185,15 @@ class SpectralSettings(Section):
     P: Annotated[Whole, Field(ge=1, le=limits.MODES)] = 3
     M: Annotated[Whole, Field(ge=1, le=limits.MODES)] = 3
     dt: Positive | None = None
+    modes: Any = None
+    """Either "auto" or a count for each axis. On a disk, None is the paper's scheme with P and M."""
+    tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
+
+    @field_validator("modes", mode="before")
+    @classmethod
+    def _auto_or_a_count(cls, value: Any) -> Any:
+        if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
+            return value and "auto"
+        if type(value) not in (int, float) or not 4 <= value <= limits.UNKNOWNS or value % 1:
+            raise ValueError('should be "auto", or the number of modes along each axis, from 4 on')
+        return int(value)

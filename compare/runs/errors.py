@@ -131,7 +131,7 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
         pairs = zip(run.aggregates, other.aggregates, strict=True)
         return any(abs(one.mass - two.mass) > 0.3 * run.aggregates[0].mass for one, two in pairs)
 
-    return run.method == "fem" and differs(companions[0].run)
+    return bool(SCHEMES[run.scheme].companions) and differs(companions[0].run)
 
 
 def _sensitivity(run: Run, companions: Sequence[Companion]) -> str:

@@ -109,7 +109,7 @@ class _Ladder:
             return self._without_bars(
                 "the run's own start is not stored" if self._problem.start.is_lost else "its mesh is fixed"
             )
-        self._companions = self._coarser_runs() if self._scheme.method == "fem" else self._reference_run()
+        self._companions = self._coarser_runs() if self._scheme.companions else self._reference_run()
         if not self._companions:
             return self._without_bars("none of them has the same ending, or can be afforded")
         result = self._judged()

@@ -12,10 +12,11 @@ from .euler import Euler
 from .galerkin import Galerkin, suits_the_pressure_form
 from .lumped import Lumped, invades_a_void, lumped_mesh
 from .scheme import Scheme, adapts
+from .series import Series
 from .smooth import Smooth, expected_unknowns, obstacle, smooth_elements
 
-SMOOTH, GALERKIN, LUMPED, EULER = Smooth(), Galerkin(), Lumped(), Euler()
-SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKIN, LUMPED, EULER)}
+SMOOTH, GALERKIN, LUMPED, EULER, SERIES = Smooth(), Galerkin(), Lumped(), Euler(), Series()
+SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKIN, LUMPED, EULER, SERIES)}
 
 # The pressure form takes a start that its polynomials miss by less than this share. A stored state may have the
 # kink of a vacuum's edge, which that scheme made itself.
@@ -30,9 +31,17 @@ def make_solver(problem: Problem, method: str) -> Solver:
     if method not in ("fem", "spectral"):
         raise InputError(f"unknown method '{method}'; a run is by fem or spectral")
     _ = problem.system, problem.gauges  # they refuse terms that do not suit the start or the domain
-    scheme = EULER if method == "spectral" else first_choice(problem)
-    solver = solver_of(problem, scheme)
+    if method == "spectral":
+        return solver_of(problem, spectral_choice(problem))
+    solver = solver_of(problem, first_choice(problem))
     return solver_of(problem, LUMPED) if may_choose(problem) and _misses_the_start(problem, solver) else solver
+
+
+def spectral_choice(problem: Problem) -> Scheme:
+    """The paper's scheme for the paper's form of `[model]` on a disk, unless the case asks for the series."""
+    case = problem.case
+    is_the_papers = problem.disk and not (case.fields or case.spectral.modes) and problem.model_if_any
+    return EULER if is_the_papers else SERIES
 
 
 def solver_of(problem: Problem, scheme: Scheme) -> Solver:

@@ -24,6 +24,7 @@ class Euler(Scheme):
     method = "spectral"
     order = 1.0
     most_work = 1e9
+    companions = 0
     carrier = "the modes"
     resolution_keys = "spectral.P and spectral.M"
 

@@ -26,7 +26,7 @@ class Scheme(ABC):
     may_give_way = False
     """Whether a run that it fails in begins again by the lumped scheme."""
     companions = 2
-    """How many coarser runs its error bars want."""
+    """How many coarser runs its error bars want. With none, they come from its `reference`."""
     carrier = "the mesh"
     resolution_keys = "fem.size"
 
@@ -53,7 +53,7 @@ class Scheme(ABC):
         return (unknowns(other_mesh, other_degree) / unknowns(mesh, degree)) ** (1 / mesh.dimension)
 
     def reference(self, finer: Problem) -> Solver:
-        """For a series, whose error bars come from a finer run that stands for the limit."""
+        """A finer run that stands for the limit."""
         return self.solver(finer)
 
     def reason_to_leave(self, problem: Problem, solver: Solver, aggregates: float) -> str | None:
@@ -63,6 +63,10 @@ class Scheme(ABC):
     def start_misfit(self, solver: Solver) -> float:
         """The share of the start's variation that the solver could not hold, if it knows that."""
         return 0.0
+
+    def has_converged(self, solver: Solver) -> bool:
+        """False if it knows that more of its kind would not approach the solution."""
+        return True
 
     def how_to_refine(self, solver: Solver) -> str:
         return "Refine with --tolerance" if solver.adapts else "Lower fem.size"

@@ -1,0 +1,176 @@
+"""The converged series: the cases that it suits, and its modes and tolerances."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...base import InputError, limits
+from ...meshes import Mesh
+from ...model.solver import Solver
+from ...model.system.fluxes import flux_of
+from ...spectral.bases.box import BoxModes
+from ...spectral.bases.disk import DiskModes
+from ...spectral.bases.modes import Counts, Modes
+from ...spectral.series.resolution import FEWEST
+from ...spectral.series.solver import Accuracy, SeriesSolver
+from ...spectral.series.start import resolved_start, sampled, with_its_totals
+from ..problem import Problem
+from .scheme import RUNG, Scheme
+from .smooth import obstacle
+
+_TOLERANCE = 1e-5
+# Each rung of refinement divides the tolerance by this.
+_GAIN = RUNG**7
+# A step may err by this many tolerances, since its estimate is of a lower order than the step.
+_OF_A_STEP = 10.0
+_TIGHTEST = 1e-13
+# By dimension, or for a disk: the most modes of a run, those for a start that is too rough for them, and those on which
+# such a start is sampled.
+_MOST = {1: 16_384, 2: 512**2, 3: 128**3, "disk": 96**2}
+_FOR_A_ROUGH_START = {1: 2048, 2: 400**2, 3: 64**3, "disk": 48**2}
+_FINEST_SAMPLES = {1: 16_384, 2: 1100**2, 3: 140**3, "disk": 110**2}
+_MOST_OF_A_DISK = (128, 400)
+# Where a field has an edge no count of modes is enough, and this share of the most shows that.
+_IF_THERE_MAY_BE_AN_EDGE = 1 / 8
+# A tail that is this many tolerances at the end has not converged.
+_NOT_CONVERGED = 100
+# A flow is along the wall if it crosses it by under this share of its speed.
+_ALONG = 1e-6
+
+
+class Series(Scheme):
+    name = "series"
+    method = "spectral"
+    order = 5.0
+    most_work = 1e8
+    overhead = 2000
+    companions = 1
+    carrier = "the modes"
+    resolution_keys = "spectral.tolerance"
+
+    def solver(self, problem: Problem) -> SeriesSolver:
+        if cause := obstacle_to_a_series(problem):
+            raise InputError(f"the spectral method cannot solve this case: {cause}. Use --method fem")
+        system, start, settings = problem.system, problem.start, problem.case.spectral
+        modes = modes_of(problem)
+        kind, shrink = "disk" if problem.disk else problem.dimension, problem.coarseness**-problem.dimension
+        tolerance = max((settings.tolerance or _TOLERANCE) * _GAIN ** math.log(problem.coarseness, RUNG), _TIGHTEST)
+        dt = settings.dt and settings.dt * problem.coarseness**2
+        if isinstance(settings.modes, int):
+            modes = _with_a_fixed_count(problem, modes, settings.modes)
+            state = with_its_totals(system, sampled(system, modes, start), start, is_resolved=False)
+            accuracy = Accuracy(_OF_A_STEP * tolerance, tolerance, modes.counts, modes.counts, 0)
+            return SeriesSolver(system, modes, state, accuracy, dt)
+        least = _counts(modes, modes.counts_for(problem.finest_wave))
+        most = _MOST_OF_A_DISK if problem.disk else (_MOST[1],) * problem.dimension
+        most_in_all = round(_MOST[kind] * shrink * (_IF_THERE_MAY_BE_AN_EDGE if obstacle(system) else 1))
+        if math.prod(least) > _MOST[kind]:
+            raise InputError(
+                f"the spectral method cannot solve this case: its growing waves need {math.prod(least):,} modes, and "
+                f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
+            )
+        for_the_start = min(round(_FOR_A_ROUGH_START[kind] * shrink), most_in_all)
+        modes, state = resolved_start(
+            system, modes.resized(least), start, tolerance, for_the_start, _FINEST_SAMPLES[kind], most
+        )
+        accuracy = Accuracy(_OF_A_STEP * tolerance, tolerance, least, most, most_in_all)
+        # A source may not show in the state before some steps.
+        accuracy = replace(accuracy, least=modes.counts) if "t" in system.named and system.is_forced else accuracy
+        return SeriesSolver(system, modes, state, accuracy, dt)
+
+    def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
+        return None, 1
+
+    def cost_of_a_rung(self, problem: Problem) -> float:
+        return _GAIN ** (1 / 4) * 1.3**problem.dimension
+
+    def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
+        """By their rungs, which their tolerances show."""
+        assert isinstance(solver, SeriesSolver) and isinstance(other, SeriesSolver)
+        return RUNG ** math.log(solver.accuracy.of_a_tail / other.accuracy.of_a_tail, _GAIN)
+
+    def how_to_refine(self, solver: Solver) -> str:
+        return "Refine with --tolerance"
+
+    def has_converged(self, solver: Solver) -> bool:
+        assert isinstance(solver, SeriesSolver)
+        return bool(solver.tails.max() <= _NOT_CONVERGED * max(solver.accuracy.of_a_tail, _TOLERANCE))
+
+    def notes_on_the_end(self, problem: Problem, solver: Solver) -> list[str]:
+        assert isinstance(solver, SeriesSolver)
+        if self.has_converged(solver):
+            return []
+        return [
+            f"the series has not converged: the last of its {solver.modes_in_words} modes still hold "
+            f"{solver.tails.max():.1e} of a field's range, so its error bars are no bounds. Use --method fem"
+        ]
+
+
+def modes_of(problem: Problem) -> Modes:
+    """The fewest of its domain, which must have some."""
+    domain = problem.case.domain
+    if not domain.sides:
+        return DiskModes(domain.radius, (FEWEST, FEWEST))
+    wraps = [bool(side) for side in domain.period or [0] * len(domain.sides)]
+    return BoxModes(domain.corner, domain.sides, wraps, (FEWEST,) * len(wraps))
+
+
+def _counts(modes: Modes, least: Counts) -> Counts:
+    return tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in enumerate(least))
+
+
+def _with_a_fixed_count(problem: Problem, modes: Modes, count: int) -> Modes:
+    """Along each axis. Other rungs have others."""
+    counts = (2 * max(round(count / problem.coarseness / 2), 2),) * problem.dimension
+    if problem.disk:
+        limits.require_at_most(count, limits.MODES, "spectral.modes on a disk", "Lower it.")
+    limits.require_at_most(math.prod(counts), limits.UNKNOWNS, "the number of modes", "Lower spectral.modes.")
+    return modes.resized(counts)
+
+
+def lack_of_modes(problem: Problem) -> str | None:
+    """Why the domain has no basis, if it has none."""
+    if problem.given_mesh:
+        return "the domain is a mesh file, whose modes are not known"
+    if problem.region.revolved:
+        return "it expands in the modes of a whole domain, and domain.symmetry is set"
+    if not (problem.disk or problem.case.domain.sides):
+        return f"it has modes for intervals, rectangles, boxes and disks, and none for a {problem.case.domain.shape}"
+    return None
+
+
+def obstacle_to_a_series(problem: Problem) -> str | None:
+    if lack := lack_of_modes(problem):
+        return lack
+    if problem.case.walls:
+        return "its modes let nothing through a wall, and the case has [[walls]]"
+    if name := _carried_into_a_wall(problem):
+        return f"a flow or a potential carries {name} against the wall, where all its modes are level"
+    return None
+
+
+def _carried_into_a_wall(problem: Problem) -> str | None:
+    system, modes = problem.system, modes_of(problem)
+    drifts = {name: flux_of(system, field, problem.dimension).drift for field, name in enumerate(system.names)}
+    if not any(drifts.values()):
+        return None
+    random = np.random.default_rng(0)
+    inside = [random.uniform(*span, 200) for span in modes.spans]
+    usual = np.maximum(system.means, system.units)[:, None] * random.uniform(0.5, 1.5, (len(system.names), 200))
+    times = random.uniform(0, system.duration, 200)
+
+    def velocity(name: str, own: list[np.ndarray]) -> np.ndarray:
+        local = {**system.local(usual - system.levels(0.0)[:, None], modes.cartesian(own), 0.0), "t": times}
+        drift = drifts[name]
+        return np.array([drift[k].unchecked(local) if k in drift else 0 * times for k in range(problem.dimension)])
+
+    for name in filter(drifts.get, drifts):
+        speed = np.nanmax(np.abs(velocity(name, inside)))
+        for axis in np.flatnonzero(np.logical_not(modes.wraps)).tolist():
+            for end in modes.spans[axis][1:] if problem.disk else modes.spans[axis]:
+                wall = [np.full_like(x, end) if k == axis else x for k, x in enumerate(inside)]
+                normal = np.array([np.cos(wall[0]), np.sin(wall[0])]) if problem.disk else np.eye(len(wall))[:, [axis]]
+                if not np.abs((velocity(name, wall) * normal).sum(axis=0)).max() <= _ALONG * speed:
+                    return name
+    return None

@@ -1,0 +1,158 @@
+"""Series along one side of a box: cosines between walls, and Fourier modes if it is periodic.
+
+All functions but the constant have the amplitude 2, which is how the fast transforms scale them.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ...base.types import Array, Indices
+
+# Up to this many nodes a product with a matrix is quicker than a fast transform.
+_DENSE = 128
+
+
+class Axis(ABC):
+    wraps: bool
+    nodes: Array
+    wavenumbers: Array
+    ranks: Indices
+
+    def __init__(self, low: float, length: float, count: int) -> None:
+        self.low, self.length, self.count = low, length, count
+
+    @abstractmethod
+    def functions(self, x: Array, derivative: bool = False) -> Array:
+        """(place, mode)"""
+
+    @abstractmethod
+    def name_of(self, mode: int, coordinate: str) -> str: ...
+
+    @abstractmethod
+    def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
+        """Along the middle one of three axes."""
+
+    @abstractmethod
+    def _fast_analysis(self, values: Array, derivative: bool) -> Array: ...
+
+    @cached_property
+    def mean_squares(self) -> Array:
+        return np.where(self.wavenumbers > 0, 2.0, 1.0)
+
+    @cached_property
+    def _syntheses(self) -> tuple[Array, Array]:
+        return self.functions(self.nodes), self.functions(self.nodes, derivative=True)
+
+    @cached_property
+    def _analyses(self) -> tuple[Array, Array]:
+        scale = 1 / (self.count * self.mean_squares[:, None])
+        return scale * self._syntheses[0].T, -scale * self._syntheses[1].T
+
+    def synthesis(self, coefficients: Array, axis: int, derivative: bool = False) -> Array:
+        """From modes to nodes, along one axis of an array."""
+        if self.count <= _DENSE:
+            return along(self._syntheses[derivative], coefficients, axis)
+        return _restored(self._fast_synthesis(_in_three(coefficients, axis), derivative), coefficients, axis)
+
+    def analysis(self, values: Array, axis: int, derivative: bool = False) -> Array:
+        """From nodes to modes. A derivative is taken by parts, with nothing from the walls."""
+        if self.count <= _DENSE:
+            return along(self._analyses[derivative], values, axis)
+        return _restored(self._fast_analysis(_in_three(values, axis), derivative), values, axis)
+
+    def _wave(self, function: str, halves: int, coordinate: str) -> str:
+        place = f"({coordinate} {'+' if self.low < 0 else '−'} {abs(self.low):g})" if self.low else coordinate
+        length = f"/{self.length:.6g}" if self.length != 1 else ""
+        return f"{function}({halves if halves > 1 else ''}π{place}{length})" if halves else ""
+
+
+class Cosines(Axis):
+    wraps = False
+
+    def __init__(self, low: float, length: float, count: int) -> None:
+        super().__init__(low, length, count)
+        self.ranks = np.arange(count)
+        self.nodes = low + (self.ranks + 0.5) * length / count
+        self.wavenumbers = np.pi / length * self.ranks
+
+    def functions(self, x: Array, derivative: bool = False) -> Array:
+        phases = (x - self.low)[:, None] * self.wavenumbers
+        return -2 * self.wavenumbers * np.sin(phases) if derivative else self.mean_squares * np.cos(phases)
+
+    def name_of(self, mode: int, coordinate: str) -> str:
+        return self._wave("cos", mode, coordinate)
+
+    def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
+        if not derivative:
+            return fft.idct(coefficients, axis=1, norm="forward")
+        sines = np.zeros_like(coefficients)
+        np.multiply(coefficients[:, 1:], -self.wavenumbers[1:, None], out=sines[:, :-1])
+        return fft.idst(sines, axis=1, norm="forward", overwrite_x=True)
+
+    def _fast_analysis(self, values: Array, derivative: bool) -> Array:
+        if not derivative:
+            return fft.dct(values, axis=1, norm="forward")
+        cosines = np.zeros_like(values)
+        np.multiply(fft.dst(values, axis=1, norm="forward")[:, :-1], self.wavenumbers[1:, None], out=cosines[:, 1:])
+        return cosines
+
+
+class Fourier(Axis):
+    """1, cos, −sin, cos, −sin, … on an even count of nodes. The last cosine would have no sine, and is left out."""
+
+    wraps = True
+
+    def __init__(self, low: float, length: float, count: int) -> None:
+        super().__init__(low, length, count)
+        self._waves = np.arange(1, count) // 2
+        self._is_sine = (np.arange(count - 1) % 2 == 0) & (self._waves > 0)
+        self.ranks = 2 * self._waves + 1
+        self.nodes = low + np.arange(count) * length / count
+        self.wavenumbers = 2 * np.pi / length * self._waves
+
+    def functions(self, x: Array, derivative: bool = False) -> Array:
+        phases = (x - self.low)[:, None] * self.wavenumbers + np.pi / 2 * self._is_sine
+        return -2 * self.wavenumbers * np.sin(phases) if derivative else self.mean_squares * np.cos(phases)
+
+    def name_of(self, mode: int, coordinate: str) -> str:
+        return self._wave("sin" if self._is_sine[mode] else "cos", 2 * int(self._waves[mode]), coordinate)
+
+    def _derivative(self, coefficients: Array) -> Array:
+        turned, wavenumbers = np.empty_like(coefficients), self.wavenumbers[1::2, None]
+        turned[:, 0] = 0
+        np.multiply(coefficients[:, 2::2], -wavenumbers, out=turned[:, 1::2])
+        np.multiply(coefficients[:, 1::2], wavenumbers, out=turned[:, 2::2])
+        return turned
+
+    def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
+        from scipy import fftpack  # the only transform that keeps real and imaginary parts in one real array
+
+        padded = np.zeros((len(coefficients), self.count, coefficients.shape[2]))
+        np.multiply(self._derivative(coefficients) if derivative else coefficients, self.count, out=padded[:, :-1])
+        return fftpack.irfft(padded, axis=1, overwrite_x=True)
+
+    def _fast_analysis(self, values: Array, derivative: bool) -> Array:
+        from scipy import fftpack
+
+        coefficients = fftpack.rfft(values, axis=1)[:, :-1] * (1 / self.count)
+        return self._derivative(coefficients) if derivative else coefficients
+
+
+def along(matrix: Array, array: Array, axis: int) -> Array:
+    """The product with one axis of an array."""
+    if axis == array.ndim - 1:
+        return array @ matrix.T
+    if axis == array.ndim - 2:
+        return matrix @ array
+    return _restored(matrix @ _in_three(array, axis), array, axis)
+
+
+def _in_three(array: Array, axis: int) -> Array:
+    return array.reshape(int(np.prod(array.shape[:axis])), array.shape[axis], -1)
+
+
+def _restored(result: Array, original: Array, axis: int) -> Array:
+    return result.reshape(*original.shape[:axis], -1, *original.shape[axis + 1 :])

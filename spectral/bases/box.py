@@ -1,0 +1,107 @@
+"""The modes of an interval, a rectangle or a box: products of one function for each axis."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from ... import meshes
+from ...base.types import Array, Indices
+from .axes import Axis, Cosines, Fourier, along
+from .modes import Counts, Modes, Vector
+
+# By dimension: the fewest cells of a picture along the longest side, and about the most points in all.
+_FEWEST_CELLS, _MOST_POINTS = {1: 400, 2: 64, 3: 16}, {1: 20_000, 2: 100_000, 3: 50_000}
+_CELLS_FOR_A_MODE = {1: 3.0, 2: 1.4, 3: 1.0}
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+class BoxModes(Modes):
+    def __init__(self, corner: Sequence[float], sides: Sequence[float], wraps: Sequence[bool], counts: Counts) -> None:
+        self._corner, self._sides = tuple(corner), tuple(sides)
+        self.wraps, self.counts = tuple(wraps), tuple(counts)
+        kinds = [Fourier if each else Cosines for each in wraps]
+        self.axes: list[Axis] = [kind(*own) for kind, *own in zip(kinds, corner, sides, counts, strict=True)]
+        self.shape = tuple(len(axis.wavenumbers) for axis in self.axes)
+        self.volume = math.prod(sides)
+        self.eigenvalues = reduce(np.add.outer, [axis.wavenumbers**2 for axis in self.axes])
+        self.mean_squares = reduce(np.multiply.outer, [axis.mean_squares for axis in self.axes])
+        self.largest = 2.0 ** len(sides)
+        self.ranks = np.ix_(*(axis.ranks for axis in self.axes))
+        self.nodes = tuple(axis.nodes for axis in self.axes)
+        self.spans = tuple((axis.low, axis.low + axis.length) for axis in self.axes)
+        self.shares = 1 / math.prod(counts)
+
+    def resized(self, counts: Counts) -> "BoxModes":
+        return self if counts == self.counts else BoxModes(self._corner, self._sides, self.wraps, counts)
+
+    def counts_for(self, wavenumber: float) -> Counts:
+        return tuple(math.ceil(wavenumber * axis.length / math.pi) + 1 for axis in self.axes)
+
+    def good_count(self, axis: int, least: int) -> int:
+        return 2 * fft.next_fast_len((least + 1) // 2, real=True)
+
+    def values(self, coefficients: Array) -> Array:
+        for number, axis in enumerate(self.axes):
+            coefficients = axis.synthesis(coefficients, number)
+        return coefficients
+
+    def with_gradient(self, coefficients: Array) -> tuple[Array, list[Array]]:
+        values, gradient = coefficients, list[Array]()
+        for number, axis in enumerate(self.axes):
+            gradient = [*(axis.synthesis(part, number) for part in gradient), axis.synthesis(values, number, True)]
+            values = axis.synthesis(values, number)
+        return values, gradient
+
+    def project(self, values: Array | None, flux: Vector = ()) -> Array:
+        total, waiting = values, dict(enumerate(flux))
+        for number, axis in enumerate(self.axes):
+            total = None if total is None else axis.analysis(total, number)
+            if (own := waiting.pop(number, None)) is not None:
+                own = axis.analysis(own, number, True)
+                total = own if total is None else np.add(total, own, out=own)
+            waiting = {other: axis.analysis(part, number) for other, part in waiting.items() if part is not None}
+        return np.zeros(self.shape) if total is None else total
+
+    def on_lattice(self, coefficients: Array, coordinates: Sequence[Array], derivative: int | None = None) -> Array:
+        for number, (axis, x) in enumerate(zip(self.axes, coordinates, strict=True)):
+            parts = np.array_split(x, 1 + len(x) * axis.count // _NUMBERS_AT_ONCE)
+            summed = [along(axis.functions(part, number == derivative), coefficients, number) for part in parts]
+            coefficients = np.concatenate(summed, axis=number)
+        return coefficients
+
+    def at(self, coefficients: Array, points: Array, along: int | None = None) -> Array:
+        distinct = [np.unique(x, return_inverse=True) for x in points.T]
+        if math.prod(len(x) for x, _ in distinct) <= 2 * len(points):
+            lattice = self.on_lattice(coefficients, [x for x, _ in distinct], along)
+            return lattice[tuple(places for _, places in distinct)]
+        numbers = len(points) * max(*self.shape, coefficients[0].size)
+        parts = np.array_split(points, 1 + numbers // _NUMBERS_AT_ONCE)
+        return np.concatenate([self._at_scattered(coefficients, part, along) for part in parts])
+
+    def _at_scattered(self, coefficients: Array, points: Array, derivative: int | None) -> Array:
+        first, *others = (axis.functions(points[:, k], k == derivative) for k, axis in enumerate(self.axes))
+        summed = np.tensordot(first, coefficients, 1)
+        for functions in others:
+            summed = np.einsum("pm...,pm->p...", summed, functions)
+        return summed
+
+    def cartesian(self, coordinates: Sequence[Array]) -> list[Array]:
+        return list(coordinates)
+
+    def covers(self, points: Array, margin: float) -> bool:
+        return bool((np.abs((points - self._corner) / self._sides - 0.5) <= 0.5 + margin).all())
+
+    def picture(self) -> tuple[Array, Indices]:
+        dimension = len(self.axes)
+        wanted = min(axis.length / axis.count for axis in self.axes) / _CELLS_FOR_A_MODE[dimension]
+        affordable = (self.volume / _MOST_POINTS[dimension]) ** (1 / dimension)
+        size = min(max(wanted, affordable), max(self._sides) / _FEWEST_CELLS[dimension])
+        mesh = getattr(meshes, ("interval", "rectangle", "box")[dimension - 1])(*self._sides, size)
+        return mesh.points + self._corner, mesh.oriented_cells()
+
+    def name_of(self, index: tuple[int, ...]) -> str:
+        factors = (axis.name_of(mode, name) for axis, mode, name in zip(self.axes, index, "xyz", strict=False))
+        return " ".join(filter(None, factors)) or "1"

@@ -1,0 +1,60 @@
+"""The greatest value of a series anywhere, between the nodes and on the walls too."""
+
+import numpy as np
+
+from ...base.types import Array
+from .modes import Modes
+
+# The most peaks that are looked at closely, if their rough heights are within this share of the range of the highest.
+_CANDIDATES, _NEAR = 6, 0.03
+# Each look has these places along each axis, in units of a reach that then shrinks by the second number.
+_OFFSETS, _SHRINK, _LOOKS = np.linspace(-1, 1, 9), 4, 7
+
+
+def highest(modes: Modes, coefficients: Array, values: Array) -> float:
+    """`values` are those on the grid."""
+    if not np.ptp(values) > 1e-13 * np.abs(values).max():
+        return float(values.max())
+    tops, heights = _tops(modes, values)
+    order = np.argsort(-heights)[:_CANDIDATES]
+    order = order[heights[order] >= heights.max() - _NEAR * np.ptp(values)]
+    return max(highest_near(modes, coefficients, np.unravel_index(tops[k], modes.grid)) for k in order)
+
+
+def _tops(modes: Modes, values: Array) -> tuple[Array, Array]:
+    """The local maxima of the grid, and their heights by a parabola along each axis."""
+    is_top = np.ones(modes.grid, bool)
+    for axis, wraps in enumerate(modes.wraps):
+        for side in (-1, 1):
+            is_top &= values >= values.take(np.arange(modes.grid[axis]) + side, axis, mode="wrap" if wraps else "clip")
+    tops = np.flatnonzero(is_top)
+    places = np.array(np.unravel_index(tops, modes.grid))
+    middle = heights = values.flat[tops]
+    sides = [np.roll(np.eye(len(places), 1, dtype=int), axis) for axis in range(len(places))]
+    ways = tuple("wrap" if wraps else "clip" for wraps in modes.wraps)
+    for side in sides:
+        left, right = (values.flat[np.ravel_multi_index(tuple(places + k * side), modes.grid, ways)] for k in (-1, 1))
+        heights = heights + (right - left) ** 2 / (8 * (2 * middle - left - right) + 1e-300)
+    return tops, heights
+
+
+def highest_near(modes: Modes, coefficients: Array, node: tuple[np.intp, ...]) -> float:
+    place = [nodes[k] for nodes, k in zip(modes.nodes, node, strict=True)]
+    reach = np.array([1.5 * (high - low) / count for (low, high), count in zip(modes.spans, modes.grid, strict=True)])
+    height, looks = -np.inf, 0
+    while looks < _LOOKS:
+        lattice = [x + _OFFSETS * width for x, width in zip(place, reach, strict=True)]
+        lattice = [
+            x if wraps else x.clip(*span) for x, wraps, span in zip(lattice, modes.wraps, modes.spans, strict=True)
+        ]
+        near = modes.on_lattice(coefficients, lattice)
+        best = np.unravel_index(near.argmax(), near.shape)
+        # On a slanting ridge the best place is at the edge of the view, and the search moves on without closing in.
+        is_climbing = near[best] > height + 1e-9 * abs(near[best]) and any(
+            k in (0, len(_OFFSETS) - 1) and x[k] not in span
+            for k, x, span in zip(best, lattice, modes.spans, strict=True)
+        )
+        height, place = near[best], [x[k] for x, k in zip(lattice, best, strict=True)]
+        if not is_climbing:
+            reach, looks = reach / _SHRINK, looks + 1
+    return float(height)

@@ -1,0 +1,118 @@
+"""A system on a basis. Terms are evaluated on the grid, and projected onto the modes.
+
+A state is an array (field, mode…) of coefficients, without the fields' levels.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...base.types import Array
+from ...model.formulas.term import Local
+from ...model.system.fluxes import Flux, flux_of
+from ...model.system.system import System
+from ..bases.modes import Modes
+
+# A coefficient that varies is split at this place between its least and greatest value. Above a half, what is left is
+# smaller than what is taken out, which keeps long steps stable.
+_SPLIT_AT = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """For each field a constant diffusion and decay, which steps treat exactly."""
+
+    diffusions: Array
+    decays: Array
+
+    def dampings(self, modes: Modes) -> Array:
+        """Of each coefficient."""
+        return np.array([D * modes.eigenvalues + g for D, g in zip(self.diffusions, self.decays, strict=True)])
+
+
+@dataclass(frozen=True, eq=False)
+class OnTheGrid:
+    values: list[Array]
+    gradients: dict[int, list[Array]]
+    """Of the fields whose gradients the fluxes need."""
+    local: Local
+
+
+class Equations:
+    def __init__(self, system: System, modes: Modes) -> None:
+        self.system, self.modes = system, modes
+        self.fields = range(len(system.equations))
+        self.fluxes = [flux_of(system, field, len(modes.counts)) for field in self.fields]
+        varying = {field for field, flux in enumerate(self.fluxes) if not flux.has_a_constant_diffusivity}
+        self.differentiated = varying.union(*({*flux.pushes, *flux.pulls} for flux in self.fluxes))
+        matrix = system.reactions.matrix
+        self._couplings = [
+            [(k, matrix[own, k]) for k in self.fields if matrix[own, k] and k != own] for own in self.fields
+        ]
+
+    @cached_property
+    def constant_part(self) -> Linear:
+        return Linear(np.array([flux.constant for flux in self.fluxes]), -np.diag(self.system.reactions.matrix))
+
+    def on_the_grid(self, state: Array, t: float) -> OnTheGrid:
+        modes, values, gradients = self.modes, [], {}
+        for field, coefficients in enumerate(state):
+            if field in self.differentiated:
+                own, gradients[field] = modes.with_gradient(coefficients)
+            else:
+                own = modes.values(coefficients)
+            values.append(own)
+        return OnTheGrid(values, gradients, self.system.local(values, modes.coordinates, t))
+
+    def linear_part(self, local: Local) -> Linear:
+        diffusions, decays = self.constant_part.diffusions.copy(), self.constant_part.decays.copy()
+        for field, (flux, remainder) in enumerate(zip(self.fluxes, self.system.reactions.remainders, strict=True)):
+            if not flux.has_a_constant_diffusivity:
+                diffusions[field] = _split(flux.diffusivity(local))
+            if remainder and flux.name in remainder.names:
+                decays[field] = _split(decays[field] - remainder.by(flux.name)(local))
+        return Linear(diffusions, decays)
+
+    def rest_of(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear) -> Array:
+        """τ u_t, but for the `linear` part. A linear equation needs no grid."""
+        reactions, flux = self.system.reactions, self.fluxes[field]
+        remainder = reactions.remainders[field]
+        carried = self._carried(field, flux, grid, linear.diffusions[field]) if grid and not flux.is_plain else ()
+        rest = self.modes.project(remainder(grid.local) if grid and remainder else None, carried)
+        for other, factor in self._couplings[field]:
+            rest += factor * state[other]
+        if overdone := linear.decays[field] + reactions.matrix[field, field]:
+            rest += overdone * state[field]
+        rest.flat[0] += reactions.offset[field]
+        return rest
+
+    def _carried(self, field: int, flux: Flux, grid: OnTheGrid, diffusion: float) -> list[Array | None]:
+        """Minus the flux, but for this constant diffusion."""
+        local, density = grid.local, grid.local[flux.name]
+        factors = [(other, term(local)) for other, term in flux.pushes.items()]
+        factors += [(other, density * (term.constant or term(local))) for other, term in flux.pulls.items()]
+        if not flux.has_a_constant_diffusivity:
+            factors.append((field, flux.diffusivity(local) - diffusion))
+        axes = range(len(self.modes.counts))
+        parts: list[Array | None] = [None] * len(axes)
+        if flux.drift:
+            drift = [density * flux.drift[axis](local) if axis in flux.drift else None for axis in axes]
+            parts = list(self.modes.in_its_frame(drift))
+        for other, factor in factors:
+            for axis, slope in enumerate(grid.gradients[other]):
+                part = factor * slope
+                parts[axis] = part if parts[axis] is None else np.add(part, parts[axis], out=part)
+        return parts
+
+    def rate(self, state: Array, t: float) -> Array:
+        """τ u_t."""
+        grid, linear = self.on_the_grid(state, t), self.constant_part
+        linear = Linear(linear.diffusions * [flux.has_a_constant_diffusivity for flux in self.fluxes], linear.decays)
+        rests = np.array([self.rest_of(field, state, grid, linear) for field in self.fields])
+        return rests - linear.dampings(self.modes) * state
+
+
+def _split(values: Array | float) -> float:
+    low, high = max(float(np.min(values)), 0.0), max(float(np.max(values)), 0.0)
+    return low + _SPLIT_AT * (high - low)

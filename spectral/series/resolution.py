@@ -1,0 +1,58 @@
+"""How many modes a state needs, judged by the tail of its spectrum."""
+
+import math
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array, Mask
+from ..bases.modes import Counts, Modes, tail_length
+
+FEWEST = 6
+# An axis grows by this factor. It shrinks to where the tail would be this share of what is allowed, if the whole basis
+# then shrinks to the third share.
+_GROWTH, _ROOM, _WORTH_SHRINKING = 1.25, 0.2, 0.75
+
+
+class NotConverged(SolveError):
+    """No shorter step would mend this."""
+
+
+def size_of(modes: Modes, state: Array, chosen: Mask, scales: Array, enough: float = 0.0) -> float:
+    """The greatest value that the chosen modes add to any field, over its scale. If a bound on that is under `enough`,
+    it is that bound."""
+    worst = 0.0
+    for coefficients, scale in zip(state, scales, strict=True):
+        part = coefficients * chosen
+        size = modes.largest * np.abs(part).sum() / scale
+        worst = max(worst, size if size <= max(enough, worst) else np.abs(modes.values(part)).max() / scale)
+    return float(worst)
+
+
+def tails_of(modes: Modes, state: Array, scales: Array, enough: float = 0.0) -> Array:
+    """By axis."""
+    return np.array([size_of(modes, state, tail, scales, enough) for tail in modes.tails])
+
+
+def grown(modes: Modes, axes: Mask, factor: float = _GROWTH) -> Counts:
+    wanted = (max(math.ceil(factor * count), count + 2) for count in modes.counts)
+    return tuple(modes.good_count(k, more) if axes[k] else modes.counts[k] for k, more in enumerate(wanted))
+
+
+def fewest_counts(modes: Modes, state: Array, scales: Array, allowed: float, least: Counts) -> Counts:
+    """With which the tails would be within what is allowed. They are no more than now."""
+
+    def along(axis: int) -> int:
+        low, high = min(max(least[axis], FEWEST), modes.counts[axis]), modes.counts[axis]
+        while high - low > high // 16:
+            count = (low + high) // 2
+            size = size_of(modes, state, modes.beyond(axis, count - tail_length(count)), scales, allowed)
+            low, high = (low, count) if size <= allowed else (count + 1, high)
+        return min(modes.good_count(axis, high), modes.counts[axis])
+
+    return tuple(map(along, range(len(modes.counts))))
+
+
+def shrunk(modes: Modes, state: Array, scales: Array, allowed: float, least: Counts) -> Counts:
+    counts = fewest_counts(modes, state, scales, _ROOM * allowed, least)
+    return counts if math.prod(counts) <= _WORTH_SHRINKING * math.prod(modes.counts) else modes.counts

@@ -1,0 +1,127 @@
+"""A state of the series, as the rest of pks sees it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...base import InputError
+from ...base.types import Array, Indices
+from ...model import aggregates
+from ...model.solution import Solution
+from ..bases.extremes import highest, highest_near
+from .equations import Equations
+
+# A place may lie this share of the domain outside it, as the nodes of a mesh do.
+_OUTSIDE = 0.05
+
+
+class SeriesSolution(Solution):
+    """A series may dip below 0 by its own error. It is shown cut off there, with its true total."""
+
+    def __init__(self, equations: Equations, state: Array, values: list[Array], t: float) -> None:
+        self.system, self.modes, self.t = equations.system, equations.modes, t
+        self.state, self.unknowns = state, equations.modes.size
+        self._flux, self._uncut = equations.fluxes[0], values
+        self._levels = self.system.levels(t)
+        self.least_errors = np.zeros(len(state))
+        """For each field, what its last modes and steps alone may be off by."""
+
+    def _shown(self, values: Array | list[Array]) -> Array:
+        floors, ceilings = self.system.bounds(self.t)
+        return np.clip(values, floors[:, None], ceilings[:, None]) + self._levels[:, None]
+
+    @property
+    def points(self) -> Array:
+        return self.modes.points
+
+    @property
+    def weights(self) -> Array:
+        return self.modes.weights
+
+    @cached_property
+    def values(self) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return self._shown([own.ravel() for own in self._uncut])
+
+    @cached_property
+    def _ranges(self) -> Array:
+        ends = self._shown(np.array([(own.min(), own.max()) for own in self._uncut]))
+        return np.column_stack([ends, self.modes.volume * (self.state.reshape(len(ends), -1)[:, 0] + self._levels)])
+
+    def ranges(self) -> Array:
+        return self._ranges
+
+    @cached_property
+    def _extremes(self) -> Array:
+        pairs = zip(self.state, self._uncut, strict=True)
+        return np.array([(-highest(self.modes, -own, -grid), highest(self.modes, own, grid)) for own, grid in pairs])
+
+    def extremes(self) -> Array:
+        return self._shown(self._extremes)
+
+    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
+        return np.zeros((len(self.state), 2)), np.repeat(self.least_errors[:, None], 2, axis=1)
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt(np.vdot(self.modes.mean_squares.flat[1:], self.state[0].flat[1:] ** 2))
+
+    @property
+    def W_excess(self) -> float:
+        if not self.system.energy:
+            return math.nan
+        modes = self.modes
+
+        def gradient_squared(field: int) -> float:
+            return float(modes.volume * np.vdot(modes.mean_squares * modes.eigenvalues, self.state[field] ** 2))
+
+        return self.system.energy.excess(self.weights, self._for_the_energy, gradient_squared)
+
+    def dissipation(self, rate: Array) -> float:
+        """`rate` is u_t."""
+        if not self.system.energy:
+            return math.nan
+        on_the_grid = np.array([self.modes.values(own).ravel() for own in rate])
+        return self.system.energy.dissipation(self.weights, self._for_the_energy, on_the_grid)
+
+    @cached_property
+    def _for_the_energy(self) -> Array:
+        return np.array([np.maximum(self._uncut[0].ravel(), 0), self._uncut[1].ravel()])
+
+    def summits(self) -> tuple[aggregates.Relief, Indices]:
+        modes, (lowest, _, total) = self.modes, self._ranges[0]
+        is_a_box = np.ndim(modes.shares) == 0
+        sides = [wraps * (high - low) for wraps, (low, high) in zip(modes.wraps, modes.spans, strict=True)]
+        period = tuple(sides) if is_a_box and any(sides) else None
+        corner = np.array([low for low, _ in modes.spans]) if period else 0.0
+        relief = aggregates.Relief(self.values[0], *modes.neighbours, period, corner)
+        return relief, aggregates.summits(relief, total / modes.volume, lowest)
+
+    def peaks_at(self, tops: Indices) -> Array:
+        own = self.state[0]
+        nodes = (np.unravel_index(top, self.modes.grid) for top in tops)
+        return self._levels[0] + np.array([highest_near(self.modes, own, node) for node in nodes])
+
+    def sample(self, points: Array) -> Array:
+        if points.shape[1] != len(self.modes.counts) or not self.modes.covers(points, _OUTSIDE):
+            raise InputError("the domain reaches outside that of the starting state")
+        return self._shown([self.modes.at(own, points) for own in self.state])
+
+    def drawn(self) -> tuple[Array, Indices, Array, Array]:
+        points, cells = self.modes.picture()
+        values, flux = self.sample(points), self._flux
+        local = self.system.local(values - self._levels[:, None], points.T, self.t)
+        axes = range(points.shape[1])
+
+        def gradient(field: int) -> Array:
+            return np.array([self.modes.at(self.state[field], points, axis) for axis in axes])
+
+        with np.errstate(all="ignore"):
+            against = flux.diffusivity(local) * gradient(0)
+            for field, term in flux.pushes.items():
+                against += term.unchecked(local) * gradient(field)
+            for field, term in flux.pulls.items():
+                against += values[0] * term.unchecked(local) * gradient(field)
+            for axis, term in flux.drift.items():
+                against[axis] += values[0] * term.unchecked(local)
+        return points, cells, values, -against.T

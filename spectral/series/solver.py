@@ -1,0 +1,225 @@
+"""Any system in time, on as many modes as it needs."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...base import SolveError
+from ...base.types import Array
+from ...model.solver import Diagnostics, Solver
+from ...model.system.system import System
+from ..bases.modes import Counts, Modes
+from .control import Control
+from .equations import Equations, Linear, OnTheGrid
+from .equilibrium import Equilibrium
+from .resolution import NotConverged, grown, shrunk, tails_of
+from .scales import Scales
+from .solution import SeriesSolution
+from .stepper import Weights
+from .void import Voids
+
+# A tail of this many times what is allowed has spoilt its step, which is taken again with more modes.
+_SPOILT = 4.0
+# Without more modes, a run goes on until its tail is this share of a field's scale.
+_WORST_TAIL = 0.01
+# A start that was cut off may keep this many times the least tail that it has had since.
+_WHILE_ROUGH = 2.0
+_STEPS_BETWEEN_SHRINKING = 12
+# The linear part is renewed once a coefficient has changed by this share.
+_STALE = 0.1
+# From this many modes on, threads make the transforms quicker.
+_LARGE = 30_000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Errors are shares of each field's scale."""
+
+    of_a_step: float
+    of_a_tail: float
+    least: Counts
+    most: Counts
+    """Along each axis."""
+    most_in_all: int
+
+
+class SeriesSolver(Solver):
+    scheme = "series"
+    adapts = True
+
+    def __init__(self, system: System, modes: Modes, state: Array, accuracy: Accuracy, dt: float | None = None) -> None:
+        """`dt` fixes the step."""
+        self.system, self.accuracy, self._fixed_dt = system, accuracy, dt
+        self.gained = np.zeros((1, len(state)))
+        self._inverse_taus = (system.taus > 0) / np.maximum(system.taus, 1e-300)
+        self._has_sources = np.array([equation.reaction is not None for equation in system.equations])
+        self._begin(0.0, modes, state)
+
+    def _begin(self, t: float, modes: Modes, state: Array) -> None:
+        self._scales, self._voids = Scales(self.system), Voids(self.system)
+        self._steps, self._step_errors = 0, np.zeros(len(state))
+        with np.errstate(all="ignore"):
+            self._take(modes, state, t)
+            self._least_tails = self.tails = tails_of(modes, self.state, self.scales)
+            self._show()
+            speeds = [np.abs(modes.values(own)).max() for own in self._rest]
+        pace = max(float((speeds / self.scales).max()), 1 / (self.system.duration or 1.0))
+        self._control = Control(self.accuracy.of_a_step ** (1 / 3) / pace, self._fixed_dt)
+
+    def _take(self, modes: Modes, state: Array, t: float) -> None:
+        self.modes, self._equations = modes, Equations(self.system, modes)
+        self._equilibrium = Equilibrium(self._equations)
+        self._equilibrium.complete(state, t)
+        grid = self._equations.on_the_grid(state, t)
+        self._use(self._equations.linear_part(grid.local))
+        self._arrive(state, t, grid, self._rest_on(state, grid))
+
+    def _use(self, linear: Linear) -> None:
+        self._linear = linear
+        self._dampings = (linear.dampings(self.modes).T * self._inverse_taus).T
+        self._weights: Weights | None = None
+        self._earlier: tuple[float, Array] | None = None
+
+    def _rest_on(self, state: Array, grid: OnTheGrid) -> Array:
+        rest = np.zeros_like(state)
+        for field in np.flatnonzero(self._inverse_taus).tolist():
+            own = self._equations.rest_of(field, state, grid, self._linear)
+            np.multiply(own, self._inverse_taus[field], out=rest[field])
+        return rest
+
+    def _rest_at(self, state: Array, t: float) -> Array:
+        self._equilibrium.complete(state, t)
+        return self._rest_on(state, self._equations.on_the_grid(state, t))
+
+    def _arrive(self, state: Array, t: float, grid: OnTheGrid, rest: Array) -> None:
+        self.state, self.t, self._values, self._rest = state, t, grid.values, rest
+        mean_rates = _means(rest) - _means(self._dampings) * _means(state)
+        ways = mean_rates / np.maximum(_means(self._dampings), 1 / (self.system.duration or 1.0))
+        self.scales = self._scales.of(self.modes, state, grid.values, ways)
+
+    def _show(self) -> None:
+        shown = self._solution = SeriesSolution(self._equations, self.state, self._values, self.t)
+        shown.least_errors = (self.tails.max() + self._step_errors) * self.scales + self._voids.noise
+        dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
+        lowest, highest, mass = shown.ranges()[0].tolist()
+        self._latest = Diagnostics(self.t, shown.W_excess, dissipation, mass, lowest, highest, shown.spread)
+
+    @property
+    def latest(self) -> Diagnostics:
+        return self._latest
+
+    def solution(self) -> SeriesSolution:
+        return self._solution
+
+    def advance(self, until: float) -> Array:
+        """One step, and its row of diagnostics."""
+        before, levels = _means(self.state).copy(), self.system.levels(self.t)
+        until = until if self._fixed_dt else self.system.next_stop(self.t, until)
+        with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
+            self._drop_needless_modes()
+            for dt, t in self._control.attempts(self.t, until):
+                try:
+                    if self._attempt(dt, t):
+                        break
+                except NotConverged:
+                    raise
+                except SolveError as failure:
+                    self._control.retreat(dt, str(failure))
+            self._show()
+        # No flux reaches the mean, so all that has changed it is the step's own integral of the reaction.
+        gained = self._has_sources * (_means(self.state) - before) + self.system.levels(self.t) - levels
+        self.gained = np.where(self.system.taus > 0, self.modes.volume * gained, np.nan)[None]
+        return np.array([self._latest])
+
+    def _attempt(self, dt: float, t: float) -> bool:
+        if self._weights is None or not math.isclose(self._weights.dt, dt, rel_tol=1e-12):
+            self._weights = None  # room for the new ones
+            self._weights = Weights(self._dampings, dt)
+        step = self._weights.step(self.state, self._rest, self.t, self._rest_at)
+        self._equilibrium.complete(step.state, t)
+        grid = self._equations.on_the_grid(step.state, t)
+        rest = self._rest_on(step.state, grid)
+        errors = self._sizes(self._weights.error_of_the_stages(step, rest))
+        if self._earlier:
+            parabola = self._weights.error_of_the_parabola(step, self._rest, rest, self._earlier)
+            errors = np.maximum(errors, self._sizes(parabola))
+        if not np.isfinite(errors).all():
+            raise SolveError("the fields would not stay finite")
+        if not self._control.judge(dt, errors.max() / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
+            return False
+        allowed = np.maximum(self.accuracy.of_a_tail, _WHILE_ROUGH * self._least_tails)
+        tails = tails_of(self.modes, step.state, self.scales, self.accuracy.of_a_tail)
+        counts = self._with_more_modes(tails, allowed)
+        if counts == self.modes.counts or not (tails > _SPOILT * allowed).any():
+            self._voids.follow(grid.values, grid.local, dt, self.scales)
+            self.tails, self._least_tails, self._step_errors = tails, np.minimum(tails, self._least_tails), errors
+            self._earlier = dt / 2, step.middle
+            self._arrive(step.state, t, grid, rest)
+            self._renew_the_linear_part(grid)
+        self._resize(counts)
+        return self.t == t
+
+    def _sizes(self, errors: Array) -> Array:
+        return np.array([np.abs(self.modes.values(own)).max() for own in errors]) / self.scales
+
+    def _renew_the_linear_part(self, grid: OnTheGrid) -> None:
+        old, new = self._linear, self._equations.linear_part(grid.local)
+        floor = self.system.taus / self._control.dt
+        has_changed = (np.abs(new.diffusions - old.diffusions) > _STALE * old.diffusions).any()
+        if has_changed or (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any():
+            self._use(new)
+            self._rest = self._rest_on(self.state, grid)
+
+    def _with_more_modes(self, tails: Array, allowed: Array) -> Counts:
+        modes, accuracy = self.modes, self.accuracy
+        if not (tails > allowed).any():
+            return modes.counts
+        counts = tuple(np.minimum(grown(modes, tails > allowed), np.maximum(accuracy.most, modes.counts)).tolist())
+        if counts != modes.counts and math.prod(counts) <= accuracy.most_in_all:
+            return counts
+        if (tails > np.maximum(allowed, _WORST_TAIL)).any():
+            raise NotConverged(
+                f"the series has not converged: at t = {self.t:.4g} it has all the {self.modes_in_words} modes that it "
+                "may take, and its last ones still count. A vacuum's edge or a blow-up does that; use --method fem"
+            )
+        return modes.counts
+
+    @property
+    def modes_in_words(self) -> str:
+        return " × ".join(map(str, self.modes.counts))
+
+    def _drop_needless_modes(self) -> None:
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_SHRINKING == 0:
+            self._resize(shrunk(self.modes, self.state, self.scales, self.accuracy.of_a_tail, self.accuracy.least))
+
+    def _resize(self, counts: Counts) -> None:
+        if counts != self.modes.counts:
+            modes, self._weights = self.modes.resized(counts), None
+            self._take(modes, modes.adopt(self.state), self.t)
+
+    def checkpoint(self) -> Array:
+        head = [self.t, self.system.means[0], self._control.dt]
+        return np.concatenate([head, self.modes.counts, self._least_tails, self._voids.noise, self.state.ravel()])
+
+    def restore(self, checkpoint: Array) -> None:
+        axes, fields = len(self.modes.counts), len(self.state)
+        (t, _, dt), counts, tails, noise, state = np.split(checkpoint, np.cumsum([3, axes, axes, fields]))
+        if not ((counts >= 1).all() and counts.prod() <= 2 * len(state) and dt > 0):
+            raise ValueError("not a checkpoint")
+        modes = self.modes.resized(tuple(map(int, counts)))
+        self._begin(float(t), modes, state.reshape(fields, *modes.shape).copy())
+        self._control.dt, self._least_tails, self._voids.noise = float(dt), tails.copy(), noise.copy()
+
+
+def _means(state: Array) -> Array:
+    return state.reshape(len(state), -1)[:, 0]
+
+
+def _threads() -> int:
+    """A worker among others is told to keep to one."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return int(asked) if asked.isdecimal() and int(asked) else min(os.cpu_count() or 1, 8)

@@ -1,0 +1,98 @@
+"""A start on the modes. It is sampled on ever finer grids, until these show it or cost too much."""
+
+import math
+
+import numpy as np
+
+from ...base.types import Array
+from ...model import Start
+from ...model.system.system import System
+from ..bases.modes import Counts, Modes
+from .equations import Equations
+from .resolution import fewest_counts, grown, tails_of
+from .scales import Scales
+
+# A total that the grid gives to this share is better than the one that is known.
+_SAME_TOTAL = 2e-5
+# The series is compared with the start at this many places off the grid, where it may miss by this many tolerances.
+_SPOT_CHECKS, _LEEWAY = 64, 30
+
+
+def sampled(system: System, modes: Modes, start: Start) -> Array:
+    values = start.state(modes.points, system.means) - system.levels(0.0)[:, None]
+    return np.array([modes.project(row.reshape(modes.grid)) for row in values])
+
+
+def with_its_totals(system: System, state: Array, start: Start, is_resolved: bool) -> Array:
+    levels = system.levels(0.0)
+    for field, coefficients in enumerate(state):
+        own, mean = start.of_field(field), system.means[field]
+        found = coefficients.flat[0] + levels[field]
+        if own is None or (is_resolved and own.mean is None):
+            continue
+        if system.equations[field].is_density and found > 0:
+            coefficients *= mean / found
+        coefficients.flat[0] = mean - levels[field]
+    return state
+
+
+def resolved_start(
+    system: System, modes: Modes, start: Start, tolerance: float, most: int, finest: int, longest: Counts
+) -> tuple[Modes, Array]:
+    """With no fewer modes than the given ones, and about `most` at the most. It is sampled for up to `finest`
+    modes, so that what is cut off does not spoil the rest. No axis gets more than the `longest`."""
+    least = modes.counts
+    while True:
+        state = sampled(system, modes, start)
+        spectrum, scales = _with_its_response(system, modes, state)
+        lacking = tails_of(modes, spectrum, scales, tolerance) > tolerance
+        if not lacking.any() and _misses_something(system, modes, start, state, _LEEWAY * tolerance * scales):
+            lacking[:] = True
+        finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(longest, modes.counts)).tolist())
+        if finer == modes.counts or math.prod(finer) > finest:
+            break
+        modes = modes.resized(finer)
+    counts = fewest_counts(modes, spectrum, scales, tolerance, least)
+    state = with_its_totals(system, state, start, is_resolved=not lacking.any())
+    while math.prod(counts) > most and (fewer := _fewer(modes, counts, least)) != counts:
+        counts = fewer
+    chosen = modes.resized(counts)
+    return chosen, chosen.adopt(state)
+
+
+def _fewer(modes: Modes, counts: Counts, least: Counts) -> Counts:
+    return tuple(
+        min(count, max(modes.good_count(axis, int(0.8 * count)), least[axis])) for axis, count in enumerate(counts)
+    )
+
+
+def _with_its_response(system: System, modes: Modes, state: Array) -> tuple[Array, Array]:
+    """And the scales. Terms that depend on the place need modes too: as many as what they would soon make of an even
+    state."""
+    if not system.named & {*"xyz"}:
+        return state, Scales(system).of(modes, state, [*map(modes.values, state)], 0.0)
+    equations, even = Equations(system, modes), np.zeros_like(state)
+    even.reshape(len(even), -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
+    dampings = equations.linear_part(equations.on_the_grid(even, 0.0).local).dampings(modes)
+    inertia = (system.taus / (system.duration or 1.0)).reshape(-1, *[1] * len(modes.shape))
+    response = equations.rate(even, 0.0) / (np.abs(dampings) + inertia + 1e-300)
+    response.reshape(len(even), -1)[:, 0] = 0
+    spectrum = state + response
+    return spectrum, Scales(system).of(modes, spectrum, [*map(modes.values, spectrum)], 0.0)
+
+
+def _misses_something(system: System, modes: Modes, start: Start, state: Array, allowed: Array) -> bool:
+    """Such as a peak between the nodes, or a wave that looks like a longer one on them."""
+    random = np.random.default_rng(0)
+    points = np.column_stack(modes.cartesian([random.uniform(*span, _SPOT_CHECKS) for span in modes.spans]))
+    points = points if start.peaks is None else np.vstack([points, start.peaks])
+    levels = system.levels(0.0)
+    true = start.state(points, system.means) - levels[:, None]
+    for field, coefficients in enumerate(state):
+        if np.abs(modes.at(coefficients, points) - true[field]).max() > allowed[field]:
+            return True
+        own, mean = start.of_field(field), system.means[field]
+        missing = abs(coefficients.flat[0] + levels[field] - mean)
+        if own and own.bounds and own.mean is None and missing > max(_SAME_TOTAL * abs(mean), allowed[field]):
+            return True
+    return False

@@ -1,0 +1,88 @@
+"""The exponential Runge–Kutta step of order 4 of Krogstad (2005), for u_t = −damping u + rest(u, t)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.types import Array
+
+# Below this |z| the recurrence of the φ functions cancels, and their Taylor series of this many terms is used.
+_SMALL, _TERMS = 0.05, 7
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    state: Array
+    middle: Array
+    """The rest halfway."""
+    last_stage: Array
+    """The rest at the end, at a state of order 3."""
+
+
+class Weights:
+    """For one length of step."""
+
+    def __init__(self, dampings: Array, dt: float) -> None:
+        self.dt = dt
+        z = -dt * dampings
+        half_1, half_2, _ = _phis(z / 2)
+        self._half_decay = 1 + z / 2 * half_1
+        self._half_1, self._half_2 = dt / 2 * half_1, dt * half_2
+        del half_1, half_2
+        phi_1, phi_2, phi_3 = _phis(z)
+        self._decay = 1 + z * phi_1
+        self._first, self._second = dt * phi_1, 2 * dt * phi_2
+        self._of_the_bend = dt * (4 * phi_3 - phi_2)
+
+    def step(self, state: Array, first: Array, t: float, rest: Callable[[Array, float], Array]) -> Step:
+        """`first` is the rest at the start."""
+        halfway = self._half_decay * state
+        halfway += self._half_1 * first
+        second = rest(halfway, t + self.dt / 2)
+        halfway += self._half_2 * (second - first)
+        third = rest(halfway, t + self.dt / 2)
+        del halfway
+        by_euler = self._decay * state
+        by_euler += self._first * first
+        fourth = rest(by_euler + self._second * (third - first), t + self.dt)
+        middle = np.add(second, third, out=third)
+        middle /= 2
+        by_euler += self._second * (middle - first)
+        by_euler += self._of_the_bend * (first - 2 * middle + fourth)
+        return Step(by_euler, middle, fourth)
+
+    def error_of_the_stages(self, step: Step, last: Array) -> Array:
+        """The distance from the step of order 3 that takes `last`, the rest at the new state, for its last stage."""
+        return self._of_the_bend * (last - step.last_stage)
+
+    def error_of_the_parabola(self, step: Step, first: Array, last: Array, earlier: tuple[float, Array]) -> Array:
+        """A step takes the rest for a parabola in time. This shows its cubic part, from its value a time before the
+        start. It is the only error where the rest does not depend on what the step gets wrong."""
+        back = earlier[0] / self.dt
+        bend = first - 2 * step.middle + last
+        expected = first - back * (last - first) + 2 * back * (back + 1) * bend
+        cubic = (expected - earlier[1]) / (back * (back + 0.5) * (back + 1))
+        return _OF_A_CUBIC * self._of_the_bend * cubic
+
+
+# θ (θ − ½) (θ − 1) reaches 0.048 within a step.
+_OF_A_CUBIC = 0.05
+
+
+def _phis(z: Array) -> tuple[Array, Array, Array]:
+    """φ1, φ2 and φ3, where φ_k(z) = Σ z^n/(n + k)!."""
+    is_small = np.abs(z) < _SMALL
+    safe = np.where(is_small, 1.0, z)
+    phi_1 = np.expm1(safe) / safe
+    phi_2 = (phi_1 - 1) / safe
+    phi_3 = (phi_2 - 0.5) / safe
+    small = z[is_small]
+    series = np.zeros_like(small)
+    for n in reversed(range(_TERMS)):
+        series = series * small + 1 / math.factorial(n + 3)
+    phi_3[is_small] = series
+    phi_2[is_small] = series = 0.5 + small * series
+    phi_1[is_small] = 1 + small * series
+    return phi_1, phi_2, phi_3
