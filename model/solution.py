@@ -75,6 +75,10 @@ class Solution(ABC):
     def summits(self) -> tuple[Relief, Indices]:
         """The first field on places that share the `points` equally, and the places of its aggregates' peaks."""
 
+    def count_of_aggregates(self) -> int:
+        """For the history of a run."""
+        return len(self.summits()[1])
+
     def ranges(self) -> Array:
         """(field, 3): the least and greatest value at the scheme's own points, and the total. It is quick."""
         values = self.values

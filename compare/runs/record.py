@@ -115,7 +115,7 @@ def in_full(solver: Solver, rows: Array, gauges: Sequence[Gauge], before: Array 
         full[-1, end_of_fields:] = [gauge.read(solution) for gauge in gauges]
     if np.count_nonzero(uneven := rows[:, _RHO_MAX] > 2 * rows[:, _RHO_MIN]):
         earlier = 0 if before is None else before[_AGGREGATES]
-        full[uneven, _AGGREGATES] = len(solution.summits()[1]) if uneven[-1] else earlier
+        full[uneven, _AGGREGATES] = solution.count_of_aggregates() if uneven[-1] else earlier
     return full
 
 

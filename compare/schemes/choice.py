@@ -2,18 +2,18 @@
 
 from ...base import InputError
 from ...base.threads import one_blas_thread
-from ...fem.guards import is_a_large_dish
 from ...meshes import Mesh
 from ...model.formulas.expression import names_in
 from ...model.formulas.structure import has_steps, parts_without
 from ...model.solver import Solver
+from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .euler import Euler
 from .galerkin import Galerkin, suits_the_pressure_form
 from .lumped import Lumped, invades_a_void, lumped_mesh
-from .scheme import Scheme, adapts
+from .scheme import Scheme, adapts, is_a_noisy_large_dish
 from .series import Series
-from .smooth import Smooth, expected_unknowns, obstacle, smooth_elements
+from .smooth import Smooth, expected_unknowns, smooth_elements
 
 SMOOTH, GALERKIN, LUMPED, EULER, SERIES = Smooth(), Galerkin(), Lumped(), Euler(), Series()
 SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKIN, LUMPED, EULER, SERIES)}
@@ -78,21 +78,15 @@ def is_beyond_the_pressure_form(problem: Problem) -> bool:
 
 def _suits_the_smooth_scheme(problem: Problem) -> bool:
     settings = problem.case.fem
-    if obstacle(problem.system) or settings.degree == 1:
+    if cause_of_an_edge(problem.system) or settings.degree == 1:
         return False
     if (settings.order or not adapts(problem)) and suits_the_pressure_form(problem):
         return False
     if settings.degree:
         return True
     is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
-    is_affordable = is_affordable and not _is_a_noisy_large_dish(problem)
+    is_affordable = is_affordable and not is_a_noisy_large_dish(problem)
     return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or invades_a_void(problem))
-
-
-def _is_a_noisy_large_dish(problem: Problem) -> bool:
-    """Its many aggregates merge by chance, so digits would be wasted."""
-    is_noisy = problem.case.initial.grain is not None and problem.given_start is None
-    return is_noisy and problem.dimension > 1 and is_a_large_dish(problem.finest_wave, problem.extent)
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:

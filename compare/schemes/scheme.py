@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
+from ...fem.guards import is_a_large_dish
 from ...fem.space import unknowns
 from ...meshes import Mesh
 from ...model.sections import FemSettings
@@ -85,3 +86,9 @@ def adapts(problem: Problem) -> bool:
     # No mesh resolves a seam, and irregular cells along it hinder the flow.
     only_if_asked = problem.has_fixed_elements or problem.system.has_a_seam
     return bool(problem.case.fem.adapt) if only_if_asked else problem.case.fem.adapts
+
+
+def is_a_noisy_large_dish(problem: Problem) -> bool:
+    """Its many aggregates merge by chance, so digits would be wasted."""
+    is_noisy = problem.case.initial.grain is not None and problem.given_start is None
+    return is_noisy and problem.dimension > 1 and is_a_large_dish(problem.finest_wave, problem.extent)

@@ -1,40 +1,39 @@
 """The converged series: the cases that it suits, and its modes and tolerances."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...base import InputError, limits
+from ...base.types import Array
 from ...meshes import Mesh
 from ...model.solver import Solver
 from ...model.system.fluxes import flux_of
 from ...spectral.bases.box import BoxModes
 from ...spectral.bases.disk import DiskModes
-from ...spectral.bases.modes import Counts, Modes
+from ...spectral.bases.modes import Modes
 from ...spectral.series.resolution import FEWEST
 from ...spectral.series.solver import Accuracy, SeriesSolver
-from ...spectral.series.start import resolved_start, sampled, with_its_totals
+from ...spectral.series.start import Budget, resolved_start, sampled, with_its_totals
 from ..problem import Problem
-from .scheme import RUNG, Scheme
-from .smooth import obstacle
+from .scheme import RUNG, Scheme, is_a_noisy_large_dish
 
-_TOLERANCE = 1e-5
+_TOLERANCE, _IF_NOISY = 1e-5, 1e-4
 # Each rung of refinement divides the tolerance by this.
 _GAIN = RUNG**7
-# A step may err by this many tolerances, since its estimate is of a lower order than the step.
-_OF_A_STEP = 10.0
-_TIGHTEST = 1e-13
+# The last modes may hold this many tolerances: those that are left out hold far less.
+_OF_A_TAIL = 10.0
+# What the start loses may be a seed that grows, so its last modes get this share of that.
+_AT_THE_START = 0.1
+_TIGHTEST, _LOOSEST_TAIL = 1e-13, 0.03
 # By dimension, or for a disk: the most modes of a run, those for a start that is too rough for them, and those on which
 # such a start is sampled.
 _MOST = {1: 16_384, 2: 512**2, 3: 128**3, "disk": 96**2}
 _FOR_A_ROUGH_START = {1: 2048, 2: 400**2, 3: 64**3, "disk": 48**2}
 _FINEST_SAMPLES = {1: 16_384, 2: 1100**2, 3: 140**3, "disk": 110**2}
-_MOST_OF_A_DISK = (128, 400)
-# Where a field has an edge no count of modes is enough, and this share of the most shows that.
-_IF_THERE_MAY_BE_AN_EDGE = 1 / 8
-# A tail that is this many tolerances at the end has not converged.
-_NOT_CONVERGED = 100
+_LONGEST_OF_A_DISK = (128, 400)
+# A tail that ends at this many times what is allowed has not converged.
+_NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
 _ALONG = 1e-6
 
@@ -52,32 +51,12 @@ class Series(Scheme):
     def solver(self, problem: Problem) -> SeriesSolver:
         if cause := obstacle_to_a_series(problem):
             raise InputError(f"the spectral method cannot solve this case: {cause}. Use --method fem")
-        system, start, settings = problem.system, problem.start, problem.case.spectral
-        modes = modes_of(problem)
-        kind, shrink = "disk" if problem.disk else problem.dimension, problem.coarseness**-problem.dimension
-        tolerance = max((settings.tolerance or _TOLERANCE) * _GAIN ** math.log(problem.coarseness, RUNG), _TIGHTEST)
+        settings = problem.case.spectral
+        default = _IF_NOISY if is_a_noisy_large_dish(problem) else _TOLERANCE
+        tolerance = max((settings.tolerance or default) * _GAIN ** math.log(problem.coarseness, RUNG), _TIGHTEST)
+        begin = _with_fixed_modes if isinstance(settings.modes, int) else _with_modes_of_its_own
         dt = settings.dt and settings.dt * problem.coarseness**2
-        if isinstance(settings.modes, int):
-            modes = _with_a_fixed_count(problem, modes, settings.modes)
-            state = with_its_totals(system, sampled(system, modes, start), start, is_resolved=False)
-            accuracy = Accuracy(_OF_A_STEP * tolerance, tolerance, modes.counts, modes.counts, 0)
-            return SeriesSolver(system, modes, state, accuracy, dt)
-        least = _counts(modes, modes.counts_for(problem.finest_wave))
-        most = _MOST_OF_A_DISK if problem.disk else (_MOST[1],) * problem.dimension
-        most_in_all = round(_MOST[kind] * shrink * (_IF_THERE_MAY_BE_AN_EDGE if obstacle(system) else 1))
-        if math.prod(least) > _MOST[kind]:
-            raise InputError(
-                f"the spectral method cannot solve this case: its growing waves need {math.prod(least):,} modes, and "
-                f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
-            )
-        for_the_start = min(round(_FOR_A_ROUGH_START[kind] * shrink), most_in_all)
-        modes, state = resolved_start(
-            system, modes.resized(least), start, tolerance, for_the_start, _FINEST_SAMPLES[kind], most
-        )
-        accuracy = Accuracy(_OF_A_STEP * tolerance, tolerance, least, most, most_in_all)
-        # A source may not show in the state before some steps.
-        accuracy = replace(accuracy, least=modes.counts) if "t" in system.named and system.is_forced else accuracy
-        return SeriesSolver(system, modes, state, accuracy, dt)
+        return SeriesSolver(problem.system, *begin(problem, tolerance), dt)
 
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
         return None, 1
@@ -88,14 +67,14 @@ class Series(Scheme):
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
         """By their rungs, which their tolerances show."""
         assert isinstance(solver, SeriesSolver) and isinstance(other, SeriesSolver)
-        return RUNG ** math.log(solver.accuracy.of_a_tail / other.accuracy.of_a_tail, _GAIN)
+        return RUNG ** math.log(solver.accuracy.of_a_step / other.accuracy.of_a_step, _GAIN)
 
     def how_to_refine(self, solver: Solver) -> str:
         return "Refine with --tolerance"
 
     def has_converged(self, solver: Solver) -> bool:
         assert isinstance(solver, SeriesSolver)
-        return bool(solver.tails.max() <= _NOT_CONVERGED * max(solver.accuracy.of_a_tail, _TOLERANCE))
+        return bool(solver.tails.max() <= _NOT_CONVERGED * max(solver.accuracy.of_a_tail, _OF_A_TAIL * _TOLERANCE))
 
     def notes_on_the_end(self, problem: Problem, solver: Solver) -> list[str]:
         assert isinstance(solver, SeriesSolver)
@@ -116,17 +95,39 @@ def modes_of(problem: Problem) -> Modes:
     return BoxModes(domain.corner, domain.sides, wraps, (FEWEST,) * len(wraps))
 
 
-def _counts(modes: Modes, least: Counts) -> Counts:
-    return tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in enumerate(least))
+def _tail_for(tolerance: float) -> float:
+    return min(_OF_A_TAIL * tolerance, _LOOSEST_TAIL)
 
 
-def _with_a_fixed_count(problem: Problem, modes: Modes, count: int) -> Modes:
-    """Along each axis. Other rungs have others."""
+def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
+    system, modes = problem.system, modes_of(problem)
+    kind = "disk" if problem.disk else problem.dimension
+    for_the_waves = enumerate(modes.counts_for(problem.finest_wave))
+    least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
+    if math.prod(least) > _MOST[kind]:
+        raise InputError(
+            f"the spectral method cannot solve this case: its growing waves need {math.prod(least):,} modes, and "
+            f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
+        )
+    # Other rungs have other limits, so that their gaps show what a limit costs.
+    scale, tail = problem.coarseness**-problem.dimension, _tail_for(tolerance)
+    longest = _LONGEST_OF_A_DISK if problem.disk else (round(_MOST[1] * scale),) * problem.dimension
+    budget = Budget(round(_FOR_A_ROUGH_START[kind] * scale), _FINEST_SAMPLES[kind], longest)
+    modes, state = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
+    if "t" in system.named:  # a source may be off for a while
+        least = modes.counts
+    return modes, state, Accuracy(tolerance, tail, least, longest, round(_MOST[kind] * scale))
+
+
+def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
+    count = problem.case.spectral.modes
     counts = (2 * max(round(count / problem.coarseness / 2), 2),) * problem.dimension
     if problem.disk:
         limits.require_at_most(count, limits.MODES, "spectral.modes on a disk", "Lower it.")
     limits.require_at_most(math.prod(counts), limits.UNKNOWNS, "the number of modes", "Lower spectral.modes.")
-    return modes.resized(counts)
+    modes = modes_of(problem).resized(counts)
+    state = with_its_totals(problem.system, sampled(problem.system, modes, problem.start), problem.start, False)
+    return modes, state, Accuracy(tolerance, _tail_for(tolerance), counts, counts, 0)
 
 
 def lack_of_modes(problem: Problem) -> str | None:
@@ -160,7 +161,7 @@ def _carried_into_a_wall(problem: Problem) -> str | None:
     usual = np.maximum(system.means, system.units)[:, None] * random.uniform(0.5, 1.5, (len(system.names), 200))
     times = random.uniform(0, system.duration, 200)
 
-    def velocity(name: str, own: list[np.ndarray]) -> np.ndarray:
+    def velocity(name: str, own: list[Array]) -> Array:
         local = {**system.local(usual - system.levels(0.0)[:, None], modes.cartesian(own), 0.0), "t": times}
         drift = drifts[name]
         return np.array([drift[k].unchecked(local) if k in drift else 0 * times for k in range(problem.dimension)])

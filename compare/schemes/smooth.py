@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...base import InputError
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.smooth.fitting import SmoothFitting, smooth_space
@@ -13,8 +11,7 @@ from ...fem.space import unknowns
 from ...meshes import Mesh
 from ...meshes.refine import refined
 from ...model.solver import Solver
-from ...model.system.system import System
-from ...model.system.uniform import diffusivity
+from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .galerkin import suits_the_pressure_form
 from .scheme import RUNG, Scheme, adapts, with_scaled_step
@@ -32,8 +29,6 @@ _GAIN, _LOOSER_STILL = RUNG**5, 2.0
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
 # The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.
 _SIZE_OF_A_WAVE, _SIZE_OF_A_SHAPE = 1.0, 2.0
-# A diffusivity counts as vanishing if it falls under this share of its usual value where the field is all but empty.
-_VANISHING, _EMPTY = 1e-3, 1e-30
 
 
 class Smooth(Scheme):
@@ -45,7 +40,7 @@ class Smooth(Scheme):
     companions = 1
 
     def solver(self, problem: Problem) -> Solver:
-        if cause := obstacle(problem.system):
+        if cause := cause_of_an_edge(problem.system):
             raise InputError(f'fem.scheme = "smooth" is for solutions that are, and {cause}. Leave fem.scheme out')
         mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else smooth_elements(problem)
         system, settings, accuracy = problem.system, with_scaled_step(problem), _accuracy(problem, degree)
@@ -83,20 +78,6 @@ def _steps_of(solver: Solver) -> SmoothSolver:
     found = solver.fitting.solver if isinstance(solver, AdaptiveSolver) else solver
     assert isinstance(found, SmoothSolver)
     return found
-
-
-def obstacle(system: System) -> str | None:
-    """Why the solution may have an edge or a kink, if it may."""
-    usual = np.where(system.means > 0, system.means, system.units)
-    for number, equation in enumerate(system.equations):
-        if equation.ceiling < math.inf:
-            return f"{equation.name} has a ceiling, at which it may have a kink"
-        empty = np.where(np.arange(len(usual)) == number, _EMPTY * usual, usual)
-        thin, ordinary = (diffusivity(equation, number, state) for state in (empty, usual))
-        is_placed = equation.diffusion is not None and not equation.diffusion.names.isdisjoint("xyzt")
-        if equation.moves and not is_placed and not _VANISHING * ordinary < thin < ordinary / _VANISHING:
-            return f"{equation.name} has no ordinary diffusion where it is thin, so it may have an edge"
-    return None
 
 
 def _rungs(problem: Problem) -> int:

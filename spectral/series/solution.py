@@ -26,6 +26,12 @@ class SeriesSolution(Solution):
         self._levels = self.system.levels(t)
         self.least_errors = np.zeros(len(state))
         """For each field, what its last modes and steps alone may be off by."""
+        self.recent_count: int | None = None
+        """Of the aggregates, here or a few steps ago."""
+
+    def count_of_aggregates(self) -> int:
+        self.recent_count = self.recent_count or super().count_of_aggregates()
+        return self.recent_count
 
     def _shown(self, values: Array | list[Array]) -> Array:
         floors, ceilings = self.system.bounds(self.t)
@@ -64,7 +70,7 @@ class SeriesSolution(Solution):
 
     @property
     def spread(self) -> float:
-        return math.sqrt(np.vdot(self.modes.mean_squares.flat[1:], self.state[0].flat[1:] ** 2))
+        return math.sqrt(self.modes.mean_squares.ravel()[1:] @ self.state[0].ravel()[1:] ** 2)
 
     @property
     def W_excess(self) -> float:

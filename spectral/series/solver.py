@@ -28,10 +28,13 @@ _WORST_TAIL = 0.01
 # A start that was cut off may keep this many times the least tail that it has had since.
 _WHILE_ROUGH = 2.0
 _STEPS_BETWEEN_SHRINKING = 12
+# On a large grid, counting aggregates costs more than a step. It is left out of one step for each this many modes.
+_MODES_FOR_A_STEP_UNCOUNTED = 2000
+_ROUND_OFF = 1e-13
 # The linear part is renewed once a coefficient has changed by this share.
 _STALE = 0.1
 # From this many modes on, threads make the transforms quicker.
-_LARGE = 30_000
+_LARGE = 150_000
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,10 @@ class SeriesSolver(Solver):
         self.scales = self._scales.of(self.modes, state, grid.values, ways)
 
     def _show(self) -> None:
-        shown = self._solution = SeriesSolution(self._equations, self.state, self._values, self.t)
+        shown = SeriesSolution(self._equations, self.state, self._values, self.t)
+        if self._steps % (1 + self.modes.size // _MODES_FOR_A_STEP_UNCOUNTED):
+            shown.recent_count = self._solution.recent_count
+        self._solution = shown
         shown.least_errors = (self.tails.max() + self._step_errors) * self.scales + self._voids.noise
         dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
         lowest, highest, mass = shown.ranges()[0].tolist()
@@ -116,6 +122,7 @@ class SeriesSolver(Solver):
 
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
+        self._voids.require_no_edge(self._values, self.t)
         before, levels = _means(self.state).copy(), self.system.levels(self.t)
         until = until if self._fixed_dt else self.system.next_stop(self.t, until)
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
@@ -142,16 +149,17 @@ class SeriesSolver(Solver):
         self._equilibrium.complete(step.state, t)
         grid = self._equations.on_the_grid(step.state, t)
         rest = self._rest_on(step.state, grid)
-        errors = self._sizes(self._weights.error_of_the_stages(step, rest))
+        estimates = [self._weights.error_of_the_stages(step, rest)]
         if self._earlier:
-            parabola = self._weights.error_of_the_parabola(step, self._rest, rest, self._earlier)
-            errors = np.maximum(errors, self._sizes(parabola))
+            estimates.append(self._weights.error_of_the_parabola(step, self._rest, rest, self._earlier))
+        errors = np.array([self._largest_of(own) for own in zip(*estimates, strict=True)]) / self.scales
+        del estimates
         if not np.isfinite(errors).all():
             raise SolveError("the fields would not stay finite")
         if not self._control.judge(dt, errors.max() / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
             return False
-        allowed = np.maximum(self.accuracy.of_a_tail, _WHILE_ROUGH * self._least_tails)
-        tails = tails_of(self.modes, step.state, self.scales, self.accuracy.of_a_tail)
+        allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
+        tails = tails_of(self.modes, step.state, self.scales, self._allowed_tail)
         counts = self._with_more_modes(tails, allowed)
         if counts == self.modes.counts or not (tails > _SPOILT * allowed).any():
             self._voids.follow(grid.values, grid.local, dt, self.scales)
@@ -162,8 +170,13 @@ class SeriesSolver(Solver):
         self._resize(counts)
         return self.t == t
 
-    def _sizes(self, errors: Array) -> Array:
-        return np.array([np.abs(self.modes.values(own)).max() for own in errors]) / self.scales
+    @property
+    def _allowed_tail(self) -> float:
+        return max(self.accuracy.of_a_tail * self._voids.strictness, _ROUND_OFF)
+
+    def _largest_of(self, errors: tuple[Array, ...]) -> float:
+        """The greatest value of the one with the largest norm."""
+        return float(np.abs(self.modes.values(max(errors, key=lambda each: np.vdot(each, each)))).max())
 
     def _renew_the_linear_part(self, grid: OnTheGrid) -> None:
         old, new = self._linear, self._equations.linear_part(grid.local)
@@ -194,7 +207,7 @@ class SeriesSolver(Solver):
     def _drop_needless_modes(self) -> None:
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_SHRINKING == 0:
-            self._resize(shrunk(self.modes, self.state, self.scales, self.accuracy.of_a_tail, self.accuracy.least))
+            self._resize(shrunk(self.modes, self.state, self.scales, self._allowed_tail, self.accuracy.least))
 
     def _resize(self, counts: Counts) -> None:
         if counts != self.modes.counts:

@@ -1,6 +1,7 @@
 """A start on the modes. It is sampled on ever finer grids, until these show it or cost too much."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from .scales import Scales
 _SAME_TOTAL = 2e-5
 # The series is compared with the start at this many places off the grid, where it may miss by this many tolerances.
 _SPOT_CHECKS, _LEEWAY = 64, 30
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Of modes, for a start that no count would hold."""
+
+    kept: int
+    sampled: int
+    """More than are kept, so that what is cut off does not spoil the rest."""
+    longest: Counts
+    """Along each axis."""
 
 
 def sampled(system: System, modes: Modes, start: Start) -> Array:
@@ -36,11 +48,8 @@ def with_its_totals(system: System, state: Array, start: Start, is_resolved: boo
     return state
 
 
-def resolved_start(
-    system: System, modes: Modes, start: Start, tolerance: float, most: int, finest: int, longest: Counts
-) -> tuple[Modes, Array]:
-    """With no fewer modes than the given ones, and about `most` at the most. It is sampled for up to `finest`
-    modes, so that what is cut off does not spoil the rest. No axis gets more than the `longest`."""
+def resolved_start(system: System, modes: Modes, start: Start, tolerance: float, budget: Budget) -> tuple[Modes, Array]:
+    """With no fewer modes than the given ones."""
     least = modes.counts
     while True:
         state = sampled(system, modes, start)
@@ -48,13 +57,13 @@ def resolved_start(
         lacking = tails_of(modes, spectrum, scales, tolerance) > tolerance
         if not lacking.any() and _misses_something(system, modes, start, state, _LEEWAY * tolerance * scales):
             lacking[:] = True
-        finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(longest, modes.counts)).tolist())
-        if finer == modes.counts or math.prod(finer) > finest:
+        finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest, modes.counts)).tolist())
+        if finer == modes.counts or math.prod(finer) > budget.sampled:
             break
         modes = modes.resized(finer)
     counts = fewest_counts(modes, spectrum, scales, tolerance, least)
     state = with_its_totals(system, state, start, is_resolved=not lacking.any())
-    while math.prod(counts) > most and (fewer := _fewer(modes, counts, least)) != counts:
+    while math.prod(counts) > budget.kept and (fewer := _fewer(modes, counts, least)) != counts:
         counts = fewer
     chosen = modes.resized(counts)
     return chosen, chosen.adopt(state)

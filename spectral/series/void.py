@@ -1,4 +1,8 @@
-"""A series has the same error everywhere. Where a field is all but absent and can grow, so does that error."""
+"""Where a field is absent, a series can fail although its last modes are small.
+
+A field that spreads only where it is dense has an edge there. And a series has the same error everywhere, so where a
+field could grow from nothing, that error does.
+"""
 
 import math
 
@@ -6,6 +10,8 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local
+from ...model.system.edges import lacks_ordinary_diffusion
+from ...model.system.fluxes import flux_of
 from ...model.system.system import System
 from .resolution import NotConverged
 
@@ -13,6 +19,10 @@ from .resolution import NotConverged
 _DROWNED = 10
 # The share of a field's scale that its noise may reach.
 _MOST_NOISE = 0.01
+# A field is empty under this share of its unit.
+_VACUUM = 2e-3
+# The modes make up for this many e-folds of it.
+_MOST_FOLDS = 12
 
 
 class Voids:
@@ -23,11 +33,28 @@ class Voids:
             for field, equation in enumerate(system.equations)
             if equation.stays_positive and equation.reaction and equation.name in equation.reaction.names
         ]
+        self._with_an_edge = [
+            field
+            for field, equation in enumerate(system.equations)
+            if equation.stays_positive
+            and lacks_ordinary_diffusion(system, field)
+            and not flux_of(system, field, 1).has_a_constant_diffusivity
+        ]
         self.noise = np.zeros(len(system.equations))
         """For each field, what may have grown from nothing."""
+        self.strictness = 1.0
+        """The factor on what the modes may miss, since that will grow."""
+
+    def require_no_edge(self, values: list[Array], t: float) -> None:
+        for field in self._with_an_edge:
+            if values[field].min() + self._system.levels(t)[field] <= _VACUUM * self._system.units[field]:
+                raise NotConverged(
+                    f"the series has not converged: at t = {t:.4g}, {self._system.names[field]} has a vacuum, and no "
+                    "series converges at its edge. Use --method fem"
+                )
 
     def follow(self, values: list[Array], local: Local, dt: float, scales: Array) -> None:
-        system = self._system
+        system, self.strictness = self._system, 1.0
         for field, slope in self._watched:
             lowest = values[field].min() + system.levels(local["t"])[field]
             noise = max(self.noise[field], -lowest, np.finfo(float).eps * scales[field])
@@ -36,6 +63,8 @@ class Voids:
                 continue
             rate = slope(local)[local[system.names[field]] <= _DROWNED * noise].max() / (system.taus[field] or math.inf)
             self.noise[field] = noise * math.exp(min(rate * dt, 50.0))
+            to_come = np.clip(rate * (system.duration - local["t"]), 0, _MOST_FOLDS)
+            self.strictness = min(self.strictness, math.exp(-to_come))
             if self.noise[field] > _MOST_NOISE * scales[field] and rate > 0:
                 raise NotConverged(
                     f"the series has not converged: {system.names[field]} can grow where it is absent, and by "
