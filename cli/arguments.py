@@ -81,7 +81,7 @@ def parser() -> argparse.ArgumentParser:
     run = command(
         "run", "evolve a case in time", f"store the run as .h5, or write it as .json or {_EXPORTS}; may be repeated"
     )
-    methods(run, "fem", "spectral")
+    methods(run, "fem", "spectral", "both")
     accuracy = run.add_mutually_exclusive_group()
     accuracy.add_argument(
         "--no-errors", action="store_true", help="leave out the error bars, and the runs that give them"

@@ -117,7 +117,8 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
     else:
         result = compare.run(problem, arguments.method or "fem", **options)
     warn(result.notes)
-    return _with_files(Answer(result.as_dict(), summary(result, without="notes")), files)
+    disagree = isinstance(result, compare.Comparison) and result.agree is False
+    return _with_files(Answer(result.as_dict(), summary(result, without="notes"), disagree), files)
 
 
 def _problem_of_a_run(arguments: Namespace) -> Problem:

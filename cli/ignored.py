@@ -28,8 +28,9 @@ def _ignored(arguments: Namespace) -> Iterator[tuple[str, str]]:
         case "run":
             if method == "spectral":
                 yield "fem.*", "the method is spectral. Leave out --method to use finite elements"
-            elif method or not getattr(arguments, "resume", False):
+            elif method != "both" and (method or not getattr(arguments, "resume", False)):
                 yield "spectral.dt", "it is the step of --method spectral"
+                yield "spectral.modes spectral.tolerance", "the method is fem. Add --method spectral or --method both"
             if getattr(arguments, "start", None) and arguments.case:
                 yield "initial.*", "--from gives the start"
         case "validate" | "paper":

@@ -3,16 +3,18 @@
 from .convergence.converge import Convergence, converge
 from .problem import Problem
 from .result import Estimate
-from .runs.ladder import run
 from .runs.result import Run, RunFailed
 from .steady.branches import Branch, branch
 from .steady.minimum import Minimum, minimize
 from .steady.threshold import Threshold, threshold
 from .sweeps.sweep import Sweep, sweep
+from .twice.comparison import Comparison
+from .twice.run import run
 from .validation.validate import Validation, validate
 
 __all__ = [
     "Branch",
+    "Comparison",
     "Convergence",
     "Estimate",
     "Minimum",

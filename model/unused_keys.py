@@ -74,6 +74,8 @@ def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
             yield f"initial.{name}", "a start that is given has no noise. To add some, set initial.grain"
     if initial.rho is not None:
         yield "model.rho0", "initial.rho sets the mean density. To scale that, write rho0*(…) there"
+    if domain.shape == "disk" and not (case.fields or case.spectral.modes):
+        yield "spectral.tolerance", 'the paper\'s scheme has fixed modes and steps. Set spectral.modes = "auto"'
     if case.fem.scheme in ("lumped", "smooth"):
         for name in ("order", "floor"):
             yield f"fem.{name}", 'only the pressure form has it. Set fem.scheme = "galerkin"'

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..base import InputError
-from ..compare import Branch, Convergence, Minimum, Run, Sweep, Threshold, Validation
+from ..compare import Branch, Comparison, Convergence, Minimum, Run, Sweep, Threshold, Validation
 from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
@@ -22,9 +22,11 @@ _COMMANDS = {Validation: "validate", Convergence: "converge", Paper: "paper", Br
 
 def plot(result: Any) -> "Figure":
     """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
-    from .figures import branches, convergence, fields, paper, style, sweep, validation
+    from .figures import branches, comparison, convergence, fields, paper, style, sweep, validation
 
     match result:
+        case Comparison(other=Run()):
+            return comparison.side_by_side(result)
         case Run() | StoredRun():
             return fields.state_and_history(result.fields(), result.history, result.profiles)
         case Fields():

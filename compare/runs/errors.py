@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ...base.types import Array
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
 from .parting import averages_if_parted, on_the_averages, widest_gap
 from .record import History
-from .result import Errors, Run
+from .result import Companion, Errors, Run
 
 _SAFETY = 2.0
 # An integral has no second gap, and no cell to look at, that would show a lone gap to be small by chance.
@@ -19,19 +19,12 @@ _ROUND_OFF = 1e-11
 _WIDE, _NEGLIGIBLE = 0.1, 1e-2
 
 
-@dataclass(frozen=True, eq=False)
-class Companion:
-    run: Run
-    ratio: float
-    """Of its spacing to that of the run that it is compared with. 0 if it stands for the limit."""
-
-
 def with_bars(run: Run, companions: Sequence[Companion], start_error: float, total_error: float) -> Run:
     """`companions` come with the nearest first. All share the relative `start_error`, and in totals the other too."""
     if run.blow_up:
         times = [other.run.blow_up.time.value for other in companions if other.run.blow_up]
         time = run.blow_up.time
-        error = time.error + _bound(run, companions, [other - time.value for other in times])
+        error = time.error + bound_from(run, companions, [other - time.value for other in times])
         note = (
             f"the time's bar is over {_WIDE:.0%}, as a coarser run blows up at another. To narrow it, use --tolerance"
         )
@@ -51,7 +44,7 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
         if sensitive:
             widest = (widest_gap(run, other.run, course_of) for other in companions)
             gaps = [max(abs(gap), over_time) for gap, over_time in zip(gaps, widest, strict=True)]
-        bound = _bound(run, companions, gaps)
+        bound = bound_from(run, companions, gaps)
         return max(bound, sensitive * max(map(abs, gaps))) + start_error * abs(value) + _ROUND_OFF * size
 
     def of_a_field(number: int, name: str, kind: str) -> Estimate:
@@ -112,7 +105,7 @@ def _on_wide_bars(run: Run) -> str | None:
     )
 
 
-def _bound(run: Run, companions: Sequence[Companion], gaps: Sequence[float]) -> float:
+def bound_from(run: Run, companions: Sequence[Companion], gaps: Sequence[float]) -> float:
     """Each gap alone says what the error is at a given order. One may be small by accident, but hardly both."""
     order = SCHEMES[run.scheme].order
     if len(gaps) == 2 and gaps[0] * gaps[1] > 0 and 1 < (near := companions[0].ratio) < (far := companions[1].ratio):

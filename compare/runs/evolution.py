@@ -71,7 +71,8 @@ def evolve(
     time = problem.case.time
     record = record or Record(columns_of(problem), first_row(solver, problem.gauges))
     settling = Settling(problem) if time.settle and is_over is None else None
-    profiles, forecast = Profiles(solver, problem.region.revolved or problem.dimension), Forecast(problem, progress)
+    profiles = Profiles(solver, problem.region.revolved or problem.dimension)
+    forecast = Forecast(problem, progress, SCHEMES[solver.scheme].method)
 
     def ended(ending: str) -> Run:
         profiles.add(solver, is_last=True)

@@ -4,11 +4,13 @@ import math
 import time
 
 from ...base.types import NOTE, Progress
+from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
+from ..schemes.series import obstacle_to_a_series
 from .record import Row
 
-# In seconds: the span over which the pace is taken, and the wait that deserves a note.
-_WINDOW, _LONG = 3.0, 120.0
+# In seconds: the span over which the pace is taken, and the wait that deserves a note, or at least a hint of a series.
+_WINDOW, _LONG, _WORTH_A_SERIES = 3.0, 120.0, 30.0
 _HOPELESS = 7 * 86400.0
 # A dish of more wavelengths than this holds many aggregates.
 _MANY_WAVES = 8
@@ -17,8 +19,8 @@ _STILL_CHANGING = 2.0
 
 
 class Forecast:
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._problem, self._progress = problem, progress
+    def __init__(self, problem: Problem, progress: Progress, method: str) -> None:
+        self._problem, self._progress, self._method = problem, progress, method
         self._mark: tuple[float, Row] | None = None
         self._steps = 0
         self._windows = 0
@@ -41,8 +43,23 @@ class Forecast:
         self._windows += 1
         left = (problem.case.time.end - row.t) / covered
         is_speeding_up = self._windows == 1 and row.t > _STILL_CHANGING * earlier.t and left * seconds < _HOPELESS
-        if left * seconds < _LONG or is_speeding_up or row.rho_max > _STILL_CHANGING * earlier.rho_max:
+        if left * seconds < _WORTH_A_SERIES or is_speeding_up or row.rho_max > _STILL_CHANGING * earlier.rho_max:
             return None
+        hint = self._hint_of_a_series()
+        if left * seconds < _LONG:
+            return hint and f"this run will take a while. {hint}"
+        return ". ".join(filter(None, [self._cause(seconds, earlier, row, left), hint]))
+
+    def _hint_of_a_series(self) -> str | None:
+        problem = self._problem
+        if self._method != "fem" or obstacle_to_a_series(problem) or cause_of_an_edge(problem.system):
+            return None
+        key = " --set spectral.modes=auto" if problem.disk and not problem.case.fields else ""
+        return f"A series suits this case, and is often far quicker: try --method spectral{key}"
+
+    def _cause(self, seconds: float, earlier: Row, row: Row, left: float) -> str:
+        """`left` counts windows."""
+        problem, covered = self._problem, max(row.t - earlier.t, 1e-300)
         pace = f"its steps are about {covered / self._steps:.1g} long, so {left * self._steps:.1g} more are to come"
         waves = problem.finest_wave * problem.region.span ** (1 / problem.dimension) / (2 * math.pi)
         if waves > _MANY_WAVES:

@@ -5,17 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ...base import InputError, SolveError
-from ...base.types import NOTE, Progress, silent
-from ...model import Case
+from ...base.types import NOTE, Progress
 from ...model.solver import Solver
 from ..estimates import require_tolerance
-from ..problem import Problem, as_problem
+from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of
-from .errors import Companion, is_sensitive, relative_error, with_bars
+from .errors import is_sensitive, relative_error, with_bars
 from .evolution import evolve, with_either_scheme
 from .notes import on_the_start
 from .parting import averages_if_parted
-from .result import Run, RunFailed
+from .result import Companion, Run, RunFailed
 
 Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
 """Evolves a solver that is at the start, with these notes for its run."""
@@ -28,23 +27,6 @@ _PATIENCE_FOR_A_TOLERANCE = 2
 _ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
-
-
-def run(
-    case: Case | Problem | None = None,
-    method: str = "fem",
-    *,
-    errors: bool = True,
-    tolerance: float | None = None,
-    progress: Progress = silent,
-) -> Run:
-    """Evolve a case to time.end by "fem" or "spectral". With `tolerance`, refine until the relative errors of W_excess
-    and of each field's peak are under it."""
-
-    def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:
-        return evolve(problem, solver, progress=progress, notes=notes)
-
-    return from_the_start(as_problem(case), method, follow, Accuracy(errors, tolerance), progress)
 
 
 @dataclass(frozen=True)
@@ -125,7 +107,8 @@ class _Ladder:
         is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
         # W is of about the fourth order in the mass.
         shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-        return with_bars(self.top, self._companions, shared, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
+        of_a_total = _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
+        return replace(with_bars(self.top, self._companions, shared, of_a_total), companions=tuple(self._companions))
 
     def _without_bars(self, cause: str) -> Run:
         note = f"there are no error bars, which come from runs at other resolutions: {cause}"

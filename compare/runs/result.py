@@ -28,6 +28,15 @@ class Errors:
 
 
 @dataclass(frozen=True, eq=False)
+class Companion:
+    """A run at another resolution, from which error bars come."""
+
+    run: "Run"
+    ratio: float
+    """Of its spacing to that of the run that it is compared with. 0 if it stands for the limit."""
+
+
+@dataclass(frozen=True, eq=False)
 class Run(Result):
     """The end of a run, and the worst that any of its steps did."""
 
@@ -49,7 +58,7 @@ class Run(Result):
     missed_share: float | None
     mass: float
     scheme: str
-    """One of "smooth", "galerkin" and "lumped", or "euler" for the spectral method."""
+    """One of "smooth", "galerkin" and "lumped", or for the spectral method "series" or the paper's "euler"."""
     unknowns: int
     """Of one field."""
     aggregates: list[Aggregate]
@@ -76,6 +85,7 @@ class Run(Result):
 
     averages: dict[str, dict[str, Average]] | None = None
     """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
+    companions: tuple[Companion, ...] = field(repr=False, default=())
 
     def for_reading(self) -> dict[str, Any]:
         shown = super().for_reading()

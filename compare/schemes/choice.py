@@ -29,7 +29,7 @@ _ROUGH_SHARE = 0.5
 
 def make_solver(problem: Problem, method: str) -> Solver:
     if method not in ("fem", "spectral"):
-        raise InputError(f"unknown method '{method}'; a run is by fem or spectral")
+        raise InputError(f"unknown method '{method}'; a run is by fem, spectral or both")
     _ = problem.system, problem.gauges  # they refuse terms that do not suit the start or the domain
     if method == "spectral":
         return solver_of(problem, spectral_choice(problem))

@@ -20,10 +20,10 @@ from ...model.keys import canonical_key, flat_items
 from ..estimates import require_tolerance
 from ..problem import Problem
 from ..result import plain
-from ..runs.ladder import run
 from ..runs.result import RunFailed
 from ..steady.branches import branch
 from ..steady.discretisations import METHODS
+from ..twice.run import run
 
 _METHODS = {"run": ("fem", "spectral"), "branch": METHODS}
 

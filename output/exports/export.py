@@ -13,6 +13,7 @@ from ..store.stored_run import StoredRun, open_run
 from . import mesh_files
 
 MOVIES = (".gif", ".mp4")
+PAGES = (".html", ".htm")
 
 
 def export(
@@ -89,7 +90,7 @@ def exported_files(path: Path, snapshots: int, has_modes: bool) -> list[Path]:
 
             require_ffmpeg()
             return [path]
-        case kind if kind in (".html", ".htm", ".csv", ".vtu", *PICTURES, *MOVIES):
+        case kind if kind in (*PAGES, ".csv", ".vtu", *PICTURES, *MOVIES):
             return [path]
     known = " ".join((".html", ".vtu", ".pvd", ".xdmf", ".csv", *PICTURES, *MOVIES))
     raise InputError(f"cannot export to '{path}': the extension is one of {known}. A run itself is stored as .h5")

@@ -9,12 +9,14 @@ from typing import Any
 
 from ...base import InputError, SolveError
 from ...base.types import Progress
-from ...compare import Problem, Run, RunFailed
+from ...compare import Comparison, Problem, Run, RunFailed
 from ..files.destination import replacing, scratch_beside, writing
+from ..files.folders import PICTURES
 from ..files.tables import write_json
+from ..results import plot
 from ..store.run_writer import run_to_file
-from ..store.stored_run import is_run_file
-from .export import export, exported_files
+from ..store.stored_run import is_run_file, open_run
+from .export import PAGES, export, exported_files
 
 
 def run_to_files(
@@ -55,11 +57,22 @@ def _write_the_rest(run: Run, stored: Path, paths: Sequence[Path], progress: Pro
 def _write(run: Run, stored: Path, path: Path, progress: Progress) -> list[Path]:
     if path.suffix.lower() == ".json":
         return [write_json(path, run)]
+    if isinstance(run, Comparison) and path.suffix.lower() in (*PAGES, *PICTURES):
+        return [_write_comparison(run, stored, path, progress)]
     if not is_run_file(path):
         return export(stored, path, force=True, progress=progress)
     with replacing(path) as draft:
         shutil.copyfile(stored, draft)
     return [path]
+
+
+def _write_comparison(both: Comparison, stored: Path, path: Path, progress: Progress) -> Path:
+    from ..figures import style  # Matplotlib is slow to import
+    from ..reports.run_page import write_run_page
+
+    if path.suffix.lower() in PAGES:
+        return write_run_page(open_run(stored), path, progress, both)
+    return style.save(plot(both), path)
 
 
 def _rescued(stored: Path, beside: Path) -> Path:

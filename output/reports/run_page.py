@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from ...base.types import Array, Progress
-from ...compare import Estimate
+from ...compare import Comparison, Estimate
 from ...compare.runs.record import History, Record
 from ...model import Fields
 from ...model.case_file import keys_as_toml
 from ..figures import fields as draw_fields
 from ..figures import style
+from ..figures.comparison import side_by_side
 from ..figures.frames import Raster, picture
 from ..figures.histories import height_of_a_history, history_panels
 from ..figures.scales import Scale, own_scale, shared_scales
@@ -25,7 +26,7 @@ _MOST_FRAMES, _MOST_CHARACTERS = 250, 16_000_000
 _POINTS_OF_A_LINE = 1500
 
 
-def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
+def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comparison | None = None) -> Path:
     last, count = stored.fields(), len(stored.times)
     chosen = np.unique(np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int)).tolist()
     raster = Raster(last) if last.points.shape[1] > 1 else None
@@ -42,9 +43,12 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress) -> Path:
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 4)
         draw_fields.space_time_panel(figures["space_time"], 111, profiles, stored.columns.fields[0])
+    if both and both.other:
+        figures["both"] = side_by_side(both)
     outcome = stored.outcome()
     content = {
         "stored": stored,
+        "both": both,
         "outcome": outcome,
         "results": _results(record, outcome),
         "notes": outcome.get("notes", stored.notes),

@@ -16,9 +16,11 @@ from ...compare import Problem, Run, RunFailed
 from ...compare.problem import as_problem
 from ...compare.projection import on_the_case_modes
 from ...compare.runs.evolution import columns_of, evolve, start_again, summarise
-from ...compare.runs.ladder import Accuracy, from_the_start, to_accuracy
+from ...compare.runs.ladder import Accuracy, to_accuracy
 from ...compare.runs.record import first_row
 from ...compare.schemes.choice import SCHEMES
+from ...compare.twice.probe import Readings
+from ...compare.twice.run import by_the_method
 from ...meshes import Mesh
 from ...model import Case, Fields
 from ...model.case_file import flatten
@@ -65,9 +67,11 @@ def run_to_file(
 def _run_or_resume(
     case: Case | Problem | None, path: Path, method: str | None, resume: bool, accuracy: Accuracy, progress: Progress
 ) -> Run:
-    follow = partial(_write, path, None)
     if not resume:
-        return from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
+        return by_the_method(as_problem(case), method or "fem", partial(_write, path, None), accuracy, progress)
+    if method == "both":
+        raise InputError("only one of the two runs is stored, so --method both cannot resume. Start --from it instead")
+    follow = partial(_write, path, None, None)
     stored = open_run(path)
     problem, solver = stored.restored(_case_to_resume(stored, case, method))
     first = partial(_resume, stored, problem, solver, progress)
@@ -87,21 +91,27 @@ def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progr
     if _is_over(stored, problem):
         return summarise(problem, solver, stored.record(), stored.status, stored.notes)
     try:
-        return _write(stored.path, stored, problem, solver, stored.notes, progress)
+        return _write(stored.path, stored, None, problem, solver, stored.notes, progress)
     except RunFailed as failure:
         if not SCHEMES[solver.scheme].may_give_way or problem.case.fem.scheme != "auto" or failure.run.blow_up:
             raise
         if problem.has_fixed_elements:
             advice = "To go on by the lumped scheme, start a new run --from this one with fem.scheme=lumped"
             raise RunFailed(f"{failure}. {advice}", failure.run) from None
-        return start_again(problem, failure, partial(_write, stored.path, None, problem, progress=progress))
+        return start_again(problem, failure, partial(_write, stored.path, None, None, problem, progress=progress))
 
 
 def _write(
-    path: Path, stored: StoredRun | None, problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress
+    path: Path,
+    stored: StoredRun | None,
+    readings: Readings | None,
+    problem: Problem,
+    solver: Solver,
+    notes: Sequence[str],
+    progress: Progress,
 ) -> Run:
     stops = [t for t in problem.case.time.snapshot_times if t >= solver.t and not (stored and t in stored.times)]
-    writer = _Writer(path, problem, solver, notes)
+    writer = _Writer(path, problem, solver, notes, readings)
     try:
         writer.begin(len(stops) + 1, stored)
         return writer.follow(stops, stored, progress)
@@ -155,7 +165,10 @@ def _datasets(fields: Fields) -> dict[str, Array]:
 
 
 class _Writer:
-    def __init__(self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str]) -> None:
+    def __init__(
+        self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str], readings: Readings | None
+    ) -> None:
+        self._readings = readings
         self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
         fields, Q, scheme = solver.fields(), _amplitudes(problem, solver), SCHEMES[solver.scheme]
         mesh, degree = scheme.elements(problem, solver)
@@ -240,6 +253,8 @@ class _Writer:
     def reached(self, solver: Solver) -> None:
         if solver.t == self._snapshot_t:
             return
+        if self._readings:
+            self._readings.reached(solver)
         layout, fields = self.layout, solver.fields()
         # A new copy of the file takes only what is counted, so none may be made between writing and counting.
         self._save()

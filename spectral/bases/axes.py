@@ -19,6 +19,7 @@ class Axis(ABC):
     wraps: bool
     nodes: Array
     wavenumbers: Array
+    amplitudes: Array
     ranks: Indices
 
     def __init__(self, low: float, length: float, count: int) -> None:
@@ -77,6 +78,7 @@ class Cosines(Axis):
         self.ranks = np.arange(count)
         self.nodes = low + (self.ranks + 0.5) * length / count
         self.wavenumbers = np.pi / length * self.ranks
+        self.amplitudes = self.mean_squares
 
     def functions(self, x: Array, derivative: bool = False) -> Array:
         phases = (x - self.low)[:, None] * self.wavenumbers
@@ -112,6 +114,7 @@ class Fourier(Axis):
         self.ranks = 2 * self._waves + 1
         self.nodes = low + np.arange(count) * length / count
         self.wavenumbers = 2 * np.pi / length * self._waves
+        self.amplitudes = np.where(self._is_sine, -1, 1) * self.mean_squares
 
     def functions(self, x: Array, derivative: bool = False) -> Array:
         phases = (x - self.low)[:, None] * self.wavenumbers + np.pi / 2 * self._is_sine

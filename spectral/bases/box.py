@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -28,7 +29,7 @@ class BoxModes(Modes):
         self.volume = math.prod(sides)
         self.eigenvalues = reduce(np.add.outer, [axis.wavenumbers**2 for axis in self.axes])
         self.mean_squares = reduce(np.multiply.outer, [axis.mean_squares for axis in self.axes])
-        self.largest = 2.0 ** len(sides)
+        self.amplitudes = reduce(np.multiply.outer, [axis.amplitudes for axis in self.axes])
         self.ranks = np.ix_(*(axis.ranks for axis in self.axes))
         self.nodes = tuple(axis.nodes for axis in self.axes)
         self.spans = tuple((axis.low, axis.low + axis.length) for axis in self.axes)
@@ -102,6 +103,6 @@ class BoxModes(Modes):
         mesh = getattr(meshes, ("interval", "rectangle", "box")[dimension - 1])(*self._sides, size)
         return mesh.points + self._corner, mesh.oriented_cells()
 
-    def name_of(self, index: tuple[int, ...]) -> str:
+    def name_of(self, index: Sequence[Any]) -> str:
         factors = (axis.name_of(mode, name) for axis, mode, name in zip(self.axes, index, "xyz", strict=False))
         return " ".join(filter(None, factors)) or "1"

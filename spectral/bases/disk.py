@@ -7,6 +7,7 @@ The basis' own coordinates are θ and r over the radius, and its frame has those
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -28,7 +29,6 @@ class DiskModes(Modes):
 
     wraps = (True, False)
     spans = ((0.0, 2 * math.pi), (0.0, 1.0))
-    largest = 1.0
 
     def __init__(self, radius: float, counts: Counts) -> None:
         P, M = self.counts = counts
@@ -37,6 +37,7 @@ class DiskModes(Modes):
         self.ranks = (self._orders, np.arange(M))
         self.zeros = np.array([np.append(0.0, bessel.zeros(0, M)[:-1]), *(bessel.zeros(p, M) for p in range(1, P))])
         self.eigenvalues = np.broadcast_to((self.zeros[:, None] / radius) ** 2, self.shape)
+        self.amplitudes = np.ones(self.shape)
         self._series = _chebyshev_series(self.zeros)
         self._slopes = chebyshev.chebder(self._series, axis=2)
 
@@ -137,7 +138,7 @@ class DiskModes(Modes):
         mesh = meshes.disk(self.radius, self.radius / np.clip(self.zeros.max() / 2, _FEWEST_RINGS, _MOST_RINGS))
         return mesh.points, mesh.oriented_cells()
 
-    def name_of(self, index: tuple[int, ...]) -> str:
+    def name_of(self, index: Sequence[Any]) -> str:
         p, is_sine, m = index
         if not (p or m):
             return "1"

@@ -6,7 +6,7 @@ Coefficients are arrays of the basis' `shape`, and the first of them is the mean
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,8 +33,8 @@ class Modes(ABC):
     """Of −∇²."""
     mean_squares: Array
     """Of each mode. It is 0 at a place of the array that holds no mode."""
-    largest: float
-    """No mode has a value beyond this."""
+    amplitudes: Array
+    """Of each mode, as a multiple of the function that `name_of` gives. That function is at most 1."""
     ranks: tuple[Indices, ...]
     """For each axis, the least count that includes a mode, less 1. They broadcast to the `shape`."""
     nodes: tuple[Array, ...]
@@ -88,7 +88,7 @@ class Modes(ABC):
         """Points and straight cells that are fine enough to draw the series on."""
 
     @abstractmethod
-    def name_of(self, index: tuple[int, ...]) -> str:
+    def name_of(self, index: Sequence[Any]) -> str:
         """A mode as a formula."""
 
     def in_its_frame(self, cartesian: Vector) -> Vector:

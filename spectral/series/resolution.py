@@ -24,7 +24,7 @@ def size_of(modes: Modes, state: Array, chosen: Mask, scales: Array, enough: flo
     worst = 0.0
     for coefficients, scale in zip(state, scales, strict=True):
         part = coefficients * chosen
-        size = modes.largest * np.abs(part).sum() / scale
+        size = np.abs(part * modes.amplitudes).sum() / scale
         worst = max(worst, size if size <= max(enough, worst) else np.abs(modes.values(part)).max() / scale)
     return float(worst)
 

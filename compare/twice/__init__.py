@@ -1,0 +1,1 @@
+"""One case by two methods, and whether they agree."""

@@ -1,0 +1,63 @@
+"""Two runs of one case: each field by both, their difference, and their distance in time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import FigureBase
+
+from ...compare.twice.comparison import Comparison, name_of
+from ...model import Fields
+from ...model.solution import first_two
+from . import style
+from .fields import field_panel, named_panel
+from .scales import own_scale
+
+_MOST_FIELDS = 4
+
+
+def side_by_side(both: Comparison) -> style.Figure:
+    assert both.other is not None
+    first = both.fields()
+    values = both.other.at(first.points)
+    rho, c = first_two([*values.values()])
+    other = replace(first, t=both.other.t, rho=rho, c=c, values=values)
+    names = list(first.values)[:_MOST_FIELDS]
+    height = 2.2 if first.points.shape[1] == 1 else 3.1
+    figure = style.figure(11.5, height * len(names) + 2.8)
+    grid = figure.add_gridspec(len(names) + 1, 3, height_ratios=[*[height] * len(names), 2.8])
+    labels = (f"finite elements ({both.scheme})", name_of(both.other))
+    for row, name in enumerate(names):
+        for column, fields in enumerate((first, other)):
+            title = f"{style.symbol(name)} by {labels[column]}"
+            named_panel(figure, grid[row, column], fields, name, title, own_scale(first, name))
+        _difference(figure, grid[row, 2], first, other, name)
+    _distances(figure.add_subplot(grid[-1, :]), both)
+    return figure
+
+
+def _difference(figure: FigureBase, place: Any, first: Fields, other: Fields, name: str) -> None:
+    gap, title = first.values[name] - other.values[name], f"their difference at t = {first.t:.5g}"
+    if first.points.shape[1] > 1:
+        reach = np.abs(gap).max() or 1e-300
+        field_panel(figure, place, first, gap, title, style.symbol(name), "RdBu_r", Normalize(-reach, reach))
+        return
+    order = np.argsort(first.points[:, 0])
+    axes = figure.add_subplot(place, xlabel="$x$", ylabel=style.symbol(name))
+    axes.plot(first.points[order, 0], gap[order], color="black", linewidth=1)
+    axes.set_title(title, fontsize=10)
+    axes.margins(x=0)
+
+
+def _distances(axes: Any, both: Comparison) -> None:
+    for number, (name, distances) in enumerate(both.distances.items()):
+        shown = np.where(np.array(distances) > 1e-14, distances, np.nan)
+        axes.plot(
+            both.distance_times, shown, "o-", markersize=3, color=style.line_colour(number), label=style.symbol(name)
+        )
+    if both.parted_at is not None:
+        axes.axvline(both.parted_at, color="grey", linestyle="--", label="they part")
+    axes.set(xlabel="$t$", ylabel="relative distance", yscale="log")
+    axes.set_title("The root mean square of the difference, over that of the field less its mean", fontsize=10)
+    axes.legend(frameon=False, fontsize=9)
