@@ -14,6 +14,7 @@ from ..base.types import Progress
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
 from ..compare.schemes.choice import mesh_of_a_run
+from ..compare.validation.system_evidence import SystemEvidence
 from ..model import Case
 from ..model.case_file import case_and_keys
 from ..model.unused_keys import unused_keys
@@ -82,10 +83,11 @@ def _listed(files: list[Path]) -> str:
 def validate(arguments: Namespace, progress: Progress) -> Answer:
     result = compare.validate(_problem(arguments), workers=arguments.workers, progress=progress)
     lines = [result.verdict, *(f"  FAIL  {check.name}" for check in result.checks if check.passed is False)]
-    lines.append(
-        (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
-        + (f", on a disk of radius {result.disk_radius:.6g}" if result.disk_radius else "")
-    )
+    if result.threshold or not isinstance(result.evidence, SystemEvidence):
+        lines.append(
+            (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
+            + (f", on a disk of radius {result.disk_radius:.6g}" if result.disk_radius else "")
+        )
     lines += [
         f"Dissolves ({method}): between f0 = {found[0]:.5g} and {found[1]:.5g}"
         for method, found in result.dissolution.items()

@@ -14,14 +14,14 @@ _FOR_RUNS = "`pks run` uses such keys"
 
 def ignored_keys(arguments: Namespace, case: Case, varied: list[str]) -> Iterator[str]:
     left = dict.fromkeys([*changed_keys(case), *varied])
-    for patterns, cause in _ignored(arguments):
+    for patterns, cause in _ignored(arguments, case):
         keys = [key for key in left if any(fnmatch(key, pattern) for pattern in patterns.split())]
         left = dict.fromkeys(key for key in left if key not in keys)
         if keys:
             yield f"{arguments.command} ignores {', '.join(keys)}: {cause}"
 
 
-def _ignored(arguments: Namespace) -> Iterator[tuple[str, str]]:
+def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
     """Patterns of keys, each with its cause."""
     method = getattr(arguments, "method", None)
     match getattr(arguments, "task", arguments.command):
@@ -33,6 +33,8 @@ def _ignored(arguments: Namespace) -> Iterator[tuple[str, str]]:
                 yield "spectral.modes spectral.tolerance", "the method is fem. Add --method spectral or --method both"
             if getattr(arguments, "start", None) and arguments.case:
                 yield "initial.*", "--from gives the start"
+        case "validate" if case.fields or case.walls or case.domain.symmetry != "none":
+            pass  # it makes the case's own run
         case "validate" | "paper":
             yield "time.* initial.c initial.grain fem.scheme fem.adapt", f"it makes runs of its own. {_FOR_RUNS}"
             yield "initial.rho", f"only its mean counts. {_FOR_RUNS}"

@@ -1,4 +1,4 @@
-"""The attractant in Fourier–Bessel modes and the density pointwise. Unlike the paper's truncation, this converges."""
+"""The attractant in modes and the density pointwise. Unlike the paper's truncation, this converges."""
 
 import math
 
@@ -7,7 +7,12 @@ import numpy as np
 from ..base.types import Array
 from ..model import Model
 from .bases.bessel import basis_of
+from .bases.box import BoxModes
+from .bases.extremes import highest
 from .bases.polar_grid import Grid
+
+# Nodes across a box's shorter sides, and the fewest across an aggregate that is resolved.
+_ACROSS, _NODES_OF_AN_AGGREGATE = 8, 6
 
 
 class ModeDiscretisation:
@@ -49,3 +54,43 @@ class ModeDiscretisation:
         rows, M = coarser.basis.shape
         padded[:rows, :M] = x.reshape(rows, M)
         return padded.ravel()
+
+
+class BoxDiscretisation:
+    """Cosines between closed walls, with about this many nodes on the longest side."""
+
+    def __init__(self, model: Model, sides: tuple[float, ...], nodes: int) -> None:
+        # The first modes run along the longest sides, and so does all that comes of them.
+        is_longest = np.isclose(sides, max(sides), rtol=1e-9, atol=0)
+        counts = tuple(nodes if each else _ACROSS for each in is_longest)
+        self.modes = modes = BoxModes([0.0] * len(sides), sides, [False] * len(sides), counts)
+        self._least_share = _NODES_OF_AN_AGGREGATE ** is_longest.sum() / nodes ** is_longest.sum()
+        self.metric, self.weights = modes.mean_squares.ravel(), modes.weights
+        self.eigenvalue = (math.pi / max(sides)) ** 2
+        self._is_first = np.isclose(modes.eigenvalues.ravel(), self.eigenvalue, rtol=1e-8, atol=0)
+        self.critical_mode = -(self._is_first / math.sqrt(self.metric @ self._is_first))
+        damping = model.g0 + model.nu0 * modes.eigenvalues
+        damping.flat[0] = np.inf
+        self._green = (model.g0 + model.nu0 * self.eigenvalue) / damping
+
+    def values(self, x: Array) -> Array:
+        return self.modes.values(x.reshape(self.modes.shape)).ravel()
+
+    def green(self, f: Array) -> Array:
+        return (self._green * self.modes.project(f.reshape(self.modes.grid))).ravel()
+
+    def pinned(self, x: Array) -> Array:
+        return np.where(self._is_first, x[self._is_first].mean(), x)
+
+    def without_rotation(self, x: Array) -> Array:
+        return x
+
+    def highest(self, x: Array) -> float:
+        coefficients = x.reshape(self.modes.shape)
+        return highest(self.modes, coefficients, self.modes.values(coefficients))
+
+    def resolves(self, rho: Array) -> bool:
+        return bool(np.mean(rho > rho.max() / 2) >= self._least_share)
+
+    def adopt(self, coarser: "BoxDiscretisation", x: Array) -> Array:
+        return self.modes.adopt(x.reshape(coarser.modes.shape)).ravel()

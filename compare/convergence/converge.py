@@ -13,6 +13,7 @@ from .exact_studies import EXACT_STUDIES
 from .galerkin_studies import GalerkinStudies
 from .lumped_studies import LumpedStudies
 from .observed_order import Study, quantity_of
+from .series_studies import SeriesStudies
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,16 @@ def converge(
     with Pool(workers) as pool, one_blas_thread():
         progress("the first run", 0.0)
         own = LumpedStudies(problem, pool) if is_lumped else GalerkinStudies(problem, pool)
-        begun = [*own.begun, *(pool.submit(make).result for make in EXACT_STUDIES.values() if exact_solutions)]
+        series = SeriesStudies(problem, pool)
+        begun = [
+            *own.begun,
+            *series.begun,
+            *(pool.submit(make).result for make in EXACT_STUDIES.values() if exact_solutions),
+        ]
         estimate = own.estimate()
         for collect in begun:
             progress(f"study {len(studies) + 1} of {len(begun)}", (len(studies) + 1) / (len(begun) + 1))
             studies.append(collect())
-    notes = [*own.notes, *(f"{each.name}: {each.warning}" for each in studies if each.warning)]
+    notes = [*own.notes, *series.notes, *(f"{each.name}: {each.warning}" for each in studies if each.warning)]
     headline = f"{quantity_of(problem)} = {estimate}"
     return Convergence(studies, estimate if problem.system.energy else None, tuple(notes), problem.case, headline)

@@ -7,6 +7,7 @@ import numpy as np
 from ...base.types import Array, Operator
 from ...fem.space import Space
 from ...model import Start, bessel
+from ...model.eigenmodes import eigenmodes
 from ..problem import Problem
 from ..runs.result import Run
 from ..steady.threshold import critical_mode, weakest_wave
@@ -40,7 +41,7 @@ def with_one_mode(problem: Problem, eigenvalue: float, excess: Operator) -> Prob
 
 
 def first_mode(problem: Problem, method: str) -> tuple[float, Operator]:
-    """The first to grow as f0 rises: on the mesh of the runs, among the case's modes, or in "theory"."""
+    """The first to grow as f0 rises: on the mesh of the runs, among the paper's modes, or else in theory."""
     model = problem.model
     has_a_threshold = model.chi0 and model.kinetics.are_uniform and model.kinetics.rest
     weakest = weakest_wave(model, problem.extent) if has_a_threshold else 0.0
@@ -48,10 +49,16 @@ def first_mode(problem: Problem, method: str) -> tuple[float, Operator]:
         space = Space(problem.mesh, problem.degree)
         eigenvalue, values = critical_mode(space, model, weakest)
         return eigenvalue, lambda points: space.at(values, points)
+    if not problem.disk:
+        listed = eigenmodes(problem.case.domain, 1.5 * math.sqrt(weakest))
+        cost = model.threshold if weakest else float
+        distinct = np.unique(listed.eigenvalues)[1:].tolist()
+        found = listed.mode(listed.eigenvalues.tolist().index(min(distinct, key=cost)))
+        return found.eigenvalue, found.values
     disk, modes, p, m = problem.require_disk(method), problem.case.spectral, 1, 1
     if weakest:
         highest = math.sqrt(weakest) * disk.radius
-        P, M = (int(highest) + 3, int(highest / math.pi) + 3) if method == "theory" else (modes.P, modes.M)
+        P, M = (int(highest) + 3, int(highest / math.pi) + 3) if method != "spectral" else (modes.P, modes.M)
         eigenvalues = {
             (p, m + 1): (zero / disk.radius) ** 2 for p in range(P) for m, zero in enumerate(bessel.zeros(p, M))
         }

@@ -12,7 +12,7 @@ from ..problem import Problem
 from ..runs.evolution import Observer, evolve
 from ..runs.record import Row
 from ..runs.result import Run, RunFailed
-from ..schemes.choice import make_solver
+from ..schemes.choice import SERIES, make_solver, solver_of
 
 # Euler's scheme is used for this many steps of a run, under the paper's law at P = M = 3, and for fewer
 # dearer ones. A longer run goes on implicitly.
@@ -69,6 +69,8 @@ def complete(problem: Problem, method: str, end: float, **options: Any) -> Run:
 
 
 def _solver(problem: Problem, method: str, budget: float) -> Solver:
+    if method == "series":
+        return solver_of(problem, SERIES)
     if method != "spectral":
         return make_solver(problem, method)
     case, disk = problem.case, problem.require_disk(method)

@@ -12,7 +12,7 @@ from ...meshes.refine import graded, refined
 from ...model.steady import FreeBoundary, SteadyProblem
 from ...spectral.bases.bessel import basis_of
 from ...spectral.paper.steady import GalerkinSteady
-from ...spectral.pointwise import ModeDiscretisation
+from ...spectral.pointwise import BoxDiscretisation, ModeDiscretisation
 from ..problem import Problem
 
 METHODS = ("fem", "pointwise", "spectral")
@@ -20,6 +20,12 @@ METHODS = ("fem", "pointwise", "spectral")
 # Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
 _MOST_UNKNOWNS = {1: 20_000, 2: 70_000, 3: 16_000}
 _CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
+# Along each of the longest sides, by their number.
+_NODES_OF_A_BOX = {
+    1: (200, 320, 540, 900, 1500, 2500, 4000, 6400),
+    2: (48, 72, 108, 160, 240, 360, 540),
+    3: (20, 27, 36, 48, 64, 90),
+}
 
 
 def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
@@ -56,6 +62,11 @@ def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
         yield graded(refined(mesh, factor), 3 * count), highest
 
 
+def _box_levels(problem: Problem, sides: tuple[float, ...]) -> Iterator[SteadyProblem]:
+    for nodes in _NODES_OF_A_BOX[sum(math.isclose(side, max(sides)) for side in sides)]:
+        yield FreeBoundary(problem.model, BoxDiscretisation(problem.model, sides, nodes))
+
+
 def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
     model = problem.model
     if method == "fem":
@@ -66,6 +77,8 @@ def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
         for mesh, degree in element_levels(problem):
             discretisation = ElementDiscretisation(steady_space(mesh, degree), model, is_round, discretisation)
             yield FreeBoundary(model, discretisation)
+    elif method == "pointwise" and problem.case.domain.sides and not problem.given_mesh:
+        yield from _box_levels(problem, problem.case.domain.sides)
     elif method == "pointwise":
         radius = problem.require_disk(method).radius
         for cutoff in _CUTOFFS:

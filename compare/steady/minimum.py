@@ -8,10 +8,9 @@ from ... import spectral
 from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...base.types import Array
-from ...model import Case
-from ...spectral.bases.bessel import Basis, basis_of
-from ...spectral.paper.galerkin import Galerkin
+from ...model import Case, Model
 from ...spectral.paper.minimise import Landscape, constrained, default_gamma, descent
+from ...spectral.paper.truncation import OfABox, OfADisk, Truncation
 from ..problem import Problem, as_problem
 from ..result import Result
 
@@ -27,7 +26,7 @@ class Minimum(Result):
     gamma: float | None
     """The descent's learning rate."""
     coefficients: Array = field(repr=False)
-    """Of ρ, in rows of M for 1, cos θ, sin θ, cos 2θ, …"""
+    """Of ρ, in rows of M for 1, cos θ, sin θ, cos 2θ, … on a disk, and in the order of `Q` on a box."""
 
 
 def minimize(
@@ -53,33 +52,45 @@ def minimize(
         else ["initial"]
     )
     with one_blas_thread():
-        solver = spectral.Solver(problem.model, problem.require_disk(method), problem.start, problem.case.spectral)
-        system, basis = solver.system, solver.basis
-        landscape = Landscape(system)
+        model, modes, initial = _on_the_modes(problem, method)
+        landscape = Landscape(model, modes)
         rate = gamma or default_gamma(landscape)
         found = []
         for name in starts:
-            R = (_aggregate(basis, system.model.rho0) if name == "aggregate" else solver.coefficients) / landscape.z
+            R = (_aggregate(modes, model.rho0) if name == "aggregate" else initial) / landscape.z
             found.append(descent(landscape, R, rate) if method == "descent" else constrained(landscape, R))
         R = min(found, key=landscape.W_excess)
     Q = landscape.z * R
-    lowest, highest = system.extremes(Q)
+    lowest, highest = model.rho0 - modes.highest(-Q), model.rho0 + modes.highest(Q)
     return Minimum(
         method,
         landscape.W_excess(R),
         highest - lowest,
         lowest,
         highest,
-        basis.amplitudes(Q),
+        modes.amplitudes(Q),
         rate if method == "descent" else None,
         Q,
     )
 
 
-def _aggregate(basis: Basis, rho0: float) -> Array:
-    """The first mode, almost as large as ρ ≥ 0 allows."""
-    first_mode = np.eye(basis.size)[basis.zeros.argmin()]
-    return 0.95 * rho0 * first_mode / basis.highest(-first_mode)
+def _on_the_modes(problem: Problem, method: str) -> tuple[Model, Truncation, Array]:
+    """With the coefficients of the initial density."""
+    domain, settings = problem.case.domain, problem.case.spectral
+    if domain.sides and not problem.given_mesh:
+        if domain.periodic:
+            raise InputError(f"the {method} method needs closed walls, and domain.periodic is set")
+        box = OfABox(domain.sides, (settings.P, settings.M, settings.M)[: len(domain.sides)])
+        return problem.model, box, box.from_values(problem.start.first(box.points + domain.corner))
+    solver = spectral.Solver(problem.model, problem.require_disk(method), problem.start, settings)
+    return solver.system.model, OfADisk(solver.system), solver.coefficients
+
+
+def _aggregate(modes: Truncation, rho0: float) -> Array:
+    """The first mode, almost as large as ρ ≥ 0 allows. On a square, the two that make an aggregate in a corner."""
+    is_first = np.isclose(modes.eigenvalues, modes.eigenvalues.min(), rtol=1e-9, atol=0)
+    first = -1.0 * is_first if isinstance(modes, OfABox) else np.eye(len(is_first))[is_first.argmax()]
+    return 0.95 * rho0 * first / modes.highest(-first)
 
 
 def crossing(problem: Problem, start_f0: float) -> float | None:
@@ -87,14 +98,13 @@ def crossing(problem: Problem, start_f0: float) -> float | None:
 
     The minimum of W is concave in f0, so the secant method comes at its zero from above and never loses the branch.
     """
-    basis = basis_of(problem.case.spectral.P, problem.case.spectral.M)
-    disk, model = problem.require_disk("constrained"), problem.model
-    Q = _aggregate(basis, model.rho0)
+    model, modes, _ = _on_the_modes(problem, "constrained")
+    Q = _aggregate(modes, model.rho0)
     known: list[tuple[float, float]] = []
     f0 = start_f0
     with one_blas_thread():
         for _ in range(30):
-            landscape = Landscape(Galerkin(model.replace(f0=f0), disk.radius, basis))
+            landscape = Landscape(model.replace(f0=f0), modes)
             R = constrained(landscape, Q / landscape.z)
             Q = landscape.z * R
             if np.abs(Q).max() < 1e-3 * model.rho0:

@@ -18,10 +18,18 @@ from ..protocols import hysteresis, standard_runs
 from ..protocols.first_mode import first_mode, measured_rate
 from ..protocols.hysteresis import Outcome
 from ..runs.result import Run
+from ..schemes.series import lack_of_modes, obstacle_to_a_series
 from ..steady.branches import Branch, branch, obstacle_to_a_branch
 from ..steady.landmarks import Station, Trace, trace
 from ..steady.threshold import Threshold, threshold
-from .smooth_runs import Trajectory, by_elements, by_many_modes, by_the_papers_scheme, with_a_smooth_start
+from .smooth_runs import (
+    Trajectory,
+    by_elements,
+    by_many_modes,
+    by_the_papers_scheme,
+    by_the_series,
+    with_a_smooth_start,
+)
 
 # The paper makes its aggregate at 2.26, this far above its threshold.
 _USUAL_TOP = 1.03
@@ -36,6 +44,10 @@ class Evidence:
     def __init__(self, problem: Problem, pool: Pool | None = None) -> None:
         self.given, self.disk, self._pool = problem, problem.disk, pool or Pool()
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
+        """Those that can follow an aggregate through a vacuum."""
+        self.smooth_methods = self.methods if obstacle_to_a_series(problem) else (*self.methods, "series")
+        self.has_modes = bool(self.disk) or not lack_of_modes(problem)
+        self.has_theory = bool(self.disk) or not problem.given_mesh
         self.obstacle = obstacle_to_a_branch(problem)
         """Why there are no branches, and so no hysteresis, if there are none."""
         self.lack_of_a_threshold: str | None = None
@@ -85,8 +97,8 @@ class Evidence:
         return Space(self.problem.mesh, self.problem.degree)
 
     def eigenvalue(self, method: str) -> float:
-        """Of the mode that grows first. Off a disk, only the mesh of the runs has one."""
-        method = method if self.disk else "fem"
+        """Of the mode that grows first. Without theory, only the mesh of the runs has one."""
+        method = method if self.has_theory else "fem"
         if method not in self._eigenvalues:
             self._eigenvalues[method] = first_mode(self.problem, method)[0]
         return self._eigenvalues[method]
@@ -99,7 +111,7 @@ class Evidence:
         tolerance = 1e-3 if not self.disk else 5e-5 if self.given.model.pressure == "virial" else 3e-4
         problem = standard_runs.from_noise(self.given, self.top_f0)
         found = {"fem": branch(problem, "fem", tolerance)}
-        if self.disk:
+        if self.has_modes:
             found["pointwise"] = branch(problem, "pointwise", tolerance)
         return found | ({"spectral": self._truncated} if self.disk and self._truncated else {})
 
@@ -222,12 +234,13 @@ class Evidence:
     def trajectories(self) -> dict[str, Trajectory]:
         """Of each method, and on a disk as "refined" the Galerkin system with more modes."""
         problem, fem = self.smooth_problem, self.smooth_trajectory
-        if not self.disk:
-            return {"fem": fem}
-        paper, many = by_the_papers_scheme(problem, self.eigenvalue("spectral"), fem.t), by_many_modes(problem, fem.t)
-        self.runs += [paper.run, many.run]
-        return {"fem": fem, "spectral": paper, "refined": many}
+        found = {"series": by_the_series(problem, fem.t)} if "series" in self.smooth_methods else {}
+        if self.disk:
+            found["spectral"] = by_the_papers_scheme(problem, self.eigenvalue("spectral"), fem.t)
+            found["refined"] = by_many_modes(problem, fem.t)
+        self.runs += [each.run for each in found.values()]
+        return {"fem": fem, **found}
 
     @cached_property
     def smooth_runs(self) -> dict[str, Run]:
-        return {method: self.trajectories[method].run for method in self.methods}
+        return {method: self.trajectories[method].run for method in self.smooth_methods}

@@ -15,6 +15,8 @@ from ..projection import Projection, on_the_case_modes
 from ..protocols.standard_runs import EULER_BUDGET, complete
 from ..runs.result import Run
 from ..schemes.choice import make_solver
+from ..schemes.series import lack_of_modes
+from ..twice.probe import Probe
 
 _TIMES = 13
 # The run is over once the modes have grown this many times in theory, or the spread is this share of the mean.
@@ -32,21 +34,26 @@ class Trajectory:
     run: Run
     t: Array
     projections: list[Projection]
+    readings: list[Array]
+    """Of a `Probe`, if the domain has modes."""
 
 
 class _Projector:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._seen = problem, dict[float, Projection | None]()
+        self._probe, self._read = None if lack_of_modes(problem) else Probe(problem), dict[float, Array]()
 
     def stepped(self, solver: Solver, rows: Array) -> None:
         pass
 
     def reached(self, solver: Solver) -> None:
         self._seen[solver.t] = on_the_case_modes(self._problem, solver)
+        if self._probe:
+            self._read[solver.t] = self._probe.read(solver)
 
     def trajectory(self, run: Run) -> Trajectory:
         self.reached(run.solver)
-        return Trajectory(run, np.array([*self._seen]), [*filter(None, self._seen.values())])
+        return Trajectory(run, np.array([*self._seen]), [*filter(None, self._seen.values())], [*self._read.values()])
 
 
 def with_a_smooth_start(problem: Problem) -> Problem:
@@ -88,6 +95,11 @@ def by_many_modes(problem: Problem, times: Array) -> Trajectory:
     modes = problem.case.spectral
     more = {"spectral.P": max(_MANY_MODES, modes.P + 2), "spectral.M": max(_MANY_MODES, modes.M + 2)}
     return _by_modes(problem, more, times, 0)
+
+
+def by_the_series(problem: Problem, times: Array) -> Trajectory:
+    stops, projector = times.tolist(), _Projector(problem)
+    return projector.trajectory(complete(problem, "series", stops[-1], stops=stops, observer=projector))
 
 
 def _by_modes(problem: Problem, changes: Mapping[str, object], times: Array, budget: float) -> Trajectory:

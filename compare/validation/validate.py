@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
@@ -12,10 +13,11 @@ from ..problem import Problem, as_problem
 from ..protocols.hysteresis import bracket
 from ..result import Estimate, Result
 from ..steady.branches import obstacle_to_a_branch
-from .checks import branches, hysteresis, invariants, modes, schemes, threshold
+from .checks import branches, hysteresis, invariants, modes, schemes, systems, threshold
 from .checks.check import Check, not_applying
 from .evidence import Evidence
 from .findings import Finding, findings
+from .system_evidence import SystemEvidence
 
 _STAGES = {
     "threshold: eigenproblem": threshold.threshold_against_theory,
@@ -33,6 +35,14 @@ _STAGES = {
     "mass": invariants.mass,
     "positivity": invariants.positivity,
 }
+_STAGES_OF_A_SYSTEM = {
+    "waves: the first eigenvalue": systems.eigenvalue_against_theory,
+    "waves: a run against the dispersion relation": systems.waves_against_theory,
+    "modes: the two methods": systems.two_runs,
+    "W: its fall": systems.W_falls,
+    "mass": systems.balances,
+    "positivity": systems.positivity,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +55,7 @@ class Validation(Result):
     disk_radius: float | None
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
-    evidence: Evidence = field(repr=False)
+    evidence: Evidence | SystemEvidence = field(repr=False)
 
     @property
     def verdict(self) -> str:
@@ -60,12 +70,14 @@ class Validation(Result):
 def validate(
     case: Case | Problem | None = None, *, workers: int | None = None, progress: Progress = silent
 ) -> Validation:
-    """Cross-check the solvers around the case's threshold. A solve that fails is a check that fails.
+    """Cross-check the solvers: for `[model]` around its threshold, and else on the case's own run.
 
-    The long runs are shared among `workers` processes, by default one for each core.
+    A solve that fails is a check that fails. The long runs are shared among `workers` processes, by default one for
+    each core.
     """
     problem = as_problem(case)
-    problem.require_a_stated_model("validate")
+    if problem.case.fields or problem.region.revolved or problem.model_if_any is None:
+        return _of_a_system(problem, progress)
     if problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
     with Pool(1 if obstacle_to_a_branch(problem) else workers) as pool, one_blas_thread():
@@ -88,10 +100,30 @@ def validate(
         )
 
 
+def _of_a_system(problem: Problem, progress: Progress) -> Validation:
+    _ = problem.system
+    evidence, checks = SystemEvidence(problem, progress), list[Check]()
+    with one_blas_thread():
+        for name, stage in _STAGES_OF_A_SYSTEM.items():
+            progress(name, 0.0)
+            checks += _unless_it_fails(name, partial(stage, evidence))
+            if not (evidence.is_complete or name.startswith("waves")):  # the rest would only fail alike
+                break
+    notes = evidence.both.notes if evidence.is_complete else ()
+    found = [Finding("The run", f"{note[0].upper()}{note[1:]}.") for note in notes]
+    found += [Finding("Shorter runs", evidence.shortened)] if evidence.shortened else []
+    passed = all(check.passed is not False for check in checks)
+    return Validation(passed, checks, found, None, problem.disk.radius if problem.disk else None, {}, evidence)
+
+
 def _checks_of(name: str, stage: Callable[[Evidence], list[Check]], evidence: Evidence) -> list[Check]:
     if evidence.obstacle and name.startswith(("branch", "hysteresis")):
         return [not_applying(name, f"{evidence.obstacle[0].upper()}{evidence.obstacle[1:]}.")]
+    return _unless_it_fails(name, partial(stage, evidence))
+
+
+def _unless_it_fails(name: str, stage: Callable[[], list[Check]]) -> list[Check]:
     try:
-        return stage(evidence)
+        return stage()
     except SolveError as error:
         return [Check(name, False, "a solution", reason=f"The solve failed: {error}.")]

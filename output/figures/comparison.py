@@ -29,9 +29,11 @@ def side_by_side(both: Comparison) -> style.Figure:
     grid = figure.add_gridspec(len(names) + 1, 3, height_ratios=[*[height] * len(names), 2.8])
     labels = (f"finite elements ({both.scheme})", name_of(both.other))
     for row, name in enumerate(names):
+        scales = own_scale(first, name), own_scale(other, name)
+        scale = replace(scales[0], low=min(each.low for each in scales)) if not scales[0].is_logarithmic else scales[0]
         for column, fields in enumerate((first, other)):
             title = f"{style.symbol(name)} by {labels[column]}"
-            named_panel(figure, grid[row, column], fields, name, title, own_scale(first, name))
+            named_panel(figure, grid[row, column], fields, name, title, scale)
         _difference(figure, grid[row, 2], first, other, name)
     _distances(figure.add_subplot(grid[-1, :]), both)
     return figure

@@ -13,7 +13,9 @@ from ..files.destination import replacing
 
 # From the palette of Okabe and Ito, which readers with any colour vision can tell apart.
 COLOURS = {"fem": "#0072B2", "spectral": "#D55E00", "pointwise": "#009E73", "constrained": "#CC79A7"}
+COLOURS |= {"series": "#009E73", "other": "#56B4E9"}
 LABELS = {"fem": "FEM", "spectral": "paper's scheme", "pointwise": "pointwise"}
+LABELS |= {"series": "series", "other": "the other FEM scheme"}
 _COLOUR_MAPS = ("viridis", "cividis", "magma", "YlGnBu_r", "plasma", "YlOrBr_r")
 _LINE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#009E73", "#56B4E9", "#D55E00")
 NEGATIVE = "#FF2D95"

@@ -6,38 +6,55 @@ from matplotlib.colors import Normalize
 from ...compare.projection import aligned_fields, on_the_case_modes
 from ...compare.runs.result import Run
 from ...compare.validation.evidence import Evidence
+from ...compare.validation.system_evidence import SystemEvidence
 from ...fem import Solver
 from . import style
 from .branches import bifurcation_diagram
-from .fields import density_panel, field_panel, spectrum
+from .comparison import side_by_side
+from .dispersion import relation
+from .fields import density_panel, field_panel, spectrum, state
 
 
 def compared_runs(evidence: Evidence) -> dict[str, Run]:
     """The aggregates if every method has one, else the smooth runs."""
     if evidence.top and all(outcome.fate == "aggregate" for outcome in evidence.top.values()):
         return {method: outcome.run for method, outcome in evidence.top.items()}
-    return evidence.smooth_runs
+    return {method: evidence.smooth_runs[method] for method in evidence.methods}
 
 
-def headline(evidence: Evidence) -> style.Figure:
-    """The branches, or the linear theory of a model that has none."""
+def headline(evidence: Evidence | SystemEvidence) -> style.Figure:
+    """The branches, or the linear theory of a model that has none, or the two runs of any other case."""
+    if isinstance(evidence, SystemEvidence):
+        return side_by_side(evidence.both) if evidence.both.other else state(evidence.both.fields())
     if evidence.obstacle:
         return _dispersion(evidence) if "fem" in evidence.rates else densities(evidence)
     return bifurcation_diagram(evidence.branches, evidence.outcomes, evidence.top_f0)
 
 
+def waves(evidence: SystemEvidence) -> style.Figure:
+    wave = evidence.wave
+    figure = relation({"theory": evidence.waves}, 1.8 * wave.mode.eigenvalue**0.5)
+    largest = np.abs(np.real(wave.amplitudes) / evidence.waves.sizes).argmax()
+    for (method, found), size in zip(evidence.measured.items(), (11, 5), strict=False):
+        rate = wave.rate.real + np.log(abs(found[largest] / wave.expected()[largest])) / wave.duration
+        look = {"color": style.COLOURS[method], "markersize": size, "label": style.LABELS[method]}
+        figure.axes[0].plot(wave.mode.eigenvalue**0.5, rate, "o", **look)
+    figure.axes[0].legend(frameon=False)
+    return figure
+
+
 def _dispersion(evidence: Evidence) -> style.Figure:
     figure, model = style.figure(8, 3.8), evidence.problem.model
     axes = figure.subplots()
-    waves = np.linspace(0, 1.8 * max(evidence.eigenvalue(method) for method in evidence.rates) ** 0.5, 200)[1:]
+    wavenumbers = np.linspace(0, 1.8 * max(evidence.eigenvalue(method) for method in evidence.rates) ** 0.5, 200)[1:]
     for f0, line in zip(sorted(evidence.rates["fem"]), ("--", "-"), strict=False):
-        rates = [model.replace(f0=f0).growth_rate(k * k) for k in waves.tolist()]
-        axes.plot(waves, rates, color="0.25", linestyle=line, label=f"theory, $f_0$ = {f0:.4g}")
-    for (method, rates), size in zip(evidence.rates.items(), (11, 5), strict=False):
+        rates = [model.replace(f0=f0).growth_rate(k * k) for k in wavenumbers.tolist()]
+        axes.plot(wavenumbers, rates, color="0.25", linestyle=line, label=f"theory, $f_0$ = {f0:.4g}")
+    for (method, rates), size in zip(evidence.rates.items(), (13, 8, 4), strict=False):
         k, look = evidence.eigenvalue(method) ** 0.5, {"color": style.COLOURS[method], "markersize": size}
         axes.plot([k] * len(rates), list(rates.values()), "o", label=style.LABELS[method], **look)
     axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    axes.set(xlabel="wavenumber $k$", ylabel=r"growth rate $\eta$", xlim=(0, waves[-1]))
+    axes.set(xlabel="wavenumber $k$", ylabel=r"growth rate $\eta$", xlim=(0, wavenumbers[-1]))
     axes.legend(frameon=False)
     return figure
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ...compare import Validation
 from ...compare.validation.checks.check import METHOD_NAMES, Check
+from ...compare.validation.system_evidence import SystemEvidence
 from ..exports.mesh_files import write_vtu
 from ..figures import style
 from ..figures import validation as draw_validation
@@ -13,6 +14,7 @@ from .pages import write_page
 
 _TOPICS = {
     "threshold": "The threshold",
+    "waves": "Small waves",
     "modes": "Finite elements against the modes",
     "schemes": "The two finite-element schemes",
     "branch": "Steady branches",
@@ -40,7 +42,12 @@ def write(result: Validation, folder: Path) -> list[Path]:
     }
     files = [write_json(folder / "report.json", data)]
     (folder / "fem.vtu").unlink(missing_ok=True)  # it must not outlive the report that it belongs to
-    if evidence.is_complete:
+    if isinstance(evidence, SystemEvidence):
+        figures = {"dispersion": draw_validation.waves(evidence)} if evidence.measured else {}
+        if evidence.is_complete:
+            figures["both"] = draw_validation.headline(evidence)
+            files.append(write_vtu(evidence.both.fields(), folder / "fem.vtu"))
+    elif evidence.is_complete:
         drawers = {"densities": draw_validation.densities}
         if not evidence.obstacle:
             drawers |= {"diagram": draw_validation.headline, "loops": draw_validation.loops}
@@ -51,12 +58,9 @@ def write(result: Validation, folder: Path) -> list[Path]:
         figures = {name: draw(evidence) for name, draw in drawers.items()}
         last = evidence.top["fem"].run if evidence.top else evidence.smooth_runs["fem"]
         files.append(write_vtu(last.fields(), folder / "fem.vtu"))
-    domain = (
-        f"The domain is a disk of radius {result.disk_radius:.6g}."
-        if result.disk_radius
-        else "The domain is not a disk, so only FEM applies."
-    )
+    domain = f"The domain is a disk of radius {result.disk_radius:.6g}." if result.disk_radius else ""
     content = {"result": result, "verdict": result.verdict, "domain": domain, "names": METHOD_NAMES}
+    content["is_of_a_model"] = not isinstance(evidence, SystemEvidence)
     content["topics"] = _by_topic([check for check in result.checks if check.passed is not None])
     return [
         write_page(folder, "validate", case, figures, colours=style.COLOURS, labels=style.LABELS, **content),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ...base.types import Array, Indices
+from ...model.eigenmodes import wave_in_words
 
 # Up to this many nodes a product with a matrix is quicker than a fast transform.
 _DENSE = 128
@@ -64,11 +65,6 @@ class Axis(ABC):
             return along(self._analyses[derivative], values, axis)
         return _restored(self._fast_analysis(_in_three(values, axis), derivative), values, axis)
 
-    def _wave(self, function: str, halves: int, coordinate: str) -> str:
-        place = f"({coordinate} {'+' if self.low < 0 else '−'} {abs(self.low):g})" if self.low else coordinate
-        length = f"/{self.length:.6g}" if self.length != 1 else ""
-        return f"{function}({halves if halves > 1 else ''}π{place}{length})" if halves else ""
-
 
 class Cosines(Axis):
     wraps = False
@@ -85,7 +81,7 @@ class Cosines(Axis):
         return -2 * self.wavenumbers * np.sin(phases) if derivative else self.mean_squares * np.cos(phases)
 
     def name_of(self, mode: int, coordinate: str) -> str:
-        return self._wave("cos", mode, coordinate)
+        return wave_in_words("cos", mode, coordinate, self.low, self.length)
 
     def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
         if not derivative:
@@ -121,7 +117,8 @@ class Fourier(Axis):
         return -2 * self.wavenumbers * np.sin(phases) if derivative else self.mean_squares * np.cos(phases)
 
     def name_of(self, mode: int, coordinate: str) -> str:
-        return self._wave("sin" if self._is_sine[mode] else "cos", 2 * int(self._waves[mode]), coordinate)
+        function = "sin" if self._is_sine[mode] else "cos"
+        return wave_in_words(function, 2 * int(self._waves[mode]), coordinate, self.low, self.length)
 
     def _derivative(self, coefficients: Array) -> Array:
         turned, wavenumbers = np.empty_like(coefficients), self.wavenumbers[1::2, None]

@@ -16,6 +16,7 @@ from scipy import fft, special
 from ... import meshes
 from ...base.types import Array, Indices
 from ...model import bessel
+from ...model.eigenmodes import bessel_in_words
 from .modes import Counts, Modes, Vector
 
 _FEWEST_RINGS, _MOST_RINGS = 28, 180
@@ -36,7 +37,8 @@ class DiskModes(Modes):
         self._orders = np.arange(P)[:, None, None]
         self.ranks = (self._orders, np.arange(M))
         self.zeros = np.array([np.append(0.0, bessel.zeros(0, M)[:-1]), *(bessel.zeros(p, M) for p in range(1, P))])
-        self.eigenvalues = np.broadcast_to((self.zeros[:, None] / radius) ** 2, self.shape)
+        self.eigenvalues = np.repeat((self.zeros[:, None] / radius) ** 2, 2, axis=1)
+        self.eigenvalues[0, 1, 0] = self.eigenvalues[0, 1, 1]  # this place holds no mode, so it is no mean
         self.amplitudes = np.ones(self.shape)
         self._series = _chebyshev_series(self.zeros)
         self._slopes = chebyshev.chebder(self._series, axis=2)
@@ -140,10 +142,7 @@ class DiskModes(Modes):
 
     def name_of(self, index: Sequence[Any]) -> str:
         p, is_sine, m = index
-        if not (p or m):
-            return "1"
-        wave = f" {'sin' if is_sine else 'cos'} {p if p > 1 else ''}θ" if p else ""
-        return f"J{p}({self.zeros[p, m] / self.radius:.5g} r){wave}"
+        return bessel_in_words(p, self.zeros[p, m] / self.radius, "sin" if is_sine else "cos") or "1"
 
 
 @lru_cache(maxsize=64)

@@ -15,10 +15,15 @@ def highest(modes: Modes, coefficients: Array, values: Array) -> float:
     """`values` are those on the grid."""
     if not np.ptp(values) > 1e-13 * np.abs(values).max():
         return float(values.max())
+    return max(height for height, _ in peaks(modes, coefficients, values, _CANDIDATES, _NEAR))
+
+
+def peaks(modes: Modes, coefficients: Array, values: Array, most: int, near: float) -> list[tuple[float, list[float]]]:
+    """The heights and places of the highest, if they are within the share `near` of the range."""
     tops, heights = _tops(modes, values)
-    order = np.argsort(-heights)[:_CANDIDATES]
-    order = order[heights[order] >= heights.max() - _NEAR * np.ptp(values)]
-    return max(highest_near(modes, coefficients, np.unravel_index(tops[k], modes.grid)) for k in order)
+    order = np.argsort(-heights)[:most]
+    order = order[heights[order] >= heights.max() - near * np.ptp(values)]
+    return [peak_near(modes, coefficients, np.unravel_index(tops[k], modes.grid)) for k in order]
 
 
 def _tops(modes: Modes, values: Array) -> tuple[Array, Array]:
@@ -38,7 +43,7 @@ def _tops(modes: Modes, values: Array) -> tuple[Array, Array]:
     return tops, heights
 
 
-def highest_near(modes: Modes, coefficients: Array, node: tuple[np.intp, ...]) -> float:
+def peak_near(modes: Modes, coefficients: Array, node: tuple[np.intp, ...]) -> tuple[float, list[float]]:
     place = [nodes[k] for nodes, k in zip(modes.nodes, node, strict=True)]
     reach = np.array([1.5 * (high - low) / count for (low, high), count in zip(modes.spans, modes.grid, strict=True)])
     height, looks = -np.inf, 0
@@ -57,4 +62,4 @@ def highest_near(modes: Modes, coefficients: Array, node: tuple[np.intp, ...]) -
         height, place = near[best], [x[k] for x, k in zip(lattice, best, strict=True)]
         if not is_climbing:
             reach, looks = reach / _SHRINK, looks + 1
-    return float(height)
+    return float(height), place

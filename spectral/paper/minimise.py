@@ -1,7 +1,7 @@
 """Minimising the stationary W over the modes, under ρ ≥ 0.
 
 The unknowns are the coefficients R of the attractant, with Q = z R. It is W that is minimised, not W/V. The density
-is held non-negative on the whole disk: on a polar grid, and at the true minima that are found between its points.
+is held non-negative in the whole domain: on a grid, and at the true minima that are found between its points.
 Then c ≥ 0 follows from the maximum principle.
 """
 
@@ -13,74 +13,79 @@ import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base import InputError, SolveError, limits
 from ...base.types import Array, Operator
+from ...model import Model
 from ...model.pressure import Virial
-from .galerkin import Galerkin
+from .truncation import Truncation
 
 _MOST_ITERATIONS = 5_000_000
 # The descent is at rest once this many iterations change it by under this share.
 _WINDOW, _AT_REST = 1000, 1e-5
 _MOST_FOLDED_MODES = 40
+# The width of a dip, in the coordinates of the modes, over the root of its depth.
+_SURROUNDINGS = 0.5
 
 
 class Landscape:
     """W_excess as a function of R, with its exact gradient."""
 
-    def __init__(self, system: Galerkin) -> None:
-        model, basis = system.model, system.basis
+    def __init__(self, model: Model, modes: Truncation) -> None:
         if model.departure:
             raise InputError(f"the minimisers are for the W of Bae and Baek (2019), and here {model.departure}")
         if not model.lam:
             raise InputError("with model.f0 or model.chi0 at 0, W does not depend on the density")
         advice = "Lower spectral.P or spectral.M."
-        limits.require_at_most(basis.size, limits.MINIMISED_MODES, "the number of modes to minimise over", advice)
-        self.system, self.z = system, system.damping / model.kinetics.deposit
-        strength = model.lam / model.D0 * self.z
-        self._to_grid = system.grid.values(np.diag(self.z)).T.copy()
-        self._from_grid = model.lam / model.D0 * system.volume * self._to_grid.T * system.grid.shares
-        self._attraction = strength * system.norms * model.kinetics.pull
-        self.repulsion: Array = strength * system.norms * self.z * model.slope0
+        count = len(modes.eigenvalues)
+        limits.require_at_most(count, limits.MINIMISED_MODES, "the number of modes to minimise over", advice)
+        self.model, self.modes = model, modes
+        self.z = (model.g0 + model.nu0 * modes.eigenvalues) / model.kinetics.deposit
+        self._weights = model.lam / model.D0 * modes.volume * modes.shares
+        strength = model.lam / model.D0 * self.z * modes.volume * modes.mean_squares
+        self._to_grid = modes.on_the_grid * self.z
+        self._from_grid = self._to_grid.T * self._weights
+        self._attraction = strength * model.kinetics.pull
+        self.repulsion: Array = strength * self.z * model.slope0
         """The pressure's part of the Hessian at the homogeneous state."""
         # A law without a vacuum has no value at zero density, so the constraint keeps just clear of it.
-        self.least_density = 0.0 if math.isfinite(system.law.vacuum_pressure) else 1e-6 * model.rho0
-        self._rho0, self._pressure0, self._pressure = model.rho0, model.pressure0, system.law.pressure
+        self.least_density = 0.0 if math.isfinite(model.law.vacuum_pressure) else 1e-6 * model.rho0
+        self._rho0, self._pressure0, self._pressure = model.rho0, model.pressure0, model.law.pressure
 
     def _density(self, R: Array) -> Array:
         return np.maximum(self._rho0 + self._to_grid.dot(R), self.least_density)
 
     def W_excess(self, R: Array) -> float:
         """Continued along its tangent where the density is below its least, as a minimiser's trial may have it."""
-        system, rho = self.system, self._density(R)
-        beyond = system.grid.shares * (self._rho0 + self._to_grid.dot(R) - rho)
-        tangent = system.model.lam / system.model.D0 * system.volume * beyond @ (self._pressure(rho) - self._pressure0)
-        return float(system.W_excess(system.stationary(self.z * R), rho) + tangent)
+        rho = self._density(R)
+        tangent = (self._rho0 + self._to_grid.dot(R) - rho) * (self._pressure(rho) - self._pressure0)
+        # At a stationary c, the attractant's own energy is half the coupling.
+        return float(self._weights @ (self.model.excess_energy(rho) + tangent) - self._attraction @ R**2 / 2)
 
     def gradient(self, R: Array) -> Array:
         return self._from_grid.dot(self._pressure(self._density(R)) - self._pressure0) - self._attraction * R
 
     def gradient_inside(self) -> Operator:
         """The same, for ρ ≥ 0. Under the virial law it is quadratic, and for few modes two small products give it."""
-        law, size = self.system.law, len(self.z)
+        law, size = self.model.law, len(self.z)
         if not isinstance(law, Virial) or size > _MOST_FOLDED_MODES:
             return self.gradient
-        linear = self.system.model.slope0 * self._from_grid @ self._to_grid - np.diag(self._attraction)
+        linear = self.model.slope0 * self._from_grid @ self._to_grid - np.diag(self._attraction)
         pairs = (self._to_grid[:, :, None] * self._to_grid[:, None]).reshape(-1, size * size)
         quadratic = (law.D0 * law.kappa / 2 * self._from_grid @ pairs).reshape(-1, size)
         return lambda R: (quadratic.dot(R).reshape(size, size) + linear).dot(R)
 
-    def rows(self, r: Array, theta: Array) -> Array:
-        """ρ ≥ 0 at these points reads 1 + rows @ R ≥ 0."""
-        return self.system.basis.matrix(r, theta) * self.z / (self._rho0 - self.least_density)
+    def rows(self, places: Array) -> Array:
+        """ρ ≥ 0 at these places reads 1 + rows @ R ≥ 0."""
+        return self.modes.at(places) * self.z / (self._rho0 - self.least_density)
 
     def allowed(self, R: Array) -> Array:
         """R, scaled down if need be until the density is nowhere negative."""
-        depth = self.system.basis.highest(-self.z * R) / (self._rho0 - self.least_density)
+        depth = self.modes.highest(-self.z * R) / (self._rho0 - self.least_density)
         return R / max(1.0, depth * (1 + 1e-12))
 
 
 def constrained(landscape: Landscape, R: Array) -> Array:
     """The local minimum that sequential quadratic programming reaches from R."""
-    model = landscape.system.model
-    W_scale = model.lam / model.D0 * landscape.system.volume * model.rho0 * model.diffusivity
+    model = landscape.model
+    W_scale = model.lam / model.D0 * landscape.modes.volume * model.rho0 * model.diffusivity
     scales = np.sqrt(W_scale / landscape.repulsion)
 
     def solve(R: Array, rows: Array) -> Array:
@@ -97,7 +102,7 @@ def constrained(landscape: Landscape, R: Array) -> Array:
             raise SolveError(f"the constrained minimiser failed: {result.message}")
         return result.x * scales
 
-    return _on_the_whole_disk(landscape, R, solve, 1e-7)
+    return _in_the_whole_domain(landscape, R, solve, 1e-7)
 
 
 def default_gamma(landscape: Landscape) -> float:
@@ -107,7 +112,7 @@ def default_gamma(landscape: Landscape) -> float:
 
 def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
     """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays."""
-    vanished, gradient = _AT_REST * landscape.system.model.rho0, landscape.gradient_inside()
+    vanished, gradient = _AT_REST * landscape.model.rho0, landscape.gradient_inside()
 
     def solve(R: Array, rows: Array) -> Array:
         R, step = R.copy(), np.zeros_like(R)
@@ -126,7 +131,7 @@ def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) ->
             "the descent has not come to rest, as happens close to the threshold; use the constrained method"
         )
 
-    return _on_the_whole_disk(landscape, R, solve, 1e-4)
+    return _in_the_whole_domain(landscape, R, solve, 1e-4)
 
 
 class _Fence:
@@ -156,19 +161,16 @@ class _Fence:
         return step
 
 
-def _on_the_whole_disk(landscape: Landscape, R: Array, solve: Callable[[Array, Array], Array], slack: float) -> Array:
-    basis = landscape.system.basis
-    radii, angles = basis.search_grid
-    r, theta = np.tile(radii[1:], len(angles)), angles.repeat(len(radii) - 1)
-    rows = landscape.rows(np.append(r, 0), np.append(theta, 0))
+def _in_the_whole_domain(landscape: Landscape, R: Array, solve: Callable[[Array, Array], Array], slack: float) -> Array:
+    rows = landscape.rows(landscape.modes.search_places())
     for _ in range(60):
         R = solve(landscape.allowed(R), rows)
-        _, r, theta = basis.peaks(-landscape.z * R, most=12)
-        deepest = landscape.rows(r, theta)
+        lowest = landscape.modes.peaks(-landscape.z * R)
+        deepest = landscape.rows(lowest)
         if (1 + deepest @ R).min() > -slack:
             return landscape.allowed(R)
         # The minimum may slide, so its surroundings are fenced too.
-        around = np.random.default_rng(len(rows)).normal(size=(2, 8, 1)) * np.sqrt(-(1 + deepest @ R).min())
-        nearby = landscape.rows(np.clip(r + 0.3 * around[0], 0, 1).ravel(), (theta + around[1]).ravel())
+        around = np.random.default_rng(len(rows)).normal(size=(8, 1, lowest.shape[1])) * _SURROUNDINGS
+        nearby = landscape.rows((lowest + around * np.sqrt(-(1 + deepest @ R).min())).reshape(-1, lowest.shape[1]))
         rows = np.vstack([rows, deepest, nearby[1 + nearby @ R < 0.01]])
     raise SolveError("the minimiser could not keep the density non-negative between its grid points")

@@ -9,7 +9,7 @@ from ...base import InputError
 from ...base.types import Array, Indices
 from ...model import aggregates
 from ...model.solution import Solution
-from ..bases.extremes import highest, highest_near
+from ..bases.extremes import highest, peak_near
 from .equations import Equations
 
 # A place may lie this share of the domain outside it, as the nodes of a mesh do.
@@ -106,7 +106,7 @@ class SeriesSolution(Solution):
     def peaks_at(self, tops: Indices) -> Array:
         own = self.state[0]
         nodes = (np.unravel_index(top, self.modes.grid) for top in tops)
-        return self._levels[0] + np.array([highest_near(self.modes, own, node) for node in nodes])
+        return self._levels[0] + np.array([peak_near(self.modes, own, node)[0] for node in nodes])
 
     def sample(self, points: Array) -> Array:
         if points.shape[1] != len(self.modes.counts) or not self.modes.covers(points, _OUTSIDE):

@@ -30,6 +30,8 @@ _WHILE_ROUGH = 2.0
 _STEPS_BETWEEN_SHRINKING = 12
 # On a large grid, counting aggregates costs more than a step. It is left out of one step for each this many modes.
 _MODES_FOR_A_STEP_UNCOUNTED = 2000
+# Earlier steps have left this share of their tolerance everywhere, also where a field is far smaller than that.
+_LEAST_ERROR = 0.02
 _ROUND_OFF = 1e-13
 # The linear part is renewed once a coefficient has changed by this share.
 _STALE = 0.1
@@ -108,7 +110,8 @@ class SeriesSolver(Solver):
         if self._steps % (1 + self.modes.size // _MODES_FOR_A_STEP_UNCOUNTED):
             shown.recent_count = self._solution.recent_count
         self._solution = shown
-        shown.least_errors = (self.tails.max() + self._step_errors) * self.scales + self._voids.noise
+        shares = np.maximum(self.tails.max() + self._step_errors, _LEAST_ERROR * self.accuracy.of_a_step)
+        shown.least_errors = shares * self.scales + self._voids.noise
         dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
         lowest, highest, mass = shown.ranges()[0].tolist()
         self._latest = Diagnostics(self.t, shown.W_excess, dissipation, mass, lowest, highest, shown.spread)

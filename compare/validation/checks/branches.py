@@ -6,7 +6,7 @@ from ...result import Estimate
 from ...steady.branches import Branch
 from ...steady.minimum import crossing
 from ..evidence import Evidence
-from .check import NOT_A_DISK, Check, not_applying, within
+from .check import NO_MODES, Check, not_applying, within
 
 
 def _estimates(branch: Branch) -> dict[str, Estimate | None]:
@@ -19,8 +19,8 @@ def _estimates(branch: Branch) -> dict[str, Estimate | None]:
 
 
 def fem_against_pointwise(evidence: Evidence) -> list[Check]:
-    if not evidence.disk:
-        return [not_applying("branch: FEM against pointwise", NOT_A_DISK)]
+    if not evidence.has_modes:
+        return [not_applying("branch: FEM against pointwise", NO_MODES)]
     fem, pointwise = (_estimates(evidence.branches[method]) for method in ("fem", "pointwise"))
     checks = []
     for landmark, first in fem.items():
@@ -75,8 +75,8 @@ def mesh_of_the_runs(evidence: Evidence) -> list[Check]:
 
 def minimiser_crossing(evidence: Evidence) -> list[Check]:
     name = "hysteresis: crossing of the constrained minimiser's branches"
-    if not evidence.disk:
-        return [not_applying(name, NOT_A_DISK)]
+    if not evidence.has_modes:
+        return [not_applying(name, NO_MODES)]
     converged = evidence.branches["pointwise"]
     if converged.aggregate is None or not math.isfinite(evidence.problem.model.law.vacuum_pressure):
         return [not_applying(name, "Under this pressure law W has no minimum against the constraint ρ ≥ 0.")]

@@ -30,11 +30,14 @@ def not_applying(name: str, reason: str) -> Check:
 
 def for_each_method(title: str, methods: Collection[str], check: Callable[[str, str], Check]) -> list[Check]:
     """`check` takes the name and the method. It is asked only for `methods`."""
-    names = {method: f"{title}, {METHOD_NAMES[method]}" for method in ("fem", "spectral")}
+    listed = ("fem", "spectral", *(["series"] if "series" in methods else []))
+    names = {method: f"{title}, {METHOD_NAMES[method]}" for method in listed}
     return [
         check(name, method) if method in methods else not_applying(name, NOT_A_DISK) for method, name in names.items()
     ]
 
 
-NOT_A_DISK = "The domain is not a disk, so it has no Fourier–Bessel modes."
-METHOD_NAMES = {"fem": "FEM", "spectral": "the paper's scheme", "pointwise": "pointwise"}
+NOT_A_DISK = "The paper's scheme is for a disk."
+NO_MODES = "Only disks, intervals, rectangles and boxes have modes to expand in."
+NO_THEORY = "Theory has no eigenvalues for a mesh file."
+METHOD_NAMES = {"fem": "FEM", "spectral": "the paper's scheme", "series": "the series", "pointwise": "pointwise"}

@@ -9,12 +9,13 @@ from ..evidence import Evidence
 from .check import NOT_A_DISK, Check, for_each_method, not_applying, within
 
 _ROUND_OFF = 1e-10
+_METHOD_OF = {"euler": "spectral", "series": "series"}
 _NO_W = "This model has no Lyapunov functional of the form of W."
 
 
 def _runs(evidence: Evidence, method: str) -> list[Run]:
     _ = evidence.smooth_runs, evidence.top  # at least these, whichever checks ran before
-    return [run for run in evidence.runs if run.method == method]
+    return [run for run in evidence.runs if _METHOD_OF.get(run.scheme, "fem") == method]
 
 
 def _count(runs: list[Run]) -> str:
@@ -30,6 +31,10 @@ def W_falls(evidence: Evidence) -> list[Check]:
     checks = [
         within("W: falls at every step, FEM", f"no rise in {_count(runs)}", {"fem": rise}, rise, _ROUND_OFF, reason)
     ]
+    if "series" in evidence.smooth_methods:
+        run = evidence.smooth_runs["series"]
+        name, expected = "W: falls at every step, the series", f"no rise in {_count([run])}"
+        checks.append(within(name, expected, {"series": run.W_rise_relative}, run.W_rise_relative, _ROUND_OFF, reason))
     name = "W: falls while ρ ≥ 0, the paper's scheme"
     if not evidence.disk:
         return [*checks, not_applying(name, NOT_A_DISK)]
@@ -56,12 +61,14 @@ def fall_matches_dissipation(evidence: Evidence) -> list[Check]:
     title = "W: its fall is the integrated dissipation"
     if not evidence.given.model.has_W:
         return [not_applying(title, _NO_W)]
-    return for_each_method(title, evidence.methods, partial(_dissipation, evidence))
+    return for_each_method(title, evidence.smooth_methods, partial(_dissipation, evidence))
 
 
 def _dissipation(evidence: Evidence, name: str, method: str) -> Check:
     runs = [evidence.smooth_runs[method]]
     reason = "While smooth, with one factor of the force projected. Euler's step is of first order."
+    if method == "series":
+        reason = "While smooth. The integral has only the adaptive steps as its points."
     if method == "fem":
         runs += [evidence.top[method].run] if evidence.top and evidence.top[method].fate == "aggregate" else []
         reason = "Smooth, and through the vacuum. The integral has only the adaptive steps as its points."
@@ -69,15 +76,15 @@ def _dissipation(evidence: Evidence, name: str, method: str) -> Check:
     expected = "W falls by " + " and ".join(f"{fall:.6g}" for fall in falls)
     found = " and ".join(f"{integral:.6g}" for integral in integrals)
     deviation = float(np.abs(integrals / falls - 1).max())
-    return within(name, expected, {method: found}, deviation, 0.01 if method == "fem" else 0.03, reason)
+    return within(name, expected, {method: found}, deviation, 0.03 if method == "spectral" else 0.01, reason)
 
 
 def mass(evidence: Evidence) -> list[Check]:
     drifts: dict[str, float] = {
-        method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.methods
+        method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.smooth_methods
     }
     expected = f"no drift in {_count(evidence.runs)}"
-    reason = "Both schemes conserve mass, apart from the integral of any growth, so only round-off is allowed."
+    reason = "All schemes conserve mass, apart from the integral of any growth, so only round-off is allowed."
     return [within("mass: conserved", expected, dict(drifts), max(drifts.values()), _ROUND_OFF, reason)]
 
 

@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from ...twice.probe import Probe
 from ..evidence import Evidence
 from ..smooth_runs import Trajectory
-from .check import NOT_A_DISK, Check, not_applying, within
+from .check import NO_MODES, NOT_A_DISK, Check, not_applying, within
 
 _CONVERGED, _PAPER = "modes: FEM against many modes", "modes: FEM against the paper's scheme"
+_SERIES = "modes: FEM against the series"
 
 
 def _distance(one: Trajectory, other: Trajectory, oscillates: bool) -> float:
@@ -21,8 +23,32 @@ def _distance(one: Trajectory, other: Trajectory, oscillates: bool) -> float:
 
 
 def coefficients_over_time(evidence: Evidence) -> list[Check]:
-    if not evidence.disk:
-        return [not_applying(name, NOT_A_DISK) for name in (_CONVERGED, _PAPER)]
+    if evidence.disk:
+        series = [_against_the_series(evidence, _SERIES)] if "series" in evidence.smooth_methods else []
+        return [*_on_a_disk(evidence), *series]
+    has_a_series = "series" in evidence.smooth_methods
+    many = _against_the_series(evidence, _CONVERGED) if has_a_series else not_applying(_CONVERGED, NO_MODES)
+    return [many, not_applying(_PAPER, NOT_A_DISK)]
+
+
+def _against_the_series(evidence: Evidence, name: str) -> Check:
+    fem, series = evidence.trajectories["fem"], evidence.trajectories["series"]
+    probe = Probe(evidence.smooth_problem)
+    gaps = [probe.norms(one - other)[0] for one, other in zip(fem.readings, series.readings, strict=True)]
+    sizes = np.maximum.accumulate([probe.deviations(each)[0] for each in series.readings])
+    amplitudes = probe.leading_modes([fem.readings[-1], series.readings[-1]], 2)
+    mode, (first, second) = next((mode, pair) for mode, pair in amplitudes.items() if mode != "1")
+    return within(
+        name,
+        f"the same coefficients at {len(fem.t)} times up to t = {fem.run.t:.4g}, at f0 = {evidence.smooth_f0:.5g}",
+        {"fem": f"{mode} has {first:.6g}", "series": f"{second:.6g}"},
+        float((gaps / sizes).max()),
+        5e-3,
+        "All modes count, also those that the fixed mesh of the runs cannot hold.",
+    )
+
+
+def _on_a_disk(evidence: Evidence) -> list[Check]:
     fem, spectral, refined = (evidence.trajectories[name] for name in ("fem", "spectral", "refined"))
     problem, end = evidence.smooth_problem, fem.run.t
     eigenvalue, model = evidence.eigenvalue("spectral"), problem.model

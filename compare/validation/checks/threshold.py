@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from ..evidence import Evidence
-from .check import Check, for_each_method, not_applying, within
+from .check import NO_THEORY, Check, for_each_method, not_applying, within
 
 _DISTANCE = 0.1
 
@@ -13,8 +13,8 @@ def threshold_against_theory(evidence: Evidence) -> list[Check]:
     name = "threshold: eigenproblem against theory"
     if evidence.threshold is None:
         return [not_applying(name, evidence.lack_of_a_threshold or "")]
-    if not evidence.disk:
-        return [not_applying(name, "Theory gives the first eigenvalue only on a disk.")]
+    if not evidence.has_theory:
+        return [not_applying(name, NO_THEORY)]
     theory = evidence.given.model.threshold(evidence.eigenvalue("theory"))
     found = evidence.threshold.threshold
     reason = "The eigenproblem's own error bar, and twice the share of the disk that a mesh with straight sides misses."
@@ -24,7 +24,7 @@ def threshold_against_theory(evidence: Evidence) -> list[Check]:
 
 
 def rates_in_runs(evidence: Evidence) -> list[Check]:
-    return for_each_method("threshold: decay and growth rates", evidence.methods, partial(_rates, evidence))
+    return for_each_method("threshold: decay and growth rates", evidence.smooth_methods, partial(_rates, evidence))
 
 
 def _rates(evidence: Evidence, name: str, method: str) -> Check:

@@ -1,0 +1,127 @@
+"""The eigenvalues and eigenfunctions of −∇² that theory gives, for the built-in shapes."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial, reduce
+
+import numpy as np
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
+from scipy import special
+
+from ..base.types import Array
+from . import bessel
+from .sections import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenmode:
+    eigenvalue: float
+    name: str
+    values: Callable[[Array], Array]
+    """At (point, coordinate). They are at most 1 in size."""
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenmodes:
+    """In no order, and with the constant. Of the modes that turn or shift into each other only one is listed."""
+
+    eigenvalues: Array
+    mode: Callable[[int], Eigenmode]
+
+
+def eigenmodes(domain: Domain, wavenumber: float) -> Eigenmodes:
+    """At least those up to this, and the first few in any case."""
+    if domain.sides:
+        periods = domain.period or [0.0] * len(domain.sides)
+        sides = zip(domain.corner, domain.sides, periods, strict=True)
+        return reduce(_product, [_of_a_side(axis, *side, wavenumber) for axis, side in enumerate(sides)])
+    orders = 1 if domain.symmetry == "radial" else None
+    if domain.shape == "ball":
+        return _round(domain.radius, wavenumber, orders, _spherical_zeros, _of_a_ball)
+    disk = _round(domain.radius, wavenumber, orders, _bessel_zeros, _of_a_disk)
+    return disk if domain.shape == "disk" else _product(disk, _of_a_side(2, 0.0, domain.height, 0.0, wavenumber))
+
+
+def wave_in_words(function: str, halves: int, coordinate: str, low: float, length: float) -> str:
+    """Of this many half waves along a side, such as cos(3πx/10). Empty for none."""
+    place = f"({coordinate} {'+' if low < 0 else '−'} {abs(low):g})" if low else coordinate
+    return f"{function}({halves if halves > 1 else ''}π{place}{f'/{length:.6g}' * (length != 1)})" if halves else ""
+
+
+def bessel_in_words(p: int, wavenumber: float, function: str = "cos") -> str:
+    if not wavenumber:
+        return ""
+    return f"J{p}({wavenumber:.5g} r)" + (f" {function} {p if p > 1 else ''}θ" if p else "")
+
+
+def _product(first: Eigenmodes, second: Eigenmodes) -> Eigenmodes:
+    def mode(number: int) -> Eigenmode:
+        one, other = divmod(number, len(second.eigenvalues))
+        factors = first.mode(one), second.mode(other)
+        return Eigenmode(
+            sum(each.eigenvalue for each in factors),
+            " ".join(each.name for each in factors if each.name),
+            lambda points: factors[0].values(points) * factors[1].values(points),
+        )
+
+    return Eigenmodes(np.add.outer(first.eigenvalues, second.eigenvalues).ravel(), mode)
+
+
+def _of_a_side(axis: int, low: float, length: float, period: float, wavenumber: float) -> Eigenmodes:
+    halves = np.arange(0, wavenumber * length / math.pi + 5, 2 if period else 1).astype(int)
+    waves = math.pi / length * halves
+
+    def mode(number: int) -> Eigenmode:
+        name = wave_in_words("cos", int(halves[number]), "xyz"[axis], low, length)
+        return Eigenmode(
+            float(waves[number] ** 2), name, lambda points: np.cos(waves[number] * (points[:, axis] - low))
+        )
+
+    return Eigenmodes(waves**2, mode)
+
+
+def _round(
+    radius: float,
+    wavenumber: float,
+    orders: int | None,
+    zeros_of: Callable[[int, int], Array],
+    mode_of: Callable[[int, float], Eigenmode],
+) -> Eigenmodes:
+    reach = max(wavenumber * radius, 4.0)
+    listed = [(0, 0.0)]
+    for order in range(orders or int(reach) + 1):
+        # Counts are rounded up, so that the zeros are found in a cache at the next radius.
+        count = 2 ** math.ceil(math.log2((reach - order) / math.pi + 2))
+        listed += zip(itertools.repeat(order), (zeros_of(order, count) / radius).tolist())
+    return Eigenmodes(np.array([wave for _, wave in listed]) ** 2, lambda number: mode_of(*listed[number]))
+
+
+def _bessel_zeros(order: int, count: int) -> Array:
+    return bessel.zeros(order, count)
+
+
+@cache
+def _spherical_zeros(order: int, count: int) -> Array:
+    """The positive ones of the slope of j_order. They are more than 1 apart."""
+    slope = partial(special.spherical_jn, order, derivative=True)
+    places = max(order, 1.0) + np.arange(0, math.pi * (count + 2) + order)
+    changes = np.flatnonzero(np.diff(np.sign(slope(places))))[:count]
+    return np.array([scipy.optimize.brentq(slope, places[k], places[k + 1], xtol=1e-14) for k in changes])
+
+
+def _of_a_disk(order: int, wave: float) -> Eigenmode:
+    def values(points: Array) -> Array:
+        angles = np.arctan2(points[:, 1], points[:, 0]) if order else 0.0
+        return special.jv(order, wave * np.linalg.norm(points[:, :2], axis=1)) * np.cos(order * angles)
+
+    return Eigenmode(wave**2, bessel_in_words(order, wave), values)
+
+
+def _of_a_ball(order: int, wave: float) -> Eigenmode:
+    def values(points: Array) -> Array:
+        r = np.linalg.norm(points, axis=1)
+        return special.spherical_jn(order, wave * r) * special.eval_legendre(order, points[:, -1] / (r + 1e-300))
+
+    return Eigenmode(wave**2, f"j{order}({wave:.5g} r){f' P{order}(z/r)' * bool(order)}" if wave else "", values)
