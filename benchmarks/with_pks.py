@@ -24,3 +24,8 @@ def fold(rings, degree, pieces):
     while (following := continuation.advance(point, step, slack=1e-4)).slope < 0:
         point = following
     return find("fold", continuation, point, step).f0
+
+
+def series(end, tolerance):
+    settings = {"time.end": end, "spectral.modes": "auto", "spectral.tolerance": tolerance}
+    return compare.run(model.load_case(None, BENCHMARK | settings), "spectral", errors=False).Q["1,1"]

@@ -26,6 +26,7 @@ TARGETS = [("smooth", 1e-4), ("smooth", 1e-6), ("front", 1e-4), ("aggregate", 1e
 COUNTS = [round(10 * 1.4**k) for k in range(21)]
 COLOURS = {
     "pks": "#0072B2",
+    "pks, series": "#000000",
     "NGSolve, orders 3 to 5": "#D55E00",
     "NGSolve, order 2": "#E69F00",
     "scikit-fem": "#009E73",
@@ -51,6 +52,8 @@ def ladders(case):
         yield "pks", 0.2, [partial(with_pks.run, end, rings, degree, float(f"{value:.1g}")) for value in tolerances]
         for order in (4, 5) if is_smooth else (1, 2):
             yield "pks", 0.1, [partial(with_pks.run, end, rings, degree, None, count, order) for count in COUNTS[:10]]
+    if is_smooth:
+        yield "pks, series", 0.5, [partial(with_pks.series, end, value) for value in np.geomspace(3e-3, 1e-7, 16)]
     for size, degree in ((2, 4), (2, 5), (2, 6), (0.8, 4), (0.8, 5), (0.6, 5)) if is_smooth else ((0.4, 3), (0.2, 3)):
         for order, sweeps in ((2, 1), (2, 2), (3, 2), (4, 2), (5, 2), (4, 3), (5, 3)) if is_smooth else ((2, 2),):
             rungs = [partial(with_ngsolve.run, end, size, degree, count, order, sweeps) for count in COUNTS]
@@ -119,7 +122,14 @@ def rows_of(results, repeats):
                     f"stops at {min(e for _, e, _ in results[case][tool]):.0e}" if tool in results[case] else ""
                 )
         yield f"`{case}`, {error:.0e}", *cells
-    modules = ["with_pks", "peers.with_ngsolve", "peers.with_ngsolve", "peers.with_skfem", "peers.with_fipy"]
+    modules = [
+        "with_pks",
+        "with_pks",
+        "peers.with_ngsolve",
+        "peers.with_ngsolve",
+        "peers.with_skfem",
+        "peers.with_fipy",
+    ]
     yield "cold start (imports)", *(f"{min(cold_start(module) for _ in range(repeats)):.1f} s" for module in modules)
 
 
@@ -133,7 +143,7 @@ def plot(results):
         axes.set(title=case, xlabel="seconds", ylim=(1e-7, 1))
         axes.xaxis.set_minor_formatter("")
     figure.axes[0].set_ylabel("relative error of $Q_{11}$")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 

@@ -35,6 +35,8 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
     least_gaps, known = run.solver.solution().doubts_beside(companions[0].run.solver.solution())
     if_alone = _IF_ALONE if len(companions) == 1 and companions[0].ratio > 1 else 1
 
+    at_least = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
+
     def bar(
         value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float, least: float = 0.0
     ) -> float:
@@ -59,14 +61,14 @@ def with_bars(run: Run, companions: Sequence[Companion], start_error: float, tot
     def of_a_measure(name: str) -> Estimate:
         value = run.measures[name].value
         error = bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
-        return Estimate(value, if_alone * error + total_error * abs(value))
+        return Estimate(value, max(if_alone * error, at_least * abs(value)) + total_error * abs(value))
 
     values = {
         name: {kind: of_a_field(number, name, kind) for kind in own}
         for number, (name, own) in enumerate(run.values.items())
     }
     errors = Errors(
-        bar(lambda each: each.W_excess, lambda history: history.W_excess, run.W_size),
+        max(bar(lambda each: each.W_excess, lambda past: past.W_excess, run.W_size), at_least * abs(run.W_excess)),
         next(iter(values.values()))["max"].error,
         max(
             bar(lambda each: each.A, lambda past: past.rho_max, abs(run.rho_max), least_gaps[0].max()),

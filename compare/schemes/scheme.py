@@ -65,6 +65,10 @@ class Scheme(ABC):
         """The share of the start's variation that the solver could not hold, if it knows that."""
         return 0.0
 
+    def least_error_of_an_integral(self, solver: Solver) -> float:
+        """Relative, for W and the measures, where the gap to another run may be small by chance."""
+        return 0.0
+
     def has_converged(self, solver: Solver) -> bool:
         """False if it knows that more of its kind would not approach the solution."""
         return True

@@ -69,6 +69,10 @@ class Series(Scheme):
         assert isinstance(solver, SeriesSolver) and isinstance(other, SeriesSolver)
         return RUNG ** math.log(solver.accuracy.of_a_step / other.accuracy.of_a_step, _GAIN)
 
+    def least_error_of_an_integral(self, solver: Solver) -> float:
+        assert isinstance(solver, SeriesSolver)
+        return solver.accuracy.of_a_step + solver.accuracy.of_the_start
+
     def how_to_refine(self, solver: Solver) -> str:
         return "Refine with --tolerance"
 
@@ -113,10 +117,10 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     scale, tail = problem.coarseness**-problem.dimension, _tail_for(tolerance)
     longest = _LONGEST_OF_A_DISK if problem.disk else (round(_MOST[1] * scale),) * problem.dimension
     budget = Budget(round(_FOR_A_ROUGH_START[kind] * scale), _FINEST_SAMPLES[kind], longest)
-    modes, state = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
+    modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
     if "t" in system.named:  # a source may be off for a while
         least = modes.counts
-    return modes, state, Accuracy(tolerance, tail, least, longest, round(_MOST[kind] * scale))
+    return modes, state, Accuracy(tolerance, tail, least, longest, round(_MOST[kind] * scale), doubt)
 
 
 def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
@@ -152,11 +156,11 @@ def obstacle_to_a_series(problem: Problem) -> str | None:
 
 
 def _carried_into_a_wall(problem: Problem) -> str | None:
-    system, modes = problem.system, modes_of(problem)
+    system = problem.system
     drifts = {name: flux_of(system, field, problem.dimension).drift for field, name in enumerate(system.names)}
     if not any(drifts.values()):
         return None
-    random = np.random.default_rng(0)
+    modes, random = modes_of(problem), np.random.default_rng(0)
     inside = [random.uniform(*span, 200) for span in modes.spans]
     usual = np.maximum(system.means, system.units)[:, None] * random.uniform(0.5, 1.5, (len(system.names), 200))
     times = random.uniform(0, system.duration, 200)

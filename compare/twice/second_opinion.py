@@ -13,6 +13,7 @@ from ..runs.ladder import Accuracy, from_the_start
 from ..runs.result import Run
 from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, SMOOTH
 from ..schemes.galerkin import suits_the_pressure_form
+from ..schemes.lumped import invades_a_void
 from ..schemes.series import obstacle_to_a_series
 from .probe import Probe, Readings
 
@@ -40,7 +41,7 @@ def second_opinion(problem: Problem, probe: Probe, accuracy: Accuracy, first_sch
 def by_another_scheme(problem: Problem, probe: Probe, accuracy: Accuracy, first_scheme: str, cause: str) -> Opinion:
     if first_scheme != LUMPED.name:
         scheme = LUMPED
-    elif not cause_of_an_edge(problem.system):
+    elif not (cause_of_an_edge(problem.system) or invades_a_void(problem)):
         scheme = SMOOTH
     elif suits_the_pressure_form(problem.updated(_SETTINGS | {"fem.scheme": None})):
         scheme = GALERKIN

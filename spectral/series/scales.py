@@ -4,11 +4,15 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.system.accuracy import FADED, yardsticks
+from ...model.system.completion import EARLY
 from ...model.system.system import System
 from ..bases.modes import Modes
+from .equations import Equations
 
 # A field that is more even than the others still counts as this share as uneven as they are.
 _AS_THE_OTHERS = 0.1
+# A field that a source has yet to shape counts with this share of the range that the source would give it.
+_OF_WHAT_IS_TO_COME = 0.02
 # Differences under this share of a field are round-off, whatever the tolerance.
 _NOISE = 1e-7
 
@@ -16,9 +20,12 @@ _NOISE = 1e-7
 class Scales:
     """For each field its range, so that a faint pattern grows at its true rate. It remembers the largest."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, modes: Modes) -> None:
         self._system = system
-        self._largest = np.zeros(len(system.equations))
+        self._largest = self._to_come = np.zeros(len(system.equations))
+        if (response := response_to_the_place(system, modes)) is not None:
+            ranges = np.array([np.ptp(modes.values(own)) for own in response])
+            self._to_come = _OF_WHAT_IS_TO_COME * np.minimum(ranges, system.units / EARLY)
 
     def of(self, modes: Modes, state: Array, values: list[Array], ways: Array | float) -> Array:
         """`ways` are how far the means have yet to go."""
@@ -27,7 +34,21 @@ class Scales:
         sizes = np.maximum(highs, -lows)
         unit_pace = np.full(len(sizes), 1 / (system.duration or 1.0))
         from_rest = yardsticks(system, highs - lows, sizes, ways * unit_pace, unit_pace)
-        found = np.maximum(highs - lows, _AS_THE_OTHERS * from_rest)
+        found = np.maximum.reduce([highs - lows, _AS_THE_OTHERS * from_rest, self._to_come])
         means = np.abs(state.reshape(len(state), -1)[:, 0])
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(means, system.units)))
         return found + FADED * self._largest + _NOISE * np.maximum(sizes, system.units)
+
+
+def response_to_the_place(system: System, modes: Modes) -> Array | None:
+    """What the terms that depend on it would make of an even state within the run, but for the means."""
+    if system.named.isdisjoint("xyz"):
+        return None
+    count = len(system.equations)
+    equations, even = Equations(system, modes), np.zeros((count, *modes.shape))
+    even.reshape(count, -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
+    dampings = equations.linear_part(equations.on_the_grid(even, 0.0).local).dampings(modes)
+    inertia = (system.taus / (system.duration or 1.0)).reshape(-1, *[1] * len(modes.shape))
+    response = equations.rate(even, 0.0) / (np.abs(dampings) + inertia + 1e-300)
+    response.reshape(count, -1)[:, 0] = 0
+    return response

@@ -15,6 +15,7 @@ from ..bases.modes import Counts, Modes
 from .control import Control
 from .equations import Equations, Linear, OnTheGrid
 from .equilibrium import Equilibrium
+from .frame import Frame, FrameOfWaves, mean_couplings
 from .resolution import NotConverged, grown, shrunk, tails_of
 from .scales import Scales
 from .solution import SeriesSolution
@@ -35,6 +36,8 @@ _LEAST_ERROR = 0.02
 _ROUND_OFF = 1e-13
 # The linear part is renewed once a coefficient has changed by this share.
 _STALE = 0.1
+# Beyond this many modes, the matrices that mix the fields would take too much memory.
+_MOST_COUPLED = 300_000
 # From this many modes on, threads make the transforms quicker.
 _LARGE = 150_000
 
@@ -49,6 +52,9 @@ class Accuracy:
     most: Counts
     """Along each axis."""
     most_in_all: int
+    """0 if the user has fixed the modes."""
+    of_the_start: float = 0.0
+    """What sampling it has cost."""
 
 
 class SeriesSolver(Solver):
@@ -64,7 +70,7 @@ class SeriesSolver(Solver):
         self._begin(0.0, modes, state)
 
     def _begin(self, t: float, modes: Modes, state: Array) -> None:
-        self._scales, self._voids = Scales(self.system), Voids(self.system)
+        self._scales, self._voids = Scales(self.system, modes), Voids(self.system)
         self._steps, self._step_errors = 0, np.zeros(len(state))
         with np.errstate(all="ignore"):
             self._take(modes, state, t)
@@ -79,12 +85,19 @@ class SeriesSolver(Solver):
         self._equilibrium = Equilibrium(self._equations)
         self._equilibrium.complete(state, t)
         grid = self._equations.on_the_grid(state, t)
-        self._use(self._equations.linear_part(grid.local))
+        self._use(self._equations.linear_part(grid.local), self._couplings_at(grid))
         self._arrive(state, t, grid, self._rest_on(state, grid))
 
-    def _use(self, linear: Linear) -> None:
-        self._linear = linear
+    def _couplings_at(self, grid: OnTheGrid) -> Array | None:
+        return mean_couplings(self._equations, grid.local) if self.modes.size <= _MOST_COUPLED else None
+
+    def _use(self, linear: Linear, couplings: Array | None) -> None:
+        self._linear, self._couplings = linear, couplings
         self._dampings = (linear.dampings(self.modes).T * self._inverse_taus).T
+        if couplings is None:
+            self._frame = Frame(self._dampings)
+        else:
+            self._frame = FrameOfWaves(self._equations, linear, couplings, self.system.units)
         self._weights: Weights | None = None
         self._earlier: tuple[float, Array] | None = None
 
@@ -95,9 +108,10 @@ class SeriesSolver(Solver):
             np.multiply(own, self._inverse_taus[field], out=rest[field])
         return rest
 
-    def _rest_at(self, state: Array, t: float) -> Array:
+    def _rest_at(self, unknowns: Array, t: float) -> Array:
+        state = self._frame.state(unknowns)
         self._equilibrium.complete(state, t)
-        return self._rest_on(state, self._equations.on_the_grid(state, t))
+        return self._frame.rest(self._rest_on(state, self._equations.on_the_grid(state, t)), state)
 
     def _arrive(self, state: Array, t: float, grid: OnTheGrid, rest: Array) -> None:
         self.state, self.t, self._values, self._rest = state, t, grid.values, rest
@@ -111,7 +125,7 @@ class SeriesSolver(Solver):
             shown.recent_count = self._solution.recent_count
         self._solution = shown
         shares = np.maximum(self.tails.max() + self._step_errors, _LEAST_ERROR * self.accuracy.of_a_step)
-        shown.least_errors = shares * self.scales + self._voids.noise
+        shown.least_errors = (shares + self.accuracy.of_the_start) * self.scales + self._voids.noise
         dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
         lowest, highest, mass = shown.ranges()[0].tolist()
         self._latest = Diagnostics(self.t, shown.W_excess, dissipation, mass, lowest, highest, shown.spread)
@@ -147,14 +161,18 @@ class SeriesSolver(Solver):
     def _attempt(self, dt: float, t: float) -> bool:
         if self._weights is None or not math.isclose(self._weights.dt, dt, rel_tol=1e-12):
             self._weights = None  # room for the new ones
-            self._weights = Weights(self._dampings, dt)
-        step = self._weights.step(self.state, self._rest, self.t, self._rest_at)
-        self._equilibrium.complete(step.state, t)
-        grid = self._equations.on_the_grid(step.state, t)
-        rest = self._rest_on(step.state, grid)
-        estimates = [self._weights.error_of_the_stages(step, rest)]
+            self._weights = Weights(self._frame.dampings, dt)
+        frame = self._frame
+        first = frame.rest(self._rest, self.state)
+        step = self._weights.step(frame.unknowns(self.state), first, self.t, self._rest_at)
+        state = frame.state(step.state)
+        self._equilibrium.complete(state, t)
+        grid = self._equations.on_the_grid(state, t)
+        rest = self._rest_on(state, grid)
+        last = frame.rest(rest, state)
+        estimates = [frame.state(self._weights.error_of_the_stages(step, last))]
         if self._earlier:
-            estimates.append(self._weights.error_of_the_parabola(step, self._rest, rest, self._earlier))
+            estimates.append(frame.state(self._weights.error_of_the_parabola(step, first, last, self._earlier)))
         errors = np.array([self._largest_of(own) for own in zip(*estimates, strict=True)]) / self.scales
         del estimates
         if not np.isfinite(errors).all():
@@ -162,13 +180,13 @@ class SeriesSolver(Solver):
         if not self._control.judge(dt, errors.max() / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
             return False
         allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
-        tails = tails_of(self.modes, step.state, self.scales, self._allowed_tail)
+        tails = tails_of(self.modes, state, self.scales, self._allowed_tail)
         counts = self._with_more_modes(tails, allowed)
         if counts == self.modes.counts or not (tails > _SPOILT * allowed).any():
             self._voids.follow(grid.values, grid.local, dt, self.scales)
             self.tails, self._least_tails, self._step_errors = tails, np.minimum(tails, self._least_tails), errors
             self._earlier = dt / 2, step.middle
-            self._arrive(step.state, t, grid, rest)
+            self._arrive(state, t, grid, rest)
             self._renew_the_linear_part(grid)
         self._resize(counts)
         return self.t == t
@@ -185,8 +203,14 @@ class SeriesSolver(Solver):
         old, new = self._linear, self._equations.linear_part(grid.local)
         floor = self.system.taus / self._control.dt
         has_changed = (np.abs(new.diffusions - old.diffusions) > _STALE * old.diffusions).any()
-        if has_changed or (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any():
-            self._use(new)
+        has_changed |= (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any()
+        couplings, earlier = self._couplings_at(grid), self._couplings
+        if couplings is None or earlier is None:
+            has_changed |= couplings is not earlier
+        else:
+            has_changed |= (np.abs(couplings - earlier) > _STALE * np.abs(earlier)).any()
+        if has_changed:
+            self._use(new, couplings)
             self._rest = self._rest_on(self.state, grid)
 
     def _with_more_modes(self, tails: Array, allowed: Array) -> Counts:
@@ -196,7 +220,7 @@ class SeriesSolver(Solver):
         counts = tuple(np.minimum(grown(modes, tails > allowed), np.maximum(accuracy.most, modes.counts)).tolist())
         if counts != modes.counts and math.prod(counts) <= accuracy.most_in_all:
             return counts
-        if (tails > np.maximum(allowed, _WORST_TAIL)).any():
+        if accuracy.most_in_all and (tails > np.maximum(allowed, _WORST_TAIL)).any():
             raise NotConverged(
                 f"the series has not converged: at t = {self.t:.4g} it has all the {self.modes_in_words} modes that it "
                 "may take, and its last ones still count. A vacuum's edge or a blow-up does that; use --method fem"

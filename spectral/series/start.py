@@ -9,9 +9,8 @@ from ...base.types import Array
 from ...model import Start
 from ...model.system.system import System
 from ..bases.modes import Counts, Modes
-from .equations import Equations
-from .resolution import fewest_counts, grown, tails_of
-from .scales import Scales
+from .resolution import FEWEST, fewest_counts, grown, size_of, tails_of
+from .scales import Scales, response_to_the_place
 
 # A total that the grid gives to this share is better than the one that is known.
 _SAME_TOTAL = 2e-5
@@ -48,9 +47,11 @@ def with_its_totals(system: System, state: Array, start: Start, is_resolved: boo
     return state
 
 
-def resolved_start(system: System, modes: Modes, start: Start, tolerance: float, budget: Budget) -> tuple[Modes, Array]:
-    """With no fewer modes than the given ones."""
-    least = modes.counts
+def resolved_start(
+    system: System, modes: Modes, start: Start, tolerance: float, budget: Budget
+) -> tuple[Modes, Array, float]:
+    """With no fewer modes than the given ones; and by what share of a field sampling may have shifted long waves."""
+    least, earlier = modes.counts, None
     while True:
         state = sampled(system, modes, start)
         spectrum, scales = _with_its_response(system, modes, state)
@@ -60,13 +61,18 @@ def resolved_start(system: System, modes: Modes, start: Start, tolerance: float,
         finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest, modes.counts)).tolist())
         if finer == modes.counts or math.prod(finer) > budget.sampled:
             break
-        modes = modes.resized(finer)
+        modes, earlier = modes.resized(finer), state
     counts = fewest_counts(modes, spectrum, scales, tolerance, least)
+    doubt = 0.0
+    if lacking.any() and earlier is not None:
+        long_waves = modes.resized((FEWEST,) * len(counts))
+        change = long_waves.adopt(state) - long_waves.adopt(earlier)
+        doubt = size_of(long_waves, change, long_waves.eigenvalues > 0, scales)
     state = with_its_totals(system, state, start, is_resolved=not lacking.any())
     while math.prod(counts) > budget.kept and (fewer := _fewer(modes, counts, least)) != counts:
         counts = fewer
     chosen = modes.resized(counts)
-    return chosen, chosen.adopt(state)
+    return chosen, chosen.adopt(state), doubt
 
 
 def _fewer(modes: Modes, counts: Counts, least: Counts) -> Counts:
@@ -76,18 +82,10 @@ def _fewer(modes: Modes, counts: Counts, least: Counts) -> Counts:
 
 
 def _with_its_response(system: System, modes: Modes, state: Array) -> tuple[Array, Array]:
-    """And the scales. Terms that depend on the place need modes too: as many as what they would soon make of an even
-    state."""
-    if not system.named & {*"xyz"}:
-        return state, Scales(system).of(modes, state, [*map(modes.values, state)], 0.0)
-    equations, even = Equations(system, modes), np.zeros_like(state)
-    even.reshape(len(even), -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
-    dampings = equations.linear_part(equations.on_the_grid(even, 0.0).local).dampings(modes)
-    inertia = (system.taus / (system.duration or 1.0)).reshape(-1, *[1] * len(modes.shape))
-    response = equations.rate(even, 0.0) / (np.abs(dampings) + inertia + 1e-300)
-    response.reshape(len(even), -1)[:, 0] = 0
-    spectrum = state + response
-    return spectrum, Scales(system).of(modes, spectrum, [*map(modes.values, spectrum)], 0.0)
+    """And the scales. Terms that depend on the place need modes too."""
+    response = response_to_the_place(system, modes)
+    spectrum = state if response is None else state + response
+    return spectrum, Scales(system, modes).of(modes, spectrum, [*map(modes.values, spectrum)], 0.0)
 
 
 def _misses_something(system: System, modes: Modes, start: Start, state: Array, allowed: Array) -> bool:

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from pks import compare
+from pks import compare, meshes
 from pks.base import InputError, SolveError
 from pks.spectral.paper import stiffness
 
@@ -60,9 +60,9 @@ def test_an_end_between_two_steps_is_met(benchmark_case):
     assert (run.t, run.steps) == (0.0105, 11)
 
 
-def test_only_disks_have_modes(case):
-    with pytest.raises(InputError, match="not a disk"):
-        compare.run(case(domain__shape="rectangle"), "spectral")
+def test_a_mesh_file_that_is_no_disk_has_no_modes(case):
+    with pytest.raises(InputError, match="mesh file"):
+        compare.run(compare.Problem(case(), meshes.rectangle()), "spectral")
 
 
 @pytest.mark.parametrize(

@@ -43,15 +43,15 @@ def test_a_wrong_stiffness_fails_the_threshold(evidence, monkeypatch):
 
 def test_a_wrong_mobility_fails_the_rates_the_modes_and_the_dissipation(evidence, monkeypatch):
     scale(monkeypatch, Space, "diffusion", 1.1)
-    assert verdicts(threshold.rates_in_runs, evidence) == [False, True]
-    assert verdicts(modes.coefficients_over_time, evidence) == [False, False]
-    assert verdicts(invariants.fall_matches_dissipation, evidence) == [False, True]
+    assert verdicts(threshold.rates_in_runs, evidence) == [False, True, True]
+    assert verdicts(modes.coefficients_over_time, evidence) == [False, False, False]
+    assert verdicts(invariants.fall_matches_dissipation, evidence) == [False, True, True]
 
 
 def test_a_wrong_spectral_rate_fails_its_own_checks(evidence, monkeypatch):
     scale(monkeypatch, galerkin.Galerkin, "divergence", 1.2)
-    assert verdicts(threshold.rates_in_runs, evidence) == [True, False]
-    assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, False]
+    assert verdicts(threshold.rates_in_runs, evidence) == [True, False, True]
+    assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, False, True]
 
 
 def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
@@ -72,7 +72,7 @@ def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
 def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
     scale(monkeypatch, Model, "W_excess", -1)
     monkeypatch.setattr(energy, "_ROUND_OFF", np.inf)
-    assert verdicts(invariants.W_falls, evidence) == [False, False]
+    assert verdicts(invariants.W_falls, evidence) == [False, False, False]
 
 
 @pytest.mark.parametrize("scheme", ["galerkin", "lumped"])
@@ -192,7 +192,7 @@ def test_too_few_modes_are_named(case):
 
 def test_eulers_step_follows_the_attractant_in_a_large_dish(case):
     evidence = Evidence(compare.Problem(case(domain__radius=10)))
-    assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, True]
+    assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, True, True]
 
 
 @pytest.mark.thorough
@@ -202,8 +202,8 @@ def test_a_mesh_with_straight_sides_is_a_disk(case):
     assert result.disk_radius == pytest.approx(1)
 
 
-def test_mode_checks_do_not_apply_off_a_disk(case):
+def test_a_rectangle_leaves_out_only_the_papers_scheme(case):
     result = compare.validate(case(domain__shape="rectangle", domain__width=2))
     assert result.passed
-    assert {check.passed for check in result.checks if check.name.startswith("modes")} == {None}
+    assert all("paper's scheme" in check.name for check in result.checks if check.passed is None)
     assert result.dissolution["fem"]

@@ -1,0 +1,92 @@
+"""The unknowns in which a step is taken: those in which its linear part is diagonal.
+
+On nearly even fields, a pattern grows by a small difference between the fields' own decays and their pull on each
+other. A step that treats only the decays exactly must be short. So there the unknowns are the amplitudes of the linear
+waves, each of which mixes the fields.
+"""
+
+import numpy as np
+
+from ...base.types import Array
+from ...model.formulas.term import Local
+from .equations import Equations, Linear
+
+# Fields are nearly even while no density is more than this many times its mean.
+_EVEN = 2.5
+# Where two waves of a mode are nearly one, their matrix has a condition beyond this, and the fields are left apart.
+_WORST_CONDITION = 1e4
+
+
+class Frame:
+    """Each field by itself."""
+
+    def __init__(self, dampings: Array) -> None:
+        self.dampings = dampings
+
+    def unknowns(self, state: Array) -> Array:
+        return state
+
+    def state(self, unknowns: Array) -> Array:
+        return unknowns
+
+    def rest(self, rest: Array, state: Array) -> Array:
+        """From what is left of the fields' rates beside their own dampings."""
+        return rest
+
+
+class FrameOfWaves(Frame):
+    def __init__(self, equations: Equations, linear: Linear, couplings: Array, sizes: Array) -> None:
+        """`sizes` are of the fields, and make the matrices free of units."""
+        eigenvalues, places = np.unique(equations.modes.eigenvalues, return_inverse=True)
+        taus, k2 = equations.system.taus[:, None], eigenvalues[:, None, None]
+        between = (couplings[0] - k2 * couplings[1]) / taus
+        between[0] = 0  # so that no total is touched by round-off
+        own = -(np.diag(linear.decays) + k2 * np.diag(linear.diffusions)) / taus
+        rates, waves = np.linalg.eig((own + between) * sizes / sizes[:, None])
+        is_apart = ~(np.abs(np.linalg.det(waves)) * _WORST_CONDITION > 1) | ~between.any(axis=(1, 2))
+        between[is_apart], waves[is_apart] = 0, np.eye(len(sizes))
+        rates[is_apart] = own[is_apart].diagonal(axis1=1, axis2=2)
+
+        def by_mode(matrices: Array) -> Array:
+            return np.ascontiguousarray(np.moveaxis(matrices, 0, -1)[..., places.reshape(equations.modes.shape)])
+
+        super().__init__(by_mode(-rates))
+        self._between = by_mode(between)
+        self._to_fields, self._to_waves = by_mode(sizes[:, None] * waves), by_mode(np.linalg.inv(waves) / sizes)
+
+    def unknowns(self, state: Array) -> Array:
+        return _mixed(self._to_waves, state)
+
+    def state(self, unknowns: Array) -> Array:
+        return np.ascontiguousarray(np.real(_mixed(self._to_fields, unknowns)))
+
+    def rest(self, rest: Array, state: Array) -> Array:
+        return self.unknowns(rest - _mixed(self._between, state))
+
+
+def _mixed(matrices: Array, fields: Array) -> Array:
+    return np.einsum("fg...,g...->f...", matrices, fields)
+
+
+def mean_couplings(equations: Equations, local: Local) -> Array | None:
+    """(2, field, other field): the mean slopes of the reactions, and the mean coefficients of the others' gradients.
+    None if the fields are too uneven for those to help."""
+    system, shares = equations.system, equations.modes.weights / equations.modes.volume
+
+    def mean(values: Array) -> float:
+        return float(shares @ values.ravel())
+
+    densities = [local[each.name] for each in system.equations if each.is_density]
+    if not (densities and system.taus.all()) or any(own.max() >= _EVEN * mean(own) for own in densities):
+        return None
+    reactions, transport = couplings = np.array([system.reactions.matrix, np.zeros_like(system.reactions.matrix)])
+    for field, (flux, remainder) in enumerate(zip(equations.fluxes, system.reactions.remainders, strict=True)):
+        for other, name in enumerate(system.names):
+            if remainder and name in remainder.names and other != field:
+                reactions[field, other] += mean(remainder.by(name)(local))
+        for other, term in flux.pushes.items():
+            transport[field, other] += mean(term(local))
+        for other, term in flux.pulls.items():
+            transport[field, other] += mean(local[flux.name] * term(local))
+    couplings *= 1 - np.eye(len(reactions))
+    return couplings if transport.any() else None
