@@ -108,7 +108,7 @@ def _spherical_zeros(order: int, count: int) -> Array:
     slope = partial(special.spherical_jn, order, derivative=True)
     places = max(order, 1.0) + np.arange(0, math.pi * (count + 2) + order)
     changes = np.flatnonzero(np.diff(np.sign(slope(places))))[:count]
-    return np.array([scipy.optimize.brentq(slope, places[k], places[k + 1], xtol=1e-14) for k in changes])
+    return np.array([scipy.optimize.brentq(slope, *places[k : k + 2].tolist(), xtol=1e-14) for k in changes])
 
 
 def _of_a_disk(order: int, wave: float) -> Eigenmode:

@@ -194,6 +194,6 @@ class SpectralSettings(Section):
     def _auto_or_a_count(cls, value: Any) -> Any:
         if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
             return value and "auto"
-        if type(value) not in (int, float) or not 4 <= value <= limits.UNKNOWNS or value % 1:
+        if not isinstance(value, int | float) or not 4 <= value <= limits.UNKNOWNS or value % 1:
             raise ValueError('should be "auto", or the number of modes along each axis, from 4 on')
         return int(value)

@@ -98,7 +98,7 @@ def _distances(probe: Probe, pairs: list[tuple[Array, Array]], count: int) -> Ar
 
 def _time_of_parting(times: list[float], distances: Array) -> float | None:
     """From when on they stay apart. A rough start, which they show differently at first, is no parting."""
-    is_apart = (distances > _PARTED).any(axis=1)
+    is_apart = distances.max(axis=1, initial=0) > _PARTED
     if not (is_apart.size and is_apart[-1]):
         return None
     together = np.flatnonzero(~is_apart)

@@ -24,7 +24,9 @@ class BoxModes(Modes):
         self._corner, self._sides = tuple(corner), tuple(sides)
         self.wraps, self.counts = tuple(wraps), tuple(counts)
         kinds = [Fourier if each else Cosines for each in wraps]
-        self.axes: list[Axis] = [kind(*own) for kind, *own in zip(kinds, corner, sides, counts, strict=True)]
+        self.axes: list[Axis] = [
+            kind(low, side, count) for kind, low, side, count in zip(kinds, corner, sides, counts, strict=True)
+        ]
         self.shape = tuple(len(axis.wavenumbers) for axis in self.axes)
         self.volume = math.prod(sides)
         self.eigenvalues = reduce(np.add.outer, [axis.wavenumbers**2 for axis in self.axes])

@@ -90,7 +90,7 @@ class DiskModes(Modes):
 
     def project(self, values: Array | None, flux: Vector = ()) -> Array:
         around, outward = flux or (None, None)
-        rows = 0.0 if values is None else self._angular.T @ values
+        rows: Any = 0.0 if values is None else self._angular.T @ values
         if around is not None:
             rows = rows - (self._around.T @ around) * self._inverse_radii
         moments = np.zeros(self.shape) if isinstance(rows, float) else self._moments(rows, self._radial)
@@ -142,7 +142,7 @@ class DiskModes(Modes):
 
     def name_of(self, index: Sequence[Any]) -> str:
         p, is_sine, m = index
-        return bessel_in_words(p, self.zeros[p, m] / self.radius, "sin" if is_sine else "cos") or "1"
+        return bessel_in_words(p, float(self.zeros[p, m]) / self.radius, "sin" if is_sine else "cos") or "1"
 
 
 @lru_cache(maxsize=64)

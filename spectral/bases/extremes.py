@@ -1,5 +1,7 @@
 """The greatest value of a series anywhere, between the nodes and on the walls too."""
 
+from typing import Any
+
 import numpy as np
 
 from ...base.types import Array
@@ -23,7 +25,7 @@ def peaks(modes: Modes, coefficients: Array, values: Array, most: int, near: flo
     tops, heights = _tops(modes, values)
     order = np.argsort(-heights)[:most]
     order = order[heights[order] >= heights.max() - near * np.ptp(values)]
-    return [peak_near(modes, coefficients, np.unravel_index(tops[k], modes.grid)) for k in order]
+    return [peak_near(modes, coefficients, np.unravel_index(int(tops[k]), modes.grid)) for k in order]
 
 
 def _tops(modes: Modes, values: Array) -> tuple[Array, Array]:
@@ -36,7 +38,7 @@ def _tops(modes: Modes, values: Array) -> tuple[Array, Array]:
     places = np.array(np.unravel_index(tops, modes.grid))
     middle = heights = values.flat[tops]
     sides = [np.roll(np.eye(len(places), 1, dtype=int), axis) for axis in range(len(places))]
-    ways = tuple("wrap" if wraps else "clip" for wraps in modes.wraps)
+    ways: Any = tuple("wrap" if wraps else "clip" for wraps in modes.wraps)
     for side in sides:
         left, right = (values.flat[np.ravel_multi_index(tuple(places + k * side), modes.grid, ways)] for k in (-1, 1))
         heights = heights + (right - left) ** 2 / (8 * (2 * middle - left - right) + 1e-300)

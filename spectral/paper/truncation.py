@@ -20,8 +20,11 @@ class Truncation(Protocol):
     mean_squares: Array
     shares: Array
     """Of the volume, for each point of a grid."""
-    on_the_grid: Array
-    """(point, mode)"""
+
+    @property
+    def on_the_grid(self) -> Array:
+        """(point, mode)"""
+        ...
 
     def search_places(self) -> Array:
         """(place, coordinate of its own), dense enough to show every extreme."""

@@ -90,7 +90,7 @@ class Equations:
     def _carried(self, field: int, flux: Flux, grid: OnTheGrid, diffusion: float) -> list[Array | None]:
         """Minus the flux, but for this constant diffusion."""
         local, density = grid.local, grid.local[flux.name]
-        factors = [(other, term(local)) for other, term in flux.pushes.items()]
+        factors: list[tuple[int, Array | float]] = [(other, term(local)) for other, term in flux.pushes.items()]
         factors += [(other, density * (term.constant or term(local))) for other, term in flux.pulls.items()]
         if not flux.has_a_constant_diffusivity:
             factors.append((field, flux.diffusivity(local) - diffusion))
@@ -102,7 +102,9 @@ class Equations:
         for other, factor in factors:
             for axis, slope in enumerate(grid.gradients[other]):
                 part = factor * slope
-                parts[axis] = part if parts[axis] is None else np.add(part, parts[axis], out=part)
+                if (earlier := parts[axis]) is not None:
+                    part += earlier
+                parts[axis] = part
         return parts
 
     def rate(self, state: Array, t: float) -> Array:

@@ -9,6 +9,7 @@ from pks.compare.runs import record
 from pks.compare.validation.checks import branches, invariants, modes, systems, threshold
 from pks.compare.validation.evidence import Evidence
 from pks.compare.validation.system_evidence import SystemEvidence
+from pks.fem.smooth.stepper import Stepper
 from pks.fem.space import Space
 from pks.spectral import pointwise
 from pks.spectral.bases.box import BoxModes
@@ -76,8 +77,12 @@ def test_wrong_elements_fail_the_waves_and_the_runs(of_a_system, monkeypatch):
 
 
 def test_a_leak_fails_the_balance(of_a_system, monkeypatch):
-    weak_form = Space.weak_form
-    monkeypatch.setattr(Space, "weak_form", lambda self, *terms: weak_form(self, *terms) - 1e-7 * self.node_weights)
+    def leaking(*arguments, step=Stepper.__call__):
+        taken = step(*arguments)
+        taken.state[0] *= 1 - 1e-7
+        return taken
+
+    monkeypatch.setattr(Stepper, "__call__", leaking)
     assert verdicts(systems.balances, of_a_system)[0] is False
 
 
