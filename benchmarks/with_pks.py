@@ -5,7 +5,7 @@ from pks.compare.steady.continuation import Continuation
 from pks.compare.steady.landmarks import find
 from pks.fem.space import Space
 from pks.fem.steady import ElementDiscretisation
-from pks.model.steady import FreeBoundary
+from pks.model.steady.fixed_point import FreeBoundary
 
 BENCHMARK = {"model.f0": 3, "initial.rho": "1 + 0.2*mode(1, 1)", "initial.c": 3}
 

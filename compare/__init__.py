@@ -1,23 +1,28 @@
 """Studies over either solver. They return data, and never print or draw."""
 
 from .convergence.converge import Convergence, converge
+from .diagrams.entry import branch, threshold
+from .diagrams.onset import Onset
+from .diagrams.result import Bifurcations
 from .problem import Problem
 from .result import Estimate
 from .runs.result import Run, RunFailed
-from .steady.branches import Branch, branch
+from .steady.branches import Branch
 from .steady.minimum import Minimum, minimize
-from .steady.threshold import Threshold, threshold
+from .steady.threshold import Threshold
 from .sweeps.sweep import Sweep, sweep
 from .twice.comparison import Comparison
 from .twice.run import run
 from .validation.validate import Validation, validate
 
 __all__ = [
+    "Bifurcations",
     "Branch",
     "Comparison",
     "Convergence",
     "Estimate",
     "Minimum",
+    "Onset",
     "Problem",
     "Run",
     "RunFailed",

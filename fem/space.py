@@ -15,7 +15,7 @@ from skfem.assembly import Dofs
 from ..base import limits
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
-from ..meshes.locate import locate_inside
+from ..meshes.locate import locate, locate_inside
 from ..meshes.refine import lattice_mesh
 from .element import Tables, lagrange_element, tables, topology
 from .lattice import neighbours_in
@@ -57,6 +57,10 @@ class Space:
             self.dofs, self.size = numbers[self.dofs], len(kept)
         self.corners = np.ascontiguousarray(self.dofs[:, : dimension + 1])
         """The nodes at each cell's vertices, which have the lowest numbers."""
+        self._measure()
+
+    def _measure(self) -> None:
+        mesh = self.mesh
         jacobian = mesh.jacobian(self.tables.points if mesh.curvature else self.tables.points[:1])
         self.weights: Array = np.abs(simplex.determinant(jacobian)) * self.tables.weights
         if mesh.revolved:
@@ -64,6 +68,14 @@ class Space:
         inverse = simplex.inverse(jacobian)
         self.metric = np.einsum("axcq,bxcq->abcq", inverse, inverse) * self.weights
         self.volume = float(self.weights.sum())
+
+    def on(self, mesh: Mesh) -> "Space":
+        """With the same cells and numbers, after the vertices have moved."""
+        other = object.__new__(Space)
+        kept = "degree", "tables", "dofs", "size", "corners", "_pattern", "_all_slots", "entry_rows"
+        vars(other).update({name: getattr(self, name) for name in kept}, mesh=mesh)
+        other._measure()
+        return other
 
     def at_other_points(self, reference: Array) -> "Space":
         """For values and gradients there. It cannot integrate."""
@@ -163,6 +175,13 @@ class Space:
             return self.values(u).ravel()
         cells, reference = locate_inside(self.mesh, points)
         return (u[self.dofs[cells]] * simplex.lagrange(self.degree, reference)[0].T).sum(axis=1)
+
+    def interpolation(self, points: Array) -> sparse.csr_array:
+        """The matrix that takes a function to its values at these points, or at the nearest of the domain."""
+        cells, reference, _ = locate(self.mesh, points)
+        basis = simplex.lagrange(self.degree, reference)[0].T
+        starts = np.arange(0, basis.size + 1, basis.shape[1])
+        return sparse.csr_array((basis.ravel(), self.dofs[cells].ravel(), starts), shape=(len(points), self.size))
 
     def integral(self, f: Array) -> float:
         return float(np.vdot(self.weights, f))

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.types import Array
-from ..meshes import Mesh, simplex
-from ..meshes.locate import locate
+from ..meshes import Mesh
 from ..model import Model
 from .eigen import neumann_modes
 from .galerkin import evaluate
@@ -80,12 +79,5 @@ class ElementDiscretisation:
 
     def adopt(self, coarser: "ElementDiscretisation", x: Array) -> Array:
         if self._interpolation is None or self._interpolation[0] is not coarser.space:
-            self._interpolation = coarser.space, _interpolation(coarser.space, self.space)
+            self._interpolation = coarser.space, coarser.space.interpolation(self.space.nodes)
         return self._interpolation[1] @ x
-
-
-def _interpolation(source: Space, target: Space) -> sparse.csr_array:
-    cells, reference, _ = locate(source.mesh, target.nodes)
-    basis = simplex.lagrange(source.degree, reference)[0].T
-    starts = np.arange(0, basis.size + 1, basis.shape[1])
-    return sparse.csr_array((basis.ravel(), source.dofs[cells].ravel(), starts), shape=(target.size, source.size))

@@ -149,6 +149,12 @@ class Mesh:
         same[on_a_wall] = on_a_wall[first][group]
         return same
 
+    def stretched(self, origin: Array, factors: Array, new_origin: Array) -> "Mesh":
+        """By one factor for each axis."""
+        curvature = self.curvature and replace(self.curvature, offsets=self.curvature.offsets * factors)
+        period = self.period and tuple((self.period * factors).tolist())
+        return replace(self, points=new_origin + (self.points - origin) * factors, curvature=curvature, period=period)
+
     def oriented_cells(self) -> Indices:
         """With positive volume, as other programs expect them."""
         cells = self.cells.copy()

@@ -28,20 +28,22 @@ class Eigenmodes:
     """In no order, and with the constant. Of the modes that turn or shift into each other only one is listed."""
 
     eigenvalues: Array
+    multiplicities: Array
+    """How many modes each stands for."""
     mode: Callable[[int], Eigenmode]
 
 
-def eigenmodes(domain: Domain, wavenumber: float) -> Eigenmodes:
-    """At least those up to this, and the first few in any case."""
-    if domain.sides:
+def eigenmodes(domain: Domain, wavenumber: float, like: Domain | None = None) -> Eigenmodes:
+    """At least those up to this, and the first few in any case. With `like`, the same as that domain has."""
+    like = like or domain
+    if domain.sides and like.sides:
         periods = domain.period or [0.0] * len(domain.sides)
-        sides = zip(domain.corner, domain.sides, periods, strict=True)
-        return reduce(_product, [_of_a_side(axis, *side, wavenumber) for axis, side in enumerate(sides)])
-    orders = 1 if domain.symmetry == "radial" else None
-    if domain.shape == "ball":
-        return _round(domain.radius, wavenumber, orders, _spherical_zeros, _of_a_ball)
-    disk = _round(domain.radius, wavenumber, orders, _bessel_zeros, _of_a_disk)
-    return disk if domain.shape == "disk" else _product(disk, _of_a_side(2, 0.0, domain.height, 0.0, wavenumber))
+        sides = zip(domain.corner, domain.sides, periods, np.multiply(wavenumber, like.sides), strict=True)
+        return reduce(_product, [_of_a_side(axis, *side) for axis, side in enumerate(sides)])
+    across = _round(domain, wavenumber * like.radius)
+    if domain.shape != "cylinder":
+        return across
+    return _product(across, _of_a_side(2, 0.0, domain.height, 0.0, wavenumber * like.height))
 
 
 def wave_in_words(function: str, halves: int, coordinate: str, low: float, length: float) -> str:
@@ -66,11 +68,13 @@ def _product(first: Eigenmodes, second: Eigenmodes) -> Eigenmodes:
             lambda points: factors[0].values(points) * factors[1].values(points),
         )
 
-    return Eigenmodes(np.add.outer(first.eigenvalues, second.eigenvalues).ravel(), mode)
+    eigenvalues = np.add.outer(first.eigenvalues, second.eigenvalues).ravel()
+    return Eigenmodes(eigenvalues, np.outer(first.multiplicities, second.multiplicities).ravel(), mode)
 
 
-def _of_a_side(axis: int, low: float, length: float, period: float, wavenumber: float) -> Eigenmodes:
-    halves = np.arange(0, wavenumber * length / math.pi + 5, 2 if period else 1).astype(int)
+def _of_a_side(axis: int, low: float, length: float, period: float, reach: float) -> Eigenmodes:
+    """`reach` is the wavenumber times the length."""
+    halves = np.arange(0, reach / math.pi + 5, 2 if period else 1).astype(int)
     waves = math.pi / length * halves
 
     def mode(number: int) -> Eigenmode:
@@ -79,27 +83,21 @@ def _of_a_side(axis: int, low: float, length: float, period: float, wavenumber: 
             float(waves[number] ** 2), name, lambda points: np.cos(waves[number] * (points[:, axis] - low))
         )
 
-    return Eigenmodes(waves**2, mode)
+    return Eigenmodes(waves**2, 1 + (halves > 0) * bool(period), mode)
 
 
-def _round(
-    radius: float,
-    wavenumber: float,
-    orders: int | None,
-    zeros_of: Callable[[int, int], Array],
-    mode_of: Callable[[int, float], Eigenmode],
-) -> Eigenmodes:
-    reach = max(wavenumber * radius, 4.0)
+def _round(domain: Domain, reach: float) -> Eigenmodes:
+    """Of a ball, or of a disk with the domain's radius. `reach` is the wavenumber times that."""
+    is_a_ball, reach = domain.shape == "ball", max(reach, 4.0)
+    zeros_of, mode_of = (_spherical_zeros, _of_a_ball) if is_a_ball else (bessel.zeros, _of_a_disk)
     listed = [(0, 0.0)]
-    for order in range(orders or int(reach) + 1):
+    for order in range(1 if domain.symmetry == "radial" else int(reach) + 1):
         # Counts are rounded up, so that the zeros are found in a cache at the next radius.
         count = 2 ** math.ceil(math.log2((reach - order) / math.pi + 2))
-        listed += zip(itertools.repeat(order), (zeros_of(order, count) / radius).tolist())
-    return Eigenmodes(np.array([wave for _, wave in listed]) ** 2, lambda number: mode_of(*listed[number]))
-
-
-def _bessel_zeros(order: int, count: int) -> Array:
-    return bessel.zeros(order, count)
+        listed += zip(itertools.repeat(order), (zeros_of(order, count) / domain.radius).tolist())
+    orders, waves = np.array(listed).T
+    multiplicities = 2 * orders + 1 if is_a_ball else 1 + (orders > 0)
+    return Eigenmodes(waves**2, multiplicities.astype(int), lambda number: mode_of(*listed[number]))
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from ...model import Model, bessel
-from ...model.steady import FreeBoundary
+from ...model.steady.fixed_point import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
 from ..steady.continuation import Continuation
 from ..steady.landmarks import Station

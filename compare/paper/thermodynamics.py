@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import SolveError
 from ...model import Model
-from ...model.steady import FreeBoundary
+from ...model.steady.fixed_point import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
 from ..steady.landmarks import Station, trace
 from .claim import Claim

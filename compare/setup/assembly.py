@@ -93,7 +93,7 @@ def assembled(
         for equation, row, own in zip(equations, values, map(start.of_field, range(len(values))), strict=True)
     ]
     wall_points = sampled_wall(mesh).points.reshape(-1, mesh.dimension) if case.walls else points[:0]
-    walls = _walls(case, region, wall_points)
+    walls = walls_of(case, region, wall_points)
     if region.revolved:
         equations = radial_equations(equations, case, region)
     if model:
@@ -110,7 +110,7 @@ def _inside(points: Array, centre: Array) -> Array:
     return points + cubature.INSET * (centre + 0.01 * np.ptp(points, axis=0) - points)
 
 
-def _walls(case: Case, region: Region, points: Array) -> list[Wall]:
+def walls_of(case: Case, region: Region, points: Array) -> list[Wall]:
     if not case.walls:
         return []
     if not len(points):

@@ -16,7 +16,7 @@ from ...base.types import Array, Mask, Progress, silent
 from ...fem.eigen import neumann_modes
 from ...fem.space import Space
 from ...model import Case
-from ...model.steady import SteadyProblem
+from ...model.steady.fixed_point import SteadyProblem
 from ...model.system.collapse import PEAK, may_collapse
 from ...model.system.from_model import system_of_a_model
 from ..estimates import from_refinement, require_tolerance

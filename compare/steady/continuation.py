@@ -1,18 +1,19 @@
 """Pseudo-arclength continuation, for any steady problem.
 
-A place on a branch is the vector y = (x, s): the problem's unknowns, and s = ln(f0/threshold).
+A place on a branch is the vector y = (x, s): the problem's unknowns, and its parameter. All are of order one.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base import SolveError
 from ...base.types import Array, Operator
-from ...model.steady import Linearisation, SteadyProblem
+from ...model.steady.fixed_point import Continuable, Linearisation, SteadyProblem
 from .krylov import gmres
 
 # Unknowns are of order one, so these need no scale.
@@ -22,6 +23,10 @@ _MOST_ITERATIONS = 25
 _USUAL_BEND, _SHARPEST_BEND = 0.15, 0.35
 # A landmark that lies further than this along the branch is another one.
 _FARTHEST_LANDMARK = 0.2
+# Newton's method squares its error, so after a step of this length there is none to speak of.
+_LAST_STEP, _MOST_DIRECT_ITERATIONS = 1e-6, 12
+
+_Problem = TypeVar("_Problem", bound=Continuable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +48,19 @@ class Point:
         return float(self.tangent[-1])
 
 
-class Continuation:
-    def __init__(self, problem: SteadyProblem) -> None:
+class Continuation(Generic[_Problem]):
+    def __init__(self, problem: _Problem) -> None:
         self.problem = problem
         self._metric = np.append(problem.metric, 1.0)
 
-    def origin(self) -> Point:
+    def origin(self: "Continuation[SteadyProblem]") -> Point:
         """The threshold."""
-        return Point(np.zeros(len(self._metric)), self._unit(np.append(self.problem.critical_mode, 0.0)))
+        return Point(np.zeros(len(self._metric)), self.unit(np.append(self.problem.critical_mode, 0.0)))
 
     def adopt(self, coarser: "Continuation", point: Point) -> Point:
         """A point of a coarser problem, as a guess for this one."""
         y, tangent = (np.append(self.problem.adopt(coarser.problem, v[:-1]), v[-1]) for v in (point.y, point.tangent))
-        return Point(y, self._unit(tangent))
+        return Point(y, self.unit(tangent))
 
     def follow(self, point: Point, longest: Callable[[Point], float]) -> Iterator[Point]:
         """The points after `point`, until no step succeeds. Steps shorten where the branch bends."""
@@ -81,7 +86,7 @@ class Continuation:
         along = point.tangent / (normal @ point.tangent)
         defect = -_bordered(linear, normal)(along)
         defect[-1] = 0
-        return Point(y, self._unit(along + self._solve(linear, normal, defect, slack)))
+        return Point(y, self.unit(along + self._solve(linear, normal, defect, slack)))
 
     def at_parameter(self, near: Point, s: float) -> Point:
         """The point at exactly this s."""
@@ -91,6 +96,18 @@ class Continuation:
 
     def distance(self, start: Point, end: Point) -> float:
         return float(self._metric @ (start.tangent * (end.y - start.y)))
+
+    def product(self, one: Array, other: Array) -> float:
+        return float(self._metric @ (one * other))
+
+    def between(self, start: Point, end: Point, share: float) -> Point:
+        """A guess, on the cubic that has the places and tangents of two neighbours."""
+        chord = end.y - start.y
+        length = math.sqrt(self.product(chord, chord))
+        early, late = length * start.tangent - chord, length * end.tangent - chord
+        offset = (1 - share) * early - share * late
+        direction = chord + (1 - 2 * share) * offset - share * (1 - share) * (early + late)
+        return Point(start.y + share * chord + share * (1 - share) * offset, self.unit(direction))
 
     def locate(
         self, start: Point, test: Callable[[Point], float], step: float, precision: float, slack: float = 1e-3
@@ -120,7 +137,7 @@ class Continuation:
             behind, ahead = ahead, 3 * ahead
         return found[float(scipy.optimize.brentq(value, behind, ahead, xtol=precision))][1]
 
-    def _unit(self, vector: Array) -> Array:
+    def unit(self, vector: Array) -> Array:
         return vector / math.sqrt(self._metric @ vector**2)
 
     def _correct(self, y: Array, normal: Array, level: float) -> tuple[Array, Linearisation]:
@@ -155,6 +172,31 @@ class Continuation:
             return np.append(x - s * response, s)
 
         return eliminated(gmres(lambda v: bordered(eliminated(v)), load, self._metric, tolerance))
+
+
+class DirectContinuation(Continuation[_Problem]):
+    """For a problem that factorises its Jacobian, and gives its equations multiplied by the inverse. Their residual is
+    then Newton's step."""
+
+    def _correct(self, y: Array, normal: Array, level: float) -> tuple[Array, Linearisation]:
+        limit = 1.0
+        for iteration in range(_MOST_DIRECT_ITERATIONS):
+            with np.errstate(all="ignore"):
+                linear = self.problem.linearise(y[:-1], float(y[-1]))
+                step = self._solve(linear, normal, -np.append(linear.residual, normal @ y - level), 0.0)
+                size = math.sqrt(self._metric @ step**2)
+            if not size < limit:
+                break
+            y = y + step
+            if size <= _LAST_STEP:
+                return y, linear
+            limit = min(limit, 2 * size) if iteration else limit
+        raise SolveError("Newton's method did not find the steady state")
+
+    def _solve(self, linear: Linearisation, normal: Array, load: Array, tolerance: float) -> Array:
+        response = linear.parameter_derivative
+        s = (load[-1] - normal[:-1] @ load[:-1]) / (normal[-1] - normal[:-1] @ response)
+        return np.append(load[:-1] - s * response, s)
 
 
 def _bordered(linear: Linearisation, normal: Array) -> Operator:

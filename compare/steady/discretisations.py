@@ -9,7 +9,7 @@ from ...fem.steady import ElementDiscretisation, steady_space
 from ...meshes import Mesh
 from ...meshes.geometry import is_solid_of_revolution
 from ...meshes.refine import graded, refined
-from ...model.steady import FreeBoundary, SteadyProblem
+from ...model.steady.fixed_point import FreeBoundary, SteadyProblem
 from ...spectral.bases.bessel import basis_of
 from ...spectral.paper.steady import GalerkinSteady
 from ...spectral.pointwise import BoxDiscretisation, ModeDiscretisation

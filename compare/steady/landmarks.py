@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from ...base import SolveError
-from ...model.steady import Measures, SteadyProblem
+from ...model.steady.fixed_point import Measures, SteadyProblem
 from .continuation import Continuation, Point
 
 # An s closer to zero than this is round-off: the branch is vertical, as at κ = 0.

@@ -41,7 +41,7 @@ def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, pr
     model.require_homogeneous_state()
     weakest, eigenvalues, thresholds = weakest_wave(model, problem.extent), list[float](), list[float]()
     with one_blas_thread():
-        for mesh, degree in _levels(problem, weakest):
+        for mesh, degree in levels_for_a_wave(problem, weakest):
             progress(f"eigenproblem, level {len(eigenvalues) + 1}", 1 - 0.6 ** len(eigenvalues))
             eigenvalues.append(critical_mode(Space(mesh, degree, 2 * degree), model, weakest)[0])
             thresholds.append(model.threshold(eigenvalues[-1]))
@@ -80,7 +80,7 @@ def critical_mode(space: Space, model: Model, weakest: float) -> tuple[float, Ar
     return float(eigenvalues[best]), modes[best]
 
 
-def _levels(problem: Problem, weakest: float) -> Iterator[tuple[Mesh, int]]:
+def levels_for_a_wave(problem: Problem, weakest: float) -> Iterator[tuple[Mesh, int]]:
     degree = problem.case.fem.degree or (4 if problem.dimension < 3 and not problem.given_mesh else 3)
     size = degree / (_NODES_IN_A_WAVE * math.sqrt(weakest)) if weakest else math.inf
     is_coarse = size < problem.coarsest_size and not problem.case.fem.size

@@ -11,7 +11,7 @@ from ...fem.space import Space
 from ...fem.steady import ElementDiscretisation
 from ...meshes.geometry import is_solid_of_revolution
 from ...model import Start
-from ...model.steady import FreeBoundary
+from ...model.steady.fixed_point import FreeBoundary
 from ..parallel import Pool, Task
 from ..problem import Problem
 from ..protocols import hysteresis, standard_runs

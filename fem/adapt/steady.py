@@ -13,7 +13,7 @@ from scipy import sparse
 from ...base import SolveError
 from ...base.types import Array, Operator
 from ...model import Model
-from ...model.steady import FreeBoundary
+from ...model.steady.fixed_point import FreeBoundary
 from ..space import Space
 from ..steady import ElementDiscretisation
 

@@ -66,18 +66,12 @@ class Jacobian:
 
     def _add_transport(self, row: int, column: int) -> None:
         at, flux, name = self._at, self._equations.fluxes[row], self._names[column]
-        carried = at.values[row]
-        by_gradient = at.of(flux.pushes[column]) if column in flux.pushes else 0.0
-        by_gradient = by_gradient + (carried * at.of(flux.pulls[column]) if column in flux.pulls else 0.0)
-        if np.any(by_gradient):
+        if np.any(by_gradient := flux.coefficient_of(column, at.local)):
             self._add((row, column), self._space.stiffness_entries(by_gradient))
         by_value = flux.diffusivity_slope(name, at.local) * at.gradient(row)
-        for other, term in flux.pushes.items():
-            by_value += at.of(term.by(name)) * at.gradient(other)
-        for other, term in flux.pulls.items():
-            by_value += (carried * at.of(term.by(name)) + (row == column) * at.of(term)) * at.gradient(other)
-        if flux.drift:
-            by_value += carried * at.along_the_cell({axis: term.by(name) for axis, term in flux.drift.items()})
-            by_value += (row == column) * at.along_the_cell(flux.drift)
+        for other, slope in flux.coefficient_slopes(name, at.local).items():
+            by_value += slope * at.gradient(other)
+        for axis, slope in flux.drift_slopes(name, at.local).items():
+            by_value += slope * self._space.jacobian[axis]
         if by_value.any():
             self._add((row, column), self._space.drift_entries(by_value))

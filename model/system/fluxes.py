@@ -47,13 +47,39 @@ class Flux:
         slope = self.varying.by(name)(local) if self.varying and name in self.varying.names else 0.0
         if self.law and name == self.name:
             nudge = _NUDGE * (local[name] + _NUDGE * self.unit)
-            slope = slope + (self._of_the_law(local[name] + nudge) - self._of_the_law(local[name])) / nudge
+            slope = slope + (self._of_the_law(local[name] + nudge) - self._of_the_law(local[name] - nudge)) / (
+                2 * nudge
+            )
         return slope
+
+    def coefficient_of(self, other: int, local: Local) -> Array | float:
+        """That of another field's gradient."""
+        pushed = _value(self.pushes[other], local) if other in self.pushes else 0.0
+        return pushed + local[self.name] * _value(self.pulls[other], local) if other in self.pulls else pushed
+
+    def coefficient_slopes(self, name: str, local: Local) -> dict[int, Array | float]:
+        """Of the other fields' coefficients, by the value of the field with this name."""
+        slopes = {other: _value(term.by(name), local) for other, term in self.pushes.items()}
+        for other, term in self.pulls.items():
+            slopes[other] = slopes.get(other, 0.0) + self._carried_slope(term, name, local)
+        return slopes
+
+    def drift_slopes(self, name: str, local: Local) -> dict[int, Array | float]:
+        """Of what the drift carries, by axis."""
+        return {axis: self._carried_slope(term, name, local) for axis, term in self.drift.items()}
+
+    def _carried_slope(self, term: Term, name: str, local: Local) -> Array | float:
+        slope = local[self.name] * _value(term.by(name), local) if name in term.names else 0.0
+        return slope + _value(term, local) if name == self.name else slope
 
     def _of_the_law(self, density: Array) -> Array:
         assert self.law is not None
         density = np.maximum(density, _THINNEST * self.unit)
         return density * self.law.slope(density)
+
+
+def _value(term: Term, local: Local) -> Array | float:
+    return term(local) if term.constant is None else term.constant
 
 
 def flux_of(system: System, field: int, dimension: int) -> Flux:

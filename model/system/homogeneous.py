@@ -37,13 +37,17 @@ def conserved_totals(system: System) -> Array:
     return weights
 
 
-def lack_of_a_homogeneous_state(system: System) -> str | None:
+def cause_of_unevenness(system: System) -> str | None:
     if system.walls:
         return "the case has [[walls]]"
     if placed := sorted(system.named - {*system.names}):
         return f"a term depends on {placed[0]}"
-    if any(equation.velocity for equation in system.equations):
-        return "a flow carries a field"
+    return "a flow carries a field" if any(equation.velocity for equation in system.equations) else None
+
+
+def lack_of_a_homogeneous_state(system: System) -> str | None:
+    if cause := cause_of_unevenness(system):
+        return cause
     return None if homogeneous_state(system) is not None else "from this start the reactions never come to rest"
 
 
@@ -67,33 +71,34 @@ class Waves:
         slow, fast = self._slow, self._fast
         full = self._reactions - eigenvalues[:, None, None] * self._transport
         following = -np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
-        return (full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following) / self._system.taus[
-            slow, None
-        ], following
+        matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
+        return matrices / self._system.taus[slow, None], following
 
     def rates(self, eigenvalues: Array) -> Array:
         """(wave, root), complex."""
         return np.linalg.eigvals(self._matrices(eigenvalues)[0]).astype(complex)
 
-    def leading_rates(self, eigenvalues: Array) -> Array:
-        """For each wave the complex rate with the greatest real part. One that is exactly 0, as that of a conserved
-        total is, does not count."""
+    def sorted_rates(self, eigenvalues: Array) -> Array:
+        """(wave, root), the greatest real part first. One that is exactly 0, as that of a conserved total is, does not
+        count, and is −∞."""
         rates = self.rates(eigenvalues)
         is_neutral = np.abs(rates) <= _ROUND_OFF * np.abs(rates).max(axis=1, keepdims=True)
         is_neutral &= (eigenvalues == 0)[:, None] | self._has_an_idle_field
-        rates = np.where(is_neutral, -np.inf, rates)
-        return rates[np.arange(len(rates)), np.real(rates).argmax(axis=1)]
+        return np.sort(np.where(is_neutral, -np.inf, rates), axis=1)[:, ::-1]
+
+    def leading_rates(self, eigenvalues: Array) -> Array:
+        return self.sorted_rates(eigenvalues)[:, 0]
 
     @property
     def _has_an_idle_field(self) -> bool:
         """One that no wave changes."""
         return bool((~self._reactions.any(axis=1) & ~self._transport.any(axis=1)).any())
 
-    def leading_wave(self, eigenvalue: float) -> tuple[complex, Array]:
+    def leading_wave(self, eigenvalue: float, root: int = 0) -> tuple[complex, Array]:
         """Its rate, and the complex amplitude of each field, of which the largest is its field's size."""
         matrix, following = (each[0] for each in self._matrices(np.array([eigenvalue])))
         rates, vectors = np.linalg.eig(matrix)
-        chosen = int(np.abs(rates - self.leading_rates(np.array([eigenvalue]))[0]).argmin())
+        chosen = int(np.abs(rates - self.sorted_rates(np.array([eigenvalue]))[0, root]).argmin())
         amplitudes = np.zeros(len(self.state), complex)
         amplitudes[self._slow], amplitudes[self._fast] = vectors[:, chosen], following @ vectors[:, chosen]
         shares = amplitudes / self.sizes

@@ -68,6 +68,17 @@ class BoxModes(Modes):
             waiting = {other: axis.analysis(part, number) for other, part in waiting.items() if part is not None}
         return np.zeros(self.shape) if total is None else total
 
+    def products(self, weight: Array, test: int | None, trial: int | None, shape: tuple[int, ...]) -> Array:
+        summed = np.broadcast_to(weight * self.shares, self.grid)
+        for number, (axis, count) in enumerate(zip(self.axes, shape, strict=True)):
+            tests, trials = (axis.functions(axis.nodes, number == each)[:, :count] for each in (test, trial))
+            summed = np.tensordot(summed, tests[:, :, None] * trials[:, None, :], (0, 0))
+        tests_first = [*range(0, summed.ndim, 2), *range(1, summed.ndim, 2)]
+        return summed.transpose(tests_first).reshape(math.prod(shape), -1)
+
+    def stretched(self, low: Array, high: Array) -> "BoxModes":
+        return BoxModes(low.tolist(), (high - low).tolist(), self.wraps, self.counts)
+
     def on_lattice(self, coefficients: Array, coordinates: Sequence[Array], derivative: int | None = None) -> Array:
         for number, (axis, x) in enumerate(zip(self.axes, coordinates, strict=True)):
             parts = np.array_split(x, 1 + len(x) * axis.count // _NUMBERS_AT_ONCE)

@@ -4,6 +4,7 @@ Coefficients have the shape (p, cosine or sine, m). The constant is the first mo
 The basis' own coordinates are θ and r over the radius, and its frame has those two directions.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -135,6 +136,32 @@ class DiskModes(Modes):
 
     def covers(self, points: Array, margin: float) -> bool:
         return bool((np.hypot(*points.T) <= (1 + margin) * self.radius).all())
+
+    def products(self, weight: Array, test: int | None, trial: int | None, shape: tuple[int, ...]) -> Array:
+        P, _, M = shape
+
+        def factors(along: int | None) -> tuple[Array, Array]:
+            """(angle, row) and (row, m, radius), where a row is the cosine or the sine of one p."""
+            angular = self._around if along == 0 else self._angular
+            radial = self._outward if along == 1 else self._radial * (self._inverse_radii if along == 0 else 1)
+            return angular[:, : 2 * P], radial[:P, :M].repeat(2, axis=0)
+
+        (test_waves, tests), (trial_waves, trials) = factors(test), factors(trial)
+        pairs = test_waves[:, :, None] * trial_waves[:, None, :]
+        by_radius = np.tensordot(pairs, np.broadcast_to(weight * self.shares, self.grid), (0, 0))
+        rows = [
+            own @ (mix[:, None] * trials).reshape(2 * P * M, -1).T for own, mix in zip(tests, by_radius, strict=True)
+        ]
+        return np.vstack(rows)
+
+    def stretched(self, low: Array, high: Array) -> "DiskModes":
+        other, ratio = copy.copy(self), self.radius / float(high[0])
+        for name in ("coordinates", "weights"):
+            vars(other).pop(name, None)
+        other.radius, other.volume = float(high[0]), self.volume / ratio**2
+        other.eigenvalues = self.eigenvalues * ratio**2
+        other._outward, other._inverse_radii = self._outward * ratio, self._inverse_radii * ratio
+        return other
 
     def picture(self) -> tuple[Array, Indices]:
         mesh = meshes.disk(self.radius, self.radius / np.clip(self.zeros.max() / 2, _FEWEST_RINGS, _MOST_RINGS))

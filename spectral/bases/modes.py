@@ -68,6 +68,15 @@ class Modes(ABC):
         """The coefficients of values + ∇·flux, where nothing crosses the wall."""
 
     @abstractmethod
+    def products(self, weight: Array, test: int | None, trial: int | None, shape: tuple[int, ...]) -> Array:
+        """The matrix of the means of weight × mode × mode, for the first modes up to this shape. Each of the two is
+        differentiated along that axis of the frame, unless it is None."""
+
+    @abstractmethod
+    def stretched(self, low: Array, high: Array) -> Self:
+        """On the domain whose bounding box has these corners."""
+
+    @abstractmethod
     def on_lattice(self, coefficients: Array, coordinates: Sequence[Array]) -> Array:
         """The values at all combinations of these coordinates of its own."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...base import InputError, limits
 from ...base.types import Array
 from ...model import Model
-from ...model.steady import Linearisation, Measures
+from ...model.steady.fixed_point import Linearisation, Measures
 from ..bases.bessel import Basis
 from .galerkin import Galerkin
 

@@ -77,7 +77,9 @@ def test_a_convergence_study(pks):
     result = pks("converge", "--no-exact", "--json", *(word for key in smooth for word in ("--set", key))).json
     assert abs(result["W_excess"]["value"] + 0.367989393) <= result["W_excess"]["error"] + 5e-10 < 1e-5
     orders = [(study["observed"], study["expected"]) for study in result["orders"] if study["expected"]]
-    assert [observed for observed, _ in orders] == pytest.approx([2, 4, 2, 1, 4], abs=0.2)
+    *of_the_others, of_the_series = (observed for observed, _ in orders)
+    assert of_the_others == pytest.approx([2, 4, 2, 1], abs=0.2)
+    assert 3 < of_the_series < 4.2  # Krogstad's method has order 4, and 3 on the stiffest modes
     assert r"W\_excess" in Path("pks-convergence/convergence.tex").read_text()
     assert all(Path(file).stat().st_size for file in result["files"])
 

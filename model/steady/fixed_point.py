@@ -10,9 +10,10 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from ..base import SolveError
-from ..base.types import Array, Operator
-from .equations import Model
+from ...base import SolveError
+from ...base.types import Array, Operator
+from ..equations import Model
+from .edge import EdgeRamp
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +35,24 @@ class Measures:
     resolved: bool
 
 
-class SteadyProblem(Protocol):
-    model: Model
-    volume: float
-    threshold: float
-    critical_mode: Array
+class Continuable(Protocol):
+    """Equations in the unknowns x and a parameter s, all of order one."""
+
     metric: Array
     """The weights of the mean square of a vector of unknowns."""
 
     def linearise(self, x: Array, s: float) -> Linearisation: ...
+
+    def adopt(self, coarser: Any, x: Array) -> Array:
+        """A vector of a coarser problem of the same kind, in this one's unknowns."""
+        ...
+
+
+class SteadyProblem(Continuable, Protocol):
+    model: Model
+    volume: float
+    threshold: float
+    critical_mode: Array
 
     def measure(self, x: Array, s: float) -> Measures: ...
 
@@ -54,10 +64,6 @@ class SteadyProblem(Protocol):
 
     def is_stable(self, x: Array, s: float) -> bool:
         """From eigenvalues, with rotation set aside."""
-        ...
-
-    def adopt(self, coarser: Any, x: Array) -> Array:
-        """A vector of a coarser problem of the same kind, in this one's unknowns."""
         ...
 
 
@@ -91,37 +97,6 @@ class Discretisation(Protocol):
     def adopt(self, coarser: Any, x: Array) -> Array: ...
 
 
-class _EdgeRamp:
-    """Π⁻¹, with a vertical edge at ρ = 0 replaced by a straight ramp that holds the same mass.
-
-    Without it, each point that empties would put a tiny fold in the discrete branch. The ramp narrows as points are
-    added, so its error is part of what refinement measures. A law with a finite slope at the edge is left alone.
-    """
-
-    def __init__(self, model: Model, width: float) -> None:
-        self._law = law = model.law
-        self._top_rho = 0.0
-        if math.isfinite(law.vacuum_pressure) and law.slope(np.array([1e-9 * model.rho0]))[0] < 0.05 * model.slope0:
-            self._top_h = law.vacuum_pressure + width * model.diffusivity
-            top = law.density(np.array([self._top_h]))
-            self._top_rho, self._slope = float(top[0]), float(top[0] ** 2 / (2 * law.flux_potential(top)[0]))
-
-    def density(self, h: Array) -> Array:
-        rho = self._law.density(h)
-        if not self._top_rho:
-            return rho
-        return np.where(h > self._top_h, rho, np.maximum(self._top_rho + self._slope * (h - self._top_h), 0))
-
-    def flux_potential(self, rho: Array) -> Array:
-        """The integral of ρ over h."""
-        potential = self._law.flux_potential(rho)
-        return np.where(rho > self._top_rho, potential, rho**2 / (2 * self._slope)) if self._top_rho else potential
-
-    def compliance(self, rho: Array) -> Array:
-        compliance = self._law.compliance(rho)
-        return np.where(rho > self._top_rho, compliance, self._slope * (rho > 0)) if self._top_rho else compliance
-
-
 class FreeBoundary:
     """ρ = Π⁻¹((χ0 c + μ)₊) with −ν0 ∇²c + g0 c = f0 ρ, as the fixed point x = green(ρ/ρ0 − 1).
 
@@ -130,7 +105,7 @@ class FreeBoundary:
 
     def __init__(self, model: Model, discretisation: Discretisation) -> None:
         self.model, self.discretisation = model, discretisation
-        self._law = _EdgeRamp(model, min(0.05, 100 / discretisation.weights.size))
+        self._law = EdgeRamp(model, discretisation.weights.size)
         self.threshold = model.threshold(discretisation.eigenvalue)
         self.critical_mode, self.metric = discretisation.critical_mode, discretisation.metric
         self.volume = float(discretisation.weights.sum())

@@ -1,0 +1,1 @@
+"""Thresholds and bifurcation diagrams of any system, in any parameter."""

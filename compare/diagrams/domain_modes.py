@@ -1,0 +1,84 @@
+"""The modes of the domain over a parameter's range: from theory for a shape, and by finite elements for a mesh file."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ...fem.eigen import neumann_modes
+from ...fem.space import Space
+from ...meshes.geometry import is_solid_of_revolution
+from ...model.eigenmodes import Eigenmode, Eigenmodes, eigenmodes
+from ..estimates import from_refinement
+from ..problem import Problem
+from ..steady.threshold import levels_for_a_wave
+from .parameter import Parameter
+
+_MOST_OF_A_SHAPE, _MOST_OF_A_MESH = 100_000, 300
+# Eigenvalues this close are one multiple eigenvalue: in theory, on a mesh, and on the mesh of a round domain.
+_EQUAL, _SPLIT, _SPLIT_IF_ROUND = 1e-9, 1e-4, 5e-3
+
+
+class DomainModes:
+    """Each mode keeps its number as the domain stretches."""
+
+    def __init__(self, parameter: Parameter, wavenumber: float, tolerance: float) -> None:
+        self._parameter, problem = parameter, parameter.given
+        self._largest = max((parameter.region_at(s) for s in (0.0, 1.0)), key=lambda region: region.volume)
+        # Weyl's law, near enough.
+        most = _MOST_OF_A_MESH if problem.given_mesh else _MOST_OF_A_SHAPE
+        affordable = math.pi * (most / self._largest.span) ** (1 / problem.dimension)
+        self.wavenumber = min(wavenumber, affordable)
+        self.is_complete = wavenumber <= affordable
+        if mesh := problem.given_mesh:
+            self._fixed, self.errors = _of_a_mesh(problem, self.wavenumber, tolerance)
+            self._closeness = _SPLIT_IF_ROUND if is_solid_of_revolution(mesh) else _SPLIT
+        else:
+            self._fixed = eigenmodes(self._largest.domain, self.wavenumber)
+            self.errors, self._closeness = np.zeros(len(self._fixed.eigenvalues)), _EQUAL
+        self.multiplicities = self._fixed.multiplicities
+
+    def at(self, s: float) -> Eigenmodes:
+        if not self._parameter.moves_the_domain:
+            return self._fixed
+        return eigenmodes(self._parameter.case_at(s).domain, self.wavenumber, self._largest.domain)
+
+    def equal_to(self, number: int, s: float) -> Indices:
+        """The modes that share this one's eigenvalue, itself included."""
+        eigenvalues = self.at(s).eigenvalues
+        return np.flatnonzero(np.abs(eigenvalues - eigenvalues[number]) <= self._closeness * eigenvalues[number])
+
+
+def _of_a_mesh(problem: Problem, wavenumber: float, tolerance: float) -> tuple[Eigenmodes, Array]:
+    found, errors = list[Array](), np.zeros(0)
+    for space, eigenvalues, shapes in _levels(problem, wavenumber):
+        found.append(eigenvalues)
+        errors = np.array([from_refinement(own).error for own in np.transpose(found).tolist()])
+        mode = partial(_mode_of_a_mesh, space, eigenvalues, shapes)
+        modes = Eigenmodes(np.append(0.0, eigenvalues), np.ones(len(eigenvalues) + 1, int), mode)
+        wanted = eigenvalues <= max(wavenumber**2, eigenvalues[0])
+        if len(found) >= 3 and (errors <= tolerance * eigenvalues)[wanted].all():
+            break
+    return modes, np.append(0.0, errors)  # pyright: ignore[reportPossiblyUnboundVariable]
+
+
+def _levels(problem: Problem, wavenumber: float) -> Iterator[tuple[Space, Array, Array]]:
+    count = 0
+    for mesh, degree in levels_for_a_wave(problem, wavenumber**2):
+        space = Space(mesh, degree, 2 * degree)
+        eigenvalues, shapes = neumann_modes(space, count or 4)
+        while not count and eigenvalues[-1] < wavenumber**2 and 2 * len(shapes) < min(space.size / 2, _MOST_OF_A_MESH):
+            eigenvalues, shapes = neumann_modes(space, 2 * len(shapes))
+        count = len(shapes)
+        yield space, eigenvalues, shapes
+
+
+def _mode_of_a_mesh(space: Space, eigenvalues: Array, shapes: Array, number: int) -> Eigenmode:
+    if not number:
+        return Eigenmode(0.0, "", lambda points: np.ones(len(points)))
+    shape = shapes[number - 1] / np.abs(shapes[number - 1]).max()
+    return Eigenmode(
+        float(eigenvalues[number - 1]), f"mode {number}", lambda points: space.interpolation(points) @ shape
+    )

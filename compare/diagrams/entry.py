@@ -1,0 +1,70 @@
+"""`threshold` and `branch`: in f0 for the paper's model, or in any key of any case."""
+
+from typing import overload
+
+from ...base import InputError
+from ...base.types import Progress, silent
+from ...model import Case
+from ..estimates import require_tolerance
+from ..problem import Problem, as_problem
+from ..steady import branches as in_f0
+from ..steady import threshold as threshold_in_f0
+from ..steady.discretisations import METHODS
+from .diagram import diagram
+from .onset import Onset, onset
+from .parameter import Parameter, Vary
+from .result import Bifurcations
+
+Given = Case | Problem | None
+
+
+@overload
+def threshold(case: Given = None, tolerance: float = ..., *, progress: Progress = ...) -> threshold_in_f0.Threshold: ...
+@overload
+def threshold(case: Given = None, tolerance: float = ..., *, vary: Vary, progress: Progress = ...) -> Onset: ...
+def threshold(
+    case: Given = None, tolerance: float = 1e-5, *, vary: Vary | None = None, progress: Progress = silent
+) -> threshold_in_f0.Threshold | Onset:
+    """Where the homogeneous state loses stability: in f0, or in the range of `vary={"model.chi0": (1, 8)}`."""
+    if vary is None:
+        return threshold_in_f0.threshold(case, tolerance, progress=progress)
+    require_tolerance(tolerance)
+    return onset(Parameter(as_problem(case), vary), tolerance, progress)
+
+
+@overload
+def branch(
+    case: Given = None, method: str = ..., tolerance: float = ..., *, progress: Progress = ...
+) -> in_f0.Branch: ...
+@overload
+def branch(
+    case: Given = None,
+    method: str = ...,
+    tolerance: float = ...,
+    *,
+    vary: Vary,
+    depth: int = ...,
+    workers: int | None = ...,
+    progress: Progress = ...,
+) -> Bifurcations: ...
+def branch(
+    case: Given = None,
+    method: str = "fem",
+    tolerance: float = 1e-5,
+    *,
+    vary: Vary | None = None,
+    depth: int = 1,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> in_f0.Branch | Bifurcations:
+    """Follow steady states by "fem", "pointwise" or "spectral", and refine their special points to `tolerance`.
+
+    Without `vary` it is the paper's branch in f0. With it, `depth` 1 adds the branches that leave the first one, and 2
+    those that leave them; and both of the other methods are the converged series.
+    """
+    if vary is None:
+        return in_f0.branch(case, method, tolerance, progress=progress)
+    require_tolerance(tolerance)
+    if method not in METHODS:
+        raise InputError(f"unknown method '{method}'; a branch is followed by {', '.join(METHODS)}")
+    return diagram(Parameter(as_problem(case), vary), method, tolerance, depth, workers, progress)

@@ -1,0 +1,185 @@
+"""Following a first branch, the branches that leave it, and those that leave them."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...base.types import Array, Progress
+from ..parallel import Pool, Task
+from ..steady.continuation import Point
+from .crossings import Crossing
+from .family import Family
+from .setting import Setting
+from .switching import blends
+from .tracing import Departure, Mark, Trace, trace
+
+# A diagram has this many branches at most, and fewer on a large basis: as many as have this many unknowns together.
+_MOST_BRANCHES, _FEWEST_BRANCHES, _UNKNOWNS_OF_ALL = 48, 4, 60_000
+# So many branches are followed at once. It is fixed, so that the result does not depend on the cores.
+_AT_ONCE = 4
+# Branch points within this length of a branch are one point with a multiple eigenvalue.
+_SAME_POINT = 1.5e-3
+_SLIGHT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """A branch that is still to be followed."""
+
+    departure: Departure
+    parent: int
+    symmetry: str
+    unstable: int
+    """At its origin. The less, the likelier that it matters."""
+
+
+@dataclass(eq=False)
+class Followed:
+    trace: Trace
+    depth: int
+    parent: int | None
+    symmetry: str
+    curve: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.curve = np.array(self.trace.signatures)
+
+
+class Explorer:
+    def __init__(self, setting: Setting, first: Followed, pool: Pool, progress: Progress) -> None:
+        self._setting, self._pool, self._progress = setting, pool, progress
+        self.branches, self.notes = [first], list[str]()
+        unknowns = setting.basis(0).size * len(setting.sizes)
+        self._budget = min(max(_UNKNOWNS_OF_ALL // unknowns, _FEWEST_BRANCHES), _MOST_BRANCHES)
+
+    def explore(self, leads: list[Lead], depth: int) -> None:
+        for level in range(1, depth + 1):
+            begun = len(self.branches)
+            if not self._follow(sorted(leads, key=lambda lead: lead.unstable), level, depth) or level == depth:
+                return
+            leads = [lead for number in range(begun, len(self.branches)) for lead in self.leads_of(number)]
+
+    def _follow(self, leads: list[Lead], level: int, depth: int) -> bool:
+        """False if the budget has run out."""
+        waiting, begun = deque(leads), deque[tuple[Lead, Task[Trace]]]()
+        while waiting or begun:
+            while waiting and len(begun) < min(_AT_ONCE, self._budget + 1 - len(self.branches)):
+                lead = waiting.popleft()
+                parent = self.branches[lead.parent].curve
+                begun.append(
+                    (lead, self._pool.submit(trace, self._setting, lead.departure, self._others(lead), parent))
+                )
+            if not begun:
+                self.notes.append(
+                    f"a diagram of this size has at most {self._budget} branches besides the first, so {len(waiting)} "
+                    f"more directions at depth {level} were not followed. They leave the least stable states. "
+                    "Narrow the range to see them"
+                )
+                return False
+            share = (level - (len(waiting) + len(begun)) / len(leads)) / depth
+            self._progress(f"following branch {len(self.branches)}", 0.05 + 0.55 * share)
+            lead, task = begun.popleft()
+            self._accept(lead, task.result(), level)
+        return True
+
+    def _others(self, lead: Lead) -> list[Array]:
+        return [branch.curve for number, branch in enumerate(self.branches) if number != lead.parent]
+
+    def _accept(self, lead: Lead, found: Trace, level: int) -> None:
+        if len(found.marks) < 2:
+            if found.loss:
+                where = self._setting.parameter.in_words(lead.departure.point.s)
+                self.notes.append(f"no branch was followed from branch {lead.parent} at {where}: {found.loss}")
+        elif not any(found.repeats(curve) for curve in self._others(lead)):
+            self.branches.append(Followed(found, level, lead.parent, lead.symmetry))
+
+    def leads_of(self, number: int) -> Iterator[Lead]:
+        found = self.branches[number].trace
+        for group in same_points(self._setting, found.marks):
+            mark, event = group[0], group[0].event
+            family = Family(self._setting, mark.level)
+            if event and event.kind == "end":  # the more symmetric branch runs across
+                along = np.eye(1, len(mark.point.y), len(mark.point.x))[0]
+                for side in (1, -1):
+                    departure = Departure(mark.level, Point(mark.point.y, side * along), family.phases_of(mark.point.x))
+                    yield Lead(departure, number, f"the branch in which branch {number} ends", mark.unstable)
+            elif event and event.kind == "branch":
+                kernel = [np.real(each.event.vector) for each in group if each.event and each.event.vector is not None]
+                words = f"leaves branch {number}" + " in a direction with the most symmetry" * (len(kernel) > 1)
+                unstable = min(mark.unstable, mark.unstable - event.gain)
+                yield from (Lead(each, number, words, unstable) for _, each in _departures(family, mark.point, kernel))
+
+
+def same_points(setting: Setting, marks: list[Mark]) -> Iterator[list[Mark]]:
+    """The marks that have events. Those of a multiple eigenvalue come together."""
+    group: list[Mark] = []
+    for mark in marks:
+        if group and not _coincide(setting, group[0], mark):
+            yield group
+            group = []
+        if mark.event:
+            group.append(mark)
+    if group:
+        yield group
+
+
+def _coincide(setting: Setting, one: Mark, other: Mark) -> bool:
+    if not (one.event and other.event and one.event.kind == other.event.kind and one.level == other.level):
+        return False
+    way = other.point.y - one.point.y
+    return math.sqrt(Family(setting, one.level).continuation.product(way, way)) < _SAME_POINT
+
+
+def _departures(family: Family, origin: Point, kernel: list[Array]) -> Iterator[tuple[Array, Departure]]:
+    """Each with its blend of the kernel. They leave at right angles to the branch that they come from."""
+    continuation = family.continuation
+    for blend in blends(family, origin, kernel):
+        direction = np.append(blend @ np.array(kernel), 0.0)
+        direction = continuation.unit(direction - continuation.product(direction, origin.tangent) * origin.tangent)
+        phases = family.phases_of(origin.x + max(family.amplitude(origin.x), 1.0) * direction[:-1])
+        yield blend, Departure(family.level, Point(origin.y, direction), phases)
+
+
+def leads_of_a_crossing(setting: Setting, crossing: Crossing, origin: Point, unstable: int) -> Iterator[Lead]:
+    """`origin` is the homogeneous state on the first level."""
+    family = Family(setting, 0)
+    points = family.balance(origin.s).basis.points
+    amplitudes = np.real(crossing.uniform.waves.leading_wave(crossing.eigenvalue.value, crossing.root)[1])
+    amplitudes = np.ones(1) if setting.has_an_edge else amplitudes * (np.sign(amplitudes[0]) or 1)
+    kernel = [family.fitted(np.outer(amplitudes, mode.values(points))) for mode in crossing.modes]
+    for blend, departure in _departures(family, origin, kernel):
+        yield Lead(departure, 0, _sum_in_words(blend, [mode.name or "1" for mode in crossing.modes]), unstable)
+
+
+def _sum_in_words(blend: Array, names: list[str]) -> str:
+    def term(weight: float, name: str) -> str:
+        size = "" if abs(abs(weight) - 1) < _SLIGHT else f"{abs(weight):.2g} "
+        return f" {'+' if weight > 0 else '−'} {size}{name}" if abs(weight) > _SLIGHT else ""
+
+    words = "".join(itertools.starmap(term, zip(blend.tolist(), names, strict=True)))
+    return words[3:] if words.startswith(" +") else f"−{words[3:]}"
+
+
+def both_ways(setting: Setting, departure: Departure, pool: Pool) -> Trace:
+    """The branch through a state that is no special point."""
+    turned = replace(departure, point=Point(departure.point.y, -departure.point.tangent))
+    tasks = [pool.submit(trace, setting, each, []) for each in (turned, departure)]
+    back, ahead = (task.result() for task in tasks)
+    if ahead.is_closed:
+        return ahead
+    reversed_marks = [
+        Mark(
+            mark.level,
+            Point(mark.point.y, -mark.point.tangent),
+            before.unstable,
+            mark.event and replace(mark.event, gain=-mark.event.gain),
+        )
+        for before, mark in itertools.pairwise(back.marks)
+    ][::-1]
+    signatures = [*back.signatures[::-1], *ahead.signatures]
+    marks, doubts = [*reversed_marks, *ahead.marks], back.doubts + ahead.doubts
+    return replace(ahead, marks=marks, signatures=signatures, doubts=doubts, loss_at_its_start=back.loss)

@@ -1,0 +1,127 @@
+"""The steady states of a case on one basis, as a problem for continuation.
+
+Its unknowns x are those of the `Balance`, flattened, over their usual sizes.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...base.types import Array, Operator
+from ...model.steady.balance import Balance, Constraint
+from ...model.steady.basis import Matrix
+from ...model.steady.fixed_point import Linearisation
+from ..steady.continuation import DirectContinuation, Point
+from . import spectrum
+from .bordered import Bordered
+from .setting import Setting
+from .spectrum import Spectrum
+from .walking import slope_by_differences
+
+# A motion moves a state if it changes it by this share of its unevenness in a radian.
+_MOVES = 0.06
+# The finest detail may be this share of a field's range.
+_ROUGHEST = 0.02
+# A range counts as at least this share of the field's size.
+_LEAST_RANGE = 0.05
+
+
+class Family:
+    def __init__(self, setting: Setting, level: int, phases: int = 0) -> None:
+        """`phases` is the number of ways in which the states can be turned or shifted. Each needs a constraint."""
+        self.setting, self.level, self.phases = setting, level, phases
+        self.basis = basis = setting.basis(level)
+        rows = len(setting.sizes)
+        self.sizes = setting.sizes.repeat(basis.size)
+        shares = basis.mass.diagonal()
+        constant = basis.fit(np.ones_like(basis.weights))
+        self.metric = np.tile(shares / (shares @ constant**2 * rows), rows)
+        self._order = (basis.ordering[:, None] + basis.size * np.arange(rows)).ravel()
+        self.balance: Callable[[float], Balance] = lru_cache(4)(lambda s: setting.balance(basis, s))
+        self.continuation = DirectContinuation(self)
+
+    def unknowns(self, x: Array) -> Array:
+        return (x * self.sizes).reshape(-1, self.basis.size)
+
+    def fitted(self, values: Array) -> Array:
+        """x from the values of the unknowns at the points."""
+        return np.concatenate([self.basis.fit(own) for own in values]) / self.sizes
+
+    def values(self, x: Array) -> Array:
+        """(row, point), over their sizes."""
+        return np.array([self.basis.values(own) for own in x.reshape(-1, self.basis.size)])
+
+    def deviations(self, x: Array) -> Array:
+        values = self.values(x)
+        return values - np.average(values, 1, self.basis.weights)[:, None]
+
+    def amplitude(self, x: Array) -> float:
+        return float(np.sqrt(np.average(self.deviations(x) ** 2, 1, self.basis.weights).mean()))
+
+    def is_resolved(self, x: Array) -> bool:
+        ranges = np.maximum(np.ptp(self.values(x), axis=1), _LEAST_RANGE)
+        return bool(([*map(self.basis.roughness, x.reshape(-1, self.basis.size))] <= _ROUGHEST * ranges).all())
+
+    @cached_property
+    def _directions(self) -> list[Array]:
+        return [motion.direction(self.basis.points, self.setting.reference.region) for motion in self.setting.motions]
+
+    def _moved(self, x: Array) -> tuple[Array, Array]:
+        """How much the independent motions change x, the greatest first, and those changes."""
+        rows = x.reshape(-1, self.basis.size)
+        changes = [[self.basis.fit(self.basis.derivative(own, way)) for own in rows] for way in self._directions]
+        root = np.sqrt(self.metric)
+        _, sizes, changes = np.linalg.svd(np.reshape(changes, (-1, len(x))) * root, full_matrices=False)
+        return sizes, changes / root
+
+    def phases_of(self, x: Array) -> int:
+        is_moved = self.setting.motions and (amplitude := self.amplitude(x)) > 1e-6
+        return int(np.count_nonzero(self._moved(x)[0] > _MOVES * amplitude)) if is_moved else 0
+
+    def _factors(self, matrix: Matrix, x: Array, balance: Balance, constraints: list[Constraint]) -> Bordered:
+        moved = self._moved(x)[1][: self.phases] if self.phases else ()
+        phases = [Constraint(balance.inertia @ (v * self.sizes), self.metric * v / self.sizes, 0.0) for v in moved]
+        columns = np.reshape([each.column for each in (*constraints, *phases)], (-1, len(x)))
+        rows = np.reshape([each.slopes for each in (*constraints, *phases)], (-1, len(x)))
+        return Bordered(matrix, columns, rows, self.sizes, self._order)
+
+    def linearise(self, x: Array, s: float) -> Linearisation:
+        unknowns, balance = self.unknowns(x), self.balance(s)
+        constraints = balance.constraints(unknowns)
+
+        def residual(at: float) -> Array:
+            own = constraints if at == s else self.balance(at).constraints(unknowns)
+            return np.append(self.balance(at).residual(unknowns), [each.miss for each in own])
+
+        loads = np.column_stack(slope_by_differences(residual, s))
+        correction, response = self._factors(balance.jacobian(unknowns), x, balance, constraints).solve(loads).T
+        return Linearisation(correction, np.copy, response)
+
+    def _shifted_inverse(self, point: Point, shift: complex) -> Operator:
+        unknowns, balance = self.unknowns(point.x), self.balance(point.s)
+        matrix = balance.jacobian(unknowns) - (shift if shift.imag else shift.real) * balance.inertia
+        factors = self._factors(matrix, point.x, balance, balance.constraints(unknowns))
+        return lambda vectors: factors.solve(balance.inertia @ (vectors * self.sizes[:, None]))
+
+    def spectrum(self, point: Point, near: Spectrum | None = None) -> Spectrum:
+        """Without the eigenvalues 0 of conserved totals, turns and shifts."""
+        growing = near.rates[near.rates.real > -np.abs(near.rates.imag) / 4] if near else np.zeros(0)
+        shift = max(self.setting.rate, 1.2 * float(np.abs(growing).max(initial=0)))
+        return spectrum.leading(self._shifted_inverse(point, shift), shift, self.metric, near)
+
+    def spectrum_near(self, point: Point, frequency: float, vector: Array) -> Spectrum:
+        # The shift is a little off the axis, where the matrix may be singular.
+        shift = complex(1e-4 * self.setting.rate, frequency)
+        return spectrum.nearest(self._shifted_inverse(point, shift), shift, self.metric, vector, self.setting.rate)
+
+    def adopt(self, coarser: "Family", x: Array) -> Array:
+        if np.iscomplexobj(x):
+            return self.adopt(coarser, x.real) + 1j * self.adopt(coarser, x.imag)
+        if coarser.level == self.level:
+            return x
+        adopter = self.setting.levels.adopter(coarser.level, self.level)
+        return np.concatenate([adopter(own) for own in x.reshape(-1, coarser.basis.size)])
+
+    def finer(self) -> "Family":
+        return Family(self.setting, self.level + 1, self.phases)

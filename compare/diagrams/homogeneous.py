@@ -1,0 +1,119 @@
+"""The branch of homogeneous states. Its stability comes from the dispersion relation, mode by mode."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ...model.steady.balance import fixed_means
+from ...model.steady.fixed_point import Linearisation
+from ...model.system.homogeneous import Waves, homogeneous_state
+from ...model.system.uniform import reaction_matrix, value_of
+from ..steady.continuation import DirectContinuation, Point
+from .crossings import Uniform
+from .parameter import Parameter
+from .walking import slope_by_differences, walk
+
+_LONGEST_STEP, _MOST_POINTS = 1 / 48, 400
+# In shares of a field's size.
+_NEGATIVE = -1e-9
+
+
+class UniformStates:
+    """Where the reactions rest, as a problem for continuation."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self._parameter = parameter
+        found = [homogeneous_state(parameter.system_at(s)) for s in (0.1, 0.5, 0.9)]
+        self.sizes = np.abs([parameter.middle.system.units, *(each for each in found if each is not None)]).max(axis=0)
+        self.metric = np.full(len(self.sizes), 1 / len(self.sizes))
+
+    def _constraints(self, s: float) -> tuple[Array, Array]:
+        fixed = fixed_means(self._parameter.system_at(s), self._parameter.conserved)
+        return np.array([row for row, _ in fixed]).reshape(-1, len(self.sizes)), np.array([mean for _, mean in fixed])
+
+    def linearise(self, x: Array, s: float) -> Linearisation:
+        state = x * self.sizes
+
+        def residual(s: float) -> Array:
+            rows, means = self._constraints(s)
+            gains = [value_of(each.reaction, state) for each in self._parameter.system_at(s).equations]
+            return np.append(gains, rows @ state - means)
+
+        rows = self._constraints(s)[0]
+        slopes = reaction_matrix(self._parameter.system_at(s).equations, state)
+        bordered = np.block([[slopes, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+        loads = np.column_stack(slope_by_differences(residual, s))
+        try:
+            correction, response = np.linalg.solve(bordered, loads)[: len(x)].T / self.sizes
+        except np.linalg.LinAlgError:
+            raise SolveError("the homogeneous state is not isolated") from None
+        return Linearisation(correction, np.copy, response)
+
+    def adopt(self, coarser: Any, x: Array) -> Array:
+        return x
+
+
+class HomogeneousBranch:
+    """A place on it is the number of one of its `points`, plus a share of the step to the next."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self._parameter, self._states = parameter, UniformStates(parameter)
+        self._continuation = DirectContinuation(self._states)
+        self.sizes, self.notes = self._states.sizes, list[str]()
+        first = self._first_point()
+        self.points = [*self._side(Point(first.y, -first.tangent))[::-1], first, *self._side(first)]
+        for number in range(self.points.index(first)):
+            self.points[number] = Point(self.points[number].y, -self.points[number].tangent)
+        self.at = cache(self._at)
+
+    def _first_point(self) -> Point:
+        """Near the case's own value. An end of the range is often a special case."""
+        own = min(max(self._parameter.own_share, 0.01), 0.99)
+        for s in (own, 0.5, 0.1, 0.9):
+            if (state := homogeneous_state(self._parameter.system_at(s))) is not None:
+                guess = Point(np.append(state / self._states.sizes, s), np.eye(len(state) + 1)[-1])
+                try:
+                    return self._continuation.advance(guess, 0.0)
+                except SolveError:
+                    continue
+        raise SolveError("no homogeneous state is found")
+
+    def _side(self, first: Point) -> list[Point]:
+        points, ending = list[Point](), "it could not be followed further"
+        is_positive = [equation.stays_positive for equation in self._parameter.system_at(0.5).equations]
+        for point in walk(self._continuation, first, lambda near: _LONGEST_STEP * max(1, np.abs(near.x).max())):
+            if (point.x[is_positive] < _NEGATIVE).any():
+                ending = "a field that cannot be negative reaches 0"
+                break
+            points.append(point)
+            if point.s in (0, 1):
+                return points
+            if len(points) == _MOST_POINTS:
+                break
+        self.notes.append(
+            f"the homogeneous state ends near {self._parameter.in_words([first, *points][-1].s)}: {ending}"
+        )
+        return points
+
+    def point(self, place: float) -> Point:
+        if place == int(place):
+            return self.points[int(place)]
+        start, end = self.points[math.floor(place) : math.floor(place) + 2]
+        guess = self._continuation.between(start, end, place % 1)
+        try:
+            return self._continuation.advance(guess, 0.0)
+        except SolveError:  # exactly where two homogeneous branches cross
+            return guess
+
+    def _at(self, place: float) -> Uniform:
+        point = self.point(place)
+        return Uniform(point.s, Waves(self._parameter.system_at(point.s), point.x * self._states.sizes))
+
+    def turns_between(self, place: float) -> bool:
+        """Whether the parameter does, in the step that holds this place."""
+        start = min(math.floor(place), len(self.points) - 2)
+        return self.points[start].slope * self.points[start + 1].slope < 0

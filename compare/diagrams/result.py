@@ -1,0 +1,111 @@
+"""What a bifurcation diagram holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...base import InputError
+from ...base.types import Array, Indices
+from ...model import Fields, Start
+from ...model.solution import first_two
+from ..problem import Problem
+from ..result import Estimate, Result
+from .parameter import Parameter
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    kind: str
+    """One of "branch", "fold" and "hopf"."""
+    at: Estimate
+    branch: int
+    frequency: float
+    """Angular, at a Hopf point; else 0."""
+    frequency_error: float
+    multiplicity: int
+    """How many eigenvalues, or complex pairs, cross there."""
+    mode: str | None
+    """On the homogeneous branch, the one that changes its stability."""
+    state: int
+    """Its row in the table."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One branch."""
+
+    branch: int
+    depth: int
+    parent: int | None
+    symmetry: str
+    """The direction that it took where it began."""
+    ending: str
+    range: tuple[float, float]
+    stable: list[tuple[float, float]]
+    """The ranges of the parameter in which it is."""
+    states: tuple[int, int]
+    """Its first and last row in the table."""
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Every state of a diagram on one straight mesh, which stretches with the domain."""
+
+    names: tuple[str, ...]
+    points: Array
+    cells: Indices
+    values: Array
+    """(state, field, point)"""
+    origins: Array
+    factors: Array
+    """(state, coordinate): a state's points are its origin plus its factors times the `points`."""
+    means: Array
+    """(state, field)"""
+    revolved: int
+
+    def fields(self, state: int) -> Fields:
+        points, values = self.origins[state] + self.factors[state] * self.points, self.values[state].astype(float)
+        named = dict(zip(self.names, values, strict=True))
+        return Fields(0.0, points, self.cells, *first_two(values), np.zeros(len(points)), np.zeros_like(points), named)
+
+
+@dataclass(frozen=True, eq=False)
+class Bifurcations(Result):
+    method: str
+    key: str
+    threshold: Estimate | None
+    """The first point at which the first branch changes its stability."""
+    special_points: list[SpecialPoint]
+    branches: list[Curve]
+    tolerance_met: bool
+    notes: tuple[str, ...]
+    table: dict[str, Array] = field(repr=False)
+    """A row for each state, without error bars."""
+    states: States = field(repr=False)
+    parameter: Parameter = field(repr=False)
+    starts: list[Callable[[], Start]] = field(repr=False)
+
+    def fields(self, state: int) -> Fields:
+        """A row of the table, for drawing."""
+        return self.states.fields(checked_state(state, len(self.starts)))
+
+    def problem(self, state: int) -> Problem:
+        """For a run that starts from a row of the table, at its value of the parameter."""
+        start = self.starts[checked_state(state, len(self.starts))]()
+        return self.parameter.given.updated({self.key: float(self.table[self.key][state])}, start)
+
+    def for_reading(self) -> dict[str, Any]:
+        shown: dict[str, Any] = {"method": self.method, "key": self.key}
+        for curve in self.branches:
+            shown[f"branch {curve.branch}"] = curve.symmetry
+            own = (point for point in self.special_points if point.branch == curve.branch)
+            shown |= {f"  {point.kind}, state {point.state}": point.at for point in own}
+        return shown | {"notes": self.notes}
+
+
+def checked_state(state: int, count: int) -> int:
+    if not 0 <= state < count:
+        raise InputError(f"there is no state {state}: those of this diagram are numbered from 0 to {count - 1}")
+    return state

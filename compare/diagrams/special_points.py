@@ -1,0 +1,193 @@
+"""Folds, branch points and Hopf points: finding them between two states, and again on finer levels.
+
+None is ever solved for, since the Jacobian is singular at most of them. Each is interpolated from four states round it.
+That also passes over the tiny gap that a mesh opens in a bifurcation whose symmetry it does not quite share.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
+from numpy.polynomial import Polynomial
+
+from ...base import SolveError
+from ...base.types import Array
+from ..estimates import from_refinement
+from ..result import Estimate
+from ..steady.continuation import Point
+from .family import Family
+from .spectrum import Spectrum
+
+_OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
+# Their unit along the branch. It shrinks by the second number on each level, so that its own error shows in the bar.
+_SPACING, _SHRINK = 0.004, 0.85
+_MOST_MOVES, _LONGEST_MOVE = 7, 8.0
+_MOST_HALVINGS = 5
+# A frequency under this share of the usual rate is that of a double eigenvalue which the mesh has split.
+_LEAST_FREQUENCY = 1e-4
+# The eigenvector of a fold is the branch's own direction, at least to this cosine.
+_ALONG = 0.8
+# A branch whose slope is under this is vertical, and its sign is round-off.
+_VERTICAL = 1e-6
+_MOST_LOSSES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    point: Point
+    spectrum: Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    kind: str
+    """"branch", "hopf" or "fold"; or "end", where the branch turns back in a more symmetric one."""
+    point: Point
+    vector: Array | None = None
+    """The eigenvector that crosses, for the first two kinds."""
+    frequency: float = 0.0
+    gain: int = 0
+    """By how much the count of unstable eigenvalues rises along the tangent."""
+
+
+def events_between(family: Family, start: Station, end: Station, halvings: int = 0) -> list[Event]:
+    """Guesses, in the order of the branch."""
+    continuation, before, after = family.continuation, start.spectrum, end.spectrum
+    pairs = _crossing_pairs(before, after, family.metric)
+    gains = [1 if after.rates[j].real > 0 else -1 for _, j in pairs]
+    least = _LEAST_FREQUENCY * family.setting.rate
+    is_mixed = any((abs(before.rates[i].imag) > least) != (abs(after.rates[j].imag) > least) for i, j in pairs)
+    if (is_mixed or sum(gains) != after.unstable - before.unstable) and halvings < _MOST_HALVINGS:
+        point = continuation.advance(continuation.between(start.point, end.point, 0.5), 0.0)
+        middle = Station(point, family.spectrum(point, before))
+        return [
+            *events_between(family, start, middle, halvings + 1),
+            *events_between(family, middle, end, halvings + 1),
+        ]
+    found = []
+    for (i, j), gain in zip(pairs, gains, strict=True):
+        share = before.rates[i].real / (before.rates[i].real - after.rates[j].real)
+        rate, vector = (before.rates[i], before.vectors[:, i]) if share < 0.5 else (after.rates[j], after.vectors[:, j])
+        point = continuation.between(start.point, end.point, share)
+        if abs(rate.imag) <= least:
+            found.append(Event("branch", point, (vector.imag if rate.imag < 0 else vector.real) + 0j, 0.0, gain))
+        elif rate.imag > 0:
+            found.append(Event("hopf", point, vector, float(rate.imag), 2 * gain))
+    slopes = start.point.slope, end.point.slope
+    if slopes[0] * slopes[1] < 0 and max(map(abs, slopes)) > _VERTICAL:
+        turn = continuation.between(start.point, end.point, slopes[0] / (slopes[0] - slopes[1]))
+        own = max(found, key=lambda event: _alignment(family, event), default=None)
+        if own and _alignment(family, own) > _ALONG:
+            found[found.index(own)] = Event("fold", turn, gain=own.gain)
+        else:
+            found.append(Event("end", turn))
+    return sorted(found, key=lambda event: continuation.distance(start.point, event.point))
+
+
+def _crossing_pairs(before: Spectrum, after: Spectrum, metric: Array) -> list[tuple[int, int]]:
+    """The eigenvalues whose real part has changed its sign. Each is known by its eigenvector."""
+    root = np.sqrt(metric)[:, None]
+    shares = np.abs(np.linalg.lstsq(before.vectors * root, after.vectors * root)[0])
+    matched = zip(*scipy.optimize.linear_sum_assignment(np.minimum(shares, 1), maximize=True), strict=True)
+    return [(int(i), int(j)) for i, j in matched if (before.rates[i].real > 0) != (after.rates[j].real > 0)]
+
+
+def _alignment(family: Family, event: Event) -> float:
+    if event.kind != "branch" or event.vector is None:
+        return 0.0
+    direction = event.point.tangent[:-1]
+    lengths = (family.metric @ direction**2) * (family.metric @ event.vector.real**2)
+    return abs(family.metric @ (direction * event.vector.real)) / math.sqrt(lengths)
+
+
+def located(family: Family, event: Event) -> Event:
+    """From a guess on this family's level."""
+    continuation = family.continuation
+    spacing = _SPACING * _SHRINK**family.level * max(1.0, family.amplitude(event.point.x))
+    for _ in range(_MOST_MOVES):
+        try:
+            samples = _round(family, event.point, spacing)
+            spectra = (
+                []
+                if event.vector is None
+                else [family.spectrum_near(x, event.frequency, event.vector) for x in samples]
+            )
+        except SolveError:  # one of them may lie in the very point
+            event = replace(
+                event, point=Point(event.point.y + 0.4 * spacing * event.point.tangent, event.point.tangent)
+            )
+            continue
+        rates = np.array([each.rates[0] for each in spectra])
+        test = _cubic(rates.real) if spectra else _cubic(np.array([each.s for each in samples])).deriv()
+        offset = _nearest_root(test)
+        weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
+        places = np.array([each.y for each in samples])
+        if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
+            last = samples[-1 if offset > 0 else 0]
+            point = Point(last.y + (offset - np.sign(offset) * _OFFSETS[-1]) * spacing * last.tangent, last.tangent)
+        else:
+            point = Point(weights @ places, continuation.unit(places[-1] - places[0]))
+        event = replace(event, point=point)
+        if spectra:
+            frequency = float(abs(weights @ rates.imag if abs(offset) < 1 else rates.imag.mean()))
+            vector = spectra[1 + (offset > 0)].vectors[:, 0]
+            event = replace(event, vector=vector, frequency=frequency * (event.kind == "hopf"))
+        if abs(offset) <= 0.5:
+            return event
+    raise SolveError(f"a {event.kind} point was lost")
+
+
+def _round(family: Family, centre: Point, spacing: float) -> list[Point]:
+    """The inner two come first, and give the outer two a good guess."""
+    continuation = family.continuation
+    before, after = (continuation.advance(centre, side * spacing) for side in (-1, 1))
+    first, last = (
+        continuation.advance(centre, offset * spacing, continuation.between(before, after, (offset + 1) / 2).y)
+        for offset in (-2, 2)
+    )
+    return [first, before, after, last]
+
+
+def _cubic(values: Array) -> Polynomial:
+    return Polynomial(np.linalg.solve(np.vander(_OFFSETS, increasing=True), values))
+
+
+def _nearest_root(test: Polynomial) -> float:
+    """In units of the spacing. Outside the samples, that of the line through them."""
+    roots = test.roots()
+    inside = roots.real[(roots.imag == 0) & (np.abs(roots) <= _OFFSETS[-1])]
+    if inside.size:
+        return float(inside[np.abs(inside).argmin()])
+    low, high = test(_OFFSETS[0]), test(_OFFSETS[-1])
+    with np.errstate(all="ignore"):
+        return float(np.clip(np.nan_to_num(_OFFSETS[-1] * (low + high) / (low - high)), -_LONGEST_MOVE, _LONGEST_MOVE))
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    at: Estimate
+    """Its error is infinite if no finer level has this point."""
+    frequency: Estimate
+    level: int
+    event: Event
+
+
+def refined(family: Family, event: Event, tolerance: float) -> Refined:
+    """On finer levels, until its bar is within the tolerance, or no further level can be afforded."""
+    parameter, finer, losses = family.setting.parameter, family, 0
+    values, frequencies = [parameter.value(event.point.s)], [event.frequency]
+    while losses < _MOST_LOSSES and family.setting.levels.basis(finer.level + 1):
+        finer = finer.finer()
+        point = finer.continuation.adopt(family.continuation, event.point)
+        vector = None if event.vector is None else finer.adopt(family, event.vector)
+        try:
+            event, family, losses = located(finer, replace(event, point=point, vector=vector)), finer, 0
+        except SolveError:
+            losses += 1
+            continue
+        values.append(parameter.value(event.point.s))
+        frequencies.append(event.frequency)
+        if len(values) >= 3 and from_refinement(values).error <= tolerance * parameter.scale_of(values[-1]):
+            break
+    return Refined(from_refinement(values), from_refinement(frequencies), family.level, event)

@@ -1,0 +1,203 @@
+"""One branch, from its first state to its end."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ..steady.continuation import Point
+from .family import Family
+from .likeness import Signatures, lies_on
+from .setting import Setting
+from .special_points import Event, Station, events_between, located
+from .walking import walk
+
+MOST_STATES = 200
+# The first step is the first of these that finds a new branch, to within the cosine that follows.
+_FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
+_LONGEST_STEP = 0.05
+# A branch is compared with the one that it leaves only after this many states.
+_LEAVING = 8
+# In shares of a field's size: under the first it has a vacuum, and under the second it is negative.
+_VACUUM, _NEGATIVE = 2e-3, -1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """A state, with the direction in which to leave it as its tangent."""
+
+    level: int
+    point: Point
+    phases: int
+    is_a_branch_point: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A state on a branch."""
+
+    level: int
+    point: Point
+    unstable: int
+    """The count of unstable eigenvalues from here on."""
+    event: Event | None = None
+
+
+@dataclass(eq=False)
+class Trace:
+    phases: int
+    marks: list[Mark] = field(default_factory=list)
+    signatures: list[Array] = field(default_factory=list)
+    """Several for each step."""
+    loss: str | None = None
+    """Why it ends where the branch does not."""
+    loss_at_its_start: str | None = None
+    is_closed: bool = False
+    doubts: list[float] = field(default_factory=list)
+    """The values of s near which a change of stability could not be located."""
+
+    def repeats(self, curve: Array) -> bool:
+        """Whether it has set out along that branch."""
+        early = self.signatures[12:21:4] or self.signatures[-1:]
+        return bool(early) and all(lies_on(each, curve) for each in early)
+
+
+def trace(setting: Setting, departure: Departure, known: Sequence[Array], parent: Array | None = None) -> Trace:
+    """`known` and `parent` are the signatures of branches that have been followed."""
+    tracer = _Tracer(Family(setting, departure.level, departure.phases), known, parent)
+    try:
+        tracer.begin(departure)
+        while tracer.follow():
+            tracer.refine()
+    except SolveError as error:
+        tracer.found.loss = str(error)
+    return tracer.found
+
+
+class _Tracer:
+    _last: Station
+
+    def __init__(self, family: Family, known: Sequence[Array], parent: Array | None) -> None:
+        self._family, self._signatures = family, Signatures(family)
+        self._known, self._parent = known, parent
+        self.found = Trace(family.phases)
+        self._steps = self._steps_on_a_known_branch = 0
+
+    def begin(self, departure: Departure) -> None:
+        family, origin = self._family, departure.point
+        point = self._first_point(origin) if departure.is_a_branch_point else origin
+        self._last = Station(point, family.spectrum(point))
+        self.found.signatures.append(self._signatures.of(origin.y))
+        self._mark(origin, self._last.spectrum.unstable)
+        if point is not origin and 0 <= point.s <= 1:
+            self.found.signatures.append(self._signatures.of(point.y))
+            self._mark(point, self._last.spectrum.unstable)
+
+    def _first_point(self, origin: Point) -> Point:
+        continuation, scale = self._family.continuation, max(1.0, self._family.amplitude(origin.x))
+        for length in _FIRST_STEPS:
+            with contextlib.suppress(SolveError):
+                point = continuation.advance(origin, length * scale)
+                way = continuation.unit(point.y - origin.y)
+                if continuation.product(way, point.tangent) > _STRAIGHT:
+                    return point
+        raise SolveError("no state was found in that direction")
+
+    def _mark(self, point: Point, unstable: int, event: Event | None = None) -> None:
+        self.found.marks.append(Mark(self._family.level, point, unstable, event))
+
+    def _longest(self, point: Point) -> float:
+        """The parameter never takes a long step, however large the pattern is."""
+        return _LONGEST_STEP * min(max(1.0, 2 * self._family.amplitude(point.x)), 1 / (abs(point.slope) + 1e-9))
+
+    def follow(self) -> bool:
+        """True if it has to go on with a finer level."""
+        family = self._family
+        if not 0 <= self._last.point.s <= 1:
+            return False
+        for point in walk(family.continuation, self._last.point, self._longest):
+            if not family.is_resolved(point.x):
+                return True
+            self._require_positive(point)
+            if self._passes_a_homogeneous_state(point) or not self._step_to(point):
+                return False
+            if self._steps == MOST_STATES:
+                raise SolveError(f"it has the {MOST_STATES} states that a branch may have")
+        if self._last.point.s in (0, 1):
+            return False
+        raise SolveError("Newton's method finds no further state")
+
+    def refine(self) -> None:
+        coarser, family, last = self._family, self._family.finer(), self._last
+        point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
+        vectors = np.column_stack([family.adopt(coarser, vector) for vector in last.spectrum.vectors.T])
+        self._last = Station(point, family.spectrum(point, replace(last.spectrum, vectors=vectors)))
+        self._family, self._signatures = family, Signatures(family)
+        if self._last.spectrum.unstable != last.spectrum.unstable:
+            self.found.doubts.append(point.s)
+        self._mark(point, self._last.spectrum.unstable)
+
+    def _require_positive(self, point: Point) -> None:
+        setting = self._family.setting
+        if setting.has_an_edge:
+            return
+        lowest = self._family.values(point.x).min(axis=1)
+        for number, equation in enumerate(setting.parameter.system_at(point.s).equations):
+            if number in setting.with_a_vacuum and lowest[number] < _VACUUM:
+                raise SolveError(f"{equation.name} opens a vacuum, which can be followed only for the paper's terms")
+            if equation.stays_positive and lowest[number] < _NEGATIVE:
+                raise SolveError(f"{equation.name} would turn negative")
+
+    def _passes_a_homogeneous_state(self, point: Point) -> bool:
+        """The branch then ends in that. It leaves again as its own image, or as another branch of the same point."""
+        family, last = self._family, self._last.point
+        before, after = family.amplitude(last.x), family.amplitude(point.x)
+        overlap = np.average(family.deviations(last.x) * family.deviations(point.x), 1, family.basis.weights).mean()
+        if not (self._parent is not None and min(before, after) > 1e-8 and overlap < -0.9 * before * after):
+            return False
+        self._end_at(family.continuation.between(last, point, before / (before + after)), self._last.spectrum.unstable)
+        return True
+
+    def _end_at(self, point: Point, unstable: int, event: Event | None = None) -> None:
+        self.found.signatures += self._signatures.along(self._last.point, point)
+        self._mark(point, unstable, event)
+
+    def _step_to(self, point: Point) -> bool:
+        """False if the branch ends on the way."""
+        family, last = self._family, self._last
+        station = Station(point, family.spectrum(point, last.spectrum))
+        unstable = last.spectrum.unstable
+        for event in self._events_up_to(station):
+            unstable += event.gain
+            if event.kind == "end":
+                self._end_at(event.point, unstable, event)
+                return False
+            self._mark(event.point, max(unstable, 0), event)
+        signatures = self._signatures.along(last.point, point)
+        self._steps += 1
+        own = np.array(self.found.signatures[:-_LEAVING])
+        self.found.is_closed = lies_on(signatures[-1], own)
+        others = [*self._known, *([self._parent] if self._parent is not None and self._steps > _LEAVING else [])]
+        is_known = self.found.is_closed or any(lies_on(signatures[-1], curve) for curve in others)
+        self._steps_on_a_known_branch = self._steps_on_a_known_branch + 1 if is_known else 0
+        self.found.signatures += signatures
+        self._mark(point, station.spectrum.unstable)
+        self._last = station
+        return self._steps_on_a_known_branch < 2 or self._steps < 5
+
+    def _events_up_to(self, station: Station) -> list[Event]:
+        family, start = self._family, self._last.point
+        found, guesses = list[Event](), list[Event]()
+        try:
+            guesses = events_between(family, self._last, station)
+        except SolveError:
+            self.found.doubts.append(start.s)
+        for guess in guesses:
+            try:
+                found.append(located(family, guess))
+            except SolveError:
+                self.found.doubts.append(guess.point.s)
+        return sorted(found, key=lambda event: family.continuation.distance(start, event.point))

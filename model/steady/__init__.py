@@ -1,0 +1,1 @@
+"""The equations of steady states, on any discretisation."""

@@ -1,0 +1,117 @@
+"""A series as the basis of a diagram. Its matrices are dense, and its grid is that of a longer series."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..base.types import Array
+from ..model.steady.basis import Basis, WeakForm
+from ..model.system.system import System
+from .bases.extremes import highest
+from .bases.modes import Modes
+from .series.equations import Equations, OnTheGrid
+
+# The tail of a series overstates its error less than the top degree of an element does, by about this factor.
+_OF_A_TAIL = 5.0
+
+
+class ModeBasis(Basis):
+    def __init__(self, modes: Modes, longer: Modes) -> None:
+        self.modes, self._longer = modes, longer
+        self._kept = np.flatnonzero(modes.mean_squares)
+        self._places = np.ravel_multi_index(np.unravel_index(self._kept, modes.shape), longer.shape)
+        self.size, self.points, self.weights = len(self._kept), longer.points, longer.weights
+        self._squares = modes.volume * modes.mean_squares.flat[self._kept]
+        self.mass = np.diag(self._squares)
+        self.stiffness = np.diag(self._squares * modes.eigenvalues.flat[self._kept])
+        self.ordering = np.arange(self.size)
+
+    def stretched(self, low: Array, high: Array) -> "ModeBasis":
+        return ModeBasis(self.modes.stretched(low, high), self._longer.stretched(low, high))
+
+    def _coefficients(self, u: Array) -> Array:
+        """Of the longer series."""
+        coefficients = np.zeros(self._longer.shape)
+        coefficients.flat[self._places] = u
+        return coefficients
+
+    def _own_coefficients(self, u: Array) -> Array:
+        return self.modes.adopt(self._coefficients(u))
+
+    def _products(self, weight: Array | float, test: int | None = None, trial: int | None = None) -> Array | float:
+        if not np.any(weight):
+            return 0.0
+        means = self._longer.products(np.asarray(weight), test, trial, self.modes.shape)
+        return self.modes.volume * (means if len(means) == self.size else means[np.ix_(self._kept, self._kept)])
+
+    def weak_form(self, system: System) -> WeakForm:
+        equations = Equations(system, self._longer)
+        fields = equations.fields
+
+        def residual(state: Array) -> Array:
+            rates = equations.rate(np.array([*map(self._coefficients, state)]), 0.0)
+            return rates.reshape(len(state), -1)[:, self._places] * self._squares
+
+        def jacobian(state: Array) -> Array:
+            grid = equations.on_the_grid(np.array([*map(self._coefficients, state)]), 0.0)
+            return np.block([[self._block(equations, grid, row, column) for column in fields] for row in fields])
+
+        return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool))
+
+    def _block(self, equations: Equations, grid: OnTheGrid, row: int, column: int) -> Array:
+        """The slopes of one field's equation by another field."""
+        flux, local, system = equations.fluxes[row], grid.local, equations.system
+        name, reaction, axes = system.names[column], system.equations[row].reaction, range(len(self.modes.counts))
+        block = np.zeros_like(self.mass)
+        if reaction and name in reaction.names:
+            slope = reaction.by(name)
+            block += self._products(slope(local)) if slope.constant is None else slope.constant * self.mass
+        coefficient = flux.diffusivity(local) if row == column else flux.coefficient_of(column, local)
+        if np.ndim(coefficient):
+            block -= sum(self._products(coefficient, axis, axis) for axis in axes)
+        else:
+            block -= coefficient * self.stiffness
+        slopes, drifts = flux.coefficient_slopes(name, local), flux.drift_slopes(name, local)
+        if not flux.has_a_constant_diffusivity:
+            slopes[row] = flux.diffusivity_slope(name, local)
+        along_the_axes = [np.broadcast_to(drifts.get(axis, 0.0), self._longer.grid) for axis in axes]
+        for axis, drift in zip(axes, self._longer.in_its_frame(along_the_axes), strict=True):
+            carried = sum(slope * grid.gradients[other][axis] for other, slope in slopes.items())
+            block -= self._products(carried + (0.0 if drift is None else drift), axis)
+        return block
+
+    def values(self, u: Array) -> Array:
+        return self._longer.values(self._coefficients(u)).ravel()
+
+    def derivative(self, u: Array, direction: Array) -> Array:
+        gradient = self._longer.with_gradient(self._coefficients(u))[1]
+        parts = self._longer.in_its_frame([part.reshape(self._longer.grid) for part in direction.T])
+        return np.einsum("a...,a...->...", gradient, np.array(parts)).ravel()
+
+    def fit(self, values: Array) -> Array:
+        return self._longer.project(values.reshape(self._longer.grid)).flat[self._places]
+
+    def load(self, values: Array) -> Array:
+        return self._squares * self.fit(values)
+
+    def weighted_mass(self, weight: Array) -> Array | float:
+        return self._products(weight.reshape(self._longer.grid))
+
+    def sampler(self, points: Array) -> Callable[[Array], Array]:
+        return partial(self._at, points)
+
+    def _at(self, points: Array, u: Array) -> Array:
+        return self.modes.at(self._own_coefficients(u), points)
+
+    def adopter(self, coarser: "ModeBasis") -> Callable[[Array], Array]:
+        return lambda u: self.modes.adopt(coarser._own_coefficients(u)).flat[self._kept]
+
+    def highest(self, u: Array) -> float:
+        coefficients = self._coefficients(u)
+        return highest(self._longer, coefficients, self._longer.values(coefficients))
+
+    def roughness(self, u: Array) -> float:
+        coefficients = self._own_coefficients(u)
+        tails = (np.abs(self.modes.values(coefficients * tail)).max() for tail in self.modes.tails)
+        return _OF_A_TAIL * float(max(tails))
