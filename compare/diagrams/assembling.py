@@ -128,7 +128,7 @@ def _curve(parameter: Parameter, number: int, branch: Followed, part: Part, firs
     if found.loss or part.rows[-1].s in (0, 1):
         ending = "it is lost" if found.loss else "it reaches the end of the range"
     else:
-        ending = "it closes on itself" if found.is_closed else "it meets another branch" if found.marks else "it stops"
+        ending = "it runs into itself" if found.is_closed else "it meets another branch" if found.marks else "it stops"
     rows = first, first + len(values) - 1
     return Curve(number, branch.depth, branch.parent, branch.symmetry, ending, (min(values), max(values)), stable, rows)
 

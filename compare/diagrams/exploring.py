@@ -108,10 +108,15 @@ class Explorer:
                     departure = Departure(mark.level, Point(mark.point.y, side * along), family.phases_of(mark.point.x))
                     yield Lead(departure, number, f"the branch in which branch {number} ends", mark.unstable)
             elif event and event.kind == "branch":
-                kernel = [np.real(each.event.vector) for each in group if each.event and each.event.vector is not None]
+                kernel = [_real(each.event.vector) for each in group if each.event and each.event.vector is not None]
                 words = f"leaves branch {number}" + " in a direction with the most symmetry" * (len(kernel) > 1)
                 unstable = min(mark.unstable, mark.unstable - event.gain)
                 yield from (Lead(each, number, words, unstable) for _, each in _departures(family, mark.point, kernel))
+
+
+def _real(vector: Array) -> Array:
+    """An eigenvector beside a collision, or of a split double eigenvalue, has come with some phase."""
+    return np.real(vector * np.exp(-0.5j * np.angle(vector @ vector)))
 
 
 def same_points(setting: Setting, marks: list[Mark]) -> Iterator[list[Mark]]:

@@ -32,6 +32,8 @@ _FINER_CELLS = 1.5
 _HARMONICS, _FEWEST_MODES = {1: 6.0, 2: 3.5, 3: 2.5}, {1: 24, 2: 8, 3: 6}
 _MORE_MODES = {1: 1.4, 2: 1.28, 3: 1.2}
 _MOST_MODES = 4_200
+# A branch is followed on up to so many unknowns, or so many modes; or on this multiple of the first level.
+_MOST_TRACED, _MOST_MODES_TRACED, _MORE_THAN_AT_FIRST = {1: 5_000, 2: 8_000, 3: 5_000}, 1_200, 4
 # The grid is that of a series this many times as long; and more to integrate a vacuum's edge.
 _LONGER, _LONGER_FOR_AN_EDGE = 1.5, 4.0
 
@@ -56,6 +58,13 @@ class Levels:
         if level not in self._made:
             self._made[level] = self._of_elements(level) if self._method == "fem" else self._of_modes(level)
         return self._made[level]
+
+    def can_trace(self, level: int) -> bool:
+        """Whether a whole branch can be afforded on it."""
+        first, own = self.basis(0), self.basis(level)
+        assert first is not None
+        most = _MOST_TRACED[self._problem.dimension] if self._method == "fem" else _MOST_MODES_TRACED
+        return own is not None and self._rows * own.size <= max(most, _MORE_THAN_AT_FIRST * self._rows * first.size)
 
     def adopter(self, source: int, target: int) -> Operator:
         """From a function of one level, to the other."""

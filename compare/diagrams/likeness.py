@@ -30,8 +30,10 @@ class Signatures:
         deviations = values - (values @ self._shares)[:, None]
         squares = deviations**2 @ self._weights.T
         skews = deviations**3 @ self._shares / (squares[:, 0] + 1e-12)
+        peakedness = (deviations**4 @ self._shares) ** 0.25
         signed = values @ self._weights.T
-        return np.concatenate([[y[-1], np.sqrt(squares[:, 0].mean())], np.sqrt(squares).ravel(), skews, signed.ravel()])
+        moments = np.sqrt(squares).ravel(), skews, peakedness, signed.ravel()
+        return np.concatenate([[y[-1], np.sqrt(squares[:, 0].mean())], *moments])
 
     def along(self, start: Point, end: Point, parts: int = 4) -> list[Array]:
         """After the start of a step, up to its end."""

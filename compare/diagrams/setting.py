@@ -15,6 +15,8 @@ from .levels import Levels
 from .parameter import Parameter
 from .symmetry import motions_of
 
+TOO_SHARP = "it becomes too sharp to resolve; a smaller fem.size takes it further"
+
 
 class Setting:
     def __init__(self, parameter: Parameter, method: str, wavenumber: float, sizes: Array) -> None:
@@ -48,7 +50,7 @@ class Setting:
 
     def basis(self, level: int) -> Basis:
         if (basis := self.levels.basis(level)) is None:
-            raise SolveError("it becomes too sharp to resolve")
+            raise SolveError(TOO_SHARP)
         return basis
 
     @cached_property

@@ -20,17 +20,26 @@ from .family import Family
 from .spectrum import Spectrum
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
-# Their unit along the branch. It shrinks by the second number on each level, so that its own error shows in the bar.
-_SPACING, _SHRINK = 0.004, 0.85
-_MOST_MOVES, _LONGEST_MOVE = 7, 8.0
-_MOST_HALVINGS = 5
+# Their unit along the branch. It shrinks with each refinement, so that its own error falls and shows in the bar; but
+# slowly where an edge makes the discrete branch rough.
+_SPACING, _LEAST_SPACING = 0.004, 1.5e-4
+_SHRINK, _SHRINK_AT_AN_EDGE = 0.4, 0.85
+_MOST_MOVES, _LONGEST_MOVE = 5, 8.0
+# A step is cut at this share, which is not the place of the event in a symmetric step.
+_MOST_HALVINGS, _CUT = 5, 0.47
+# In matching eigenvalues, a distance of the usual rate counts this many times as much as unlike eigenvectors do.
+_FOR_A_DISTANCE = 2.0
 # A frequency under this share of the usual rate is that of a double eigenvalue which the mesh has split.
 _LEAST_FREQUENCY = 1e-4
 # The eigenvector of a fold is the branch's own direction, at least to this cosine.
 _ALONG = 0.8
+# Two eigenvalues are about to collide if their vectors have this cosine.
+_COLLIDING = 0.85
 # A branch whose slope is under this is vertical, and its sign is round-off.
 _VERTICAL = 1e-6
 _MOST_LOSSES = 2
+# At an edge, a bar that is this many tolerances wide after so many levels will not get there.
+_HOPELESS, _PATIENCE = 10.0, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +58,47 @@ class Event:
     frequency: float = 0.0
     gain: int = 0
     """By how much the count of unstable eigenvalues rises along the tangent."""
+    spacing: float = _SPACING
+    """Of the states from which it is interpolated."""
 
 
-def events_between(family: Family, start: Station, end: Station, halvings: int = 0) -> list[Event]:
-    """Guesses, in the order of the branch."""
+def events_between(family: Family, start: Station, end: Station, halvings: int = 0) -> tuple[list[Event], list[float]]:
+    """In the order of the branch; and the values of s near which one could not be located. A step that is too long
+    to tell what has happened in it is halved."""
+    continuation = family.continuation
+    length = continuation.distance(start.point, end.point)
+    try:
+        spacing = min(_SPACING * max(1.0, family.amplitude(start.point.x)), length / 2)
+        found = [located(family, replace(guess, spacing=spacing)) for guess in _guesses(family, start, end)]
+        places = [continuation.distance(start.point, event.point) for event in found]
+        if all(-spacing <= place <= length + spacing for place in places):
+            return [found[k] for k in np.argsort(places)], []
+    except SolveError:
+        pass
+    try:
+        if halvings < _MOST_HALVINGS:
+            point = continuation.advance(continuation.between(start.point, end.point, _CUT), 0.0)
+            middle = Station(point, family.spectrum(point, start.spectrum))
+            early, late = (events_between(family, *ends, halvings + 1) for ends in ((start, middle), (middle, end)))
+            return early[0] + late[0], early[1] + late[1]
+    except SolveError:
+        pass
+    return [], [start.point.s]
+
+
+def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
     continuation, before, after = family.continuation, start.spectrum, end.spectrum
-    pairs = _crossing_pairs(before, after, family.metric)
+    pairs = _crossing_pairs(family, before, after)
     gains = [1 if after.rates[j].real > 0 else -1 for _, j in pairs]
     least = _LEAST_FREQUENCY * family.setting.rate
     is_mixed = any((abs(before.rates[i].imag) > least) != (abs(after.rates[j].imag) > least) for i, j in pairs)
-    if (is_mixed or sum(gains) != after.unstable - before.unstable) and halvings < _MOST_HALVINGS:
-        point = continuation.advance(continuation.between(start.point, end.point, 0.5), 0.0)
-        middle = Station(point, family.spectrum(point, before))
-        return [
-            *events_between(family, start, middle, halvings + 1),
-            *events_between(family, middle, end, halvings + 1),
-        ]
+    if (is_mixed and len(pairs) > 1) or sum(gains) != after.unstable - before.unstable:
+        raise SolveError("the eigenvalues cannot be told apart")
     found = []
     for (i, j), gain in zip(pairs, gains, strict=True):
         share = before.rates[i].real / (before.rates[i].real - after.rates[j].real)
-        rate, vector = (before.rates[i], before.vectors[:, i]) if share < 0.5 else (after.rates[j], after.vectors[:, j])
+        is_early = abs(before.rates[i].imag) <= least if is_mixed else share < 0.5
+        rate, vector = (before.rates[i], before.vectors[:, i]) if is_early else (after.rates[j], after.vectors[:, j])
         point = continuation.between(start.point, end.point, share)
         if abs(rate.imag) <= least:
             found.append(Event("branch", point, (vector.imag if rate.imag < 0 else vector.real) + 0j, 0.0, gain))
@@ -82,14 +112,14 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
             found[found.index(own)] = Event("fold", turn, gain=own.gain)
         else:
             found.append(Event("end", turn))
-    return sorted(found, key=lambda event: continuation.distance(start.point, event.point))
+    return found
 
 
-def _crossing_pairs(before: Spectrum, after: Spectrum, metric: Array) -> list[tuple[int, int]]:
-    """The eigenvalues whose real part has changed its sign. Each is known by its eigenvector."""
-    root = np.sqrt(metric)[:, None]
-    shares = np.abs(np.linalg.lstsq(before.vectors * root, after.vectors * root)[0])
-    matched = zip(*scipy.optimize.linear_sum_assignment(np.minimum(shares, 1), maximize=True), strict=True)
+def _crossing_pairs(family: Family, before: Spectrum, after: Spectrum) -> list[tuple[int, int]]:
+    """The eigenvalues whose real part has changed its sign. Each is known by its eigenvector, and by its value."""
+    overlaps = np.abs(before.vectors.conj().T * family.metric @ after.vectors)
+    distances = np.abs(before.rates[:, None] - after.rates) / family.setting.rate
+    matched = zip(*scipy.optimize.linear_sum_assignment(_FOR_A_DISTANCE * distances - overlaps), strict=True)
     return [(int(i), int(j)) for i, j in matched if (before.rates[i].real > 0) != (after.rates[j].real > 0)]
 
 
@@ -103,8 +133,7 @@ def _alignment(family: Family, event: Event) -> float:
 
 def located(family: Family, event: Event) -> Event:
     """From a guess on this family's level."""
-    continuation = family.continuation
-    spacing = _SPACING * _SHRINK**family.level * max(1.0, family.amplitude(event.point.x))
+    continuation, spacing = family.continuation, event.spacing
     for _ in range(_MOST_MOVES):
         try:
             samples = _round(family, event.point, spacing)
@@ -118,8 +147,8 @@ def located(family: Family, event: Event) -> Event:
                 event, point=Point(event.point.y + 0.4 * spacing * event.point.tangent, event.point.tangent)
             )
             continue
-        rates = np.array([each.rates[0] for each in spectra])
-        test = _cubic(rates.real) if spectra else _cubic(np.array([each.s for each in samples])).deriv()
+        growth, squares = _tests(family, event, spectra) if spectra else (None, np.zeros(len(samples)))
+        test = _cubic(np.array([each.s for each in samples])).deriv() if growth is None else _cubic(growth)
         offset = _nearest_root(test)
         weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
         places = np.array([each.y for each in samples])
@@ -130,12 +159,29 @@ def located(family: Family, event: Event) -> Event:
             point = Point(weights @ places, continuation.unit(places[-1] - places[0]))
         event = replace(event, point=point)
         if spectra:
-            frequency = float(abs(weights @ rates.imag if abs(offset) < 1 else rates.imag.mean()))
-            vector = spectra[1 + (offset > 0)].vectors[:, 0]
-            event = replace(event, vector=vector, frequency=frequency * (event.kind == "hopf"))
+            frequency = math.sqrt(abs(weights @ squares if abs(offset) < 1 else squares.mean()))
+            event = replace(event, vector=spectra[1 + (offset > 0)].vectors[:, 0], frequency=frequency)
         if abs(offset) <= 0.5:
+            if abs(np.sign(np.diff(test(_OFFSETS))).sum()) < len(_OFFSETS) - 1 and not family.setting.has_an_edge:
+                break  # the samples are too far apart to show one crossing
             return event
     raise SolveError(f"a {event.kind} point was lost")
+
+
+def _tests(family: Family, event: Event, spectra: list[Spectrum]) -> tuple[Array, Array]:
+    """For each sample a number that passes through 0 at the event, and the square of the frequency. Two eigenvalues
+    that are about to collide change like a square root, but their sum and their product are smooth."""
+    first, second = np.array([each.rates[:2] for each in spectra]).T
+    likeness = [abs(family.metric @ (each.vectors[:, 0].conj() * each.vectors[:, 1])) for each in spectra]
+    least = _LEAST_FREQUENCY * family.setting.rate
+    has_collided = (np.abs(first.imag) > least).any() if event.kind == "branch" else (np.abs(first.imag) <= least).any()
+    if min(likeness) < _COLLIDING and not has_collided:
+        return first.real, first.imag**2 * (event.kind == "hopf")
+    return (
+        ((first + second).real, (first * second).real)
+        if event.kind == "hopf"
+        else ((first * second).real, 0 * first.real)
+    )
 
 
 def _round(family: Family, centre: Point, spacing: float) -> list[Point]:
@@ -177,17 +223,25 @@ def refined(family: Family, event: Event, tolerance: float) -> Refined:
     """On finer levels, until its bar is within the tolerance, or no further level can be afforded."""
     parameter, finer, losses = family.setting.parameter, family, 0
     values, frequencies = [parameter.value(event.point.s)], [event.frequency]
+    shrink = _SHRINK_AT_AN_EDGE if family.setting.has_an_edge else _SHRINK
     while losses < _MOST_LOSSES and family.setting.levels.basis(finer.level + 1):
         finer = finer.finer()
+        spacing = max(shrink * event.spacing, min(event.spacing, _LEAST_SPACING))
         point = finer.continuation.adopt(family.continuation, event.point)
         vector = None if event.vector is None else finer.adopt(family, event.vector)
         try:
-            event, family, losses = located(finer, replace(event, point=point, vector=vector)), finer, 0
+            event, family, losses = (
+                located(finer, replace(event, point=point, vector=vector, spacing=spacing)),
+                finer,
+                0,
+            )
         except SolveError:
             losses += 1
             continue
         values.append(parameter.value(event.point.s))
         frequencies.append(event.frequency)
-        if len(values) >= 3 and from_refinement(values).error <= tolerance * parameter.scale_of(values[-1]):
+        excess = from_refinement(values).error / (tolerance * parameter.scale_of(values[-1]))
+        is_hopeless = len(values) >= _PATIENCE and finer.setting.has_an_edge and excess > _HOPELESS
+        if (len(values) >= 3 and excess <= 1) or is_hopeless:
             break
     return Refined(from_refinement(values), from_refinement(frequencies), family.level, event)

@@ -20,6 +20,7 @@ _MOST_VECTORS = 120
 _RADIUS = 1.35
 # An eigenvalue must be known to this share of its real part, or else to the second share of the shift.
 _SURE, _FINE = 0.1, 1e-6
+_ALIKE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +49,15 @@ def leading(inverse: Operator, shift: float, metric: Array, near: Spectrum | Non
 
 
 def nearest(inverse: Operator, shift: complex, metric: Array, guess: Array, scale: float) -> Spectrum:
-    """A few round a shift. The one whose vector is most like the guess comes first, and is right to round-off."""
+    """A few round a shift. The nearest of those whose vectors are like the guess comes first."""
     start = guess[:, None] if shift.imag else np.column_stack([guess.real, guess.imag])[:, : 1 + guess.imag.any()]
 
     def allowed(rates: Array) -> Array:
         return np.where(np.arange(len(rates)) < 2, 1e-9 * scale, np.inf)
 
     found = _iterated(inverse, shift if shift.imag else shift.real, metric, start, lambda _: 4, allowed)
-    order = np.argsort(-np.abs((metric * guess.conj()) @ found.vectors))
+    overlaps = np.abs((metric * guess.conj()) @ found.vectors)
+    order = np.argsort(overlaps < _ALIKE * overlaps.max(), kind="stable")
     return Spectrum(found.rates[order], found.vectors[:, order])
 
 

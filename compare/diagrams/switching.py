@@ -1,5 +1,7 @@
 """The directions in which branches leave a branch point."""
 
+import itertools
+
 import numpy as np
 import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
@@ -45,10 +47,10 @@ def _most_symmetric(shapes: Array, weights: Array) -> list[Array]:
         return sign * own / square ** (power / 2), sign * slopes / square ** (power / 2)
 
     tries = np.vstack([np.eye(count), np.random.default_rng(0).uniform(0, 1, (_TRIES_FOR_A_VECTOR * count, count))])
-    is_lopsided = max(abs(moment(each, 3, 1)[0]) for each in tries) > _EVEN
+    powers = (4, 3) if max(abs(moment(each, 3, 1)[0]) for each in tries) > _EVEN else (4,)
     found = []
     for start in tries:
-        for goal in [(4, 1), (4, -1), *[(3, 1), (3, -1)] * is_lopsided]:
+        for goal in itertools.product(powers, (1, -1)):
             best = scipy.optimize.minimize(moment, start, goal, jac=True, options={"gtol": 1e-4}).x
             found.append(best / best[np.abs(best).argmax()])
     return found

@@ -11,8 +11,8 @@ from ...base.types import Array
 from ..steady.continuation import Point
 from .family import Family
 from .likeness import Signatures, lies_on
-from .setting import Setting
-from .special_points import Event, Station, events_between, located
+from .setting import TOO_SHARP, Setting
+from .special_points import Event, Station, events_between
 from .walking import walk
 
 MOST_STATES = 200
@@ -132,6 +132,8 @@ class _Tracer:
 
     def refine(self) -> None:
         coarser, family, last = self._family, self._family.finer(), self._last
+        if not family.setting.levels.can_trace(family.level):
+            raise SolveError(TOO_SHARP)
         point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
         vectors = np.column_stack([family.adopt(coarser, vector) for vector in last.spectrum.vectors.T])
         self._last = Station(point, family.spectrum(point, replace(last.spectrum, vectors=vectors)))
@@ -170,7 +172,9 @@ class _Tracer:
         family, last = self._family, self._last
         station = Station(point, family.spectrum(point, last.spectrum))
         unstable = last.spectrum.unstable
-        for event in self._events_up_to(station):
+        events, doubts = events_between(family, last, station)
+        self.found.doubts += doubts
+        for event in events:
             unstable += event.gain
             if event.kind == "end":
                 self._end_at(event.point, unstable, event)
@@ -187,17 +191,3 @@ class _Tracer:
         self._mark(point, station.spectrum.unstable)
         self._last = station
         return self._steps_on_a_known_branch < 2 or self._steps < 5
-
-    def _events_up_to(self, station: Station) -> list[Event]:
-        family, start = self._family, self._last.point
-        found, guesses = list[Event](), list[Event]()
-        try:
-            guesses = events_between(family, self._last, station)
-        except SolveError:
-            self.found.doubts.append(start.s)
-        for guess in guesses:
-            try:
-                found.append(located(family, guess))
-            except SolveError:
-                self.found.doubts.append(guess.point.s)
-        return sorted(found, key=lambda event: family.continuation.distance(start, event.point))

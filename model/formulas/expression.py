@@ -112,6 +112,8 @@ def derivative(expression: Expression, name: str) -> Expression:
 def _partials(whole: Call) -> tuple[Expression, ...]:
     """By each operand."""
     a, b = whole.operands[0], whole.operands[-1]
+    if whole.function in ("+", "-", "*"):
+        return {"+": (1.0, 1.0), "-": (1.0, -1.0), "*": (b, a)}[whole.function]
     square = call("*", a, a)
 
     def over(top: Expression, bottom: Expression) -> Expression:
@@ -122,9 +124,6 @@ def _partials(whole: Call) -> tuple[Expression, ...]:
 
     both_squares, root = call("+", square, call("*", b, b)), call("sqrt", call("-", 1.0, square))
     rules: dict[str, tuple[Expression, ...]] = {
-        "+": (1.0, 1.0),
-        "-": (1.0, -1.0),
-        "*": (b, a),
         "/": (over(1.0, b), over(minus(whole), b)),
         "^": (call("*", b, call("^", a, call("-", b, 1.0))), call("*", whole, call("log", a))),
         "atan2": (over(b, both_squares), over(minus(a), both_squares)),
