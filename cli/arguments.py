@@ -67,6 +67,13 @@ def parser() -> argparse.ArgumentParser:
             help="refine until the relative error is under this (default: 1e-5)",
         )
 
+    def start(added: Any, group: Any, purpose: str) -> None:
+        group.add_argument("--from", dest="start", type=Path, metavar="FILE", help=purpose)
+        added.add_argument("--state", type=int, metavar="N", help="which state, if that file is a diagram's states.h5")
+
+    def vary(added: Any, purpose: str) -> None:
+        added.add_argument("--vary", dest="range", metavar="KEY=LO:HI", help=f"{purpose}, as in model.chi0=3:8")
+
     init = command("init", "write a commented case file to start from", "default: case.toml, or NAME.toml", case=None)
     init.add_argument("name", nargs="?", metavar="NAME", help="a case of the gallery (default: the paper's case)")
     init.add_argument("--list", action="store_true", help="list the gallery, and write nothing")
@@ -77,6 +84,8 @@ def parser() -> argparse.ArgumentParser:
         "the report's folder",
         "pks-report",
     )
+
+    vary(validate, "check the bifurcation diagram in this key instead")
 
     run = command(
         "run", "evolve a case in time", f"store the run as .h5, or write it as .json or {_EXPORTS}; may be repeated"
@@ -93,12 +102,10 @@ def parser() -> argparse.ArgumentParser:
     beginning.add_argument(
         "--resume", action="store_true", help="go on with the run stored at -o; CASE may be left out"
     )
-    beginning.add_argument(
-        "--from",
-        dest="start",
-        type=Path,
-        metavar="FILE",
-        help="start from a stored run (whose case is then the default), a picture, an array, or rho in a mesh file",
+    start(
+        run,
+        beginning,
+        "start from a stored run or diagram (whose case is then the default), a picture, an array or a mesh file",
     )
 
     minimize = command("minimize", "minimise W over the Fourier-Bessel modes", "write the result to this JSON file")
@@ -108,19 +115,24 @@ def parser() -> argparse.ArgumentParser:
         "--start", choices=("initial", "aggregate"), help="default: initial.rho if it is given, else the better of both"
     )
 
-    tolerance(
-        command(
-            "threshold",
-            "find the f0 at which the homogeneous state loses stability",
-            "write the result to this JSON file",
-        )
+    threshold = command(
+        "threshold",
+        "find where the homogeneous state loses stability",
+        "a JSON file; with --vary also a .png, .pdf or .svg of the dispersion relation",
     )
+    vary(threshold, "look in this key of any case instead of f0")
+    tolerance(threshold)
 
     branch = command(
         "branch",
-        "follow the steady states in f0",
-        "a folder for the diagram and its table, or a .png, .pdf, .svg or .csv",
+        "follow the steady states, and draw their bifurcation diagram",
+        "a folder for the diagram and its table, or a .png, .pdf, .svg or .csv; with --vary also .html or .h5",
     )
+    vary(branch, "follow them in this key of any case instead of f0")
+    branch.add_argument(
+        "--depth", type=int, help="with --vary: 1 follows the branches that leave the first (default), 2 also theirs"
+    )
+    start(branch, branch, "with --vary: begin at the state in which a run from this file settles")
     methods(branch, "fem", "pointwise", "spectral")
     tolerance(branch)
 
@@ -147,7 +159,7 @@ def parser() -> argparse.ArgumentParser:
     tolerance(sweep)
     sweep.add_argument("--no-errors", action="store_true", help="leave out the error bars of runs")
     place = sweep.add_mutually_exclusive_group()
-    for sharing in (validate, converge, paper, place):
+    for sharing in (validate, converge, paper, branch, place):
         sharing.add_argument("--workers", type=int, help="local processes (default: one for each core)")
     place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 

@@ -14,7 +14,7 @@ from ..base.types import Progress
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
 from ..compare.schemes.choice import mesh_of_a_run
-from ..compare.validation.system_evidence import SystemEvidence
+from ..compare.validation.evidence import Evidence
 from ..model import Case
 from ..model.case_file import case_and_keys
 from ..model.unused_keys import unused_keys
@@ -35,15 +35,20 @@ class Answer:
 def _problem(arguments: Namespace) -> Problem:
     case, keys = case_and_keys(arguments.case, values.changes(arguments.set))
     problem = Problem(case)
-    if arguments.output and arguments.command != "run":
-        from ..output.files.folders import room_for
-
-        arguments.outputs_held.enter_context(room_for(arguments.command, arguments.output, arguments.force, lend=True))
+    _hold_the_output(arguments)
     _warn_of_idle_keys(arguments, problem.case, keys)
     if arguments.command != "mesh":
         idle = unused_keys(problem.case).values()
         warn(note for note in problem.notes if note not in idle)
     return problem
+
+
+def _hold_the_output(arguments: Namespace) -> None:
+    if arguments.output and arguments.command != "run":
+        from ..output.files.folders import room_for
+
+        kind = "diagram" if arguments.command == "branch" and arguments.range else arguments.command
+        arguments.outputs_held.enter_context(room_for(kind, arguments.output, arguments.force, lend=True))
 
 
 def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> None:
@@ -81,9 +86,10 @@ def _listed(files: list[Path]) -> str:
 
 
 def validate(arguments: Namespace, progress: Progress) -> Answer:
-    result = compare.validate(_problem(arguments), workers=arguments.workers, progress=progress)
+    vary = values.ends(arguments.range) or None
+    result = compare.validate(_problem(arguments), vary=vary, workers=arguments.workers, progress=progress)
     lines = [result.verdict, *(f"  FAIL  {check.name}" for check in result.checks if check.passed is False)]
-    if result.threshold or not isinstance(result.evidence, SystemEvidence):
+    if isinstance(result.evidence, Evidence):
         lines.append(
             (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
             + (f", on a disk of radius {result.disk_radius:.6g}" if result.disk_radius else "")
@@ -110,7 +116,7 @@ def init(arguments: Namespace, progress: Progress) -> Answer:
 
 def run(arguments: Namespace, progress: Progress) -> Answer:
     options = {"errors": not arguments.no_errors, "tolerance": arguments.tolerance, "progress": progress}
-    problem, files = _problem_of_a_run(arguments), []
+    problem, files = _problem_with_its_start(arguments), []
     if arguments.output:
         from ..output.exports.run_outputs import run_to_files
 
@@ -123,23 +129,30 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
     return _with_files(Answer(result.as_dict(), summary(result, without="notes"), disagree), files)
 
 
-def _problem_of_a_run(arguments: Namespace) -> Problem:
-    if not arguments.resume and not arguments.start:
+def _problem_with_its_start(arguments: Namespace) -> Problem:
+    """From a stored file's own case, unless one is given."""
+    resumes = getattr(arguments, "resume", False)
+    if arguments.state is not None and not arguments.start:
+        raise InputError("--state chooses a state of a diagram, so it needs that file, as in --from states.h5")
+    if not resumes and not arguments.start:
         return _problem(arguments)
     from .. import output
     from ..output.store.stored_run import is_run_file
+    from ..output.store.stored_states import is_a_diagram, stored_state
 
-    stored = next(filter(is_run_file, (arguments.output or []) if arguments.resume else [arguments.start]), None)
-    if arguments.resume and not stored:
+    stored = next(filter(is_run_file, (arguments.output or []) if resumes else [arguments.start]), None)
+    if resumes and not stored:
         raise InputError("--resume needs the stored run, as in -o run.h5")
     if stored and arguments.case is None:
         changes = values.changes(arguments.set)
-        problem = output.open_run(stored).problem(changes)
+        is_a_state = arguments.start and is_a_diagram(stored)
+        problem = (stored_state(stored, arguments.state) if is_a_state else output.open_run(stored)).problem(changes)
+        _hold_the_output(arguments)
         _warn_of_idle_keys(arguments, problem.case, [*changes])
     else:
         problem = _problem(arguments)
     if arguments.start:
-        problem = problem.updated({}, output.load_start(arguments.start, problem))
+        problem = problem.updated({}, output.load_start(arguments.start, problem, state=arguments.state))
         warn(problem.start.notes)
     return problem
 
@@ -153,14 +166,23 @@ def minimize(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def threshold(arguments: Namespace, progress: Progress) -> Answer:
+    if vary := values.ends(arguments.range):
+        result = compare.threshold(_problem(arguments), arguments.tolerance, vary=vary, progress=progress)
+        return _answer(arguments, result, str(result))
     return _answer(arguments, compare.threshold(_problem(arguments), arguments.tolerance, progress=progress))
 
 
 def branch(arguments: Namespace, progress: Progress) -> Answer:
-    return _answer(
-        arguments,
-        compare.branch(_problem(arguments), arguments.method or "fem", arguments.tolerance, progress=progress),
-    )
+    method, tolerance = arguments.method or "fem", arguments.tolerance
+    if vary := values.ends(arguments.range):
+        depth, problem = 1 if arguments.depth is None else arguments.depth, _problem_with_its_start(arguments)
+        result = compare.branch(
+            problem, method, tolerance, vary=vary, depth=depth, workers=arguments.workers, progress=progress
+        )
+        return _answer(arguments, result, str(result))
+    if arguments.depth is not None or arguments.start or arguments.state is not None:
+        raise InputError("--depth and --from belong to a whole diagram. Give its range, as in --vary model.f0=2:3")
+    return _answer(arguments, compare.branch(_problem(arguments), method, tolerance, progress=progress))
 
 
 def converge(arguments: Namespace, progress: Progress) -> Answer:

@@ -33,6 +33,8 @@ def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
                 yield "spectral.modes spectral.tolerance", "the method is fem. Add --method spectral or --method both"
             if getattr(arguments, "start", None) and arguments.case:
                 yield "initial.*", "--from gives the start"
+        case "threshold" | "branch" | "validate" if getattr(arguments, "range", None):
+            yield "spectral.*", "a diagram chooses its own modes"
         case "validate" if case.fields or case.walls or case.domain.symmetry != "none":
             pass  # it makes the case's own run
         case "validate" | "paper":

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import InputError, limits
 from ..model.case_file import parse_value
+from ..model.formulas.formula import constant
 from ..model.keys import canonical_key
 
 
@@ -60,3 +61,15 @@ def _range(key: str, text: str) -> list[Any]:
         if all(value.is_integer() and abs(value) < 1e15 for value in values)
         else values
     )
+
+
+def ends(text: str | None) -> dict[str, tuple[float, float]]:
+    """Of the range of a threshold or a diagram. Empty if none is given."""
+    if text is None:
+        return {}
+    key, given = _split("--vary", text)
+    try:
+        low, high = (constant(end, {}) for end in given.split(":"))
+    except (ValueError, InputError):
+        raise InputError(f"--vary {text}: here a range is LO:HI, as in {key}=1:5; pks chooses the steps") from None
+    return {key: (low, high)}

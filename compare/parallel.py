@@ -38,6 +38,8 @@ def processes(count: int, prepare: Callable[[], object] = tuple) -> Any:
     """An executor whose processes have one thread each, and end if this one is killed."""
     from loky import ProcessPoolExecutor
 
+    # loky takes a worker that has needed much memory for a leaking one, and replaces it. Nothing is lost by that.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning, "loky")
     return ProcessPoolExecutor(count, initializer=_begin_as_a_worker, initargs=(prepare, os.getpid()), env=_ONE_THREAD)
 
 

@@ -30,6 +30,7 @@ _DEFAULT_UNKNOWNS = {1: 1_000, 2: 5_000, 3: 4_000}
 _SAMPLES = 1_000
 # Low degrees need finer meshes for the same accuracy. By dimension and degree.
 _FINER = {(1, 1): 16, (1, 2): 3, (2, 1): 8, (2, 2): 1.5, (3, 1): 3}
+_OTHERWISE = "`pks run` takes any case, and so do `threshold` and `branch` with --vary KEY=LO:HI"
 
 
 class Problem:
@@ -111,8 +112,14 @@ class Problem:
             return self.given_start
         if self.starts_from_long_waves:
             return long_waves(self.case, self.region, self._model_about(self.case.model.rho0))
-        densities = [equation.is_density for equation in self._own_equations] or [True, False]
-        return start_of(self.case, self.region, densities, lambda start: assembly.mean_of(self.region, start, 0))
+        return start_of(
+            self.case, self.region, self.are_densities, lambda start: assembly.mean_of(self.region, start, 0)
+        )
+
+    @property
+    def are_densities(self) -> list[bool]:
+        """For each field."""
+        return [equation.is_density for equation in self._own_equations] or [True, False]
 
     @property
     def starts_from_long_waves(self) -> bool:
@@ -177,13 +184,13 @@ class Problem:
         cause = next(cause for cause, holds in causes.items() if holds)
         raise InputError(
             "this needs the paper's two fields, a density and a signal that diffuses, between closed walls; "
-            f"but {cause}. `pks run` takes any case"
+            f"but {cause}. {_OTHERWISE}"
         )
 
     @property
     def whole_model(self) -> Model:
         if self.region.revolved:
-            raise InputError('this needs the whole domain, and domain.symmetry is "radial". `pks run` takes any case')
+            raise InputError(f'this needs the whole domain, and domain.symmetry is "radial". {_OTHERWISE}')
         return self.model
 
     def require_a_stated_model(self, command: str) -> Model:

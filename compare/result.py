@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import math
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -50,6 +51,16 @@ def summary(result: Any, without: str = "") -> str:
     rows = _rows(result)
     width = max(map(len, rows))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in rows.items() if name != without)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
 
 
 def _rows(result: Any) -> dict[str, str]:

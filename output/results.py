@@ -5,24 +5,32 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..base import InputError
-from ..compare import Branch, Comparison, Convergence, Minimum, Run, Sweep, Threshold, Validation
+from ..compare import Bifurcations, Branch, Comparison, Convergence, Minimum, Onset, Run, Sweep, Threshold, Validation
 from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
 from .exports.mesh_files import write_mesh, write_vtu
-from .files.folders import files_of, room_for
+from .files.folders import PICTURES, files_of, room_for
 from .files.tables import write_columns, write_json
 from .store.stored_run import StoredRun
+from .store.stored_states import write_states
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COMMANDS = {Validation: "validate", Convergence: "converge", Paper: "paper", Branch: "branch", Sweep: "sweep"}
+_COMMANDS = {
+    Validation: "validate",
+    Convergence: "converge",
+    Paper: "paper",
+    Branch: "branch",
+    Sweep: "sweep",
+    Bifurcations: "diagram",
+}
 
 
 def plot(result: Any) -> "Figure":
     """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
-    from .figures import branches, comparison, convergence, fields, paper, style, sweep, validation
+    from .figures import branches, comparison, convergence, diagram, dispersion, fields, paper, style, sweep, validation
 
     match result:
         case Comparison(other=Run()):
@@ -37,6 +45,10 @@ def plot(result: Any) -> "Figure":
             return figure
         case Branch():
             return branches.bifurcation_diagram({result.method: result}, {}, result.trace.stations[0].problem.model.f0)
+        case Bifurcations():
+            return diagram.diagram(result)
+        case Onset(relations=drawn):
+            return dispersion.relation(drawn.waves, drawn.highest, drawn.eigenvalues)
         case Validation():
             return validation.headline(result.evidence)
         case Convergence():
@@ -61,9 +73,11 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
             return write_mesh(result, path)
         case Fields():
             return [write_vtu(result, path)]
-        case Run() | Minimum() | Threshold():
+        case Onset() if path.suffix.lower() in PICTURES:
+            return [_picture(result, path)]
+        case Run() | Minimum() | Threshold() | Onset():
             return [write_json(path, result)]
-        case Branch():
+        case Branch() | Bifurcations():
             return [_branch_file(result, file) for file in files_of(command, path)]
     from .reports import convergence, paper, sweep, validation
 
@@ -73,12 +87,24 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
     return writers[command].write(result, path)
 
 
-def _branch_file(result: Branch, path: Path) -> Path:
+def _branch_file(result: Branch | Bifurcations, path: Path) -> Path:
+    match result, path.suffix.lower():
+        case Branch(), ".csv":
+            return write_columns(path, dataclasses.asdict(result.diagram()))
+        case Bifurcations() as whole, ".csv":
+            return write_columns(path, whole.table)
+        case Bifurcations() as whole, ".h5":
+            return write_states(whole, path)
+        case Bifurcations() as whole, ".html" | ".htm":
+            from .reports.diagram import write_diagram_page
+
+            return write_diagram_page(whole, path)
+        case _, ".json":
+            return write_json(path, result)
+    return _picture(result, path)
+
+
+def _picture(result: Any, path: Path) -> Path:
     from .figures import style
 
-    match path.suffix.lower():
-        case ".csv":
-            return write_columns(path, dataclasses.asdict(result.diagram()))
-        case ".json":
-            return write_json(path, result)
     return style.save(plot(result), path)

@@ -36,7 +36,8 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
     for group in same_points(setting, found.marks):
         family, own = Family(setting, group[0].level, found.phases), list[SpecialPoint]()
         for mark, event in ((mark, mark.event) for mark in group if mark.event):
-            result, kind = refined(family, event, tolerance), "branch" if event.kind == "end" else event.kind
+            result = refined(family, event, tolerance, 0 in (mark.unstable, mark.unstable - event.gain))
+            kind = "branch" if event.kind == "end" else event.kind
             if not math.isfinite(result.at.error):
                 where = parameter.in_words(mark.point.s)
                 part.notes.append(
@@ -120,6 +121,8 @@ def assembled(
 
 def _curve(parameter: Parameter, number: int, branch: Followed, part: Part, first: int) -> Curve:
     values, stable, start = [parameter.value(row.s) for row in part.rows], list[tuple[float, float]](), 0
+    for point in part.points:
+        values[point.state] = point.at.value
     for is_stable, rows in itertools.groupby(part.rows[:-1], lambda row: not row.unstable):
         end = start + len([*rows])
         stable += [(min(values[start : end + 1]), max(values[start : end + 1]))] * is_stable

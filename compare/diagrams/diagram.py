@@ -17,8 +17,15 @@ _DEEPEST = 4
 
 
 def diagram(
-    parameter: Parameter, method: str, tolerance: float, depth: int, workers: int | None, progress: Progress
+    parameter: Parameter,
+    method: str,
+    tolerance: float,
+    depth: int,
+    workers: int | None,
+    progress: Progress,
+    only_the_first: bool = False,
 ) -> Bifurcations:
+    """`only_the_first` follows a single one of the branches that leave the homogeneous state."""
     if not 0 <= depth <= _DEEPEST:
         raise InputError(f"the depth must be from 0 to {_DEEPEST}, not {depth}")
     starts_unevenly = parameter.given.given_start or lack_of_a_homogeneous_state(parameter.middle.system)
@@ -34,7 +41,8 @@ def diagram(
                 raise SolveError(f"the settled state cannot be followed: {first.trace.loss}")
         explorer = Explorer(setting, first, pool, progress)
         if depth:
-            explorer.explore(homogeneous.leads() if homogeneous else [*explorer.leads_of(0)], depth)
+            leads = homogeneous.leads() if homogeneous else [*explorer.leads_of(0)]
+            explorer.explore(leads[:1] if only_the_first else leads, depth)
         branches = explorer.branches
         mesh = mesh_for_states(setting, max((mark.level for each in branches for mark in each.trace.marks), default=0))
         numbered = list(enumerate(branches))[bool(homogeneous) :]

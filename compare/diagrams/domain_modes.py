@@ -48,7 +48,8 @@ class DomainModes:
     def equal_to(self, number: int, s: float) -> Indices:
         """The modes that share this one's eigenvalue, itself included."""
         eigenvalues = self.at(s).eigenvalues
-        return np.flatnonzero(np.abs(eigenvalues - eigenvalues[number]) <= self._closeness * eigenvalues[number])
+        equal = np.abs(eigenvalues - eigenvalues[number]) <= self._closeness * eigenvalues[number]
+        return np.flatnonzero(equal)[:: 1 if self._parameter.given.given_mesh else -1]  # those along x first
 
 
 def _of_a_mesh(problem: Problem, wavenumber: float, tolerance: float) -> tuple[Eigenmodes, Array]:

@@ -19,6 +19,8 @@ from .tracing import Departure, Mark, Trace, trace
 
 # A diagram has this many branches at most, and fewer on a large basis: as many as have this many unknowns together.
 _MOST_BRANCHES, _FEWEST_BRANCHES, _UNKNOWNS_OF_ALL = 48, 4, 60_000
+# An unknown counts this many times where an edge needs many points.
+_AT_AN_EDGE = 6
 # So many branches are followed at once. It is fixed, so that the result does not depend on the cores.
 _AT_ONCE = 4
 # Branch points within this length of a branch are one point with a multiple eigenvalue.
@@ -53,7 +55,7 @@ class Explorer:
     def __init__(self, setting: Setting, first: Followed, pool: Pool, progress: Progress) -> None:
         self._setting, self._pool, self._progress = setting, pool, progress
         self.branches, self.notes = [first], list[str]()
-        unknowns = setting.basis(0).size * len(setting.sizes)
+        unknowns = setting.basis(0).size * (_AT_AN_EDGE if setting.has_an_edge else len(setting.sizes))
         self._budget = min(max(_UNKNOWNS_OF_ALL // unknowns, _FEWEST_BRANCHES), _MOST_BRANCHES)
 
     def explore(self, leads: list[Lead], depth: int) -> None:

@@ -21,8 +21,8 @@ from .walking import slope_by_differences
 
 # A motion moves a state if it changes it by this share of its unevenness in a radian.
 _MOVES = 0.06
-# The finest detail may be this share of a field's range.
-_ROUGHEST = 0.02
+# The finest detail may be this share of a field's range, by dimension.
+_ROUGHEST = {1: 0.02, 2: 0.02, 3: 0.06}
 # A range counts as at least this share of the field's size.
 _LEAST_RANGE = 0.05
 
@@ -61,7 +61,8 @@ class Family:
 
     def is_resolved(self, x: Array) -> bool:
         ranges = np.maximum(np.ptp(self.values(x), axis=1), _LEAST_RANGE)
-        return bool(([*map(self.basis.roughness, x.reshape(-1, self.basis.size))] <= _ROUGHEST * ranges).all())
+        details = [*map(self.basis.roughness, x.reshape(-1, self.basis.size))]
+        return bool((details <= _ROUGHEST[self.basis.points.shape[1]] * ranges).all())
 
     @cached_property
     def _directions(self) -> list[Array]:
@@ -113,7 +114,8 @@ class Family:
     def spectrum_near(self, point: Point, frequency: float, vector: Array) -> Spectrum:
         # The shift is a little off the axis, where the matrix may be singular.
         shift = complex(1e-4 * self.setting.rate, frequency)
-        return spectrum.nearest(self._shifted_inverse(point, shift), shift, self.metric, vector, self.setting.rate)
+        inverse = self._shifted_inverse(point, shift)
+        return spectrum.nearest(inverse, shift, self.metric, vector, self.setting.rate)
 
     def adopt(self, coarser: "Family", x: Array) -> Array:
         if np.iscomplexobj(x):

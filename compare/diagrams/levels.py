@@ -33,9 +33,9 @@ _HARMONICS, _FEWEST_MODES = {1: 6.0, 2: 3.5, 3: 2.5}, {1: 24, 2: 8, 3: 6}
 _MORE_MODES = {1: 1.4, 2: 1.28, 3: 1.2}
 _MOST_MODES = 4_200
 # A branch is followed on up to so many unknowns, or so many modes; or on this multiple of the first level.
-_MOST_TRACED, _MOST_MODES_TRACED, _MORE_THAN_AT_FIRST = {1: 5_000, 2: 8_000, 3: 5_000}, 1_200, 4
+_MOST_TRACED, _MOST_MODES_TRACED, _MORE_THAN_AT_FIRST = {1: 5_000, 2: 8_000, 3: 8_000}, 1_200, 4
 # The grid is that of a series this many times as long; and more to integrate a vacuum's edge.
-_LONGER, _LONGER_FOR_AN_EDGE = 1.5, 4.0
+_LONGER, _LONGER_FOR_AN_EDGE = 1.5, {1: 40.0, 2: 12.0, 3: 2.5, "disk": 4.0}
 
 
 class Levels:
@@ -115,7 +115,7 @@ class Levels:
         own = _resized(modes, first * _MORE_MODES[dimension] ** level)
         if self._rows * own.size > _MOST_MODES:
             return None
-        longer = _LONGER_FOR_AN_EDGE if self._has_an_edge and dimension < 3 else _LONGER
+        longer = _LONGER_FOR_AN_EDGE["disk" if self._problem.disk else dimension] if self._has_an_edge else _LONGER
         return ModeBasis(own, _resized(modes, longer * np.array(own.counts)))
 
     def __getstate__(self) -> dict[str, Any]:

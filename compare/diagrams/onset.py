@@ -54,6 +54,18 @@ class Onset(Result):
     notes: tuple[str, ...]
     relations: DispersionRelations = field(repr=False)
 
+    def __str__(self) -> str:
+        if self.threshold is None or self.state is None:
+            return f"There is no threshold in this range of {self.key}."
+        state = ", ".join(f"{name} = {value:.6g}" for name, value in self.state.items())
+        frequency = f", at the angular frequency {self.frequency:.6g}" if self.frequency else ""
+        return (
+            f"The homogeneous state is unstable {self.unstable} {self.key} = {self.threshold}.\n"
+            f"There it is {state}.\n"
+            f"{'An' if self.frequency else 'A'} {self.kind} sets in{frequency}. "
+            f"Its mode is {self.mode}, with k² = {self.eigenvalue}."
+        )
+
 
 def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     if cause := cause_of_unevenness(parameter.middle.system):

@@ -1,6 +1,7 @@
 """The key that a diagram varies, and the case at each of its values. The share s runs from 0 to 1 over its range."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -63,6 +64,10 @@ class Parameter:
 
     def in_words(self, s: float) -> str:
         return f"{self.key} = {self.value(s):.6g}"
+
+    @property
+    def as_an_option(self) -> str:
+        return f"--vary {shlex.quote(f'{self.key}={self.low:.12g}:{self.high:.12g}')}"
 
     def scale_of(self, value: float) -> float:
         """To which the error of a value is relative. One that is near 0 takes a share of the range."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ...base.types import Array, Indices
 from ...model import Fields, Start
 from ...model.solution import first_two
 from ..problem import Problem
-from ..result import Estimate, Result
+from ..result import Estimate, Result, aligned, counted
 from .parameter import Parameter
 
 
@@ -31,6 +30,12 @@ class SpecialPoint:
     state: int
     """Its row in the table."""
 
+    @property
+    def details(self) -> str:
+        frequency = f"frequency {Estimate(self.frequency, self.frequency_error)}" if self.frequency else None
+        multiple = f"{self.multiplicity}-fold" if self.multiplicity > 1 else None
+        return ", ".join(filter(None, [self.mode, frequency, multiple]))
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -47,6 +52,10 @@ class Curve:
     """The ranges of the parameter in which it is."""
     states: tuple[int, int]
     """Its first and last row in the table."""
+
+    @property
+    def stable_in_words(self) -> str:
+        return " and ".join(f"from {low:.5g} to {high:.5g}" for low, high in self.stable) or "nowhere"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +105,24 @@ class Bifurcations(Result):
         start = self.starts[checked_state(state, len(self.starts))]()
         return self.parameter.given.updated({self.key: float(self.table[self.key][state])}, start)
 
-    def for_reading(self) -> dict[str, Any]:
-        shown: dict[str, Any] = {"method": self.method, "key": self.key}
+    @property
+    def verdict(self) -> str:
+        branches, points = len(self.branches), len(self.special_points)
+        counts = f"{counted(branches, 'branch', 'branches')} with {counted(points, 'special point')}"
+        first = "The homogeneous state" if self.branches[0].symmetry == "homogeneous" else "The first branch"
+        if self.threshold is None:
+            return f"{counts}. {first} is {'stable' if self.branches[0].stable else 'unstable'} throughout."
+        return f"{counts}. {first} changes its stability at {self.key} = {self.threshold}."
+
+    def __str__(self) -> str:
+        lines = [self.verdict]
         for curve in self.branches:
-            shown[f"branch {curve.branch}"] = curve.symmetry
-            own = (point for point in self.special_points if point.branch == curve.branch)
-            shown |= {f"  {point.kind}, state {point.state}": point.at for point in own}
-        return shown | {"notes": self.notes}
+            lines += ["", f"Branch {curve.branch}: {curve.symmetry}. It is stable {curve.stable_in_words}."]
+            own = [
+                (each.kind, str(each.at), each.details) for each in self.special_points if each.branch == curve.branch
+            ]
+            lines += [f"  {line}" for line in aligned(own)]
+        return "\n".join(lines)
 
 
 def checked_state(state: int, count: int) -> int:

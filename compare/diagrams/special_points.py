@@ -23,7 +23,7 @@ _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 # Their unit along the branch. It shrinks with each refinement, so that its own error falls and shows in the bar; but
 # slowly where an edge makes the discrete branch rough.
 _SPACING, _LEAST_SPACING = 0.004, 1.5e-4
-_SHRINK, _SHRINK_AT_AN_EDGE = 0.4, 0.85
+_SHRINK, _SHRINK_AT_AN_EDGE, _WIDER_AT_AN_EDGE = 0.4, 0.85, 3.0
 _MOST_MOVES, _LONGEST_MOVE = 5, 8.0
 # A step is cut at this share, which is not the place of the event in a symmetric step.
 _MOST_HALVINGS, _CUT = 5, 0.47
@@ -38,8 +38,9 @@ _COLLIDING = 0.85
 # A branch whose slope is under this is vertical, and its sign is round-off.
 _VERTICAL = 1e-6
 _MOST_LOSSES = 2
-# At an edge, a bar that is this many tolerances wide after so many levels will not get there.
-_HOPELESS, _PATIENCE = 10.0, 6
+# An edge converges slowly and unevenly. So its bars are widened, and only folds and the points beside stable states
+# are refined far. A bar that is this many tolerances wide after so many levels is left at that.
+_BAR_AT_AN_EDGE, _HOPELESS, _PATIENCE = 1.6, 10.0, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,12 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
     length = continuation.distance(start.point, end.point)
     try:
         spacing = min(_SPACING * max(1.0, family.amplitude(start.point.x)), length / 2)
-        found = [located(family, replace(guess, spacing=spacing)) for guess in _guesses(family, start, end)]
+        wider = dict.fromkeys(("branch", "end"), _WIDER_AT_AN_EDGE) if family.setting.has_an_edge else {}
+        guesses = (replace(guess, spacing=spacing * wider.get(guess.kind, 1)) for guess in _guesses(family, start, end))
+        found = [located(family, guess) for guess in guesses]
         places = [continuation.distance(start.point, event.point) for event in found]
-        if all(-spacing <= place <= length + spacing for place in places):
+        slack = length if family.setting.has_an_edge else spacing
+        if all(-slack <= place <= length + slack for place in places):
             return [found[k] for k in np.argsort(places)], []
     except SolveError:
         pass
@@ -149,7 +153,9 @@ def located(family: Family, event: Event) -> Event:
             continue
         growth, squares = _tests(family, event, spectra) if spectra else (None, np.zeros(len(samples)))
         test = _cubic(np.array([each.s for each in samples])).deriv() if growth is None else _cubic(growth)
-        offset = _nearest_root(test)
+        # At an edge an eigenvalue jumps a little as each point empties, and a cubic would follow that.
+        is_rough = family.setting.has_an_edge and growth is not None
+        offset = _nearest_root(Polynomial.fit(_OFFSETS, growth, 1).convert() if is_rough else test)
         weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
         places = np.array([each.y for each in samples])
         if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
@@ -161,6 +167,8 @@ def located(family: Family, event: Event) -> Event:
         if spectra:
             frequency = math.sqrt(abs(weights @ squares if abs(offset) < 1 else squares.mean()))
             event = replace(event, vector=spectra[1 + (offset > 0)].vectors[:, 0], frequency=frequency)
+        if is_rough and abs(offset) <= _OFFSETS[-1]:
+            return event
         if abs(offset) <= 0.5:
             if abs(np.sign(np.diff(test(_OFFSETS))).sum()) < len(_OFFSETS) - 1 and not family.setting.has_an_edge:
                 break  # the samples are too far apart to show one crossing
@@ -219,29 +227,33 @@ class Refined:
     event: Event
 
 
-def refined(family: Family, event: Event, tolerance: float) -> Refined:
+def refined(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
     """On finer levels, until its bar is within the tolerance, or no further level can be afforded."""
-    parameter, finer, losses = family.setting.parameter, family, 0
+    setting, parameter, finer, losses = family.setting, family.setting.parameter, family, 0
     values, frequencies = [parameter.value(event.point.s)], [event.frequency]
-    shrink = _SHRINK_AT_AN_EDGE if family.setting.has_an_edge else _SHRINK
-    while losses < _MOST_LOSSES and family.setting.levels.basis(finer.level + 1):
+    shrink = _SHRINK_AT_AN_EDGE if setting.has_an_edge else _SHRINK
+
+    def estimate() -> Estimate:
+        found = from_refinement(values)
+        return Estimate(found.value, found.error * (_BAR_AT_AN_EDGE if setting.has_an_edge else 1))
+
+    while losses < _MOST_LOSSES and setting.levels.basis(finer.level + 1):
         finer = finer.finer()
         spacing = max(shrink * event.spacing, min(event.spacing, _LEAST_SPACING))
         point = finer.continuation.adopt(family.continuation, event.point)
         vector = None if event.vector is None else finer.adopt(family, event.vector)
         try:
-            event, family, losses = (
-                located(finer, replace(event, point=point, vector=vector, spacing=spacing)),
-                finer,
-                0,
-            )
+            event = located(finer, replace(event, point=point, vector=vector, spacing=spacing))
         except SolveError:
             losses += 1
             continue
+        family, losses = finer, 0
         values.append(parameter.value(event.point.s))
         frequencies.append(event.frequency)
-        excess = from_refinement(values).error / (tolerance * parameter.scale_of(values[-1]))
-        is_hopeless = len(values) >= _PATIENCE and finer.setting.has_an_edge and excess > _HOPELESS
-        if (len(values) >= 3 and excess <= 1) or is_hopeless:
+        excess = estimate().error / (tolerance * parameter.scale_of(values[-1]))
+        is_hopeless = not (bounds_stable_states or event.kind == "fold") or (
+            len(values) >= _PATIENCE and excess > _HOPELESS
+        )
+        if len(values) >= 3 and (excess <= 1 or (setting.has_an_edge and is_hopeless)):
             break
-    return Refined(from_refinement(values), from_refinement(frequencies), family.level, event)
+    return Refined(estimate(), from_refinement(frequencies), family.level, event)

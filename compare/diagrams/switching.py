@@ -53,4 +53,7 @@ def _most_symmetric(shapes: Array, weights: Array) -> list[Array]:
         for goal in itertools.product(powers, (1, -1)):
             best = scipy.optimize.minimize(moment, start, goal, jac=True, options={"gtol": 1e-4}).x
             found.append(best / best[np.abs(best).argmax()])
+    # Others are saddles, and so extremes within a plane.
+    for pair in map(list, itertools.combinations(range(count), 2)) if count > 2 else ():
+        found += [blend @ np.eye(count)[pair] for blend in _most_symmetric(shapes[pair, None], weights)]
     return found

@@ -82,7 +82,7 @@ def start_at(setting: Setting, mark: Mark | None, row: Row) -> Start:
         sampler = balance.basis.sampler(np.linalg.norm(points, axis=1, keepdims=True) if is_radial else points)
         return tuple(balance.fields(unknowns, np.array([*map(sampler, unknowns)])))
 
-    return start_with_means(fields, row.means, [each.is_density for each in setting.parameter.middle.system.equations])
+    return start_with_means(fields, row.means, setting.parameter.middle.are_densities)
 
 
 def start_with_means(fields: Callable[[Array], tuple[Array, ...]], means: Array, are_densities: list[bool]) -> Start:

@@ -104,7 +104,7 @@ def branch(
     _ = given.whole_model
     if obstacle := obstacle_to_a_branch(given):
         raise InputError(
-            f"there is no branch to follow: {obstacle}. `pks run --set time.settle=true` finds steady states"
+            f"there is no branch to follow: {obstacle}. With --vary KEY=LO:HI, `pks branch` takes any case"
         )
     with one_blas_thread():
         progress("following the branch", 0.0)

@@ -8,17 +8,22 @@ from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Progress, silent
 from ...model import Case
+from ..diagrams.parameter import Vary
 from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..protocols.hysteresis import bracket
 from ..result import Estimate, Result
 from ..steady.branches import obstacle_to_a_branch
-from .checks import branches, hysteresis, invariants, modes, schemes, systems, threshold
+from .checks import branches, diagrams, hysteresis, invariants, modes, schemes, systems, threshold
 from .checks.check import Check, not_applying
+from .diagram_evidence import DiagramEvidence
 from .evidence import Evidence
 from .findings import Finding, findings
 from .system_evidence import SystemEvidence
 
+# The first branch is followed between these multiples of the threshold, if the finest wave has at most so many radians
+# across the domain, by dimension.
+_BELOW, _ABOVE, _MOST_RADIANS = 0.8, 1.8, {1: 60, 2: 12, 3: 0}
 _STAGES = {
     "threshold: eigenproblem": threshold.threshold_against_theory,
     "threshold: rates in runs": threshold.rates_in_runs,
@@ -55,7 +60,7 @@ class Validation(Result):
     disk_radius: float | None
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
-    evidence: Evidence | SystemEvidence = field(repr=False)
+    evidence: Evidence | SystemEvidence | DiagramEvidence = field(repr=False)
 
     @property
     def verdict(self) -> str:
@@ -68,14 +73,21 @@ class Validation(Result):
 
 
 def validate(
-    case: Case | Problem | None = None, *, workers: int | None = None, progress: Progress = silent
+    case: Case | Problem | None = None,
+    *,
+    vary: Vary | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
 ) -> Validation:
-    """Cross-check the solvers: for `[model]` around its threshold, and else on the case's own run.
+    """Cross-check the solvers: for `[model]` around its threshold, and else on the case's own run. With `vary`, on
+    the bifurcation diagram in that key instead.
 
     A solve that fails is a check that fails. The long runs are shared among `workers` processes, by default one for
     each core.
     """
     problem = as_problem(case)
+    if vary is not None:
+        return _of_a_diagram(DiagramEvidence(problem, vary, workers, progress))
     if problem.case.fields or problem.region.revolved or problem.model_if_any is None:
         return _of_a_system(problem, progress)
     if problem.disk and problem.case.spectral.P < 2:
@@ -88,6 +100,8 @@ def validate(
         for done, (name, stage) in enumerate(_STAGES.items()):
             progress(name, done / len(_STAGES))
             checks += _checks_of(name, stage, evidence)
+        if evidence.obstacle and first:
+            checks += _of_the_first_branch(problem, first.value, progress)
         complete = evidence.is_complete
         return Validation(
             passed=all(check.passed is not False for check in checks),
@@ -114,6 +128,37 @@ def _of_a_system(problem: Problem, progress: Progress) -> Validation:
     found += [Finding("Shorter runs", evidence.shortened)] if evidence.shortened else []
     passed = all(check.passed is not False for check in checks)
     return Validation(passed, checks, found, None, problem.disk.radius if problem.disk else None, {}, evidence)
+
+
+def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
+    checks, disk = _diagram_checks(evidence), evidence.given.disk
+    notes = evidence.by_fem.notes if evidence.is_complete else ()
+    found = [Finding("The diagram", f"{note[0].upper()}{note[1:]}.") for note in notes]
+    passed = all(check.passed is not False for check in checks)
+    return Validation(passed, checks, found, None, disk.radius if disk else None, {}, evidence)
+
+
+def _diagram_checks(evidence: DiagramEvidence) -> list[Check]:
+    checks = _unless_it_fails(diagrams.BY_BOTH, partial(diagrams.special_points, evidence))
+    if evidence.is_complete:
+        with one_blas_thread():
+            checks += _unless_it_fails(diagrams.AGAINST_A_RUN, partial(diagrams.hopf_point, evidence))
+    return checks
+
+
+def _of_the_first_branch(problem: Problem, threshold: float, progress: Progress) -> list[Check]:
+    """For a model whose steady states are not the paper's."""
+    vary = {"model.f0": (threshold * _BELOW, threshold * _ABOVE)}
+    if (
+        problem.updated({"model.f0": threshold * _ABOVE}).finest_wave * problem.extent
+        > _MOST_RADIANS[problem.dimension]
+    ):
+        reason = "In a domain of so many waves it would take minutes; `pks validate --vary` does it."
+        return [not_applying(name, reason) for name in (diagrams.BY_BOTH, diagrams.AGAINST_A_RUN)]
+    try:
+        return _diagram_checks(DiagramEvidence(problem, vary, 1, progress, is_brief=True))
+    except InputError as error:
+        return [not_applying(diagrams.BY_BOTH, f"{str(error)[0].upper()}{str(error)[1:]}.")]
 
 
 def _checks_of(name: str, stage: Callable[[Evidence], list[Check]], evidence: Evidence) -> list[Check]:

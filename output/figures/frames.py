@@ -21,12 +21,13 @@ _CELLS_AT_ONCE = 20_000
 class Raster:
     """Pixels over a domain. A solid is cut through its last peak, across its shortest side."""
 
-    def __init__(self, last: Fields) -> None:
+    def __init__(self, last: Fields, side: int = _SIDE) -> None:
+        """`side` is the number of pixels along the longer one."""
         low, sides = last.points.min(axis=0), np.ptp(last.points, axis=0)
         across = None if len(sides) == 2 else 2 - int((sides[::-1] * [1, 1.01, 1.02]).argmin())
         self.axes = [axis for axis in range(len(sides)) if axis != across]
         self.low, self.sides = low[self.axes], sides[self.axes]
-        self.width, self.height = np.maximum(np.round(_SIDE * self.sides / self.sides.max()), 8).astype(int).tolist()
+        self.width, self.height = np.maximum(np.round(side * self.sides / self.sides.max()), 8).astype(int).tolist()
         self.cut: tuple[int, float] | None = None
         if across is not None:
             inside = low[across] + sides[across] * np.array([1e-3, 1 - 1e-3])
@@ -70,12 +71,22 @@ class Raster:
         return (pixels @ [1, self.width])[inside], cells[owner[inside]], weights[inside]
 
 
-def picture(shares: Array, colours: str, negative: str) -> str:
-    """A data URL. `shares` run from 0 to 1 along the colour map."""
+def levels_of(shares: Array) -> Array:
+    """Places in a `palette`. `shares` run from 0 to 1 along the colour map."""
     levels = np.where(shares < -1e-6, _NEGATIVE, np.round(shares.clip(0, 1) * (_NEGATIVE - 1)))
-    image = Image.fromarray(np.nan_to_num(levels, nan=_OUTSIDE).astype(np.uint8))
-    palette = matplotlib.colormaps[colours](np.linspace(0, 1, _NEGATIVE), bytes=True)[:, :3].tobytes()
-    image.putpalette(palette + bytes.fromhex(f"{negative[1:]}ffffff"))
+    return np.nan_to_num(levels, nan=_OUTSIDE).astype(np.uint8)
+
+
+def palette(colours: str) -> list[list[int]]:
+    """Red, green, blue and opacity."""
+    along = matplotlib.colormaps[colours](np.linspace(0, 1, _NEGATIVE), bytes=True).tolist()
+    return [*along, [*bytes.fromhex(style.NEGATIVE[1:]), 255], [255, 255, 255, 0]]
+
+
+def picture(shares: Array, colours: str, negative: str) -> str:
+    """A data URL."""
+    image = Image.fromarray(levels_of(shares))
+    image.putpalette(bytes(part for colour in palette(colours) for part in colour[:3]))
     buffer = io.BytesIO()
     image.save(buffer, "png", transparency=_OUTSIDE)
     return style.png_url(buffer.getvalue())

@@ -5,12 +5,14 @@ from matplotlib.colors import Normalize
 
 from ...compare.projection import aligned_fields, on_the_case_modes
 from ...compare.runs.result import Run
+from ...compare.validation.diagram_evidence import DiagramEvidence
 from ...compare.validation.evidence import Evidence
 from ...compare.validation.system_evidence import SystemEvidence
 from ...fem import Solver
 from . import style
 from .branches import bifurcation_diagram
 from .comparison import side_by_side
+from .diagram import diagram
 from .dispersion import relation
 from .fields import density_panel, field_panel, spectrum, state
 
@@ -22,8 +24,10 @@ def compared_runs(evidence: Evidence) -> dict[str, Run]:
     return {method: evidence.smooth_runs[method] for method in evidence.methods}
 
 
-def headline(evidence: Evidence | SystemEvidence) -> style.Figure:
+def headline(evidence: Evidence | SystemEvidence | DiagramEvidence) -> style.Figure:
     """The branches, or the linear theory of a model that has none, or the two runs of any other case."""
+    if isinstance(evidence, DiagramEvidence):
+        return diagram(evidence.by_fem)
     if isinstance(evidence, SystemEvidence):
         return side_by_side(evidence.both) if evidence.both.other else state(evidence.both.fields())
     if evidence.obstacle:

@@ -16,12 +16,15 @@ _FILES = {
     "converge": ["index.html", *(f"convergence.{kind}" for kind in ("csv", "tex", "json", "pdf"))],
     "paper": ["index.html", *_FIGURES, *_FIGURE_DATA, "claims.csv", "claims.json"],
     "branch": ["branch.png", "branch.pdf", "branch.csv", "branch.json"],
+    "diagram": ["index.html", "branch.png", "branch.pdf", "branch.csv", "branch.json", "states.h5"],
     "sweep": list(SWEEP_FILES),
 }
 
 
 def files_of(command: str, path: Path) -> list[Path]:
-    if command == "branch" and path.suffix.lower() in (*PICTURES, ".csv"):
+    if command == "diagram" and path.suffix.lower() in (".html", ".htm", ".json", ".h5"):
+        return [path]
+    if command in ("branch", "diagram") and path.suffix.lower() in (*PICTURES, ".csv"):
         return [path, path.with_suffix(".png" if path.suffix.lower() == ".csv" else ".csv")]
     return [path / name for name in _FILES[command]] if command in _FILES else [path]
 

@@ -24,8 +24,24 @@ def render_page(path: Path, command: str, case: str, figures: Mapping[str, style
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["figure"] = figure_text
+    environment.filters["sentence"] = lambda note: f"{note[:1].upper()}{note[1:]}."
     pictures = {name: style.data_url(figure) for name, figure in figures.items()}
     template = environment.get_template(f"{command}.html")
     return write_text(
         path, template.render(command=command, case=case, versions=versions(), pictures=pictures, **content)
     )
+
+
+def places_of_the_panels(figure: style.Figure) -> list[dict[str, Any]]:
+    """For a script that draws over the picture: each in shares of it, with the ranges of its axes."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    return [
+        {
+            **dict(zip(("left", "bottom", "width", "height"), map(float, axes.get_position().bounds), strict=True)),
+            "x": [*map(float, axes.get_xlim())],
+            "y": [*map(float, axes.get_ylim())],
+            "isLogarithmic": axes.get_xscale() == "log",
+        }
+        for axes in figure.axes
+    ]

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from ...compare import Validation
 from ...compare.validation.checks.check import METHOD_NAMES, Check
+from ...compare.validation.diagram_evidence import DiagramEvidence
+from ...compare.validation.evidence import Evidence
 from ...compare.validation.system_evidence import SystemEvidence
 from ..exports.mesh_files import write_vtu
 from ..figures import style
@@ -19,6 +21,7 @@ _TOPICS = {
     "schemes": "The two finite-element schemes",
     "branch": "Steady branches",
     "hysteresis": "Hysteresis",
+    "diagram": "The bifurcation diagram",
     **dict.fromkeys(("W", "mass", "positivity"), "W, mass and positivity"),
 }
 
@@ -42,7 +45,9 @@ def write(result: Validation, folder: Path) -> list[Path]:
     }
     files = [write_json(folder / "report.json", data)]
     (folder / "fem.vtu").unlink(missing_ok=True)  # it must not outlive the report that it belongs to
-    if isinstance(evidence, SystemEvidence):
+    if isinstance(evidence, DiagramEvidence):
+        figures = {"branches": draw_validation.headline(evidence)} if evidence.is_complete else {}
+    elif isinstance(evidence, SystemEvidence):
         figures = {"dispersion": draw_validation.waves(evidence)} if evidence.measured else {}
         if evidence.is_complete:
             figures["both"] = draw_validation.headline(evidence)
@@ -60,7 +65,8 @@ def write(result: Validation, folder: Path) -> list[Path]:
         files.append(write_vtu(last.fields(), folder / "fem.vtu"))
     domain = f"The domain is a disk of radius {result.disk_radius:.6g}." if result.disk_radius else ""
     content = {"result": result, "verdict": result.verdict, "domain": domain, "names": METHOD_NAMES}
-    content["is_of_a_model"] = not isinstance(evidence, SystemEvidence)
+    content["is_of_a_model"] = isinstance(evidence, Evidence)
+    content["vary"] = evidence.parameter.as_an_option if isinstance(evidence, DiagramEvidence) else ""
     content["topics"] = _by_topic([check for check in result.checks if check.passed is not None])
     return [
         write_page(folder, "validate", case, figures, colours=style.COLOURS, labels=style.LABELS, **content),

@@ -9,6 +9,7 @@ import numpy as np
 from ...base import InputError
 from ...base.files import require_file
 from ...base.types import Array, Indices
+from ...compare.diagrams.tabulating import start_with_means
 from ...compare.problem import Problem, as_problem
 from ...meshes import Mesh, simplex
 from ...meshes.convert import convert
@@ -17,14 +18,20 @@ from ...meshes.read import naming, read_source
 from ...model import Case, Start
 from ...model.kinetics import FIELDS
 from ..store.stored_run import StoredRun, is_run_file, open_run
+from ..store.stored_states import StoredState, is_a_diagram, stored_state
 from .measurements import MEASUREMENTS, start_from_measurement
 
 
-def load_start(path: str | Path, case: Case | Problem | None = None) -> Start:
-    """The last state of a run file, or the point data of a mesh file, for each field of `case` by its name.
-    Or a picture or array as the first field, laid over the domain of `case` and scaled to the mean that it gives."""
+def load_start(path: str | Path, case: Case | Problem | None = None, *, state: int | None = None) -> Start:
+    """The last state of a run file, a `state` of a diagram's file, or the point data of a mesh file, for each field of
+    `case` by its name. Or a picture or array as the first field, laid over the domain of `case` and scaled to the mean
+    that it gives."""
     path = Path(path)
     require_file(path, "starting state")
+    if is_run_file(path) and is_a_diagram(path):
+        return _from_a_diagram(stored_state(path, state), case and as_problem(case))
+    if state is not None:
+        raise InputError(f"'{path}' is not the file of a diagram, so it has no numbered states")
     if path.suffix.lower() in MEASUREMENTS:
         return start_from_measurement(path, as_problem(case))
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".mat", ".gif", ".webp", ".heic"):
@@ -87,6 +94,20 @@ def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
     return Start(
         fields, means[numbers[0]], notes, peaks=solution.peak_places() if numbers[0] == 0 else None, others=others
     )
+
+
+def _from_a_diagram(stored: StoredState, problem: Problem | None) -> Start:
+    states, problem = stored.alone(), problem or stored.problem({})
+    if missing := [name for name in problem.case.names if name not in states.names]:
+        raise InputError(f"starting state '{stored.path}' has no field {missing[0]}, only {', '.join(states.names)}")
+    drawn, numbers = states.fields(0), [*map(states.names.index, problem.case.names)]
+    mesh = Mesh(drawn.points, np.sort(drawn.cells, axis=1))
+    between = _interpolated(mesh, [drawn.values[name] for name in problem.case.names], needs_mass=False).fields
+
+    def fields(points: Array) -> Any:
+        return between(np.linalg.norm(points, axis=1, keepdims=True) if states.revolved else points)
+
+    return start_with_means(fields, states.means[0, numbers], problem.are_densities)
 
 
 def _interpolated(mesh: Mesh, at_vertices: Sequence[Array | None], needs_mass: bool = True) -> Start:

@@ -1,0 +1,65 @@
+"""The checks of a bifurcation diagram: its special points by both methods, and a Hopf point against a run."""
+
+import math
+
+from ....base import InputError
+from ...diagrams.result import Bifurcations, SpecialPoint
+from ...protocols.ringing import ringing_frequency
+from ..diagram_evidence import DiagramEvidence
+from .check import Check, not_applying, within
+
+BY_BOTH, AGAINST_A_RUN = "diagram: special points, FEM against the series", "diagram: a Hopf point against a run"
+
+
+def special_points(evidence: DiagramEvidence) -> list[Check]:
+    fem = evidence.by_fem
+    if evidence.obstacle:
+        return [not_applying(BY_BOTH, f"No series applies: {evidence.obstacle}.")]
+    try:
+        series = evidence.by_the_series
+    except InputError as error:
+        return [not_applying(BY_BOTH, f"{str(error)[0].upper()}{str(error)[1:]}.")]
+    # Those of the homogeneous state are from theory in both.
+    pairs = [(point, _nearest(point, series)) for point in _computed(fem) if _is_reached(point, fem, series)]
+    pairs += [(_nearest(point, fem), point) for point in _computed(series) if _is_reached(point, series, fem)]
+    if not pairs:
+        return [not_applying(BY_BOTH, "Both diagrams have special points only on the homogeneous state.")]
+    worst = max(pairs, key=lambda pair: _gap(*pair))
+    found: dict[str, float | str] = {
+        method: f"a {point.kind} point at {point.at}" if point else "none of that kind"
+        for method, point in zip(("fem", "series"), worst, strict=True)
+    }
+    expected = f"the same {len(_computed(fem))} folds, branch points and Hopf points in {fem.key}"
+    return [within(BY_BOTH, expected, found, _gap(*worst), 1, "The largest gap, over the sum of the two error bars.")]
+
+
+def _computed(result: Bifurcations) -> list[SpecialPoint]:
+    return [point for point in result.special_points if point.mode is None]
+
+
+def _is_reached(point: SpecialPoint, own: Bifurcations, other: Bifurcations) -> bool:
+    """False if the other method has said that it lost this branch, or a point on it, and has no match."""
+    twins = [curve for curve in other.branches if curve.symmetry == own.branches[point.branch].symmetry]
+    is_excused = not twins or any(f"branch {curve.branch} " in note for curve in twins for note in other.notes)
+    return not is_excused or _gap(point, _nearest(point, other)) <= 1
+
+
+def _nearest(point: SpecialPoint, other: Bifurcations) -> SpecialPoint | None:
+    alike = (each for each in _computed(other) if each.kind == point.kind)
+    return min(alike, key=lambda each: _gap(point, each), default=None)
+
+
+def _gap(one: SpecialPoint | None, other: SpecialPoint | None) -> float:
+    return abs(one.at.value - other.at.value) / (one.at.error + other.at.error) if one and other else math.inf
+
+
+def hopf_point(evidence: DiagramEvidence) -> list[Check]:
+    result, unstable = evidence.by_fem, evidence.by_fem.table["unstable"]
+    points = (point for point in result.special_points if point.kind == "hopf")
+    point = next((each for each in points if 0 in unstable[each.state - 1 : each.state + 1]), None)
+    if point is None:
+        return [not_applying(AGAINST_A_RUN, "No stable state of the diagram ends in a Hopf point.")]
+    measured = ringing_frequency(result.problem(point.state), point.frequency)
+    expected = f"at {result.key} = {point.at.value:.6g}, a kick leaves the angular frequency {point.frequency:.6g}"
+    reason = "A kick of 2% shifts the frequency a little, and the run has its default accuracy."
+    return [within(AGAINST_A_RUN, expected, {"fem": measured}, abs(measured / point.frequency - 1), 0.01, reason)]
