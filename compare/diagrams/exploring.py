@@ -17,10 +17,8 @@ from .setting import Setting
 from .switching import blends
 from .tracing import Departure, Mark, Trace, trace
 
-# A diagram has this many branches at most, and fewer on a large basis: as many as have this many unknowns together.
-_MOST_BRANCHES, _FEWEST_BRANCHES, _UNKNOWNS_OF_ALL = 48, 4, 60_000
-# An unknown counts this many times where an edge needs many points.
-_AT_AN_EDGE = 6
+# A diagram takes no further branch once it has so many, or has done so much work.
+_MOST_BRANCHES, _MOST_WORK = 48, 300.0
 # So many branches are followed at once. It is fixed, so that the result does not depend on the cores.
 _AT_ONCE = 4
 # Branch points within this length of a branch are one point with a multiple eigenvalue.
@@ -55,8 +53,7 @@ class Explorer:
     def __init__(self, setting: Setting, first: Followed, pool: Pool, progress: Progress) -> None:
         self._setting, self._pool, self._progress = setting, pool, progress
         self.branches, self.notes = [first], list[str]()
-        unknowns = setting.basis(0).size * (_AT_AN_EDGE if setting.has_an_edge else len(setting.sizes))
-        self._budget = min(max(_UNKNOWNS_OF_ALL // unknowns, _FEWEST_BRANCHES), _MOST_BRANCHES)
+        self._work = 0.0
 
     def explore(self, leads: list[Lead], depth: int) -> None:
         for level in range(1, depth + 1):
@@ -69,7 +66,7 @@ class Explorer:
         """False if the budget has run out."""
         waiting, begun = deque(leads), deque[tuple[Lead, Task[Trace]]]()
         while waiting or begun:
-            while waiting and len(begun) < min(_AT_ONCE, self._budget + 1 - len(self.branches)):
+            while waiting and len(begun) < min(_AT_ONCE, self._room):
                 lead = waiting.popleft()
                 parent = self.branches[lead.parent].curve
                 begun.append(
@@ -77,9 +74,8 @@ class Explorer:
                 )
             if not begun:
                 self.notes.append(
-                    f"a diagram of this size has at most {self._budget} branches besides the first, so {len(waiting)} "
-                    f"more directions at depth {level} were not followed. They leave the least stable states. "
-                    "Narrow the range to see them"
+                    f"the budget of a diagram is spent, so {len(waiting)} more directions at depth {level} were not "
+                    "followed. They leave the least stable states. Narrow the range to see them"
                 )
                 return False
             share = (level - (len(waiting) + len(begun)) / len(leads)) / depth
@@ -88,10 +84,16 @@ class Explorer:
             self._accept(lead, task.result(), level)
         return True
 
+    @property
+    def _room(self) -> int:
+        """For further branches."""
+        return _MOST_BRANCHES + 1 - len(self.branches) if self._work < _MOST_WORK else 0
+
     def _others(self, lead: Lead) -> list[Array]:
         return [branch.curve for number, branch in enumerate(self.branches) if number != lead.parent]
 
     def _accept(self, lead: Lead, found: Trace, level: int) -> None:
+        self._work += found.work
         if len(found.marks) < 2:
             if found.loss:
                 where = self._setting.parameter.in_words(lead.departure.point.s)

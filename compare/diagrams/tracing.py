@@ -1,6 +1,7 @@
 """One branch, from its first state to its end."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -16,6 +17,15 @@ from .special_points import Event, Station, events_between
 from .walking import walk
 
 MOST_STATES = 200
+# Work is counted and not timed, in units of about a second. A branch may take so many.
+_MOST_WORK = 120.0
+# A step costs this for each unknown and each squared eigenvector, of which it has the second number beyond those it
+# keeps. Locating and refining a special point costs the third for each unknown. An edge makes all that dearer.
+_OF_A_STEP, _OVERHEAD, _OF_A_POINT, _AT_AN_EDGE = 4e-8, 12, 5e-4, 5.0
+# The number of unknowns from which factors cost more than in proportion, in two dimensions and in three.
+_SMALL = 1500
+# In shares of the fields' usual sizes.
+_UNBOUNDED = 1e3
 # The first step is the first of these that finds a new branch, to within the cosine that follows.
 _FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
 _LONGEST_STEP = 0.05
@@ -56,6 +66,7 @@ class Trace:
     """Why it ends where the branch does not."""
     loss_at_its_start: str | None = None
     is_closed: bool = False
+    work: float = 0.0
     doubts: list[float] = field(default_factory=list)
     """The values of s near which a change of stability could not be located."""
 
@@ -111,7 +122,8 @@ class _Tracer:
 
     def _longest(self, point: Point) -> float:
         """The parameter never takes a long step, however large the pattern is."""
-        return _LONGEST_STEP * min(max(1.0, 2 * self._family.amplitude(point.x)), 1 / (abs(point.slope) + 1e-9))
+        size = max(1.0, 2 * self._family.amplitude(point.x), math.sqrt(self._family.metric @ point.x**2))
+        return _LONGEST_STEP * min(size, 1 / (abs(point.slope) + 1e-9))
 
     def follow(self) -> bool:
         """True if it has to go on with a finer level."""
@@ -126,6 +138,10 @@ class _Tracer:
                 return False
             if self._steps == MOST_STATES:
                 raise SolveError(f"it has the {MOST_STATES} states that a branch may have")
+            if self.found.work > _MOST_WORK:
+                raise SolveError("it has taken all the work that a branch may take")
+            if family.metric @ point.x**2 > _UNBOUNDED**2:
+                raise SolveError("a field grows without bound")
         if self._last.point.s in (0, 1):
             return False
         raise SolveError("Newton's method finds no further state")
@@ -174,6 +190,7 @@ class _Tracer:
         unstable = last.spectrum.unstable
         events, doubts = events_between(family, last, station)
         self.found.doubts += doubts
+        self.found.work += _work(family, len(station.spectrum.rates), len(events) + len(doubts))
         for event in events:
             unstable += event.gain
             if event.kind == "end":
@@ -191,3 +208,11 @@ class _Tracer:
         self._mark(point, station.spectrum.unstable)
         self._last = station
         return self._steps_on_a_known_branch < 2 or self._steps < 5
+
+
+def _work(family: Family, eigenvalues: int, points: int) -> float:
+    size, dimension = len(family.sizes), family.basis.points.shape[1]
+    weighted = (
+        size * max(size / _SMALL, 1) ** ((dimension - 1) / 2) * (_AT_AN_EDGE if family.setting.has_an_edge else 1)
+    )
+    return weighted * (_OF_A_STEP * (eigenvalues + _OVERHEAD) ** 2 + _OF_A_POINT * points)

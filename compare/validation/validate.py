@@ -143,6 +143,7 @@ def _diagram_checks(evidence: DiagramEvidence) -> list[Check]:
     if evidence.is_complete:
         with one_blas_thread():
             checks += _unless_it_fails(diagrams.AGAINST_A_RUN, partial(diagrams.hopf_point, evidence))
+            checks += _unless_it_fails(diagrams.STAYS, partial(diagrams.stable_state, evidence))
     return checks
 
 
@@ -154,7 +155,7 @@ def _of_the_first_branch(problem: Problem, threshold: float, progress: Progress)
         > _MOST_RADIANS[problem.dimension]
     ):
         reason = "In a domain of so many waves it would take minutes; `pks validate --vary` does it."
-        return [not_applying(name, reason) for name in (diagrams.BY_BOTH, diagrams.AGAINST_A_RUN)]
+        return [not_applying(name, reason) for name in (diagrams.BY_BOTH, diagrams.AGAINST_A_RUN, diagrams.STAYS)]
     try:
         return _diagram_checks(DiagramEvidence(problem, vary, 1, progress, is_brief=True))
     except InputError as error:

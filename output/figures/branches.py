@@ -1,6 +1,5 @@
 """The bifurcation diagram."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from ...compare import Branch
 from ...compare.protocols.hysteresis import Outcome
 from ...compare.steady.branches import Diagram
 from . import style
+from .curves import stretches
 
 # The converged methods coincide, so FEM is a wide, pale band that the thin line of the other shows through.
 _WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
@@ -17,12 +17,10 @@ _WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
 
 def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: str | None, width: float = 1.6) -> None:
     """Stable solid, unstable dashed."""
-    values, stable = getattr(diagram, quantity), diagram.stable[1:]
+    steps = np.hypot(*(np.diff(each, prepend=each[0]) / (np.ptp(each) or 1) for each in (diagram.f0, diagram.A)))
     look = {"color": colour, "linewidth": width, "alpha": 1 if width < 3 else 0.3, "solid_capstyle": "butt"}
-    changes = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)]
-    for start, end in itertools.pairwise(changes):
-        line = "-" if stable[start] else (0, (5 / width, 3.5 / width))
-        axes.plot(diagram.f0[start : end + 1], values[start : end + 1], linestyle=line, **look)
+    for x, y, is_stable in stretches(steps.cumsum(), diagram.f0, getattr(diagram, quantity), diagram.stable[1:]):
+        axes.plot(x, y, linestyle="-" if is_stable else (0, (5 / width, 3.5 / width)), **look)
     axes.plot([], [], label=label, **look)
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
-from ...base.types import Array
 from ...compare import Bifurcations
 from ...compare.diagrams.result import Curve
 from . import style
+from .curves import stretches
 from .frames import Raster
 from .scales import linear_scale
 
@@ -29,7 +28,6 @@ _COLOURS = (
     "#5AAE61",
 )
 _MOST_IN_A_ROW, _FEWEST_IN_A_ROW, _WIDTH = 10, 7, 11
-_POINTS_OF_A_STEP = 5
 _PIXELS = 120
 
 
@@ -47,7 +45,7 @@ def quantities(result: Bifurcations) -> dict[str, str]:
 
 
 def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
-    pictured = [curve for curve in result.branches if curve.symmetry != "homogeneous"] * with_pictures
+    pictured = pictured_states(result) if with_pictures else []
     rows = math.ceil(len(pictured) / _MOST_IN_A_ROW)
     columns = max(math.ceil(len(pictured) / max(rows, 1)), _FEWEST_IN_A_ROW)
     sides = np.sort(np.ptp(result.states.points, axis=0))[::-1]
@@ -70,37 +68,21 @@ def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
     above.legend(*keys.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     if below:
         places = below.subplots(rows, columns, squeeze=False).ravel()
-        for axes, curve in itertools.zip_longest(places, pictured):
-            axes.set(xticks=[], yticks=[], visible=curve is not None)
-            if curve:
-                _picture(axes, result, curve)
+        for axes, state in itertools.zip_longest(places, pictured):
+            axes.set(xticks=[], yticks=[], visible=state is not None)
+            if state is not None:
+                _picture(axes, result, state)
     return figure
 
 
-def _smooth(result: Bifurcations, curve: Curve, column: str) -> tuple[Array, Array, Array]:
-    """The parameter and the column between the states too, and whether each stretch of that line is stable."""
-    rows = np.arange(curve.states[0], curve.states[1] + 1)
-    lengths = result.table["length"][rows]
-    rows = rows[np.diff(lengths, append=np.inf) > 1e-9]
-    lengths, places = (
-        result.table["length"][rows],
-        np.array([result.table[name][rows] for name in (result.key, column)]),
-    )
-    if len(rows) < 2:
-        return places[0], places[1], np.zeros(0, bool)
-    finer = np.interp(np.arange(0, len(rows) - 1 + 1e-9, 1 / _POINTS_OF_A_STEP), np.arange(len(rows)), lengths)
-    x, y = PchipInterpolator(lengths, places, axis=1)(finer)
-    return x, y, (result.table["unstable"][rows[:-1]] == 0).repeat(_POINTS_OF_A_STEP)
-
-
 def _draw(axes: Any, result: Bifurcations, curve: Curve, column: str) -> None:
-    (x, y, stable), colour = _smooth(result, curve, column), colour_of(curve.branch)
-    changes = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)] if len(stable) else []
-    for start, end in itertools.pairwise(changes):
-        look = {"linewidth": 2.6, "zorder": 3} if stable[start] else {"linewidth": 1, "linestyle": (0, (4, 2))}
-        axes.plot(x[start : end + 1], y[start : end + 1], color=colour, solid_capstyle="butt", **look)
-    if curve.symmetry != "homogeneous":
-        state = pictured_state(result, curve)
+    table = {name: values[curve.states[0] : curve.states[1] + 1] for name, values in result.table.items()}
+    colour = colour_of(curve.branch)
+    for x, y, is_stable in stretches(table["length"], table[result.key], table[column], table["unstable"] == 0):
+        look = {"linewidth": 2.6, "zorder": 3} if is_stable else {"linewidth": 1, "linestyle": (0, (4, 2))}
+        axes.plot(x, y, color=colour, solid_capstyle="butt", **look)
+    if curve.symmetry != "homogeneous" and len(result.branches) > 1:
+        state = _typical_state(result, *curve.states)
         place = result.table[result.key][state], result.table[column][state]
         axes.annotate(curve.branch, place, (0, 4), textcoords="offset points", color=colour, fontsize=8, ha="center")
 
@@ -112,19 +94,31 @@ def _mark(axes: Any, result: Bifurcations, column: str) -> None:
         axes.plot(*place, MARKERS[point.kind][0], **look)
 
 
-def pictured_state(result: Bifurcations, curve: Curve) -> int:
-    """A very uneven one of its stable states, or of all if it has none. Twin branches get different ones."""
-    rows = np.arange(curve.states[0], curve.states[1] + 1)
+def pictured_states(result: Bifurcations) -> list[int]:
+    """One for each uneven branch. If there are few, one for each of their parts between special points."""
+    uneven = [curve.states for curve in result.branches if curve.symmetry != "homogeneous"]
+    cuts = [point.state for point in result.special_points]
+    parts = [
+        part
+        for first, last in uneven
+        for part in itertools.pairwise(sorted({first, last, *(cut for cut in cuts if first < cut < last)}))
+    ]
+    return [_typical_state(result, *ends) for ends in (parts if len(parts) <= _FEWEST_IN_A_ROW else uneven)]
+
+
+def _typical_state(result: Bifurcations, first: int, last: int) -> int:
+    """A very uneven one of the stable states, or of all if there is none. Twin branches get different ones."""
+    rows = np.arange(first, last + 1)
     rows = rows[1:-1] if len(rows) > 2 else rows
     stable = rows[result.table["unstable"][rows] == 0]
     chosen = stable if stable.size else rows
     ranked = chosen[np.argsort(result.table["spread"][chosen], kind="stable")]
-    return int(ranked[len(ranked) * (7 + curve.branch % 3) // 10])
+    return int(ranked[len(ranked) * (7 + result.table["branch"][first] % 3) // 10])
 
 
-def _picture(axes: Any, result: Bifurcations, curve: Curve) -> None:
-    state = pictured_state(result, curve)
-    fields, colour = result.fields(state), colour_of(curve.branch)
+def _picture(axes: Any, result: Bifurcations, state: int) -> None:
+    fields, branch = result.fields(state), int(result.table["branch"][state])
+    colour = colour_of(branch)
     scale = linear_scale(fields, result.states.names[0])
     if fields.points.shape[1] == 1:
         order = np.argsort(fields.points[:, 0])
@@ -137,4 +131,5 @@ def _picture(axes: Any, result: Bifurcations, curve: Curve) -> None:
             np.rot90(image, -1) if is_tall else image, matplotlib.colormaps[style.colour_map(0)], vmin=0, vmax=1
         )
         axes.set_frame_on(False)
-    axes.set_title(f"{curve.branch}, at {result.table[result.key][state]:.3g}", color=colour, fontsize=9)
+    stability = "" if result.table["unstable"][state] else ", stable"
+    axes.set_title(f"{branch}{stability}, at {result.table[result.key][state]:.3g}", color=colour, fontsize=9)

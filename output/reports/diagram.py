@@ -34,7 +34,7 @@ def write_diagram_page(result: Bifurcations, path: Path) -> Path:
         "states": [pictures.of(result.fields(state)) for state in range(count)],
         "palettes": [palette(style.colour_map(number)) for number in range(len(states.names))],
         "strokes": [*map(style.line_colour, range(len(states.names)))],
-        "first": draw.pictured_state(result, result.branches[min(1, len(result.branches) - 1)]),
+        "first": next(iter(draw.pictured_states(result)), 0),
     }
     parameter, depth = result.parameter, max(curve.depth for curve in result.branches)
     options = [parameter.as_an_option]

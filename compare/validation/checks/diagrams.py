@@ -1,14 +1,21 @@
-"""The checks of a bifurcation diagram: its special points by both methods, and a Hopf point against a run."""
+"""The checks of a bifurcation diagram: its special points by both methods, and its states against runs."""
 
 import math
+
+import numpy as np
 
 from ....base import InputError
 from ...diagrams.result import Bifurcations, SpecialPoint
 from ...protocols.ringing import ringing_frequency
+from ...runs.settling import Settling
+from ...twice.run import run
 from ..diagram_evidence import DiagramEvidence
 from .check import Check, not_applying, within
 
-BY_BOTH, AGAINST_A_RUN = "diagram: special points, FEM against the series", "diagram: a Hopf point against a run"
+BY_BOTH = "diagram: special points, FEM against the series"
+AGAINST_A_RUN = "diagram: a Hopf point against a run"
+STAYS = "diagram: a stable state against a run"
+_RELAXATION_TIMES = 5
 
 
 def special_points(evidence: DiagramEvidence) -> list[Check]:
@@ -63,3 +70,18 @@ def hopf_point(evidence: DiagramEvidence) -> list[Check]:
     expected = f"at {result.key} = {point.at.value:.6g}, a kick leaves the angular frequency {point.frequency:.6g}"
     reason = "A kick of 2% shifts the frequency a little, and the run has its default accuracy."
     return [within(AGAINST_A_RUN, expected, {"fem": measured}, abs(measured / point.frequency - 1), 0.01, reason)]
+
+
+def stable_state(evidence: DiagramEvidence) -> list[Check]:
+    result, table = evidence.by_fem, evidence.by_fem.table
+    stable = np.flatnonzero((table["unstable"] == 0) & (table["special"] == "") & (table["spread"] > 0))
+    if not stable.size:
+        return [not_applying(STAYS, "The diagram has no stable pattern.")]
+    state, name = int(stable[len(stable) // 2]), result.states.names[0]
+    problem = result.problem(state)
+    keys = {"time.end": _RELAXATION_TIMES / Settling(problem).rate, "time.snapshots": 1, "time.settle": False}
+    ended, peak = run(problem.updated(keys), errors=False), float(table[f"{name}_max"][state])
+    expected = f"at {result.key} = {table[result.key][state]:.6g}, the peak of {name} stays at {peak:.5g}"
+    miss = abs(ended.rho_max - peak) / (peak - table[f"{name}_min"][state])
+    reason = "Relative to the pattern's height. The table is from the coarsest level that resolves it."
+    return [within(STAYS, expected, {"fem": ended.rho_max}, miss, 0.02, reason)]

@@ -1,0 +1,85 @@
+"""Thresholds in any key, against formulas."""
+
+import math
+
+import pytest
+
+from pks import compare, meshes
+from pks.base import InputError
+
+LOGISTIC = {"pressure": "log", "f0": 1, "growth": "rho*(1 - rho)"}
+
+
+def holds(estimate, truth, slack=0.0):
+    return abs(estimate.value - truth) <= estimate.error + slack
+
+
+def test_the_papers_threshold_in_other_keys(case):
+    in_chi0 = compare.threshold(case(), vary={"model.chi0": (1, 8)})
+    assert holds(in_chi0.threshold, 4 * 2.194978858336 / 2.26, 1e-11)
+    assert (in_chi0.kind, in_chi0.frequency, in_chi0.unstable) == ("pattern", 0, "above")
+    assert holds(compare.threshold(case(), vary={"domain.radius": (0.1, 30)}).threshold, 0.981354, 1e-6)
+    assert compare.threshold(case(), vary={"model.D0": (0.5, 2)}).unstable == "below"
+
+
+def test_a_key_that_follows_a_parameter(case):
+    linked = case(parameters__a=1, model__chi0="2*a", model__f0="a", domain__shape="interval")
+    assert holds(compare.threshold(linked, vary={"parameters.a": (1, 5)}).threshold, math.sqrt(1 + math.pi**2))
+
+
+def test_the_mass_of_a_start_follows_the_key(case):
+    given = case(
+        parameters__a=1, model__pressure="log", domain__shape="interval", initial__rho="a^2*(1 + 0.1*cos(pi*x))"
+    )
+    found = compare.threshold(given, vary={"parameters.a": (0.5, 3)})
+    assert found.state["rho"] == pytest.approx((1 + math.pi**2) / (4 * 2.26))
+    assert found.threshold.value**2 == pytest.approx(found.state["rho"], rel=1e-6)
+
+
+def test_a_narrow_window_between_the_scanned_values(case):
+    # Only waves within 1% of k = 1 grow.
+    narrow = case(model=LOGISTIC | {"chi0": 4.0001}, domain__shape="interval")
+    found = compare.threshold(narrow, vary={"domain.width": (1, 12.3)})
+    k2 = (2.0001 + math.sqrt(2.0001**2 - 4)) / 2
+    assert holds(found.threshold, math.pi / math.sqrt(k2), 1e-9)
+
+
+def test_the_brusselator_oscillates_uniformly(case):
+    fields = {
+        "u": {"diffusion": 1, "reaction": "2 - (b + 1)*u + u^2*v"},
+        "v": {"diffusion": 1, "reaction": "b*u - u^2*v"},
+    }
+    given = case(fields=fields, parameters__b=1, initial={"u": 2, "v": 1}, domain__shape="interval")
+    found = compare.threshold(given, vary={"parameters.b": (3, 6)})
+    assert holds(found.threshold, 5)
+    assert (found.kind, found.mode, found.frequency) == ("oscillation", "uniform", pytest.approx(2))
+
+
+def test_a_mesh_has_a_bar_that_holds(case):
+    problem = compare.Problem(case(model=LOGISTIC), meshes.rectangle(5, 2, 1))
+    found = compare.threshold(problem, vary={"model.chi0": (1, 9)})
+    k2 = (2 * math.pi / 5) ** 2
+    assert holds(found.threshold, (1 + k2) ** 2 / k2)
+    assert found.tolerance_met
+
+
+def test_a_range_without_a_threshold(case):
+    found = compare.threshold(case(), vary={"model.chi0": (-1, 1)})
+    assert (found.threshold, found.notes) == (None, ("the homogeneous state is stable over the whole range",))
+
+
+@pytest.mark.parametrize(
+    ("keys", "vary", "cause"),
+    [
+        ({}, {"time.end": (1, 2)}, "does not change"),
+        ({}, {"model.exponent": (1, 2)}, "no effect"),
+        ({}, {"model.chi0": (1, 1)}, "two different"),
+        ({}, {"model.nu0": (-1, 1)}, "model.nu0"),
+        ({}, {"model.f0": (1, 2), "model.g0": (1, 2)}, "one key"),
+        ({"model__growth": "rho*sin(t)"}, {"model.f0": (1, 2)}, "depends on t"),
+        ({"walls": [{"c": 1}]}, {"model.f0": (1, 2)}, "walls"),
+    ],
+)
+def test_what_is_refused(case, keys, vary, cause):
+    with pytest.raises(InputError, match=cause):
+        compare.threshold(case(**keys), vary=vary)
