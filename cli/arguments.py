@@ -51,8 +51,12 @@ def parser() -> argparse.ArgumentParser:
             )
         output += f" (default: {folder})" if folder else ""
         how: dict[str, Any] = {"action": "append" if name == "run" else "store", "required": name == "export"}
-        added.add_argument("-o", "--output", type=Path, default=folder, metavar="PATH", help=output, **how)
-        added.add_argument("--force", action="store_true", help="replace files that exist")
+        added.set_defaults(output=None, verbose=False)
+        if output:
+            added.add_argument("-o", "--output", type=Path, default=folder, metavar="PATH", help=output, **how)
+            added.add_argument("--force", action="store_true", help="replace files that exist")
+        if name in ("run", "threshold", "branch"):
+            added.add_argument("-v", "--verbose", action="store_true", help="print every result, by its JSON key")
         added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
         return added
 
@@ -77,6 +81,8 @@ def parser() -> argparse.ArgumentParser:
     init = command("init", "write a commented case file to start from", "default: case.toml, or NAME.toml", case=None)
     init.add_argument("name", nargs="?", metavar="NAME", help="a case of the gallery (default: the paper's case)")
     init.add_argument("--list", action="store_true", help="list the gallery, and write nothing")
+
+    command("show", "print the equations of a case as pks understands them", "")
 
     validate = command(
         "validate",

@@ -4,6 +4,7 @@ import contextlib
 import json
 import shlex
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..compare.schemes.choice import mesh_of_a_run
 from ..compare.validation.evidence import Evidence
 from ..model import Case
 from ..model.case_file import case_and_keys
+from ..model.statement import statement_of
 from ..model.unused_keys import unused_keys
 from . import values
 from .ignored import ignored_keys
@@ -24,12 +26,23 @@ from .terminal import warn
 
 # `pks.output` and the paper's claims are imported where they are used: a command that only prints starts sooner.
 
+_MOST_NAMED = 5
+
 
 @dataclass(frozen=True)
 class Answer:
     data: dict[str, Any]
     text: str
     failed: bool = False
+    notes: Sequence[str] = ()
+    """Those that follow the text."""
+    files: Sequence[Path] = ()
+
+    @property
+    def files_in_words(self) -> str:
+        files = self.files
+        names = [*map(str, files)] if len(files) < _MOST_NAMED else [str(files[0]), f"{len(files) - 1} more files"]
+        return "Wrote " + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _problem(arguments: Namespace) -> Problem:
@@ -63,26 +76,27 @@ def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> 
     warn(ignored_keys(arguments, case, [*axes]))
 
 
+def _text_of(arguments: Namespace, result: Result) -> str:
+    """Without the notes, which follow it."""
+    has_its_own = type(result).__str__ is not Result.__str__
+    keys = summary(result, without="notes")
+    return "\n\n".join([str(result), *[keys] * arguments.verbose]) if has_its_own else keys
+
+
 def _answer(arguments: Namespace, result: Result, text: str | None = None, failed: bool = False) -> Answer:
-    warn(getattr(result, "notes", ()))
-    text = summary(result, without="notes") if text is None else text
-    if arguments.output is None:
-        return Answer(result.as_dict(), text, failed)
-    from .. import output
+    files = []
+    if arguments.output:
+        from .. import output
 
-    files = output.save(result, arguments.output, force=arguments.force)
-    return _with_files(Answer(result.as_dict(), text, failed), files)
+        files = output.save(result, arguments.output, force=arguments.force)
+    return Answer(result.as_dict(), text or _text_of(arguments, result), failed, getattr(result, "notes", ()), files)
 
 
-def _with_files(answer: Answer, files: list[Path]) -> Answer:
-    if not files:
-        return answer
-    return Answer(answer.data | {"files": plain(files)}, f"{answer.text}\nWrote {_listed(files)}", answer.failed)
-
-
-def _listed(files: list[Path]) -> str:
-    names = [*map(str, files)] if len(files) < 5 else [str(files[0]), f"{len(files) - 1} more files"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def show(arguments: Namespace, progress: Progress) -> Answer:
+    problem = _problem(arguments)
+    _ = problem.system, problem.gauges  # whatever a run would refuse
+    statement = statement_of(problem.case)
+    return Answer(plain(statement), str(statement))
 
 
 def validate(arguments: Namespace, progress: Progress) -> Answer:
@@ -124,9 +138,8 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
         result, files = run_to_files(problem, arguments.output, arguments.method, **options)
     else:
         result = compare.run(problem, arguments.method or "fem", **options)
-    warn(result.notes)
     disagree = isinstance(result, compare.Comparison) and result.agree is False
-    return _with_files(Answer(result.as_dict(), summary(result, without="notes"), disagree), files)
+    return Answer(result.as_dict(), _text_of(arguments, result), disagree, result.notes, files)
 
 
 def _problem_with_its_start(arguments: Namespace) -> Problem:
@@ -168,7 +181,7 @@ def minimize(arguments: Namespace, progress: Progress) -> Answer:
 def threshold(arguments: Namespace, progress: Progress) -> Answer:
     if vary := values.ends(arguments.range):
         result = compare.threshold(_problem(arguments), arguments.tolerance, vary=vary, progress=progress)
-        return _answer(arguments, result, str(result))
+        return _answer(arguments, result)
     return _answer(arguments, compare.threshold(_problem(arguments), arguments.tolerance, progress=progress))
 
 
@@ -179,7 +192,7 @@ def branch(arguments: Namespace, progress: Progress) -> Answer:
         result = compare.branch(
             problem, method, tolerance, vary=vary, depth=depth, workers=arguments.workers, progress=progress
         )
-        return _answer(arguments, result, str(result))
+        return _answer(arguments, result)
     if arguments.depth is not None or arguments.start or arguments.state is not None:
         raise InputError("--depth and --from belong to a whole diagram. Give its range, as in --vary model.f0=2:3")
     return _answer(arguments, compare.branch(_problem(arguments), method, tolerance, progress=progress))
@@ -240,7 +253,7 @@ def export(arguments: Namespace, progress: Progress) -> Answer:
     if stored.status in ("unfinished", "failed"):
         warn([f"this run's status is '{stored.status}'; it got to t = {stored.t:.6g}"])
     files = output.export(stored, arguments.output, time=arguments.time, force=arguments.force, progress=progress)
-    return Answer({"files": plain(files)}, f"Wrote {_listed(files)}")
+    return Answer({}, "", files=files)
 
 
 def mesh(arguments: Namespace, progress: Progress) -> Answer:
@@ -256,4 +269,4 @@ def mesh(arguments: Namespace, progress: Progress) -> Answer:
         return Answer(data, text)
     from .. import output
 
-    return _with_files(Answer(data, text), output.save(chosen, arguments.output, force=arguments.force))
+    return Answer(data, text, files=output.save(chosen, arguments.output, force=arguments.force))

@@ -1,5 +1,6 @@
 """The entry point: exit statuses, and errors as messages."""
 
+import codecs
 import contextlib
 import io
 import json
@@ -15,13 +16,26 @@ from ..base.errors import BREAKDOWNS, breakdown_message
 from ..base.version import own_version
 from .arguments import parser
 
+# For a legacy console, which has no such letters.
+_SPELT = {"−": "-", "–": "-", "±": "+-", "×": "x", "·": ".", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "⁴": "^4"}
+_SPELT |= {"∂": "d", "∇": "del ", "ρ": "rho", "θ": "theta", "π": "pi", "Π": "Pi", "χ": "chi", "τ": "tau", "…": "..."}
+
+
+def _spelt(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = error.object[error.start : error.end]
+    return "".join(_SPELT.get(letter) or ascii(letter)[1:-1] for letter in letters), error.end
+
+
+codecs.register_error("pks-spelt", _spelt)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 1 if a check or a solve failed, 2 for bad input and 130 if interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy console has no Greek letters
+            stream.reconfigure(errors="pks-spelt")
     try:
         arguments = parser().parse_args(words)
         if arguments.version:
@@ -56,8 +70,14 @@ def _execute(arguments: Namespace) -> int:
         warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
         with contextlib.ExitStack() as arguments.outputs_held:
             answer = getattr(commands, arguments.command)(arguments, progress)
-    data = answer.data | ({"notes": notes} if (notes := terminal.notes_so_far()) else {})
-    print(json.dumps(data, allow_nan=False) if arguments.json else answer.text, flush=True)
+    if answer.text and not arguments.json:
+        print(answer.text, flush=True)
+    terminal.warn(answer.notes)
+    if arguments.json:
+        listed = {"files": [*map(str, answer.files)], "notes": terminal.notes_so_far()}
+        print(json.dumps(answer.data | {key: own for key, own in listed.items() if own}, allow_nan=False), flush=True)
+    elif answer.files:
+        print(answer.files_in_words, flush=True)
     return int(answer.failed)
 
 

@@ -52,6 +52,9 @@ class Problem:
             problem.region = self.region
         return problem
 
+    def _repr_html_(self) -> str:
+        return self.case._repr_html_()
+
     def coarsened(self, factor: float) -> "Problem":
         problem = copy.copy(self)  # what is known of the start holds for it too
         problem.coarseness = self.coarseness * factor

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import math
+import re
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
@@ -10,6 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..model.aggregates import Aggregate
+
+_MOST_DIGITS = 15
+# Values with these powers of ten are written without an exponent, and so are errors from this size on.
+_PLAIN_SIZES, _LEAST_PLAIN_ERROR = range(-3, 7), 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,12 +25,26 @@ class Estimate:
     error: float
 
     def __str__(self) -> str:
-        if math.isnan(self.error):
-            return f"{self.value:.7g}"
-        if not 0 < self.error < math.inf or self.value == 0:
-            return f"{self.value:.10g} ± {self.error:.1e}"
-        digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error)) + 2
-        return f"{self.value:#.{min(max(digits, 2), 15)}g} ± {self.error:.1e}"
+        """As a scientist writes it: the error to two digits, and the value to the same place."""
+        if not 0 < self.error < math.inf or not math.isfinite(self.value):
+            return typeset(f"{self.value:.7g}" + " ± inf" * (self.error == math.inf))
+        place = math.floor(math.log10(float(f"{self.error:.1e}"))) - 1
+        size = math.floor(math.log10(max(abs(self.value), self.error)))
+        place = max(place, size - _MOST_DIGITS + 1)
+        if size in _PLAIN_SIZES and place <= 0:
+            error = f"{self.error:.{-place}f}" if self.error >= _LEAST_PLAIN_ERROR else _short(f"{self.error:.1e}")
+            return typeset(f"{round(self.value, -place) + 0.0:.{-place}f} ± {error}")
+        value = _short(f"{self.value:.{max(size - place, 1)}e}") if self.value else "0"
+        return typeset(f"{value} ± {_short(f'{self.error:.1e}')}")
+
+
+def _short(number: str) -> str:
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", number)
+
+
+def typeset(text: str) -> str:
+    """With a true minus sign before a number."""
+    return re.sub(r"^-", "−", text)
 
 
 class Result:
@@ -43,8 +62,7 @@ class Result:
         return summary(self)
 
     def _repr_html_(self) -> str:
-        cells = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in _rows(self).items())
-        return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
+        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def summary(result: Any, without: str = "") -> str:

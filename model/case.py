@@ -1,5 +1,6 @@
 """The case: everything that defines a problem and how finely to solve it."""
 
+import html
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from .keys import FIXED_KEYS, SECTIONS, flat_items, require_known_fields, unknow
 from .kinetics import FIELDS
 from .section import Section, Table, shown
 from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
+from .statement import statement_of
 from .system.from_fields import equations_of
 
 FORMAT = 1
@@ -129,6 +131,9 @@ class Case(Section):
                 formulas.term(f"walls.{number}.{name}", given, of_fields=name in wall.influxes)
         for name, measure in self.measures.items():
             formulas.term(f"measures.{name}", measure.of)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(statement_of(self)))}</pre>"
 
     def with_mean_density(self, rho0: float) -> "Case":
         """In the terms' formulas, rho0 keeps its value."""

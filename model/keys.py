@@ -56,7 +56,8 @@ def _of_a_field(key: str, path: str) -> str:
 def unknown_key(key: str) -> InputError:
     section, _, name = key.strip().lower().rpartition(".")
     if section.startswith(("bound", "bc", "wall")) or name in ("boundary", "wall"):
-        return InputError(f"unknown key '{key}'; what happens at the boundary is given in [[walls]]")
+        example = "For example, --set walls.1.c=1 holds c at 1 on the whole wall"
+        return InputError(f"unknown key '{key}'; what happens at the boundary is given in [[walls]]. {example}")
     misplaced = sorted((k for k in FIXED_KEYS if k.endswith(f".{name}")), key=lambda k: not k.startswith(section[:3]))
     names = {k.split(".")[1]: k for k in FIXED_KEYS if section not in SECTIONS or k.startswith(section)}
     close = misplaced or [names[found] for found in difflib.get_close_matches(name, list(names), 1, 0.5)]

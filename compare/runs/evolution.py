@@ -11,6 +11,7 @@ from ...base import SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
 from ...model.solver import Solver
+from ...model.statement import domain_in_words
 from ..problem import Problem
 from ..projection import on_the_case_modes
 from ..result import Estimate
@@ -161,4 +162,6 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         values=values,
         measures={gauge.name: Estimate(gauge.read(solution), math.nan) for gauge in problem.gauges},
         balance=dict(zip(system.names, drifts, strict=True)),
+        case=problem.case,
+        place=domain_in_words(problem.case.domain, is_given=problem.given_mesh is not None),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.types import Array
 from ...model.solver import Solver
 
-_MOST_TIMES = 400
+_MOST_TIMES = 1200
 
 
 class Profile(NamedTuple):

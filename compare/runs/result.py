@@ -1,5 +1,6 @@
 """What a run gives."""
 
+import html
 import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 
 from ...base import SolveError
 from ...base.types import Array
-from ...model import Fields
+from ...model import Case, Fields
 from ...model.aggregates import Aggregate
 from ...model.solver import Solver
+from ...model.statement import statement_of
 from ..result import Estimate, Result, plain
 from .collapse import BlowUp
 from .parting import Average
 from .profiles import Profile
 from .record import History, Record
+from .summary import in_a_few_lines
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Run(Result):
     record: Record = field(repr=False)
     solver: Solver = field(repr=False)
     profiles: list[Profile] = field(repr=False, default_factory=list)
-    """On an interval, the density at up to 400 times."""
+    """On an interval, the density at the steps, or at some hundreds of them."""
     values: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     """For each field by name, its "min", "max" and "total" at the end. Without error bars each error is NaN."""
     measures: dict[str, Estimate] = field(default_factory=dict)
@@ -86,6 +89,16 @@ class Run(Result):
     averages: dict[str, dict[str, Average]] | None = None
     """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
     companions: tuple[Companion, ...] = field(repr=False, default=())
+    case: Case = field(repr=False, default_factory=Case)
+    place: str = field(repr=False, default="")
+    """The domain, in words."""
+
+    def __str__(self) -> str:
+        return in_a_few_lines(self)
+
+    def _repr_html_(self) -> str:
+        lines = [*statement_of(self.case).equations, "", str(self), *(f"note: {note}" for note in self.notes)]
+        return "<pre>" + html.escape("\n".join(lines)) + "</pre>"
 
     def for_reading(self) -> dict[str, Any]:
         shown = super().for_reading()

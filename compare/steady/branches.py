@@ -21,7 +21,7 @@ from ...model.system.collapse import PEAK, may_collapse
 from ...model.system.from_model import system_of_a_model
 from ..estimates import from_refinement, require_tolerance
 from ..problem import Problem, as_problem
-from ..result import Estimate, Result
+from ..result import Estimate, Result, aligned
 from .continuation import Continuation
 from .discretisations import element_levels, steady_levels
 from .landmarks import FOLD_PRECISION, Station, Trace, at_f0, find, trace
@@ -75,6 +75,23 @@ class Branch(Result):
     trace: Trace = field(repr=False)
     empty_share: float | None = field(repr=False, default=None)
     """Of the domain, beside the aggregate on the finest level."""
+
+    def __str__(self) -> str:
+        landmarks = {
+            "threshold": (self.threshold, "the homogeneous state loses its stability"),
+            "vacuum onset": (self.vacuum_onset, "the density first touches 0"),
+            "fold": (self.fold, "the aggregate dissolves"),
+            "coexistence": (self.coexistence, f"both states have the same W; the barrier is {self.barrier}"),
+        }
+        rows = [
+            (name, f"f0 = {at}", meaning) if at else (name, "none", "") for name, (at, meaning) in landmarks.items()
+        ]
+        lines = [f"The branch of steady states, by {self.method}:", "", *(f"  {line}" for line in aligned(rows))]
+        if found := self.aggregate:
+            stability = "stable" if self.aggregate_is_stable else "unstable"
+            lines += ["", f"At the case's f0 the aggregate is {stability}, and has the peak {found.rho_max}."]
+            lines += [f"Its W above the even state is {found.W_excess}."]
+        return "\n".join(lines)
 
     def diagram(self) -> Diagram:
         return self._diagram

@@ -31,6 +31,10 @@ class Threshold(Result):
     tolerance_met: bool
     notes: tuple[str, ...]
 
+    def __str__(self) -> str:
+        first_mode = f"The first mode to grow has k² = {self.eigenvalue}."
+        return f"The homogeneous state is unstable above f0 = {self.threshold}.\n{first_mode}"
+
 
 def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, progress: Progress = silent) -> Threshold:
     """By finite elements, refined until the relative error is under `tolerance`, if that can be afforded."""

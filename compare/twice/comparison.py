@@ -54,6 +54,9 @@ class Comparison(Run):
     distance_times: list[float] = field(default_factory=list)
     parted_at: float | None = None
 
+    def __str__(self) -> str:
+        return f"{super().__str__()}\n{self.verdict}"
+
     def for_reading(self) -> dict[str, Any]:
         own = {each.name for each in fields(self)} - {each.name for each in fields(Run)} - {"verdict"}
         return {name: value for name, value in super().for_reading().items() if name not in own}

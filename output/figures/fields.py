@@ -9,14 +9,17 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.tri import Triangulation
 
-from ...base.types import Array, Indices
+from ...base.types import Array
 from ...compare.runs.profiles import Profile
 from ...compare.runs.record import History
-from ...meshes import Mesh
 from ...model import Fields
 from . import style
+from .frames import Raster
 from .histories import height_of_a_history, history_panels
 from .scales import Scale, is_a_density, own_scale
+
+# Of the picture of space and time, along each.
+_PIXELS = 900
 
 
 def _triangulation(fields: Fields) -> Triangulation:
@@ -26,46 +29,37 @@ def _triangulation(fields: Fields) -> Triangulation:
 def field_panel(
     figure: FigureBase, place: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
 ) -> Any:
-    """A flat domain, or a solid one that is cut open to its peak."""
-    points = fields.points
-    if points.shape[1] == 2:
-        axes = figure.add_subplot(place, aspect="equal")
+    """A flat domain, or the plane through the peak of a solid one."""
+    axes, names = figure.add_subplot(place, aspect="equal", frame_on=False), "xy"
+    if fields.points.shape[1] == 2:
         image = axes.tripcolor(
             _triangulation(fields), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
         )
-        axes.set_frame_on(False)
         axes.use_sticky_edges = False
     else:
-        axes = figure.add_subplot(place, projection="3d")
-        wall = Mesh(points, np.sort(_cut_open(fields), axis=1)).wall
-        image = axes.plot_trisurf(
-            *points.T, triangles=wall, cmap=colours, norm=norm, antialiased=False, rasterized=True
-        )
-        image.set_array(values[wall].mean(axis=1))
-        axes.set_box_aspect(np.ptp(points, axis=0), zoom=0.85)
-        axes.set_zlabel("$z$")
+        raster = Raster(fields)
+        extent = np.column_stack([raster.low, raster.low + raster.sides]).ravel().tolist()
+        image = axes.imshow(raster.sampler(fields)(values), colours, norm, extent=tuple(extent))
+        names = ["xyz"[axis] for axis in raster.axes]
+        depth = f"${'xyz'[raster.across or 0]}$ = {raster.planes[0].round(9) + 0:.3g}"
+        title = f"{title}\nin the plane {depth}, through the peak"
     axes.locator_params(nbins=3)
-    axes.set(xlabel="$x$", ylabel="$y$")
+    axes.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$")
     axes.set_title(title, fontsize=10)
     figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="min" if values.min() < norm.vmin else "neither")
     return axes
 
 
-def _cut_open(fields: Fields) -> Indices:
-    """The cells that are left when the corner between the viewer and the peak is taken away."""
-    centres, towards_the_viewer = fields.points[fields.cells].mean(axis=1), np.array([1, -1, 1])
-    is_kept = ((centres - fields.points[fields.rho.argmax()]) * towards_the_viewer < 0).any(axis=1)
-    return fields.cells[is_kept] if is_kept.mean() > 0.1 else fields.cells
-
-
 def space_time_panel(figure: FigureBase, place: Any, profiles: Sequence[Profile], name: str) -> None:
     ends = np.concatenate([profile.x for profile in profiles])
-    x, t = np.linspace(ends.min(), ends.max(), 1000), [profile.t for profile in profiles]
-    orders = [np.argsort(profile.x) for profile in profiles]
-    values = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
+    x, orders = np.linspace(ends.min(), ends.max(), _PIXELS), (np.argsort(profile.x) for profile in profiles)
+    at_steps = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
+    steps = [profile.t for profile in profiles]
+    t = np.linspace(steps[0], steps[-1], _PIXELS)
+    values = np.array([np.interp(t, steps, column) for column in np.transpose(at_steps)]).T
     axes = figure.add_subplot(place, xlabel="$x$", ylabel="$t$")
-    lowest = min(0, np.min(values))
-    image = axes.pcolormesh(x, t, values, shading="gouraud", cmap=style.colour_map(0), vmin=lowest, rasterized=True)
+    frame = {"extent": (x[0], x[-1], t[0], t[-1]), "origin": "lower", "aspect": "auto"}
+    image = axes.imshow(values, style.colour_map(0), vmin=min(0, values.min()), **frame)
     axes.set_title(f"{style.symbol(name)} in space and time", fontsize=10)
     figure.colorbar(image, ax=axes, label=style.symbol(name))
 

@@ -1,74 +1,96 @@
-"""Snapshots as small pictures for a page: a flat domain, or a plane through a solid one."""
+"""Fields as pixels: a flat domain, or planes through a solid one."""
 
 import io
-from collections.abc import Callable
+import math
 
 import matplotlib
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
-from ...base.types import Array, Indices
-from ...meshes import Mesh, simplex
+from ...base.types import Array, Indices, Operator
+from ...meshes.lattice import LatticeSampler
 from ...model import Fields
 from . import style
 
-_SIDE = 440
+_SIDE, _FEWEST_PIXELS = 360, 8
 # The last entry of a palette is for what lies outside the domain, and the one before for a negative density.
 _OUTSIDE, _NEGATIVE = 255, 254
-_CELLS_AT_ONCE = 20_000
+# A plane stays this share of the depth inside the wall.
+_INSET = 1e-3
+# Of two sides that differ by under this share, a solid is cut across the later.
+_ALIKE = 0.01
+_SIDE_OF_A_MESH = 1000
+# For drawing, each edge of an element is cut into at most this many parts for each degree.
+_MOST_CUTS = 3
 
 
 class Raster:
-    """Pixels over a domain. A solid is cut through its last peak, across its shortest side."""
+    """Pixels over a domain. A solid is cut across its shortest side, and one of the planes holds its peak."""
 
-    def __init__(self, last: Fields, side: int = _SIDE) -> None:
+    def __init__(self, last: Fields, side: int = _SIDE, planes: int = 1) -> None:
         """`side` is the number of pixels along the longer one."""
         low, sides = last.points.min(axis=0), np.ptp(last.points, axis=0)
-        across = None if len(sides) == 2 else 2 - int((sides[::-1] * [1, 1.01, 1.02]).argmin())
-        self.axes = [axis for axis in range(len(sides)) if axis != across]
+        self.across = int((sides * (1 - _ALIKE * np.arange(3))).argmin()) if len(sides) == 3 else None
+        self.axes = [axis for axis in range(len(sides)) if axis != self.across]
         self.low, self.sides = low[self.axes], sides[self.axes]
-        self.width, self.height = np.maximum(np.round(side * self.sides / self.sides.max()), 8).astype(int).tolist()
-        self.cut: tuple[int, float] | None = None
-        if across is not None:
-            inside = low[across] + sides[across] * np.array([1e-3, 1 - 1e-3])
-            self.cut = across, float(np.clip(last.points[last.rho.argmax(), across], *inside))
-        self._known: tuple[Fields, Callable[[Array], Array]] | None = None
+        counts = np.maximum(np.round(side * self.sides / self.sides.max()), _FEWEST_PIXELS).astype(int)
+        places = [
+            low[axis] + (np.arange(count) + 0.5) / count * sides[axis]
+            for axis, count in zip(self.axes, counts, strict=True)
+        ]
+        self.planes, self.peak_plane = np.zeros(1), 0
+        if self.across is not None:
+            inside = low[self.across] + sides[self.across] * np.array([_INSET, 1 - _INSET])
+            self.planes, peak = np.linspace(*inside, planes), last.points[last.rho.argmax(), self.across].clip(*inside)
+            self.peak_plane = int(np.abs(self.planes - peak).argmin())
+            self.planes[self.peak_plane] = peak
+            places.insert(self.across, self.planes)
+        self._lattice = LatticeSampler(places)
 
-    def sampler(self, fields: Fields) -> Callable[[Array], Array]:
-        """From values at the points to rows of pixels, from the top, with NaN outside."""
-        if self._known is None or not fields.has_the_mesh_of(self._known[0]):
-            parts = np.array_split(fields.cells, 1 + len(fields.cells) // _CELLS_AT_ONCE)
-            found = [self._pixels_in(Mesh(fields.points, cells)) for cells in parts]
-            pixels, corners, weights = map(np.concatenate, zip(*found, strict=True))
+    def stacker(self, fields: Fields) -> Operator:
+        """From values at the points to (plane, row from the top, column), with NaN outside. A line has one row."""
+        sample = self._lattice.on(fields.points, fields.cells)
 
-            def sample(values: Array) -> Array:
-                image = np.full(self.height * self.width, np.nan)
-                image[pixels] = (weights * values[corners]).sum(axis=1)
-                return image.reshape(self.height, self.width)[::-1]
+        def stack(values: Array) -> Array:
+            sampled = sample(values)
+            planes = sampled[None] if self.across is None else np.moveaxis(sampled, self.across, 0)
+            return np.atleast_3d(planes).transpose(0, 2, 1)[:, ::-1]
 
-            self._known = fields, sample
-        return self._known[1]
+        return stack
 
-    def _pixels_in(self, mesh: Mesh) -> tuple[Indices, Indices, Array]:
-        """Each cell tries the pixels of its bounding box. Gives those inside, with their corners and weights."""
-        cells, counts = mesh.cells, np.array([self.width, self.height])
-        if self.cut:
-            heights = mesh.points[cells, self.cut[0]] - self.cut[1]
-            cells = cells[(heights.min(axis=1) <= 0) & (heights.max(axis=1) >= 0)]
-        corners = mesh.points[cells]
-        in_pixels = (corners[..., self.axes] - self.low) / self.sides * counts - 0.5
-        first = np.ceil(in_pixels.min(axis=1)).astype(int).clip(0)
-        spans = (np.minimum(np.floor(in_pixels.max(axis=1)).astype(int), counts - 1) - first + 1).clip(0)
-        sizes = spans.prod(axis=1)
-        owner = np.arange(len(cells)).repeat(sizes)
-        row, column = np.divmod(np.arange(len(owner)) - (sizes.cumsum() - sizes)[owner], spans[owner, 0])
-        pixels = first[owner] + np.column_stack([column, row])
-        places = np.full((len(owner), mesh.dimension), self.cut[1] if self.cut else 0.0)
-        places[:, self.axes] = self.low + (pixels + 0.5) / counts * self.sides
-        inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
-        weights = simplex.barycentric(np.einsum("dxn,nx->nd", inverse[..., owner], places - corners[owner, 0]))
-        inside = (weights > -1e-9).all(axis=1)
-        return (pixels @ [1, self.width])[inside], cells[owner[inside]], weights[inside]
+    def sampler(self, fields: Fields) -> Operator:
+        """Likewise, for the plane of the peak alone."""
+        stack = self.stacker(fields)
+        return lambda values: stack(values)[self.peak_plane]
+
+    def mesh_picture(self, fields: Fields, degree: int) -> str:
+        """A data URL of the edges of a flat mesh, on a clear ground."""
+        size = np.maximum(_SIDE_OF_A_MESH * self.sides / self.sides.max(), _FEWEST_PIXELS).astype(int)
+        image = Image.new("P", (int(size[0]), int(size[1])))
+        image.putpalette([0, 0, 0, 255, 255, 255])
+        pixels, pen = ((fields.points - self.low) / self.sides * [1, -1] + [0, 1]) * (size - 1), ImageDraw.Draw(image)
+        for edge in pixels[edges_of_the_elements(fields.cells, degree)].reshape(-1, 4).tolist():
+            pen.line(edge, 1, 1 + (len(fields.cells) < 20 * _SIDE_OF_A_MESH))
+        buffer = io.BytesIO()
+        image.save(buffer, "png", transparency=0, bits=1)
+        return style.png_url(buffer.getvalue())
+
+
+def edges_of_the_elements(cells: Indices, degree: int) -> Indices:
+    """An element is drawn as a run of small triangles. These are the edges that are not inside such a run."""
+
+    def is_cut_into(parts: int) -> bool:
+        if len(cells) % parts**2:
+            return False
+        distinct = 1 + (np.diff(np.sort(cells.reshape(-1, 3 * parts**2)), axis=1) > 0).sum(axis=1)
+        return bool((distinct == math.comb(parts + 2, 2)).all())
+
+    parts = next(filter(is_cut_into, range(_MOST_CUTS * degree, degree - 1, -1)), 1)
+    edges = np.sort(cells[:, [[0, 1], [1, 2], [2, 0]]], axis=2).reshape(-1, 2)
+    owned, counts = np.unique(
+        np.column_stack([np.arange(len(edges)) // (3 * parts**2), edges]), axis=0, return_counts=True
+    )
+    return np.unique(owned[counts == 1, 1:], axis=0)
 
 
 def levels_of(shares: Array) -> Array:
@@ -81,12 +103,3 @@ def palette(colours: str) -> list[list[int]]:
     """Red, green, blue and opacity."""
     along = matplotlib.colormaps[colours](np.linspace(0, 1, _NEGATIVE), bytes=True).tolist()
     return [*along, [*bytes.fromhex(style.NEGATIVE[1:]), 255], [255, 255, 255, 0]]
-
-
-def picture(shares: Array, colours: str, negative: str) -> str:
-    """A data URL."""
-    image = Image.fromarray(levels_of(shares))
-    image.putpalette(bytes(part for colour in palette(colours) for part in colour[:3]))
-    buffer = io.BytesIO()
-    image.save(buffer, "png", transparency=_OUTSIDE)
-    return style.png_url(buffer.getvalue())

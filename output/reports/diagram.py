@@ -23,7 +23,7 @@ def write_diagram_page(result: Bifurcations, path: Path) -> Path:
     figure, table, states = draw.diagram(result, with_pictures=False), result.table, result.states
     count = len(table["state"])
     side = int(np.clip((_MOST_PIXELS / (count * len(states.names))) ** 0.5, _SMALLEST, _LARGEST))
-    pictures = _Pictures(side, is_fixed=states.points.shape[1] == 2 and not result.parameter.moves_the_domain)
+    pictures = _Pictures(side, is_fixed=states.points.shape[1] < 3 and not result.parameter.moves_the_domain)
     data = {
         "key": result.key,
         "panels": [
@@ -54,15 +54,9 @@ class _Pictures:
         lows, spans = values.min(axis=1), np.ptp(values, axis=1)
         is_even = spans <= 1e-6 * np.abs(values).max(axis=1)
         shares = np.where(is_even[:, None], 0.5, (values - lows[:, None]) / np.where(is_even, 1, spans)[:, None])
-        if fields.points.shape[1] == 1:
-            x, order = fields.points[:, 0], np.argsort(fields.points[:, 0])
-            images = [
-                np.interp(np.linspace(x.min(), x.max(), _POINTS_OF_A_LINE), x[order], own[order])[None]
-                for own in shares
-            ]
-        else:
-            self._raster = self._raster if self._is_fixed and self._raster else Raster(fields, self._side)
-            images = [*map(self._raster.sampler(fields), shares)]
+        side = _POINTS_OF_A_LINE if fields.points.shape[1] == 1 else self._side
+        self._raster = self._raster if self._is_fixed and self._raster else Raster(fields, side)
+        images = [*map(self._raster.sampler(fields), shares)]
         return {
             "width": images[0].shape[1],
             "fields": [base64.b64encode(levels_of(image).tobytes()).decode() for image in images],

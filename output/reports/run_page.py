@@ -1,112 +1,135 @@
 """A stored run as one page, with a slider for the time."""
 
+import base64
 import math
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.colors import to_hex
 
 from ...base.types import Array, Progress
 from ...compare import Comparison, Estimate
-from ...compare.runs.record import History, Record
-from ...model import Fields
+from ...compare.runs.record import Record
+from ...model import Case, Fields
 from ...model.case_file import keys_as_toml
+from ...model.statement import Statement, statement_of
 from ..figures import fields as draw_fields
 from ..figures import style
 from ..figures.comparison import side_by_side
-from ..figures.frames import Raster, picture
+from ..figures.frames import Raster, palette
 from ..figures.histories import height_of_a_history, history_panels
-from ..figures.scales import Scale, own_scale, shared_scales
+from ..figures.scales import Scale, linear_scale, own_scale, shared_scales
 from ..store.stored_run import StoredRun
-from .pages import render_page
+from .pages import places_of_the_panels, render_page
 
 _MOST_FRAMES, _MOST_CHARACTERS = 250, 16_000_000
-_POINTS_OF_A_LINE = 1500
+# By dimension: the pixels along the longest side, and the planes.
+_PIXELS, _PLANES = {1: 1200, 2: 360, 3: 140}, {1: 1, 2: 1, 3: 15}
+# A value is stored as a level from 1 to this, and 0 is outside the domain.
+_LEVELS = 2047
+# A logarithmic scale reaches down to this share of the peak at most. It is offered if a field spans the second number.
+_FLOOR, _WIDE = 1e-5, 20
 
 
 def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comparison | None = None) -> Path:
     last, count = stored.fields(), len(stored.times)
+    dimension, record, outcome = last.points.shape[1], stored.record(), stored.outcome()
     chosen = np.unique(np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int)).tolist()
-    raster = Raster(last) if last.points.shape[1] > 1 else None
-    scales, frames = shared_scales(map(stored.fields, chosen)), []
-    for done, index in enumerate(chosen):
-        progress(f"writing {path.name}", done / len(chosen))
-        fields = stored.fields(index)
-        frames.append({"t": fields.t, "panels": [_panel(fields, *each, raster) for each in scales.items()]})
-    while len(frames) > 2 and len(str(frames)) > _MOST_CHARACTERS:
-        frames = [*frames[:-1:2], frames[-1]]
-    record = stored.record()
-    curves, cursors = _curves(record.history())
-    figures = {"curves": curves}
+    raster = Raster(last, _PIXELS[dimension], _PLANES[dimension])
+    scales = shared_scales(map(stored.fields, chosen))
+    frames = _frames(stored, chosen, raster, scales, lambda share: progress(f"writing {path.name}", share))
+    figures = {"curves": style.figure(10, height_of_a_history(record.history()))}
+    history_panels(figures["curves"], record.history())
     if len(profiles := stored.profiles) > 1:
-        figures["space_time"] = style.figure(10, 4)
+        figures["space_time"] = style.figure(10, 6)
         draw_fields.space_time_panel(figures["space_time"], 111, profiles, stored.columns.fields[0])
     if both and both.other:
         figures["both"] = side_by_side(both)
-    outcome = stored.outcome()
+    data = {
+        **frames,
+        "cursors": places_of_the_panels(figures["curves"]),
+        "axes": [
+            {"name": "xyz"[axis], "low": low, "high": low + side}
+            for axis, low, side in zip(raster.axes, raster.low, raster.sides, strict=True)
+        ],
+        "shape": raster.stacker(last)(last.rho).shape,
+        "planes": raster.planes.tolist(),
+        "across": None if raster.across is None else "xyz"[raster.across],
+        "levels": _LEVELS,
+        "styles": [
+            {"palette": palette(style.colour_map(k)), "stroke": style.line_colour(k)} for k in range(len(scales))
+        ],
+    }
     content = {
         "stored": stored,
         "both": both,
         "outcome": outcome,
         "results": _results(record, outcome),
         "notes": outcome.get("notes", stored.notes),
-        "data": {"frames": frames, "cursors": cursors},
-        "is_a_line": raster is None,
-        "extent": _extent(last, raster),
+        "data": data,
+        "peak_plane": raster.peak_plane,
+        "begins_logarithmic": any(own_scale(last, name).is_logarithmic for name in last.values),
+        "may_be_logarithmic": any(panel["floor"] for frame in frames["frames"] for panel in frame["panels"]),
         "panels": [_legend(number, name, "model.pressure" in stored.keys) for number, name in enumerate(scales)],
+        "statement": _statement(stored),
     }
     return render_page(path, "run", keys_as_toml(stored.keys), figures, **content)
 
 
-def _legend(number: int, name: str, is_of_a_model: bool) -> dict[str, Any]:
-    colours = matplotlib.colormaps[style.colour_map(number)](np.linspace(0, 1, 9))
-    title = ("Density ρ", "Attractant c")[number] if is_of_a_model else name
-    return {
-        "id": name if is_of_a_model else f"field-{name}",
-        "title": title,
-        "gradient": [*map(to_hex, colours)],
-        "stroke": style.line_colour(number),
-    }
+def _statement(stored: StoredRun) -> Statement:
+    has_its_own_law = stored.keys.get("model.pressure") == "custom"
+    return statement_of(Case().updated(stored.keys | ({"model.pressure": lambda rho: rho} if has_its_own_law else {})))
 
 
-def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster | None) -> dict[str, Any]:
-    scale = shared or own_scale(fields, name)
-    low, high, shares = scale.low, scale.high, scale.shares(fields.values[name])
-    colours = style.colour_map(list(fields.values).index(name))
-    drawn = picture(raster.sampler(fields)(shares), colours, style.NEGATIVE) if raster else _line(fields, shares)
-    digits = int(np.clip(2 - math.log10(max(high - low, 1e-300) / max(abs(high), 1e-300)), 3, 12))
-    remark = "logarithmic" if scale.is_logarithmic else "pink: negative" if shares.min() < -1e-6 else ""
-    return {"drawn": drawn, "low": f"{low:.{digits}g}", "high": f"{high:.{digits}g}", "remark": remark}
+def _legend(number: int, name: str, is_of_a_model: bool) -> dict[str, str]:
+    if is_of_a_model:
+        return {"id": name, "title": ("Density ρ", "Attractant c")[number]}
+    return {"id": f"field-{name}", "title": name}
 
 
-def _line(fields: Fields, shares: Array) -> str:
-    """The points of an SVG polyline in a box of 1,000 by 500."""
-    order = np.argsort(fields.points[:, 0])
-    kept = np.union1d(np.arange(0, len(order), 1 + len(order) // _POINTS_OF_A_LINE), [shares[order].argmax()])
-    x, y = (fields.points[:, 0] - fields.points.min()) / np.ptp(fields.points), 1 - shares
-    return " ".join(f"{1000 * x[k]:.1f},{500 * y[k]:.1f}" for k in order[kept])
+def _frames(
+    stored: StoredRun,
+    chosen: list[int],
+    raster: Raster,
+    scales: dict[str, Scale | None],
+    progress: Callable[[float], None],
+) -> dict[str, Any]:
+    """With the pictures of their meshes, each once. Frames are left out until the page is small enough."""
+    frames, previous, mesh = list[dict[str, Any]](), None, None
+    solved_on = stored.mesh()[0]
+    has_a_mesh = solved_on is not None and solved_on.dimension == 2
+    for done, fields in enumerate(map(stored.fields, chosen)):
+        progress(done / len(chosen))
+        if has_a_mesh and not (previous and fields.has_the_mesh_of(previous)):
+            mesh = raster.mesh_picture(fields, stored.degree)
+        panels = [_panel(fields, name, scale, raster) for name, scale in scales.items()]
+        frames.append({"t": fields.t, "panels": panels, "mesh": mesh})
+        previous = fields
+    while True:
+        meshes = [*dict.fromkeys(frame["mesh"] for frame in frames if frame["mesh"])]
+        numbered = [frame | {"mesh": frame["mesh"] and meshes.index(frame["mesh"])} for frame in frames]
+        if len(frames) <= 2 or len(str([meshes, numbered])) <= _MOST_CHARACTERS:
+            return {"frames": numbered, "meshes": meshes}
+        frames = [*frames[:-1:2], frames[-1]]
 
 
-def _extent(fields: Fields, raster: Raster | None) -> str:
-    ends = zip("xyz", fields.points.min(axis=0), fields.points.max(axis=0), strict=False)
-    spans = [f"{axis} from {low:.4g} to {high:.4g}" for axis, low, high in ends]
-    if raster is None:
-        return f"{spans[0]}."
-    plane = f"The plane {'xyz'[raster.cut[0]]} = {raster.cut[1]:.3g}, through the last peak. " if raster.cut else ""
-    return f"{plane}Across: {spans[raster.axes[0]]}. Up: {spans[raster.axes[1]]}."
+def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster) -> dict[str, Any]:
+    """A field that spans decades is stored on a logarithmic scale, so that both scales and the pointer are right."""
+    values, shown = fields.values[name], shared or linear_scale(fields, name)
+    low, high = float(values.min()), float(values.max())
+    floor = max(low, _FLOOR * high) if low >= 0 and high > _WIDE * low else 0.0
+    stored = Scale(floor, high, True) if floor else Scale(low, high)
+    image = raster.stacker(fields)(values)
+    levels = np.nan_to_num(1 + np.round(stored.shares(image).clip(0, 1) * (_LEVELS - 1)))
+    return {"low": low, "high": high, "floor": floor, "scale": [shown.low, shown.high], "levels": _packed(levels)}
 
 
-def _curves(history: History) -> tuple[style.Figure, list[dict[str, float]]]:
-    """With the place of each panel, in shares of the picture, and the times at its sides."""
-    figure = style.figure(10, height_of_a_history(history))
-    history_panels(figure, history)
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    names = ("left", "bottom", "width", "height", "first", "last")
-    places = ((*axes.get_position().bounds, *axes.get_xlim()) for axes in figure.axes)
-    return figure, [dict(zip(names, map(float, place), strict=True)) for place in places]
+def _packed(levels: Array) -> str:
+    """The differences of neighbours are small, and so compress well: all low bytes first, and then the high ones."""
+    steps = np.diff(levels.ravel().astype("<u2"), prepend=np.uint16(0))
+    return base64.b64encode(zlib.compress(steps.view(np.uint8).reshape(-1, 2).T.tobytes())).decode()
 
 
 def _results(record: Record, outcome: dict[str, Any]) -> dict[str, str]:

@@ -174,13 +174,18 @@ def _commit(file: Any, offset: int, saved: Saved) -> None:
 
 
 def store_outcome(path: Path, outcome: Mapping[str, Any]) -> None:
-    """What is known only after the last step, such as error bars. It is JSON, in a place that was kept for it."""
+    """What is known only after the last step, such as error bars."""
+    store_in_its_room(path, "outcome", json.dumps(outcome).encode())
+
+
+def store_in_its_room(path: Path, name: str, content: bytes) -> None:
+    """In a dataset that was kept for it, if the file has one. The rest of that is filled with spaces."""
     with h5py.File(path, "r", locking=False) as layout:
-        dataset: Any = layout.get("outcome")
-        offset, room = (None, 0) if dataset is None else (dataset.id.get_offset(), dataset.size)
-    if offset and len(text := json.dumps(outcome).encode()) <= room:
+        dataset: Any = layout.get(name)
+        offset, room = (None, 0) if dataset is None else (dataset.id.get_offset(), dataset.nbytes)
+    if offset and len(content) <= room:
         with path.open("r+b") as file:
             file.seek(offset)
-            file.write(text.ljust(room))
+            file.write(content.ljust(room))
             file.flush()
             os.fsync(file.fileno())

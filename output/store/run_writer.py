@@ -27,8 +27,9 @@ from ...model.case_file import flatten
 from ...model.solver import Solver, column
 from ..files.destination import versions, writing
 from .outcome import outcome_of, with_stored_bars
-from .run_layout import STATUSES, Layout, Saved, blank_outcome, dataset_of, store_outcome
+from .run_layout import STATUSES, Layout, Saved, blank_outcome, dataset_of, store_in_its_room, store_outcome
 from .stored_mesh import mesh_attributes, mesh_datasets
+from .stored_profiles import as_rows
 from .stored_run import StoredRun, is_run_file, open_run
 
 _FIRST_ROWS = 4096
@@ -111,7 +112,7 @@ def _write(
     progress: Progress,
 ) -> Run:
     stops = [t for t in problem.case.time.snapshot_times if t >= solver.t and not (stored and t in stored.times)]
-    writer = _Writer(path, problem, solver, notes, readings)
+    writer = _Writer(path, stored, problem, solver, notes, readings)
     try:
         writer.begin(len(stops) + 1, stored)
         return writer.follow(stops, stored, progress)
@@ -166,7 +167,13 @@ def _datasets(fields: Fields) -> dict[str, Array]:
 
 class _Writer:
     def __init__(
-        self, path: Path, problem: Problem, solver: Solver, notes: Sequence[str], readings: Readings | None
+        self,
+        path: Path,
+        stored: StoredRun | None,
+        problem: Problem,
+        solver: Solver,
+        notes: Sequence[str],
+        readings: Readings | None,
     ) -> None:
         self._readings = readings
         self._problem, self._solver, self._notes, self.begun = problem, solver, notes, False
@@ -176,6 +183,10 @@ class _Writer:
         display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
         fixed = mesh_datasets(mesh) | ({} if solver.adapts else display)
         fixed["outcome"] = blank_outcome(len(columns.names))
+        self._ends = np.array([fields.points.min(), fields.points.max()])
+        self._earlier = stored.profiles if stored else []
+        if fields.points.shape[1] == 1:
+            fixed["profiles"] = as_rows(self._earlier, self._ends)
         attributes = mesh_attributes(mesh) | {
             "method": scheme.method,
             "scheme": solver.scheme,
@@ -235,14 +246,14 @@ class _Writer:
         try:
             record = stored.record() if stored else None
             run = evolve(self._problem, self._solver, stops, self, record, progress, notes=self._notes)
-        except RunFailed:
-            self._finish("failed")
+        except RunFailed as failure:
+            self._finish(failure.run)
             raise
         except KeyboardInterrupt:
             if self._pending and column(self._pending[-1], "t")[-1] == self._solver.t:
                 self._save()
             raise
-        self._finish(run.ending)
+        self._finish(run)
         return run
 
     def stepped(self, solver: Solver, rows: Array) -> None:
@@ -308,10 +319,13 @@ class _Writer:
             layout.commit(replace(layout.saved, **changes))
         self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))
 
-    def _finish(self, status: str) -> None:
+    def _finish(self, run: Run) -> None:
         layout = self.layout
         self.reached(self._solver)
-        self._save(status=STATUSES.index(status))
+        self._save(status=STATUSES.index(run.ending))
         if layout.path.stat().st_size < _LARGEST_TRIMMED:
             with contextlib.suppress(OSError):
                 layout.rebuild(layout.saved)
+        if run.profiles:
+            earlier = [profile for profile in self._earlier if profile.t < run.profiles[0].t]
+            store_in_its_room(layout.path, "profiles", as_rows([*earlier, *run.profiles], self._ends).tobytes())

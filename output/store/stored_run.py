@@ -2,10 +2,10 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -20,7 +20,7 @@ from ...compare.runs.record import Columns, History, Record
 from ...compare.schemes.choice import SCHEMES, solver_of
 from ...meshes import Mesh
 from ...model import Case, Fields, Start
-from ...model.case_file import flatten
+from ...model.case_file import flatten, keys_as_toml
 from ...model.formulas.formula import as_first_released
 from ...model.formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
 from ...model.keys import canonical_key
@@ -29,6 +29,10 @@ from ...model.solution import first_two
 from ...model.solver import DIAGNOSTICS, Diagnostics, Solver
 from .run_layout import FORMAT, STATUSES, Saved, dataset_of, widened
 from .stored_mesh import mesh_in
+from .stored_profiles import from_rows
+
+if TYPE_CHECKING:
+    import xarray
 
 _ROWS_AT_ONCE = 50_000
 
@@ -89,10 +93,23 @@ class StoredRun(Result):
 
     @property
     def profiles(self) -> list[Profile]:
-        """On an interval, the density at each snapshot."""
-        if self.fields().points.shape[1] > 1:
+        """On an interval, the first field in time: at the steps, or at the snapshots where those were not stored."""
+        if not self.times or (points := self.fields().points).shape[1] > 1:
             return []
-        return [Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, range(len(self.times)))]
+        with _reading(self.path) as file:
+            steps = from_rows(file["profiles"][:], np.array([points.min(), points.max()])) if "profiles" in file else []
+        later = (index for index, t in enumerate(self.times) if not steps or t > steps[-1].t * (1 + 1e-6))
+        return [*steps, *(Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, later))]
+
+    def to_xarray(self, points: int | Sequence[int] | None = None) -> "xarray.Dataset":
+        """Every field at every snapshot, on a regular grid over the domain's bounding box. It is NaN outside.
+
+        `points` is the number along the longest side, or a number for each axis. It needs the extra "xarray".
+        """
+        from .gridded import on_a_grid
+
+        attributes = {"method": self.method, "status": self.status, "case": keys_as_toml(self.keys)}
+        return on_a_grid(self.fields, self.times, points).assign_attrs(attributes)
 
     def outcome(self) -> dict[str, Any]:
         """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
@@ -133,6 +150,11 @@ class StoredRun(Result):
     def checkpoint_room(self) -> int:
         with _reading(self.path) as file:
             return file["checkpoints"].shape[1]
+
+    @property
+    def degree(self) -> int:
+        with _reading(self.path) as file:
+            return int(file.attrs["degree"])
 
     def mesh(self) -> tuple[Mesh | None, bool]:
         """The mesh of the run, and whether the user gave it."""
