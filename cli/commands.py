@@ -17,9 +17,9 @@ from ..compare.result import Result, plain, summary
 from ..compare.schemes.choice import mesh_of_a_run
 from ..compare.validation.evidence import Evidence
 from ..model import Case
-from ..model.case_file import case_and_keys
-from ..model.statement import statement_of
-from ..model.unused_keys import unused_keys
+from ..model.cases.case_file import case_and_keys
+from ..model.cases.statement import statement_of
+from ..model.cases.unused_keys import unused_keys
 from . import values
 from .ignored import ignored_keys
 from .terminal import warn

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatch
 
 from ..model import Case
-from ..model.unused_keys import changed_keys
+from ..model.cases.unused_keys import changed_keys
 
 _STEPS = "fem.scheme fem.tolerance fem.dt fem.order fem.floor spectral.dt"
 _NOISE = "initial.c initial.noise initial.seed initial.grain"

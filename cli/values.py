@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, limits
-from ..model.case_file import parse_value
+from ..model.cases.case_file import parse_value
+from ..model.cases.keys import canonical_key
 from ..model.formulas.formula import constant
-from ..model.keys import canonical_key
 
 
 def _split(flag: str, text: str) -> tuple[str, str]:

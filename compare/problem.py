@@ -13,13 +13,13 @@ from ..base.types import Array
 from ..fem.space import unknowns
 from ..meshes import Mesh, cubature
 from ..meshes.geometry import Disk
-from ..meshes.refine import refined
+from ..meshes.refining.refine import refined
 from ..model import Case, Model, Start
-from ..model.admissible import require_admissible
-from ..model.measures import Gauge
+from ..model.cases.unused_keys import doubts, unused_keys
+from ..model.pair.admissible import require_admissible
+from ..model.states.measures import Gauge
 from ..model.system import from_model
 from ..model.system.system import Equation, System
-from ..model.unused_keys import doubts, unused_keys
 from .setup import assembly, radial
 from .setup.initial import start_of
 from .setup.long_waves import long_waves
@@ -28,6 +28,12 @@ from .setup.region import Region
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
 _DEFAULT_UNKNOWNS = {1: 1_000, 2: 5_000, 3: 4_000}
 _SAMPLES = 1_000
+# The spacing of nodes in units of 1/k, on a line and in more dimensions.
+_SPACING_ON_A_LINE, _SPACING = 0.1, 0.4
+# A mesh has about this many times the nodes of a square grid.
+_CROWDING = 1.2
+# A user's mesh of more cells gets a lower degree, and one of fewer unknowns is refined.
+_MANY_CELLS, _FEW_UNKNOWNS = 500, 100
 # Low degrees need finer meshes for the same accuracy. By dimension and degree.
 _FINER = {(1, 1): 16, (1, 2): 3, (2, 1): 8, (2, 2): 1.5, (3, 1): 3}
 _OTHERWISE = "`pks run` takes any case, and so do `threshold` and `branch` with --vary KEY=LO:HI"
@@ -240,7 +246,7 @@ class Problem:
     def degree(self) -> int:
         if self._elements:
             return self._elements[1]
-        large = self.given_mesh is not None and len(self.given_mesh.cells) > 500
+        large = self.given_mesh is not None and len(self.given_mesh.cells) > _MANY_CELLS
         return self.case.fem.degree or (2 if large or self.dimension == 3 else 3)
 
     @property
@@ -252,8 +258,10 @@ class Problem:
         if self.case.fem.size:
             return self.case.fem.size
         dimension = self.dimension
-        wanted = (0.4 if dimension > 1 else 0.1) * degree / k if (k := self.finest_wave) else math.inf
-        affordable = degree * (1.2 * self.region.span / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
+        wanted = (
+            (_SPACING if dimension > 1 else _SPACING_ON_A_LINE) * degree / k if (k := self.finest_wave) else math.inf
+        )
+        affordable = degree * (_CROWDING * self.region.span / _DEFAULT_UNKNOWNS[dimension]) ** (1 / dimension)
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
     def require_room_for(self, size: float, degree: int) -> None:
@@ -276,7 +284,7 @@ class Problem:
             return self.shape_mesh(self.size)
         if self.case.fem.size:
             return refined(mesh, self.parts_for(self.size))
-        return refined(mesh, math.ceil((100 / unknowns(mesh, 3)) ** (1 / mesh.dimension)))
+        return refined(mesh, math.ceil((_FEW_UNKNOWNS / unknowns(mesh, 3)) ** (1 / mesh.dimension)))
 
     def parts_for(self, size: float) -> int:
         """Into how many parts the edges of a user's mesh are cut for this size."""

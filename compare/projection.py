@@ -7,8 +7,8 @@ import numpy as np
 
 from ..base.types import Array
 from ..meshes.geometry import Disk
-from ..model.solution import Fields
-from ..model.solver import Solver
+from ..model.states.solution import Fields
+from ..model.states.solver import Solver
 from ..spectral.bases.bessel import Basis, basis_of
 from .problem import Problem
 

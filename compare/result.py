@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.aggregates import Aggregate
+from ..model.states.aggregates import Aggregate
 
 _MOST_DIGITS = 15
 # Values with these powers of ten are written without an exponent, and so are errors from this size on.

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..base.types import Array, Indices
 from ..meshes import Mesh, simplex
-from ..meshes.refine import lattice_mesh
+from ..meshes.refining.refine import lattice_mesh
 
 
 def neighbours_in(dofs: Indices, dimension: int, order: int) -> tuple[Indices, Indices]:

@@ -9,8 +9,8 @@ from .. import meshes
 from ..base import InputError
 from ..base.types import Array, Indices
 from ..meshes import Mesh
-from ..model.aggregates import Aggregate, Relief
-from ..model.solution import Solution
+from ..model.states.aggregates import Aggregate, Relief
+from ..model.states.solution import Solution
 
 # By dimension: the most rings or shells that are drawn, and the size of the facets of each at a radius of 1.
 _RINGS, _FACET = {2: 160, 3: 50}, {2: 0.08, 3: 0.25}

@@ -16,7 +16,7 @@ from ..base import limits
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..meshes.locate import locate, locate_inside
-from ..meshes.refine import lattice_mesh
+from ..meshes.refining.refine import lattice_mesh
 from .element import Tables, lagrange_element, tables, topology
 from .lattice import neighbours_in
 

@@ -1,8 +1,8 @@
 """Making and reading meshes."""
 
+from .files.read import read, sample
 from .geometry import Description, describe
 from .mesh import Mesh
-from .read import read, sample
 from .shapes import ball, box, cylinder, disk, interval, rectangle
 
 __all__ = [

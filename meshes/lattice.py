@@ -57,4 +57,4 @@ class LatticeSampler:
         inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
         weights = simplex.barycentric(np.einsum("dxn,nx->nd", inverse[..., owner], places - corners[owner, 0]))
         inside = (weights > -_SLACK).all(axis=1)
-        return np.ravel_multi_index(indices, self.shape)[inside], cells[owner[inside]], weights[inside]
+        return np.asarray(np.ravel_multi_index(indices, self.shape))[inside], cells[owner[inside]], weights[inside]

@@ -152,7 +152,7 @@ class Mesh:
     def stretched(self, origin: Array, factors: Array, new_origin: Array) -> "Mesh":
         """By one factor for each axis."""
         curvature = self.curvature and replace(self.curvature, offsets=self.curvature.offsets * factors)
-        period = self.period and tuple((self.period * factors).tolist())
+        period = self.period and tuple(np.multiply(self.period, factors).tolist())
         return replace(self, points=new_origin + (self.points - origin) * factors, curvature=curvature, period=period)
 
     def oriented_cells(self) -> Indices:

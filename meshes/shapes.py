@@ -10,7 +10,7 @@ from ..base import limits
 from ..base.types import Indices
 from . import simplex
 from .mesh import Curvature, Mesh, curved_through
-from .refine import lattice_mesh
+from .refining.refine import lattice_mesh
 from .split import split_solids
 
 # At this order a rim of twelve cells is a circle to 1e-9.

@@ -11,8 +11,9 @@ from scipy import special
 from ... import fem, meshes
 from ...base.types import Array
 from ...meshes.geometry import Disk
-from ...model import Model, Start, bessel
-from ...model.sections import FemSettings
+from ...model import Model, Start
+from ...model.cases.sections import FemSettings
+from ...model.modes import bessel
 from ...spectral.bases.bessel import basis_of
 
 _DISK = Disk(1.0)

@@ -7,7 +7,7 @@ from functools import cached_property
 from ...base import SolveError
 from ...fem.space import unknowns
 from ...meshes import Mesh
-from ...meshes.refine import refined
+from ...meshes.refining.refine import refined
 from ...spectral.paper.euler import Solver
 from ..estimates import from_refinement
 from ..parallel import Pool, Task

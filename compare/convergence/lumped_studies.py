@@ -1,8 +1,8 @@
 """The convergence of a case that runs by the lumped scheme."""
 
 from ...fem.space import unknowns
-from ...meshes.flips import flipped_to_delaunay
-from ...meshes.refine import refined
+from ...meshes.files.flips import flipped_to_delaunay
+from ...meshes.refining.refine import refined
 from ..estimates import from_refinement
 from ..parallel import Pool, Task
 from ..problem import Problem

@@ -24,19 +24,13 @@ class Bordered:
         self._count = len(sizes)
         rows = rows * sizes
         of_the_border = _FAINT / np.abs(rows).max(axis=1)
-        if sparse.issparse(matrix):
-            matrix = sparse.coo_array(matrix)
-            entries = matrix.data * sizes[matrix.col]
-            scales = 1 / np.bincount(matrix.row, np.abs(entries), len(sizes))
-            scaled = sparse.coo_array((entries * scales[matrix.row], (matrix.row, matrix.col)), matrix.shape)
-        else:
-            scales = 1 / np.maximum(np.abs(matrix) @ sizes, _FAINT * _by_field(np.abs(matrix) @ sizes, sizes))
-            scaled = matrix * sizes * scales[:, None]
-        self._scales = np.append(np.where(np.isfinite(scales), scales, 1.0), of_the_border)
-        columns = columns * self._scales[: self._count]
-        columns, rows = columns / np.abs(columns).max(axis=1, keepdims=True), rows * of_the_border[:, None]
-        factorise = _sparse if sparse.issparse(scaled) else _dense
-        self._solve = factorise(scaled, columns, rows, order)
+        is_dense = isinstance(matrix, np.ndarray)
+        scaled, scales = _equilibrated(matrix, sizes) if is_dense else _equilibrated_sparsely(matrix.tocoo(), sizes)
+        self._scales = np.append(scales, of_the_border)
+        columns = columns * scales
+        columns = columns / np.abs(columns).max(axis=1, keepdims=True)
+        rows = rows * of_the_border[:, None]
+        self._solve = _dense(scaled, columns, rows) if is_dense else _sparse(scaled, columns, rows, order)
 
     def solve(self, loads: Array) -> Array:
         """`loads` are (unknown, load), with or without a row for each constraint. The multipliers are left out."""
@@ -45,13 +39,27 @@ class Bordered:
         return self._solve(padded)[: self._count]
 
 
-def _by_field(values: Array, sizes: Array) -> Array:
-    """The greatest of each run of equal sizes. The row of a conserved mean is all round-off, and must stay small."""
+def _equilibrated(matrix: Array, sizes: Array) -> tuple[Matrix, Array]:
+    """With its columns times the sizes, and its rows times the scales that it returns."""
+    sums = np.abs(matrix) @ sizes
+    # The row of a conserved mean is all round-off, and must stay small beside the other rows of its field.
     starts = np.flatnonzero(np.diff(sizes, prepend=0))
-    return np.maximum.reduceat(values, starts).repeat(np.diff(starts, append=len(sizes)))
+    of_the_field = np.maximum.reduceat(sums, starts).repeat(np.diff(starts, append=len(sizes)))
+    scales = _inverses(np.maximum(sums, _FAINT * of_the_field))
+    return matrix * sizes * scales[:, None], scales
 
 
-def _dense(matrix: Array, columns: Array, rows: Array, order: Indices) -> Callable[[Array], Array]:
+def _equilibrated_sparsely(matrix: Matrix, sizes: Array) -> tuple[Matrix, Array]:
+    entries = matrix.data * sizes[matrix.col]
+    scales = _inverses(np.bincount(matrix.row, np.abs(entries), len(sizes)))
+    return sparse.coo_array((entries * scales[matrix.row], (matrix.row, matrix.col)), matrix.shape), scales
+
+
+def _inverses(sums: Array) -> Array:
+    return 1 / np.where(sums > 0, sums, 1)
+
+
+def _dense(matrix: Array, columns: Array, rows: Array) -> Callable[[Array], Array]:
     whole = np.block([[matrix, columns.T], [rows, np.zeros((len(rows), len(rows)))]])
     with warnings.catch_warnings(action="ignore"):  # a zero pivot gives a step that is not finite
         factors = scipy.linalg.lu_factor(whole, overwrite_a=True, check_finite=False)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base.types import Array, Indices
-from ...model.eigenmodes import Eigenmode
+from ...model.modes.eigenmodes import Eigenmode
 from ...model.system.homogeneous import Waves
 from ..result import Estimate
 from .domain_modes import DomainModes
@@ -90,7 +90,7 @@ class Crossings:
         eigenvalue = Estimate(k2 := float(modes.eigenvalues[number]), spread + _ROUND_OFF * k2)
         own, nudged = uniform.waves.sorted_rates(k2 * np.array([1, 1 + _NUDGE]))[:, root]
         beside = [place + side * _NUDGE * (end - start) for side in (-1, 1)]
-        beside = np.clip(beside, *sorted((start, end))).tolist()
+        beside = np.clip(beside, min(start, end), max(start, end)).tolist()
         change = abs(rate(beside[1]) - rate(beside[0]))
         moved = abs(np.ptp([parameter.value(self._path(each).s) for each in beside]))
         value = parameter.value(uniform.s)

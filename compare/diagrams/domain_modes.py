@@ -10,7 +10,7 @@ from ...base.types import Array, Indices
 from ...fem.eigen import neumann_modes
 from ...fem.space import Space
 from ...meshes.geometry import is_solid_of_revolution
-from ...model.eigenmodes import Eigenmode, Eigenmodes, eigenmodes
+from ...model.modes.eigenmodes import Eigenmode, Eigenmodes, eigenmodes
 from ..estimates import from_refinement
 from ..problem import Problem
 from ..steady.threshold import levels_for_a_wave

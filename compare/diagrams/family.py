@@ -21,10 +21,15 @@ from .walking import slope_by_differences
 
 # A motion moves a state if it changes it by this share of its unevenness in a radian.
 _MOVES = 0.06
+_EVEN = 1e-6
 # The finest detail may be this share of a field's range, by dimension.
 _ROUGHEST = {1: 0.02, 2: 0.02, 3: 0.06}
 # A range counts as at least this share of the field's size.
 _LEAST_RANGE = 0.05
+# A shift is this factor beyond every eigenvalue that grows or hardly decays.
+_BEYOND = 1.2
+# One for a single eigenvalue is this share of the usual rate from the axis, on which the matrix may be singular.
+_OFF_THE_AXIS = 1e-4
 
 
 class Family:
@@ -77,8 +82,9 @@ class Family:
         return sizes, changes / root
 
     def phases_of(self, x: Array) -> int:
-        is_moved = self.setting.motions and (amplitude := self.amplitude(x)) > 1e-6
-        return int(np.count_nonzero(self._moved(x)[0] > _MOVES * amplitude)) if is_moved else 0
+        if not self.setting.motions or (amplitude := self.amplitude(x)) < _EVEN:
+            return 0
+        return int(np.count_nonzero(self._moved(x)[0] > _MOVES * amplitude))
 
     def _factors(self, matrix: Matrix, x: Array, balance: Balance, constraints: list[Constraint]) -> Bordered:
         moved = self._moved(x)[1][: self.phases] if self.phases else ()
@@ -107,19 +113,18 @@ class Family:
 
     def spectrum(self, point: Point, near: Spectrum | None = None) -> Spectrum:
         """Without the eigenvalues 0 of conserved totals, turns and shifts."""
-        growing = near.rates[near.rates.real > -np.abs(near.rates.imag) / 4] if near else np.zeros(0)
-        shift = max(self.setting.rate, 1.2 * float(np.abs(growing).max(initial=0)))
+        growing = near.rates[np.real(near.rates) > -np.abs(np.imag(near.rates)) / 4] if near else np.zeros(0)
+        shift = max(self.setting.rate, _BEYOND * float(np.abs(growing).max(initial=0)))
         return spectrum.leading(self._shifted_inverse(point, shift), shift, self.metric, near)
 
     def spectrum_near(self, point: Point, frequency: float, vector: Array) -> Spectrum:
-        # The shift is a little off the axis, where the matrix may be singular.
-        shift = complex(1e-4 * self.setting.rate, frequency)
+        shift = complex(_OFF_THE_AXIS * self.setting.rate, frequency)
         inverse = self._shifted_inverse(point, shift)
         return spectrum.nearest(inverse, shift, self.metric, vector, self.setting.rate)
 
     def adopt(self, coarser: "Family", x: Array) -> Array:
         if np.iscomplexobj(x):
-            return self.adopt(coarser, x.real) + 1j * self.adopt(coarser, x.imag)
+            return self.adopt(coarser, np.real(x)) + 1j * self.adopt(coarser, np.imag(x))
         if coarser.level == self.level:
             return x
         adopter = self.setting.levels.adopter(coarser.level, self.level)

@@ -20,6 +20,8 @@ from .walking import slope_by_differences, walk
 _LONGEST_STEP, _MOST_POINTS = 1 / 48, 400
 # In shares of a field's size.
 _NEGATIVE = -1e-9
+# The shares of the range at which a state is looked for, and the margin that is kept from its ends.
+_TRIED, _MARGIN = (0.5, 0.1, 0.9), 0.01
 
 
 class UniformStates:
@@ -27,7 +29,7 @@ class UniformStates:
 
     def __init__(self, parameter: Parameter) -> None:
         self._parameter = parameter
-        found = [homogeneous_state(parameter.system_at(s)) for s in (0.1, 0.5, 0.9)]
+        found = [homogeneous_state(parameter.system_at(s)) for s in _TRIED]
         self.sizes = np.abs([parameter.middle.system.units, *(each for each in found if each is not None)]).max(axis=0)
         self.metric = np.full(len(self.sizes), 1 / len(self.sizes))
 
@@ -72,8 +74,8 @@ class HomogeneousBranch:
 
     def _first_point(self) -> Point:
         """Near the case's own value. An end of the range is often a special case."""
-        own = min(max(self._parameter.own_share, 0.01), 0.99)
-        for s in (own, 0.5, 0.1, 0.9):
+        own = min(max(self._parameter.own_share, _MARGIN), 1 - _MARGIN)
+        for s in (own, *_TRIED):
             if (state := homogeneous_state(self._parameter.system_at(s))) is not None:
                 guess = Point(np.append(state / self._states.sizes, s), np.eye(len(state) + 1)[-1])
                 try:

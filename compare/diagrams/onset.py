@@ -20,6 +20,8 @@ from .parameter import Parameter
 _SCANNED = 65
 # The longest waves are looked for at every so many of those values.
 _SPARSER = 4
+# The dispersion relation is also drawn this share of the range to either side.
+_BESIDE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +131,7 @@ def _exists(uniform: Path, s: float) -> bool:
 
 
 def _beside(s: float, shares: list[float]) -> list[float]:
-    return [max(s - 0.1, shares[0]), s, min(s + 0.1, shares[-1])]
+    return [max(s - _BESIDE, shares[0]), s, min(s + _BESIDE, shares[-1])]
 
 
 def _first_change(crossings: Crossings, shares: list[float]) -> tuple[Crossing | None, bool]:

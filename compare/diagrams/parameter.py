@@ -14,11 +14,11 @@ from ...base import InputError, SolveError
 from ...base.types import Array
 from ...meshes.walls import sampled_wall
 from ...model import Case, Model
-from ...model.keys import canonical_key
+from ...model.cases.keys import canonical_key
+from ...model.cases.unused_keys import unused_keys
 from ...model.system import from_model
 from ...model.system.homogeneous import conserved_totals
 from ...model.system.system import Equation, System
-from ...model.unused_keys import unused_keys
 from ..problem import Problem
 from ..setup import assembly
 from ..setup.region import Region
@@ -30,10 +30,11 @@ _OF_THE_EQUATIONS = ("model.", "parameters.", "fields.", "walls.", "domain.", "i
 _NOT_OF_THE_EQUATIONS = ("initial.noise", "initial.seed", "initial.grain")
 # A range whose ends differ by this factor is covered in equal ratios.
 _WIDE = 25.0
-# The degree of the polynomial for a start's means, unless they are linear in the key.
-_DEGREE = 12
+# The degree of the polynomial for a start's means, unless they are linear in the key, which is tried at this share.
+_DEGREE, _BETWEEN = 12, 0.4
 _ROUND_OFF = 1e-11
 _REMEMBERED = 8
+_OF_THE_RANGE = 0.05
 
 
 class Parameter:
@@ -71,7 +72,7 @@ class Parameter:
 
     def scale_of(self, value: float) -> float:
         """To which the error of a value is relative. One that is near 0 takes a share of the range."""
-        return abs(value) if self.is_logarithmic else max(abs(value), 0.05 * (self.high - self.low))
+        return abs(value) if self.is_logarithmic else max(abs(value), _OF_THE_RANGE * (self.high - self.low))
 
     @cached_property
     def own_share(self) -> float:
@@ -105,7 +106,7 @@ class Parameter:
     def means_at(self, s: float) -> Array:
         """Of the fields at the start, which set the conserved totals."""
         coefficients, is_linear = self._means
-        return chebyshev.chebval(self.value(s) if is_linear else 2 * s - 1, coefficients)
+        return np.asarray(chebyshev.chebval(self.value(s) if is_linear else 2 * s - 1, coefficients))
 
     @cached_property
     def _means(self) -> tuple[Array, bool]:
@@ -114,11 +115,10 @@ class Parameter:
         def means(shares: Sequence[float]) -> Array:
             return np.array([self.problem_at(s).system.means for s in shares]) * self._change_by_the_given_start
 
-        low, high, between = means([0.0, 1.0, 0.4])
+        low, high, between = means([0.0, 1.0, _BETWEEN])
         slope = (high - low) / (self.high - self.low)
-        misses = np.abs(low + slope * (self.value(0.4) - self.low) - between)
-        matters = self.conserved.any(axis=0)
-        matters[0] = True
+        misses = np.abs(low + slope * (self.value(_BETWEEN) - self.low) - between)
+        matters = np.append(True, np.abs(self.conserved).sum(axis=0)[1:] > 0)
         if (misses <= _ROUND_OFF * np.abs(between))[matters].all():
             return np.array([low - slope * self.low, slope]), True
         places = chebyshev.chebpts2(_DEGREE + 1)

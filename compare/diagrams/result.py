@@ -8,7 +8,7 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array, Indices
 from ...model import Fields, Start
-from ...model.solution import first_two
+from ...model.states.solution import first_two
 from ..problem import Problem
 from ..result import Estimate, Result, aligned, counted
 from .parameter import Parameter

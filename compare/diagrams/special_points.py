@@ -24,7 +24,9 @@ _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 # slowly where an edge makes the discrete branch rough.
 _SPACING, _LEAST_SPACING = 0.004, 1.5e-4
 _SHRINK, _SHRINK_AT_AN_EDGE, _WIDER_AT_AN_EDGE = 0.4, 0.85, 3.0
-_MOST_MOVES, _LONGEST_MOVE = 5, 8.0
+# In spacings: how far the samples move at most, how far they step aside from trouble, and how near a root must be.
+_LONGEST_MOVE, _ASIDE, _CENTRED = 8.0, 0.4, 0.5
+_MOST_MOVES = 5
 # A step is cut at this share, which is not the place of the event in a symmetric step.
 _MOST_HALVINGS, _CUT = 5, 0.47
 # In matching eigenvalues, a distance of the usual rate counts this many times as much as unlike eigenvectors do.
@@ -70,8 +72,7 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
     length = continuation.distance(start.point, end.point)
     try:
         spacing = min(_SPACING * max(1.0, family.amplitude(start.point.x)), length / 2)
-        wider = dict.fromkeys(("branch", "end"), _WIDER_AT_AN_EDGE) if family.setting.has_an_edge else {}
-        guesses = (replace(guess, spacing=spacing * wider.get(guess.kind, 1)) for guess in _guesses(family, start, end))
+        guesses = (replace(guess, spacing=spacing * _widening(family, guess)) for guess in _guesses(family, start, end))
         found = [located(family, guess) for guess in guesses]
         places = [continuation.distance(start.point, event.point) for event in found]
         slack = length if family.setting.has_an_edge else spacing
@@ -90,6 +91,10 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
     return [], [start.point.s]
 
 
+def _widening(family: Family, event: Event) -> float:
+    return _WIDER_AT_AN_EDGE if family.setting.has_an_edge and event.kind != "fold" else 1.0
+
+
 def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
     continuation, before, after = family.continuation, start.spectrum, end.spectrum
     pairs = _crossing_pairs(family, before, after)
@@ -105,7 +110,9 @@ def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
         rate, vector = (before.rates[i], before.vectors[:, i]) if is_early else (after.rates[j], after.vectors[:, j])
         point = continuation.between(start.point, end.point, share)
         if abs(rate.imag) <= least:
-            found.append(Event("branch", point, (vector.imag if rate.imag < 0 else vector.real) + 0j, 0.0, gain))
+            found.append(
+                Event("branch", point, (np.imag(vector) if rate.imag < 0 else np.real(vector)) + 0j, 0.0, gain)
+            )
         elif rate.imag > 0:
             found.append(Event("hopf", point, vector, float(rate.imag), 2 * gain))
     slopes = start.point.slope, end.point.slope
@@ -131,49 +138,59 @@ def _alignment(family: Family, event: Event) -> float:
     if event.kind != "branch" or event.vector is None:
         return 0.0
     direction = event.point.tangent[:-1]
-    lengths = (family.metric @ direction**2) * (family.metric @ event.vector.real**2)
-    return abs(family.metric @ (direction * event.vector.real)) / math.sqrt(lengths)
+    lengths = (family.metric @ direction**2) * (family.metric @ np.real(event.vector) ** 2)
+    return abs(family.metric @ (direction * np.real(event.vector))) / math.sqrt(lengths)
 
 
 def located(family: Family, event: Event) -> Event:
     """From a guess on this family's level."""
-    continuation, spacing = family.continuation, event.spacing
     for _ in range(_MOST_MOVES):
         try:
-            samples = _round(family, event.point, spacing)
-            spectra = (
-                []
-                if event.vector is None
-                else [family.spectrum_near(x, event.frequency, event.vector) for x in samples]
-            )
-        except SolveError:  # one of them may lie in the very point
-            event = replace(
-                event, point=Point(event.point.y + 0.4 * spacing * event.point.tangent, event.point.tangent)
-            )
-            continue
-        growth, squares = _tests(family, event, spectra) if spectra else (None, np.zeros(len(samples)))
-        test = _cubic(np.array([each.s for each in samples])).deriv() if growth is None else _cubic(growth)
-        # At an edge an eigenvalue jumps a little as each point empties, and a cubic would follow that.
-        is_rough = family.setting.has_an_edge and growth is not None
-        offset = _nearest_root(Polynomial.fit(_OFFSETS, growth, 1).convert() if is_rough else test)
-        weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
-        places = np.array([each.y for each in samples])
-        if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
-            last = samples[-1 if offset > 0 else 0]
-            point = Point(last.y + (offset - np.sign(offset) * _OFFSETS[-1]) * spacing * last.tangent, last.tangent)
-        else:
-            point = Point(weights @ places, continuation.unit(places[-1] - places[0]))
-        event = replace(event, point=point)
-        if spectra:
-            frequency = math.sqrt(abs(weights @ squares if abs(offset) < 1 else squares.mean()))
-            event = replace(event, vector=spectra[1 + (offset > 0)].vectors[:, 0], frequency=frequency)
-        if is_rough and abs(offset) <= _OFFSETS[-1]:
-            return event
-        if abs(offset) <= 0.5:
-            if abs(np.sign(np.diff(test(_OFFSETS))).sum()) < len(_OFFSETS) - 1 and not family.setting.has_an_edge:
-                break  # the samples are too far apart to show one crossing
+            event, is_centred = _moved_to_its_root(family, event)
+        except _NoSample:  # one of them may lie in the very point
+            aside = event.point.y + _ASIDE * event.spacing * event.point.tangent
+            event, is_centred = replace(event, point=Point(aside, event.point.tangent)), False
+        if is_centred:
             return event
     raise SolveError(f"a {event.kind} point was lost")
+
+
+class _NoSample(SolveError):
+    pass
+
+
+def _moved_to_its_root(family: Family, event: Event) -> tuple[Event, bool]:
+    """With whether that is well among the samples round it."""
+    try:
+        samples, vector = _round(family, event.point, event.spacing), event.vector
+        spectra = [] if vector is None else [family.spectrum_near(each, event.frequency, vector) for each in samples]
+    except SolveError as error:
+        raise _NoSample(error) from None
+    growth, squares = _tests(family, event, spectra) if spectra else np.zeros((2, len(samples)))
+    # At an edge an eigenvalue jumps a little as each point empties, and a cubic would follow that.
+    is_rough = family.setting.has_an_edge and bool(spectra)
+    if is_rough:
+        test = Polynomial.fit(_OFFSETS, growth, 1).convert()
+    else:
+        test = _cubic(growth) if spectra else _cubic(np.array([each.s for each in samples])).deriv()
+    offset = _nearest_root(test)
+    is_centred = abs(offset) <= (_OFFSETS[-1] if is_rough else _CENTRED)
+    if is_centred and not family.setting.has_an_edge and np.ptp(np.sign(np.diff(test(_OFFSETS)))):
+        raise SolveError("the samples are too far apart to show one crossing")
+    event = replace(event, point=_point_at(offset, samples, event.spacing, family))
+    if spectra:
+        frequency = math.sqrt(abs(_cubic(squares)(np.clip(offset, -1, 1))))
+        event = replace(event, vector=spectra[2 if offset > 0 else 1].vectors[:, 0], frequency=frequency)
+    return event, bool(is_centred)
+
+
+def _point_at(offset: float, samples: list[Point], spacing: float, family: Family) -> Point:
+    if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
+        last = samples[-1 if offset > 0 else 0]
+        return Point(last.y + (offset - np.sign(offset) * _OFFSETS[-1]) * spacing * last.tangent, last.tangent)
+    weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
+    places = np.array([each.y for each in samples])
+    return Point(weights @ places, family.continuation.unit(places[-1] - places[0]))
 
 
 def _tests(family: Family, event: Event, spectra: list[Spectrum]) -> tuple[Array, Array]:

@@ -32,7 +32,7 @@ class Spectrum:
 
     @property
     def unstable(self) -> int:
-        return int(np.count_nonzero(self.rates.real > 0))
+        return int(np.count_nonzero(np.real(self.rates) > 0))
 
 
 def leading(inverse: Operator, shift: float, metric: Array, near: Spectrum | None) -> Spectrum:
@@ -42,7 +42,7 @@ def leading(inverse: Operator, shift: float, metric: Array, near: Spectrum | Non
         return np.abs(rates - shift) <= _RADIUS * shift
 
     def allowed(rates: Array) -> Array:
-        return np.where(wanted(rates), np.maximum(_SURE * np.abs(rates.real), _FINE * shift), np.inf)
+        return np.where(wanted(rates), np.maximum(_SURE * np.abs(np.real(rates)), _FINE * shift), np.inf)
 
     start = _real_span(near.rates, near.vectors) if near else np.zeros((len(metric), 0))
     return _iterated(inverse, shift, metric, start, lambda rates: int(wanted(rates).sum()) + _SPARE, allowed)
@@ -50,7 +50,11 @@ def leading(inverse: Operator, shift: float, metric: Array, near: Spectrum | Non
 
 def nearest(inverse: Operator, shift: complex, metric: Array, guess: Array, scale: float) -> Spectrum:
     """A few round a shift. The nearest of those whose vectors are like the guess comes first."""
-    start = guess[:, None] if shift.imag else np.column_stack([guess.real, guess.imag])[:, : 1 + guess.imag.any()]
+    start = (
+        guess[:, None]
+        if shift.imag
+        else np.column_stack([np.real(guess), np.imag(guess)])[:, : 1 + np.imag(guess).any()]
+    )
 
     def allowed(rates: Array) -> Array:
         return np.where(np.arange(len(rates)) < 2, 1e-9 * scale, np.inf)
@@ -92,7 +96,7 @@ def _iterated(
 
 
 def _real_span(rates: Array, vectors: Array) -> Array:
-    return np.where(rates.imag < 0, vectors.imag, vectors.real)
+    return np.where(np.imag(rates) < 0, np.imag(vectors), np.real(vectors))
 
 
 def _krylov(operator: Operator, block: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.types import Array
 from ...meshes import Mesh
-from ...meshes.refine import lattice_mesh
+from ...meshes.refining.refine import lattice_mesh
 from ...model import Start
 from ...model.system.energy import Energy
 from .crossings import Uniform

@@ -31,6 +31,10 @@ _FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
 _LONGEST_STEP = 0.05
 # A branch is compared with the one that it leaves only after this many states.
 _LEAVING = 8
+# Its first steps are near its siblings too, so these of its signatures say which branch it is. It takes that many steps.
+_TELLING, _FEWEST_STEPS = slice(12, 21, 4), 5
+# It has passed a homogeneous state if the unevenness of two states has this correlation.
+_OPPOSED = -0.9
 # In shares of a field's size: under the first it has a vacuum, and under the second it is negative.
 _VACUUM, _NEGATIVE = 2e-3, -1e-2
 
@@ -72,7 +76,7 @@ class Trace:
 
     def repeats(self, curve: Array) -> bool:
         """Whether it has set out along that branch."""
-        early = self.signatures[12:21:4] or self.signatures[-1:]
+        early = self.signatures[_TELLING] or self.signatures[-1:]
         return bool(early) and all(lies_on(each, curve) for each in early)
 
 
@@ -174,7 +178,7 @@ class _Tracer:
         family, last = self._family, self._last.point
         before, after = family.amplitude(last.x), family.amplitude(point.x)
         overlap = np.average(family.deviations(last.x) * family.deviations(point.x), 1, family.basis.weights).mean()
-        if not (self._parent is not None and min(before, after) > 1e-8 and overlap < -0.9 * before * after):
+        if not (self._parent is not None and min(before, after) > 1e-8 and overlap < _OPPOSED * before * after):
             return False
         self._end_at(family.continuation.between(last, point, before / (before + after)), self._last.spectrum.unstable)
         return True
@@ -207,7 +211,7 @@ class _Tracer:
         self.found.signatures += signatures
         self._mark(point, station.spectrum.unstable)
         self._last = station
-        return self._steps_on_a_known_branch < 2 or self._steps < 5
+        return self._steps_on_a_known_branch < 2 or self._steps < _FEWEST_STEPS
 
 
 def _work(family: Family, eigenvalues: int, points: int) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import integrate, special
 
 from ...base.types import Array
-from ...model import Model, bessel
+from ...model import Model
+from ...model.modes import bessel
 
 
 def z(model: Model, radius: float, p: int, m: int) -> float:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import optimize
 
-from ...model import Model, bessel
+from ...model import Model
+from ...model.modes import bessel
 from ...model.steady.fixed_point import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
 from ..steady.continuation import Continuation

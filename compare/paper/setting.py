@@ -3,7 +3,8 @@
 from functools import cached_property
 
 from ...base import InputError
-from ...model import Case, Model, bessel
+from ...model import Case, Model
+from ...model.modes import bessel
 from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..protocols.standard_runs import from_noise

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model import Model, bessel
+from ...model import Model
+from ...model.modes import bessel
 from ...spectral.bases.bessel import basis_of
 from ...spectral.paper.galerkin import Galerkin
 from ..protocols.first_mode import measured_rate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model import bessel
+from ...model.modes import bessel
 from ...spectral.bases.bessel import basis_of
 from ..projection import aligned_fields
 from ..protocols.first_mode import measured_rate

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...base.types import Array, Operator
 from ...fem.space import Space
-from ...model import Start, bessel
-from ...model.eigenmodes import eigenmodes
+from ...model import Start
+from ...model.modes import bessel
+from ...model.modes.eigenmodes import eigenmodes
 from ..problem import Problem
 from ..runs.result import Run
 from ..steady.threshold import critical_mode, weakest_wave

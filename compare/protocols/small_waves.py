@@ -8,7 +8,7 @@ from ...base.types import Array
 from ...fem.eigen import modes_near
 from ...fem.space import Space
 from ...model import Start
-from ...model.eigenmodes import Eigenmode, eigenmodes
+from ...model.modes.eigenmodes import Eigenmode, eigenmodes
 from ...model.system.homogeneous import Waves
 from ..problem import Problem
 from ..twice.run import run

@@ -5,8 +5,8 @@ from typing import Any
 
 from ...base.types import Array
 from ...model import Start
-from ...model.pressure import Virial
-from ...model.solver import Solver
+from ...model.laws.pressure import Virial
+from ...model.states.solver import Solver
 from ...spectral.paper.stiff import BudgetedSolver
 from ..problem import Problem
 from ..runs.evolution import Observer, evolve

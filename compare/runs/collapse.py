@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...model.system.collapse import may_collapse
 from ...model.system.system import System
 from ..result import Estimate

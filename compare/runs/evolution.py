@@ -10,8 +10,8 @@ import numpy as np
 from ...base import SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
-from ...model.solver import Solver
-from ...model.statement import domain_in_words
+from ...model.cases.statement import domain_in_words
+from ...model.states.solver import Solver
 from ..problem import Problem
 from ..projection import on_the_case_modes
 from ..result import Estimate

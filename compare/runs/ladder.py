@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...base import InputError, SolveError
 from ...base.types import NOTE, Progress
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ..estimates import require_tolerance
 from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ..problem import Problem
 from ..schemes.choice import SCHEMES
 from ..schemes.resolution import mean_spacing
@@ -16,6 +16,13 @@ _SHOWN = 0.9
 _MASS_ACCURACY = 1e-4
 # A field is negative once it is this share of its range below 0.
 _BELOW_ZERO = 1e-6
+# In spacings of the nodes, the finest grain that they show.
+_FINEST_GRAIN = 1.5
+# A start whose variance is under this share of its squared mean is even.
+_EVEN = 1e-12
+# The default start's amplitudes fall as 1/k², so only its waves up to this share of the shortest count.
+_SEEDED = 0.6
+_TRIED_WAVES = np.linspace(0.02, 0.98, 25)
 
 
 def on_the_start(problem: Problem, solver: Solver) -> list[str]:
@@ -28,9 +35,9 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     survey, mean = problem.survey, problem.system.means[0]
     variance = survey.of_square / problem.volume - (survey.total / problem.volume) ** 2
     peak, spread, misfit = solver.latest.rho_max, solver.latest.spread, scheme.start_misfit(solver)
-    if grain and grain < 1.5 * mean_spacing(problem, solver):
+    if grain and grain < _FINEST_GRAIN * mean_spacing(problem, solver):
         notes.append(f"initial.grain = {grain:g} is finer than {carrier} can show. {advice}, or raise initial.grain")
-    elif variance > 1e-12 * mean**2 and (
+    elif variance > _EVEN * mean**2 and (
         spread**2 < _SHOWN * variance or misfit > 1 - _SHOWN or (peak < _SHOWN * survey.highest and not grain)
     ):
         notes.append(
@@ -58,9 +65,8 @@ def _on_long_waves(problem: Problem) -> list[str]:
     shortest = model.shortest_growing_wave
     if not shortest or not problem.case.initial.noise:
         return []
-    fastest = max(shortest * np.linspace(0.02, 0.98, 25), key=lambda k: model.growth_rate(k * k))
-    # The start's amplitudes fall as 1/k², so its shortest waves hardly count.
-    if fastest < 0.6 * shortest_wave(problem.case, problem.region):
+    fastest = max(shortest * _TRIED_WAVES, key=lambda k: model.growth_rate(k * k))
+    if fastest < _SEEDED * shortest_wave(problem.case, problem.region):
         return []
     return [
         f"the default start holds only a few long waves, and this dish grows fastest at a wavelength of "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.types import Array
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 
 _MOST_TIMES = 1200
 
@@ -26,6 +26,8 @@ class Profiles:
 
     def add(self, solver: Solver, is_last: bool = False) -> None:
         if self._gap == np.inf or not (is_last or solver.t >= self.kept[-1].t + self._gap):
+            return
+        if self.kept and self.kept[-1].t == solver.t:
             return
         points, _, rho = solver.quadrature()
         self.kept.append(Profile(solver.t, points[:, 0], rho.copy()))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.types import Array
-from ...model.measures import Gauge
-from ...model.solver import DIAGNOSTICS, Solver
+from ...model.states.measures import Gauge
+from ...model.states.solver import DIAGNOSTICS, Solver
 
 _MOST_ROWS, _MOST_WAITING = 20_000, 500
 

@@ -10,9 +10,9 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ...model import Case, Fields
-from ...model.aggregates import Aggregate
-from ...model.solver import Solver
-from ...model.statement import statement_of
+from ...model.cases.statement import statement_of
+from ...model.states.aggregates import Aggregate
+from ...model.states.solver import Solver
 from ..result import Estimate, Result, plain
 from .collapse import BlowUp
 from .parting import Average

@@ -5,7 +5,7 @@ from ...base.threads import one_blas_thread
 from ...meshes import Mesh
 from ...model.formulas.expression import names_in
 from ...model.formulas.structure import has_steps, parts_without
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .euler import Euler

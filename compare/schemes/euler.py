@@ -9,8 +9,8 @@ from functools import partial
 from ... import spectral
 from ...base import InputError, limits
 from ...meshes import Mesh
-from ...model import bessel
-from ...model.solver import Solver
+from ...model.modes import bessel
+from ...model.states.solver import Solver
 from ...spectral.paper.stiff import BudgetedSolver
 from ..problem import Problem
 from .scheme import RUNG, Scheme

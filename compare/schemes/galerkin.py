@@ -6,8 +6,8 @@ from ... import fem
 from ...base import InputError
 from ...fem.guards import is_a_large_dish
 from ...meshes import Mesh
-from ...meshes.refine import refined
-from ...model.solver import Solver
+from ...meshes.refining.refine import refined
+from ...model.states.solver import Solver
 from ..problem import Problem
 from .scheme import Scheme, adapts, with_scaled_step
 

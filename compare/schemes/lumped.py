@@ -7,10 +7,10 @@ import numpy as np
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.space import unknowns
 from ...meshes import Mesh
-from ...meshes.flips import flipped_to_delaunay
-from ...meshes.refine import refined
-from ...meshes.thinning import thinned
-from ...model.solver import Solver
+from ...meshes.files.flips import flipped_to_delaunay
+from ...meshes.refining.refine import refined
+from ...meshes.refining.thinning import thinned
+from ...model.states.solver import Solver
 from ...model.system.uniform import diffusivity, slopes_of
 from ..problem import Problem
 from .scheme import Scheme, adapts, with_scaled_step
@@ -26,6 +26,10 @@ _MOST_GROWTH = 10
 _THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
 # The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
 _NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
+# A user's mesh is thinned once if it should have under the first share of its nodes along a line, and twice under the
+# second. Otherwise its edges are cut into a whole number of parts, which is rounded up from these fractions.
+_THINNED, _THINNED_TWICE = 0.9, 0.6
+_UP_IF_COARSER, _UP_IF_FINER = 0.6, 0.3
 
 
 class Lumped(Scheme):
@@ -67,9 +71,10 @@ def lumped_mesh(problem: Problem) -> Mesh:
     if given is None:
         return problem.shape_mesh(spacing * problem.coarseness)
     parts /= problem.coarseness
-    if parts < 0.9:
-        return flipped_to_delaunay(thinned(given if parts > 0.6 else thinned(given)))
-    return flipped_to_delaunay(refined(given, math.floor(parts + (0.4 if problem.coarseness >= 1 else 0.7))))
+    if parts < _THINNED:
+        return flipped_to_delaunay(thinned(given if parts > _THINNED_TWICE else thinned(given)))
+    rounding = 1 - (_UP_IF_COARSER if problem.coarseness >= 1 else _UP_IF_FINER)
+    return flipped_to_delaunay(refined(given, math.floor(parts + rounding)))
 
 
 def invades_a_void(problem: Problem) -> bool:

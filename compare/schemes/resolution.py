@@ -1,6 +1,6 @@
 """Whether a mesh has resolved the end of a run."""
 
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...model.system.collapse import PEAK
 from ..problem import Problem
 

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from ...fem.guards import is_a_large_dish
 from ...fem.space import unknowns
 from ...meshes import Mesh
-from ...model.sections import FemSettings
-from ...model.solver import Solver
+from ...model.cases.sections import FemSettings
+from ...model.states.solver import Solver
 from ..problem import Problem
 from .resolution import on_the_resolution
 

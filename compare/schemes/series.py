@@ -7,7 +7,7 @@ import numpy as np
 from ...base import InputError, limits
 from ...base.types import Array
 from ...meshes import Mesh
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...model.system.fluxes import flux_of
 from ...spectral.bases.box import BoxModes
 from ...spectral.bases.disk import DiskModes
@@ -36,6 +36,9 @@ _LONGEST_OF_A_DISK = (128, 400)
 _NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
 _ALONG = 1e-6
+_TRIED_PLACES = 200
+# Along each axis, the next rung has about this many times the modes.
+_MORE_MODES = 1.3
 
 
 class Series(Scheme):
@@ -62,7 +65,7 @@ class Series(Scheme):
         return None, 1
 
     def cost_of_a_rung(self, problem: Problem) -> float:
-        return _GAIN ** (1 / 4) * 1.3**problem.dimension
+        return _GAIN ** (1 / 4) * _MORE_MODES**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
         """By their rungs, which their tolerances show."""
@@ -161,9 +164,11 @@ def _carried_into_a_wall(problem: Problem) -> str | None:
     if not any(drifts.values()):
         return None
     modes, random = modes_of(problem), np.random.default_rng(0)
-    inside = [random.uniform(*span, 200) for span in modes.spans]
-    usual = np.maximum(system.means, system.units)[:, None] * random.uniform(0.5, 1.5, (len(system.names), 200))
-    times = random.uniform(0, system.duration, 200)
+    inside = [random.uniform(*span, _TRIED_PLACES) for span in modes.spans]
+    usual = np.maximum(system.means, system.units)[:, None] * random.uniform(
+        0.5, 1.5, (len(system.names), _TRIED_PLACES)
+    )
+    times = random.uniform(0, system.duration, _TRIED_PLACES)
 
     def velocity(name: str, own: list[Array]) -> Array:
         local = {**system.local(usual - system.levels(0.0)[:, None], modes.cartesian(own), 0.0), "t": times}

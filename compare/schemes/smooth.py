@@ -9,8 +9,8 @@ from ...fem.smooth.solver import Accuracy, SmoothSolver
 from ...fem.smooth.start import projected
 from ...fem.space import unknowns
 from ...meshes import Mesh
-from ...meshes.refine import refined
-from ...model.solver import Solver
+from ...meshes.refining.refine import refined
+from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .galerkin import suits_the_pressure_form

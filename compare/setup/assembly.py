@@ -13,10 +13,10 @@ from ...meshes import cubature, simplex
 from ...meshes.locate import locate
 from ...meshes.walls import Part, named_parts, sampled_wall
 from ...model import Case, Model, Start
-from ...model.fields import Formulas
+from ...model.cases.fields import Formulas
+from ...model.cases.section import shown
 from ...model.formulas.term import Term
-from ...model.measures import Gauge
-from ...model.section import shown
+from ...model.states.measures import Gauge
 from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
 from ...model.system.system import Condition, Equation, System, Wall

@@ -10,12 +10,13 @@ from ...base import InputError
 from ...base.periodic import Period
 from ...base.types import Array
 from ...meshes.geometry import Disk
-from ...model import Case, Start, bessel
+from ...model import Case, Start
 from ...model.formulas.formula import Mode
 from ...model.formulas.intervals import Interval, as_interval
 from ...model.formulas.names import OF_THE_DOMAIN
 from ...model.formulas.structure import has_steps
-from ...model.grain import grain_field, largest_grain
+from ...model.modes import bessel
+from ...model.states.grain import grain_field, largest_grain
 from .region import Region
 
 

@@ -9,7 +9,8 @@ from scipy import special
 
 from ...base.types import Array
 from ...meshes.geometry import Disk
-from ...model import Case, Model, Start, bessel
+from ...model import Case, Model, Start
+from ...model.modes import bessel
 from .region import Region
 
 _Wave = tuple[float, Callable[[Array], Array]]

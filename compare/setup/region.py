@@ -11,11 +11,11 @@ from ...base.periodic import Period
 from ...base.types import Array
 from ...meshes import Mesh
 from ...meshes.geometry import Disk, recognise_disk
-from ...meshes.refine import refined
+from ...meshes.refining.refine import refined
 from ...meshes.shapes import radius_of
+from ...model.cases.sections import Domain
 from ...model.formulas.expression import Expression
 from ...model.formulas.structure import polar_coordinates
-from ...model.sections import Domain
 
 _DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
 # Cells along the longest side of a box, by dimension; and how many times as many between periodic walls.

@@ -6,7 +6,7 @@ A place on a branch is the vector y = (x, s): the problem's unknowns, and its pa
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 import scipy  # it loads scipy.optimize, which is slow to import, on first use
@@ -23,6 +23,8 @@ _MOST_ITERATIONS = 25
 _USUAL_BEND, _SHARPEST_BEND = 0.15, 0.35
 # A landmark that lies further than this along the branch is another one.
 _FARTHEST_LANDMARK = 0.2
+# From one step to the next, the length changes by a factor between these.
+_LEAST_GROWTH, _MOST_GROWTH = 0.7, 2.0
 # Newton's method squares its error, so after a step of this length there is none to speak of.
 _LAST_STEP, _MOST_DIRECT_ITERATIONS = 1e-6, 12
 
@@ -53,9 +55,10 @@ class Continuation(Generic[_Problem]):
         self.problem = problem
         self._metric = np.append(problem.metric, 1.0)
 
-    def origin(self: "Continuation[SteadyProblem]") -> Point:
-        """The threshold."""
-        return Point(np.zeros(len(self._metric)), self.unit(np.append(self.problem.critical_mode, 0.0)))
+    def origin(self) -> Point:
+        """The threshold of a `SteadyProblem`."""
+        critical_mode = cast(SteadyProblem, self.problem).critical_mode
+        return Point(np.zeros(len(self._metric)), self.unit(np.append(critical_mode, 0.0)))
 
     def adopt(self, coarser: "Continuation", point: Point) -> Point:
         """A point of a coarser problem, as a guess for this one."""
@@ -76,7 +79,7 @@ class Continuation(Generic[_Problem]):
                 length /= 2
                 continue
             yield (point := following)
-            length = min(longest(point), length * min(2.0, max(0.7, _USUAL_BEND / (bend + 1e-9))))
+            length = min(longest(point), length * min(_MOST_GROWTH, max(_LEAST_GROWTH, _USUAL_BEND / (bend + 1e-9))))
 
     def advance(self, point: Point, length: float, guess: Array | None = None, slack: float = 1e-10) -> Point:
         """The point of the branch that lies `length` along the tangent. `slack` is the error allowed in its own."""

@@ -8,7 +8,7 @@ from ...fem.space import unknowns
 from ...fem.steady import ElementDiscretisation, steady_space
 from ...meshes import Mesh
 from ...meshes.geometry import is_solid_of_revolution
-from ...meshes.refine import graded, refined
+from ...meshes.refining.refine import graded, refined
 from ...model.steady.fixed_point import FreeBoundary, SteadyProblem
 from ...spectral.bases.bessel import basis_of
 from ...spectral.paper.steady import GalerkinSteady
@@ -20,6 +20,11 @@ METHODS = ("fem", "pointwise", "spectral")
 # Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
 _MOST_UNKNOWNS = {1: 20_000, 2: 70_000, 3: 16_000}
 _CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
+# Each mesh has at least this many times the cells of the last. Sizes are tried in steps of the second factor.
+_MORE_CELLS, _SMALLER = 1.6, 1.125
+# Into so many parts the edges of a user's mesh are cut, once its degree is high.
+_CUTS = (2, 3, 4, 6, 8, 12, 16)
+_GRID_DENSITIES = (1.0, 1.3, 1.7, 2.2, 3.0)
 # Along each of the longest sides, by their number.
 _NODES_OF_A_BOX = {
     1: (200, 320, 540, 900, 1500, 2500, 4000, 6400),
@@ -43,10 +48,10 @@ def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
     problem.require_room_for(size, degree)
     while True:
         mesh = problem.shape_mesh(size)
-        if len(mesh.cells) > 1.6 * cells:
+        if len(mesh.cells) > _MORE_CELLS * cells:
             cells = len(mesh.cells)
             yield mesh, degree
-        size /= 1.125
+        size /= _SMALLER
 
 
 def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
@@ -57,7 +62,7 @@ def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
     highest = max(first + 2, 5)
     for count, degree in enumerate(range(first, highest + 1)):
         yield graded(mesh, 0 if large else 3 * count), degree
-    for factor in (2, 3, 4, 6, 8, 12, 16):
+    for factor in _CUTS:
         count = highest - first + math.ceil(math.log2(factor))
         yield graded(refined(mesh, factor), 3 * count), highest
 
@@ -86,7 +91,7 @@ def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
     elif method == "spectral":
         # P and M define this problem, so only its quadrature is left to refine.
         radius, modes = problem.require_disk(method).radius, problem.case.spectral
-        for density in (1.0, 1.3, 1.7, 2.2, 3.0):
+        for density in _GRID_DENSITIES:
             yield GalerkinSteady(model, radius, basis_of(modes.P, modes.M), density)
     else:
         raise InputError(f"unknown method '{method}'; a branch is followed by {', '.join(METHODS)}")

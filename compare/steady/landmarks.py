@@ -18,6 +18,17 @@ FOLD_PRECISION = 1e-4
 """In arclength. The relative error that it leaves in f0 is under its square."""
 # A sharpening aggregate is followed on at most this many levels.
 _TRACING_LEVELS = 4
+# Along the branch, how precisely other landmarks are found; and the error allowed in the tangent for a fold and for them.
+_PRECISION, _SLACK_OF_A_FOLD, _SLACK = 1e-9, 1e-9, 1e-4
+# Slopes of s: above the first a state can be solved for at a fixed f0, and above the second a chord is a good guess.
+_SLANTED, _STEEP = 0.02, 0.3
+_NEAR = 0.01
+# A drawn step changes s by the first number, or by the second share of itself; but is cut into at most so many.
+_DRAWN_STEP, _DRAWN_SHARE, _MOST_PARTS = 0.004, 0.1, 6
+# A step near the threshold. It lengthens with the state, and in proportion to s up to the last factor.
+_STEP, _FOR_EACH_S, _MOST_FOR_S = 0.05, 20, 6.0
+# No step is longer than this share of the state, or of the distance to the next mode's threshold.
+_OF_THE_STATE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,8 @@ class Station:
 
     continuation: Continuation
     point: Point
+    has_settled: bool = False
+    """Whether it was found by lowering W, so that its tangent is not known."""
 
     @property
     def problem(self) -> SteadyProblem:
@@ -56,7 +69,7 @@ def indicator(name: str, problem: SteadyProblem, point: Point) -> float:
 
 def find(name: str, continuation: Continuation, start: Point, step: float) -> Station:
     # Only the fold needs the tangent. And f0 is flat there, so its place along the branch hardly matters.
-    precision, slack = (FOLD_PRECISION, 1e-9) if name == "fold" else (1e-9, 1e-4)
+    precision, slack = (FOLD_PRECISION, _SLACK_OF_A_FOLD) if name == "fold" else (_PRECISION, _SLACK)
     problem = continuation.problem
     point = continuation.locate(start, lambda point: indicator(name, problem, point), step, precision, slack)
     return Station(continuation, point)
@@ -65,10 +78,10 @@ def find(name: str, continuation: Continuation, start: Point, step: float) -> St
 def at_f0(continuation: Continuation, near: Point, f0: float, step: float, rising: bool) -> Station:
     """The state at this f0, on a part of the branch along which f0 rises or falls."""
     s, sign = math.log(f0 / continuation.problem.threshold), 1 if rising else -1
-    if abs(near.slope) > 0.02:
+    if abs(near.slope) > _SLANTED:
         try:
             point = continuation.at_parameter(near, s)
-            if abs(continuation.distance(near, point)) <= max(step, 0.01):
+            if abs(continuation.distance(near, point)) <= max(step, _NEAR):
                 return Station(continuation, point)
         except SolveError:
             pass
@@ -86,10 +99,12 @@ class Trace:
         """With more stations where f0 changes quickly near the threshold, so that the branch draws as a curve."""
         stations = self.stations[:1]
         for before, after in itertools.pairwise(self.stations):
-            parts = math.ceil(abs(after.point.s - before.point.s) / max(0.004, 0.1 * abs(before.point.s)))
+            parts = math.ceil(
+                abs(after.point.s - before.point.s) / max(_DRAWN_STEP, _DRAWN_SHARE * abs(before.point.s))
+            )
             continuation = before.continuation
-            for part in range(1, min(parts, 6) if continuation is after.continuation else 0):
-                length = continuation.distance(before.point, after.point) * part / min(parts, 6)
+            for part in range(1, min(parts, _MOST_PARTS) if continuation is after.continuation else 0):
+                length = continuation.distance(before.point, after.point) * part / min(parts, _MOST_PARTS)
                 with contextlib.suppress(SolveError):
                     stations.append(Station(continuation, continuation.advance(before.point, length)))
             stations.append(after)
@@ -125,7 +140,8 @@ def extend(
 
     def longest(point: Point) -> float:
         size = math.sqrt(problem.metric @ point.x**2)
-        return min(0.05 * max(1.0, 2 * size**2, min(6.0, 20 * abs(point.s))), 0.4 * max(size, spacing))
+        lengthening = max(1.0, 2 * size**2, min(_MOST_FOR_S, _FOR_EACH_S * abs(point.s)))
+        return min(_STEP * lengthening, _OF_THE_STATE * max(size, spacing))
 
     for following in continuation.follow(point, longest):
         if not problem.measure(following.x, following.s).resolved or len(result.stations) >= MOST_POINTS:
@@ -183,7 +199,7 @@ def state_at(traced: Trace, f0: float, rising: bool) -> Station | None:
     if before.continuation is not continuation:
         start = continuation.adopt(before.continuation, start)
     length = continuation.distance(start, after.point)
-    if min(abs(start.slope), abs(after.point.slope)) > 0.3:  # far from a fold, the chord is a better guess
+    if min(abs(start.slope), abs(after.point.slope)) > _STEEP:  # far from a fold, the chord is a better guess
         share = math.log(f0 / before.f0) / math.log(after.f0 / before.f0)
         start = Point(start.y + share * (after.point.y - start.y), after.point.tangent)
     return at_f0(continuation, start, f0, length, rising)

@@ -14,8 +14,8 @@ from ...fem.guards import is_a_large_dish
 from ...fem.space import Space, unknowns
 from ...fem.steady import ElementDiscretisation, steady_space
 from ...meshes import Mesh
-from ...meshes.bisection import fitted
 from ...meshes.geometry import is_solid_of_revolution
+from ...meshes.refining.bisection import fitted
 from ..problem import Problem
 from .continuation import Continuation, Point
 from .discretisations import element_levels
@@ -36,6 +36,15 @@ _ROUGHLY, _FULLY = 1e-7, 1e-10
 _EASY, _HARD = 9, 20
 # Half the width of a parabola through the fold, as a share of the state.
 _REACH, _MOST_PARABOLAS = 0.02, 12
+# In those half widths: a vertex this near is the fold, and no move is longer than the second number.
+_AT_THE_VERTEX, _LONGEST_MOVE = 0.3, 1.5
+_WIDER, _SLACK = 1.5, 1e-3
+# In s; and the share of the first leap at which leaping gives up.
+_LONGEST_LEAP, _SHORTEST_LEAP = 0.3, 1 / 8
+# Shares of the peak above which the density is flat, and wet, and under which it is empty.
+_FLAT, _WET, _EMPTY = 0.9, 0.1, 0.05
+# A plateau is flat in this share of its wet part.
+_MOSTLY = 0.6
 
 
 def is_large(problem: Problem) -> bool:
@@ -99,7 +108,7 @@ class LargeDish:
         problem = last.station.problem
         end, wanted = end_of(problem, 0.0), math.log(max(problem.model.f0, 1e-300) / problem.threshold)
         length = shortest = last.s - before.s
-        while last.s < end and length > shortest / 8 and len(result.stations) < MOST_POINTS:
+        while last.s < end and length > _SHORTEST_LEAP * shortest and len(result.stations) < MOST_POINTS:
             s = min(last.s + length, wanted if last.s < wanted else end)
             try:
                 station, steps = self._leap(before, last, s)
@@ -111,7 +120,7 @@ class LargeDish:
                 result.landmarks["aggregate"] = station
             progress("following the branch", 0.15 + 0.4 * min(1.0, max(s, 0) / end))
             before, last = last, _Plateau.of(station)
-            length = min(length * (2 if steps <= _EASY else 0.5 if steps > _HARD else 1), 0.3)
+            length = min(length * (2 if steps <= _EASY else 0.5 if steps > _HARD else 1), _LONGEST_LEAP)
         result.complete = last.s >= end
 
     def _leap(self, before: "_Plateau", last: "_Plateau", s: float) -> tuple[Station, int]:
@@ -138,7 +147,7 @@ class LargeDish:
 
 def settled_again(station: Station, continuation: Continuation) -> Station | None:
     """On another mesh, if the station was found by settling."""
-    if station.point.tangent[:-1].any():
+    if not station.has_settled:
         return None
     problem = _thin_edged(continuation)
     x, _ = problem.settled(problem.adopt(_thin_edged(station.continuation), station.point.x), station.point.s, _FULLY)
@@ -150,19 +159,19 @@ def flat_fold(continuation: Continuation, near: Point) -> Station:
     reach = near_reach = _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
     point = continuation.advance(near, 0.0)
     for _ in range(_MOST_PARABOLAS):
-        behind, ahead = (continuation.advance(point, side * reach, slack=1e-3).s - point.s for side in (-1, 1))
+        behind, ahead = (continuation.advance(point, side * reach, slack=_SLACK).s - point.s for side in (-1, 1))
         is_convex = behind + ahead > 0
         shift = (behind - ahead) / (behind + ahead) / 2 if is_convex else math.copysign(1.0, behind - ahead)
-        point = continuation.advance(point, reach * min(max(shift, -1.5), 1.5), slack=1e-3)
-        if abs(shift) < 0.3 or (min(behind, ahead) > 0 and reach > near_reach):
+        point = continuation.advance(point, reach * min(max(shift, -_LONGEST_MOVE), _LONGEST_MOVE), slack=_SLACK)
+        if abs(shift) < _AT_THE_VERTEX or (min(behind, ahead) > 0 and reach > near_reach):
             return Station(continuation, point)
         # Where the noise hides the bend, a wider parabola shows it.
-        reach = min(reach * (1 if is_convex else 1.5), 3 * near_reach)
+        reach = min(reach * (1 if is_convex else _WIDER), 3 * near_reach)
     raise SolveError("the fold was lost")
 
 
 def _at_rest(continuation: Continuation, x: Array, s: float) -> Station:
-    return Station(continuation, Point(np.append(x, s), np.append(0 * x, 1.0)))
+    return Station(continuation, Point(np.append(x, s), np.append(0 * x, 1.0)), has_settled=True)
 
 
 def _thin_edged(continuation: Continuation) -> ThinEdged:
@@ -193,8 +202,8 @@ def _has_a_plateau(traced: Trace) -> bool:
     if not (before and last and "coexistence" in traced.landmarks and last.f0 > before.f0):
         return False
     space, rho = _density(last)
-    flat, wet = (space.integral(1.0 * (rho > share * rho.max())) for share in (0.9, 0.1))
-    return flat > 0.6 * wet and rho.min() < 0.05 * rho.max() and last.is_stable()
+    flat, wet = (space.integral(1.0 * (rho > share * rho.max())) for share in (_FLAT, _WET))
+    return flat > _MOSTLY * wet and rho.min() < _EMPTY * rho.max() and last.is_stable()
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,12 @@ from ...spectral.paper.truncation import OfABox, OfADisk, Truncation
 from ..problem import Problem, as_problem
 from ..result import Result
 
+# In shares of the mean density: the first aggregate's depth, and the amplitude under which there is none.
+_ALMOST, _DISSOLVED = 0.95, 1e-3
+# In shares of f0, for the secant method.
+_FIRST_STEP, _LONGEST_STEP, _PRECISION = 0.002, 0.2, 1e-6
+_MOST_SECANTS = 30
+
 
 @dataclass(frozen=True, eq=False)
 class Minimum(Result):
@@ -44,13 +50,8 @@ def minimize(
         raise InputError(f"unknown start '{start}'; it is initial or aggregate")
     if gamma is not None and not 0 < gamma < np.inf:
         raise InputError(f"gamma must be positive and finite, not {gamma:g}")
-    starts = (
-        [start]
-        if start
-        else ["initial", "aggregate"]
-        if problem.case.names[0] not in problem.case.initial.given
-        else ["initial"]
-    )
+    has_its_own = problem.case.names[0] in problem.case.initial.given
+    starts = [start or "initial"] if start or has_its_own else ["initial", "aggregate"]
     with one_blas_thread():
         model, modes, initial = _on_the_modes(problem, method)
         landscape = Landscape(model, modes)
@@ -90,7 +91,7 @@ def _aggregate(modes: Truncation, rho0: float) -> Array:
     """The first mode, almost as large as ρ ≥ 0 allows. On a square, the two that make an aggregate in a corner."""
     is_first = np.isclose(modes.eigenvalues, modes.eigenvalues.min(), rtol=1e-9, atol=0)
     first = -1.0 * is_first if isinstance(modes, OfABox) else np.eye(len(is_first))[is_first.argmax()]
-    return 0.95 * rho0 * first / modes.highest(-first)
+    return _ALMOST * rho0 * first / modes.highest(-first)
 
 
 def crossing(problem: Problem, start_f0: float) -> float | None:
@@ -103,19 +104,19 @@ def crossing(problem: Problem, start_f0: float) -> float | None:
     known: list[tuple[float, float]] = []
     f0 = start_f0
     with one_blas_thread():
-        for _ in range(30):
+        for _ in range(_MOST_SECANTS):
             landscape = Landscape(model.replace(f0=f0), modes)
             R = constrained(landscape, Q / landscape.z)
             Q = landscape.z * R
-            if np.abs(Q).max() < 1e-3 * model.rho0:
+            if np.abs(Q).max() < _DISSOLVED * model.rho0:
                 return None
             known.append((f0, landscape.W_excess(R) / f0))
             if len(known) == 1:
-                f0 *= 0.998
+                f0 *= 1 - _FIRST_STEP
                 continue
             (earlier_f0, earlier_W), (_, W) = known[-2:]
             step = -W * (f0 - earlier_f0) / (W - earlier_W)
-            if abs(step) < 1e-6 * f0:
+            if abs(step) < _PRECISION * f0:
                 return f0 + step
-            f0 += max(step, -0.2 * f0)
+            f0 += max(step, -_LONGEST_STEP * f0)
     return None

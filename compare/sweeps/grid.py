@@ -16,7 +16,7 @@ from ...base.errors import BREAKDOWNS, breakdown_message
 from ...base.version import own_version
 from ...meshes import Mesh
 from ...model import Case, Start
-from ...model.keys import canonical_key, flat_items
+from ...model.cases.keys import canonical_key, flat_items
 from ..estimates import require_tolerance
 from ..problem import Problem
 from ..result import plain

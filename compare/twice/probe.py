@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...spectral.bases.modes import Modes
 from ..problem import Problem
 from ..schemes.series import lack_of_modes, modes_of

@@ -5,7 +5,7 @@ from functools import partial
 
 from ...base.types import Progress, silent
 from ...model import Case
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ..parallel import Pool, count_of
 from ..problem import Problem, as_problem
 from ..runs.evolution import evolve

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...base import InputError, SolveError
 from ...base.types import Progress, silent
-from ...model.solver import Solver
+from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from ..runs.evolution import evolve

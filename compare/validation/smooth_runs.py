@@ -8,8 +8,8 @@ import numpy as np
 
 from ... import spectral
 from ...base.types import Array
-from ...model import bessel
-from ...model.solver import Solver
+from ...model.modes import bessel
+from ...model.states.solver import Solver
 from ..problem import Problem
 from ..projection import Projection, on_the_case_modes
 from ..protocols.standard_runs import EULER_BUDGET, complete

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...base.types import Array, Indices
 from ...meshes import Mesh
-from ...meshes.bisection import Bisection, replayed
-from ...model.solution import Solution
-from ...model.solver import Diagnostics, Solver
+from ...meshes.refining.bisection import Bisection, replayed
+from ...model.states.solution import Solution
+from ...model.states.solver import Diagnostics, Solver
 
 _MOST_ROUNDS_AT_THE_START = 24
 

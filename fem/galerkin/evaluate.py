@@ -8,8 +8,9 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...meshes import simplex
 from ...meshes.locate import locate_inside
-from ...model import Model, PressureLaw, aggregates
-from ...model.solution import Solution
+from ...model import Model, PressureLaw
+from ...model.states import aggregates
+from ...model.states.solution import Solution
 from ...model.system.collapse import PEAK, may_collapse
 from ...model.system.system import System
 from ..guards import NODES_OF_A_SPIKE, spike_message

@@ -9,10 +9,11 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ...meshes import Mesh
-from ...model import Model, Start, solver
+from ...model import Model, Start
+from ...model.cases.sections import FemSettings
 from ...model.formulas.term import NotFinite
-from ...model.sections import FemSettings
-from ...model.solver import Diagnostics
+from ...model.states import solver
+from ...model.states.solver import Diagnostics
 from ...model.system.collapse import PEAK
 from ...model.system.energy import Energy
 from ...model.system.from_model import system_of_a_model

@@ -7,12 +7,12 @@ from scipy.spatial import KDTree
 
 from ...base.types import Array, Indices
 from ...meshes import Mesh
-from ...meshes.bisection import Bisection
-from ...meshes.flips import flipped_to_delaunay
-from ...meshes.refine import bent_only_at_the_wall
+from ...meshes.files.flips import flipped_to_delaunay
+from ...meshes.refining.bisection import Bisection
+from ...meshes.refining.refine import bent_only_at_the_wall
 from ...model import Start
-from ...model.sections import FemSettings
-from ...model.solution import Solution
+from ...model.cases.sections import FemSettings
+from ...model.states.solution import Solution
 from ...model.system.system import System
 from ..adapt.solver import Fitting
 from ..revolved import in_its_domain

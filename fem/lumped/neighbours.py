@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array, Indices
-from ...model import aggregates
+from ...model.states import aggregates
 from .compiling import compiled
 from .graph import Edges
 

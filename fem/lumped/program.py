@@ -12,7 +12,7 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...model.formulas.expression import Expression, call
 from ...model.formulas.term import Term
-from ...model.pressure import Log, PressureLaw
+from ...model.laws.pressure import Log, PressureLaw
 from ...model.system.system import Equation, System
 
 STILL, DIFFUSING, LIMITED, BLENDED, FITTED = range(5)

@@ -24,6 +24,14 @@ _NODES_PER_SIZE = {1: 1.4, 2: 2.8, 3: 9.0}
 _STEP_OVER_PEAK = 2.5
 # Beyond this share of the domain, round-off blurs the places of the nodes.
 SHORTEST = 1e-10
+# In a large dish a length L may grow by the factor 5 k L, but by at most the second number, and to the third over k.
+_LENIENCE, _MOST_LENIENCE, _ORDINARY = 5, 3.5, 2.7
+_LOOSENING = 1.1
+# How fast sizes may grow with distance: at most this, and this for each unit of coarseness in a plane.
+_STEEPEST, _GRADING = 0.6, 0.25
+# A signal's curvature counts against this many times its range.
+_OF_A_SIGNAL = 8
+_NEXT_TO_NOTHING = 1e-30
 
 
 class Sizer:
@@ -57,17 +65,19 @@ class Sizer:
         lengths = self._lengths(nodes, volumes, state, k)
         if guards.is_a_large_dish(k, self.extent) and not collapses:
             # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
-            lengths = np.maximum(lengths, np.minimum(lengths * np.minimum(5 * k * lengths, 3.5), 2.7 / k))
+            lengths = np.maximum(
+                lengths, np.minimum(lengths * np.minimum(_LENIENCE * k * lengths, _MOST_LENIENCE), _ORDINARY / k)
+            )
         affordable, coarsest = (
             _AFFORDABLE[dimension] / self._coarseness**dimension,
             _COARSEST[dimension] * self._coarseness,
         )
         while fineness < coarsest and self.added_nodes(volumes, fineness * lengths) > affordable:
-            fineness *= 1.1
+            fineness *= _LOOSENING
         sizes = np.maximum(fineness * lengths, SHORTEST * self.extent)
         if sizes.min() > nodes.spacings.max():
             return sizes
-        return nodes.graded(sizes, min(3 * fineness, 0.25 * self._coarseness * max(dimension - 1, 0.5), 0.6))
+        return nodes.graded(sizes, min(3 * fineness, _GRADING * self._coarseness * max(dimension - 1, 0.5), _STEEPEST))
 
     def added_nodes(self, volumes: Array, sizes: Array) -> float:
         crowding = np.maximum(sizes**-self._dimension - self._base_size**-self._dimension, 0)
@@ -83,12 +93,14 @@ class Sizer:
                 continue
             widths.append(_width(volumes, values, self._dimension))
             if equation.is_density:
-                density = np.maximum(values, 1e-30 * system.units[field])
+                density = np.maximum(values, _NEXT_TO_NOTHING * system.units[field])
                 potential = equation.law.flux_potential(density) if equation.law and not equation.diffusion else density
-                nearby = np.maximum(nodes.nearby(potential) / potential.max(), 1e-30)
+                nearby = np.maximum(nodes.nearby(potential) / potential.max(), _NEXT_TO_NOTHING)
                 bends = np.maximum(bends, nodes.curvature(potential) / (2 * potential.max() * nearby**_LOCAL_WEIGHT))
             else:
-                bends = np.maximum(bends, nodes.curvature(values) / (8 * (np.ptp(values) + self._unfelt[field])))
+                bends = np.maximum(
+                    bends, nodes.curvature(values) / (_OF_A_SIGNAL * (np.ptp(values) + self._unfelt[field]))
+                )
         return np.maximum((bends + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
 from ...meshes.locate import locate_inside
-from ...model import aggregates
-from ...model.solution import Solution
+from ...model.states import aggregates
+from ...model.states.solution import Solution
 from ...model.system.collapse import may_collapse
 from ...model.system.system import System
 from .. import guards

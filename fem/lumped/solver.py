@@ -8,9 +8,9 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ...meshes import Mesh
-from ...model.sections import FemSettings
-from ...model.solution import Solution
-from ...model.solver import Diagnostics, Solver
+from ...model.cases.sections import FemSettings
+from ...model.states.solution import Solution
+from ...model.states.solver import Diagnostics, Solver
 from ...model.system.accuracy import FADED, yardsticks
 from ...model.system.system import System
 from ..revolved import in_its_domain

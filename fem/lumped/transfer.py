@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...base.types import Array, Indices, Mask
-from ...meshes.bisection import Bisection
+from ...meshes.refining.bisection import Bisection
 from ...model.system.system import System
 from .graph import Graph
 from .masses import with_masses, with_total

@@ -7,9 +7,9 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array, Indices
 from ...meshes import Mesh
-from ...meshes.bisection import Bisection
+from ...meshes.refining.bisection import Bisection
 from ...model import Start
-from ...model.sections import FemSettings
+from ...model.cases.sections import FemSettings
 from ...model.system import completion
 from ...model.system.fluxes import flux_of
 from ...model.system.system import System

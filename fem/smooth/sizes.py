@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.types import Array, Mask
 from ...meshes import Mesh
-from ...meshes.bisection import Bisection
+from ...meshes.refining.bisection import Bisection
 from ...model.system.system import System
 from ...model.system.uniform import diffusivity
 from ..space import Space

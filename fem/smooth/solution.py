@@ -12,8 +12,8 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...meshes import simplex
 from ...meshes.locate import locate_inside
-from ...model import aggregates, basins
-from ...model.solution import Solution
+from ...model.states import aggregates, basins
+from ...model.states.solution import Solution
 from ...model.system.collapse import PEAK
 from ..guards import spike_message
 from ..lattice import Lattice

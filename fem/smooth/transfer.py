@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from ...base.types import Array, Indices
 from ...meshes import simplex
-from ...meshes.bisection import Bisection
+from ...meshes.refining.bisection import Bisection
 from ..space import Space
 
 _INSIDE = 1e-7

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...base import InputError
-from ..section import Table
+from ..cases.section import Table
 from .expression import FUNCTIONS
 from .formula import constant, words_in
 from .names import CONSTANTS, OF_THE_DOMAIN, OF_THE_MODEL, meaning_of

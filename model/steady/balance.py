@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...base.types import Array
-from ..equations import Model
+from ..pair.equations import Model
 from ..system.energy import Energy
 from ..system.system import System
 from .basis import Basis, Matrix
@@ -67,20 +67,25 @@ class SystemBalance(Balance):
     def jacobian(self, unknowns: Array) -> Matrix:
         return self._form.jacobian(unknowns)
 
-    @cached_property
+    @property
     def inertia(self) -> Matrix:
-        if not sparse.issparse(self.basis.mass):
-            return np.kron(np.diag(self.system.taus), self.basis.mass)
-        taus = sparse.diags_array((self.system.taus[:, None] * ~self._form.held).ravel())
-        return taus @ sparse.block_diag([self.basis.mass] * len(self.system.taus), "csr")
+        return self._inertia
+
+    @cached_property
+    def _inertia(self) -> Matrix:
+        mass, taus = self.basis.mass, self.system.taus
+        if isinstance(mass, np.ndarray):
+            return np.kron(np.diag(taus), mass)
+        return sparse.diags_array((taus[:, None] * ~self._form.held).ravel()) @ sparse.block_diag(
+            [mass] * len(taus), "csr"
+        )
 
     def constraints(self, unknowns: Array) -> list[Constraint]:
-        system, basis = self.system, self.basis
-        shares = basis.load(np.ones_like(basis.weights)) / basis.weights.sum()
-        return [
-            Constraint(row := np.outer(weights, shares).ravel(), row, row @ unknowns.ravel() - mean)
-            for weights, mean in fixed_means(system, self._conserved)
+        shares = self.basis.load(np.ones_like(self.basis.weights)) / self.basis.weights.sum()
+        rows = [
+            (np.outer(weights, shares).ravel(), mean) for weights, mean in fixed_means(self.system, self._conserved)
         ]
+        return [Constraint(row, row, float(row @ unknowns.ravel()) - mean) for row, mean in rows]
 
     def fields(self, unknowns: Array, values: Array) -> Array:
         return values
@@ -160,5 +165,5 @@ class FreeBoundaryBalance(Balance):
         model, values = self.model, self.basis.values(unknowns[0])
         rho = self._density(values)
         # At a steady state the attractant's own energy is half the coupling.
-        energy = model.excess_energy(rho) - (rho - model.rho0) * self._pressure_scale * values / 2
-        return model.lam / model.D0 * float(self.basis.weights @ energy)
+        density = model.excess_energy(rho) - (rho - model.rho0) * self._pressure_scale * values / 2
+        return model.lam / model.D0 * float(self.basis.weights @ density)

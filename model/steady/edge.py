@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...base.types import Array
-from ..equations import Model
+from ..pair.equations import Model
 
 # An edge counts as vertical if Π' falls under this share of its value at the mean density.
 _VERTICAL = 0.05

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ...base import SolveError
 from ...base.types import Array, Operator
-from ..equations import Model
+from ..pair.equations import Model
 from .edge import EdgeRamp
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...base import InputError
 from ...base.types import Array
-from ..equations import Model
 from ..formulas.term import Local, NotFinite, Term
+from ..pair.equations import Model
 from .bounds import Trials, full_density, loss_from_nothing
 from .energy import Energy
 from .from_model import signal_per_density

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...base.types import Array
-from ..equations import Model
+from ..pair.equations import Model
 
 _ROUND_OFF = 2e-14
 # Pressures are taken no lower than at this share of the mean density.

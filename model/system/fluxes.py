@@ -10,7 +10,7 @@ import numpy as np
 from ...base.types import Array
 from ..formulas.expression import Expression, call, derivative
 from ..formulas.term import Local, Term
-from ..pressure import Log, PressureLaw
+from ..laws.pressure import Log, PressureLaw
 from .system import System
 
 # A law's slope is taken no lower than at this share of the field's size, and differenced over the second.

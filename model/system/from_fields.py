@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from ...base import InputError
-from ..fields import FieldTerms, Formulas
-from ..formula_pressure import law_of
+from ..cases.fields import FieldTerms, Formulas
 from ..formulas.expression import names_in, substituted
 from ..formulas.structure import sum_of, summands
 from ..formulas.term import Term
-from ..pressure import PressureLaw
+from ..laws.formula_pressure import law_of
+from ..laws.pressure import PressureLaw
 from .system import Equation
 
 

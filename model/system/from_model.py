@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base import InputError
-from ..equations import Model
 from ..formulas.expression import Expression, call
 from ..formulas.structure import summands
 from ..formulas.term import Term
-from ..kinetics import FIELDS
-from ..pressure import Log, PressureLaw
+from ..laws.pressure import Log, PressureLaw
+from ..pair.equations import Model
+from ..pair.kinetics import FIELDS
 from .energy import Energy
 from .system import Equation, System
 

@@ -17,7 +17,7 @@ import numpy as np
 from ...base.types import Array, Mask
 from ..formulas.structure import has_steps, sum_of, summands
 from ..formulas.term import Local, Term
-from ..pressure import PressureLaw
+from ..laws.pressure import PressureLaw
 from .energy import Energy
 
 

@@ -12,6 +12,12 @@ from .system import Equation
 _MOST_STEPS = 200
 # A step of the way to rest may change a field by this share.
 _LARGEST_CHANGE = 0.5
+# A field beyond this has run away.
+_UNBOUNDED = 1e100
+# The state is at rest once a step of so many of its quickest times changes it by under this share.
+_LONG_STEP, _AT_REST = 1e3, 1e-13
+# The first step, as a share of the quickest time; and a step too short to matter, until that time is known.
+_FIRST_STEP, _UNKNOWN_STEP = 0.1, 1e-30
 # Waves are tried at these multiples of the longest one's wavenumber.
 _WAVES = np.geomspace(0.1, 1e5, 97)
 
@@ -58,7 +64,7 @@ def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
 
 def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
     """Where the reactions take the `free` fields, if they come to rest. By implicit steps that grow without bound."""
-    state, dt = start.astype(float), 1e-30
+    state, dt = start.astype(float), _UNKNOWN_STEP
     inertia = np.array([equation.tau or 1.0 for equation in equations])
     free = free & [equation.reaction is not None for equation in equations]
     for _ in range(_MOST_STEPS):
@@ -67,8 +73,8 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
             return state
         slopes = reaction_matrix(equations, state)[np.ix_(free, free)] / inertia[free, None]
         rates = np.linalg.eigvals(slopes)
-        if dt == 1e-30 and rates.any():
-            dt = 0.1 / np.abs(rates).max()
+        if dt == _UNKNOWN_STEP and rates.any():
+            dt = _FIRST_STEP / np.abs(rates).max()
         # A longer step would go back to a state that repels.
         dt = min(4 * dt, 0.5 / max(rates.real[rates.imag == 0].max(initial=0), 1e-200))
         try:
@@ -78,9 +84,9 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
         loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
         state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))
-        if not np.abs(state).max() < 1e100:
+        if not np.abs(state).max() < _UNBOUNDED:
             return None
-        if dt * np.abs(rates).max() > 1e3 and (np.abs(change) <= 1e-13 * size).all():
+        if dt * np.abs(rates).max() > _LONG_STEP and (np.abs(change) <= _AT_REST * size).all():
             return state
     return None
 

@@ -16,8 +16,8 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from ...meshes import Mesh
-from ...meshes.read import read, read_source
-from ...meshes.write import CELL_TYPES, to_meshio
+from ...meshes.files.read import read, read_source
+from ...meshes.files.write import CELL_TYPES, to_meshio
 from ...model import Fields
 from ..files.destination import replacing, try_the_disk, write_text
 

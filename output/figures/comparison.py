@@ -9,7 +9,7 @@ from matplotlib.figure import FigureBase
 
 from ...compare.twice.comparison import Comparison, name_of
 from ...model import Fields
-from ...model.solution import first_two
+from ...model.states.solution import first_two
 from . import style
 from .fields import field_panel, named_panel
 from .scales import own_scale

@@ -52,7 +52,7 @@ def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
     shape = sides[1] / sides[0] if len(sides) > 1 else 0.7
     heights = 4.8, rows * (0.35 + 0.9 * shape * _WIDTH / columns)
     figure = style.figure(_WIDTH, sum(heights))
-    above, below = figure.subfigures(2, 1, height_ratios=heights) if rows else (figure, None)
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0] if rows else (figure, None)
     for axes, (column, label) in zip(above.subplots(1, 2), quantities(result).items(), strict=True):
         for curve in result.branches[::-1]:
             _draw(axes, result, curve, column)

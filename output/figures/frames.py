@@ -40,8 +40,9 @@ class Raster:
         ]
         self.planes, self.peak_plane = np.zeros(1), 0
         if self.across is not None:
-            inside = low[self.across] + sides[self.across] * np.array([_INSET, 1 - _INSET])
-            self.planes, peak = np.linspace(*inside, planes), last.points[last.rho.argmax(), self.across].clip(*inside)
+            first, final = (float(low[self.across] + share * sides[self.across]) for share in (_INSET, 1 - _INSET))
+            self.planes = np.linspace(first, final, planes)
+            peak = last.points[last.rho.argmax(), self.across].clip(first, final)
             self.peak_plane = int(np.abs(self.planes - peak).argmin())
             self.planes[self.peak_plane] = peak
             places.insert(self.across, self.planes)

@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 
 from ...base import InputError
-from ...model.case import FORMAT
+from ...model.cases.case import FORMAT
 from .destination import write_text, writing
 
 _THE_PAPERS = "paper"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compare import Bifurcations
 from ...model import Fields
-from ...model.case_file import case_as_toml
+from ...model.cases.case_file import case_as_toml
 from ..figures import diagram as draw
 from ..figures import style
 from ..figures.frames import Raster, levels_of, palette

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from ...model import Case
-from ...model.case_file import case_as_toml
+from ...model.cases.case_file import case_as_toml
 from ..figures import style
 from ..files.destination import versions, write_text
 

@@ -13,8 +13,8 @@ from ...base.types import Array, Progress
 from ...compare import Comparison, Estimate
 from ...compare.runs.record import Record
 from ...model import Case, Fields
-from ...model.case_file import keys_as_toml
-from ...model.statement import Statement, statement_of
+from ...model.cases.case_file import keys_as_toml
+from ...model.cases.statement import Statement, statement_of
 from ..figures import fields as draw_fields
 from ..figures import style
 from ..figures.comparison import side_by_side

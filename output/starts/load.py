@@ -12,11 +12,11 @@ from ...base.types import Array, Indices
 from ...compare.diagrams.tabulating import start_with_means
 from ...compare.problem import Problem, as_problem
 from ...meshes import Mesh, simplex
-from ...meshes.convert import convert
+from ...meshes.files.convert import convert
+from ...meshes.files.read import naming, read_source
 from ...meshes.locate import locate_inside
-from ...meshes.read import naming, read_source
 from ...model import Case, Start
-from ...model.kinetics import FIELDS
+from ...model.pair.kinetics import FIELDS
 from ..store.stored_run import StoredRun, is_run_file, open_run
 from ..store.stored_states import StoredState, is_a_diagram, stored_state
 from .measurements import MEASUREMENTS, start_from_measurement

@@ -23,8 +23,8 @@ from ...compare.twice.probe import Readings
 from ...compare.twice.run import by_the_method
 from ...meshes import Mesh
 from ...model import Case, Fields
-from ...model.case_file import flatten
-from ...model.solver import Solver, column
+from ...model.cases.case_file import flatten
+from ...model.states.solver import Solver, column
 from ..files.destination import versions, writing
 from .outcome import outcome_of, with_stored_bars
 from .run_layout import STATUSES, Layout, Saved, blank_outcome, dataset_of, store_in_its_room, store_outcome

@@ -20,13 +20,13 @@ from ...compare.runs.record import Columns, History, Record
 from ...compare.schemes.choice import SCHEMES, solver_of
 from ...meshes import Mesh
 from ...model import Case, Fields, Start
-from ...model.case_file import flatten, keys_as_toml
+from ...model.cases.case_file import flatten, keys_as_toml
+from ...model.cases.keys import canonical_key
 from ...model.formulas.formula import as_first_released
 from ...model.formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
-from ...model.keys import canonical_key
-from ...model.kinetics import FIELDS
-from ...model.solution import first_two
-from ...model.solver import DIAGNOSTICS, Diagnostics, Solver
+from ...model.pair.kinetics import FIELDS
+from ...model.states.solution import first_two
+from ...model.states.solver import DIAGNOSTICS, Diagnostics, Solver
 from .run_layout import FORMAT, STATUSES, Saved, dataset_of, widened
 from .stored_mesh import mesh_in
 from .stored_profiles import from_rows

@@ -13,8 +13,8 @@ from ...base import InputError
 from ...compare import Bifurcations, Problem
 from ...compare.diagrams.result import States, checked_state
 from ...model import Case
-from ...model.case_file import flatten
-from ...model.keys import canonical_key
+from ...model.cases.case_file import flatten
+from ...model.cases.keys import canonical_key
 from ..files.destination import replacing, versions
 from .stored_mesh import mesh_attributes, mesh_datasets, mesh_in
 

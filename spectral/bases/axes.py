@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ...base.types import Array, Indices
-from ...model.eigenmodes import wave_in_words
+from ...model.modes.eigenmodes import wave_in_words
 
 # Up to this many nodes a product with a matrix is quicker than a fast transform.
 _DENSE = 128

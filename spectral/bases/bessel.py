@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from ...base.types import Array
-from ...model import bessel
+from ...model.modes import bessel
 
 _CHUNK = 50_000
 

@@ -16,8 +16,8 @@ from scipy import fft, special
 
 from ... import meshes
 from ...base.types import Array, Indices
-from ...model import bessel
-from ...model.eigenmodes import bessel_in_words
+from ...model.modes import bessel
+from ...model.modes.eigenmodes import bessel_in_words
 from .modes import Counts, Modes, Vector
 
 _FEWEST_RINGS, _MOST_RINGS = 28, 180

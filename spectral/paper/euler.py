@@ -7,9 +7,10 @@ import numpy as np
 from ...base import InputError, SolveError, limits
 from ...base.types import Array
 from ...meshes.geometry import Disk
-from ...model import Model, Start, solver
-from ...model.sections import SpectralSettings
-from ...model.solver import Diagnostics, column
+from ...model import Model, Start
+from ...model.cases.sections import SpectralSettings
+from ...model.states import solver
+from ...model.states.solver import Diagnostics, column
 from ...model.system.from_model import system_of_a_model
 from ...model.system.system import System
 from ..bases.bessel import basis_of
@@ -25,6 +26,14 @@ _STEPS_BETWEEN_REPORTS = 2000
 # Euler's scheme is stable while the step times the fastest rate is under 2. The default step makes that product at most
 # the first of these, and up to the second the cheap bound on the rate is trusted.
 _RESOLVING, _SURELY_STABLE = 0.35, 1.6
+# The default step is halved at most so often.
+_MOST_HALVINGS = 6
+# The start is projected on at least so many modes along each axis, and on a doubled grid up to the second number in all.
+_FOR_THE_START, _FEW_MODES = 12, 1000
+# In relaxation times, when an aggregate has surely formed.
+_SETTLED = 2000
+# A time within this share of a step of a multiple of it is that multiple.
+_ON_A_STEP = 1e-6
 
 
 class Solver(solver.Solver):
@@ -43,7 +52,7 @@ class Solver(solver.Solver):
         self.dt = settings.dt or 10.0 ** math.floor(
             math.log10(_RESOLVING / stiffness.rate_bound(self.system, model.rho0))
         )
-        self._shortest_dt = self.dt / 64
+        self._shortest_dt = self.dt / 2**_MOST_HALVINGS
 
     def _use(self, model: Model) -> None:
         self.model, self.system = model, system_for(model, self.disk, self.basis)
@@ -54,8 +63,8 @@ class Solver(solver.Solver):
         self._as_a_system = system
 
     def _project(self, model: Model, start: Start) -> tuple[Model, Array, Array, float]:
-        basis = basis_of(max(self.basis.P, 12), max(self.basis.M, 12))
-        fine = Grid(basis, 1.0 if basis.size > 1000 else 2.0)
+        basis = basis_of(max(self.basis.P, _FOR_THE_START), max(self.basis.M, _FOR_THE_START))
+        fine = Grid(basis, 1.0 if basis.size > _FEW_MODES else 2.0)
         rho, c = start.pair(fine.points_of(self.disk))
         mean = float(fine.shares @ rho)
         if not mean > 0:
@@ -110,7 +119,7 @@ class Solver(solver.Solver):
 
     def _diagnosis(self, until: float) -> SolveError:
         # Snapshots cut a run into parts, so look further ahead than `until`: to where an aggregate has formed.
-        settled = 2000 / self.model.relaxation_rate(self.system.eigenvalues.min())
+        settled = _SETTLED / self.model.relaxation_rate(self.system.eigenvalues.min())
         for duration in (max(settled, until - self.t), until - self.t):
             try:
                 step = stiffness.working_step(self.system, self.state, duration)
@@ -125,9 +134,9 @@ class Solver(solver.Solver):
 
     def _march(self, until: float) -> tuple[Array, Array]:
         """Rows and states of some steps that end on multiples of dt, or on `until`."""
-        done = math.floor(self.t / self.dt + 1e-6)
-        whole = math.floor(until / self.dt + 1e-6) - done
-        if whole < 1 or abs(self.t / self.dt - done) > 1e-6:
+        done = math.floor(self.t / self.dt + _ON_A_STEP)
+        whole = math.floor(until / self.dt + _ON_A_STEP) - done
+        if whole < 1 or abs(self.t / self.dt - done) > _ON_A_STEP:
             t = min(until, (done + 1) * self.dt)
             state = self.state + (t - self.t) * self.system.rate(self.state)
             return self.system.diagnostics(np.array([t]), state[None]), state[None]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...base.types import Array
 from ...model import Model
-from ...model.pressure import Virial
-from ...model.solver import DIAGNOSTICS, column
+from ...model.laws.pressure import Virial
+from ...model.states.solver import DIAGNOSTICS, column
 from ..bases.bessel import Basis
 from ..bases.polar_grid import Grid, Transform
 

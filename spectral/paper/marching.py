@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...base.types import Array
-from ...model.pressure import Virial
+from ...model.laws.pressure import Virial
 from .galerkin import Galerkin
 
 March = Callable[[Array, int], Array]

@@ -14,7 +14,7 @@ import scipy  # it loads scipy.optimize, which is slow to import, on first use
 from ...base import InputError, SolveError, limits
 from ...base.types import Array, Operator
 from ...model import Model
-from ...model.pressure import Virial
+from ...model.laws.pressure import Virial
 from .truncation import Truncation
 
 _MOST_ITERATIONS = 5_000_000
@@ -23,6 +23,14 @@ _WINDOW, _AT_REST = 1000, 1e-5
 _MOST_FOLDED_MODES = 40
 # The width of a dip, in the coordinates of the modes, over the root of its depth.
 _SURROUNDINGS = 0.5
+# So many places round a dip are tried, in at most so many rounds. One is fenced if the density there is under this.
+_AROUND_A_DIP, _MOST_ROUNDS, _NEAR_THE_FENCE = 8, 60, 0.01
+# The dip that each method may leave, as a share of the mean density.
+_SLACK_IF_CONSTRAINED, _SLACK_OF_A_DESCENT = 1e-7, 1e-4
+# The learning rate times the stiffest mode's curvature.
+_STABLE_RATE = 0.3
+# SLSQP has succeeded, or round-off has ended its line search.
+_DONE = (0, 8)
 
 
 class Landscape:
@@ -97,17 +105,16 @@ def constrained(landscape: Landscape, R: Array) -> Array:
             constraints=scipy.optimize.LinearConstraint(rows * scales, -1, np.inf),
             options={"maxiter": 3000, "ftol": 1e-14},
         )
-        # Status 8 is a line search that round-off has ended.
-        if result.status not in (0, 8):
+        if result.status not in _DONE:
             raise SolveError(f"the constrained minimiser failed: {result.message}")
         return result.x * scales
 
-    return _in_the_whole_domain(landscape, R, solve, 1e-7)
+    return _in_the_whole_domain(landscape, R, solve, _SLACK_IF_CONSTRAINED)
 
 
 def default_gamma(landscape: Landscape) -> float:
     """The power of ten that suits the stiffest mode: the paper's 1e-5 in the paper's case."""
-    return 10.0 ** math.floor(math.log10(0.3 / landscape.repulsion.max()))
+    return 10.0 ** math.floor(math.log10(_STABLE_RATE / landscape.repulsion.max()))
 
 
 def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
@@ -131,7 +138,7 @@ def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) ->
             "the descent has not come to rest, as happens close to the threshold; use the constrained method"
         )
 
-    return _in_the_whole_domain(landscape, R, solve, 1e-4)
+    return _in_the_whole_domain(landscape, R, solve, _SLACK_OF_A_DESCENT)
 
 
 class _Fence:
@@ -163,14 +170,14 @@ class _Fence:
 
 def _in_the_whole_domain(landscape: Landscape, R: Array, solve: Callable[[Array, Array], Array], slack: float) -> Array:
     rows = landscape.rows(landscape.modes.search_places())
-    for _ in range(60):
+    for _ in range(_MOST_ROUNDS):
         R = solve(landscape.allowed(R), rows)
         lowest = landscape.modes.peaks(-landscape.z * R)
         deepest = landscape.rows(lowest)
         if (1 + deepest @ R).min() > -slack:
             return landscape.allowed(R)
         # The minimum may slide, so its surroundings are fenced too.
-        around = np.random.default_rng(len(rows)).normal(size=(8, 1, lowest.shape[1])) * _SURROUNDINGS
+        around = np.random.default_rng(len(rows)).normal(size=(_AROUND_A_DIP, 1, lowest.shape[1])) * _SURROUNDINGS
         nearby = landscape.rows((lowest + around * np.sqrt(-(1 + deepest @ R).min())).reshape(-1, lowest.shape[1]))
-        rows = np.vstack([rows, deepest, nearby[1 + nearby @ R < 0.01]])
+        rows = np.vstack([rows, deepest, nearby[1 + nearby @ R < _NEAR_THE_FENCE]])
     raise SolveError("the minimiser could not keep the density non-negative between its grid points")

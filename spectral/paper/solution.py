@@ -8,8 +8,8 @@ from ...base import InputError
 from ...base.types import Array, Indices
 from ...meshes import disk as disk_mesh
 from ...meshes.geometry import Disk
-from ...model import aggregates
-from ...model.solution import Solution
+from ...model.states import aggregates
+from ...model.states.solution import Solution
 from ...model.system.system import System
 from .galerkin import Galerkin
 

@@ -8,7 +8,7 @@ from ...base import SolveError
 from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Model, Start
-from ...model.sections import SpectralSettings
+from ...model.cases.sections import SpectralSettings
 from . import stiffness
 from .euler import Solver
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...base import InputError
 from ...base.types import Array, Indices
-from ...model import aggregates
-from ...model.solution import Solution
+from ...model.states import aggregates
+from ...model.states.solution import Solution
 from ..bases.extremes import highest, peak_near
 from .equations import Equations
 

@@ -9,7 +9,7 @@ from scipy import fft
 
 from ...base import SolveError
 from ...base.types import Array
-from ...model.solver import Diagnostics, Solver
+from ...model.states.solver import Diagnostics, Solver
 from ...model.system.system import System
 from ..bases.modes import Counts, Modes
 from .control import Control

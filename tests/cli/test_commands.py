@@ -26,7 +26,7 @@ def test_json_keys_and_no_files(pks, words, keys):
     assert reply.status == 0
     assert set(keys.split()) <= reply.json.keys()
     assert os.listdir() == []
-    assert keys.split()[1] in pks(*words).out
+    assert keys.split()[1] in pks(*words, *["--verbose"] * (words[0] in ("run", "threshold", "branch"))).out
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from pks import meshes
 from pks.cli import terminal
 from pks.model import Case, load_case
-from pks.model.unused_keys import unused_keys
+from pks.model.cases.unused_keys import unused_keys
 
 
 def test_init_writes_cases_that_load_and_have_no_idle_key(pks):

@@ -6,10 +6,10 @@ import pytest
 from pks import meshes
 from pks.base import InputError
 from pks.meshes import simplex
-from pks.meshes.defects import require_sound
+from pks.meshes.files.defects import require_sound
 from pks.meshes.geometry import is_solid_of_revolution, recognise_disk
 from pks.meshes.locate import locate
-from pks.meshes.refine import graded, refined
+from pks.meshes.refining.refine import graded, refined
 
 SHAPES = [
     (meshes.disk(2, 0.5), 4 * math.pi, 1e-11),

@@ -66,9 +66,9 @@ def test_files_pictures_and_pages(pks, case_file, in_a_browser):
     assert float(last["measures_eaten"]) == result["measures"]["eaten"]["value"]
     titles = [axes.get_title() for axes in output.plot(output.open_run("a.h5")).axes]
     assert [title.split()[0].strip("$") for title in titles if " at t = " in title] == NAMES
-    script = 'return [...document.querySelectorAll("#fields figure")]'
-    script += '.map(f => [f.innerText[0], f.querySelector("img").naturalWidth])'
-    assert in_a_browser("a.html", script) == [[name[0], 440] for name in NAMES]
+    script = 'await shown; return [...document.querySelectorAll("#fields figure")]'
+    script += '.map(f => [f.innerText[0], f.querySelector(".reading").innerText.slice(0, 4)])'
+    assert in_a_browser("a.html", script) == [[name[0], "from"] for name in NAMES]
 
 
 @pytest.mark.parametrize("scheme", ["smooth", "lumped"])

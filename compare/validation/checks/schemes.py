@@ -7,8 +7,8 @@ import numpy as np
 
 from ....base.types import Array
 from ....fem.space import unknowns
-from ....meshes.flips import flipped_to_delaunay
-from ....meshes.refine import refined
+from ....meshes.files.flips import flipped_to_delaunay
+from ....meshes.refining.refine import refined
 from ...problem import Problem
 from ...protocols import standard_runs
 from ...protocols.first_mode import first_mode, with_one_mode

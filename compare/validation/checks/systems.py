@@ -6,7 +6,7 @@ import numpy as np
 
 from ....fem.eigen import neumann_modes
 from ....fem.space import Space
-from ....model.eigenmodes import eigenmodes
+from ....model.modes.eigenmodes import eigenmodes
 from ...runs.result import Run
 from ..system_evidence import SystemEvidence
 from .check import METHOD_NAMES, NO_THEORY, Check, not_applying, within

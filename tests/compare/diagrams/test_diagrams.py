@@ -57,7 +57,7 @@ def test_the_checks_pass_and_see_planted_faults(logistic, monkeypatch):
         patch.setattr(ModeBasis, "_block", lambda *terms, block=ModeBasis._block: block(*terms) + 1e-4 * terms[0].mass)
         assert checks.special_points(faulty)[0].passed is False
     slow = DiagramEvidence(logistic.given, {"model.chi0": (3, 6)}, is_brief=True)
-    inertia = SystemBalance.inertia.func
+    inertia = SystemBalance.inertia.fget
     monkeypatch.setattr(SystemBalance, "inertia", property(lambda self: 1.05 * inertia(self)))
     assert checks.hopf_point(slow)[0].passed is False
     slow.by_fem.table["rho_max"] *= 1.05

@@ -88,7 +88,7 @@ def test_a_flat_pressure_at_a_thin_mean_asks_for_no_huge_mesh(case):
 
 
 def test_the_papers_case_keeps_its_scheme_and_loads_no_compiler():
-    script = "import sys; from pks.cli import main; main(['run']); print('numba' in sys.modules)"
+    script = "import sys; from pks.cli import main; main(['run', '--verbose']); print('numba' in sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert (words[words.index("scheme") + 1], words[-1]) == ("galerkin", "False")
 

@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from pks import compare, meshes
 from pks.base import InputError
-from pks.model import Case, Start, bessel
+from pks.model import Case, Start
+from pks.model.modes import bessel
 
 DISK = bessel.zero(1, 1) ** 2
 

@@ -15,7 +15,7 @@ import pytest
 from pks import compare, meshes, output
 from pks.base import InputError
 from pks.base.version import own_version
-from pks.model.pressure import Virial
+from pks.model.laws.pressure import Virial
 
 VARY = {"model.f0": [2, 3], "initial.seed": [0, 1]}
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")

@@ -17,8 +17,8 @@ from pks.fem.lumped.implicit import ImplicitStep
 from pks.fem.lumped.jacobian import Jacobian, as_matrices, laplacian_bound
 from pks.fem.lumped.solver import LumpedSolver
 from pks.meshes import Mesh
-from pks.meshes.flips import flipped_to_delaunay
-from pks.meshes.refine import refined
+from pks.meshes.files.flips import flipped_to_delaunay
+from pks.meshes.refining.refine import refined
 from pks.model import Model
 from pks.model.system.from_model import system_of_a_model
 

@@ -17,7 +17,7 @@ from pks.fem.smooth.equations import Equations
 from pks.fem.smooth.fitting import smooth_space
 from pks.fem.smooth.jacobian import Jacobian
 from pks.fem.smooth.transfer import carried
-from pks.meshes.bisection import Bisection
+from pks.meshes.refining.bisection import Bisection
 from pks.model import load_case
 
 HEAT = {"fields.n.diffusion": 1}

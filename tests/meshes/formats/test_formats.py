@@ -9,7 +9,7 @@ import pytest
 
 from pks import meshes, output
 from pks.base import InputError
-from pks.meshes.read import read_source
+from pks.meshes.files.read import read_source
 from pks.meshes.split import further_nodes
 
 POINTS = [(0, 0), (2, 0), (2, 1), (0, 1)]

@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -104,7 +105,7 @@ def test_nothing_is_overwritten_without_force(stored, pks):
 def test_results_show_themselves_in_a_notebook(benchmark_case, paper_branch):
     run = compare.run(benchmark_case(0.1))
     for result in (run, paper_branch, compare.minimize(method="constrained")):
-        assert "W_excess" in result._repr_html_()
+        assert re.search("W_excess|W above the even state", result._repr_html_())
         assert output.plot(result)._repr_png_().startswith(b"\x89PNG")
 
 

@@ -7,22 +7,24 @@ import numpy as np
 import pytest
 
 from pks import compare, meshes, output
+from pks.meshes.refining.refine import lattice_mesh
 from pks.model import Fields
-from pks.output.figures.frames import Raster
+from pks.output.figures.frames import Raster, edges_of_the_elements
 from pks.output.reports import run_page
 
 USE_THE_CONTROLS = """
 const text = id => document.getElementById(id).innerText.trim(), slider = document.getElementById("slider");
 const find = selector => document.querySelector(selector);
-const state = () => [text("time"), find("#rho .drawn").outerHTML, find(".cursor").offsetLeft];
-const last = state();
+const state = async () => (await shown, [text("time"), find("#rho .drawn").toDataURL(), find(".cursor").offsetLeft]);
+const last = await state();
 slider.value = 1;
 slider.dispatchEvent(new Event("input"));
-const moved = state();
+const moved = await state();
 document.getElementById("play").click();
 const playing = text("play");
 await new Promise(done => setTimeout(done, 3000));
-return {last, moved, playing, played: state(), button: text("play"), results: text("results"), case: text("case"),
+return {last, moved, playing, played: await state(), button: text("play"), results: text("results"),
+  case: text("case"), equations: text("equations"),
   drawn: [...document.images].every(image => image.naturalWidth > 100)};
 """
 
@@ -39,6 +41,46 @@ def test_the_slider_and_the_play_button(pks, in_a_browser, shape):
     assert (seen["playing"], seen["played"], seen["button"], seen["drawn"]) == ("Pause", seen["last"], "Play", True)
     assert str(compare.Estimate(result["rho_max"], result["errors"]["rho_max"])) in seen["results"]
     assert "f0 = 6" in seen["case"]
+    assert "∂c/∂t = ∇²c + 6 ρ − c" in seen["equations"]
+
+
+USE_THE_OPTIONS = """
+const canvas = document.querySelector("#rho canvas"), seen = {};
+async function look(name) {
+  await shown;
+  const frame = canvas.getBoundingClientRect(), { left, top, width, height } = panels[0].box;
+  const place = { clientX: frame.left + left + 0.7 * width, clientY: frame.top + top + 0.8 * height };
+  canvas.dispatchEvent(new PointerEvent("pointermove", place));
+  seen[name] = [canvas.toDataURL(), document.querySelector("#rho .reading").textContent];
+}
+await look("first");
+for (const control of document.querySelectorAll("#options input")) {
+  if (control.type === "range") control.value = control.max;
+  else control.checked = !control.checked;
+  control.dispatchEvent(new Event("input"));
+  await look(control.id);
+}
+return seen;
+"""
+
+
+@pytest.mark.parametrize(("shape", "option"), [("rectangle", "mesh"), ("box", "plane")])
+def test_the_value_under_the_pointer_and_the_options(pks, in_a_browser, shape, option):
+    start = "exp(5*x - 3*y" + " - 2*z" * (shape == "box") + ")"
+    keys = [f"domain.shape={shape}", "model.pressure=log", f"initial.rho={start}", "time.end=0"]
+    assert pks("run", "--no-errors", "-o", "a.html", *(f"--set={key}" for key in keys)).status == 0
+    seen = in_a_browser("a.html", USE_THE_OPTIONS)
+    assert len({picture for picture, _ in seen.values()}) == len(seen) == 3
+    values = {name: float(reading.split()[0]) for name, (_, reading) in seen.items()}
+    assert values["first"] == values["logarithmic"] == pytest.approx(np.exp(2.9), rel=0.05)
+    assert values[option] == pytest.approx(np.exp(2.9 - 2 * (shape == "box")), rel=0.05)
+
+
+@pytest.mark.parametrize("parts", [1, 2, 5])
+def test_the_mesh_that_is_drawn_is_that_of_the_elements(parts):
+    mesh = meshes.disk(1, 0.5)
+    edges = edges_of_the_elements(lattice_mesh(mesh, parts)[0].oriented_cells(), min(parts, 2))
+    assert len(edges) == parts * len(mesh.facets[0])
 
 
 def test_several_outputs_are_all_checked_before_the_run(pks):

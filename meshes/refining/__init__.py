@@ -1,0 +1,1 @@
+"""Finer and coarser meshes of the same domain."""

@@ -1,0 +1,1 @@
+"""A case: its keys, their checks, and its file."""

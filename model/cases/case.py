@@ -1,0 +1,255 @@
+"""The case: everything that defines a problem and how finely to solve it."""
+
+import html
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from ...base import InputError
+from ..formulas.expression import Expression, names_in
+from ..formulas.formula import Formula, constant
+from ..formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
+from ..formulas.parameters import checked_parameters, parameter_meant
+from ..formulas.parser import parse
+from ..formulas.structure import polar_coordinates
+from ..pair.equations import TERMS, Model
+from ..pair.kinetics import FIELDS
+from ..system.from_fields import equations_of
+from .fields import Formulas, checked_fields, checked_measures, checked_walls, known_field
+from .keys import FIXED_KEYS, SECTIONS, flat_items, require_known_fields, unknown_key, with_inner_change
+from .section import Section, Table, shown
+from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
+from .statement import statement_of
+
+FORMAT = 1
+
+# Stored runs and sweeps are recognised by their keys, and those of format 1 lack these.
+_SILENT_AT_THEIR_DEFAULTS = (
+    *(f"model.{name}" for name in ("tau", *TERMS)),
+    *("domain.depth", "domain.periodic", "domain.symmetry", "fem.scheme"),
+)
+_NOT_NUMBERS = {
+    *(f"model.{name}" for name in ("pressure", *TERMS)),
+    *("domain.shape", "domain.mesh", "domain.periodic", "domain.symmetry", "initial.rho", "initial.c", "time.settle"),
+    *("fem.scheme", "fem.adapt", "spectral.modes"),
+}
+# How many words of a key name what is stored whole. Further ones reach into its table or list.
+_DEPTHS = {"fields": 3, "walls": 1, "measures": 2}
+
+
+class Case(Section):
+    """The defaults are the case of Bae and Baek (2019)."""
+
+    model: Model = Model()
+    """If there are `fields`, it only holds the parameters."""
+    domain: Domain = Domain()
+    initial: Initial = Initial()
+    time: Time = Time()
+    fem: FemSettings = FemSettings()
+    spectral: SpectralSettings = SpectralSettings()
+    fields: Any = Field(default=Table(), exclude=True)
+    walls: tuple[Any, ...] = Field(default=(), exclude=True)
+    measures: Any = Field(default=Table(), exclude=True)
+    linked: tuple[tuple[str, Any], ...] = Field(default=(), exclude=True, repr=False)
+    """The keys whose numbers come from formulas in the parameters, with those formulas."""
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.model.parameters
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the fields."""
+        return tuple(self.fields) or FIELDS
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """All that formulas may name."""
+        of_the_model = {} if self.fields else {name: getattr(self.model, name) for name in OF_THE_MODEL}
+        sizes = {} if self.domain.mesh else {name: getattr(self.domain, name) for name in OF_THE_DOMAIN}
+        return of_the_model | sizes | dict(self.parameters)
+
+    def formulas(self, polar: Mapping[str, Expression] | None = None) -> Formulas:
+        return Formulas(self.names, self.numbers, polar or polar_coordinates((0, 0), False))
+
+    def start_formula(self, text: str) -> Formula:
+        return Formula(text, tuple(dict.fromkeys((*self.parameters, *COORDINATES, *self.numbers, *OF_THE_DOMAIN))))
+
+    def updated(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with keys such as "model.f0", or whole sections as tables, changed. None restores a key's default."""
+        changed = {key: _plain(value) for key, value in flat_items(changes)}
+        keys = dict(self._keys()) | ({"domain.mesh": None} if "domain.shape" in changed else {})
+        own_parameters = {
+            parameter_meant(key.partition(".")[2], self.parameters, keys.values()): value
+            for key, value in changed.items()
+            if key.startswith("parameters.")
+        }
+        names = _field_names(self, changed)
+        for key, value in changed.items():
+            if not key.startswith("parameters."):
+                _change(keys, key, value, names)
+        parameters = checked_parameters(self.parameters, own_parameters, has_a_model=not names)
+        held = {} if "model.rho0" in changed else {k: v for k, v in self.model.context.items() if k == "rho0"}
+        case = _built({key: value for key, value in keys.items() if value is not None}, parameters, held)
+        case._require_sound_formulas()
+        return case
+
+    def _keys(self) -> Iterator[tuple[str, Any]]:
+        for key in FIXED_KEYS.values():
+            section, _, name = key.partition(".")
+            yield key, getattr(getattr(self, section), name)
+        yield from self.linked
+        if self.fields or self.walls or self.measures:
+            yield from flat_items(self._open_sections() | {"initial": self.initial.fields})
+
+    def _open_sections(self) -> dict[str, Any]:
+        sections = {
+            "fields": {name: terms.as_dict() for name, terms in self.fields.items()},
+            "walls": [wall.as_dict() for wall in self.walls],
+            "measures": {name: measure.as_plain() for name, measure in self.measures.items()},
+        }
+        return {name: content for name, content in sections.items() if content}
+
+    def _require_sound_formulas(self) -> None:
+        for name, text in self.initial.given.items():
+            try:
+                used = self.start_formula(text).names if isinstance(text, str) else set()
+                if clashing := used & {"r", "theta"} & set(self.parameters):
+                    raise InputError(f"{min(clashing)} is both a coordinate and one of [parameters]; rename that")
+            except InputError as error:
+                raise InputError(f"initial.{name} = {shown(text)}: {error}") from None
+        if not (self.fields or self.walls or self.measures):
+            return
+        formulas = self.formulas()
+        equations = equations_of(self.fields, formulas)
+        if equations and not equations[0].tau:
+            raise InputError(f"fields.{equations[0].name}.tau is 0. The first field must evolve, so put another first")
+        for number, wall in enumerate(self.walls, 1):
+            for name, given in (wall.values | wall.influxes).items():
+                formulas.term(f"walls.{number}.{name}", given, of_fields=name in wall.influxes)
+        for name, measure in self.measures.items():
+            formulas.term(f"measures.{name}", measure.of)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(statement_of(self)))}</pre>"
+
+    def with_mean_density(self, rho0: float) -> "Case":
+        """In the terms' formulas, rho0 keeps its value."""
+        linked = tuple(link for link in self.linked if link[0] != "model.rho0")
+        return self.model_copy(update={"model": self.model.replace(rho0=rho0), "linked": linked})
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data. A pressure law given in Python is named "custom"."""
+        sections = self.model_dump(exclude_none=True, exclude={"model": {"pressure"}})
+        sections["model"]["pressure"] = self.model.pressure if isinstance(self.model.pressure, str) else "custom"
+        for section, name in (key.split(".") for key in _SILENT_AT_THEIR_DEFAULTS):
+            if sections[section][name] == SECTIONS[section].model_fields[name].default:
+                del sections[section][name]
+        for key, text in self.linked:
+            sections[key.split(".")[0]][key.split(".")[1]] = text
+        sections["initial"] |= self.initial.fields
+        if self.fields:
+            del sections["model"]
+        return sections | self._open_sections() | ({"parameters": dict(self.parameters)} if self.parameters else {})
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _field_names(case: Case, changed: Mapping[str, Any]) -> list[str]:
+    """Those of `[fields]` after a change."""
+    require_known_fields(case.fields, changed)
+    names = [*dict.fromkeys([*case.fields, *(key.split(".")[1] for key in changed if key.startswith("fields."))])]
+    if names and (of_the_model := next((key for key in changed if key.startswith("model.")), None)):
+        raise InputError(f"{of_the_model} cannot stand beside [fields], for which [model] is only a short form")
+    return names
+
+
+def _change(keys: dict[str, Any], key: str, value: Any, names: list[str]) -> None:
+    section, *path = key.split(".")
+    if section == "initial" and path[0] not in ("noise", "grain", "seed"):
+        name = ".".join(path)
+        if not names and name.lower() not in FIELDS:
+            raise unknown_key(key)
+        if value is not None or name in (names or FIELDS):
+            keys[f"initial.{known_field(key, name, names or FIELDS)}"] = value
+        return
+    words = key.split(".")
+    depth = _DEPTHS.get(section, len(words))
+    stored = ".".join(words[:depth])
+    whole = keys.get(stored, [] if section == "walls" else None)
+    if words[2:3] == ["diffusion"] and words[depth:] and not isinstance(whole, Mapping | None):
+        whole = {words[1]: whole}
+    keys[stored] = with_inner_change(whole, words[depth:], value, key)
+
+
+def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]) -> Case:
+    sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures")}
+    has_fields = any(key.startswith("fields.") for key in keys)
+    starts, linked = {}, []
+    for key, value in keys.items():
+        section, _, name = key.partition(".")
+        if section == "fields":
+            field, _, term = name.partition(".")
+            sections["fields"].setdefault(field, {})[term] = value
+        elif section == "initial" and has_fields and name not in ("noise", "grain", "seed"):
+            starts[name] = _start(key, value)
+        elif section == "measures" or key in _NOT_NUMBERS:
+            sections[section][name] = value
+        elif section in SECTIONS:
+            sections[section][name] = _number(key, value, parameters)
+            if _follows_the_parameters(value, parameters):
+                linked.append((key, tuple(value) if isinstance(value, list) else value))
+    sections["initial"]["fields"] = Table(starts)
+    sections["fields"] = checked_fields(sections["fields"], parameters)
+    sections["walls"] = checked_walls(keys.get("walls", ()), tuple(sections["fields"]) or FIELDS)
+    sections["measures"] = checked_measures(sections["measures"])
+    for name in starts:
+        known_field(f"initial.{name}", name, sections["fields"])
+    sections["model"] |= {"parameters": parameters, "context": {**held, **_sizes_named(sections)}}
+    try:
+        return Case.model_validate(sections | {"linked": tuple(linked)})
+    except ValidationError as error:
+        raise InputError("\n".join(map(_explain, error.errors()))) from None
+
+
+def _start(key: str, value: Any) -> float | str:
+    if not isinstance(value, str) and (type(value) not in (int, float) or not abs(value) < 1e100):
+        raise InputError(f"{key} = {shown(value)}: should be a finite number, or a formula in quotes")
+    return value
+
+
+def _number(key: str, given: Any, parameters: Table) -> Any:
+    """For a key that takes numbers and may have been given text."""
+    if isinstance(given, list | tuple):
+        return [_number(key, item, parameters) for item in given]
+    try:
+        return constant(given, parameters) if isinstance(given, str) else given
+    except InputError as error:
+        raise InputError(f"{key} = {shown(given)}: should be a number, or a constant formula: {error}") from None
+
+
+def _follows_the_parameters(given: Any, parameters: Table) -> bool:
+    if isinstance(given, list | tuple):
+        return any(_follows_the_parameters(item, parameters) for item in given)
+    return isinstance(given, str) and bool(names_in(parse(given, tuple(parameters))))
+
+
+def _sizes_named(sections: Mapping[str, Any]) -> dict[str, float]:
+    """The sizes of a built-in shape that the terms may refer to."""
+    text = " ".join(str(sections["model"].get(key, "")) for key in ("pressure", *TERMS)).lower()
+    sizes = {name: sections["domain"].get(name, 1.0) for name in OF_THE_DOMAIN if name in text}
+    return {} if "mesh" in sections["domain"] else {k: v for k, v in sizes.items() if isinstance(v, int | float)}
+
+
+def _explain(error: Any) -> str:
+    key = ".".join(map(str, error["loc"][:2]))
+    message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if len(error["loc"]) < 2:
+        return message
+    if error["type"] == "less_than_equal":
+        message = f"is above the limit of {error['ctx']['le']:g}"
+    return f"{key} = {shown(error['input'])}: {message}"

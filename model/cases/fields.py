@@ -1,0 +1,184 @@
+"""The sections of a case that name fields: `[fields]`, `[[walls]]` and `[measures]`, as they were written."""
+
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...base import InputError, limits
+from ..formulas.expression import FUNCTIONS, Expression, substituted
+from ..formulas.formula import constant
+from ..formulas.names import OF_THE_DOMAIN
+from ..formulas.parameters import require_a_name
+from ..formulas.parser import parse
+from ..formulas.term import PLACE_AND_TIME, Term
+from .section import Table, shown
+
+TERMS = ("diffusion", "pressure", "taxis", "velocity", "reaction", "tau")
+# Formulas, [initial], [[walls]] and exported files have a meaning for these already.
+_NO_FIELD_NAMES = (*PLACE_AND_TIME, *OF_THE_DOMAIN, *FUNCTIONS, "pi", "noise", "grain", "seed", "pressure", "flux")
+
+Given = float | str
+"""A number or a formula."""
+
+
+@dataclass(frozen=True)
+class FieldTerms:
+    diffusion: Given | Table = 0.0
+    pressure: Given = 0.0
+    taxis: Table = field(default_factory=Table)
+    velocity: tuple[Given, ...] = ()
+    reaction: Given = 0.0
+    tau: Given = 1.0
+
+    def as_dict(self) -> dict[str, Any]:
+        """τ is always there, so that a field without terms is too."""
+        given = {name: value for name in TERMS if (value := getattr(self, name)) or name == "tau"}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+
+@dataclass(frozen=True)
+class WallEntry:
+    where: str | None
+    values: Table
+    influxes: Table
+
+    def as_dict(self) -> dict[str, Any]:
+        place = {} if self.where is None else {"where": self.where}
+        return place | self.values | {name: {"influx": given} for name, given in self.influxes.items()}
+
+
+@dataclass(frozen=True)
+class Measure:
+    of: Given
+    at: tuple[Given, ...] | None = None
+    """None for the integral."""
+
+    def as_plain(self) -> Any:
+        return self.of if self.at is None else {"of": self.of, "at": list(self.at)}
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """What the names in a case's terms stand for."""
+
+    fields: tuple[str, ...]
+    numbers: Mapping[str, float]
+    polar: Mapping[str, Expression]
+    """r and theta. A field or a parameter of such a name wins."""
+
+    def term(self, key: str, given: Given, of_fields: bool = True) -> Term:
+        if not isinstance(given, str):
+            return Term(key, float(given), self.fields)
+        polar = {name: value for name, value in self.polar.items() if name not in self.fields}
+        allowed = (*(self.fields if of_fields else ()), *PLACE_AND_TIME, *polar, *self.numbers)
+        try:
+            parsed = parse(given, tuple(dict.fromkeys(allowed)), of_a_term=True)
+        except InputError as error:
+            raise InputError(f"{key} = {shown(given)}: {error}") from None
+        return Term(key, substituted(parsed, {**polar, **self.numbers}), self.fields)
+
+    def number(self, key: str, given: Given) -> float:
+        try:
+            value = constant(given, self.numbers) if isinstance(given, str) else float(given)
+        except InputError as error:
+            raise InputError(f"{key} = {shown(given)}: should be a number, or a constant formula: {error}") from None
+        if not math.isfinite(value) or (key.endswith(".tau") and value < 0):
+            raise InputError(f"{key} = {shown(given)}: should be finite{' and not negative' * key.endswith('.tau')}")
+        return value
+
+
+def checked_fields(tables: Mapping[str, Mapping[str, Any]], parameters: Collection[str]) -> Table:
+    limits.require_at_most(len(tables), limits.FIELDS, "the number of fields", "Use fewer.")
+    for name in tables:
+        require_a_name(f"fields.{name}", name)
+        if name in _NO_FIELD_NAMES or name in parameters:
+            raise InputError(f"fields.{name}: this name has a meaning already; choose another")
+    return Table({name: _field_terms(f"fields.{name}", terms, tables) for name, terms in tables.items()})
+
+
+def _field_terms(key: str, terms: Mapping[str, Any], names: Collection[str]) -> FieldTerms:
+    checked: dict[str, Any] = {}
+    for term, value in terms.items():
+        own = f"{key}.{term}"
+        if term == "taxis" or (term == "diffusion" and isinstance(value, Mapping)):
+            checked[term] = _by_field(own, value, names)
+        elif term == "velocity":
+            checked[term] = _vector(own, value)
+        else:
+            checked[term] = _given(own, value)
+    return FieldTerms(**checked)
+
+
+def _given(key: str, value: Any) -> Given:
+    if isinstance(value, str):
+        return value
+    if type(value) not in (int, float) or not abs(value) <= limits.LARGEST:
+        raise InputError(f"{key} = {shown(value)}: should be a number up to {limits.LARGEST:g}, or a formula in quotes")
+    return float(value)
+
+
+def _vector(key: str, value: Any) -> tuple[Given, ...]:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= 3:
+        raise InputError(f"{key} = {shown(value)}: should be a list with one entry for each axis, such as [0, 1]")
+    return tuple(_given(key, part) for part in value)
+
+
+def _by_field(key: str, value: Any, names: Collection[str]) -> Table:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key} = {shown(value)}: should be a table by field, such as {{ {[*names][-1]} = 1 }}")
+    return Table({known_field(f"{key}.{name}", name, names): _given(f"{key}.{name}", x) for name, x in value.items()})
+
+
+def known_field(key: str, name: str, names: Collection[str]) -> str:
+    if name in names:
+        return name
+    if name.lower() in names and (len(name) > 1 or {*names} == {"rho", "c"}):
+        return name.lower()
+    close = difflib.get_close_matches(name, list(names), 1)
+    hint = f"did you mean '{close[0]}'?" if close else f"the fields are {', '.join(names)}"
+    raise InputError(f"unknown key '{key}': there is no field '{name}'; {hint}")
+
+
+def checked_walls(entries: Any, names: Collection[str]) -> tuple[WallEntry, ...]:
+    if not isinstance(entries, list | tuple) or not all(isinstance(entry, Mapping) for entry in entries):
+        raise InputError("walls should be a list of tables; in a file, begin each with [[walls]]")
+    limits.require_at_most(len(entries), limits.WALLS, "the number of walls", "Join some by a formula.")
+    return tuple(_wall(f"walls.{number}", entry, names) for number, entry in enumerate(entries, 1))
+
+
+def _wall(key: str, entry: Mapping[str, Any], names: Collection[str]) -> WallEntry:
+    where, values, influxes = None, {}, {}
+    for written, value in entry.items():
+        if written.lower() == "where":
+            if type(value) not in (str, int):
+                raise InputError(f"{key}.where = {shown(value)}: should be the name of one part, or a formula")
+            where = str(value)
+            continue
+        name = known_field(f"{key}.{written}", written, names)
+        if not isinstance(value, Mapping):
+            values[name] = _given(f"{key}.{name}", value)
+        elif [word.lower() for word in value] == ["influx"]:
+            influxes[name] = _given(f"{key}.{name}.influx", *value.values())
+        else:
+            raise InputError(f"{key}.{name} = {shown(value)}: should be a fixed value, or {{ influx = … }}")
+    if not values and not influxes:
+        raise InputError(f"{key} names no field; give one a fixed value or an influx")
+    return WallEntry(where, Table(values), Table(influxes))
+
+
+def checked_measures(given: Mapping[str, Any]) -> Table:
+    limits.require_at_most(len(given), limits.MEASURES, "the number of measures", "Use fewer.")
+    return Table({name: _measure(name, value) for name, value in given.items()})
+
+
+def _measure(name: str, value: Any) -> Measure:
+    key = f"measures.{name}"
+    require_a_name(key, name)
+    if not isinstance(value, Mapping):
+        return Measure(_given(key, value))
+    parts = {word.lower(): part for word, part in value.items()}
+    if "of" not in parts or parts.keys() - {"of", "at"}:
+        raise InputError(f'{key} = {shown(value)}: should be a formula to integrate, or {{ of = "…", at = [x, y] }}')
+    return Measure(_given(f"{key}.of", parts["of"]), _vector(f"{key}.at", parts["at"]) if "at" in parts else None)

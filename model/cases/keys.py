@@ -1,0 +1,108 @@
+"""The keys of a case, such as "model.f0": how they are spelt, and how nested tables become them."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from ...base import InputError
+from ..pair.equations import Model
+from .fields import TERMS
+from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
+
+SECTIONS: dict[str, Any] = {
+    "model": Model,
+    "domain": Domain,
+    "initial": Initial,
+    "time": Time,
+    "fem": FemSettings,
+    "spectral": SpectralSettings,
+}
+OPEN_SECTIONS = ("parameters", "fields", "walls", "measures")
+"""Those whose keys the user names."""
+
+FIXED_KEYS = {
+    f"{name}.{key}".lower(): f"{name}.{key}"
+    for name, kind in SECTIONS.items()
+    for key, field in kind.model_fields.items()
+    if not field.exclude
+}
+
+
+def canonical_key(key: str) -> str:
+    """The key in its proper letter case. Names that the user chose keep theirs."""
+    section, _, name = key.strip().partition(".")
+    section = section.lower()
+    # Whether C is a field of its own, or c, only the case can say.
+    if (wanted := f"{section}.{name.lower()}") in FIXED_KEYS and wanted != "initial.c":
+        return FIXED_KEYS[wanted]
+    if section == "fields" and name:
+        return f"fields.{_of_a_field(key, name)}"
+    if section == "walls":
+        return f"walls.{name}".rstrip(".")
+    if section in ("parameters", "measures", "initial") and name:
+        return f"{section}.{name}"
+    raise unknown_key(key)
+
+
+def _of_a_field(key: str, path: str) -> str:
+    name, term, inner = [*path.split(".", 2), "", ""][:3]
+    if term.lower() in TERMS:
+        return ".".join(filter(None, [name, term.lower(), inner]))
+    close = difflib.get_close_matches(term.lower(), TERMS, 1)
+    hint = f"did you mean 'fields.{name}.{close[0]}'?" if close else f"a field has {', '.join(TERMS)}"
+    raise InputError(f"unknown key '{key}'; {hint}")
+
+
+def unknown_key(key: str) -> InputError:
+    section, _, name = key.strip().lower().rpartition(".")
+    if section.startswith(("bound", "bc", "wall")) or name in ("boundary", "wall"):
+        example = "For example, --set walls.1.c=1 holds c at 1 on the whole wall"
+        return InputError(f"unknown key '{key}'; what happens at the boundary is given in [[walls]]. {example}")
+    misplaced = sorted((k for k in FIXED_KEYS if k.endswith(f".{name}")), key=lambda k: not k.startswith(section[:3]))
+    names = {k.split(".")[1]: k for k in FIXED_KEYS if section not in SECTIONS or k.startswith(section)}
+    close = misplaced or [names[found] for found in difflib.get_close_matches(name, list(names), 1, 0.5)]
+    if close:
+        return InputError(f"unknown key '{key}'; did you mean '{FIXED_KEYS[close[0]]}'?")
+    if section in SECTIONS:
+        return InputError(
+            f"unknown key '{key}'; did you mean one of {', '.join(FIXED_KEYS[k] for k in names.values())}?"
+        )
+    sections = difflib.get_close_matches(section.partition(".")[0] or name, [*SECTIONS, *OPEN_SECTIONS], 1) or SECTIONS
+    return InputError(f"unknown key '{key}'; did you mean the section {' or '.join(sections)}?")
+
+
+def flat_items(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Keys with their values, from any mixture of dotted keys and nested sections."""
+    for key, value in document.items():
+        section, *path = key.strip().lower().split(".")
+        is_a_section = not path and section != "walls" and (value or section in (*SECTIONS, *OPEN_SECTIONS))
+        is_a_field = section == "fields" and len(path) == 1
+        if isinstance(value, Mapping) and (is_a_section or is_a_field):
+            inner = value or ({"tau": 1.0} if is_a_field else {})
+            yield from flat_items({f"{key}.{name}": part for name, part in inner.items()})
+        else:
+            yield canonical_key(key), value
+
+
+def require_known_fields(names: Collection[str], changed: Collection[str]) -> None:
+    """Where there are fields already, a slip of the pen in a change would add one, and do nothing else."""
+    for key in (key for key in changed if names and key.startswith("fields.")):
+        if (name := key.split(".")[1]) not in names and f"initial.{name}" not in changed:
+            known = ", ".join(dict.fromkeys(names))
+            raise InputError(f"unknown key '{key}': the fields are {known}. To add one, give initial.{name} too")
+
+
+def with_inner_change(whole: Any, path: list[str], value: Any, key: str) -> Any:
+    """A copy of a table or list with one part changed, or removed for None. Lists count from 1."""
+    if not path:
+        return value
+    head, *rest = path
+    if isinstance(whole, list | tuple):
+        if not (head.isdecimal() and 1 <= int(head) <= len(whole) + 1):
+            raise InputError(f"unknown key '{key}'; the entries of this list are numbered from 1 to {len(whole) + 1}")
+        index = int(head) - 1
+        changed = with_inner_change(whole[index] if index < len(whole) else {}, rest, value, key)
+        return [*whole[:index], *([] if changed is None else [changed]), *whole[index + 1 :]]
+    table = dict(whole) if isinstance(whole, Mapping) else {}
+    table[head] = with_inner_change(table.get(head), rest, value, key)
+    return {name: part for name, part in table.items() if part is not None}

@@ -1,0 +1,115 @@
+"""A case as pks has understood it: its equations, walls and start, with every number filled in."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+from ..formulas.expression import Expression, call, substituted
+from ..formulas.printing import multiple_of, printed, sum_in_words, summands_in_words
+from .fields import FieldTerms, Formulas, Given
+from .section import Table
+from .sections import Domain
+
+if TYPE_CHECKING:
+    from .case import Case
+
+_LAWS = {"virial": "D0*(rho + kappa*rho^2/2)", "power": "D0*rho^exponent/exponent"}
+_OF_PYTHON = "a law that is given in Python"
+_AS_THEY_ARE = {"r": "r", "theta": "theta"}
+
+
+@dataclass(frozen=True)
+class Statement:
+    equations: list[str]
+    domain: str
+    walls: list[str]
+    start: list[str]
+
+    def __str__(self) -> str:
+        blocks = {"Equations": self.equations, "Domain": [self.domain], "Walls": self.walls, "Start": self.start}
+        return "\n".join(f"{title}\n" + "\n".join(f"  {line}" for line in lines) for title, lines in blocks.items())
+
+
+def statement_of(case: "Case") -> Statement:
+    formulas = case.formulas(_AS_THEY_ARE)
+    fields = case.fields or _fields_of_the_model(case)
+    equations = [_equation(name, terms, formulas) for name, terms in fields.items()]
+    domain = f"{domain_in_words(case.domain)}, from t = 0 to {case.time.end:g}"
+    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case)])
+
+
+def _fields_of_the_model(case: "Case") -> dict[str, FieldTerms]:
+    model = case.model
+    law = model.pressure if isinstance(model.pressure, str) else _OF_PYTHON
+    diffusion, pressure = ("D0", 0.0) if law == "log" else (0.0, _LAWS.get(law, law))
+    return {
+        "rho": FieldTerms(diffusion, pressure, Table({"c": f"chi0*({model.sensitivity})"}), reaction=model.growth),
+        "c": FieldTerms(diffusion="nu0", reaction=f"f0*({model.production}) - g0*c", tau="tau"),
+    }
+
+
+def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> str:
+    def of(given: Given) -> Expression:
+        return formulas.term(name, given).expression
+
+    own, tau = printed(name), formulas.number(name, terms.tau)
+    diffusions = terms.diffusion if isinstance(terms.diffusion, Mapping) else {name: terms.diffusion}
+    plain = [(other, D) for other, given in diffusions.items() if isinstance(D := of(given), float)]
+    carried = [
+        multiple_of(of(given), f"∇{printed(other)}") for other, given in diffusions.items() if other not in dict(plain)
+    ]
+    if terms.pressure == _OF_PYTHON:
+        carried.append((1.0, f"{own} ∇Π({own})"))
+    elif pressure := of(terms.pressure):
+        carried.append((1.0, f"{own} ∇{printed(pressure) if isinstance(pressure, str) else f'({printed(pressure)})'}"))
+    carried += [
+        multiple_of(call("*", -1.0, of(given)), f"{own} ∇{printed(other)}") for other, given in terms.taxis.items()
+    ]
+    velocity = [*map(of, terms.velocity)]
+    if any(part != 0 for part in velocity):
+        carried.append((-1.0, f"{own} [{', '.join(map(printed, velocity))}]"))
+    right = [(D, f"∇²{printed(other)}") for other, D in plain]
+    if carried := [(factor, text) for factor, text in carried if factor]:
+        sign = math.copysign(1, carried[0][0])
+        right.append((sign, f"∇·({sum_in_words([(sign * factor, text) for factor, text in carried])})"))
+    return f"{sum_in_words([(tau, f'∂{own}/∂t')])} = {sum_in_words(right + summands_in_words(of(terms.reaction)))}"
+
+
+def domain_in_words(domain: Domain, is_given: bool = False) -> str:
+    """`is_given` says that a mesh takes the place of the shape."""
+    if domain.mesh or is_given:
+        return f"on the mesh {PurePath(domain.mesh).name}" if domain.mesh else "on a given mesh"
+    if sides := domain.sides:
+        spans = " × ".join(
+            f"[{printed(low)}, {printed(low + side)}]" for low, side in zip(domain.corner, sides, strict=True)
+        )
+        axes = [axis for axis, side in zip("xyz", domain.period or (), strict=False) if side]
+        return f"on the {domain.shape} {spans}" + f", periodic in {' and '.join(axes)}" * bool(axes)
+    sizes = " and ".join(f"{name} {size:g}" for name, size in domain.sizes.items())
+    return f"in a {domain.shape} of {sizes}" + ", along its radius" * (domain.symmetry == "radial")
+
+
+def _walls(case: "Case", formulas: Formulas) -> Iterator[str]:
+    for wall in case.walls:
+        where = "on the whole wall" if wall.where is None else f"on {wall.where}"
+        for words, table in (("{}", wall.values), ("influx of {}", wall.influxes)):
+            for name, given in table.items():
+                yield f"{words.format(printed(name))} = {printed(formulas.term(name, given).expression)}   {where}"
+    yield "nothing else crosses" if case.walls else "nothing crosses"
+
+
+def _start(case: "Case") -> Iterator[str]:
+    initial = case.initial
+    for number, name in enumerate(case.names):
+        given = initial.given.get(name, None if case.fields or number else case.model.rho0)
+        if given is None:
+            yield f"{printed(name)} where its reaction rests"
+            continue
+        value = (
+            substituted(case.start_formula(given).expression, case.numbers) if isinstance(given, str) else float(given)
+        )
+        noise = f"noise of size {initial.noise:g} and grain {initial.grain:g}" if initial.grain else ""
+        noise = noise or ("" if initial.given else f"long waves of size {initial.noise:g}")
+        yield f"{printed(name)} = {printed(value)}" + f", with {noise}" * bool(noise and not number)

@@ -1,0 +1,1 @@
+"""The eigenfunctions that theory gives."""

@@ -1,0 +1,1 @@
+"""Starts, solutions and solvers as all schemes share them, and what is measured on them."""

@@ -1,0 +1,103 @@
+"""What counts as an aggregate.
+
+An aggregate is a peak above the mean density from which every way to a higher peak, and some way at all, leads
+below half its height.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ...base.periodic import Period
+from ...base.types import Array, Indices
+
+# A peak must exceed the mean by this factor, so that the ripples of a level background are none.
+_ABOVE_MEAN = 1.01
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    mass: float
+    peak: float
+    centre: tuple[float, ...]
+    """Of mass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """The density on a graph of places. The neighbours of place i are `neighbours[starts[i]:starts[i + 1]]`."""
+
+    heights: Array
+    starts: Indices
+    neighbours: Indices
+    period: Period | None = None
+    corner: Array | float = 0.0
+    """The lower one of a periodic domain."""
+
+
+def summits(relief: Relief, mean: float, lowest: float) -> Indices:
+    """The places of the aggregates' peaks, the highest first. `lowest` is the least density anywhere."""
+    heights = relief.heights
+    highest_nearby = np.maximum.reduceat(heights[relief.neighbours], relief.starts[:-1])
+    return among(relief, np.flatnonzero(heights >= highest_nearby), mean, lowest, _apart_by_levels)
+
+
+def among(relief: Relief, tops: Indices, mean: float, lowest: float, apart: Callable[..., Array]) -> Indices:
+    """`summits`, given the places that have no higher neighbour, and a way to tell which `stand_apart`."""
+    heights = relief.heights
+    tops = tops[heights[tops] > max(_ABOVE_MEAN * mean, 2 * lowest)]
+    if len(tops) < 2:
+        return tops
+    tops = tops[np.argsort(-heights[tops], kind="stable")]
+    return tops[apart(heights, relief.starts, relief.neighbours, tops)]
+
+
+def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
+    """Flood each top down to half its height, the highest first. It stands apart if it meets no earlier flood."""
+    flooded_by = np.full(len(heights), -1)
+    waiting = np.empty(len(heights), np.int64)
+    apart = np.zeros(len(tops), np.bool_)
+    for number in range(len(tops)):
+        top = tops[number]
+        if flooded_by[top] >= 0:
+            continue
+        apart[number], flooded_by[top], waiting[0], count = True, number, top, 1
+        level = heights[top] / 2
+        while count and apart[number]:
+            count -= 1
+            place = waiting[count]
+            for link in range(starts[place], starts[place + 1]):
+                other = neighbours[link]
+                if flooded_by[other] < 0 and heights[other] > level:
+                    flooded_by[other], waiting[count], count = number, other, count + 1
+                elif 0 <= flooded_by[other] < number:
+                    apart[number] = False
+    return apart
+
+
+def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
+    """As `stand_apart`, which is slow unless it is compiled. Most tops are decided by a few levels for all."""
+
+    def are_highest_above(level: float) -> Array:
+        is_dry = heights > level
+        is_kept = is_dry[neighbours] & is_dry.repeat(np.diff(starts))
+        ends = np.append(0, np.cumsum(is_kept))[starts].astype(np.int32)
+        links = sparse.csr_array(
+            (np.ones(ends[-1]), neighbours[is_kept].astype(np.int32), ends), (len(heights), len(heights))
+        )
+        islands = csgraph.connected_components(links, connection="strong")[1][tops]
+        found = np.zeros(len(tops), bool)
+        found[np.unique(islands, return_index=True)[1]] = True
+        return found
+
+    apart, undecided = np.zeros(len(tops), bool), np.arange(len(tops))
+    while undecided.size:
+        # What is highest on its island stays so as the level rises, and what is not stays so as it falls.
+        middle = undecided[-1] if undecided.size == len(tops) else undecided[undecided.size // 2]
+        is_highest = are_highest_above(float(heights[tops[middle]]) / 2)[undecided]
+        apart[undecided[is_highest & (undecided <= middle)]] = True
+        undecided = undecided[np.where(is_highest, undecided > middle, undecided < middle)]
+    return apart

@@ -1,0 +1,137 @@
+"""A state as any solver shows it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.types import Array, Indices
+from ..system.system import System
+from .aggregates import Aggregate, Relief
+from .basins import measure
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """A state on straight segments, triangles or tetrahedra, fine enough to draw.
+
+    `rho` and `c` are the first two fields, whatever their names; `pressure` and `flux` are those of the first.
+    """
+
+    t: float
+    points: Array
+    cells: Indices
+    rho: Array
+    c: Array
+    """Zeros if there is only one field."""
+    pressure: Array
+    flux: Array
+    values: Mapping[str, Array] = field(default_factory=dict)
+    """Every field by name."""
+
+    def __post_init__(self) -> None:
+        names = list(self.values) or ["rho", "c"]
+        object.__setattr__(self, "values", {**self.values, **dict(zip(names, (self.rho, self.c), strict=False))})
+
+    def has_the_mesh_of(self, other: "Fields") -> bool:
+        return np.array_equal(self.points, other.points) and np.array_equal(self.cells, other.cells)
+
+
+def first_two(values: Array | list[Array]) -> tuple[Array, Array]:
+    return values[0], values[1] if len(values) > 1 else np.zeros_like(values[0])
+
+
+class Solution(ABC):
+    """Values come as (field, point), with their levels. It holds only until its solver next advances."""
+
+    system: System
+    t: float
+    unknowns: int
+    """Of one field."""
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """Those at which the scheme integrates, as (point, coordinate)."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def values(self) -> Array: ...
+
+    @abstractmethod
+    def sample(self, points: Array) -> Array:
+        """At any points of the domain."""
+
+    @abstractmethod
+    def drawn(self) -> tuple[Array, Indices, Array, Array]:
+        """Points, straight cells, the values there, and the first field's flux as (point, coordinate)."""
+
+    @abstractmethod
+    def summits(self) -> tuple[Relief, Indices]:
+        """The first field on places that share the `points` equally, and the places of its aggregates' peaks."""
+
+    def count_of_aggregates(self) -> int:
+        """For the history of a run."""
+        return len(self.summits()[1])
+
+    def ranges(self) -> Array:
+        """(field, 3): the least and greatest value at the scheme's own points, and the total. It is quick."""
+        values = self.values
+        return np.array([values.min(axis=1), values.max(axis=1), values @ self.weights]).T
+
+    def extremes(self) -> Array:
+        """(field, 2): the least and greatest value anywhere, the wall included."""
+        return self.ranges()[:, :2]
+
+    def doubts_beside(self, other: "Solution") -> tuple[Array, Array]:
+        """(field, 2) each, for the `extremes`: a least gap to another solution, where the plain one could vanish by
+        chance; and a least error, which is known without any other."""
+        nothing = np.zeros((len(self.system.equations), 2))
+        return nothing, nothing
+
+    def peaks_at(self, tops: Indices) -> Array:
+        """The first field's greatest value at or beside each of these places of `summits`."""
+        relief = self.summits()[0]
+        highest = self.values[0].reshape(len(relief.heights), -1).max(axis=1)
+        beside = (relief.neighbours[relief.starts[top] : relief.starts[top + 1]] for top in tops)
+        return np.array([highest[places].max(initial=highest[top]) for top, places in zip(tops, beside, strict=True)])
+
+    def aggregates(self) -> list[Aggregate]:
+        """The heaviest first."""
+        relief, tops = self.summits()
+        peaks = self.peaks_at(tops)
+        if len(peaks):
+            peaks[peaks.argmax()] = self.extremes()[0, 1]
+        return measure(relief, tops, (self.points, self.weights, self.values[0]), peaks)
+
+    def peak_places(self) -> Array | None:
+        """Of the aggregates, if the scheme's places are points."""
+        relief, tops = self.summits()
+        return self.points[tops] if len(relief.heights) == len(self.weights) and len(tops) else None
+
+    def trouble(self) -> str | None:
+        """Why it must not be taken for a solution, if so."""
+        return None
+
+    def has_a_narrow_peak(self) -> bool:
+        """Whether the first field's highest is too few nodes wide to be accurate."""
+        return False
+
+    def fields(self) -> Fields:
+        points, cells, values, flux = self.drawn()
+        named = dict(zip(self.system.names, values, strict=True))
+        return Fields(self.t, points, cells, *first_two(values), self._pressure(points, values), flux, named)
+
+    def _pressure(self, points: Array, values: Array) -> Array:
+        first = self.system.equations[0]
+        with np.errstate(all="ignore"):
+            pressure = first.law.pressure(values[0]) if first.law else np.zeros(len(points))
+        if first.potential:
+            excess = values - self.system.levels(self.t)[:, None]
+            pressure = pressure + first.potential.unchecked(self.system.local(excess, points.T, self.t))
+        return pressure
