@@ -66,7 +66,8 @@ def _hold_the_output(arguments: Namespace) -> None:
 
 def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> None:
     """In a sweep a key is idle only if it is so at each value of the others."""
-    axes, cases = values.axes(getattr(arguments, "vary", [])), []
+    axes = values.axes(getattr(arguments, "vary", []))
+    cases = []
     for key, listed in axes.items():
         for value in listed[:20]:
             with contextlib.suppress(InputError):  # that point will say so
@@ -130,7 +131,8 @@ def init(arguments: Namespace, progress: Progress) -> Answer:
 
 def run(arguments: Namespace, progress: Progress) -> Answer:
     options = {"errors": not arguments.no_errors, "tolerance": arguments.tolerance, "progress": progress}
-    problem, files = _problem_with_its_start(arguments), []
+    problem = _problem_with_its_start(arguments)
+    files = []
     if arguments.output:
         from ..output.exports.run_outputs import run_to_files
 
@@ -186,9 +188,11 @@ def threshold(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def branch(arguments: Namespace, progress: Progress) -> Answer:
-    method, tolerance = arguments.method or "fem", arguments.tolerance
+    method = arguments.method or "fem"
+    tolerance = arguments.tolerance
     if vary := values.ends(arguments.range):
-        depth, problem = 1 if arguments.depth is None else arguments.depth, _problem_with_its_start(arguments)
+        depth = 1 if arguments.depth is None else arguments.depth
+        problem = _problem_with_its_start(arguments)
         result = compare.branch(
             problem, method, tolerance, vary=vary, depth=depth, workers=arguments.workers, progress=progress
         )

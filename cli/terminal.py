@@ -53,7 +53,8 @@ def _duration(seconds: float) -> str:
 
 
 def _to_a_log() -> Progress:
-    pace, wait = _Pace(), _FIRST_WAIT
+    pace = _Pace()
+    wait = _FIRST_WAIT
     due = time.monotonic() + wait
 
     def line(stage: str, share: float) -> None:
@@ -86,7 +87,8 @@ def progress() -> Iterator[Progress]:
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
     ) as bar:
-        task, pace = bar.add_task("starting", total=1), _Pace()
+        task = bar.add_task("starting", total=1)
+        pace = _Pace()
 
         def update(stage: str, share: float) -> None:
             bar.update(task, description=stage + pace.time_left(time.monotonic(), share), completed=share)

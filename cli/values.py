@@ -35,7 +35,8 @@ def axes(varied: list[str]) -> dict[str, list[Any]]:
 
 def _items(text: str) -> list[str]:
     """Split at the commas that are outside brackets and quotes: a formula may hold mode(1, 1)."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for token in re.findall(r'"[^"]*"|\'[^\']*\'|.', text):
         depth += (token in ("(", "[")) - (token in (")", "]"))
         if token == "," and depth <= 0:

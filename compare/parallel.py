@@ -77,8 +77,10 @@ class Pool:
     """
 
     def __init__(self, workers: int | None = 1) -> None:
-        self._helpers, self._is_open = min(count_of(workers), _MOST_USEFUL) - 1, True
-        self._waiting, self._away = deque[Task[Any]](), set[Task[Any]]()
+        self._helpers = min(count_of(workers), _MOST_USEFUL) - 1
+        self._is_open = True
+        self._waiting = deque[Task[Any]]()
+        self._away = set[Task[Any]]()
         self._changed = threading.Condition()
         self._executor: Any = None
 

@@ -36,7 +36,8 @@ class Projection:
 
 def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
     points, weights, rho = solver.quadrature()
-    excess, shares = rho - weights @ rho / weights.sum(), weights / disk.volume
+    excess = rho - weights @ rho / weights.sum()
+    shares = weights / disk.volume
     coefficients = basis.project(*disk.polar(points), shares * excess)
     total, held = shares @ excess**2, basis.mean_squares @ coefficients**2
     flat = total < (1e-12 * np.abs(rho).max() + 1e-150) ** 2
@@ -51,6 +52,7 @@ def on_the_case_modes(problem: Problem, solver: Solver) -> Projection | None:
 
 def aligned_fields(solver: Solver, disk: Disk) -> Fields:
     """The solver's fields, turned so that the aggregate lies at θ = 0."""
-    angle, fields = project(solver, disk, basis_of(2, 1)).angle, solver.fields()
+    angle = project(solver, disk, basis_of(2, 1)).angle
+    fields = solver.fields()
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     return replace(fields, points=(fields.points - disk.centre) @ turn + disk.centre, flux=fields.flux @ turn)

@@ -23,8 +23,12 @@ class ElementBasis(Basis):
         self.ordering = np.argsort(splu(sparse.csc_array(space.mass), "MMD_AT_PLUS_A", 0.0).perm_c)
 
     def _take(self, space: Space, low: Array, high: Array) -> None:
-        self.space, self._low, self._high = space, low, high
-        self.size, self.points, self.weights = space.size, space.points, space.weights.ravel()
+        self.space = space
+        self._low = low
+        self._high = high
+        self.size = space.size
+        self.points = space.points
+        self.weights = space.weights.ravel()
         self.mass, self.stiffness = space.mass, space.stiffness
 
     def stretched(self, low: Array, high: Array) -> Self:

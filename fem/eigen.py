@@ -37,7 +37,8 @@ def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
     lowest = neumann_modes(space, min(8, max(4, space.size - 3)))
     if lowest[0][-1] > eigenvalue:
         return lowest
-    mass, stiffness = space.mass / space.volume, space.stiffness / (eigenvalue * space.volume)
+    mass = space.mass / space.volume
+    stiffness = space.stiffness / (eigenvalue * space.volume)
     solve = splu(sparse.csc_array(stiffness - mass), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
     values, modes = _nearest(stiffness, mass, solve, 1.0, 6, "BE")
     kept = values > 1e-6 / (eigenvalue * space.mesh.extent**2)
@@ -46,10 +47,8 @@ def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
 
 def _nearest(stiffness: Any, mass: Any, solve: Operator, shift: float, count: int, which: Any) -> tuple[Array, Array]:
     """`solve` inverts the shifted stiffness. The start is seeded, so that multiple modes always come out alike."""
-    operator, start = (
-        LinearOperator(mass.shape, solve, dtype=float),
-        np.random.default_rng(0).standard_normal(mass.shape[0]),
-    )
+    operator = LinearOperator(mass.shape, solve, dtype=float)
+    start = np.random.default_rng(0).standard_normal(mass.shape[0])
     try:
         return eigsh(stiffness, count, mass, sigma=shift, which=which, OPinv=operator, v0=start, tol=1e-10)
     except ArpackError as error:

@@ -26,7 +26,9 @@ class Lattice:
         fine, numbers = lattice_mesh(mesh, order)
         kept, wrapped = np.unique(mesh.wrapped(fine.points), return_inverse=True)
         self.mesh, self._order = mesh, order
-        self.dofs, self.nodes, self.size = wrapped[numbers], fine.points[kept], len(kept)
+        self.dofs = wrapped[numbers]
+        self.nodes = fine.points[kept]
+        self.size = len(kept)
         self.reference = simplex.nodes(mesh.dimension, order)
         shares = fine.cell_volumes.repeat(mesh.dimension + 1) / (mesh.dimension + 1)
         self.volumes: Array = np.bincount(wrapped[fine.cells].ravel(), shares)

@@ -24,7 +24,9 @@ class RevolvedSolution(Solution):
     """Its own points lie along the x axis."""
 
     def __init__(self, along: Solution, dimension: int) -> None:
-        self.system, self.t, self.unknowns = along.system, along.t, along.unknowns
+        self.system = along.system
+        self.t = along.t
+        self.unknowns = along.unknowns
         self._along, self._dimension = along, dimension
 
     @property

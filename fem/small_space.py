@@ -19,7 +19,8 @@ class SmallSpace(Space):
     def __init__(self, mesh: Mesh, degree: int) -> None:
         super().__init__(mesh, degree)
         count, points = self.weights.shape
-        cells, nodes = np.arange(count)[:, None], self.dofs
+        cells = np.arange(count)[:, None]
+        nodes = self.dofs
         values = np.zeros((count, points, self.size))
         values[cells, :, nodes] = self.tables.values
         gradients = np.zeros((count, points, mesh.dimension, self.size))

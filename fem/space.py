@@ -54,7 +54,8 @@ class Space:
         self.size = int(numbering.N)
         if mesh.period:
             kept, numbers = np.unique(mesh.wrapped(self.nodes), return_inverse=True)
-            self.dofs, self.size = numbers[self.dofs], len(kept)
+            self.dofs = numbers[self.dofs]
+            self.size = len(kept)
         self.corners = np.ascontiguousarray(self.dofs[:, : dimension + 1])
         """The nodes at each cell's vertices, which have the lowest numbers."""
         self._measure()
@@ -80,7 +81,10 @@ class Space:
     def at_other_points(self, reference: Array) -> "Space":
         """For values and gradients there. It cannot integrate."""
         other = object.__new__(Space)
-        other.mesh, other.degree, other.dofs, other.size = self.mesh, self.degree, self.dofs, self.size
+        other.mesh = self.mesh
+        other.degree = self.degree
+        other.dofs = self.dofs
+        other.size = self.size
         other.tables = Tables(reference, np.empty(0), *simplex.lagrange(self.degree, reference))
         return other
 
@@ -194,7 +198,8 @@ class Space:
 
     def highest_in(self, u: Array, cells: Indices) -> Array:
         """By zooming in on a lattice."""
-        dimension, local = self.mesh.dimension, u[self.dofs[cells]]
+        dimension = self.mesh.dimension
+        local = u[self.dofs[cells]]
         best = simplex.nodes(dimension, 2 * self.degree)[(local @ self.fine_shapes).argmax(axis=1)]
         offsets = np.array([*itertools.product((-1, -0.5, 0, 0.5, 1), repeat=dimension)]) / (2 * self.degree)
         values = local
@@ -291,7 +296,8 @@ class Space:
         first, second = self.dofs[:, i], self.dofs[:, j]
         keys, slots = np.unique(np.minimum(first, second) * self.size + np.maximum(first, second), return_inverse=True)
         rows, columns = np.divmod(keys, self.size)
-        number, off = np.arange(len(keys)), rows != columns
+        number = np.arange(len(keys))
+        off = rows != columns
         both = (np.concatenate([columns[off], rows]), np.concatenate([rows[off], columns]))
         full = sparse.csr_array((np.concatenate([number[off], number]), both), shape=(self.size, self.size))
         return full.indices.astype(np.int32), full.indptr.astype(np.int32), slots.ravel(), full.data

@@ -23,7 +23,9 @@ def steady_space(mesh: Mesh, degree: int) -> Space:
 
 class ElementDiscretisation:
     def __init__(self, space: Space, model: Model, is_round: bool, coarser: "ElementDiscretisation | None") -> None:
-        self.space, self.weights, self.is_round = space, space.weights, is_round
+        self.space = space
+        self.weights = space.weights
+        self.is_round = is_round
         self._interpolation: tuple[Space, sparse.csr_array] | None = None
         self.metric = space.mass.diagonal() / space.mass.diagonal().sum()
         self.eigenvalue, self.critical_mode, self.other_modes = self._lowest_modes(coarser)

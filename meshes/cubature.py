@@ -86,11 +86,13 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
         # Bounds are never sharp, and a feature that is both faint and too small to be sampled holds no mass.
         faint = 0.02 * total / mesh.volume
         errors = [s.errors + np.where(s.unseen > faint, s.unseen, 0) * s.volumes for s in sampled]
-        every, wanted = np.concatenate(errors), _PIECE_ERROR[mesh.dimension] * total
+        every = np.concatenate(errors)
+        wanted = _PIECE_ERROR[mesh.dimension] * total
         allowed = math.inf if level == levels else max(wanted, _nth_largest(every, _MOST_CUT_AT_ONCE))
         left += float(np.square(every[(every > wanted) & (every <= allowed)]).sum())
         for pieces, samples, error in zip(groups, sampled, errors, strict=True):
-            done, spread = error <= allowed, samples.highest - samples.lowest
+            done = error <= allowed
+            spread = samples.highest - samples.lowest
             stepped = done & (samples.errors > 0.02 * spread * samples.volumes) & (spread > faint)
             if levels and stepped.any():
                 samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
@@ -115,7 +117,8 @@ def _whole_cells(mesh: Mesh) -> list[_Pieces]:
         identity = np.eye(mesh.dimension + 1)
         return _Pieces(order, cells, nodes, np.broadcast_to(identity, (len(cells), *identity.shape)), mesh)
 
-    straight, curvature = np.ones(len(mesh.cells), bool), mesh.curvature
+    straight = np.ones(len(mesh.cells), bool)
+    curvature = mesh.curvature
     if curvature:
         straight[curvature.cells] = False
     curved = [pieces(curvature.order, curvature.cells, curvature.offsets)] if curvature else []
@@ -135,7 +138,9 @@ def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> 
     points = shapes @ nodes  # (coordinate, point, piece)
     scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * pieces.mesh.sweep(np.moveaxis(points, 0, -1))
     values = function(points.reshape(dimension, -1).T).reshape(len(fine), -1)
-    weighted, lowest, highest = scales * values, values.min(axis=0), values.max(axis=0)
+    weighted = scales * values
+    lowest = values.min(axis=0)
+    highest = values.max(axis=0)
     unseen = np.zeros_like(lowest)
     if bounds:
         below, above = bounds(points.min(axis=1).T, points.max(axis=1).T)
@@ -166,7 +171,8 @@ def _rules(dimension: int, order: int) -> tuple[Array, ...]:
     """
     inner, fine = simplex.quadrature(dimension, 4)
     vertices = np.eye(dimension + 1)
-    faces, centre = (1 - vertices) / dimension, np.full((1, dimension + 1), 1 / (dimension + 1))
+    faces = (1 - vertices) / dimension
+    centre = np.full((1, dimension + 1), 1 / (dimension + 1))
     outer, shares = {
         1: ([vertices, centre], [1 / 6] * 2 + [2 / 3]),
         2: ([vertices, faces, centre], [1 / 20] * 3 + [2 / 15] * 3 + [9 / 20]),

@@ -80,7 +80,9 @@ def qualities(mesh: Mesh) -> Array:
 
 
 def describe(mesh: Mesh) -> Description:
-    dimension, lengths, quality = mesh.dimension, mesh.edge_lengths(), qualities(mesh)
+    dimension = mesh.dimension
+    lengths = mesh.edge_lengths()
+    quality = qualities(mesh)
     inward = simplex.inverse(Mesh(mesh.points, mesh.cells).jacobian(np.zeros((1, dimension)))[..., 0])
     inward = np.concatenate([inward, -inward.sum(axis=0, keepdims=True)])
     inward /= np.linalg.norm(inward, axis=1, keepdims=True)

@@ -15,7 +15,8 @@ _SLACK = 1e-9
 class LatticeSampler:
     def __init__(self, axes: Sequence[Array]) -> None:
         """The lattice has every combination of these ascending coordinates."""
-        self._axes, self.shape = axes, tuple(map(len, axes))
+        self._axes = axes
+        self.shape = tuple(map(len, axes))
         self._known: tuple[Array, Indices, Operator] | None = None
 
     def on(self, points: Array, cells: Indices) -> Operator:
@@ -47,9 +48,11 @@ class LatticeSampler:
 
     def _inside(self, points: Array, cells: Indices, first: Indices, spans: Indices) -> tuple[Indices, Indices, Array]:
         """The places in these cells, each with the corners and their weights."""
-        trials, corners = spans.prod(axis=0), points[cells]
+        trials = spans.prod(axis=0)
+        corners = points[cells]
         owner = np.arange(len(cells)).repeat(trials)
-        rest, indices = np.arange(len(owner)) - (trials.cumsum() - trials)[owner], []
+        rest = np.arange(len(owner)) - (trials.cumsum() - trials)[owner]
+        indices = []
         for start, span in zip(first, spans, strict=True):
             rest, offset = np.divmod(rest, span[owner])
             indices.append(start[owner] + offset)

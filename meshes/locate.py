@@ -17,7 +17,8 @@ _KNOWN = WeakKeyDictionary[Mesh, dict[bytes, tuple[Indices, Array, Array]]]()
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
     """Cell and reference coordinates of each point, or of a nearby point on the wall, and the distance to that."""
     tree = KDTree(mesh.points[mesh.cells].mean(axis=1))
-    cells, reference = np.zeros(len(points), np.intp), np.zeros_like(points)
+    cells = np.zeros(len(points), np.intp)
+    reference = np.zeros_like(points)
     distance = np.full(len(points), np.inf)
     waiting = np.arange(len(points))
     tried = 0
@@ -31,7 +32,8 @@ def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
             better = gap < distance[waiting]
             chosen = waiting[better]
             cells[chosen], reference[chosen], distance[chosen] = guess[better], inside[better], gap[better]
-        waiting, tried = waiting[distance[waiting] > _INSIDE * mesh.extent], candidates
+        waiting = waiting[distance[waiting] > _INSIDE * mesh.extent]
+        tried = candidates
     return cells, reference, distance
 
 

@@ -138,7 +138,8 @@ class Mesh:
         if self.period is None:
             return np.arange(len(points))
         # Images differ by round-off, which an irrational shift keeps away from the edges of these bins.
-        low, sides = self.points.min(axis=0), np.ptp(self.points, axis=0)
+        low = self.points.min(axis=0)
+        sides = np.ptp(self.points, axis=0)
         # There are fewer bins far from the origin, where places have fewer digits left.
         bins = int(2.0**40 / max(1.0, float(np.abs(low / sides).max())))
         keys = np.floor((points - low) / sides * bins + 0.318).astype(np.int64)

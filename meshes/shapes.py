@@ -69,14 +69,17 @@ def ball(radius: float = 1.0, size: float = 0.34) -> Mesh:
         for axes in itertools.permutations(range(3))
     ]
     cube = lattice_mesh(Mesh(np.array(corners, float), np.array(paths)), shells)[0]
-    levels, lengths = np.abs(cube.points).max(axis=1), np.linalg.norm(cube.points, axis=1)
+    levels = np.abs(cube.points).max(axis=1)
+    lengths = np.linalg.norm(cube.points, axis=1)
     flat = Mesh(cube.points * (radius * levels / np.maximum(lengths, 1e-300))[:, None], cube.cells)
     on_wall = (levels > 1 - 1e-9)[flat.cells]
     curved = np.flatnonzero(on_wall.sum(axis=1) > 1)
-    weights, vertices = simplex.lattice(3, _BALL_ORDER) / _BALL_ORDER, flat.points[flat.cells[curved]]
+    weights = simplex.lattice(3, _BALL_ORDER) / _BALL_ORDER
+    vertices = flat.points[flat.cells[curved]]
     # A node moves as the point of the wall above it does, times the square of its share in the wall's vertices.
     outer = weights * on_wall[curved, None]
-    share, above = outer.sum(axis=2, keepdims=True), outer @ vertices
+    share = outer.sum(axis=2, keepdims=True)
+    above = outer @ vertices
     gap = radius * share / np.maximum(np.linalg.norm(above, axis=2, keepdims=True), 1e-300) - 1
     return curved_through(flat, _BALL_ORDER, curved, weights @ vertices + share * gap * above)
 
@@ -86,7 +89,8 @@ def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Me
     rings, layers = _divisions(radius, size), _divisions(height, size)
     _require_room(18.0 * rings**2 * layers)
     base = _round_the_rim(_polygon(radius, rings), radius, _CYLINDER_ORDER)
-    count, heights = len(base.points), np.linspace(0, height, layers + 1)
+    count = len(base.points)
+    heights = np.linspace(0, height, layers + 1)
     points = np.column_stack([np.tile(base.points, (layers + 1, 1)), heights.repeat(count)])
     lower = (base.cells + count * np.arange(layers)[:, None, None]).reshape(-1, 3)
     wedges = np.hstack([lower, lower + count])
@@ -126,7 +130,8 @@ def _polygon(radius: float, rings: int) -> Mesh:
     points = radius / rings * ring[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     k, j = np.tril_indices(rings)
     sixth = np.arange(6)[:, None]
-    inner, outer = sixth * k + j, sixth * (k + 1) + j
+    inner = sixth * k + j
+    outer = sixth * (k + 1) + j
     outward = np.stack([number(k, inner), number(k + 1, outer), number(k + 1, outer + 1)], axis=-1)
     inward = np.stack([number(k, inner), number(k, inner + 1), number(k + 1, outer + 1)], axis=-1)[:, j < k]
     return Mesh(points, np.sort(np.vstack([outward.reshape(-1, 3), inward.reshape(-1, 3)]), axis=1))
@@ -140,7 +145,8 @@ def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
     weights = simplex.lattice(2, order) / order
     bend = np.zeros((len(curved), len(weights)), complex)
     for i, j in itertools.combinations(range(3), 2):
-        arcs, between = on_rim[curved, i] & on_rim[curved, j], weights[:, i] * weights[:, j] > 0
+        arcs = on_rim[curved, i] & on_rim[curved, j]
+        between = weights[:, i] * weights[:, j] > 0
         start, end = corners[arcs, i, None], corners[arcs, j, None]
         share = (1 + weights[between, j] - weights[between, i]) / 2
         gap = start * np.exp(1j * share * np.angle(end / start)) - (start + share * (end - start))

@@ -77,7 +77,8 @@ def quadrature(dimension: int, exactness: int) -> tuple[Array, Array]:
         if degree >= exactness:
             points, weights = get_quadrature(REFERENCE[dimension], name)
             return points.T.copy(), weights
-    points, weights = np.zeros((1, 0)), np.ones(1)
+    points = np.zeros((1, 0))
+    weights = np.ones(1)
     for power in range(dimension):  # Stroud's conical product
         roots, root_weights = special.roots_jacobi(exactness // 2 + 1, power, 0)
         points = np.vstack([np.column_stack([points * (1 - x), np.full(len(points), x)]) for x in (roots + 1) / 2])

@@ -90,7 +90,8 @@ def is_followed(cell_type: str) -> bool:
 def further_nodes(cell_type: str) -> list[tuple[int, ...]]:
     if cell_type not in _HIGH_ORDERS:
         return _QUADRATIC.get(cell_type, [])
-    order, corners = _HIGH_ORDERS[cell_type], len(CORNERS[family(cell_type)])
+    order = _HIGH_ORDERS[cell_type]
+    corners = len(CORNERS[family(cell_type)])
     return (_quad_nodes(order) if family(cell_type) == "quad" else _simplex_nodes(tuple(range(corners)), order))[
         corners:
     ]

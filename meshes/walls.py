@@ -43,7 +43,8 @@ class WallSamples:
 
 def open_facets(mesh: Mesh) -> Indices:
     """Those of the wall that are not joined to an opposite one."""
-    facets, low = mesh.wall, mesh.points.min(axis=0)
+    facets = mesh.wall
+    low = mesh.points.min(axis=0)
     if mesh.revolved:
         return facets[mesh.points[facets[:, 0], 0] > 0]
     for axis in np.flatnonzero(mesh.period or ()):
@@ -55,7 +56,8 @@ def open_facets(mesh: Mesh) -> Indices:
 
 
 def sampled_wall(mesh: Mesh) -> WallSamples:
-    facets, dimension = open_facets(mesh), mesh.dimension - 1
+    facets = open_facets(mesh)
+    dimension = mesh.dimension - 1
     corners = mesh.points[facets]
     if dimension == 0:
         return WallSamples(facets, np.ones((1, 1)), corners, mesh.sweep(corners[:, 0]))

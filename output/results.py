@@ -62,7 +62,8 @@ def plot(result: Any) -> "Figure":
 
 def save(result: Any, path: str | Path, *, force: bool = False) -> list[Path]:
     """Write what the result's command writes with -o. `Fields` are written as VTU, and a `Run` as JSON."""
-    path, command = Path(path), _COMMANDS.get(type(result), "")
+    path = Path(path)
+    command = _COMMANDS.get(type(result), "")
     with room_for(command, path, force):
         return _write(result, command, path)
 

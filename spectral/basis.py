@@ -21,7 +21,9 @@ class ModeBasis(Basis):
         self.modes, self._longer = modes, longer
         self._kept = np.flatnonzero(modes.mean_squares)
         self._places = np.ravel_multi_index(np.unravel_index(self._kept, modes.shape), longer.shape)
-        self.size, self.points, self.weights = len(self._kept), longer.points, longer.weights
+        self.size = len(self._kept)
+        self.points = longer.points
+        self.weights = longer.weights
         self._squares = modes.volume * modes.mean_squares.flat[self._kept]
         self.mass = np.diag(self._squares)
         self.stiffness = np.diag(self._squares * modes.eigenvalues.flat[self._kept])
@@ -61,8 +63,12 @@ class ModeBasis(Basis):
 
     def _block(self, equations: Equations, grid: OnTheGrid, row: int, column: int) -> Array:
         """The slopes of one field's equation by another field."""
-        flux, local, system = equations.fluxes[row], grid.local, equations.system
-        name, reaction, axes = system.names[column], system.equations[row].reaction, range(len(self.modes.counts))
+        flux = equations.fluxes[row]
+        local = grid.local
+        system = equations.system
+        name = system.names[column]
+        reaction = system.equations[row].reaction
+        axes = range(len(self.modes.counts))
         block = np.zeros_like(self.mass)
         if reaction and name in reaction.names:
             slope = reaction.by(name)

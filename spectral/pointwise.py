@@ -65,7 +65,8 @@ class BoxDiscretisation:
         counts = tuple(nodes if each else _ACROSS for each in is_longest)
         self.modes = modes = BoxModes([0.0] * len(sides), sides, [False] * len(sides), counts)
         self._least_share = _NODES_OF_AN_AGGREGATE ** is_longest.sum() / nodes ** is_longest.sum()
-        self.metric, self.weights = modes.mean_squares.ravel(), modes.weights
+        self.metric = modes.mean_squares.ravel()
+        self.weights = modes.weights
         self.eigenvalue = (math.pi / max(sides)) ** 2
         self._is_first = np.isclose(modes.eigenvalues.ravel(), self.eigenvalue, rtol=1e-8, atol=0)
         self.critical_mode = -(self._is_first / math.sqrt(self.metric @ self._is_first))

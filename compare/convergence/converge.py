@@ -37,7 +37,8 @@ def converge(
 
     The runs are shared among `workers` processes, by default one for each core.
     """
-    problem, studies = as_problem(case), list[Study]()
+    problem = as_problem(case)
+    studies = list[Study]()
     is_lumped = is_beyond_the_pressure_form(problem)
     with Pool(workers) as pool, one_blas_thread():
         progress("the first run", 0.0)

@@ -39,7 +39,8 @@ def _distance(solver: fem.Solver, density: Callable[[Array], Array], power: int 
 
 def growth_rate_error(rings: int, degree: int, **settings: float) -> float:
     """The relative error of the first mode's growth rate at f0 = 3, over one e-fold."""
-    model, eigenvalue = Model(f0=3.0), bessel.zero(1, 1) ** 2
+    model = Model(f0=3.0)
+    eigenvalue = bessel.zero(1, 1) ** 2
     rate = model.growth_rate(eigenvalue)
 
     def fields(points: Array) -> tuple[Array, Array]:
@@ -47,7 +48,8 @@ def growth_rate_error(rings: int, degree: int, **settings: float) -> float:
         excess = 1e-5 * bessel.radial(1, 1, r) * np.cos(theta)
         return 1 + excess, model.homogeneous_c() + model.f0 / (rate + model.g0 + eigenvalue) * excess
 
-    solver, spreads = _solver(model, rings, degree, fields, **settings), []
+    solver = _solver(model, rings, degree, fields, **settings)
+    spreads = []
     for t in (1.0, 2.0):
         _advance(solver, t)
         spreads.append(solver.latest.spread)
@@ -56,7 +58,8 @@ def growth_rate_error(rings: int, degree: int, **settings: float) -> float:
 
 def manufactured_error(rings: int, degree: int, **settings: float) -> float:
     """The relative L² error of ρ at t = 1, with sources that make ρ = 1 + A(t) φ11 and c = 2.26 + B(t) φ21."""
-    model, basis = Model(), basis_of(3, 1)
+    model = Model()
+    basis = basis_of(3, 1)
     first, second = (np.eye(basis.size)[basis.index(p, 1)] for p in (1, 2))
     k1, k2 = bessel.zero(1, 1) ** 2, bessel.zero(2, 1) ** 2
 

@@ -31,7 +31,10 @@ class GalerkinStudies:
     """All runs but the first are handed to the pool at once. Each of `begun` collects those of one study."""
 
     def __init__(self, problem: Problem, pool: Pool) -> None:
-        self._problem, self._pool, self._end, self._size = problem, pool, problem.case.time.end, problem.size_for(3)
+        self._problem = problem
+        self._pool = pool
+        self._end = problem.case.time.end
+        self._size = problem.size_for(3)
         self._known: dict[object, Task[float]] = {}
         self.notes: list[str] = []
         self._first_run = first = complete(self._with(problem.mesh, problem.degree, tolerance=1e-5), "fem", self._end)
@@ -69,7 +72,8 @@ class GalerkinStudies:
         return from_refinement([task.result() for task in self._in_time]).error + 1e-13 * self._size_of_value
 
     def estimate(self) -> Estimate:
-        in_time, in_space = self._time_error, from_refinement([task.result() for task in self._in_space])
+        in_time = self._time_error
+        in_space = from_refinement([task.result() for task in self._in_space])
         return Estimate(in_space.value, in_space.error + in_time)
 
     def _finest_levels(self) -> Iterator[tuple[Mesh, int]]:
@@ -116,7 +120,8 @@ class GalerkinStudies:
         return self._study(f"mesh size, P{degree}", "edge length", [size / 2**k for k in range(5)], tasks, 2 * degree)
 
     def _degree(self) -> _Collect:
-        degrees, is_flat = range(1, 6), self._problem.dimension < 3 and not self._problem.given_mesh
+        degrees = range(1, 6)
+        is_flat = self._problem.dimension < 3 and not self._problem.given_mesh
         tasks = self._runs_on((self._halved(1) if is_flat else self._problem.mesh, degree) for degree in degrees)
         return self._study("degree", "1/degree", [1 / degree for degree in degrees], tasks, None)
 

@@ -23,7 +23,9 @@ class SeriesStudies:
     """It has none if no series converges."""
 
     def __init__(self, problem: Problem, pool: Pool) -> None:
-        self._problem, self.notes, self.begun = problem, list[str](), list[Callable[[], Study]]()
+        self._problem = problem
+        self.notes = list[str]()
+        self.begun = list[Callable[[], Study]]()
         end = problem.case.time.end
         if obstacle_to_a_series(problem) or not end:
             return
@@ -47,7 +49,8 @@ class SeriesStudies:
 
         counts = sorted({max(2 * round(share * count / 2), 4 + 2 * level) for level, share in enumerate(_MODES)})
         steps = [end / (factor * first.steps) for factor in _STEPS]
-        by_modes, by_steps = [run(each, steps[1]) for each in counts], [run(counts[1], dt) for dt in steps]
+        by_modes = [run(each, steps[1]) for each in counts]
+        by_steps = [run(counts[1], dt) for dt in steps]
         noise = 1e-13 * (first.W_size if problem.system.energy else first.rho_max)
         self.begun = [
             lambda: self._study("mode count, series", "1/modes", [1 / each for each in counts], by_modes, None, noise),

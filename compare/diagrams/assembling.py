@@ -32,9 +32,11 @@ class Part:
 
 
 def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: float) -> Part:
-    parameter, part = setting.parameter, Part(rows_of(setting, found.marks, mesh), [], [*found.marks])
+    parameter = setting.parameter
+    part = Part(rows_of(setting, found.marks, mesh), [], [*found.marks])
     for group in same_points(setting, found.marks):
-        family, own = Family(setting, group[0].level, found.phases), list[SpecialPoint]()
+        family = Family(setting, group[0].level, found.phases)
+        own = list[SpecialPoint]()
         for mark, event in ((mark, mark.event) for mark in group if mark.event):
             result = refined(family, event, tolerance, 0 in (mark.unstable, mark.unstable - event.gain))
             kind = "branch" if event.kind == "end" else event.kind
@@ -64,7 +66,8 @@ def _merged(points: list[SpecialPoint]) -> list[SpecialPoint]:
     """Those whose bars overlap are one point with a multiple eigenvalue."""
     merged = points[:1]
     for point in points[1:]:
-        last, gap = merged[-1], abs(point.at.value - merged[-1].at.value)
+        last = merged[-1]
+        gap = abs(point.at.value - merged[-1].at.value)
         if gap <= last.at.error + point.at.error:
             at = Estimate(last.at.value, max(last.at.error, point.at.error, gap))
             merged[-1] = replace(last, at=at, multiplicity=last.multiplicity + 1)
@@ -82,7 +85,8 @@ def assembled(
     mesh: Mesh,
     notes: list[str],
 ) -> Bifurcations:
-    parameter, rows = setting.parameter, [row for part in parts for row in part.rows]
+    parameter = setting.parameter
+    rows = [row for part in parts for row in part.rows]
     firsts = [0, *itertools.accumulate(len(part.rows) for part in parts)]
     points = [
         replace(point, state=first + point.state)
@@ -120,7 +124,9 @@ def assembled(
 
 
 def _curve(parameter: Parameter, number: int, branch: Followed, part: Part, first: int) -> Curve:
-    values, stable, start = [parameter.value(row.s) for row in part.rows], list[tuple[float, float]](), 0
+    values = [parameter.value(row.s) for row in part.rows]
+    stable = list[tuple[float, float]]()
+    start = 0
     for point in part.points:
         values[point.state] = point.at.value
     for is_stable, rows in itertools.groupby(part.rows[:-1], lambda row: not row.unstable):
@@ -164,7 +170,8 @@ def _states(setting: Setting, rows: list[Row], mesh: Mesh) -> States:
 
 
 def _table(setting: Setting, parts: list[Part], states: States, points: list[SpecialPoint]) -> dict[str, Array]:
-    parameter, rows = setting.parameter, [row for part in parts for row in part.rows]
+    parameter = setting.parameter
+    rows = [row for part in parts for row in part.rows]
     kinds = {point.state: point.kind for point in points}
     table = {
         "state": range(len(rows)),

@@ -53,7 +53,9 @@ class Crossing:
 
 class Crossings:
     def __init__(self, parameter: Parameter, modes: DomainModes, path: Path) -> None:
-        self._parameter, self._modes, self._path = parameter, modes, path
+        self._parameter = parameter
+        self._modes = modes
+        self._path = path
 
     def growth(self, place: float, numbers: Indices | slice = slice(None)) -> Array:
         """(mode, root): the real parts of the rates."""
@@ -84,8 +86,10 @@ class Crossings:
             return float(self.growth(place, np.array([number]))[0, root])
 
         place = float(scipy.optimize.brentq(rate, start, end, xtol=1e-13 * abs(end - start), maxiter=300))
-        uniform, parameter = self._path(place), self._parameter
-        modes, equal = self._modes.at(uniform.s), self._modes.equal_to(number, uniform.s)
+        uniform = self._path(place)
+        parameter = self._parameter
+        modes = self._modes.at(uniform.s)
+        equal = self._modes.equal_to(number, uniform.s)
         spread = float(self._modes.errors[number] + np.ptp(modes.eigenvalues[equal]))
         eigenvalue = Estimate(k2 := float(modes.eigenvalues[number]), spread + _ROUND_OFF * k2)
         own, nudged = uniform.waves.sorted_rates(k2 * np.array([1, 1 + _NUDGE]))[:, root]

@@ -33,7 +33,8 @@ def diagram(
         progress("finding the first branch", 0.0)
         homogeneous = None if starts_unevenly else HomogeneousPart(parameter, method, tolerance)
         if homogeneous:
-            setting, first = homogeneous.setting, Followed(homogeneous.trace(), 0, None, "homogeneous")
+            setting = homogeneous.setting
+            first = Followed(homogeneous.trace(), 0, None, "homogeneous")
         else:
             setting, departure = first_state(parameter, method, progress)
             first = Followed(both_ways(setting, departure, pool), 0, None, "through the settled state")
@@ -45,7 +46,7 @@ def diagram(
             explorer.explore(leads[:1] if only_the_first else leads, depth)
         branches = explorer.branches
         mesh = mesh_for_states(setting, max((mark.level for each in branches for mark in each.trace.marks), default=0))
-        numbered = list(enumerate(branches))[bool(homogeneous) :]
+        numbered = [(number, each) for number, each in enumerate(branches) if number or not homogeneous]
         tasks = [pool.submit(part_of, setting, number, each.trace, mesh, tolerance) for number, each in numbered]
         parts = [homogeneous.part(mesh)] if homogeneous else []
         for task in tasks:

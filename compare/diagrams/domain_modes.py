@@ -37,7 +37,8 @@ class DomainModes:
             self._closeness = _SPLIT_IF_ROUND if is_solid_of_revolution(mesh) else _SPLIT
         else:
             self._fixed = eigenmodes(self._largest.domain, self.wavenumber)
-            self.errors, self._closeness = np.zeros(len(self._fixed.eigenvalues)), _EQUAL
+            self.errors = np.zeros(len(self._fixed.eigenvalues))
+            self._closeness = _EQUAL
         self.multiplicities = self._fixed.multiplicities
 
     def at(self, s: float) -> Eigenmodes:
@@ -53,7 +54,8 @@ class DomainModes:
 
 
 def _of_a_mesh(problem: Problem, wavenumber: float, tolerance: float) -> tuple[Eigenmodes, Array]:
-    found, errors = list[Array](), np.zeros(0)
+    found = list[Array]()
+    errors = np.zeros(0)
     for space, eigenvalues, shapes in _levels(problem, wavenumber):
         found.append(eigenvalues)
         errors = np.array([from_refinement(own).error for own in np.transpose(found).tolist()])

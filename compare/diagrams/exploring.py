@@ -51,8 +51,11 @@ class Followed:
 
 class Explorer:
     def __init__(self, setting: Setting, first: Followed, pool: Pool, progress: Progress) -> None:
-        self._setting, self._pool, self._progress = setting, pool, progress
-        self.branches, self.notes = [first], list[str]()
+        self._setting = setting
+        self._pool = pool
+        self._progress = progress
+        self.branches = [first]
+        self.notes = list[str]()
         self._work = 0.0
 
     def explore(self, leads: list[Lead], depth: int) -> None:
@@ -64,7 +67,8 @@ class Explorer:
 
     def _follow(self, leads: list[Lead], level: int, depth: int) -> bool:
         """False if the budget has run out."""
-        waiting, begun = deque(leads), deque[tuple[Lead, Task[Trace]]]()
+        waiting = deque(leads)
+        begun = deque[tuple[Lead, Task[Trace]]]()
         while waiting or begun:
             while waiting and len(begun) < min(_AT_ONCE, self._room):
                 lead = waiting.popleft()
@@ -190,5 +194,6 @@ def both_ways(setting: Setting, departure: Departure, pool: Pool) -> Trace:
         for before, mark in itertools.pairwise(back.marks)
     ][::-1]
     signatures = [*back.signatures[::-1], *ahead.signatures]
-    marks, doubts = [*reversed_marks, *ahead.marks], back.doubts + ahead.doubts
+    marks = [*reversed_marks, *ahead.marks]
+    doubts = back.doubts + ahead.doubts
     return replace(ahead, marks=marks, signatures=signatures, doubts=doubts, loss_at_its_start=back.loss)

@@ -35,7 +35,9 @@ _OFF_THE_AXIS = 1e-4
 class Family:
     def __init__(self, setting: Setting, level: int, phases: int = 0) -> None:
         """`phases` is the number of ways in which the states can be turned or shifted. Each needs a constraint."""
-        self.setting, self.level, self.phases = setting, level, phases
+        self.setting = setting
+        self.level = level
+        self.phases = phases
         self.basis = basis = setting.basis(level)
         rows = len(setting.sizes)
         self.sizes = setting.sizes.repeat(basis.size)

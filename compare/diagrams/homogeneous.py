@@ -63,9 +63,11 @@ class HomogeneousBranch:
     """A place on it is the number of one of its `points`, plus a share of the step to the next."""
 
     def __init__(self, parameter: Parameter) -> None:
-        self._parameter, self._states = parameter, UniformStates(parameter)
+        self._parameter = parameter
+        self._states = UniformStates(parameter)
         self._continuation = DirectContinuation(self._states)
-        self.sizes, self.notes = self._states.sizes, list[str]()
+        self.sizes = self._states.sizes
+        self.notes = list[str]()
         first = self._first_point()
         self.points = [*self._side(Point(first.y, -first.tangent))[::-1], first, *self._side(first)]
         for number in range(self.points.index(first)):
@@ -85,7 +87,8 @@ class HomogeneousBranch:
         raise SolveError("no homogeneous state is found")
 
     def _side(self, first: Point) -> list[Point]:
-        points, ending = list[Point](), "it could not be followed further"
+        points = list[Point]()
+        ending = "it could not be followed further"
         is_positive = [equation.stays_positive for equation in self._parameter.system_at(0.5).equations]
         for point in walk(self._continuation, first, lambda near: _LONGEST_STEP * max(1, np.abs(near.x).max())):
             if (point.x[is_positive] < _NEGATIVE).any():

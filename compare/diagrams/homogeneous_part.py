@@ -50,7 +50,8 @@ class HomogeneousPart:
 
     def _point(self, place: float) -> Point:
         """On the first level."""
-        own, family = self._branch.point(place), self._family
+        own = self._branch.point(place)
+        family = self._family
 
         def lifted(y: Array) -> Array:
             state = np.zeros(1) if self.setting.has_an_edge else y[:-1] * self._branch.sizes

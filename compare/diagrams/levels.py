@@ -41,7 +41,10 @@ _LONGER, _LONGER_FOR_AN_EDGE = 1.5, {1: 40.0, 2: 12.0, 3: 2.5, "disk": 4.0}
 class Levels:
     def __init__(self, problem: Problem, method: str, wavenumber: float, has_an_edge: bool) -> None:
         """`problem` has the largest domain of the range, and `wavenumber` is the finest wave that grows in that."""
-        self._problem, self._method, self._wavenumber, self._has_an_edge = problem, method, wavenumber, has_an_edge
+        self._problem = problem
+        self._method = method
+        self._wavenumber = wavenumber
+        self._has_an_edge = has_an_edge
         self._rows = 1 if has_an_edge else len(problem.system.names)
         self._made: dict[int, Basis | None] = {}
         self._adopters: dict[tuple[int, int], Operator] = {}
@@ -109,7 +112,8 @@ class Levels:
             size /= 1.1
 
     def _of_modes(self, level: int) -> Basis | None:
-        modes, dimension = modes_of(self._problem), self._problem.dimension
+        modes = modes_of(self._problem)
+        dimension = self._problem.dimension
         fewest = np.array([_FEWEST_MODES[dimension]] * dimension) / ([1, 2] if self._problem.disk else 1)
         first = np.maximum(modes.counts_for(_HARMONICS[dimension] * self._wavenumber), fewest)
         own = _resized(modes, first * _MORE_MODES[dimension] ** level)

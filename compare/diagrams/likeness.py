@@ -20,7 +20,8 @@ class Signatures:
         if period := family.setting.reference.region.period:
             arms = arms * (np.array(period) == 0)
         # The second tells the long way from the short way.
-        squares, along = (arms**2).sum(axis=1), ((arms @ (arms.T * self._shares @ arms)) * arms).sum(axis=1)
+        squares = (arms**2).sum(axis=1)
+        along = ((arms @ (arms.T * self._shares @ arms)) * arms).sum(axis=1)
         weights = np.array([squares, along, squares**2]) * self._shares
         self._weights = np.vstack([self._shares, weights / (weights.sum(axis=1, keepdims=True) + 1e-300)])
 
@@ -49,7 +50,8 @@ def lies_on(signature: Array, curve: Array) -> bool:
     """`curve` has the signatures of a branch, as rows."""
     if len(curve) < 2:
         return False
-    steps, offsets = np.diff(curve, axis=0), signature - curve[:-1]
+    steps = np.diff(curve, axis=0)
+    offsets = signature - curve[:-1]
     shares = ((offsets * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-300)).clip(0, 1)
     gap = np.abs(offsets - shares[:, None] * steps).max(axis=1).min()
     return bool(gap <= _CLOSE * max(signature[1], _LEAST_AMPLITUDE))

@@ -100,7 +100,8 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     eigenvalues = modes.at(shown[1]).eigenvalues
     highest = 2 * math.sqrt(found.eigenvalue.value) if found else 0.0
     highest = max(highest or min(reach, modes.wavenumber), 1.5 * math.sqrt(eigenvalues[eigenvalues > 0].min()))
-    relations, volume = DispersionRelations(waves, eigenvalues, highest), parameter.region_at(shown[1]).volume
+    relations = DispersionRelations(waves, eigenvalues, highest)
+    volume = parameter.region_at(shown[1]).volume
     if found is None:
         notes.append(f"the homogeneous state is {'stable' if is_a_loss else 'unstable'} over the whole range")
         return Onset(parameter.key, None, None, None, None, None, None, None, volume, True, tuple(notes), relations)

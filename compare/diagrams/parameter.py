@@ -133,7 +133,8 @@ class Parameter:
 
     def model_at(self, s: float) -> Model:
         """Of a case that has the paper's two fields."""
-        case, mean = self.case_at(s), float(self.means_at(s)[0])
+        case = self.case_at(s)
+        mean = float(self.means_at(s)[0])
         if not case.fields:
             return case.model.replace(rho0=mean).placed(self.given.region.polar)
         if model := from_model.as_a_model(assembly.equations_of_the_fields(case, self.given.region), mean):
@@ -149,7 +150,9 @@ class Parameter:
         return self._systems[s]
 
     def _made(self, s: float) -> System:
-        case, middle, means = self.case_at(s), self.middle.system, self.means_at(s)
+        case = self.case_at(s)
+        middle = self.middle.system
+        means = self.means_at(s)
         region = Region(case.domain) if self.moves_the_domain else self.given.region
         if case.fields:
             stated = assembly.equations_of_the_fields(case, region)

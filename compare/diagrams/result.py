@@ -75,7 +75,8 @@ class States:
     revolved: int
 
     def fields(self, state: int) -> Fields:
-        points, values = self.origins[state] + self.factors[state] * self.points, self.values[state].astype(float)
+        points = self.origins[state] + self.factors[state] * self.points
+        values = self.values[state].astype(float)
         named = dict(zip(self.names, values, strict=True))
         return Fields(0.0, points, self.cells, *first_two(values), np.zeros(len(points)), np.zeros_like(points), named)
 

@@ -139,7 +139,7 @@ def _alignment(family: Family, event: Event) -> float:
         return 0.0
     direction = event.point.tangent[:-1]
     lengths = (family.metric @ direction**2) * (family.metric @ np.real(event.vector) ** 2)
-    return abs(family.metric @ (direction * np.real(event.vector))) / math.sqrt(lengths)
+    return abs(float(family.metric @ (direction * np.real(event.vector)))) / math.sqrt(lengths)
 
 
 def located(family: Family, event: Event) -> Event:
@@ -247,7 +247,8 @@ class Refined:
 def refined(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
     """On finer levels, until its bar is within the tolerance, or no further level can be afforded."""
     setting, parameter, finer, losses = family.setting, family.setting.parameter, family, 0
-    values, frequencies = [parameter.value(event.point.s)], [event.frequency]
+    values = [parameter.value(event.point.s)]
+    frequencies = [event.frequency]
     shrink = _SHRINK_AT_AN_EDGE if setting.has_an_edge else _SHRINK
 
     def estimate() -> Estimate:

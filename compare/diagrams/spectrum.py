@@ -73,8 +73,10 @@ def _iterated(
     count_for: Callable[[Array], int],
     allowed: Callable[[Array], Array],
 ) -> Spectrum:
-    root, random = np.sqrt(metric)[:, None], np.random.default_rng(0)
-    block, count = start * root, max(count_for(np.zeros(0)), start.shape[1])
+    root = np.sqrt(metric)[:, None]
+    random = np.random.default_rng(0)
+    block = start * root
+    count = max(count_for(np.zeros(0)), start.shape[1])
     for _ in range(_MOST_RESTARTS):
         # Fresh vectors keep a direction that the last state lacked from being missed.
         fresh = random.standard_normal((len(metric), max(count - block.shape[1], 2)))
@@ -84,9 +86,13 @@ def _iterated(
         values, mixes = np.linalg.eig(basis.conj().T @ images)
         order = np.argsort(-np.abs(values), kind="stable")
         order = order[np.abs(values[order]) > 1e-9 * np.abs(values).max()]
-        had, count = count, min(count_for(shift + 1 / values[order]), _MOST_VECTORS)
-        values, mixes = values[order[:count]], mixes[:, order[:count]]
-        rates, vectors, mapped = shift + 1 / values.astype(complex), basis @ mixes, images @ mixes
+        had = count
+        count = min(count_for(shift + 1 / values[order]), _MOST_VECTORS)
+        values = values[order[:count]]
+        mixes = mixes[:, order[:count]]
+        rates = shift + 1 / values.astype(complex)
+        vectors = basis @ mixes
+        mapped = images @ mixes
         errors = np.linalg.norm(mapped - vectors * values, axis=0) / np.abs(values) ** 2
         mapped = (mapped / np.linalg.norm(mapped, axis=0)).astype(complex)
         if (errors <= allowed(rates)).all() and count <= had + _SPARE / 2:

@@ -35,7 +35,8 @@ def blends(family: Family, origin: Point, kernel: list[Array]) -> list[Array]:
 def _most_symmetric(shapes: Array, weights: Array) -> list[Array]:
     """Symmetry guarantees a branch along each blend that has more of it than its neighbours have. Such a blend is an
     extreme of every function that the symmetries leave alone, such as the mean cube and the mean fourth power."""
-    count, shares = len(shapes), weights / weights.sum()
+    count = len(shapes)
+    shares = weights / weights.sum()
     if count == 1:
         return [np.ones(1)]
     shapes = shapes[:, np.abs(shapes).sum(axis=(0, 2)).argmax()]

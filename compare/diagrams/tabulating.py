@@ -53,10 +53,12 @@ def uniform_row(setting: Setting, uniform: Uniform, unstable: int, step: float, 
 def rows_of(setting: Setting, marks: list[Mark], mesh: Mesh) -> list[Row]:
     families = {level: Family(setting, level) for level in {mark.level for mark in marks}}
     samplers = {level: family.basis.sampler(mesh.points) for level, family in families.items()}
-    parameter, rows = setting.parameter, list[Row]()
+    parameter = setting.parameter
+    rows = list[Row]()
     floors = np.array([[0.0 if each.stays_positive else -np.inf] for each in parameter.system_at(0.5).equations])
     for before, mark in zip([marks[0], *marks], marks, strict=False):
-        family, s = families[mark.level], mark.point.s
+        family = families[mark.level]
+        s = mark.point.s
         balance, unknowns = family.balance(s), family.unknowns(mark.point.x)
         inside = balance.fields(unknowns, np.array([*map(balance.basis.values, unknowns)]))
         means = np.average(inside, 1, balance.basis.weights)

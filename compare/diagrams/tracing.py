@@ -31,7 +31,7 @@ _FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
 _LONGEST_STEP = 0.05
 # A branch is compared with the one that it leaves only after this many states.
 _LEAVING = 8
-# Its first steps are near its siblings too, so these of its signatures say which branch it is. It takes that many steps.
+# Its first steps are near its siblings too, so these later signatures say which branch it is. They take so many steps.
 _TELLING, _FEWEST_STEPS = slice(12, 21, 4), 5
 # It has passed a homogeneous state if the unevenness of two states has this correlation.
 _OPPOSED = -0.9
@@ -96,7 +96,8 @@ class _Tracer:
     _last: Station
 
     def __init__(self, family: Family, known: Sequence[Array], parent: Array | None) -> None:
-        self._family, self._signatures = family, Signatures(family)
+        self._family = family
+        self._signatures = Signatures(family)
         self._known, self._parent = known, parent
         self.found = Trace(family.phases)
         self._steps = self._steps_on_a_known_branch = 0
@@ -112,7 +113,8 @@ class _Tracer:
             self._mark(point, self._last.spectrum.unstable)
 
     def _first_point(self, origin: Point) -> Point:
-        continuation, scale = self._family.continuation, max(1.0, self._family.amplitude(origin.x))
+        continuation = self._family.continuation
+        scale = max(1.0, self._family.amplitude(origin.x))
         for length in _FIRST_STEPS:
             with contextlib.suppress(SolveError):
                 point = continuation.advance(origin, length * scale)
@@ -151,13 +153,16 @@ class _Tracer:
         raise SolveError("Newton's method finds no further state")
 
     def refine(self) -> None:
-        coarser, family, last = self._family, self._family.finer(), self._last
+        coarser = self._family
+        family = self._family.finer()
+        last = self._last
         if not family.setting.levels.can_trace(family.level):
             raise SolveError(TOO_SHARP)
         point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
         vectors = np.column_stack([family.adopt(coarser, vector) for vector in last.spectrum.vectors.T])
         self._last = Station(point, family.spectrum(point, replace(last.spectrum, vectors=vectors)))
-        self._family, self._signatures = family, Signatures(family)
+        self._family = family
+        self._signatures = Signatures(family)
         if self._last.spectrum.unstable != last.spectrum.unstable:
             self.found.doubts.append(point.s)
         self._mark(point, self._last.spectrum.unstable)
@@ -215,7 +220,8 @@ class _Tracer:
 
 
 def _work(family: Family, eigenvalues: int, points: int) -> float:
-    size, dimension = len(family.sizes), family.basis.points.shape[1]
+    size = len(family.sizes)
+    dimension = family.basis.points.shape[1]
     weighted = (
         size * max(size / _SMALL, 1) ** ((dimension - 1) / 2) * (_AT_AN_EDGE if family.setting.has_an_edge else 1)
     )

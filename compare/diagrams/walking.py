@@ -15,7 +15,8 @@ _NUDGE = 1e-7
 def slope_by_differences(residual: Callable[[float], Array], s: float) -> tuple[Array, Array]:
     """Its value at s, and its slope. The nudge is towards the middle, since the range may end where the key must."""
     nudge = _NUDGE if s < 0.5 else -_NUDGE
-    here, beside = residual(s), residual(s + nudge)
+    here = residual(s)
+    beside = residual(s + nudge)
     if len(here) != len(beside):
         raise SolveError("the equations change their form here")
     return here, (beside - here) / nudge

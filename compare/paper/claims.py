@@ -25,7 +25,8 @@ _GROUPS = (
 
 
 def claims(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> list[Claim]:
-    setting, found = as_setting(case), []
+    setting = as_setting(case)
+    found = []
     with one_blas_thread():
         for done, group in enumerate(_GROUPS):
             progress("claims", done / len(_GROUPS))

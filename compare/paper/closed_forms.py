@@ -23,7 +23,8 @@ def triple_integral(*modes: tuple[int, int]) -> float:
 
 
 def _quadratic_term(model: Model, radius: float, p: int, m: int) -> float:
-    j, z_pm = bessel.zero(p, m), z(model, radius, p, m)
+    j = bessel.zero(p, m)
+    z_pm = z(model, radius, p, m)
     shape = (1 + (p == 0)) * special.jv(p, j) ** 2 * (1 - p**2 / j**2)
     return float(model.lam / 4 * shape * z_pm * ((1 + model.kappa * model.rho0) * z_pm - model.chi0 / model.D0))
 
@@ -64,13 +65,20 @@ def printed_radial_ratio(model: Model, radius: float) -> float:
 def W_by_quadrature(model: Model, radius: float, modes: Mapping[tuple[int, int], tuple[float, float]]) -> float:
     """W_excess/V straight from Eq. (3), for modes given as {(p, m): (R, angle)} with Q = z R. Uses neither solver."""
     roots, weights = special.roots_legendre(80)
-    x, theta = (roots + 1) / 2, np.linspace(0, 2 * np.pi, 96, endpoint=False)[:, None]
-    c0, scale = model.homogeneous_c(), model.chi0 / model.D0
+    x = (roots + 1) / 2
+    theta = np.linspace(0, 2 * np.pi, 96, endpoint=False)[:, None]
+    c0 = model.homogeneous_c()
+    scale = model.chi0 / model.D0
 
     def mean_W(fraction: float) -> float:
-        rho, c, c_r, c_theta = model.rho0 + 0 * theta * x, c0, 0.0, 0.0
+        rho = model.rho0 + 0 * theta * x
+        c = c0
+        c_r = 0.0
+        c_theta = 0.0
         for (p, m), (amplitude, angle) in modes.items():
-            j, R, phase = bessel.zero(p, m), fraction * amplitude, p * (theta - angle)
+            j = bessel.zero(p, m)
+            R = fraction * amplitude
+            phase = p * (theta - angle)
             rho = rho + z(model, radius, p, m) * R * special.jv(p, j * x) * np.cos(phase)
             c = c + R * special.jv(p, j * x) * np.cos(phase)
             c_r = c_r + R * j / radius * special.jvp(p, j * x) * np.cos(phase)

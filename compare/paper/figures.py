@@ -36,14 +36,16 @@ class Landscape:
 
 def two_mode_landscape(model: Model, radius: float) -> Landscape:
     """With η21 − η11 = π/2. Wherever ρ ≥ 0 so is c, by the maximum principle."""
-    basis, scales = basis_of(3, 1), np.array([z(model, radius, p, 1) for p in (1, 2)])
+    basis = basis_of(3, 1)
+    scales = np.array([z(model, radius, p, 1) for p in (1, 2)])
 
     def edge(angle: float) -> Array:
         Q = np.zeros(basis.size)
         Q[[basis.index(1, 1), basis.index(2, 1)]] = np.cos(angle), -np.sin(angle)
         return model.rho0 * np.array([np.cos(angle), np.sin(angle)]) / (basis.highest(-Q) * scales)
 
-    angles, shares = np.linspace(0, np.pi / 2, 91), np.linspace(0, 1, 61)
+    angles = np.linspace(0, np.pi / 2, 91)
+    shares = np.linspace(0, 1, 61)
     R11, R21 = np.array([edge(angle) for angle in angles]).T[..., None] * shares
     W = two_mode_W(model, radius, R11, R21)
     minima = [(0.0, 0.0)] if (W[:, 1] > 0).all() else []
@@ -104,7 +106,8 @@ def begin_figure2(setting: Setting) -> Callable[[Progress], Figure2]:
     }
 
     def collect(progress: Progress) -> Figure2:
-        settled, minima = follow(setting.problem, "fem", setting.model.f0, 1e-3).run, {}
+        settled = follow(setting.problem, "fem", setting.model.f0, 1e-3).run
+        minima = {}
         assert settled.Q is not None
         for name, own in tasks.items():
             progress("Figure 2", len(minima) / len(tasks))
@@ -137,7 +140,10 @@ def figure3(case: Case | Problem | Setting | None = None, progress: Progress = s
 
 def begin_figure3(setting: Setting) -> Callable[[Progress], Figure3]:
     """As `begin_figure2`."""
-    up, down, end, submit = {}, {}, setting.time(150), setting.pool.submit
+    up = {}
+    down = {}
+    end = setting.time(150)
+    submit = setting.pool.submit
     for method in ("spectral", "fem"):
         rising, falling = (
             map(setting.f0, (2.16, 2.19, 2.21, 2.23, 2.26)),

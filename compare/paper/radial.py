@@ -55,7 +55,8 @@ def radial_symmetry(setting: Setting) -> list[Claim]:
     at_onset = model.replace(f0=near.f0)
     R01 = _R(near, 1)
     two_mode_slope = _two_mode_slope(at_onset, radius)
-    printed, two_mode = printed_radial_ratio(at_onset, radius), two_mode_minimum(at_onset, radius, R01) / R01**2
+    printed = printed_radial_ratio(at_onset, radius)
+    two_mode = two_mode_minimum(at_onset, radius, R01) / R01**2
     full = _R(near, 2) / R01**2
     return [
         Claim(
@@ -108,7 +109,8 @@ def _instability(setting: Setting) -> Claim:
     x = np.zeros(len(whole.metric))
     # Each problem scales its unknowns by its own threshold.
     x[: len(state.point.x)] = state.point.x * whole.threshold / state.problem.threshold
-    radially, wholly = state.is_stable(), whole.is_stable(x, math.log(state.f0 / whole.threshold))
+    radially = state.is_stable()
+    wholly = whole.is_stable(x, math.log(state.f0 / whole.threshold))
     words = {True: "stable", False: "unstable"}
     return Claim(
         "the radial aggregate is unstable to non-radial modes",

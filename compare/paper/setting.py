@@ -15,7 +15,8 @@ _PRINTED_THRESHOLD = 2.195
 
 class Setting:
     def __init__(self, case: Case | Problem | None, pool: Pool | None = None) -> None:
-        given, self.pool = as_problem(case), pool or Pool()
+        given = as_problem(case)
+        self.pool = pool or Pool()
         self.radius = given.require_disk("paper's").radius
         model = given.require_a_stated_model("paper")
         if model.departure or (model.tau, model.kinetics.pull, model.kinetics.deposit) != (1, model.chi0, model.f0):

@@ -15,7 +15,8 @@ def rescaling(setting: Setting) -> list[Claim]:
     """Appendix A, on a state whose rates are computed both in the original and in the rescaled variables."""
     # With D0 = 1 or χ0 = D0 the printed and the right factors coincide, so the model is moved away from both.
     D0, chi0 = 3.0, 7.0
-    model, basis = setting.model.replace(D0=D0, chi0=chi0), basis_of(3, 3)
+    model = setting.model.replace(D0=D0, chi0=chi0)
+    basis = basis_of(3, 3)
     Q, R = 0.02 * model.rho0 * np.random.default_rng(0).standard_normal((2, basis.size))
     original = Galerkin(model, setting.radius, basis)
     rho_t, c_t, _ = original.split(original.rate(np.concatenate([Q, R, [0.0]])))
@@ -46,8 +47,10 @@ def rescaling(setting: Setting) -> list[Claim]:
 
 
 def dispersion(setting: Setting) -> list[Claim]:
-    model, eigenvalue = setting.model, (bessel.zero(1, 1) / setting.radius) ** 2
-    a, b = eigenvalue * model.diffusivity, model.g0 + model.nu0 * eigenvalue
+    model = setting.model
+    eigenvalue = (bessel.zero(1, 1) / setting.radius) ** 2
+    a = eigenvalue * model.diffusivity
+    b = model.g0 + model.nu0 * eigenvalue
     printed = float(np.roots([1, 0, a + b + a * b]).real.max())
     measured = measured_rate(setting.problem, "fem", model.f0)[1]
     rates = [measured_rate(setting.problem, "fem", setting.threshold * k)[1] for k in (0.999, 1.001)]
@@ -70,8 +73,10 @@ def dispersion(setting: Setting) -> list[Claim]:
 
 
 def descent_unknowns(setting: Setting) -> list[Claim]:
-    modes, random = setting.problem.case.spectral, np.random.default_rng(0)
-    r, theta = np.sqrt(random.random(20 * modes.P * modes.M)), 2 * np.pi * random.random(20 * modes.P * modes.M)
+    modes = setting.problem.case.spectral
+    random = np.random.default_rng(0)
+    r = np.sqrt(random.random(20 * modes.P * modes.M))
+    theta = 2 * np.pi * random.random(20 * modes.P * modes.M)
     functions = [
         bessel.radial(p, m, r) * wave(p * theta)
         for p in range(modes.P)

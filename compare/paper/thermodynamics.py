@@ -19,13 +19,16 @@ class SteadyAggregate:
     """By the pointwise method."""
 
     def __init__(self, model: Model, radius: float) -> None:
-        self.model, self.volume = model, math.pi * radius**2
-        self._radius, self._modes = radius, ModeDiscretisation(model, radius, 21, 2.0)
+        self.model = model
+        self.volume = math.pi * radius**2
+        self._radius = radius
+        self._modes = ModeDiscretisation(model, radius, 21, 2.0)
         self._problem = FreeBoundary(model, self._modes)
         station: Station | None = trace(self._problem, iter(())).landmarks.get("aggregate")
         if station is None:
             raise SolveError(f"there is no steady aggregate at f0 = {model.f0:g}")
-        self._point, self.W_excess = station.point, station.measures().W_excess
+        self._point = station.point
+        self.W_excess = station.measures().W_excess
 
     @property
     def W(self) -> float:

@@ -80,7 +80,9 @@ def smaller_gamma(setting: Setting) -> list[Claim]:
 
 
 def closed_forms(setting: Setting) -> list[Claim]:
-    model, radius, random = setting.model, setting.radius, np.random.default_rng(0)
+    model = setting.model
+    radius = setting.radius
+    random = np.random.default_rng(0)
     uncoupled = model.replace(kappa=0.0)
     modes = {
         (p, m): (random.uniform(0.05, 0.15) * model.rho0 / z(model, radius, p, m), random.uniform(0, 2 * np.pi))
@@ -103,12 +105,12 @@ def closed_forms(setting: Setting) -> list[Claim]:
 
 
 def the_aggregate(setting: Setting) -> list[Claim]:
-    solver, disk = (
-        follow(setting.problem, "fem", setting.model.f0, 1e-4).run.solver,
-        setting.problem.require_disk("paper's"),
-    )
+    solver = follow(setting.problem, "fem", setting.model.f0, 1e-4).run.solver
+    disk = setting.problem.require_disk("paper's")
     points, weights, rho = solver.quadrature()
-    basis, polar, shares = basis_of(3, 3), disk.polar(points), weights / disk.volume
+    basis = basis_of(3, 3)
+    polar = disk.polar(points)
+    shares = weights / disk.volume
     Q, R = (basis.project(*polar, shares * (f - shares @ f / shares.sum())) for f in (rho, solver.sample(points)[1]))
     z_modes = (setting.model.nu0 * (basis.zeros / disk.radius) ** 2 + setting.model.g0) / setting.model.f0
     mismatch = float(np.abs(Q - z_modes * R).max() / np.abs(Q).max())

@@ -20,7 +20,8 @@ def measured_rate(problem: Problem, method: str, f0: float) -> tuple[Run, float]
     problem = from_noise(problem, f0)
     model = problem.model
     eigenvalue, mode = first_mode(problem, method)
-    rate, transient = model.growth_rate(eigenvalue), 10 / model.dispersion.separation(eigenvalue)
+    rate = model.growth_rate(eigenvalue)
+    transient = 10 / model.dispersion.separation(eigenvalue)
     end = transient + 1 / max(abs(rate), 1e-4 * model.relaxation_rate(eigenvalue))
     problem = with_one_mode(problem, eigenvalue, lambda points: 1e-5 * model.rho0 * mode(points))
     run = complete(problem, method, end, stops=[transient], budget=20_000)
@@ -56,7 +57,10 @@ def first_mode(problem: Problem, method: str) -> tuple[float, Operator]:
         distinct = np.unique(listed.eigenvalues)[1:].tolist()
         found = listed.mode(listed.eigenvalues.tolist().index(min(distinct, key=cost)))
         return found.eigenvalue, found.values
-    disk, modes, p, m = problem.require_disk(method), problem.case.spectral, 1, 1
+    disk = problem.require_disk(method)
+    modes = problem.case.spectral
+    p = 1
+    m = 1
     if weakest:
         highest = math.sqrt(weakest) * disk.radius
         P, M = (int(highest) + 3, int(highest / math.pi) + 3) if method != "spectral" else (modes.P, modes.M)

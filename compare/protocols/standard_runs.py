@@ -30,7 +30,8 @@ def from_noise(problem: Problem, f0: float) -> Problem:
 
 def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
     """The problem at this f0, starting where a run ended. The mean of c, which ρ never feels, starts at rest."""
-    problem, solver = from_noise(problem, f0), earlier.solver
+    problem = from_noise(problem, f0)
+    solver = earlier.solver
     shift = problem.model.homogeneous_c() - solver.solution().system.levels(solver.t)[1]
 
     def fields(points: Array) -> tuple[Array, Array]:
@@ -73,7 +74,8 @@ def _solver(problem: Problem, method: str, budget: float) -> Solver:
         return solver_of(problem, SERIES)
     if method != "spectral":
         return make_solver(problem, method)
-    case, disk = problem.case, problem.require_disk(method)
+    case = problem.case
+    disk = problem.require_disk(method)
     cost = max(1.0, (case.spectral.P * case.spectral.M / 9) ** 1.5) * (
         1 if isinstance(problem.model.law, Virial) else 4
     )

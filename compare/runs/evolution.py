@@ -118,8 +118,11 @@ def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peaks_befo
 
 
 def summarise(problem: Problem, solver: Solver, record: Record, ending: str, notes: Sequence[str] = ()) -> Run:
-    system, solution, history = problem.system, solver.solution(), record.history()
-    extremes, totals = solution.extremes().tolist(), solution.ranges()[:, 2].tolist()
+    system = problem.system
+    solution = solver.solution()
+    history = record.history()
+    extremes = solution.extremes().tolist()
+    totals = solution.ranges()[:, 2].tolist()
     rho_min, rho_max = extremes[0]
     values = {
         name: {"min": Estimate(low, math.nan), "max": Estimate(high, math.nan), "total": Estimate(total, math.nan)}

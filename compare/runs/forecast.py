@@ -20,7 +20,9 @@ _STILL_CHANGING = 2.0
 
 class Forecast:
     def __init__(self, problem: Problem, progress: Progress, method: str) -> None:
-        self._problem, self._progress, self._method = problem, progress, method
+        self._problem = problem
+        self._progress = progress
+        self._method = method
         self._mark: tuple[float, Row] | None = None
         self._steps = 0
         self._windows = 0
@@ -36,10 +38,12 @@ class Forecast:
         if self._mark and (note := self._note(now - self._mark[0], self._mark[1], row)):
             self._progress(NOTE + note, row.t / end)
             self._has_spoken = True
-        self._mark, self._steps = (now, row), 0
+        self._mark = (now, row)
+        self._steps = 0
 
     def _note(self, seconds: float, earlier: Row, row: Row) -> str | None:
-        problem, covered = self._problem, max(row.t - earlier.t, 1e-300)
+        problem = self._problem
+        covered = max(row.t - earlier.t, 1e-300)
         self._windows += 1
         left = (problem.case.time.end - row.t) / covered
         is_speeding_up = self._windows == 1 and row.t > _STILL_CHANGING * earlier.t and left * seconds < _HOPELESS
@@ -59,7 +63,8 @@ class Forecast:
 
     def _cause(self, seconds: float, earlier: Row, row: Row, left: float) -> str:
         """`left` counts windows."""
-        problem, covered = self._problem, max(row.t - earlier.t, 1e-300)
+        problem = self._problem
+        covered = max(row.t - earlier.t, 1e-300)
         pace = f"its steps are about {covered / self._steps:.1g} long, so {left * self._steps:.1g} more are to come"
         waves = problem.finest_wave * problem.region.span ** (1 / problem.dimension) / (2 * math.pi)
         if waves > _MANY_WAVES:

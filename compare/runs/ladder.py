@@ -76,9 +76,13 @@ class _Ladder:
     """Rung 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
 
     def __init__(self, problem: Problem, first: Run, progress: Progress) -> None:
-        self._problem, self._progress, self._rung, self._scheme = problem, progress, 0, SCHEMES[first.scheme]
+        self._problem = problem
+        self._progress = progress
+        self._rung = 0
+        self._scheme = SCHEMES[first.scheme]
         self._runs: dict[int, Run | None] = {0: first}
-        self.top, self._companions = first, list[Companion]()
+        self.top = first
+        self._companions = list[Companion]()
 
     def _problem_at(self, rung: int) -> Problem:
         return self._scheme.at_rung(self._problem, rung)
@@ -164,7 +168,8 @@ class _Ladder:
         return work <= patience * self._scheme.most_work
 
     def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:
-        reached, reason = [relative_error(result)], None
+        reached = [relative_error(result)]
+        reason = None
         while reached[-1] > tolerance and not (reason := self._reason_to_stop(reached)):
             if reason := self._climb(follow):
                 break

@@ -30,11 +30,16 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     if problem.starts_from_long_waves:
         return _on_long_waves(problem)
     scheme = SCHEMES[solver.scheme]
-    advice, carrier = scheme.how_to_refine(solver), scheme.carrier
-    notes, grain = _on_given_fields(problem), None if problem.given_start else problem.case.initial.grain
-    survey, mean = problem.survey, problem.system.means[0]
+    advice = scheme.how_to_refine(solver)
+    carrier = scheme.carrier
+    notes = _on_given_fields(problem)
+    grain = None if problem.given_start else problem.case.initial.grain
+    survey = problem.survey
+    mean = problem.system.means[0]
     variance = survey.of_square / problem.volume - (survey.total / problem.volume) ** 2
-    peak, spread, misfit = solver.latest.rho_max, solver.latest.spread, scheme.start_misfit(solver)
+    peak = solver.latest.rho_max
+    spread = solver.latest.spread
+    misfit = scheme.start_misfit(solver)
     if grain and grain < _FINEST_GRAIN * mean_spacing(problem, solver):
         notes.append(f"initial.grain = {grain:g} is finer than {carrier} can show. {advice}, or raise initial.grain")
     elif variance > _EVEN * mean**2 and (
@@ -50,7 +55,8 @@ def on_the_start(problem: Problem, solver: Solver) -> list[str]:
 
 
 def _on_given_fields(problem: Problem) -> list[str]:
-    given, notes = problem.case.initial.given, []
+    given = problem.case.initial.given
+    notes = []
     for equation, mean in zip(problem.system.equations, problem.system.means, strict=True):
         if equation.name in given and not equation.tau:
             notes.append(f"initial.{equation.name} is not used: with tau = 0 that field follows from the others")

@@ -154,10 +154,12 @@ class Record:
     def _take_in(self) -> None:
         if not self._waiting:
             return
-        rows, self._waiting = np.vstack(self._waiting), []
+        rows = np.vstack(self._waiting)
+        self._waiting = []
         new = History(*rows.T[: len(COLUMNS)])
         W, W_remesh = new.W_excess, new.W_remesh
-        before, remeshed = np.concatenate([[self._W], W[:-1]]), np.isfinite(W_remesh)
+        before = np.concatenate([[self._W], W[:-1]])
+        remeshed = np.isfinite(W_remesh)
         rises = W - (before + np.where(remeshed, W_remesh, 0))
         self._remeshed += zip(before[remeshed].tolist(), W_remesh[remeshed].tolist(), strict=True)
         self.W_rise = max(self.W_rise, float(rises.max()))
@@ -170,7 +172,8 @@ class Record:
         )
         self.lowest_density = min(self.lowest_density, float(new.rho_min.min()))
         self._keep(rows[-(self.steps + 1) % self._stride :: self._stride])
-        self.steps, self._W = self.steps + len(rows), W[-1]
+        self.steps = self.steps + len(rows)
+        self._W = W[-1]
 
     def _keep(self, kept: Array) -> None:
         if len(kept):

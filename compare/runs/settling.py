@@ -45,7 +45,8 @@ class Settling:
         earlier, earlier_ranges = self._rows[0]
         if earlier.t > row.t - window or "t" in self._system.named:
             return False
-        rho0, allowed = self._system.units[0], min(self._slowest * self.rate * window, _LARGEST_CHANGE)
+        rho0 = self._system.units[0]
+        allowed = min(self._slowest * self.rate * window, _LARGEST_CHANGE)
         if ranges is not None and earlier_ranges is not None:
             # A signal's level may rise for ever, and nothing feels that.
             moved = ranges - earlier_ranges - (self._system.levels(row.t) - self._system.levels(earlier.t))[:, None]

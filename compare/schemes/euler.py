@@ -30,12 +30,10 @@ class Euler(Scheme):
 
     def solver(self, problem: Problem, kind: Callable[..., spectral.Solver] = spectral.Solver) -> spectral.Solver:
         """Its own grid gives the mass of a smooth start best, and misses that of a sharp one."""
-        disk, model, start, modes = (
-            problem.require_disk("spectral"),
-            problem.model,
-            problem.start,
-            problem.case.spectral,
-        )
+        disk = problem.require_disk("spectral")
+        model = problem.model
+        start = problem.start
+        modes = problem.case.spectral
         solver = None
         if start.mean is None:
             with contextlib.suppress(InputError):
@@ -75,10 +73,8 @@ class Euler(Scheme):
 
 def lack_of_modes(problem: Problem) -> str | None:
     """If spectral.P and spectral.M leave out modes of the disk that grow at the case's f0."""
-    modes, highest = (
-        problem.case.spectral,
-        problem.model.shortest_growing_wave * problem.require_disk("spectral").radius,
-    )
+    modes = problem.case.spectral
+    highest = problem.model.shortest_growing_wave * problem.require_disk("spectral").radius
     if min(bessel.zero(modes.P, 1), bessel.zero(1, modes.M + 1)) >= highest:
         return None
     return (

@@ -42,7 +42,9 @@ class Lumped(Scheme):
         from ...fem.lumped.solver import LumpedSolver
         from ...fem.lumped.start import graph_for, initial_state
 
-        system, mesh, settings = problem.system, lumped_mesh(problem), with_scaled_step(problem)
+        system = problem.system
+        mesh = lumped_mesh(problem)
+        settings = with_scaled_step(problem)
         if adapts(problem):
             return AdaptiveSolver(LumpedFitting(system, mesh, problem.start, settings, problem.coarseness))
         graph = graph_for(system, mesh)
@@ -63,7 +65,8 @@ def lumped_mesh(problem: Problem) -> Mesh:
         return refined(problem.mesh, problem.degree)
     if settings.size:
         parts = settings.degree or (1 if settings.scheme == "lumped" else problem.degree)
-        spacing, parts = settings.size / parts, parts * problem.parts_for(settings.size)
+        spacing = settings.size / parts
+        parts = parts * problem.parts_for(settings.size)
     else:
         spacing = _default_spacing(problem)
         nodes = unknowns(given, 1) if given else math.inf
@@ -106,7 +109,8 @@ def _default_spacing(problem: Problem) -> float:
     if not problem.starts_from_long_waves and not adapts(problem):
         # A peak that has long spread out by the first snapshot needs only to be shown.
         spreading = max(diffusivity(system.equations[0], 0, system.means), 0)
-        width, spread = _width_of_peaks(problem), math.sqrt(spreading * problem.case.time.end / 20)
+        width = _width_of_peaks(problem)
+        spread = math.sqrt(spreading * problem.case.time.end / 20)
         wanted.append(max(min(_SPACING_OF_A_PEAK * math.hypot(width, spread), width / 3), for_a_start))
     return min(wanted)
 
@@ -114,7 +118,8 @@ def _default_spacing(problem: Problem) -> float:
 def _width_of_peaks(problem: Problem) -> float:
     """The w of the Gaussian exp(−r²/w²) that fills as much of the domain as the start does above its background."""
     survey, volume = problem.survey, problem.volume
-    above, height = survey.total - survey.lowest * volume, survey.highest - survey.lowest
+    above = survey.total - survey.lowest * volume
+    height = survey.highest - survey.lowest
     if height <= 1e-6 * survey.highest:
         return math.inf
     return (max(above, 0) / height) ** (1 / (problem.region.revolved or problem.dimension)) / math.sqrt(math.pi)

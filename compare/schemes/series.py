@@ -107,7 +107,8 @@ def _tail_for(tolerance: float) -> float:
 
 
 def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
-    system, modes = problem.system, modes_of(problem)
+    system = problem.system
+    modes = modes_of(problem)
     kind = "disk" if problem.disk else problem.dimension
     for_the_waves = enumerate(modes.counts_for(problem.finest_wave))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
@@ -117,7 +118,8 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
             f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
         )
     # Other rungs have other limits, so that their gaps show what a limit costs.
-    scale, tail = problem.coarseness**-problem.dimension, _tail_for(tolerance)
+    scale = problem.coarseness**-problem.dimension
+    tail = _tail_for(tolerance)
     longest = _LONGEST_OF_A_DISK if problem.disk else (round(_MOST[1] * scale),) * problem.dimension
     budget = Budget(round(_FOR_A_ROUGH_START[kind] * scale), _FINEST_SAMPLES[kind], longest)
     modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)

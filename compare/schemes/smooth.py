@@ -43,7 +43,9 @@ class Smooth(Scheme):
         if cause := cause_of_an_edge(problem.system):
             raise InputError(f'fem.scheme = "smooth" is for solutions that are, and {cause}. Leave fem.scheme out')
         mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else smooth_elements(problem)
-        system, settings, accuracy = problem.system, with_scaled_step(problem), _accuracy(problem, degree)
+        system = problem.system
+        settings = with_scaled_step(problem)
+        accuracy = _accuracy(problem, degree)
         if adapts(problem):
             return AdaptiveSolver(SmoothFitting(system, mesh, degree, problem.start, settings, accuracy))
         space = smooth_space(mesh, degree)
@@ -85,7 +87,8 @@ def _rungs(problem: Problem) -> int:
 
 
 def _own_degree(problem: Problem) -> int:
-    degree, mesh = problem.case.fem.degree or _DEGREE[problem.dimension], problem.given_mesh
+    degree = problem.case.fem.degree or _DEGREE[problem.dimension]
+    mesh = problem.given_mesh
     while mesh and not problem.case.fem.degree and degree > 2:
         if unknowns(mesh, degree) <= _UNKNOWNS_OF_A_GIVEN_MESH[mesh.dimension]:
             break
@@ -95,7 +98,9 @@ def _own_degree(problem: Problem) -> int:
 
 def smooth_elements(problem: Problem) -> tuple[Mesh, int]:
     """A coarser run has a lower degree. A finer one has a higher degree, unless the user has named one."""
-    own, rungs, settings = _own_degree(problem), _rungs(problem), problem.case.fem
+    own = _own_degree(problem)
+    rungs = _rungs(problem)
+    settings = problem.case.fem
     degree = max(1, min(own + rungs, own if settings.degree else max(own, _HIGHEST_DEGREE[problem.dimension])))
     finer = RUNG ** (own + rungs - degree)
     if settings.size:
@@ -113,7 +118,8 @@ def _default_size(problem: Problem, degree: int) -> float:
 
 def expected_unknowns(problem: Problem) -> float:
     """Before any refinement."""
-    degree, dimension = _own_degree(problem), problem.dimension
+    degree = _own_degree(problem)
+    dimension = problem.dimension
     if problem.given_mesh:
         return unknowns(problem.given_mesh, degree)
     return problem.region.span * (degree / _default_size(problem, degree)) ** dimension
@@ -121,7 +127,8 @@ def expected_unknowns(problem: Problem) -> float:
 
 def _accuracy(problem: Problem, degree: int) -> Accuracy:
     """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
-    dimension, looser = problem.dimension, _GAIN ** -_rungs(problem)
+    dimension = problem.dimension
+    looser = _GAIN ** -_rungs(problem)
     looser *= _LOOSER_STILL if looser > 1 else 1
     error = looser * _OF_A_CELL[dimension] ** (1 + 1 / _DEGREE[dimension])
     default = _OF_A_STEP[dimension] * (_IF_MILD if dimension == 2 and _is_mild(problem) else 1)

@@ -115,7 +115,9 @@ def walls_of(case: Case, region: Region, points: Array) -> list[Wall]:
         return []
     if not len(points):
         raise InputError("[[walls]] has no wall to be on: the domain is periodic along every axis")
-    formulas, parts, walls = case.formulas(region.polar), named_parts(region.coarsest_mesh), []
+    formulas = case.formulas(region.polar)
+    parts = named_parts(region.coarsest_mesh)
+    walls = []
     for number, entry in enumerate(case.walls, 1):
         key = f"walls.{number}"
         covers = _everywhere if entry.where is None else _part(f"{key}.where", entry.where, parts, formulas)
@@ -160,9 +162,11 @@ def _where_it_holds(term: Term, points: Array) -> Mask:
 
 
 def gauges_of(case: Case, region: Region) -> list[Gauge]:
-    formulas, gauges = case.formulas(region.polar), []
+    formulas = case.formulas(region.polar)
+    gauges = []
     for name, measure in case.measures.items():
-        key, place = f"measures.{name}", None
+        key = f"measures.{name}"
+        place = None
         if measure.at is not None:
             place = np.array([[formulas.number(f"{key}.at", given) for given in measure.at]])
             if place.size != (dimension := region.revolved or region.dimension):

@@ -60,7 +60,9 @@ class _Field:
     """A key's number or formula, as a function of points."""
 
     def __init__(self, key: str, given: float | str, case: Case, region: Region, is_density: bool) -> None:
-        self._key, self._given, self._is_density = key, given, is_density
+        self._key = key
+        self._given = given
+        self._is_density = is_density
         self._formula = case.start_formula(str(given))
         self._section = region.disk or (Disk(case.domain.radius) if region.shape in ("cylinder", "disk") else None)
         self._is_ball = region.shape == "ball"

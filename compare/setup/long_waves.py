@@ -24,7 +24,8 @@ def shortest_wave(case: Case, region: Region) -> float:
 
 def long_waves(case: Case, region: Region, model: Model | None) -> Start:
     """Their seeded amplitudes fall as 1/k². A `model` adds the attractant that they would keep up."""
-    mean, random = case.model.rho0, np.random.default_rng(case.initial.seed)
+    mean = case.model.rho0
+    random = np.random.default_rng(case.initial.seed)
     waves = _waves(case, region, random)
     eigenvalues = np.array([eigenvalue for eigenvalue, _ in waves])
     sizes = random.uniform(0.75, 1, len(waves)) * random.choice([-1, 1], len(waves)) / eigenvalues
@@ -80,7 +81,8 @@ def _disk_waves(disk: Disk, random: np.random.Generator) -> list[_Wave]:
 def _box_waves(region: Region, seed: int) -> list[_Wave]:
     """The cosines of the bounding box."""
     corner, opposite = region.bounding_box
-    sides, random = opposite - corner, np.random.default_rng(seed)
+    sides = opposite - corner
+    random = np.random.default_rng(seed)
     repeats = np.array(region.period or [0] * len(sides)) > 0
 
     def wave(k: Array) -> _Wave:

@@ -127,10 +127,12 @@ def branch(
         progress("following the branch", 0.0)
         if method == "fem" and is_large(given):
             dish = LargeDish(given)
-            traced, levels = dish.trace(progress), _own_levels(dish, given)
+            traced = dish.trace(progress)
+            levels = _own_levels(dish, given)
         else:
             for_tracing, for_refining = itertools.tee(steady_levels(given, method))
-            traced, levels = trace(next(for_tracing), for_tracing), map(_shared_level, for_refining)
+            traced = trace(next(for_tracing), for_tracing)
+            levels = map(_shared_level, for_refining)
             del for_tracing
         refinement = _Refinement(traced, tolerance)
         for count, level in enumerate(levels, 1):

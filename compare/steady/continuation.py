@@ -137,7 +137,8 @@ class Continuation(Generic[_Problem]):
         while (value(ahead) < 0) == (value(behind) < 0):
             if abs(ahead) > max(_FARTHEST_LANDMARK, 2 * step):
                 raise SolveError("a landmark of the branch was lost")
-            behind, ahead = ahead, 3 * ahead
+            behind = ahead
+            ahead = 3 * ahead
         return found[float(scipy.optimize.brentq(value, behind, ahead, xtol=precision))][1]
 
     def unit(self, vector: Array) -> Array:
@@ -164,7 +165,8 @@ class Continuation(Generic[_Problem]):
         raise SolveError("Newton's method did not find the steady state")
 
     def _solve(self, linear: Linearisation, normal: Array, load: Array, tolerance: float) -> Array:
-        bordered, near_inverse = _bordered(linear, normal), linear.near_inverse
+        bordered = _bordered(linear, normal)
+        near_inverse = linear.near_inverse
         if near_inverse is None:
             return gmres(bordered, load, self._metric, tolerance)
         response = near_inverse(linear.parameter_derivative)

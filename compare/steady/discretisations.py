@@ -42,9 +42,11 @@ def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
 
 
 def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
-    settings, flat = problem.case.fem, problem.dimension < 3
+    settings = problem.case.fem
+    flat = problem.dimension < 3
     degree = settings.degree or (4 if flat else 3)
-    size, cells = settings.size or problem.coarsest_size * (4 / 3 if flat else 1.5), 0
+    size = settings.size or problem.coarsest_size * (4 / 3 if flat else 1.5)
+    cells = 0
     problem.require_room_for(size, degree)
     while True:
         mesh = problem.shape_mesh(size)
@@ -75,10 +77,8 @@ def _box_levels(problem: Problem, sides: tuple[float, ...]) -> Iterator[SteadyPr
 def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
     model = problem.model
     if method == "fem":
-        discretisation, is_round = (
-            None,
-            is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size)),
-        )
+        discretisation = None
+        is_round = is_solid_of_revolution(problem.given_mesh or problem.shape_mesh(problem.coarsest_size))
         for mesh, degree in element_levels(problem):
             discretisation = ElementDiscretisation(steady_space(mesh, degree), model, is_round, discretisation)
             yield FreeBoundary(model, discretisation)
@@ -90,7 +90,8 @@ def steady_levels(problem: Problem, method: str) -> Iterator[SteadyProblem]:
             yield FreeBoundary(model, ModeDiscretisation(model, radius, cutoff, 2.0))
     elif method == "spectral":
         # P and M define this problem, so only its quadrature is left to refine.
-        radius, modes = problem.require_disk(method).radius, problem.case.spectral
+        radius = problem.require_disk(method).radius
+        modes = problem.case.spectral
         for density in _GRID_DENSITIES:
             yield GalerkinSteady(model, radius, basis_of(modes.P, modes.M), density)
     else:

@@ -16,10 +16,12 @@ def gmres(operator: Operator, load: Array, metric: Array, tolerance: float) -> A
     if size <= tolerance:
         return np.zeros_like(load)
     most = min(len(load), _MOST_ITERATIONS)
-    basis, hessenberg = np.empty((most + 1, len(load))), np.zeros((most + 1, most))
+    basis = np.empty((most + 1, len(load)))
+    hessenberg = np.zeros((most + 1, most))
     basis[0] = load / size
     # A vector orthogonal to the Hessenberg matrix's columns gives the residual without solving anything.
-    null, count = np.ones(most + 1), 0
+    null = np.ones(most + 1)
+    count = 0
     while count < most:
         vector = operator(basis[count])
         count += 1

@@ -18,7 +18,7 @@ FOLD_PRECISION = 1e-4
 """In arclength. The relative error that it leaves in f0 is under its square."""
 # A sharpening aggregate is followed on at most this many levels.
 _TRACING_LEVELS = 4
-# Along the branch, how precisely other landmarks are found; and the error allowed in the tangent for a fold and for them.
+# Along the branch, how precisely other landmarks are found; and the tangent's error for a fold and for them.
 _PRECISION, _SLACK_OF_A_FOLD, _SLACK = 1e-9, 1e-9, 1e-4
 # Slopes of s: above the first a state can be solved for at a fixed f0, and above the second a chord is a good guess.
 _SLANTED, _STEEP = 0.02, 0.3
@@ -77,7 +77,8 @@ def find(name: str, continuation: Continuation, start: Point, step: float) -> St
 
 def at_f0(continuation: Continuation, near: Point, f0: float, step: float, rising: bool) -> Station:
     """The state at this f0, on a part of the branch along which f0 rises or falls."""
-    s, sign = math.log(f0 / continuation.problem.threshold), 1 if rising else -1
+    s = math.log(f0 / continuation.problem.threshold)
+    sign = 1 if rising else -1
     if abs(near.slope) > _SLANTED:
         try:
             point = continuation.at_parameter(near, s)
@@ -113,7 +114,8 @@ class Trace:
 
 def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:
     """Follow the branch past its landmarks and the model's f0. A sharpening aggregate moves to finer levels."""
-    continuation, result = Continuation(first), Trace()
+    continuation = Continuation(first)
+    result = Trace()
     point = continuation.origin()
     result.stations.append(Station(continuation, point))
     for _ in range(_TRACING_LEVELS):
@@ -122,7 +124,8 @@ def trace(first: SteadyProblem, finer: Iterator[SteadyProblem]) -> Trace:
         problem = None if result.complete or len(result.stations) >= MOST_POINTS else next(finer, None)
         if problem is None:
             break
-        last, continuation = result.stations[-1], Continuation(problem)
+        last = result.stations[-1]
+        continuation = Continuation(problem)
         point = continuation.adopt(last.continuation, last.point)
     add_states(result)
     return result
@@ -174,7 +177,8 @@ def end_of(problem: SteadyProblem, beyond: float = 0.005) -> float:
 def add_states(result: Trace) -> None:
     if len(result.stations) < 2:
         raise SolveError("no steady state could be found near the threshold")
-    found, f0 = result.landmarks, result.stations[0].problem.model.f0
+    found = result.landmarks
+    f0 = result.stations[0].problem.model.f0
     try:
         if aggregate := found.get("aggregate") or state_at(result, f0, rising=True):
             found["aggregate"] = aggregate

@@ -56,10 +56,12 @@ def is_large(problem: Problem) -> bool:
 
 class LargeDish:
     def __init__(self, problem: Problem) -> None:
-        self._model, self._base = problem.model, next(element_levels(problem))[0]
+        self._model = problem.model
+        self._base = next(element_levels(problem))[0]
         self._base_size = float(self._base.edge_lengths().max())
         degree = problem.case.fem.degree or (4 if unknowns(self._base, 4) < _MOST_UNKNOWNS / 4 else 2)
-        self._degree, self._tracing_degree = degree, min(degree, 3)
+        self._degree = degree
+        self._tracing_degree = min(degree, 3)
         space = steady_space(self._base, self._tracing_degree)
         self._first = ElementDiscretisation(space, self._model, is_solid_of_revolution(self._base), None)
 
@@ -83,7 +85,8 @@ class LargeDish:
         return self._fitted_to(traced, _FIRST_LEVEL * shrink, 0.5 / shrink, self._base_size * shrink, self._degree)
 
     def trace(self, progress: Progress) -> Trace:
-        continuation, result = Continuation(ThinEdged(self._model, self._first.space, self._first)), Trace()
+        continuation = Continuation(ThinEdged(self._model, self._first.space, self._first))
+        result = Trace()
         point = continuation.origin()
         result.stations.append(Station(continuation, point))
         with contextlib.suppress(SolveError):
@@ -106,7 +109,8 @@ class LargeDish:
         instead, fills it with a plateau, and lets that settle."""
         before, last = map(_Plateau.of, result.stations[-2:])
         problem = last.station.problem
-        end, wanted = end_of(problem, 0.0), math.log(max(problem.model.f0, 1e-300) / problem.threshold)
+        end = end_of(problem, 0.0)
+        wanted = math.log(max(problem.model.f0, 1e-300) / problem.threshold)
         length = shortest = last.s - before.s
         while last.s < end and length > _SHORTEST_LEAP * shortest and len(result.stations) < MOST_POINTS:
             s = min(last.s + length, wanted if last.s < wanted else end)
@@ -119,7 +123,8 @@ class LargeDish:
             if s == wanted:
                 result.landmarks["aggregate"] = station
             progress("following the branch", 0.15 + 0.4 * min(1.0, max(s, 0) / end))
-            before, last = last, _Plateau.of(station)
+            before = last
+            last = _Plateau.of(station)
             length = min(length * (2 if steps <= _EASY else 0.5 if steps > _HARD else 1), _LONGEST_LEAP)
         result.complete = last.s >= end
 
@@ -216,7 +221,8 @@ class _Plateau:
 
     @classmethod
     def of(cls, station: Station) -> "_Plateau":
-        (space, rho), x = _density(station), station.point.x
+        (space, rho) = _density(station)
+        x = station.point.x
         inside = rho > rho.max() / 2
         outline = Outline(space, x, float(space.values(x)[inside].min()))
         sizes = space.integral(1.0 * inside) / space.volume, float(widths(space, rho).min())

@@ -43,14 +43,16 @@ def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, pr
     _ = problem.whole_model
     model = problem.model
     model.require_homogeneous_state()
-    weakest, eigenvalues, thresholds = weakest_wave(model, problem.extent), list[float](), list[float]()
+    weakest = weakest_wave(model, problem.extent)
+    eigenvalues = list[float]()
+    thresholds = list[float]()
     with one_blas_thread():
         for mesh, degree in levels_for_a_wave(problem, weakest):
             progress(f"eigenproblem, level {len(eigenvalues) + 1}", 1 - 0.6 ** len(eigenvalues))
             eigenvalues.append(critical_mode(Space(mesh, degree, 2 * degree), model, weakest)[0])
             thresholds.append(model.threshold(eigenvalues[-1]))
             if not 0 < thresholds[-1] < math.inf:
-                raise InputError(_NO_THRESHOLD[thresholds[-1] > 0])
+                raise InputError(_ALWAYS_STABLE if thresholds[-1] > 0 else _NEVER_STABLE)
             if len(thresholds) >= 3 and from_refinement(thresholds).error <= tolerance * thresholds[-1]:
                 break
     estimate = from_refinement(thresholds)
@@ -59,10 +61,8 @@ def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, pr
     return Threshold(estimate, from_refinement(eigenvalues), problem.volume, reached <= tolerance, notes)
 
 
-_NO_THRESHOLD = {
-    True: "the homogeneous state is stable at every f0, as it is for a repellent, so there is no threshold",
-    False: "under this model.growth the homogeneous state is unstable at every f0, so there is no threshold",
-}
+_ALWAYS_STABLE = "the homogeneous state is stable at every f0, as it is for a repellent, so there is no threshold"
+_NEVER_STABLE = "under this model.growth the homogeneous state is unstable at every f0, so there is no threshold"
 
 
 def weakest_wave(model: Model, extent: float) -> float:
@@ -73,7 +73,8 @@ def weakest_wave(model: Model, extent: float) -> float:
     for _ in range(4):
         tried = np.geomspace(low, high, 13)
         best = int(np.argmin([model.threshold(eigenvalue) for eigenvalue in tried.tolist()]))
-        low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+        low = tried[max(best - 1, 0)]
+        high = tried[min(best + 1, len(tried) - 1)]
     return math.sqrt(low * high) if low > 1.001 / extent**2 else 0.0
 
 

@@ -109,8 +109,10 @@ def _on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Don
 
     # A task, not scattered data: the scheduler can make it again if the workers that hold it die.
     shared = client.submit(_the_job, job, pure=False)
-    prefix, numbers = f"pks-{uuid.uuid4().hex}", itertools.count()
-    finishing, flying = as_completed(loop=client.loop), {}
+    prefix = f"pks-{uuid.uuid4().hex}"
+    numbers = itertools.count()
+    finishing = as_completed(loop=client.loop)
+    flying = {}
     window, counted_at = 0, -1e9
     try:
         while True:

@@ -23,10 +23,12 @@ class Probe:
         if lack_of_modes(problem):
             mesh = problem.region.mesh_of_samples
             chosen = slice(None, None, 1 + len(mesh.cells) // _MOST_CELLS)
-            centres, weights = mesh.points[mesh.cells[chosen]].mean(axis=1), mesh.cell_volumes[chosen]
+            centres = mesh.points[mesh.cells[chosen]].mean(axis=1)
+            weights = mesh.cell_volumes[chosen]
             self.points = np.pad(centres, ((0, 0), (0, max(problem.region.revolved - 1, 0))))
         else:
-            modes, dimension = modes_of(problem), problem.dimension
+            modes = modes_of(problem)
+            dimension = problem.dimension
             counts = np.clip(modes.counts_for(_WAVES * problem.finest_wave), _FEWEST[dimension], _MOST[dimension])
             counts = counts // 2 if problem.disk else counts
             self.modes = modes.resized(tuple(modes.good_count(*each) for each in enumerate(counts.tolist())))

@@ -17,7 +17,8 @@ class DiagramEvidence:
         self, problem: Problem, vary: Vary, workers: int | None = 1, progress: Progress = silent, is_brief: bool = False
     ) -> None:
         """A brief one has only the first branch that leaves the homogeneous state."""
-        self.given, self.parameter = problem, Parameter(problem, vary)
+        self.given = problem
+        self.parameter = Parameter(problem, vary)
         self.obstacle = obstacle_to_a_series(self.parameter.middle)
         self._options = _TOLERANCE, 1, workers, progress, is_brief
 

@@ -42,7 +42,9 @@ _LOOSE_STEPS = 2e-4
 
 class Evidence:
     def __init__(self, problem: Problem, pool: Pool | None = None) -> None:
-        self.given, self.disk, self._pool = problem, problem.disk, pool or Pool()
+        self.given = problem
+        self.disk = problem.disk
+        self._pool = pool or Pool()
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
         """Those that can follow an aggregate through a vacuum."""
         self.smooth_methods = self.methods if obstacle_to_a_series(problem) else (*self.methods, "series")
@@ -183,12 +185,15 @@ class Evidence:
 
     def _loop(self, method: str) -> tuple[list[Task[Outcome]], list[Task[Outcome]]]:
         """The runs up, beside the threshold; and those down, into the window and beside the fold."""
-        first, window = self.problem.model.threshold(self.eigenvalue(method)), self.window(method)
+        first = self.problem.model.threshold(self.eigenvalue(method))
+        window = self.window(method)
         inside = min(_BESIDE_THE_THRESHOLD, 0.4 * window) or _BESIDE_THE_THRESHOLD
         ascent = [(first * (1 + side * inside), inside) for side in (-1, 1)]
-        fold, gap = first * (1 - window), min(max(_BRACKET, window / 25), window / 4)
+        fold = first * (1 - window)
+        gap = min(max(_BRACKET, window / 25), window / 4)
         descent = [(first * (1 - inside), window - inside), (fold * (1 + gap), gap), (fold * (1 - gap), gap)]
-        up, aggregate = [self._follow(method, *run) for run in ascent], self._aggregate(method)
+        up = [self._follow(method, *run) for run in ascent]
+        aggregate = self._aggregate(method)
         if aggregate is None:
             return up, []
         return up, [self._follow(method, *run, aggregate) for run in (descent if window else ascent[::-1])]
@@ -217,7 +222,8 @@ class Evidence:
         """Far enough above the threshold for the first mode to grow briskly, and no further than the next few do."""
         if self.threshold is None:
             return self.top_f0
-        model, first = self.problem.model, self.eigenvalue("theory")
+        model = self.problem.model
+        first = self.eigenvalue("theory")
         return min(1.37 * model.threshold(first), max(1.1 * model.threshold(first), model.threshold(4 * first)))
 
     @cached_property

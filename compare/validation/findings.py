@@ -29,7 +29,9 @@ def findings(evidence: Evidence) -> list[Finding]:
 
 
 def _of_the_truncation(evidence: Evidence) -> list[Finding]:
-    modes, top, found = evidence.problem.case.spectral, evidence.top["spectral"], []
+    modes = evidence.problem.case.spectral
+    top = evidence.top["spectral"]
+    found = []
     scheme = f"the paper's scheme with P = {modes.P}, M = {modes.M}"
     if lack := lack_of_modes(evidence.given):
         missed = evidence.top["fem"].run.missed_share or 0.0
@@ -47,7 +49,8 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
     if rising and rising.W_rise_relative > 1e-12:
         text = f"In {scheme}, W rose by up to {rising.W_rise:.2g} in a step. Its dissipation has no fixed sign"
         found.append(Finding("W can rise in the truncation", f"{text}: ρ < 0, and the projection alters the force."))
-    true, truncated = evidence.branches["pointwise"], evidence.branches.get("spectral")
+    true = evidence.branches["pointwise"]
+    truncated = evidence.branches.get("spectral")
     if true.fold and truncated and truncated.fold:
         first = true.threshold.value
         ratio = (first - true.fold.value) / (first - truncated.fold.value)

@@ -40,8 +40,10 @@ class Trajectory:
 
 class _Projector:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._seen = problem, dict[float, Projection | None]()
-        self._probe, self._read = None if lack_of_modes(problem) else Probe(problem), dict[float, Array]()
+        self._problem = problem
+        self._seen = dict[float, Projection | None]()
+        self._probe = None if lack_of_modes(problem) else Probe(problem)
+        self._read = dict[float, Array]()
 
     def stepped(self, solver: Solver, rows: Array) -> None:
         pass
@@ -73,7 +75,8 @@ def by_elements(problem: Problem, eigenvalue: float, grows: bool) -> Trajectory:
     lag = linear.root(eigenvalue).real + linear.dampings(eigenvalue)[0]
     growing = 1 - lag / max(linear.separation(eigenvalue), 1e-300)
     end = math.log(_GROWTH / growing) / fastest if grows and growing > 0 else 1 / linear.relaxation_rate(eigenvalue)
-    stops, projector = np.linspace(0, end, _TIMES).tolist(), _Projector(problem)
+    stops = np.linspace(0, end, _TIMES).tolist()
+    projector = _Projector(problem)
     run = complete(
         problem, "fem", end, stops=stops, observer=projector, is_over=lambda row: row.spread > _MILD * model.rho0
     )
@@ -82,7 +85,8 @@ def by_elements(problem: Problem, eigenvalue: float, grows: bool) -> Trajectory:
 
 def by_the_papers_scheme(problem: Problem, eigenvalue: float, times: Array) -> Trajectory:
     """In a large dish every mode of c decays at about g0, and Euler's default step is too long to follow that."""
-    model, solver = problem.model, make_solver(problem, "spectral")
+    model = problem.model
+    solver = make_solver(problem, "spectral")
     assert isinstance(solver, spectral.Solver)
     of_rho, of_c = map(abs, model.dispersion.dampings(eigenvalue))
     step = _SHORT_STEP / (of_rho + (of_c / model.tau if model.tau else of_rho))
@@ -98,11 +102,13 @@ def by_many_modes(problem: Problem, times: Array) -> Trajectory:
 
 
 def by_the_series(problem: Problem, times: Array) -> Trajectory:
-    stops, projector = times.tolist(), _Projector(problem)
+    stops = times.tolist()
+    projector = _Projector(problem)
     return projector.trajectory(complete(problem, "series", stops[-1], stops=stops, observer=projector))
 
 
 def _by_modes(problem: Problem, changes: Mapping[str, object], times: Array, budget: float) -> Trajectory:
-    stops, projector = times.tolist(), _Projector(problem)
+    stops = times.tolist()
+    projector = _Projector(problem)
     run = complete(problem.updated(changes), "spectral", stops[-1], stops=stops, observer=projector, budget=budget)
     return projector.trajectory(run)

@@ -93,7 +93,8 @@ def validate(
     if problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
     with Pool(1 if obstacle_to_a_branch(problem) else workers) as pool, one_blas_thread():
-        evidence, checks = Evidence(problem, pool), []
+        evidence = Evidence(problem, pool)
+        checks = []
         first = evidence.threshold.threshold if evidence.threshold else None
         progress("making the aggregates", 0.0)
         evidence.begin_the_long_runs()
@@ -116,7 +117,8 @@ def validate(
 
 def _of_a_system(problem: Problem, progress: Progress) -> Validation:
     _ = problem.system
-    evidence, checks = SystemEvidence(problem, progress), list[Check]()
+    evidence = SystemEvidence(problem, progress)
+    checks = list[Check]()
     with one_blas_thread():
         for name, stage in _STAGES_OF_A_SYSTEM.items():
             progress(name, 0.0)
@@ -131,7 +133,8 @@ def _of_a_system(problem: Problem, progress: Progress) -> Validation:
 
 
 def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
-    checks, disk = _diagram_checks(evidence), evidence.given.disk
+    checks = _diagram_checks(evidence)
+    disk = evidence.given.disk
     notes = evidence.by_fem.notes if evidence.is_complete else ()
     found = [Finding("The diagram", f"{note[0].upper()}{note[1:]}.") for note in notes]
     passed = all(check.passed is not False for check in checks)

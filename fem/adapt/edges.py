@@ -35,7 +35,8 @@ class Outline:
         dimension = space.mesh.dimension
         pieces = space.dofs[:, simplex.subdivision(dimension, space.degree)].reshape(-1, dimension + 1)
         pieces = pieces[np.ptp((values[pieces] > level).astype(np.int8), axis=1) > 0]
-        corners, heights = space.nodes[pieces], values[pieces] - level
+        corners = space.nodes[pieces]
+        heights = values[pieces] - level
         inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
         self._uphill = np.einsum("dxc,cd->cx", inverse, heights[:, 1:] - heights[:, :1])
         shifts = heights.mean(axis=1) / (self._uphill**2).sum(axis=1)

@@ -52,7 +52,8 @@ class AdaptedElements(ElementDiscretisation):
     def _hold(self, loads: Array) -> None:
         """So that `pinned` after `green` is the solve under this constraint, and the Jacobian stays symmetric."""
         modes = np.array([self._solve(load) for load in loads]).reshape(loads.shape)
-        self.other_loads, self.other_modes = loads, np.linalg.solve(modes @ loads.T, modes)
+        self.other_loads = loads
+        self.other_modes = np.linalg.solve(modes @ loads.T, modes)
 
 
 class _Hessian:
@@ -91,13 +92,15 @@ class _Trial:
 
 class ThinEdged(FreeBoundary):
     def __init__(self, model: Model, space: Space, base: ElementDiscretisation) -> None:
-        self.elements, self.base = AdaptedElements(space, model, base), base
+        self.elements = AdaptedElements(space, model, base)
+        self.base = base
         super().__init__(model, self.elements)
         self._damping_at_rest = 0.0
         """Eigenvalues smaller than this were left undecided by `settled`, and count as neutral."""
 
     def _near_inverse(self, response: Array) -> Operator:
-        elements, made = self.elements, []
+        elements = self.elements
+        made = []
 
         def inverse(v: Array) -> Array:
             if not made:  # the last linearisation of Newton's method is not always solved with
@@ -134,13 +137,15 @@ class ThinEdged(FreeBoundary):
                 damping = min(4 * damping, 1.0)
                 continue
             change = hessian.solve(force)
-            trial, size = self._trial(now.x + change, s, _SWEEPS), now.x @ (elements.operator @ now.x)
+            trial = self._trial(now.x + change, s, _SWEEPS)
+            size = now.x @ (elements.operator @ now.x)
             # Under more damping, the small gain may only be that of a short step.
             if force @ change < precision * size * min(1.0, 10 * self._softness / damping):
                 self._damping_at_rest = min(damping, self._softness)
                 return trial.x, step
             if trial.energy < now.energy:
-                now, damping = trial, max(damping / 5, _LEAST_DAMPING)
+                now = trial
+                damping = max(damping / 5, _LEAST_DAMPING)
             else:
                 damping = min(4 * damping, 1.0)
         raise SolveError("the aggregate's edge did not come to rest")

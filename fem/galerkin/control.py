@@ -25,7 +25,9 @@ class AdaptiveControl:
     """Keeps the estimated error of each step under the tolerance."""
 
     def __init__(self, first_dt: float, tolerance: float, highest_order: int) -> None:
-        self.dt, self.order, self.tolerance = first_dt, 1, tolerance
+        self.dt = first_dt
+        self.order = 1
+        self.tolerance = tolerance
         self._highest_order = highest_order
         self._hold = 0
 

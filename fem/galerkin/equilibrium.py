@@ -15,7 +15,9 @@ _PRECISION = 1e-11
 
 class Equilibrium:
     def __init__(self, model: Model, space: Space) -> None:
-        self._model, self._kinetics, self._space = model, model.kinetics, space
+        self._model = model
+        self._kinetics = model.kinetics
+        self._space = space
         self._volumes = space.load(np.ones_like(space.weights))
         self._operator = model.nu0 * space.stiffness + model.g0 * space.mass
         self._solve: Operator | None = None
@@ -28,13 +30,17 @@ class Equilibrium:
             return self._without_mean(self._solve(self._load(rho, guess, t)))
         c, last = guess, np.inf
         for _ in range(_MOST_ITERATIONS):
-            if self._solve is None:
-                self._solve = self._inverse(np.maximum(-self._model.f0 * source.by("c")(self._local(rho, c, t)), 0))
-            change = self._solve(self._load(rho, c, t) - self._operator @ c)
-            c, size = c + change, float(np.abs(change).max())
+            solve = self._solve or self._inverse(
+                np.maximum(-self._model.f0 * source.by("c")(self._local(rho, c, t)), 0)
+            )
+            self._solve = solve
+            change = solve(self._load(rho, c, t) - self._operator @ c)
+            c = c + change
+            size = float(np.abs(change).max())
             if size <= _PRECISION * np.abs(c).max() + 1e-14 * abs(self._model.homogeneous_c()):
                 return c
-            self._solve, last = self._solve if size < 0.1 * last else None, size
+            self._solve = solve if size < 0.1 * last else None
+            last = size
         raise SolveError("with model.tau = 0, this model.production leaves the attractant no equilibrium")
 
     def _local(self, rho: Array, c: Array, t: float) -> Local:

@@ -42,8 +42,12 @@ def cells_of_a_spike(space: Space) -> float:
 
 class PressureSolution(Solution):
     def __init__(self, system: System, model: Model, space: Space, state: State, t: float) -> None:
-        self.system, self.t, self.unknowns = system, t, space.size
-        self._model, self._space, self._state = model, space, state
+        self.system = system
+        self.t = t
+        self.unknowns = space.size
+        self._model = model
+        self._space = space
+        self._state = state
 
     @property
     def points(self) -> Array:
@@ -105,7 +109,8 @@ class PressureSolution(Solution):
 
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         space, model, state = self._space, self._model, self._state
-        mesh, (fine, reference, averaged) = space.mesh, space.for_drawing()
+        mesh = space.mesh
+        (fine, reference, averaged) = space.for_drawing()
         values, gradients = simplex.lagrange(space.degree, reference)
         rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
         excess_c = state.c[space.dofs] @ values

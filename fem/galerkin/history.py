@@ -48,7 +48,10 @@ def extrapolations(ages: list[float]) -> list[list[float]]:
     """For each degree k, the weights that carry the polynomial through the latest k + 1 values to age zero."""
     found = [weights := [1.0]]
     for count in range(1, len(ages)):
-        newest, earlier, weights, last = ages[count], weights, [], 1.0
+        newest = ages[count]
+        earlier = weights
+        weights = []
+        last = 1.0
         for place in range(count):
             share = ages[place] / (ages[place] - newest)
             weights.append(earlier[place] * (1 - share))

@@ -52,11 +52,15 @@ class StepEquations:
     """The first two equations, and the latest factorisation of their Jacobian."""
 
     def __init__(self, space: Space, model: Model, c_scale: float) -> None:
-        self.space, self.model, self.law, self.kinetics = space, model, model.law, model.kinetics
+        self.space = space
+        self.model = model
+        self.law = model.law
+        self.kinetics = model.kinetics
         self._c_weights = space.mass.diagonal() / c_scale**2
         self._system = step_system(space, self.kinetics.pull, self.kinetics.deposit, self.kinetics.are_linear)
         self._anchor = _ANCHOR * model.nu0 * (math.pi / space.mesh.extent) ** 2 * (not (model.tau or model.g0))
-        self.factored_a, self.compliance = math.inf, np.zeros_like(space.weights)
+        self.factored_a = math.inf
+        self.compliance = np.zeros_like(space.weights)
         self.factorisations = 0
 
     def local(self, rho: Array, c: Array, t: float) -> Local:

@@ -35,7 +35,8 @@ def interior_point(
     second. None if the method fails."""
     margin = margins[0]
     space, law, model = equations.space, equations.law, equations.model
-    held, slope0 = np.maximum(guess.rho, 1e-300), model.slope0
+    held = np.maximum(guess.rho, 1e-300)
+    slope0 = model.slope0
     lead = held - np.maximum(law.pressure(held) - space.values(guess.h), 0) / slope0
     larger = (np.abs(lead) + np.hypot(lead, 2 * margin)) / 2
     state = State(guess.h, guess.c, np.where(lead > 0, larger, margin**2 / larger))
@@ -55,7 +56,8 @@ def interior_point(
         if not math.isfinite(change):
             break
         share = min(1.0, _TO_THE_BOUNDARY * move.reach)
-        state, z = State(state.h + share * move.h, state.c + share * move.c, rho + share * move.rho), z + share * move.z
+        state = State(state.h + share * move.h, state.c + share * move.c, rho + share * move.rho)
+        z = z + share * move.z
         if change <= tolerance and space.integral(state.rho * z) <= final_gap:
             # The equation v = 1 is finished to round-off by a constant in h, as in Newton's method.
             shift = equations.shift_for_mass(step, state.rho, state.c, equations.compliance)

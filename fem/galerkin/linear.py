@@ -103,8 +103,10 @@ class DirectSystem:
         # With χ0 or f0 zero the coupling runs one way, and the Newton iteration supplies it.
         self._chi0, self._f0 = (chi0, f0) if chi0 * f0 else (0.0, 0.0)
         pattern, size = space.mass, space.size
-        rows, columns = np.arange(size).repeat(np.diff(pattern.indptr)), pattern.indices
-        upper, every = np.flatnonzero(rows <= columns), np.arange(pattern.nnz)
+        rows = np.arange(size).repeat(np.diff(pattern.indptr))
+        columns = pattern.indices
+        upper = np.flatnonzero(rows <= columns)
+        every = np.arange(pattern.nnz)
         numbered = sparse.csc_matrix(
             (
                 np.concatenate([upper, every + pattern.nnz, upper + 2 * pattern.nnz]),
@@ -159,7 +161,9 @@ class BlockSystem:
         invert: Callable[[sparse.csr_array], _Inverse],
         direct: Callable[[], StepSystem],
     ) -> None:
-        self._space, self._invert, self._make_direct = space, invert, direct
+        self._space = space
+        self._invert = invert
+        self._make_direct = direct
         # Both unknowns are pressures here, so that GMRES weighs them alike.
         self._units = np.array([1.0, 1 / (chi0 or 1.0)])
         self._inverses: list[_Inverse] = []

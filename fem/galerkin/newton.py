@@ -36,7 +36,8 @@ class _Convergence:
         """The error that is left. `is_whole` if all of Newton's step was taken."""
         is_seen = math.isfinite(self._last_change)
         if is_seen or has_new_factors:
-            self.contraction, self.was_updated = change / self._last_change if is_seen else _HOPED_FOR, True
+            self.contraction = change / self._last_change if is_seen else _HOPED_FOR
+            self.was_updated = True
         self.is_slow = not is_whole or (is_seen and self.contraction > _SLOW)
         self._last_change = max(change, 1e-300) if is_whole else math.inf
         return change * self.contraction / (1 - self.contraction) if self.contraction < _UNRELIABLE else change
@@ -46,7 +47,9 @@ class Newton:
     """It keeps a factorisation from step to step for as long as that converges quickly."""
 
     def __init__(self, equations: StepEquations) -> None:
-        self._equations, self._space, self._law = equations, equations.space, equations.law
+        self._equations = equations
+        self._space = equations.space
+        self._law = equations.law
         self._contraction = 1.0
         self._most_compliance = _MOST_COMPLIANCE / equations.model.slope0
 
@@ -56,7 +59,8 @@ class Newton:
         h_points = space.values(h)
         rho = self._law.density(h_points)
         drift = abs(step.a / equations.factored_a - 1)
-        convergence, is_stale = _Convergence(max(self._contraction, drift, _HOPED_FOR)), drift > _LARGEST_DRIFT
+        convergence = _Convergence(max(self._contraction, drift, _HOPED_FOR))
+        is_stale = drift > _LARGEST_DRIFT
         most_factorisations = equations.factorisations + _MOST_FACTORISATIONS
         for _ in range(_MOST_ITERATIONS):
             if is_stale := is_stale or self._has_another_vacuum(rho):
@@ -69,8 +73,12 @@ class Newton:
             change = equations.size_of(moved - rho, dc)
             if not math.isfinite(change) or share < _SHORTEST:
                 break
-            h, c, h_points, rho = h + share * dh, c + share * dc, h_points + share * dh_points, moved
-            remaining, is_stale = convergence.remaining_after(change, share == 1, is_stale), convergence.is_slow
+            h = h + share * dh
+            c = c + share * dc
+            h_points = h_points + share * dh_points
+            rho = moved
+            remaining = convergence.remaining_after(change, share == 1, is_stale)
+            is_stale = convergence.is_slow
             self._contraction = convergence.contraction if convergence.was_updated else self._contraction
             if share == 1 and max(remaining, switched) <= tolerance:
                 return self._with_exact_mass(step, h, c, h_points, rho)
@@ -94,7 +102,8 @@ class Newton:
         space, compliance = self._space, self._equations.compliance
         linear = compliance * dh
         moved = self._law.density(h + dh)
-        missed, weighted = moved - rho - linear, space.weights * dh
+        missed = moved - rho - linear
+        weighted = space.weights * dh
         overshoot, curvature = float(np.vdot(weighted, missed)), float(np.vdot(weighted, linear))
         share = 1.0
         if overshoot > _LEVEL_ENOUGH * curvature and np.abs(missed).max() > _ROUND_OFF * rho.max():

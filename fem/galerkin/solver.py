@@ -71,7 +71,8 @@ class Solver(solver.Solver):
 
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
-        self.t, self._stall = t, Stall()
+        self.t = t
+        self._stall = Stall()
         self._energy = Energy(model) if model.has_W else None
         full = model.kinetics.ceiling
         self._ceiling = min(full if state.rho.max() <= full * (1 + 1e-9) else math.inf, model.law.ceiling)
@@ -157,7 +158,8 @@ class Solver(solver.Solver):
         return self.model.dissipation(c_rate.dot(self.space.mass_times(c_rate)), friction)
 
     def _diagnose(self, t: float, state: State, W: float, dissipation: float) -> Diagnostics:
-        rho, mass = state.rho, self.space.integral(state.rho)
+        rho = state.rho
+        mass = self.space.integral(state.rho)
         excess = rho - mass / self.volume
         spread = math.sqrt(self.space.integral(excess * excess) / self.volume)
         return Diagnostics(t, float(W), float(dissipation), mass, float(rho.min()), float(rho.max()), spread)

@@ -45,20 +45,26 @@ class Stepper:
     def __init__(
         self, space: Space, model: Model, state: State, highest_order: int, floor: float, c_unit: float
     ) -> None:
-        self._space, self._model, self.state = space, model, state
+        self._space = space
+        self._model = model
+        self.state = state
         self._due_mass = space.integral(state.rho) if model.kinetics.growth else model.rho0 * space.volume
-        self._floor, self._noise = floor * model.rho0, _NOISE * model.rho0
+        self._floor = floor * model.rho0
+        self._noise = _NOISE * model.rho0
         self._c_scale = max(_attractant_scale(model, space.mesh.extent, state.c), c_unit / model.rho0)
         self.hard_steps = 0
         self.equations = StepEquations(space, model, self._c_scale)
-        self._newton, self._newton_failures, self._newton_rest = Newton(self.equations), 0, 0
+        self._newton = Newton(self.equations)
+        self._newton_failures = 0
+        self._newton_rest = 0
         self._hats = simplex.barycentric(space.tables.points)
         self._hat_volumes = self._hat_moments(np.ones_like(state.rho))
         self._probe_weights = np.sqrt(np.tile(self._hat_volumes, 2) / space.volume)
         probe = self._probe(state)
         self._size = self._deviation(state)
         self._history = History(highest_order + 1, self._packed(state, probe))
-        self._fields, self._probes = slice(0, -len(probe)), slice(-len(probe), None)
+        self._fields = slice(0, -len(probe))
+        self._probes = slice(-len(probe), None)
 
     def attempt(
         self, t: float, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None
@@ -96,7 +102,8 @@ class Stepper:
         return bool(self.state.rho.min() <= self._floor)
 
     def _step(self, t: float, a: float, past: State, predicted: State, sources: tuple[Array, Array] | None) -> Step:
-        mobility, term = self._mobility(a, past, predicted), self.equations.kinetics.sensitivity
+        mobility = self._mobility(a, past, predicted)
+        term = self.equations.kinetics.sensitivity
         sensitivity = term(self.equations.local(predicted.rho, predicted.c, t)) if term else None
         if sources is None:
             return Step(a, past.rho, past.c, mobility, t, sensitivity)
@@ -131,7 +138,8 @@ class Stepper:
 
     def _by_interior_points(self, step: Step, guess: State, tolerance: float) -> State | None:
         """From a margin a little above the guess's likely error, or else from one as large as the density."""
-        motion, rho0 = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c), self._model.rho0
+        motion = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
+        rho0 = self._model.rho0
         narrow = max(3 * motion, 30 * tolerance, _LEAST_FIRST_MARGIN * rho0)
         # W feels the gap in first order, so near a steady state it must shrink with the motion, down to round-off.
         last = max(min(tolerance, 0.01 * motion), _LEAST_LAST_MARGIN * rho0)
@@ -162,7 +170,8 @@ class Stepper:
 
     def _highest_nearby(self, rho: Array) -> Array:
         """The highest density in the cells round each vertex, interpolated between vertices."""
-        cells, at_vertices = self._space.corners, np.zeros(len(self._hat_volumes))
+        cells = self._space.corners
+        at_vertices = np.zeros(len(self._hat_volumes))
         np.maximum.at(at_vertices, cells, rho.max(axis=1, keepdims=True))
         return at_vertices[cells] @ self._hats.T
 

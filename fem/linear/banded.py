@@ -16,10 +16,12 @@ class Band:
 
     def __init__(self, pattern: sparse.csr_array, fields: int) -> None:
         rank = np.argsort(csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
-        rows, columns = rank.repeat(np.diff(pattern.indptr)), rank[pattern.indices]
+        rows = rank.repeat(np.diff(pattern.indptr))
+        columns = rank[pattern.indices]
         self._places = fields * rank + np.arange(fields)[:, None]
         self._reach = fields * (int(np.abs(rows - columns).max()) + 1) - 1
-        self._diagonals, self._columns = 2 * self._reach + fields * (rows - columns), fields * columns
+        self._diagonals = 2 * self._reach + fields * (rows - columns)
+        self._columns = fields * columns
 
     def factorised(self, entries: Mapping[tuple[int, int], Array]) -> Operator:
         places, reach = self._places, self._reach

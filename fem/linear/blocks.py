@@ -39,7 +39,8 @@ def by_iteration(blocks: Blocks, inverses: Sequence[Operator], units: Array, tol
 
     In their `units` the fields weigh alike.
     """
-    count, size = len(inverses), blocks[0, 0].shape[0]
+    count = len(inverses)
+    size = blocks[0, 0].shape[0]
     by_row = [[(column, block) for (own, column), block in blocks.items() if own == row] for row in range(count)]
 
     def sweep(loads: Array) -> Array:

@@ -94,9 +94,11 @@ class Iteration:
 
     def __call__(self, load: Array) -> Array:
         """The residual is measured through the cycle, so that small cells count as much as large ones."""
-        solution, residual = np.zeros_like(load), load.copy()
+        solution = np.zeros_like(load)
+        residual = load.copy()
         direction = preconditioned = self.roughly(residual)
-        product, first = residual @ preconditioned, np.abs(preconditioned).max()
+        product = residual @ preconditioned
+        first = np.abs(preconditioned).max()
         for _ in range(_MOST_ITERATIONS):
             if not np.abs(preconditioned).max() > self._tolerance * first:
                 return solution + preconditioned

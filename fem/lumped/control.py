@@ -29,14 +29,19 @@ class Control:
     """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
 
     def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
-        self.dt, self.implicit_cost, self._fixed_dt = fixed_dt or first_dt, implicit_cost, fixed_dt
+        self.dt = fixed_dt or first_dt
+        self.implicit_cost = implicit_cost
+        self._fixed_dt = fixed_dt
         self._implicit = self._trying = False
-        self._explicit_dt, self._spent, self._patience = self.dt, 0.0, _FIRST_PATIENCE
+        self._explicit_dt = self.dt
+        self._spent = 0.0
+        self._patience = _FIRST_PATIENCE
 
     def plan(self, t: float, until: float, fastest_rate: float) -> Plan:
         if self._fixed_dt:
             until = next_multiple(t, until, self._fixed_dt)
-        dt, self._trying = share_of(until - t, self.dt), False
+        dt = share_of(until - t, self.dt)
+        self._trying = False
         if not self._fixed_dt:
             worthwhile = self.implicit_cost * self._explicit_dt / self._cost(self._explicit_dt, fastest_rate)
             if self._implicit and self.dt < worthwhile / 2:

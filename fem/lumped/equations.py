@@ -47,7 +47,8 @@ class Equations:
         self._rows = self.program.rows.tolist()
         # Not np.zeros, which leaves unused rows unmapped: a vectorised loop's masked reads of those are very slow.
         nodals = np.full((3, self.program.row_count, self.size), 0.0)
-        self.nodal, self.stage_nodals = nodals[0], nodals[1:]
+        self.nodal = nodals[0]
+        self.stage_nodals = nodals[1:]
         self._shaped_to = np.zeros((len(system.equations), self.size))
         self._equilibrium = Equilibrium(self) if len(self.evolving) < len(system.equations) else None
 
@@ -90,7 +91,8 @@ class Equations:
         self, first: int, last: int, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None
     ) -> None:
         """The rows that depend on one node alone."""
-        local, own = None, nodal[:, first:last]
+        local = None
+        own = nodal[:, first:last]
         for field in self._all if fields is None else fields:
             rows, law = self._rows[field], self.program.laws[field]
             if law or rows[p.LOG]:
@@ -125,7 +127,8 @@ class Equations:
 
     def rate_as_prepared(self, state: Array, fields: list[int]) -> Rate:
         """For a field with τ = 0, what is left of its equation."""
-        values, gains = np.zeros_like(state), np.zeros(len(state))
+        values = np.zeros_like(state)
+        gains = np.zeros(len(state))
 
         def of_a_block(first: int, last: int) -> list[float]:
             return [kernels.rate_of(self.blocks[first], self.tables, k, state, self.nodal, values[k]) for k in fields]
@@ -135,7 +138,8 @@ class Equations:
 
     def uphill(self, field: int, state: Array) -> Array | None:
         """What a field mainly climbs, for the state whose rate was taken last."""
-        rows, climb = self._rows[field], self.program.numbers[field, p.CLIMB]
+        rows = self._rows[field]
+        climb = self.program.numbers[field, p.CLIMB]
         if climb:
             return self.nodal[rows[p.ATTRACTION]] if rows[p.ATTRACTION] else climb * state[rows[p.CLIMBED]]
         if rows[p.FIRST_PULL] == rows[p.FIRST_PUSH]:

@@ -35,7 +35,8 @@ class Equilibrium:
 
     def settle(self, state: Array, t: float) -> None:
         equations, fields = self._equations, self._fields
-        levels, last = equations.system.levels(t), np.inf
+        levels = equations.system.levels(t)
+        last = np.inf
         for _ in range(_MOST_ITERATIONS):
             equations.fill(state, t, equations.nodal, fields)
             residual = equations.rate_as_prepared(state, fields).values[fields]
@@ -68,7 +69,9 @@ class Equilibrium:
                 values -= self._equations.volumes @ values / self._equations.volume
 
     def _factorised(self, state: Array, t: float) -> Operator:
-        equations, fields, jacobian = self._equations, self._fields, Jacobian(self._equations, state, t)
+        equations = self._equations
+        fields = self._fields
+        jacobian = Jacobian(self._equations, state, t)
         place = {field: index for index, field in enumerate(fields)}
         diagonals = {(index, index): np.zeros(equations.size) for index in place.values()}
         diagonals |= {

@@ -30,7 +30,8 @@ class ChebyshevStep:
     def __call__(self, state: Array, rate: Rate, dt: float, stages: int, t: float = 0.0) -> Step:
         equations = self._equations
         first_weight, later_weights = _weights(max(stages, 2))
-        older, old = state.copy(), state + (first_weight * dt) * rate.values
+        older = state.copy()
+        old = state + (first_weight * dt) * rate.values
         nodal, next_nodal = equations.stage_nodals
         self._work.fill(0)
         # What the totals gain goes through the same stages. It is linear, so each block keeps its own part.
@@ -39,7 +40,8 @@ class ChebyshevStep:
 
         def stage(first: int, last: int) -> None:
             states = state, rate.values, old, older
-            block, fields = equations.blocks[first], equations.evolving
+            block = equations.blocks[first]
+            fields = equations.evolving
             kernels.chebyshev_stage(block, equations.tables, fields, weights, states, nodal, self._work, gains[first])
             if equations.is_self_contained:  # while the block is in the cache
                 equations.evaluate_terms(first, last, older, stage_time, next_nodal)
@@ -68,11 +70,13 @@ def _weights(stages: int) -> tuple[float, list[tuple[float, ...]]]:
         curve.append(4 * slope[-1] + 2 * w0 * curve[-1] - curve[-2])
         slope.append(2 * T[-1] + 2 * w0 * slope[-1] - slope[-2])
         T.append(2 * w0 * T[-1] - T[-2])
-    w1, b = slope[-1] / curve[-1], [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
+    w1 = slope[-1] / curve[-1]
+    b = [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
 
     def stage(j: int) -> tuple[float, ...]:
         of_rate = 2 * w1 * b[j] / b[j - 1]
-        of_first_rate, progress = (b[j - 1] * T[j - 1] - 1) * of_rate, w1 * curve[j] / slope[j]
+        of_first_rate = (b[j - 1] * T[j - 1] - 1) * of_rate
+        progress = w1 * curve[j] / slope[j]
         return 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], of_rate, of_first_rate, progress
 
     return b[1] * w1, [stage(j) for j in range(2, stages + 1)]

@@ -38,7 +38,9 @@ class LumpedFitting(Fitting):
     solver: LumpedSolver
 
     def __init__(self, system: System, base: Mesh, start: Start, settings: FemSettings, coarseness: float) -> None:
-        self._system, self.base, self._start = system, base, start
+        self._system = system
+        self.base = base
+        self._start = start
         self._settings, self._coarseness = settings, coarseness
         self._sizer = Sizer(system, base, coarseness)
         self.root = bent_only_at_the_wall(base)

@@ -35,7 +35,8 @@ def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float,
     """With its derivatives by the two. It vanishes with that of the node that the drift fills, so a full node gets
     nothing. `rise` is c_j − c_i."""
     mean = (S_i + S_j) / 2
-    fills_j, sign = mean * rise > 0, math.copysign(1.0, mean)
+    fills_j = mean * rise > 0
+    sign = math.copysign(1.0, mean)
     bound = DONOR_LIMIT * max(sign * (S_j if fills_j else S_i), 0.0)
     if abs(mean) <= bound:
         return mean, 0.5, 0.5
@@ -60,7 +61,8 @@ def limited_slopes(
     rho_i: float, rho_j: float, drop: float, concavity: float, slope_i: float, slope_j: float
 ) -> tuple[float, ...]:
     """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
-    mobility, bound = mean_density(rho_i, rho_j, concavity), DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
+    mobility = mean_density(rho_i, rho_j, concavity)
+    bound = DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
     # At rest the drop changes sign at will. An implicit step is stable only if it reckons with the stiffer side.
     is_level = abs(drop) < _LEVEL * max(slope_i, slope_j) * abs(rho_i - rho_j) and min(rho_i, rho_j) > 0
     # Traces that drift through a vacuum jump between the two forms, and only the upwind one damps them.
@@ -69,7 +71,9 @@ def limited_slopes(
         tilt = (rho_i - rho_j) / (rho_i + rho_j)
         by_i, by_j = 0.5 + concavity * tilt * (1 - tilt / 2), 0.5 - concavity * tilt * (1 + tilt / 2)
     else:
-        mobility, by_i, by_j = bound, DONOR_LIMIT * (drop > 0), DONOR_LIMIT * (drop <= 0)
+        mobility = bound
+        by_i = DONOR_LIMIT * (drop > 0)
+        by_j = DONOR_LIMIT * (drop <= 0)
     return by_i * drop + mobility * slope_i, by_j * drop - mobility * slope_j, mobility, mobility
 
 
@@ -102,7 +106,8 @@ def fitted_slopes(
     rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
 ) -> tuple[float, ...]:
     """As `limited_slopes`. `own_i` and `own_j` are the diffusivities at the nodes."""
-    donor, gap = rho_i if drift > 0 else rho_j, rho_i - rho_j
+    donor = rho_i if drift > 0 else rho_j
+    gap = rho_i - rho_j
     if abs(drift) >= _PURE_DRIFT * diffusivity:
         return max(drift, 0.0), min(drift, 0.0), donor, donor
     x = abs(drift) / diffusivity
@@ -137,7 +142,8 @@ def _central_share(rho_i: float, rho_j: float, log_ratio: float) -> float:
 def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, curvature: float) -> float:
     """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
     gives way to a central one."""
-    share, mobility = _central_share(rho_i, rho_j, log_ratio), _central_mobility(rho_i, rho_j, log_ratio, curvature)
+    share = _central_share(rho_i, rho_j, log_ratio)
+    mobility = _central_mobility(rho_i, rho_j, log_ratio, curvature)
     central = mobility * (diffusivity * log_ratio + drift)
     return share * central + (1 - share) * fitted(rho_i, rho_j, drift, diffusivity)
 
@@ -154,12 +160,17 @@ def blended_slopes(
     own_j: float,
 ) -> tuple[float, ...]:
     """As `fitted_slopes`. `ratio` is the logarithm."""
-    share, by_i, by_j, by_drift, mobility = _central_share(rho_i, rho_j, ratio), 0.0, 0.0, 0.0, 0.0
+    share = _central_share(rho_i, rho_j, ratio)
+    by_i = 0.0
+    by_j = 0.0
+    by_drift = 0.0
+    mobility = 0.0
     if share < 1:
         by_i, by_j, by_drift, mobility = fitted_slopes(rho_i, rho_j, drift, diffusivity, ratio, own_i, own_j)
     if share == 0:
         return by_i, by_j, by_drift, mobility
-    central, drop = _central_mobility(rho_i, rho_j, ratio, curvature), diffusivity * ratio + drift
+    central = _central_mobility(rho_i, rho_j, ratio, curvature)
+    drop = diffusivity * ratio + drift
     # By the logarithm of the ratio: through the mobility, and through the share.
     change_of_share = -8 * (ratio / _STEEP) ** 3 / _STEEP * math.sqrt(share)
     by_ratio = change_of_share * (central * drop - fitted(rho_i, rho_j, drift, diffusivity))

@@ -87,7 +87,8 @@ def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
         local *= mesh.sweep(middles)[:, None]
         shares = np.abs(_enclosed(mesh, mesh.points)[mesh.cells] - _enclosed(mesh, middles)[:, None])
     vertices, nodes = np.unique(mesh.wrapped(mesh.points), return_inverse=True)
-    cells, size = nodes[mesh.cells] if mesh.period else mesh.cells, len(vertices)
+    cells = nodes[mesh.cells] if mesh.period else mesh.cells
+    size = len(vertices)
     keys, edge = np.unique(_edge_keys(cells, size), return_inverse=True)
     edge = edge.reshape(local.shape)
     weights, obtuse = (np.bincount(edge.ravel(), part.ravel()) for part in (local, np.maximum(-local, 0)))
@@ -99,7 +100,8 @@ def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
     low, high = low[kept].astype(np.uint32), high[kept].astype(np.uint32)
     limits = (obtuse[kept], _reserves(local, edge)[kept]) if harmful else (np.empty(0), np.empty(0))
     both = sparse.csr_array((np.ones(2 * len(kept), bool), (np.append(low, high), np.append(high, low))))
-    points, volumes = mesh.points[vertices], np.bincount(cells.ravel(), shares.ravel(), size)
+    points = mesh.points[vertices]
+    volumes = np.bincount(cells.ravel(), shares.ravel(), size)
     vectors = shortest_way(points[high] - points[low], mesh.period) if with_vectors else np.empty((0, mesh.dimension))
     edges = Edges(low, high, weights[kept], *limits, vectors)
     links = both.indptr.astype(np.uint32), both.indices.astype(np.uint32)
@@ -131,7 +133,8 @@ def _shares(mesh: Mesh, weights: Array) -> Array:
     as by Meyer, Desbrun, Schröder and Barr (2003). Tetrahedra are shared equally if any is obtuse."""
     if mesh.dimension == 3 and weights.min() < 0:
         return np.full(mesh.cells.shape, 1 / 4)
-    halves, corners = weights * mesh.edge_lengths() ** 2, np.eye(mesh.dimension + 1)
+    halves = weights * mesh.edge_lengths() ** 2
+    corners = np.eye(mesh.dimension + 1)
     first, second = np.triu_indices(mesh.dimension + 1, 1)
     shares = halves @ (corners[first] + corners[second]) / (2 * halves.sum(axis=1, keepdims=True))
     if mesh.dimension != 2:

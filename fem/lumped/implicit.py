@@ -21,7 +21,8 @@ class ImplicitStep:
         self._band = Band(equations.graph, len(equations.system.equations)) if self._dimension == 1 else None
 
     def __call__(self, state: Array, rate: Rate, dt: float, t: float = 0.0) -> Step:
-        equations, shift = self._equations, implicit_shift(dt)
+        equations = self._equations
+        shift = implicit_shift(dt)
         system, volumes, free = equations.system, equations.volumes, ~equations.walls.held
         equations.fill(state, t, equations.nodal, range(len(state)))
         jacobian = Jacobian(equations, state, t)

@@ -32,7 +32,9 @@ class Jacobian:
     """Of τ A du/dt, at a state for which the equations have been prepared."""
 
     def __init__(self, equations: "Equations", state: Array, t: float) -> None:
-        self._equations, self._state, self._t = equations, state, t
+        self._equations = equations
+        self._state = state
+        self._t = t
         self._names = equations.system.names
         self._local: Local | None = None
 
@@ -42,7 +44,8 @@ class Jacobian:
 
     def reactions(self, fields: Sequence[int]) -> dict[Pair, Array | float]:
         """For each unit of volume, with the influx through walls."""
-        equations, found = self._equations, {}
+        equations = self._equations
+        found = {}
         linear = equations.system.reactions
         for row in fields:
             remainder = linear.remainders[row]
@@ -60,7 +63,8 @@ class Jacobian:
         return found
 
     def _linearise(self, field: int, out: Array) -> float:
-        equations, name = self._equations, self._names[field]
+        equations = self._equations
+        name = self._names[field]
         rows, law = equations.program.rows[field], equations.program.laws[field]
         slopes = np.zeros_like(equations.nodal)
         if law and rows[p.KIND] == p.LIMITED:
@@ -119,9 +123,11 @@ class Jacobian:
 
     def stiffness(self, highest_eigenvalue: float) -> Stiffness:
         """The spectral radius of a matrix of bounds on the blocks. `highest_eigenvalue` bounds the Laplacian's."""
-        equations, count = self._equations, len(self._names)
+        equations = self._equations
+        count = len(self._names)
         program, taus = equations.program, equations.system.taus
-        bounds, own_rates = np.zeros((count, count)), np.zeros(count)
+        bounds = np.zeros((count, count))
+        own_rates = np.zeros(count)
         for (row, column), slope in self.reactions(range(count)).items():
             size = np.abs(slope)
             bounds[row, column] = size.max()
@@ -148,7 +154,8 @@ class Jacobian:
 
 def laplacian_bound(graph: Graph) -> float:
     """Gershgorin's, on its eigenvalues."""
-    edges, size = graph.edges, len(graph.volumes)
+    edges = graph.edges
+    size = len(graph.volumes)
     reach = sum(np.bincount(end, np.maximum(edges.weights, 0), size) for end in (edges.first, edges.second))
     return 2 * float((reach / graph.volumes).max())
 
@@ -157,14 +164,17 @@ def as_matrices(
     graph: Graph, diagonals: dict[Pair, Array], fluxes: dict[Pair, tuple[Array, Array]], held: Array
 ) -> dict[Pair, sparse.csr_array]:
     """The `diagonals` plus the outflow, by block. What is `held`, as (field, node), is cut off from all else."""
-    size, blocks = len(graph.volumes), {}
+    size = len(graph.volumes)
+    blocks = {}
     nodes, i, j = (
         np.arange(size, dtype=np.int32),
         graph.edges.first.astype(np.int32),
         graph.edges.second.astype(np.int32),
     )
     for pair in sorted(diagonals.keys() | fluxes.keys()):
-        values, rows, columns = diagonals.get(pair, np.zeros(size)), nodes, nodes
+        values = diagonals.get(pair, np.zeros(size))
+        rows = nodes
+        columns = nodes
         if pair in fluxes:
             by_i, by_j = fluxes[pair]
             values = np.concatenate([values + np.bincount(i, by_i, size) - np.bincount(j, by_j, size), by_j, -by_i])

@@ -86,7 +86,9 @@ def _strip_fluxes(
     """Weighted, into the first row of `out`. With `scattered` a constant, each loop is vectorised."""
     state, nodal = both
     weights, obtuse, reserve = edges[2], edges[3], edges[4]
-    rows, numbers, u = tables[0][field], tables[1][field], state[field]
+    rows = tables[0][field]
+    numbers = tables[1][field]
+    u = state[field]
     flux, drifts, diffusivities, drops = out[0], out[1], out[2], out[3]
     # Read inside a loop, the first ends might change with each write, and no loop would be vectorised.
     head = edge, np.uint64(edges[0][edge]), np.uint64(edges[1][edge])
@@ -101,7 +103,8 @@ def _strip_fluxes(
             a, b = _ends(scattered, edges, head, k)
             flux[k] = weights[edge + k] * (diffusivities[k] if varies else constant) * (u[a] - u[b])
     elif kind == p.LIMITED:
-        pressure, concavity = nodal[rows[p.PRESSURE]], numbers[p.CONCAVITY]
+        pressure = nodal[rows[p.PRESSURE]]
+        concavity = numbers[p.CONCAVITY]
         for k in range(count):
             a, b = _ends(scattered, edges, head, k)
             drop = (pressure[a] - pressure[b]) + climb * (climbed[b] - climbed[a]) + (drifts[k] if has_more else 0.0)
@@ -111,7 +114,8 @@ def _strip_fluxes(
         logs, curvature = nodal[rows[p.LOG]], nodal[rows[p.CURVATURE]]
         for k in range(count):
             a, b = _ends(scattered, edges, head, k)
-            diffusivity, log_ratio = diffusivities[k] if varies else constant, logs[a] - logs[b]
+            diffusivity = diffusivities[k] if varies else constant
+            log_ratio = logs[a] - logs[b]
             drift = climb * (climbed[b] - climbed[a]) + (drifts[k] if has_more else 0.0)
             drops[k] = diffusivity * log_ratio + drift
             blend = fluxes.blended(u[a], u[b], drift, diffusivity, log_ratio, (curvature[a] + curvature[b]) / 2)
@@ -170,17 +174,21 @@ def _react(block: Block, tables: tuple, field: int, both: tuple, out: Array) -> 
     state, nodal = both
     first, last = block[0], block[1]
     rows, numbers, linear = tables[0][field], tables[1][field], tables[3][field]
-    volumes, inverses, rate = block[3][first:last], block[4][first:last], out[first:last]
-    own, partner, source = (
-        state[field, first:last],
-        state[rows[p.PARTNER], first:last],
-        nodal[rows[p.SOURCE], first:last],
-    )
-    of_own, of_partner = linear[field], linear[rows[p.PARTNER]] * (rows[p.PARTNER] != field)
-    offset, inverse_tau, gain = numbers[p.OFFSET], numbers[p.INVERSE_TAU], 0.0
+    volumes = block[3][first:last]
+    inverses = block[4][first:last]
+    rate = out[first:last]
+    own = state[field, first:last]
+    partner = state[rows[p.PARTNER], first:last]
+    source = nodal[rows[p.SOURCE], first:last]
+    of_own = linear[field]
+    of_partner = linear[rows[p.PARTNER]] * (rows[p.PARTNER] != field)
+    offset = numbers[p.OFFSET]
+    inverse_tau = numbers[p.INVERSE_TAU]
+    gain = 0.0
     for other in range(len(linear)):
         if linear[other] and other != field and other != rows[p.PARTNER]:
-            values, factor = state[other, first:last], linear[other]
+            values = state[other, first:last]
+            factor = linear[other]
             for i in range(len(rate)):
                 gain += volumes[i] * factor * values[i]
                 rate[i] += volumes[i] * factor * values[i]
@@ -198,7 +206,8 @@ def _react(block: Block, tables: tuple, field: int, both: tuple, out: Array) -> 
 @compiled
 def rate_of(block: Block, tables: tuple, field: int, state: Array, nodal: Array, out: Array) -> float:
     """Of one field, into `out`, which must hold zeros. It gives the rate of the block's total, flows within aside."""
-    rows, volumes = tables[0][field], block[3]
+    rows = tables[0][field]
+    volumes = block[3]
     if rows[p.KIND] != p.STILL:
         _inflow(block, tables, field, (state, nodal), out)
     gain = _react(block, tables, field, (state, nodal), out)
@@ -229,7 +238,8 @@ def chebyshev_stage(
         gains[2, field] = gains[1, field]
         gains[1, field] = gained
         y0, f0, y1 = begun[field, first:last], first_rate[field, first:last], old[field, first:last]
-        rate, y2 = work[first:last], older[field, first:last]
+        rate = work[first:last]
+        y2 = older[field, first:last]
         for i in range(len(y0)):
             change = of_old * (y1[i] - y0[i]) + of_older * (y2[i] - y0[i]) + of_rate * rate[i] + of_first_rate * f0[i]
             new = y0[i] + change
@@ -253,7 +263,8 @@ def _drift_with_slopes(edges: tuple, edge: int, tables: tuple, rows: Indices, ar
         if out.size:
             out[3 + pull - rows[p.FIRST_PULL], edge] = felt
     for axis in range(edges[5].shape[1] if rows[p.VELOCITY] else 0):
-        row, half = rows[p.VELOCITY] + axis, edges[5][edge, axis] / 2
+        row = rows[p.VELOCITY] + axis
+        half = edges[5][edge, axis] / 2
         drift += half * (nodal[row, i] + nodal[row, j])
         by_i += half * slopes[row, i]
         by_j += half * slopes[row, j]
@@ -298,11 +309,15 @@ def linearise(edges: tuple, volumes: Array, tables: tuple, field: int, arrays: t
     """
     state, nodal, slopes = arrays
     weights, obtuse, reserve = edges[2], edges[3], edges[4]
-    rows, numbers, u = tables[0][field], tables[1][field], state[field]
+    rows = tables[0][field]
+    numbers = tables[1][field]
+    u = state[field]
     climbed = nodal[rows[p.ATTRACTION]] if rows[p.ATTRACTION] else state[rows[p.CLIMBED]]
     reach = np.zeros(len(volumes))
     for edge in range(len(weights)):
-        i, j, weight = edges[0][edge], edges[1][edge], weights[edge]
+        i = edges[0][edge]
+        j = edges[1][edge]
+        weight = weights[edge]
         drift, drift_by_i, drift_by_j = _drift_with_slopes(edges, edge, tables, rows, arrays, out)
         drift += numbers[p.CLIMB] * (climbed[j] - climbed[i])
         by_i, by_j, by_drift, mobility = _own_slopes(i, j, drift, rows, numbers, u, nodal, slopes)

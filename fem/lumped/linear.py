@@ -30,10 +30,8 @@ def block_solver(blocks: Blocks, dimension: int, units: Array, tolerance: float)
         return by_iteration(blocks, inverses, units, tolerance)
     if len(units) <= _MOST_COUPLED or dimension == 1:
         return by_factors(blocks)
-    iterate, together = (
-        by_iteration(blocks, [*map(factorised, diagonal)], units, tolerance),
-        cache(lambda: by_factors(blocks)),
-    )
+    iterate = by_iteration(blocks, [*map(factorised, diagonal)], units, tolerance)
+    together = cache(lambda: by_factors(blocks))
 
     def solve(load: Array) -> Array:
         """Stiff reactions may tie the fields too tightly for a sweep through them."""

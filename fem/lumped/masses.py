@@ -19,7 +19,8 @@ def with_masses(graph: Graph, rho: Array, bodies: Indices, masses: Array) -> Arr
     The sum over nodes errs where the density is steep for the mesh, so that is where it is mended, and not at a peak.
     """
     first, second = graph.edges.first, graph.edges.second
-    contrasts, steepness = ((rho[first] - rho[second]) / (rho[first] + rho[second] + 1e-300)) ** 2, np.zeros_like(rho)
+    contrasts = ((rho[first] - rho[second]) / (rho[first] + rho[second] + 1e-300)) ** 2
+    steepness = np.zeros_like(rho)
     for end in (first, second):
         np.maximum.at(steepness, end, contrasts)
 
@@ -57,7 +58,8 @@ def make_positive(graph: Graph, values: Array, uphill: Array | None) -> float:
 
     `uphill` is what the field climbs, if anything.
     """
-    volumes, links = graph.volumes, (graph.starts, graph.neighbours)
+    volumes = graph.volumes
+    links = (graph.starts, graph.neighbours)
     mass = float(volumes @ values)
     neighbours.redistribute(volumes, *links, values, _SWEEPS)
     if uphill is not None and -volumes @ np.minimum(values, 0) > _TRACE * mass:

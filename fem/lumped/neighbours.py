@@ -60,10 +60,13 @@ def redistribute(volumes: Array, starts: Indices, neighbours: Indices, rho: Arra
             i = len(rho) - 1 - k if sweep % 2 else k
             if rho[i] >= 0:
                 continue
-            debt, held, room = -rho[i] * volumes[i], 0.0, 0.0
+            debt = -rho[i] * volumes[i]
+            held = 0.0
+            room = 0.0
             for link in range(starts[i], starts[i + 1]):
                 j = neighbours[link]
-                held, room = held + max(rho[j], 0.0) * volumes[j], room + volumes[j]
+                held = held + max(rho[j], 0.0) * volumes[j]
+                room = room + volumes[j]
             # What they lack becomes their own debt.
             share, passed_on = (debt / held, 0.0) if debt < held else (1.0, debt - held)
             for link in range(starts[i], starts[i + 1]):
@@ -92,9 +95,11 @@ def redistribute_uphill(
 @compiled
 def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
     """The nodes above `floor` that have no higher neighbour."""
-    found, count = np.empty(len(rho), np.int64), 0
+    found = np.empty(len(rho), np.int64)
+    count = 0
     for i in range(len(rho)):
-        link, end = np.int64(starts[i]), np.int64(starts[i + 1])
+        link = np.int64(starts[i])
+        end = np.int64(starts[i + 1])
         while rho[i] > floor and link < end and rho[neighbours[link]] <= rho[i]:
             link += 1
         if link == end:

@@ -11,7 +11,9 @@ from ...meshes import simplex
 
 class Nodes:
     def __init__(self, points: Array, first: Indices, second: Indices, period: Period | None = None) -> None:
-        self.points, self.first, self.second = points, first.astype(np.intp), second.astype(np.intp)
+        self.points = points
+        self.first = first.astype(np.intp)
+        self.second = second.astype(np.intp)
         vectors = points[self.second] - points[self.first]
         self._vectors = np.ascontiguousarray(shortest_way(vectors, period).T)
         self.lengths = np.sqrt((self._vectors**2).sum(axis=0))

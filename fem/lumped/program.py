@@ -70,10 +70,14 @@ class Program:
         return row
 
     def _add_transport(self, number: int, equation: Equation) -> None:
-        rows, numbers, law, diffusion = self.rows[number], self.numbers[number], equation.law, equation.diffusion
+        rows = self.rows[number]
+        numbers = self.numbers[number]
+        law = equation.law
+        diffusion = equation.diffusion
         if isinstance(law, Log):  # that is diffusion, which needs no pressure at the nodes
             whole = call("+", diffusion.expression if diffusion else 0.0, float(law.D0))
-            law, diffusion = None, Term(diffusion.key if diffusion else "", whole, self._system.names)
+            law = None
+            diffusion = Term(diffusion.key if diffusion else "", whole, self._system.names)
         self.laws[number] = law
         rows[KIND] = _kind(equation, law, diffusion, self._system.units[number])
         if diffusion and diffusion.constant is None:
@@ -94,7 +98,8 @@ class Program:
 
     def _add_drift(self, number: int, equation: Equation) -> None:
         """Taxis of constant strength and the pressure of other fields add up to one attraction."""
-        rows, names = self.rows[number], self._system.names
+        rows = self.rows[number]
+        names = self._system.names
         constant = {other: term.constant for other, term in equation.taxis.items() if term.constant is not None}
         if len(constant) == 1 and not equation.potential and number not in constant:
             rows[CLIMBED], self.numbers[number, CLIMB] = constant.popitem()

@@ -58,7 +58,8 @@ class Sizer:
         return False
 
     def sizes(self, nodes: Nodes, volumes: Array, state: Array) -> Array:
-        dimension, peaks = self._dimension, state.max(axis=1).tolist()
+        dimension = self._dimension
+        peaks = state.max(axis=1).tolist()
         collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
         fineness = _OF_A_PEAK[dimension] * self._coarseness
         k = self._system.theory.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self.extent)
@@ -68,10 +69,8 @@ class Sizer:
             lengths = np.maximum(
                 lengths, np.minimum(lengths * np.minimum(_LENIENCE * k * lengths, _MOST_LENIENCE), _ORDINARY / k)
             )
-        affordable, coarsest = (
-            _AFFORDABLE[dimension] / self._coarseness**dimension,
-            _COARSEST[dimension] * self._coarseness,
-        )
+        affordable = _AFFORDABLE[dimension] / self._coarseness**dimension
+        coarsest = _COARSEST[dimension] * self._coarseness
         while fineness < coarsest and self.added_nodes(volumes, fineness * lengths) > affordable:
             fineness *= _LOOSENING
         sizes = np.maximum(fineness * lengths, SHORTEST * self.extent)
@@ -86,7 +85,8 @@ class Sizer:
     def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float) -> Array:
         """The width of the Gaussian that is as curved. A density counts through the potential of its flux, which
         has no kink at a vacuum's edge."""
-        system, bends = self._system, np.zeros(len(volumes))
+        system = self._system
+        bends = np.zeros(len(volumes))
         widths = [2 / k if k else self.extent]
         for field, (equation, values) in enumerate(zip(system.equations, state, strict=True)):
             if not np.ptp(values):

@@ -24,8 +24,12 @@ _SHARE_OF_A_SPIKE = 1 / 24
 
 class NodalSolution(Solution):
     def __init__(self, system: System, mesh: Mesh, graph: Graph, state: Array, t: float) -> None:
-        self.system, self.t, self.unknowns = system, t, len(graph.volumes)
-        self._mesh, self._graph, self._state = mesh, graph, state
+        self.system = system
+        self.t = t
+        self.unknowns = len(graph.volumes)
+        self._mesh = mesh
+        self._graph = graph
+        self._state = state
         self.adapts = False
         self.can_be_finer = False
         """While it can, a peak of few nodes is only what a coarse run asks for."""
@@ -47,7 +51,8 @@ class NodalSolution(Solution):
         return (self.values[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(axis=2)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        graph, density = self._graph, self.values[0]
+        graph = self._graph
+        density = self.values[0]
         mean = float(graph.volumes @ density / graph.volumes.sum())
         corner = graph.points.min(axis=0) if self._mesh.period else 0.0
         relief = aggregates.Relief(density, graph.starts, graph.neighbours, self._mesh.period, corner)
@@ -77,7 +82,8 @@ class NodalSolution(Solution):
         return self._mesh.points, self._mesh.oriented_cells(), self.values[:, nodes], self._flux().T[nodes]
 
     def _flux(self) -> Array:
-        first, values = self.system.equations[0], self.values
+        first = self.system.equations[0]
+        values = self.values
         local = self.system.local(self._state, self.points.T, self.t)
         gradient = self._gradient(np.ones(self.unknowns))
         # In a vacuum a pressure drives nothing, so for a drift each cell counts with its least density.
@@ -95,7 +101,8 @@ class NodalSolution(Solution):
     def _gradient(self, weight: Array) -> Callable[[Array], Array]:
         """The mean over the cells round each node, each weighted by the least of this at its corners."""
         mesh, cells = self._mesh, self._graph.cells
-        corners, weights = mesh.points[mesh.cells], mesh.cell_volumes * weight[cells].min(axis=1)
+        corners = mesh.points[mesh.cells]
+        weights = mesh.cell_volumes * weight[cells].min(axis=1)
         inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
 
         def round_nodes(values: Array) -> Array:

@@ -176,7 +176,9 @@ class LumpedSolver(Solver):
 
     def _attempt(self, plan: Plan, allowed: Array) -> tuple[_Point | None, float]:
         """The end of the step if it is usable, and its error over the tolerance."""
-        equations, now, end = self._equations, self._now, self.t + plan.dt
+        equations = self._equations
+        now = self._now
+        end = self.t + plan.dt
         state, rate, errors, gained = self._step(plan)
         if equations.walls.values:
             errors = np.where(equations.walls.held, 0, errors)
@@ -192,7 +194,8 @@ class LumpedSolver(Solver):
             return None, math.inf
         if (excursions := self._excursions(state, end)) is not None:
             # What is moved to keep a field within its bounds counts as error.
-            error, rate = max(error, self._relative(excursions * self._is_to_blame, allowed)), None
+            error = max(error, self._relative(excursions * self._is_to_blame, allowed))
+            rate = None
             held = walls.held_totals(state)
             if (added := self._bring_within_bounds(state, excursions, end)) is None:
                 return None, error
@@ -221,9 +224,11 @@ class LumpedSolver(Solver):
 
     def _bring_within_bounds(self, state: Array, excursions: Array, t: float) -> Array | None:
         """In place. Gives what a reaction or a wall had overdrawn, or None if a conserved field cannot be mended."""
-        added, levels = np.zeros(len(state)), self.system.levels(t)
+        added = np.zeros(len(state))
+        levels = self.system.levels(t)
         for field in np.flatnonzero(excursions.any(axis=1)).tolist():
-            equation, values = self.system.equations[field], state[field] + levels[field]
+            equation = self.system.equations[field]
+            values = state[field] + levels[field]
             if equation.moves and equation.tau and values.min() < 0:
                 added[field] = make_positive(self.graph, values, self._equations.uphill(field, state))
             else:

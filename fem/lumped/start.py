@@ -64,6 +64,7 @@ def _masses(mesh: Mesh, graph: Graph, at_vertices: Array, hats: Array) -> Array:
     true = hats.sum(axis=1)
     rough = np.abs(at_vertices.mean(axis=1) * mesh.cell_volumes - true) > _SMOOTH * true
     rough |= _is_steep(at_vertices)
-    masses, averaged = graph.shares * at_vertices, graph.shares[rough] * hats[rough]
+    masses = graph.shares * at_vertices
+    averaged = graph.shares[rough] * hats[rough]
     masses[rough] = averaged / np.maximum(averaged.sum(axis=1, keepdims=True), 1e-300) * true[rough, None]
     return masses

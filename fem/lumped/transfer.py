@@ -17,13 +17,15 @@ _EMPTY = 1e-9
 
 def _interpolated(nodes: Nodes, state: Array, is_a_mass: Mask, target: Bisection, origins: Indices) -> Array:
     """Nodes that stay keep their values. A new one gets those of the cubic along the edge that it halves."""
-    values, points = state[:, origins], target.mesh.points.T
+    values = state[:, origins]
+    points = target.mesh.points.T
     slopes = np.array([nodes.gradient(field)[:, origins] for field in state])
     for generation in target.generations:
         born = generation[origins[generation] < 0]
         first, second = target.parents[born].T
         sag = ((slopes[..., first] - slopes[..., second]) * (points[:, second] - points[:, first])).sum(axis=1) / 8
-        mean, least = (values[:, first] + values[:, second]) / 2, np.minimum(values[:, first], values[:, second])
+        mean = (values[:, first] + values[:, second]) / 2
+        least = np.minimum(values[:, first], values[:, second])
         # A density stays above half its lower end, and a vacuum stays empty.
         sag[is_a_mass] = np.clip(sag, least / 2 - mean, least / 2)[is_a_mass]
         values[:, born], slopes[..., born] = mean + sag, (slopes[..., first] + slopes[..., second]) / 2

@@ -24,7 +24,8 @@ class Plan:
 
 class Control:
     def __init__(self, first_dt: float, fixed_dt: float | None, may_split: bool) -> None:
-        self.dt, self._fixed_dt = fixed_dt or first_dt, fixed_dt
+        self.dt = fixed_dt or first_dt
+        self._fixed_dt = fixed_dt
         self._may_split = may_split and not fixed_dt
         self._is_whole = not self._may_split
         self._steps, self._patience = 0, _FIRST_PATIENCE

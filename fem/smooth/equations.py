@@ -24,7 +24,10 @@ class AtPoints:
     """A state at the quadrature points. Gradients are along the reference cell's axes."""
 
     def __init__(self, system: System, space: Space, state: Array, t: float) -> None:
-        self._system, self._space, self.state, self.t = system, space, state, t
+        self._system = system
+        self._space = space
+        self.state = state
+        self.t = t
         self._on_cells = state.take(space.dofs, axis=1)
         self._gradients: dict[int, Array] = {}
 
@@ -82,8 +85,10 @@ class Equations:
         return np.where(self.walls.held, 0.0, loads) if self.walls.values else loads
 
     def residual(self, state: Array, t: float, fields: Iterable[int] | None = None) -> Rate:
-        at, walls = self.at_points(state, t), self.walls
-        loads, gains = np.zeros_like(state), np.zeros(len(state))
+        at = self.at_points(state, t)
+        walls = self.walls
+        loads = np.zeros_like(state)
+        gains = np.zeros(len(state))
         for field in self.fields if fields is None else fields:
             loads[field], gains[field] = self._inside(field, at)
         for influx in walls.influxes:
@@ -100,8 +105,12 @@ class Equations:
         return Rate(loads, gains * self.inverse_taus)
 
     def _inside(self, field: int, at: AtPoints) -> tuple[Array, float]:
-        space, flux, equation = self.space, self.fluxes[field], self.system.equations[field]
-        load, gain, made = np.zeros(space.size), 0.0, None
+        space = self.space
+        flux = self.fluxes[field]
+        equation = self.system.equations[field]
+        load = np.zeros(space.size)
+        gain = 0.0
+        made = None
         if equation.reaction and not self.has_a_linear_reaction(field):
             made = equation.reaction(at.local) - equation.tau * equation.level_rate
             gain = space.integral(made)

@@ -49,7 +49,9 @@ class SmoothFitting(Fitting):
     def __init__(
         self, system: System, base: Mesh, degree: int, start: Start, settings: FemSettings, accuracy: Accuracy
     ) -> None:
-        self._system, self.degree, self._start = system, degree, start
+        self._system = system
+        self.degree = degree
+        self._start = start
         self._settings, self._accuracy = settings, accuracy
         self.base = self.root = base
         self._fluxes = [flux_of(system, field, base.dimension) for field in range(len(system.equations))]

@@ -18,7 +18,9 @@ Pair = tuple[int, int]
 class Jacobian:
     def __init__(self, equations: Equations, at: AtPoints, order: Sequence[int], is_whole: bool) -> None:
         """Of the fields in `order`, which is that of their solves."""
-        self._equations, self._space, self._at = equations, equations.space, at
+        self._equations = equations
+        self._space = equations.space
+        self._at = at
         self._names = equations.system.names
         self.order, self.is_whole = order, is_whole
         self.blocks: dict[Pair, Array] = {}
@@ -41,7 +43,9 @@ class Jacobian:
         return self._space.stiffness_entries(np.maximum(flux.diffusivity(self._at.local), 0))
 
     def _add_sources(self, row: int, column: int) -> None:
-        equations, space, name = self._equations, self._space, self._names[column]
+        equations = self._equations
+        space = self._space
+        name = self._names[column]
 
         def kept(slope: Any) -> Any:
             """Growth would spoil a symmetric block's sign."""
@@ -65,7 +69,9 @@ class Jacobian:
                 add(space.entries_of(local, influx.cells), equations.walls.load(influx, slope))
 
     def _add_transport(self, row: int, column: int) -> None:
-        at, flux, name = self._at, self._equations.fluxes[row], self._names[column]
+        at = self._at
+        flux = self._equations.fluxes[row]
+        name = self._names[column]
         if np.any(by_gradient := flux.coefficient_of(column, at.local)):
             self._add((row, column), self._space.stiffness_entries(by_gradient))
         by_value = flux.diffusivity_slope(name, at.local) * at.gradient(row)

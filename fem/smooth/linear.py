@@ -63,7 +63,8 @@ class LinearSystem:
         return self._space.size * len(self._equations.fields) > _DIRECT_IF_WHOLE[self._space.mesh.dimension]
 
     def _shifted(self, jacobian: Jacobian, a: float) -> dict[Pair, Array]:
-        entries, taus = dict(jacobian.blocks), self._equations.system.taus
+        entries = dict(jacobian.blocks)
+        taus = self._equations.system.taus
         for field in jacobian.order:
             entries[field, field] = entries[field, field] + (taus[field] * a) * self._space.mass.data
             if field in self._equations.floating:

@@ -41,7 +41,8 @@ class Sizes:
 
     def wished(self, shares: Array) -> Array:
         """`shares` are the cells' roughness over what is allowed."""
-        shares, power = np.maximum(shares, 1e-300), 1 / self._space.degree
+        shares = np.maximum(shares, 1e-300)
+        power = 1 / self._space.degree
         finer = (_AIM[self._dimension] / shares) ** power
         coarser = (_AIM_IF_COARSER[self._dimension] / shares) ** power
         factors = np.where(finer < 1, np.minimum(finer, SURELY_CUT), np.maximum(coarser, SURELY_KEPT))

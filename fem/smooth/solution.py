@@ -53,8 +53,12 @@ class SmoothSolution(Solution):
     adapts = False
 
     def __init__(self, equations: Equations, state: Array, t: float, ceilings: Array | None = None) -> None:
-        self.system, self.t, self.unknowns = equations.system, t, equations.space.size
-        self._equations, self._space, self.state = equations, equations.space, state
+        self.system = equations.system
+        self.t = t
+        self.unknowns = equations.space.size
+        self._equations = equations
+        self._space = equations.space
+        self.state = state
         self.step_errors = np.zeros_like(state)
         """The largest that the latest steps are estimated to have made."""
         self._ceilings = np.full(len(state), np.inf) if ceilings is None else ceilings
@@ -135,7 +139,8 @@ class SmoothSolution(Solution):
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
         """The gap is half the widest in the cell of an extreme, and its rivals. The known error comes from their
         top degree, from the latest steps there, and from what has been cut off."""
-        space, on_cells = self._space, self.state[:, self._space.dofs]
+        space = self._space
+        on_cells = self.state[:, self._space.dofs]
         gaps, known = np.zeros((2, len(self.state), 2))
         for field, end in np.ndindex(len(self.state), 2):
             cells = _rivals(on_cells[field].max(axis=1)) if end else on_cells[field].min(axis=1).argmin(keepdims=True)
@@ -189,7 +194,8 @@ class SmoothSolution(Solution):
 
     def _sharpness(self, field: int) -> float:
         """The top degree round a field's highest node, over its height. 0 if that is no peak."""
-        space, u = self._space, self.state[field]
+        space = self._space
+        u = self.state[field]
         if u.max() < PEAK * max(self.system.units[field], self._totals[field] / space.volume):
             return 0.0
         cells = space.dofs[(space.dofs == u.argmax()).any(axis=1)]

@@ -57,12 +57,15 @@ class SmoothSolver(Solver):
     def __init__(
         self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
     ) -> None:
-        self.system, self._settings, self.accuracy = system, settings, accuracy
+        self.system = system
+        self._settings = settings
+        self.accuracy = accuracy
         self.gained = np.zeros((1, len(state)))
         self._begin(t, space, state)
 
     def _begin(self, t: float, space: Space, state: Array) -> None:
-        self.t, self._stall = t, Stall()
+        self.t = t
+        self._stall = Stall()
         self._is_on_a_new_mesh = False
         self.yardsticks = Yardsticks(self.system)
         self._take(space, state)
@@ -173,7 +176,8 @@ class SmoothSolver(Solver):
         energy = self.system.energy
         if not (energy and energy.has_risen(self.space.volume, self._latest.W_excess, solution.W_excess)):
             return 0.0
-        weights, values = solution.weights / self.space.volume, self._shown.values
+        weights = solution.weights / self.space.volume
+        values = self._shown.values
         deviations = np.abs(values - (values @ weights)[:, None]) @ weights + FADED * self.yardsticks.of_fields
         moved = np.abs(self._equations.at_points(solution.state - self._shown.state, self.t).values)
         lag = float((moved.reshape(values.shape) @ weights / deviations).max())

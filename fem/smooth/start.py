@@ -93,7 +93,8 @@ def _is_beyond(values: Array, below: Array, above: Array) -> Mask:
 
 def projected(system: System, space: Space, start: Start) -> Array:
     """The nearest state in the mean square. It keeps the moments of a step, and those are what outlasts it."""
-    levels, walls = system.levels(0.0), Walls(system, space)
+    levels = system.levels(0.0)
+    walls = Walls(system, space)
     sampled = start.state(space.points, system.means).reshape(len(levels), *space.weights.shape)
     state = np.zeros((len(levels), space.size))
     is_known = np.zeros(len(levels), bool)

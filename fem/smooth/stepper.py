@@ -19,12 +19,14 @@ _PRECISION = 1e-7
 
 class Stepper:
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._linear = equations, LinearSystem(equations)
+        self._equations = equations
+        self._linear = LinearSystem(equations)
         self._order = [*equations.evolving, *equations.at_equilibrium]
         system, fast = equations.system, equations.at_equilibrium
         self._has_plain_equilibria = not fast or (len(fast) == 1 and system.is_linear_in(fast))
         self._is_exact_at_equilibrium = self._has_plain_equilibria and all(map(equations.has_a_linear_reaction, fast))
-        self._prepared_for, self._uses = (math.nan, False), 0
+        self._prepared_for = (math.nan, False)
+        self._uses = 0
         self._gain_slopes: dict[Pair, Array] = {}
 
     @property
@@ -72,7 +74,8 @@ class Stepper:
             if (held := equations.walls.held[row]).any():
                 slopes[row, column] = slopes.get((row, column), 0.0) + held @ equations.space.matrix(entries)
         self._gain_slopes = {pair: slope * equations.inverse_taus[pair[0]] for pair, slope in slopes.items()}
-        self._prepared_for, self._uses = (shift, is_whole), 0
+        self._prepared_for = (shift, is_whole)
+        self._uses = 0
 
     def _update(self, state: Array, t: float, order: list[int], shift: float, is_whole: bool) -> Jacobian:
         at = self._equations.at_points(state, t)
@@ -110,7 +113,8 @@ class Stepper:
 
 def _where_it_is(state: Array, equations: Equations) -> Array:
     """For each evolving field, a function of total 1 that is small where the field is."""
-    weights, sizes = equations.free_weights, np.abs(state)
+    weights = equations.free_weights
+    sizes = np.abs(state)
     # Some nodes have no weight, or a negative one, so a field that sits on a few of them will not do.
     is_fit = (sizes * weights).sum(axis=1) > 0.2 * (sizes * np.abs(weights)).sum(axis=1)
     sizes = np.where(is_fit[:, None], sizes, 1.0) * ~equations.walls.held

@@ -25,7 +25,8 @@ class _Cells:
         return (points - self.corners[cells, :1]) @ self._inverses[cells]
 
     def holding(self, points: Array) -> Indices:
-        found, waiting = np.zeros(len(points), np.intp), np.arange(len(points))
+        found = np.zeros(len(points), np.intp)
+        waiting = np.arange(len(points))
         for count in _CANDIDATES:
             near = np.reshape(self._tree.query(points[waiting], min(count, len(self.corners)))[1], (len(waiting), -1))
             reference = self.reference(near.ravel(), points[waiting].repeat(near.shape[1], axis=0)[:, None])
@@ -39,14 +40,17 @@ class _Cells:
 
 def carried(state: Array, old: Bisection, old_space: Space, new: Bisection, space: Space) -> Array:
     """The values at the new nodes."""
-    dimension, degree, before = space.mesh.dimension, space.degree, _Cells(old)
+    dimension = space.mesh.dimension
+    degree = space.degree
+    before = _Cells(old)
     corners = new.flat[new.mesh.cells]
     parents = before.holding(corners.mean(axis=1))
     hats = simplex.barycentric(before.reference(parents, corners))
     is_same = np.abs(hats - np.eye(dimension + 1)).max(axis=(1, 2)) < _INSIDE
     is_finer = (hats.min(axis=(1, 2)) > -_INSIDE) & ~is_same
     is_coarser = ~(is_same | is_finer)
-    lattice, found = simplex.lattice(dimension, degree) / degree, np.empty((len(state), space.size))
+    lattice = simplex.lattice(dimension, degree) / degree
+    found = np.empty((len(state), space.size))
 
     def evaluate(nodes: Indices, cells: Indices, reference: Array) -> None:
         shapes = simplex.lagrange_values(degree, reference)

@@ -95,7 +95,9 @@ def _in_their_cells(
     space: Space, wall: WallSamples, rule: Array, cells: Indices, opposite: Indices
 ) -> tuple[Array, ...]:
     """An `Influx`'s shapes, weights and places, for the whole wall."""
-    mesh, dimension, count = space.mesh, space.mesh.dimension, len(rule)
+    mesh = space.mesh
+    dimension = space.mesh.dimension
+    count = len(rule)
     corners = np.vstack([np.zeros(dimension), np.eye(dimension)])
     sides = np.array([np.delete(corners, vertex, axis=0) for vertex in range(dimension + 1)])
     reference = wall.hats @ sides

@@ -33,8 +33,10 @@ class Yardsticks:
 
     def at_nodes(self, space: Space, state: Array, t: float, mean_rates: Array) -> Array:
         """A field's range. The flanks of a density's peak hold its mass, so there it is less."""
-        system, sizes = self._system, np.abs(state)
-        ranges, highest = np.ptp(state, axis=1), sizes.max(axis=1)
+        system = self._system
+        sizes = np.abs(state)
+        ranges = np.ptp(state, axis=1)
+        highest = sizes.max(axis=1)
         means = state @ space.node_weights / space.volume
         whole = means + system.levels(t)
         own_rates = [

@@ -66,7 +66,8 @@ def rosenbrock_step(
     With an `inertia`, such as a mass matrix, it is that of the state's rate which `rate_at` gives. The step then comes
     with the rate itself at its end, to within the last stage's linearisation.
     """
-    changes, gains = np.zeros((4, *state.shape)), np.zeros((4, len(state)))
+    changes = np.zeros((4, *state.shape))
+    gains = np.zeros((4, len(state)))
     trend = None
     if depends_on_time:  # without this, a stiff field would lag behind its wall, and the steps would shorten
         later = rate_at(state.copy(), t + _INSTANT * dt)

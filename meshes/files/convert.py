@@ -52,7 +52,8 @@ def convert(source: meshio.Mesh) -> tuple[Mesh, Indices]:
 
 def _groups(mesh: Mesh, listed: dict[str, list[Indices]], numbers: Indices) -> Groups | None:
     """`listed` has the corners of each group's lines and faces, which `numbers` takes to the mesh's vertices."""
-    members, width = {}, mesh.dimension
+    members = {}
+    width = mesh.dimension
     for name, blocks in listed.items():
         faces = [numbers[cells] for cells in blocks if (cells.shape[1] > 2) == (width == 3)]
         # A quadrilateral has become two triangles, by either diagonal.
@@ -145,7 +146,8 @@ def _without_repeats(blocks: _Blocks, notes: list[str]) -> _Blocks:
 def _simplices(name: str, cells: Indices, points: Array, order: int, notes: list[str]) -> tuple[Indices, Array]:
     """The vertices of each simplex, ascending, and its Lagrange nodes if the mesh is curved."""
     corners = CORNERS[family(name)]
-    dimension, vertices = corners.shape[1], cells[:, : len(corners)]
+    dimension = corners.shape[1]
+    vertices = cells[:, : len(corners)]
     local = split(name, vertices, points)
     local = np.take_along_axis(local, np.argsort(np.take_along_axis(vertices[:, None], local, axis=2)), axis=2)
     simplices = np.take_along_axis(vertices[:, None], local, axis=2)

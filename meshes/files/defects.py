@@ -50,9 +50,11 @@ def _require_no_inner_wall(mesh: Mesh) -> None:
     centres = corners.mean(axis=1)
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
     found = KDTree(centres).query_ball_point(centres, reach)
-    facet, other = np.repeat(np.arange(len(found)), [len(near) for near in found]), np.concatenate(list(found))
+    facet = np.repeat(np.arange(len(found)), [len(near) for near in found])
+    other = np.concatenate(list(found))
     facet, other = facet[facet != other], other[facet != other]
-    sides, offset = corners[facet, 1:] - corners[facet, :1], centres[other] - corners[facet, 0]
+    sides = corners[facet, 1:] - corners[facet, :1]
+    offset = centres[other] - corners[facet, 0]
     along = np.linalg.solve(sides @ sides.transpose(0, 2, 1), sides @ offset[..., None])[..., 0]
     gap = np.linalg.norm(offset - np.einsum("nk,nkx->nx", along, sides), axis=1)
     touching = (gap < 1e-4 * reach[facet]) & (simplex.barycentric(along).min(axis=1, initial=1) > -1e-6)

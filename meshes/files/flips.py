@@ -14,11 +14,14 @@ def flipped_to_delaunay(mesh: Mesh) -> Mesh:
     element's Laplacian positive. The wall, curved cells and tetrahedra stay as they are."""
     if mesh.dimension != 2:
         return mesh
-    cells, points = mesh.cells.copy(), mesh.points @ np.array([1, 1j])
+    cells = mesh.cells.copy()
+    points = mesh.points @ np.array([1, 1j])
     fixed = np.isin(np.arange(len(cells)), mesh.curvature.cells if mesh.curvature else [])
     for _ in range(_MOST_ROUNDS):
         # Side 3k + n is the one that faces corner n of cell k.
-        tips, starts, ends = cells.ravel(), cells[:, [1, 0, 0]].ravel(), cells[:, [2, 2, 1]].ravel()
+        tips = cells.ravel()
+        starts = cells[:, [1, 0, 0]].ravel()
+        ends = cells[:, [2, 2, 1]].ravel()
         angles = np.abs(np.angle((points[starts] - points[tips]) / (points[ends] - points[tips])))
         keys = starts.astype(np.int64) * len(points) + ends
         order = np.argsort(keys, kind="stable")
@@ -28,7 +31,8 @@ def flipped_to_delaunay(mesh: Mesh) -> Mesh:
         if not pairs.size:
             break
         # A cell takes part in one flip of a round: of its own, the first in a scattered order.
-        ranks, first = np.random.default_rng(0).permutation(pairs.shape[1]), np.full(len(cells), pairs.shape[1])
+        ranks = np.random.default_rng(0).permutation(pairs.shape[1])
+        first = np.full(len(cells), pairs.shape[1])
         np.minimum.at(first, (pairs // 3).ravel(), np.tile(ranks, 2))
         one, other = pairs[:, (first[pairs // 3] == ranks).all(axis=0)]
         flipped = [np.column_stack([tips[one], tips[other], end[one]]) for end in (starts, ends)]

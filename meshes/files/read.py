@@ -115,7 +115,8 @@ def _identify(file: MeshFile) -> tuple[str, _Reader]:
     through_meshio = {
         s: (names[0], partial(library.read, file_format=names[0])) for s, names in meshio.extension_to_filetypes.items()
     }
-    known, name = through_meshio | _OWN, file.path.name.lower()
+    known = through_meshio | _OWN
+    name = file.path.name.lower()
     if name.endswith(".msh"):  # three programs use it
         head = file.plain[:200].lstrip()
         if re.match(rb"\(\s*\d", head):

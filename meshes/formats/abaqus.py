@@ -53,7 +53,8 @@ def _abaqus_geometry(text: str) -> str:
             )
         if keyword in ("end part", "end instance") and elements:
             scopes.append((nodes, elements))
-            nodes, elements = {}, []
+            nodes = {}
+            elements = []
         elif keyword == "instance" and any(float(x) for x in re.findall(r"\d+\.?\d*", data)):
             raise InputError("its Abaqus instance is moved or rotated; write the input file without parts")
         elif keyword == "node":

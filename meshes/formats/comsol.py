@@ -30,7 +30,8 @@ def read(file: MeshFile) -> meshio.Mesh:
         raise InputError(f"it holds {found}. In COMSOL, export one mesh, and not the geometry")
     *header, rows = meshes[0]
     dimension, count, lowest = map(int, header)
-    points, blocks = Numbers(rows).table(count, dimension), []
+    points = Numbers(rows).table(count, dimension)
+    blocks = []
     listed, announced = _CELLS.findall(file.text), re.search(r"(\d+) *# number of element types", file.text)
     if not announced or len(listed) < int(announced[1]):
         raise truncated("it has fewer types of cell than it announces")

@@ -81,7 +81,8 @@ def _groups(blocks: _Blocks, physical: dict[tuple[int, ...], list[int]], names: 
 
 
 def _sections(content: bytes) -> list[tuple[str, bytes]]:
-    found, place = [], 0
+    found = []
+    place = 0
     while start := _SECTION.search(content, place):
         end = re.compile(rb"\$(?:End|END)" + start[1]).search(content, start.end())
         if end is None:
@@ -101,7 +102,9 @@ def _name_and_width(number: int) -> tuple[str, int]:
 
 class _Reader:
     def __init__(self, version: float, byte_order: str, size: str) -> None:
-        self._version, self._order, self._size = version, byte_order, size
+        self._version = version
+        self._order = byte_order
+        self._size = size
         self._label = size if version > 4 else "i4"
 
     def _counted(self, body: bytes) -> tuple[int, Numbers]:
@@ -132,7 +135,8 @@ class _Reader:
         return [label, place]
 
     def _block_of_nodes(self, numbers: Numbers) -> list[Array]:
-        header, count = numbers.take(3, "i4").tolist(), numbers.one(self._size)
+        header = numbers.take(3, "i4").tolist()
+        count = numbers.one(self._size)
         width = 3 + header[2] * (header[0 if self._version > 4 else 1] % 3)
         if self._version > 4:
             return [numbers.table(count, 1, self._size), numbers.table(count, width)]
@@ -141,7 +145,8 @@ class _Reader:
     def elements(self, body: bytes) -> _Blocks:
         if self._version < 4:
             return self._old_binary_elements(body) if self._order else self._old_text_elements(body)
-        (count, numbers), blocks = self._blocks(body), []
+        (count, numbers) = self._blocks(body)
+        blocks = []
         for _ in range(count):
             *entity, kind = numbers.take(3, "i4").tolist()
             name, width = _name_and_width(kind)
@@ -166,7 +171,8 @@ class _Reader:
 
     def _old_text_elements(self, body: bytes) -> _Blocks:
         count, numbers = self._counted(body)
-        values, place = numbers.take(numbers.left, "i4").tolist(), 0
+        values = numbers.take(numbers.left, "i4").tolist()
+        place = 0
         rows: dict[tuple[str, int], list[list[int]]] = {}
         for _ in range(count):
             name, width = _name_and_width(values[place + 1])
@@ -196,6 +202,7 @@ class _Reader:
             tags.append(own)
         width, count = int(tags[2][1]), int(tags[2][2])
         nodes, values = Numbers(body, self._order).records(count, ("i4", 1), ("f8", width))
-        full, known = np.full((len(labels), width), np.nan), np.isin(nodes[:, 0], labels)
+        full = np.full((len(labels), width), np.nan)
+        known = np.isin(nodes[:, 0], labels)
         full[positions(labels, nodes[known, 0])] = values[known]
         return b"".join(tags[0][:1]).decode(errors="replace").strip('" \r'), full

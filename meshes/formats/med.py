@@ -23,7 +23,8 @@ def read(file: MeshFile) -> meshio.Mesh:
         if meshes[0].attrs.get("REP", 0):
             raise InputError("its points are in cylindrical or spherical coordinates; write them in Cartesian ones")
         step = meshes[0] if "NOE" in meshes[0] else next(iter(meshes[0].values()))
-        points, blocks = _by_rows(step["NOE/COO"]), []
+        points = _by_rows(step["NOE/COO"])
+        blocks = []
         for kind, group in step["MAI"].items():
             if kind in ("POG", "POE"):
                 raise InputError("it has polygons or polyhedra, which pks does not read")

@@ -32,7 +32,8 @@ def read(file: MeshFile) -> meshio.Mesh:
     if other := next(filter(_OTHER_CELLS.fullmatch, names), None):
         raise InputError(f"it has a section '{other}', which pks does not read")
     points = _rows("vertices", bodies[names.index("vertices")], (2, 3))[:, :-1]
-    blocks, groups = [], {}
+    blocks = []
+    groups = {}
     for name, body in zip(names, bodies, strict=True):
         if found := _CELLS.fullmatch(name):
             shape, widths = _SHAPES[found[1]]

@@ -25,7 +25,8 @@ def read(file: MeshFile) -> meshio.Mesh:
     if not end:
         raise truncated("it has no line endmesh")
     rows = _rows(text, "points")
-    points, blocks = Numbers(" ".join(rows)).table(len(rows), len(rows[0].split())), []
+    points = Numbers(" ".join(rows)).table(len(rows), len(rows[0].split()))
+    blocks = []
     for section, shapes, before in (("surfaceelements(?:gi|uv)?", _SURFACES, 4), ("volumeelements", _VOLUMES, 1)):
         by_width: dict[int, list[list[str]]] = {}
         for words in map(str.split, _rows(text, section)):

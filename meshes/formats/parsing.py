@@ -57,7 +57,8 @@ class Numbers:
 
     def _advance(self, length: int) -> int:
         """Gives the place from which it went on."""
-        start, self._place = self._place, self._place + length
+        start = self._place
+        self._place = self._place + length
         if length < 0 or self.left < 0:
             raise truncated("it has fewer numbers than it announces")
         return start
@@ -108,11 +109,13 @@ def positions(labels: Array, wanted: Array) -> Indices:
 
 def assembled(points: Array, blocks: Iterable[tuple[str, Array]], labels: Array | None = None) -> meshio.Mesh:
     """Cells are named as in meshio, and have their corners first. With `labels`, they name their points by those."""
-    cells, straightened = [], set()
+    cells = []
+    straightened = set()
     for name, nodes in blocks:
         nodes = np.asarray(nodes, np.int64) if labels is None else positions(labels, np.asarray(nodes))
         if family(name) not in CORNERS:
-            name, nodes = "vertex", nodes[:, :1]
+            name = "vertex"
+            nodes = nodes[:, :1]
         elif not is_followed(name):
             straightened.add(name)
             name, nodes = family(name), nodes[:, : len(CORNERS[family(name)])]
@@ -172,7 +175,8 @@ def by_nearest_place(shape: str, nodes: Array, points: Array) -> tuple[str, Arra
     name = cell_name(shape, nodes.shape[1])
     if name == shape or not is_followed(name) or not len(nodes):
         return name, nodes
-    corners, some = len(CORNERS[shape]), points[nodes[:: 1 + len(nodes) // 200]]
+    corners = len(CORNERS[shape])
+    some = points[nodes[:: 1 + len(nodes) // 200]]
     places = np.stack([some[:, list(group)].mean(axis=1) for group in further_nodes(name)], axis=1)
     gaps = np.linalg.norm(places[:, :, None] - some[:, None, corners:], axis=3)
     order = np.median(gaps / gaps.max(axis=(1, 2), keepdims=True), axis=0).argmin(axis=1)

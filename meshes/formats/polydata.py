@@ -44,7 +44,9 @@ def read_legacy(file: MeshFile) -> meshio.Mesh:
                 raise truncated("its cells have no connectivity")
             starts = offsets[1].take(int(count), _KINDS[offsets[0][0]])
             return [part.tolist() for part in np.split(nodes[1].take(int(size), _KINDS[nodes[0][0]]), starts[1:-1])]
-        values, found, place = numbers.take(int(size), "i4").tolist(), [], 0
+        values = numbers.take(int(size), "i4").tolist()
+        found = []
+        place = 0
         for _ in range(int(count)):
             found.append(values[place + 1 : (place := place + 1 + values[place])])
         return found

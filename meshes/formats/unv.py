@@ -31,7 +31,8 @@ _OLDER_MESH_DATASETS = {"15", "71", "780", "781"}
 
 
 def read(file: MeshFile) -> meshio.Mesh:
-    parts, datasets = re.split(r"(?m)^ {0,4}-1[ \t]*$", file.text), dict[str, str]()
+    parts = re.split(r"(?m)^ {0,4}-1[ \t]*$", file.text)
+    datasets = dict[str, str]()
     if len(parts) % 2 == 0 or parts[-1].strip():
         raise truncated("its last dataset has no end")
     for part in parts[1::2]:
@@ -62,7 +63,8 @@ def _cells(values: list[int]) -> Iterator[tuple[str, list[int]]]:
     while place < len(values):
         kind, width = values[place + 1], values[place + 5]
         place += 6 + 3 * (kind in _RODS) + width
-        nodes, shapes = values[place - width : place], _FLAT if kind in _SHELLS else _SOLID if kind in _SOLIDS else {}
+        nodes = values[place - width : place]
+        shapes = _FLAT if kind in _SHELLS else _SOLID if kind in _SOLIDS else {}
         if shapes and width not in shapes:
             raise InputError(f"it has cells of type {kind} with {width} nodes, which pks does not read")
         name, order = shapes.get(width, ("vertex", [0]))

@@ -18,7 +18,8 @@ def read_xml(file: MeshFile) -> meshio.Mesh:
         raise InputError(f"it has {len(pieces)} pieces of raw data. In ParaView, apply Merge Blocks and save it again")
     if not pieces:
         return library.read(file, "vtu")
-    before, after = head[: pieces[0].start()], head[pieces[-1].end() :] + mark + appended
+    before = head[: pieces[0].start()]
+    after = head[pieces[-1].end() :] + mark + appended
     meshes = []
     for piece in pieces:
         announced = re.search(rb"NumberOfCells\s*=\s*[\"']\s*(\d+)", piece[0])

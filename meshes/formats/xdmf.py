@@ -119,7 +119,8 @@ def _data(item: _Element, folder: Path) -> Array:
 
 
 def _mixed(values: list[int]) -> list[tuple[str, Array]]:
-    cells, place = [], 0
+    cells = []
+    place = 0
     while place < len(values):
         has_a_count = values[place] in (1, 2)
         shape, width = ("vertex", values[place + 1]) if has_a_count else _MIXED[values[place]]

@@ -40,7 +40,8 @@ class Bisection:
     @cached_property
     def generations(self) -> list[Indices]:
         """The vertices that are not the base's, in groups whose parents are all in earlier ones."""
-        known, groups = self.parents[:, 0] < 0, []
+        known = self.parents[:, 0] < 0
+        groups = []
         waiting = np.flatnonzero(~known)
         while waiting.size:
             ready = known[self.parents[waiting]].all(axis=1)
@@ -73,7 +74,8 @@ class _Midpoints:
     """From edges to the vertices that halve them."""
 
     def __init__(self) -> None:
-        self._keys, self._vertices = np.array([np.iinfo(np.int64).max]), np.array([-1])
+        self._keys = np.array([np.iinfo(np.int64).max])
+        self._vertices = np.array([-1])
 
     def add(self, edges: Indices, vertices: Indices) -> None:
         keys = np.append(self._keys, _keys(edges[:, 0], edges[:, 1]))
@@ -97,10 +99,15 @@ class _Growth:
     def __init__(
         self, base: Mesh, old_parents: Indices, old_sizes: Array | None, size_at: Operator | None = None
     ) -> None:
-        self._base, self._old_sizes, self._size_at, dimension = base, old_sizes, size_at, base.dimension
-        self._ends, self._skew = np.triu_indices(dimension + 1, 1), _SKEW[:dimension, :dimension]
+        self._base = base
+        self._old_sizes = old_sizes
+        self._size_at = size_at
+        dimension = base.dimension
+        self._ends = np.triu_indices(dimension + 1, 1)
+        self._skew = _SKEW[:dimension, :dimension]
         self._corners = slice(dimension + 1)
-        self._midpoints, self._old_midpoints = _Midpoints(), _Midpoints()
+        self._midpoints = _Midpoints()
+        self._old_midpoints = _Midpoints()
         added = old_parents[:, 0] >= 0
         self._old_midpoints.add(old_parents[added], np.flatnonzero(added))
         self._origins = np.flatnonzero(~added)[np.argsort(old_parents[~added, 1])]
@@ -125,7 +132,8 @@ class _Growth:
             children = self._halved(fresh[cut], longest[cut])
             resting = np.vstack([resting, fresh[~cut]])
             woken = self._beside(resting, self._parents[count:])
-            fresh, resting = np.vstack([children, resting[woken]]), resting[~woken]
+            fresh = np.vstack([children, resting[woken]])
+            resting = resting[~woken]
         return self._in_order(resting[:, self._corners], resting[:, -1])
 
     def _longest_edges(self, cells: Indices) -> tuple[Indices, Array]:
@@ -178,7 +186,8 @@ class _Growth:
         wanted = edges[np.any([np.isin(edges, on_wall).all(axis=1) for on_wall in on_walls], axis=0)]
         if not len(wanted):
             return wanted
-        vertices, across = np.concatenate(on_walls), self._flat[wanted.ravel()]
+        vertices = np.concatenate(on_walls)
+        across = self._flat[wanted.ravel()]
         across[:, axis] = sum(walls) - across[:, axis]
         images = vertices[KDTree(self._flat[vertices]).query(across)[1]].reshape(-1, 2)
         images = images[self._midpoints.find(*images.T) < 0]
@@ -267,6 +276,7 @@ def _bent_as(base: Mesh, flat: Mesh, roots: Indices) -> Mesh:
     reference = np.einsum("dxc,cvx->cvd", inverse, flat.points[flat.cells[curved]] - corners[:, :1])
     reference = simplex.lattice(dimension, order) / order @ reference
     nodes, _ = base.map_each(roots[curved].repeat(reference.shape[1]), reference.reshape(-1, dimension))
-    nodes, points = nodes.reshape(reference.shape), flat.points.copy()
+    nodes = nodes.reshape(reference.shape)
+    points = flat.points.copy()
     points[flat.cells[curved]] = nodes[:, : dimension + 1]
     return curved_through(replace(flat, points=points), order, curved, nodes)

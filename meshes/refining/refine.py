@@ -63,7 +63,8 @@ def bent_only_at_the_wall(mesh: Mesh) -> Mesh:
         return mesh
     cells = mesh.curvature.cells
     part = Mesh(mesh.points, mesh.cells[cells], replace(mesh.curvature, cells=np.arange(len(cells))))
-    weights, size = simplex.lattice(mesh.dimension, 2), len(mesh.points)
+    weights = simplex.lattice(mesh.dimension, 2)
+    size = len(mesh.points)
     # Where the curved cells meet straight ones, their edges are straight already.
     first, second = np.triu_indices(mesh.dimension, 1)
     outer = part.wall[:, first].astype(np.int64) * size + part.wall[:, second]

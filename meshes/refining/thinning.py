@@ -36,9 +36,12 @@ def thinned(mesh: Mesh) -> Mesh:
 
 def _scattered(mesh: Mesh) -> Indices:
     """The wall's points, and as many others as can be had with no two of them neighbours."""
-    edges, size = mesh.facets[0], len(mesh.points)
-    tails, heads = edges.ravel(), edges[:, ::-1].ravel()
-    kept, open_ = np.zeros(size, bool), np.bincount(tails, minlength=size) > 0
+    edges = mesh.facets[0]
+    size = len(mesh.points)
+    tails = edges.ravel()
+    heads = edges[:, ::-1].ravel()
+    kept = np.zeros(size, bool)
+    open_ = np.bincount(tails, minlength=size) > 0
     kept[mesh.wall], open_[mesh.wall] = True, False
     ranks = np.random.default_rng(0).permutation(size)
     while open_.any():

@@ -189,7 +189,8 @@ def _change(keys: dict[str, Any], key: str, value: Any, names: list[str]) -> Non
 def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]) -> Case:
     sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures")}
     has_fields = any(key.startswith("fields.") for key in keys)
-    starts, linked = {}, []
+    starts = {}
+    linked = []
     for key, value in keys.items():
         section, _, name = key.partition(".")
         if section == "fields":

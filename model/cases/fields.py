@@ -149,7 +149,9 @@ def checked_walls(entries: Any, names: Collection[str]) -> tuple[WallEntry, ...]
 
 
 def _wall(key: str, entry: Mapping[str, Any], names: Collection[str]) -> WallEntry:
-    where, values, influxes = None, {}, {}
+    where = None
+    values = {}
+    influxes = {}
     for written, value in entry.items():
         if written.lower() == "where":
             if type(value) not in (str, int):

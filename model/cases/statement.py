@@ -54,7 +54,8 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> str:
     def of(given: Given) -> Expression:
         return formulas.term(name, given).expression
 
-    own, tau = printed(name), formulas.number(name, terms.tau)
+    own = printed(name)
+    tau = formulas.number(name, terms.tau)
     diffusions = terms.diffusion if isinstance(terms.diffusion, Mapping) else {name: terms.diffusion}
     plain = [(other, D) for other, given in diffusions.items() if isinstance(D := of(given), float)]
     carried = [

@@ -50,7 +50,8 @@ def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
         return lambda variables: expression
     if expression.function == "mode":
         return lambda variables: variables["mode()"](*(int(n) for n in expression.operands if isinstance(n, float)))
-    function, operands = _EVALUATED[expression.function], [*map(evaluator, expression.operands)]
+    function = _EVALUATED[expression.function]
+    operands = [*map(evaluator, expression.operands)]
     if expression.function == "^" and expression.operands[1] in (2, 3, 4):
         return lambda variables: _small_power(operands[0](variables), operands[1](variables))
     if len(operands) == 2:
@@ -122,7 +123,8 @@ def _partials(whole: Call) -> tuple[Expression, ...]:
     def minus(value: Expression) -> Expression:
         return call("*", -1.0, value)
 
-    both_squares, root = call("+", square, call("*", b, b)), call("sqrt", call("-", 1.0, square))
+    both_squares = call("+", square, call("*", b, b))
+    root = call("sqrt", call("-", 1.0, square))
     rules: dict[str, tuple[Expression, ...]] = {
         "/": (over(1.0, b), over(minus(whole), b)),
         "^": (call("*", b, call("^", a, call("-", b, 1.0))), call("*", whole, call("log", a))),

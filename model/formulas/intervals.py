@@ -55,8 +55,9 @@ def _wave(function: Any) -> Callable[[Interval], Interval]:
     """For a function whose size and second derivative are at most 1."""
 
     def rule(a: Interval) -> Interval:
-        ends, bulge = _hull(function(a.low), function(a.high)), (a.high - a.low) ** 2 / 8
-        return Interval(np.maximum(ends.low - bulge, -1), np.minimum(ends.high + bulge, 1))
+        ends = _hull(function(a.low), function(a.high))
+        overshoot = (a.high - a.low) ** 2 / 8
+        return Interval(np.maximum(ends.low - overshoot, -1), np.minimum(ends.high + overshoot, 1))
 
     return rule
 

@@ -81,7 +81,8 @@ class _Parser:
 
     def _require_shallow(self, expression: Expression) -> None:
         """A short formula can stand for a huge tree, since a chain of comparisons repeats its middle."""
-        level, size = [expression], 0
+        level = [expression]
+        size = 0
         for _ in range(self._deepest + 1):
             level = [operand for part in level if isinstance(part, Call) for operand in part.operands]
             size += len(level)
@@ -202,7 +203,8 @@ class _Parser:
 
     def _unexpected(self) -> InputError:
         """The next token stands where an operator should."""
-        before, token = self._tokens[self._index - 1], self._next
+        before = self._tokens[self._index - 1]
+        token = self._next
         if token.text == "," and is_between_digits(self._tokens, self._index):
             return self._fault(token, _DECIMAL_COMMA)
         if token.text == "if":

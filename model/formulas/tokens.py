@@ -48,7 +48,8 @@ def plain_name(name: str) -> str:
 def tokens_of(text: str) -> list[Token]:
     found = []
     for match in _TOKEN.finditer(text):
-        kind, word = str(match.lastgroup), match[0]
+        kind = str(match.lastgroup)
+        word = match[0]
         if kind == "stray":
             fix = f"; {_FIXES[word]}" if word in _FIXES else ""
             raise fault(text, match.start(), f"{word!r} is not allowed in a formula{fix}")
@@ -94,6 +95,8 @@ def doubtful_commas(tokens: list[Token]) -> list[tuple[Token, bool]]:
 
 
 def is_between_digits(tokens: list[Token], index: int) -> bool:
-    before, comma, after = tokens[index - 1], tokens[index], tokens[index + 1]
+    before = tokens[index - 1]
+    comma = tokens[index]
+    after = tokens[index + 1]
     touches_both = before.end == comma.start and comma.end == after.start
     return touches_both and before.text.isdigit() and after.kind == "number" and "." not in after.text

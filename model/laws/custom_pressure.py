@@ -74,7 +74,8 @@ class CustomPressure(PressureLaw):
 
     def density(self, h: Array) -> Array:
         above = np.clip(np.searchsorted(self._pressures, h), 1, len(self._pressures) - 1)
-        low, high = self._densities[above - 1], self._densities[above]
+        low = self._densities[above - 1]
+        high = self._densities[above]
         rho = np.interp(h, self._pressures, self._densities)
         for _ in range(3):
             rho = np.clip(rho - (self.pressure(rho) - h) * self.compliance(rho), low, high)

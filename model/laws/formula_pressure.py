@@ -76,10 +76,12 @@ def _built_in(term: Term) -> PressureLaw | None:
     """The same law, if it is one of those whose integral and inverse are known."""
     if not _is_smooth(term.expression):
         return None
-    slope, bend = term.by("rho").at(1), term.by("rho").by("rho").at(1)
+    slope = term.by("rho").at(1)
+    bend = term.by("rho").by("rho").at(1)
     if not 0 < slope < math.inf:
         return None
-    first, densities = term.by("rho").at(0), _DENSITIES[5000:11000:20]
+    first = term.by("rho").at(0)
+    densities = _DENSITIES[5000:11000:20]
     laws: list[PressureLaw] = [Virial(first, bend / first)] if first > 0 and bend >= 0 else []
     laws += [Log(slope), *([Power(slope, 1 + bend / slope)] if bend > -slope else [])]
     own = term.unchecked({"rho": densities})

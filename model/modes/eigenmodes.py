@@ -88,7 +88,8 @@ def _of_a_side(axis: int, low: float, length: float, period: float, reach: float
 
 def _round(domain: Domain, reach: float) -> Eigenmodes:
     """Of a ball, or of a disk with the domain's radius. `reach` is the wavenumber times that."""
-    is_a_ball, reach = domain.shape == "ball", max(reach, 4.0)
+    is_a_ball = domain.shape == "ball"
+    reach = max(reach, 4.0)
     zeros_of, mode_of = (_spherical_zeros, _of_a_ball) if is_a_ball else (bessel.zeros, _of_a_disk)
     listed = [(0, 0.0)]
     for order in range(1 if domain.symmetry == "radial" else int(reach) + 1):

@@ -12,7 +12,8 @@ _TIMES = 9
 
 def require_admissible(model: Model, points: Array, rho: Array, c: Array | None, end: float) -> None:
     """`rho` and `c` are the start at the points. Its growth is tried with the signs of c that are sure to occur."""
-    highest, kinetics = max(float(rho.max()), model.rho0), model.kinetics
+    highest = max(float(rho.max()), model.rho0)
+    kinetics = model.kinetics
     with np.errstate(all="ignore"):
         is_usable = highest < model.law.ceiling and 1e-150 < model.slope0 < 1e150
     if not is_usable:
@@ -33,7 +34,8 @@ def require_admissible(model: Model, points: Array, rho: Array, c: Array | None,
 
 
 def _require_no_loss_from_a_vacuum(model: Model, start: Local) -> None:
-    growth, usual = model.kinetics.G, float(np.abs(start["c"]).max()) or 1.0
+    growth = model.kinetics.G
+    usual = float(np.abs(start["c"]).max()) or 1.0
     factors = (0, 1e-3, 0.1, 10, 1e3, *((-1, -1e3) if model.kinetics.loses_its_mean else ()))
     for c in (start["c"], *(factor * usual for factor in factors)):
         for density in (0.0, NEARLY_EMPTY):

@@ -39,7 +39,8 @@ class Dispersion:
     def root(self, eigenvalue: float) -> complex:
         """The root η of (η + a)(τη + b) = coupling that has the larger real part."""
         (a, b), coupling = self.dampings(eigenvalue), self.coupling(eigenvalue)
-        trace, gap = self.tau * a + b, ((self.tau * a - b) ** 2 + 4 * self.tau * coupling + 0j) ** 0.5
+        trace = self.tau * a + b
+        gap = ((self.tau * a - b) ** 2 + 4 * self.tau * coupling + 0j) ** 0.5
         if trace > 0:
             return 2 * (coupling - a * b) / (trace + gap)
         return (gap - trace) / (2 * self.tau) if self.tau else coupling / (b or 1e-300) - a

@@ -201,7 +201,8 @@ class Model(Section):
     def W_excess(self, energy: Any, rho_c: Any, c_squared: Any, gradient_squared: Any) -> Any:
         """From the integrals of `excess_energy`, (ρ − ρ0) c, c² and |∇c|², with c the excess attractant."""
         kinetics = self.kinetics
-        pull, weight = kinetics.pull, abs(kinetics.pull) / self.D0**2
+        pull = kinetics.pull
+        weight = abs(kinetics.pull) / self.D0**2
         attractant = pull * (self.g0 / self.nu0 * c_squared + gradient_squared) / 2
         return weight * (kinetics.deposit / self.nu0 * (energy - pull * rho_c) + attractant)
 
@@ -226,7 +227,8 @@ class Model(Section):
             neginf=0,
         ).tolist()
         S0, G_rho, G_c, P_rho, P_c = values
-        diffusivity, decay = rho * slope or 1e-150, self.g0 - self.f0 * P_c
+        diffusivity = rho * slope or 1e-150
+        decay = self.g0 - self.f0 * P_c
         return Dispersion(diffusivity, self.chi0 * rho * S0, G_rho, G_c, self.f0 * P_rho, decay, self.nu0, self.tau)
 
     def growth_rate(self, eigenvalue: float) -> float:

@@ -38,10 +38,12 @@ class Kinetics:
         self.level, self.level_rate = self._uniform_attractant()
         slope = production.by("rho").expression
         if isinstance(slope, float) and slope > 0 and production.names == {"rho"} and not has_steps(P):
-            self.deposit, self.source = self._f0 * slope, None
+            self.deposit = self._f0 * slope
+            self.source = None
         else:
             balanced = (self._g0 * self.level + self._tau * self.level_rate) / self._f0 if self._f0 else 0.0
-            self.deposit, self.source = self._f0, Term(production.key, call("-", P, balanced), FIELDS)
+            self.deposit = self._f0
+            self.source = Term(production.key, call("-", P, balanced), FIELDS)
         self.are_linear = not (self.sensitivity or self.growth or self.source)
         self.are_uniform = not any(term.names - {"rho", "c"} for term in self.given)
 
@@ -94,10 +96,12 @@ class Kinetics:
 
 
 def _first_root(function: Callable[[float], float], start: float, ratio: float, decades: int) -> float | None:
-    place, value = start, function(start)
+    place = start
+    value = function(start)
     for _ in range(math.ceil(decades / abs(math.log10(ratio)))):
         following = function(ratio * place)
         if value and following * math.copysign(1.0, value) <= 0 and math.isfinite(value - following):
             return float(scipy.optimize.brentq(function, place, ratio * place, xtol=1e-300, rtol=1e-15))
-        place, value = ratio * place, following
+        place = ratio * place
+        value = following
     return None

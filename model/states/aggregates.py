@@ -93,7 +93,8 @@ def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops:
         found[np.unique(islands, return_index=True)[1]] = True
         return found
 
-    apart, undecided = np.zeros(len(tops), bool), np.arange(len(tops))
+    apart = np.zeros(len(tops), bool)
+    undecided = np.arange(len(tops))
     while undecided.size:
         # What is highest on its island stays so as the level rises, and what is not stays so as it falls.
         middle = undecided[-1] if undecided.size == len(tops) else undecided[undecided.size // 2]

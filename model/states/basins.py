@@ -29,7 +29,8 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
     here, there = _links(relief, _EMPTY * (weights @ rho) / weights.sum())
     basins = _watershed(relief.heights, here, there, tops)
     owners, shares = _owners(relief, places, here, there, tops, basins, weights.reshape(len(places), -1).sum(axis=1))
-    masses, moments = np.zeros(len(tops) + 1), np.zeros((len(tops) + 1, points.shape[1]))
+    masses = np.zeros(len(tops) + 1)
+    moments = np.zeros((len(tops) + 1, points.shape[1]))
     summits = places[np.append(tops, 0)]
     for owner, share in zip(owners.repeat(per_place, axis=1), shares.repeat(per_place, axis=1), strict=True):
         held = share * weights * rho
@@ -74,7 +75,9 @@ def _owners(
     relief: Relief, places: Array, here: Indices, there: Indices, tops: Indices, basins: Indices, volumes: Array
 ) -> tuple[Indices, Array]:
     """(2, place) each: a place on the border between two aggregates has a share in both."""
-    heights, owners, shares = relief.heights, np.array([basins, basins]), np.outer([1.0, 0.0], np.ones(len(basins)))
+    heights = relief.heights
+    owners = np.array([basins, basins])
+    shares = np.outer([1.0, 0.0], np.ones(len(basins)))
     parted = basins[here] != basins[there]
     passes = np.zeros(len(tops) + 1)
     np.maximum.at(passes, basins[here[parted]], np.minimum(heights[here], heights[there])[parted])

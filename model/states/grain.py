@@ -20,13 +20,15 @@ def grain_field(points: Array, length: float, seed: int, period: tuple[float, ..
     from scipy import ndimage  # slow to import
 
     dimension = points.shape[1]
-    counts, per_length = np.full(dimension, _PERIOD[dimension]), np.full(dimension, _SPACINGS_IN_A_GRAIN / length)
+    counts = np.full(dimension, _PERIOD[dimension])
+    per_length = np.full(dimension, _SPACINGS_IN_A_GRAIN / length)
     if period:
         repeats = np.array(period) > 0
         whole = np.maximum(np.round(per_length * period), 2)[repeats]
         counts[repeats] = np.minimum(counts[repeats], whole)
         per_length[repeats] = whole / np.array(period)[repeats]
-    places, lattice = (points * per_length % counts).T, _lattice(dimension, seed)[tuple(map(slice, counts))]
+    places = (points * per_length % counts).T
+    lattice = _lattice(dimension, seed)[tuple(map(slice, counts))]
     values = ndimage.map_coordinates(lattice, places, order=3, mode="grid-wrap", prefilter=False)
     return largest_grain(dimension) * values
 

@@ -21,7 +21,9 @@ class Gauge:
         if self.place is None:
             points, weights, values = solution.points, solution.weights, solution.values
         else:
-            points, weights, values = self.place, np.ones(1), solution.sample(self.place)
+            points = self.place
+            weights = np.ones(1)
+            values = solution.sample(self.place)
         local = solution.system.local(values - solution.system.levels(solution.t)[:, None], points.T, solution.t)
         with np.errstate(all="ignore"):
             return float(weights @ self.term.unchecked(local))

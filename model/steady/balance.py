@@ -58,7 +58,9 @@ class SystemBalance(Balance):
     """The unknowns are the fields. `conserved` has the weights of the totals that never change."""
 
     def __init__(self, system: System, basis: Basis, conserved: Array) -> None:
-        self.system, self.basis, self._conserved = system, basis, conserved
+        self.system = system
+        self.basis = basis
+        self._conserved = conserved
         self._form = basis.weak_form(system)
 
     def residual(self, unknowns: Array) -> Array:
@@ -145,7 +147,8 @@ class FreeBoundaryBalance(Balance):
 
     def constraints(self, unknowns: Array) -> list[Constraint]:
         basis, rho0 = self.basis, self.model.rho0
-        rho, volume = self._density(basis.values(unknowns[0])), basis.weights.sum()
+        rho = self._density(basis.values(unknowns[0]))
+        volume = basis.weights.sum()
         slopes = basis.load(self._law.compliance(rho)) * self._pressure_scale / (rho0 * volume)
         return [Constraint(basis.load(np.ones_like(rho)), slopes, float(self._shares @ rho / rho0 - 1))]
 
@@ -155,14 +158,16 @@ class FreeBoundaryBalance(Balance):
         return np.array([self._density(values[0]), signal])
 
     def values_for(self, fields: Array) -> Array:
-        rho, c = np.maximum(fields[0], 0), fields[1]
+        rho = np.maximum(fields[0], 0)
+        c = fields[1]
         masses = self._shares * rho
         pressure = self.model.law.pressure(np.maximum(rho, 1e-12 * self.model.rho0))
         mu = masses @ (pressure - self._pull * c) / masses.sum()
         return (self._pull * c + mu - self._pressure0)[None] / self._pressure_scale
 
     def W_excess(self, unknowns: Array, energy: Energy) -> float:
-        model, values = self.model, self.basis.values(unknowns[0])
+        model = self.model
+        values = self.basis.values(unknowns[0])
         rho = self._density(values)
         # At a steady state the attractant's own energy is half the coupling.
         density = model.excess_energy(rho) - (rho - model.rho0) * self._pressure_scale * values / 2

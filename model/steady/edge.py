@@ -29,7 +29,8 @@ class EdgeRamp:
         ):
             self._top_h = law.vacuum_pressure + min(_WIDEST, _POINTS_ON_IT / points) * model.diffusivity
             top = law.density(np.array([self._top_h]))
-            self._top_rho, self._slope = float(top[0]), float(top[0] ** 2 / (2 * law.flux_potential(top)[0]))
+            self._top_rho = float(top[0])
+            self._slope = float(top[0] ** 2 / (2 * law.flux_potential(top)[0]))
 
     def density(self, h: Array) -> Array:
         rho = self._law.density(h)

@@ -36,7 +36,9 @@ def full_density(number: int, sensitivities: Sequence[Term], reaction: Term | No
         state[number] = density
         return term.at(*state, elsewhere=place)
 
-    first, lowest, highest = sensitivities[0], 1e-9 * usual[number], 1e9 * usual[number]
+    first = sensitivities[0]
+    lowest = 1e-9 * usual[number]
+    highest = 1e9 * usual[number]
     sign = math.copysign(1.0, value(first, lowest))
     full = last_where(lambda density: sign * value(first, density) > 0, lowest, highest)
     for trial in ((factor, place) for factor in (0.1, 1, 10) for place in _SOME_PLACES):

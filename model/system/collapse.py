@@ -47,7 +47,8 @@ def _crowded(system: System, number: int, height: float) -> Array:
 
 def _attraction(system: System, number: int, crowded: Array) -> float:
     """The sum over the signals of the sensitivity times what the crowd makes of each, over that one's spreading."""
-    equation, total = system.equations[number], 0.0
+    equation = system.equations[number]
+    total = 0.0
     deserted = _crowded(system, number, 0.0)
     for other, signal in enumerate(system.equations):
         pull = value_of(equation.taxis.get(other), crowded)

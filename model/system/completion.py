@@ -189,7 +189,8 @@ def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
 
 
 def _loss(system: System, number: int, trials: Trials, negative: list[bool], start: Sampled) -> str | None:
-    equation, reactions = system.equations[number], system.reactions
+    equation = system.equations[number]
+    reactions = system.reactions
     # A model's growth has been admitted by the model's own rule.
     is_tried = equation.reaction is not None and not (equation.stays_positive and equation.is_density)
     if reactions.remainders[number] is None and equation.reaction and not equation.is_density:

@@ -13,7 +13,8 @@ _VANISHING, _EMPTY = 1e-3, 1e-30
 
 def lacks_ordinary_diffusion(system: System, field: int) -> bool:
     """Where it is thin, although it moves."""
-    equation, usual = system.equations[field], np.where(system.means > 0, system.means, system.units)
+    equation = system.equations[field]
+    usual = np.where(system.means > 0, system.means, system.units)
     empty = np.where(np.arange(len(usual)) == field, _EMPTY * usual, usual)
     thin, ordinary = (diffusivity(equation, field, state) for state in (empty, usual))
     is_placed = equation.diffusion is not None and not equation.diffusion.names.isdisjoint("xyzt")

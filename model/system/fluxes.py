@@ -83,7 +83,8 @@ def _value(term: Term, local: Local) -> Array | float:
 
 
 def flux_of(system: System, field: int, dimension: int) -> Flux:
-    equation, names = system.equations[field], system.names
+    equation = system.equations[field]
+    names = system.names
     potential = equation.potential.expression if equation.potential else 0.0
     key = next((term.key for term in (equation.potential, *equation.taxis.values(), *equation.velocity) if term), "")
 
@@ -100,6 +101,7 @@ def flux_of(system: System, field: int, dimension: int) -> Flux:
     varying = None if isinstance(diffusion, float) else Term(getattr(equation.diffusion, "key", key), diffusion, names)
     law = equation.law
     if isinstance(law, Log):
-        constant, law = constant + law.D0, None
+        constant = constant + law.D0
+        law = None
     pushes = dict(equation.cross_diffusion)
     return Flux(equation.name, float(system.units[field]), constant, varying, law, pushes, terms(pulls), terms(drift))

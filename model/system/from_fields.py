@@ -29,7 +29,8 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
         cross_diffusion = by_number("diffusion", terms.diffusion)
         diffusion = cross_diffusion.pop(formulas.fields.index(name), None)
     else:
-        cross_diffusion, diffusion = {}, single("diffusion", terms.diffusion)
+        cross_diffusion = {}
+        diffusion = single("diffusion", terms.diffusion)
     pressure = single("pressure", terms.pressure)
     law, potential = _split(pressure, name) if pressure else (None, None)
     taxis = by_number("taxis", terms.taxis)

@@ -64,7 +64,8 @@ class Waves:
         self.state, self._system = state, system
         self._reactions = reaction_matrix(system.equations, state)
         self._transport = transport_matrix(system.equations, state)
-        self._slow, self._fast = np.flatnonzero(system.taus), np.flatnonzero(system.taus == 0)
+        self._slow = np.flatnonzero(system.taus)
+        self._fast = np.flatnonzero(system.taus == 0)
 
     def _matrices(self, eigenvalues: Array) -> tuple[Array, Array]:
         """Of the fields with τ > 0, and that by which the others follow them."""

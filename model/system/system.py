@@ -207,7 +207,9 @@ class System:
     @cached_property
     def reactions(self) -> Reactions:
         count = len(self.equations)
-        matrix, constants, remainders = np.zeros((count, count)), np.zeros(count), []
+        matrix = np.zeros((count, count))
+        constants = np.zeros(count)
+        remainders = []
         for row, equation in enumerate(self.equations):
             others = []
             for factor, part in summands(equation.reaction.expression) if equation.reaction else ():

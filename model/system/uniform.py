@@ -64,7 +64,8 @@ def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
 
 def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
     """Where the reactions take the `free` fields, if they come to rest. By implicit steps that grow without bound."""
-    state, dt = start.astype(float), _UNKNOWN_STEP
+    state = start.astype(float)
+    dt = _UNKNOWN_STEP
     inertia = np.array([equation.tau or 1.0 for equation in equations])
     free = free & [equation.reaction is not None for equation in equations]
     for _ in range(_MOST_STEPS):
@@ -105,7 +106,8 @@ class UniformTheory:
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
         """(wave, root): the growth rates of modes with these k². They are complex."""
-        slow, fast = np.flatnonzero(self._taus), np.flatnonzero(self._taus == 0)
+        slow = np.flatnonzero(self._taus)
+        fast = np.flatnonzero(self._taus == 0)
         full = self._reactions - eigenvalues[:, None, None] * self._transport
         matrices = full[:, slow][:, :, slow]
         if fast.size:

@@ -25,7 +25,8 @@ def export(
     progress: Progress = silent,
 ) -> list[Path]:
     """The format follows the extension. VTU and pictures show the snapshot nearest to `time`, by default the last."""
-    stored, path = run if isinstance(run, StoredRun) else open_run(run), Path(path)
+    stored = run if isinstance(run, StoredRun) else open_run(run)
+    path = Path(path)
     if time is not None and not (path.suffix.lower() in (".vtu", *PICTURES) and 0 <= time < math.inf):
         raise InputError(
             f"a time must be finite and not negative, and picks the snapshot of .vtu, {', '.join(PICTURES)} only"
@@ -45,7 +46,8 @@ def export(
 
 
 def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: Progress) -> None:
-    kind, count = path.suffix.lower(), len(stored.times)
+    kind = path.suffix.lower()
+    count = len(stored.times)
     chosen = -1 if time is None or not count else min(range(count), key=lambda k: abs(stored.times[k] - time))
     fields = stored.fields(chosen)
     series = (progress(f"writing {path.name}", index / count) or stored.fields(index) for index in range(count))

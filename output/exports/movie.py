@@ -24,7 +24,8 @@ def require_ffmpeg() -> None:
 
 
 def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None:
-    is_gif, count = path.suffix.lower() == ".gif", len(stored.times)
+    is_gif = path.suffix.lower() == ".gif"
+    count = len(stored.times)
     stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)

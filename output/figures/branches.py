@@ -62,9 +62,11 @@ def bifurcation_diagram(
     figure = style.figure(10, 4.4)
     diagrams = {method: branch.diagram() for method, branch in branches.items()}
     main = next(iter(branches.values()))
-    first, reach = main.threshold.value, next(iter(diagrams.values())).f0
+    first = main.threshold.value
+    reach = next(iter(diagrams.values())).f0
     low = min(reach.min(), 0.98 * first)
-    low, high = low - 0.2 * (first - low), max(min(top_f0, reach.max()), 1.03 * first) + 0.006 * first
+    low = low - 0.2 * (first - low)
+    high = max(min(top_f0, reach.max()), 1.03 * first) + 0.006 * first
     for axes, quantity, label in zip(
         figure.subplots(1, 2), ("A", "W_excess"), (style.ORDER_PARAMETER, style.W_EXCESS), strict=True
     ):

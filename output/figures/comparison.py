@@ -40,7 +40,8 @@ def side_by_side(both: Comparison) -> style.Figure:
 
 
 def _difference(figure: FigureBase, place: Any, first: Fields, other: Fields, name: str) -> None:
-    gap, title = first.values[name] - other.values[name], f"their difference at t = {first.t:.5g}"
+    gap = first.values[name] - other.values[name]
+    title = f"their difference at t = {first.t:.5g}"
     if first.points.shape[1] > 1:
         reach = np.abs(gap).max() or 1e-300
         field_panel(figure, place, first, gap, title, style.symbol(name), "RdBu_r", Normalize(-reach, reach))

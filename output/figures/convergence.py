@@ -12,7 +12,8 @@ def orders(result: Convergence) -> style.Figure:
     figure = style.figure(12, 2.7 * rows)
     for index, study in enumerate(result.orders):
         axes = figure.add_subplot(rows, 4, index + 1)
-        steps, errors = np.array(study.steps[: len(study.errors)]), np.array(study.errors)
+        steps = np.array(study.steps[: len(study.errors)])
+        errors = np.array(study.errors)
         steps, errors = steps[errors > 0], errors[errors > 0]
         is_spectral = "Euler" in study.name or "mode" in study.name
         axes.set_title(study.name + ("" if study.asymptotic else " (see warning)"), fontsize=10)

@@ -117,7 +117,8 @@ def _typical_state(result: Bifurcations, first: int, last: int) -> int:
 
 
 def _picture(axes: Any, result: Bifurcations, state: int) -> None:
-    fields, branch = result.fields(state), int(result.table["branch"][state])
+    fields = result.fields(state)
+    branch = int(result.table["branch"][state])
     colour = colour_of(branch)
     scale = linear_scale(fields, result.states.names[0])
     if fields.points.shape[1] == 1:

@@ -18,9 +18,11 @@ def relation(by_label: Mapping[str, Waves], highest: float, eigenvalues: Array |
     waves = np.linspace(0, highest, 400)[1:]
     rates = {label: each.leading_rates(waves**2) for label, each in by_label.items()}
     oscillates = any(np.imag(each).any() for each in rates.values())
-    figure = style.figure(8, 4 + 1.6 * oscillates)
-    panels = figure.subplots(1 + oscillates, squeeze=False, sharex=True, height_ratios=(2, 1)[: 1 + oscillates])[:, 0]
-    for (label, own), look in zip(rates.items(), _LOOKS[len(rates) == 1 :], strict=False):
+    heights = (3.7, 1.9) if oscillates else (4,)
+    figure = style.figure(8, sum(heights))
+    panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+    looks = _LOOKS if len(rates) > 1 else [{"color": "black"}]
+    for (label, own), look in zip(rates.items(), looks, strict=False):
         panels[0].plot(waves, np.real(own), label=label, **look)
         if oscillates:
             panels[1].plot(waves, np.abs(np.imag(own)), **look)

@@ -30,7 +30,8 @@ def field_panel(
     figure: FigureBase, place: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
 ) -> Any:
     """A flat domain, or the plane through the peak of a solid one."""
-    axes, names = figure.add_subplot(place, aspect="equal", frame_on=False), "xy"
+    axes = figure.add_subplot(place, aspect="equal", frame_on=False)
+    names = "xy"
     if fields.points.shape[1] == 2:
         image = axes.tripcolor(
             _triangulation(fields), values, shading="gouraud", cmap=colours, norm=norm, rasterized=True
@@ -52,7 +53,8 @@ def field_panel(
 
 def space_time_panel(figure: FigureBase, place: Any, profiles: Sequence[Profile], name: str) -> None:
     ends = np.concatenate([profile.x for profile in profiles])
-    x, orders = np.linspace(ends.min(), ends.max(), _PIXELS), (np.argsort(profile.x) for profile in profiles)
+    x = np.linspace(ends.min(), ends.max(), _PIXELS)
+    orders = (np.argsort(profile.x) for profile in profiles)
     at_steps = [np.interp(x, each.x[order], each.rho[order]) for each, order in zip(profiles, orders, strict=True)]
     steps = [profile.t for profile in profiles]
     t = np.linspace(steps[0], steps[-1], _PIXELS)
@@ -68,7 +70,9 @@ def named_panel(
     figure: FigureBase, place: Any, fields: Fields, name: str, title: str, scale: Scale | None = None
 ) -> None:
     """Negative density is pink, and the edge of a vacuum is a white line."""
-    values, number, label = fields.values[name], list(fields.values).index(name), style.symbol(name)
+    values = fields.values[name]
+    number = list(fields.values).index(name)
+    label = style.symbol(name)
     scale = scale or own_scale(fields, name)
     if fields.points.shape[1] == 1:
         return _line_panel(figure.add_subplot(place), fields, name, title, scale)
@@ -86,7 +90,8 @@ def named_panel(
 
 
 def _line_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale) -> None:
-    order, values = np.argsort(fields.points[:, 0]), fields.values[name]
+    order = np.argsort(fields.points[:, 0])
+    values = fields.values[name]
     axes.plot(fields.points[order, 0], values[order], color=style.line_colour(list(fields.values).index(name)))
     axes.set(xlabel="$x$", ylabel=style.symbol(name))
     axes.set_title(title, fontsize=10)

@@ -29,7 +29,8 @@ class Raster:
 
     def __init__(self, last: Fields, side: int = _SIDE, planes: int = 1) -> None:
         """`side` is the number of pixels along the longer one."""
-        low, sides = last.points.min(axis=0), np.ptp(last.points, axis=0)
+        low = last.points.min(axis=0)
+        sides = np.ptp(last.points, axis=0)
         self.across = int((sides * (1 - _ALIKE * np.arange(3))).argmin()) if len(sides) == 3 else None
         self.axes = [axis for axis in range(len(sides)) if axis != self.across]
         self.low, self.sides = low[self.axes], sides[self.axes]
@@ -38,7 +39,8 @@ class Raster:
             low[axis] + (np.arange(count) + 0.5) / count * sides[axis]
             for axis, count in zip(self.axes, counts, strict=True)
         ]
-        self.planes, self.peak_plane = np.zeros(1), 0
+        self.planes = np.zeros(1)
+        self.peak_plane = 0
         if self.across is not None:
             first, final = (float(low[self.across] + share * sides[self.across]) for share in (_INSET, 1 - _INSET))
             self.planes = np.linspace(first, final, planes)
@@ -69,7 +71,8 @@ class Raster:
         size = np.maximum(_SIDE_OF_A_MESH * self.sides / self.sides.max(), _FEWEST_PIXELS).astype(int)
         image = Image.new("P", (int(size[0]), int(size[1])))
         image.putpalette([0, 0, 0, 255, 255, 255])
-        pixels, pen = ((fields.points - self.low) / self.sides * [1, -1] + [0, 1]) * (size - 1), ImageDraw.Draw(image)
+        pixels = ((fields.points - self.low) / self.sides * [1, -1] + [0, 1]) * (size - 1)
+        pen = ImageDraw.Draw(image)
         for edge in pixels[edges_of_the_elements(fields.cells, degree)].reshape(-1, 4).tolist():
             pen.line(edge, 1, 1 + (len(fields.cells) < 20 * _SIDE_OF_A_MESH))
         buffer = io.BytesIO()

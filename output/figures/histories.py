@@ -65,7 +65,9 @@ def _count(aggregates: Array, axes: Any, t: Array) -> None:
 
 def _extremes(number: int, name: str, own: dict[str, Array], axes: Any, t: Array) -> None:
     known = np.isfinite(own["max"])
-    t, lows, highs = t[known], own["min"][known], own["max"][known]
+    t = t[known]
+    lows = own["min"][known]
+    highs = own["max"][known]
     axes.plot(t, highs, color=style.line_colour(number), label="max")
     axes.plot(t, lows, color=style.line_colour(number), linestyle="--", label="min")
     if name == "rho" and lows.min() < 0:

@@ -89,7 +89,8 @@ def figure3(data: Figure3) -> style.Figure:
         colours = matplotlib.colormaps["plasma"](np.linspace(0, 0.8, len(runs["fem"])))
         for method, line in (("spectral", "-"), ("fem", "--")):
             for colour, (f0, run) in zip(colours, runs[method].items(), strict=True):
-                history, label = run.history, f"{f0:.4g}" if method == "spectral" else None
+                history = run.history
+                label = f"{f0:.4g}" if method == "spectral" else None
                 axes.plot(history.t, history.rho_max - history.rho_min, line, color=colour, linewidth=1.3, label=label)
         axes.set(xlabel="$t$")
         axes.margins(x=0)

@@ -48,14 +48,16 @@ def waves(evidence: SystemEvidence) -> style.Figure:
 
 
 def _dispersion(evidence: Evidence) -> style.Figure:
-    figure, model = style.figure(8, 3.8), evidence.problem.model
+    figure = style.figure(8, 3.8)
+    model = evidence.problem.model
     axes = figure.subplots()
     wavenumbers = np.linspace(0, 1.8 * max(evidence.eigenvalue(method) for method in evidence.rates) ** 0.5, 200)[1:]
     for f0, line in zip(sorted(evidence.rates["fem"]), ("--", "-"), strict=False):
         rates = [model.replace(f0=f0).growth_rate(k * k) for k in wavenumbers.tolist()]
         axes.plot(wavenumbers, rates, color="0.25", linestyle=line, label=f"theory, $f_0$ = {f0:.4g}")
     for (method, rates), size in zip(evidence.rates.items(), (13, 8, 4), strict=False):
-        k, look = evidence.eigenvalue(method) ** 0.5, {"color": style.COLOURS[method], "markersize": size}
+        k = evidence.eigenvalue(method) ** 0.5
+        look = {"color": style.COLOURS[method], "markersize": size}
         axes.plot([k] * len(rates), list(rates.values()), "o", label=style.LABELS[method], **look)
     axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     axes.set(xlabel="wavenumber $k$", ylabel=r"growth rate $\eta$", xlim=(0, wavenumbers[-1]))
@@ -64,7 +66,8 @@ def _dispersion(evidence: Evidence) -> style.Figure:
 
 
 def densities(evidence: Evidence) -> style.Figure:
-    runs, disk = compared_runs(evidence), evidence.disk
+    runs = compared_runs(evidence)
+    disk = evidence.disk
     fem = runs["fem"].solver
     assert isinstance(fem, Solver)
     where = f"$f_0$ = {fem.model.f0:.5g}"
@@ -81,7 +84,9 @@ def densities(evidence: Evidence) -> style.Figure:
     difference = (
         evidence.problem.model.rho0 + projection.basis.at(projection.aligned(), np.minimum(r, 1), theta) - ours.rho
     )
-    figure, top, largest = style.figure(12, 3.5), max(ours.rho.max(), theirs.rho.max()), np.abs(difference).max()
+    figure = style.figure(12, 3.5)
+    top = max(ours.rho.max(), theirs.rho.max())
+    largest = np.abs(difference).max()
     top = None if ours.rho.min() > style.FAINT * top else top  # a faint pattern needs its own scale
     density_panel(figure, 131, ours, f"FEM, {where}", top)
     density_panel(figure, 132, theirs, f"paper's scheme, P = {modes.P}, M = {modes.M}", top)
@@ -133,7 +138,8 @@ def W_in_time(evidence: Evidence) -> style.Figure:
     figure = style.figure(10, 3.3)
     W, lowest = figure.subplots(1, 2)
     for method, outcome in evidence.top.items():
-        history, look = outcome.run.history, {"color": style.COLOURS[method], "label": style.LABELS[method]}
+        history = outcome.run.history
+        look = {"color": style.COLOURS[method], "label": style.LABELS[method]}
         W.plot(history.t, history.W_excess, **look)
         lowest.plot(history.t, history.rho_min, **look)
         lowest.fill_between(history.t, np.minimum(history.rho_min, 0), color=style.NEGATIVE, alpha=0.35, linewidth=0)

@@ -21,7 +21,8 @@ def summaries() -> dict[str, str]:
 
 
 def write_case_file(name: str | None, path: Path | None, force: bool) -> Path:
-    texts, wanted = _texts(), (name or _THE_PAPERS).lower().removesuffix(".toml").replace("_", "-")
+    texts = _texts()
+    wanted = (name or _THE_PAPERS).lower().removesuffix(".toml").replace("_", "-")
     if wanted not in texts:
         close = difflib.get_close_matches(wanted, list(texts), 1)
         hint = f"Did you mean '{close[0]}'?" if close else "To name the file, use -o."

@@ -23,7 +23,8 @@ def claimed(path: Path, *, lend: bool = False) -> Iterator[bool]:
     """Refuses if another writer has the file. Gives False on a file system without locks, where only writers on this
     machine are seen. With `lend`, this thread may claim the file again meanwhile."""
     target = Path(os.path.realpath(path))
-    key, lock = (threading.get_ident(), target), _beside(target, "lock")
+    key = (threading.get_ident(), target)
+    lock = _beside(target, "lock")
     if key in _lent:
         yield _lent[key]
         return

@@ -46,7 +46,8 @@ def write(result: Convergence, folder: Path) -> list[Path]:
         for study in result.orders
         for level in itertools.zip_longest(study.steps, study.values, study.errors)
     )
-    figure, case = orders(result), result.case
+    figure = orders(result)
+    case = result.case
     return [
         write_page(
             folder, "converge", case, {"orders": figure}, result=result, header=header, rows=rows, end=case.time.end

@@ -20,7 +20,9 @@ _POINTS_OF_A_LINE = 300
 
 
 def write_diagram_page(result: Bifurcations, path: Path) -> Path:
-    figure, table, states = draw.diagram(result, with_pictures=False), result.table, result.states
+    figure = draw.diagram(result, with_pictures=False)
+    table = result.table
+    states = result.states
     count = len(table["state"])
     side = int(np.clip((_MOST_PIXELS / (count * len(states.names))) ** 0.5, _SMALLEST, _LARGEST))
     pictures = _Pictures(side, is_fixed=states.points.shape[1] < 3 and not result.parameter.moves_the_domain)
@@ -36,7 +38,8 @@ def write_diagram_page(result: Bifurcations, path: Path) -> Path:
         "strokes": [*map(style.line_colour, range(len(states.names)))],
         "first": next(iter(draw.pictured_states(result)), 0),
     }
-    parameter, depth = result.parameter, max(curve.depth for curve in result.branches)
+    parameter = result.parameter
+    depth = max(curve.depth for curve in result.branches)
     options = [parameter.as_an_option]
     options += [f"--depth {depth}"] * (depth > 1) + [f"--method {result.method}"] * (result.method != "fem")
     content = {"result": result, "data": data, "colour_of": draw.colour_of, "command_options": " ".join(options)}
@@ -51,7 +54,8 @@ class _Pictures:
     def of(self, fields: Fields) -> dict[str, Any]:
         """Each field as bytes, from its least to its greatest value."""
         values = np.array([*fields.values.values()])
-        lows, spans = values.min(axis=1), np.ptp(values, axis=1)
+        lows = values.min(axis=1)
+        spans = np.ptp(values, axis=1)
         is_even = spans <= 1e-6 * np.abs(values).max(axis=1)
         shares = np.where(is_even[:, None], 0.5, (values - lows[:, None]) / np.where(is_even, 1, spans)[:, None])
         side = _POINTS_OF_A_LINE if fields.points.shape[1] == 1 else self._side

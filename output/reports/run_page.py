@@ -34,8 +34,11 @@ _FLOOR, _WIDE = 1e-5, 20
 
 
 def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comparison | None = None) -> Path:
-    last, count = stored.fields(), len(stored.times)
-    dimension, record, outcome = last.points.shape[1], stored.record(), stored.outcome()
+    last = stored.fields()
+    count = len(stored.times)
+    dimension = last.points.shape[1]
+    record = stored.record()
+    outcome = stored.outcome()
     chosen = np.unique(np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int)).tolist()
     raster = Raster(last, _PIXELS[dimension], _PLANES[dimension])
     scales = shared_scales(map(stored.fields, chosen))
@@ -97,7 +100,9 @@ def _frames(
     progress: Callable[[float], None],
 ) -> dict[str, Any]:
     """With the pictures of their meshes, each once. Frames are left out until the page is small enough."""
-    frames, previous, mesh = list[dict[str, Any]](), None, None
+    frames = list[dict[str, Any]]()
+    previous = None
+    mesh = None
     solved_on = stored.mesh()[0]
     has_a_mesh = solved_on is not None and solved_on.dimension == 2
     for done, fields in enumerate(map(stored.fields, chosen)):
@@ -117,7 +122,8 @@ def _frames(
 
 def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster) -> dict[str, Any]:
     """A field that spans decades is stored on a logarithmic scale, so that both scales and the pointer are right."""
-    values, shown = fields.values[name], shared or linear_scale(fields, name)
+    values = fields.values[name]
+    shown = shared or linear_scale(fields, name)
     low, high = float(values.min()), float(values.max())
     floor = max(low, _FLOOR * high) if low >= 0 and high > _WIDE * low else 0.0
     stored = Scale(floor, high, True) if floor else Scale(low, high)
@@ -134,7 +140,9 @@ def _packed(levels: Array) -> str:
 
 def _results(record: Record, outcome: dict[str, Any]) -> dict[str, str]:
     """From the outcome, or else from the last step."""
-    errors, last, history = outcome.get("errors") or {}, record.last, record.history()
+    errors = outcome.get("errors") or {}
+    last = record.last
+    history = record.history()
     estimates = {"W_excess": {"value": outcome.get("W_excess") or last.W_excess, "error": errors.get("W_excess")}}
     stored = outcome.get("values") or {
         "rho": {"max": {"value": outcome.get("rho_max"), "error": errors.get("rho_max")}}

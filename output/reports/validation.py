@@ -34,7 +34,8 @@ def _by_topic(checks: list[Check]) -> dict[str, list[Check]]:
 
 
 def write(result: Validation, folder: Path) -> list[Path]:
-    evidence, figures = result.evidence, {}
+    evidence = result.evidence
+    figures = {}
     case = evidence.given.case
     data = {
         "generator": "pks validate",

@@ -97,10 +97,12 @@ def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
 
 
 def _from_a_diagram(stored: StoredState, problem: Problem | None) -> Start:
-    states, problem = stored.alone(), problem or stored.problem({})
+    states = stored.alone()
+    problem = problem or stored.problem({})
     if missing := [name for name in problem.case.names if name not in states.names]:
         raise InputError(f"starting state '{stored.path}' has no field {missing[0]}, only {', '.join(states.names)}")
-    drawn, numbers = states.fields(0), [*map(states.names.index, problem.case.names)]
+    drawn = states.fields(0)
+    numbers = [*map(states.names.index, problem.case.names)]
     mesh = Mesh(drawn.points, np.sort(drawn.cells, axis=1))
     between = _interpolated(mesh, [drawn.values[name] for name in problem.case.names], needs_mass=False).fields
 
@@ -113,7 +115,8 @@ def _from_a_diagram(stored: StoredState, problem: Problem | None) -> Start:
 def _interpolated(mesh: Mesh, at_vertices: Sequence[Array | None], needs_mass: bool = True) -> Start:
     def fields(points: Array) -> tuple[Array | None, ...]:
         cells, reference = locate_inside(mesh, points)
-        weights, corners = simplex.barycentric(reference), mesh.cells[cells]
+        weights = simplex.barycentric(reference)
+        corners = mesh.cells[cells]
         return tuple(None if values is None else (weights * values[corners]).sum(axis=1) for values in at_vertices)
 
     first = at_vertices[0]

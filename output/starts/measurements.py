@@ -22,7 +22,8 @@ _STRETCH_WORTH_A_NOTE = 1.05
 
 def start_from_measurement(path: Path, problem: Problem) -> Start:
     """The first row is the top, and the values fill the domain's bounding box. The mean is scaled to rho0."""
-    raw, notes = read_bytes(path, "starting state", limits.MESH_BYTES), []
+    raw = read_bytes(path, "starting state", limits.MESH_BYTES)
+    notes = []
     try:
         kind = path.suffix.lower()
         read = brightness if kind in PICTURES else table_of_numbers if kind in TABLES else _array
@@ -43,7 +44,8 @@ def start_from_measurement(path: Path, problem: Problem) -> Start:
 
 def _as_the_first_field(problem: Problem, grid: "_Grid", mean: float, notes: list[str]) -> Start:
     """The case's own start gives its mean, and the other fields."""
-    own, wanted = problem.start, float(problem.system.means[0])
+    own = problem.start
+    wanted = float(problem.system.means[0])
     if not wanted > 0:
         raise InputError(f"initial.{problem.case.names[0]} gives the mean of a measured start, so it must be above 0")
     grid.scale(wanted / mean)
@@ -94,7 +96,9 @@ class _Grid:
     """Values at the centres of equal boxes, interpolated linearly."""
 
     def __init__(self, values: Array, lower: Array, upper: Array) -> None:
-        self.values, self._lower, self.sides = values, lower, upper - lower
+        self.values = values
+        self._lower = lower
+        self.sides = upper - lower
         self._extremes = [(values, values)]
         """Over blocks of 1, 2, 4, … values each way."""
         while self._extremes[-1][0].size > 1:
@@ -124,9 +128,11 @@ class _Grid:
         """A box lies within two blocks each way, of the first size that is no smaller than it."""
         ends = np.array([np.floor(self._indices(lower)), np.ceil(self._indices(upper))], int)
         levels = np.ceil(np.log2((ends[1] - ends[0]).max(axis=1).clip(1))).astype(int)
-        low, high = np.full(len(lower), np.inf), np.zeros(len(lower))
+        low = np.full(len(lower), np.inf)
+        high = np.zeros(len(lower))
         for level in np.unique(levels).tolist():
-            chosen, (lows, highs) = levels == level, self._extremes[level]
+            chosen = levels == level
+            (lows, highs) = self._extremes[level]
             for corner in np.ndindex(*[2] * self.values.ndim):
                 block = tuple(ends[end, chosen, axis] >> level for axis, end in enumerate(corner))
                 low[chosen], high[chosen] = np.minimum(low[chosen], lows[block]), np.maximum(high[chosen], highs[block])

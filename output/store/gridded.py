@@ -27,7 +27,8 @@ def on_a_grid(fields_at: Callable[[int], Fields], times: Sequence[float], points
     size = math.prod(counts) * len(times) * len(last.values)
     limits.require_at_most(size, _MOST_NUMBERS, "the number of values on the grid", "Ask for fewer points.")
     axes = [np.linspace(*each) for each in zip(low, high, counts, strict=True)]
-    sampler, values = LatticeSampler(axes), np.empty((len(last.values), len(times), *counts))
+    sampler = LatticeSampler(axes)
+    values = np.empty((len(last.values), len(times), *counts))
     for index, fields in enumerate(map(fields_at, range(len(times)))):
         values[:, index] = [*map(sampler.on(fields.points, fields.cells), fields.values.values())]
     coordinates = {"t": list(times), **dict(zip("xyz", axes, strict=False))}

@@ -59,9 +59,13 @@ class Layout:
         self, path: Path, attributes: Mapping[str, Any], fixed: Mapping[str, Any], rows: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`fixed` holds the datasets that never change, and `rows` the shape of one row of each of the others."""
-        self.path, self._attributes, self._fixed, self.rows = path, attributes, fixed, dict(rows)
+        self.path = path
+        self._attributes = attributes
+        self._fixed = fixed
+        self.rows = dict(rows)
         self.is_ragged = "snapshots/ranges" in rows
-        self.saved, self.room = Saved(), Saved()
+        self.saved = Saved()
+        self.room = Saved()
         self._file: Any = None
         self._offsets: dict[str, int] = {}
 
@@ -127,7 +131,8 @@ class Layout:
         with h5py.File(self.path, "r", locking=False) as source:
             for name in self.rows:
                 dataset: Any = source[name]
-                count, step = self._length(name, self.saved), max(1, _COPIED_AT_ONCE // max(1, self._bytes(name, 1)))
+                count = self._length(name, self.saved)
+                step = max(1, _COPIED_AT_ONCE // max(1, self._bytes(name, 1)))
                 for start in range(0, count if dataset.size else 0, step):
                     block = dataset[start : min(count, start + step)]
                     if name in ("diagnostics", "checkpoints"):

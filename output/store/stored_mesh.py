@@ -33,7 +33,8 @@ def mesh_attributes(mesh: Mesh | None) -> dict[str, Any]:
 def mesh_in(file: Any) -> Mesh | None:
     if "mesh" not in file:
         return None
-    stored, order = file["mesh"], int(file.attrs["geometry_order"])
+    stored = file["mesh"]
+    order = int(file.attrs["geometry_order"])
     curvature = Curvature(order, stored["curved_cells"][:], stored["offsets"][:]) if order > 1 else None
     period = tuple(stored["period"][:].tolist()) if "period" in stored else None
     groups = None

@@ -12,7 +12,8 @@ _TIMES, _PLACES = 800, 500
 
 def as_rows(profiles: Sequence[Profile], ends: Array) -> Array:
     """Always equally many, so that their room can be kept in advance. Those that are not needed are NaN."""
-    rows, places = np.full((_TIMES, 1 + _PLACES), np.nan, "<f4"), np.linspace(ends[0], ends[1], _PLACES)
+    rows = np.full((_TIMES, 1 + _PLACES), np.nan, "<f4")
+    places = np.linspace(ends[0], ends[1], _PLACES)
     times = [profile.t for profile in profiles]
     even = np.searchsorted(times, np.linspace(times[0], times[-1], _TIMES)).clip(max=len(times) - 1) if times else []
     chosen = np.unique(even) if len(times) > _TIMES else range(len(times))

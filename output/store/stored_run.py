@@ -83,7 +83,9 @@ class StoredRun(Result):
             raise InputError(f"'{self.path}' holds no snapshot yet; finish the run with --resume")
         index = range(len(self.times))[index]
         with _reading(self.path) as file:
-            own, points, cells = index, slice(None), slice(None)
+            own = index
+            points = slice(None)
+            cells = slice(None)
             if "snapshots/ranges" in file:
                 own, points, cells = (slice(*ends) for ends in file["snapshots/ranges"][index])
             values = {name: file[dataset_of(name)][own] for name in self.columns.fields}
@@ -179,10 +181,12 @@ class StoredRun(Result):
         """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
         mesh, was_given = self.mesh()
         with _reading(self.path) as file:
-            checkpoint, degree = file["checkpoints"][self.saved.checkpoint], int(file.attrs["degree"])
+            checkpoint = file["checkpoints"][self.saved.checkpoint]
+            degree = int(file.attrs["degree"])
             scheme = SCHEMES[file.attrs.get("scheme", "galerkin" if self.method == "fem" else "euler")]
             start_was_given = file.attrs.get("start_was_given", True)
-            coarseness, adapts = float(file.attrs.get("coarseness", 1)), "snapshots/ranges" in file
+            coarseness = float(file.attrs.get("coarseness", 1))
+            adapts = "snapshots/ranges" in file
             checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
             stand_in = _stand_in(float(checkpoint[1]), json.loads(file.attrs.get("scales", "null")))
         problem = Problem(case, mesh if was_given else None, stand_in).coarsened(coarseness)
@@ -227,7 +231,8 @@ def open_run(path: str | Path) -> StoredRun:
         keys = _keys_in(file)
         names = json.loads(file.attrs["fields"]) if "fields" in file.attrs else FIELDS
         columns = Columns(tuple(names), tuple(json.loads(file.attrs.get("measures", "[]"))))
-        method, notes = str(file.attrs["method"]), tuple(json.loads(file.attrs.get("notes", "[]")))
+        method = str(file.attrs["method"])
+        notes = tuple(json.loads(file.attrs.get("notes", "[]")))
         status = STATUSES[saved.status]
         return StoredRun(
             path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes, columns

@@ -65,7 +65,8 @@ class StoredState:
         with _reading(self.path) as file:
             own = slice(checked_state(self.number, len(file["values"])), self.number + 1)
             parts = {name: file[name][own] for name in ("values", "origins", "factors", "means")}
-            names, revolved = tuple(json.loads(file.attrs["fields"])), int(file.attrs["revolved"])
+            names = tuple(json.loads(file.attrs["fields"]))
+            revolved = int(file.attrs["revolved"])
             return States(names, file["points"][:], file["cells"][:], revolved=revolved, **parts)
 
     def problem(self, changes: Mapping[str, Any]) -> Problem:
@@ -73,7 +74,8 @@ class StoredState:
         with _reading(self.path) as file:
             keys = flatten(json.loads(file.attrs["case"]))
             value = float(file["parameter"][checked_state(self.number, len(file["parameter"]))])
-            key, mesh = str(file.attrs["key"]), mesh_in(file)
+            key = str(file.attrs["key"])
+            mesh = mesh_in(file)
         changed = {canonical_key(name): each for name, each in changes.items()}
         if changed.get("model.pressure", keys.get("model.pressure")) == "custom":
             raise InputError(f"'{self.path}' has a pressure law given in Python; pass its case again")

@@ -21,7 +21,8 @@ class SweepStore:
     """Give one to `pks.compare.sweep`. With `force`, the points of a different sweep in `folder` are dropped."""
 
     def __init__(self, folder: str | Path, *, force: bool = False) -> None:
-        self.path, self._force = Path(folder) / SWEEP_STORE, force
+        self.path = Path(folder) / SWEEP_STORE
+        self._force = force
         self._database: sqlite3.Connection | None = None
         self._held = contextlib.ExitStack()
 
@@ -40,7 +41,8 @@ class SweepStore:
                 results = self._results(database)
             except sqlite3.Error as error:
                 raise self._refusal(error) from None
-            self._database, self._held = database, stack.pop_all()
+            self._database = database
+            self._held = stack.pop_all()
             return results
 
     @staticmethod

@@ -24,7 +24,9 @@ class Axis(ABC):
     ranks: Indices
 
     def __init__(self, low: float, length: float, count: int) -> None:
-        self.low, self.length, self.count = low, length, count
+        self.low = low
+        self.length = length
+        self.count = count
 
     @abstractmethod
     def functions(self, x: Array, derivative: bool = False) -> Array:
@@ -45,24 +47,31 @@ class Axis(ABC):
         return np.where(self.wavenumbers > 0, 2.0, 1.0)
 
     @cached_property
-    def _syntheses(self) -> tuple[Array, Array]:
-        return self.functions(self.nodes), self.functions(self.nodes, derivative=True)
+    def _synthesis(self) -> Array:
+        return self.functions(self.nodes)
 
     @cached_property
-    def _analyses(self) -> tuple[Array, Array]:
-        scale = 1 / (self.count * self.mean_squares[:, None])
-        return scale * self._syntheses[0].T, -scale * self._syntheses[1].T
+    def _synthesis_of_slopes(self) -> Array:
+        return self.functions(self.nodes, derivative=True)
+
+    @cached_property
+    def _analysis(self) -> Array:
+        return self._synthesis.T / (self.count * self.mean_squares[:, None])
+
+    @cached_property
+    def _analysis_of_slopes(self) -> Array:
+        return -self._synthesis_of_slopes.T / (self.count * self.mean_squares[:, None])
 
     def synthesis(self, coefficients: Array, axis: int, derivative: bool = False) -> Array:
         """From modes to nodes, along one axis of an array."""
         if self.count <= _DENSE:
-            return along(self._syntheses[derivative], coefficients, axis)
+            return along(self._synthesis_of_slopes if derivative else self._synthesis, coefficients, axis)
         return _restored(self._fast_synthesis(_in_three(coefficients, axis), derivative), coefficients, axis)
 
     def analysis(self, values: Array, axis: int, derivative: bool = False) -> Array:
         """From nodes to modes. A derivative is taken by parts, with nothing from the walls."""
         if self.count <= _DENSE:
-            return along(self._analyses[derivative], values, axis)
+            return along(self._analysis_of_slopes if derivative else self._analysis, values, axis)
         return _restored(self._fast_analysis(_in_three(values, axis), derivative), values, axis)
 
 
@@ -121,7 +130,8 @@ class Fourier(Axis):
         return wave_in_words(function, 2 * int(self._waves[mode]), coordinate, self.low, self.length)
 
     def _derivative(self, coefficients: Array) -> Array:
-        turned, wavenumbers = np.empty_like(coefficients), self.wavenumbers[1::2, None]
+        turned = np.empty_like(coefficients)
+        wavenumbers = self.wavenumbers[1::2, None]
         turned[:, 0] = 0
         np.multiply(coefficients[:, 2::2], -wavenumbers, out=turned[:, 1::2])
         np.multiply(coefficients[:, 1::2], wavenumbers, out=turned[:, 2::2])

@@ -20,8 +20,10 @@ class Basis:
     def __init__(self, P: int, M: int) -> None:
         self.P, self.M = P, M
         rows = np.arange(2 * P - 1)
-        self.shape, self.size = (len(rows), M), len(rows) * M
-        self._row_p, self._row_is_sine = (rows + 1) // 2, (rows > 0) & (rows % 2 == 0)
+        self.shape = (len(rows), M)
+        self.size = len(rows) * M
+        self._row_p = (rows + 1) // 2
+        self._row_is_sine = (rows > 0) & (rows % 2 == 0)
         self.p, self.is_sine = self._row_p.repeat(M), self._row_is_sine.repeat(M)
         zeros = np.array([bessel.zeros(p, M) for p in range(P)])
         self.zeros: Array = zeros[self._row_p].ravel()
@@ -109,12 +111,17 @@ class Basis:
         found = []
         for flat in np.argsort(-local, axis=None)[: min(most, np.isfinite(local).sum())]:
             theta, r = angles[flat // len(radii)], radii[flat % len(radii)]
-            value, offsets = local.flat[flat], np.linspace(-2, 2, 21)
+            value = local.flat[flat]
+            offsets = np.linspace(-2, 2, 21)
             for _ in range(6):
-                near_r, near_theta = np.clip(r + radii[1] * offsets, 0, 1), theta + angles[1] * offsets
+                near_r = np.clip(r + radii[1] * offsets, 0, 1)
+                near_theta = theta + angles[1] * offsets
                 near = on(near_r, near_theta)
                 row, column = np.unravel_index(near.argmax(), near.shape)
-                value, r, theta, offsets = near[row, column], near_r[column], near_theta[row], offsets / 5
+                value = near[row, column]
+                r = near_r[column]
+                theta = near_theta[row]
+                offsets = offsets / 5
             found.append((value, r, theta))
         value, r, theta = np.array(found).T
         return value, r, theta

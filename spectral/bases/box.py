@@ -21,8 +21,10 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 class BoxModes(Modes):
     def __init__(self, corner: Sequence[float], sides: Sequence[float], wraps: Sequence[bool], counts: Counts) -> None:
-        self._corner, self._sides = tuple(corner), tuple(sides)
-        self.wraps, self.counts = tuple(wraps), tuple(counts)
+        self._corner = tuple(corner)
+        self._sides = tuple(sides)
+        self.wraps = tuple(wraps)
+        self.counts = tuple(counts)
         kinds = [Fourier if each else Cosines for each in wraps]
         self.axes: list[Axis] = [
             kind(low, side, count) for kind, low, side, count in zip(kinds, corner, sides, counts, strict=True)
@@ -52,14 +54,16 @@ class BoxModes(Modes):
         return coefficients
 
     def with_gradient(self, coefficients: Array) -> tuple[Array, list[Array]]:
-        values, gradient = coefficients, list[Array]()
+        values = coefficients
+        gradient = list[Array]()
         for number, axis in enumerate(self.axes):
             gradient = [*(axis.synthesis(part, number) for part in gradient), axis.synthesis(values, number, True)]
             values = axis.synthesis(values, number)
         return values, gradient
 
     def project(self, values: Array | None, flux: Vector = ()) -> Array:
-        total, waiting = values, dict(enumerate(flux))
+        total = values
+        waiting = dict(enumerate(flux))
         for number, axis in enumerate(self.axes):
             total = None if total is None else axis.analysis(total, number)
             if (own := waiting.pop(number, None)) is not None:

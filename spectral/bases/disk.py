@@ -34,7 +34,9 @@ class DiskModes(Modes):
 
     def __init__(self, radius: float, counts: Counts) -> None:
         P, M = self.counts = counts
-        self.radius, self.volume, self.shape = radius, math.pi * radius**2, (P, 2, M)
+        self.radius = radius
+        self.volume = math.pi * radius**2
+        self.shape = (P, 2, M)
         self._orders = np.arange(P)[:, None, None]
         self.ranks = (self._orders, np.arange(M))
         self.zeros = np.array([np.append(0.0, bessel.zeros(0, M)[:-1]), *(bessel.zeros(p, M) for p in range(1, P))])
@@ -49,7 +51,8 @@ class DiskModes(Modes):
         roots, weights = _gauss(int(highest / 2 + 2 * highest ** (1 / 3)) + 3)
         radii = np.sqrt((roots + 1) / 2)
         angles = np.linspace(0, 2 * math.pi, math.ceil(_ANGLES * P), endpoint=False)
-        self.nodes, self.shares = (angles, radii), weights / (2 * len(angles))
+        self.nodes = (angles, radii)
+        self.shares = weights / (2 * len(angles))
 
         self._radial, self._outward = self._profiles(self._series, radii), self._profiles(self._slopes, radii) / radius
         self._angular, self._around = self._waves(angles), self._waves(angles, derivative=True)
@@ -155,12 +158,15 @@ class DiskModes(Modes):
         return np.vstack(rows)
 
     def stretched(self, low: Array, high: Array) -> "DiskModes":
-        other, ratio = copy.copy(self), self.radius / float(high[0])
+        other = copy.copy(self)
+        ratio = self.radius / float(high[0])
         for name in ("coordinates", "weights"):
             vars(other).pop(name, None)
-        other.radius, other.volume = float(high[0]), self.volume / ratio**2
+        other.radius = float(high[0])
+        other.volume = self.volume / ratio**2
         other.eigenvalues = self.eigenvalues * ratio**2
-        other._outward, other._inverse_radii = self._outward * ratio, self._inverse_radii * ratio
+        other._outward = self._outward * ratio
+        other._inverse_radii = self._inverse_radii * ratio
         return other
 
     def picture(self) -> tuple[Array, Indices]:

@@ -61,7 +61,8 @@ def peak_near(modes: Modes, coefficients: Array, node: tuple[np.intp, ...]) -> t
             k in (0, len(_OFFSETS) - 1) and x[k] not in span
             for k, x, span in zip(best, lattice, modes.spans, strict=True)
         )
-        height, place = near[best], [x[k] for x, k in zip(lattice, best, strict=True)]
+        height = near[best]
+        place = [x[k] for x, k in zip(lattice, best, strict=True)]
         if not is_climbing:
             reach, looks = reach / _SHRINK, looks + 1
     return float(height), place

@@ -45,7 +45,8 @@ class Grid:
         radii = (roots + 1) / 2
         count = int(density * 4 * (basis.P - 1)) + 1
         angles = 2 * np.pi * np.arange(count) / count
-        self.r, self.theta = np.tile(radii, count), angles.repeat(len(radii))
+        self.r = np.tile(radii, count)
+        self.theta = angles.repeat(len(radii))
         self.shares = np.tile(weights * radii / count, count)
         """Weights that sum to 1."""
         self._mean_squares = basis.mean_squares

@@ -28,7 +28,7 @@ _STEPS_BETWEEN_REPORTS = 2000
 _RESOLVING, _SURELY_STABLE = 0.35, 1.6
 # The default step is halved at most so often.
 _MOST_HALVINGS = 6
-# The start is projected on at least so many modes along each axis, and on a doubled grid up to the second number in all.
+# The start is projected on at least so many modes along each axis, on a doubled grid if they are few.
 _FOR_THE_START, _FEW_MODES = 12, 1000
 # In relaxation times, when an aggregate has surely formed.
 _SETTLED = 2000
@@ -41,7 +41,9 @@ class Solver(solver.Solver):
     grown: Array | float = 0.0
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
-        self.disk, self.volume, self.t = disk, disk.volume, 0.0
+        self.disk = disk
+        self.volume = disk.volume
+        self.t = 0.0
         self.basis = basis_of(settings.P, settings.M)
         self.unknowns = self.basis.size + 1
         model, Q, R, mean_c = self._project(model, start)

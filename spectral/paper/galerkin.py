@@ -15,7 +15,10 @@ from ..bases.polar_grid import Grid, Transform
 
 class Galerkin:
     def __init__(self, model: Model, radius: float, basis: Basis, density: float = 1.0) -> None:
-        self.model, self.radius, self.basis, self.law = model, radius, basis, model.law
+        self.model = model
+        self.radius = radius
+        self.basis = basis
+        self.law = model.law
         self._pull, self._has_W = model.kinetics.pull, model.has_W
         self.volume = np.pi * radius**2
         # Under the virial law every integrand is a product of at most four modes.
@@ -49,7 +52,8 @@ class Galerkin:
 
     def scales(self) -> Array:
         """The usual size of each entry of a state."""
-        size, attractant = self.basis.size, abs(self.model.dispersion.deposit) / self.damping.min()
+        size = self.basis.size
+        attractant = abs(self.model.dispersion.deposit) / self.damping.min()
         return self.model.rho0 * np.append(np.ones(size), np.full(size + 1, attractant or 1.0))
 
     def divergence(self, potential: Array, drift: list[Array]) -> Array:
@@ -71,7 +75,8 @@ class Galerkin:
 
     def attractant_rate(self, state: Array) -> Array:
         """Of (R, c0). τ decides neither steady states nor their stability, so there 1 stands in for 0."""
-        (Q, R, mean), model = self.split(state), self.model
+        (Q, R, mean) = self.split(state)
+        model = self.model
         rates = [model.kinetics.deposit * Q - self.damping * R, -model.g0 * mean[..., None]]
         return np.concatenate(rates, axis=-1) / (model.tau or 1.0)
 
@@ -105,10 +110,13 @@ class Galerkin:
     def diagnostics(self, times: Array, states: Array) -> Array:
         """Rows of `DIAGNOSTICS`. The extremes are those on the basis's search grid."""
         states = self.completed(states)
-        Q, rho, level = self.split(states)[0], self.density_of(states), self.level(states)
+        Q = self.split(states)[0]
+        rho = self.density_of(states)
+        level = self.level(states)
         # With the states along the rows, the reductions run over whole rows at once.
         excess = self._search(Q).T if self._search.dense is None else self._search.dense.T @ Q.T
-        mass, spread = self.volume * rho @ self.grid.shares, np.sqrt((Q * Q) @ self.basis.mean_squares)
+        mass = self.volume * rho @ self.grid.shares
+        spread = np.sqrt((Q * Q) @ self.basis.mean_squares)
         of_W = [self.W_excess(states, rho), self._dissipation(states, rho)] if self._has_W else [times * np.nan] * 2
         return np.column_stack([times, *of_W, mass, level + excess.min(axis=0), level + excess.max(axis=0), spread])
 
@@ -118,8 +126,11 @@ class Galerkin:
 
     def _dissipation(self, states: Array, rho: Array) -> Array:
         """The scheme's own has the force once as it is and once projected, so it need not be positive."""
-        model, grid, (Q, R, _) = self.model, self.grid, self.split(states)
-        slope, pull = self.law.slope(rho), self._pull * R
+        model = self.model
+        grid = self.grid
+        (Q, R, _) = self.split(states)
+        slope = self.law.slope(rho)
+        pull = self._pull * R
         projected = grid.project(self.law.pressure(rho) - model.pressure0) - pull
         forces = sum((slope * part(Q) - part(pull)) * part(projected) for part in grid.gradient)
         friction = np.pi * (rho * forces) @ grid.shares

@@ -33,13 +33,15 @@ def _folded(system: Galerkin, law: Virial, dt: float) -> March:
     The flux potential is ρ² (D0/2 + D0 κ ρ/3). A state gets a last entry of 1, which carries the constants.
     """
     grid, size = system.grid, system.basis.size
-    points, identity = len(grid.r), np.eye(2 * size + 2)
+    points = len(grid.r)
+    identity = np.eye(2 * size + 2)
     Q, R, _ = system.split(identity[:, :-1])
     one = identity[:, -1:]
     density = system.model.rho0 * one + grid.values(Q)
     factors = [law.D0 * (one / 2 + law.kappa / 3 * density), *(part(R) for part in grid.gradient)]
     to_grid = np.hstack([density, *factors])
-    unit, zero = np.eye(points), np.zeros((points, points))
+    unit = np.eye(points)
+    zero = np.zeros((points, points))
     fluxes = [system.divergence(*given) for given in ((unit, [zero, zero]), (zero, [unit, zero]), (zero, [zero, unit]))]
     to_Q = np.ascontiguousarray(dt * np.vstack(fluxes).T)
     linear = identity.copy()
@@ -49,7 +51,8 @@ def _folded(system: Galerkin, law: Virial, dt: float) -> March:
     def march(state: Array, count: int) -> Array:
         states, work, change = np.empty((count, len(identity))), np.empty(first.shape[1]), np.empty(size)
         rho, potential, outward, around = work[: 4 * points].reshape(4, points)
-        products, following = work[points : 4 * points], work[4 * points :]
+        products = work[points : 4 * points]
+        following = work[4 * points :]
         following_Q, state, multiply = following[:size], np.append(state, 1.0), np.multiply
         for row in states:
             state.dot(first, work)

@@ -55,7 +55,9 @@ class Landscape:
         """The pressure's part of the Hessian at the homogeneous state."""
         # A law without a vacuum has no value at zero density, so the constraint keeps just clear of it.
         self.least_density = 0.0 if math.isfinite(model.law.vacuum_pressure) else 1e-6 * model.rho0
-        self._rho0, self._pressure0, self._pressure = model.rho0, model.pressure0, model.law.pressure
+        self._rho0 = model.rho0
+        self._pressure0 = model.pressure0
+        self._pressure = model.law.pressure
 
     def _density(self, R: Array) -> Array:
         return np.maximum(self._rho0 + self._to_grid.dot(R), self.least_density)
@@ -72,7 +74,8 @@ class Landscape:
 
     def gradient_inside(self) -> Operator:
         """The same, for ρ ≥ 0. Under the virial law it is quadratic, and for few modes two small products give it."""
-        law, size = self.model.law, len(self.z)
+        law = self.model.law
+        size = len(self.z)
         if not isinstance(law, Virial) or size > _MOST_FOLDED_MODES:
             return self.gradient
         linear = self.model.slope0 * self._from_grid @ self._to_grid - np.diag(self._attraction)
@@ -119,7 +122,8 @@ def default_gamma(landscape: Landscape) -> float:
 
 def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
     """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays."""
-    vanished, gradient = _AT_REST * landscape.model.rho0, landscape.gradient_inside()
+    vanished = _AT_REST * landscape.model.rho0
+    gradient = landscape.gradient_inside()
 
     def solve(R: Array, rows: Array) -> Array:
         R, step = R.copy(), np.zeros_like(R)
@@ -147,8 +151,10 @@ class _Fence:
     _REACH = 0.01
 
     def __init__(self, rows: Array) -> None:
-        self._rows, self._bounds = rows, np.abs(rows).max(axis=0)
-        self._travelled, self._near = math.inf, rows[:0]
+        self._rows = rows
+        self._bounds = np.abs(rows).max(axis=0)
+        self._travelled = math.inf
+        self._near = rows[:0]
 
     def permitted(self, R: Array, step: Array) -> Array:
         length = np.abs(step).dot(self._bounds)
@@ -157,7 +163,8 @@ class _Fence:
             self._travelled, self._near = length, self._rows[1 + self._rows @ R < self._REACH + length]
         if not len(self._near):
             return step
-        room, changes = 1 + self._near @ R, self._near * step
+        room = 1 + self._near @ R
+        changes = self._near * step
         if (room + np.minimum(changes, 0).sum(axis=1)).min() >= 0:  # no order of the components could cross
             return step
         first = 0

@@ -21,8 +21,12 @@ class ModeSolution(Solution):
     """Nothing is clipped."""
 
     def __init__(self, system: System, galerkin: Galerkin, disk: Disk, state: Array, t: float) -> None:
-        self.system, self.t, self.unknowns = system, t, galerkin.basis.size + 1
-        self._galerkin, self._disk, self._state = galerkin, disk, state
+        self.system = system
+        self.t = t
+        self.unknowns = galerkin.basis.size + 1
+        self._galerkin = galerkin
+        self._disk = disk
+        self._state = state
         self._Q, self._R, mean_c = galerkin.split(state)
         self._means = np.array([galerkin.level(state), mean_c + galerkin.model.homogeneous_c(t)], float)
 

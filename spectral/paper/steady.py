@@ -34,9 +34,12 @@ class GalerkinSteady:
         return self._system
 
     def linearise(self, x: Array, s: float) -> Linearisation:
-        system, rho0, sines = self._at(s), self.model.rho0, self._basis.is_sine
+        system = self._at(s)
+        rho0 = self.model.rho0
+        sines = self._basis.is_sine
         gain = system.model.kinetics.deposit / system.damping
-        Q, R = rho0 * x, rho0 * gain * x
+        Q = rho0 * x
+        R = rho0 * gain * x
         return Linearisation(
             self._scales * system.density_rate(Q, R) + sines * x,
             lambda v: self._scales * system.density_rate_change(Q, R, rho0 * v, rho0 * gain * v) + sines * v,
@@ -44,7 +47,8 @@ class GalerkinSteady:
         )
 
     def measure(self, x: Array, s: float) -> Measures:
-        system, Q = self._at(s), self.model.rho0 * x
+        system = self._at(s)
+        Q = self.model.rho0 * x
         rho = system.density(Q)
         with np.errstate(invalid="ignore"):
             W = float(system.W_excess(system.stationary(Q)))

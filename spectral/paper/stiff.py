@@ -18,7 +18,9 @@ class BudgetedSolver(Solver):
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings, budget: float) -> None:
         super().__init__(model, disk, start, settings)
-        self._budget, self._until, self._steps = budget, None, iter(())
+        self._budget = budget
+        self._until = None
+        self._steps = iter(())
         self.went_implicit = False
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,16 +17,20 @@ _MOST_IMPLICIT_STEPS = 6000
 
 def rate_bound(system: Galerkin, rho_max: float) -> float:
     """The decay rate of the finest mode, were the density `rho_max` everywhere."""
-    model, highest = system.model, system.eigenvalues.max()
-    linear, densities = model.dispersion, np.array([model.rho0, rho_max])
+    model = system.model
+    highest = system.eigenvalues.max()
+    linear = model.dispersion
+    densities = np.array([model.rho0, rho_max])
     diffusivity = (densities * system.law.slope(densities)).max()
-    of_rho, of_c = diffusivity * highest + abs(linear.G_rho), abs(linear.dampings(highest)[1])
+    of_rho = diffusivity * highest + abs(linear.G_rho)
+    of_c = abs(linear.dampings(highest)[1])
     return float(max(of_rho, of_c / model.tau) if model.tau else of_rho + abs(linear.coupling(highest)) / of_c)
 
 
 def fastest_rate(system: Galerkin, state: Array) -> float:
     """The spectral radius of the Jacobian, by power iteration. Euler is stable for steps under 2/that."""
-    vector, rate = np.random.default_rng(0).standard_normal(len(state)), 0.0
+    vector = np.random.default_rng(0).standard_normal(len(state))
+    rate = 0.0
     for _ in range(60):
         vector = system.rate_change(state, vector / np.linalg.norm(vector))
         rate = float(np.linalg.norm(vector))

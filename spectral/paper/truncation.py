@@ -48,7 +48,9 @@ class OfADisk:
 
     def __init__(self, system: Galerkin) -> None:
         self._basis = system.basis
-        self.volume, self.eigenvalues, self.mean_squares = system.volume, system.eigenvalues, system.basis.mean_squares
+        self.volume = system.volume
+        self.eigenvalues = system.eigenvalues
+        self.mean_squares = system.basis.mean_squares
         self.shares, self._grid = system.grid.shares, system.grid
 
     @property

@@ -59,7 +59,9 @@ class WithTerms(Galerkin):
         """With τ = 0, c follows from ρ."""
         if self.model.tau:
             return state
-        state, source, of_c = state.copy(), self._kinetics.source, slice(self.basis.size, -2)
+        state = state.copy()
+        source = self._kinetics.source
+        of_c = slice(self.basis.size, -2)
         if source is None or "c" not in source.names:
             state[..., of_c] = self._deposited(state, self._local(state) if source else {}) / self._dampings
             return state
@@ -73,7 +75,9 @@ class WithTerms(Galerkin):
         return np.full_like(state, np.nan)
 
     def rate(self, state: Array) -> Array:
-        state, kinetics, size = self.completed(state), self._kinetics, self.basis.size
+        state = self.completed(state)
+        kinetics = self._kinetics
+        size = self.basis.size
         local, rate = self._local(state), np.zeros_like(state)
         carried = local["rho"] * kinetics.sensitivity.unchecked(local) if kinetics.sensitivity else local["rho"]
         drift = [carried * part(self.split(state)[1]) for part in self.grid.gradient]

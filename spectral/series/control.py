@@ -19,7 +19,8 @@ _WINDOW, _LEAST_HEADWAY = 2000, 1e-3
 
 class Control:
     def __init__(self, first_dt: float, fixed_dt: float | None) -> None:
-        self.dt, self._is_fixed = fixed_dt or first_dt, bool(fixed_dt)
+        self.dt = fixed_dt or first_dt
+        self._is_fixed = bool(fixed_dt)
         self._cause = "its error is too large"
         self._steps, self._since = 0, 0.0
 
@@ -58,4 +59,5 @@ class Control:
     def retreat(self, dt: float, cause: str) -> None:
         if self._is_fixed:
             raise SolveError(f"spectral.dt = {dt:g} is too large: {cause}")
-        self.dt, self._cause = _RETREAT * dt, cause
+        self.dt = _RETREAT * dt
+        self._cause = cause

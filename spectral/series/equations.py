@@ -56,7 +56,9 @@ class Equations:
         return Linear(np.array([flux.constant for flux in self.fluxes]), -np.diag(self.system.reactions.matrix))
 
     def on_the_grid(self, state: Array, t: float) -> OnTheGrid:
-        modes, values, gradients = self.modes, [], {}
+        modes = self.modes
+        values = []
+        gradients = {}
         for field, coefficients in enumerate(state):
             if field in self.differentiated:
                 own, gradients[field] = modes.with_gradient(coefficients)
@@ -76,7 +78,8 @@ class Equations:
 
     def rest_of(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear) -> Array:
         """τ u_t, but for the `linear` part. A linear equation needs no grid."""
-        reactions, flux = self.system.reactions, self.fluxes[field]
+        reactions = self.system.reactions
+        flux = self.fluxes[field]
         remainder = reactions.remainders[field]
         carried = self._carried(field, flux, grid, linear.diffusions[field]) if grid and not flux.is_plain else ()
         rest = self.modes.project(remainder(grid.local) if grid and remainder else None, carried)
@@ -89,7 +92,8 @@ class Equations:
 
     def _carried(self, field: int, flux: Flux, grid: OnTheGrid, diffusion: float) -> list[Array | None]:
         """Minus the flux, but for this constant diffusion."""
-        local, density = grid.local, grid.local[flux.name]
+        local = grid.local
+        density = grid.local[flux.name]
         factors: list[tuple[int, Array | float]] = [(other, term(local)) for other, term in flux.pushes.items()]
         factors += [(other, density * (term.constant or term(local))) for other, term in flux.pulls.items()]
         if not flux.has_a_constant_diffusivity:
@@ -109,7 +113,8 @@ class Equations:
 
     def rate(self, state: Array, t: float) -> Array:
         """τ u_t."""
-        grid, linear = self.on_the_grid(state, t), self.constant_part
+        grid = self.on_the_grid(state, t)
+        linear = self.constant_part
         linear = Linear(linear.diffusions * [flux.has_a_constant_diffusivity for flux in self.fluxes], linear.decays)
         rests = np.array([self.rest_of(field, state, grid, linear) for field in self.fields])
         return rests - linear.dampings(self.modes) * state

@@ -38,7 +38,8 @@ class FrameOfWaves(Frame):
     def __init__(self, equations: Equations, linear: Linear, couplings: Array, sizes: Array) -> None:
         """`sizes` are of the fields, and make the matrices free of units."""
         eigenvalues, places = np.unique(equations.modes.eigenvalues, return_inverse=True)
-        taus, k2 = equations.system.taus[:, None], eigenvalues[:, None, None]
+        taus = equations.system.taus[:, None]
+        k2 = eigenvalues[:, None, None]
         between = (couplings[0] - k2 * couplings[1]) / taus
         between[0] = 0  # so that no total is touched by round-off
         own = -(np.diag(linear.decays) + k2 * np.diag(linear.diffusions)) / taus
@@ -52,7 +53,8 @@ class FrameOfWaves(Frame):
 
         super().__init__(by_mode(-rates))
         self._between = by_mode(between)
-        self._to_fields, self._to_waves = by_mode(sizes[:, None] * waves), by_mode(np.linalg.inv(waves) / sizes)
+        self._to_fields = by_mode(sizes[:, None] * waves)
+        self._to_waves = by_mode(np.linalg.inv(waves) / sizes)
 
     def unknowns(self, state: Array) -> Array:
         return _mixed(self._to_waves, state)
@@ -71,7 +73,8 @@ def _mixed(matrices: Array, fields: Array) -> Array:
 def mean_couplings(equations: Equations, local: Local) -> Array | None:
     """(2, field, other field): the mean slopes of the reactions, and the mean coefficients of the others' gradients.
     None if the fields are too uneven for those to help."""
-    system, shares = equations.system, equations.modes.weights / equations.modes.volume
+    system = equations.system
+    shares = equations.modes.weights / equations.modes.volume
 
     def mean(values: Array) -> float:
         return float(shares @ values.ravel())

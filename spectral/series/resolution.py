@@ -43,7 +43,8 @@ def fewest_counts(modes: Modes, state: Array, scales: Array, allowed: float, lea
     """With which the tails would be within what is allowed. They are no more than now."""
 
     def along(axis: int) -> int:
-        low, high = min(max(least[axis], FEWEST), modes.counts[axis]), modes.counts[axis]
+        low = min(max(least[axis], FEWEST), modes.counts[axis])
+        high = modes.counts[axis]
         while high - low > high // 16:
             count = (low + high) // 2
             size = size_of(modes, state, modes.beyond(axis, count - tail_length(count)), scales, allowed)

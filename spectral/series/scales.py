@@ -45,7 +45,8 @@ def response_to_the_place(system: System, modes: Modes) -> Array | None:
     if system.named.isdisjoint("xyz"):
         return None
     count = len(system.equations)
-    equations, even = Equations(system, modes), np.zeros((count, *modes.shape))
+    equations = Equations(system, modes)
+    even = np.zeros((count, *modes.shape))
     even.reshape(count, -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
     dampings = equations.linear_part(equations.on_the_grid(even, 0.0).local).dampings(modes)
     inertia = (system.taus / (system.duration or 1.0)).reshape(-1, *[1] * len(modes.shape))

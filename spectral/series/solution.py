@@ -20,9 +20,12 @@ class SeriesSolution(Solution):
     """A series may dip below 0 by its own error. It is shown cut off there, with its true total."""
 
     def __init__(self, equations: Equations, state: Array, values: list[Array], t: float) -> None:
-        self.system, self.modes, self.t = equations.system, equations.modes, t
+        self.system = equations.system
+        self.modes = equations.modes
+        self.t = t
         self.state, self.unknowns = state, equations.modes.size
-        self._flux, self._uncut = equations.fluxes[0], values
+        self._flux = equations.fluxes[0]
+        self._uncut = values
         self._levels = self.system.levels(t)
         self.least_errors = np.zeros(len(state))
         """For each field, what its last modes and steps alone may be off by."""
@@ -95,7 +98,8 @@ class SeriesSolution(Solution):
         return np.array([np.maximum(self._uncut[0].ravel(), 0), self._uncut[1].ravel()])
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        modes, (lowest, _, total) = self.modes, self._ranges[0]
+        modes = self.modes
+        (lowest, _, total) = self._ranges[0]
         is_a_box = np.ndim(modes.shares) == 0
         sides = [wraps * (high - low) for wraps, (low, high) in zip(modes.wraps, modes.spans, strict=True)]
         period = tuple(sides) if is_a_box and any(sides) else None
@@ -115,7 +119,8 @@ class SeriesSolution(Solution):
 
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         points, cells = self.modes.picture()
-        values, flux = self.sample(points), self._flux
+        values = self.sample(points)
+        flux = self._flux
         local = self.system.local(values - self._levels[:, None], points.T, self.t)
         axes = range(points.shape[1])
 

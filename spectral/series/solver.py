@@ -63,7 +63,9 @@ class SeriesSolver(Solver):
 
     def __init__(self, system: System, modes: Modes, state: Array, accuracy: Accuracy, dt: float | None = None) -> None:
         """`dt` fixes the step."""
-        self.system, self.accuracy, self._fixed_dt = system, accuracy, dt
+        self.system = system
+        self.accuracy = accuracy
+        self._fixed_dt = dt
         self.gained = np.zeros((1, len(state)))
         self._inverse_taus = (system.taus > 0) / np.maximum(system.taus, 1e-300)
         self._has_sources = np.array([equation.reaction is not None for equation in system.equations])
@@ -71,7 +73,8 @@ class SeriesSolver(Solver):
 
     def _begin(self, t: float, modes: Modes, state: Array) -> None:
         self._scales, self._voids = Scales(self.system, modes), Voids(self.system)
-        self._steps, self._step_errors = 0, np.zeros(len(state))
+        self._steps = 0
+        self._step_errors = np.zeros(len(state))
         with np.errstate(all="ignore"):
             self._take(modes, state, t)
             self._least_tails = self.tails = tails_of(modes, self.state, self.scales)
@@ -114,7 +117,10 @@ class SeriesSolver(Solver):
         return self._frame.rest(self._rest_on(state, self._equations.on_the_grid(state, t)), state)
 
     def _arrive(self, state: Array, t: float, grid: OnTheGrid, rest: Array) -> None:
-        self.state, self.t, self._values, self._rest = state, t, grid.values, rest
+        self.state = state
+        self.t = t
+        self._values = grid.values
+        self._rest = rest
         mean_rates = _means(rest) - _means(self._dampings) * _means(state)
         ways = mean_rates / np.maximum(_means(self._dampings), 1 / (self.system.duration or 1.0))
         self.scales = self._scales.of(self.modes, state, grid.values, ways)
@@ -140,7 +146,8 @@ class SeriesSolver(Solver):
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         self._voids.require_no_edge(self._values, self.t)
-        before, levels = _means(self.state).copy(), self.system.levels(self.t)
+        before = _means(self.state).copy()
+        levels = self.system.levels(self.t)
         until = until if self._fixed_dt else self.system.next_stop(self.t, until)
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
             self._drop_needless_modes()
@@ -200,11 +207,13 @@ class SeriesSolver(Solver):
         return float(np.abs(self.modes.values(max(errors, key=lambda each: np.vdot(each, each)))).max())
 
     def _renew_the_linear_part(self, grid: OnTheGrid) -> None:
-        old, new = self._linear, self._equations.linear_part(grid.local)
+        old = self._linear
+        new = self._equations.linear_part(grid.local)
         floor = self.system.taus / self._control.dt
         has_changed = (np.abs(new.diffusions - old.diffusions) > _STALE * old.diffusions).any()
         has_changed |= (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any()
-        couplings, earlier = self._couplings_at(grid), self._couplings
+        couplings = self._couplings_at(grid)
+        earlier = self._couplings
         if couplings is None or earlier is None:
             has_changed |= couplings is not earlier
         else:
@@ -238,7 +247,8 @@ class SeriesSolver(Solver):
 
     def _resize(self, counts: Counts) -> None:
         if counts != self.modes.counts:
-            modes, self._weights = self.modes.resized(counts), None
+            modes = self.modes.resized(counts)
+            self._weights = None
             self._take(modes, modes.adopt(self.state), self.t)
 
     def checkpoint(self) -> Array:
@@ -252,7 +262,9 @@ class SeriesSolver(Solver):
             raise ValueError("not a checkpoint")
         modes = self.modes.resized(tuple(map(int, counts)))
         self._begin(float(t), modes, state.reshape(fields, *modes.shape).copy())
-        self._control.dt, self._least_tails, self._voids.noise = float(dt), tails.copy(), noise.copy()
+        self._control.dt = float(dt)
+        self._least_tails = tails.copy()
+        self._voids.noise = noise.copy()
 
 
 def _means(state: Array) -> Array:

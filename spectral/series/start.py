@@ -37,7 +37,8 @@ def sampled(system: System, modes: Modes, start: Start) -> Array:
 def with_its_totals(system: System, state: Array, start: Start, is_resolved: bool) -> Array:
     levels = system.levels(0.0)
     for field, coefficients in enumerate(state):
-        own, mean = start.of_field(field), system.means[field]
+        own = start.of_field(field)
+        mean = system.means[field]
         found = coefficients.flat[0] + levels[field]
         if own is None or (is_resolved and own.mean is None):
             continue
@@ -61,7 +62,8 @@ def resolved_start(
         finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest, modes.counts)).tolist())
         if finer == modes.counts or math.prod(finer) > budget.sampled:
             break
-        modes, earlier = modes.resized(finer), state
+        modes = modes.resized(finer)
+        earlier = state
     counts = fewest_counts(modes, spectrum, scales, tolerance, least)
     doubt = 0.0
     if lacking.any() and earlier is not None:
@@ -98,7 +100,8 @@ def _misses_something(system: System, modes: Modes, start: Start, state: Array, 
     for field, coefficients in enumerate(state):
         if np.abs(modes.at(coefficients, points) - true[field]).max() > allowed[field]:
             return True
-        own, mean = start.of_field(field), system.means[field]
+        own = start.of_field(field)
+        mean = system.means[field]
         missing = abs(coefficients.flat[0] + levels[field] - mean)
         if own and own.bounds and own.mean is None and missing > max(_SAME_TOTAL * abs(mean), allowed[field]):
             return True

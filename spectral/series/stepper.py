@@ -29,11 +29,13 @@ class Weights:
         z = -dt * dampings
         half_1, half_2, _ = _phis(z / 2)
         self._half_decay = 1 + z / 2 * half_1
-        self._half_1, self._half_2 = dt / 2 * half_1, dt * half_2
+        self._half_1 = dt / 2 * half_1
+        self._half_2 = dt * half_2
         del half_1, half_2
         phi_1, phi_2, phi_3 = _phis(z)
         self._decay = 1 + z * phi_1
-        self._first, self._second = dt * phi_1, 2 * dt * phi_2
+        self._first = dt * phi_1
+        self._second = 2 * dt * phi_2
         self._of_the_bend = dt * (4 * phi_3 - phi_2)
 
     def step(self, state: Array, first: Array, t: float, rest: Callable[[Array, float], Array]) -> Step:

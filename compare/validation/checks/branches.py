@@ -24,7 +24,8 @@ def fem_against_pointwise(evidence: Evidence) -> list[Check]:
     fem, pointwise = (_estimates(evidence.branches[method]) for method in ("fem", "pointwise"))
     checks = []
     for landmark, first in fem.items():
-        name, second = f"branch: {landmark}, FEM against pointwise", pointwise[landmark]
+        name = f"branch: {landmark}, FEM against pointwise"
+        second = pointwise[landmark]
         found: dict[str, float | str] = {"fem": str(first or "none"), "pointwise": str(second or "none")}
         if first and second:
             # The peak moves with the distance from the fold, which magnifies a shift in f0.
@@ -57,7 +58,8 @@ def _peak_against_a_run(evidence: Evidence, peak: Estimate) -> Check:
 
 
 def mesh_of_the_runs(evidence: Evidence) -> list[Check]:
-    traced, converged = evidence.run_trace, evidence.branches["fem"]
+    traced = evidence.run_trace
+    converged = evidence.branches["fem"]
     pairs = {"threshold": (traced.stations[0].f0, converged.threshold.value)}
     if converged.fold and "fold" in traced.landmarks:
         pairs["fold"] = traced.landmarks["fold"].f0, converged.fold.value

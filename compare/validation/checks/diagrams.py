@@ -61,7 +61,8 @@ def _gap(one: SpecialPoint | None, other: SpecialPoint | None) -> float:
 
 
 def hopf_point(evidence: DiagramEvidence) -> list[Check]:
-    result, unstable = evidence.by_fem, evidence.by_fem.table["unstable"]
+    result = evidence.by_fem
+    unstable = evidence.by_fem.table["unstable"]
     points = (point for point in result.special_points if point.kind == "hopf")
     point = next((each for each in points if 0 in unstable[each.state - 1 : each.state + 1]), None)
     if point is None:
@@ -77,10 +78,12 @@ def stable_state(evidence: DiagramEvidence) -> list[Check]:
     stable = np.flatnonzero((table["unstable"] == 0) & (table["special"] == "") & (table["spread"] > 0))
     if not stable.size:
         return [not_applying(STAYS, "The diagram has no stable pattern.")]
-    state, name = int(stable[len(stable) // 2]), result.states.names[0]
+    state = int(stable[len(stable) // 2])
+    name = result.states.names[0]
     problem = result.problem(state)
     keys = {"time.end": _RELAXATION_TIMES / Settling(problem).rate, "time.snapshots": 1, "time.settle": False}
-    ended, peak = run(problem.updated(keys), errors=False), float(table[f"{name}_max"][state])
+    ended = run(problem.updated(keys), errors=False)
+    peak = float(table[f"{name}_max"][state])
     expected = f"at {result.key} = {table[result.key][state]:.6g}, the peak of {name} stays at {peak:.5g}"
     miss = abs(ended.rho_max - peak) / (peak - table[f"{name}_min"][state])
     reason = "Relative to the pattern's height. The table is from the coarsest level that resolves it."

@@ -87,7 +87,9 @@ def runs_against_branches(evidence: Evidence) -> list[Check]:
 
 
 def _settled_runs(evidence: Evidence, name: str, method: str) -> Check:
-    traced, outcomes, pairs = evidence.trace_of(method), evidence.outcomes[method], []
+    traced = evidence.trace_of(method)
+    outcomes = evidence.outcomes[method]
+    pairs = []
     settled = [run for run in outcomes if run.fate == "aggregate" and (evidence.disk or run.direction == "down")]
     if traced and not (method == "spectral" and (_is_tangled(traced) or lack_of_modes(evidence.problem))):
         # Next to the fold the amplitude goes as a square root, and the dissolution check is the sharper one.

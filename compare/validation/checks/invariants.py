@@ -33,7 +33,8 @@ def W_falls(evidence: Evidence) -> list[Check]:
     ]
     if "series" in evidence.smooth_methods:
         run = evidence.smooth_runs["series"]
-        name, expected = "W: falls at every step, the series", f"no rise in {_count([run])}"
+        name = "W: falls at every step, the series"
+        expected = f"no rise in {_count([run])}"
         checks.append(within(name, expected, {"series": run.W_rise_relative}, run.W_rise_relative, _ROUND_OFF, reason))
     name = "W: falls while ρ ≥ 0, the paper's scheme"
     if not evidence.disk:

@@ -51,7 +51,8 @@ def _against_the_series(evidence: Evidence, name: str) -> Check:
 def _on_a_disk(evidence: Evidence) -> list[Check]:
     fem, spectral, refined = (evidence.trajectories[name] for name in ("fem", "spectral", "refined"))
     problem, end = evidence.smooth_problem, fem.run.t
-    eigenvalue, model = evidence.eigenvalue("spectral"), problem.model
+    eigenvalue = evidence.eigenvalue("spectral")
+    model = problem.model
     shifted = model.growth_rate(eigenvalue * (1 + evidence.missing_area)) - model.growth_rate(eigenvalue)
     tolerance = 2e-3 + 3 * (evidence.missing_area + abs(math.expm1(shifted * end)))
     distance = partial(_distance, oscillates=bool(model.dispersion.root(eigenvalue).imag))

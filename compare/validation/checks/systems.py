@@ -29,7 +29,9 @@ def waves_against_theory(evidence: SystemEvidence) -> list[Check]:
     title = "waves: a run against the dispersion relation"
     if evidence.lack_of_waves:
         return [not_applying(title, evidence.lack_of_waves)]
-    wave, sizes, checks = evidence.wave, evidence.waves.sizes, []
+    wave = evidence.wave
+    sizes = evidence.waves.sizes
+    checks = []
     rate = f"{wave.rate.real:.6g}" + (f" ± {abs(wave.rate.imag):.6g} i" if wave.rate.imag else "")
     size = math.exp(wave.rate.real * wave.duration)
     expected = f"{wave.mode.name} has the rate {rate}, and amplitudes {_listed(wave.expected())}"
@@ -92,7 +94,8 @@ def balances(evidence: SystemEvidence) -> list[Check]:
 
 
 def _miss(evidence: SystemEvidence, run: Run, name: str) -> float:
-    totals, tau = run.history.values[name]["total"], evidence.given.system.taus[list(run.values).index(name)]
+    totals = run.history.values[name]["total"]
+    tau = evidence.given.system.taus[list(run.values).index(name)]
     made, turnover = evidence.integrated_reaction(run.history, name)
     # Where gains and losses nearly cancel, a miss counts against a small share of the total.
     return abs(totals[-1] - totals[0] - made / tau) / max(turnover / tau, 0.1 * np.nanmax(np.abs(totals)), 1e-300)

@@ -28,14 +28,16 @@ def rates_in_runs(evidence: Evidence) -> list[Check]:
 
 
 def _rates(evidence: Evidence, name: str, method: str) -> Check:
-    model, eigenvalue = evidence.problem.model, evidence.eigenvalue(method)
+    model = evidence.problem.model
+    eigenvalue = evidence.eigenvalue(method)
     if not (model.kinetics.are_uniform and model.kinetics.rest):
         return not_applying(name, "The model has no homogeneous steady state for a mode to grow on.")
     if evidence.threshold and math.isfinite(model.threshold(eigenvalue)):
         f0s = [model.threshold(eigenvalue) * (1 + side * _DISTANCE) for side in (-1, 1)]
         where = f"{_DISTANCE:.0%} below and above the threshold"
     else:
-        f0s, where = [model.f0], "at the case's f0"
+        f0s = [model.f0]
+        where = "at the case's f0"
     roots = [model.replace(f0=f0).dispersion.root(eigenvalue) for f0 in f0s]
     if any(root.imag for root in roots):
         return not_applying(name, "The mode oscillates, so it has no steady rate. The check of the modes covers it.")

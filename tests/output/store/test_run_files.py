@@ -12,7 +12,7 @@ import pytest
 
 from pks import compare, meshes, output
 from pks.base import InputError
-from pks.output.store import run_writer
+from pks.output.store import streaming
 
 DATA = Path(__file__).parents[2] / "data"
 SLOW = [
@@ -32,7 +32,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and li
 
 @pytest.mark.parametrize("method", ["fem", "spectral"])
 def test_a_file_holds_the_chosen_times_and_every_step(benchmark_case, tmp_path, monkeypatch, method):
-    monkeypatch.setattr(run_writer, "_FIRST_ROWS", 8)
+    monkeypatch.setattr(streaming, "_FIRST_ROWS", 8)
     run = output.run_to_file(benchmark_case(2, time__snapshots=[0, 0.7]), tmp_path / "a.h5", method)
     stored = output.open_run(tmp_path / "a.h5")
     assert (stored.times, stored.status, stored.steps) == ([0, 0.7, 2], "finished", run.steps)
