@@ -1,6 +1,7 @@
 """Runs the commands and code of the README and docs/, loads their cases, and follows their links.
 
 Each page has a folder of its own. A block after a comment "not run" is left out, and so are those that install pks.
+A case after a comment "save as NAME" gets that name.
 """
 
 import os
@@ -14,7 +15,7 @@ from pathlib import Path
 from pks import meshes, model
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"(<!-- not run.*\n)?```(sh|python|toml)\n((?s:.*?))```")
+BLOCK = re.compile(r"(?:<!-- (not run|save as [\w.-]+).*\n)?```(sh|python|toml)\n((?s:.*?))```")
 LINK = re.compile(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)')
 
 
@@ -35,11 +36,12 @@ def run_blocks(page, folder):
     shutil.copy(meshes.sample("disk-coarse"), folder / "dish.msh")
     if "pks init" not in text:
         shutil.copy(ROOT / "examples/smooth.toml", folder / "case.toml")
-    for is_left_out, kind, code in BLOCK.findall(text):
+    for remark, kind, code in BLOCK.findall(text):
         if kind == "toml":
-            (folder / "block.toml").write_text(code, encoding="utf-8")
-            model.load_case(folder / "block.toml")
-        elif not is_left_out and "pip install" not in code:
+            path = folder / (remark.removeprefix("save as ") or "block.toml")
+            path.write_text(code, encoding="utf-8")
+            model.load_case(path)
+        elif remark != "not run" and "pip install" not in code:
             command = ["bash", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
             if done.returncode:
