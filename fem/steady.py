@@ -13,12 +13,16 @@ from .space import Space
 
 # Eigenvalues this close are taken for one multiple eigenvalue that the mesh has split.
 _SPLIT, _SPLIT_IF_ROUND = 5e-4, 2e-2
+# A flat mesh of fewer cells gets a composite rule.
+_FEW_CELLS = 20_000
+# A mode whose mean cube is beyond this is lopsided.
+_LOPSIDED = 1e-3
 
 
 def steady_space(mesh: Mesh, degree: int) -> Space:
     """The kink of ρ at the free boundary is integrated, not interpolated: it wants many points."""
-    dense = mesh.dimension < 3 and len(mesh.cells) < 20_000
-    return Space(mesh, degree, 2 * degree + 2 * dense, 2 if dense else 1)
+    dense = mesh.dimension < 3 and len(mesh.cells) < _FEW_CELLS
+    return Space(mesh, degree, 2 * degree + 2, 2) if dense else Space(mesh, degree, 2 * degree)
 
 
 class ElementDiscretisation:
@@ -58,7 +62,7 @@ class ElementDiscretisation:
         blend = modes[:, peak]
         # With a lopsided mode, only this sign starts the branch backwards.
         skew = self.space.integral(self.space.values(blend @ modes / np.linalg.norm(blend)) ** 3) / self.space.volume
-        return -blend if skew < -1e-3 else blend
+        return -blend if skew < -_LOPSIDED else blend
 
     def values(self, x: Array) -> Array:
         return self.space.values(x)

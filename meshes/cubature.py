@@ -22,6 +22,8 @@ _MOST_CUT_AT_ONCE = 60_000
 _PIECES_AT_ONCE = 10_000
 # Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
 INSET = 1e-9
+# A feature under this share of the mean is faint. A piece holds a step if the rules differ by the second of its range.
+_FAINT, _STEPPED = 0.02, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
         sampled = [_sample(pieces, function, bounds) for pieces in groups]
         total = hats.sum() + sum(samples.hats.sum() for samples in sampled)
         # Bounds are never sharp, and a feature that is both faint and too small to be sampled holds no mass.
-        faint = 0.02 * total / mesh.volume
+        faint = _FAINT * total / mesh.volume
         errors = [s.errors + np.where(s.unseen > faint, s.unseen, 0) * s.volumes for s in sampled]
         every = np.concatenate(errors)
         wanted = _PIECE_ERROR[mesh.dimension] * total
@@ -93,7 +95,7 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
         for pieces, samples, error in zip(groups, sampled, errors, strict=True):
             done = error <= allowed
             spread = samples.highest - samples.lowest
-            stepped = done & (samples.errors > 0.02 * spread * samples.volumes) & (spread > faint)
+            stepped = done & (samples.errors > _STEPPED * spread * samples.volumes) & (spread > faint)
             if levels and stepped.any():
                 samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
                 scatter += float(np.square(samples.errors[stepped]).sum())

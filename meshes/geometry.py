@@ -10,6 +10,11 @@ from . import simplex
 from .mesh import Mesh
 from .walls import part_areas
 
+# A mesh is a disk if its wall is a circle to this share of the radius, and it covers the second share of that.
+_ROUND, _FILLED = 0.005, 0.95
+# A wall slides along itself if a rotation pushes against it by under this share.
+_SLIDING = 0.03
+
 
 @dataclass(frozen=True)
 class Disk:
@@ -27,7 +32,6 @@ class Disk:
 
 
 def recognise_disk(mesh: Mesh) -> Disk | None:
-    """A disk if the wall's vertices lie on a circle to 0.5% and the mesh covers 95% of it."""
     if mesh.dimension != 2:
         return None
     rim = mesh.points[np.unique(mesh.wall)]
@@ -37,7 +41,7 @@ def recognise_disk(mesh: Mesh) -> Disk | None:
     radii = np.linalg.norm(rim - centre, axis=1) * mesh.extent
     x, y = origin + centre * mesh.extent
     disk = Disk(float(radii.max()), (float(x), float(y)))
-    return disk if np.ptp(radii) < 0.005 * disk.radius and mesh.volume > 0.95 * disk.volume else None
+    return disk if np.ptp(radii) < _ROUND * disk.radius and mesh.volume > _FILLED * disk.volume else None
 
 
 def is_solid_of_revolution(mesh: Mesh) -> bool:
@@ -51,7 +55,7 @@ def is_solid_of_revolution(mesh: Mesh) -> bool:
     arms = corners.mean(axis=1) - areas @ corners.mean(axis=1) / areas.sum()
     torques = np.cross(arms, normals / areas[:, None])[:, 0 if mesh.dimension == 3 else 2 :]
     push = np.linalg.eigvalsh(torques.T * areas @ torques)[0]
-    return bool(push < 0.03 * areas @ (arms**2).sum(axis=1) / (mesh.dimension - 1) ** 2)
+    return bool(push < _SLIDING * areas @ (arms**2).sum(axis=1) / (mesh.dimension - 1) ** 2)
 
 
 @dataclass(frozen=True)

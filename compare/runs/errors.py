@@ -17,6 +17,12 @@ _IF_ALONE = 2.0
 _ROUND_OFF = 1e-11
 # A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
 _WIDE, _NEGLIGIBLE = 0.1, 1e-2
+# An order that the gaps do not bear out is lowered in steps of this factor.
+_LOWER = 0.9
+# Aggregates are others if their masses differ by this share of the heaviest.
+_OTHER_MASS = 0.3
+# W_excess vanishes at the homogeneous state, and then counts against this share of W itself.
+_TRACE_OF_W = 1e-4
 
 
 def with_bars(run: Run, companions: Sequence[Companion], start_error: float, total_error: float) -> Run:
@@ -113,7 +119,7 @@ def bound_from(run: Run, companions: Sequence[Companion], gaps: Sequence[float])
     if len(gaps) == 2 and gaps[0] * gaps[1] > 0 and 1 < (near := companions[0].ratio) < (far := companions[1].ratio):
         # Gaps that grow slowly with the spacing show a lower order.
         while order > SCHEMES[run.scheme].order / 2 and gaps[1] / gaps[0] < (far**order - 1) / (near**order - 1):
-            order *= 0.9
+            order *= _LOWER
     return _SAFETY * max(abs(gap / (other.ratio**order - 1)) for gap, other in zip(gaps, companions, strict=True))
 
 
@@ -124,7 +130,7 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
         if len(other.aggregates) != len(run.aggregates):
             return max(len(other.aggregates), len(run.aggregates)) > 1
         pairs = zip(run.aggregates, other.aggregates, strict=True)
-        return any(abs(one.mass - two.mass) > 0.3 * run.aggregates[0].mass for one, two in pairs)
+        return any(abs(one.mass - two.mass) > _OTHER_MASS * run.aggregates[0].mass for one, two in pairs)
 
     return bool(SCHEMES[run.scheme].companions) and differs(companions[0].run)
 
@@ -143,8 +149,7 @@ def relative_error(run: Run) -> float:
         return run.blow_up.time.error / run.blow_up.time.value
     if run.errors is None:
         return math.inf
-    # W_excess vanishes at the homogeneous state, and then counts against a trace of W itself.
-    W_size = max(abs(run.W_excess), 1e-4 * run.W_size)
+    W_size = max(abs(run.W_excess), _TRACE_OF_W * run.W_size)
     shares = [run.errors.W_excess / W_size if W_size > 0 else 0.0]
     for own in run.values.values():
         shares.append(own["max"].error / max(abs(own["min"].value), abs(own["max"].value), 1e-300))

@@ -221,7 +221,7 @@ class _Plateau:
 
     @classmethod
     def of(cls, station: Station) -> "_Plateau":
-        (space, rho) = _density(station)
+        space, rho = _density(station)
         x = station.point.x
         inside = rho > rho.max() / 2
         outline = Outline(space, x, float(space.values(x)[inside].min()))

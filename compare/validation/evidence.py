@@ -38,6 +38,14 @@ _BRACKET, NARROWEST_WINDOW = 0.0015, 2e-4
 # Relative distances in f0: of the runs beside the threshold, and that which the aggregate's run is patient enough for.
 _BESIDE_THE_THRESHOLD, _TOP_NEARNESS = 0.015, 2e-3
 _LOOSE_STEPS = 2e-4
+# Multiples of the threshold between which the case's own f0 is used.
+_LOWEST_TOP, _HIGHEST_TOP = 1.01, 1.4
+# The smooth runs are made between these multiples, where the first mode grows briskly.
+_LEAST_BRISK, _BRISK = 1.1, 1.37
+# Of the branches. Corners, or a law with a steep edge, make the last digits dear, and no check needs them.
+_WITH_CORNERS, _ON_A_DISK, _WITH_ANOTHER_LAW = 1e-3, 5e-5, 3e-4
+# Shares of the window: a run into it goes at most the first, and one beside the fold between the other two.
+_INTO_THE_WINDOW, _LEAST_GAP, _MOST_GAP = 0.4, 0.04, 0.25
 
 
 class Evidence:
@@ -86,7 +94,7 @@ class Evidence:
         if self.threshold is None:
             return self.given.model.f0
         first, f0 = self.threshold.threshold.value, self.given.model.f0
-        return f0 if 1.01 * first <= f0 <= 1.4 * first else _USUAL_TOP * first
+        return f0 if _LOWEST_TOP * first <= f0 <= _HIGHEST_TOP * first else _USUAL_TOP * first
 
     @cached_property
     def problem(self) -> Problem:
@@ -109,8 +117,8 @@ class Evidence:
     def branches(self) -> dict[str, Branch]:
         if self.obstacle:
             return {}
-        # Corners, or a law with a steep edge, make the last digits dear, and no check needs them.
-        tolerance = 1e-3 if not self.disk else 5e-5 if self.given.model.pressure == "virial" else 3e-4
+        on_a_disk = _ON_A_DISK if self.given.model.pressure == "virial" else _WITH_ANOTHER_LAW
+        tolerance = on_a_disk if self.disk else _WITH_CORNERS
         problem = standard_runs.from_noise(self.given, self.top_f0)
         found = {"fem": branch(problem, "fem", tolerance)}
         if self.has_modes:
@@ -187,10 +195,10 @@ class Evidence:
         """The runs up, beside the threshold; and those down, into the window and beside the fold."""
         first = self.problem.model.threshold(self.eigenvalue(method))
         window = self.window(method)
-        inside = min(_BESIDE_THE_THRESHOLD, 0.4 * window) or _BESIDE_THE_THRESHOLD
+        inside = min(_BESIDE_THE_THRESHOLD, _INTO_THE_WINDOW * window) or _BESIDE_THE_THRESHOLD
         ascent = [(first * (1 + side * inside), inside) for side in (-1, 1)]
         fold = first * (1 - window)
-        gap = min(max(_BRACKET, window / 25), window / 4)
+        gap = min(max(_BRACKET, _LEAST_GAP * window), _MOST_GAP * window)
         descent = [(first * (1 - inside), window - inside), (fold * (1 + gap), gap), (fold * (1 - gap), gap)]
         up = [self._follow(method, *run) for run in ascent]
         aggregate = self._aggregate(method)
@@ -224,7 +232,9 @@ class Evidence:
             return self.top_f0
         model = self.problem.model
         first = self.eigenvalue("theory")
-        return min(1.37 * model.threshold(first), max(1.1 * model.threshold(first), model.threshold(4 * first)))
+        return min(
+            _BRISK * model.threshold(first), max(_LEAST_BRISK * model.threshold(first), model.threshold(4 * first))
+        )
 
     @cached_property
     def smooth_problem(self) -> Problem:

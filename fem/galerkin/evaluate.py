@@ -17,13 +17,18 @@ from ..guards import NODES_OF_A_SPIKE, spike_message
 from ..space import Space
 from .implicit import State
 
+# A cell has a vacuum if its least density is under this share of its greatest. None is then shown above the second.
+_EMPTY, _MOST_OVERSHOOT = 1e-3, 1.5
+# The extremes are looked for in so many cells.
+_RIVALS = 50
+
 
 def _density(law: PressureLaw, state: State, cells: Indices | slice, h: Array) -> Array:
     """Π⁻¹(h) for h as (cell, point). In a vacuum h is only a multiplier, held at the quadrature points and free to
     swing between them, so a cell that has one is bounded by what it holds there."""
     held = state.rho[cells]
     lowest, highest = held.min(axis=1, keepdims=True), held.max(axis=1, keepdims=True)
-    return np.minimum(law.density(h), np.where(lowest > 1e-3 * highest, np.inf, 1.5 * highest))
+    return np.minimum(law.density(h), np.where(lowest > _EMPTY * highest, np.inf, _MOST_OVERSHOOT * highest))
 
 
 def peak_width(space: Space, rho: Array) -> float:
@@ -76,7 +81,9 @@ class PressureSolution(Solution):
     def extremes(self) -> Array:
         space, state = self._space, self._state
         lattice = space.fine_shapes
-        cells = np.concatenate([np.argsort(state.rho.min(axis=1))[:50], np.argsort(state.rho.max(axis=1))[-50:]])
+        cells = np.concatenate(
+            [np.argsort(state.rho.min(axis=1))[:_RIVALS], np.argsort(state.rho.max(axis=1))[-_RIVALS:]]
+        )
         rho = _density(self._model.law, state, cells, state.h[space.dofs[cells]] @ lattice)
         of_rho = min(rho.min(), state.rho.min()), max(rho.max(), state.rho.max())
         holding = ((space.dofs == state.c.argmin()) | (space.dofs == state.c.argmax())).any(axis=1)
@@ -110,7 +117,7 @@ class PressureSolution(Solution):
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         space, model, state = self._space, self._model, self._state
         mesh = space.mesh
-        (fine, reference, averaged) = space.for_drawing()
+        fine, reference, averaged = space.for_drawing()
         values, gradients = simplex.lagrange(space.degree, reference)
         rho = _density(model.law, state, slice(None), state.h[space.dofs] @ values)
         excess_c = state.c[space.dofs] @ values

@@ -16,10 +16,12 @@ from .equations import Equations
 # The rates may grow by this factor during a step.
 _MARGIN = 1.05
 _DAMPING = 2 / 13
+# The inverse of that 0.65.
+_STAGES_FOR_A_RATE = 1.54
 
 
 def stages_for(dt: float, fastest_rate: float) -> int:
-    return 1 + int(math.sqrt(1 + 1.54 * _MARGIN * min(dt * fastest_rate, 1e18)))
+    return 1 + int(math.sqrt(1 + _STAGES_FOR_A_RATE * _MARGIN * min(dt * fastest_rate, 1e18)))
 
 
 class ChebyshevStep:

@@ -145,7 +145,7 @@ class _Reader:
     def elements(self, body: bytes) -> _Blocks:
         if self._version < 4:
             return self._old_binary_elements(body) if self._order else self._old_text_elements(body)
-        (count, numbers) = self._blocks(body)
+        count, numbers = self._blocks(body)
         blocks = []
         for _ in range(count):
             *entity, kind = numbers.take(3, "i4").tolist()

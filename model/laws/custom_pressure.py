@@ -10,6 +10,9 @@ from .pressure import PressureLaw
 
 # The table's densities are 1% apart, so this rule is exact to round-off between them.
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+DENSITIES = np.logspace(-40, 40, 16001)
+# The relative step of the difference formula of order 4, and the relative round-off of a pressure.
+_STEP, _ROUND_OFF = 2e-4, 1e-14
 
 
 class CustomPressure(PressureLaw):
@@ -20,7 +23,7 @@ class CustomPressure(PressureLaw):
 
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self.function = function
-        self._tabulate(np.logspace(-40, 40, 16001))
+        self._tabulate(DENSITIES)
 
     def _tabulate(self, densities: Array) -> None:
         try:
@@ -43,14 +46,14 @@ class CustomPressure(PressureLaw):
 
     def _noise(self, pressures: Array) -> Array | float:
         """The fall from each to the next that counts as round-off."""
-        return 1e-14 * np.abs(pressures[1:])
+        return _ROUND_OFF * np.abs(pressures[1:])
 
     def pressure(self, rho: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(self.function(rho), dtype=float)
 
     def slope(self, rho: Array) -> Array:
-        step = 2e-4 * np.maximum(np.abs(rho), 1e-300)
+        step = _STEP * np.maximum(np.abs(rho), 1e-300)
         near = self.pressure(rho + step) - self.pressure(rho - step)
         far = self.pressure(rho + 2 * step) - self.pressure(rho - 2 * step)
         return (8 * near - far) / (12 * step)

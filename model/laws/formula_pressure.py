@@ -10,10 +10,11 @@ from ...base.types import Array
 from ..formulas.expression import Call, Expression
 from ..formulas.term import Term
 from ..system.bounds import last_where
-from .custom_pressure import CustomPressure
+from .custom_pressure import DENSITIES, CustomPressure
 from .pressure import Log, Power, PressureLaw, Virial
 
-_DENSITIES = np.logspace(-40, 40, 16001)
+# A formula is taken for a built-in law if it has the same values at these.
+_COMPARED = np.logspace(-15, 15, 301)
 # Where Π ends, its slope has grown by more than this factor over the last hundredth if that is a pole.
 _STEEPENING = 1e4
 # The law is used up to this share of the way to a pole.
@@ -32,27 +33,27 @@ class FormulaPressure(CustomPressure):
     def __init__(self, term: Term) -> None:
         self._term, self.ceiling = term, math.inf
         self.ceiling = self._pole() * (1 - _NEAREST_TO_A_POLE)
-        densities = _DENSITIES[self.ceiling / 2 > _DENSITIES]
+        densities = DENSITIES[self.ceiling / 2 > DENSITIES]
         if self.ceiling < math.inf:
             densities = np.append(densities, self.ceiling * (1 - np.geomspace(0.5, _NEAREST_TO_A_POLE, 2400)))
         self._tabulate(densities)
 
     def _pole(self) -> float:
-        pressures = self.pressure(_DENSITIES)
+        pressures = self.pressure(DENSITIES)
         # Terms that cancel leave the round-off of a usual pressure.
-        usual = np.nan_to_num(np.abs(pressures[np.searchsorted(_DENSITIES, 0.1)]), posinf=0)
+        usual = np.nan_to_num(np.abs(pressures[np.searchsorted(DENSITIES, 0.1)]), posinf=0)
         with np.errstate(all="ignore"):
             noise = 1e-12 * np.maximum(np.abs(pressures[1:]), usual)
             ends = ~np.isfinite(pressures[1:]) | (np.diff(pressures) < -noise)
         if not ends.any():
             return math.inf
         first = int(ends.argmax())
-        low = float(_DENSITIES[max(first - 1, 0)])
+        low = float(DENSITIES[max(first - 1, 0)])
 
         def rises(rho: float) -> bool:
             return self._term.at(low) <= self._term.at(rho) < math.inf and self._term.by("rho").at(rho) > 0
 
-        end = last_where(rises, low, float(_DENSITIES[first + 1]))
+        end = last_where(rises, low, float(DENSITIES[first + 1]))
         before, at_the_end = (self._term.by("rho").at(rho) for rho in (0.99 * end, end))
         if not (at_the_end > _STEEPENING * before > 0 or abs(self._term.at(end)) > 1e300):
             fault = "falls" if math.isfinite(pressures[first + 1]) else "is not finite"
@@ -81,7 +82,7 @@ def _built_in(term: Term) -> PressureLaw | None:
     if not 0 < slope < math.inf:
         return None
     first = term.by("rho").at(0)
-    densities = _DENSITIES[5000:11000:20]
+    densities = _COMPARED
     laws: list[PressureLaw] = [Virial(first, bend / first)] if first > 0 and bend >= 0 else []
     laws += [Log(slope), *([Power(slope, 1 + bend / slope)] if bend > -slope else [])]
     own = term.unchecked({"rho": densities})

@@ -14,6 +14,8 @@ _SOME_PLACES = (0.0, 0.37, 2.9)
 # Fields are tried at these multiples of their usual sizes, in this many seeded combinations at each place.
 _MULTIPLES = np.array([0, 1e-3, 0.1, 0.5, 1, 2, 10, 1e3])
 _TRIALS = 4000
+# A ceiling is looked for within this factor of the usual density. A term under the second share of its size there is 0.
+_FAR, _ROUND_OFF = 1e9, 1e-12
 
 
 def last_where(holds: Callable[[float], bool], low: float, high: float) -> float:
@@ -37,16 +39,17 @@ def full_density(number: int, sensitivities: Sequence[Term], reaction: Term | No
         return term.at(*state, elsewhere=place)
 
     first = sensitivities[0]
-    lowest = 1e-9 * usual[number]
-    highest = 1e9 * usual[number]
+    lowest = usual[number] / _FAR
+    highest = _FAR * usual[number]
     sign = math.copysign(1.0, value(first, lowest))
     full = last_where(lambda density: sign * value(first, density) > 0, lowest, highest)
     for trial in ((factor, place) for factor in (0.1, 1, 10) for place in _SOME_PLACES):
         if any(
-            not abs(value(term, full, *trial)) <= 1e-12 * abs(value(term, full / 2, *trial)) for term in sensitivities
+            not abs(value(term, full, *trial)) <= _ROUND_OFF * abs(value(term, full / 2, *trial))
+            for term in sensitivities
         ):
             return math.inf
-        if reaction and not value(reaction, full, *trial) <= 1e-12 * abs(value(reaction, full / 2, *trial)):
+        if reaction and not value(reaction, full, *trial) <= _ROUND_OFF * abs(value(reaction, full / 2, *trial)):
             return math.inf
     return full if full < highest else math.inf
 

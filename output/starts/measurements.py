@@ -132,7 +132,7 @@ class _Grid:
         high = np.zeros(len(lower))
         for level in np.unique(levels).tolist():
             chosen = levels == level
-            (lows, highs) = self._extremes[level]
+            lows, highs = self._extremes[level]
             for corner in np.ndindex(*[2] * self.values.ndim):
                 block = tuple(ends[end, chosen, axis] >> level for axis, end in enumerate(corner))
                 low[chosen], high[chosen] = np.minimum(low[chosen], lows[block]), np.maximum(high[chosen], highs[block])

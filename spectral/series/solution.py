@@ -99,7 +99,7 @@ class SeriesSolution(Solution):
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         modes = self.modes
-        (lowest, _, total) = self._ranges[0]
+        lowest, _, total = self._ranges[0]
         is_a_box = np.ndim(modes.shares) == 0
         sides = [wraps * (high - low) for wraps, (low, high) in zip(modes.wraps, modes.spans, strict=True)]
         period = tuple(sides) if is_a_box and any(sides) else None

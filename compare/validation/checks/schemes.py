@@ -76,7 +76,7 @@ def _steep_start(evidence: Evidence) -> Problem:
     """The first mode, with the attractant that it would keep up."""
     problem = standard_runs.from_noise(evidence.problem, evidence.smooth_f0)
     model = problem.model
-    (eigenvalue, mode) = first_mode(problem, "fem")
+    eigenvalue, mode = first_mode(problem, "fem")
     values = mode(problem.mesh.points)
     size = min((1 - _LOWEST_AT_FIRST) * model.rho0 / -values.min(), (_ceiling(problem) - model.rho0) / values.max() / 2)
     return with_one_mode(problem, eigenvalue, lambda points: size * mode(points))
