@@ -66,7 +66,8 @@ class Validation(Result):
     def verdict(self) -> str:
         verdicts = [check.passed for check in self.checks]
         applying = len(verdicts) - verdicts.count(None)
-        skipped = f", and {verdicts.count(None)} do not apply" if None in verdicts else ""
+        idle = verdicts.count(None)
+        skipped = f", and {idle} {'does' if idle == 1 else 'do'} not apply" if idle else ""
         if self.passed:
             return f"Passed: all {applying} checks hold{skipped}."
         return f"Failed: {verdicts.count(False)} of {applying} checks do not hold{skipped}."
