@@ -1,7 +1,7 @@
 """The threshold in any key: where the homogeneous state that the start leads to first changes its stability."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -92,8 +92,14 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         modes = DomainModes(parameter, reach, tolerance)
         crossings = Crossings(parameter, modes, uniform)
         found, is_a_loss = _first_change(crossings, shares)
+        is_endless = found is not None and found.eigenvalue.value >= modes.at(found.place).eigenvalues.max()
+        if found and is_endless:
+            longer = Crossings(parameter, DomainModes(parameter, modes.wavenumber / 2, tolerance), uniform)
+            found = _with_the_gap_to(found, _first_change(longer, shares)[0], parameter)
     notes = [] if len(shares) == _SCANNED else ["the reactions never come to rest in a part of the range"]
-    if not modes.is_complete:
+    if is_endless:
+        notes.append("the shortest wave that was tested grows first, so past the threshold the model may be ill-posed")
+    elif not modes.is_complete:
         notes.append(f"waves with k above {modes.wavenumber:.4g} were not tested, and some of them may grow sooner")
     shown = [shares[0], shares[len(shares) // 2], shares[-1]] if found is None else _beside(found.place, shares)
     waves = {parameter.in_words(s): uniform(s).waves for s in shown}
@@ -122,6 +128,12 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         notes=tuple(notes),
         relations=relations,
     )
+
+
+def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, parameter: Parameter) -> Crossing:
+    """Where ever shorter waves grow ever sooner, the true threshold is their limit."""
+    gap = abs(found.at.value - by_longer_waves.at.value) if by_longer_waves else 0.0
+    return replace(found, at=Estimate(found.at.value, found.at.error + (2 * gap or parameter.high - parameter.low)))
 
 
 def _exists(uniform: Path, s: float) -> bool:

@@ -63,6 +63,15 @@ def test_a_mesh_has_a_bar_that_holds(case):
     assert found.tolerance_met
 
 
+@pytest.mark.parametrize("shape", ["interval", "rectangle"])
+def test_the_bar_holds_where_ever_shorter_waves_grow_first(case, shape):
+    fields = {"n": {"diffusion": 1, "taxis": {"c": "a"}, "reaction": "n*(1 - n)"}, "c": {"reaction": "n - c"}}
+    given = case(fields=fields, parameters__a=1, initial__n=1, domain={"shape": shape, "width": 5})
+    found = compare.threshold(given, vary={"parameters.a": (0.5, 3)})
+    assert abs(found.threshold.value - 1) <= found.threshold.error < 1e-3
+    assert "ill-posed" in found.notes[0]
+
+
 def test_a_range_without_a_threshold(case):
     found = compare.threshold(case(), vary={"model.chi0": (-1, 1)})
     assert (found.threshold, found.notes) == (None, ("the homogeneous state is stable over the whole range",))
