@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..base import InputError
+from ..base.words import sentence
 
 _EPILOG = """\
 examples:
@@ -37,9 +38,7 @@ def parser() -> argparse.ArgumentParser:
     def command(
         name: str, summary: str, output: str, folder: str | None = None, *, case: str | None = "a TOML case file"
     ) -> Any:
-        added = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
+        added = commands.add_parser(name, help=summary, description=sentence(summary), allow_abbrev=False)
         if case:
             added.add_argument("case", nargs="?", type=Path, metavar="CASE", help=f"{case} (default: the paper's case)")
             added.add_argument(

@@ -12,6 +12,7 @@ from typing import Any
 from .. import compare, meshes
 from ..base import InputError
 from ..base.types import Progress
+from ..base.words import listed
 from ..compare import Problem
 from ..compare.result import Result, plain, summary
 from ..compare.schemes.choice import mesh_of_a_run
@@ -42,7 +43,7 @@ class Answer:
     def files_in_words(self) -> str:
         files = self.files
         names = [*map(str, files)] if len(files) < _MOST_NAMED else [str(files[0]), f"{len(files) - 1} more files"]
-        return "Wrote " + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        return f"Wrote {listed(names)}"
 
 
 def _problem(arguments: Namespace) -> Problem:
@@ -68,8 +69,8 @@ def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> 
     """In a sweep a key is idle only if it is so at each value of the others."""
     axes = values.axes(getattr(arguments, "vary", []))
     cases = []
-    for key, listed in axes.items():
-        for value in listed[:20]:
+    for key, own in axes.items():
+        for value in own[:20]:
             with contextlib.suppress(InputError):  # that point will say so
                 cases.append(case.updated({key: value}))
     first, *others = (unused_keys(each, [*written, *axes]) for each in cases or [case])
@@ -79,9 +80,9 @@ def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> 
 
 def _text_of(arguments: Namespace, result: Result) -> str:
     """Without the notes, which follow it."""
-    has_its_own = type(result).__str__ is not Result.__str__
-    keys = summary(result, without="notes")
-    return "\n\n".join([str(result), *[keys] * arguments.verbose]) if has_its_own else keys
+    if type(result).__str__ is Result.__str__:
+        return summary(result, without="notes")
+    return f"{result}\n\n{summary(result, without='notes')}" if arguments.verbose else str(result)
 
 
 def _answer(arguments: Namespace, result: Result, text: str | None = None, failed: bool = False) -> Answer:
@@ -123,8 +124,8 @@ def init(arguments: Namespace, progress: Progress) -> Answer:
     from ..output.files import case_files
 
     if arguments.list:
-        listed = case_files.summaries()
-        return Answer({"cases": listed}, "\n".join(f"{name:<21}{summary}" for name, summary in listed.items()))
+        cases = case_files.summaries()
+        return Answer({"cases": cases}, "\n".join(f"{name:<21}{summary}" for name, summary in cases.items()))
     path = case_files.write_case_file(arguments.name, arguments.output, arguments.force)
     return Answer({"files": [str(path)]}, f"Wrote {path}. To see it run: pks run {shlex.quote(str(path))} -o run.html")
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.words import with_a_short_exponent
 from ..model.states.aggregates import Aggregate
 
 _MOST_DIGITS = 15
@@ -32,14 +33,14 @@ class Estimate:
         size = math.floor(math.log10(max(abs(self.value), self.error)))
         place = max(place, size - _MOST_DIGITS + 1)
         if size in _PLAIN_SIZES and place <= 0:
-            error = f"{self.error:.{-place}f}" if self.error >= _LEAST_PLAIN_ERROR else _short(f"{self.error:.1e}")
+            error = (
+                f"{self.error:.{-place}f}"
+                if self.error >= _LEAST_PLAIN_ERROR
+                else with_a_short_exponent(f"{self.error:.1e}")
+            )
             return typeset(f"{round(self.value, -place) + 0.0:.{-place}f} ± {error}")
-        value = _short(f"{self.value:.{max(size - place, 1)}e}") if self.value else "0"
-        return typeset(f"{value} ± {_short(f'{self.error:.1e}')}")
-
-
-def _short(number: str) -> str:
-    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", number)
+        value = with_a_short_exponent(f"{self.value:.{max(size - place, 1)}e}") if self.value else "0"
+        return typeset(f"{value} ± {with_a_short_exponent(f'{self.error:.1e}')}")
 
 
 def typeset(text: str) -> str:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
-from ...base import SolveError
 from ...fem.space import unknowns
 from ...meshes import Mesh
 from ...meshes.refining.refine import refined
@@ -15,7 +14,7 @@ from ..problem import Problem
 from ..protocols.standard_runs import complete
 from ..result import Estimate
 from ..schemes.choice import make_solver
-from .observed_order import Study, final_value, quantity_of, study
+from .observed_order import Study, final_value, quantity_of, study, values_of_the_levels
 
 # By dimension. A moving vacuum edge makes a step about ten times as dear.
 _MOST_UNKNOWNS_SMOOTH, _MOST_UNKNOWNS_VACUUM = {1: 4_000, 2: 15_000, 3: 12_000}, {1: 1_000, 2: 4_000, 3: 3_000}
@@ -94,12 +93,8 @@ class GalerkinStudies:
         """Changes under the relative `round_off` are noise; without it, those under a tenth of the steps' error."""
 
         def collect() -> Study:
-            values = {}
-            for level, (step, task) in enumerate(zip(steps, tasks, strict=False), 1):
-                try:
-                    values[step] = task.result()
-                except SolveError as error:  # a coarse mesh may not hold the aggregate, nor a few modes
-                    self.notes.append(f"{name}, level {level}: {error}")
+            values, failures = values_of_the_levels(steps, tasks)
+            self.notes += [f"{name}, level {level}: {cause}" for level, cause in failures.items()]
             noise = 0.1 * self._time_error if round_off is None else round_off * self._size_of_value
             return study(
                 name, parameter, quantity_of(self._problem), [*values], [*values.values()], expected, noise=noise

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...base import SolveError
+from ..parallel import Task
 from ..problem import Problem
 from ..protocols.standard_runs import complete
 
@@ -86,3 +88,17 @@ def study(
         not warning,
         warning,
     )
+
+
+def values_of_the_levels(
+    steps: Sequence[float], tasks: Sequence[Task[float]]
+) -> tuple[dict[float, float], dict[int, str]]:
+    """By step; and by level, from 1, why each of the others has none. Too coarse a one may not hold the aggregate."""
+    values = {}
+    failures = {}
+    for level, (step, task) in enumerate(zip(steps, tasks, strict=False), 1):
+        try:
+            values[step] = task.result()
+        except SolveError as error:
+            failures[level] = str(error)
+    return values, failures

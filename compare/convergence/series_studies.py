@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
-from ...base import SolveError
 from ...spectral.series.solver import SeriesSolver
 from ..parallel import Pool, Task
 from ..problem import Problem
 from ..protocols.standard_runs import attempt
 from ..runs.record import Row
 from ..schemes.series import obstacle_to_a_series
-from .observed_order import Study, final_value, quantity_of, study
+from .observed_order import Study, final_value, quantity_of, study, values_of_the_levels
 
 # The first run is this loose. It shows whether a series converges, and how many modes and steps that takes.
 _FIRST_TOLERANCE = 1e-3
@@ -66,10 +65,6 @@ class SeriesStudies:
         order: int | None,
         noise: float,
     ) -> Study:
-        values = {}
-        for level, (step, task) in enumerate(zip(steps, tasks, strict=True), 1):
-            try:
-                values[step] = task.result()
-            except SolveError as error:  # too few modes or steps
-                self.notes.append(f"{name}, level {level}: {str(error).split('. ')[0]}")
+        values, failures = values_of_the_levels(steps, tasks)
+        self.notes += [f"{name}, level {level}: {cause.split('. ')[0]}" for level, cause in failures.items()]
         return study(name, parameter, quantity_of(self._problem), [*values], [*values.values()], order, noise=noise)

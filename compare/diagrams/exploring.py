@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...base.types import Array, Progress
+from ...model.formulas.printing import sum_in_words
 from ..parallel import Pool, Task
 from ..steady.continuation import Point
 from .crossings import Crossing
@@ -111,9 +112,10 @@ class Explorer:
             mark, event = group[0], group[0].event
             family = Family(self._setting, mark.level)
             if event and event.kind == "end":  # the more symmetric branch runs across
-                along = np.eye(1, len(mark.point.y), len(mark.point.x))[0]
                 for side in (1, -1):
-                    departure = Departure(mark.level, Point(mark.point.y, side * along), family.phases_of(mark.point.x))
+                    departure = Departure(
+                        mark.level, Point.along_the_parameter(mark.point.y, side), family.phases_of(mark.point.x)
+                    )
                     yield Lead(departure, number, f"the branch in which branch {number} ends", mark.unstable)
             elif event and event.kind == "branch":
                 kernel = [_real(each.event.vector) for each in group if each.event and each.event.vector is not None]
@@ -165,16 +167,15 @@ def leads_of_a_crossing(setting: Setting, crossing: Crossing, origin: Point, uns
     amplitudes = np.ones(1) if setting.has_an_edge else amplitudes * (np.sign(amplitudes[0]) or 1)
     kernel = [family.fitted(np.outer(amplitudes, mode.values(points))) for mode in crossing.modes]
     for blend, departure in _departures(family, origin, kernel):
-        yield Lead(departure, 0, _sum_in_words(blend, [mode.name or "1" for mode in crossing.modes]), unstable)
+        terms = [(_rounded(weight), mode.name or "1") for weight, mode in zip(blend, crossing.modes, strict=True)]
+        yield Lead(departure, 0, sum_in_words(terms), unstable)
 
 
-def _sum_in_words(blend: Array, names: list[str]) -> str:
-    def term(weight: float, name: str) -> str:
-        size = "" if abs(abs(weight) - 1) < _SLIGHT else f"{abs(weight):.2g} "
-        return f" {'+' if weight > 0 else '−'} {size}{name}" if abs(weight) > _SLIGHT else ""
-
-    words = "".join(itertools.starmap(term, zip(blend.tolist(), names, strict=True)))
-    return words[3:] if words.startswith(" +") else f"−{words[3:]}"
+def _rounded(weight: float) -> float:
+    """For the name of a direction."""
+    if abs(abs(weight) - 1) < _SLIGHT:
+        return math.copysign(1, weight)
+    return float(f"{weight:.2g}") if abs(weight) > _SLIGHT else 0.0
 
 
 def both_ways(setting: Setting, departure: Departure, pool: Pool) -> Trace:

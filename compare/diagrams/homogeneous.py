@@ -79,7 +79,7 @@ class HomogeneousBranch:
         own = min(max(self._parameter.own_share, _MARGIN), 1 - _MARGIN)
         for s in (own, *_TRIED):
             if (state := homogeneous_state(self._parameter.system_at(s))) is not None:
-                guess = Point(np.append(state / self._states.sizes, s), np.eye(len(state) + 1)[-1])
+                guess = Point.along_the_parameter(np.append(state / self._states.sizes, s))
                 try:
                     return self._continuation.advance(guess, 0.0)
                 except SolveError:

@@ -38,7 +38,7 @@ def first_state(parameter: Parameter, method: str, progress: Progress) -> tuple[
         except SolveError as error:
             if settled.ending == "settled":
                 raise SolveError(f"the state in which the run settles cannot be followed: {error}") from None
-            if settled.averages or settled.steps > _MOST_STEPS:
+            if settled.steps > _MOST_STEPS:
                 break
     raise SolveError(
         f"at {parameter.in_words(s)} a run does not settle, so there is no steady state to start from. "
@@ -67,7 +67,7 @@ def _from(
             break
         family = family.finer()
     family = Family(setting, family.level, family.phases_of(x))
-    point = family.continuation.advance(Point(np.append(x, s), np.eye(1, len(x) + 1, len(x))[0]), 0.0)
+    point = family.continuation.advance(Point.along_the_parameter(np.append(x, s)), 0.0)
     point.y[-1] = s
     if math.sqrt(family.metric @ (point.x - x) ** 2) > _NEAR * max(1.0, family.amplitude(x)):
         raise SolveError("it is not steady")

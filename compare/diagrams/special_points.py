@@ -240,8 +240,6 @@ class Refined:
     at: Estimate
     """Its error is infinite if no finer level has this point."""
     frequency: Estimate
-    level: int
-    event: Event
 
 
 def refined(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
@@ -274,4 +272,4 @@ def refined(family: Family, event: Event, tolerance: float, bounds_stable_states
         )
         if len(values) >= 3 and (excess <= 1 or (setting.has_an_edge and is_hopeless)):
             break
-    return Refined(estimate(), from_refinement(frequencies), family.level, event)
+    return Refined(estimate(), from_refinement(frequencies))

@@ -46,7 +46,7 @@ def _at_the_end(continuation: Continuation, point: Point, end: float, beyond: Po
     guess = point.y + direction * (end - point.s) / direction[-1]
     guess[-1] = end
     with contextlib.suppress(SolveError):
-        found = continuation.advance(Point(guess, np.eye(1, len(guess), len(guess) - 1)[0]), 0.0)
+        found = continuation.advance(Point.along_the_parameter(guess), 0.0)
         found.y[-1] = end
         miss, way = found.y - guess, guess - point.y
         if beyond or continuation.product(miss, miss) <= 0.01 * continuation.product(way, way):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...base.words import listed
 from ..result import Estimate, aligned, counted
 
 if TYPE_CHECKING:
@@ -25,16 +26,12 @@ _BALANCED, _NO_RISE = 1e-9, 1e-10
 def in_a_few_lines(run: "Run") -> str:
     size = counted(run.unknowns, "mode" if run.method == "spectral" else "unknown")
     method = _METHODS[run.scheme].removeprefix("adaptive " * (not run.solver.adapts))
-    what = f"{_ENDINGS[run.ending]} t = {run.t:.6g}: {' and '.join(_listed([*run.values]))} {run.place}."
+    what = f"{_ENDINGS[run.ending]} t = {run.t:.6g}: {listed([*run.values])} {run.place}."
     how = f"By {method} (scheme {run.scheme}), with {size} for each field and {counted(run.steps, 'step')}."
     table = [("field", "least", "greatest", "total")]
     table += [(name, *(str(own[kind]) for kind in ("min", "max", "total"))) for name, own in run.values.items()]
     blocks = [[what, how], _indented(aligned(table)), _indented(aligned(_others(run))), [_guarantees(run)]]
     return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-def _listed(names: list[str]) -> list[str]:
-    return [part for part in (", ".join(names[:-1]), names[-1]) if part]
 
 
 def _indented(lines: list[str]) -> list[str]:
@@ -59,7 +56,7 @@ def _guarantees(run: "Run") -> str:
     held = []
     if kept := [each.name for each in run.solver.solution().system.equations if each.stays_positive]:
         lowest = min(np.nanmin(run.history.values[name]["min"], initial=run.values[name]["min"].value) for name in kept)
-        held.append(f"{' and '.join(_listed(kept))} stayed ≥ 0" if lowest >= 0 else f"a density fell to −{-lowest:.2g}")
+        held.append(f"{listed(kept)} stayed ≥ 0" if lowest >= 0 else f"a density fell to −{-lowest:.2g}")
     if misses := [miss for miss in run.balance.values() if math.isfinite(miss)]:
         is_kept = max(misses) <= _BALANCED
         held.append("totals balanced to round-off" if is_kept else f"a total was off by {max(misses):.1e}")

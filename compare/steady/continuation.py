@@ -36,6 +36,11 @@ class Point:
     y: Array
     tangent: Array
 
+    @classmethod
+    def along_the_parameter(cls, y: Array, sign: int = 1) -> "Point":
+        """With a tangent in which only s changes. Correcting it finds the state at this s."""
+        return cls(y, np.append(np.zeros(len(y) - 1), sign))
+
     @property
     def x(self) -> Array:
         return self.y[:-1]

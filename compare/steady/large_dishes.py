@@ -176,7 +176,7 @@ def flat_fold(continuation: Continuation, near: Point) -> Station:
 
 
 def _at_rest(continuation: Continuation, x: Array, s: float) -> Station:
-    return Station(continuation, Point(np.append(x, s), np.append(0 * x, 1.0)), has_settled=True)
+    return Station(continuation, Point.along_the_parameter(np.append(x, s)), has_settled=True)
 
 
 def _thin_edged(continuation: Continuation) -> ThinEdged:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from ...base import InputError, SolveError
 from ...base.types import Array
+from ...base.words import sentence
 from ...fem.space import Space
 from ...fem.steady import ElementDiscretisation
 from ...meshes.geometry import is_solid_of_revolution
@@ -80,7 +81,7 @@ class Evidence:
         except InputError as error:
             if not self.obstacle:
                 raise
-            self.lack_of_a_threshold = f"{str(error)[0].upper()}{str(error)[1:]}."
+            self.lack_of_a_threshold = sentence(str(error))
             return None
 
     @property

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...base.words import sentence
 from ...spectral.paper.stiff import BudgetedSolver
 from ..schemes.euler import lack_of_modes
 from .evidence import Evidence
@@ -24,7 +25,7 @@ def findings(evidence: Evidence) -> list[Finding]:
         text += "" if evidence.obstacle else f", and the aggregate at f0 = {evidence.top_f0:.6g}"
         found.append(Finding("Values of f0", f"{text}."))
     for method, branch in evidence.branches.items():
-        found += [Finding(f"The {method} branch", f"{note[0].upper()}{note[1:]}.") for note in branch.notes]
+        found += [Finding(f"The {method} branch", sentence(note)) for note in branch.notes]
     return found
 
 

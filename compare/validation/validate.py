@@ -7,6 +7,7 @@ from functools import partial
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Progress, silent
+from ...base.words import sentence
 from ...model import Case
 from ..diagrams.parameter import Vary
 from ..parallel import Pool
@@ -127,7 +128,7 @@ def _of_a_system(problem: Problem, progress: Progress) -> Validation:
             if not (evidence.is_complete or name.startswith("waves")):  # the rest would only fail alike
                 break
     notes = evidence.both.notes if evidence.is_complete else ()
-    found = [Finding("The run", f"{note[0].upper()}{note[1:]}.") for note in notes]
+    found = [Finding("The run", sentence(note)) for note in notes]
     found += [Finding("Shorter runs", evidence.shortened)] if evidence.shortened else []
     passed = all(check.passed is not False for check in checks)
     return Validation(passed, checks, found, None, problem.disk.radius if problem.disk else None, {}, evidence)
@@ -137,7 +138,7 @@ def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
     checks = _diagram_checks(evidence)
     disk = evidence.given.disk
     notes = evidence.by_fem.notes if evidence.is_complete else ()
-    found = [Finding("The diagram", f"{note[0].upper()}{note[1:]}.") for note in notes]
+    found = [Finding("The diagram", sentence(note)) for note in notes]
     passed = all(check.passed is not False for check in checks)
     return Validation(passed, checks, found, None, disk.radius if disk else None, {}, evidence)
 
@@ -163,12 +164,12 @@ def _of_the_first_branch(problem: Problem, threshold: float, progress: Progress)
     try:
         return _diagram_checks(DiagramEvidence(problem, vary, 1, progress, is_brief=True))
     except InputError as error:
-        return [not_applying(diagrams.BY_BOTH, f"{str(error)[0].upper()}{str(error)[1:]}.")]
+        return [not_applying(diagrams.BY_BOTH, sentence(str(error)))]
 
 
 def _checks_of(name: str, stage: Callable[[Evidence], list[Check]], evidence: Evidence) -> list[Check]:
     if evidence.obstacle and name.startswith(("branch", "hysteresis")):
-        return [not_applying(name, f"{evidence.obstacle[0].upper()}{evidence.obstacle[1:]}.")]
+        return [not_applying(name, sentence(evidence.obstacle))]
     return _unless_it_fails(name, partial(stage, evidence))
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 
+from ...base.words import with_a_short_exponent
 from .expression import Call, Expression, call
 from .structure import summands
 
@@ -69,7 +70,7 @@ def _with_its_number(expression: Expression) -> tuple[float, Expression]:
 
 
 def _number(value: float) -> str:
-    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:.6g}")
+    return with_a_short_exponent(f"{value:.6g}")
 
 
 def _within(expression: Expression, tightness: int) -> str:

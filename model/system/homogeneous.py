@@ -7,7 +7,7 @@ import scipy  # it loads scipy.linalg on first use
 
 from ...base.types import Array
 from .system import System
-from .uniform import reaction_matrix, rest, transport_matrix, value_of
+from .uniform import reaction_matrix, rest, transport_matrix, value_of, wave_matrices
 
 _SAMPLES = 40
 # A share of the sizes involved under which a sum of reactions, or a rate, is 0.
@@ -68,12 +68,7 @@ class Waves:
         self._fast = np.flatnonzero(system.taus == 0)
 
     def _matrices(self, eigenvalues: Array) -> tuple[Array, Array]:
-        """Of the fields with τ > 0, and that by which the others follow them."""
-        slow, fast = self._slow, self._fast
-        full = self._reactions - eigenvalues[:, None, None] * self._transport
-        following = -np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
-        matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
-        return matrices / self._system.taus[slow, None], following
+        return wave_matrices(self._reactions, self._transport, self._system.taus, eigenvalues)
 
     def rates(self, eigenvalues: Array) -> Array:
         """(wave, root), complex."""

@@ -62,6 +62,16 @@ def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
     return np.array([slopes_of(equation.reaction, state) for equation in equations])
 
 
+def wave_matrices(reactions: Array, transport: Array, taus: Array, eigenvalues: Array) -> tuple[Array, Array]:
+    """For each k²: the matrix of the fields with τ > 0, and that by which the others follow them."""
+    slow = np.flatnonzero(taus)
+    fast = np.flatnonzero(taus == 0)
+    full = reactions - eigenvalues[:, None, None] * transport
+    following = -np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
+    matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
+    return matrices / taus[slow, None], following
+
+
 def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
     """Where the reactions take the `free` fields, if they come to rest. By implicit steps that grow without bound."""
     state = start.astype(float)
@@ -106,14 +116,7 @@ class UniformTheory:
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
         """(wave, root): the growth rates of modes with these k². They are complex."""
-        slow = np.flatnonzero(self._taus)
-        fast = np.flatnonzero(self._taus == 0)
-        full = self._reactions - eigenvalues[:, None, None] * self._transport
-        matrices = full[:, slow][:, :, slow]
-        if fast.size:
-            following = np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
-            matrices = matrices - full[:, slow][:, :, fast] @ following
-        return np.linalg.eigvals(matrices / self._taus[slow, None])
+        return np.linalg.eigvals(wave_matrices(self._reactions, self._transport, self._taus, eigenvalues)[0])
 
     def finest_wave(self, mean_square: float, extent: float) -> float:
         if extent not in self._finest:

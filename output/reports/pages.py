@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from ...base.words import sentence
 from ...model import Case
 from ...model.cases.case_file import case_as_toml
 from ..figures import style
@@ -24,7 +25,7 @@ def render_page(path: Path, command: str, case: str, figures: Mapping[str, style
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["figure"] = figure_text
-    environment.filters["sentence"] = lambda note: f"{note[:1].upper()}{note[1:]}."
+    environment.filters["sentence"] = sentence
     pictures = {name: style.data_url(figure) for name, figure in figures.items()}
     template = environment.get_template(f"{command}.html")
     return write_text(

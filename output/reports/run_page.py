@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.types import Array, Progress
 from ...compare import Comparison, Estimate
-from ...compare.runs.record import Record
+from ...compare.runs.record import History, Row
 from ...model import Case, Fields
 from ...model.cases.case_file import keys_as_toml
 from ...model.cases.statement import Statement, statement_of
@@ -43,8 +43,9 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
     raster = Raster(last, _PIXELS[dimension], _PLANES[dimension])
     scales = shared_scales(map(stored.fields, chosen))
     frames = _frames(stored, chosen, raster, scales, lambda share: progress(f"writing {path.name}", share))
-    figures = {"curves": style.figure(10, height_of_a_history(record.history()))}
-    history_panels(figures["curves"], record.history())
+    history = record.history()
+    figures = {"curves": style.figure(10, height_of_a_history(history))}
+    history_panels(figures["curves"], history)
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 6)
         draw_fields.space_time_panel(figures["space_time"], 111, profiles, stored.columns.fields[0])
@@ -69,7 +70,7 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
         "stored": stored,
         "both": both,
         "outcome": outcome,
-        "results": _results(record, outcome),
+        "results": _results(record.last, history, outcome),
         "notes": outcome.get("notes", stored.notes),
         "data": data,
         "peak_plane": raster.peak_plane,
@@ -103,12 +104,13 @@ def _frames(
     frames = list[dict[str, Any]]()
     previous = None
     mesh = None
+    degree = stored.degree
     solved_on = stored.mesh()[0]
     has_a_mesh = solved_on is not None and solved_on.dimension == 2
     for done, fields in enumerate(map(stored.fields, chosen)):
         progress(done / len(chosen))
         if has_a_mesh and not (previous and fields.has_the_mesh_of(previous)):
-            mesh = raster.mesh_picture(fields, stored.degree)
+            mesh = raster.mesh_picture(fields, degree)
         panels = [_panel(fields, name, scale, raster) for name, scale in scales.items()]
         frames.append({"t": fields.t, "panels": panels, "mesh": mesh})
         previous = fields
@@ -138,11 +140,9 @@ def _packed(levels: Array) -> str:
     return base64.b64encode(zlib.compress(steps.view(np.uint8).reshape(-1, 2).T.tobytes())).decode()
 
 
-def _results(record: Record, outcome: dict[str, Any]) -> dict[str, str]:
+def _results(last: Row, history: History, outcome: dict[str, Any]) -> dict[str, str]:
     """From the outcome, or else from the last step."""
     errors = outcome.get("errors") or {}
-    last = record.last
-    history = record.history()
     estimates = {"W_excess": {"value": outcome.get("W_excess") or last.W_excess, "error": errors.get("W_excess")}}
     stored = outcome.get("values") or {
         "rho": {"max": {"value": outcome.get("rho_max"), "error": errors.get("rho_max")}}

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....base import InputError
+from ....base.words import sentence
 from ...diagrams.result import Bifurcations, SpecialPoint
 from ...protocols.ringing import ringing_frequency
 from ...runs.settling import Settling
@@ -25,7 +26,7 @@ def special_points(evidence: DiagramEvidence) -> list[Check]:
     try:
         series = evidence.by_the_series
     except InputError as error:
-        return [not_applying(BY_BOTH, f"{str(error)[0].upper()}{str(error)[1:]}.")]
+        return [not_applying(BY_BOTH, sentence(str(error)))]
     # Those of the homogeneous state are from theory in both.
     pairs = [(point, _nearest(point, series)) for point in _computed(fem) if _is_reached(point, fem, series)]
     pairs += [(_nearest(point, fem), point) for point in _computed(series) if _is_reached(point, series, fem)]
