@@ -20,6 +20,7 @@ from ..compare.validation.evidence import Evidence
 from ..model import Case
 from ..model.cases.case_file import case_and_keys
 from ..model.cases.statement import statement_of
+from ..model.cases.meanings import respelt_parameters
 from ..model.cases.unused_keys import unused_keys
 from . import values
 from .ignored import ignored_keys
@@ -76,6 +77,8 @@ def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> 
     first, *others = (unused_keys(each, [*written, *axes]) for each in cases or [case])
     warn(note for key, note in first.items() if all(key in other for other in others))
     warn(ignored_keys(arguments, case, [*axes]))
+    changed = [*values.changes(arguments.set), *axes, *values.ends(getattr(arguments, "range", None))]
+    warn(respelt_parameters(case, changed))
 
 
 def _text_of(arguments: Namespace, result: Result) -> str:
@@ -97,7 +100,7 @@ def _answer(arguments: Namespace, result: Result, text: str | None = None, faile
 def show(arguments: Namespace, progress: Progress) -> Answer:
     problem = _problem(arguments)
     _ = problem.system, problem.gauges  # whatever a run would refuse
-    statement = statement_of(problem.case)
+    statement = statement_of(problem.case, problem.system.means.tolist())
     return Answer(plain(statement), str(statement))
 
 

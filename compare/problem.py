@@ -15,7 +15,8 @@ from ..meshes import Mesh, cubature
 from ..meshes.geometry import Disk
 from ..meshes.refining.refine import refined
 from ..model import Case, Model, Start
-from ..model.cases.unused_keys import doubts, unused_keys
+from ..model.cases.meanings import doubts, lacking_names, require_known_names
+from ..model.cases.unused_keys import unused_keys
 from ..model.pair.admissible import require_admissible
 from ..model.states.measures import Gauge
 from ..model.system import from_model
@@ -117,13 +118,14 @@ class Problem:
 
     @cached_property
     def _whole_start(self) -> Start:
+        dimension = self.region.revolved or self.dimension
+        require_known_names(self.case, lacking_names(self.case.domain, dimension, self.disk is not None))
         if self.given_start:
             return self.given_start
         if self.starts_from_long_waves:
-            return long_waves(self.case, self.region, self._model_about(self.case.model.rho0))
-        return start_of(
-            self.case, self.region, self.are_densities, lambda start: assembly.mean_of(self.region, start, 0)
-        )
+            mean = assembly.default_first_mean(self.case, self.region, self._own_equations)
+            return long_waves(self.case, self.region, mean, self._model_about(mean))
+        return start_of(self.case, self.region, self._own_equations)
 
     @property
     def are_densities(self) -> list[bool]:
@@ -294,7 +296,8 @@ class Problem:
     def notes(self) -> tuple[str, ...]:
         """What was changed in the user's mesh or starting state, and the keys that have no effect."""
         of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
-        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *doubts(self.case))
+        is_round = bool(self.disk) or self.region.shape in ("disk", "ball", "cylinder")
+        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *doubts(self.case, is_round))
 
 
 def as_problem(case: Case | Problem | None) -> Problem:

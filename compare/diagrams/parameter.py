@@ -80,9 +80,8 @@ class Parameter:
         case = self.given.case
         section, _, name = self.key.partition(".")
         try:
-            value = (
-                getattr(case.model, name) if section == "model" else reduce(_part, self.key.split("."), case.as_dict())
-            )
+            is_a_number = section in ("model", "parameters")
+            value = case.numbers[name] if is_a_number else reduce(_part, self.key.split("."), case.as_dict())
             return min(max(self.share(float(value)), 0.0), 1.0)
         except (KeyError, IndexError, TypeError, ValueError):  # it has none, or a formula
             return 0.0

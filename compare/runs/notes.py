@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
+from ...base.types import Array
 from ...model.states.solver import Solver
 from ..problem import Problem
 from ..schemes.choice import SCHEMES
@@ -87,7 +89,17 @@ def on_the_end(problem: Problem, solver: Solver, history: History) -> list[str]:
         below = lows < -_BELOW_ZERO * np.abs(highs - lows) - 1e-300
         if below.any() and not (below[0] or equation.stays_positive or equation.loses_its_mean):
             notes.append(
-                f"{equation.name} turns negative at t = {history.t[below][0]:.4g}, and falls to {np.nanmin(lows):.4g}. "
+                f"{equation.name} turns negative at about t = {_time_of_zero(history.t, lows, int(below.argmax())):.3g}, "
+                f"and falls to {np.nanmin(lows):.4g}. "
                 "Its terms allow that. If it is a concentration, its losses should vanish with it"
             )
     return notes
+
+
+def _time_of_zero(times: Array, values: Array, row: int) -> float:
+    """In the step that leads to this row. A step may be long, so the values are joined by a cubic."""
+    near = np.arange(max(row - 2, 0), min(row + 2, len(times)))
+    near = near[np.isfinite(values[near])]
+    within = np.linspace(times[near[near < row].max(initial=0)], times[row], 2001)
+    curve = Polynomial.fit(times[near], values[near], len(near) - 1)
+    return float(within[np.argmax(curve(within) < 0)])

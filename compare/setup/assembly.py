@@ -14,17 +14,20 @@ from ...meshes.locate import locate
 from ...meshes.walls import Part, named_parts, sampled_wall
 from ...model import Case, Model, Start
 from ...model.cases.fields import Formulas
+from ...model.cases.meanings import SIGNS_OF_A_FORMULA
 from ...model.cases.section import shown
 from ...model.formulas.term import Term
 from ...model.states.measures import Gauge
 from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
 from ...model.system.system import Condition, Equation, System, Wall
-from ...model.system.uniform import rest
+from ...model.system.uniform import at_rest_where_possible
 from .radial import radial_equations, require_radial
 from .region import Region
 
 _MOST_SAMPLES = 2_000
+# A field that its reaction takes under this share of its start has died out.
+_DIED_OUT = 1e-15
 
 
 def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
@@ -45,9 +48,21 @@ def means_of(equations: Sequence[Equation], region: Region, start: Start, first:
         means[field] = mean_of(region, start, field)
     if second is not None and is_missing[1]:
         means[1] = second
-    elif is_missing.any() and (settled := rest(equations, means, is_missing)) is not None:
-        means[is_missing] = settled[is_missing]
-    return means
+        return means
+    return at_rest_where_possible(equations, means, is_missing)
+
+
+def default_first_mean(
+    case: Case, region: Region, equations: Sequence[Equation], starts: Sequence[Start | None] = ()
+) -> float:
+    """Where the first field's reaction takes it from 1, if that leaves any. `starts` are those of each field alone."""
+    usual = case.model.rho0
+    if not (equations and equations[0].reaction):
+        return usual
+    starts = starts or [None] * len(equations)
+    means = np.array([usual, *(mean_of(region, own, 0) if own else 0.0 for own in starts[1:])])
+    found = float(at_rest_where_possible(equations, means, np.array([own is None for own in starts]))[0])
+    return found if abs(found) > _DIED_OUT * usual else usual
 
 
 def mean_of(region: Region, start: Start, field: int) -> float:
@@ -141,7 +156,7 @@ def _part(key: str, where: str, parts: dict[str, Part], formulas: Formulas) -> P
     if found := parts.get(name) or {other.lower(): part for other, part in parts.items()}.get(name.lower()):
         return found
     listed = f"The parts are {', '.join(parts)}"
-    if not re.search("[<>≤≥(]", name):
+    if not re.search(SIGNS_OF_A_FORMULA, name):
         raise InputError(f'{key} = {shown(where)}: there is no such part. {listed}; or give a formula, such as "x < 0"')
     try:
         term = formulas.term(key, where, of_fields=False)

@@ -1,6 +1,6 @@
 """The initial state that a case describes."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +11,28 @@ from ...base.periodic import Period
 from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Case, Start
-from ...model.formulas.formula import Mode
+from ...model.formulas.formula import Formula, Mode, variables_in
 from ...model.formulas.intervals import Interval, as_interval
 from ...model.formulas.names import OF_THE_DOMAIN
 from ...model.formulas.structure import has_steps
 from ...model.modes import bessel
 from ...model.states.grain import grain_field, largest_grain
+from ...model.system.system import Equation
+from .assembly import default_first_mean, mean_of
 from .region import Region
 
 
-def start_of(case: Case, region: Region, densities: list[bool], mean_of: Callable[[Start], float]) -> Start:
-    """For a case that gives some field, or a grain. `densities` says which fields may not be negative."""
-    given = {case.names[0]: case.model.rho0} | case.initial.given
+def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start:
+    """For a case that gives some field, or a grain. `equations` are those of its `[fields]`, if it has any."""
+    densities = [equation.is_density for equation in equations] or [True, False]
     fields = [
-        _Field(f"initial.{name}", given[name], case, region, is_density) if name in given else None
+        _Field(name, case.initial.given[name], case, region, is_density) if name in case.initial.given else None
         for name, is_density in zip(case.names, densities, strict=True)
     ]
+    _require_evolving_fields(case, equations)
+    if fields[0] is None:
+        mean = default_first_mean(case, region, equations, [field and field.alone for field in fields])
+        fields[0] = _Field(case.names[0], mean, case, region, densities[0])
 
     def all_fields(points: Array) -> tuple[Array | None, ...]:
         return tuple(field(points) if field else None for field in fields)
@@ -38,7 +44,17 @@ def start_of(case: Case, region: Region, densities: list[bool], mean_of: Callabl
     start = replace(first, fields=all_fields, others=tuple(others))
     if not case.initial.grain:
         return start
-    return _with_grain(start, case, region.period, mean_of(start) if start.mean is None else start.mean, densities[0])
+    return _with_grain(start, case, region.period, mean_of(region, start, 0), densities[0])
+
+
+def _require_evolving_fields(case: Case, equations: Sequence[Equation]) -> None:
+    """A start may use that of another field, but one with τ = 0 does not keep its own."""
+    quick = {each.name for each in equations if not each.tau} if equations else set() if case.model.tau else {"c"}
+    for name, given in case.initial.given.items():
+        if name not in quick and (used := quick & {token.text for token in variables_in(str(given))}):
+            raise InputError(
+                f"initial.{name} uses the field {min(used)}, which has tau = 0 and follows from the others"
+            )
 
 
 def _with_grain(start: Start, case: Case, period: Period | None, mean: float, is_density: bool) -> Start:
@@ -59,11 +75,11 @@ def _with_grain(start: Start, case: Case, period: Period | None, mean: float, is
 class _Field:
     """A key's number or formula, as a function of points."""
 
-    def __init__(self, key: str, given: float | str, case: Case, region: Region, is_density: bool) -> None:
-        self._key = key
+    def __init__(self, name: str, given: float | str, case: Case, region: Region, is_density: bool) -> None:
+        self._key = key = f"initial.{name}"
         self._given = given
         self._is_density = is_density
-        self._formula = case.start_formula(str(given))
+        self._formula = case.start_formula(name) if isinstance(given, str) else Formula(str(given))
         self._section = region.disk or (Disk(case.domain.radius) if region.shape in ("cylinder", "disk") else None)
         self._is_ball = region.shape == "ball"
         self._parameters = {

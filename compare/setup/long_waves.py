@@ -22,9 +22,8 @@ def shortest_wave(case: Case, region: Region) -> float:
     return max(eigenvalue for eigenvalue, _ in _waves(case, region, np.random.default_rng(0))) ** 0.5
 
 
-def long_waves(case: Case, region: Region, model: Model | None) -> Start:
+def long_waves(case: Case, region: Region, mean: float, model: Model | None) -> Start:
     """Their seeded amplitudes fall as 1/k². A `model` adds the attractant that they would keep up."""
-    mean = case.model.rho0
     random = np.random.default_rng(case.initial.seed)
     waves = _waves(case, region, random)
     eigenvalues = np.array([eigenvalue for eigenvalue, _ in waves])

@@ -11,7 +11,7 @@ from ...base import InputError
 from ..formulas.expression import Expression, names_in
 from ..formulas.formula import Formula, constant
 from ..formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
-from ..formulas.parameters import checked_parameters, parameter_meant
+from ..formulas.parameters import checked_parameters, in_order_of_use, parameter_meant
 from ..formulas.parser import parse
 from ..formulas.structure import polar_coordinates
 from ..pair.equations import TERMS, Model
@@ -74,23 +74,40 @@ class Case(Section):
     def formulas(self, polar: Mapping[str, Expression] | None = None) -> Formulas:
         return Formulas(self.names, self.numbers, polar or polar_coordinates((0, 0), False))
 
-    def start_formula(self, text: str) -> Formula:
-        return Formula(text, tuple(dict.fromkeys((*self.parameters, *COORDINATES, *self.numbers, *OF_THE_DOMAIN))))
+    @property
+    def _names_in_a_start(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.names, *self.parameters, *COORDINATES, *self.numbers, *OF_THE_DOMAIN)))
+
+    def start_formula(self, name: str) -> Formula:
+        """Of a field whose start is given. Another field's name stands for the start of that."""
+        given = self.initial.given
+        allowed = self._names_in_a_start
+        uses = {own: Formula(str(text), allowed).names & {*self.names} for own, text in given.items()}
+        formulas: dict[str, Formula] = {}
+        for own in in_order_of_use("initial", uses):
+            if own not in given:
+                user = next(user for user in uses if own in uses[user])
+                raise InputError(f"initial.{user} uses the field {own}, whose start is not given")
+            stand_ins = {other: formulas[other].expression for other in uses[own]}
+            formulas[own] = Formula(str(given[own]), allowed, stand_ins)
+        return formulas[name]
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with keys such as "model.f0", or whole sections as tables, changed. None restores a key's default."""
         changed = {key: _plain(value) for key, value in flat_items(changes)}
         keys = dict(self._keys()) | ({"domain.mesh": None} if "domain.shape" in changed else {})
-        own_parameters = {
-            parameter_meant(key.partition(".")[2], self.parameters, keys.values()): value
-            for key, value in changed.items()
-            if key.startswith("parameters.")
+        given = dict(self.parameters) | {
+            key.partition(".")[2]: keys.pop(key) for key in [*keys] if _is_a_parameter(key)
         }
+        for key in filter(_is_a_parameter, changed):
+            given[parameter_meant(key.partition(".")[2], self.parameters, keys.values())] = changed[key]
+        given = {name: value for name, value in given.items() if value is not None}
         names = _field_names(self, changed)
         for key, value in changed.items():
-            if not key.startswith("parameters."):
+            if not _is_a_parameter(key):
                 _change(keys, key, value, names)
-        parameters = checked_parameters(self.parameters, own_parameters, has_a_model=not names)
+        parameters = checked_parameters(given, has_a_model=not names)
+        keys |= {f"parameters.{name}": value for name, value in given.items()}
         held = {} if "model.rho0" in changed else {k: v for k, v in self.model.context.items() if k == "rho0"}
         case = _built({key: value for key, value in keys.items() if value is not None}, parameters, held)
         case._require_sound_formulas()
@@ -115,7 +132,7 @@ class Case(Section):
     def _require_sound_formulas(self) -> None:
         for name, text in self.initial.given.items():
             try:
-                used = self.start_formula(text).names if isinstance(text, str) else set()
+                used = Formula(str(text), self._names_in_a_start).names
                 if clashing := used & {"r", "theta"} & set(self.parameters):
                     raise InputError(f"{min(clashing)} is both a coordinate and one of [parameters]; rename that")
             except InputError as error:
@@ -147,12 +164,17 @@ class Case(Section):
         for section, name in (key.split(".") for key in _SILENT_AT_THEIR_DEFAULTS):
             if sections[section][name] == SECTIONS[section].model_fields[name].default:
                 del sections[section][name]
+        sections |= {"parameters": dict(self.parameters)} if self.parameters else {}
         for key, text in self.linked:
             sections[key.split(".")[0]][key.split(".")[1]] = text
         sections["initial"] |= self.initial.fields
         if self.fields:
             del sections["model"]
-        return sections | self._open_sections() | ({"parameters": dict(self.parameters)} if self.parameters else {})
+        return sections | self._open_sections()
+
+
+def _is_a_parameter(key: str) -> bool:
+    return key.startswith("parameters.")
 
 
 def _plain(value: Any) -> Any:
@@ -200,8 +222,9 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
             starts[name] = _start(key, value)
         elif section == "measures" or key in _NOT_NUMBERS:
             sections[section][name] = value
-        elif section in SECTIONS:
-            sections[section][name] = _number(key, value, parameters)
+        elif section in SECTIONS or section == "parameters":
+            if section in SECTIONS:
+                sections[section][name] = _number(key, value, parameters)
             if _follows_the_parameters(value, parameters):
                 linked.append((key, tuple(value) if isinstance(value, list) else value))
     sections["initial"]["fields"] = Table(starts)

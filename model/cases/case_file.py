@@ -14,9 +14,8 @@ from ...base.files import decode, read_bytes
 from ..formulas.parameters import parameter_meant
 from .case import FORMAT, Case
 from .keys import flat_items, require_known_fields
+from .toml_fixes import fix_for
 from .unused_keys import unused_keys
-
-_DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
 
 
 def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
@@ -126,10 +125,4 @@ def _read_keys(path: Path) -> dict[str, Any]:
 def _hint(text: str, message: str) -> str:
     place = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:120]
-    if _DECIMAL_COMMA.search(line):
-        return f"\n  {line}\nThis looks like a decimal comma; write a point."
-    if "\\" in line:
-        return f"\n  {line}\nTOML reads backslashes in double quotes as escapes; use forward slashes or single quotes."
-    if re.search("[“”‘’−\xa0]", line):
-        return f"\n  {line}\nThis line has a typographic quote, minus sign or space; type the plain one."
-    return f"\n  {line}" if line else ""
+    return f"\n  {line}\n{fix_for(line, message)}".rstrip() if line else ""

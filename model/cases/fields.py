@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...base import InputError, limits
-from ..formulas.expression import FUNCTIONS, Expression, substituted
+from ..formulas.expression import FUNCTIONS, Expression, names_in, substituted
 from ..formulas.formula import constant
 from ..formulas.names import OF_THE_DOMAIN
 from ..formulas.parameters import require_a_name
@@ -72,11 +72,13 @@ class Formulas:
         if not isinstance(given, str):
             return Term(key, float(given), self.fields)
         polar = {name: value for name, value in self.polar.items() if name not in self.fields}
-        allowed = (*(self.fields if of_fields else ()), *PLACE_AND_TIME, *polar, *self.numbers)
+        allowed = (*self.fields, *PLACE_AND_TIME, *polar, *self.numbers)
         try:
             parsed = parse(given, tuple(dict.fromkeys(allowed)), of_a_term=True)
         except InputError as error:
             raise InputError(f"{key} = {shown(given)}: {error}") from None
+        if not of_fields and (used := names_in(parsed) & {*self.fields}):
+            raise InputError(f"{key} = {shown(given)}: this cannot depend on the field {min(used)}")
         return Term(key, substituted(parsed, {**polar, **self.numbers}), self.fields)
 
     def number(self, key: str, given: Given) -> float:

@@ -1,7 +1,7 @@
 """A case as pks has understood it: its equations, walls and start, with every number filled in."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING
@@ -32,12 +32,13 @@ class Statement:
         return "\n".join(f"{title}\n" + "\n".join(f"  {line}" for line in lines) for title, lines in blocks.items())
 
 
-def statement_of(case: "Case") -> Statement:
+def statement_of(case: "Case", means: Sequence[float] = ()) -> Statement:
+    """`means` are those of the fields at the start, if they are known."""
     formulas = case.formulas(_AS_THEY_ARE)
     fields = case.fields or _fields_of_the_model(case)
     equations = [_equation(name, terms, formulas) for name, terms in fields.items()]
     domain = f"{domain_in_words(case.domain)}, from t = 0 to {case.time.end:g}"
-    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case)])
+    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case, means)])
 
 
 def _fields_of_the_model(case: "Case") -> dict[str, FieldTerms]:
@@ -101,15 +102,19 @@ def _walls(case: "Case", formulas: Formulas) -> Iterator[str]:
     yield "nothing else crosses" if case.walls else "nothing crosses"
 
 
-def _start(case: "Case") -> Iterator[str]:
+def _start(case: "Case", means: Sequence[float]) -> Iterator[str]:
     initial = case.initial
-    for number, name in enumerate(case.names):
-        given = initial.given.get(name, None if case.fields or number else case.model.rho0)
+    formulas = case.formulas()
+    for number, (name, terms) in enumerate((case.fields or _fields_of_the_model(case)).items()):
+        given = initial.given.get(name, means[number] if means else None if case.fields or number else case.model.rho0)
+        if not formulas.number(name, terms.tau):
+            yield f"{printed(name)} follows from the others"
+            continue
         if given is None:
             yield f"{printed(name)} where its reaction rests"
             continue
         value = (
-            substituted(case.start_formula(given).expression, case.numbers) if isinstance(given, str) else float(given)
+            substituted(case.start_formula(name).expression, case.numbers) if isinstance(given, str) else float(given)
         )
         noise = f"noise of size {initial.noise:g} and grain {initial.grain:g}" if initial.grain else ""
         noise = noise or ("" if initial.given else f"long waves of size {initial.noise:g}")

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from ..formulas.formula import doubt_about, words_in
+from ..formulas.formula import words_in
 from ..formulas.names import OF_THE_DOMAIN, meaning_of
 from .case import Case
 from .sections import SIZES
@@ -36,11 +36,6 @@ def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
         for key, cause in _without_effect(case)
         if key in given and key.partition(".")[2] not in named
     }
-
-
-def doubts(case: Case) -> list[str]:
-    """On formulas that were accepted, and may have been meant otherwise."""
-    return [f"{key}: {doubt}" for key, text in formulas_of(case) if "," in text and (doubt := doubt_about(text))]
 
 
 def formulas_of(case: Case) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """A formula as the rest of pks uses it: with its text, its names and its value."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -8,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...base import InputError
-from .expression import evaluator, names_in, substituted
+from .expression import Expression, evaluator, names_in, substituted
 from .names import CONSTANTS, COORDINATES, PARAMETERS
 from .parser import parse
-from .tokens import doubtful_commas, plain_name, tokens_of
+from .tokens import Token, doubtful_commas, plain_name, tokens_of
 
 Mode = Callable[[int, int], Any]
 
@@ -19,16 +20,24 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class Formula:
-    """`allowed` are the names of its variables."""
+    """`allowed` are the names of its variables, and `stand_ins` take the place of some of them."""
 
-    def __init__(self, text: str, allowed: Collection[str] = (*COORDINATES, *PARAMETERS)) -> None:
+    def __init__(
+        self,
+        text: str,
+        allowed: Collection[str] = (*COORDINATES, *PARAMETERS),
+        stand_ins: Mapping[str, Expression] | None = None,
+    ) -> None:
         self.text = text
+        self._arguments = text, tuple(allowed), stand_ins
         self.expression = parse(text, tuple(allowed))
+        if stand_ins:
+            self.expression = substituted(self.expression, stand_ins)
         self.names = names_in(self.expression)
         self._evaluate = evaluator(self.expression)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.text, tuple(self.names))
+        return Formula, self._arguments
 
     def __call__(self, variables: Mapping[str, Any], mode: Mode) -> Any:
         """May hold NaN or infinity; the caller knows what is acceptable. Intervals as variables give an interval."""
@@ -51,6 +60,15 @@ def words_in(text: str) -> set[str]:
         return {token.text for token in tokens_of(text) if token.kind == "name"}
     except InputError:
         return {*map(plain_name, _NAME.findall(text))}
+
+
+def variables_in(text: str) -> list[Token]:
+    """The names that are no functions. A text that is no formula has none."""
+    try:
+        pairs = itertools.pairwise(tokens_of(text))
+    except InputError:
+        return []
+    return [token for token, following in pairs if token.kind == "name" and following.text != "("]
 
 
 def doubt_about(text: str) -> str | None:

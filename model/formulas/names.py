@@ -1,6 +1,7 @@
 """Which variable a name in a formula stands for.
 
-The field writes k beside K, so letter case tells symbols apart. It is ignored only where it can mean nothing else.
+The field writes k beside K, so letter case tells symbols apart. A name that is not defined as it is
+written is taken for the one that differs only in its case.
 """
 
 import difflib
@@ -17,8 +18,6 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 
 _BUILT_IN = ("rho", "c", "t", *COORDINATES, *PARAMETERS, *CONSTANTS)
 _GREEK = str.maketrans({"ρ": "rho", "π": "pi", "θ": "theta", "χ": "chi", "ν": "nu", "κ": "kappa", "τ": "tau"})
-# A name of fewer letters is a symbol, such as Kd or k1.
-_LETTERS_OF_A_WORD = 3
 
 
 def meaning_of(name: str, defined: Collection[str], written: Collection[str] = ()) -> str | None:
@@ -30,21 +29,20 @@ def meaning_of(name: str, defined: Collection[str], written: Collection[str] = (
     if (spelt_out := name.translate(_GREEK)) in defined and spelt_out in _BUILT_IN:
         return spelt_out
     alike = [other for other in defined if plain_name(other).lower() == name.lower()]
-    return alike[0] if len(alike) == 1 and _ignores_case(alike[0], written) else None
+    return alike[0] if len(alike) == 1 and _ignores_case(name, alike[0], written) else None
 
 
-def _ignores_case(defined: str, written: Collection[str]) -> bool:
+def _ignores_case(name: str, defined: str, written: Collection[str]) -> bool:
     if defined in _BUILT_IN and len(defined) > 1:
         return True
-    if defined in written:  # both spellings stand in one formula, so they are meant to differ
-        return False
-    if defined in ("x", "y", "z") and not {"x", "y", "z", "r"} & set(written):
-        return True
-    is_all_capitals = all(name.isupper() for name in written) and any(name.lower() in _SURE_WORDS for name in written)
-    return is_all_capitals or sum(map(str.isalpha, defined)) >= _LETTERS_OF_A_WORD
+    # Two spellings in one formula are meant to differ, and R beside a coordinate is meant for a size.
+    is_a_size = name == "R" and not {"x", "y", "z"}.isdisjoint(written) and defined == "r"
+    return defined not in written and not is_a_size
 
 
-_SURE_WORDS = ("rho", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "max", "min")
+def is_respelt(name: str, meant: str) -> bool:
+    """Whether a name that stands for `meant` is not just another way to type it, as ρ is for rho."""
+    return plain_name(meant) not in (plain_name(name), name.translate(_GREEK))
 
 
 def hint_for(name: str, defined: Collection[str]) -> str:

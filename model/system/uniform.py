@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ...base.types import Array, Mask
 from ..formulas.term import Term
@@ -77,7 +78,7 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
     state = start.astype(float)
     dt = _UNKNOWN_STEP
     inertia = np.array([equation.tau or 1.0 for equation in equations])
-    free = free & [equation.reaction is not None for equation in equations]
+    free = free & [equation.reaction is not None for equation in equations] & ~absent_fields(equations, start)
     for _ in range(_MOST_STEPS):
         gain = np.array([value_of(equation.reaction, state) for equation in equations])[free]
         if not gain.any():
@@ -100,6 +101,35 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         if dt * np.abs(rates).max() > _LONG_STEP and (np.abs(change) <= _AT_REST * size).all():
             return state
     return None
+
+
+def absent_fields(equations: Sequence[Equation], state: Array) -> Mask:
+    """Those that are 0, and that no reaction makes from nothing, whatever becomes of the others."""
+    absent = state == 0
+    while True:
+        # Fields that are yet to be made get some value, which is no round number.
+        later = np.where(absent, 0.0, np.where(state == 0, 1.0, state) * np.linspace(0.71, 1.37, len(state)))
+        is_made = np.array(
+            [bool(value_of(each.reaction, state) or value_of(each.reaction, later)) for each in equations]
+        )
+        if not (absent & is_made).any():
+            return absent
+        absent = absent & ~is_made
+
+
+def at_rest_where_possible(equations: Sequence[Equation], start: Array, free: Mask) -> Array:
+    """As `rest`. A field that never rests, such as a waste, stays at its start and does not hold up the others."""
+    uses = np.array(
+        [[bool(each.reaction and other.name in each.reaction.names) for other in equations] for each in equations]
+    )
+    depends = np.isfinite(csgraph.shortest_path(uses & free & free[:, None]))
+    state = start
+    # Fields that depend on each other go together, after all that they depend on.
+    for field in np.argsort(depends.sum(axis=1), kind="stable"):
+        group = depends[field] & depends[:, field] & free
+        if group.any() and group.argmax() == field and (settled := rest(equations, state, group)) is not None:
+            state = settled
+    return state
 
 
 class UniformTheory:

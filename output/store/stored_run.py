@@ -22,11 +22,13 @@ from ...meshes import Mesh
 from ...model import Case, Fields, Start
 from ...model.cases.case_file import flatten, keys_as_toml
 from ...model.cases.keys import canonical_key
+from ...model.cases.meanings import as_it_was_read
 from ...model.formulas.formula import as_first_released
 from ...model.formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
 from ...model.pair.kinetics import FIELDS
 from ...model.states.solution import first_two
 from ...model.states.solver import DIAGNOSTICS, Diagnostics, Solver
+from ...model.system.system import System
 from .run_layout import FORMAT, STATUSES, Saved, dataset_of, widened
 from .stored_mesh import mesh_in
 from .stored_profiles import from_rows
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     import xarray
 
 _ROWS_AT_ONCE = 50_000
+# Two integrals of one start agree to this share.
+_SAME_MEAN = 1e-3
 
 
 def is_run_file(path: Path) -> bool:
@@ -188,7 +192,8 @@ class StoredRun(Result):
             coarseness = float(file.attrs.get("coarseness", 1))
             adapts = "snapshots/ranges" in file
             checkpoint = checkpoint[1 : 1 + int(checkpoint[0])] if adapts else checkpoint
-            stand_in = _stand_in(float(checkpoint[1]), json.loads(file.attrs.get("scales", "null")))
+            scales = json.loads(file.attrs.get("scales", "null"))
+            stand_in = _stand_in(float(checkpoint[1]), scales)
         problem = Problem(case, mesh if was_given else None, stand_in).coarsened(coarseness)
         problem = problem.on(mesh, degree) if mesh else problem
         solver = solver_of(problem.updated({"fem.adapt": adapts}), scheme)
@@ -198,7 +203,15 @@ class StoredRun(Result):
             solver.restore(checkpoint)
         except (ValueError, IndexError):
             raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case") from None
-        return problem if start_was_given else Problem(case, problem.given_mesh).coarsened(coarseness), solver
+        from_the_case = Problem(case, problem.given_mesh).coarsened(coarseness)
+        # An earlier release may have started an omitted field elsewhere.
+        is_lost = start_was_given or (scales and not _has_these_means(from_the_case.system, scales["means"]))
+        return problem if is_lost else from_the_case, solver
+
+
+def _has_these_means(system: System, means: list[float]) -> bool:
+    evolves = system.taus > 0
+    return bool((np.abs(system.means - means) <= _SAME_MEAN * np.maximum(np.abs(means), system.units))[evolves].all())
 
 
 def _stand_in(first_mean: float, scales: dict[str, list] | None) -> Start:
@@ -212,7 +225,7 @@ def _stand_in(first_mean: float, scales: dict[str, list] | None) -> Start:
 
 
 def _keys_in(file: Any) -> dict[str, Any]:
-    keys = flatten(json.loads(file.attrs["case"]))
+    keys = as_it_was_read(flatten(json.loads(file.attrs["case"])), file["display/points"].shape[1])
     if file.attrs["format_version"] > 2:
         return keys
     parameters = [key.partition(".")[2] for key in keys if key.startswith("parameters.")]

@@ -15,6 +15,7 @@ from ...compare.diagrams.result import States, checked_state
 from ...model import Case
 from ...model.cases.case_file import flatten
 from ...model.cases.keys import canonical_key
+from ...model.cases.meanings import as_it_was_read
 from ..files.destination import replacing, versions
 from .stored_mesh import mesh_attributes, mesh_datasets, mesh_in
 
@@ -72,7 +73,8 @@ class StoredState:
     def problem(self, changes: Mapping[str, Any]) -> Problem:
         """The diagram's case at this state's value of its key, with some keys changed."""
         with _reading(self.path) as file:
-            keys = flatten(json.loads(file.attrs["case"]))
+            dimension = int(file.attrs["revolved"]) or file["points"].shape[1]
+            keys = as_it_was_read(flatten(json.loads(file.attrs["case"])), dimension)
             value = float(file["parameter"][checked_state(self.number, len(file["parameter"]))])
             key = str(file.attrs["key"])
             mesh = mesh_in(file)
