@@ -19,8 +19,8 @@ from ..compare.schemes.choice import mesh_of_a_run
 from ..compare.validation.evidence import Evidence
 from ..model import Case
 from ..model.cases.case_file import case_and_keys
-from ..model.cases.statement import statement_of
 from ..model.cases.meanings import respelt_parameters
+from ..model.cases.statement import statement_of
 from ..model.cases.unused_keys import unused_keys
 from . import values
 from .ignored import ignored_keys

@@ -160,6 +160,11 @@ class Space:
         nodes[self.dofs] = self.mesh.place(simplex.nodes(self.mesh.dimension, self.degree))
         return nodes
 
+    @cached_property
+    def node_coordinates(self) -> Array:
+        """(coordinate, node)"""
+        return np.ascontiguousarray(self.nodes.T)
+
     def nodes_of(self, cells: Indices) -> Array:
         """(cell, node, coordinate)"""
         reference = simplex.nodes(self.mesh.dimension, self.degree)

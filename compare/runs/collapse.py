@@ -14,6 +14,10 @@ from .record import Record
 DECADES = 6
 # In a finite time, each decade of the peak takes a share of the time of the one before: a tenth if it is self-similar.
 _LARGEST_SHARE = 0.5
+# So many decades in a row must do that. Exponential growth that sets in, or speeds up, has one or two.
+_QUICKENING = 3
+# The run goes on until the time that is left is under this share of the time so far.
+_LARGEST_REST = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,11 @@ def _of_one_field(system: System, solver: Solver, record: Record, field: int, pe
         return None
     history = record.history()
     heights = np.fmax.accumulate(np.log10(np.maximum(history.values[system.names[field]]["max"], 1e-300)))
-    earlier, latest = np.diff(np.interp(math.log10(peak) - np.array([2, 1, 0]), heights, history.t))
-    if not latest < _LARGEST_SHARE * earlier:
+    spans = np.diff(np.interp(math.log10(peak) - np.arange(_QUICKENING + 1, -1, -1), heights, history.t))
+    if not (spans[1:] < _LARGEST_SHARE * spans[:-1]).all():
         return None
+    earlier, latest = spans[-2:]
     rest = float(latest * latest / (earlier - latest))
+    if rest > _LARGEST_REST * solver.t:
+        return None
     return BlowUp(Estimate(solver.t + rest, rest / 2), solution.points[solution.values[field].argmax()].tolist())

@@ -88,7 +88,7 @@ def evolve(
                     profiles.add(solver)
                     if observer:
                         observer.stepped(solver, full)
-                    forecast.report(record.last, len(full))
+                    forecast.report(record.last, len(full), solver)
                     if blow_up := blow_up_of(problem.system, solver, record):
                         raise RunFailed(str(blow_up), replace(ended("failed"), blow_up=blow_up))
                     if reason := _reason_to_stop(problem, solver, record, peaks_before):

@@ -27,6 +27,8 @@ _PATIENCE_FOR_A_TOLERANCE = 2
 _ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
+# A time of blow-up whose bar is over this share of it says nothing.
+_SWALLOWED = 0.5
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,14 @@ def to_accuracy(
         result = ladder.refined(result, accuracy.tolerance, follow)
     if result.blow_up:
         low, high = max(zip(*result.record.peaks, strict=True), key=lambda peak: peak[1] / (abs(peak[0]) or math.inf))
-        raise RunFailed(f"{result.blow_up}. The peak was followed from {low:.3g} to {high:.3g}", result)
+        time = result.blow_up.time
+        if time.error < _SWALLOWED * time.value:
+            raise RunFailed(f"{result.blow_up}. The peak was followed from {low:.3g} to {high:.3g}", result)
+        raise RunFailed(
+            f"at t = {result.t:.4g} the peak has risen from {low:.3g} to {high:.3g}, but no run at another resolution "
+            "confirms a blow-up near that time. Refine with --tolerance 0.01",
+            replace(result, blow_up=None),
+        )
     return result
 
 

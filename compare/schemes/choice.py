@@ -1,5 +1,7 @@
 """Which scheme a run begins with."""
 
+import math
+
 from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...meshes import Mesh
@@ -10,7 +12,7 @@ from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .euler import Euler
 from .galerkin import Galerkin, suits_the_pressure_form
-from .lumped import Lumped, invades_a_void, lumped_mesh
+from .lumped import Lumped, invades_a_void, lumped_mesh, thin_at_the_start
 from .scheme import Scheme, adapts, is_a_noisy_large_dish
 from .series import Series
 from .smooth import Smooth, expected_unknowns, smooth_elements
@@ -86,7 +88,17 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
         return True
     is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
     is_affordable = is_affordable and not is_a_noisy_large_dish(problem)
-    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or invades_a_void(problem))
+    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or _would_seed_a_void(problem))
+
+
+def _would_seed_a_void(problem: Problem) -> bool:
+    """The ripples of a polynomial grow into colonies, unless cells can be small enough to keep them under a front's tail.
+
+    A field that does not move has no such tail.
+    """
+    if problem.dimension > 1:
+        return invades_a_void(problem)
+    return any(not equation.moves for equation in thin_at_the_start(problem, math.inf))
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.space import unknowns
 from ...meshes import Mesh
@@ -11,7 +9,8 @@ from ...meshes.files.flips import flipped_to_delaunay
 from ...meshes.refining.refine import refined
 from ...meshes.refining.thinning import thinned
 from ...model.states.solver import Solver
-from ...model.system.uniform import diffusivity, slopes_of
+from ...model.system.system import Equation
+from ...model.system.uniform import diffusivity
 from ..problem import Problem
 from .scheme import Scheme, adapts, with_scaled_step
 
@@ -81,16 +80,16 @@ def lumped_mesh(problem: Problem) -> Mesh:
 
 
 def invades_a_void(problem: Problem) -> bool:
+    """Whether a field could make a colony of the least trace, where at the start it has next to nothing."""
+    return bool(thin_at_the_start(problem, _MOST_GROWTH))
+
+
+def thin_at_the_start(problem: Problem, folds: float) -> list[Equation]:
+    """The fields that can grow by more than `_MOST_GROWTH` e-folds, and somewhere lie this many under their peak."""
     system = problem.system
-    growing = [k for k, each in enumerate(system.equations) if each.reaction and each.tau and each.stays_positive]
-    for number in growing:
-        empty = np.where(np.arange(len(system.means)) == number, 0.0, system.means)
-        equation = system.equations[number]
-        if slopes_of(equation.reaction, empty)[number] * system.duration > _MOST_GROWTH * equation.tau:
-            values = problem.start.state(problem.region.mesh_of_samples.points, system.means)[number]
-            if values.min() <= math.exp(-_MOST_GROWTH) * values.max():
-                return True
-    return False
+    growing = [number for number, each in enumerate(system.equations) if each.growth * system.duration > _MOST_GROWTH]
+    values = problem.start.state(problem.region.mesh_of_samples.points, system.means) if growing else []
+    return [system.equations[k] for k in growing if values[k].min() <= math.exp(-folds) * values[k].max()]
 
 
 def _default_spacing(problem: Problem) -> float:

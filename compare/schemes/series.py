@@ -7,7 +7,10 @@ import numpy as np
 from ...base import InputError, limits
 from ...base.types import Array
 from ...meshes import Mesh
+from ...model.formulas.structure import has_steps
 from ...model.states.solver import Solver
+from ...model.system.collapse import may_collapse
+from ...model.system.edges import cause_of_an_edge
 from ...model.system.fluxes import flux_of
 from ...spectral.bases.box import BoxModes
 from ...spectral.bases.disk import DiskModes
@@ -16,6 +19,7 @@ from ...spectral.series.resolution import FEWEST
 from ...spectral.series.solver import Accuracy, SeriesSolver
 from ...spectral.series.start import Budget, resolved_start, sampled, with_its_totals
 from ..problem import Problem
+from .lumped import invades_a_void
 from .scheme import RUNG, Scheme, is_a_noisy_large_dish
 
 _TOLERANCE, _IF_NOISY = 1e-5, 1e-4
@@ -37,6 +41,8 @@ _NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
 _ALONG = 1e-6
 _TRIED_PLACES = 200
+# A field that can grow, and is under this share of its peak somewhere, may soon be lost in the error of a series.
+_THIN = 1e-3
 # Along each axis, the next rung has about this many times the modes.
 _MORE_MODES = 1.3
 
@@ -110,11 +116,12 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     system = problem.system
     modes = modes_of(problem)
     kind = "disk" if problem.disk else problem.dimension
-    for_the_waves = enumerate(modes.counts_for(problem.finest_wave))
+    spacing = system.forcing.narrowest_peak(*problem.bounding_box, system.telling_times)
+    for_the_waves = enumerate(modes.counts_for(max(problem.finest_wave, math.pi / spacing)))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
     if math.prod(least) > _MOST[kind]:
         raise InputError(
-            f"the spectral method cannot solve this case: its growing waves need {math.prod(least):,} modes, and "
+            f"the spectral method cannot solve this case: its growing waves and its terms need {math.prod(least):,} modes, and "
             f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
         )
     # Other rungs have other limits, so that their gaps show what a limit costs.
@@ -158,6 +165,20 @@ def obstacle_to_a_series(problem: Problem) -> str | None:
     if name := _carried_into_a_wall(problem):
         return f"a flow or a potential carries {name} against the wall, where all its modes are level"
     return None
+
+
+def suits_a_series(problem: Problem, ranges: Array) -> bool:
+    """Whether one is likely to finish, judged by the start and by the `ranges` of a run so far."""
+    system = problem.system
+    if obstacle_to_a_series(problem) or cause_of_an_edge(system) or invades_a_void(problem):
+        return False
+    if any(map(has_steps, system.forcing.of_the_place)):
+        return False
+    for field, (lowest, highest, _) in enumerate(ranges.tolist()):
+        is_thin = lowest < _THIN * highest or not system.equations[field].moves
+        if may_collapse(system, field, highest, problem.dimension) or (is_thin and system.equations[field].growth):
+            return False
+    return True
 
 
 def _carried_into_a_wall(problem: Problem) -> str | None:

@@ -103,11 +103,13 @@ class Solver(solver.Solver):
 
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
-        control = self._control
         if not self._settings.dt:
-            control.tolerance = self._tolerance(self.stepper.state)
             self._stall.watch(self.t, until)
-            until = self.system.next_stop(self.t, until)
+            begin, until = self.system.forcing.timetable.span(self.t, until)
+            if begin > self.t:  # the steps before a jump say nothing of those after it
+                self._begin(begin, self.stepper.state)
+            self._control.tolerance = self._tolerance(self.stepper.state)
+        control = self._control
         tolerance = control.tolerance
         for _ in range(MOST_RETREATS):
             dt = control.next_step(self.t, until)

@@ -23,13 +23,14 @@ class Band:
         self._diagonals = 2 * self._reach + fields * (rows - columns)
         self._columns = fields * columns
 
-    def factorised(self, entries: Mapping[tuple[int, int], Array]) -> Operator:
+    def factorised(self, entries: Mapping[tuple[int, int], Array], units: Array) -> Operator:
+        """In their `units` the fields weigh alike, so the pivots do not depend on the user's units."""
         places, reach = self._places, self._reach
         band = np.zeros((3 * reach + 1, places.size), order="F")
         # Rows of very unequal size would mislead the pivoting.
         scales = np.ones(places.size)
         for (row, column), values in entries.items():
-            band[self._diagonals + row - column, self._columns + column] = values
+            band[self._diagonals + row - column, self._columns + column] = values * (units[column] / units[row])
         sizes = np.sqrt(np.abs(band[2 * reach]))
         np.divide(1, sizes, out=scales, where=sizes > 0)
         padded = np.concatenate([np.ones(2 * reach), scales, np.ones(reach)])
@@ -40,7 +41,7 @@ class Band:
 
         def solve(load: Array) -> Array:
             ordered = np.empty(load.size)
-            ordered[places] = load
-            return (scales * lapack.dgbtrs(factors, reach, reach, scales * ordered, pivots)[0])[places]
+            ordered[places] = load / units[:, None]
+            return (scales * lapack.dgbtrs(factors, reach, reach, scales * ordered, pivots)[0])[places] * units[:, None]
 
         return solve

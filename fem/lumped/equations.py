@@ -115,6 +115,9 @@ class Equations:
             if patch.field in fields:
                 inflow = patch.areas * patch.term(self.walls.local(patch, state, t))
                 nodal[self._rows[patch.field][p.SOURCE], patch.nodes] += inflow / self.volumes[patch.nodes]
+        for field in fields:
+            if row := self._rows[field][p.AROUND]:
+                neighbours.look_around(self.graph.edges, self.volumes, state[field], nodal[row : row + p.ROWS_AROUND])
         for field in fields if len(self.graph.edges.obtuse) else ():
             if row := self._rows[field][p.LOWEST_NEARBY]:
                 arguments = self.graph.starts, self.graph.neighbours, state[field], nodal[row]

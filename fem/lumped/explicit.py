@@ -66,6 +66,8 @@ class ChebyshevStep:
 @lru_cache(maxsize=256)
 def _weights(stages: int) -> tuple[float, list[tuple[float, ...]]]:
     """From the Chebyshev polynomials T and their derivatives at a point just above 1."""
+    if stages == 2:  # Heun's step is as stable, and makes no new extreme where Euler's makes none
+        return 1.0, [(0.5, 0.0, 0.5, 0.0, 1.0)]
     w0 = 1 + _DAMPING / stages**2
     T, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
     for _ in range(stages - 1):

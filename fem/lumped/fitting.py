@@ -14,6 +14,7 @@ from ...model import Start
 from ...model.cases.sections import FemSettings
 from ...model.states.solution import Solution
 from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..adapt.solver import Fitting
 from ..revolved import in_its_domain
 from .graph import graph_of
@@ -32,6 +33,10 @@ _TOO_LONG, _TOO_MANY = 1.45, 0.5
 _LARGEST_CUT = 4
 # A known peak is missed if the nearest node has less than this share of it.
 _MISSED = 0.8
+# Traces and a forcing that moves are looked at after this many steps.
+_STEPS_BETWEEN_LOOKS = 8
+# A trace has changed its shape once one place has gained this many e-folds on another.
+_FOLDS = 3.0
 
 
 class LumpedFitting(Fitting):
@@ -43,6 +48,7 @@ class LumpedFitting(Fitting):
         self._start = start
         self._settings, self._coarseness = settings, coarseness
         self._sizer = Sizer(system, base, coarseness)
+        self._steps = 0
         self.root = bent_only_at_the_wall(base)
 
     def _adopt(self, bisection: Bisection) -> None:
@@ -57,11 +63,12 @@ class LumpedFitting(Fitting):
         corners = graph.nodes[bisection.mesh.cells.T.ravel()]
         np.maximum.at(self._longest, corners, np.tile(bisection.mesh.edge_lengths().max(axis=1), base.dimension + 1))
         self._added_nodes = None
+        self._traces = Traces(self._system, graph.points.T)
 
     def lay_out(self, bisection: Bisection) -> Array | None:
         self._adopt(bisection)
         self._judged = initial_state(self._mesh, self._graph, self._system, self._start)
-        sizes = self._sizes_for(self._judged)
+        sizes = self._sizes_for(self._judged, 0.0)
         if self._start.peaks is not None:
             sizes = self._down_to_the_peaks(sizes, self._start.peaks)
         return self._if_outgrown(sizes)
@@ -86,13 +93,43 @@ class LumpedFitting(Fitting):
 
     def sizes(self) -> Array | None:
         state = self.solver.state
-        if not self._sizer.has_changed(self._judged, state, _CHANGE):
+        t = self.solver.t
+        if not (self._sizer.has_changed(self._judged, state, _CHANGE) or self._has_changed_unseen(state, t)):
             return None
         self._judged = state
-        return self._if_outgrown(self._sizes_for(state))
+        return self._if_outgrown(self._sizes_for(state, t))
 
-    def _sizes_for(self, state: Array) -> Array:
-        return self._sizer.sizes(self._nodes, self._spans, state)
+    def _has_changed_unseen(self, state: Array, t: float) -> bool:
+        """Whether a trace or a forcing has, which the ranges of the fields do not show."""
+        if not (self._traces.fields or self._system.forcing.moves):
+            return False
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_LOOKS:
+            return False
+        if self._system.forcing.moves:
+            return True
+        change = self._logs(state, t) - self._logs(self._judged, t)
+        return bool(np.ptp(change, axis=1).max() > _FOLDS)
+
+    def _logs(self, state: Array, t: float) -> Array:
+        local = self._system.local(state, self._graph.points.T, t)
+        return np.log([self._traces.sizes(field, local) for field in self._traces.fields])
+
+    def _sizes_for(self, state: Array, t: float) -> Array:
+        forcing = self._system.forcing
+        cells = self._graph.cells
+        times = forcing.timetable.span(t, self._system.duration)
+        profiles = [*forcing.profiles(self._mesh.points[self._mesh.cells], times)] if forcing.of_the_place else []
+        at_nodes = np.zeros((len(profiles), len(self._spans)))
+        for values, profile in zip(at_nodes, profiles, strict=True):
+            values[cells] = profile.values
+        sizes = self._sizer.sizes(self._nodes, self._spans, state, self._logs(state, t), [*at_nodes])
+        if not any(profile.is_hiding.any() for profile in profiles):
+            return sizes
+        narrowest = forcing.narrowest_peak(self._mesh.points.min(axis=0), self._mesh.points.max(axis=0), times)
+        for profile in profiles:
+            np.minimum.at(sizes, cells[profile.is_hiding], narrowest)
+        return self._nodes.graded(sizes, 0.5)
 
     def _if_outgrown(self, sizes: Array) -> Array | None:
         added = self._sizer.added_nodes(self._spans, sizes)
@@ -109,12 +146,14 @@ class LumpedFitting(Fitting):
         origins = np.where(origins < 0, -1, before.nodes[origins])
         levels = self._system.levels(self.solver.t)
         state = carried(self._system, nodes, before.volumes, self.solver.state, bisection, origins, self._graph)
-        for values, level, equation in zip(state, levels, self._system.equations, strict=True):
+        for values, earlier, level, equation in zip(state, self.solver.state, levels, self._system.equations, strict=True):
             if equation.stays_positive and values.min() < -level:
                 values += level
                 make_positive(self._graph, values, None)
                 values -= level
-            values[:] = kept_under(self._graph, values, equation.ceiling)
+            # Nothing would smooth the overshoot of a cubic in a field that is only carried.
+            is_capped = equation.is_only_carried and equation.stays_positive
+            values[:] = kept_under(self._graph, values, earlier.max() if is_capped else equation.ceiling)
         self.solver.move_to(self._mesh, self._graph, state)
         self._judged = state
 

@@ -78,6 +78,21 @@ def limited_slopes(
 
 
 @inlined
+def carried(donor: float, taker: float, rise: float, lowest: float, highest: float, bend: float) -> float:
+    """The value on the edge for a field that nothing spreads. It is of third order, with the limiter of Koren (1993).
+
+    `rise` is the donor's gradient times the edge. Between the `lowest` and the `highest` value round it, the donor can
+    get no new extreme. That would flatten a smooth summit, so there the limits are wider by the summit's `bend`.
+    """
+    ahead = taker - donor
+    room_above = max(0.0, min(ahead, donor - lowest))
+    room_below = max(0.0, min(-ahead, highest - donor))
+    is_at_a_summit = not lowest < donor < highest or max(room_above, room_below) < bend
+    slack = bend if is_at_a_summit else 0.0
+    return donor + min(max(ahead / 6 + rise / 3, -room_below - slack), room_above + slack)
+
+
+@inlined
 def edge_diffusivity(push: float, log_ratio: float, diffusivity_i: float, diffusivity_j: float) -> float:
     """ΔΠ/Δ ln ρ: the mean of ρΠ' with which the fitted flux vanishes exactly where Z is level."""
     return (diffusivity_i + diffusivity_j) / 2 if abs(log_ratio) < 1e-5 else push / log_ratio

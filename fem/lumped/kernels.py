@@ -120,6 +120,18 @@ def _strip_fluxes(
             drops[k] = diffusivity * log_ratio + drift
             blend = fluxes.blended(u[a], u[b], drift, diffusivity, log_ratio, (curvature[a] + curvature[b]) / 2)
             flux[k] = (1.0 if is_guarded else weights[edge + k]) * blend
+    elif kind == p.CARRIED:
+        around = nodal[rows[p.AROUND] : rows[p.AROUND] + p.ROWS_AROUND]
+        for k in range(count):
+            a, b = _ends(scattered, edges, head, k)
+            drift = climb * (climbed[b] - climbed[a]) + (drifts[k] if has_more else 0.0)
+            transfer = weights[edge + k] * drift
+            donor, taker, sign = (a, b, 1.0) if transfer > 0 else (b, a, -1.0)
+            rise = 0.0
+            for axis in range(edges[5].shape[1]):
+                rise += sign * around[4 + axis, donor] * edges[5][edge + k, axis]
+            limits = around[0, donor], around[1, donor], min(abs(around[2, donor]), abs(u[donor]))
+            flux[k] = transfer * fluxes.carried(u[donor], u[taker], rise, *limits)
     else:
         for k in range(count):
             a, b = _ends(scattered, edges, head, k)

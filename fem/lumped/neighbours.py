@@ -1,5 +1,7 @@
 """Compiled loops over a graph's nodes and their neighbours."""
 
+import math
+
 import numpy as np
 
 from ...base.types import Array, Indices
@@ -8,6 +10,7 @@ from .compiling import compiled
 from .graph import Edges
 
 _LARGEST_CURVATURE = 0.05
+_REACH_OF_A_BEND = 3
 
 
 @compiled
@@ -17,6 +20,38 @@ def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, r
         for link in range(starts[i], starts[i + 1]):
             lowest = min(lowest, rho[neighbours[link]])
         out[i] = max(lowest, 0.0)
+
+
+@compiled
+def look_around(edges: Edges, volumes: Array, u: Array, out: Array) -> None:
+    """Fills the rows of `out` for a field that is only carried.
+
+    They are the least and the greatest value at each node and its neighbours; the bend that all nodes nearby share,
+    where a bend is how far a node lies under its neighbours' mean; a row for work; and the gradient.
+    """
+    first, second, weights, vectors = edges.first, edges.second, edges.weights, edges.vectors
+    lowest, highest, bends, shared = out[0], out[1], out[2], out[3]
+    out[2:] = 0.0
+    for i in range(len(u)):
+        lowest[i] = highest[i] = u[i]
+    for edge in range(len(weights)):
+        for i, j, sign in ((first[edge], second[edge], 1.0), (second[edge], first[edge], -1.0)):
+            lowest[i] = min(lowest[i], u[j])
+            highest[i] = max(highest[i], u[j])
+            bends[i] += abs(weights[edge]) * (u[j] - u[i])
+            shared[i] += abs(weights[edge])
+            for axis in range(vectors.shape[1]):
+                out[4 + axis, i] += sign * weights[edge] * (u[j] - u[i]) * vectors[edge, axis] / (2 * volumes[i])
+    for i in range(len(u)):
+        bends[i] /= shared[i]
+    # At the shoulder of a step the bend is gone within a few nodes, and on a summit it is not.
+    for _ in range(_REACH_OF_A_BEND):
+        shared[:] = bends
+        for edge in range(len(weights)):
+            i, j = first[edge], second[edge]
+            common = math.copysign(min(abs(shared[i]), abs(shared[j])), shared[i]) * (shared[i] * shared[j] > 0)
+            bends[i] = common if abs(common) < abs(bends[i]) else bends[i]
+            bends[j] = common if abs(common) < abs(bends[j]) else bends[j]
 
 
 @compiled

@@ -15,17 +15,19 @@ from ...model.formulas.term import Term
 from ...model.laws.pressure import Log, PressureLaw
 from ...model.system.system import Equation, System
 
-STILL, DIFFUSING, LIMITED, BLENDED, FITTED = range(5)
-"""The kinds of flux. The last three are those of `fluxes`."""
+STILL, DIFFUSING, LIMITED, BLENDED, FITTED, CARRIED = range(6)
+"""The kinds of flux. The last four are those of `fluxes`."""
 
 KIND, CLIMBED, PARTNER, FIRST_PULL, FIRST_PUSH, END_OF_PUSHES, FIRST_FIXED, END_OF_FIXED = range(8)
 """Columns of `Tables.rows`. A field drifts up `CLIMBED`, and its reaction is linear in itself and in `PARTNER`. Its
 pulls and pushes are ranges of `Tables.couplings`, and its fixed nodes one of `Tables.fixed`."""
-PRESSURE, LOG, OWN_DIFFUSIVITY, CURVATURE, DIFFUSION, LOWEST_NEARBY, SOURCE, ATTRACTION, VELOCITY = range(8, 17)
-"""Further columns, each a row of `nodal`, or 0 if the field has none. An `ATTRACTION` stands in for a signal."""
+PRESSURE, LOG, OWN_DIFFUSIVITY, CURVATURE, DIFFUSION, LOWEST_NEARBY, SOURCE, ATTRACTION, AROUND, VELOCITY = range(8, 18)
+"""Further columns, each a row of `nodal`, or 0 if the field has none. An `ATTRACTION` stands in for a signal.
+`AROUND` is the first of several: the least and the greatest value nearby, two for the bend, and the gradient."""
 
 CONSTANT_DIFFUSION, CONCAVITY, INVERSE_TAU, OFFSET, CLIMB = range(5)
 """Columns of `Tables.numbers`."""
+ROWS_AROUND = 7
 
 
 class Tables(NamedTuple):
@@ -93,6 +95,8 @@ class Program:
         }
         for column in (column for column, is_needed in needed.items() if is_needed):
             rows[column] = self._new_row()
+        if rows[KIND] == CARRIED:
+            rows[AROUND] = min([self._new_row() for _ in range(ROWS_AROUND)])
         numbers[CONCAVITY] = _concavity(law, self._system.units[number]) if law else 0.0
         self._add_drift(number, equation)
 
@@ -134,12 +138,11 @@ class Program:
 def _kind(equation: Equation, law: PressureLaw | None, diffusion: Term | None, unit: float) -> int:
     if not equation.drifts:
         return DIFFUSING if equation.moves else STILL
+    if equation.is_only_carried:
+        return CARRIED
     if not equation.stays_positive:
         return FITTED
-    if law:
-        return BLENDED if diffusion or _has_tails(law, unit) else LIMITED
-    repels_itself = equation.potential is not None and equation.name in equation.potential.names
-    return LIMITED if repels_itself and not diffusion else BLENDED
+    return BLENDED if diffusion or (law and _has_tails(law, unit)) else LIMITED
 
 
 def _concavity(law: PressureLaw, mean: float) -> float:

@@ -31,6 +31,10 @@ _LOOSENING = 1.1
 _STEEPEST, _GRADING = 0.6, 0.25
 # A signal's curvature counts against this many times its range.
 _OF_A_SIGNAL = 8
+# The errors of a field that is only carried add up along its way, so its curvature counts against this share.
+_IF_CARRIED = 0.4
+# A trace that can grow is resolved like a peak whose width is that of this many of its e-folds.
+_FOLDS_OF_A_TRACE = 3.5
 _NEXT_TO_NOTHING = 1e-30
 
 
@@ -57,13 +61,14 @@ class Sizer:
                 return True
         return False
 
-    def sizes(self, nodes: Nodes, volumes: Array, state: Array) -> Array:
+    def sizes(self, nodes: Nodes, volumes: Array, state: Array, logs: Array, forcings: list[Array]) -> Array:
+        """`logs` are those of the traces that can grow, and `forcings` the parts of the terms that vary in space."""
         dimension = self._dimension
         peaks = state.max(axis=1).tolist()
         collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
         fineness = _OF_A_PEAK[dimension] * self._coarseness
         k = self._system.theory.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self.extent)
-        lengths = self._lengths(nodes, volumes, state, k)
+        lengths = self._lengths(nodes, volumes, state, k, logs, forcings)
         if guards.is_a_large_dish(k, self.extent) and not collapses:
             # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
             lengths = np.maximum(
@@ -82,7 +87,7 @@ class Sizer:
         crowding = np.maximum(sizes**-self._dimension - self._base_size**-self._dimension, 0)
         return _NODES_PER_SIZE[self._dimension] * float(volumes @ crowding)
 
-    def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float) -> Array:
+    def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float, logs: Array, forcings: list[Array]) -> Array:
         """The width of the Gaussian that is as curved. A density counts through the potential of its flux, which
         has no kink at a vacuum's edge."""
         system = self._system
@@ -92,6 +97,8 @@ class Sizer:
             if not np.ptp(values):
                 continue
             widths.append(_width(volumes, values, self._dimension))
+            if equation.is_only_carried:
+                bends = np.maximum(bends, nodes.curvature(values) / (_IF_CARRIED * np.ptp(values)))
             if equation.is_density:
                 density = np.maximum(values, _NEXT_TO_NOTHING * system.units[field])
                 potential = equation.law.flux_potential(density) if equation.law and not equation.diffusion else density
@@ -101,6 +108,11 @@ class Sizer:
                 bends = np.maximum(
                     bends, nodes.curvature(values) / (_OF_A_SIGNAL * (np.ptp(values) + self._unfelt[field]))
                 )
+        for values in logs:
+            bends = np.maximum(bends, (nodes.gradient(values) ** 2).sum(axis=0) / _FOLDS_OF_A_TRACE**2)
+        for values in filter(np.ptp, forcings):
+            widths.append(_width(volumes, np.abs(values - np.median(values)), self._dimension))
+            bends = np.maximum(bends, nodes.curvature(values) / (_OF_A_SIGNAL * np.ptp(values)))
         return np.maximum((bends + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
 
 

@@ -13,6 +13,7 @@ from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.accuracy import FADED, yardsticks
 from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..stepping.landing import end_of_step
 from ..stepping.rosenbrock import Rate, Step
@@ -36,6 +37,10 @@ _SLACKS = np.array([[1], [8]])
 # A step that unbalances a total by more than this share had a stage that overflowed.
 _OVERFLOW = 1e-11
 _NOISE = 1e-13
+# Nothing damps the errors of a field that is only carried, so they add up. It gets this share of the tolerance.
+_IF_CARRIED = 0.03
+# A trace that can grow may err by this many tolerances, relative to itself.
+_OF_A_TRACE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +100,7 @@ class LumpedSolver(Solver):
         self._explicit = ChebyshevStep(equations)
         self._implicit = ImplicitStep(equations)
         self._laplacian_bound = laplacian_bound(graph)
+        self._traces = Traces(self.system, graph.points.T)
         with np.errstate(all="ignore"):
             equations.shape_to(state)
             self._now = self._point(state, equations.rate(state, self.t), np.zeros(len(state)))
@@ -121,7 +127,11 @@ class LumpedSolver(Solver):
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         self._stall.watch(self.t, until)
-        until = until if self._settings.dt else self.system.next_stop(self.t, until)
+        if not self._settings.dt:
+            begin, until = self.system.forcing.timetable.span(self.t, until)
+            if begin > self.t:
+                self.t = begin
+                self.move_to(self.mesh, self.graph, self.state.copy())
         with np.errstate(all="ignore"):
             if self._equations.shape_to(self._now.state):
                 self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))
@@ -137,15 +147,19 @@ class LumpedSolver(Solver):
         """The equations are still prepared for the present state, whose rate was the last to be taken."""
         return Jacobian(self._equations, self._now.state, self.t).stiffness(self._laplacian_bound)
 
+    @property
+    def _tolerance(self) -> float:
+        """Steps of order two err as the tolerance to the power 2/3, and so as the mesh does."""
+        return min((self._settings.tolerance or TOLERANCE) * self._coarseness**3, 0.3)
+
     def _allowed_errors(self, stiffness: Stiffness) -> Array:
         """(norm, field). A field at equilibrium makes no error of its own."""
         now, system, volume = self._now, self.system, self._equations.volume
         magnitudes = np.abs(now.state) @ self.graph.volumes / volume
         sizes = _SLACKS * yardsticks(system, now.deviations, magnitudes, now.rate.gains / volume, stiffness.own_rates)
         self._largest = np.maximum(self._largest, sizes[0])
-        # Steps of order two err as the tolerance to the power 2/3, and so as the mesh does.
-        tolerance = min((self._settings.tolerance or TOLERANCE) * self._coarseness**3, 0.3)
-        allowed = tolerance * (sizes + FADED * self._largest) + _NOISE * np.maximum(magnitudes, system.units)
+        allowed = self._tolerance * (sizes + FADED * self._largest) + _NOISE * np.maximum(magnitudes, system.units)
+        allowed *= [_IF_CARRIED if equation.is_only_carried else 1.0 for equation in system.equations]
         return np.where(system.taus > 0, allowed, np.inf)
 
     def _judged_attempt(self, plan: Plan, allowed: Array) -> _Point | None:
@@ -183,6 +197,9 @@ class LumpedSolver(Solver):
         if equations.walls.values:
             errors = np.where(equations.walls.held, 0, errors)
         error = self._relative(errors, allowed)
+        if self._traces.fields:
+            of_traces = self._traces.error_of_a_step(errors, equations.local(state, end), plan.dt)
+            error = max(error, of_traces / (_OF_A_TRACE * self._tolerance))
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
         walls = equations.walls

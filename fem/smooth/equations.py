@@ -121,7 +121,9 @@ class Equations:
         if not flux.is_plain:
             return load + space.weak_form(-self._against_the_flux(field, flux, at), made), gain
         if flux.constant:
-            load = load - flux.constant * space.stiffness_times(at.state[field] - at.state[field, 0])
+            # Less its smallest value, neither a large mean nor a peak leaves round-off where the field is faint.
+            own = at.state[field]
+            load = load - flux.constant * space.stiffness_times(own - own[np.abs(own).argmin()])
         return load if made is None else load + space.load(made), gain
 
     def has_a_linear_reaction(self, field: int) -> bool:

@@ -13,10 +13,11 @@ from ...model.cases.sections import FemSettings
 from ...model.system import completion
 from ...model.system.fluxes import flux_of
 from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..adapt.solver import Fitting
 from ..space import Space
 from . import start as starts
-from .roughness import roughness
+from .roughness import roughness, roughness_of_the_forcing
 from .sizes import EARLY, SHORTEST, SURELY_CUT, SURELY_KEPT, Sizes, slowest_diffusion
 from .solver import Accuracy, SmoothSolver
 from .transfer import carried, with_totals
@@ -26,8 +27,6 @@ from .yardsticks import Yardsticks
 _LARGEST_TREND = 3.0
 # The start is looked at again after each cut, so an edge keeps at least this share of its length. By dimension.
 _KEPT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
-# A field smooths its forcing, so that may be this many times as rough.
-_SMOOTHED = 10
 # A cell is idle if it could be this many times as long. A mesh is made anew once the second share have become so.
 _IDLE, _TOO_MANY = 1.42, 0.4
 _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
@@ -64,13 +63,26 @@ class SmoothFitting(Fitting):
     def _adopt(self, bisection: Bisection) -> None:
         self._bisection, self._space = bisection, smooth_space(bisection.mesh, self.degree)
         self._sizes = Sizes(bisection, self._space)
+        self._traces = Traces(self._system, self._space.centres)
         self._first_seen: tuple[Array, float] | None = None
         """The roughness on this mesh, and the share of idle cells."""
         self._made_at = math.nan
+        self._of_the_forcing: Array | None = None
+
+    def _roughness_of_the_forcing(self, t: float) -> Array:
+        """Now, and as far ahead as a step can go."""
+        system = self._system
+        if not system.forcing.of_the_place:
+            return np.zeros(len(self._space.dofs))
+        if self._of_the_forcing is None or system.forcing.moves:
+            places = starts.node_places(self._space)
+            times = system.forcing.timetable.span(t, system.duration)
+            self._of_the_forcing = roughness_of_the_forcing(system, self._space, places, times)
+        return self._of_the_forcing
 
     def _roughness(self, state: Array, scales: Array, t: float) -> Array:
         with np.errstate(all="ignore"):
-            return roughness(self._system, self._fluxes, self._space, state, scales, t)
+            return roughness(self._system, self._fluxes, self._space, self._traces, state, scales, t)
 
     def resized(self, bisection: Bisection, sizes: Array) -> tuple[Bisection, Indices]:
         return bisection.resized_by_cell(sizes)
@@ -82,7 +94,7 @@ class SmoothFitting(Fitting):
         state = starts.interpolated(system, space, self._start, places)
         scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
         by_field = self._roughness(state, scales, 0.0) * (system.taus > 0)[:, None]
-        rough = np.maximum(by_field.max(axis=0), starts.roughness_of_the_terms(system, space, places) / _SMOOTHED)
+        rough = np.maximum(by_field.max(axis=0), self._roughness_of_the_forcing(0.0))
         is_hiding = starts.hides_a_feature(system, space, self._start, state, places)
         rough[is_hiding] = 1.0
         is_rough = rough > self._allowed
@@ -126,6 +138,7 @@ class SmoothFitting(Fitting):
             self._allowed = min(self._allowed, float(rough.max())) / 2
             if self._allowed < _TIGHTEST * self._accuracy.of_a_cell:
                 raise SolveError(f"at t = {solver.t:.6g} W would rise, however fine the mesh")
+        rough = np.maximum(rough, self._roughness_of_the_forcing(solver.t))
         shares = rough / self._allowed
         shortest = self._shortest_for_now(shares)
         idle = float(np.mean(sizes.wished(shares) > _IDLE * sizes.lengths))

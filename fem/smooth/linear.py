@@ -41,7 +41,7 @@ class LinearSystem:
         if self._space.mesh.dimension == 1:
             if len(order) not in self._bands:
                 self._bands[len(order)] = Band(self._space.mass, len(order))
-            self._solve = self._bands[len(order)].factorised(cut)
+            self._solve = self._bands[len(order)].factorised(cut, self._equations.system.units[order])
             return
         blocks = {pair: self._space.matrix(own) for pair, own in cut.items()}
         if jacobian.is_whole and split is None:

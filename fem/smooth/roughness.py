@@ -1,19 +1,25 @@
 """How well each cell's polynomial has converged."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...base.types import Array
-from ...model.formulas.term import Local
 from ...model.system.fluxes import Flux
-from ...model.system.system import Equation, System
+from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..space import Space
 
 # A cell that holds less than this share of a field counts for less: a corner's singularity is not followed for ever.
 _SLIGHT = 1e-7
 # A dip counts up to this multiple of the top degree. A deeper one has come from elsewhere, and no cut would mend it.
 _DEEPEST = 4.0
-# An error where a field is thin grows with it. It counts as up to this many times as large.
-_MOST_AMPLIFICATION = 10.0
+# Where a field can grow, its yardstick is at most this many times its value.
+_OF_A_TRACE = 4.0
+# A field smooths its forcing, so that may be this many times as rough.
+_SMOOTHED = 10
+# A cell that holds less than this share of a forcing counts for less, by dimension: a jump in it is never resolved.
+_SLIGHT_FORCING = {1: 1e-3, 2: 1e-4, 3: 1e-4}
 # An error of D/χ in a signal changes a density by its own size. The top degree overstates a signal's by this much.
 _SMOOTHER = 15.0
 # A peak is reported, so within this share of the range from it the yardstick is the second share of its height.
@@ -22,8 +28,11 @@ _SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 8
 _LATE, _OF_A_LAST_SUMMIT = 0.8, 1 / 40
 
 
-def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, scales: Array, t: float) -> Array:
-    """(field, cell): the top degree of the polynomial, or its dip below 0, over the yardstick."""
+def roughness(system: System, fluxes: list[Flux], space: Space, traces: Traces, state: Array, scales: Array, t: float) -> Array:
+    """(field, cell): the top degree of the polynomial, or its dip below 0, over the yardstick.
+
+    The `traces` are at the cells' centres.
+    """
     on_cells, levels = state.take(space.dofs, axis=1), system.levels(t)
     errors = _largest(np.abs(on_cells @ space.tables.top_degree))
     yardsticks = scales.take(space.corners.T, axis=1).mean(axis=1)
@@ -33,7 +42,6 @@ def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, sc
         if equation.stays_positive and state[field].min() < -levels[field]:
             dips = _largest(-on_cells[field]) - levels[field]
             errors[field] = dips.clip(errors[field], _DEEPEST * errors[field])
-            yardsticks[field] /= _amplification(equation, local, yardsticks[field], system.duration - t)
     for field, flux in enumerate(fluxes):
         for signal, pull in flux.pulls.items():
             felt = np.abs(means[field] * pull.unchecked(local))
@@ -45,6 +53,8 @@ def roughness(system: System, fluxes: list[Flux], space: Space, state: Array, sc
         yardsticks[field, is_on_top] = np.minimum(
             yardsticks[field, is_on_top], of_a_summit * np.abs(state[field]).max()
         )
+    for field in traces.fields:
+        yardsticks[field] = np.minimum(yardsticks[field], _OF_A_TRACE * traces.sizes(field, local))
     held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)
     return errors / yardsticks * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)
@@ -55,9 +65,14 @@ def _largest(values: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)
 
 
-def _amplification(equation: Equation, local: Local, yardsticks: Array, time_left: float) -> Array | float:
-    if not (equation.reaction and equation.tau):
-        return 1.0
-    rates = np.maximum(equation.reaction.by(equation.name)(local), 0) / equation.tau
-    growth = np.exp(np.minimum(rates * min(time_left, 1e100), np.log(_MOST_AMPLIFICATION)))
-    return np.clip(yardsticks / (local[equation.name] + 1e-30 * yardsticks), 1, np.maximum(growth, 1))
+def roughness_of_the_forcing(system: System, space: Space, places: Array, times: Sequence[float]) -> Array:
+    """For each cell. A forcing must be resolved before its effect can be. `places` are those of the cells' nodes."""
+    found = np.zeros(len(places))
+    slight = _SLIGHT_FORCING[space.mesh.dimension]
+    for values, is_hiding in system.forcing.profiles(places, times):
+        size = np.abs(values).max() or 1.0
+        whole = space.cell_volumes @ np.abs(values).mean(axis=1) / size
+        weights = np.minimum(space.cell_volumes / (slight * (whole or space.volume)), 1)
+        top_degree = _largest(np.abs(values @ space.tables.top_degree)) / size
+        found = np.maximum(found, weights * np.where(is_hiding, 1.0, top_degree / _SMOOTHED))
+    return found

@@ -13,6 +13,7 @@ from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.accuracy import FADED
 from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..space import Space
 from ..stepping.landing import end_of_step
@@ -34,6 +35,8 @@ _LENIENT = 0.1
 _SETTLING_IN = 0.2
 # What is remembered of a step's error after each further one.
 _FADING = 0.8
+# A trace that can grow may err by this many tolerances, relative to itself.
+_OF_A_TRACE = 2.0
 _TIGHTEST = 1e-13
 
 
@@ -90,6 +93,7 @@ class SmoothSolver(Solver):
     def _take(self, space: Space, state: Array) -> None:
         self.space, self._equations = space, Equations(self.system, space)
         self._stepper = Stepper(self._equations)
+        self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
             self._arrive(state, self.t)
@@ -124,7 +128,11 @@ class SmoothSolver(Solver):
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         self._stall.watch(self.t, until)
-        until = until if self._settings.dt else self.system.next_stop(self.t, until)
+        if not self._settings.dt:
+            begin, until = self.system.forcing.timetable.span(self.t, until)
+            if begin > self.t:
+                self.t = begin
+                self.move_to(self.space, self.state.copy())
         with np.errstate(all="ignore"):
             for _ in range(MOST_RETREATS):
                 time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
@@ -169,7 +177,11 @@ class SmoothSolver(Solver):
         is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
         allowed = max(allowed, _SETTLING_IN * self.accuracy.of_a_cell * self._is_on_a_new_mesh)
-        return float(relative[self._equations.evolving].max()) * (_IF_WHOLE if plan.is_whole else 1) / allowed
+        worst = float(relative[self._equations.evolving].max())
+        if self._traces.fields:
+            local = self.system.local(state, self.space.node_coordinates, self.t + plan.dt)
+            worst = max(worst, self._traces.error_of_a_step(errors, local, plan.dt) / _OF_A_TRACE)
+        return worst * (_IF_WHOLE if plan.is_whole else 1) / allowed
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""

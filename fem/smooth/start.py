@@ -1,6 +1,5 @@
 """An initial state in the element space, and what its nodes would miss."""
 
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -10,16 +9,12 @@ from ...base.types import Array, Mask
 from ...meshes import cubature, simplex
 from ...meshes.locate import locate
 from ...model import Start
-from ...model.formulas.expression import evaluator, names_in
-from ...model.formulas.intervals import Interval, as_interval
-from ...model.formulas.structure import parts_without
+from ...model.system.forcing import hides_a_peak
 from ...model.system.system import System
 from ..space import Space
 from .transfer import with_totals
 from .walls import Walls
 
-# Bounds are never sharp, so they must pass the samples by this share of the whole range, and twice their own.
-_HIDDEN = 0.05
 _SLIGHT = {1: 1e-3, 2: 1e-5, 3: 1e-6}
 # A rule whose total is this near the true one has missed no step. By dimension.
 _SAME_TOTAL = {1: 1e-7, 2: 2e-6, 3: 2e-5}
@@ -49,46 +44,16 @@ def is_slight(system: System, space: Space, state: Array) -> Mask:
 
 
 def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:
-    """For each cell, whether the start or a term has a peak that lies between its nodes."""
+    """For each cell, whether the start has a peak that lies between its nodes."""
     lower, upper = places.min(axis=1), places.max(axis=1)
     found = np.zeros(len(places), bool)
     for field, values in enumerate(state + system.levels(0.0)[:, None]):
         if (own := start.of_field(field)) and own.bounds:
-            found |= _is_beyond(values[space.dofs], *own.bounds(lower, upper))
-    for values, bounds in _terms_of_the_place(system, places):
-        found |= _is_beyond(values, bounds.low, bounds.high)
+            found |= hides_a_peak(values[space.dofs], *own.bounds(lower, upper))
     if start.peaks is not None and len(start.peaks):
         cells = locate(space.mesh, start.peaks)[0]
         found[cells[state[0, space.dofs[cells]].max(axis=1) < 0.8 * start.first(start.peaks)]] = True
     return found
-
-
-def roughness_of_the_terms(system: System, space: Space, places: Array) -> Array:
-    """For each cell. A forcing must be resolved before its effect can be."""
-    found = np.zeros(len(places))
-    for values, _ in _terms_of_the_place(system, places):
-        found = np.maximum(found, np.abs(values @ space.tables.top_degree).max(axis=1) / (np.abs(values).max() or 1.0))
-    return found
-
-
-def _terms_of_the_place(system: System, places: Array) -> Iterator[tuple[Array, Interval]]:
-    """Their parts that hold no field, at the nodes and between them."""
-    terms = (term for equation in system.equations for term in equation.terms)
-    parts = {part for term in terms for part in parts_without(term.expression, system.names)}
-    rest = {"y": 0.0, "z": 0.0, "t": 0.0}
-    for part in (part for part in parts if not names_in(part).isdisjoint("xyz")):
-        boxes = map(Interval, places.min(axis=1).T, places.max(axis=1).T)
-        with np.errstate(all="ignore"):
-            values = evaluator(part)(rest | dict(zip("xyz", places.transpose(2, 0, 1), strict=False)))
-            bounds = as_interval(evaluator(part)(rest | dict(zip("xyz", boxes, strict=False))))
-        yield np.nan_to_num(np.broadcast_to(values, places.shape[:2]), posinf=0, neginf=0), bounds
-
-
-def _is_beyond(values: Array, below: Array, above: Array) -> Mask:
-    lowest, highest = values.min(axis=1), values.max(axis=1)
-    with np.errstate(all="ignore"):
-        beyond = np.maximum(above - highest, lowest - below) - 2 * (highest - lowest)
-    return np.isfinite(beyond) & (beyond > _HIDDEN * np.ptp(values) + 1e-6 * np.abs(values).max())
 
 
 def projected(system: System, space: Space, start: Start) -> Array:

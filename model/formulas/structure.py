@@ -22,13 +22,33 @@ def summands(expression: Expression, factor: float = 1.0) -> list[tuple[float, E
     return [(factor, expression)]
 
 
+def factors(expression: Expression) -> Iterator[Expression]:
+    """Its parts that are neither sums nor products. A reciprocal counts as one."""
+    for _, part in summands(expression):
+        match part:
+            case Call("*", (a, b)):
+                yield from (*factors(a), *factors(b))
+            case Call("/", (a, b)):
+                yield from (*factors(a), call("/", 1.0, b))
+            case _:
+                yield part
+
+
 def sum_of(parts: list[tuple[float, Expression]]) -> Expression:
     return reduce(lambda total, part: call("+", total, call("*", *part)), parts, 0.0)
 
 
+def steps_in(expression: Expression) -> Iterator[Expression]:
+    """The parts that take only a few values. It can jump only where one of them does, which its slope would not show."""
+    if isinstance(expression, Call):
+        if expression.function in _STEPS:
+            yield Call("sign", expression.operands[:1]) if expression.function == "where" else expression
+        for operand in expression.operands:
+            yield from steps_in(operand)
+
+
 def has_steps(expression: Expression) -> bool:
-    """Whether it may jump, which its slope would not show."""
-    return isinstance(expression, Call) and (expression.function in _STEPS or any(map(has_steps, expression.operands)))
+    return any(True for _ in steps_in(expression))
 
 
 def parts_without(expression: Expression, names: Collection[str]) -> Iterator[Expression]:

@@ -37,10 +37,10 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
 
 
 def _crowded(system: System, number: int, height: float) -> Array:
-    """Species may attract one another, so all are at the peak. A signal has a usual value."""
+    """Species may attract one another, so all are at the peak of one. A signal has a usual value."""
     state = np.where(system.means > 0, system.means, system.units)
     for other, equation in enumerate(system.equations):
-        if other == number or equation.is_density:
+        if other == number or (equation.is_density and system.equations[number].is_density):
             state[other] = height * system.units[other] / system.units[number]
     return state
 

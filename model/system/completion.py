@@ -8,16 +8,20 @@ import numpy as np
 
 from ...base import InputError
 from ...base.types import Array
+from ...base.words import listed
 from ..formulas.term import Local, NotFinite, Term
 from ..pair.equations import Model
 from .bounds import Trials, full_density, loss_from_nothing
 from .energy import Energy
+from .forcing import forcing_of
 from .from_model import signal_per_density
 from .system import Equation, System, Wall
-from .timetable import turning_times
-from .uniform import UniformTheory, diffusivity, value_of
+from .traces import growth_rates
+from .uniform import UniformTheory, diffusivity, spreading_rates, value_of
 
-_TIMES = 9
+_TRIED_STATES = 600
+_ROUND_OFF = 1e-7
+_ODD_SHARE = 0.7309
 # A field that starts from little counts from this share of what its sources could make of it.
 EARLY = 1e-3
 # A start of this share of that is none. A field that nothing is seen to feed gets this share of the largest other.
@@ -45,9 +49,12 @@ def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampl
     theory = model or UniformTheory(equations, start.means)
     energy = Energy(model) if model and model.has_W else None
     system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
-    if "t" in system.named:
-        system = replace(system, turning_times=turning_times(system.terms, start.points, start.duration))
-    units = _units(system, start, model)
+    if not system.named.isdisjoint("xyzt"):
+        # No round multiple will do, since n (1 − n) vanishes at one.
+        usual = _ODD_SHARE * np.where(start.means, start.means, 1.0)
+        named = dict(zip(system.names, usual.tolist(), strict=True))
+        system = replace(system, forcing=forcing_of(system.terms, named, start.points, start.duration))
+    units, reached = _units(system, start, model)
     system = replace(system, units=units)
     _require_usable_terms(system, start)
     positive = _which_stay_positive(system, start)
@@ -55,7 +62,26 @@ def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampl
         replace(equation, stays_positive=stays, ceiling=_ceiling(system, number, start))
         for number, (equation, stays) in enumerate(zip(system.equations, positive, strict=True))
     ]
-    return replace(system, equations=tuple(bounded))
+    rates = growth_rates(bounded, _states_within_reach(system, start, reached)) if _may_grow(system) else []
+    growing = [replace(equation, growth=float(rate)) for equation, rate in zip(bounded, rates, strict=False)]
+    return replace(system, equations=tuple(growing or bounded))
+
+
+def _may_grow(system: System) -> bool:
+    """False if the reactions are linear, and each field is made only from those before it and decays."""
+    reactions = system.reactions
+    return any(reactions.remainders) or bool((np.triu(reactions.matrix) > 0).any())
+
+
+def _states_within_reach(system: System, start: Sampled, reached: Array) -> Local:
+    """Each field is as it starts somewhere, or empty, or as large as its sources can make it."""
+    random = np.random.default_rng(0)
+    places = random.integers(len(start.points), size=_TRIED_STATES)
+    lowest, highest = start.values.min(axis=1), np.maximum(start.values.max(axis=1), reached)
+    shares = random.choice([0, 0.1, 0.5, 1], (len(reached), _TRIED_STATES))
+    values = np.minimum(lowest, 0)[:, None] * (1 - shares) + highest[:, None] * shares
+    local = _local(system, values, start.points[places], 0.0)
+    return {**local, "t": random.choice(system.telling_times, _TRIED_STATES)}
 
 
 def with_floating_means(equations: Sequence[Equation], walls: Sequence[Wall]) -> tuple[Equation, ...]:
@@ -79,15 +105,9 @@ def _local(system: System, values: Array, points: Array, t: float) -> Local:
     return system.local(values - system.levels(t)[:, None], points.T, t)
 
 
-def _times(system: System) -> list[float]:
-    if "t" not in system.named:
-        return [0.0]
-    turning = system.turning_times[:: 1 + len(system.turning_times) // 50]
-    return [*np.linspace(0, system.duration, _TIMES).tolist(), *turning]
-
-
-def _units(system: System, start: Sampled, model: Model | None) -> Array:
-    """A small share of the start's size, so that a field is followed as it decays, or of what its sources can make."""
+def _units(system: System, start: Sampled, model: Model | None) -> tuple[Array, Array]:
+    """A small share of the start's size, so that a field is followed as it decays, or of what its sources can make;
+    and all of that."""
     sizes = np.abs(start.values - system.levels(0.0)[:, None]).mean(axis=1)
     sizes = np.where([equation.is_density for equation in system.equations], np.abs(start.means), sizes)
     if (
@@ -96,7 +116,8 @@ def _units(system: System, start: Sampled, model: Model | None) -> Array:
         and model.kinetics.are_linear
         and (made := signal_per_density(model, start.extent))
     ):
-        return np.array([sizes[0], sizes[0] * made])
+        units = np.array([sizes[0], sizes[0] * made])
+        return units, units
     reached = sizes.copy()
     for _ in system.equations:  # each round follows a chain of sources one link further
         reached = np.maximum(reached, [_reach(system, number, start, reached, sizes) for number in range(len(sizes))])
@@ -107,7 +128,7 @@ def _units(system: System, start: Sampled, model: Model | None) -> Array:
     units = np.where([each.is_density for each in system.equations] & (sizes > 0), sizes, units)
     if model:
         units[1] = max(units[1], units[0] * signal_per_density(model, start.extent))
-    return np.where(units > 0, units, _NEGLIGIBLE * (units.max() or 1.0))
+    return np.where(units > 0, units, _NEGLIGIBLE * (units.max() or 1.0)), reached
 
 
 def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: Array) -> float:
@@ -121,7 +142,7 @@ def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: A
     damping = damping or abs(diffusivity(equation, number, state)) / start.extent**2 or 1.0
 
     def largest(term: Term | None, values: Array, points: Array) -> float:
-        found = [term.unchecked(_local(system, values, points, t)) for t in _times(system)] if term else 0.0
+        found = [term.unchecked(_local(system, values, points, t)) for t in system.telling_times] if term else 0.0
         return float(np.abs(np.nan_to_num(found, posinf=0, neginf=0)).max())
 
     reach = largest(equation.reaction, values, start.points) / damping
@@ -141,16 +162,38 @@ def _require_usable_terms(system: System, start: Sampled) -> None:
                 f"{equation.velocity[0].key} has {len(equation.velocity)} part(s), and this domain needs {dimension}"
             )
         terms = [term for term in equation.terms if term.names.isdisjoint(unknown)]
-        for t in _times(system) if any(term.constant is None for term in terms) else [0.0]:
+        for t in system.telling_times if any(term.constant is None for term in terms) else [0.0]:
             local = _local(system, start.values, start.points, t)
             try:
                 found = {term: term(local) for term in terms if term.constant is None or term is equation.diffusion}
             except NotFinite as error:
                 raise InputError(f"{error}; it must be finite") from None
-            if (diffusion := equation.diffusion) in found and diffusion and (backward := found[diffusion] < 0).any():
+            is_alone = not _spreads_with_others(system, number)
+            if is_alone and (diffusion := equation.diffusion) in found and diffusion and (backward := found[diffusion] < 0).any():
                 raise InputError(f"{diffusion.key} is negative at {diffusion.place(local, backward)}")
-        if equation.potential or number in equation.taxis:
+        if (equation.potential or number in equation.taxis) and not _spreads_with_others(system, number):
             _require_forward_diffusion(equation, number, start)
+    for group in system.spreading_groups:
+        _require_a_parabolic_group(system, group, start)
+
+
+def _spreads_with_others(system: System, number: int) -> bool:
+    return any(number in group for group in system.spreading_groups)
+
+
+def _require_a_parabolic_group(system: System, group: list[int], start: Sampled) -> None:
+    """Short waves decay if the eigenvalues of its matrix of diffusion have positive real parts, whatever its entries."""
+    if not system.taus[group].all():
+        return
+    extremes = start.values[:, [*start.values[group].argmin(axis=1), *start.values[group].argmax(axis=1)]]
+    for state in (start.means, *extremes.T):
+        rates = spreading_rates(system.equations, group, state)
+        if rates.real.min() < -_ROUND_OFF * np.abs(rates).max():
+            place = ", ".join(f"{system.names[field]} = {state[field]:.4g}" for field in group)
+            raise InputError(
+                f"{listed([system.names[field] for field in group])} together diffuse backwards at {place}: their matrix "
+                f"of diffusion has an eigenvalue of real part {rates.real.min():.4g}, so the equations have no solution"
+            )
 
 
 def _require_forward_diffusion(equation: Equation, number: int, start: Sampled) -> None:

@@ -13,12 +13,17 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ...base.types import Array, Mask
 from ..formulas.structure import has_steps, sum_of, summands
 from ..formulas.term import Local, Term
 from ..laws.pressure import PressureLaw
 from .energy import Energy
+from .forcing import Forcing
+
+_EVEN_TIMES = 9
+_MOST_TURNING_TIMES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,8 @@ class Equation:
     """Whether it cannot fall below 0. The schemes then keep it from doing so."""
     ceiling: float = math.inf
     """The value that it cannot pass."""
+    growth: float = 0.0
+    """The fastest rate at which a trace of it can grow."""
     level: float = 0.0
     level_rate: float = 0.0
     loses_its_mean: bool = False
@@ -55,6 +62,12 @@ class Equation:
     @property
     def drifts(self) -> bool:
         return bool(self.law or self.potential or self.taxis or self.velocity)
+
+    @property
+    def is_only_carried(self) -> bool:
+        """Whether it drifts, and nothing spreads it."""
+        repels_itself = self.potential is not None and self.name in self.potential.names
+        return self.drifts and not (self.diffusion or self.law or repels_itself)
 
     @property
     def moves(self) -> bool:
@@ -110,8 +123,7 @@ class System:
     """A later one wins."""
     energy: Energy | None = None
     duration: float = math.inf
-    turning_times: tuple[float, ...] = ()
-    """Steps land on these, so that none passes over a pulse of a term."""
+    forcing: Forcing = field(default_factory=Forcing)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -123,12 +135,15 @@ class System:
             "means": self.means.tolist(),
             "units": self.units.tolist(),
             "stay_positive": [equation.stays_positive for equation in self.equations],
+            "growth": [equation.growth for equation in self.equations],
             "ceilings": [equation.ceiling if equation.ceiling < math.inf else None for equation in self.equations],
         }
 
     def with_scales(self, scales: Mapping[str, list]) -> "System":
         bounds = zip(self.equations, scales["stay_positive"], scales["ceilings"], strict=True)
         equations = tuple(replace(each, stays_positive=stays, ceiling=top or math.inf) for each, stays, top in bounds)
+        if "growth" in scales:
+            equations = tuple(replace(each, growth=rate) for each, rate in zip(equations, scales["growth"], strict=True))
         return replace(self, equations=equations, means=np.array(scales["means"]), units=np.array(scales["units"]))
 
     @cached_property
@@ -149,6 +164,26 @@ class System:
     def is_forced(self) -> bool:
         """Whether an even state would not stay even, or at rest."""
         return bool(self.walls or self.named - {*self.names} or any(equation.velocity for equation in self.equations))
+
+    @cached_property
+    def spreading_groups(self) -> list[list[int]]:
+        """The sets of two or more fields of which each is moved, directly or not, by the gradients of all."""
+
+        def is_moved(equation: Equation, other: int) -> bool:
+            is_pressed = equation.potential is not None and self.names[other] in equation.potential.names
+            return is_pressed or other in equation.cross_diffusion or other in equation.taxis
+
+        links = np.array([[is_moved(each, other) for other in range(len(self.names))] for each in self.equations])
+        if not np.tril(links, -1).any():
+            return []
+        count, labels = csgraph.connected_components(links, connection="strong")
+        groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
+        return [group for group in groups if len(group) > 1]
+
+    @property
+    def has_traces(self) -> bool:
+        """Whether a small value of some field can grow."""
+        return any(equation.growth for equation in self.equations)
 
     @cached_property
     def has_a_seam(self) -> bool:
@@ -190,9 +225,15 @@ class System:
     def conditions(self, number: int) -> list[Condition]:
         return [wall.conditions[number] for wall in self.walls if number in wall.conditions]
 
-    def next_stop(self, t: float, until: float) -> float:
-        index = int(np.searchsorted(self.turning_times, t * (1 + 1e-12), "right")) if self.turning_times else 0
-        return min(until, self.turning_times[index]) if index < len(self.turning_times) else until
+    @cached_property
+    def telling_times(self) -> list[float]:
+        """Some at which the terms show what they do: even ones, and those of pulses."""
+        if "t" not in self.named:
+            return [0.0]
+        turning = self.forcing.timetable.resumptions
+        # An odd stride meets both the peaks and the troughs.
+        chosen = turning[:: 1 + 2 * (len(turning) // _MOST_TURNING_TIMES)]
+        return [*np.linspace(0, self.duration, _EVEN_TIMES).tolist(), *chosen.tolist()]
 
     def local(self, state: Sequence[Array] | Array, coordinates: Sequence[Array] | Array, t: float) -> Local:
         """What terms are evaluated on. A field that stays positive is taken as no less than 0."""

@@ -59,6 +59,12 @@ def transport_matrix(equations: Sequence[Equation], state: Array) -> Array:
     return matrix
 
 
+def spreading_rates(equations: Sequence[Equation], group: list[int], state: Array) -> Array:
+    """The eigenvalues of the matrix of diffusion of some fields with τ > 0. They are complex."""
+    taus = np.array([equations[field].tau for field in group])
+    return np.linalg.eigvals(transport_matrix(equations, state)[np.ix_(group, group)] / taus[:, None]).astype(complex)
+
+
 def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
     return np.array([slopes_of(equation.reaction, state) for equation in equations])
 
@@ -142,6 +148,8 @@ class UniformTheory:
         state = means if settled is None else settled
         self._reactions = reaction_matrix(equations, state)
         self._transport = transport_matrix(equations, state)
+        # A pressure spreads a front as fast as it does where the density is high, also if all of that dies later.
+        self._spreading = np.maximum(np.diag(self._transport), np.diag(transport_matrix(equations, means)))
         self._finest: dict[float, float] = {}
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
@@ -162,7 +170,7 @@ class UniformTheory:
         return float(waves[growing[-1]]) if growing.size and not is_endless else 0.0
 
     def _wave_of_a_front(self) -> float:
-        spreading = np.diag(self._transport)
+        spreading = self._spreading
         chosen = self._is_density & (spreading > 0)
         return float(np.sqrt(np.abs(np.diag(self._reactions))[chosen] / spreading[chosen]).max(initial=0) / 2)
 

@@ -11,8 +11,10 @@ from ...base import SolveError
 from ...base.types import Array
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.system import System
+from ...model.system.traces import Traces
 from ..bases.modes import Counts, Modes
 from .control import Control
+from .defect import Defects
 from .equations import Equations, Linear, OnTheGrid
 from .equilibrium import Equilibrium
 from .frame import Frame, FrameOfWaves, mean_couplings
@@ -34,6 +36,8 @@ _MODES_FOR_A_STEP_UNCOUNTED = 2000
 # Earlier steps have left this share of their tolerance everywhere, also where a field is far smaller than that.
 _LEAST_ERROR = 0.02
 _ROUND_OFF = 1e-13
+# A trace that can grow may err by this many tolerances, relative to itself.
+_OF_A_TRACE = 10.0
 # The linear part is renewed once a coefficient has changed by this share.
 _STALE = 0.1
 # Beyond this many modes, the matrices that mix the fields would take too much memory.
@@ -86,6 +90,8 @@ class SeriesSolver(Solver):
     def _take(self, modes: Modes, state: Array, t: float) -> None:
         self.modes, self._equations = modes, Equations(self.system, modes)
         self._equilibrium = Equilibrium(self._equations)
+        self._defects = Defects(self._equations)
+        self._traces = Traces(self.system, modes.points.T) if self.system.has_traces else None
         self._equilibrium.complete(state, t)
         grid = self._equations.on_the_grid(state, t)
         self._use(self._equations.linear_part(grid.local), self._couplings_at(grid))
@@ -148,8 +154,10 @@ class SeriesSolver(Solver):
         self._voids.require_no_edge(self._values, self.t)
         before = _means(self.state).copy()
         levels = self.system.levels(self.t)
-        until = until if self._fixed_dt else self.system.next_stop(self.t, until)
+        begin, until = (self.t, until) if self._fixed_dt else self.system.forcing.timetable.span(self.t, until)
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
+            if begin > self.t:
+                self._take(self.modes, self.state, begin)
             self._drop_needless_modes()
             for dt, t in self._control.attempts(self.t, until):
                 try:
@@ -181,13 +189,16 @@ class SeriesSolver(Solver):
         if self._earlier:
             estimates.append(frame.state(self._weights.error_of_the_parabola(step, first, last, self._earlier)))
         errors = np.array([self._largest_of(own) for own in zip(*estimates, strict=True)]) / self.scales
-        del estimates
         if not np.isfinite(errors).all():
             raise SolveError("the fields would not stay finite")
-        if not self._control.judge(dt, errors.max() / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
+        error = max(errors.max(), self._error_of_traces(estimates[0], grid, dt))
+        del estimates
+        if not self._control.judge(dt, error / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
             return False
         allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
         tails = tails_of(self.modes, state, self.scales, self._allowed_tail)
+        if (self._defects.is_due(t, self.scales) or t == self.system.duration) and (tails <= allowed).all():
+            tails = self._defects.beside(tails, state, t, grid, self._linear, self.scales)
         counts = self._with_more_modes(tails, allowed)
         if counts == self.modes.counts or not (tails > _SPOILT * allowed).any():
             self._voids.follow(grid.values, grid.local, dt, self.scales)
@@ -197,6 +208,12 @@ class SeriesSolver(Solver):
             self._renew_the_linear_part(grid)
         self._resize(counts)
         return self.t == t
+
+    def _error_of_traces(self, errors: Array, grid: OnTheGrid, dt: float) -> float:
+        if not self._traces:
+            return 0.0
+        on_the_grid = np.array([*map(self.modes.values, errors)])
+        return self._traces.error_of_a_step(on_the_grid, grid.local, dt) / _OF_A_TRACE
 
     @property
     def _allowed_tail(self) -> float:

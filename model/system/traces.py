@@ -1,0 +1,125 @@
+"""Small values that can grow. An error in them grows with them, so it counts against them and not against the range."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
+
+from ...base.types import Array, Indices
+from ..formulas.term import NEARLY_EMPTY, Local
+from .system import Equation, System
+from .uniform import diffusivity
+
+# No trace is followed down to more than this many e-folds under its field's size.
+_DEEPEST = 140.0
+# A step that lasts z e-folds is estimated to err by at most about this multiple of z³.
+_OF_A_STEP = 0.05
+# A tail that is this many times as steep as the field's own front is overrun by that.
+_STEEPER = 1.3
+_BOXES = 200
+# Which points influence which changes slowly, and an old answer is only stricter.
+_USES_OF_A_SEARCH = 24
+
+
+def growth_rates(equations: Sequence[Equation], states: Local) -> Array:
+    """For each field, the fastest rate at which a trace of it, or what that turns into, grows in any of these states.
+
+    The field may multiply by itself, or through others, as a phage does through infected cells.
+    """
+    slopes = np.zeros((len(equations), len(equations)))
+    for number, equation in enumerate(equations):
+        slopes[number] = _slopes_when_thin(equation, states)
+    # A field that is made from nothing by another inherits the errors of that one's traces.
+    makes = slopes - np.diag(np.diag(slopes)) > 0
+    is_made_by = np.isfinite(csgraph.shortest_path(makes))
+    own = np.zeros(len(equations))
+    for number, cycle in enumerate(is_made_by & is_made_by.T):
+        block = np.where(makes | np.eye(len(own), dtype=bool), slopes, 0)[np.ix_(cycle, cycle)]
+        own[number] = max(np.linalg.eigvals(block).real.max(), 0)
+    return (own[:, None] * is_made_by).max(axis=0)
+
+
+def _slopes_when_thin(equation: Equation, states: Local) -> list[float] | float:
+    """The greatest of its reaction's by each field, over τ."""
+    reaction = equation.reaction
+    if not (reaction and equation.tau and equation.stays_positive):
+        return 0.0
+    empty = np.zeros_like(states[equation.name])
+
+    def slope(name: str) -> float:
+        # A term such as u ln u has no slope by u at 0 itself.
+        thin = {**states, equation.name: empty + NEARLY_EMPTY * (name == equation.name)}
+        return float(reaction.by(name)(thin).max()) / equation.tau
+
+    return [slope(name) if name in reaction.names else 0.0 for name in reaction.fields]
+
+
+class Traces:
+    """The fields that can grow, at fixed points."""
+
+    def __init__(self, system: System, coordinates: Array) -> None:
+        """`coordinates` are (axis, point)."""
+        self._system = system
+        self._coordinates = coordinates
+        self.fields = [number for number, equation in enumerate(system.equations) if equation.growth]
+        self._influences: dict[int, tuple[Indices, Array]] = {}
+        self._uses = 0
+
+    def sizes(self, field: int, local: Local) -> Array:
+        """At each point, the value that an error counts against.
+
+        That is the field's own. But it is no less than could still grow to the field's size by the end of the run, nor
+        than a front from a denser place will bring anyway.
+        """
+        system = self._system
+        values = local[system.names[field]].ravel()
+        self._uses += 1
+        if field not in self._influences or self._uses % _USES_OF_A_SEARCH < len(self.fields):
+            self._influences[field] = self._strongest_influences(field, values, local)
+        sources, shares = self._influences[field]
+        folds = min(system.equations[field].growth * max(system.duration - local["t"], 0), _DEEPEST)
+        least = max(float(values.max()), float(system.units[field])) * math.exp(-folds)
+        return np.maximum(np.maximum(values, least), shares * values[sources])
+
+    def _strongest_influences(self, field: int, values: Array, local: Local) -> tuple[Indices, Array]:
+        """For each point, the one whose front will bring it the most, and the share of its value that this is."""
+        system = self._system
+        usual = np.maximum(np.abs(system.means), system.units)
+        spreading = diffusivity(system.equations[field], field, usual) / (system.taus[field] or 1.0)
+        if not spreading > 0:
+            return np.arange(len(values)), np.zeros(1)
+        rate = min(system.equations[field].growth, float(self._paces(field, local).max()))
+        steepness = _STEEPER * math.sqrt(rate / spreading)
+        by_value = np.argsort(values)
+        tops = np.zeros(self._boxes.max() + 1, np.intp)
+        tops[self._boxes[by_value]] = by_value
+        distances = cdist(self._coordinates.T[tops], self._coordinates.T[tops])
+        sources = tops[(np.log(values[tops] + 1e-300) - steepness * distances).argmax(axis=1)][self._boxes]
+        return sources, np.exp(-steepness * np.linalg.norm(self._coordinates - self._coordinates[:, sources], axis=0))
+
+    @cached_property
+    def _boxes(self) -> Indices:
+        """The points are sorted into a few boxes, of which only the highest points are compared."""
+        offsets = self._coordinates - self._coordinates.min(axis=1, keepdims=True)
+        along = _BOXES ** (1 / len(offsets))
+        places = (along * offsets / (offsets.max(axis=1, keepdims=True) + 1e-300)).astype(np.intp)
+        return np.unique(np.ravel_multi_index(tuple(places), (int(along) + 1,) * len(places)), return_inverse=True)[1]
+
+    def _paces(self, field: int, local: Local) -> Array:
+        """At each point, the rate of growth or decay that steps must resolve."""
+        equation = self._system.equations[field]
+        slowest = min(equation.growth, _DEEPEST / (self._system.duration or 1.0))
+        if not (equation.reaction and equation.tau and equation.name in equation.reaction.names):
+            return np.full(1, slowest)
+        return np.maximum(np.abs(equation.reaction.by(equation.name)(local).ravel()) / equation.tau, slowest)
+
+    def error_of_a_step(self, errors: Array, local: Local, dt: float) -> float:
+        """Relative, at its worst. What changes far more quickly than the reactions, such as a tail, is soon forgotten."""
+        worst = 0.0
+        for field in self.fields:
+            shares = np.abs(errors[field].ravel()) / self.sizes(field, local)
+            worst = max(worst, float(np.minimum(shares, _OF_A_STEP * (self._paces(field, local) * dt) ** 3).max()))
+        return worst

@@ -1,0 +1,59 @@
+"""The equations on a second grid, whose points the series has never seen.
+
+A small tail proves little. The harmonics of one short wave leap over the last modes, and on the series' own grid they
+look like longer waves, or like nothing. On another grid they look different, and the two rates then disagree.
+"""
+
+import numpy as np
+
+from ...base.types import Array
+from .equations import Equations, Linear, OnTheGrid
+from .resolution import size_of
+
+# A look is due after this many steps.
+_MOST_STEPS = 16
+# It is also due once the time, or the scale of a field, has grown by this factor.
+_MOST_GROWTH = 2.0
+_ROUND_OFF = 1e-11
+
+
+class Defects:
+    """For one set of modes."""
+
+    def __init__(self, equations: Equations) -> None:
+        modes = equations.modes
+        counts = tuple(modes.good_count(axis, count + 2) for axis, count in enumerate(modes.counts))
+        self._own = equations
+        self._other = Equations(equations.system, modes.resized(counts))
+        self._seen: Array | None = None
+        self._steps = 0
+
+    def is_due(self, t: float, scales: Array) -> bool:
+        self._steps += 1
+        if self._seen is None or self._steps >= _MOST_STEPS:
+            return True
+        return bool((np.append(scales, t) > _MOST_GROWTH * self._seen).any())
+
+    def beside(self, tails: Array, state: Array, t: float, grid: OnTheGrid, linear: Linear, scales: Array) -> Array:
+        """The `tails` by axis, or the error that the disagreement would have caused by now, where that is larger."""
+        own, other = self._own, self._other
+        adopted = other.modes.adopt(state)
+        other_grid = other.on_the_grid(adopted, t)
+        errors = linear.dampings(other.modes)
+        for field, tau in enumerate(own.system.taus):
+            defect = other.rest_of(field, adopted, other_grid, linear)
+            defect -= other.modes.adopt(own.rest_of(field, state, grid, linear))
+            resistance = errors[field] + tau / t
+            errors[field] = np.divide(defect, resistance, out=np.zeros_like(defect), where=resistance > 0)
+
+        enough = max(float(tails.max()), _ROUND_OFF)
+        whole = size_of(other.modes, errors, np.ones(1, bool), scales, enough)
+        # While the tail is blind, every step needs a look.
+        self._seen = np.append(scales, t) if whole <= enough else None
+        self._steps = 0
+        if whole <= enough:
+            return tails
+        beyond = [other.modes.beyond(axis, count) for axis, count in enumerate(own.modes.counts)]
+        sizes = np.array([size_of(other.modes, errors, chosen, scales) for chosen in beyond])
+        # What lies beyond both sets of modes does not show its axis.
+        return np.maximum(tails, sizes * (whole / sizes.max()) if sizes.max() > whole / 4 else whole)
