@@ -82,5 +82,6 @@ class ElementBasis(Basis):
     def roughness(self, u: Array) -> float:
         """A cell's top degree. A tiny cell at a corner counts for less, since a singularity is never resolved."""
         space = self.space
-        shares = np.minimum(space.cell_volumes / np.median(space.cell_volumes), 1)
+        has_corners = space.mesh.dimension > 1
+        shares = np.minimum(space.cell_volumes / np.median(space.cell_volumes), 1) if has_corners else 1.0
         return float((np.abs(u[space.dofs] @ space.tables.top_degree).max(axis=1) * shares).max())

@@ -43,7 +43,7 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
             if not math.isfinite(result.at.error):
                 where = parameter.in_words(mark.point.s)
                 part.notes.append(
-                    f"a {kind} point of branch {number} near {where} was found on one level only, and is left out"
+                    f"a {kind} point of branch {number} near {where} is not resolved by the finest level, and is left out"
                 )
                 continue
             frequency = result.frequency if kind == "hopf" else Estimate(0.0, 0.0)
@@ -102,7 +102,7 @@ def assembled(
         notes.append(unmet(tolerance, f"{missed} of the {len(points)} special points", max(reached)))
     marks = [mark for part in parts for mark in part.marks]
     changes = (
-        each for each in points if not each.branch and 0 in (rows[each.state - 1].unstable, rows[each.state].unstable)
+        each for each in points if not each.branch and _changes_the_stability(parts[0].rows, each.state)
     )
     states = _states(setting, rows, mesh)
     return Bifurcations(
@@ -121,6 +121,11 @@ def assembled(
             for mark, row in zip(marks, rows, strict=True)
         ],
     )
+
+
+def _changes_the_stability(rows: list[Row], state: int) -> bool:
+    """The end of a branch does not count, though the branch that it runs into does change."""
+    return 0 < state < len(rows) - 1 and 0 in (rows[state - 1].unstable, rows[state].unstable)
 
 
 def _curve(parameter: Parameter, number: int, branch: Followed, part: Part, first: int) -> Curve:

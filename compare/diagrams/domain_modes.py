@@ -41,6 +41,13 @@ class DomainModes:
             self._closeness = _EQUAL
         self.multiplicities = self._fixed.multiplicities
 
+    def widest_gap(self, s: float) -> float:
+        """Between the wavenumbers of two modes that follow each other. Those along one axis or radius have it."""
+        region = self._parameter.region_at(s)
+        if sides := None if region.given_mesh else region.domain.sides:
+            return (2 if region.period else 1) * math.pi / max(sides)
+        return 2 * math.pi / float(np.ptp(region.bounding_box, axis=0).max())
+
     def at(self, s: float) -> Eigenmodes:
         if not self._parameter.moves_the_domain:
             return self._fixed

@@ -13,6 +13,7 @@ from ...model.formulas.printing import sum_in_words
 from ..parallel import Pool, Task
 from ..steady.continuation import Point
 from .crossings import Crossing
+from .extinction import takes_from_nothing
 from .family import Family
 from .setting import Setting
 from .switching import blends
@@ -111,17 +112,22 @@ class Explorer:
         for group in same_points(self._setting, found.marks):
             mark, event = group[0], group[0].event
             family = Family(self._setting, mark.level)
-            if event and event.kind == "end":  # the more symmetric branch runs across
-                for side in (1, -1):
-                    departure = Departure(
-                        mark.level, Point.along_the_parameter(mark.point.y, side), family.phases_of(mark.point.x)
-                    )
-                    yield Lead(departure, number, f"the branch in which branch {number} ends", mark.unstable)
+            if event and event.kind == "end":
+                # Where a species dies out, the point lies on the other branch already.
+                across = Point.along_the_parameter(mark.point.y) if event.vector is None else mark.point
+                yield from leads_across(family, across, number, mark.unstable)
             elif event and event.kind == "branch":
                 kernel = [_real(each.event.vector) for each in group if each.event and each.event.vector is not None]
                 words = f"leaves branch {number}" + " in a direction with the most symmetry" * (len(kernel) > 1)
                 unstable = min(mark.unstable, mark.unstable - event.gain)
                 yield from (Lead(each, number, words, unstable) for _, each in _departures(family, mark.point, kernel))
+
+
+def leads_across(family: Family, end: Point, number: int, unstable: int) -> Iterator[Lead]:
+    """Both ways along the branch in which another ends. The tangent of `end` is along it."""
+    for side in (1, -1):
+        departure = Departure(family.level, Point(end.y, side * end.tangent), family.phases_of(end.x))
+        yield Lead(departure, number, f"the branch in which branch {number} ends", unstable)
 
 
 def _real(vector: Array) -> Array:
@@ -155,6 +161,8 @@ def _departures(family: Family, origin: Point, kernel: list[Array]) -> Iterator[
     for blend in blends(family, origin, kernel):
         direction = np.append(blend @ np.array(kernel), 0.0)
         direction = continuation.unit(direction - continuation.product(direction, origin.tangent) * origin.tangent)
+        if takes_from_nothing(family, origin, direction):
+            continue
         phases = family.phases_of(origin.x + max(family.amplitude(origin.x), 1.0) * direction[:-1])
         yield blend, Departure(family.level, Point(origin.y, direction), phases)
 

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...base.types import Array, Operator
+from ...model.formulas.structure import has_steps
 from ...model.steady.balance import Balance, Constraint
 from ...model.steady.basis import Matrix
 from ...model.steady.fixed_point import Linearisation
@@ -26,6 +27,8 @@ _EVEN = 1e-6
 _ROUGHEST = {1: 0.02, 2: 0.02, 3: 0.06}
 # A range counts as at least this share of the field's size.
 _LEAST_RANGE = 0.05
+# It may change the slope of a reaction by this many times that share.
+_OF_A_SLOPE = 1.5
 # A shift is this factor beyond every eigenvalue that grows or hardly decays.
 _BEYOND = 1.2
 # One for a single eigenvalue is this share of the usual rate from the axis, on which the matrix may be singular.
@@ -67,9 +70,25 @@ class Family:
         return float(np.sqrt(np.average(self.deviations(x) ** 2, 1, self.basis.weights).mean()))
 
     def is_resolved(self, x: Array) -> bool:
-        ranges = np.maximum(np.ptp(self.values(x), axis=1), _LEAST_RANGE)
-        details = [*map(self.basis.roughness, x.reshape(-1, self.basis.size))]
-        return bool((details <= _ROUGHEST[self.basis.points.shape[1]] * ranges).all())
+        values = self.values(x)
+        ranges = np.maximum(np.ptp(values, axis=1), _LEAST_RANGE)
+        details = np.array([*map(self.basis.roughness, x.reshape(-1, self.basis.size))])
+        allowed = _ROUGHEST[self.basis.points.shape[1]]
+        if not (details <= allowed * ranges).all():
+            return False
+        return self.setting.has_an_edge or self._change_of_the_reactions(values, details) <= _OF_A_SLOPE * allowed
+
+    def _change_of_the_reactions(self, values: Array, details: Array) -> float:
+        """The share by which such details change their slopes. A steep one, such as eᵘ, magnifies them."""
+        system, sizes = self.setting.parameter.middle.system, self.setting.sizes[:, None]
+        states = (values * sizes, (values + details[:, None]) * sizes)
+        here, beside = (system.local(state - system.levels(0.0)[:, None], self.basis.points.T, 0.0) for state in states)
+        shares = [0.0]
+        for name, reaction in zip(system.names, system.reactions.remainders, strict=True):
+            if reaction and name in reaction.names and not has_steps(reaction.by(name).expression):
+                own, other = reaction.by(name)(here), reaction.by(name)(beside)
+                shares.append(np.abs(other - own).max() / (np.abs(own).max() + self.setting.rate))
+        return float(max(shares))
 
     @cached_property
     def _directions(self) -> list[Array]:

@@ -1,17 +1,20 @@
 """The branch of homogeneous states. Its stability comes from the dispersion relation, mode by mode."""
 
+import contextlib
+import copy
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base import SolveError
-from ...base.types import Array
+from ...base.types import Array, Mask
 from ...model.steady.balance import fixed_means
 from ...model.steady.fixed_point import Linearisation
 from ...model.system.homogeneous import Waves, homogeneous_state
-from ...model.system.uniform import reaction_matrix, value_of
+from ...model.system.uniform import absent_fields, reaction_matrix, value_of
 from ..steady.continuation import DirectContinuation, Point
 from .crossings import Uniform
 from .parameter import Parameter
@@ -24,6 +27,13 @@ _NEGATIVE = -1e-9
 _TRIED, _MARGIN = (0.5, 0.1, 0.9), 0.01
 
 
+class Extinction(NamedTuple):
+    names: list[str]
+    """Of the fields that die out."""
+    across: Point
+    """With the tangent of the branch without them."""
+
+
 class UniformStates:
     """Where the reactions rest, as a problem for continuation."""
 
@@ -32,6 +42,13 @@ class UniformStates:
         found = [homogeneous_state(parameter.system_at(s)) for s in _TRIED]
         self.sizes = np.abs([parameter.middle.system.units, *(each for each in found if each is not None)]).max(axis=0)
         self.metric = np.full(len(self.sizes), 1 / len(self.sizes))
+        self._absent = np.zeros(len(self.sizes), bool)
+
+    def without(self, absent: Mask) -> "UniformStates":
+        """With these fields held at 0."""
+        other = copy.copy(self)
+        other._absent = absent
+        return other
 
     def _constraints(self, s: float) -> tuple[Array, Array]:
         fixed = fixed_means(self._parameter.system_at(s), self._parameter.conserved)
@@ -43,10 +60,11 @@ class UniformStates:
         def residual(s: float) -> Array:
             rows, means = self._constraints(s)
             gains = [value_of(each.reaction, state) for each in self._parameter.system_at(s).equations]
-            return np.append(gains, rows @ state - means)
+            return np.append(np.where(self._absent, state, gains), rows @ state - means)
 
         rows = self._constraints(s)[0]
         slopes = reaction_matrix(self._parameter.system_at(s).equations, state)
+        slopes[self._absent] = np.eye(len(state))[self._absent]
         bordered = np.block([[slopes, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
         loads = np.column_stack(slope_by_differences(residual, s))
         try:
@@ -68,6 +86,8 @@ class HomogeneousBranch:
         self._continuation = DirectContinuation(self._states)
         self.sizes = self._states.sizes
         self.notes = list[str]()
+        self.extinctions: dict[float, Extinction] = {}
+        """By the s of an end of the branch."""
         first = self._first_point()
         self.points = [*self._side(Point(first.y, -first.tangent))[::-1], first, *self._side(first)]
         for number in range(self.points.index(first)):
@@ -89,9 +109,11 @@ class HomogeneousBranch:
     def _side(self, first: Point) -> list[Point]:
         points = list[Point]()
         ending = "it could not be followed further"
-        is_positive = [equation.stays_positive for equation in self._parameter.system_at(0.5).equations]
+        is_positive = np.array([equation.stays_positive for equation in self._parameter.system_at(0.5).equations])
         for point in walk(self._continuation, first, lambda near: _LONGEST_STEP * max(1, np.abs(near.x).max())):
-            if (point.x[is_positive] < _NEGATIVE).any():
+            if (dying := is_positive & (point.x < _NEGATIVE)).any():
+                with contextlib.suppress(SolveError, ValueError):
+                    return [*points, self._extinction([first, *points][-1], point, dying)]
                 ending = "a field that cannot be negative reaches 0"
                 break
             points.append(point)
@@ -103,6 +125,25 @@ class HomogeneousBranch:
             f"the homogeneous state ends near {self._parameter.in_words([first, *points][-1].s)}: {ending}"
         )
         return points
+
+    def _extinction(self, before: Point, after: Point, dying: Mask) -> Point:
+        """Between two points. It is where the state without these fields lets a trace of them neither grow nor decay."""
+
+        continuation = DirectContinuation(self._states.without(dying))
+
+        def without(s: float) -> Point:
+            return continuation.advance(Point.along_the_parameter(np.append(before.x * ~dying, s)), 0.0)
+
+        def invasion(s: float) -> float:
+            slopes = reaction_matrix(self._parameter.system_at(s).equations, without(s).x * self.sizes)
+            return float(np.linalg.eigvals(slopes[np.ix_(dying, dying)]).real.max())
+
+        end = without(float(scipy.optimize.brentq(invasion, before.s, after.s, xtol=1e-14)))
+        system = self._parameter.system_at(end.s)
+        if not absent_fields(system.equations, end.x * self.sizes)[dying].all():
+            raise SolveError("these fields are made from nothing")
+        self.extinctions[end.s] = Extinction([system.names[field] for field in np.flatnonzero(dying)], end)
+        return Point(end.y, self._continuation.between(before, after, (end.s - before.s) / (after.s - before.s)).tangent)
 
     def point(self, place: float) -> Point:
         if place == int(place):

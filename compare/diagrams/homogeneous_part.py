@@ -6,12 +6,14 @@ import math
 import numpy as np
 
 from ...base.types import Array
+from ...base.words import listed
 from ...meshes import Mesh
+from ..result import Estimate
 from ..steady.continuation import Point
 from .assembling import Part
-from .crossings import Crossing, Crossings
+from .crossings import Crossing, Crossings, on_invaders
 from .domain_modes import DomainModes
-from .exploring import Lead, leads_of_a_crossing
+from .exploring import Lead, leads_across, leads_of_a_crossing
 from .family import Family
 from .homogeneous import HomogeneousBranch
 from .likeness import Signatures
@@ -26,6 +28,10 @@ _MOST_CROSSINGS = 200
 _MOST_LEFT = 64
 # The finest wave is looked for at every so many homogeneous states.
 _SPARSER = 6
+# The share of a step by which crossings are looked for short of where a species dies out.
+_INSIDE = 1e-4
+# The relative error of that place, from the tolerance of Newton's method.
+_OF_AN_EXTINCTION = 1e-8
 
 
 class HomogeneousPart:
@@ -36,7 +42,10 @@ class HomogeneousPart:
         reach = max(waves.reach(parameter.region_at(s).extent) for s, waves in some)
         self._modes = modes = DomainModes(parameter, reach, tolerance)
         self._crossings = Crossings(parameter, modes, branch.at)
-        self._found = self._crossings.along(places, _MOST_CROSSINGS)
+        self._ends = [place for place in (places[0], places[-1]) if branch.at(place).s in branch.extinctions]
+        # At such an end a rate is 0, and its sign is round-off.
+        inside = [place + (place in self._ends) * (-_INSIDE if place else _INSIDE) for place in places]
+        self._found = self._crossings.along(inside, _MOST_CROSSINGS)
         self._places = sorted({*places, *(crossing.place for crossing in self._found)})
         middles = [(start + end) / 2 for start, end in itertools.pairwise(self._places)]
         self._counts = [*map(self._crossings.unstable_count, [*middles, *middles[-1:]] or places)]
@@ -49,8 +58,10 @@ class HomogeneousPart:
         self._family = Family(self.setting, 0)
 
     def _point(self, place: float) -> Point:
+        return self._lifted(self._branch.point(place))
+
+    def _lifted(self, own: Point) -> Point:
         """On the first level."""
-        own = self._branch.point(place)
         family = self._family
 
         def lifted(y: Array) -> Array:
@@ -74,16 +85,21 @@ class HomogeneousPart:
             return min(self._counts[max(row - 1, 0) : row + 1])
 
         chosen = sorted((each for each in self._found if self._kind(each) == "branch"), key=unstable)[:_MOST_LEFT]
-        return [
-            lead
-            for crossing in chosen
-            for lead in leads_of_a_crossing(self.setting, crossing, self._point(crossing.place), unstable(crossing))
-        ]
+        leaving = (leads_of_a_crossing(self.setting, each, self._point(each.place), unstable(each)) for each in chosen)
+        across = (leads_across(self._family, self._lifted(each.across), 0, 0) for each in self._branch.extinctions.values())
+        return [*itertools.chain(*leaving, *across)]
+
+    def _extinction(self, place: float) -> SpecialPoint:
+        s = self._branch.at(place).s
+        value = self.setting.parameter.value(s)
+        at = Estimate(value, _OF_AN_EXTINCTION * self.setting.parameter.scale_of(value))
+        words = f"uniform, without {listed(self._branch.extinctions[s].names)}"
+        return SpecialPoint("branch", at, 0, 0.0, 0.0, 1, words, self._places.index(place))
 
     def part(self, mesh: Mesh) -> Part:
         steps = np.diff(self._places, prepend=0).tolist()
-        listed = zip(map(self._branch.at, self._places), self._counts, steps, strict=True)
-        rows = [uniform_row(self.setting, *each, mesh) for each in listed]
+        states = zip(map(self._branch.at, self._places), self._counts, steps, strict=True)
+        rows = [uniform_row(self.setting, *each, mesh) for each in states]
         points = [
             SpecialPoint(
                 self._kind(each),
@@ -97,7 +113,9 @@ class HomogeneousPart:
             )
             for each in self._found
         ]
-        notes = list(self._branch.notes)
+        points = sorted([*points, *map(self._extinction, self._ends)], key=lambda point: point.state)
+        some = [self._branch.at(place) for place in self._places[1:-1:_SPARSER]]
+        notes = [*self._branch.notes, *on_invaders(self.setting.parameter, self._modes, some)]
         if len(self._found) >= _MOST_CROSSINGS:
             notes.append(f"only the first {_MOST_CROSSINGS} special points of the homogeneous state are listed")
         if not self._modes.is_complete:

@@ -13,8 +13,9 @@ from ...base.types import Array, Progress
 from ...model.system.homogeneous import Waves, cause_of_unevenness, homogeneous_state
 from ..result import Estimate, Result
 from ..steady.threshold import unmet
-from .crossings import Crossing, Crossings, Path, Uniform
+from .crossings import Crossing, Crossings, Path, Uniform, on_invaders, root_of
 from .domain_modes import DomainModes
+from .fastest import Fastest, fastest_wave, growth
 from .parameter import Parameter
 
 _SCANNED = 65
@@ -22,14 +23,24 @@ _SCANNED = 65
 _SPARSER = 4
 # The dispersion relation is also drawn this share of the range to either side.
 _BESIDE = 0.1
+# Values that are small beside the range are scanned in equal ratios, so many in a decade.
+_IN_A_DECADE = 8
+# They go down to this share of the case's own value, or of 1.
+_SMALL = 0.01
+# A hump that passes 0 by under this share of its height only touches it.
+_TOUCHING = 1e-7
+# The wave that grows first is picked this share of a scanned step past the threshold.
+_BEYOND = 1e-8
+# Beyond this share of the highest wavenumber, a wave is among the shortest that were tested.
+_AT_THE_END = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class DispersionRelations:
     waves: dict[str, Waves]
     """By label: at the threshold and beside it, or over the range if there is none."""
-    eigenvalues: Array
-    """Of the domain, for the middle one."""
+    eigenvalues: Array | None
+    """Of the domain, for the middle one. None if they are too many to list."""
     highest: float
     """The wavenumber up to which they are worth drawing."""
 
@@ -75,43 +86,38 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
             f"there is no homogeneous state to test: {cause}. `pks branch --vary` starts from a settled run"
         )
 
-    @cache
-    def uniform(s: float) -> Uniform:
-        system = parameter.system_at(s)
-        if (state := homogeneous_state(system)) is None:
-            raise SolveError(f"at {parameter.in_words(s)} the reactions never come to rest")
-        return Uniform(s, Waves(system, state))
-
     with one_blas_thread():
         progress("finding the homogeneous states", 0.0)
-        shares = [s for s in np.linspace(0, 1, _SCANNED).tolist() if _exists(uniform, s)]
+        states = _States(parameter)
+        shares = [s for s in _scanned(parameter) if states.has_one_at(s)]
         if len(shares) < 2:
             raise InputError("there is no homogeneous state to test: from this start the reactions never come to rest")
-        reach = max(uniform(s).waves.reach(parameter.region_at(s).extent) for s in [*shares[::_SPARSER], shares[-1]])
+        some = [*shares[::_SPARSER], shares[-1]]
+        reach = max(states.whole(s).waves.reach(parameter.region_at(s).extent) for s in some)
         progress("testing the modes", 0.3)
         modes = DomainModes(parameter, reach, tolerance)
-        crossings = Crossings(parameter, modes, uniform)
-        found, is_a_loss = _first_change(crossings, shares)
-        is_endless = found is not None and found.eigenvalue.value >= modes.at(found.place).eigenvalues.max()
-        if found and is_endless:
-            longer = Crossings(parameter, DomainModes(parameter, modes.wavenumber / 2, tolerance), uniform)
-            found = _with_the_gap_to(found, _first_change(longer, shares)[0], parameter)
-    notes = [] if len(shares) == _SCANNED else ["the reactions never come to rest in a part of the range"]
-    if is_endless:
-        notes.append("the shortest wave that was tested grows first, so past the threshold the model may be ill-posed")
-    elif not modes.is_complete:
-        notes.append(f"waves with k above {modes.wavenumber:.4g} were not tested, and some of them may grow sooner")
-    shown = [shares[0], shares[len(shares) // 2], shares[-1]] if found is None else _beside(found.place, shares)
+        notes = on_invaders(parameter, modes, [*map(states.whole, some)])
+        uniform = states.of_those_present if notes else states.whole
+        found, is_a_loss = _first_change(parameter, modes, uniform, shares, reach)
+        if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
+            longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)
+            found = _with_the_gap_to(found, _first_change(parameter, longer, uniform, shares, reach / 2)[0], parameter)
+            notes.append("the shortest wave that was tested grows first, so past the threshold the model may be ill-posed")
+    if uniform == states.of_those_present:
+        notes[0] += ". What follows is for a start without any"
+    if states.lacks_some:
+        notes.append("the reactions never come to rest in a part of the range")
+    shown = [shares[0], shares[len(shares) // 2], shares[-1]] if found is None else _beside(found, parameter, shares)
     waves = {parameter.in_words(s): uniform(s).waves for s in shown}
     eigenvalues = modes.at(shown[1]).eigenvalues
     highest = 2 * math.sqrt(found.eigenvalue.value) if found else 0.0
-    highest = max(highest or min(reach, modes.wavenumber), 1.5 * math.sqrt(eigenvalues[eigenvalues > 0].min()))
-    relations = DispersionRelations(waves, eigenvalues, highest)
+    highest = max(highest or reach, 1.5 * math.sqrt(eigenvalues[eigenvalues > 0].min()))
+    relations = DispersionRelations(waves, eigenvalues if highest <= modes.wavenumber or modes.is_complete else None, highest)
     volume = parameter.region_at(shown[1]).volume
     if found is None:
         notes.append(f"the homogeneous state is {'stable' if is_a_loss else 'unstable'} over the whole range")
         return Onset(parameter.key, None, None, None, None, None, None, None, volume, True, tuple(notes), relations)
-    reached = found.at.error / parameter.scale_of(found.at.value)
+    reached = found.at.error / max(abs(found.at.value), _least_value(parameter))
     notes += [] if reached <= tolerance else [unmet(tolerance, "the threshold", reached)]
     notes += ["the start leads to another homogeneous state from here on"] if found.is_a_jump else []
     return Onset(
@@ -136,29 +142,78 @@ def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, paramete
     return replace(found, at=Estimate(found.at.value, found.at.error + (2 * gap or parameter.high - parameter.low)))
 
 
-def _exists(uniform: Path, s: float) -> bool:
-    try:
-        return uniform(s) is not None
-    except SolveError:
-        return False
+def _rises_for_ever(found: Crossing) -> bool:
+    here, beyond = growth(found.uniform.waves, found.eigenvalue.value * np.array([1, 2]))
+    return bool(beyond >= here)
 
 
-def _beside(s: float, shares: list[float]) -> list[float]:
-    return [max(s - _BESIDE, shares[0]), s, min(s + _BESIDE, shares[-1])]
+class _States:
+    """The homogeneous state to which the start leads, at each share of the range."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self._parameter = parameter
+        self.whole: Path = cache(self._whole)
+        self.lacks_some = False
+
+    def _whole(self, s: float) -> Uniform:
+        system = self._parameter.system_at(s)
+        if (state := homogeneous_state(system)) is None:
+            raise SolveError(f"at {self._parameter.in_words(s)} the reactions never come to rest")
+        return Uniform(s, Waves(system, state))
+
+    def of_those_present(self, s: float) -> Uniform:
+        return Uniform(s, self.whole(s).waves.without_the_absent())
+
+    def has_one_at(self, s: float) -> bool:
+        try:
+            return self.whole(s) is not None
+        except SolveError:
+            self.lacks_some = True
+            return False
 
 
-def _first_change(crossings: Crossings, shares: list[float]) -> tuple[Crossing | None, bool]:
+def _least_value(parameter: Parameter) -> float:
+    """Under this, values of the key count as 0."""
+    return min(_SMALL * min(abs(parameter.own_value or 1.0), 1.0), _SMALL * (parameter.high - parameter.low))
+
+
+def _scanned(parameter: Parameter) -> list[float]:
+    """Even shares of the range; and where that holds values of very different sizes, some of each size."""
+    shares = np.linspace(0, 1, _SCANNED).tolist()
+    largest = max(abs(parameter.low), abs(parameter.high))
+    least = parameter.low if parameter.is_logarithmic else _least_value(parameter)
+    sizes = np.geomspace(least, largest, math.ceil(_IN_A_DECADE * math.log10(largest / least)) + 1)[1:-1]
+    if parameter.is_logarithmic:
+        return np.linspace(0, 1, max(_SCANNED, len(sizes))).tolist()
+    small = sizes[sizes < _SPARSER * (parameter.high - parameter.low) / _SCANNED]
+    return sorted({*shares, *(s for s in map(parameter.share, [*small.tolist(), *(-small).tolist()]) if 0 < s < 1)})
+
+
+def _beside(found: Crossing, parameter: Parameter, shares: list[float]) -> list[float]:
+    s = found.place
+    # In a wide range, a share of that would dwarf the threshold.
+    step = min(_BESIDE, abs(parameter.share(found.at.value * (1 + 3 * _BESIDE)) - s) or _BESIDE)
+    return [max(s - step, shares[0]), s, min(s + step, shares[-1])]
+
+
+def _first_change(
+    parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float
+) -> tuple[Crossing | None, bool]:
     """The first loss of stability, or else the first gain. The flag says which; with neither, whether all is stable."""
 
-    def fastest(s: float) -> float:
-        return float(crossings.growth(s).max())
+    @cache
+    def fastest(s: float) -> Fastest:
+        return fastest_wave(uniform(s).waves, modes, s, reach)
 
-    rates = {s: fastest(s) for s in shares}
+    rates = {s: fastest(s).rate for s in shares}
     # A narrow window of instability shows as a hump between two values.
     for before, middle, after in zip(shares, shares[1:], shares[2:], strict=False):
         if max(rates[before], rates[after]) < rates[middle] <= 0:
-            top = scipy.optimize.minimize_scalar(lambda s: -fastest(s), bounds=(before, after), method="bounded")
-            rates[float(top.x)] = -float(top.fun)
+            options = {"xatol": 1e-5 * (after - before)}
+            top = scipy.optimize.minimize_scalar(lambda s: -fastest(s).rate, bounds=(before, after), options=options)
+            # Where two states exchange their stability, a rate only touches 0.
+            if top.fun < _TOUCHING * min(rates[before], rates[after]):
+                rates[float(top.x)] = -float(top.fun)
     ordered = sorted(rates)
     changes = np.diff([int(rates[s] > 0) for s in ordered])
     if not changes.any():
@@ -166,6 +221,16 @@ def _first_change(crossings: Crossings, shares: list[float]) -> tuple[Crossing |
     is_a_loss = bool(changes.max() > 0)
     index = int(changes.argmax() if is_a_loss else changes.argmin())
     stable, unstable = ordered[index : index + 2][:: 1 if is_a_loss else -1]
-    place = float(scipy.optimize.brentq(fastest, stable, unstable, xtol=1e-12, maxiter=300))
-    number = int(crossings.growth(place + math.copysign(1e-10, unstable - stable))[:, 0].argmax())
-    return crossings.of_a_mode(number, 0, stable, unstable), is_a_loss
+    place = root_of(lambda s: fastest(s).rate, stable, unstable)
+    first = fastest(beyond := place + _BEYOND * (unstable - place))
+    crossings = Crossings(parameter, modes, uniform)
+    # This wave may have come and gone again by the next of the scanned values.
+    while growth(uniform(unstable).waves, _eigenvalue_of(first, modes, unstable))[0] <= 0 and unstable != beyond:
+        unstable = beyond if abs(unstable - beyond) < abs(beyond - place) else (unstable + beyond) / 2
+    if first.number is None:
+        return crossings.of_a_wave(first.eigenvalue, stable, unstable), is_a_loss
+    return crossings.of_a_mode(first.number, 0, stable, unstable), is_a_loss
+
+
+def _eigenvalue_of(wave: Fastest, modes: DomainModes, s: float) -> Array:
+    return np.array([wave.eigenvalue if wave.number is None else modes.at(s).eigenvalues[wave.number]])

@@ -75,16 +75,20 @@ class Parameter:
         return abs(value) if self.is_logarithmic else max(abs(value), _OF_THE_RANGE * (self.high - self.low))
 
     @cached_property
-    def own_share(self) -> float:
-        """Of the value that the case itself has, or of the end that is nearest to it."""
+    def own_value(self) -> float | None:
+        """That which the case itself has, unless it has none or a formula."""
         case = self.given.case
         section, _, name = self.key.partition(".")
         try:
             is_a_number = section in ("model", "parameters")
-            value = case.numbers[name] if is_a_number else reduce(_part, self.key.split("."), case.as_dict())
-            return min(max(self.share(float(value)), 0.0), 1.0)
-        except (KeyError, IndexError, TypeError, ValueError):  # it has none, or a formula
-            return 0.0
+            return float(case.numbers[name] if is_a_number else reduce(_part, self.key.split("."), case.as_dict()))
+        except (KeyError, IndexError, TypeError, ValueError):
+            return None
+
+    @cached_property
+    def own_share(self) -> float:
+        """Of the value that the case itself has, or of the end that is nearest to it."""
+        return 0.0 if self.own_value is None else min(max(self.share(self.own_value), 0.0), 1.0)
 
     def case_at(self, s: float) -> Case:
         try:

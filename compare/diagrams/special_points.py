@@ -40,6 +40,12 @@ _COLLIDING = 0.85
 # A branch whose slope is under this is vertical, and its sign is round-off.
 _VERTICAL = 1e-6
 _MOST_LOSSES = 2
+# The levels settle on a point if their last change is under this share of the one before.
+_SETTLING = 0.6
+# The widest relative bar that is then believed.
+_IF_SETTLING = 0.02
+# The widest that is believed otherwise.
+_IF_WANDERING = 2e-3
 # An edge converges slowly and unevenly. So its bars are widened, and only folds and the points beside stable states
 # are refined far. A bar that is this many tolerances wide after so many levels is left at that.
 _BAR_AT_AN_EDGE, _HOPELESS, _PATIENCE = 1.6, 10.0, 6
@@ -54,10 +60,11 @@ class Station:
 @dataclass(frozen=True, eq=False)
 class Event:
     kind: str
-    """"branch", "hopf" or "fold"; or "end", where the branch turns back in a more symmetric one."""
+    """"branch", "hopf" or "fold"; or "end", where the branch runs into one that is more symmetric, or lacks a
+    species."""
     point: Point
     vector: Array | None = None
-    """The eigenvector that crosses, for the first two kinds."""
+    """The eigenvector that crosses, if one does."""
     frequency: float = 0.0
     gain: int = 0
     """By how much the count of unstable eigenvalues rises along the tangent."""
@@ -115,6 +122,8 @@ def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
             )
         elif rate.imag > 0:
             found.append(Event("hopf", point, vector, float(rate.imag), 2 * gain))
+    if sum(event.gain for event in found) != after.unstable - before.unstable:
+        raise SolveError("eigenvalues have collided on the way")
     slopes = start.point.slope, end.point.slope
     if slopes[0] * slopes[1] < 0 and max(map(abs, slopes)) > _VERTICAL:
         turn = continuation.between(start.point, end.point, slopes[0] / (slopes[0] - slopes[1]))
@@ -199,14 +208,11 @@ def _tests(family: Family, event: Event, spectra: list[Spectrum]) -> tuple[Array
     first, second = np.array([each.rates[:2] for each in spectra]).T
     likeness = [abs(family.metric @ (each.vectors[:, 0].conj() * each.vectors[:, 1])) for each in spectra]
     least = _LEAST_FREQUENCY * family.setting.rate
-    has_collided = (np.abs(first.imag) > least).any() if event.kind == "branch" else (np.abs(first.imag) <= least).any()
-    if min(likeness) < _COLLIDING and not has_collided:
-        return first.real, first.imag**2 * (event.kind == "hopf")
-    return (
-        ((first + second).real, (first * second).real)
-        if event.kind == "hopf"
-        else ((first * second).real, 0 * first.real)
-    )
+    is_complex = np.abs(first.imag) > least
+    if event.kind == "hopf":
+        return (first.real, first.imag**2) if is_complex.all() else ((first + second).real, (first * second).real)
+    is_alone = min(likeness) < _COLLIDING and not is_complex.any()
+    return first.real if is_alone else (first * second).real, np.zeros(len(first))
 
 
 def _round(family: Family, centre: Point, spacing: float) -> list[Point]:
@@ -238,7 +244,7 @@ def _nearest_root(test: Polynomial) -> float:
 @dataclass(frozen=True, eq=False)
 class Refined:
     at: Estimate
-    """Its error is infinite if no finer level has this point."""
+    """Its error is infinite if finer levels do not have this point, or do not agree on it."""
     frequency: Estimate
 
 
@@ -272,4 +278,8 @@ def refined(family: Family, event: Event, tolerance: float, bounds_stable_states
         )
         if len(values) >= 3 and (excess <= 1 or (setting.has_an_edge and is_hopeless)):
             break
-    return Refined(estimate(), from_refinement(frequencies))
+    # On a level that does not resolve the state, a point may be one of the mesh and not of the equations.
+    is_settling = len(values) > 2 and abs(values[-1] - values[-2]) < _SETTLING * abs(values[-2] - values[-3])
+    is_near = estimate().error < (_IF_SETTLING if is_settling else _IF_WANDERING) * parameter.scale_of(values[-1])
+    at = estimate() if is_near or setting.has_an_edge else Estimate(values[-1], math.inf)
+    return Refined(at, from_refinement(frequencies))

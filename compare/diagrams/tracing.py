@@ -10,6 +10,7 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ..steady.continuation import Point
+from .extinction import extinction_ahead
 from .family import Family
 from .likeness import Signatures, lies_on
 from .setting import TOO_SHARP, Setting
@@ -29,6 +30,8 @@ _UNBOUNDED = 1e3
 # The first step is the first of these that finds a new branch, to within the cosine that follows.
 _FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
 _LONGEST_STEP = 0.05
+# Within this share of a step from where a species dies out, the branch goes straight there.
+_LAST_STRETCH = 0.5
 # A branch is compared with the one that it leaves only after this many states.
 _LEAVING = 8
 # Its first steps are near its siblings too, so these later signatures say which branch it is. They take so many steps.
@@ -142,6 +145,9 @@ class _Tracer:
             self._require_positive(point)
             if self._passes_a_homogeneous_state(point) or not self._step_to(point):
                 return False
+            if extinction := extinction_ahead(family, point, _LAST_STRETCH * self._longest(point)):
+                self._end_at(extinction.point, self._last.spectrum.unstable, extinction)
+                return False
             if self._steps == MOST_STATES:
                 raise SolveError(f"it has the {MOST_STATES} states that a branch may have")
             if self.found.work > _MOST_WORK:
@@ -158,7 +164,10 @@ class _Tracer:
         last = self._last
         if not family.setting.levels.can_trace(family.level):
             raise SolveError(TOO_SHARP)
-        point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
+        try:
+            point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
+        except SolveError:  # the coarser level had already gone astray
+            raise SolveError(TOO_SHARP) from None
         vectors = np.column_stack([family.adopt(coarser, vector) for vector in last.spectrum.vectors.T])
         self._last = Station(point, family.spectrum(point, replace(last.spectrum, vectors=vectors)))
         self._family = family

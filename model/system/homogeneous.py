@@ -5,15 +5,22 @@ import math
 import numpy as np
 import scipy  # it loads scipy.linalg on first use
 
-from ...base.types import Array
+from ...base.types import Array, Mask
 from .system import System
-from .uniform import reaction_matrix, rest, transport_matrix, value_of, wave_matrices
+from .uniform import absent_fields, reaction_matrix, rest, transport_matrix, value_of, wave_matrices
 
 _SAMPLES = 40
-# A share of the sizes involved under which a sum of reactions, or a rate, is 0.
+# A share of the sizes involved under which a sum of reactions is 0.
 _ROUND_OFF = 1e-10
-# Waves are tried at these multiples of the longest one's wavenumber.
-_WAVES = np.geomspace(0.3, 3e3, 81)
+NEUTRAL = 1e-13
+"""A rate under this share of the fastest of its wave is round-off."""
+# Waves are tried from this multiple of the domain's longest one's wavenumber.
+_LONGEST = 0.3
+# They are tried at least up to this multiple of it.
+_SHORTEST = 3e3
+# And at least up to this multiple of the wavenumber at which transport overtakes the reactions.
+_BEYOND_THE_REACTIONS = 100.0
+_WAVES_IN_A_DECADE = 20
 
 
 def conserved_totals(system: System) -> Array:
@@ -60,15 +67,21 @@ def homogeneous_state(system: System) -> Array | None:
 class Waves:
     """Small waves on a homogeneous state. Each eigenvalue k² of the domain gives one rate for each field with τ > 0."""
 
-    def __init__(self, system: System, state: Array) -> None:
+    def __init__(self, system: System, state: Array, left_out: Mask | None = None) -> None:
+        """The fields that are `left_out` are not disturbed."""
         self.state, self._system = state, system
         self._reactions = reaction_matrix(system.equations, state)
         self._transport = transport_matrix(system.equations, state)
-        self._slow = np.flatnonzero(system.taus)
-        self._fast = np.flatnonzero(system.taus == 0)
+        if left_out is not None:
+            self._reactions[left_out] = self._transport[left_out] = 0
+        # A field that no wave changes has the rate 0, which says nothing of stability.
+        self._live = np.flatnonzero(self._reactions.any(axis=1) | self._transport.any(axis=1))
+        self._slow = self._live[system.taus[self._live] > 0]
+        self._fast = self._live[system.taus[self._live] == 0]
 
     def _matrices(self, eigenvalues: Array) -> tuple[Array, Array]:
-        return wave_matrices(self._reactions, self._transport, self._system.taus, eigenvalues)
+        live = np.ix_(self._live, self._live)
+        return wave_matrices(self._reactions[live], self._transport[live], self._system.taus[self._live], eigenvalues)
 
     def rates(self, eigenvalues: Array) -> Array:
         """(wave, root), complex."""
@@ -78,17 +91,13 @@ class Waves:
         """(wave, root), the greatest real part first. One that is exactly 0, as that of a conserved total is, does not
         count, and is −∞."""
         rates = self.rates(eigenvalues)
-        is_neutral = np.abs(rates) <= _ROUND_OFF * np.abs(rates).max(axis=1, keepdims=True)
-        is_neutral &= (eigenvalues == 0)[:, None] | self._has_an_idle_field
-        return np.sort(np.where(is_neutral, -np.inf, rates), axis=1)[:, ::-1]
+        is_neutral = np.abs(rates) <= NEUTRAL * np.abs(rates).max(axis=1, keepdims=True, initial=0)
+        rates[is_neutral & (eigenvalues == 0)[:, None]] = -np.inf
+        idle = np.full((len(rates), np.count_nonzero(self._system.taus) - len(self._slow)), -np.inf)
+        return np.hstack([np.sort(rates, axis=1)[:, ::-1], idle])
 
     def leading_rates(self, eigenvalues: Array) -> Array:
         return self.sorted_rates(eigenvalues)[:, 0]
-
-    @property
-    def _has_an_idle_field(self) -> bool:
-        """One that no wave changes."""
-        return bool((~self._reactions.any(axis=1) & ~self._transport.any(axis=1)).any())
 
     def leading_wave(self, eigenvalue: float, root: int = 0) -> tuple[complex, Array]:
         """Its rate, and the complex amplitude of each field, of which the largest is its field's size."""
@@ -104,12 +113,34 @@ class Waves:
     def sizes(self) -> Array:
         return np.maximum(np.abs(self.state), self._system.units)
 
+    @property
+    def _own_wavenumber(self) -> float:
+        """About that beyond which the reactions no longer count beside the slowest diffusion, whatever the domain."""
+        in_sizes = self.sizes / self.sizes[:, None]
+        diffusions = np.abs(np.diag(self._transport))
+        if not diffusions.any():
+            return 0.0
+        slowest = diffusions[diffusions > 0].min()
+        strongest = np.abs(self._transport * in_sizes).max()
+        return math.sqrt(np.abs(self._reactions * in_sizes).max() * strongest) / slowest
+
+    def without_the_absent(self) -> "Waves":
+        return Waves(self._system, self.state, absent_fields(self._system.equations, self.state))
+
+    def invaders(self, eigenvalues: Array) -> Mask:
+        """The absent fields, if a trace of them would grow in a mode with one of these eigenvalues."""
+        absent = absent_fields(self._system.equations, self.state)
+        return absent & (absent.any() and np.real(Waves(self._system, self.state, ~absent).leading_rates(eigenvalues)).max() > 0)
+
     def reach(self, extent: float) -> float:
         """A wavenumber beyond which waves only fare worse, or the highest that is tried."""
-        waves = _WAVES * math.pi / extent
-        rates = np.real(self.leading_rates(waves**2))
-        is_a_hump = np.append(False, (rates[1:-1] > rates[:-2]) & (rates[1:-1] >= rates[2:]))
-        last = np.flatnonzero(is_a_hump | (rates[:-1] > 0)).max(initial=0)
+        longest = _LONGEST * math.pi / extent
+        shortest = max(_SHORTEST * math.pi / extent, _BEYOND_THE_REACTIONS * self._own_wavenumber)
+        waves = np.geomspace(longest, shortest, math.ceil(_WAVES_IN_A_DECADE * math.log10(shortest / longest)))
+        rates = np.real(self.sorted_rates(waves**2))
+        # The hump of one root may lie under another, and pass it only between two of these waves.
+        is_a_hump = np.append(False, ((rates[1:-1] > rates[:-2]) & (rates[1:-1] >= rates[2:])).any(axis=1))
+        last = np.flatnonzero(is_a_hump | (rates[:-1, 0] > 0)).max(initial=0)
         return float(waves[min(last + 2, len(waves) - 1)])
 
     def is_at_rest(self) -> bool:

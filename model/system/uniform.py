@@ -10,13 +10,16 @@ from ...base.types import Array, Mask
 from ..formulas.term import Term
 from .system import Equation
 
-_MOST_STEPS = 200
+_MOST_STEPS = 400
 # A step of the way to rest may change a field by this share.
 _LARGEST_CHANGE = 0.5
 # A field beyond this has run away.
 _UNBOUNDED = 1e100
 # The state is at rest once a step of so many of its quickest times changes it by under this share.
 _LONG_STEP, _AT_REST = 1e3, 1e-13
+_NEARLY_AT_REST = 1e-8
+# A field under this share of its start has died out, unless its reaction keeps it there.
+_EXTINCT = 1e-15
 # The first step, as a share of the quickest time; and a step too short to matter, until that time is known.
 _FIRST_STEP, _UNKNOWN_STEP = 0.1, 1e-30
 # Waves are tried at these multiples of the longest one's wavenumber.
@@ -74,9 +77,18 @@ def wave_matrices(reactions: Array, transport: Array, taus: Array, eigenvalues: 
     slow = np.flatnonzero(taus)
     fast = np.flatnonzero(taus == 0)
     full = reactions - eigenvalues[:, None, None] * transport
-    following = -np.linalg.pinv(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
+    following = -_inverses(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
     matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
     return matrices / taus[slow, None], following
+
+
+def _inverses(matrices: Array) -> Array:
+    """Only those that are singular get their pseudo-inverse, since that depends on the fields' units."""
+    is_regular = np.linalg.det(matrices) != 0
+    inverses = np.empty_like(matrices)
+    inverses[is_regular] = np.linalg.inv(matrices[is_regular])
+    inverses[~is_regular] = np.linalg.pinv(matrices[~is_regular])
+    return inverses
 
 
 def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
@@ -84,6 +96,7 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
     state = start.astype(float)
     dt = _UNKNOWN_STEP
     inertia = np.array([equation.tau or 1.0 for equation in equations])
+    last = math.inf
     free = free & [equation.reaction is not None for equation in equations] & ~absent_fields(equations, start)
     for _ in range(_MOST_STEPS):
         gain = np.array([value_of(equation.reaction, state) for equation in equations])[free]
@@ -104,9 +117,21 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))
         if not np.abs(state).max() < _UNBOUNDED:
             return None
-        if dt * np.abs(rates).max() > _LONG_STEP and (np.abs(change) <= _AT_REST * size).all():
-            return state
+        moved = float((np.abs(change) / (size + 1e-300)).max())
+        # Beside a bifurcation, round-off is magnified and the changes stop falling.
+        if dt * np.abs(rates).max() > _LONG_STEP and (moved <= _AT_REST or last <= moved <= _NEARLY_AT_REST):
+            return _without_the_extinct(equations, state, start)
+        last = moved
     return None
+
+
+def _without_the_extinct(equations: Sequence[Equation], state: Array, start: Array) -> Array:
+    """Steps only ever halve a field that dies out."""
+    emptied = np.where(np.abs(state) < _EXTINCT * np.abs(start), 0.0, state)
+    if (emptied == state).all():
+        return state
+    is_dying = np.diag(reaction_matrix(equations, emptied)) <= 0
+    return np.where(absent_fields(equations, emptied) & is_dying, 0.0, state)
 
 
 def absent_fields(equations: Sequence[Equation], state: Array) -> Mask:
