@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 from ...fem.guards import is_a_large_dish
+from ...fem.smooth.dips import Dips
 from ...fem.space import unknowns
 from ...meshes import Mesh
 from ...model.cases.sections import FemSettings
@@ -68,6 +69,10 @@ class Scheme(ABC):
     def least_error_of_an_integral(self, solver: Solver) -> float:
         """Relative, for W and the measures, where the gap to another run may be small by chance."""
         return 0.0
+
+    def dips(self, solver: Solver) -> Dips | None:
+        """Those below 0 that its solutions do not show, if it cuts them off."""
+        return None
 
     def has_converged(self, solver: Solver) -> bool:
         """False if it knows that more of its kind would not approach the solution."""

@@ -4,6 +4,7 @@ import math
 
 from ...base import InputError
 from ...fem.adapt.solver import AdaptiveSolver
+from ...fem.smooth.dips import Dips
 from ...fem.smooth.fitting import SmoothFitting, smooth_space
 from ...fem.smooth.solver import Accuracy, SmoothSolver
 from ...fem.smooth.start import projected
@@ -64,6 +65,9 @@ class Smooth(Scheme):
         """By their rungs, which their tolerances show."""
         own, others = (_steps_of(each).accuracy.of_a_step for each in (solver, other))
         return RUNG ** math.copysign(round(abs(math.log(own / others, _GAIN * _LOOSER_STILL**0.5))), own - others)
+
+    def dips(self, solver: Solver) -> Dips:
+        return _steps_of(solver).dips
 
     def rough_until(self, solver: Solver) -> float:
         """The time for which the start has detail that the mesh does not show."""

@@ -9,8 +9,8 @@ from .graph import Graph
 # The nodes' sum errs by at most about this multiple of the squared contrast along their edges. More is a true change.
 _LARGEST_ERROR = 0.5
 _SWEEPS = 3
-# A debt under this share of the mass is round-off, and is not followed up.
-_TRACE = 1e-14
+# A debt under this share of the mass is far under the error of a step, and all nodes pay it in proportion.
+_TRACE = 1e-9
 
 
 def with_masses(graph: Graph, rho: Array, bodies: Indices, masses: Array) -> Array:

@@ -34,6 +34,8 @@ _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
 _STEP = 0.05
 # Roughness is no longer left to die by itself once a density's peak has risen by this factor.
 _RISEN = 1.5
+# Where a wall's signal differs from the start, a layer of no width rises this far without any collapse.
+_RISEN_AT_A_WALL = 100.0
 # The mesh is made finer once the solution that is shown lags by this share of what is allowed; down to the second.
 _LAG, _TIGHTEST = 0.3, 2.5e-4
 
@@ -155,10 +157,11 @@ class SmoothFitting(Fitting):
     def _shortest_for_now(self, shares: Array) -> float:
         """What the start or a wall makes too sharp for the mesh is left to diffusion."""
         solver, system, sizes = self.solver, self._system, self._sizes
-        if (solver.state.max(axis=1) > _RISEN * self._first_peaks).any():
+        is_early_at_a_wall = bool(system.walls) and solver.t < EARLY * system.duration
+        if (solver.state.max(axis=1) > (_RISEN_AT_A_WALL if is_early_at_a_wall else _RISEN) * self._first_peaks).any():
             return 0.0
         shortest = self._unresolved if solver.t < self.smooth_from else 0.0
-        if system.walls and solver.t < EARLY * system.duration and shares.max() > 1:
+        if is_early_at_a_wall and shares.max() > 1:
             diffusion = slowest_diffusion(system, system.taus > 0)
             return max(
                 shortest, sizes.shortest_for_a_step(sizes.wished(shares), self._allowed, diffusion, system.duration)

@@ -101,12 +101,17 @@ class SmoothSolution(Solution):
 
     @cached_property
     def _ranges(self) -> Array:
-        lowest = np.minimum(self.state.min(axis=1), self._uncut.min(axis=1))
+        lowest = self.lowest_before_the_cut - self._levels
         highest = np.maximum(self.state.max(axis=1), self._uncut.max(axis=1))
         return np.array([self._cut(lowest), self._cut(highest), self._totals]).T
 
     def ranges(self) -> Array:
         return self._ranges
+
+    @cached_property
+    def lowest_before_the_cut(self) -> Array:
+        """Of each field's polynomial, at the nodes and the quadrature points."""
+        return np.minimum(self.state.min(axis=1), self._uncut.min(axis=1)) + self._levels
 
     def of_the_first_field(self) -> tuple[float, float, float, float]:
         """Its total, its extremes and its deviation."""

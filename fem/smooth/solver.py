@@ -17,16 +17,22 @@ from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..space import Space
 from ..stepping.landing import end_of_step
-from ..stepping.rosenbrock import Step
+from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import MOST_RETREATS, Stall
 from .control import Control, Plan
+from .dips import Dips
 from .equations import Equations
+from .sizes import EARLY
 from .solution import SmoothSolution
 from .stepper import Stepper
 from .yardsticks import Yardsticks
 
 # An estimate above this share of the tolerance is looked at again, without its stiff part.
 _DOUBTFUL = 0.6
+# An estimate under this share of it is tested against the equations: a long step can rest where they do not.
+_TOO_GOOD = 0.1
+# That test is of lower order, and overstates an error by up to this factor.
+_OF_A_DEFECT = 8.0
 # With the whole Jacobian the estimate overstates less, so it counts this many times.
 _IF_WHOLE = 2.0
 # For this share of the time in which a start is rough, steps need be no more accurate than the cells.
@@ -64,6 +70,7 @@ class SmoothSolver(Solver):
         self._settings = settings
         self.accuracy = accuracy
         self.gained = np.zeros((1, len(state)))
+        self.dips = Dips(system, accuracy.of_a_cell)
         self._begin(t, space, state)
 
     def _begin(self, t: float, space: Space, state: Array) -> None:
@@ -96,7 +103,7 @@ class SmoothSolver(Solver):
         self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
-            self._arrive(state, self.t)
+            self._arrive(state, self.t, self._equations.residual(state, self.t))
             self._show(self._solution_of(state, self.t), math.nan)
 
     def _solution_of(self, state: Array, t: float) -> SmoothSolution:
@@ -108,8 +115,8 @@ class SmoothSolver(Solver):
         self.rough_until, self._rough_start = until, highest
         self._show(self._solution_of(self.state, self.t), math.nan)
 
-    def _arrive(self, state: Array, t: float) -> None:
-        self._rate = self._equations.residual(state, t)
+    def _arrive(self, state: Array, t: float, rate: Rate) -> None:
+        self._rate = rate
         self.state, self.t = state, t
         self.scales = self.yardsticks.at_nodes(self.space, state, self.t, self._rate.gains / self.space.volume)
 
@@ -163,10 +170,19 @@ class SmoothSolver(Solver):
             return self._control.judge(plan, error)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
+        rate = self._equations.residual(state, t)
+        if error < _TOO_GOOD and not self._settings.dt:
+            defects = self._stepper.defects(state - self.state, self._rate, rate, plan.dt)
+            error = max(error, self._error(defects, plan, state) / _OF_A_DEFECT)
+            if error > 1:
+                self._stall.cause = "the error is above fem.tolerance"
+                return self._control.judge(plan, error)
         solution = self._solution_of(state, t)
         solution.step_errors = np.maximum(np.abs(errors), _FADING * self._shown.step_errors)
         lag = self._lag_of(solution)
-        self._accept(step, solution, lag)
+        is_early = bool(self.system.walls) and t < EARLY * self.system.duration
+        self.dips.note(solution, is_ringing=is_early or t <= self.rough_until)
+        self._accept(step, solution, rate, lag)
         says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False
         return says_nothing or self._control.judge(plan, error)
 
@@ -197,12 +213,12 @@ class SmoothSolver(Solver):
             raise SolveError("W would rise")
         return max(lag, 1e-300)
 
-    def _accept(self, step: Step, solution: SmoothSolution, lag: float) -> None:
+    def _accept(self, step: Step, solution: SmoothSolution, rate: Rate, lag: float) -> None:
         system, space, equations, state = self.system, self.space, self._equations, solution.state
         through_walls = ((state - self.state) * (space.node_weights - equations.free_weights)).sum(axis=1)
         through_walls += ((state - step.state) * equations.free_weights).sum(axis=1)
         of_the_levels = space.volume * (system.levels(solution.t) - system.levels(self.t))
-        self._arrive(state, solution.t)
+        self._arrive(state, solution.t, rate)
         # What is shown has not gained anything while it stays behind.
         self._unbooked += step.gained + through_walls
         self.gained = np.where(system.taus > 0, self._unbooked * (not lag) + of_the_levels, np.nan)[None]

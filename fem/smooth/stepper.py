@@ -66,6 +66,12 @@ class Stepper:
         """Without what dies within the step anyway (Shampine and Baca 1984)."""
         return self._linear.solve(self._prepared_for[0] * self._equations.inertia(errors))
 
+    def defects(self, change: Array, before: Rate, after: Rate, dt: float) -> Array:
+        """The errors that the last step has by the trapezoidal rule, from the residuals at its two ends."""
+        equations = self._equations
+        missing = (before.values + after.values) / 2 - equations.inertia(change) / dt
+        return self._linear.solve(np.where(equations.walls.held, 0.0, missing))
+
     def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
         equations = self._equations
         jacobian = self._update(state, t, self._order, shift, is_whole)

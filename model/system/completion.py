@@ -46,7 +46,7 @@ class Sampled:
 
 def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampled, model: Model | None) -> System:
     """`model` is the same system as the paper's two fields between closed walls, if it is that."""
-    theory = model or UniformTheory(equations, start.means)
+    theory = model or UniformTheory(equations, start.means, start.values.max(axis=1))
     energy = Energy(model) if model and model.has_W else None
     system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
     if not system.named.isdisjoint("xyzt"):

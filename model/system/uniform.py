@@ -166,15 +166,18 @@ def at_rest_where_possible(equations: Sequence[Equation], start: Array, free: Ma
 class UniformTheory:
     """About the state to which the reactions lead. If there is none, or the terms vary, it only gives scales."""
 
-    def __init__(self, equations: Sequence[Equation], means: Array) -> None:
+    def __init__(self, equations: Sequence[Equation], means: Array, peaks: Array) -> None:
+        """`means` and `peaks` are those of the start."""
         self._taus = np.array([equation.tau for equation in equations])
         self._is_density = np.array([equation.is_density for equation in equations])
         settled = rest(equations, means, np.ones(len(means), bool))
         state = means if settled is None else settled
         self._reactions = reaction_matrix(equations, state)
         self._transport = transport_matrix(equations, state)
-        # A pressure spreads a front as fast as it does where the density is high, also if all of that dies later.
-        self._spreading = np.maximum(np.diag(self._transport), np.diag(transport_matrix(equations, means)))
+        # Where a density does not stay at this value, its pressure spreads it as it does where it is high.
+        passing = np.flatnonzero(np.ones(len(means), bool) if settled is None else settled == 0)
+        at_the_peaks = transport_matrix(equations, peaks)[passing, passing]
+        self._transport[passing, passing] = np.maximum(self._transport[passing, passing], at_the_peaks)
         self._finest: dict[float, float] = {}
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
@@ -195,7 +198,7 @@ class UniformTheory:
         return float(waves[growing[-1]]) if growing.size and not is_endless else 0.0
 
     def _wave_of_a_front(self) -> float:
-        spreading = self._spreading
+        spreading = np.diag(self._transport)
         chosen = self._is_density & (spreading > 0)
         return float(np.sqrt(np.abs(np.diag(self._reactions))[chosen] / spreading[chosen]).max(initial=0) / 2)
 

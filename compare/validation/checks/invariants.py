@@ -49,12 +49,19 @@ def W_falls(evidence: Evidence) -> list[Check]:
 
 
 def fall_and_dissipation(run: Run) -> tuple[float, float]:
-    """From the first step on: the dissipation is not known before it."""
+    """From the first step on: the dissipation is not known before it.
+
+    It rises and falls exponentially, and one step may span several e-folds of that. So its logarithm is interpolated.
+    """
     from scipy.interpolate import PchipInterpolator  # slow to import, and only `validate` needs it
 
     history = run.history
     t, first = np.unique(history.t[1:], return_index=True)
-    integral = PchipInterpolator(t, history.dissipation[1:][first]).integrate(t[0], t[-1])
+    rates = history.dissipation[1:][first]
+    logarithm = PchipInterpolator(t, np.log(np.maximum(np.abs(rates), _ROUND_OFF * np.abs(rates).max())))
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    within = np.exp(logarithm(t[:-1, None] + np.diff(t)[:, None] * (nodes + 1) / 2)) @ weights / 2
+    integral = (np.sign(rates[:-1] + rates[1:]) * within) @ np.diff(t)
     return float(history.W_excess[1] - history.W_excess[-1]), float(integral)
 
 

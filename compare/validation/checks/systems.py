@@ -6,9 +6,11 @@ import numpy as np
 
 from ....fem.eigen import neumann_modes
 from ....fem.space import Space
+from ....fem.smooth.dips import RINGING
 from ....model.modes.eigenmodes import eigenmodes
 from ...runs.result import Run
 from ..system_evidence import SystemEvidence
+from ...schemes.choice import SCHEMES
 from .check import METHOD_NAMES, NO_THEORY, Check, not_applying, within
 
 _ROUND_OFF = 1e-10
@@ -106,9 +108,15 @@ def positivity(evidence: SystemEvidence) -> list[Check]:
     kept = [each.name for each in evidence.given.system.equations if each.stays_positive]
     if not kept:
         return [not_applying(name, "The terms allow every field to turn negative.")]
-    lowest = min(float(np.nanmin(history.values[each]["min"])) for each in kept)
     expected = f"{', '.join(kept)} ≥ 0 in {evidence.both.steps:,} steps"
-    return [within(name, expected, {"fem": lowest}, max(0.0, -lowest), 0.0, "No negative value is allowed.")]
+    if (dips := SCHEMES[evidence.both.scheme].dips(evidence.both.solver)) is None:
+        lowest = min(float(np.nanmin(history.values[each]["min"])) for each in kept)
+        return [within(name, expected, {"fem": lowest}, max(0.0, -lowest), 0.0, "No negative value is allowed.")]
+    reason = (
+        "What is shown is cut off at 0, so this is the dip of the polynomial before the cut, over its field's peak so "
+        f"far. It may be as deep as a cell's own error. Round a step in the start or at a wall it may be {RINGING:.0%}."
+    )
+    return [within(name, expected, {"fem": dips.lowest}, dips.deepest, dips.allowed, reason)]
 
 
 def W_falls(evidence: SystemEvidence) -> list[Check]:
