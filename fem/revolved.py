@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import meshes
 from ..base import InputError
-from ..base.types import Array, Indices
+from ..base.types import Array, Indices, Mask
 from ..meshes import Mesh
 from ..model.states.aggregates import Aggregate, Relief
 from ..model.states.solution import Solution
@@ -46,6 +46,9 @@ class RevolvedSolution(Solution):
 
     def extremes(self) -> Array:
         return self._along.extremes()
+
+    def points_round(self, place: Array, share: float) -> Mask:
+        return self._along.points_round(np.linalg.norm(place, axis=1, keepdims=True), share)
 
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
         return self._along.doubts_beside(other)

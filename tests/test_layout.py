@@ -57,3 +57,13 @@ def test_every_room_is_installed():
     rooms = (path.parent.relative_to(project) for folder in ROW_OF for path in (project / folder).rglob("__init__.py"))
     listed = tomllib.loads((project / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
     assert {".".join(("pks", *room.parts)) for room in rooms} <= set(listed)
+
+
+def test_the_judge_imports_nothing_from_pks():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (Path(__file__).parent / "judge").glob("*.py")]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    modules |= {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}
+    packages = {module.split(".")[0] for module in modules if module}
+    assert "scipy" in packages
+    assert "pks" not in packages

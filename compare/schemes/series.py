@@ -130,8 +130,6 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     longest = _LONGEST_OF_A_DISK if problem.disk else (round(_MOST[1] * scale),) * problem.dimension
     budget = Budget(round(_FOR_A_ROUGH_START[kind] * scale), _FINEST_SAMPLES[kind], longest)
     modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
-    if "t" in system.named:  # a source may be off for a while
-        least = modes.counts
     return modes, state, Accuracy(tolerance, tail, least, longest, round(_MOST[kind] * scale), doubt)
 
 

@@ -105,9 +105,10 @@ class Solver(solver.Solver):
         """One step, and its row of diagnostics."""
         if not self._settings.dt:
             self._stall.watch(self.t, until)
-            begin, until = self.system.forcing.timetable.span(self.t, until)
-            if begin > self.t:  # the steps before a jump say nothing of those after it
-                self._begin(begin, self.stepper.state)
+        begin, until = self.system.forcing.timetable.span(self.t, until)
+        if begin > self.t:  # The steps before a jump say nothing of those after it.
+            self._begin(begin, self.stepper.state)
+        if not self._settings.dt:
             self._control.tolerance = self._tolerance(self.stepper.state)
         control = self._control
         tolerance = control.tolerance

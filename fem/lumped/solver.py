@@ -127,11 +127,10 @@ class LumpedSolver(Solver):
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         self._stall.watch(self.t, until)
-        if not self._settings.dt:
-            begin, until = self.system.forcing.timetable.span(self.t, until)
-            if begin > self.t:
-                self.t = begin
-                self.move_to(self.mesh, self.graph, self.state.copy())
+        begin, until = self.system.forcing.timetable.span(self.t, until)
+        if begin > self.t:
+            self.t = begin
+            self.move_to(self.mesh, self.graph, self.state.copy())
         with np.errstate(all="ignore"):
             if self._equations.shape_to(self._now.state):
                 self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))

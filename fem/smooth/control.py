@@ -1,5 +1,6 @@
 """The length of each step, and whether the whole Jacobian is worth its cost."""
 
+import math
 from dataclasses import dataclass
 
 from ..stepping.landing import next_multiple, share_of
@@ -14,6 +15,10 @@ _COST, _COST_IF_FEW, _FEW = 6, 2.5, 1500
 # The other kind is tried after this many steps, and after each failure after twice as many; if the second
 # number of its own steps are still to come.
 _FIRST_PATIENCE, _FEWEST_LEFT = 16, 3
+# Split steps grow no longer once they understate their error by this factor. Far longer ones would not see it at all.
+_MOST_UNDERSTATED = 2.5
+# That is looked at whenever they have grown by this factor.
+_LOOK_AGAIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,17 +35,29 @@ class Control:
         self._is_whole = not self._may_split
         self._steps, self._patience = 0, _FIRST_PATIENCE
         self._last_aim: float | None = None
+        self._tried_split = 0.0
+        self._longest_split = math.inf
 
     def plan(self, t: float, until: float, time_to_gain: float, unknowns: int) -> Plan:
         """The other kind is tried only if there is the time to gain by it."""
         if self._fixed_dt:
             until = next_multiple(t, until, self._fixed_dt)
+        if self.dt > self._longest_split:
+            self._is_whole = True
         cost = _COST if unknowns > _FEW else _COST_IF_FEW
         other_dt = self.dt / cost if self._is_whole else self.dt * cost
         may_try = self._may_split and self._steps >= self._patience and _FEWEST_LEFT * other_dt < time_to_gain
-        if may_try and other_dt < until - t:
+        if may_try and other_dt < until - t and not (self._is_whole and other_dt > self._longest_split):
             return Plan(share_of(until - t, other_dt), not self._is_whole)
         return Plan(share_of(until - t, self.dt), self._is_whole)
+
+    def is_an_untried_split(self, plan: Plan) -> bool:
+        return not plan.is_whole and plan.dt > _LOOK_AGAIN * self._tried_split
+
+    def note_a_split(self, plan: Plan, understatement: float) -> None:
+        self._tried_split = plan.dt
+        if understatement > _MOST_UNDERSTATED:
+            self._longest_split = plan.dt
 
     def judge(self, plan: Plan, error: float) -> bool:
         """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""

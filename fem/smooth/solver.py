@@ -135,11 +135,10 @@ class SmoothSolver(Solver):
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
         self._stall.watch(self.t, until)
-        if not self._settings.dt:
-            begin, until = self.system.forcing.timetable.span(self.t, until)
-            if begin > self.t:
-                self.t = begin
-                self.move_to(self.space, self.state.copy())
+        begin, until = self.system.forcing.timetable.span(self.t, until)
+        if begin > self.t:
+            self.t = begin
+            self.move_to(self.space, self.state.copy())
         with np.errstate(all="ignore"):
             for _ in range(MOST_RETREATS):
                 time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
@@ -171,6 +170,9 @@ class SmoothSolver(Solver):
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
         rate = self._equations.residual(state, t)
+        if self._control.is_an_untried_split(plan):
+            understatement = self._stepper.understatement(self.state, self._rate, self.t, state - self.state)
+            self._control.note_a_split(plan, understatement)
         if error < _TOO_GOOD and not self._settings.dt:
             defects = self._stepper.defects(state - self.state, self._rate, rate, plan.dt)
             error = max(error, self._error(defects, plan, state) / _OF_A_DEFECT)

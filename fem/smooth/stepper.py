@@ -72,6 +72,19 @@ class Stepper:
         missing = (before.values + after.values) / 2 - equations.inertia(change) / dt
         return self._linear.solve(np.where(equations.walls.held, 0.0, missing))
 
+    def understatement(self, state: Array, rate: Rate, t: float, change: Array) -> float:
+        """The factor by which the last step's matrix understates a motion along this change, and so its error.
+
+        It is near 1 for a short step. It grows where the terms that a split matrix lacks nearly cancel those that it has.
+        """
+        equations = self._equations
+        is_free = ~equations.walls.held
+        change = is_free * change
+        slope = equations.residual(state + change, t).values - rate.values
+        answer = self._linear.solve(is_free * (self._prepared_for[0] * equations.inertia(change) - slope))
+        sizes = [float(np.linalg.norm(each / equations.system.units[:, None])) for each in (change, answer)]
+        return sizes[0] / sizes[1] if sizes[1] else 1.0
+
     def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
         equations = self._equations
         jacobian = self._update(state, t, self._order, shift, is_whole)

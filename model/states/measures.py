@@ -18,12 +18,13 @@ class Gauge:
 
     def read(self, solution: Solution) -> float:
         """NaN where the formula has no value."""
-        if self.place is None:
-            points, weights, values = solution.points, solution.weights, solution.values
-        else:
-            points = self.place
-            weights = np.ones(1)
-            values = solution.sample(self.place)
+        if self.place is not None:
+            return float(self.formula_at(solution, self.place, solution.sample(self.place))[0])
+        with np.errstate(all="ignore"):
+            return float(solution.weights @ self.formula_at(solution, solution.points, solution.values))
+
+    def formula_at(self, solution: Solution, points: Array, values: Array) -> Array:
+        """For these values of the fields, at the solution's time."""
         local = solution.system.local(values - solution.system.levels(solution.t)[:, None], points.T, solution.t)
         with np.errstate(all="ignore"):
-            return float(weights @ self.term.unchecked(local))
+            return self.term.unchecked(local)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base.types import Array, Indices
+from ...base.types import Array, Indices, Mask
 from ..system.system import System
 from .aggregates import Aggregate, Relief
 from .basins import measure
@@ -87,6 +87,15 @@ class Solution(ABC):
     def extremes(self) -> Array:
         """(field, 2): the least and greatest value anywhere, the wall included."""
         return self.ranges()[:, :2]
+
+    def points_round(self, place: Array, share: float) -> Mask:
+        """Which of the `points` are within this share of the domain from a place, or else the nearest."""
+        distances = np.linalg.norm(self.points - place, axis=1)
+        return distances <= max(share * np.ptp(self.points, axis=0).max(), distances.min())
+
+    def values_of(self, other: "Solution") -> Array:
+        """Of another solution of the same case, at this one's `points`."""
+        return other.sample(self.points)
 
     def doubts_beside(self, other: "Solution") -> tuple[Array, Array]:
         """(field, 2) each, for the `extremes`: a least gap to another solution, where the plain one could vanish by

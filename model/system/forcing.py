@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.types import Array, Mask
-from ..formulas.expression import Expression, evaluator, names_in, substituted
+from ..formulas.expression import Call, Expression, evaluator, names_in, substituted
 from ..formulas.intervals import Interval, as_interval
 from ..formulas.structure import factors, parts_without, summands
 from ..formulas.term import Term
@@ -54,6 +54,22 @@ class Forcing:
         """The least half width of a factor's highest peak or deepest dip, in the box with these corners."""
         parts = {own for part in self.of_the_place for own in factors(part) if not names_in(own).isdisjoint("xyz")}
         return min((_half_width(part, low, high, t) for part, t in _moments(parts, times)), default=np.inf)
+
+
+@dataclass(frozen=True)
+class Magnitude:
+    """Of a part of a term at one time, as a function of the place."""
+
+    part: Expression
+    t: float
+
+    def __call__(self, points: Array) -> Array:
+        return np.abs(_sampled(self.part, points[:, None], points, points, self.t)[0][:, 0])
+
+    def bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """In the boxes that have these corners."""
+        bounds = _sampled(Call("abs", (self.part,)), low[:, None], low, high, self.t)[1]
+        return np.broadcast_to(bounds.low, len(low)), np.broadcast_to(bounds.high, len(low))
 
 
 def _moments(parts: Iterable[Expression], times: Sequence[float]) -> Iterator[tuple[Expression, float]]:

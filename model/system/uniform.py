@@ -20,6 +20,8 @@ _LONG_STEP, _AT_REST = 1e3, 1e-13
 _NEARLY_AT_REST = 1e-8
 # A field under this share of its start has died out, unless its reaction keeps it there.
 _EXTINCT = 1e-15
+# A field that rests under this share of its start is far denser on its way there.
+_DWINDLED = 0.1
 # The first step, as a share of the quickest time; and a step too short to matter, until that time is known.
 _FIRST_STEP, _UNKNOWN_STEP = 0.1, 1e-30
 # Waves are tried at these multiples of the longest one's wavenumber.
@@ -111,7 +113,7 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         try:
             change = np.linalg.solve(np.eye(len(gain)) / dt - slopes, gain / inertia[free])
         except np.linalg.LinAlgError:  # something is conserved, and the step has outgrown all else
-            return state
+            return _without_the_extinct(equations, state, start)
         size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
         loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
         state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))
@@ -175,7 +177,7 @@ class UniformTheory:
         self._reactions = reaction_matrix(equations, state)
         self._transport = transport_matrix(equations, state)
         # Where a density does not stay at this value, its pressure spreads it as it does where it is high.
-        passing = np.flatnonzero(np.ones(len(means), bool) if settled is None else settled == 0)
+        passing = np.flatnonzero(np.ones(len(means), bool) if settled is None else np.abs(settled) <= _DWINDLED * np.abs(means))
         at_the_peaks = transport_matrix(equations, peaks)[passing, passing]
         self._transport[passing, passing] = np.maximum(self._transport[passing, passing], at_the_peaks)
         self._finest: dict[float, float] = {}

@@ -68,6 +68,12 @@ class SeriesSolution(Solution):
     def extremes(self) -> Array:
         return self._shown(self._extremes)
 
+    def values_of(self, other: Solution) -> Array:
+        """A transform is far quicker than a sum at each point."""
+        if not isinstance(other, SeriesSolution):
+            return super().values_of(other)
+        return self._shown([self.modes.values(own).ravel() for own in self.modes.adopt(other.state)])
+
     def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
         return np.zeros((len(self.state), 2)), np.repeat(self.least_errors[:, None], 2, axis=1)
 

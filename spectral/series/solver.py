@@ -81,7 +81,10 @@ class SeriesSolver(Solver):
         self._step_errors = np.zeros(len(state))
         with np.errstate(all="ignore"):
             self._take(modes, state, t)
-            self._least_tails = self.tails = tails_of(modes, self.state, self.scales)
+            self.tails = tails_of(modes, self.state, self.scales)
+            # A field with τ = 0 has no start, and so none that was cut off.
+            evolves = self.system.taus > 0
+            self._least_tails = tails_of(modes, self.state[evolves], self.scales[evolves])
             self._show()
             speeds = [np.abs(modes.values(own)).max() for own in self._rest]
         pace = max(float((speeds / self.scales).max()), 1 / (self.system.duration or 1.0))
@@ -154,7 +157,7 @@ class SeriesSolver(Solver):
         self._voids.require_no_edge(self._values, self.t)
         before = _means(self.state).copy()
         levels = self.system.levels(self.t)
-        begin, until = (self.t, until) if self._fixed_dt else self.system.forcing.timetable.span(self.t, until)
+        begin, until = self.system.forcing.timetable.span(self.t, until)
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
             if begin > self.t:
                 self._take(self.modes, self.state, begin)
@@ -187,7 +190,9 @@ class SeriesSolver(Solver):
         last = frame.rest(rest, state)
         estimates = [frame.state(self._weights.error_of_the_stages(step, last))]
         if self._earlier:
-            estimates.append(frame.state(self._weights.error_of_the_parabola(step, first, last, self._earlier)))
+            estimates.append(frame.state(self._weights.error_of_the_parabola(first, step.middle, last, self._earlier)))
+        elif "t" in self.system.named:
+            estimates.append(frame.state(self._error_of_the_forcing(self._weights, first)))
         errors = np.array([self._largest_of(own) for own in zip(*estimates, strict=True)]) / self.scales
         if not np.isfinite(errors).all():
             raise SolveError("the fields would not stay finite")
@@ -208,6 +213,12 @@ class SeriesSolver(Solver):
             self._renew_the_linear_part(grid)
         self._resize(counts)
         return self.t == t
+
+    def _error_of_the_forcing(self, weights: Weights, first: Array) -> Array:
+        """Where no earlier step shows how the rest bends, the terms are followed in time with the state held still."""
+        unknowns = self._frame.unknowns(self.state)
+        quarter, middle, last = (self._rest_at(unknowns, self.t + share * weights.dt) for share in (0.25, 0.5, 1))
+        return weights.error_of_the_parabola(first, middle, last, (-weights.dt / 4, quarter))
 
     def _error_of_traces(self, errors: Array, grid: OnTheGrid, dt: float) -> float:
         if not self._traces:

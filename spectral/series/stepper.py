@@ -59,11 +59,11 @@ class Weights:
         """The distance from the step of order 3 that takes `last`, the rest at the new state, for its last stage."""
         return self._of_the_bend * (last - step.last_stage)
 
-    def error_of_the_parabola(self, step: Step, first: Array, last: Array, earlier: tuple[float, Array]) -> Array:
+    def error_of_the_parabola(self, first: Array, middle: Array, last: Array, earlier: tuple[float, Array]) -> Array:
         """A step takes the rest for a parabola in time. This shows its cubic part, from its value a time before the
         start. It is the only error where the rest does not depend on what the step gets wrong."""
         back = earlier[0] / self.dt
-        bend = first - 2 * step.middle + last
+        bend = first - 2 * middle + last
         expected = first - back * (last - first) + 2 * back * (back + 1) * bend
         cubic = (expected - earlier[1]) / (back * (back + 0.5) * (back + 1))
         return _OF_A_CUBIC * self._of_the_bend * cubic

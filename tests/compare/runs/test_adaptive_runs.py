@@ -1,8 +1,5 @@
 """Meshes that adapt, error bars and blow-up. Reference values are from independent radial computations."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -16,21 +13,6 @@ COLLAPSE = CLASSICAL | {
     "initial__rho": f"1000*exp(-100*{SQUARE})",
     "initial__c": f"500*exp(-50*{SQUARE})",
 }
-# Written by benchmarks/error_bars.py.
-TRUE_VALUES = json.loads((Path(__file__).parents[2] / "data" / "true-values.json").read_text())
-
-
-@pytest.mark.thorough
-def test_bars_cover_the_truth_and_are_not_idle():
-    ratios = []
-    for case in TRUE_VALUES:
-        run = compare.run(load_case(None, case["keys"]))
-        found = {f"{name}.{kind}": each for name, own in run.values.items() for kind, each in own.items()}
-        found |= {name: compare.Estimate(getattr(run, name), error) for name, error in vars(run.errors).items()}
-        ratios += [found[name].error / abs(found[name].value - true) for name, true in case["truth"].items()]
-    assert len(TRUE_VALUES) >= 60
-    assert min(ratios) >= 1
-    assert np.median(ratios) <= 10
 
 
 def test_a_wide_bar_comes_with_its_cause(case):

@@ -207,3 +207,10 @@ def test_a_rectangle_leaves_out_only_the_papers_scheme(case):
     assert result.passed
     assert all("paper's scheme" in check.name for check in result.checks if check.passed is None)
     assert result.dissolution["fem"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("radius", [14, 20])
+def test_the_dissipation_in_long_steps_of_a_wide_dish(case, radius):
+    evidence = Evidence(compare.Problem(case(domain__radius=radius)))
+    assert set(verdicts(invariants.fall_matches_dissipation, evidence)) == {True}

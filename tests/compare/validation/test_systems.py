@@ -5,10 +5,10 @@ import dataclasses
 import pytest
 
 from pks import compare, output
-from pks.compare.runs import record
 from pks.compare.validation.checks import branches, invariants, modes, systems, threshold
 from pks.compare.validation.evidence import Evidence
 from pks.compare.validation.system_evidence import SystemEvidence
+from pks.fem.smooth.equations import Equations
 from pks.fem.smooth.stepper import Stepper
 from pks.fem.space import Space
 from pks.spectral import pointwise
@@ -97,15 +97,20 @@ def test_a_wrong_reaction_fails_its_integral(of_a_system, monkeypatch):
     assert verdicts(systems.balances, of_a_system) == [True, False]
 
 
-def test_a_negative_field_fails_positivity(of_a_system, monkeypatch):
-    history = record.Record.history
+def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
+    """The planted sink takes the same amount from every place, which the thin end of n does not have."""
+    keys = {"fields.n.diffusion": 0.01, "domain.shape": "interval", "initial.n": "exp(-(4*x)^2)", "time.end": 0.3}
+    assert verdicts(systems.positivity, SystemEvidence(compare.Problem(case(**keys)))) == [True]
+    residual = Equations.residual
 
-    def with_a_dip(self):
-        found = history(self)
-        return dataclasses.replace(found, values=found.values | {"n": found.values["n"] | {"min": found.t - 1e-9}})
+    def with_a_sink(self, state, t):
+        rate = residual(self, state, t)
+        return dataclasses.replace(rate, values=rate.values - 0.1 * self.space.node_weights)
 
-    monkeypatch.setattr(record.Record, "history", with_a_dip)
-    assert verdicts(systems.positivity, of_a_system) == [False]
+    monkeypatch.setattr(Equations, "residual", with_a_sink)
+    evidence = SystemEvidence(compare.Problem(case(**keys)))
+    assert verdicts(systems.positivity, evidence) == [False]
+    assert evidence.both.lowest_density == 0
 
 
 def test_a_wrong_series_fails_its_checks_on_a_box(of_an_interval, wrong_series):

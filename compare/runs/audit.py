@@ -1,0 +1,33 @@
+"""Whether a run's points have seen all of its terms.
+
+Two runs may sample a jump or a narrow source alike, and then agree on a wrong amount of it. So each such term is
+integrated once more, by a route that knows nothing of their meshes or modes.
+"""
+
+from ...meshes import cubature
+from ...model.formulas.structure import has_steps
+from ...model.states.solver import Solver
+from ...model.system.forcing import Forcing, Magnitude
+from ..problem import Problem
+from ..schemes.resolution import mean_spacing
+
+# A peak that is this many spacings wide at half its height cannot slip between the points.
+_WIDE = 3
+# The cubature itself may be off by this share.
+_OF_THE_CUBATURE = 1e-5
+
+
+def missed_share(problem: Problem, solver: Solver) -> float:
+    """The largest share of a term that the solver's points miss at the end, or count too much."""
+    solution = solver.solution()
+    worst = 0.0
+    for part in problem.system.forcing.of_the_place:
+        width = Forcing((part,)).narrowest_peak(*problem.bounding_box, [solver.t])
+        if width > _WIDE * mean_spacing(problem, solver) and not has_steps(part):
+            continue
+        magnitude = Magnitude(part, solver.t)
+        true = cubature.integrate(problem.region.coarsest_mesh, magnitude, magnitude.bounds)
+        if true.total > 0:
+            share = abs(float(solution.weights @ magnitude(solution.points)) / true.total - 1)
+            worst = max(worst, share - _OF_THE_CUBATURE - true.error - true.scatter)
+    return worst

@@ -1,0 +1,94 @@
+"""Error bars against true values, which come from theory or from the judge and never from pks."""
+
+import math
+
+import numpy as np
+import pytest
+from judge.draw import FAMILIES, trial
+from judge.runs import truths
+from judge.verdicts import verdicts
+
+from pks import compare
+from pks.model import load_case
+
+MEASURES = {"overlap": "n*c", "probe": {"of": "n", "at": [0.7]}}
+# In each of these, two runs happen to agree in one result.
+AGREEING_BY_CHANCE = {
+    "a layer": {
+        "fields": {
+            "n": {"diffusion": 0.0544, "taxis": {"c": "0.902/(0.5 + c)", "w": 0.21}},
+            "c": {"diffusion": 0.175, "reaction": "-0.424*n*c"},
+            "w": {"reaction": "-2.2*c*w + 0.772*w*(1 - w - n)"},
+        },
+        "domain": {"shape": "interval", "width": 2},
+        "walls": [{"where": "left", "c": 1}],
+        "initial": {"n": "1 + 0.122*cos(3*pi*x/2)", "c": 1, "w": 1},
+        "time": {"end": 5},
+    },
+    "a matrix": {
+        "fields": {
+            "n": {"pressure": "0.249*n", "taxis": {"c": "0.106/(1 + n)", "w": 0.0725}},
+            "c": {"diffusion": 0.193, "reaction": "1.86*n/(1 + n) - 0.366*c", "velocity": [-0.208]},
+            "w": {"reaction": "-1.75*c*w + 0.276*w*(1 - w - n)"},
+        },
+        "domain": {"shape": "interval", "width": 5},
+        "walls": [{"where": "right", "c": 0}],
+        "initial": {"n": "1 + 0.338*cos(2*pi*x/5)", "c": 0.685, "w": "1 - 0.5*exp(-(x/1.5)^2)"},
+        "time": {"end": 2},
+    },
+    "a measure": {
+        "fields": {
+            "n": {"diffusion": 0.0111, "taxis": {"c": "0.00272/(1 + c)^2", "w": 0.00444}, "velocity": [-0.00362]},
+            "c": {"diffusion": 0.00792, "reaction": "0.01544*n - 0.0093*c", "tau": 0},
+            "w": {"reaction": "-0.01036*c*w + 0.00224*w*(1 - w - n)"},
+        },
+        "domain": {"shape": "interval", "width": 5},
+        "walls": [{"where": "right", "c": 0}],
+        "initial": {"n": "1 + 0.242*cos(3*pi*x/5)", "w": "1 - 0.5*exp(-(x/1.5)^2)"},
+        "time": {"end": 250},
+    },
+}
+
+
+def drawn_verdicts(seeds, method="fem"):
+    trials = map(trial, seeds)
+    runs = ((compare.run(load_case(None, each.case), method=method), each.truths()) for each in trials)
+    return [verdict for run, true in runs for verdict in verdicts(run, true)]
+
+
+def test_a_quick_draw():
+    assert max(each.miss for each in drawn_verdicts(range(1, 9))) <= 1
+
+
+@pytest.mark.thorough
+def test_bars_cover_the_truth_and_are_not_idle():
+    found = drawn_verdicts(range(30, 30 + 2 * len(FAMILIES)))
+    assert max(each.miss for each in found) <= 1
+    assert np.nanmedian([each.slack for each in found]) <= 10
+
+
+@pytest.mark.parametrize("seed", [64, 73, 192], ids=["smooth pulses", "a source with a jump", "a signal at rest"])
+def test_the_series_in_hard_drawn_cases(seed):
+    assert max(each.miss for each in drawn_verdicts([seed], "spectral")) <= 1
+
+
+@pytest.mark.parametrize("name", AGREEING_BY_CHANCE)
+def test_a_gap_that_vanishes_by_chance_gives_no_narrow_bar(name):
+    keys = AGREEING_BY_CHANCE[name] | {"measures": MEASURES}
+    assert max(each.miss for each in verdicts(compare.run(load_case(None, keys)), truths(keys, cells=400))) <= 1
+
+
+@pytest.mark.parametrize(("width", "height", "growth"), [(0.3, 2, 2.5), (0.22, 4.4, 3.7)])
+def test_the_peak_of_barenblatts_profile(case, width, height, growth):
+    """ρ = (C/√t − r²/(8t))₊, from the time when its edge is at r = width."""
+    start = f"{height}*max(0, 1 - (r/{width})^2)"
+    end = (growth - 1) * width**2 / (8 * height)
+    run = compare.run(case(model__chi0=0, model__kappa=0, initial__rho=start, time__end=end))
+    assert abs(run.rho_max - height / math.sqrt(growth)) <= run.errors.rho_max < 0.01 * run.rho_max
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "box"])
+def test_the_amplitude_of_a_wave_that_diffuses(case, shape):
+    keys = {"model__chi0": 0, "model__pressure": "log", "domain__shape": shape, "domain__width": 2}
+    run = compare.run(case(initial__rho="1 + 0.5*cos(pi*x/2)*cos(pi*y)", time__end=0.03, **keys))
+    assert abs(run.A - math.exp(-1.25 * math.pi**2 * 0.03)) <= run.errors.A < 0.05 * run.A

@@ -1,0 +1,188 @@
+"""Runs in which two resolutions could miss the same thing. True values are exact, or else the judge's."""
+
+import math
+
+import pytest
+from judge.disguises import in_units
+from judge.runs import truths
+from judge.verdicts import verdicts
+from scipy.special import i0e
+
+from pks import compare
+from pks.model import load_case
+
+WAYS = {
+    "smooth": ({"fem.scheme": "smooth"}, "fem"),
+    "lumped": ({"fem.scheme": "lumped"}, "fem"),
+    "series": ({}, "spectral"),
+}
+every_way = pytest.mark.parametrize("way", WAYS)
+
+
+def on_a_line(fields, initial, end, width=1):
+    sections = {"fields": fields, "domain": {"shape": "interval", "width": width}, "initial": initial}
+    return sections | {"walls": [], "measures": {}, "time": {"end": end}}
+
+
+def fed_by(source, end):
+    fields = {"n": {"diffusion": 1, "taxis": {"c": 1}}, "c": {"diffusion": 1, "reaction": source}}
+    return on_a_line(fields, {"n": 1, "c": 0}, end)
+
+
+def run_of(keys, way=None):
+    changes, method = WAYS[way] if way else ({}, "fem")
+    return compare.run(load_case(None, keys | changes), method=method)
+
+
+def assert_near(estimate, true, share, doubt=0.0):
+    """Within its bar, which is under this share of it."""
+    assert abs(estimate.value - true) <= estimate.error + doubt
+    assert estimate.error <= share * abs(true)
+
+
+def assert_right(run, true, share):
+    assert max(each.miss for each in verdicts(run, true)) <= 1
+    first = next(iter(run.values.values()))
+    assert first["max"].error <= share * first["max"].value
+
+
+@every_way
+def test_the_harmonics_of_one_short_wave(way):
+    fields = {"n": {"diffusion": 1, "taxis": {"c": 5}}, "c": {"diffusion": 1, "reaction": "n - c"}}
+    keys = on_a_line(fields, {"n": "1 + 0.1*cos(4*pi*x/10)", "c": 1}, 3, width=10)
+    assert_right(run_of(keys, way), truths(keys), 0.01)
+
+
+PULSES = {
+    "(sin(2*pi*t/24) > 0.9)": 240 * math.acos(0.9) / math.pi,
+    "(sin(2*pi*t/24) > 0.99)": 240 * math.acos(0.99) / math.pi,
+    "exp(200*(sin(2*pi*t/24) - 1))": 240 * i0e(200),
+    "exp(-((t - 177)/0.01)^2)": 0.01 * math.sqrt(math.pi),
+}
+
+
+@every_way
+@pytest.mark.parametrize("pulse", PULSES)
+def test_no_dose_is_passed_over(pulse, way):
+    assert_near(run_of(fed_by(pulse, 240), way).values["c"]["total"], PULSES[pulse], 0.01)
+
+
+@every_way
+def test_fixed_steps_land_on_each_dose(way):
+    pulse = "(sin(2*pi*t/24) > 0.99)"
+    run = run_of(fed_by(pulse, 240) | {"fem.dt": 4, "spectral.dt": 4}, way)
+    assert_near(run.values["c"]["total"], PULSES[pulse], 0.01)
+
+
+def test_the_pressure_form_lands_on_each_dose(case):
+    keys = {"model__g0": 0, "model__f0": 1, "model__chi0": 0.1, "model__production": "(sin(2*pi*t/24) > 0.99)"}
+    run = compare.run(case(domain__shape="interval", initial__c=0, time__end=240, fem__scheme="galerkin", **keys))
+    assert_near(run.values["c"]["total"], 240 * math.acos(0.99) / math.pi, 0.01)
+
+
+NARROW = "exp(-((x - 0.37)/0.002)^2)"
+
+
+@every_way
+def test_a_narrow_source_is_found(way):
+    assert_near(run_of(fed_by(NARROW, 1), way).values["c"]["total"], 0.002 * math.sqrt(math.pi), 0.02)
+
+
+@pytest.mark.parametrize(("way", "fixed"), [("lumped", {"fem.size": 0.05}), ("series", {"spectral.modes": 16})])
+def test_a_fixed_resolution_that_misses_a_source_gives_no_bars(way, fixed):
+    run = run_of(fed_by(NARROW, 1) | fixed, way)
+    assert run.errors is None
+    assert any("not resolved" in note for note in run.notes)
+
+
+@every_way
+def test_the_amount_of_a_source_with_a_jump(way):
+    assert_near(run_of(fed_by("(x < 0.3137)", 1), way).values["c"]["total"], 0.3137, 0.02)
+
+
+@pytest.mark.parametrize("way", ["smooth", "lumped"])
+def test_a_phage_that_grows_from_a_trace(way):
+    fields = {"n": {"diffusion": 0.1, "reaction": "n*(1 - P)"}, "P": {"reaction": "29*n*P"}}
+    keys = on_a_line(fields, {"n": "exp(-x^2)", "P": 1e-13}, 5, width=10)
+    assert_right(run_of(keys, way), truths(keys, cells=400, thinnest=1e-25), 0.02)
+
+
+def test_a_nearly_still_colony_that_is_fed_from_afar():
+    fields = {"N": {"diffusion": 0.001, "reaction": "0.1*F*N"}, "F": {"diffusion": 1, "reaction": "0.1*S - 0.1*F*N"}}
+    start = {"N": "0.02*exp(-(x - 10)^2/2)", "F": 0, "S": "100*exp(-x^2/8)"}
+    keys = on_a_line(fields | {"S": {"reaction": "-0.1*S"}}, start, 500, width=30)
+    assert_right(run_of(keys), truths(keys, cells=1000, thinnest=1e-25), 0.01)
+
+
+@pytest.mark.thorough
+def test_bacteria_and_a_phage_in_laboratory_units_stay_bounded():
+    """After the model of mikeblazanin/trav-phage. The total is from finite volumes on ever finer grids."""
+    cells = {"diffusion": 50, "taxis": {"A": "315*(1/(18 + A) - 1/(3000 + A))"}}
+    fields = {
+        "n": cells | {"reaction": "n*(2.25e-14*1.229e10*R/(R + 50) - 1e-14*P)"},
+        "P": {"reaction": "29e-14*n*P"},
+        "A": {"diffusion": 800, "reaction": "-4.17e-16*n*A/(A + 1)"},
+        "R": {"diffusion": 800, "reaction": "-2.25e-14*n*R/(R + 50)"},
+    }
+    start = {"n": "4.4e11*exp(-((x + 30)/1000)^2/2)/sqrt(2*pi)", "P": 50, "A": 40, "R": 1000}
+    run = run_of(on_a_line(fields, start, 70000, width=30000))
+    assert_near(run.values["n"]["total"], 40 * 4.469e11, 0.02, doubt=40 * 5e7)
+
+
+@pytest.mark.parametrize("rate", ["3", "3*(t > 2)", "t"])
+def test_exponential_growth_is_no_blow_up(rate):
+    fields = {"n": {"diffusion": 1, "reaction": f"{rate}*n"}}
+    folds = {"3": 30, "3*(t > 2)": 24, "t": 50}[rate]
+    run = run_of(on_a_line(fields, {"n": "1 + 0.5*cos(pi*x)"}, 10))
+    assert_near(run.values["n"]["total"], math.exp(folds), 0.1)
+
+
+def test_a_bump_that_a_flow_carries_keeps_its_shape():
+    run = run_of(on_a_line({"n": {"velocity": [1]}}, {"n": "exp(-((x - 0.2)/0.05)^2)"}, 0.5))
+    assert_near(run.values["n"]["max"], 1, 0.005)
+    (aggregate,) = run.aggregates
+    assert aggregate.centre == pytest.approx([0.7], abs=1e-3)
+
+
+def test_a_block_that_a_flow_carries_never_overshoots():
+    run = run_of(on_a_line({"n": {"velocity": [1]}}, {"n": "(0.1 < x < 0.3)"}, 0.5))
+    assert run.history.rho_max.max() < 1 + 1e-6
+    assert run.at([[0.55], [0.7], [0.85]])["n"] == pytest.approx([0, 1, 0], abs=1e-6)
+
+
+def test_cross_diffusion_is_judged_by_its_eigenvalues():
+    """They are 1.25 ± 0.97i, although b's own diffusion is negative."""
+    fields = {"a": {"diffusion": {"a": 3, "b": "-2*a"}}, "b": {"diffusion": {"a": "2*b", "b": "1 - 1.5*b"}}}
+    keys = on_a_line(fields, {"a": "1 + 0.01*cos(pi*x)", "b": 1}, 0.1)
+    assert_right(run_of(keys), truths(keys), 1e-4)
+
+
+def test_a_porous_species_that_dies_gets_an_ordinary_mesh():
+    fields = {"n": {"pressure": "0.5*n", "taxis": {"c": 1}, "reaction": "n*c - 0.1*n"}}
+    fields["c"] = {"diffusion": 1, "reaction": "-n*c"}
+    keys = on_a_line(fields, {"n": "max(0, 1 - (2*x)^2)", "c": 1}, 2, width=2)
+    run = run_of(keys)
+    assert_right(run, truths(keys), 1e-3)
+    assert run.unknowns < 2000
+
+
+@every_way
+def test_other_units_take_the_same_steps_on_the_same_mesh(way):
+    fields = {
+        "n": {"diffusion": 0.139, "taxis": {"c": "0.384/(0.5 + c)", "w": 0.412}, "reaction": "1.23*n*(1 - n)"},
+        "c": {"diffusion": 0.111, "reaction": "2.69*n/(1 + n) - 1.46*c"},
+        "w": {"reaction": "-1.43*c*w + 0.785*w*(1 - w - n)"},
+    }
+    start = "1 + 0.4*cos(pi*x)" if way == "series" else "1.45*(0.223 < x < 0.711)"
+    keys = on_a_line(fields, {"n": start, "c": 0, "w": 1}, 0.5)
+    restated, factors = in_units(keys, 250.0, 3600.0, {"n": 1e9, "c": 1e-6, "w": 50.0})
+    plain, other = run_of(keys, way), run_of(restated, way)
+    assert (other.steps, other.unknowns) == (plain.steps, plain.unknowns)
+    assert other.rho_max == pytest.approx(factors["n.max"] * plain.rho_max, rel=1e-6)
+
+
+def test_both_methods_agree_on_a_total_of_zero():
+    keys = on_a_line({"v": {"diffusion": 1, "reaction": "-v"}}, {"v": "cos(2*pi*x)"}, 0.05)
+    found = compare.run(load_case(None, keys | {"measures": {"twice": "2*v"}}), method="both")
+    assert found.agree
+    assert abs(found.values["v"]["total"].value) <= found.values["v"]["total"].error < 1e-4
