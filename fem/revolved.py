@@ -50,8 +50,8 @@ class RevolvedSolution(Solution):
     def points_round(self, place: Array, share: float) -> Mask:
         return self._along.points_round(np.linalg.norm(place, axis=1, keepdims=True), share)
 
-    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        return self._along.doubts_beside(other)
+    def known_errors(self) -> Array:
+        return self._along.known_errors()
 
     def summits(self) -> tuple[Relief, Indices]:
         return self._along.summits()

@@ -43,7 +43,8 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
             if not math.isfinite(result.at.error):
                 where = parameter.in_words(mark.point.s)
                 part.notes.append(
-                    f"a {kind} point of branch {number} near {where} is not resolved by the finest level, and is left out"
+                    f"a {kind} point of branch {number} near {where} is not resolved by the finest level, "
+                    "and is left out"
                 )
                 continue
             frequency = result.frequency if kind == "hopf" else Estimate(0.0, 0.0)
@@ -101,9 +102,7 @@ def assembled(
     if missed := sum(error > tolerance for error in reached):
         notes.append(unmet(tolerance, f"{missed} of the {len(points)} special points", max(reached)))
     marks = [mark for part in parts for mark in part.marks]
-    changes = (
-        each for each in points if not each.branch and _changes_the_stability(parts[0].rows, each.state)
-    )
+    changes = (each for each in points if not each.branch and _changes_the_stability(parts[0].rows, each.state))
     states = _states(setting, rows, mesh)
     return Bifurcations(
         method=method,

@@ -94,7 +94,9 @@ class Crossings:
     def _hidden_windows(self, places: Sequence[float]) -> Iterator[float]:
         """Places at which a rate has the other sign than on either side. Such a window shows as a hump towards 0."""
         # The first and the last step are halved, so that a hump in them has a place on both sides too.
-        places = sorted({*places, *((places[end] + places[end + side]) / 2 for end, side in ((0, 1), (-1, -1)) if places[1:])})
+        places = sorted(
+            {*places, *((places[end] + places[end + side]) / 2 for end, side in ((0, 1), (-1, -1)) if places[1:])}
+        )
         rates = map(self.growth, places)
         window = collections.deque(itertools.islice(rates, 2), 3)
         for number, latest in enumerate(rates):

@@ -127,7 +127,7 @@ class HomogeneousBranch:
         return points
 
     def _extinction(self, before: Point, after: Point, dying: Mask) -> Point:
-        """Between two points. It is where the state without these fields lets a trace of them neither grow nor decay."""
+        """The place between two points where a trace of these fields would neither grow nor decay."""
 
         continuation = DirectContinuation(self._states.without(dying))
 
@@ -143,7 +143,9 @@ class HomogeneousBranch:
         if not absent_fields(system.equations, end.x * self.sizes)[dying].all():
             raise SolveError("these fields are made from nothing")
         self.extinctions[end.s] = Extinction([system.names[field] for field in np.flatnonzero(dying)], end)
-        return Point(end.y, self._continuation.between(before, after, (end.s - before.s) / (after.s - before.s)).tangent)
+        return Point(
+            end.y, self._continuation.between(before, after, (end.s - before.s) / (after.s - before.s)).tangent
+        )
 
     def point(self, place: float) -> Point:
         if place == int(place):

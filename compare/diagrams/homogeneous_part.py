@@ -86,7 +86,9 @@ class HomogeneousPart:
 
         chosen = sorted((each for each in self._found if self._kind(each) == "branch"), key=unstable)[:_MOST_LEFT]
         leaving = (leads_of_a_crossing(self.setting, each, self._point(each.place), unstable(each)) for each in chosen)
-        across = (leads_across(self._family, self._lifted(each.across), 0, 0) for each in self._branch.extinctions.values())
+        across = (
+            leads_across(self._family, self._lifted(each.across), 0, 0) for each in self._branch.extinctions.values()
+        )
         return [*itertools.chain(*leaving, *across)]
 
     def _extinction(self, place: float) -> SpecialPoint:

@@ -102,7 +102,9 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
             longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)
             found = _with_the_gap_to(found, _first_change(parameter, longer, uniform, shares, reach / 2)[0], parameter)
-            notes.append("the shortest wave that was tested grows first, so past the threshold the model may be ill-posed")
+            notes.append(
+                "the shortest wave that was tested grows first, so past the threshold the model may be ill-posed"
+            )
     if uniform == states.of_those_present:
         notes[0] += ". What follows is for a start without any"
     if states.lacks_some:
@@ -112,7 +114,9 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     eigenvalues = modes.at(shown[1]).eigenvalues
     highest = 2 * math.sqrt(found.eigenvalue.value) if found else 0.0
     highest = max(highest or reach, 1.5 * math.sqrt(eigenvalues[eigenvalues > 0].min()))
-    relations = DispersionRelations(waves, eigenvalues if highest <= modes.wavenumber or modes.is_complete else None, highest)
+    relations = DispersionRelations(
+        waves, eigenvalues if highest <= modes.wavenumber or modes.is_complete else None, highest
+    )
     volume = parameter.region_at(shown[1]).volume
     if found is None:
         notes.append(f"the homogeneous state is {'stable' if is_a_loss else 'unstable'} over the whole range")

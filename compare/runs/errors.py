@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ...base.types import Array
+from ...model.states.measures import Gauge
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
+from .collapse import BlowUp
+from .gaps import Gaps
 from .parting import averages_if_parted, on_the_averages, widest_gap
 from .record import History
 from .result import Companion, Errors, Run
 
 _SAFETY = 2.0
-# An integral has no second gap, and no cell to look at, that would show a lone gap to be small by chance.
-_IF_ALONE = 2.0
+# Beside a lone coarser run, the gap of an integral or a measure counts this many times.
+_IF_ALONE = 1.5
+# The widest gap round an extreme overstates its error, so only this share of it counts.
+_ROUND_AN_EXTREME = 0.5
 _ROUND_OFF = 1e-11
 # A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
 _WIDE, _NEGLIGIBLE = 0.1, 1e-2
@@ -25,68 +32,111 @@ _OTHER_MASS = 0.3
 _TRACE_OF_W = 1e-4
 
 
-def with_bars(run: Run, companions: Sequence[Companion], start_error: float, total_error: float) -> Run:
-    """`companions` come with the nearest first. All share the relative `start_error`, and in totals the other too."""
+@dataclass(frozen=True)
+class Shared:
+    """Relative errors that all the runs of a case may have alike, so that no gap shows them."""
+
+    of_any_result: float
+    of_an_integral: float
+
+
+def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge], shared: Shared) -> Run:
+    """`companions` come with the most telling first."""
+    run = replace(run, companions=tuple(companions))
     if run.blow_up:
-        times = [other.run.blow_up.time.value for other in companions if other.run.blow_up]
-        time = run.blow_up.time
-        error = time.error + bound_from(run, companions, [other - time.value for other in times])
-        note = (
-            f"the time's bar is over {_WIDE:.0%}, as a coarser run blows up at another. To narrow it, use --tolerance"
-        )
-        notes = (*run.notes, note) if error > _WIDE * time.value else run.notes
-        return replace(run, blow_up=replace(run.blow_up, time=Estimate(time.value, error)), notes=notes)
+        return _with_a_bar_on_its_time(run, run.blow_up)
     averages = averages_if_parted(run, companions[0].run)
     sensitive = averages is not None or is_sensitive(run, companions)
-    least_gaps, known = run.solver.solution().doubts_beside(companions[0].run.solver.solution())
-    if_alone = _IF_ALONE if len(companions) == 1 and companions[0].ratio > 1 else 1
+    bars = _Bars(run, shared, sensitive)
+    values = {name: bars.of_a_field(number, name) for number, name in enumerate(run.values)}
+    measures = {gauge.name: bars.of_a_measure(gauge) for gauge in gauges}
+    errors = Errors(bars.of_W(), next(iter(values.values()))["max"].error, bars.of_the_amplitude())
+    run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
+    note = on_the_averages(run) if averages else _sensitivity(run, companions) if sensitive else _on_wide_bars(run)
+    return replace(run, notes=(*run.notes, note)) if note else run
 
-    at_least = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
 
-    def bar(
-        value_of: Callable[[Run], float], course_of: Callable[[History], Array], size: float, least: float = 0.0
+def _with_a_bar_on_its_time(run: Run, blow_up: BlowUp) -> Run:
+    time = blow_up.time
+    gaps = [other.run.blow_up.time.value - time.value for other in run.companions if other.run.blow_up]
+    error = time.error + bound_from(run, run.companions, gaps)
+    note = f"the time's bar is over {_WIDE:.0%}, as a coarser run blows up at another. To narrow it, use --tolerance"
+    notes = (*run.notes, note) if error > _WIDE * time.value else run.notes
+    return replace(run, blow_up=replace(blow_up, time=Estimate(time.value, error)), notes=notes)
+
+
+class _Bars:
+    def __init__(self, run: Run, shared: Shared, sensitive: bool) -> None:
+        self._run = run
+        self._shared = shared
+        self._sensitive = sensitive
+        self._solution = run.solver.solution()
+        self._known = self._solution.known_errors()
+        self._gaps = [Gaps(self._solution, other.run.solver.solution()) for other in run.companions]
+        self._if_alone = _IF_ALONE if [other.ratio > 1 for other in run.companions] == [True] else 1
+        self._of_an_integral = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
+
+    def of_a_field(self, field: int, name: str) -> dict[str, Estimate]:
+        own = self._run.values[name]
+        errors = {kind: self._of_an_extreme(field, name, kind) for kind in ("min", "max")}
+        errors["total"] = self._of_a_total(field, name)
+        return {kind: Estimate(own[kind].value, errors[kind]) for kind in own}
+
+    def _of_an_extreme(self, field: int, name: str, kind: str) -> float:
+        end = ("min", "max").index(kind)
+        spreads = [_ROUND_AN_EXTREME * gaps.round_an_extreme(field, end) for gaps in self._gaps]
+        error = self._bar(lambda run: run.values[name][kind].value, lambda past: past.values[name][kind], spreads)
+        size = float(np.abs(self._solution.values[field]).max())
+        return max(error, float(self._known[field, end])) + _ROUND_OFF * size
+
+    def _of_a_total(self, field: int, name: str) -> float:
+        least = self._least_of_an_integral(self._solution.values[field])
+        totals = [run.values[name]["total"].value for run in (self._run, *(each.run for each in self._run.companions))]
+        # Totals that agree so closely are conserved, wherever the runs have put them.
+        is_kept = np.ptp(totals) <= least
+        spreads = [0.0 if is_kept else self._if_alone * gaps.of_a_total(field) for gaps in self._gaps]
+        error = self._bar(lambda run: run.values[name]["total"].value, lambda past: past.values[name]["total"], spreads)
+        return error + least
+
+    def of_a_measure(self, gauge: Gauge) -> Estimate:
+        name = gauge.name
+        value = self._run.measures[name].value
+        spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
+        error = self._bar(lambda run: run.measures[name].value, lambda past: past.measures[name], spreads)
+        error = max(error, self._of_an_integral * abs(value))
+        if gauge.place is not None:
+            return Estimate(value, error + (_ROUND_OFF + self._shared.of_an_integral) * abs(value))
+        integrand = gauge.formula_at(self._solution, self._solution.points, self._solution.values)
+        return Estimate(value, error + self._least_of_an_integral(integrand))
+
+    def of_W(self) -> float:
+        error = self._bar(lambda run: run.W_excess, lambda past: past.W_excess, [0.0] * len(self._gaps))
+        return max(error + _ROUND_OFF * self._run.W_size, self._of_an_integral * abs(self._run.W_excess))
+
+    def of_the_amplitude(self) -> float:
+        spreads = [_ROUND_AN_EXTREME * max(gaps.round_an_extreme(0, end) for end in (0, 1)) for gaps in self._gaps]
+        error = self._bar(lambda run: run.A, lambda past: past.rho_max, spreads)
+        return max(error + _ROUND_OFF * abs(self._run.rho_max), float(self._known[0].sum()))
+
+    def _least_of_an_integral(self, integrand: Array) -> float:
+        """Parts that cancel still have their errors."""
+        size = float(self._solution.weights @ np.abs(np.broadcast_to(integrand, self._solution.weights.shape)))
+        return (_ROUND_OFF + self._shared.of_an_integral) * size
+
+    def _bar(
+        self, value_of: Callable[[Run], float], course_of: Callable[[History], Array], spreads: Sequence[float]
     ) -> float:
+        """`spreads` are gaps to the companions that cannot vanish by chance."""
+        run, companions = self._run, self._run.companions
         value = value_of(run)
         gaps = [value_of(other.run) - value for other in companions]
-        gaps[0] = math.copysign(max(abs(gaps[0]), least), gaps[0])
-        if sensitive:
+        scatter = 0.0
+        if self._sensitive:
             widest = (widest_gap(run, other.run, course_of) for other in companions)
             gaps = [max(abs(gap), over_time) for gap, over_time in zip(gaps, widest, strict=True)]
-        bound = bound_from(run, companions, gaps)
-        return max(bound, sensitive * max(map(abs, gaps))) + start_error * abs(value) + _ROUND_OFF * size
-
-    def of_a_field(number: int, name: str, kind: str) -> Estimate:
-        own = run.values[name]
-        readings = (lambda each: each.values[name][kind].value), (lambda history: history.values[name][kind])
-        if kind == "total":
-            size = abs(own[kind].value)
-            return Estimate(own[kind].value, if_alone * bar(*readings, size) + total_error * size)
-        size, end = max(abs(own["min"].value), abs(own["max"].value)), ("min", "max").index(kind)
-        return Estimate(own[kind].value, max(bar(*readings, size, least_gaps[number, end]), float(known[number, end])))
-
-    def of_a_measure(name: str) -> Estimate:
-        value = run.measures[name].value
-        error = bar(lambda each: each.measures[name].value, lambda past: past.measures[name], abs(value))
-        return Estimate(value, max(if_alone * error, at_least * abs(value)) + total_error * abs(value))
-
-    values = {
-        name: {kind: of_a_field(number, name, kind) for kind in own}
-        for number, (name, own) in enumerate(run.values.items())
-    }
-    errors = Errors(
-        max(bar(lambda each: each.W_excess, lambda past: past.W_excess, run.W_size), at_least * abs(run.W_excess)),
-        next(iter(values.values()))["max"].error,
-        max(
-            bar(lambda each: each.A, lambda past: past.rho_max, abs(run.rho_max), least_gaps[0].max()),
-            float(known[0].sum()),
-        ),
-    )
-    measures = {name: of_a_measure(name) for name in run.measures}
-    run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
-    if averages:
-        return replace(run, notes=(*run.notes, on_the_averages(run)))
-    note = _sensitivity(run, companions) if sensitive else _on_wide_bars(run)
-    return replace(run, notes=(*run.notes, note)) if note else run
+            scatter = max(gaps)
+        by_the_spreads = _SAFETY * max(_implied(companions, spreads, SCHEMES[run.scheme].order))
+        return max(bound_from(run, companions, gaps), by_the_spreads, scatter) + self._shared.of_any_result * abs(value)
 
 
 def _on_wide_bars(run: Run) -> str | None:
@@ -120,7 +170,12 @@ def bound_from(run: Run, companions: Sequence[Companion], gaps: Sequence[float])
         # Gaps that grow slowly with the spacing show a lower order.
         while order > SCHEMES[run.scheme].order / 2 and gaps[1] / gaps[0] < (far**order - 1) / (near**order - 1):
             order *= _LOWER
-    return _SAFETY * max(abs(gap / (other.ratio**order - 1)) for gap, other in zip(gaps, companions, strict=True))
+    return _SAFETY * max(_implied(companions, gaps, order))
+
+
+def _implied(companions: Sequence[Companion], gaps: Sequence[float], order: float) -> list[float]:
+    """The run's error by Richardson's rule, from each gap."""
+    return [abs(gap / (other.ratio**order - 1)) for gap, other in zip(gaps, companions, strict=True)]
 
 
 def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:

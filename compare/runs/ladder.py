@@ -10,7 +10,8 @@ from ...model.states.solver import Solver
 from ..estimates import require_tolerance
 from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of
-from .errors import is_sensitive, relative_error, with_bars
+from .audit import missed_share
+from .errors import Shared, is_sensitive, relative_error, with_bars
 from .evolution import evolve, with_either_scheme
 from .notes import on_the_start
 from .parting import averages_if_parted
@@ -29,6 +30,10 @@ _ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 _STALLED = 0.7
 # A time of blow-up whose bar is over this share of it says nothing.
 _SWALLOWED = 0.5
+# On a line, a finer run is made for the bars if it takes under this share of a scheme's `most_work`.
+_CHEAP = 0.1
+# A run whose points miss more than this share of a term has no bars.
+_MOST_MISSED = 0.1
 
 
 @dataclass(frozen=True)
@@ -104,24 +109,29 @@ class _Ladder:
             return self._without_bars(
                 "the run's own start is not stored" if self._problem.start.is_lost else "its mesh is fixed"
             )
-        self._companions = self._coarser_runs() if self._scheme.companions else self._reference_run()
+        missed = 0.0 if self.top.blow_up else missed_share(self._problem, self.top.solver)
+        if missed > _MOST_MISSED:
+            return self._without_bars(
+                f"a narrow term is not resolved, as its amount on {self._scheme.carrier} is off by {missed:.0%}"
+            )
+        self._companions = self._other_runs() if self._scheme.companions else self._reference_run()
         if not self._companions:
             return self._without_bars("none of them has the same ending, or can be afforded")
-        result = self._judged()
+        result = self._judged(missed)
         # A lone coarser run may be the one that has gone astray. A finer one can tell.
         is_doubtful = len(result.notes) > len(self.top.notes) and self._scheme.companions == 1
         if is_doubtful and self._can_afford(1) and (finer := self._companion(self._rung + 1)):
             self._companions = [finer]
-            return self._judged()
+            return self._judged(missed)
         return result
 
-    def _judged(self) -> Run:
+    def _judged(self, missed: float) -> Run:
         start = self._problem.start
         is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
         # W is of about the fourth order in the mass.
-        shared = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-        of_a_total = _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
-        return replace(with_bars(self.top, self._companions, shared, of_a_total), companions=tuple(self._companions))
+        of_the_start = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
+        shared = Shared(of_the_start + 2 * missed, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
+        return with_bars(self.top, self._companions, self._problem.gauges, shared)
 
     def _without_bars(self, cause: str) -> Run:
         note = f"there are no error bars, which come from runs at other resolutions: {cause}"
@@ -129,14 +139,21 @@ class _Ladder:
         blow_up = blow_up and replace(blow_up, time=replace(blow_up.time, error=math.inf))
         return replace(self.top, blow_up=blow_up, notes=(*self.top.notes, note))
 
-    def _coarser_runs(self) -> list[Companion]:
-        """If the mesh cannot be coarser, or the case does not bear it, a finer one."""
+    def _other_runs(self) -> list[Companion]:
+        """A finer run sees what a coarser one cannot, such as a thin layer. It comes first where it is cheap."""
+        is_cheap = self._problem.dimension == 1 and not self.top.blow_up and self._can_afford(1, _CHEAP)
+        if is_cheap and (finer := self._companion(self._rung + 1)):
+            return [finer, *self._coarser_runs(1)]
         wanted = self._scheme.companions
-        found = [companion for rung in range(wanted) if (companion := self._companion(self._rung - 1 - rung))]
+        found = self._coarser_runs(wanted)
+        # If the mesh cannot be coarser, or the case does not bear it, a finer run stands in.
         if len(found) == wanted or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
             return found
         finer = (self._companion(self._rung + rung) for rung in (1, 2) if self._can_afford(rung))
         return [*found, *_first(finer)]
+
+    def _coarser_runs(self, count: int) -> list[Companion]:
+        return [companion for rung in range(count) if (companion := self._companion(self._rung - 1 - rung))]
 
     def _companion(self, rung: int) -> Companion | None:
         problem = self._problem_at(rung)

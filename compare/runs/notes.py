@@ -89,7 +89,8 @@ def on_the_end(problem: Problem, solver: Solver, history: History) -> list[str]:
         below = lows < -_BELOW_ZERO * np.abs(highs - lows) - 1e-300
         if below.any() and not (below[0] or equation.stays_positive or equation.loses_its_mean):
             notes.append(
-                f"{equation.name} turns negative at about t = {_time_of_zero(history.t, lows, int(below.argmax())):.3g}, "
+                f"{equation.name} turns negative "
+                f"at about t = {_time_of_zero(history.t, lows, int(below.argmax())):.3g}, "
                 f"and falls to {np.nanmin(lows):.4g}. "
                 "Its terms allow that. If it is a concentration, its losses should vanish with it"
             )

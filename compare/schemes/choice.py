@@ -92,7 +92,7 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
 
 
 def _would_seed_a_void(problem: Problem) -> bool:
-    """The ripples of a polynomial grow into colonies, unless cells can be small enough to keep them under a front's tail.
+    """A polynomial's ripples grow into colonies, unless small cells keep them under a front's tail.
 
     A field that does not move has no such tail.
     """

@@ -121,8 +121,8 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
     if math.prod(least) > _MOST[kind]:
         raise InputError(
-            f"the spectral method cannot solve this case: its growing waves and its terms need {math.prod(least):,} modes, and "
-            f"the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
+            f"the spectral method cannot solve this case: its growing waves and its terms need "
+            f"{math.prod(least):,} modes, and the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
         )
     # Other rungs have other limits, so that their gaps show what a limit costs.
     scale = problem.coarseness**-problem.dimension

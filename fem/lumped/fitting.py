@@ -146,7 +146,9 @@ class LumpedFitting(Fitting):
         origins = np.where(origins < 0, -1, before.nodes[origins])
         levels = self._system.levels(self.solver.t)
         state = carried(self._system, nodes, before.volumes, self.solver.state, bisection, origins, self._graph)
-        for values, earlier, level, equation in zip(state, self.solver.state, levels, self._system.equations, strict=True):
+        for values, earlier, level, equation in zip(
+            state, self.solver.state, levels, self._system.equations, strict=True
+        ):
             if equation.stays_positive and values.min() < -level:
                 values += level
                 make_positive(self._graph, values, None)

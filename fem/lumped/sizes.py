@@ -87,7 +87,9 @@ class Sizer:
         crowding = np.maximum(sizes**-self._dimension - self._base_size**-self._dimension, 0)
         return _NODES_PER_SIZE[self._dimension] * float(volumes @ crowding)
 
-    def _lengths(self, nodes: Nodes, volumes: Array, state: Array, k: float, logs: Array, forcings: list[Array]) -> Array:
+    def _lengths(
+        self, nodes: Nodes, volumes: Array, state: Array, k: float, logs: Array, forcings: list[Array]
+    ) -> Array:
         """The width of the Gaussian that is as curved. A density counts through the potential of its flux, which
         has no kink at a vacuum's edge."""
         system = self._system

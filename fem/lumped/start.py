@@ -15,7 +15,9 @@ _SMOOTH = 0.02
 
 
 def graph_for(system: System, mesh: Mesh) -> Graph:
-    return graph_of(mesh, with_vectors=any(equation.velocity or equation.is_only_carried for equation in system.equations))
+    return graph_of(
+        mesh, with_vectors=any(equation.velocity or equation.is_only_carried for equation in system.equations)
+    )
 
 
 def initial_state(mesh: Mesh, graph: Graph, system: System, start: Start) -> Array:

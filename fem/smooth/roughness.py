@@ -28,7 +28,9 @@ _SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 8
 _LATE, _OF_A_LAST_SUMMIT = 0.8, 1 / 40
 
 
-def roughness(system: System, fluxes: list[Flux], space: Space, traces: Traces, state: Array, scales: Array, t: float) -> Array:
+def roughness(
+    system: System, fluxes: list[Flux], space: Space, traces: Traces, state: Array, scales: Array, t: float
+) -> Array:
     """(field, cell): the top degree of the polynomial, or its dip below 0, over the yardstick.
 
     The `traces` are at the cells' centres.

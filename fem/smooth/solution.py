@@ -141,21 +141,18 @@ class SmoothSolution(Solution):
     def extremes(self) -> Array:
         return self._extremes
 
-    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        """The gap is half the widest in the cell of an extreme, and its rivals. The known error comes from their
-        top degree, from the latest steps there, and from what has been cut off."""
+    def known_errors(self) -> Array:
+        """From the top degree of an extreme's cell and its rivals, from the latest steps there, and from the cut."""
         space = self._space
         on_cells = self.state[:, self._space.dofs]
-        gaps, known = np.zeros((2, len(self.state), 2))
+        known = np.zeros((len(self.state), 2))
         for field, end in np.ndindex(len(self.state), 2):
             cells = _rivals(on_cells[field].max(axis=1)) if end else on_cells[field].min(axis=1).argmin(keepdims=True)
-            others = other.sample(space.nodes_of(cells).reshape(-1, space.mesh.dimension))
-            gaps[field, end] = np.abs(others[field] - self._cut(on_cells[:, cells])[field].ravel()).max() / 2
             of_cells = _OF_THE_TOP_DEGREE * np.abs(on_cells[field, cells] @ space.tables.top_degree).max()
             known[field, end] = max(of_cells, _OF_THE_STEPS * self.step_errors[field, space.dofs[cells]].max())
         known += (self._levels - self._offsets)[:, None]
         known[:, 0] += np.maximum(self._floors - self._levels - self.state.min(axis=1), 0)
-        return gaps, known
+        return known
 
     def sample(self, points: Array) -> Array:
         space = self._space

@@ -1,6 +1,5 @@
 """An initial state in the element space, and what its nodes would miss."""
 
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg

@@ -75,7 +75,7 @@ class Stepper:
     def understatement(self, state: Array, rate: Rate, t: float, change: Array) -> float:
         """The factor by which the last step's matrix understates a motion along this change, and so its error.
 
-        It is near 1 for a short step. It grows where the terms that a split matrix lacks nearly cancel those that it has.
+        It is near 1 for a short step. It grows where the terms that a split matrix lacks nearly cancel the others.
         """
         equations = self._equations
         is_free = ~equations.walls.held

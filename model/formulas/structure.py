@@ -39,7 +39,7 @@ def sum_of(parts: list[tuple[float, Expression]]) -> Expression:
 
 
 def steps_in(expression: Expression) -> Iterator[Expression]:
-    """The parts that take only a few values. It can jump only where one of them does, which its slope would not show."""
+    """The parts that take only a few values. The formula can jump only where one of them does."""
     if isinstance(expression, Call):
         if expression.function in _STEPS:
             yield Call("sign", expression.operands[:1]) if expression.function == "where" else expression

@@ -97,11 +97,9 @@ class Solution(ABC):
         """Of another solution of the same case, at this one's `points`."""
         return other.sample(self.points)
 
-    def doubts_beside(self, other: "Solution") -> tuple[Array, Array]:
-        """(field, 2) each, for the `extremes`: a least gap to another solution, where the plain one could vanish by
-        chance; and a least error, which is known without any other."""
-        nothing = np.zeros((len(self.system.equations), 2))
-        return nothing, nothing
+    def known_errors(self) -> Array:
+        """(field, 2): how far off the `extremes` may be, as far as that shows without another solution."""
+        return np.zeros((len(self.system.equations), 2))
 
     def peaks_at(self, tops: Indices) -> Array:
         """The first field's greatest value at or beside each of these places of `summits`."""

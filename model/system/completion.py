@@ -169,7 +169,12 @@ def _require_usable_terms(system: System, start: Sampled) -> None:
             except NotFinite as error:
                 raise InputError(f"{error}; it must be finite") from None
             is_alone = not _spreads_with_others(system, number)
-            if is_alone and (diffusion := equation.diffusion) in found and diffusion and (backward := found[diffusion] < 0).any():
+            if (
+                is_alone
+                and (diffusion := equation.diffusion) in found
+                and diffusion
+                and (backward := found[diffusion] < 0).any()
+            ):
                 raise InputError(f"{diffusion.key} is negative at {diffusion.place(local, backward)}")
         if (equation.potential or number in equation.taxis) and not _spreads_with_others(system, number):
             _require_forward_diffusion(equation, number, start)
@@ -182,7 +187,7 @@ def _spreads_with_others(system: System, number: int) -> bool:
 
 
 def _require_a_parabolic_group(system: System, group: list[int], start: Sampled) -> None:
-    """Short waves decay if the eigenvalues of its matrix of diffusion have positive real parts, whatever its entries."""
+    """Short waves decay if the eigenvalues of the group's matrix of diffusion have positive real parts."""
     if not system.taus[group].all():
         return
     extremes = start.values[:, [*start.values[group].argmin(axis=1), *start.values[group].argmax(axis=1)]]
@@ -191,8 +196,9 @@ def _require_a_parabolic_group(system: System, group: list[int], start: Sampled)
         if rates.real.min() < -_ROUND_OFF * np.abs(rates).max():
             place = ", ".join(f"{system.names[field]} = {state[field]:.4g}" for field in group)
             raise InputError(
-                f"{listed([system.names[field] for field in group])} together diffuse backwards at {place}: their matrix "
-                f"of diffusion has an eigenvalue of real part {rates.real.min():.4g}, so the equations have no solution"
+                f"{listed([system.names[field] for field in group])} together diffuse backwards at {place}: "
+                f"their matrix of diffusion has an eigenvalue of real part {rates.real.min():.4g}, "
+                "so the equations have no solution"
             )
 
 

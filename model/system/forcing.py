@@ -81,7 +81,9 @@ def forcing_of(terms: Iterable[Term], usual: dict[str, float], points: Array, du
     terms = [term for term in terms if not term.names.isdisjoint("xyzt")]
     free = [part for term in terms for part in parts_without(term.expression, term.fields)]
     steady = [own for part in free for own in parts_without(part, "t")]
-    of_the_place = (own for part in (*free, *steady) for _, own in summands(part) if not names_in(own).isdisjoint("xyz"))
+    of_the_place = (
+        own for part in (*free, *steady) for _, own in summands(part) if not names_in(own).isdisjoint("xyz")
+    )
 
     # The product of two ramps is a pulse, also if a field stands between them.
     frozen = [substituted(term.expression, usual) for term in terms]

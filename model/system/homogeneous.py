@@ -130,7 +130,9 @@ class Waves:
     def invaders(self, eigenvalues: Array) -> Mask:
         """The absent fields, if a trace of them would grow in a mode with one of these eigenvalues."""
         absent = absent_fields(self._system.equations, self.state)
-        return absent & (absent.any() and np.real(Waves(self._system, self.state, ~absent).leading_rates(eigenvalues)).max() > 0)
+        return absent & (
+            absent.any() and np.real(Waves(self._system, self.state, ~absent).leading_rates(eigenvalues)).max() > 0
+        )
 
     def reach(self, extent: float) -> float:
         """A wavenumber beyond which waves only fare worse, or the highest that is tried."""

@@ -143,7 +143,9 @@ class System:
         bounds = zip(self.equations, scales["stay_positive"], scales["ceilings"], strict=True)
         equations = tuple(replace(each, stays_positive=stays, ceiling=top or math.inf) for each, stays, top in bounds)
         if "growth" in scales:
-            equations = tuple(replace(each, growth=rate) for each, rate in zip(equations, scales["growth"], strict=True))
+            equations = tuple(
+                replace(each, growth=rate) for each, rate in zip(equations, scales["growth"], strict=True)
+            )
         return replace(self, equations=equations, means=np.array(scales["means"]), units=np.array(scales["units"]))
 
     @cached_property

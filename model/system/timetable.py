@@ -42,7 +42,9 @@ class Timetable:
             t = float(self.resumptions[index - 1])
         # A stop just before the end would leave a step of no length.
         is_on_the_way = index < len(self.stops) and self.resumptions[index] < until * (1 - _SAME_TIME)
-        is_here = is_on_the_way and self.stops[index] < t * (1 + _SAME_TIME) and self.stops[index] == self.resumptions[index]
+        is_here = (
+            is_on_the_way and self.stops[index] < t * (1 + _SAME_TIME) and self.stops[index] == self.resumptions[index]
+        )
         if is_here:
             return t, self.span(float(self.stops[index]), until)[1]
         return t, float(self.stops[index]) if is_on_the_way else until
@@ -84,7 +86,9 @@ class _Scan:
             is_monotonic = is_monotonic & (bounds.low == bounds.high)
         is_constant = value.high - value.low <= _NEGLIGIBLE * size
         # Where a formula has no value, its bounds are NaN however short the span.
-        return ~(is_monotonic | is_constant | np.isnan(value.high - value.low) & (ends - starts < self._duration / 1024))
+        return ~(
+            is_monotonic | is_constant | np.isnan(value.high - value.low) & (ends - starts < self._duration / 1024)
+        )
 
     def events(self) -> Array:
         """(2, event): the stops and their resumptions."""

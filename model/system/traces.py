@@ -117,7 +117,7 @@ class Traces:
         return np.maximum(np.abs(equation.reaction.by(equation.name)(local).ravel()) / equation.tau, slowest)
 
     def error_of_a_step(self, errors: Array, local: Local, dt: float) -> float:
-        """Relative, at its worst. What changes far more quickly than the reactions, such as a tail, is soon forgotten."""
+        """The worst relative error. A tail that changes far more quickly than the reactions soon forgets its own."""
         worst = 0.0
         for field in self.fields:
             shares = np.abs(errors[field].ravel()) / self.sizes(field, local)

@@ -115,11 +115,12 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         except np.linalg.LinAlgError:  # something is conserved, and the step has outgrown all else
             return _without_the_extinct(equations, state, start)
         size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
-        loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
+        with np.errstate(over="ignore"):
+            loss = np.where(state[free] > 0, -change / np.maximum(state[free], 1e-300), 0).max()
+            moved = float((np.abs(change) / (size + 1e-300)).max())
         state[free] += change * min(1.0, _LARGEST_CHANGE / max(loss, 1e-300))
         if not np.abs(state).max() < _UNBOUNDED:
             return None
-        moved = float((np.abs(change) / (size + 1e-300)).max())
         # Beside a bifurcation, round-off is magnified and the changes stop falling.
         if dt * np.abs(rates).max() > _LONG_STEP and (moved <= _AT_REST or last <= moved <= _NEARLY_AT_REST):
             return _without_the_extinct(equations, state, start)
@@ -177,7 +178,9 @@ class UniformTheory:
         self._reactions = reaction_matrix(equations, state)
         self._transport = transport_matrix(equations, state)
         # Where a density does not stay at this value, its pressure spreads it as it does where it is high.
-        passing = np.flatnonzero(np.ones(len(means), bool) if settled is None else np.abs(settled) <= _DWINDLED * np.abs(means))
+        passing = np.flatnonzero(
+            np.ones(len(means), bool) if settled is None else np.abs(settled) <= _DWINDLED * np.abs(means)
+        )
         at_the_peaks = transport_matrix(equations, peaks)[passing, passing]
         self._transport[passing, passing] = np.maximum(self._transport[passing, passing], at_the_peaks)
         self._finest: dict[float, float] = {}

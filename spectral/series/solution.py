@@ -74,8 +74,8 @@ class SeriesSolution(Solution):
             return super().values_of(other)
         return self._shown([self.modes.values(own).ravel() for own in self.modes.adopt(other.state)])
 
-    def doubts_beside(self, other: Solution) -> tuple[Array, Array]:
-        return np.zeros((len(self.state), 2)), np.repeat(self.least_errors[:, None], 2, axis=1)
+    def known_errors(self) -> Array:
+        return np.repeat(self.least_errors[:, None], 2, axis=1)
 
     @property
     def spread(self) -> float:

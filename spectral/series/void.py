@@ -67,6 +67,6 @@ class Voids:
             self.strictness = min(self.strictness, math.exp(-to_come))
             if self.noise[field] > _MOST_NOISE * scales[field] and rate > 0:
                 raise NotConverged(
-                    f"the series has not converged: {system.names[field]} can grow where it is too thin for a series, and by "
-                    f"t = {local['t']:.4g} the error of the series would have seeded it there. Use --method fem"
+                    f"the series has not converged: {system.names[field]} can grow where it is too thin for a series, "
+                    f"and by t = {local['t']:.4g} the error of the series would have seeded it there. Use --method fem"
                 )

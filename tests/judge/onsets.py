@@ -24,7 +24,11 @@ def _predator(dice):
     """Its prey's capacity is p."""
     death = dice.between(0.3, 0.6)
     prey = death / (1 - death)
-    hunters = {"diffusion": dice.scale(0.3, 3), "taxis": {"n": dice.between(0, 1)}, "reaction": f"h*(n/(1 + n) - {death})"}
+    hunters = {
+        "diffusion": dice.scale(0.3, 3),
+        "taxis": {"n": dice.between(0, 1)},
+        "reaction": f"h*(n/(1 + n) - {death})",
+    }
     fields = {"h": hunters, "n": {"diffusion": 1, "reaction": "n*(1 - n/p) - h*n/(1 + n)"}}
     return fields, lambda p: ((1 - prey / p) * (1 + prey), prey), (1.2 * prey, 8)
 

@@ -28,7 +28,9 @@ def truths(case, cells=202, **options):
     """By names such as "n.max", and for the measures by their own. The options are those of `states`."""
     levels = [_results(Volumes(case, cells * factor), options) for factor in (1, 2, 4)]
     share = _LEAST_DOUBT * _tolerance(case)
-    return {name: extrapolated([level[name][0] for level in levels], share * size) for name, (_, size) in levels[-1].items()}
+    return {
+        name: extrapolated([level[name][0] for level in levels], share * size) for name, (_, size) in levels[-1].items()
+    }
 
 
 def _tolerance(case):

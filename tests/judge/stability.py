@@ -1,5 +1,7 @@
 """True thresholds and special points on an interval, from the finite volumes' own rate. All fields must have τ = 1."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.interpolate import CubicSpline
@@ -41,7 +43,7 @@ def threshold(case, state_at, low, high):
         return growth_rates(_at(case, value), state_at(value)).max()
 
     values = np.linspace(low, high, 41)
-    for before, after in zip(values, values[1:], strict=False):
+    for before, after in pairwise(values):
         if fastest(after) > 0 >= fastest(before):
             found = brentq(fastest, before, after, xtol=1e-12)
             return Truth(found, 1e-8 * found)

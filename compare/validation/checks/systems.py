@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ....fem.eigen import neumann_modes
-from ....fem.space import Space
 from ....fem.smooth.dips import RINGING
+from ....fem.space import Space
 from ....model.modes.eigenmodes import eigenmodes
 from ...runs.result import Run
-from ..system_evidence import SystemEvidence
 from ...schemes.choice import SCHEMES
+from ..system_evidence import SystemEvidence
 from .check import METHOD_NAMES, NO_THEORY, Check, not_applying, within
 
 _ROUND_OFF = 1e-10

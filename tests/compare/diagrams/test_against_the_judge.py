@@ -40,9 +40,15 @@ def test_the_special_points_of_patterns_and_the_stability_between_them(seed):
         for row in rows:
             fields = found.fields(row)
             order = np.argsort(fields.points[:, 0])
-            yield found.table["parameters.p"][row], fields.points[order, 0], np.array([*fields.values.values()])[:, order]
+            yield (
+                found.table["parameters.p"][row],
+                fields.points[order, 0],
+                np.array([*fields.values.values()])[:, order],
+            )
 
-    inner = [point for point in found.special_points if point.branch and point.state < found.branches[point.branch].states[1]]
+    inner = [
+        point for point in found.special_points if point.branch and point.state < found.branches[point.branch].states[1]
+    ]
     assert inner
     for point in inner[:4]:
         truth = stability.special_point(drawn.case, [*guesses(point.state - 1, point.state + 1)], point.frequency)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from pks import compare, output
-from pks.model import load_case
 
 CLASSICAL = {"model__pressure": "log", "model__chi0": 1, "model__f0": 1}
 SQUARE = "((x - 0.5)^2 + (y - 0.5)^2)"

@@ -139,5 +139,7 @@ def test_an_error_of_toml_comes_with_the_line_to_write(tmp_path, line, fixed):
 
 
 def test_the_time_at_which_a_field_turns_negative():
-    run = compare.run(load_case(None, PAIR | {"fields.c.reaction": "-n*t", "initial": {"n": 1, "c": 2}, "time.end": 100}))
+    run = compare.run(
+        load_case(None, PAIR | {"fields.c.reaction": "-n*t", "initial": {"n": 1, "c": 2}, "time.end": 100})
+    )
     assert any("turns negative at about t = 2," in note for note in run.notes)
