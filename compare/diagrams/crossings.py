@@ -105,7 +105,8 @@ class Crossings:
             depth = np.maximum(before, after) - middle
             is_a_hump = (middle < before) & (middle <= after) & (middle < _DEEPEST_HUMP * depth) & (depth < 1e99)
             for mode, root in np.argwhere(is_a_hump & (middle > 0))[:_MOST_HUMPS].tolist():
-                yield from self._beyond_zero(mode, root, places[number], places[number + 2], window[1][mode, root] > 0)
+                grows = bool(window[1][mode, root] > 0)
+                yield from self._beyond_zero(mode, root, places[number], places[number + 2], grows)
 
     def _beyond_zero(self, number: int, root: int, start: float, end: float, grows: bool) -> list[float]:
         def distance(place: float) -> float:

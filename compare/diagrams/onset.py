@@ -213,8 +213,10 @@ def _first_change(
     # A narrow window of instability shows as a hump between two values.
     for before, middle, after in zip(shares, shares[1:], shares[2:], strict=False):
         if max(rates[before], rates[after]) < rates[middle] <= 0:
-            options = {"xatol": 1e-5 * (after - before)}
-            top = scipy.optimize.minimize_scalar(lambda s: -fastest(s).rate, bounds=(before, after), options=options)
+            precision = 1e-5 * (after - before)
+            top = scipy.optimize.minimize_scalar(
+                lambda s: -fastest(s).rate, bounds=(before, after), options={"xatol": precision}
+            )
             # Where two states exchange their stability, a rate only touches 0.
             if top.fun < _TOUCHING * min(rates[before], rates[after]):
                 rates[float(top.x)] = -float(top.fun)

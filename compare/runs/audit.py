@@ -5,7 +5,9 @@ integrated once more, by a route that knows nothing of their meshes or modes.
 """
 
 from ...meshes import cubature
+from ...model.formulas.expression import Call
 from ...model.formulas.structure import has_steps
+from ...model.states.solution import Solution
 from ...model.states.solver import Solver
 from ...model.system.forcing import Forcing, Magnitude
 from ..problem import Problem
@@ -25,9 +27,16 @@ def missed_share(problem: Problem, solver: Solver) -> float:
         width = Forcing((part,)).narrowest_peak(*problem.bounding_box, [solver.t])
         if width > _WIDE * mean_spacing(problem, solver) and not has_steps(part):
             continue
-        magnitude = Magnitude(part, solver.t)
-        true = cubature.integrate(problem.region.coarsest_mesh, magnitude, magnitude.bounds)
-        if true.total > 0:
-            share = abs(float(solution.weights @ magnitude(solution.points)) / true.total - 1)
-            worst = max(worst, share - _OF_THE_CUBATURE - true.error - true.scatter)
+        # A wave's magnitude has kinks that its square lacks, and a peak's square is narrower than the peak.
+        if (share := _missed(problem, solution, Magnitude(part, solver.t))) > worst:
+            square = Magnitude(Call("*", (part, part)), solver.t)
+            worst = max(worst, min(share, _missed(problem, solution, square)))
     return worst
+
+
+def _missed(problem: Problem, solution: Solution, magnitude: Magnitude) -> float:
+    true = cubature.integrate(problem.region.coarsest_mesh, magnitude, magnitude.bounds)
+    if not true.total > 0:
+        return 0.0
+    share = abs(float(solution.weights @ magnitude(solution.points)) / true.total - 1)
+    return share - _OF_THE_CUBATURE - true.error - true.scatter

@@ -1,7 +1,7 @@
 """A run's error bars, from its distance to runs of the same case at other resolutions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,7 +52,13 @@ def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge]
     measures = {gauge.name: bars.of_a_measure(gauge) for gauge in gauges}
     errors = Errors(bars.of_W(), next(iter(values.values()))["max"].error, bars.of_the_amplitude())
     run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
-    note = on_the_averages(run) if averages else _sensitivity(run, companions) if sensitive else _on_wide_bars(run)
+    note = (
+        on_the_averages(run)
+        if averages
+        else _sensitivity(run, companions)
+        if sensitive
+        else _on_wide_bars(run, bars.sizes)
+    )
     return replace(run, notes=(*run.notes, note)) if note else run
 
 
@@ -70,11 +76,14 @@ class _Bars:
         self._run = run
         self._shared = shared
         self._sensitive = sensitive
+        self._least_share = _ROUND_OFF + shared.of_an_integral
         self._solution = run.solver.solution()
         self._known = self._solution.known_errors()
         self._gaps = [Gaps(self._solution, other.run.solver.solution()) for other in run.companions]
         self._if_alone = _IF_ALONE if [other.ratio > 1 for other in run.companions] == [True] else 1
         self._of_an_integral = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
+        self.sizes: dict[str, float] = {}
+        """For each integral among the measures so far, that of its magnitude."""
 
     def of_a_field(self, field: int, name: str) -> dict[str, Estimate]:
         own = self._run.values[name]
@@ -84,13 +93,19 @@ class _Bars:
 
     def _of_an_extreme(self, field: int, name: str, kind: str) -> float:
         end = ("min", "max").index(kind)
-        spreads = [_ROUND_AN_EXTREME * gaps.round_an_extreme(field, end) for gaps in self._gaps]
+        spreads = self._round_an_extreme(field, end)
         error = self._bar(lambda run: run.values[name][kind].value, lambda past: past.values[name][kind], spreads)
         size = float(np.abs(self._solution.values[field]).max())
         return max(error, float(self._known[field, end])) + _ROUND_OFF * size
 
+    def _round_an_extreme(self, field: int, end: int) -> list[float]:
+        """Two other runs hardly both meet this one's extreme by chance, but a lone one may."""
+        if len(self._gaps) > 1:
+            return [0.0] * len(self._gaps)
+        return [_ROUND_AN_EXTREME * self._gaps[0].round_an_extreme(field, end)]
+
     def _of_a_total(self, field: int, name: str) -> float:
-        least = self._least_of_an_integral(self._solution.values[field])
+        least = self._least_share * self._size_of(self._solution.values[field])
         totals = [run.values[name]["total"].value for run in (self._run, *(each.run for each in self._run.companions))]
         # Totals that agree so closely are conserved, wherever the runs have put them.
         is_kept = np.ptp(totals) <= least
@@ -105,23 +120,23 @@ class _Bars:
         error = self._bar(lambda run: run.measures[name].value, lambda past: past.measures[name], spreads)
         error = max(error, self._of_an_integral * abs(value))
         if gauge.place is not None:
-            return Estimate(value, error + (_ROUND_OFF + self._shared.of_an_integral) * abs(value))
+            return Estimate(value, error + self._least_share * abs(value))
         integrand = gauge.formula_at(self._solution, self._solution.points, self._solution.values)
-        return Estimate(value, error + self._least_of_an_integral(integrand))
+        self.sizes[name] = self._size_of(integrand)
+        return Estimate(value, error + self._least_share * self.sizes[name])
 
     def of_W(self) -> float:
         error = self._bar(lambda run: run.W_excess, lambda past: past.W_excess, [0.0] * len(self._gaps))
         return max(error + _ROUND_OFF * self._run.W_size, self._of_an_integral * abs(self._run.W_excess))
 
     def of_the_amplitude(self) -> float:
-        spreads = [_ROUND_AN_EXTREME * max(gaps.round_an_extreme(0, end) for end in (0, 1)) for gaps in self._gaps]
+        spreads = max(self._round_an_extreme(0, end) for end in (0, 1))
         error = self._bar(lambda run: run.A, lambda past: past.rho_max, spreads)
         return max(error + _ROUND_OFF * abs(self._run.rho_max), float(self._known[0].sum()))
 
-    def _least_of_an_integral(self, integrand: Array) -> float:
-        """Parts that cancel still have their errors."""
-        size = float(self._solution.weights @ np.abs(np.broadcast_to(integrand, self._solution.weights.shape)))
-        return (_ROUND_OFF + self._shared.of_an_integral) * size
+    def _size_of(self, integrand: Array) -> float:
+        """Parts of an integral that cancel still have their errors."""
+        return float(np.sum(self._solution.weights * np.abs(integrand)))
 
     def _bar(
         self, value_of: Callable[[Run], float], course_of: Callable[[History], Array], spreads: Sequence[float]
@@ -139,7 +154,7 @@ class _Bars:
         return max(bound_from(run, companions, gaps), by_the_spreads, scatter) + self._shared.of_any_result * abs(value)
 
 
-def _on_wide_bars(run: Run) -> str | None:
+def _on_wide_bars(run: Run, sizes: Mapping[str, float]) -> str | None:
     """A value that is nothing beside its field, such as the density in a vacuum, needs no digits."""
     assert run.errors is not None
     sized = [("W_excess", Estimate(run.W_excess, run.errors.W_excess), run.W_size)]
@@ -152,7 +167,7 @@ def _on_wide_bars(run: Run) -> str | None:
         ]
     sized += [
         ("A", Estimate(run.A, run.errors.A), abs(run.rho_max)),
-        *((name, each, 0.0) for name, each in run.measures.items()),
+        *((name, each, sizes.get(name, 0.0)) for name, each in run.measures.items()),
     ]
     wide = [name for name, each, size in sized if each.error > max(_WIDE * abs(each.value), _NEGLIGIBLE * size)]
     if not wide:

@@ -130,7 +130,8 @@ class _Ladder:
         is_integrated = any(own and own.is_to_be_integrated for own in (start, *start.others))
         # W is of about the fourth order in the mass.
         of_the_start = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
-        shared = Shared(of_the_start + 2 * missed, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
+        of_the_terms = 2 * missed + self._problem.system.forcing.timetable.doubt
+        shared = Shared(of_the_start + of_the_terms, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
         return with_bars(self.top, self._companions, self._problem.gauges, shared)
 
     def _without_bars(self, cause: str) -> Run:

@@ -177,10 +177,13 @@ class SmoothSolution(Solution):
 
     def aggregates(self) -> list[aggregates.Aggregate]:
         space, dimension = self._space, self._space.mesh.dimension
+        # Of a field with both signs, the aggregates hold only what is above 0.
+        is_signed = self.values[0].min() < 0
+        mass = self.weights @ np.maximum(self.values[0], 0) if is_signed else self._totals[0]
         if len(self.summits()[1]) == 1 and not space.mesh.period:  # it has all
-            held = self.weights * self.values[0]
+            held = self.weights * np.maximum(self.values[0], 0)
             centre = tuple((held @ self.points / held.sum()).tolist())
-            return [aggregates.Aggregate(float(self._totals[0]), float(self._extremes[0, 1]), centre)]
+            return [aggregates.Aggregate(float(mass), float(self._extremes[0, 1]), centre)]
         wanted = space.degree * (_POINTS_FOR_WEIGHING / space.size) ** (1 / dimension)
         fine = Lattice(space.mesh, int(np.clip(wanted, space.degree, 3 * space.degree)))
         first = np.empty(fine.size)
@@ -191,7 +194,7 @@ class SmoothSolution(Solution):
             return []
         highest = space.highest_in(self.state[0], np.concatenate(cells))
         peaks[0] = np.maximum.reduceat(highest, np.cumsum([0, *map(len, cells[:-1])]))
-        heights = relief.heights * (self._totals[0] / (fine.volumes @ relief.heights or 1.0))
+        heights = relief.heights * (mass / (fine.volumes @ relief.heights or 1.0))
         return basins.measure(relief, tops, (fine.nodes, fine.volumes, heights), self._cut(peaks)[0])
 
     def _sharpness(self, field: int) -> float:

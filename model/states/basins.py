@@ -24,6 +24,8 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
     if not len(tops):
         return []
     points, weights, rho = quadrature
+    # Of a field with both signs, an aggregate holds only what is above 0.
+    rho = np.maximum(rho, 0)
     per_place = len(rho) // len(relief.heights)
     places = points.reshape(-1, per_place, points.shape[1]).mean(axis=1)
     here, there = _links(relief, _EMPTY * (weights @ rho) / weights.sum())
@@ -37,12 +39,12 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
         arms = shortest_way(points - summits[owner], relief.period)  # an aggregate may lie across the seam
         masses += np.bincount(owner, held, len(masses))
         moments += np.array([np.bincount(owner, held * arm, len(masses)) for arm in arms.T]).T
-    centres = summits[:-1] + moments[:-1] / masses[:-1, None]
+    centres = summits[:-1] + moments[:-1] / np.maximum(masses[:-1, None], 1e-300)
     if relief.period:
         middle = relief.corner + np.array(relief.period) / 2
         centres = middle + shortest_way(centres - middle, relief.period)
     found = [Aggregate(float(masses[k]), float(peaks[k]), tuple(centres[k].tolist())) for k in range(len(tops))]
-    return sorted(found, key=lambda aggregate: -aggregate.mass)
+    return sorted((each for each in found if each.mass > 0), key=lambda aggregate: -aggregate.mass)
 
 
 def _links(relief: Relief, empty: float) -> tuple[Indices, Indices]:

@@ -193,11 +193,12 @@ def _require_a_parabolic_group(system: System, group: list[int], start: Sampled)
     extremes = start.values[:, [*start.values[group].argmin(axis=1), *start.values[group].argmax(axis=1)]]
     for state in (start.means, *extremes.T):
         rates = spreading_rates(system.equations, group, state)
-        if rates.real.min() < -_ROUND_OFF * np.abs(rates).max():
+        least = np.real(rates).min()
+        if least < -_ROUND_OFF * np.abs(rates).max():
             place = ", ".join(f"{system.names[field]} = {state[field]:.4g}" for field in group)
             raise InputError(
                 f"{listed([system.names[field] for field in group])} together diffuse backwards at {place}: "
-                f"their matrix of diffusion has an eigenvalue of real part {rates.real.min():.4g}, "
+                f"their matrix of diffusion has an eigenvalue of real part {least:.4g}, "
                 "so the equations have no solution"
             )
 

@@ -35,6 +35,13 @@ class Timetable:
     resumptions: Array = field(default_factory=lambda: np.zeros(0))
     """For each stop, the time from which steps go on. After a jump it is an instant later."""
 
+    @property
+    def doubt(self) -> float:
+        """The share by which the time between two jumps may be off, as each is known only to an instant."""
+        instants = self.resumptions - self.stops
+        jumps = self.stops[instants > 0]
+        return float(2 * instants.max() / np.diff(jumps, prepend=0).min()) if len(jumps) and jumps[0] > 0 else 0.0
+
     def span(self, t: float, until: float) -> tuple[float, float]:
         """From when and up to when the steps from t towards `until` may go."""
         index = int(self.stops.searchsorted(t, "right"))

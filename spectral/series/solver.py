@@ -35,6 +35,8 @@ _STEPS_BETWEEN_SHRINKING = 12
 _MODES_FOR_A_STEP_UNCOUNTED = 2000
 # Earlier steps have left this share of their tolerance everywhere, also where a field is far smaller than that.
 _LEAST_ERROR = 0.02
+# In a field that can grow they have left this share, since what it erred by as a trace has grown with it.
+_LEAST_ERROR_OF_GROWTH = 3.0
 _ROUND_OFF = 1e-13
 # A trace that can grow may err by this many tolerances, relative to itself.
 _OF_A_TRACE = 10.0
@@ -73,6 +75,8 @@ class SeriesSolver(Solver):
         self.gained = np.zeros((1, len(state)))
         self._inverse_taus = (system.taus > 0) / np.maximum(system.taus, 1e-300)
         self._has_sources = np.array([equation.reaction is not None for equation in system.equations])
+        grows = np.array([equation.growth > 0 for equation in system.equations])
+        self._least_errors = np.where(grows, _LEAST_ERROR_OF_GROWTH, _LEAST_ERROR) * accuracy.of_a_step
         self._begin(0.0, modes, state)
 
     def _begin(self, t: float, modes: Modes, state: Array) -> None:
@@ -139,7 +143,7 @@ class SeriesSolver(Solver):
         if self._steps % (1 + self.modes.size // _MODES_FOR_A_STEP_UNCOUNTED):
             shown.recent_count = self._solution.recent_count
         self._solution = shown
-        shares = np.maximum(self.tails.max() + self._step_errors, _LEAST_ERROR * self.accuracy.of_a_step)
+        shares = np.maximum(self.tails.max() + self._step_errors, self._least_errors)
         shown.least_errors = (shares + self.accuracy.of_the_start) * self.scales + self._voids.noise
         dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
         lowest, highest, mass = shown.ranges()[0].tolist()

@@ -13,6 +13,7 @@ from ...model.formulas.term import Local
 from ...model.system.edges import lacks_ordinary_diffusion
 from ...model.system.fluxes import flux_of
 from ...model.system.system import System
+from ...model.system.uniform import diffusivity
 from .resolution import NotConverged
 
 # A field counts as absent where it is under this many times its noise.
@@ -21,6 +22,8 @@ _DROWNED = 10
 _MOST_NOISE = 0.01
 # A field is empty under this share of its unit.
 _VACUUM = 2e-3
+# It is as good as empty where its diffusivity is under this share of that at its unit.
+_NO_DIFFUSION = 3e-4
 # The modes make up for this many e-folds of it.
 _MOST_FOLDS = 12
 
@@ -47,11 +50,17 @@ class Voids:
 
     def require_no_edge(self, values: list[Array], t: float) -> None:
         for field in self._with_an_edge:
-            if values[field].min() + self._system.levels(t)[field] <= _VACUUM * self._system.units[field]:
+            if self._is_empty(field, values[field].min() + self._system.levels(t)[field]):
                 raise NotConverged(
                     f"the series has not converged: at t = {t:.4g}, {self._system.names[field]} has a vacuum, and no "
                     "series converges at its edge. Use --method fem"
                 )
+
+    def _is_empty(self, field: int, lowest: float) -> bool:
+        units = self._system.units
+        thinnest = np.where(np.arange(len(units)) == field, lowest, units)
+        thin, usual = (diffusivity(self._system.equations[field], field, state) for state in (thinnest, units))
+        return lowest <= _VACUUM * units[field] or 0 <= thin < _NO_DIFFUSION * usual
 
     def follow(self, values: list[Array], local: Local, dt: float, scales: Array) -> None:
         system, self.strictness = self._system, 1.0

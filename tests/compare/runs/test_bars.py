@@ -67,9 +67,24 @@ def test_bars_cover_the_truth_and_are_not_idle():
     assert np.nanmedian([each.slack for each in found]) <= 10
 
 
-@pytest.mark.parametrize("seed", [64, 73, 192], ids=["smooth pulses", "a source with a jump", "a signal at rest"])
-def test_the_series_in_hard_drawn_cases(seed):
-    assert max(each.miss for each in drawn_verdicts([seed], "spectral")) <= 1
+HARD_FOR_A_SERIES = {
+    "a colony that grows from its tail": 8,
+    "smooth pulses": 64,
+    "a source with a jump": 73,
+    "a wavy term on few modes": 178,
+    "a signal at rest": 192,
+}
+
+
+@pytest.mark.parametrize("name", HARD_FOR_A_SERIES)
+def test_the_series_in_hard_drawn_cases(name):
+    assert max(each.miss for each in drawn_verdicts([HARD_FOR_A_SERIES[name]], "spectral")) <= 1
+
+
+def test_the_series_stops_where_a_steep_pressure_no_longer_spreads():
+    with pytest.raises(compare.RunFailed, match="has a vacuum") as failure:
+        compare.run(load_case(None, trial(247).case), method="spectral")
+    assert failure.value.run.steps < 3000
 
 
 @pytest.mark.parametrize("name", AGREEING_BY_CHANCE)

@@ -186,3 +186,5 @@ def test_both_methods_agree_on_a_total_of_zero():
     found = compare.run(load_case(None, keys | {"measures": {"twice": "2*v"}}), method="both")
     assert found.agree
     assert abs(found.values["v"]["total"].value) <= found.values["v"]["total"].error < 1e-4
+    assert not found.notes
+    assert [each.mass for each in found.aggregates] == pytest.approx([found.rho_max / (2 * math.pi)] * 2, rel=1e-3)

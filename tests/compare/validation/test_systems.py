@@ -1,7 +1,5 @@
 """The checks of boxes and of any system. Each is shown a planted fault."""
 
-import dataclasses
-
 import pytest
 
 from pks import compare, output
@@ -105,7 +103,7 @@ def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
 
     def with_a_sink(self, state, t):
         rate = residual(self, state, t)
-        return dataclasses.replace(rate, values=rate.values - 0.1 * self.space.node_weights)
+        return rate._replace(values=rate.values - 0.1 * self.space.node_weights)
 
     monkeypatch.setattr(Equations, "residual", with_a_sink)
     evidence = SystemEvidence(compare.Problem(case(**keys)))

@@ -140,7 +140,7 @@ def test_a_vacuum_stops_it(case):
 def test_growth_from_its_own_error_stops_it(case):
     fields = {"u": {"diffusion": 1, "reaction": "u*(1 - u)"}}
     keys = {"domain": {"shape": "interval", "width": 300}, "initial": {"u": "exp(-x^2)"}, "time": {"end": 60}}
-    with pytest.raises(SolveError, match="can grow where it is absent"):
+    with pytest.raises(SolveError, match="can grow where it is too thin"):
         series(case(fields=fields, **keys))
 
 
