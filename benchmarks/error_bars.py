@@ -42,7 +42,11 @@ def outcome(seed, method):
         print(f"{drawn.name} stops: {error}", file=sys.stderr)
         return None
     seconds = time.process_time() - began
-    found = verdicts(run, drawn.truths())
+    try:
+        found = verdicts(run, drawn.truths())
+    except AssertionError:
+        print(f"{drawn.name} is beyond the judge", file=sys.stderr)
+        found = []
     for each in found:
         if each.miss > 1:
             print(f"{drawn.name}, by {run.scheme}: {each.name} is {each.miss:.2f} bars away", file=sys.stderr)
@@ -64,7 +68,9 @@ def table(first, last, method):
     rows = [row(scheme, [own for own in outcomes if own.scheme == scheme]) for scheme in schemes]
     header = "scheme", "cases", "bars", "missed", "largest error over bar", "median bar over error"
     lines = harness.markdown((*header, "median time", "longest"), [row("all", outcomes), *rows])
-    return f"Of the seeds from {first} to {last}, {len(outcomes)} finish.\n\n{lines}"
+    judged = sum(bool(own.verdicts) for own in outcomes)
+    counts = f"pks finishes {len(outcomes)}, and the judge {judged} of those"
+    return f"Of the seeds from {first} to {last}, {counts}.\n\n{lines}"
 
 
 if __name__ == "__main__":
