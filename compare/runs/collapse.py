@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...base.types import Array
 from ...model.states.solver import Solver
-from ...model.system.collapse import may_collapse
+from ...model.system.collapse import PEAK, may_collapse, runs_away
 from ...model.system.system import System
 from ..result import Estimate
 from .record import Record
@@ -14,6 +15,8 @@ from .record import Record
 DECADES = 6
 # In a finite time, each decade of the peak takes a share of the time of the one before: a tenth if it is self-similar.
 _LARGEST_SHARE = 0.5
+# Under a reaction that runs away, such as n^1.1, the share may be up to this.
+_LARGEST_SHARE_OF_A_REACTION = 0.85
 # So many decades in a row must do that. Exponential growth that sets in, or speeds up, has one or two.
 _QUICKENING = 3
 # The run goes on until the time that is left is under this share of the time so far.
@@ -31,22 +34,37 @@ class BlowUp:
 
 def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
     """Of any field. Its error bar is only that of the way from here to infinity."""
-    first, last = record.peaks
-    for field, (begun, unit, peak) in enumerate(zip(first, system.units.tolist(), last, strict=True)):
-        if peak >= 10**DECADES * max(begun, unit) and (found := _of_one_field(system, solver, record, field, peak)):
-            return found
+    for field, (begun, peak) in enumerate(zip(*record.peaks, strict=True)):
+        begun = max(begun, float(system.units[field]))
+        if peak > PEAK * begun and np.ptp(_decades(system, field, np.array([begun, peak]))) >= DECADES:
+            if found := _of_one_field(system, solver, record, field, peak):
+                return found
     return None
+
+
+def _decades(system: System, field: int, peaks: Array) -> Array:
+    """Those of the peaks. But a reaction such as exp(u) uses up the digits of the time while u is still small, so the
+    decades of its rate of growth count too."""
+    peaks = np.maximum(peaks, system.units[field])
+    reaction = system.equations[field].reaction
+    if reaction is None or reaction.used_fields != [system.names[field]] or reaction.names & {*"xyzt"}:
+        return np.log10(peaks)
+    rates = reaction.unchecked(dict.fromkeys(system.names, peaks)) / peaks
+    is_steep = rates[-1] * peaks[0] ** 2 > rates[0] * peaks[-1] ** 2 > 0
+    return np.log10(np.clip(rates, 1e-300, 1e300) if is_steep else peaks)
 
 
 def _of_one_field(system: System, solver: Solver, record: Record, field: int, peak: float) -> BlowUp | None:
     solution = solver.solution()
     # A law that stiffens at last would halt it.
-    if not all(may_collapse(system, field, peak * 1000**k, solution.points.shape[1]) for k in range(4)):
+    heights_to_come = [peak * 1000**k for k in range(4)]
+    if not all(may_collapse(system, field, height, solution.points.shape[1]) for height in heights_to_come):
         return None
     history = record.history()
-    heights = np.fmax.accumulate(np.log10(np.maximum(history.values[system.names[field]]["max"], 1e-300)))
-    spans = np.diff(np.interp(math.log10(peak) - np.arange(_QUICKENING + 1, -1, -1), heights, history.t))
-    if not (spans[1:] < _LARGEST_SHARE * spans[:-1]).all():
+    heights = _decades(system, field, np.fmax.accumulate(history.values[system.names[field]]["max"]))
+    spans = np.diff(np.interp(heights[-1] - np.arange(_QUICKENING + 1, -1, -1), heights, history.t))
+    share = _LARGEST_SHARE_OF_A_REACTION if runs_away(system, field, peak) else _LARGEST_SHARE
+    if not (spans[1:] < share * spans[:-1]).all():
         return None
     earlier, latest = spans[-2:]
     rest = float(latest * latest / (earlier - latest))

@@ -95,8 +95,7 @@ class _Bars:
         end = ("min", "max").index(kind)
         spreads = self._round_an_extreme(field, end)
         error = self._bar(lambda run: run.values[name][kind].value, lambda past: past.values[name][kind], spreads)
-        size = float(np.abs(self._solution.values[field]).max())
-        return max(error, float(self._known[field, end])) + _ROUND_OFF * size
+        return max(error, float(self._known[field, end])) + _round_off_of(self._run, name)
 
     def _round_an_extreme(self, field: int, end: int) -> list[float]:
         """Two other runs hardly both meet this one's extreme by chance, but a lone one may."""
@@ -111,7 +110,7 @@ class _Bars:
         is_kept = np.ptp(totals) <= least
         spreads = [0.0 if is_kept else self._if_alone * gaps.of_a_total(field) for gaps in self._gaps]
         error = self._bar(lambda run: run.values[name]["total"].value, lambda past: past.values[name]["total"], spreads)
-        return error + least
+        return error + least + _round_off_of(self._run, name) * float(self._solution.weights.sum())
 
     def of_a_measure(self, gauge: Gauge) -> Estimate:
         name = gauge.name
@@ -154,12 +153,20 @@ class _Bars:
         return max(bound_from(run, companions, gaps), by_the_spreads, scatter) + self._shared.of_any_result * abs(value)
 
 
+def _round_off_of(run: Run, name: str) -> float:
+    """What a field has been leaves its traces, however far it has decayed since."""
+    past = run.history.values[name]
+    return _ROUND_OFF * float(np.nanmax(np.abs([past["min"], past["max"]])))
+
+
 def _on_wide_bars(run: Run, sizes: Mapping[str, float]) -> str | None:
     """A value that is nothing beside its field, such as the density in a vacuum, needs no digits."""
     assert run.errors is not None
     sized = [("W_excess", Estimate(run.W_excess, run.errors.W_excess), run.W_size)]
     for name, own in run.values.items():
         size = max(abs(own["min"].value), abs(own["max"].value))
+        if size < _round_off_of(run, name) / _NEGLIGIBLE:
+            continue
         sized += [
             (f"the {kind} of {name}", own[kind], size * (kind != "total"))
             for kind in own

@@ -13,6 +13,7 @@ from ..schemes.choice import SCHEMES, make_solver, solver_of
 from .audit import missed_share
 from .errors import Shared, is_sensitive, relative_error, with_bars
 from .evolution import evolve, with_either_scheme
+from .fading import has_lost_a_pattern
 from .notes import on_the_start
 from .parting import averages_if_parted
 from .result import Companion, Run, RunFailed
@@ -113,6 +114,11 @@ class _Ladder:
         if missed > _MOST_MISSED:
             return self._without_bars(
                 f"a narrow term is not resolved, as its amount on {self._scheme.carrier} is off by {missed:.0%}"
+            )
+        if has_lost_a_pattern(self._problem, self.top):
+            return self._without_bars(
+                "the run is not resolved. Its pattern has faded to almost nothing, and the even state in which it ends "
+                "is unstable, so the least remnant would grow. Begin the run where the state turns unstable"
             )
         self._companions = self._other_runs() if self._scheme.companions else self._reference_run()
         if not self._companions:

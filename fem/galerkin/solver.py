@@ -118,6 +118,9 @@ class Solver(solver.Solver):
             if trial is None:
                 control.retreat(dt, lower_order=False)
                 continue
+            if not self._settings.dt and self._passes_a_peak(trial.state, self.t + dt):
+                control.retreat(dt, lower_order=False)
+                continue
             W = self._W_excess(trial.state)
             if not self.sources and self._energy and self._energy.has_risen(self.volume, self._latest.W_excess, W):
                 self._stall.cause = "W would rise"
@@ -126,6 +129,15 @@ class Solver(solver.Solver):
             elif control.judge(dt, trial.errors):
                 return self._accept(trial, end_of_step(self.t, dt, until), W)
         raise self._stall.failure(self.t)
+
+    def _passes_a_peak(self, state: State, t: float) -> bool:
+        system, space = self.system, self.space
+        points = space.points.reshape(-1, self.mesh.dimension).T
+        ends = (
+            system.local((each.rho.ravel(), space.values(each.c).ravel()), points, t)
+            for each in (self.stepper.state, state)
+        )
+        return bool(system.passages) and system.passages.passes_a_peak(*ends)
 
     def _accept(self, trial: Trial, t: float, W: float) -> Array:
         self.stepper.accept(trial)

@@ -56,7 +56,7 @@ class Control:
         return Plan(dt, stages)
 
     def _is_time_to_try(self, worthwhile_dt: float) -> bool:
-        leap = max(1.0, worthwhile_dt / self._explicit_dt / _LIKELY_LEAP)
+        leap = max(1.0, worthwhile_dt / max(self._explicit_dt, 1e-300) / _LIKELY_LEAP)
         return self._spent > self._patience * self.implicit_cost * leap
 
     def judge(self, plan: Plan, error: float) -> bool:

@@ -11,7 +11,8 @@ from ...meshes import Mesh
 from ...model.cases.sections import FemSettings
 from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
-from ...model.system.accuracy import FADED, yardsticks
+from ...model.system.accuracy import faded_share, yardsticks
+from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..revolved import in_its_domain
@@ -157,7 +158,9 @@ class LumpedSolver(Solver):
         magnitudes = np.abs(now.state) @ self.graph.volumes / volume
         sizes = _SLACKS * yardsticks(system, now.deviations, magnitudes, now.rate.gains / volume, stiffness.own_rates)
         self._largest = np.maximum(self._largest, sizes[0])
-        allowed = self._tolerance * (sizes + FADED * self._largest) + _NOISE * np.maximum(magnitudes, system.units)
+        allowed = self._tolerance * (sizes + faded_share(system) * self._largest) + _NOISE * np.maximum(
+            magnitudes, system.units
+        )
         allowed *= [_IF_CARRIED if equation.is_only_carried else 1.0 for equation in system.equations]
         return np.where(system.taus > 0, allowed, np.inf)
 
@@ -199,6 +202,13 @@ class LumpedSolver(Solver):
         if self._traces.fields:
             of_traces = self._traces.error_of_a_step(errors, equations.local(state, end), plan.dt)
             error = max(error, of_traces / (_OF_A_TRACE * self._tolerance))
+        passages = self.system.passages
+        if (
+            error <= 1
+            and passages
+            and passages.passes_a_peak(equations.local(now.state, end), equations.local(state, end))
+        ):
+            error = IF_PASSED
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
             return None, error if math.isfinite(error) else math.inf
         walls = equations.walls

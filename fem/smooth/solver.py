@@ -12,6 +12,7 @@ from ...model.cases.sections import FemSettings
 from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.accuracy import FADED
+from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..revolved import in_its_domain
@@ -162,6 +163,8 @@ class SmoothSolver(Solver):
             filtered = self._stepper.filtered(errors)
             if (less := self._error(filtered, plan, step.state)) < error:
                 errors, error = filtered, less
+        if error <= 1 and self._passes_a_peak(step.state, t):
+            error = IF_PASSED
         if error > 1 and not self._settings.dt:
             self._stall.cause = "the error is above fem.tolerance"
             if plan.is_whole and self._stepper.has_used_an_old_jacobian:  # a new one may do for the same length
@@ -187,6 +190,11 @@ class SmoothSolver(Solver):
         self._accept(step, solution, rate, lag)
         says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False
         return says_nothing or self._control.judge(plan, error)
+
+    def _passes_a_peak(self, state: Array, t: float) -> bool:
+        system = self.system
+        ends = (system.local(each, self.space.node_coordinates, t) for each in (self.state, state))
+        return bool(system.passages) and system.passages.passes_a_peak(*ends)
 
     def _error(self, errors: Array, plan: Plan, state: Array) -> float:
         """`state` is that at the step's end."""

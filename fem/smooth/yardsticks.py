@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array
-from ...model.system.accuracy import FADED, yardsticks
+from ...model.system.accuracy import FADED, faded_share, yardsticks
 from ...model.system.system import System
 from ...model.system.uniform import slopes_of
 from ..space import Space
@@ -45,7 +45,7 @@ class Yardsticks:
         from_rest = yardsticks(system, ranges, highest, mean_rates, np.array(own_rates))
         found = np.maximum(np.maximum(ranges, _AS_THE_OTHERS * from_rest), self._least)
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(np.abs(means), system.units)))
-        self.of_fields = found + FADED * self._largest + _NOISE * np.maximum(highest, system.units)
+        self.of_fields = found + faded_share(system) * self._largest + _NOISE * np.maximum(highest, system.units)
         found = self.of_fields[:, None]
         nearby = np.sqrt(found * (sizes + np.maximum(np.abs(means), FADED * system.units + self._least)[:, None]))
         self._of_nodes = np.where(self._is_density, np.minimum(found, nearby), found)

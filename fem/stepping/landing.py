@@ -2,7 +2,7 @@
 
 import math
 
-from ...base import limits
+from ...base import SolveError, limits
 
 # The last few steps before a stop share the way evenly, and each may be this much longer than planned.
 _LAST_STEPS, _STRETCH = 4, 0.05
@@ -10,6 +10,8 @@ _LAST_STEPS, _STRETCH = 4, 0.05
 
 def share_of(left: float, dt: float) -> float:
     """The length of the next step, if `dt` is planned and a stop is `left` away."""
+    if not dt > 0:
+        raise SolveError("the steps have shrunk to nothing. A blow-up or a very stiff term does that")
     return left / max(1, math.ceil(left / dt - _STRETCH)) if left < _LAST_STEPS * dt else dt
 
 

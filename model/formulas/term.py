@@ -8,6 +8,7 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from .expression import Expression, derivative, evaluator, names_in
+from .intervals import Interval, as_interval
 
 PLACE_AND_TIME = ("x", "y", "z", "t")
 
@@ -57,6 +58,11 @@ class Term:
             lifted = {name: np.where(local[name] == 0, NEARLY_EMPTY, local[name]) for name in self.used_fields}
             limit = self._evaluate({**local, **lifted})
             return np.where(np.isnan(values), np.where(np.abs(limit) < TRACE, 0.0, limit), values)
+
+    def bounds(self, boxes: Local) -> Interval:
+        """Its values stay between these, where each variable stays in its interval."""
+        with np.errstate(all="ignore"):
+            return as_interval(self._evaluate(boxes))
 
     @property
     def used_fields(self) -> list[str]:

@@ -11,6 +11,11 @@ FADED = 1e-4
 """What has decayed to this share of its largest size is no longer followed to a relative accuracy."""
 
 
+def faded_share(system: System) -> float:
+    """`FADED`, unless the time may turn an even state unstable, so that what has faded grows again."""
+    return 0.0 if "t" in system.named and not system.is_forced else FADED
+
+
 def yardsticks(system: System, deviations: Array, magnitudes: Array, mean_rates: Array, own_rates: Array) -> Array:
     """For each field. It is the distance from a uniform state at rest, so that small modes grow at their true rate.
 

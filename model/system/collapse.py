@@ -21,10 +21,10 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
     equation = system.equations[number]
     if peak < PEAK * system.units[number] or equation.ceiling < np.inf:
         return False
+    if runs_away(system, number, peak):
+        return True
     at_the_peak, beyond = (_crowded(system, number, height) for height in (peak, _STEP * peak))
     gain, gain_beyond = (value_of(equation.reaction, state) for state in (at_the_peak, beyond))
-    if gain_beyond > _STEP ** (1 + _SLACK_OF_A_GAIN) * gain > 0:  # such growth ends in a finite time on its own
-        return True
     # A quadratic loss halts a collapse in two dimensions. In three it must be steeper.
     halting_power = 2 - _SLACK_OF_A_LOSS if dimension < 3 else 2 + _SLACK_OF_A_GAIN / 2
     if gain < 0 and gain_beyond < _STEP**halting_power * gain:
@@ -34,6 +34,15 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
         return False
     spreading, spreading_beyond = (diffusivity(equation, number, state) for state in (at_the_peak, beyond))
     return spreading_beyond <= (1 + _ROUND_OFF) * pull_beyond / pull * _STEP ** (-2 / dimension) * spreading
+
+
+def runs_away(system: System, number: int, peak: float) -> bool:
+    """Whether a field's reaction rises so much faster than the field that it ends in a finite time on its own."""
+    reaction = system.equations[number].reaction
+    if reaction is None:
+        return False
+    gain, beyond = (reaction.at(*_crowded(system, number, height)) for height in (peak, _STEP * peak))
+    return beyond == np.inf or beyond > _STEP ** (1 + _SLACK_OF_A_GAIN) * gain > 0
 
 
 def _crowded(system: System, number: int, height: float) -> Array:

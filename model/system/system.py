@@ -21,6 +21,7 @@ from ..formulas.term import Local, Term
 from ..laws.pressure import PressureLaw
 from .energy import Energy
 from .forcing import Forcing
+from .passages import Passages
 
 _EVEN_TIMES = 9
 _MOST_TURNING_TIMES = 60
@@ -165,7 +166,12 @@ class System:
     @cached_property
     def is_forced(self) -> bool:
         """Whether an even state would not stay even, or at rest."""
-        return bool(self.walls or self.named - {*self.names} or any(equation.velocity for equation in self.equations))
+        reactions = (equation.reaction for equation in self.equations if equation.reaction)
+        return self.tells_places_apart or any("t" in reaction.names for reaction in reactions)
+
+    @cached_property
+    def tells_places_apart(self) -> bool:
+        return bool(self.walls or self.named & {*"xyz"} or any(equation.velocity for equation in self.equations))
 
     @cached_property
     def spreading_groups(self) -> list[list[int]]:
@@ -186,6 +192,10 @@ class System:
     def has_traces(self) -> bool:
         """Whether a small value of some field can grow."""
         return any(equation.growth for equation in self.equations)
+
+    @cached_property
+    def passages(self) -> Passages:
+        return Passages(term for equation in self.equations for term in equation.terms)
 
     @cached_property
     def has_a_seam(self) -> bool:

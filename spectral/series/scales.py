@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array
-from ...model.system.accuracy import FADED, yardsticks
+from ...model.system.accuracy import faded_share, yardsticks
 from ...model.system.completion import EARLY
 from ...model.system.system import System
 from ..bases.modes import Modes
@@ -37,7 +37,7 @@ class Scales:
         found = np.maximum.reduce([highs - lows, _AS_THE_OTHERS * from_rest, self._to_come])
         means = np.abs(state.reshape(len(state), -1)[:, 0])
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(means, system.units)))
-        return found + FADED * self._largest + _NOISE * np.maximum(sizes, system.units)
+        return found + faded_share(system) * self._largest + _NOISE * np.maximum(sizes, system.units)
 
 
 def response_to_the_place(system: System, modes: Modes) -> Array | None:

@@ -10,6 +10,7 @@ from scipy import fft
 from ...base import SolveError
 from ...base.types import Array
 from ...model.states.solver import Diagnostics, Solver
+from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..bases.modes import Counts, Modes
@@ -133,6 +134,7 @@ class SeriesSolver(Solver):
         self.state = state
         self.t = t
         self._values = grid.values
+        self._local = grid.local
         self._rest = rest
         mean_rates = _means(rest) - _means(self._dampings) * _means(state)
         ways = mean_rates / np.maximum(_means(self._dampings), 1 / (self.system.duration or 1.0))
@@ -202,6 +204,8 @@ class SeriesSolver(Solver):
             raise SolveError("the fields would not stay finite")
         error = max(errors.max(), self._error_of_traces(estimates[0], grid, dt))
         del estimates
+        if self.system.passages and self.system.passages.passes_a_peak(self._local, grid.local):
+            error = max(error, IF_PASSED * self.accuracy.of_a_step)
         if not self._control.judge(dt, error / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
             return False
         allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
