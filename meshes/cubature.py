@@ -96,7 +96,7 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
             done = error <= allowed
             spread = samples.highest - samples.lowest
             stepped = done & (samples.errors > _STEPPED * spread * samples.volumes) & (spread > faint)
-            if levels and stepped.any():
+            if levels and mesh.dimension > 1 and stepped.any():
                 samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
                 scatter += float(np.square(samples.errors[stepped]).sum())
             np.add.at(hats, pieces.cells[done], samples.hats[done])

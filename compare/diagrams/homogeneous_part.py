@@ -8,6 +8,7 @@ import numpy as np
 from ...base.types import Array
 from ...base.words import listed
 from ...meshes import Mesh
+from ...model.system.uniform import sizes_that_matter
 from ..result import Estimate
 from ..steady.continuation import Point
 from .assembling import Part
@@ -54,7 +55,10 @@ class HomogeneousPart:
         )
         finest = max((eigenvalues.max(initial=0) for eigenvalues in growing), default=0)
         sizes = np.abs([parameter.middle.system.units, *(waves.state for _, waves in some)])
-        self.setting = Setting(parameter, method, math.sqrt(finest), np.maximum(sizes[0], np.median(sizes[1:], axis=0)))
+        sizes = np.maximum(sizes[0], np.median(sizes[1:], axis=0))
+        middle = some[len(some) // 2]
+        sizes = sizes_that_matter(parameter.system_at(middle.s).equations, middle.waves.state, sizes)
+        self.setting = Setting(parameter, method, math.sqrt(finest), sizes)
         self._family = Family(self.setting, 0)
 
     def _point(self, place: float) -> Point:

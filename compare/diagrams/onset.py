@@ -16,6 +16,7 @@ from ..steady.threshold import unmet
 from .crossings import Crossing, Crossings, Path, Uniform, on_invaders, root_of
 from .domain_modes import DomainModes
 from .fastest import Fastest, fastest_wave, growth
+from .other_states import on_other_states
 from .parameter import Parameter
 
 _SCANNED = 65
@@ -99,6 +100,8 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         notes = on_invaders(parameter, modes, [*map(states.whole, some)])
         uniform = states.of_those_present if notes else states.whole
         found, is_a_loss = _first_change(parameter, modes, uniform, shares, reach)
+        switches = on_other_states(parameter, states.whole, shares)
+        again = _on_the_next_change(parameter, modes, uniform, shares, reach, found) if found and is_a_loss else []
         if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
             longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)
             found = _with_the_gap_to(found, _first_change(parameter, longer, uniform, shares, reach / 2)[0], parameter)
@@ -119,11 +122,16 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     )
     volume = parameter.region_at(shown[1]).volume
     if found is None:
-        notes.append(f"the homogeneous state is {'stable' if is_a_loss else 'unstable'} over the whole range")
+        verdict = f"{'stable' if is_a_loss else 'unstable'} over the whole range"
+        notes += [
+            *switches,
+            f"{'the state to which the start leads' if switches else 'the homogeneous state'} is {verdict}",
+        ]
         return Onset(parameter.key, None, None, None, None, None, None, None, volume, True, tuple(notes), relations)
     reached = found.at.error / max(abs(found.at.value), _least_value(parameter))
     notes += [] if reached <= tolerance else [unmet(tolerance, "the threshold", reached)]
     notes += ["the start leads to another homogeneous state from here on"] if found.is_a_jump else []
+    notes += again
     return Onset(
         key=parameter.key,
         threshold=found.at,
@@ -138,6 +146,18 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         notes=tuple(notes),
         relations=relations,
     )
+
+
+def _on_the_next_change(
+    parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float, loss: Crossing
+) -> list[str]:
+    """A window of instability has another end, which may be the threshold that is wanted."""
+    later = [s for s in shares if s > loss.place]
+    is_stable = [fastest_wave(uniform(s).waves, modes, s, reach).rate <= 0 for s in later]
+    if not any(is_stable) or is_stable[0]:
+        return []
+    gain, _ = _first_change(parameter, modes, uniform, later[: is_stable.index(True) + 1], reach)
+    return [f"the homogeneous state is stable again above {parameter.key} = {gain.at}"] if gain else []
 
 
 def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, parameter: Parameter) -> Crossing:

@@ -1,6 +1,5 @@
 """Telling a blow-up from a peak that is only very high."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +35,9 @@ def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
     """Of any field. Its error bar is only that of the way from here to infinity."""
     for field, (begun, peak) in enumerate(zip(*record.peaks, strict=True)):
         begun = max(begun, float(system.units[field]))
-        if peak > PEAK * begun and np.ptp(_decades(system, field, np.array([begun, peak]))) >= DECADES:
-            if found := _of_one_field(system, solver, record, field, peak):
-                return found
+        has_soared = peak > PEAK * begun and np.ptp(_decades(system, field, np.array([begun, peak]))) >= DECADES
+        if has_soared and (found := _of_one_field(system, solver, record, field, peak)):
+            return found
     return None
 
 

@@ -18,6 +18,7 @@ from ..result import Estimate
 from ..schemes.choice import LUMPED, SCHEMES, may_choose, solver_of
 from .collapse import blow_up_of
 from .forecast import Forecast
+from .integrals import final_reading
 from .notes import on_the_end, on_the_start
 from .profiles import Profiles
 from .record import Columns, Record, Row, first_row, in_full
@@ -133,6 +134,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
     W_homogeneous = system.energy.homogeneous(problem.volume) if system.energy else math.nan
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
+    readings = {gauge.name: final_reading(problem, gauge, solver) for gauge in problem.gauges}
     return Run(
         method=SCHEMES[solver.scheme].method,
         ending=ending,
@@ -163,7 +165,8 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         record=record,
         solver=solver,
         values=values,
-        measures={gauge.name: Estimate(gauge.read(solution), math.nan) for gauge in problem.gauges},
+        measures={name: Estimate(reading.value, math.nan) for name, reading in readings.items()},
+        errors_of_integration={name: reading.error for name, reading in readings.items()},
         balance=dict(zip(system.names, drifts, strict=True)),
         case=problem.case,
         place=domain_in_words(problem.case.domain, is_given=problem.given_mesh is not None),

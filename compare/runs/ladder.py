@@ -27,6 +27,8 @@ _LEAST_RATIO = 1.12
 _PATIENCE_FOR_A_TOLERANCE = 2
 # About what the integral of a smooth start may be off by, by dimension.
 _ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
+# The volume of a curved domain may be off by this share on a mesh, and a start is scaled to it.
+_ERROR_OF_A_VOLUME = 1e-9
 # Refinement has stalled if two rungs have not cut the error to this share.
 _STALLED = 0.7
 # A time of blow-up whose bar is over this share of it says nothing.
@@ -137,7 +139,10 @@ class _Ladder:
         # W is of about the fourth order in the mass.
         of_the_start = 4 * self._problem.survey.scatter if start.is_to_be_integrated else 0.0
         of_the_terms = 2 * missed + self._problem.system.forcing.timetable.doubt
-        shared = Shared(of_the_start + of_the_terms, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated)
+        of_the_volume = _ERROR_OF_A_VOLUME * bool(self._problem.region.coarsest_mesh.curvature)
+        shared = Shared(
+            of_the_start + of_the_terms + of_the_volume, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
+        )
         return with_bars(self.top, self._companions, self._problem.gauges, shared)
 
     def _without_bars(self, cause: str) -> Run:

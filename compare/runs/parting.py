@@ -43,7 +43,7 @@ def averages_if_parted(run: "Run", other: "Run") -> dict[str, dict[str, Average]
     spread = _course(run, lambda history: history.spread, times)
     crossings = np.count_nonzero(np.diff(spread > spread.mean()))
     is_restless = spread.std() > _RESTLESS * spread.mean() and crossings >= _CROSSINGS
-    is_visible = spread.mean() > 1e-6 * abs(run.rho_max)
+    is_visible = spread.mean() > 1e-6 * np.abs(run.history.rho_max).max()
     gaps = np.abs(spread - _course(other, lambda history: history.spread, times))[_TIMES // 2 :]
     if not (is_restless and is_visible and np.median(gaps) > _APART * spread.std()):
         return None

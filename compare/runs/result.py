@@ -89,6 +89,8 @@ class Run(Result):
     averages: dict[str, dict[str, Average]] | None = None
     """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
     companions: tuple[Companion, ...] = field(repr=False, default=())
+    errors_of_integration: dict[str, float] = field(repr=False, default_factory=dict)
+    """By measure. They are a part of its error bar."""
     case: Case = field(repr=False, default_factory=Case)
     place: str = field(repr=False, default="")
     """The domain, in words."""

@@ -6,7 +6,7 @@ from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...meshes import Mesh
 from ...model.formulas.expression import names_in
-from ...model.formulas.structure import has_steps, parts_without
+from ...model.formulas.structure import parts_without, steps_in
 from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
@@ -102,10 +102,11 @@ def _would_seed_a_void(problem: Problem) -> bool:
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:
-    """Along a line or a surface, which would take ever more cells."""
+    """Along a line or a surface, which would take ever more cells; or at a moving point, ever more steps."""
     terms = (term for equation in problem.system.equations for term in equation.terms)
     parts = (part for term in terms for part in parts_without(term.expression, problem.system.names))
-    return problem.dimension > 1 and any(has_steps(part) and names_in(part) & {*"xyz"} for part in parts)
+    steps = (names_in(step) for part in parts for step in steps_in(part))
+    return any(names & {*"xyz"} and (problem.dimension > 1 or "t" in names) for names in steps)
 
 
 def _misses_the_start(problem: Problem, solver: Solver) -> bool:

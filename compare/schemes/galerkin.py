@@ -39,6 +39,10 @@ class Galerkin(Scheme):
         assert isinstance(solver, fem.Solver)
         return solver.mesh, solver.degree
 
+    def present_mesh(self, solver: Solver) -> Mesh:
+        assert isinstance(solver, fem.Solver)
+        return solver.mesh
+
     def start_misfit(self, solver: Solver) -> float:
         assert isinstance(solver, fem.Solver)
         return solver.start_misfit

@@ -56,6 +56,13 @@ class Lumped(Scheme):
         assert isinstance(solver, AdaptiveSolver | LumpedSolver)
         return solver.fitting.base if isinstance(solver, AdaptiveSolver) else solver.mesh, 1
 
+    def present_mesh(self, solver: Solver) -> Mesh:
+        from ...fem.lumped.solver import LumpedSolver
+
+        steps = solver.fitting.solver if isinstance(solver, AdaptiveSolver) else solver
+        assert isinstance(steps, LumpedSolver)
+        return steps.mesh
+
 
 def lumped_mesh(problem: Problem) -> Mesh:
     """With fem.size, a run that changes scheme keeps its nodes: each edge is cut into as many parts as the degree."""

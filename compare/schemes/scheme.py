@@ -40,6 +40,10 @@ class Scheme(ABC):
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
         """The mesh and degree from which the solver can be made again. Of one that adapts, the mesh that it refines."""
 
+    def present_mesh(self, solver: Solver) -> Mesh | None:
+        """The one that its solution is on now."""
+        return None
+
     def at_rung(self, problem: Problem, rung: int) -> Problem:
         """Rung 0 is the problem's own resolution, and higher ones are finer."""
         return problem.coarsened(RUNG**-rung)

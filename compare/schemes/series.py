@@ -41,6 +41,8 @@ _NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
 _ALONG = 1e-6
 _TRIED_PLACES = 200
+# A history sums each measure on the grid. For a rough formula that has this many points across, by dimension.
+_POINTS_FOR_A_MEASURE = {1: 400, 2: 48, 3: 20}
 # A field that can grow, and is under this share of its peak somewhere, may soon be lost in the error of a series.
 _THIN = 1e-3
 # Along each axis, the next rung has about this many times the modes.
@@ -117,6 +119,8 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     modes = modes_of(problem)
     kind = "disk" if problem.disk else problem.dimension
     spacing = system.forcing.narrowest_peak(*problem.bounding_box, system.telling_times)
+    if any(gauge.place is None and gauge.is_rough for gauge in problem.gauges):
+        spacing = min(spacing, problem.extent / _POINTS_FOR_A_MEASURE[problem.dimension])
     for_the_waves = enumerate(modes.counts_for(max(problem.finest_wave, math.pi / spacing)))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
     if math.prod(least) > _MOST[kind]:

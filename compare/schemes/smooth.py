@@ -58,6 +58,9 @@ class Smooth(Scheme):
         assert isinstance(solver, AdaptiveSolver) and isinstance(solver.fitting, SmoothFitting)
         return solver.fitting.base, solver.fitting.degree
 
+    def present_mesh(self, solver: Solver) -> Mesh:
+        return _steps_of(solver).space.mesh
+
     def cost_of_a_rung(self, problem: Problem) -> float:
         return _GAIN ** (1 / 3) * RUNG**problem.dimension
 

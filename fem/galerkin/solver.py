@@ -11,7 +11,7 @@ from ...base.types import Array
 from ...meshes import Mesh
 from ...model import Model, Start
 from ...model.cases.sections import FemSettings
-from ...model.formulas.term import NotFinite
+from ...model.formulas.term import Local, NotFinite
 from ...model.states import solver
 from ...model.states.solver import Diagnostics
 from ...model.system.collapse import PEAK
@@ -132,12 +132,15 @@ class Solver(solver.Solver):
 
     def _passes_a_peak(self, state: State, t: float) -> bool:
         system, space = self.system, self.space
+        if not system.passages:
+            return False
         points = space.points.reshape(-1, self.mesh.dimension).T
-        ends = (
-            system.local((each.rho.ravel(), space.values(each.c).ravel()), points, t)
-            for each in (self.stepper.state, state)
-        )
-        return bool(system.passages) and system.passages.passes_a_peak(*ends)
+
+        def local(own: State, time: float) -> Local:
+            return system.local((own.rho.ravel(), space.values(own.c).ravel()), points, time)
+
+        ends = local(self.stepper.state, self.t), local(state, t)
+        return system.passages.passes_a_peak(*ends)
 
     def _accept(self, trial: Trial, t: float, W: float) -> Array:
         self.stepper.accept(trial)

@@ -206,7 +206,7 @@ class LumpedSolver(Solver):
         if (
             error <= 1
             and passages
-            and passages.passes_a_peak(equations.local(now.state, end), equations.local(state, end))
+            and passages.passes_a_peak(equations.local(now.state, self.t), equations.local(state, end))
         ):
             error = IF_PASSED
         if not (error <= 1 or (self._settings.dt and math.isfinite(error))):

@@ -28,8 +28,11 @@ class LinearSystem:
         self._bands: dict[int, Band] = {}
         self._order: list[int] = []
 
-    def update(self, jacobian: Jacobian, a: float, split: Jacobian | None = None) -> None:
-        """A whole Jacobian that `is_iterated` needs the `split` one as well."""
+    def update(self, jacobian: Jacobian, a: float, sizes: Array, split: Jacobian | None = None) -> None:
+        """`sizes` are of the fields, and make the matrix free of units.
+
+        A whole Jacobian that `is_iterated` needs the `split` one as well.
+        """
         self._order = order = list(jacobian.order)
         entries = self._shifted(jacobian, a)
         held = self._equations.walls.held
@@ -41,7 +44,7 @@ class LinearSystem:
         if self._space.mesh.dimension == 1:
             if len(order) not in self._bands:
                 self._bands[len(order)] = Band(self._space.mass, len(order))
-            self._solve = self._bands[len(order)].factorised(cut, self._equations.system.units[order])
+            self._solve = self._bands[len(order)].factorised(cut, sizes[order])
             return
         blocks = {pair: self._space.matrix(own) for pair, own in cut.items()}
         if jacobian.is_whole and split is None:
@@ -56,7 +59,7 @@ class LinearSystem:
                 for field in order
             ]
             cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
-            self._solve = by_iteration(blocks, cycles, self._equations.system.units[order], _TOLERANCE_IF_WHOLE)
+            self._solve = by_iteration(blocks, cycles, sizes[order], _TOLERANCE_IF_WHOLE)
 
     @property
     def is_iterated(self) -> bool:

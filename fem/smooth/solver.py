@@ -193,7 +193,7 @@ class SmoothSolver(Solver):
 
     def _passes_a_peak(self, state: Array, t: float) -> bool:
         system = self.system
-        ends = (system.local(each, self.space.node_coordinates, t) for each in (self.state, state))
+        ends = (system.local(own, self.space.node_coordinates, at) for own, at in ((self.state, self.t), (state, t)))
         return bool(system.passages) and system.passages.passes_a_peak(*ends)
 
     def _error(self, errors: Array, plan: Plan, state: Array) -> float:

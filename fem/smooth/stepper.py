@@ -100,7 +100,9 @@ class Stepper:
         at = self._equations.at_points(state, t)
         jacobian = Jacobian(self._equations, at, order, is_whole)
         split = Jacobian(self._equations, at, order, False) if is_whole and self._linear.is_iterated else None
-        self._linear.update(jacobian, shift, split)
+        # A field that has grown far beyond its unit would leave its round-off in the others.
+        sizes = np.maximum(np.abs(state).max(axis=1), self._equations.system.units)
+        self._linear.update(jacobian, shift, sizes, split)
         return jacobian
 
     def complete(self, state: Array, t: float, is_after_a_step: bool = False) -> None:

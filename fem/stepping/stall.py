@@ -6,16 +6,24 @@ MOST_RETREATS = 40
 
 # A run is given up once this many steps together have not doubled its time, nor covered this share of its way.
 _WINDOW, _LEAST_HEADWAY = 3000, 3e-6
+# It is given up at once if this many steps in a row were too short to change the time at all.
+_MOST_IDLE = 50
 
 
 class Stall:
     def __init__(self) -> None:
         self._steps = 0
         self._since = 0.0
+        self._last = 0.0
+        self._idle = 0
         self.cause = "the error is above fem.tolerance"
         """Why a step was last refused."""
 
     def watch(self, t: float, until: float) -> None:
+        self._idle = self._idle + 1 if t == self._last else 0
+        self._last = t
+        if self._idle > _MOST_IDLE:
+            raise self.failure(t)
         if not self._steps:
             self._since = t
         self._steps = (self._steps + 1) % _WINDOW

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.types import Array
+from ..formulas.structure import has_steps
 from ..formulas.term import Term
 from .solution import Solution
 
@@ -15,6 +16,11 @@ class Gauge:
     term: Term
     place: Array | None
     """As (1, coordinate). None for the integral."""
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether its formula may vary much more sharply than the fields do."""
+        return bool(self.term.names & {*"xyz"}) or has_steps(self.term.expression)
 
     def read(self, solution: Solution) -> float:
         """NaN where the formula has no value."""

@@ -24,6 +24,9 @@ _EXTINCT = 1e-15
 _DWINDLED = 0.1
 # The first step, as a share of the quickest time; and a step too short to matter, until that time is known.
 _FIRST_STEP, _UNKNOWN_STEP = 0.1, 1e-30
+# An absent field is tried at these multiples of its unit, until it changes a rate by the share `_MARKED`.
+_HEIGHTS = np.geomspace(1, 1e24, 49)
+_MARKED = 0.1
 # Waves are tried at these multiples of the longest one's wavenumber.
 _WAVES = np.geomspace(0.1, 1e5, 97)
 
@@ -212,3 +215,16 @@ class UniformTheory:
         own = np.maximum(np.abs(np.diag(self._reactions)), eigenvalue * np.abs(np.diag(self._transport)))
         total = float((self._taus[own > 0] / own[own > 0]).sum())
         return 1 / total if total else 0.0
+
+
+def sizes_that_matter(equations: Sequence[Equation], state: Array, sizes: Array) -> Array:
+    """The `sizes`, but an absent field has none of its own. It gets the least at which it changes some field's rate."""
+    found = sizes.copy()
+    rates = np.diag(reaction_matrix(equations, state))
+    for field in np.flatnonzero(absent_fields(equations, state)):
+        for height in sizes[field] * _HEIGHTS:
+            changed = np.diag(reaction_matrix(equations, np.where(np.arange(len(state)) == field, height, state)))
+            if np.abs(changed - rates).max() > _MARKED * np.abs(rates).max():
+                found[field] = height
+                break
+    return found

@@ -56,8 +56,10 @@ def resolved_start(
     while True:
         state = sampled(system, modes, start)
         spectrum, scales = _with_its_response(system, modes, state)
-        lacking = tails_of(modes, spectrum, scales, tolerance) > tolerance
-        if not lacking.any() and _misses_something(system, modes, start, state, _LEEWAY * tolerance * scales):
+        tails = tails_of(modes, spectrum, scales, tolerance)
+        lacking = tails > tolerance
+        # A misfit that the tails do not explain is a wave which they cannot see, along any axis.
+        if _misses_something(system, modes, start, state, _LEEWAY * max(tolerance, tails.max()) * scales):
             lacking[:] = True
         finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest, modes.counts)).tolist())
         if finer == modes.counts or math.prod(finer) > budget.sampled:

@@ -115,3 +115,46 @@ def test_a_fold_that_is_not_resolved_gets_no_bar():
     assert len(found.special_points) >= 3
     assert all(holds(point.at, fold, 1e-5) for point, fold in zip(found.special_points, folds, strict=False))
     assert any("ends early" in note for note in found.notes)
+
+
+EPIDEMIC = {
+    "fields.S": {"diffusion": 1, "reaction": "1 - S - b*S*I"},
+    "fields.I": {"diffusion": 1, "reaction": "b*S*I - 2*I"},
+    "parameters.b": 1,
+    "domain.shape": "interval",
+}
+
+
+def test_the_branch_of_a_species_that_the_start_lacks():
+    found = compare.branch(load_case(None, EPIDEMIC | {"initial": {"S": 1, "I": 0}}), vary={"parameters.b": (1, 4)})
+    assert "It is stable from 2 to 4" in str(found)
+    assert not any("ends early" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("keys", "vary", "words"),
+    [
+        (EPIDEMIC | {"initial": {"S": 1, "I": 0.01}}, {"parameters.b": (0.5, 10)}, "= 2, and below it there is no I"),
+        (
+            {
+                "fields.n": {"diffusion": 1, "reaction": "n*(1 - n) - h*n/(0.1 + n)"},
+                "parameters.h": 0.05,
+                "initial.n": 1,
+            },
+            {"parameters.h": (0.01, 1)},
+            f"= {0.55**2:.4g}, and above it there is no n",
+        ),
+    ],
+)
+def test_a_change_from_one_stable_state_to_another_gets_a_note(keys, vary, words):
+    found = compare.threshold(load_case(None, keys), vary=vary)
+    assert found.threshold is None
+    assert words in found.notes[0]
+
+
+def test_both_ends_of_a_window_of_instability():
+    """The first wave of the interval grows while the sensitivity is above 4."""
+    keys = LOGISTIC | {"fields.n.taxis": {"c": "8*chi*(2 - chi)"}, "domain.width": math.pi, "parameters.chi": 1}
+    found = compare.threshold(load_case(None, keys), vary={"parameters.chi": (0, 2)})
+    assert holds(found.threshold, 1 - math.sqrt(0.5))
+    assert f"stable again above parameters.chi = {1 + math.sqrt(0.5):.5f}"[:-1] in found.notes[-1]

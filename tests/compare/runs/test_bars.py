@@ -107,3 +107,34 @@ def test_the_amplitude_of_a_wave_that_diffuses(case, shape):
     keys = {"model__chi0": 0, "model__pressure": "log", "domain__shape": shape, "domain__width": 2}
     run = compare.run(case(initial__rho="1 + 0.5*cos(pi*x/2)*cos(pi*y)", time__end=0.03, **keys))
     assert abs(run.A - math.exp(-1.25 * math.pi**2 * 0.03)) <= run.errors.A < 0.05 * run.A
+
+
+FADED = math.exp(-(math.pi**2) / 100)
+ROUGH_MEASURES = {
+    "c*(4 < x < 6)": 2,
+    "c*(abs(x - 5) < 0.001)": 0.002,
+    "c*cos(12*pi*x/10)": 0,
+    "c*x^2": 1000 / 3 - 2000 / math.pi**2 * FADED,
+    "c > 1.2": 10 / math.pi * math.acos(0.2 / FADED),
+}
+
+
+@pytest.mark.parametrize(("changes", "method"), [({}, "fem"), ({"fem.scheme": "lumped"}, "fem"), ({}, "spectral")])
+def test_measures_with_coordinates_and_conditions(changes, method):
+    keys = {"fields.c.diffusion": 1, "domain.shape": "interval", "domain.width": 10, "initial.c": "1 + cos(pi*x/10)"}
+    measures = {f"m{number}": formula for number, formula in enumerate(ROUGH_MEASURES)}
+    run = compare.run(load_case(None, keys | changes | {"measures": measures, "time.end": 1}), method=method)
+    for found, true in zip(run.measures.values(), ROUGH_MEASURES.values(), strict=True):
+        assert abs(found.value - true) <= found.error < 1e-4 * (true or 1)
+
+
+def test_a_spot_of_a_disk_as_a_measure():
+    keys = {"fields.c.diffusion": 1, "initial.c": 1, "measures.spot": "c*(hypot(x - 0.5, y) < 0.1)", "time.end": 1}
+    found = compare.run(load_case(None, keys)).measures["spot"]
+    assert abs(found.value - 0.01 * math.pi) <= found.error < 0.1 * found.value
+
+
+def test_the_centre_of_a_ball_keeps_its_start():
+    keys = {"fields.n.diffusion": 0.02, "domain": {"shape": "ball", "radius": 5, "symmetry": "radial"}}
+    run = compare.run(load_case(None, keys | {"initial.n": "max(0, 1 - (r/1.21)^2)", "time.end": 0.3}))
+    assert abs(run.rho_max - (1 - 6 * 0.02 * 0.3 / 1.21**2)) <= min(run.errors.rho_max, 1e-5)

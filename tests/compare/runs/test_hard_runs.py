@@ -6,7 +6,7 @@ import pytest
 from judge.disguises import in_units
 from judge.runs import truths
 from judge.verdicts import verdicts
-from scipy.special import i0e
+from scipy.special import i0e, jnp_zeros, jv
 
 from pks import compare
 from pks.model import load_case
@@ -188,3 +188,67 @@ def test_both_methods_agree_on_a_total_of_zero():
     assert abs(found.values["v"]["total"].value) <= found.values["v"]["total"].error < 1e-4
     assert not found.notes
     assert [each.mass for each in found.aggregates] == pytest.approx([found.rho_max / (2 * math.pi)] * 2, rel=1e-3)
+
+
+WINDOWS = {"0.2*n*(0.4 < c < 0.6)": math.exp(2), "exp(-((c - 0.9)/0.02)^2)": 1 + math.sqrt(math.pi)}
+
+
+@every_way
+@pytest.mark.parametrize("reaction", WINDOWS)
+def test_no_window_in_the_value_of_a_field_is_passed_over(reaction, way):
+    fields = {"n": {"diffusion": 0.1, "reaction": reaction}, "c": {"diffusion": 1, "reaction": 0.02}}
+    assert_near(run_of(on_a_line(fields, {"n": 1, "c": 0}, 100), way).values["n"]["total"], WINDOWS[reaction], 0.01)
+
+
+def test_the_pressure_form_meets_a_window_too(case):
+    keys = {"model__g0": 0, "model__f0": 0.02, "model__growth": "0.02*rho*(0.4 < c < 0.6)", "initial__rho": 1}
+    run = compare.run(case(domain__shape="interval", initial__c=0, time__end=100, fem__scheme="galerkin", **keys))
+    # Within the window ρ rises by 1 for each unit of c.
+    assert_near(run.values["rho"]["total"], 1.2, 0.01)
+
+
+@pytest.mark.parametrize("way", ["smooth", "lumped"])
+def test_a_pattern_that_fades_grows_again(way):
+    """The first mode of n has the rate −π² + χπ²/(1 + π²) while it is small."""
+    fields = {
+        "n": {"diffusion": 1, "taxis": {"c": "30*(t > 1.5)"}},
+        "c": {"tau": 0, "diffusion": 1, "reaction": "n - c"},
+    }
+    run = run_of(on_a_line(fields, {"n": "1 + 0.01*cos(pi*x)"}, 2.1), way)
+    amplitude = 0.01 * math.exp(-2.1 * math.pi**2 + 0.6 * 30 * math.pi**2 / (1 + math.pi**2))
+    assert abs(run.A - 2 * amplitude) <= run.errors.A < 0.05 * run.A
+
+
+def test_a_pattern_that_is_lost_before_it_could_grow_gives_no_bars():
+    fields = {"n": {"diffusion": 1, "taxis": {"c": 20}}, "c": {"tau": 0, "diffusion": 1, "reaction": "n*(t > 10) - c"}}
+    run = run_of(on_a_line(fields, {"n": "1 + 0.01*cos(pi*x)"}, 11))
+    assert run.errors is None
+    assert "is unstable" in run.notes[-1]
+
+
+@pytest.mark.parametrize("way", ["smooth", "lumped"])
+@pytest.mark.parametrize(("reaction", "time"), [("exp(n)", math.exp(-1)), ("n^1.2", 5), ("n^2", 1)])
+def test_a_reaction_that_runs_away(reaction, time, way):
+    with pytest.raises(compare.RunFailed, match="blow-up at") as failure:
+        run_of(on_a_line({"n": {"diffusion": 1, "reaction": reaction}}, {"n": 1}, 6), way)
+    assert_near(failure.value.run.blow_up.time, time, 0.02)
+
+
+@every_way
+def test_a_field_that_has_all_but_decayed(way):
+    run = run_of(on_a_line({"c": {"diffusion": 1, "reaction": "-c"}}, {"c": "1 + 0.5*cos(pi*x)"}, 30), way)
+    total = run.values["c"]["total"]
+    assert abs(total.value - math.exp(-30)) <= total.error < 1e-9
+
+
+def test_a_mutant_that_grows_leaves_no_round_off_in_its_parent():
+    fields = {"n": {"diffusion": 0.1, "reaction": "-0.5*n"}, "m": {"diffusion": 0.1, "reaction": "1e-12*n + m*(1 - m)"}}
+    run = run_of(on_a_line(fields, {"n": 1, "m": 0}, 28))
+    assert run.history.spread.max() < 1e-12
+    assert_near(run.values["m"]["total"], 1 / (1 + 1.5e12 * math.exp(-28)), 1e-3)
+
+
+def test_one_short_wave_round_a_disk():
+    keys = {"fields": {"n": {"diffusion": 0.01}}, "initial": {"n": "1 + mode(12, 1)"}, "time": {"end": 1}}
+    (k,) = jnp_zeros(12, 1)
+    assert_near(run_of(keys, "series").values["n"]["max"], 1 + jv(12, k) * math.exp(-0.01 * k * k), 1e-4)

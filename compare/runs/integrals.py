@@ -1,0 +1,65 @@
+"""The integrals among the measures, at the end of a run.
+
+A solver's points suit its fields. They may be far too few for a formula with coordinates or conditions, such as
+c*(4 < x < 6), so that is integrated on pieces of its own.
+"""
+
+import numpy as np
+
+from ...base.types import Array
+from ...meshes import cubature
+from ...model.formulas.intervals import Interval
+from ...model.states.measures import Gauge
+from ...model.states.solution import Solution
+from ...model.states.solver import Solver
+from ..problem import Problem
+from ..result import Estimate
+from ..schemes.choice import SCHEMES
+
+# How often a cell of the mesh may be halved, by dimension.
+_LEVELS = {1: 30, 2: 5, 3: 2}
+# A solver with more points than this has about as many as that would give.
+_ENOUGH_POINTS = 200_000
+# The error is at most about this many times the cubature's own estimate.
+_SAFETY = 3.0
+# Pieces that the cubature takes for done leave about this share, by dimension.
+_LEAST_ERROR = {1: 1e-7, 2: 4e-6, 3: 1e-5}
+
+
+def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
+    """Its error is only that of the integration."""
+    solution = solver.solution()
+    quick = gauge.read(solution)
+    if (
+        gauge.place is not None
+        or not gauge.is_rough
+        or not np.isfinite(quick)
+        or len(solution.weights) > _ENOUGH_POINTS
+    ):
+        return Estimate(quick, 0.0)
+    mesh = SCHEMES[solver.scheme].present_mesh(solver) or problem.region.mesh_of_samples
+    integrand = _Lifted(gauge, solution)
+    found = cubature.integrate(mesh, integrand, integrand.bounds, _LEVELS[mesh.dimension])
+    share = _SAFETY * (found.error + found.scatter) + _LEAST_ERROR[mesh.dimension]
+    return Estimate(found.total - integrand.lift * problem.volume, share * abs(found.total))
+
+
+class _Lifted:
+    """A measure's formula plus a constant, since the cubature wants a function that is not negative."""
+
+    def __init__(self, gauge: Gauge, solution: Solution) -> None:
+        self._gauge = gauge
+        self._solution = solution
+        self.lift = max(-float(gauge.formula_at(solution, solution.points, solution.values).min()), 0.0)
+
+    def __call__(self, points: Array) -> Array:
+        values = self._gauge.formula_at(self._solution, points, self._solution.sample(points))
+        return np.nan_to_num(values, posinf=0, neginf=0) + self.lift
+
+    def bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """In the boxes that have these corners. The fields count as constant in each."""
+        solution = self._solution
+        fields = dict(zip(solution.system.names, solution.sample((low + high) / 2), strict=True))
+        boxes = {"y": 0.0, "z": 0.0, "t": solution.t} | dict(zip("xyz", map(Interval, low.T, high.T), strict=False))
+        bounds = self._gauge.term.bounds(boxes | fields)
+        return np.broadcast_to(bounds.low + self.lift, len(low)), np.broadcast_to(bounds.high + self.lift, len(low))
