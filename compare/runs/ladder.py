@@ -34,7 +34,7 @@ _STALLED = 0.7
 # A time of blow-up whose bar is over this share of it says nothing.
 _SWALLOWED = 0.5
 # On a line, a finer run is made for the bars if it takes under this share of a scheme's `most_work`.
-_CHEAP = 0.1
+_CHEAP = 0.3
 # A run whose points miss more than this share of a term has no bars.
 _MOST_MISSED = 0.1
 

@@ -35,6 +35,7 @@ class Lumped(Scheme):
     name = "lumped"
     order = 1.5
     most_work = 2.5e8
+    overhead = 10_000
 
     def solver(self, problem: Problem) -> Solver:
         from ...fem.lumped.fitting import LumpedFitting  # Numba is slow to import
