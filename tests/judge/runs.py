@@ -75,6 +75,7 @@ def _integrated(rate, start, times, errors, longest_step):
     for t in times:
         unknowns = solver.integrate(t)
         assert solver.successful()
+        assert np.isfinite(unknowns).all()
         yield unknowns.reshape(nodes, count).T.copy()
 
 
