@@ -116,10 +116,13 @@ class Problem:
             else self._whole_start
         )
 
+    @property
+    def _lacking_names(self) -> dict[str, float]:
+        return lacking_names(self.case.domain, self.region.revolved or self.dimension, self.disk is not None)
+
     @cached_property
     def _whole_start(self) -> Start:
-        dimension = self.region.revolved or self.dimension
-        require_known_names(self.case, lacking_names(self.case.domain, dimension, self.disk is not None))
+        require_known_names(self.case, self._lacking_names)
         if self.given_start:
             return self.given_start
         if self.starts_from_long_waves:
@@ -297,7 +300,8 @@ class Problem:
         """What was changed in the user's mesh or starting state, and the keys that have no effect."""
         of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
         is_round = bool(self.disk) or self.region.shape in ("disk", "ball", "cylinder")
-        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *doubts(self.case, is_round))
+        of_the_formulas = doubts(self.case, is_round, self._lacking_names)
+        return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *of_the_formulas)
 
 
 def as_problem(case: Case | Problem | None) -> Problem:

@@ -33,7 +33,12 @@ def _names_of(case: Case) -> Iterator[tuple[str, str, dict[str, str]]]:
             yield key, text, {name: meaning_of(name, defined, written) or name for name in written}
 
 
-def doubts(case: Case, is_round: bool) -> list[str]:
+def _is_the_level_of_a_plane(key: str, name: str, lacking: Collection[str]) -> bool:
+    """A plane lies at z = 0, so that one start serves for both a disk and a cylinder."""
+    return key.startswith("initial.") and name == "z" and "z" in lacking and "y" not in lacking
+
+
+def doubts(case: Case, is_round: bool, lacking: Collection[str]) -> list[str]:
     """Notes on formulas that were accepted, and may have been meant otherwise."""
     notes = []
     for key, text, names in _names_of(case):
@@ -47,6 +52,8 @@ def doubts(case: Case, is_round: bool) -> list[str]:
         is_the_radius = "r" in names.values() and "r" not in (*case.names, *case.parameters)
         if is_the_radius and not is_round and not key.startswith("initial."):
             notes.append(f"{key}: r is taken for the distance from the origin. For a rate, define r in [parameters]")
+        if any(meant == name and _is_the_level_of_a_plane(key, name, lacking) for name, meant in names.items()):
+            notes.append(f"{key}: the domain is a plane, so z is taken as 0")
         if "e" in names and "e" in case.names and (key.startswith("parameters.") or key.endswith(".tau")):
             notes.append(f"{key}: a constant cannot hold the field e, so e is taken for 2.718")
     return notes
@@ -75,7 +82,7 @@ def require_known_names(case: Case, lacking: Collection[str]) -> None:
     domain = "mesh" if case.domain.mesh else case.domain.shape
     for key, text, names in _names_of(case):
         for name, meant in names.items():
-            if meant in lacking:
+            if meant in lacking and not _is_the_level_of_a_plane(key, name, lacking):
                 kind = "size" if meant in OF_THE_DOMAIN else "coordinate"
                 problem = f"this {domain} has no {kind} {meant}"
                 if name != meant:

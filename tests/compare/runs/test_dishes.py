@@ -59,8 +59,7 @@ def test_any_colony(case, assert_guarantees, seed):
     """Every law on every shape, smooth and stepped. Under the log law the mass is below the critical one."""
     random, shape = np.random.default_rng(seed), ("disk", "rectangle", "cylinder")[seed % 3]
     width, (x, y, z) = 0.02 * 10 ** random.random(), random.uniform(0.1, 0.6, 3)
-    depth = f" + (z - {z})^2" if shape == "cylinder" else ""
-    distance = f"((x - {x})^2 + (y - {y})^2{depth})/{width**2}"
+    distance = f"((x - {x})^2 + (y - {y})^2 + (z - {z * (shape == 'cylinder')})^2)/{width**2}"
     profile = f"({distance} < 1)" if seed < 21 else f"exp(-{distance})"
     start = f"{random.choice([0, 0, 1e-6, 0.01, 0.3, 1])} + {random.uniform(0.1, 1) / (np.pi * width**2)}*{profile}"
     keys = {"fem__size": {"disk": 0.2, "rectangle": 0.12, "cylinder": 0.34}[shape], **LAWS[seed % 7]}

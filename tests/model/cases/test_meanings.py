@@ -69,6 +69,12 @@ def test_what_the_domain_lacks_is_refused(keys, cause):
         _ = problem(keys).system
 
 
+def test_a_start_on_a_plane_may_name_z():
+    found = problem({"initial.rho": "1 + r^2 + z^2"})
+    assert found.system.means[0] == pytest.approx(1.5, rel=1e-5)
+    assert any("z is taken as 0" in note for note in found.notes)
+
+
 def test_a_stored_run_that_named_what_its_domain_lacks_still_resumes(pks):
     words = "--set", "domain.shape=interval", "--set", "initial.rho=2 + x*1.0 + 0.0", "--set", "time.end=0.01"
     pks("run", *words, "-o", "a.h5")
