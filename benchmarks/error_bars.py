@@ -8,7 +8,9 @@ The seeds run from FIRST to LAST. Each bar that misses, and each run that stops,
 import argparse
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import harness
 
@@ -23,7 +25,7 @@ from pks import compare
 from pks.base import InputError, SolveError
 from pks.model import load_case
 
-SEEDS = 3000, 3299
+SEEDS = 4000, 4299
 
 
 @dataclass
@@ -63,7 +65,8 @@ def row(name, outcomes):
 
 
 def table(first, last, method):
-    outcomes = [own for seed in range(first, last + 1) if (own := outcome(seed, method))]
+    with ProcessPoolExecutor() as pool:
+        outcomes = [own for own in pool.map(partial(outcome, method=method), range(first, last + 1)) if own]
     schemes = sorted({own.scheme for own in outcomes})
     rows = [row(scheme, [own for own in outcomes if own.scheme == scheme]) for scheme in schemes]
     header = "scheme", "cases", "bars", "missed", "largest error over bar", "median bar over error"

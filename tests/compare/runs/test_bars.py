@@ -128,6 +128,10 @@ def test_measures_with_coordinates_and_conditions(changes, method):
         assert abs(found.value - true) <= found.error < 1e-4 * (true or 1)
 
 
+def test_a_peak_between_two_nodes():
+    assert max(each.miss for each in drawn_verdicts([3251])) <= 1
+
+
 def test_a_spot_of_a_disk_as_a_measure():
     keys = {"fields.c.diffusion": 1, "initial.c": 1, "measures.spot": "c*(hypot(x - 0.5, y) < 0.1)", "time.end": 1}
     found = compare.run(load_case(None, keys)).measures["spot"]
