@@ -21,6 +21,10 @@ _SAFETY = 2.0
 _IF_ALONE = 1.5
 # The widest gap round an extreme overstates its error, so only this share of it counts.
 _ROUND_AN_EXTREME = 0.5
+# Two other runs seldom both meet this one's extreme by chance, so beside two the share is this.
+_ROUND_AN_EXTREME_IF_TWO = 0.15
+# An extreme has this share of the error that the start's total may have.
+_OF_THE_TOTAL = 0.1
 _ROUND_OFF = 1e-11
 # A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
 _WIDE, _NEGLIGIBLE = 0.1, 1e-2
@@ -88,6 +92,8 @@ class _Bars:
     def of_a_field(self, field: int, name: str) -> dict[str, Estimate]:
         own = self._run.values[name]
         errors = {kind: self._of_an_extreme(field, name, kind) for kind in ("min", "max")}
+        if SCHEMES[self._run.scheme].may_show_a_false_vacuum and own["min"].value == 0:
+            errors["min"] = max(errors.values())
         errors["total"] = self._of_a_total(field, name)
         return {kind: Estimate(own[kind].value, errors[kind]) for kind in own}
 
@@ -95,13 +101,12 @@ class _Bars:
         end = ("min", "max").index(kind)
         spreads = self._round_an_extreme(field, end)
         error = self._bar(lambda run: run.values[name][kind].value, lambda past: past.values[name][kind], spreads)
-        return max(error, float(self._known[field, end])) + _round_off_of(self._run, name)
+        of_the_start = _OF_THE_TOTAL * self._shared.of_an_integral * abs(self._run.values[name][kind].value)
+        return max(error, float(self._known[field, end])) + of_the_start + _round_off_of(self._run, name)
 
     def _round_an_extreme(self, field: int, end: int) -> list[float]:
-        """Two other runs hardly both meet this one's extreme by chance, but a lone one may."""
-        if len(self._gaps) > 1:
-            return [0.0] * len(self._gaps)
-        return [_ROUND_AN_EXTREME * self._gaps[0].round_an_extreme(field, end)]
+        share = _ROUND_AN_EXTREME if len(self._gaps) == 1 else _ROUND_AN_EXTREME_IF_TWO
+        return [share * gaps.round_an_extreme(field, end) for gaps in self._gaps]
 
     def _of_a_total(self, field: int, name: str) -> float:
         least = self._least_share * self._size_of(self._solution.values[field])

@@ -24,6 +24,7 @@ class Galerkin(Scheme):
     order = 2.5
     most_work = 2.5e6
     may_give_way = True
+    may_show_a_false_vacuum = True
 
     def solver(self, problem: Problem) -> fem.Solver:
         try:

@@ -27,6 +27,8 @@ class Scheme(ABC):
     """What any step costs, in unknowns."""
     may_give_way = False
     """Whether a run that it fails in begins again by the lumped scheme."""
+    may_show_a_false_vacuum = False
+    """Whether it shows 0 where the density is only thinner than its own error."""
     companions = 2
     """How many coarser runs its error bars want. With none, they come from its `reference`."""
     carrier = "the mesh"

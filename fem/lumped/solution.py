@@ -20,8 +20,6 @@ from .graph import Graph
 _NODES_ACROSS_A_PEAK = 5
 # On a tiny mesh, a peak with this share of all nodes is no spike.
 _SHARE_OF_A_SPIKE = 1 / 24
-# An extreme errs by at most about this multiple of what a parabola through its nodes adds.
-_OF_A_PARABOLA = 2.0
 
 
 class NodalSolution(Solution):
@@ -51,18 +49,6 @@ class NodalSolution(Solution):
     def sample(self, points: Array) -> Array:
         cells, reference = locate_inside(self._mesh, points)
         return (self.values[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(axis=2)
-
-    def known_errors(self) -> Array:
-        """On a line, an extreme that lies between two nodes passes them by what a parabola shows."""
-        known = super().known_errors()
-        graph = self._graph
-        for field, end in np.ndindex(*known.shape) if self._mesh.dimension == 1 else ():
-            values = self.values[field]
-            node = values.argmax() if end else values.argmin()
-            drops = np.abs(values[graph.neighbours[graph.starts[node] : graph.starts[node + 1]]] - values[node])
-            if len(drops) == 2 and drops.all():
-                known[field, end] = _OF_A_PARABOLA * np.ptp(drops) ** 2 / (8 * drops.sum())
-        return known
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         graph = self._graph

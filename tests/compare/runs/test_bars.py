@@ -128,8 +128,12 @@ def test_measures_with_coordinates_and_conditions(changes, method):
         assert abs(found.value - true) <= found.error < 1e-4 * (true or 1)
 
 
-def test_a_peak_between_two_nodes():
-    assert max(each.miss for each in drawn_verdicts([3251])) <= 1
+HARD_EXTREMES = {"a carried peak": 3251, "a false vacuum": 4087, "the total of the start": 4144}
+
+
+@pytest.mark.parametrize("name", HARD_EXTREMES)
+def test_extremes_on_which_all_runs_agree(name):
+    assert max(each.miss for each in drawn_verdicts([HARD_EXTREMES[name]])) <= 1
 
 
 def test_a_spot_of_a_disk_as_a_measure():
