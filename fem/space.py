@@ -165,12 +165,6 @@ class Space:
         """(coordinate, node)"""
         return np.ascontiguousarray(self.nodes.T)
 
-    def nodes_of(self, cells: Indices) -> Array:
-        """(cell, node, coordinate)"""
-        reference = simplex.nodes(self.mesh.dimension, self.degree)
-        places = self.mesh.map_each(cells.repeat(len(reference)), np.tile(reference, (len(cells), 1)))[0]
-        return places.reshape(len(cells), *reference.shape)
-
     def values(self, u: Array) -> Array:
         return u[self.dofs].dot(self.tables.values)
 

@@ -17,6 +17,8 @@ Bounds = Callable[[Array, Array], tuple[Array, Array]]
 # A piece is cut while its error may exceed this share of the integral, by dimension. The errors of the pieces along a
 # step are made independent, so that all of them together come to about 1e-5.
 _PIECE_ERROR = {1: 1e-8, 2: 1e-7, 3: 4e-7}
+ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
+"""About the share by which the integral of a smooth function may be off, by dimension."""
 _MOST_LEVELS = 30
 _MOST_CUT_AT_ONCE = 60_000
 _PIECES_AT_ONCE = 10_000

@@ -100,7 +100,7 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         notes = on_invaders(parameter, modes, [*map(states.whole, some)])
         uniform = states.of_those_present if notes else states.whole
         found, is_a_loss = _first_change(parameter, modes, uniform, shares, reach)
-        switches = on_other_states(parameter, states.whole, shares)
+        switches = [] if found else on_other_states(parameter, states.whole, shares)
         again = _on_the_next_change(parameter, modes, uniform, shares, reach, found) if found and is_a_loss else []
         if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
             longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)

@@ -56,13 +56,9 @@ def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge]
     measures = {gauge.name: bars.of_a_measure(gauge) for gauge in gauges}
     errors = Errors(bars.of_W(), next(iter(values.values()))["max"].error, bars.of_the_amplitude())
     run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
-    note = (
-        on_the_averages(run)
-        if averages
-        else _sensitivity(run, companions)
-        if sensitive
-        else _on_wide_bars(run, bars.sizes)
-    )
+    if averages:
+        return replace(run, notes=(*run.notes, on_the_averages(run)))
+    note = _sensitivity(run, companions) if sensitive else _on_wide_bars(run, bars.sizes)
     return replace(run, notes=(*run.notes, note)) if note else run
 
 

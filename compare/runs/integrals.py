@@ -22,8 +22,6 @@ _LEVELS = {1: 30, 2: 5, 3: 2}
 _ENOUGH_POINTS = 200_000
 # The error is at most about this many times the cubature's own estimate.
 _SAFETY = 3.0
-# Pieces that the cubature takes for done leave about this share, by dimension.
-_LEAST_ERROR = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 
 
 def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
@@ -40,7 +38,7 @@ def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
     mesh = SCHEMES[solver.scheme].present_mesh(solver) or problem.region.mesh_of_samples
     integrand = _Lifted(gauge, solution)
     found = cubature.integrate(mesh, integrand, integrand.bounds, _LEVELS[mesh.dimension])
-    share = _SAFETY * (found.error + found.scatter) + _LEAST_ERROR[mesh.dimension]
+    share = _SAFETY * (found.error + found.scatter) + cubature.ERROR_OF_A_TOTAL[mesh.dimension]
     return Estimate(found.total - integrand.lift * problem.volume, share * abs(found.total))
 
 

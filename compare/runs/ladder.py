@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...base import InputError, SolveError
 from ...base.types import NOTE, Progress
+from ...meshes.cubature import ERROR_OF_A_TOTAL
 from ...model.states.solver import Solver
 from ..estimates import require_tolerance
 from ..problem import Problem
@@ -25,8 +26,6 @@ Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
 _LEAST_RATIO = 1.12
 # No run is added that would take more than a scheme's `most_work`, or this many times that on request.
 _PATIENCE_FOR_A_TOLERANCE = 2
-# About what the integral of a smooth start may be off by, by dimension.
-_ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 # The volume of a curved domain may be off by this share on a mesh, and a start is scaled to it.
 _ERROR_OF_A_VOLUME = 1e-9
 # Refinement has stalled if two rungs have not cut the error to this share.
@@ -141,7 +140,7 @@ class _Ladder:
         of_the_terms = 2 * missed + self._problem.system.forcing.timetable.doubt
         of_the_volume = _ERROR_OF_A_VOLUME * bool(self._problem.region.coarsest_mesh.curvature)
         shared = Shared(
-            of_the_start + of_the_terms + of_the_volume, _ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
+            of_the_start + of_the_terms + of_the_volume, ERROR_OF_A_TOTAL[self._problem.dimension] * is_integrated
         )
         return with_bars(self.top, self._companions, self._problem.gauges, shared)
 
