@@ -130,7 +130,7 @@ class _Bars:
         return max(error + _ROUND_OFF * self._run.W_size, self._of_an_integral * abs(self._run.W_excess))
 
     def of_the_amplitude(self) -> float:
-        spreads = max(self._round_an_extreme(0, end) for end in (0, 1))
+        spreads = [*map(max, self._round_an_extreme(0, 0), self._round_an_extreme(0, 1))]
         error = self._bar(lambda run: run.A, lambda past: past.rho_max, spreads)
         return max(error + _ROUND_OFF * abs(self._run.rho_max), float(self._known[0].sum()))
 

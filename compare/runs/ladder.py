@@ -125,7 +125,7 @@ class _Ladder:
         if not self._companions:
             return self._without_bars("none of them has the same ending, or can be afforded")
         result = self._judged(missed)
-        # A lone coarser run may be the one that has gone astray. A finer one can tell.
+        # The coarser run may be the one that has gone astray, so the finer one then judges alone.
         is_doubtful = len(result.notes) > len(self.top.notes) and self._scheme.companions == 1
         if is_doubtful and self._can_afford(1) and (finer := self._companion(self._rung + 1)):
             self._companions = [finer]
