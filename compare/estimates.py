@@ -1,12 +1,15 @@
 """Error bars from refinement."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from ..base import InputError
 from .result import Estimate
 
 _ROUND_OFF = 1e-10
+
+_Level = TypeVar("_Level")
 
 
 def from_refinement(values: Sequence[float], scale: float | None = None) -> Estimate:
@@ -31,3 +34,20 @@ def from_refinement(values: Sequence[float], scale: float | None = None) -> Esti
 def require_tolerance(tolerance: float) -> None:
     if not 0 < tolerance < 1:
         raise InputError(f"the tolerance is relative, and must lie between 0 and 1, not {tolerance:g}")
+
+
+def refined(levels: Iterable[_Level], is_enough: Callable[[list[_Level]], bool], fewest: int = 3) -> list[_Level]:
+    """The results of ever finer levels, until they are enough or none is left. A level is made only when it is needed.
+
+    It takes three to bound an error without trusting an order.
+    """
+    found = list[_Level]()
+    for level in levels:
+        found.append(level)
+        if len(found) >= fewest and is_enough(found):
+            break
+    return found
+
+
+def unmet(tolerance: float, what: str, reached: float) -> str:
+    return f"the tolerance of {tolerance:g} was not met for {what}: the finest level gives {reached:.1e}"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base import InputError
 from ..base.words import with_a_short_exponent
 from ..model.states.aggregates import Aggregate
 
@@ -131,3 +132,9 @@ def _text(value: Any) -> str:
         )
         return "; ".join(map(_text, value)) if is_short else f"{len(value)} entries"
     return "none" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def checked_state(state: int, count: int) -> int:
+    if not 0 <= state < count:
+        raise InputError(f"there is no state {state}: those of this diagram are numbered from 0 to {count - 1}")
+    return state

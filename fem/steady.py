@@ -67,6 +67,9 @@ class ElementDiscretisation:
     def values(self, x: Array) -> Array:
         return self.space.values(x)
 
+    def at(self, x: Array, points: Array) -> Array:
+        return self.space.at(x, points)
+
     def green(self, f: Array) -> Array:
         x = self._solve(self.space.load(f))
         return x - self._shares @ x

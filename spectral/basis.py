@@ -73,18 +73,13 @@ class ModeBasis(Basis):
         if reaction and name in reaction.names:
             slope = reaction.by(name)
             block += self._products(slope(local)) if slope.constant is None else slope.constant * self.mass
-        coefficient = flux.diffusivity(local) if row == column else flux.coefficient_of(column, local)
+        coefficient = flux.drive(local).of_gradients.get(column, 0.0)
         if np.ndim(coefficient):
             block -= sum(self._products(coefficient, axis, axis) for axis in axes)
         else:
             block -= coefficient * self.stiffness
-        slopes, drifts = flux.coefficient_slopes(name, local), flux.drift_slopes(name, local)
-        if not flux.has_a_constant_diffusivity:
-            slopes[row] = flux.diffusivity_slope(name, local)
-        along_the_axes = [np.broadcast_to(drifts.get(axis, 0.0), self._longer.grid) for axis in axes]
-        for axis, drift in zip(axes, self._longer.in_its_frame(along_the_axes), strict=True):
-            carried = sum(slope * grid.gradients[other][axis] for other, slope in slopes.items())
-            block -= self._products(carried + (0.0 if drift is None else drift), axis)
+        for axis, by_value in enumerate(equations.summed(flux.slopes(name, local), grid)):
+            block -= 0.0 if by_value is None else self._products(by_value, axis)
         return block
 
     def values(self, u: Array) -> Array:

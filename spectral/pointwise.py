@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..base.types import Array
+from ..meshes.geometry import Disk
 from ..model import Model
 from .bases.bessel import basis_of
 from .bases.box import BoxModes
@@ -20,6 +21,7 @@ class ModeDiscretisation:
 
     def __init__(self, model: Model, radius: float, cutoff: float, density: float, radial: bool = False) -> None:
         self.basis = basis = basis_of(1 if radial else math.ceil(cutoff - 1), math.ceil(cutoff / np.pi))
+        self._radius = radius
         self.grid = Grid(basis, density)
         self._least_share = 30 / cutoff**2
         eigenvalues = (basis.zeros / radius) ** 2
@@ -33,6 +35,9 @@ class ModeDiscretisation:
 
     def values(self, x: Array) -> Array:
         return self.grid.values(x)
+
+    def at(self, x: Array, points: Array) -> Array:
+        return self.basis.at(x, *Disk(self._radius).polar(points))
 
     def green(self, f: Array) -> Array:
         return self._green * self.grid.project(f)
@@ -76,6 +81,9 @@ class BoxDiscretisation:
 
     def values(self, x: Array) -> Array:
         return self.modes.values(x.reshape(self.modes.shape)).ravel()
+
+    def at(self, x: Array, points: Array) -> Array:
+        return self.modes.at(x.reshape(self.modes.shape), points)
 
     def green(self, f: Array) -> Array:
         return (self._green * self.modes.project(f.reshape(self.modes.grid))).ravel()

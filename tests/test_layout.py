@@ -1,7 +1,8 @@
 """The rules that keep the two solvers independent, and the public names where they are."""
 
 import ast
-import importlib
+import graphlib
+import importlib.util
 import pkgutil
 import tomllib
 from pathlib import Path
@@ -67,3 +68,23 @@ def test_the_judge_imports_nothing_from_pks():
     packages = {module.split(".")[0] for module in modules if module}
     assert "scipy" in packages
     assert "pks" not in packages
+
+
+def imported_modules(name, path, known):
+    """Those inside functions and for the type checker count too."""
+    package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{each.name}" if f"{source}.{each.name}" in known else source for each in node.names)
+
+
+def test_no_import_runs_in_a_circle():
+    project = Path(__file__).parents[1]
+    paths = [path for folder in ROW_OF for path in (project / folder).rglob("*.py")]
+    known = {
+        ".".join(("pks", *p.relative_to(project).with_suffix("").parts)).removesuffix(".__init__"): p for p in paths
+    }
+    imports = {name: {*imported_modules(name, path, known)} - {name} for name, path in known.items()}
+    order = [*graphlib.TopologicalSorter(imports).static_order()]
+    assert order.index("pks.model.system.system") < order.index("pks.cli.commands")

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...base.types import Array
 from ...meshes import Mesh
+from ..estimates import unmet
 from ..result import Estimate
-from ..steady.threshold import unmet
 from .exploring import Followed, same_points
 from .family import Family
 from .parameter import Parameter
 from .result import Bifurcations, Curve, SpecialPoint, States
 from .setting import Setting
-from .special_points import refined
+from .special_points import with_its_bar
 from .tabulating import Row, rows_of, start_at
 from .tracing import Mark, Trace
 
@@ -38,7 +38,7 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
         family = Family(setting, group[0].level, found.phases)
         own = list[SpecialPoint]()
         for mark, event in ((mark, mark.event) for mark in group if mark.event):
-            result = refined(family, event, tolerance, 0 in (mark.unstable, mark.unstable - event.gain))
+            result = with_its_bar(family, event, tolerance, 0 in (mark.unstable, mark.unstable - event.gain))
             kind = "branch" if event.kind == "end" else event.kind
             if not math.isfinite(result.at.error):
                 where = parameter.in_words(mark.point.s)

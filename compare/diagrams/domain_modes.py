@@ -11,7 +11,7 @@ from ...fem.eigen import neumann_modes
 from ...fem.space import Space
 from ...meshes.geometry import is_solid_of_revolution
 from ...model.modes.eigenmodes import Eigenmode, Eigenmodes, eigenmodes
-from ..estimates import from_refinement
+from ..estimates import from_refinement, refined
 from ..problem import Problem
 from ..steady.threshold import levels_for_a_wave
 from .parameter import Parameter
@@ -61,17 +61,18 @@ class DomainModes:
 
 
 def _of_a_mesh(problem: Problem, wavenumber: float, tolerance: float) -> tuple[Eigenmodes, Array]:
-    found = list[Array]()
-    errors = np.zeros(0)
-    for space, eigenvalues, shapes in _levels(problem, wavenumber):
-        found.append(eigenvalues)
-        errors = np.array([from_refinement(own).error for own in np.transpose(found).tolist()])
-        mode = partial(_mode_of_a_mesh, space, eigenvalues, shapes)
-        modes = Eigenmodes(np.append(0.0, eigenvalues), np.ones(len(eigenvalues) + 1, int), mode)
+    def errors_of(levels: list[tuple[Space, Array, Array]]) -> Array:
+        return np.array([from_refinement(own).error for own in np.transpose([each[1] for each in levels]).tolist()])
+
+    def is_enough(levels: list[tuple[Space, Array, Array]]) -> bool:
+        eigenvalues = levels[-1][1]
         wanted = eigenvalues <= max(wavenumber**2, eigenvalues[0])
-        if len(found) >= 3 and (errors <= tolerance * eigenvalues)[wanted].all():
-            break
-    return modes, np.append(0.0, errors)  # pyright: ignore[reportPossiblyUnboundVariable]
+        return bool((errors_of(levels) <= tolerance * eigenvalues)[wanted].all())
+
+    levels = refined(_levels(problem, wavenumber), is_enough)
+    eigenvalues = np.append(0.0, levels[-1][1])
+    modes = Eigenmodes(eigenvalues, np.ones(len(eigenvalues), int), partial(_mode_of_a_mesh, *levels[-1]))
+    return modes, np.append(0.0, errors_of(levels))
 
 
 def _levels(problem: Problem, wavenumber: float) -> Iterator[tuple[Space, Array, Array]]:

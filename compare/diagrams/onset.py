@@ -11,8 +11,8 @@ from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress
 from ...model.system.homogeneous import Waves, cause_of_unevenness, homogeneous_state
+from ..estimates import unmet
 from ..result import Estimate, Result
-from ..steady.threshold import unmet
 from .crossings import Crossing, Crossings, Path, Uniform, on_invaders, root_of
 from .domain_modes import DomainModes
 from .fastest import Fastest, fastest_wave, growth

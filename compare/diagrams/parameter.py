@@ -17,6 +17,8 @@ from ...model import Case, Model
 from ...model.cases.keys import canonical_key
 from ...model.cases.unused_keys import unused_keys
 from ...model.system import from_model
+from ...model.system.energy import Energy
+from ...model.system.gradient_flow import energy_of
 from ...model.system.homogeneous import conserved_totals
 from ...model.system.system import Equation, System
 from ..problem import Problem
@@ -143,6 +145,14 @@ class Parameter:
         if model := from_model.as_a_model(assembly.equations_of_the_fields(case, self.given.region), mean):
             return model
         raise SolveError(f"at {self.in_words(s)} the fields are no longer the paper's")
+
+    def energy_at(self, s: float) -> Energy | None:
+        """For the states of `system_at`."""
+        if not self.middle.system.energy:
+            return None
+        system = self.system_at(s)
+        weights = from_model.weights_in_W(self.model_at(s)) if self.middle.model_if_any else None
+        return energy_of(system.equations, system.means, weights)
 
     def system_at(self, s: float) -> System:
         """All its levels are 0. A signal that would rise for ever floats instead."""

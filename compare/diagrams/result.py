@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base import InputError
 from ...base.types import Array, Indices
 from ...model import Fields, Start
 from ...model.states.solution import first_two
 from ..problem import Problem
-from ..result import Estimate, Result, aligned, counted
+from ..result import Estimate, Result, aligned, checked_state, counted
 from .parameter import Parameter
 
 
@@ -124,9 +123,3 @@ class Bifurcations(Result):
             ]
             lines += [f"  {line}" for line in aligned(own)]
         return "\n".join(lines)
-
-
-def checked_state(state: int, count: int) -> int:
-    if not 0 <= state < count:
-        raise InputError(f"there is no state {state}: those of this diagram are numbered from 0 to {count - 1}")
-    return state

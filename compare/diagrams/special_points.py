@@ -4,7 +4,9 @@ None is ever solved for, since the Jacobian is singular at most of them. Each is
 That also passes over the tiny gap that a mesh opens in a bifurcation whose symmetry it does not quite share.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from numpy.polynomial import Polynomial
 
 from ...base import SolveError
 from ...base.types import Array
-from ..estimates import from_refinement
+from ..estimates import from_refinement, refined
 from ..result import Estimate
 from ..steady.continuation import Point
 from .family import Family
@@ -248,38 +250,43 @@ class Refined:
     frequency: Estimate
 
 
-def refined(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
-    """On finer levels, until its bar is within the tolerance, or no further level can be afforded."""
-    setting, parameter, finer, losses = family.setting, family.setting.parameter, family, 0
-    values = [parameter.value(event.point.s)]
-    frequencies = [event.frequency]
+def _on_finer_levels(family: Family, event: Event) -> Iterator[Event]:
+    """The event itself, and then as each level finds it, until it is lost or no further level can be afforded."""
+    setting = family.setting
     shrink = _SHRINK_AT_AN_EDGE if setting.has_an_edge else _SHRINK
-
-    def estimate() -> Estimate:
-        found = from_refinement(values)
-        return Estimate(found.value, found.error * (_BAR_AT_AN_EDGE if setting.has_an_edge else 1))
-
-    while losses < _MOST_LOSSES and setting.levels.basis(finer.level + 1):
+    finer = family
+    yield event
+    while finer.level - family.level < _MOST_LOSSES and setting.levels.basis(finer.level + 1):
         finer = finer.finer()
         spacing = max(shrink * event.spacing, min(event.spacing, _LEAST_SPACING))
         point = finer.continuation.adopt(family.continuation, event.point)
         vector = None if event.vector is None else finer.adopt(family, event.vector)
-        try:
+        with contextlib.suppress(SolveError):
             event = located(finer, replace(event, point=point, vector=vector, spacing=spacing))
-        except SolveError:
-            losses += 1
-            continue
-        family, losses = finer, 0
-        values.append(parameter.value(event.point.s))
-        frequencies.append(event.frequency)
-        excess = estimate().error / (tolerance * parameter.scale_of(values[-1]))
-        is_hopeless = not (bounds_stable_states or event.kind == "fold") or (
-            len(values) >= _PATIENCE and excess > _HOPELESS
-        )
-        if len(values) >= 3 and (excess <= 1 or (setting.has_an_edge and is_hopeless)):
-            break
+            family = finer
+            yield event
+
+
+def with_its_bar(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
+    setting = family.setting
+    parameter = setting.parameter
+
+    def estimate_from(events: list[Event]) -> Estimate:
+        found = from_refinement([parameter.value(each.point.s) for each in events])
+        return Estimate(found.value, found.error * (_BAR_AT_AN_EDGE if setting.has_an_edge else 1))
+
+    def is_enough(events: list[Event]) -> bool:
+        found = estimate_from(events)
+        excess = found.error / (tolerance * parameter.scale_of(found.value))
+        matters = bounds_stable_states or event.kind == "fold"
+        is_hopeless = not matters or (len(events) >= _PATIENCE and excess > _HOPELESS)
+        return excess <= 1 or (setting.has_an_edge and is_hopeless)
+
+    events = refined(_on_finer_levels(family, event), is_enough)
+    values = [parameter.value(each.point.s) for each in events]
+    estimate = estimate_from(events)
     # On a level that does not resolve the state, a point may be one of the mesh and not of the equations.
     is_settling = len(values) > 2 and abs(values[-1] - values[-2]) < _SETTLING * abs(values[-2] - values[-3])
-    is_near = estimate().error < (_IF_SETTLING if is_settling else _IF_WANDERING) * parameter.scale_of(values[-1])
-    at = estimate() if is_near or setting.has_an_edge else Estimate(values[-1], math.inf)
-    return Refined(at, from_refinement(frequencies))
+    is_near = estimate.error < (_IF_SETTLING if is_settling else _IF_WANDERING) * parameter.scale_of(values[-1])
+    at = estimate if is_near or setting.has_an_edge else Estimate(values[-1], math.inf)
+    return Refined(at, from_refinement([each.frequency for each in events]))

@@ -10,7 +10,6 @@ from ...base.types import Array
 from ...meshes import Mesh
 from ...meshes.refining.refine import lattice_mesh
 from ...model import Start
-from ...model.system.energy import Energy
 from .crossings import Uniform
 from .family import Family
 from .setting import Setting
@@ -65,7 +64,7 @@ def rows_of(setting: Setting, marks: list[Mark], mesh: Mesh) -> list[Row]:
         spread = math.sqrt(np.average((inside[0] - means[0]) ** 2, weights=balance.basis.weights))
         values = np.maximum(balance.fields(unknowns, np.array([*map(samplers[mark.level], unknowns)])), floors)
         way = mark.point.y - before.point.y if before.level == mark.level else 0 * mark.point.y
-        energy = Energy(parameter.model_at(s)) if parameter.middle.system.energy else None
+        energy = parameter.energy_at(s)
         W_excess = balance.W_excess(unknowns, energy) if energy else math.nan
         step = math.sqrt(family.continuation.product(way, way))
         rows.append(Row(s, mark.unstable, step, spread, W_excess, means, values.astype(np.float32)))

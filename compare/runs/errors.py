@@ -49,7 +49,7 @@ def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge]
     run = replace(run, companions=tuple(companions))
     if run.blow_up:
         return _with_a_bar_on_its_time(run, run.blow_up)
-    averages = averages_if_parted(run, companions[0].run)
+    averages = averages_if_parted(run.history, companions[0].run.history)
     sensitive = averages is not None or is_sensitive(run, companions)
     bars = _Bars(run, shared, sensitive)
     values = {name: bars.of_a_field(number, name) for number, name in enumerate(run.values)}
@@ -57,7 +57,7 @@ def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge]
     errors = Errors(bars.of_W(), next(iter(values.values()))["max"].error, bars.of_the_amplitude())
     run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
     if averages:
-        return replace(run, notes=(*run.notes, on_the_averages(run)))
+        return replace(run, notes=(*run.notes, on_the_averages(averages)))
     note = _sensitivity(run, companions) if sensitive else _on_wide_bars(run, bars.sizes)
     return replace(run, notes=(*run.notes, note)) if note else run
 
@@ -147,7 +147,7 @@ class _Bars:
         gaps = [value_of(other.run) - value for other in companions]
         scatter = 0.0
         if self._sensitive:
-            widest = (widest_gap(run, other.run, course_of) for other in companions)
+            widest = (widest_gap(run.history, other.run.history, course_of) for other in companions)
             gaps = [max(abs(gap), over_time) for gap, over_time in zip(gaps, widest, strict=True)]
             scatter = max(gaps)
         by_the_spreads = _SAFETY * max(_implied(companions, spreads, SCHEMES[run.scheme].order))

@@ -8,7 +8,7 @@ from ...base import InputError, SolveError
 from ...base.types import NOTE, Progress
 from ...meshes.cubature import ERROR_OF_A_TOTAL
 from ...model.states.solver import Solver
-from ..estimates import require_tolerance
+from ..estimates import refined, require_tolerance
 from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of
 from .audit import missed_share
@@ -65,7 +65,7 @@ def to_accuracy(
     ladder = _Ladder(problem, _or_its_blow_up(first), progress)
     result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
     if accuracy.tolerance:
-        result = ladder.refined(result, accuracy.tolerance, follow)
+        result = ladder.to_a_tolerance(result, accuracy.tolerance, follow)
     if result.blow_up:
         low, high = max(zip(*result.record.peaks, strict=True), key=lambda peak: peak[1] / (abs(peak[0]) or math.inf))
         time = result.blow_up.time
@@ -204,14 +204,20 @@ class _Ladder:
         )
         return work <= patience * self._scheme.most_work
 
-    def refined(self, result: Run, tolerance: float, follow: Follow) -> Run:
-        reached = [relative_error(result)]
+    def to_a_tolerance(self, first: Run, tolerance: float, follow: Follow) -> Run:
+        reached = [relative_error(first)]
+        result = first
         reason = None
-        while reached[-1] > tolerance and not (reason := self._reason_to_stop(reached)):
-            if reason := self._climb(follow):
-                break
-            result = self.with_bars()
-            reached.append(relative_error(result))
+
+        def levels() -> Iterator[float]:
+            nonlocal result, reason
+            yield reached[0]
+            while not (reason := self._reason_to_stop(reached) or self._climb(follow)):
+                result = self.with_bars()
+                reached.append(relative_error(result))
+                yield reached[-1]
+
+        refined(levels(), lambda errors: errors[-1] <= tolerance, fewest=1)
         if reason is None:
             return replace(result, tolerance_met=True)
         best = f"the finest run gives {reached[-1]:.1e}, and " if math.isfinite(reached[-1]) else ""
@@ -221,7 +227,7 @@ class _Ladder:
     def _reason_to_stop(self, reached: list[float]) -> str | None:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
             return "the run cannot be repeated on a finer mesh"
-        if self._rung and self._companions and averages_if_parted(self.top, self._companions[0].run):
+        if self._rung and self._companions and averages_if_parted(self.top.history, self._companions[0].run.history):
             return "the run never settles, and a finer one would only part from this one"
         if self._rung and self._companions and is_sensitive(self.top, self._companions):
             return "refining further would only change which aggregates merge"

@@ -2,15 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...base.types import Array
 from .record import History
-
-if TYPE_CHECKING:
-    from .result import Run
 
 _TIMES = 400
 # A run is restless if its deviation in time is this share of its mean, and it crosses that mean this often.
@@ -27,37 +23,39 @@ class Average:
     deviation: float
 
 
-def _course(run: "Run", course_of: Callable[[History], Array], times: Array) -> Array:
-    return np.interp(times, run.history.t, course_of(run.history))
+Averages = dict[str, dict[str, Average]]
+"""Of each field's "min", "max" and "total"."""
 
 
-def widest_gap(run: "Run", other: "Run", course_of: Callable[[History], Array]) -> float:
+def _course(history: History, course_of: Callable[[History], Array], times: Array) -> Array:
+    return np.interp(times, history.t, course_of(history))
+
+
+def widest_gap(run: History, other: History, course_of: Callable[[History], Array]) -> float:
     """Over the last third of the time: runs that have parted may still meet at the end by chance."""
-    times = np.linspace(2 / 3, 1, _TIMES) * min(run.t, other.t)
+    times = np.linspace(2 / 3, 1, _TIMES) * min(run.t[-1], other.t[-1])
     return float(np.abs(_course(run, course_of, times) - _course(other, course_of, times)).max())
 
 
-def averages_if_parted(run: "Run", other: "Run") -> dict[str, dict[str, Average]] | None:
-    """Of each field's "min", "max" and "total"."""
-    times = np.linspace(0.5, 1, _TIMES) * run.t
+def averages_if_parted(run: History, other: History) -> Averages | None:
+    times = np.linspace(0.5, 1, _TIMES) * run.t[-1]
     spread = _course(run, lambda history: history.spread, times)
     crossings = np.count_nonzero(np.diff(spread > spread.mean()))
     is_restless = spread.std() > _RESTLESS * spread.mean() and crossings >= _CROSSINGS
-    is_visible = spread.mean() > 1e-6 * np.abs(run.history.rho_max).max()
+    is_visible = spread.mean() > 1e-6 * np.abs(run.rho_max).max()
     gaps = np.abs(spread - _course(other, lambda history: history.spread, times))[_TIMES // 2 :]
     if not (is_restless and is_visible and np.median(gaps) > _APART * spread.std()):
         return None
 
     def average(values: Array) -> Average:
-        evenly = np.interp(np.linspace(0.5, 1, 10 * _TIMES) * run.t, run.history.t, values)
+        evenly = np.interp(np.linspace(0.5, 1, 10 * _TIMES) * run.t[-1], run.t, values)
         return Average(float(evenly.mean()), float(evenly.std()))
 
-    return {name: {kind: average(own[kind]) for kind in run.values[name]} for name, own in run.history.values.items()}
+    return {name: {kind: average(own[kind]) for kind in ("min", "max", "total")} for name, own in run.values.items()}
 
 
-def on_the_averages(run: "Run") -> str:
-    assert run.averages is not None
-    name, own = next(iter(run.averages.items()))
+def on_the_averages(averages: Averages) -> str:
+    name, own = next(iter(averages.items()))
     peak, total = (f"{own[kind].mean:.3g} with a deviation of {own[kind].deviation:.2g}" for kind in ("max", "total"))
     return (
         "the run never settles, and one at another resolution parts from it, so its end cannot converge and its error "

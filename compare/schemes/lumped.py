@@ -115,7 +115,7 @@ def _default_spacing(problem: Problem) -> float:
         wanted.append(max(problem.case.initial.grain / 2, finest))
     if not problem.starts_from_long_waves and not adapts(problem):
         # A peak that has long spread out by the first snapshot needs only to be shown.
-        spreading = max(diffusivity(system.equations[0], 0, system.means), 0)
+        spreading = max(diffusivity(system.equations[0], system.means), 0)
         width = _width_of_peaks(problem)
         spread = math.sqrt(spreading * problem.case.time.end / 20)
         wanted.append(max(min(_SPACING_OF_A_PEAK * math.hypot(width, spread), width / 3), for_a_start))

@@ -19,14 +19,13 @@ from ...model import Case
 from ...model.steady.fixed_point import SteadyProblem
 from ...model.system.collapse import PEAK, may_collapse
 from ...model.system.from_model import system_of_a_model
-from ..estimates import from_refinement, require_tolerance
+from ..estimates import from_refinement, refined, require_tolerance, unmet
 from ..problem import Problem, as_problem
-from ..result import Estimate, Result, aligned
+from ..result import Estimate, Result, aligned, checked_state
 from .continuation import Continuation
 from .discretisations import element_levels, steady_levels
 from .landmarks import FOLD_PRECISION, Station, Trace, at_f0, find, trace
 from .large_dishes import LargeDish, flat_fold, is_large, settled_again
-from .threshold import unmet
 
 _IN_F0 = ("vacuum_onset", "fold", "coexistence")
 # Along the branch, the first step in looking for a landmark again.
@@ -73,6 +72,7 @@ class Branch(Result):
     tolerance_met: bool
     notes: tuple[str, ...]
     trace: Trace = field(repr=False)
+    given: Problem = field(repr=False, default_factory=lambda: Problem(Case()))
     empty_share: float | None = field(repr=False, default=None)
     """Of the domain, beside the aggregate on the finest level."""
 
@@ -97,10 +97,46 @@ class Branch(Result):
         return self._diagram
 
     @cached_property
+    def table(self) -> dict[str, Array]:
+        """A row for each state, with the columns of a diagram in any key. Its `unstable` is only 0 or 1."""
+        drawn = self._diagram
+        names = {id(station): name for name, station in self.trace.landmarks.items() if name in _IN_F0}
+        special = ["branch", *(names.get(id(station), "") for station in self._stations[1:])]
+        density = self.given.case.names[0]
+        return {
+            "state": np.arange(len(special)),
+            "branch": np.ones(len(special), int),
+            "model.f0": drawn.f0,
+            "special": np.array(special),
+            "unstable": 1 - drawn.stable,
+            "spread": drawn.spread,
+            "W_excess": drawn.W_excess,
+            f"{density}_min": drawn.rho_min,
+            f"{density}_max": drawn.rho_max,
+            f"{density}_mean": np.full(len(special), self.given.model.rho0),
+        }
+
+    def problem(self, state: int) -> Problem:
+        """For a run that starts from a row of the table, at its value of f0."""
+        station = self._stations[checked_state(state, len(self._stations))]
+        given = self.given
+        origin = 0.0 if self.method == "fem" else np.array(given.disk.centre) if given.disk else given.bounding_box[0]
+        if not given.case.fields:
+            return given.updated({"model.f0": station.f0}, station.start(origin))
+        density, signal = given.case.names
+        reaction = f"{station.f0!r}*{density} - {given.model.g0!r}*{signal}"
+        return given.updated({f"fields.{signal}.reaction": reaction}, station.start(origin))
+
+    @cached_property
+    def _stations(self) -> list[Station]:
+        with one_blas_thread():
+            return self.trace.filled_in()
+
+    @cached_property
     def _diagram(self) -> Diagram:
         rows = []
         with one_blas_thread():
-            stations = self.trace.filled_in()
+            stations = self._stations
             for station in stations:
                 measures, (lowest, highest) = station.measures(), station.extremes()
                 # The threshold and the fold are neutral; they are drawn as the ends of the unstable part.
@@ -135,12 +171,13 @@ def branch(
             levels = map(_shared_level, for_refining)
             del for_tracing
         refinement = _Refinement(traced, tolerance)
-        for count, level in enumerate(levels, 1):
+
+        def take(count: int, level: _Level) -> None:
             progress(f"refining, level {count}", 1 - 0.6 * 0.7**count)
             refinement.add_level(level)
-            if not refinement.worth_refining():
-                break
-        return refinement.result(method, given.dimension)
+
+        refined(itertools.starmap(take, enumerate(levels, 1)), lambda _: not refinement.worth_refining())
+        return refinement.result(method, given)
 
 
 def obstacle_to_a_branch(problem: Problem) -> str | None:
@@ -260,10 +297,10 @@ class _Refinement:
                 errors[name] = estimate.error / max(abs(estimate.value), 0.01 * self._scales.get(name, 0))
         return {name: error for name, error in errors.items() if error > self._tolerance}
 
-    def result(self, method: str, dimension: int) -> Branch:
+    def result(self, method: str, given: Problem) -> Branch:
         notes = [unmet(self._tolerance, name, error) for name, error in self.unmet().items()]
         if not self._trace.complete:
-            ending = _why_it_ends(method, self._trace.stations[-1], dimension)
+            ending = _why_it_ends(method, self._trace.stations[-1], given.dimension)
             notes.append(f"{ending}; whatever lies beyond is reported as null")
         estimates = {name: self._estimate(name) for name in (*_IN_F0, "barrier", "W_excess", "rho_max")}
         for name, estimate in estimates.items():
@@ -284,6 +321,7 @@ class _Refinement:
             tolerance_met=not self.unmet(),
             notes=tuple(notes),
             trace=self._trace,
+            given=given,
             empty_share=self._stations["aggregate"].measures().empty_share if W and rho_max else None,
         )
 

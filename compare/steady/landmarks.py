@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from ...base import SolveError
+from ...base.types import Array
+from ...model import Start
 from ...model.steady.fixed_point import Measures, SteadyProblem
 from .continuation import Continuation, Point
 
@@ -56,6 +58,16 @@ class Station:
 
     def is_stable(self) -> bool:
         return self.problem.is_stable(self.point.x, self.point.s)
+
+    def start(self, origin: Array | float = 0.0) -> Start:
+        """The state for a run. `origin` is that of the problem's own coordinates."""
+        model = self.problem.model.replace(f0=self.f0)
+
+        def fields(points: Array) -> tuple[Array, Array]:
+            rho, excess = self.problem.fields_at(self.point.x, self.point.s, points - origin)
+            return rho, model.homogeneous_c() + excess
+
+        return Start(fields, model.rho0)
 
 
 def indicator(name: str, problem: SteadyProblem, point: Point) -> float:

@@ -13,7 +13,7 @@ from ...fem.eigen import modes_near, neumann_modes
 from ...fem.space import Space
 from ...meshes import Mesh
 from ...model import Case, Model
-from ..estimates import from_refinement, require_tolerance
+from ..estimates import from_refinement, refined, require_tolerance, unmet
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result
 from .discretisations import element_levels
@@ -44,18 +44,21 @@ def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, pr
     model = problem.model
     model.require_homogeneous_state()
     weakest = weakest_wave(model, problem.extent)
-    eigenvalues = list[float]()
-    thresholds = list[float]()
+
+    def levels() -> Iterator[float]:
+        for count, (mesh, degree) in enumerate(levels_for_a_wave(problem, weakest)):
+            progress(f"eigenproblem, level {count + 1}", 1 - 0.6**count)
+            eigenvalue = critical_mode(Space(mesh, degree, 2 * degree), model, weakest)[0]
+            if not 0 < (found := model.threshold(eigenvalue)) < math.inf:
+                raise InputError(_ALWAYS_STABLE if found > 0 else _NEVER_STABLE)
+            yield eigenvalue
+
+    def estimate_from(eigenvalues: list[float]) -> Estimate:
+        return from_refinement([*map(model.threshold, eigenvalues)])
+
     with one_blas_thread():
-        for mesh, degree in levels_for_a_wave(problem, weakest):
-            progress(f"eigenproblem, level {len(eigenvalues) + 1}", 1 - 0.6 ** len(eigenvalues))
-            eigenvalues.append(critical_mode(Space(mesh, degree, 2 * degree), model, weakest)[0])
-            thresholds.append(model.threshold(eigenvalues[-1]))
-            if not 0 < thresholds[-1] < math.inf:
-                raise InputError(_ALWAYS_STABLE if thresholds[-1] > 0 else _NEVER_STABLE)
-            if len(thresholds) >= 3 and from_refinement(thresholds).error <= tolerance * thresholds[-1]:
-                break
-    estimate = from_refinement(thresholds)
+        eigenvalues = refined(levels(), lambda found: (own := estimate_from(found)).error <= tolerance * own.value)
+    estimate = estimate_from(eigenvalues)
     reached = estimate.error / estimate.value
     notes = () if reached <= tolerance else (unmet(tolerance, "the threshold", reached),)
     return Threshold(estimate, from_refinement(eigenvalues), problem.volume, reached <= tolerance, notes)
@@ -90,7 +93,3 @@ def levels_for_a_wave(problem: Problem, weakest: float) -> Iterator[tuple[Mesh, 
     size = degree / (_NODES_IN_A_WAVE * math.sqrt(weakest)) if weakest else math.inf
     is_coarse = size < problem.coarsest_size and not problem.case.fem.size
     return element_levels(problem.updated({"fem.size": size}) if is_coarse else problem)
-
-
-def unmet(tolerance: float, what: str, reached: float) -> str:
-    return f"the tolerance of {tolerance:g} was not met for {what}: the finest level gives {reached:.1e}"

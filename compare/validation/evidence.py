@@ -6,12 +6,10 @@ import math
 from functools import cached_property
 
 from ...base import InputError, SolveError
-from ...base.types import Array
 from ...base.words import sentence
 from ...fem.space import Space
 from ...fem.steady import ElementDiscretisation
 from ...meshes.geometry import is_solid_of_revolution
-from ...model import Start
 from ...model.steady.fixed_point import FreeBoundary
 from ..parallel import Pool, Task
 from ..problem import Problem
@@ -21,7 +19,7 @@ from ..protocols.hysteresis import Outcome
 from ..runs.result import Run
 from ..schemes.series import lack_of_modes, obstacle_to_a_series
 from ..steady.branches import Branch, branch, obstacle_to_a_branch
-from ..steady.landmarks import Station, Trace, trace
+from ..steady.landmarks import Trace, trace
 from ..steady.threshold import Threshold, threshold
 from .smooth_runs import (
     Trajectory,
@@ -212,19 +210,7 @@ class Evidence:
         station = self.run_trace.landmarks.get("aggregate")
         if self.disk or station is None:
             return self.top[method].run if self.top[method].fate == "aggregate" else None
-        return standard_runs.complete(self.problem.updated({}, self._start_at(station)), "fem", 0.0)
-
-    def _start_at(self, station: Station) -> Start:
-        steady, model = station.problem, self.problem.model
-        assert isinstance(steady, FreeBoundary)
-        elements, x, s = steady.discretisation, station.point.x, station.point.s
-        assert isinstance(elements, ElementDiscretisation)
-
-        def fields(points: Array) -> tuple[Array, Array]:
-            rho, pull = steady.state_where(elements.space.at(x, points), x, s)
-            return rho, model.homogeneous_c() + pull / model.kinetics.pull
-
-        return Start(fields, model.rho0)
+        return standard_runs.complete(self.problem.updated({}, station.start()), "fem", 0.0)
 
     @property
     def smooth_f0(self) -> float:

@@ -11,14 +11,12 @@ from scipy.linalg import lapack
 
 from ...base.types import Array, Operator
 from ..linear.blocks import by_factors, by_iteration, unsolvable
-from ..linear.definite import DIRECT_CONSTANT, Factors, refactorise
+from ..linear.choice import Use, factors_win
+from ..linear.definite import Factors, refactorise
 from ..space import Space
 
-# Unknowns per field up to which factors win, by dimension: of the coupled matrix, and of each field's own block.
-_COUPLED = {1: 10**9, 2: 1_200, 3: 500}
+# Up to this many unknowns, a dense matrix is quicker than any sparse one.
 _DENSE = 100
-"""Up to this many, a dense matrix is quicker than any sparse one."""
-_BY_BLOCKS = {1: 10**9, 2: 60_000, 3: 3_000}
 
 
 class Blocks(NamedTuple):
@@ -47,9 +45,9 @@ def step_system(space: Space, chi0: float, f0: float, has_the_papers_form: bool)
     direct = partial(DirectSystem, space, chi0, f0) if has_the_papers_form else partial(UnsymmetricSystem, space)
     if space.size <= _DENSE:
         return DenseSystem(space)
-    if space.size <= _COUPLED[dimension]:
+    if factors_win(Use.PRESSURE_FORM, space.size, dimension):
         return direct()
-    if space.size <= _BY_BLOCKS[dimension]:
+    if factors_win(Use.PRESSURE_FORM_BY_FIELD, space.size, dimension):
         return BlockSystem(space, chi0, Factors, direct)
     from ..linear.multigrid import VCycle, linear_embedding  # pyamg is slow to import
 
@@ -189,7 +187,7 @@ class BlockSystem:
         if self._direct:
             return self._direct.solve(load)
         solution = by_iteration(self._matrices, self._inverses, self._units, 1e-2)(load)
-        if np.isnan(solution).any() and self._space.size <= DIRECT_CONSTANT[self._space.mesh.dimension]:
+        if np.isnan(solution).any() and factors_win(Use.CONSTANT, self._space.size, self._space.mesh.dimension):
             # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
             self._direct = self._make_direct()
             self._direct.update(*self._given)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,21 +11,19 @@ from ...base.types import Array
 from ...meshes import Mesh
 from ...model import Model, Start
 from ...model.cases.sections import FemSettings
-from ...model.formulas.term import Local, NotFinite
-from ...model.states import solver
+from ...model.formulas.term import Local
 from ...model.states.solver import Diagnostics
 from ...model.system.collapse import PEAK
-from ...model.system.energy import Energy
-from ...model.system.from_model import system_of_a_model
+from ...model.system.from_model import energy_of_a_model, system_of_a_model
 from ...model.system.system import System
 from ..small_space import space_on
-from ..stepping.landing import end_of_step
-from ..stepping.stall import MOST_RETREATS, Stall
+from ..stepping.integrator import Hopeless, Integrator
+from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
 from . import evaluate
 from .control import AdaptiveControl, FixedControl
 from .implicit import State
 from .start import initial_state
-from .stepper import Stepper, Trial
+from .stepper import Stepper
 
 # The steps struggle once this many have needed the interior-point method, and the factorisations have come to this
 # many times that of a thousand unknowns in two dimensions: about ten seconds.
@@ -40,7 +38,11 @@ _TIGHTENING = 1e-3
 _FLOOR_OF_A_TAIL = 1e-7
 
 
-class Solver(solver.Solver):
+class _Plan(NamedTuple):
+    dt: float
+
+
+class Solver(Integrator[_Plan]):
     """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
 
     scheme, grown, adapts = "galerkin", 0.0, False
@@ -72,8 +74,8 @@ class Solver(solver.Solver):
     def _begin(self, t: float, state: State) -> None:
         settings, model = self._settings, self.model
         self.t = t
-        self._stall = Stall()
-        self._energy = Energy(model) if model.has_W else None
+        self._stall = Stall(is_watching=not settings.dt)
+        self._energy = energy_of_a_model(model)
         full = model.kinetics.ceiling
         self._ceiling = min(full if state.rho.max() <= full * (1 + 1e-9) else math.inf, model.law.ceiling)
         order = settings.order or (2 if settings.dt else 5)
@@ -94,72 +96,48 @@ class Solver(solver.Solver):
         return min(max(own * self._coarseness**5, _TIGHTEST), _LOOSEST)
 
     @property
-    def latest(self) -> Diagnostics:
-        return self._latest
-
-    @property
     def gained(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
         return np.array([[self.grown, math.nan]])
 
-    def advance(self, until: float) -> Array:
-        """One step, and its row of diagnostics."""
-        if not self._settings.dt:
-            self._stall.watch(self.t, until)
-        begin, until = self.system.forcing.timetable.span(self.t, until)
-        if begin > self.t:  # The steps before a jump say nothing of those after it.
-            self._begin(begin, self.stepper.state)
+    def _jump_to(self, t: float) -> None:
+        """The steps before a jump say nothing of those after it."""
+        self._begin(t, self.stepper.state)
+
+    def _prepare(self) -> None:
         if not self._settings.dt:
             self._control.tolerance = self._tolerance(self.stepper.state)
+        self._precision = self._control.tolerance
+
+    def _plan(self, until: float) -> _Plan:
+        return _Plan(self._control.next_step(self.t, until))
+
+    def _retreat(self, plan: _Plan) -> None:
+        self._control.retreat(plan.dt, lower_order=False)
+
+    def _local(self, state: State, t: float) -> Local:
+        return self.system.local((state.rho.ravel(), self.space.values(state.c).ravel()), self.space.points.T, t)
+
+    def _attempt(self, plan: _Plan, t: float) -> bool:
         control = self._control
-        tolerance = control.tolerance
-        for _ in range(MOST_RETREATS):
-            dt = control.next_step(self.t, until)
-            trial = self._attempt(dt, tolerance)
-            if trial is None:
-                control.retreat(dt, lower_order=False)
-                continue
-            if not self._settings.dt and self._passes_a_peak(trial.state, self.t + dt):
-                control.retreat(dt, lower_order=False)
-                continue
-            W = self._W_excess(trial.state)
-            if not self.sources and self._energy and self._energy.has_risen(self.volume, self._latest.W_excess, W):
-                self._stall.cause = "W would rise"
-                control.retreat(dt, lower_order=True)
-                tolerance = max(_TIGHTENING * tolerance, _TIGHTEST)
-            elif control.judge(dt, trial.errors):
-                return self._accept(trial, end_of_step(self.t, dt, until), W)
-        raise self._stall.failure(self.t)
-
-    def _passes_a_peak(self, state: State, t: float) -> bool:
-        system, space = self.system, self.space
-        if not system.passages:
+        trial = self.stepper.attempt(t, plan.dt, control.order, self._precision, self.sources and self.sources(t))
+        if trial is None:
+            raise SolveError("the equations cannot be solved")
+        if self._ceiling < math.inf and trial.state.rho.max() > self._ceiling:
+            raise Hopeless(f"at t = {t:.6g} the density would pass its ceiling. The lumped scheme keeps under it")
+        if not self._settings.dt and self._guarded(0.0, self.stepper.state, trial.state, t):
+            raise SolveError(TOO_LARGE_AN_ERROR)
+        W = self._W_excess(trial.state)
+        if not self.sources and self._has_W_risen(self.volume, W):
+            self._stall.cause = "W would rise"
+            control.retreat(plan.dt, lower_order=True)
+            self._precision = max(_TIGHTENING * self._precision, _TIGHTEST)
             return False
-        points = space.points.reshape(-1, self.mesh.dimension).T
-
-        def local(own: State, time: float) -> Local:
-            return system.local((own.rho.ravel(), space.values(own.c).ravel()), points, time)
-
-        ends = local(self.stepper.state, self.t), local(state, t)
-        return system.passages.passes_a_peak(*ends)
-
-    def _accept(self, trial: Trial, t: float, W: float) -> Array:
+        if not control.judge(plan.dt, trial.errors):
+            return False
         self.stepper.accept(trial)
         self.t, self.grown = t, trial.grown
         self._latest = self._diagnose(t, trial.state, W, self._dissipation(trial.state, trial.c_rate))
-        return np.array([self.latest])
-
-    def _attempt(self, dt: float, tolerance: float) -> Trial | None:
-        t = self.t + dt
-        try:
-            trial = self.stepper.attempt(t, dt, self._control.order, tolerance, self.sources and self.sources(t))
-        except NotFinite as error:
-            self._stall.cause = str(error)
-            return None
-        if trial is None:
-            self._stall.cause = "the equations cannot be solved"
-        elif self._ceiling < math.inf and trial.state.rho.max() > self._ceiling:
-            raise SolveError(f"at t = {t:.6g} the density would pass its ceiling. The lumped scheme keeps under it")
-        return trial
+        return True
 
     def _W_excess(self, state: State) -> float:
         if self._energy is None:
@@ -167,7 +145,9 @@ class Solver(solver.Solver):
         space = self.space
         varying = state.c - state.c[0]  # a large mean would leave round-off in the gradient's term
         at_points = state.rho, space.values(state.c)
-        return self._energy.excess(space.weights, at_points, lambda _: varying.dot(space.stiffness_times(varying)))
+        return self._energy.excess(
+            space.weights, space.coordinates, at_points, lambda _: varying.dot(space.stiffness_times(varying))
+        )
 
     def _dissipation(self, state: State, c_rate: Array) -> float:
         if self._energy is None:

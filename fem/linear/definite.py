@@ -10,15 +10,14 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ...base import SolveError
 from ...base.types import Array, Operator
 from ..space import Space
+from .choice import Use, factors_win
 
-# Unknowns per field up to which LDLᵀ wins, by dimension. A constant matrix is factorised once and used often.
-DIRECT_CONSTANT = {1: 10**9, 2: 300_000, 3: 20_000}
 _MOST_ITERATIONS = 200
 
 
 def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
     """Of a positive definite matrix, to about ten digits or better. Without a `space` its elements are linear."""
-    if matrix.shape[0] <= DIRECT_CONSTANT[dimension]:
+    if factors_win(Use.CONSTANT, matrix.shape[0], dimension):
         return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).solve
     from .multigrid import VCycle, classical_cycle, linear_embedding  # pyamg is slow to import
 

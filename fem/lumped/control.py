@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-from ..stepping.landing import next_multiple, share_of
+from ..stepping.control import RETREAT, StepControl
+from ..stepping.landing import share_of
 from .explicit import stages_for
 
-# The next step aims at this share of the length that the error allows, and a retreat keeps the second.
-_SAFETY, _RETREAT = 0.8, 0.3
-_LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 # Beyond this many stages, round-off grows inside an explicit step.
 _MOST_STAGES = 1000
 # What a step costs beside its stages, in stages.
@@ -25,21 +23,19 @@ class Plan:
     """0 for an implicit step."""
 
 
-class Control:
+class Control(StepControl[Plan]):
     """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
 
     def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
-        self.dt = fixed_dt or first_dt
+        super().__init__(first_dt, fixed_dt)
         self.implicit_cost = implicit_cost
-        self._fixed_dt = fixed_dt
         self._implicit = self._trying = False
         self._explicit_dt = self.dt
         self._spent = 0.0
         self._patience = _FIRST_PATIENCE
 
     def plan(self, t: float, until: float, fastest_rate: float) -> Plan:
-        if self._fixed_dt:
-            until = next_multiple(t, until, self._fixed_dt)
+        until = self._next_stop(t, until)
         dt = share_of(until - t, self.dt)
         self._trying = False
         if not self._fixed_dt:
@@ -59,27 +55,18 @@ class Control:
         leap = max(1.0, worthwhile_dt / max(self._explicit_dt, 1e-300) / _LIKELY_LEAP)
         return self._spent > self._patience * self.implicit_cost * leap
 
-    def judge(self, plan: Plan, error: float) -> bool:
-        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
-        if self._fixed_dt:
-            self.dt = min(self._fixed_dt, 2 * self.dt)
-            return True
-        accepted = error <= 1
-        # Both estimates grow as the cube of the step.
-        proposed = plan.dt * min(max(_SAFETY / max(error, 1e-9) ** (1 / 3), _LARGEST_CUT), _LARGEST_GROWTH)
-        if self._trying and not accepted:
+    def _learn(self, plan: Plan, aim: float, stands: bool) -> None:
+        if self._trying and not stands:
             self._give_up_implicit()
         else:
             # A step that was cut short to land on a time says little against the length before it.
-            self._note(plan, max(proposed, self.dt) if accepted and plan.dt < self.dt / 2 else proposed)
-        return accepted
+            self._note(plan, max(aim, self.dt) if stands and plan.dt < self.dt / 2 else aim)
 
     def retreat(self, plan: Plan) -> None:
-        """After a step that broke a guarantee, or could not be taken."""
         if self._trying:
             self._give_up_implicit()
         else:
-            self._note(plan, _RETREAT * plan.dt)
+            self._note(plan, RETREAT * plan.dt)
 
     def _note(self, plan: Plan, next_dt: float) -> None:
         self.dt = next_dt

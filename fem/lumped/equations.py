@@ -15,7 +15,6 @@ from ...model.system.system import System
 from ..stepping.rosenbrock import Rate
 from . import kernels, neighbours
 from . import program as p
-from .equilibrium import Equilibrium
 from .graph import Graph
 from .team import Team
 from .walls import WallNodes
@@ -50,7 +49,6 @@ class Equations:
         self.nodal = nodals[0]
         self.stage_nodals = nodals[1:]
         self._shaped_to = np.zeros((len(system.equations), self.size))
-        self._equilibrium = Equilibrium(self) if len(self.evolving) < len(system.equations) else None
 
     def _block(self, first: int, last: int) -> kernels.Block:
         strips, edges = self.graph.part(first, last)
@@ -73,10 +71,8 @@ class Equations:
         return self.system.local(state[:, nodes], self._coordinates[:, nodes], t)
 
     def complete(self, state: Array, t: float) -> None:
-        """In place: the nodes that a wall holds, and the fields with τ = 0."""
+        """In place: the nodes that a wall holds."""
         self.walls.impose(state, t)
-        if self._equilibrium:
-            self._equilibrium.settle(state, t)
 
     def prepare(self, state: Array, t: float, nodal: Array) -> None:
         """Completes the state, and fills `nodal` for it."""
@@ -106,7 +102,7 @@ class Equations:
                     np.log(density, out=own[rows[p.LOG]])
             for row, term in self.program.terms[field].items():
                 local = local or self.local(state, t, slice(first, last))
-                own[row] = term(local) if term.constant is None else term.constant
+                own[row] = term.value(local)
 
     def look_around(self, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None) -> None:
         """Completes `nodal`, once the whole state is there."""
@@ -154,4 +150,6 @@ class Equations:
         if self.system.energy is None:
             return math.nan
         edges = self.graph.edges
-        return self.system.energy.excess(self.volumes, state, lambda k: neighbours.gradient_squared(edges, state[k]))
+        return self.system.energy.excess(
+            self.volumes, self._coordinates, state, lambda k: neighbours.gradient_squared(edges, state[k])
+        )

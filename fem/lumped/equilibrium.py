@@ -1,67 +1,59 @@
-"""The fields with τ = 0, which are at equilibrium with the others at every instant."""
-
-from typing import TYPE_CHECKING
+"""The equations on the graph with their fields of τ = 0 at equilibrium, so that only ordinary ones are left."""
 
 import numpy as np
 
-from ...base import SolveError
 from ...base.types import Array, Operator
+from ...meshes import Mesh
+from ...model.system.system import System
 from ..linear import definite
+from ..stepping.equilibrium import Newton
+from .equations import Equations
+from .graph import Graph
 from .jacobian import Jacobian, as_matrices
 from .linear import block_solver
 
-if TYPE_CHECKING:
-    from .equations import Equations
-
-_MOST_ITERATIONS = 60
 _PRECISION = 1e-11
-# Factors are kept while each iteration leaves less than this share of the change.
-_QUICK = 0.1
 
 
-class Equilibrium:
-    """By Newton's method, which needs one step if the equations are linear in these fields."""
+class ReducedEquations(Equations):
+    def __init__(self, system: System, mesh: Mesh, graph: Graph) -> None:
+        super().__init__(system, mesh, graph)
+        self._equilibrium = None if system.taus.all() else _Equilibrium(self)
 
-    def __init__(self, equations: "Equations") -> None:
+    def complete(self, state: Array, t: float) -> None:
+        super().complete(state, t)
+        if self._equilibrium:
+            self._equilibrium.settle(state, t)
+
+
+class _Equilibrium(Newton):
+    def __init__(self, equations: Equations) -> None:
         system = equations.system
         self._equations = equations
         self._fields: list[int] = np.flatnonzero(system.taus == 0).tolist()
         self._own = [system.equations[field] for field in self._fields]
-        self._is_linear = system.is_linear_in(self._fields)
-        self._solve: Operator | None = None
+        super().__init__([each.name for each in self._own], _PRECISION, system.is_linear_in(self._fields))
 
-    def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_solve": None}
-
-    def settle(self, state: Array, t: float) -> None:
+    def _residual(self, state: Array, t: float) -> Array:
         equations, fields = self._equations, self._fields
-        levels = equations.system.levels(t)
-        last = np.inf
-        for _ in range(_MOST_ITERATIONS):
-            equations.fill(state, t, equations.nodal, fields)
-            residual = equations.rate_as_prepared(state, fields).values[fields]
-            self._remove_floating_means(residual)
-            self._solve = self._solve or self._factorised(state, t)
-            change = self._solve(equations.volumes * residual)
-            new = state[fields] + change
-            self._remove_floating_means(new)
-            for values, before, level, equation in zip(new, state[fields], levels[fields], self._own, strict=True):
-                if equation.stays_positive:  # an iterate is not trusted to have fallen below a tenth
-                    np.maximum(values, -level if self._is_linear else 0.1 * (before + level) - level, out=values)
-            state[fields] = new
-            if self._is_linear:
-                return
-            sizes = np.abs(new).max(axis=1) + 1e-3 * np.abs(levels[fields]) + 1e-6 * equations.system.units[fields]
-            size = float((np.abs(change).max(axis=1) / sizes).max())
-            if size <= _PRECISION:
-                return
-            if not size < _QUICK * last:
-                self._solve = None
-            last = size
-            if not np.isfinite(size):
-                break
-        self._solve = None
-        raise SolveError(f"with tau = 0, {' and '.join(each.name for each in self._own)} finds no equilibrium")
+        equations.fill(state, t, equations.nodal, fields)
+        residual = equations.rate_as_prepared(state, fields).values[fields]
+        self._remove_floating_means(residual)
+        return equations.volumes * residual
+
+    def _apply(self, state: Array, change: Array) -> float:
+        system, fields = self._equations.system, self._fields
+        levels = system.levels(0.0)[fields]
+        new = state[fields] + change
+        self._remove_floating_means(new)
+        for values, before, level, equation in zip(new, state[fields], levels, self._own, strict=True):
+            if equation.stays_positive:  # An iterate is not trusted to have fallen below a tenth.
+                np.maximum(values, -level if self._is_linear else 0.1 * (before + level) - level, out=values)
+        state[fields] = new
+        if self._is_linear:
+            return 0.0
+        sizes = np.abs(new).max(axis=1) + 1e-3 * np.abs(levels) + 1e-6 * system.units[fields]
+        return float((np.abs(change).max(axis=1) / sizes).max())
 
     def _remove_floating_means(self, rows: Array) -> None:
         for values, equation in zip(rows, self._own, strict=True):

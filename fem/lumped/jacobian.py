@@ -2,7 +2,7 @@
 how a sensitivity or a diffusion depends on other fields."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +12,8 @@ from ...model.formulas.term import Local
 from . import kernels
 from . import program as p
 from .banded import Pair
+from .equations import Equations
 from .graph import Graph
-
-if TYPE_CHECKING:
-    from .equations import Equations
 
 # A pressure's slope is taken no lower than at this share of its field's size.
 _THINNEST = 1e-12
@@ -31,7 +29,7 @@ class Stiffness(NamedTuple):
 class Jacobian:
     """Of τ A du/dt, at a state for which the equations have been prepared."""
 
-    def __init__(self, equations: "Equations", state: Array, t: float) -> None:
+    def __init__(self, equations: Equations, state: Array, t: float) -> None:
         self._equations = equations
         self._state = state
         self._t = t

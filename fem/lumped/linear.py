@@ -6,9 +6,8 @@ import numpy as np
 
 from ...base.types import Array, Operator
 from ..linear.blocks import Blocks, by_factors, by_iteration, factorised
+from ..linear.choice import Use, factors_win
 
-# Nodes up to which LU wins over multigrid, by dimension.
-_DIRECT = {1: 10**9, 2: 60_000, 3: 3_000}
 # The factors of all fields together cost as the cube of their number, so beyond this each gets its own.
 _MOST_COUPLED = 3
 # With τ = 0 each explicit stage solves for an equilibrium, and is this many times as dear, by dimension.
@@ -23,7 +22,7 @@ def cost_in_stages(nodes: int, dimension: int, has_an_equilibrium: bool) -> floa
 
 def block_solver(blocks: Blocks, dimension: int, units: Array, tolerance: float) -> Operator:
     diagonal = [blocks[field, field] for field in range(len(units))]
-    if diagonal[0].shape[0] > _DIRECT[dimension]:
+    if not factors_win(Use.LUMPED, diagonal[0].shape[0], dimension):
         from ..linear.multigrid import classical_cycle  # pyamg is slow to import
 
         inverses = [classical_cycle(block) if block.nnz > block.shape[0] else factorised(block) for block in diagonal]

@@ -8,9 +8,12 @@ import numpy as np
 from ...base.types import Array, Indices
 from ...meshes import Mesh, simplex
 from ...meshes.locate import locate_inside
+from ...model.formulas.term import LENIENT
 from ...model.states import aggregates
 from ...model.states.solution import Solution
 from ...model.system.collapse import may_collapse
+from ...model.system.edges import lacks_ordinary_diffusion
+from ...model.system.fluxes import flux_of
 from ...model.system.system import System
 from .. import guards
 from . import neighbours
@@ -82,21 +85,13 @@ class NodalSolution(Solution):
         return self._mesh.points, self._mesh.oriented_cells(), self.values[:, nodes], self._flux().T[nodes]
 
     def _flux(self) -> Array:
-        first = self.system.equations[0]
-        values = self.values
-        local = self.system.local(self._state, self.points.T, self.t)
-        gradient = self._gradient(np.ones(self.unknowns))
-        # In a vacuum a pressure drives nothing, so for a drift each cell counts with its least density.
-        where_it_is = self._gradient(values[0]) if first.is_density else gradient
-        thin = np.maximum(values[0], 1e-30 * self.system.units[0])
-        drift = -where_it_is(first.law.pressure(thin)) if first.law else np.zeros_like(self.points.T)
-        drift -= where_it_is(first.potential.unchecked(local)) if first.potential else 0.0
-        drift += sum(term.unchecked(local) * where_it_is(self._state[other]) for other, term in first.taxis.items())
-        drift += np.array([part.unchecked(local) for part in first.velocity]) if first.velocity else 0.0
-        diffusions = {**first.cross_diffusion, **({0: first.diffusion} if first.diffusion else {})}
-        return values[0] * drift - sum(
-            term.unchecked(local) * gradient(self._state[k]) for k, term in diffusions.items()
-        )
+        system = self.system
+        local = {**system.local(self._state, self.points.T, self.t), **LENIENT}
+        # In a vacuum a pressure drives nothing, so there each cell counts with its least density.
+        has_a_vacuum = system.equations[0].is_density and lacks_ordinary_diffusion(system, 0)
+        gradient = self._gradient(self.values[0] if has_a_vacuum else np.ones(self.unknowns))
+        drive = flux_of(system, 0, self._mesh.dimension).drive(local)
+        return -drive.along_the_axes(lambda field: gradient(self._state[field]), self.points.T.shape)
 
     def _gradient(self, weight: Array) -> Callable[[Array], Array]:
         """The mean over the cells round each node, each weighted by the least of this at its corners."""

@@ -9,18 +9,18 @@ from ...base import SolveError
 from ...base.types import Array
 from ...meshes import Mesh
 from ...model.cases.sections import FemSettings
+from ...model.formulas.term import Local
 from ...model.states.solution import Solution
-from ...model.states.solver import Diagnostics, Solver
+from ...model.states.solver import Diagnostics
 from ...model.system.accuracy import faded_share, yardsticks
-from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..revolved import in_its_domain
-from ..stepping.landing import end_of_step
+from ..stepping.integrator import Integrator
 from ..stepping.rosenbrock import Rate, Step
-from ..stepping.stall import MOST_RETREATS, Stall
+from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
 from .control import Control, Plan
-from .equations import Equations
+from .equilibrium import ReducedEquations
 from .explicit import ChebyshevStep
 from .graph import Graph
 from .implicit import ImplicitStep
@@ -40,8 +40,7 @@ _OVERFLOW = 1e-11
 _NOISE = 1e-13
 # Nothing damps the errors of a field that is only carried, so they add up. It gets this share of the tolerance.
 _IF_CARRIED = 0.03
-# A trace that can grow may err by this many tolerances, relative to itself.
-_OF_A_TRACE = 2.0
+_OUT_OF_BOUNDS = "the fields would not stay finite and within their bounds"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ class _Point:
     """In the step to it."""
 
 
-class LumpedSolver(Solver):
+class LumpedSolver(Integrator[Plan]):
     """A step stands only if it keeps the bounds and does not raise W. Short enough steps do, since the equations do."""
 
     scheme = "lumped"
@@ -97,7 +96,7 @@ class LumpedSolver(Solver):
     def _take(self, mesh: Mesh, graph: Graph, state: Array) -> None:
         """Sets up all that depends on the mesh."""
         self.mesh, self.graph = mesh, graph
-        self._equations = equations = Equations(self.system, mesh, graph)
+        self._equations = equations = ReducedEquations(self.system, mesh, graph)
         self._explicit = ChebyshevStep(equations)
         self._implicit = ImplicitStep(equations)
         self._laplacian_bound = laplacian_bound(graph)
@@ -115,33 +114,31 @@ class LumpedSolver(Solver):
     def state(self) -> Array:
         return self._now.state
 
-    @property
-    def latest(self) -> Diagnostics:
-        return self._latest
-
     def solution(self) -> Solution:
         return in_its_domain(self.on_the_nodes(), self.mesh)
 
     def on_the_nodes(self) -> NodalSolution:
         return NodalSolution(self.system, self.mesh, self.graph, self._now.state, self.t)
 
-    def advance(self, until: float) -> Array:
-        """One step, and its row of diagnostics."""
-        self._stall.watch(self.t, until)
-        begin, until = self.system.forcing.timetable.span(self.t, until)
-        if begin > self.t:
-            self.t = begin
-            self.move_to(self.mesh, self.graph, self.state.copy())
-        with np.errstate(all="ignore"):
-            if self._equations.shape_to(self._now.state):
-                self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))
-            stiffness = self._stiffness()
-            allowed = self._allowed_errors(stiffness)
-            for _ in range(MOST_RETREATS):
-                plan = self._control.plan(self.t, until, stiffness.fastest_rate)
-                if point := self._judged_attempt(plan, allowed):
-                    return self._accept(point, end_of_step(self.t, plan.dt, until))
-        raise self._stall.failure(self.t)
+    def _jump_to(self, t: float) -> None:
+        self.t = t
+        self.move_to(self.mesh, self.graph, self.state.copy())
+
+    def _prepare(self) -> None:
+        if self._equations.shape_to(self._now.state):
+            self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))
+        stiffness = self._stiffness()
+        self._fastest_rate = stiffness.fastest_rate
+        self._allowed = self._allowed_errors(stiffness)
+
+    def _plan(self, until: float) -> Plan:
+        return self._control.plan(self.t, until, self._fastest_rate)
+
+    def _retreat(self, plan: Plan) -> None:
+        self._control.retreat(plan)
+
+    def _local(self, state: Array, t: float) -> Local:
+        return self._equations.local(state, t)
 
     def _stiffness(self) -> Stiffness:
         """The equations are still prepared for the present state, whose rate was the last to be taken."""
@@ -164,70 +161,47 @@ class LumpedSolver(Solver):
         allowed *= [_IF_CARRIED if equation.is_only_carried else 1.0 for equation in system.equations]
         return np.where(system.taus > 0, allowed, np.inf)
 
-    def _judged_attempt(self, plan: Plan, allowed: Array) -> _Point | None:
-        """The end of the step if it stands. The control learns from it either way."""
-        try:
-            (point, error), cause = (
-                self._attempt(plan, allowed),
-                "the fields would not stay finite and within their bounds",
-            )
-        except SolveError as failure:
-            point, error, cause = None, math.inf, str(failure)
-        energy = self.system.energy
-        if 1 < error < math.inf and not self._settings.dt:
-            self._stall.cause = "the error is above fem.tolerance"
-        elif point is None or (energy and energy.has_risen(self._equations.volume, self._now.W, point.W)):
-            self._stall.cause = "W would rise" if point else cause
-            self._control.retreat(plan)
-            return None
-        return point if self._control.judge(plan, error) else None
+    def _attempt(self, plan: Plan, t: float) -> bool:
+        step = self._step(plan)
+        errors = np.where(self._equations.walls.held, 0, step.errors) if self._equations.walls.values else step.errors
+        error = max(self._relative(errors), self._error_of_traces(errors, step.state, plan.dt) / self._tolerance)
+        error = self._guarded(error, self.state, step.state, t)
+        if not math.isfinite(error):
+            raise SolveError(_OUT_OF_BOUNDS)
+        excursions = self._excursions(step.state, t) if error <= 1 or self._settings.dt else None
+        if excursions is not None:  # What is moved to keep a field within its bounds counts as error.
+            error = max(error, self._relative(excursions * self._is_to_blame))
+        if error > 1 and not self._settings.dt:
+            self._stall.cause = TOO_LARGE_AN_ERROR
+            return self._control.judge(plan, error)
+        point = self._end_of(step, excursions, t)
+        if self._has_W_risen(self._equations.volume, point.W):
+            raise SolveError("W would rise")
+        self._accept(point, t)
+        return self._control.judge(plan, error)
 
-    def _accept(self, point: _Point, t: float) -> Array:
+    def _end_of(self, step: Step, excursions: Array | None, t: float) -> _Point:
+        equations = self._equations
+        held_totals = equations.walls.held_totals
+        state, rate, _, gained = step
+        now = self._now
+        imbalance = state @ equations.volumes - held_totals(state) - gained - now.totals + held_totals(now.state)
+        sizes = np.abs(state) @ equations.volumes + np.abs(now.totals) + self.system.units * equations.volume
+        if not (np.abs(imbalance) <= _OVERFLOW * sizes)[equations.evolving].all():
+            raise SolveError(_OUT_OF_BOUNDS)
+        if excursions is not None:
+            rate = None
+            held = held_totals(state)
+            gained = gained + self._bring_within_bounds(state, excursions, t) + held - held_totals(state)
+        rate = rate or equations.rate(state, t)
+        return self._point(state, rate, gained + held_totals(state) - held_totals(now.state))
+
+    def _accept(self, point: _Point, t: float) -> None:
         of_the_levels = self._equations.volume * (self.system.levels(t) - self.system.levels(self.t))
         self.gained = np.where(self.system.taus > 0, point.gained + self._unbooked + of_the_levels, np.nan)[None]
         self._unbooked = np.zeros(len(point.state))
         self.t, self._now = t, point
         self._latest = self._diagnose()
-        return np.array([self._latest])
-
-    def _attempt(self, plan: Plan, allowed: Array) -> tuple[_Point | None, float]:
-        """The end of the step if it is usable, and its error over the tolerance."""
-        equations = self._equations
-        now = self._now
-        end = self.t + plan.dt
-        state, rate, errors, gained = self._step(plan)
-        if equations.walls.values:
-            errors = np.where(equations.walls.held, 0, errors)
-        error = self._relative(errors, allowed)
-        if self._traces.fields:
-            of_traces = self._traces.error_of_a_step(errors, equations.local(state, end), plan.dt)
-            error = max(error, of_traces / (_OF_A_TRACE * self._tolerance))
-        passages = self.system.passages
-        if (
-            error <= 1
-            and passages
-            and passages.passes_a_peak(equations.local(now.state, self.t), equations.local(state, end))
-        ):
-            error = IF_PASSED
-        if not (error <= 1 or (self._settings.dt and math.isfinite(error))):
-            return None, error if math.isfinite(error) else math.inf
-        walls = equations.walls
-        imbalance = (
-            state @ equations.volumes - walls.held_totals(state) - gained - now.totals + walls.held_totals(now.state)
-        )
-        sizes = np.abs(state) @ equations.volumes + np.abs(now.totals) + self.system.units * equations.volume
-        if not (np.abs(imbalance) <= _OVERFLOW * sizes)[equations.evolving].all():
-            return None, math.inf
-        if (excursions := self._excursions(state, end)) is not None:
-            # What is moved to keep a field within its bounds counts as error.
-            error = max(error, self._relative(excursions * self._is_to_blame, allowed))
-            rate = None
-            held = walls.held_totals(state)
-            if (added := self._bring_within_bounds(state, excursions, end)) is None:
-                return None, error
-            gained = gained + added + held - walls.held_totals(state)
-        rate = rate or equations.rate(state, end)
-        return self._point(state, rate, gained + walls.held_totals(state) - walls.held_totals(now.state)), error
 
     def _step(self, plan: Plan) -> Step:
         now = self._now
@@ -248,8 +222,8 @@ class LumpedSolver(Solver):
         is_acute = not len(self.graph.edges.obtuse)
         return np.array([[equation.drifts or is_acute] for equation in self.system.equations])
 
-    def _bring_within_bounds(self, state: Array, excursions: Array, t: float) -> Array | None:
-        """In place. Gives what a reaction or a wall had overdrawn, or None if a conserved field cannot be mended."""
+    def _bring_within_bounds(self, state: Array, excursions: Array, t: float) -> Array:
+        """In place. It gives what a reaction or a wall had overdrawn."""
         added = np.zeros(len(state))
         levels = self.system.levels(t)
         for field in np.flatnonzero(excursions.any(axis=1)).tolist():
@@ -262,7 +236,7 @@ class LumpedSolver(Solver):
             if added[field] and not self._may_be_overdrawn(field):
                 held = self.graph.volumes @ np.maximum(values, 0)
                 if not (self.system.conditions(field) and held > added[field]):
-                    return None
+                    raise SolveError(_OUT_OF_BOUNDS)
                 values *= 1 - added[field] / held
                 added[field] = 0
             state[field] = kept_under(self.graph, np.maximum(values, 0), equation.ceiling) - levels[field]
@@ -278,8 +252,8 @@ class LumpedSolver(Solver):
         volumes, volume = self.graph.volumes, self._equations.volume
         return np.array([np.abs(values) @ volumes / volume, np.sqrt((values * values) @ volumes / volume)])
 
-    def _relative(self, errors: Array, allowed: Array) -> float:
-        return float((self._norms(errors) / allowed).max())
+    def _relative(self, errors: Array) -> float:
+        return float((self._norms(errors) / self._allowed).max())
 
     def _point(self, state: Array, rate: Rate, gained: Array) -> _Point:
         totals = state @ self.graph.volumes
@@ -288,7 +262,11 @@ class LumpedSolver(Solver):
 
     def _diagnose(self) -> Diagnostics:
         now, energy = self._now, self.system.energy
-        dissipation = energy.dissipation(self.graph.volumes, now.state, now.rate.values) if energy else math.nan
+        dissipation = (
+            energy.dissipation(self.graph.volumes, self.graph.points.T, now.state, now.rate.values)
+            if energy
+            else math.nan
+        )
         first = now.totals[0], now.state[0].min(), now.state[0].max(), now.deviations[1, 0]
         return Diagnostics(self.t, now.W, dissipation, *map(float, first))
 

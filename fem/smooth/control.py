@@ -3,11 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ..stepping.landing import next_multiple, share_of
+from ..stepping.control import RETREAT, SAFETY, StepControl
+from ..stepping.landing import share_of
 
-# The next step aims at this share of the length that the error allows, and a retreat keeps the second.
-_SAFETY, _RETREAT = 0.8, 0.3
-_LARGEST_GROWTH, _LARGEST_CUT = 5.0, 0.1
 # New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
 # A step with the whole Jacobian costs this many split ones; or the second, up to the third number of unknowns.
@@ -27,10 +25,9 @@ class Plan:
     is_whole: bool
 
 
-class Control:
+class Control(StepControl[Plan]):
     def __init__(self, first_dt: float, fixed_dt: float | None, may_split: bool) -> None:
-        self.dt = fixed_dt or first_dt
-        self._fixed_dt = fixed_dt
+        super().__init__(first_dt, fixed_dt)
         self._may_split = may_split and not fixed_dt
         self._is_whole = not self._may_split
         self._steps, self._patience = 0, _FIRST_PATIENCE
@@ -40,8 +37,7 @@ class Control:
 
     def plan(self, t: float, until: float, time_to_gain: float, unknowns: int) -> Plan:
         """The other kind is tried only if there is the time to gain by it."""
-        if self._fixed_dt:
-            until = next_multiple(t, until, self._fixed_dt)
+        until = self._next_stop(t, until)
         if self.dt > self._longest_split:
             self._is_whole = True
         cost = _COST if unknowns > _FEW else _COST_IF_FEW
@@ -59,19 +55,13 @@ class Control:
         if understatement > _MOST_UNDERSTATED:
             self._longest_split = plan.dt
 
-    def judge(self, plan: Plan, error: float) -> bool:
-        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
-        if self._fixed_dt:
-            self.dt = min(self._fixed_dt, 2 * self.dt)
-            return True
-        aim = plan.dt * min(max(_SAFETY / max(error, 1e-9) ** (1 / 3), _LARGEST_CUT), _LARGEST_GROWTH)
+    def _learn(self, plan: Plan, aim: float, stands: bool) -> None:
         if plan.is_whole != self._is_whole:
-            self._after_a_trial(plan, aim if error <= 1 else 0.0)
-        elif error > 1:
-            self.dt = _STILL_SAFE * aim
-        else:
+            self._after_a_trial(plan, aim if stands else 0.0)
+        elif stands:
             self._follow(plan.dt, aim)
-        return error <= 1
+        else:
+            self.dt = _STILL_SAFE * aim
 
     def _follow(self, dt: float, aim: float) -> None:
         self._steps += 1
@@ -88,14 +78,13 @@ class Control:
     def _after_a_trial(self, plan: Plan, aim: float) -> None:
         """A split step may pass once where the next would not, so it must pass with room to spare."""
         self._steps, self._last_aim = 0, None
-        if aim > plan.dt * (_SAFETY if plan.is_whole else _WORTH_NEW_FACTORS):
+        if aim > plan.dt * (SAFETY if plan.is_whole else _WORTH_NEW_FACTORS):
             self._is_whole, self.dt = plan.is_whole, aim
         else:
             self._patience *= 2
 
     def retreat(self, plan: Plan) -> None:
-        """After a step that broke a guarantee, or could not be taken."""
         if plan.is_whole != self._is_whole:
             self._after_a_trial(plan, 0.0)
         else:
-            self.dt = _RETREAT * plan.dt
+            self.dt = RETREAT * plan.dt

@@ -7,13 +7,13 @@ The right side is the *residual*. A node that a wall holds has the wall's value 
 
 import copy
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ...base.types import Array
-from ...model.formulas.term import Local, Term
-from ...model.system.fluxes import Flux, flux_of
+from ...model.formulas.term import Local
+from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..space import Space
 from ..stepping.rosenbrock import Rate
@@ -45,12 +45,10 @@ class AtPoints:
             self._gradients[field] = self._on_cells[field] @ self._space.tables.gradients
         return self._gradients[field]
 
-    def of(self, term: Term) -> Array | float:
-        return term(self.local) if term.constant is None else term.constant
-
-    def along_the_cell(self, by_axis: dict[int, Term]) -> Array:
-        """A vector, written as if it were a gradient."""
-        return sum((self._space.jacobian[axis] * self.of(term) for axis, term in by_axis.items()), np.zeros(1))
+    def summed(self, drive: Drive) -> Array | None:
+        """Written as a gradient along the reference cell's axes."""
+        parts = [self._space.jacobian[axis] * part for axis, part in drive.carried.items()]
+        return drive.summed(self.gradient, reduce(np.add, parts) if parts else None)
 
 
 class Equations:
@@ -67,6 +65,12 @@ class Equations:
             [space.mass @ ~held if held.any() else space.node_weights for held in self.walls.held]
         )
         """(field, node): they give the part of each total that the residual governs."""
+
+    @cached_property
+    def has_plain_equilibria(self) -> bool:
+        """Whether a split Jacobian will do. An equation without a time derivative needs its true slopes."""
+        fast = self.at_equilibrium
+        return not fast or (len(fast) == 1 and self.system.is_linear_in(fast))
 
     def at_points(self, state: Array, t: float) -> AtPoints:
         return AtPoints(self.system, self.space, state, t)
@@ -119,7 +123,7 @@ class Equations:
             load = space.mass_times(linear)
             gain = float(space.node_weights @ linear)
         if not flux.is_plain:
-            return load + space.weak_form(-self._against_the_flux(field, flux, at), made), gain
+            return load + space.weak_form(-self._against_the_flux(field, at), made), gain
         if flux.constant:
             # Less its smallest value, neither a large mean nor a peak leaves round-off where the field is faint.
             own = at.state[field]
@@ -130,17 +134,11 @@ class Equations:
         """It is then taken of the polynomials as they are. Any other sees no negative density."""
         return self.system.reactions.remainders[field] is None
 
-    def _against_the_flux(self, field: int, flux: Flux, at: AtPoints) -> Array:
-        total = at.gradient(field) * (flux.constant if flux.has_a_constant_diffusivity else flux.diffusivity(at.local))
-        for other, term in flux.pushes.items():
-            total += at.of(term) * at.gradient(other)
-        for other, term in flux.pulls.items():
-            total += (at.of(term) * at.values[field]) * at.gradient(other)
-        if flux.drift:
-            total += at.values[field] * at.along_the_cell(flux.drift)
-        return total
+    def _against_the_flux(self, field: int, at: AtPoints) -> Array:
+        found = at.summed(self.fluxes[field].drive(at.local, at.values[field]))
+        return np.zeros_like(at.gradient(field)) if found is None else found
 
     def flux(self, field: int, at: AtPoints) -> Array:
         """(coordinate, cell, point)"""
-        against = self._against_the_flux(field, self.fluxes[field], at)
+        against = self._against_the_flux(field, at)
         return -np.einsum("dxcq,dcq->xcq", self.space.inverse_jacobian, against)

@@ -30,8 +30,8 @@ class Jacobian:
             self._add((row, row), self._diffusion(row))
             for column in order if is_whole else order[: place + 1]:
                 self._add_sources(row, column)
-                if is_whole and not equations.fluxes[row].is_plain:
-                    self._add_transport(row, column)
+            if is_whole and not equations.fluxes[row].is_plain:
+                self._add_transport(row)
 
     def _add(self, pair: Pair, entries: Array) -> None:
         self.blocks[pair] = self.blocks[pair] + entries if pair in self.blocks else entries
@@ -57,7 +57,7 @@ class Jacobian:
 
         reaction = equations.system.equations[row].reaction
         if reaction and name in reaction.names:
-            slope = kept(self._at.of(reaction.by(name)))
+            slope = kept(reaction.by(name).value(self._at.local))
             if np.ndim(slope):
                 add(space.mass_entries(slope), space.load(slope))
             else:
@@ -68,16 +68,13 @@ class Jacobian:
                 local = (influx.shapes * (influx.weights * slope)[..., None]).transpose(0, 2, 1) @ influx.shapes
                 add(space.entries_of(local, influx.cells), equations.walls.load(influx, slope))
 
-    def _add_transport(self, row: int, column: int) -> None:
+    def _add_transport(self, row: int) -> None:
         at = self._at
         flux = self._equations.fluxes[row]
-        name = self._names[column]
-        if np.any(by_gradient := flux.coefficient_of(column, at.local)):
-            self._add((row, column), self._space.stiffness_entries(by_gradient))
-        by_value = flux.diffusivity_slope(name, at.local) * at.gradient(row)
-        for other, slope in flux.coefficient_slopes(name, at.local).items():
-            by_value += slope * at.gradient(other)
-        for axis, slope in flux.drift_slopes(name, at.local).items():
-            by_value += slope * self._space.jacobian[axis]
-        if by_value.any():
-            self._add((row, column), self._space.drift_entries(by_value))
+        for column, coefficient in flux.drive(at.local).of_gradients.items():
+            if column != row and column in self.order and np.any(coefficient):
+                self._add((row, column), self._space.stiffness_entries(coefficient))
+        for column in self.order:
+            by_value = at.summed(flux.slopes(self._names[column], at.local))
+            if by_value is not None and by_value.any():
+                self._add((row, column), self._space.drift_entries(by_value))

@@ -8,13 +8,11 @@ from scipy import sparse
 from ...base.types import Array, Operator
 from ..linear.banded import Band
 from ..linear.blocks import by_factors, by_iteration, unsolvable
+from ..linear.choice import Use, factors_win
 from ..linear.definite import Factors, Iteration, pinned_entries
 from .equations import Equations
 from .jacobian import Jacobian, Pair
 
-# By dimension: the unknowns of one field, and of all together, up to which factors are quicker than iterations.
-_DIRECT = {2: 250_000, 3: 5_000}
-_DIRECT_IF_WHOLE = {1: 10**9, 2: 8_000, 3: 2_000}
 # The solution is a change of the state, so its error counts against a small thing.
 _TOLERANCE, _TOLERANCE_IF_WHOLE = 1e-4, 1e-3
 
@@ -28,11 +26,17 @@ class LinearSystem:
         self._bands: dict[int, Band] = {}
         self._order: list[int] = []
 
-    def update(self, jacobian: Jacobian, a: float, sizes: Array, split: Jacobian | None = None) -> None:
-        """`sizes` are of the fields, and make the matrix free of units.
+    def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> Jacobian:
+        """For the fields in `order`, at this state."""
+        at = self._equations.at_points(state, t)
+        jacobian = Jacobian(self._equations, at, order, is_whole)
+        split = Jacobian(self._equations, at, order, False) if is_whole and self._is_iterated else None
+        # A field that has grown far beyond its unit would leave its round-off in the others.
+        self._factorise(jacobian, a, np.maximum(np.abs(state).max(axis=1), self._equations.system.units), split)
+        return jacobian
 
-        A whole Jacobian that `is_iterated` needs the `split` one as well.
-        """
+    def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, split: Jacobian | None) -> None:
+        """`sizes` are of the fields, and make the matrix free of units. Iterations need the `split` Jacobian too."""
         self._order = order = list(jacobian.order)
         entries = self._shifted(jacobian, a)
         held = self._equations.walls.held
@@ -62,8 +66,8 @@ class LinearSystem:
             self._solve = by_iteration(blocks, cycles, sizes[order], _TOLERANCE_IF_WHOLE)
 
     @property
-    def is_iterated(self) -> bool:
-        return self._space.size * len(self._equations.fields) > _DIRECT_IF_WHOLE[self._space.mesh.dimension]
+    def _is_iterated(self) -> bool:
+        return not factors_win(Use.SMOOTH, self._space.size * len(self._equations.fields), self._space.mesh.dimension)
 
     def _shifted(self, jacobian: Jacobian, a: float) -> dict[Pair, Array]:
         entries = dict(jacobian.blocks)
@@ -86,7 +90,7 @@ class LinearSystem:
     def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
         known, inverse = self._inverses.get(field, (None, None))
         if inverse is None:
-            is_small = self._space.size <= _DIRECT[self._space.mesh.dimension]
+            is_small = factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
             inverse = Factors(matrix, is_definite=True) if is_small else Iteration(matrix, self._space, _TOLERANCE)
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)

@@ -75,5 +75,5 @@ class Sizes:
 
 def slowest_diffusion(system: System, fields: Mask) -> float:
     chosen = np.flatnonzero(fields).tolist()
-    rates = (diffusivity(system.equations[field], field, system.means) / system.taus[field] for field in chosen)
+    rates = (diffusivity(system.equations[field], system.means) / system.taus[field] for field in chosen)
     return max(min(rates, default=math.inf), 0.0)

@@ -123,15 +123,22 @@ class SmoothSolution(Solution):
     def W_excess(self) -> float:
         if self.system.energy is None:
             return math.nan
-        varying = self.state[1] - self.state[1, 0]  # a large mean would leave round-off in the gradient's term
-        pair = self.values[0], self._uncut[1]
-        return self.system.energy.excess(self.weights, pair, lambda _: varying @ self._space.stiffness_times(varying))
+        return self.system.energy.excess(self.weights, self.points.T, self._for_the_energy, self._gradient_squared)
+
+    def _gradient_squared(self, field: int) -> float:
+        varying = self.state[field] - self.state[field, 0]  # A large mean would leave round-off.
+        return varying @ self._space.stiffness_times(varying)
+
+    @property
+    def _for_the_energy(self) -> list[Array]:
+        equations = self.system.equations
+        return [self.values[k] if each.is_density else self._uncut[k] for k, each in enumerate(equations)]
 
     def dissipation(self, rates: Array) -> float:
         if self.system.energy is None:
             return math.nan
         at_points = self._equations.at_points(rates, self.t).values.reshape(len(rates), -1)
-        return self.system.energy.dissipation(self.weights, np.array([self.values[0], self._uncut[1]]), at_points)
+        return self.system.energy.dissipation(self.weights, self.points.T, self._for_the_energy, at_points)
 
     @cached_property
     def _extremes(self) -> Array:

@@ -9,17 +9,17 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ...model.cases.sections import FemSettings
+from ...model.formulas.term import Local
 from ...model.states.solution import Solution
-from ...model.states.solver import Diagnostics, Solver
+from ...model.states.solver import Diagnostics
 from ...model.system.accuracy import FADED
-from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..space import Space
-from ..stepping.landing import end_of_step
+from ..stepping.integrator import Integrator
 from ..stepping.rosenbrock import Rate, Step
-from ..stepping.stall import MOST_RETREATS, Stall
+from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
 from .control import Control, Plan
 from .dips import Dips
 from .equations import Equations
@@ -42,8 +42,6 @@ _LENIENT = 0.1
 _SETTLING_IN = 0.2
 # What is remembered of a step's error after each further one.
 _FADING = 0.8
-# A trace that can grow may err by this many tolerances, relative to itself.
-_OF_A_TRACE = 2.0
 _TIGHTEST = 1e-13
 
 
@@ -55,7 +53,7 @@ class Accuracy:
     of_a_cell: float
 
 
-class SmoothSolver(Solver):
+class SmoothSolver(Integrator[Plan]):
     """Near rest, the error of the mesh can let W creep up. The solution that is shown then stays behind, and its
     distance from the computed one, the `lag`, counts as error of the mesh."""
 
@@ -83,7 +81,7 @@ class SmoothSolver(Solver):
         self._unbooked = np.zeros(len(state))
         if self.system.energy and not math.isfinite(self._latest.W_excess):
             raise SolveError("the initial density is too high to compute with; use other units")
-        may_split = self._stepper.can_split and space.mesh.dimension > 1
+        may_split = self._equations.has_plain_equilibria and space.mesh.dimension > 1
         self._control = Control(self._first_dt(), self._settings.dt, may_split)
 
     def _first_dt(self) -> float:
@@ -125,33 +123,29 @@ class SmoothSolver(Solver):
         self._shown, self.lag = solution, 0.0
         self._latest = Diagnostics(self.t, solution.W_excess, dissipation, *solution.of_the_first_field())
 
-    @property
-    def latest(self) -> Diagnostics:
-        return self._latest
-
     def solution(self) -> Solution:
         self._shown.adapts = self.adapts
         return in_its_domain(self._shown, self.space.mesh)
 
-    def advance(self, until: float) -> Array:
-        """One step, and its row of diagnostics."""
-        self._stall.watch(self.t, until)
-        begin, until = self.system.forcing.timetable.span(self.t, until)
-        if begin > self.t:
-            self.t = begin
-            self.move_to(self.space, self.state.copy())
-        with np.errstate(all="ignore"):
-            for _ in range(MOST_RETREATS):
-                time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
-                plan = self._control.plan(self.t, until, time_to_gain, self.state.size)
-                try:
-                    if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
-                        return np.array([self._latest])
-                except SolveError as failure:
-                    self._stall.cause = str(failure)
-                    self._control.retreat(plan)
-                self._stepper.forget()
-        raise self._stall.failure(self.t)
+    def _jump_to(self, t: float) -> None:
+        self.t = t
+        self.move_to(self.space, self.state.copy())
+
+    def _plan(self, until: float) -> Plan:
+        time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
+        return self._control.plan(self.t, until, time_to_gain, self.state.size)
+
+    def _retreat(self, plan: Plan) -> None:
+        self._control.retreat(plan)
+        self._stepper.forget()
+
+    def _refuse(self, plan: Plan, error: float, is_excused: bool = False) -> bool:
+        self._stall.cause = TOO_LARGE_AN_ERROR
+        self._stepper.forget()
+        return not is_excused and self._control.judge(plan, error)
+
+    def _local(self, state: Array, t: float) -> Local:
+        return self.system.local(state, self.space.node_coordinates, t)
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
@@ -163,13 +157,10 @@ class SmoothSolver(Solver):
             filtered = self._stepper.filtered(errors)
             if (less := self._error(filtered, plan, step.state)) < error:
                 errors, error = filtered, less
-        if error <= 1 and self._passes_a_peak(step.state, t):
-            error = IF_PASSED
+        error = self._guarded(error, self.state, step.state, t)
         if error > 1 and not self._settings.dt:
-            self._stall.cause = "the error is above fem.tolerance"
-            if plan.is_whole and self._stepper.has_used_an_old_jacobian:  # a new one may do for the same length
-                return False
-            return self._control.judge(plan, error)
+            # A new Jacobian may do for the same length.
+            return self._refuse(plan, error, is_excused=plan.is_whole and self._stepper.has_used_an_old_jacobian)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
         rate = self._equations.residual(state, t)
@@ -180,8 +171,7 @@ class SmoothSolver(Solver):
             defects = self._stepper.defects(state - self.state, self._rate, rate, plan.dt)
             error = max(error, self._error(defects, plan, state) / _OF_A_DEFECT)
             if error > 1:
-                self._stall.cause = "the error is above fem.tolerance"
-                return self._control.judge(plan, error)
+                return self._refuse(plan, error)
         solution = self._solution_of(state, t)
         solution.step_errors = np.maximum(np.abs(errors), _FADING * self._shown.step_errors)
         lag = self._lag_of(solution)
@@ -191,11 +181,6 @@ class SmoothSolver(Solver):
         says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False
         return says_nothing or self._control.judge(plan, error)
 
-    def _passes_a_peak(self, state: Array, t: float) -> bool:
-        system = self.system
-        ends = (system.local(own, self.space.node_coordinates, at) for own, at in ((self.state, self.t), (state, t)))
-        return bool(system.passages) and system.passages.passes_a_peak(*ends)
-
     def _error(self, errors: Array, plan: Plan, state: Array) -> float:
         """`state` is that at the step's end."""
         errors = np.abs(np.where(self._equations.walls.held, 0, errors))
@@ -204,15 +189,12 @@ class SmoothSolver(Solver):
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
         allowed = max(allowed, _SETTLING_IN * self.accuracy.of_a_cell * self._is_on_a_new_mesh)
         worst = float(relative[self._equations.evolving].max())
-        if self._traces.fields:
-            local = self.system.local(state, self.space.node_coordinates, self.t + plan.dt)
-            worst = max(worst, self._traces.error_of_a_step(errors, local, plan.dt) / _OF_A_TRACE)
+        worst = max(worst, self._error_of_traces(errors, state, plan.dt))
         return worst * (_IF_WHOLE if plan.is_whole else 1) / allowed
 
     def _lag_of(self, solution: SmoothSolution) -> float:
         """0 if it can be shown."""
-        energy = self.system.energy
-        if not (energy and energy.has_risen(self.space.volume, self._latest.W_excess, solution.W_excess)):
+        if not self._has_W_risen(self.space.volume, solution.W_excess):
             return 0.0
         weights = solution.weights / self.space.volume
         values = self._shown.values

@@ -4,17 +4,15 @@ import math
 
 import numpy as np
 
-from ...base import SolveError
 from ...base.types import Array
 from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
 from .equations import Equations
-from .jacobian import Jacobian, Pair
+from .equilibrium import Equilibrium
+from .jacobian import Pair
 from .linear import LinearSystem
 
 # A Jacobian that depends on the state serves for at most this many steps.
 _LONGEST_USE = 16
-_MOST_ITERATIONS = 60
-_PRECISION = 1e-7
 
 
 class Stepper:
@@ -22,17 +20,13 @@ class Stepper:
         self._equations = equations
         self._linear = LinearSystem(equations)
         self._order = [*equations.evolving, *equations.at_equilibrium]
-        system, fast = equations.system, equations.at_equilibrium
-        self._has_plain_equilibria = not fast or (len(fast) == 1 and system.is_linear_in(fast))
-        self._is_exact_at_equilibrium = self._has_plain_equilibria and all(map(equations.has_a_linear_reaction, fast))
+        self._equilibrium = Equilibrium(equations)
+        self._is_exact_at_equilibrium = equations.has_plain_equilibria and all(
+            map(equations.has_a_linear_reaction, equations.at_equilibrium)
+        )
         self._prepared_for = (math.nan, False)
         self._uses = 0
         self._gain_slopes: dict[Pair, Array] = {}
-
-    @property
-    def can_split(self) -> bool:
-        """An equation without a time derivative needs its true slopes."""
-        return self._has_plain_equilibria
 
     @property
     def has_used_an_old_jacobian(self) -> bool:
@@ -87,7 +81,7 @@ class Stepper:
 
     def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
         equations = self._equations
-        jacobian = self._update(state, t, self._order, shift, is_whole)
+        jacobian = self._linear.update(state, t, self._order, shift, is_whole)
         slopes = dict(jacobian.source_slopes)
         for (row, column), entries in jacobian.blocks.items():
             if (held := equations.walls.held[row]).any():
@@ -96,40 +90,11 @@ class Stepper:
         self._prepared_for = (shift, is_whole)
         self._uses = 0
 
-    def _update(self, state: Array, t: float, order: list[int], shift: float, is_whole: bool) -> Jacobian:
-        at = self._equations.at_points(state, t)
-        jacobian = Jacobian(self._equations, at, order, is_whole)
-        split = Jacobian(self._equations, at, order, False) if is_whole and self._linear.is_iterated else None
-        # A field that has grown far beyond its unit would leave its round-off in the others.
-        sizes = np.maximum(np.abs(state).max(axis=1), self._equations.system.units)
-        self._linear.update(jacobian, shift, sizes, split)
-        return jacobian
-
     def complete(self, state: Array, t: float, is_after_a_step: bool = False) -> None:
         """In place: the nodes that a wall holds, and the fields with τ = 0."""
-        equations, fast = self._equations, self._equations.at_equilibrium
-        equations.walls.impose(state, t)
-        if not fast or (is_after_a_step and self._is_exact_at_equilibrium):
-            return
-        self.forget()
-        last = 0.0
-        for _ in range(_MOST_ITERATIONS):
-            if not last:
-                self._update(state, t, fast, 0.0, not self._has_plain_equilibria)
-            change = self._linear.solve(equations.residual(state, t, fast).values)
-            state += change
-            sizes = np.abs(state[fast]).max(axis=1) + equations.system.units[fast]
-            size = float((np.abs(change[fast]).max(axis=1) / sizes).max())
-            if not size > _PRECISION:
-                break
-            last = size if self._has_plain_equilibria or not last or size < 0.2 * last else 0.0
-        else:
-            size = math.nan
-        if math.isnan(size):
-            names = " and ".join(equations.system.names[field] for field in fast)
-            raise SolveError(f"with tau = 0, no equilibrium of {names} is found")
-        for field in equations.floating:
-            state[field] -= equations.space.node_weights @ state[field] / equations.space.volume
+        self._equations.walls.impose(state, t)
+        if self._equations.at_equilibrium and not (is_after_a_step and self._is_exact_at_equilibrium):
+            self._equilibrium.settle(state, t)
 
 
 def _where_it_is(state: Array, equations: Equations) -> Array:

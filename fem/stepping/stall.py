@@ -2,7 +2,7 @@
 
 from ...base import SolveError
 
-MOST_RETREATS = 40
+TOO_LARGE_AN_ERROR = "the error is above fem.tolerance"
 
 # A run is given up once this many steps together have not doubled its time, nor covered this share of its way.
 _WINDOW, _LEAST_HEADWAY = 3000, 3e-6
@@ -11,15 +11,18 @@ _MOST_IDLE = 50
 
 
 class Stall:
-    def __init__(self) -> None:
+    def __init__(self, is_watching: bool = True) -> None:
+        self._is_watching = is_watching
         self._steps = 0
         self._since = 0.0
         self._last = 0.0
         self._idle = 0
-        self.cause = "the error is above fem.tolerance"
+        self.cause = TOO_LARGE_AN_ERROR
         """Why a step was last refused."""
 
     def watch(self, t: float, until: float) -> None:
+        if not self._is_watching:
+            return
         self._idle = self._idle + 1 if t == self._last else 0
         self._last = t
         if self._idle > _MOST_IDLE:

@@ -4,20 +4,37 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from ..formulas.expression import Expression, call, substituted
+from ..formulas.formula import Formula
 from ..formulas.printing import multiple_of, printed, sum_in_words, summands_in_words
+from ..pair.equations import Model
 from .fields import FieldTerms, Formulas, Given
 from .section import Table
-from .sections import Domain
-
-if TYPE_CHECKING:
-    from .case import Case
+from .sections import Domain, Initial, Time
 
 _LAWS = {"virial": "D0*(rho + kappa*rho^2/2)", "power": "D0*rho^exponent/exponent"}
 _OF_PYTHON = "a law that is given in Python"
 _AS_THEY_ARE = {"r": "r", "theta": "theta"}
+
+
+class Stated(Protocol):
+    """What is read of a `Case`, which itself shows its statement in a notebook."""
+
+    model: Model
+    domain: Domain
+    initial: Initial
+    time: Time
+    fields: Any
+    walls: tuple[Any, ...]
+
+    @property
+    def numbers(self) -> dict[str, float]: ...
+
+    def formulas(self, polar: Mapping[str, Expression] | None = None) -> Formulas: ...
+
+    def start_formula(self, name: str) -> Formula: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +49,7 @@ class Statement:
         return "\n".join(f"{title}\n" + "\n".join(f"  {line}" for line in lines) for title, lines in blocks.items())
 
 
-def statement_of(case: "Case", means: Sequence[float] = ()) -> Statement:
+def statement_of(case: Stated, means: Sequence[float] = ()) -> Statement:
     """`means` are those of the fields at the start, if they are known."""
     formulas = case.formulas(_AS_THEY_ARE)
     fields = case.fields or _fields_of_the_model(case)
@@ -41,7 +58,7 @@ def statement_of(case: "Case", means: Sequence[float] = ()) -> Statement:
     return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case, means)])
 
 
-def _fields_of_the_model(case: "Case") -> dict[str, FieldTerms]:
+def _fields_of_the_model(case: Stated) -> dict[str, FieldTerms]:
     model = case.model
     law = model.pressure if isinstance(model.pressure, str) else _OF_PYTHON
     diffusion, pressure = ("D0", 0.0) if law == "log" else (0.0, _LAWS.get(law, law))
@@ -93,7 +110,7 @@ def domain_in_words(domain: Domain, is_given: bool = False) -> str:
     return f"in a {domain.shape} of {sizes}" + ", along its radius" * (domain.symmetry == "radial")
 
 
-def _walls(case: "Case", formulas: Formulas) -> Iterator[str]:
+def _walls(case: Stated, formulas: Formulas) -> Iterator[str]:
     for wall in case.walls:
         where = "on the whole wall" if wall.where is None else f"on {wall.where}"
         for words, table in (("{}", wall.values), ("influx of {}", wall.influxes)):
@@ -102,7 +119,7 @@ def _walls(case: "Case", formulas: Formulas) -> Iterator[str]:
     yield "nothing else crosses" if case.walls else "nothing crosses"
 
 
-def _start(case: "Case", means: Sequence[float]) -> Iterator[str]:
+def _start(case: Stated, means: Sequence[float]) -> Iterator[str]:
     initial = case.initial
     formulas = case.formulas()
     for number, (name, terms) in enumerate((case.fields or _fields_of_the_model(case)).items()):

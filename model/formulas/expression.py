@@ -89,12 +89,14 @@ def call(function: str, *operands: Expression) -> Expression:
     match function, *operands:
         case ("*", 0, _) | ("*", _, 0) | ("/", 0, _):
             return 0.0
+        case ("^", _, 0):
+            return 1.0
         case ("*", 1, kept) | ("+", 0, kept) | ("*" | "/" | "^", kept, 1) | ("+" | "-", kept, 0):
             return kept
     return Call(function, operands)
 
 
-def derivative(expression: Expression, name: str) -> Expression:
+def derivative(expression: Expression, name: Expression) -> Expression:
     """By the chain rule. A step counts as flat."""
     if name not in names_in(expression):
         return 0.0

@@ -1,6 +1,6 @@
 """One term of the equations, as a function of the local state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,14 @@ from .intervals import Interval, as_interval
 
 PLACE_AND_TIME = ("x", "y", "z", "t")
 
-Local = Mapping[str, Any]
+Local = Mapping[Any, Any]
 """The fields, the coordinates and the time at some points. The first field is an array, and gives the shape."""
 
 # A term such as u ln u has no value in a vacuum, and gets the one at this density. What is left of it there is dropped.
 NEARLY_EMPTY, TRACE = 1e-100, 1e-30
+
+LENIENT = {"lenient()": True}
+"""Added to a `Local` that only serves an estimate or a picture. A term is then 0 where it has no value."""
 
 
 class NotFinite(SolveError):
@@ -33,7 +36,7 @@ class Term:
         self.constant = expression if isinstance(expression, float) else None
         self._is_slope = is_slope
         self._evaluate = evaluator(expression)
-        self._slopes: dict[str, Term] = {}
+        self._slopes: dict[Expression, Term] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Term, (self.key, self.expression, self.fields, self._is_slope)
@@ -43,9 +46,13 @@ class Term:
         values = self.unchecked(local)
         if (finite := np.isfinite(values)).all():
             return values
-        if self._is_slope:
+        if self._is_slope or LENIENT.keys() <= local.keys():
             return np.where(finite, values, 0.0)
         raise NotFinite(f"{self.key} is {values[~finite][0]} at {self.place(local, ~finite)}")
+
+    def value(self, local: Local) -> Array | float:
+        """A constant stays a number."""
+        return self(local) if self.constant is None else self.constant
 
     def unchecked(self, local: Local) -> Array:
         shape = local[self.fields[0]].shape
@@ -73,16 +80,20 @@ class Term:
         used = [name for name in (*self.fields, *PLACE_AND_TIME) if name in self.names] or self.fields[:1]
         return ", ".join(f"{name} = {np.broadcast_to(local[name], chosen.shape)[chosen][0]:.4g}" for name in used)
 
-    def by(self, name: str) -> "Term":
+    def by(self, variable: Expression) -> "Term":
         """Its derivative."""
-        if name not in self._slopes:
-            self._slopes[name] = Term(self.key, derivative(self.expression, name), self.fields, is_slope=True)
-        return self._slopes[name]
+        if variable not in self._slopes:
+            self._slopes[variable] = Term(self.key, derivative(self.expression, variable), self.fields, is_slope=True)
+        return self._slopes[variable]
 
     def at(self, *values: float, elsewhere: float = 0.0) -> float:
         """For one value of each field, with `elsewhere` for each coordinate and the time. It may not be finite."""
         if self.constant is not None:
             return self.constant
-        local: dict[str, Any] = dict.fromkeys(PLACE_AND_TIME, elsewhere)
-        local |= {name: np.array([value], float) for name, value in zip(self.fields, values, strict=True)}
-        return float(self.unchecked(local)[0])
+        return float(self.unchecked(uniform(self.fields, values, elsewhere))[0])
+
+
+def uniform(fields: Sequence[str], values: Iterable[float], elsewhere: float = 0.0) -> dict[Any, Any]:
+    """One point, with `elsewhere` for each coordinate and the time."""
+    local = {name: np.array([value], float) for name, value in zip(fields, values, strict=True)}
+    return dict.fromkeys(PLACE_AND_TIME, elsewhere) | local

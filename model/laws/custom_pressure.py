@@ -1,6 +1,7 @@
 """A pressure law made from nothing but a user's function Π(ρ)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -83,3 +84,12 @@ class CustomPressure(PressureLaw):
         for _ in range(3):
             rho = np.clip(rho - (self.pressure(rho) - h) * self.compliance(rho), low, high)
         return np.where(h <= self.vacuum_pressure, 0.0, rho)
+
+
+def with_diffusion(law: PressureLaw, diffusion: float) -> PressureLaw:
+    """Π + D ln ρ."""
+    return CustomPressure(partial(_plus_a_logarithm, law, diffusion))
+
+
+def _plus_a_logarithm(law: PressureLaw, diffusion: float, rho: Array) -> Array:
+    return law.pressure(rho) + diffusion * np.log(rho)

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -46,21 +45,11 @@ class PressureLaw(ABC):
             result[wet] = 1 / self.slope(rho[wet])
         return result
 
-    def with_diffusion(self, diffusion: float) -> "PressureLaw":
-        """Π + D ln ρ."""
-        from .custom_pressure import CustomPressure  # it is a law itself
-
-        return CustomPressure(partial(_with_diffusion, self, diffusion))
-
     @property
     def vacuum_pressure(self) -> float:
         """Π(0). It is −∞ for a law under which the density never vanishes."""
         with np.errstate(divide="ignore"):
             return float(self.pressure(np.zeros(1))[0])
-
-
-def _with_diffusion(law: PressureLaw, diffusion: float, rho: Array) -> Array:
-    return law.pressure(rho) + diffusion * np.log(rho)
 
 
 @dataclass(frozen=True)

@@ -97,9 +97,12 @@ class SystemBalance(Balance):
 
     def W_excess(self, unknowns: Array, energy: Energy) -> float:
         basis = self.basis
-        rho, c = map(basis.values, unknowns)
-        state = np.maximum(rho, 0), c - np.average(c, weights=basis.weights)
-        return energy.excess(basis.weights, state, lambda field: unknowns[field] @ basis.stiffness @ unknowns[field])
+        state = np.array([*map(basis.values, unknowns)])
+        is_density = np.array([[each.is_density] for each in self.system.equations])
+        state = np.where(is_density, np.maximum(state, 0), state)
+        return energy.excess(
+            basis.weights, basis.points.T, state, lambda k: unknowns[k] @ basis.stiffness @ unknowns[k]
+        )
 
 
 def fixed_means(system: System, conserved: Array) -> list[tuple[Array, float]]:

@@ -62,6 +62,10 @@ class SteadyProblem(Continuable, Protocol):
 
     def extremes(self, x: Array, s: float) -> tuple[float, float]: ...
 
+    def fields_at(self, x: Array, s: float, points: Array) -> tuple[Array, Array]:
+        """ρ and the excess attractant. A series counts places from the centre of its disk, or the corner of its box."""
+        ...
+
     def is_stable(self, x: Array, s: float) -> bool:
         """From eigenvalues, with rotation set aside."""
         ...
@@ -77,6 +81,8 @@ class Discretisation(Protocol):
     weights: Array
 
     def values(self, x: Array) -> Array: ...
+
+    def at(self, x: Array, points: Array) -> Array: ...
 
     def green(self, f: Array) -> Array:
         """(g0 + ν0 μ1) (g0 − ν0 ∇²)⁻¹ f, for f of mean zero at the points."""
@@ -137,6 +143,10 @@ class FreeBoundary:
         """ρ and χ0 c at any places, from the values of x there."""
         pull = self._pressure_scale * math.exp(s) * values
         return self._law.density(pull + self.density(x, s)[2]), pull
+
+    def fields_at(self, x: Array, s: float, points: Array) -> tuple[Array, Array]:
+        rho, pull = self.state_where(self.discretisation.at(x, points), x, s)
+        return rho, pull / self.model.kinetics.pull
 
     def _response(self, rho: Array, s: float) -> Array:
         return self._law.compliance(rho) * (self._pressure_scale * math.exp(s) / self.model.rho0)

@@ -32,7 +32,7 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
     pull, pull_beyond = (_attraction(system, number, state) for state in (at_the_peak, beyond))
     if min(pull, pull_beyond) <= 0:
         return False
-    spreading, spreading_beyond = (diffusivity(equation, number, state) for state in (at_the_peak, beyond))
+    spreading, spreading_beyond = (diffusivity(equation, state) for state in (at_the_peak, beyond))
     return spreading_beyond <= (1 + _ROUND_OFF) * pull_beyond / pull * _STEP ** (-2 / dimension) * spreading
 
 
@@ -64,5 +64,5 @@ def _attraction(system: System, number: int, crowded: Array) -> float:
         pull -= value_of(equation.potential and equation.potential.by(signal.name), crowded)
         if other != number and pull and not signal.is_density:
             made = value_of(signal.reaction, crowded) - value_of(signal.reaction, deserted)
-            total += pull * made / (diffusivity(signal, other, crowded) or 1.0)
+            total += pull * made / (diffusivity(signal, crowded) or 1.0)
     return total

@@ -12,9 +12,9 @@ from ...base.words import listed
 from ..formulas.term import Local, NotFinite, Term
 from ..pair.equations import Model
 from .bounds import Trials, full_density, loss_from_nothing
-from .energy import Energy
 from .forcing import forcing_of
-from .from_model import signal_per_density
+from .from_model import energy_of_a_model, signal_per_density
+from .gradient_flow import energy_of
 from .system import Equation, System, Wall
 from .traces import growth_rates
 from .uniform import UniformTheory, diffusivity, spreading_rates, value_of
@@ -47,7 +47,7 @@ class Sampled:
 def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampled, model: Model | None) -> System:
     """`model` is the same system as the paper's two fields between closed walls, if it is that."""
     theory = model or UniformTheory(equations, start.means, start.values.max(axis=1))
-    energy = Energy(model) if model and model.has_W else None
+    energy = energy_of_a_model(model) if model else None if walls else energy_of(equations, start.means)
     system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
     if not system.named.isdisjoint("xyzt"):
         # No round multiple will do, since n (1 − n) vanishes at one.
@@ -139,7 +139,7 @@ def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: A
     state = values.mean(axis=1)
     decay = abs(value_of(equation.reaction and equation.reaction.by(equation.name), state))
     damping = max(decay, equation.tau / (start.duration or 1.0))
-    damping = damping or abs(diffusivity(equation, number, state)) / start.extent**2 or 1.0
+    damping = damping or abs(diffusivity(equation, state)) / start.extent**2 or 1.0
 
     def largest(term: Term | None, values: Array, points: Array) -> float:
         found = [term.unchecked(_local(system, values, points, t)) for t in system.telling_times] if term else 0.0
@@ -205,7 +205,7 @@ def _require_a_parabolic_group(system: System, group: list[int], start: Sampled)
 
 def _require_forward_diffusion(equation: Equation, number: int, start: Sampled) -> None:
     for state in (start.means, start.values[:, start.values[number].argmax()]):
-        if diffusivity(equation, number, state) < 0:
+        if diffusivity(equation, state) < 0:
             key = equation.potential.key if equation.potential else equation.taxis[number].key
             raise InputError(
                 f"{key} makes {equation.name} diffuse backwards at {equation.name} = {state[number]:.4g}, "

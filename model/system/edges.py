@@ -16,7 +16,7 @@ def lacks_ordinary_diffusion(system: System, field: int) -> bool:
     equation = system.equations[field]
     usual = np.where(system.means > 0, system.means, system.units)
     empty = np.where(np.arange(len(usual)) == field, _EMPTY * usual, usual)
-    thin, ordinary = (diffusivity(equation, field, state) for state in (empty, usual))
+    thin, ordinary = (diffusivity(equation, state) for state in (empty, usual))
     is_placed = equation.diffusion is not None and not equation.diffusion.names.isdisjoint("xyzt")
     ordinary = abs(ordinary)  # beside cross-diffusion it may be negative
     return equation.moves and not is_placed and not _VANISHING * ordinary < thin < ordinary / _VANISHING

@@ -1,53 +1,141 @@
-"""The Lyapunov functional W of a density and a signal, for any scheme that can integrate."""
+"""The Lyapunov functional W of a gradient flow, for any scheme that can integrate.
 
-from collections.abc import Callable
+Each density n moves down the gradient of its chemical potential Π(n) + Φ − Σ χ c, and each signal c relaxes to what the
+densities make of it. With a weight w for each field, and less its value at the uniform state,
+
+    W = Σ w ∫ (Ψ(n) + ∫ Φ dn − Σ χ n c) + Σ w ∫ (ν |∇c|² + g c²)/2
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...base.types import Array
-from ..pair.equations import Model
+from ..formulas.term import Term
+from ..laws.pressure import PressureLaw
 
 _ROUND_OFF = 2e-14
 # Pressures are taken no lower than at this share of the mean density.
 _THINNEST = 1e-30
 
+State = Array | Sequence[Array]
+"""Each field without its level, at the points of a quadrature rule."""
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    field: int
+    weight: float
+    laws: tuple[PressureLaw, ...]
+    """Their sum is Π."""
+    mean: float
+    attractions: Mapping[int, float]
+    """χ, by signal."""
+    potential: Term | None
+    """Φ, a polynomial in the densities."""
+
+    def pressure(self, n: Array) -> Array:
+        return sum((law.pressure(n) for law in self.laws), np.zeros(1))
+
+    def energy(self, n: Array) -> Array:
+        return sum((law.energy(n) for law in self.laws), np.zeros(1))
+
+    @cached_property
+    def at_the_mean(self) -> tuple[float, float, float]:
+        """Ψ, Π and Π'."""
+        mean = np.array([self.mean])
+        slope = sum(float(law.slope(mean)[0]) for law in self.laws)
+        return float(self.energy(mean)[0]), float(self.pressure(mean)[0]), slope
+
+    def excess_energy(self, n: Array) -> Array:
+        """Ψ less its tangent at the mean. The tangent integrates to the uniform state's value."""
+        energy, pressure, _ = self.at_the_mean
+        return self.energy(n) - energy - pressure * (n - self.mean)
+
+
+@dataclass(frozen=True)
+class Signal:
+    field: int
+    weight: float
+    tau: float
+    diffusion: float
+    decay: float
+    level: float
+    rest: float
+    """What the uniform state holds of it, beyond its level."""
+
 
 class Energy:
-    """A state has the density and the signal's excess, at points with the given weights."""
+    def __init__(self, densities: Sequence[Density], signals: Sequence[Signal], degree: int) -> None:
+        """`degree` is that of the potentials in the densities."""
+        self.densities = densities
+        self._signals = signals
+        roots, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+        self._way_from_rest = [*zip((roots + 1) / 2, weights / 2, strict=True)]
+        self._potentials = [(each, each.potential) for each in densities if each.potential]
+        self._size = sum(each.weight * each.mean * self._scale_of_pressures(each) for each in densities)
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._law = model.law
-        self._pull = model.kinetics.pull
-        self._density_energy = model.excess_energy
-        self._pressure0 = model.pressure0
-        self._size = model.lam / model.D0 * model.rho0 * (model.diffusivity + abs(self._pressure0))
-
-    def __reduce__(self) -> tuple[type, tuple[Model]]:
-        return Energy, (self._model,)
+    def _scale_of_pressures(self, density: Density) -> float:
+        _, pressure, slope = density.at_the_mean
+        return density.mean * slope + abs(pressure)
 
     def homogeneous(self, volume: float) -> float:
-        return self._model.W_homogeneous(volume)
+        """W of the uniform state, but for the potentials."""
+        uniform = {each.field: each.level + each.rest for each in self._signals}
+
+        def of_a_density(own: Density) -> float:
+            attraction = sum(chi * uniform[signal] for signal, chi in own.attractions.items())
+            return own.weight * (own.at_the_mean[0] - own.mean * attraction / 2)
+
+        return volume * sum(map(of_a_density, self.densities))
 
     def stiffness(self, volume: float) -> float:
-        """About what W changes by for each unit of the density's variance."""
-        return self._model.lam / self._model.D0 * volume * self._model.slope0
+        """About what W changes by for each unit of the first density's variance."""
+        first = self.densities[0]
+        return first.weight * volume * first.at_the_mean[2]
 
     def excess(
-        self, weights: Array, state: Array | tuple[Array, ...], gradient_squared: Callable[[int], float]
+        self, weights: Array, coordinates: Array, state: State, gradient_squared: Callable[[int], float]
     ) -> float:
-        """`gradient_squared` gives ∫ |∇u|² for the field with that number."""
-        rho, c = state
-        weighted_c = weights * c
-        energy = np.vdot(weights, self._density_energy(rho))
-        coupling = np.vdot(weighted_c, rho - self._model.rho0)
-        return float(self._model.W_excess(energy, coupling, np.vdot(weighted_c, c), gradient_squared(1)))
+        """`coordinates` are (axis, point), and `gradient_squared` gives ∫ |∇u|² for the field with that number."""
+        signals = self._excess_of_the_signals(state)
+        total = 0.0
+        for own in self._signals:
+            squared = np.vdot(weights * signals[own.field], signals[own.field])
+            total += own.weight * (own.decay * squared + own.diffusion * gradient_squared(own.field)) / 2
+        for own in self.densities:
+            n = state[own.field]
+            attraction = sum(chi * signals[signal] for signal, chi in own.attractions.items())
+            total += own.weight * np.vdot(weights, own.excess_energy(n) - (n - own.mean) * attraction)
+        for share, length in self._way_from_rest if self._potentials else ():
+            for own, values in self._potentials_at(coordinates, state, share):
+                total += length * own.weight * np.vdot(weights * (state[own.field] - own.mean), values)
+        return float(total)
 
-    def dissipation(self, weights: Array, state: Array, rate: Array) -> float:
+    def dissipation(self, weights: Array, coordinates: Array, state: State, rate: Array) -> float:
         """−dW/dt."""
-        pressure = self._law.pressure(np.maximum(state[0], _THINNEST * self._model.rho0)) - self._pressure0
-        friction = -np.vdot(weights * rate[0], pressure - self._pull * state[1])
-        return float(self._model.dissipation(np.vdot(weights * rate[1], rate[1]), friction))
+        signals = self._excess_of_the_signals(state)
+        potentials = dict(self._potentials_at(coordinates, state, 1.0))
+        total = sum(own.weight * own.tau * np.vdot(weights * rate[own.field], rate[own.field]) for own in self._signals)
+        for own in self.densities:
+            pressure = own.pressure(np.maximum(state[own.field], _THINNEST * own.mean)) - own.at_the_mean[1]
+            attraction = sum(chi * signals[signal] for signal, chi in own.attractions.items())
+            total -= own.weight * np.vdot(weights * rate[own.field], pressure + potentials.get(own, 0.0) - attraction)
+        return float(total)
+
+    def _excess_of_the_signals(self, state: State) -> dict[int, Array]:
+        return {own.field: state[own.field] - own.rest if own.rest else state[own.field] for own in self._signals}
+
+    def _potentials_at(self, coordinates: Array, state: State, share: float) -> list[tuple[Density, Array]]:
+        """At this share of the straight way from the uniform state."""
+        if not self._potentials:
+            return []
+        names = self._potentials[0][1].fields
+        local = {"y": 0.0, "z": 0.0, **dict(zip("xyz", coordinates, strict=False)), names[0]: state[0]}
+        local |= {names[own.field]: own.mean + share * (state[own.field] - own.mean) for own in self.densities}
+        return [(own, potential(local)) for own, potential in self._potentials]
 
     def has_risen(self, volume: float, before: float, after: float) -> bool:
         """By more than round-off."""

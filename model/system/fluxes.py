@@ -1,28 +1,63 @@
-"""A field's flux, sorted by the gradients that it multiplies:
+"""A field's flux, point by point, with its derivatives. No scheme needs to know which terms it is made of.
 
 −flux = diffusivity ∇u + Σ push_k ∇u_k + u (Σ pull_k ∇u_k + drift)
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.types import Array
 from ..formulas.expression import Expression, call, derivative
-from ..formulas.term import Local, Term
+from ..formulas.term import NEARLY_EMPTY, Local, Term
 from ..laws.pressure import Log, PressureLaw
-from .system import System
+from .system import Equation, System
 
-# A law's slope is taken no lower than at this share of the field's size, and differenced over the second.
-_THINNEST, _NUDGE = 1e-30, 1e-4
+# A law's slope is taken no lower than at this share of the field's size.
+_THINNEST = 1e-30
+# It is differenced over this share of the density.
+_NUDGE = 1e-4
+
+Coefficient = Array | float
+
+
+class Drive(NamedTuple):
+    """Minus a flux, or a derivative of that: multiples of the fields' gradients, and a vector that is `carried`."""
+
+    of_gradients: dict[int, Coefficient]
+    """By field."""
+    carried: dict[int, Coefficient]
+    """By axis."""
+
+    def summed(self, gradient: Callable[[int], Array], carried: Array | None) -> Any:
+        """A scheme gives each gradient and what is carried in its own frame, whole or one component at a time.
+
+        The sum is None if it has no parts.
+        """
+        total = carried
+        for field, coefficient in self.of_gradients.items():
+            part = coefficient * gradient(field)
+            total = part if total is None else np.add(part, total, out=part)
+        return total
+
+    def along_the_axes(self, gradient: Callable[[int], Array], shape: tuple[int, ...]) -> Array:
+        """The sum as (axis, point), from gradients of that shape."""
+        carried = np.zeros(shape)
+        for axis, part in self.carried.items():
+            carried[axis] = part
+        return self.summed(gradient, carried)
 
 
 @dataclass(frozen=True, eq=False)
 class Flux:
     name: str
+    field: int
     unit: float
     constant: float
-    """The part of the diffusivity that is."""
+    """The constant part of the diffusivity."""
     varying: Term | None
     law: PressureLaw | None
     pushes: dict[int, Term]
@@ -39,52 +74,63 @@ class Flux:
         """Whether it is at most a constant diffusion."""
         return self.has_a_constant_diffusivity and not (self.pushes or self.pulls or self.drift)
 
-    def diffusivity(self, local: Local) -> Array | float:
+    def diffusivity(self, local: Local) -> Coefficient:
         total = self.constant + self.varying(local) if self.varying else self.constant
         return total + self._of_the_law(local[self.name]) if self.law else total
 
-    def diffusivity_slope(self, name: str, local: Local) -> Array | float:
-        slope = self.varying.by(name)(local) if self.varying and name in self.varying.names else 0.0
-        if self.law and name == self.name:
-            nudge = _NUDGE * (local[name] + _NUDGE * self.unit)
-            slope = slope + (self._of_the_law(local[name] + nudge) - self._of_the_law(local[name] - nudge)) / (
-                2 * nudge
-            )
-        return slope
-
-    def coefficient_of(self, other: int, local: Local) -> Array | float:
-        """That of another field's gradient."""
-        pushed = _value(self.pushes[other], local) if other in self.pushes else 0.0
-        return pushed + local[self.name] * _value(self.pulls[other], local) if other in self.pulls else pushed
-
-    def coefficient_slopes(self, name: str, local: Local) -> dict[int, Array | float]:
-        """Of the other fields' coefficients, by the value of the field with this name."""
-        slopes = {other: _value(term.by(name), local) for other, term in self.pushes.items()}
+    def drive(self, local: Local, density: Array | None = None, less: float = 0.0) -> Drive:
+        """The `density` that is carried is by default the local one. A constant diffusion `less` is left out."""
+        moved: Array = local[self.name] if density is None else density
+        own = self.diffusivity(local) - less
+        of_gradients = {self.field: own} if np.ndim(own) or own else {}
+        of_gradients |= {other: term.value(local) for other, term in self.pushes.items()}
         for other, term in self.pulls.items():
-            slopes[other] = slopes.get(other, 0.0) + self._carried_slope(term, name, local)
-        return slopes
+            pulled = moved * term.value(local)
+            of_gradients[other] = of_gradients[other] + pulled if other in of_gradients else pulled
+        return Drive(of_gradients, {axis: moved * term.value(local) for axis, term in self.drift.items()})
 
-    def drift_slopes(self, name: str, local: Local) -> dict[int, Array | float]:
-        """Of what the drift carries, by axis."""
-        return {axis: self._carried_slope(term, name, local) for axis, term in self.drift.items()}
+    def slopes(self, variable: Expression, local: Local) -> Drive:
+        """The derivative of the `drive` by a variable of its terms."""
+        density = local[self.name]
 
-    def _carried_slope(self, term: Term, name: str, local: Local) -> Array | float:
-        slope = local[self.name] * _value(term.by(name), local) if name in term.names else 0.0
-        return slope + _value(term, local) if name == self.name else slope
+        def of_a_product(term: Term) -> Coefficient:
+            slope = density * term.by(variable).value(local) if term.by(variable).constant != 0 else 0.0
+            return slope + term.value(local) if variable == self.name else slope
+
+        of_gradients = {other: term.by(variable).value(local) for other, term in self.pushes.items()}
+        for other, term in self.pulls.items():
+            of_gradients[other] = of_gradients.get(other, 0.0) + of_a_product(term)
+        of_gradients[self.field] = self._slope_of_the_diffusivity(variable, local)
+        carried = {axis: of_a_product(term) for axis, term in self.drift.items()}
+        return Drive(_without_zeros(of_gradients), _without_zeros(carried))
+
+    def _slope_of_the_diffusivity(self, variable: Expression, local: Local) -> Coefficient:
+        slope = self.varying.by(variable).value(local) if self.varying else 0.0
+        if not (self.law and variable == self.name):
+            return slope
+        density = local[self.name]
+        nudge = _NUDGE * (density + _NUDGE * self.unit)
+        return slope + (self._of_the_law(density + nudge) - self._of_the_law(density - nudge)) / (2 * nudge)
 
     def _of_the_law(self, density: Array) -> Array:
         assert self.law is not None
-        density = np.maximum(density, _THINNEST * self.unit)
+        density = np.maximum(density, _THINNEST * self.unit or NEARLY_EMPTY)
         return density * self.law.slope(density)
 
 
-def _value(term: Term, local: Local) -> Array | float:
-    return term(local) if term.constant is None else term.constant
+def _without_zeros(coefficients: dict[int, Coefficient]) -> dict[int, Coefficient]:
+    return {key: each for key, each in coefficients.items() if np.ndim(each) or each}
 
 
 def flux_of(system: System, field: int, dimension: int) -> Flux:
-    equation = system.equations[field]
-    names = system.names
+    return sorted_terms(system.equations[field], float(system.units[field]), dimension)
+
+
+@lru_cache(maxsize=256)
+def sorted_terms(equation: Equation, unit: float = 0.0, dimension: int = 0) -> Flux:
+    """With the defaults it serves for uniform states."""
+    names = equation.fields
+    field = names.index(equation.name)
     potential = equation.potential.expression if equation.potential else 0.0
     key = next((term.key for term in (equation.potential, *equation.taxis.values(), *equation.velocity) if term), "")
 
@@ -104,4 +150,4 @@ def flux_of(system: System, field: int, dimension: int) -> Flux:
         constant = constant + law.D0
         law = None
     pushes = dict(equation.cross_diffusion)
-    return Flux(equation.name, float(system.units[field]), constant, varying, law, pushes, terms(pulls), terms(drift))
+    return Flux(equation.name, field, unit, constant, varying, law, pushes, terms(pulls), terms(drift))

@@ -37,6 +37,7 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
     velocity = tuple(formulas.term(f"fields.{name}.velocity", given) for given in terms.velocity)
     return Equation(
         name,
+        formulas.fields,
         formulas.number(f"fields.{name}.tau", terms.tau),
         diffusion,
         cross_diffusion,

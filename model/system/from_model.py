@@ -9,10 +9,12 @@ from ...base import InputError
 from ..formulas.expression import Expression, call
 from ..formulas.structure import summands
 from ..formulas.term import Term
+from ..laws.custom_pressure import with_diffusion
 from ..laws.pressure import Log, PressureLaw
 from ..pair.equations import Model
 from ..pair.kinetics import FIELDS
 from .energy import Energy
+from .gradient_flow import energy_of
 from .system import Equation, System
 
 
@@ -24,6 +26,7 @@ def equations_of(model: Model) -> tuple[Equation, Equation]:
     sensitivity = term("model.sensitivity", call("*", model.chi0, kinetics.S.expression))
     density = Equation(
         "rho",
+        FIELDS,
         law=model.law,
         taxis={1: sensitivity} if sensitivity else {},
         reaction=kinetics.growth,
@@ -34,6 +37,7 @@ def equations_of(model: Model) -> tuple[Equation, Equation]:
     made = call("*", model.f0, kinetics.P.expression)
     signal = Equation(
         "c",
+        FIELDS,
         model.tau,
         diffusion=term("model.nu0", model.nu0),
         reaction=term("model.production", call("-", made, call("*", model.g0, "c"))),
@@ -48,7 +52,19 @@ def system_of_a_model(model: Model, extent: float) -> System:
     """Between closed walls, and about its homogeneous state."""
     means = np.array([model.rho0, model.homogeneous_c()])
     units = model.rho0 * np.array([1.0, signal_per_density(model, extent) or 1.0])
-    return System(equations_of(model), means, units, model, energy=Energy(model) if model.has_W else None)
+    return System(equations_of(model), means, units, model, energy=energy_of_a_model(model))
+
+
+def energy_of_a_model(model: Model) -> Energy | None:
+    means = np.array([model.rho0, model.homogeneous_c()])
+    return energy_of(equations_of(model), means, weights_in_W(model)) if model.has_W else None
+
+
+def weights_in_W(model: Model) -> tuple[float, float]:
+    """Those of Bae and Baek (2019), which hold also where χ0 or f0 is 0."""
+    kinetics = model.kinetics
+    scale = abs(kinetics.pull) / (model.D0**2 * model.nu0)
+    return scale * kinetics.deposit, scale * kinetics.pull
 
 
 def signal_per_density(model: Model, extent: float) -> float:
@@ -86,4 +102,4 @@ def _whole_law(density: Equation) -> PressureLaw | None:
     constant = density.diffusion.constant
     if constant is None or constant <= 0:
         return None
-    return density.law.with_diffusion(constant) if density.law else Log(constant)
+    return with_diffusion(density.law, constant) if density.law else Log(constant)

@@ -32,6 +32,8 @@ class Equation:
     """The terms of one field. Other fields go by their numbers, and a term that is None is 0."""
 
     name: str
+    fields: tuple[str, ...]
+    """All that its system has."""
     tau: float = 1.0
     diffusion: Term | None = None
     cross_diffusion: Mapping[int, Term] = field(default_factory=dict)

@@ -88,7 +88,7 @@ class Traces:
         """For each point, the one whose front will bring it the most, and the share of its value that this is."""
         system = self._system
         usual = np.maximum(np.abs(system.means), system.units)
-        spreading = diffusivity(system.equations[field], field, usual) / (system.taus[field] or 1.0)
+        spreading = diffusivity(system.equations[field], usual) / (system.taus[field] or 1.0)
         if not spreading > 0:
             return np.arange(len(values)), np.zeros(1)
         rate = min(system.equations[field].growth, float(self._paces(field, local).max()))

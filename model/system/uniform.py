@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ...base.types import Array, Mask
-from ..formulas.term import Term
+from ..formulas.term import LENIENT, Term, uniform
+from .fluxes import sorted_terms
 from .system import Equation
 
 _MOST_STEPS = 400
@@ -44,27 +45,23 @@ def slopes_of(term: Term | None, state: Array) -> Array:
     return np.array([value_of(term.by(name), state) if name in term.names else 0.0 for name in term.fields])
 
 
-def diffusivity(equation: Equation, number: int, state: Array) -> float:
+def _transport_of(equation: Equation, state: Array) -> Array:
+    """The coefficient of each field's gradient in this field's flux. One that has no value is 0."""
+    row = np.zeros(len(state))
+    with np.errstate(all="ignore"):
+        drive = sorted_terms(equation).drive(uniform(equation.fields, state) | LENIENT)
+    for column, coefficient in drive.of_gradients.items():
+        row[column] = np.squeeze(coefficient)
+    return np.where(np.isfinite(row), row, 0.0)
+
+
+def diffusivity(equation: Equation, state: Array) -> float:
     """The coefficient of a field's own gradient in its flux."""
-    density = state[number]
-    stiffness = value_of(equation.potential and equation.potential.by(equation.name), state)
-    if equation.law and density > 0:
-        stiffness += float(equation.law.slope(np.array([density]))[0])
-    own_taxis = value_of(equation.taxis.get(number), state)
-    return value_of(equation.diffusion, state) + density * (stiffness - own_taxis)
+    return float(_transport_of(equation, state)[equation.fields.index(equation.name)])
 
 
 def transport_matrix(equations: Sequence[Equation], state: Array) -> Array:
-    """The coefficients of each field's gradient in each field's flux."""
-    matrix = np.zeros((len(state), len(state)))
-    for row, equation in enumerate(equations):
-        matrix[row] = state[row] * slopes_of(equation.potential, state)
-        for column, term in equation.taxis.items():
-            matrix[row, column] -= state[row] * value_of(term, state)
-        for column, term in equation.cross_diffusion.items():
-            matrix[row, column] += value_of(term, state)
-        matrix[row, row] = diffusivity(equation, row, state)
-    return matrix
+    return np.array([_transport_of(equation, state) for equation in equations])
 
 
 def spreading_rates(equations: Sequence[Equation], group: list[int], state: Array) -> Array:

@@ -116,7 +116,7 @@ class Modes(ABC):
         """x, y and z of the grid. They broadcast to it."""
         return self.cartesian(np.meshgrid(*self.nodes, indexing="ij", sparse=True))
 
-    @property
+    @cached_property
     def points(self) -> Array:
         return np.column_stack([np.broadcast_to(each, self.grid).ravel() for each in self.coordinates])
 

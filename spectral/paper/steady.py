@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base import InputError, limits
 from ...base.types import Array
+from ...meshes.geometry import Disk
 from ...model import Model
 from ...model.steady.fixed_point import Linearisation, Measures
 from ..bases.bessel import Basis
@@ -21,6 +22,7 @@ class GalerkinSteady:
         if basis.P < 2 and basis.M < 2:
             raise InputError("a branch needs spectral.P or spectral.M above 1")
         self.model, self._basis = model, basis
+        self._radius = radius
         self._system = Galerkin(model, radius, basis, density)
         self.volume = self._system.volume
         first = int(basis.zeros.argmin())
@@ -64,6 +66,12 @@ class GalerkinSteady:
 
     def extremes(self, x: Array, s: float) -> tuple[float, float]:
         return self._system.extremes(self.model.rho0 * x)
+
+    def fields_at(self, x: Array, s: float, points: Array) -> tuple[Array, Array]:
+        system = self._at(s)
+        Q, R, _ = system.split(system.stationary(self.model.rho0 * x))
+        places = Disk(self._radius).polar(points)
+        return self.model.rho0 + self._basis.at(Q, *places), self._basis.at(R, *places)
 
     def is_stable(self, x: Array, s: float) -> bool:
         system = self._at(s)

@@ -5,12 +5,13 @@ A state is an array (field, mode…) of coefficients, without the fields' levels
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local
-from ...model.system.fluxes import Flux, flux_of
+from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..bases.modes import Modes
 
@@ -81,7 +82,9 @@ class Equations:
         reactions = self.system.reactions
         flux = self.fluxes[field]
         remainder = reactions.remainders[field]
-        carried = self._carried(field, flux, grid, linear.diffusions[field]) if grid and not flux.is_plain else ()
+        carried = ()
+        if grid and not flux.is_plain:
+            carried = self.summed(flux.drive(grid.local, less=linear.diffusions[field]), grid)
         rest = self.modes.project(remainder(grid.local) if grid and remainder else None, carried)
         for other, factor in self._couplings[field]:
             rest += factor * state[other]
@@ -90,26 +93,11 @@ class Equations:
         rest.flat[0] += reactions.offset[field]
         return rest
 
-    def _carried(self, field: int, flux: Flux, grid: OnTheGrid, diffusion: float) -> list[Array | None]:
-        """Minus the flux, but for this constant diffusion."""
-        local = grid.local
-        density = grid.local[flux.name]
-        factors: list[tuple[int, Array | float]] = [(other, term(local)) for other, term in flux.pushes.items()]
-        factors += [(other, density * (term.constant or term(local))) for other, term in flux.pulls.items()]
-        if not flux.has_a_constant_diffusivity:
-            factors.append((field, flux.diffusivity(local) - diffusion))
-        axes = range(len(self.modes.counts))
-        parts: list[Array | None] = [None] * len(axes)
-        if flux.drift:
-            drift = [density * flux.drift[axis](local) if axis in flux.drift else None for axis in axes]
-            parts = list(self.modes.in_its_frame(drift))
-        for other, factor in factors:
-            for axis, slope in enumerate(grid.gradients[other]):
-                part = factor * slope
-                if (earlier := parts[axis]) is not None:
-                    part += earlier
-                parts[axis] = part
-        return parts
+    def summed(self, drive: Drive, grid: OnTheGrid) -> list[Array | None]:
+        """By component, in the frame of the modes."""
+        carried: Any = [drive.carried.get(axis) for axis in range(len(self.modes.counts))]
+        carried = self.modes.in_its_frame(carried) if drive.carried else carried
+        return [drive.summed(lambda k, axis=axis: grid.gradients[k][axis], own) for axis, own in enumerate(carried)]
 
     def rate(self, state: Array, t: float) -> Array:
         """τ u_t."""

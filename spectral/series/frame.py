@@ -76,8 +76,8 @@ def mean_couplings(equations: Equations, local: Local) -> Array | None:
     system = equations.system
     shares = equations.modes.weights / equations.modes.volume
 
-    def mean(values: Array) -> float:
-        return float(shares @ values.ravel())
+    def mean(values: Array | float) -> float:
+        return float(shares @ np.ravel(values) if np.ndim(values) else values)
 
     densities = [local[each.name] for each in system.equations if each.is_density]
     if not (densities and system.taus.all()) or any(own.max() >= _EVEN * mean(own) for own in densities):
@@ -87,9 +87,7 @@ def mean_couplings(equations: Equations, local: Local) -> Array | None:
         for other, name in enumerate(system.names):
             if remainder and name in remainder.names and other != field:
                 reactions[field, other] += mean(remainder.by(name)(local))
-        for other, term in flux.pushes.items():
-            transport[field, other] += mean(term(local))
-        for other, term in flux.pulls.items():
-            transport[field, other] += mean(local[flux.name] * term(local))
+        for other, coefficient in flux.drive(local).of_gradients.items():
+            transport[field, other] += mean(coefficient)
     couplings *= 1 - np.eye(len(reactions))
     return couplings if transport.any() else None

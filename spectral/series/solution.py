@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base import InputError
 from ...base.types import Array, Indices
+from ...model.formulas.term import LENIENT
 from ...model.states import aggregates
 from ...model.states.solution import Solution
 from ..bases.extremes import highest, peak_near
@@ -90,18 +91,19 @@ class SeriesSolution(Solution):
         def gradient_squared(field: int) -> float:
             return float(modes.volume * np.vdot(modes.mean_squares * modes.eigenvalues, self.state[field] ** 2))
 
-        return self.system.energy.excess(self.weights, self._for_the_energy, gradient_squared)
+        return self.system.energy.excess(self.weights, self.points.T, self._for_the_energy, gradient_squared)
 
     def dissipation(self, rate: Array) -> float:
         """`rate` is u_t."""
         if not self.system.energy:
             return math.nan
         on_the_grid = np.array([self.modes.values(own).ravel() for own in rate])
-        return self.system.energy.dissipation(self.weights, self._for_the_energy, on_the_grid)
+        return self.system.energy.dissipation(self.weights, self.points.T, self._for_the_energy, on_the_grid)
 
     @cached_property
-    def _for_the_energy(self) -> Array:
-        return np.array([np.maximum(self._uncut[0].ravel(), 0), self._uncut[1].ravel()])
+    def _for_the_energy(self) -> list[Array]:
+        pairs = zip(self.system.equations, self._uncut, strict=True)
+        return [np.maximum(own.ravel(), 0) if each.is_density else own.ravel() for each, own in pairs]
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         modes = self.modes
@@ -126,7 +128,6 @@ class SeriesSolution(Solution):
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         points, cells = self.modes.picture()
         values = self.sample(points)
-        flux = self._flux
         local = self.system.local(values - self._levels[:, None], points.T, self.t)
         axes = range(points.shape[1])
 
@@ -134,11 +135,5 @@ class SeriesSolution(Solution):
             return np.array([self.modes.at(self.state[field], points, axis) for axis in axes])
 
         with np.errstate(all="ignore"):
-            against = flux.diffusivity(local) * gradient(0)
-            for field, term in flux.pushes.items():
-                against += term.unchecked(local) * gradient(field)
-            for field, term in flux.pulls.items():
-                against += values[0] * term.unchecked(local) * gradient(field)
-            for axis, term in flux.drift.items():
-                against[axis] += values[0] * term.unchecked(local)
+            against = self._flux.drive({**local, **LENIENT}).along_the_axes(gradient, points.T.shape)
         return points, cells, values, -against.T

@@ -59,7 +59,7 @@ class Voids:
     def _is_empty(self, field: int, lowest: float) -> bool:
         units = self._system.units
         thinnest = np.where(np.arange(len(units)) == field, lowest, units)
-        thin, usual = (diffusivity(self._system.equations[field], field, state) for state in (thinnest, units))
+        thin, usual = (diffusivity(self._system.equations[field], state) for state in (thinnest, units))
         return lowest <= _VACUUM * units[field] or 0 <= thin < _NO_DIFFUSION * usual
 
     def follow(self, values: list[Array], local: Local, dt: float, scales: Array) -> None:

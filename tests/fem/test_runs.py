@@ -3,7 +3,7 @@ import pytest
 
 from pks import compare
 from pks.compare.convergence.exact_studies import EXACT_STUDIES
-from pks.fem.galerkin import linear
+from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
 
 REFERENCE = {2: (0.498450178, -0.367989393), 3.25: (1.523989, -3.63153), 10: (2.6491, -9.053)}
 
@@ -133,9 +133,9 @@ def test_a_collapse_that_linear_elements_halt_is_not_a_steady_state_either(case)
 def test_iterative_solvers_take_the_same_steps(benchmark_case, assert_guarantees, monkeypatch, by_blocks):
     case = benchmark_case(4, fem__degree=2, fem__size=0.15, fem__dt=0.1)
     direct = compare.run(case)
-    monkeypatch.setattr(linear, "_COUPLED", {2: 0})
-    monkeypatch.setattr(linear, "_BY_BLOCKS", {2: by_blocks})
-    monkeypatch.setattr(linear, "DIRECT_CONSTANT", {2: 0})
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.PRESSURE_FORM, (0, 0))
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.PRESSURE_FORM_BY_FIELD, (by_blocks, 0))
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.CONSTANT, (0, 0))
     iterative = compare.run(case)
     assert iterative.W_excess == pytest.approx(direct.W_excess, rel=1e-7)
     assert_guarantees(iterative)

@@ -7,7 +7,7 @@ from skfem.helpers import dot, grad
 from pks import meshes
 from pks.fem.eigen import neumann_modes
 from pks.fem.element import lagrange_element
-from pks.fem.linear import definite as linear
+from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
 from pks.fem.linear.definite import Factors
 from pks.fem.space import Space
 from pks.meshes import simplex
@@ -35,7 +35,7 @@ def test_the_forms_are_those_that_scikit_fem_assembles(dimension, degree):
 def test_multigrid_finds_the_same_eigenvalues(monkeypatch):
     space = Space(meshes.disk(1, 0.1), 2)
     direct = neumann_modes(space)[0]
-    monkeypatch.setattr(linear, "DIRECT_CONSTANT", {2: 0})
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.CONSTANT, (0, 0))
     assert neumann_modes(space)[0] == pytest.approx(direct, rel=1e-9)
     assert direct == pytest.approx([1.8411838**2] * 2 + [3.0542369**2] * 2, rel=1e-4)
 

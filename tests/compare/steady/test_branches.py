@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pks import compare
+from pks import compare, meshes
 from pks.compare.estimates import from_refinement
 
 
@@ -146,3 +146,18 @@ def test_an_aggregate_in_a_large_dish_is_followed_to_the_cases_f0(case):
     assert abs(branch.fold.value - pointwise.fold.value) < branch.fold.error + pointwise.fold.error
     assert branch.aggregate.rho_max.value == pytest.approx(11.098, abs=branch.aggregate.rho_max.error + 1e-3)
     assert branch.aggregate_is_stable
+
+
+@pytest.mark.parametrize("method", ["fem", "pointwise", "spectral"])
+def test_a_row_of_the_table_starts_a_run_that_stays_there(method):
+    branch = compare.branch(None, method, 1e-3)
+    table = branch.table
+    assert table["model.f0"][table["special"] == "fold"] == pytest.approx(branch.fold.value, rel=1e-3)
+    assert {"branch", "vacuum_onset", "coexistence"} < {*table["special"]}
+    last = int(table["state"][-1])
+    assert not table["unstable"][last]
+    problem = branch.problem(last).updated({"time.end": 3})
+    assert problem.case.model.f0 == table["model.f0"][last]
+    assert problem.start.first(meshes.disk(1, 0.02).points).max() == pytest.approx(table["rho_max"][last], rel=1e-3)
+    if method != "spectral":  # The paper's truncation has a negative density, with which no run starts.
+        assert compare.run(problem, errors=False).W_excess == pytest.approx(table["W_excess"][last], rel=3e-3)

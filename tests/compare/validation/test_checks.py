@@ -71,6 +71,7 @@ def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
 
 def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
     scale(monkeypatch, Model, "W_excess", -1)
+    scale(monkeypatch, energy.Energy, "excess", -1)
     monkeypatch.setattr(energy, "_ROUND_OFF", np.inf)
     assert verdicts(invariants.W_falls, evidence) == [False, False, False]
 
@@ -78,6 +79,7 @@ def test_a_wrong_sign_in_W_fails_its_fall(evidence, monkeypatch):
 @pytest.mark.parametrize("scheme", ["galerkin", "lumped"])
 def test_the_solver_itself_refuses_a_rising_W(benchmark_case, monkeypatch, scheme):
     scale(monkeypatch, Model, "W_excess", -1)
+    scale(monkeypatch, energy.Energy, "excess", -1)
     with pytest.raises(SolveError, match="W would rise"):
         compare.run(benchmark_case(2, fem__scheme=scheme, fem__size=0.25))
 

@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from pks import compare, meshes
-from pks.fem.lumped import fluxes, linear, team
-from pks.fem.lumped.equations import Equations
+from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
+from pks.fem.lumped import fluxes, team
+from pks.fem.lumped.equilibrium import ReducedEquations
 from pks.fem.lumped.explicit import ChebyshevStep, stages_for
 from pks.fem.lumped.graph import graph_of
 from pks.fem.lumped.implicit import ImplicitStep
@@ -44,11 +45,11 @@ GRAPHS = {name: graph_of(mesh) for name, mesh in MESHES.items()}
 
 def equations_on(mesh, **model):
     mesh, graph = (MESHES[mesh], GRAPHS[mesh]) if isinstance(mesh, str) else (mesh, graph_of(mesh))
-    return Equations(system_of_a_model(Model(**model), mesh.extent), mesh, graph)
+    return ReducedEquations(system_of_a_model(Model(**model), mesh.extent), mesh, graph)
 
 
 def dissipation(equations, state, rate):
-    return equations.system.energy.dissipation(equations.volumes, state, rate)
+    return equations.system.energy.dissipation(equations.volumes, equations.graph.points.T, state, rate)
 
 
 def fastest_rate(equations, state):
@@ -192,7 +193,7 @@ def test_multigrid_takes_the_same_steps(benchmark_case, assert_guarantees, monke
     case = benchmark_case(2, fem__scheme="lumped", fem__size=0.09, fem__dt=0.5)
     monkeypatch.setattr("pks.fem.lumped.solver.cost_in_stages", lambda *size: 0)
     direct = compare.run(case)
-    monkeypatch.setattr(linear, "_DIRECT", {2: 0})
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.LUMPED, (0, 0))
     iterative = compare.run(case)
     assert iterative.W_excess == pytest.approx(direct.W_excess, rel=1e-5)
     assert_guarantees(iterative)

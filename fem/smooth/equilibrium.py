@@ -1,0 +1,35 @@
+"""The fields with τ = 0 in the element space."""
+
+import numpy as np
+
+from ...base.types import Array, Operator
+from ..stepping.equilibrium import Newton
+from .equations import Equations
+from .linear import LinearSystem
+
+_PRECISION = 1e-7
+
+
+class Equilibrium(Newton):
+    def __init__(self, equations: Equations) -> None:
+        system, fields = equations.system, equations.at_equilibrium
+        super().__init__([system.names[field] for field in fields], _PRECISION, system.is_linear_in(fields))
+        self._equations = equations
+        self._linear = LinearSystem(equations)
+
+    def _residual(self, state: Array, t: float) -> Array:
+        return self._equations.residual(state, t, self._equations.at_equilibrium).values
+
+    def _factorised(self, state: Array, t: float) -> Operator:
+        equations = self._equations
+        self._linear.update(state, t, equations.at_equilibrium, 0.0, is_whole=not equations.has_plain_equilibria)
+        return self._linear.solve
+
+    def _apply(self, state: Array, change: Array) -> float:
+        equations = self._equations
+        fields = equations.at_equilibrium
+        state += change
+        for field in equations.floating:
+            state[field] -= equations.space.node_weights @ state[field] / equations.space.volume
+        sizes = np.abs(state[fields]).max(axis=1) + equations.system.units[fields]
+        return float((np.abs(change[fields]).max(axis=1) / sizes).max())

@@ -1,0 +1,104 @@
+"""The one way in which every scheme takes a step: plan it, attempt it, judge it, and land on the times that matter."""
+
+from abc import abstractmethod
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ...base import SolveError
+from ...base.types import Array
+from ...model.formulas.term import Local
+from ...model.states.solver import Diagnostics, Solver
+from ...model.system.passages import IF_PASSED
+from ...model.system.system import System
+from ...model.system.traces import Traces
+from .landing import end_of_step
+from .stall import Stall
+
+_MOST_ATTEMPTS = 40
+# A trace that can grow may err by this many tolerances, relative to itself.
+_OF_A_TRACE = 2.0
+
+
+class Plan(Protocol):
+    @property
+    def dt(self) -> float: ...
+
+
+_Plan = TypeVar("_Plan", bound=Plan)
+
+
+class Hopeless(SolveError):
+    """No shorter step would help."""
+
+
+class Integrator(Solver, Generic[_Plan]):
+    """A scheme provides the abstract members. An attempt that raises a `SolveError` is made again, shorter."""
+
+    system: System
+    _latest: Diagnostics
+    _stall: Stall
+    _traces: Traces
+
+    @property
+    def latest(self) -> Diagnostics:
+        return self._latest
+
+    def advance(self, until: float) -> Array:
+        """One step, and its row of diagnostics."""
+        self._stall.watch(self.t, until)
+        begin, until = self.system.forcing.timetable.span(self.t, until)
+        if begin > self.t:
+            self._jump_to(begin)
+        with np.errstate(all="ignore"):
+            self._prepare()
+            for _ in range(_MOST_ATTEMPTS):
+                plan = self._plan(until)
+                try:
+                    if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
+                        return np.array([self._latest])
+                except Hopeless:
+                    raise
+                except SolveError as failure:
+                    self._stall.cause = str(failure)
+                    self._retreat(plan)
+        raise self._stall.failure(self.t)
+
+    @abstractmethod
+    def _jump_to(self, t: float) -> None:
+        """Goes on from just after a term has jumped."""
+
+    def _prepare(self) -> None:
+        """Works out what all attempts at one step share."""
+
+    @abstractmethod
+    def _plan(self, until: float) -> _Plan: ...
+
+    @abstractmethod
+    def _attempt(self, plan: _Plan, t: float) -> bool:
+        """Whether the step up to t stands. If so the solver has moved on."""
+
+    @abstractmethod
+    def _retreat(self, plan: _Plan) -> None:
+        """After a step that broke a guarantee, or could not be taken."""
+
+    @abstractmethod
+    def _local(self, state: Any, t: float) -> Local:
+        """A state at the points at which the guards look."""
+
+    def _guarded(self, error: float, before: Any, after: Any, t: float) -> float:
+        """The error in tolerances, which is too large if the step has passed over a peak of some term."""
+        passages = self.system.passages
+        if error <= 1 and passages and passages.passes_a_peak(self._local(before, self.t), self._local(after, t)):
+            return IF_PASSED
+        return error
+
+    def _error_of_traces(self, errors: Array, after: Any, dt: float) -> float:
+        """As a relative error that is held against the tolerance."""
+        if not self._traces.fields:
+            return 0.0
+        return self._traces.error_of_a_step(errors, self._local(after, self.t + dt), dt) / _OF_A_TRACE
+
+    def _has_W_risen(self, volume: float, W: float) -> bool:
+        energy = self.system.energy
+        return energy is not None and energy.has_risen(volume, self._latest.W_excess, W)
