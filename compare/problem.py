@@ -174,7 +174,7 @@ class Problem:
         if self.case.walls or not mean:
             return None
         model = from_model.as_a_model(self._own_equations, mean) if self.case.fields else self._stated_model(mean)
-        return model if model and model.nu0 else None
+        return model if model and model.nu0 and not model.derives_values else None
 
     @cached_property
     def model_if_any(self) -> Model | None:
@@ -193,6 +193,7 @@ class Problem:
             "this case has [[walls]]": self.case.walls,
             "these [fields] are others": self.case.fields,
             "initial.rho is zero everywhere, so it has no mass": not self._mean,
+            "a term holds a gradient, a total or a mean": self.case.model.derives_values,
             "model.nu0 is 0": True,
         }
         cause = next(cause for cause, holds in causes.items() if holds)

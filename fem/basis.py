@@ -9,8 +9,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..base.types import Array
+from ..model.formulas.expression import INTEGRALS
 from ..model.steady.basis import Basis, WeakForm
+from ..model.system.kernel import Kernel
 from ..model.system.system import System
+from .smooth.convolution import OnQuadraturePoints
 from .smooth.equations import Equations
 from .smooth.jacobian import Jacobian
 from .space import Space
@@ -50,7 +53,16 @@ class ElementBasis(Basis):
             negated = np.concatenate([*entries, np.ones(len(fixed))])
             return sparse.coo_array((-negated, (rows, columns)), shape=(held.size, held.size))
 
-        return WeakForm(lambda state: equations.residual(state, 0.0).values, jacobian, held)
+        return WeakForm(
+            lambda state: equations.residual(state, 0.0).values,
+            jacobian,
+            held,
+            lambda state: equations.at_points(state, 0.0).derived(*INTEGRALS),
+            lambda state, integrals: equations.residual(state, 0.0, known=integrals).values,
+        )
+
+    def cover(self, kernel: Kernel) -> Array:
+        return OnQuadraturePoints(kernel, self.space)(np.ones_like(self.space.weights)).ravel()
 
     def _by_cell(self, values: Array) -> Array:
         return values.reshape(self.space.weights.shape)

@@ -87,6 +87,11 @@ class Tables:
         return np.einsum("diq,jq->dqij", self.gradients, self.values).reshape(-1, len(self.values) ** 2)
 
     @cached_property
+    def tensor_products(self) -> Array:
+        """(test direction × trial direction × point, test node × trial node)"""
+        return np.einsum("aiq,djq->adqij", self.gradients, self.gradients).reshape(-1, len(self.values) ** 2)
+
+    @cached_property
     def top_degree(self) -> Array:
         """(node, node): from a polynomial to what the nearest one of a lower degree lacks of it."""
         dimension = self.points.shape[1]

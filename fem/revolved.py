@@ -74,6 +74,12 @@ class RevolvedSolution(Solution):
             raise InputError(f"the state has {self._dimension} dimensions, and the points {points.shape[1]}")
         return self._along.sample(np.linalg.norm(points, axis=1, keepdims=True))
 
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        if points is None:
+            return np.pad(self._along.gradient(field), ((0, self._dimension - 1), (0, 0)))
+        radii = np.linalg.norm(points, axis=1, keepdims=True)
+        return self._along.gradient(field, radii) * (points / np.where(radii, radii, 1)).T
+
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         radii, _, values, flux = self._along.drawn()
         order = np.argsort(radii[:, 0])

@@ -179,6 +179,14 @@ class Space:
         cells, reference = locate_inside(self.mesh, points)
         return (u[self.dofs[cells]] * simplex.lagrange(self.degree, reference)[0].T).sum(axis=1)
 
+    def gradient_at(self, u: Array, points: Array | None = None) -> Array:
+        """(coordinate, point), by default at the quadrature points."""
+        if points is None:
+            return self.gradient(u).reshape(self.mesh.dimension, -1)
+        cells, reference = locate_inside(self.mesh, points)
+        along_the_cell = np.einsum("pn,dnp->dp", u[self.dofs[cells]], simplex.lagrange(self.degree, reference)[1])
+        return np.einsum("dxp,dp->xp", simplex.inverse(self.mesh.map_each(cells, reference)[1]), along_the_cell)
+
     def interpolation(self, points: Array) -> sparse.csr_array:
         """The matrix that takes a function to its values at these points, or at the nearest of the domain."""
         cells, reference, _ = locate(self.mesh, points)
@@ -244,8 +252,22 @@ class Space:
 
     def drift_entries(self, flux: Array) -> Array:
         """∫ u flux·∇v, for a flux as in `weak_form`."""
+        return self.entries_of(self._drift_by_cell(flux))
+
+    def advection_entries(self, velocity: Array) -> Array:
+        """∫ v velocity·∇u, for a velocity that is written like that flux."""
+        nodes = self.dofs.shape[1]
+        return self.entries_of(self._drift_by_cell(velocity).reshape(-1, nodes, nodes).transpose(0, 2, 1))
+
+    def _drift_by_cell(self, flux: Array) -> Array:
         weighted = np.einsum("abcq,bcq->caq", self.metric, flux)
-        return self.entries_of(weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products)
+        return weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products
+
+    def tensor_entries(self, fluxes: dict[int, Array]) -> Array:
+        """Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `weak_form`."""
+        inverse = self.inverse_jacobian
+        weighted = sum(np.einsum("abcq,bcq,dcq->cadq", self.metric, own, inverse[:, k]) for k, own in fluxes.items())
+        return self.entries_of(np.reshape(weighted, (len(self.dofs), -1)) @ self.tables.tensor_products)
 
     def entries_of(self, local: Array, cells: Indices | slice = slice(None)) -> Array:
         """From the matrices of some cells, which need not be symmetric."""

@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..base.types import Array
+from ..model.formulas.expression import GRADIENTS, INTEGRALS, Call
 from ..model.steady.basis import Basis, WeakForm
+from ..model.system.derived import Derived
 from ..model.system.system import System
 from .bases.extremes import highest
 from .bases.modes import Modes
@@ -51,15 +53,22 @@ class ModeBasis(Basis):
         equations = Equations(system, self._longer)
         fields = equations.fields
 
-        def residual(state: Array) -> Array:
-            rates = equations.rate(np.array([*map(self._coefficients, state)]), 0.0)
+        def on_the_grid(state: Array) -> OnTheGrid:
+            return equations.on_the_grid(np.array([*map(self._coefficients, state)]), 0.0)
+
+        def integrals(state: Array) -> Derived:
+            local = on_the_grid(state).local
+            return {each: local[each] for each in system.derived if each.function in INTEGRALS}
+
+        def residual(state: Array, known: Derived | None = None) -> Array:
+            rates = equations.rate(np.array([*map(self._coefficients, state)]), 0.0, known)
             return rates.reshape(len(state), -1)[:, self._places] * self._squares
 
         def jacobian(state: Array) -> Array:
-            grid = equations.on_the_grid(np.array([*map(self._coefficients, state)]), 0.0)
+            grid = on_the_grid(state)
             return np.block([[self._block(equations, grid, row, column) for column in fields] for row in fields])
 
-        return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool))
+        return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool), integrals, residual)
 
     def _block(self, equations: Equations, grid: OnTheGrid, row: int, column: int) -> Array:
         """The slopes of one field's equation by another field."""
@@ -80,6 +89,25 @@ class ModeBasis(Basis):
             block -= coefficient * self.stiffness
         for axis, by_value in enumerate(equations.summed(flux.slopes(name, local), grid)):
             block -= 0.0 if by_value is None else self._products(by_value, axis)
+        return block + self._by_a_gradient(equations, grid, row, name) if system.derived else block
+
+    def _by_a_gradient(self, equations: Equations, grid: OnTheGrid, row: int, name: str) -> Array:
+        """The slopes of one field's equation through the terms that hold the gradient of another."""
+        modes = self._longer
+        reaction = equations.system.equations[row].reaction
+        axes = range(len(modes.counts))
+        block = np.zeros_like(self.mass)
+        for axis in axes:
+            part = Call(GRADIENTS[axis], (name,))
+            if part not in equations.system.derived_for([row]):
+                continue
+            flux = equations.summed(equations.fluxes[row].slopes(part, grid.local), grid)
+            direction = modes.in_its_frame([np.ones(modes.grid) if k == axis else None for k in axes])
+            for trial, share in ((k, own) for k, own in enumerate(direction) if own is not None):
+                block += self._products(share * reaction.by(part)(grid.local), None, trial) if reaction else 0.0
+                block -= sum(
+                    self._products(share * own, test, trial) for test, own in enumerate(flux) if own is not None
+                )
         return block
 
     def values(self, u: Array) -> Array:

@@ -4,14 +4,15 @@ Its unknowns x are those of the `Balance`, flattened, over their usual sizes.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from ...base.types import Array, Operator
+from ...fem.linear.far import Corrected, far_part
 from ...model.formulas.structure import has_steps
 from ...model.steady.balance import Balance, Constraint
-from ...model.steady.basis import Matrix
+from ...model.steady.basis import Matrix, WeakForm
 from ...model.steady.fixed_point import Linearisation
 from ..steady.continuation import DirectContinuation, Point
 from . import spectrum
@@ -33,6 +34,8 @@ _OF_A_SLOPE = 1.5
 _BEYOND = 1.2
 # One for a single eigenvalue is this share of the usual rate from the axis, on which the matrix may be singular.
 _OFF_THE_AXIS = 1e-4
+# Where integrals couple all places, a solve is iterated to this share.
+_OF_THE_FAR_PART = 1e-8
 
 
 class Family:
@@ -107,12 +110,27 @@ class Family:
             return 0
         return int(np.count_nonzero(self._moved(x)[0] > _MOVES * amplitude))
 
-    def _factors(self, matrix: Matrix, x: Array, balance: Balance, constraints: list[Constraint]) -> Bordered:
+    def _factors(self, matrix: Matrix, x: Array, balance: Balance, constraints: list[Constraint]) -> Operator:
+        """It solves for loads as columns."""
         moved = self._moved(x)[1][: self.phases] if self.phases else ()
         phases = [Constraint(balance.inertia @ (v * self.sizes), self.metric * v / self.sizes, 0.0) for v in moved]
         columns = np.reshape([each.column for each in (*constraints, *phases)], (-1, len(x)))
         rows = np.reshape([each.slopes for each in (*constraints, *phases)], (-1, len(x)))
-        return Bordered(matrix, columns, rows, self.sizes, self._order)
+        solve = Bordered(matrix, columns, rows, self.sizes, self._order).solve
+        return self._with_the_far_part(solve, x, balance.far_form) if balance.far_form else solve
+
+    def _with_the_far_part(self, solve: Operator, x: Array, form: WeakForm) -> Operator:
+        unknowns = self.unknowns(x)
+        sizes = np.maximum(self.setting.sizes, np.abs(unknowns).max(axis=1))[:, None]
+        real = far_part(form.integrals, partial(form.residual_with, unknowns), unknowns, sizes)
+
+        def far(change: Array) -> Array:
+            if np.iscomplexobj(change):
+                return far(np.real(change)) + 1j * far(np.imag(change))
+            return -real(self.unknowns(change)).ravel()
+
+        corrected = Corrected(lambda load: solve(load[:, None])[:, 0], far, 1.0, _OF_THE_FAR_PART)
+        return lambda loads: np.column_stack([*map(corrected, loads.T)])
 
     def linearise(self, x: Array, s: float) -> Linearisation:
         unknowns, balance = self.unknowns(x), self.balance(s)
@@ -123,14 +141,14 @@ class Family:
             return np.append(self.balance(at).residual(unknowns), [each.miss for each in own])
 
         loads = np.column_stack(slope_by_differences(residual, s))
-        correction, response = self._factors(balance.jacobian(unknowns), x, balance, constraints).solve(loads).T
+        correction, response = self._factors(balance.jacobian(unknowns), x, balance, constraints)(loads).T
         return Linearisation(correction, np.copy, response)
 
     def _shifted_inverse(self, point: Point, shift: complex) -> Operator:
         unknowns, balance = self.unknowns(point.x), self.balance(point.s)
         matrix = balance.jacobian(unknowns) - (shift if shift.imag else shift.real) * balance.inertia
-        factors = self._factors(matrix, point.x, balance, balance.constraints(unknowns))
-        return lambda vectors: factors.solve(balance.inertia @ (vectors * self.sizes[:, None]))
+        solve = self._factors(matrix, point.x, balance, balance.constraints(unknowns))
+        return lambda vectors: solve(balance.inertia @ (vectors * self.sizes[:, None]))
 
     def spectrum(self, point: Point, near: Spectrum | None = None) -> Spectrum:
         """Without the eigenvalues 0 of conserved totals, turns and shifts."""

@@ -7,6 +7,7 @@ import numpy as np
 from ...base.types import Array
 from ...meshes.geometry import is_solid_of_revolution
 from ...meshes.walls import sampled_wall
+from ...model.system.derived import with_gradients
 from ...model.system.system import System
 from ..setup.region import Region
 
@@ -33,6 +34,14 @@ class Motion:
             arms = points - np.mean(region.bounding_box, axis=0)
             direction[:, first], direction[:, second] = -arms[:, second], arms[:, first]
         return direction
+
+    def turned(self, vectors: Array) -> Array:
+        """They are (…, axis, point)."""
+        turned = vectors.copy()
+        if len(self.axes) == 2:
+            cosine, sine = np.cos(_TRIAL_ANGLE), np.sin(_TRIAL_ANGLE)
+            turned[..., self.axes, :] = np.array([[cosine, -sine], [sine, cosine]]) @ vectors[..., self.axes, :]
+        return turned
 
     def moved(self, points: Array, region: Region) -> Array:
         low, high = region.bounding_box
@@ -65,10 +74,14 @@ def _leaves_alone(motion: Motion, system: System, region: Region) -> bool:
     wall = sampled_wall(mesh).points.reshape(-1, mesh.dimension) if system.walls else inside[:0]
     if any((each.covers(wall) != each.covers(motion.moved(wall, region))).any() for each in system.walls):
         return False
-    if len(motion.axes) == 2 and any(equation.velocity for equation in system.equations):
+    is_directed = any(each.velocity or (each.kernel and not each.kernel.is_radial) for each in system.equations)
+    if len(motion.axes) == 2 and is_directed:
         return False
     points = np.vstack([inside, wall])
     state = system.units[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (len(system.units), len(points)))
     here, there = (system.local(state, each.T, 0.0) for each in (points, motion.moved(points, region)))
+    gradients = state[:, None] * np.random.default_rng(1).standard_normal((len(state), *points.T.shape)) / region.extent
+    here = with_gradients(here, system.names, gradients)
+    there = with_gradients(there, system.names, motion.turned(gradients))
     pairs = ((term.unchecked(here), term.unchecked(there)) for term in system.terms)
     return all(np.allclose(*pair, 1e-9, 1e-9 * np.nanmax(np.abs(pair)), equal_nan=True) for pair in pairs)

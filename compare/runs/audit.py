@@ -22,7 +22,7 @@ _OF_THE_CUBATURE = 1e-5
 def missed_share(problem: Problem, solver: Solver) -> float:
     """The largest share of a term that the solver's points miss at the end, or count too much."""
     solution = solver.solution()
-    worst = 0.0
+    worst = solution.error_of_its_kernels()
     for part in problem.system.forcing.of_the_place:
         width = Forcing((part,)).narrowest_peak(*problem.bounding_box, [solver.t])
         if width > _WIDE * mean_spacing(problem, solver) and not has_steps(part):

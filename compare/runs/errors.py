@@ -121,7 +121,7 @@ class _Bars:
         error = max(error, self._of_an_integral * abs(value)) + self._run.errors_of_integration[name]
         if gauge.place is not None:
             return Estimate(value, error + self._least_share * abs(value))
-        integrand = gauge.formula_at(self._solution, self._solution.points, self._solution.values)
+        integrand = gauge.formula_at(self._solution)
         self.sizes[name] = self._size_of(integrand)
         return Estimate(value, error + self._least_share * self.sizes[name])
 

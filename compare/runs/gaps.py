@@ -23,6 +23,7 @@ _OF_THE_DOMAIN = 0.07
 class Gaps:
     def __init__(self, solution: Solution, other: Solution) -> None:
         self._solution = solution
+        self._other = other
         self._points = solution.points
         self._others = solution.values_of(other)
         self._differences = self._others - solution.values
@@ -39,7 +40,8 @@ class Gaps:
 
     def of_a_measure(self, gauge: Gauge) -> float:
         solution = self._solution
-        own, others = (gauge.formula_at(solution, self._points, each) for each in (solution.values, self._others))
+        own = gauge.formula_at(solution)
+        others = gauge.formula_at(self._other, self._points, self._others)
         with np.errstate(all="ignore"):
             differences = np.nan_to_num(others - own, posinf=0, neginf=0)
         if gauge.place is None:

@@ -12,6 +12,7 @@ from ...model.formulas.intervals import Interval
 from ...model.states.measures import Gauge
 from ...model.states.solution import Solution
 from ...model.states.solver import Solver
+from ...model.system.derived import Derived, integrand_of
 from ..problem import Problem
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
@@ -27,7 +28,26 @@ _SAFETY = 3.0
 def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
     """Its error is only that of the integration."""
     solution = solver.solution()
-    quick = gauge.read(solution)
+    means = {}
+    errors = {}
+    for each in gauge.term.integrals:
+        inner = Gauge(gauge.name, integrand_of(each, gauge.term.fields), None)
+        total = _reading(problem, inner, solver, means)
+        errors[each] = (total.error + _error_by(inner, solution, means, errors)) / problem.volume
+        means[each] = total.value / problem.volume
+    found = _reading(problem, gauge, solver, means)
+    return Estimate(found.value, found.error + _error_by(gauge, solution, means, errors))
+
+
+def _error_by(gauge: Gauge, solution: Solution, means: Derived, errors: Derived) -> float:
+    """What the errors of the means in a formula do to its reading."""
+    moved = [gauge.read(solution, {**means, each: means[each] + error}) for each, error in errors.items() if error]
+    return sum(abs(each - gauge.read(solution, means)) for each in moved)
+
+
+def _reading(problem: Problem, gauge: Gauge, solver: Solver, means: Derived) -> Estimate:
+    solution = solver.solution()
+    quick = gauge.read(solution, means)
     if (
         gauge.place is not None
         or not gauge.is_rough
@@ -36,7 +56,7 @@ def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
     ):
         return Estimate(quick, 0.0)
     mesh = SCHEMES[solver.scheme].present_mesh(solver) or problem.region.mesh_of_samples
-    integrand = _Lifted(gauge, solution)
+    integrand = _Lifted(gauge, solution, means)
     found = cubature.integrate(mesh, integrand, integrand.bounds, _LEVELS[mesh.dimension])
     share = _SAFETY * (found.error + found.scatter) + cubature.ERROR_OF_A_TOTAL[mesh.dimension]
     return Estimate(found.total - integrand.lift * problem.volume, share * abs(found.total))
@@ -45,19 +65,19 @@ def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
 class _Lifted:
     """A measure's formula plus a constant, since the cubature wants a function that is not negative."""
 
-    def __init__(self, gauge: Gauge, solution: Solution) -> None:
+    def __init__(self, gauge: Gauge, solution: Solution, means: Derived) -> None:
         self._gauge = gauge
         self._solution = solution
-        self.lift = max(-float(gauge.formula_at(solution, solution.points, solution.values).min()), 0.0)
+        self._means = means
+        self.lift = max(-float(gauge.formula_at(solution, known=means).min()), 0.0)
 
     def __call__(self, points: Array) -> Array:
-        values = self._gauge.formula_at(self._solution, points, self._solution.sample(points))
+        values = self._gauge.formula_at(self._solution, points, known=self._means)
         return np.nan_to_num(values, posinf=0, neginf=0) + self.lift
 
     def bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
         """In the boxes that have these corners. The fields count as constant in each."""
         solution = self._solution
-        fields = dict(zip(solution.system.names, solution.sample((low + high) / 2), strict=True))
-        boxes = {"y": 0.0, "z": 0.0, "t": solution.t} | dict(zip("xyz", map(Interval, low.T, high.T), strict=False))
-        bounds = self._gauge.term.bounds(boxes | fields)
+        middles = solution.local(self._gauge.term.derived, (low + high) / 2, known=self._means)
+        bounds = self._gauge.term.bounds({**middles, **dict(zip("xyz", map(Interval, low.T, high.T), strict=False))})
         return np.broadcast_to(bounds.low + self.lift, len(low)), np.broadcast_to(bounds.high + self.lift, len(low))

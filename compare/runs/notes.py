@@ -86,8 +86,10 @@ def on_the_end(problem: Problem, solver: Solver, history: History) -> list[str]:
     notes = SCHEMES[solver.scheme].notes_on_the_end(problem, solver)
     for equation in problem.system.equations:
         lows, highs = history.values[equation.name]["min"], history.values[equation.name]["max"]
+        # Such a field stands for a potential or a stream function, and may have either sign.
+        is_no_amount = equation.loses_its_mean or (not equation.tau and equation.reaction and equation.reaction.derived)
         below = lows < -_BELOW_ZERO * np.abs(highs - lows) - 1e-300
-        if below.any() and not (below[0] or equation.stays_positive or equation.loses_its_mean):
+        if below.any() and not (below[0] or equation.stays_positive or is_no_amount):
             notes.append(
                 f"{equation.name} turns negative "
                 f"at about t = {_time_of_zero(history.t, lows, int(below.argmax())):.3g}, "

@@ -10,6 +10,7 @@ from ...meshes import Mesh
 from ...model.formulas.structure import has_steps
 from ...model.states.solver import Solver
 from ...model.system.collapse import may_collapse
+from ...model.system.derived import with_gradients
 from ...model.system.edges import cause_of_an_edge
 from ...model.system.fluxes import flux_of
 from ...spectral.bases.box import BoxModes
@@ -119,7 +120,7 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     modes = modes_of(problem)
     kind = "disk" if problem.disk else problem.dimension
     spacing = system.forcing.narrowest_peak(*problem.bounding_box, system.telling_times)
-    if any(gauge.place is None and gauge.is_rough for gauge in problem.gauges):
+    if any(gauge.is_rough for gauge in problem.gauges if gauge.place is None):
         spacing = min(spacing, problem.extent / _POINTS_FOR_A_MEASURE[problem.dimension])
     for_the_waves = enumerate(modes.counts_for(max(problem.finest_wave, math.pi / spacing)))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
@@ -164,6 +165,8 @@ def obstacle_to_a_series(problem: Problem) -> str | None:
         return lack
     if problem.case.walls:
         return "its modes let nothing through a wall, and the case has [[walls]]"
+    if keys := [kernel.key for kernel in problem.system.kernels.values() if kernel.meets_a_wall]:
+        return f"{keys[0]} gives its field a slope at the wall, where all its modes are level"
     if name := _carried_into_a_wall(problem):
         return f"a flow or a potential carries {name} against the wall, where all its modes are level"
     return None
@@ -195,8 +198,11 @@ def _carried_into_a_wall(problem: Problem) -> str | None:
     )
     times = random.uniform(0, system.duration, _TRIED_PLACES)
 
-    def velocity(name: str, own: list[Array]) -> Array:
+    slopes = usual[:, None] * random.standard_normal((len(usual), problem.dimension, _TRIED_PLACES)) / problem.extent
+
+    def velocity(name: str, own: list[Array], normal: Array | float = 0.0) -> Array:
         local = {**system.local(usual - system.levels(0.0)[:, None], modes.cartesian(own), 0.0), "t": times}
+        local = with_gradients(local, system.names, slopes - (slopes * normal).sum(axis=1, keepdims=True) * normal)
         drift = drifts[name]
         return np.array([drift[k].unchecked(local) if k in drift else 0 * times for k in range(problem.dimension)])
 
@@ -206,6 +212,6 @@ def _carried_into_a_wall(problem: Problem) -> str | None:
             for end in modes.spans[axis][1:] if problem.disk else modes.spans[axis]:
                 wall = [np.full_like(x, end) if k == axis else x for k, x in enumerate(inside)]
                 normal = np.array([np.cos(wall[0]), np.sin(wall[0])]) if problem.disk else np.eye(len(wall))[:, [axis]]
-                if not np.abs((velocity(name, wall) * normal).sum(axis=0)).max() <= _ALONG * speed:
+                if not np.abs((velocity(name, wall, normal) * normal).sum(axis=0)).max() <= _ALONG * speed:
                     return name
     return None

@@ -16,6 +16,7 @@ from ...model import Case, Model, Start
 from ...model.cases.fields import Formulas
 from ...model.cases.meanings import SIGNS_OF_A_FORMULA
 from ...model.cases.section import shown
+from ...model.formulas.expression import call, depends_on_the_place
 from ...model.formulas.term import Term
 from ...model.states.measures import Gauge
 from ...model.system import from_fields
@@ -31,7 +32,10 @@ _DIED_OUT = 1e-15
 
 
 def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
-    return from_fields.equations_of(case.fields, case.formulas(region.polar))
+    equations = from_fields.equations_of(case.fields, case.formulas(region.polar), region.surroundings)
+    if region.revolved and (kernels := [each.kernel.key for each in equations if each.kernel]):
+        raise InputError(f"{kernels[0]} needs the whole domain. Leave out domain.symmetry")
+    return equations
 
 
 def means_of(equations: Sequence[Equation], region: Region, start: Start, first: float, second: float | None) -> Array:
@@ -191,5 +195,9 @@ def gauges_of(case: Case, region: Region) -> list[Gauge]:
                 raise InputError(f"{key}.at = {place[0].tolist()} lies outside the domain")
         else:
             require_radial(formulas.term(key, measure.of), case, region)
-        gauges.append(Gauge(name, formulas.term(key, measure.of), place))
+        term = formulas.term(key, measure.of)
+        if place is None and term.integrals and not depends_on_the_place(term.expression):
+            # It is one number already, and is not to be multiplied by the volume.
+            term = Term(key, call("/", term.expression, region.volume), term.fields)
+        gauges.append(Gauge(name, term, place))
     return gauges

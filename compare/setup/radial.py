@@ -9,6 +9,7 @@ from ...base import InputError
 from ...base.types import Array
 from ...model import Case, Start
 from ...model.formulas.term import Local, Term
+from ...model.system.derived import with_gradients
 from ...model.system.system import Equation
 from .region import Region
 
@@ -57,11 +58,13 @@ def along_a_radius(start: Start, case: Case, region: Region) -> Start:
 def _local(term: Term, points: Array, duration: float) -> Local:
     random = np.random.default_rng(1)
     fields = {name: 10 ** random.uniform(-2, 2, len(points)) for name in term.fields}
-    return {"z": 0.0, **dict(zip("xyz", points.T, strict=False)), "t": duration * random.random(len(points)), **fields}
+    local = {"z": 0.0, **dict(zip("xyz", points.T, strict=False)), "t": duration * random.random(len(points)), **fields}
+    outward = points.T / np.linalg.norm(points, axis=1)
+    return with_gradients(local, term.fields, random.standard_normal((len(fields), 1, len(points))) * outward)
 
 
 def require_radial(term: Term, case: Case, region: Region) -> None:
-    if region.revolved and not term.names.isdisjoint("xyz"):
+    if region.revolved and (term.gradients or not term.names.isdisjoint("xyz")):
         along, directions = _turned(region)
         own, turned = (
             term.unchecked(_local(term, points, case.time.end)) for points in (along, along[:, :1] * directions)

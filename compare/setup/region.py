@@ -16,6 +16,7 @@ from ...meshes.shapes import radius_of
 from ...model.cases.sections import Domain
 from ...model.formulas.expression import Expression
 from ...model.formulas.structure import polar_coordinates
+from ...model.system.kernel import Surroundings
 
 _DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
 # Cells along the longest side of a box, by dimension; and how many times as many between periodic walls.
@@ -90,7 +91,13 @@ class Region:
 
     @property
     def polar(self) -> dict[str, Expression]:
-        return polar_coordinates(self.disk.centre if self.disk else (0.0, 0.0), self.shape == "ball")
+        return polar_coordinates(self.disk.centre if self.disk else (0.0, 0.0), self.shape == "ball", self.volume)
+
+    @property
+    def surroundings(self) -> Surroundings:
+        low, high = self.bounding_box
+        sides = (2 * self.domain.radius,) * self.revolved or tuple((high - low).tolist())
+        return Surroundings(tuple(low.tolist()), sides, tuple(map(bool, self.period or [0] * len(sides))))
 
     @property
     def coarsest_size(self) -> float:

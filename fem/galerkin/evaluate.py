@@ -97,6 +97,12 @@ class PressureSolution(Solution):
         h, c = ((u[space.dofs[cells]] * basis).sum(axis=1) for u in (state.h, state.c))
         return np.array([_density(self._model.law, state, cells, h[:, None])[:, 0], self._attractant(c)])
 
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        if field:
+            return self._space.gradient_at(self._state.c, points)
+        rho = self.values[0] if points is None else self.sample(points)[0]
+        return self._model.law.compliance(rho) * self._space.gradient_at(self._state.h, points)
+
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         """The places are the cells."""
         space, rho = self._space, self._state.rho

@@ -14,6 +14,7 @@ from ...model.cases.sections import FemSettings
 from ...model.formulas.term import Local
 from ...model.states.solver import Diagnostics
 from ...model.system.collapse import PEAK
+from ...model.system.energy import Quadrature
 from ...model.system.from_model import energy_of_a_model, system_of_a_model
 from ...model.system.system import System
 from ..small_space import space_on
@@ -61,6 +62,7 @@ class Solver(Integrator[_Plan]):
     ) -> None:
         """`coarseness` loosens the steps as much as that factor on the spacing does the mesh. `system` is the same
         model with what a case knows of it."""
+        model.require_local_terms()
         self.space = space_on(mesh, degree)
         self.mesh, self.degree = mesh, degree
         self.volume, self.unknowns = self.space.volume, self.space.size
@@ -145,9 +147,8 @@ class Solver(Integrator[_Plan]):
         space = self.space
         varying = state.c - state.c[0]  # a large mean would leave round-off in the gradient's term
         at_points = state.rho, space.values(state.c)
-        return self._energy.excess(
-            space.weights, space.coordinates, at_points, lambda _: varying.dot(space.stiffness_times(varying))
-        )
+        quadrature = Quadrature(space.weights, space.coordinates, lambda _: varying.dot(space.stiffness_times(varying)))
+        return self._energy.excess(quadrature, at_points)
 
     def _dissipation(self, state: State, c_rate: Array) -> float:
         if self._energy is None:

@@ -4,20 +4,24 @@
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...base.types import Array
+from ...base.types import Array, Operator
 from ...meshes import Mesh
 from ...model.formulas.term import Local
+from ...model.system.derived import Derived, derive
+from ...model.system.energy import Quadrature
 from ...model.system.system import System
+from ..linear.far import far_part
 from ..stepping.rosenbrock import Rate
 from . import kernels, neighbours
 from . import program as p
 from .graph import Graph
+from .operators import NodalOperators
 from .team import Team
-from .walls import WallNodes
+from .walls import Patch, WallNodes
 
 # Logarithms and slopes are taken no lower than at this share of a field's size.
 _THINNEST = 1e-30
@@ -39,9 +43,13 @@ class Equations:
         self._inverse_volumes = 1 / graph.volumes
         self.blocks = {first: self._block(first, last) for first, last in self.team.blocks}
         self.evolving = np.flatnonzero(system.taus)
-        self.is_self_contained = len(self.evolving) == len(system.equations) and not self.walls.values
-        """Whether a state needs no completing, by an equilibrium or by the values of a wall."""
+        self.is_self_contained = system.taus.all() and not (self.walls.values or system.derived)
+        """Whether the terms at a node need no more than the state there, as a stage leaves it."""
+        self.operators = NodalOperators(system, mesh, graph)
+        self.derived: Derived = {}
+        """For the state and the fields for which `nodal` was filled last."""
         self._all = range(len(system.equations))
+        self._prepared = [field for field in self._all if field not in system.kernels]
         self._coordinates = np.ascontiguousarray(graph.points.T)
         self._rows = self.program.rows.tolist()
         # Not np.zeros, which leaves unused rows unmapped: a vectorised loop's masked reads of those are very slow.
@@ -68,7 +76,33 @@ class Equations:
         return has_changed
 
     def local(self, state: Array, t: float, nodes: slice = slice(None)) -> Local:
-        return self.system.local(state[:, nodes], self._coordinates[:, nodes], t)
+        """With what was derived last."""
+        local = self.system.local(state[:, nodes], self._coordinates[:, nodes], t)
+        return {**local, **{each: own[nodes] if np.ndim(own) else own for each, own in self.derived.items()}}
+
+    def derived_at(self, state: Array, t: float, fields: Iterable[int]) -> Derived:
+        if not (wanted := self.system.derived and self.system.derived_for(fields)):
+            return {}
+        local = self.system.local(state, self._coordinates, t)
+        found = derive(local, wanted, self.system.names, self.operators.on(state))
+        return {each: found[each] for each in wanted}
+
+    def local_on(self, patch: Patch, state: Array, t: float) -> Local:
+        means = {each: own for each, own in self.derived.items() if each.function == "mean"}
+        return {**self.walls.local(patch, state, t), **means}
+
+    def far_part(self, state: Array, t: float, fields: list[int]) -> Operator:
+        """What the Jacobian of these fields lacks: the change of τ A du/dt through all that is derived."""
+        state = state.copy()
+        nodal = self.nodal.copy()
+        weights = np.where(self.system.taus, self.system.taus, 1)[:, None] * self.volumes
+
+        def residual_with(derived: Derived) -> Array:
+            self.fill(state, t, nodal, fields, derived)
+            return weights * self.rate_as_prepared(state, fields, nodal).values
+
+        sizes = np.maximum(np.abs(state).max(axis=1), self.system.units)[:, None]
+        return far_part(lambda own: self.derived_at(own, t, fields), residual_with, state, sizes)
 
     def complete(self, state: Array, t: float) -> None:
         """In place: the nodes that a wall holds."""
@@ -77,9 +111,10 @@ class Equations:
     def prepare(self, state: Array, t: float, nodal: Array) -> None:
         """Completes the state, and fills `nodal` for it."""
         self.complete(state, t)
-        self.fill(state, t, nodal, self._all)
+        self.fill(state, t, nodal, self._prepared)
 
-    def fill(self, state: Array, t: float, nodal: Array, fields: Iterable[int]) -> None:
+    def fill(self, state: Array, t: float, nodal: Array, fields: Sequence[int], derived: Derived | None = None) -> None:
+        self.derived = self.derived_at(state, t, fields) if derived is None else derived
         self.team.each(lambda first, last: self.evaluate_terms(first, last, state, t, nodal, fields))
         self.look_around(state, t, nodal, fields)
 
@@ -109,7 +144,7 @@ class Equations:
         fields = self._all if fields is None else fields
         for patch in self.walls.influxes:
             if patch.field in fields:
-                inflow = patch.areas * patch.term(self.walls.local(patch, state, t))
+                inflow = patch.areas * patch.term(self.local_on(patch, state, t))
                 nodal[self._rows[patch.field][p.SOURCE], patch.nodes] += inflow / self.volumes[patch.nodes]
         for field in fields:
             if row := self._rows[field][p.AROUND]:
@@ -124,13 +159,14 @@ class Equations:
         self.prepare(state, t, self.nodal)
         return self.rate_as_prepared(state, self.evolving.tolist())
 
-    def rate_as_prepared(self, state: Array, fields: list[int]) -> Rate:
+    def rate_as_prepared(self, state: Array, fields: list[int], nodal: Array | None = None) -> Rate:
         """For a field with τ = 0, what is left of its equation."""
+        nodal = self.nodal if nodal is None else nodal
         values = np.zeros_like(state)
         gains = np.zeros(len(state))
 
         def of_a_block(first: int, last: int) -> list[float]:
-            return [kernels.rate_of(self.blocks[first], self.tables, k, state, self.nodal, values[k]) for k in fields]
+            return [kernels.rate_of(self.blocks[first], self.tables, k, state, nodal, values[k]) for k in fields]
 
         gains[fields] = np.sum(self.team.each(of_a_block), axis=0)
         return Rate(values, gains)
@@ -149,7 +185,9 @@ class Equations:
     def W_excess(self, state: Array) -> float:
         if self.system.energy is None:
             return math.nan
-        edges = self.graph.edges
-        return self.system.energy.excess(
-            self.volumes, self._coordinates, state, lambda k: neighbours.gradient_squared(edges, state[k])
-        )
+
+        def gradient_squared(field: int) -> float:
+            return neighbours.gradient_squared(self.graph.edges, state[field])
+
+        quadrature = Quadrature(self.volumes, self._coordinates, gradient_squared, self.operators.covers.__getitem__)
+        return self.system.energy.excess(quadrature, state)

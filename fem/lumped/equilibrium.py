@@ -6,6 +6,7 @@ from ...base.types import Array, Operator
 from ...meshes import Mesh
 from ...model.system.system import System
 from ..linear import definite
+from ..linear.far import Corrected
 from ..stepping.equilibrium import Newton
 from .equations import Equations
 from .graph import Graph
@@ -13,6 +14,8 @@ from .jacobian import Jacobian, as_matrices
 from .linear import block_solver
 
 _PRECISION = 1e-11
+# Where the Jacobian is corrected for what is derived, a change is found to this share of itself.
+_OF_A_CORRECTION = 1e-4
 
 
 class ReducedEquations(Equations):
@@ -61,8 +64,25 @@ class _Equilibrium(Newton):
                 values -= self._equations.volumes @ values / self._equations.volume
 
     def _factorised(self, state: Array, t: float) -> Operator:
+        equations, fields = self._equations, self._fields
+        solve = self._local_inverse(state, t)
+        if self._is_linear or not equations.system.derived_for(fields):
+            return solve
+        far = equations.far_part(state, t, fields)
+
+        def among_these_fields(change: Array) -> Array:
+            whole = np.zeros_like(state)
+            whole[fields] = change
+            return far(whole)[fields]
+
+        sizes = np.maximum(np.abs(state).max(axis=1), equations.system.units)[fields, None]
+        return Corrected(solve, among_these_fields, sizes, _OF_A_CORRECTION)
+
+    def _local_inverse(self, state: Array, t: float) -> Operator:
         equations = self._equations
         fields = self._fields
+        if self._is_linear and all(each.kernel for each in self._own):
+            return lambda load: load / equations.volumes
         jacobian = Jacobian(self._equations, state, t)
         place = {field: index for index, field in enumerate(fields)}
         diagonals = {(index, index): np.zeros(equations.size) for index in place.values()}

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...base.types import Array, Operator
 from ..linear.definite import pinned
+from ..linear.far import Corrected
 from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
 from .banded import Band, Pair
 from .equations import Equations
@@ -28,6 +29,10 @@ class ImplicitStep:
         jacobian = Jacobian(equations, state, t)
         reactions, fluxes = jacobian.reactions(range(len(state))), jacobian.fluxes(range(len(state)))
         solve = self._solver(shift, reactions, fluxes)
+        far = equations.far_part(state, t, [*range(len(state))]) if system.derived else None
+        if far:
+            sizes = np.maximum(np.abs(state).max(axis=1), system.units)[:, None]
+            solve = Corrected(solve, far, sizes, _ITERATIVE_TOLERANCE)
         gain_slopes = self._gain_slopes(reactions, fluxes)
         weights = system.taus[:, None] * volumes * free
         spread = (np.abs(state) + 1e-300) * free * (system.taus > 0)[:, None]
@@ -37,6 +42,8 @@ class ImplicitStep:
             change, gains = solve(weights * load.values), load.gains.copy()
             for (row, column), slope in gain_slopes.items():
                 gains[row] += slope @ change[column]
+            if far:
+                gains += np.divide(far(change).sum(axis=1), system.taus, np.zeros(len(gains)), where=system.taus > 0)
             gains /= shift
             # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
             change -= (change @ volumes - gains)[:, None] * spread

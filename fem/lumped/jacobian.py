@@ -1,6 +1,7 @@
 """The derivatives of the equations on the graph. They only guide a step, and are not exact at the fluxes' kinks, nor in
-how a sensitivity or a diffusion depends on other fields."""
+how a sensitivity or a diffusion depends on other fields. What is derived is held still."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ...base.types import Array
-from ...model.formulas.term import Local
+from ...model.formulas.expression import GRADIENTS
+from ...model.formulas.term import LENIENT, Local
+from ...model.system.fluxes import flux_of
+from ...model.system.uniform import source_of
 from . import kernels
 from . import program as p
 from .banded import Pair
@@ -17,6 +21,8 @@ from .graph import Graph
 
 # A pressure's slope is taken no lower than at this share of its field's size.
 _THINNEST = 1e-12
+# A gradient at a node spans two cells, so its wavenumbers reach only this share of those of an edge.
+_OF_A_WIDE_STENCIL = 0.7
 
 
 class Stiffness(NamedTuple):
@@ -53,7 +59,7 @@ class Jacobian:
                 elif linear.matrix[row, column]:
                     found[row, column] = float(linear.matrix[row, column])
         for patch in (patch for patch in equations.walls.influxes if patch.field in fields):
-            local = equations.walls.local(patch, self._state, self._t)
+            local = equations.local_on(patch, self._state, self._t)
             for name in patch.term.used_fields:
                 pair = patch.field, self._names.index(name)
                 found[pair] = found.get(pair, 0.0) + np.zeros(equations.size)
@@ -131,6 +137,7 @@ class Jacobian:
             bounds[row, column] = size.max()
             if row == column and taus[row]:
                 own_rates[row] = (equations.volumes @ size / equations.volume if size.ndim else size) / taus[row]
+        of_reactions = bounds.copy()
         for field, rows in enumerate(program.rows):
             if self._is_plain(field):
                 bounds[field, field] += program.numbers[field, p.CONSTANT_DIFFUSION] * highest_eigenvalue
@@ -142,12 +149,42 @@ class Jacobian:
                 other, row = program.tables.couplings[coupling]
                 carried = self._state[field] if coupling < rows[p.FIRST_PUSH] else 1.0
                 bounds[field, other] += highest_eigenvalue * np.abs(carried * equations.nodal[row]).max()
+        if equations.system.derived:
+            self._add_what_is_derived(bounds, of_reactions, highest_eigenvalue)
         if not np.isfinite(bounds).all():
             return Stiffness(np.inf, own_rates)
         for field in np.flatnonzero(taus == 0):  # it follows the others at once
             bounds += np.outer(bounds[:, field], bounds[field]) / (bounds[field, field] or 1.0) * (taus > 0)
         slow = bounds[np.ix_(equations.evolving, equations.evolving)] / taus[equations.evolving, None]
         return Stiffness(float(np.abs(np.linalg.eigvals(slow)).max()), own_rates)
+
+    def _add_what_is_derived(self, bounds: Array, of_reactions: Array, highest_eigenvalue: float) -> None:
+        """In place. A gradient brings one more wavenumber, and a kernel passes on little of the shortest waves."""
+        system = self._equations.system
+        local = {**self._at_the_nodes(), **LENIENT}
+        highest = math.sqrt(highest_eigenvalue)
+        for field, equation in enumerate(system.equations):
+            source = source_of(equation) if equation.kernel else equation.reaction
+            flux = flux_of(system, field, self._equations.graph.points.shape[1])
+            for part in (each for each in system.derived_for([field]) if each.function in GRADIENTS):
+                drive = flux.slopes(part, local)
+                through_the_flux = sum(np.abs(own).max() for own in drive.carried.values())
+                for other, coefficient in drive.of_gradients.items():
+                    through_the_flux += np.abs(
+                        coefficient * self._equations.operators.gradient(self._state[other])
+                    ).max()
+                other = self._names.index(str(part.operands[0]))
+                bounds[field, other] += highest_eigenvalue * through_the_flux * _OF_A_WIDE_STENCIL**2
+                if source:
+                    own = highest * _OF_A_WIDE_STENCIL * np.abs(source.by(part)(local)).max()
+                    bounds[field, other] += own * (equation.kernel.size if equation.kernel else 1)
+            if source and (kernel := equation.kernel):
+                bounds[field] += [kernel.size * np.abs(source.by(name)(local)).max() for name in self._names]
+        for field, kernel in system.kernels.items():
+            wavenumbers, shares = kernel.envelope
+            passed = (np.minimum(wavenumbers, highest) ** 2 * shares)[wavenumbers < 2 * highest].max(initial=0)
+            through_fluxes = bounds[:, field] - of_reactions[:, field]
+            bounds[:, field] -= through_fluxes * max(1 - passed / highest_eigenvalue, 0)
 
 
 def laplacian_bound(graph: Graph) -> float:

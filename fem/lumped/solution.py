@@ -1,6 +1,5 @@
 """A state on the nodes, as the rest of pks sees it."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,9 +14,12 @@ from ...model.system.collapse import may_collapse
 from ...model.system.edges import lacks_ordinary_diffusion
 from ...model.system.fluxes import flux_of
 from ...model.system.system import System
+from ...model.system.uniform import source_of
 from .. import guards
+from ..convolution import COARSER, relative_gap
 from . import neighbours
 from .graph import Graph
+from .operators import NodalOperators, OnNodes, gradient_matrix
 
 # A peak is accurate if it is this many nodes wide at half its height.
 _NODES_ACROSS_A_PEAK = 5
@@ -26,13 +28,16 @@ _SHARE_OF_A_SPIKE = 1 / 24
 
 
 class NodalSolution(Solution):
-    def __init__(self, system: System, mesh: Mesh, graph: Graph, state: Array, t: float) -> None:
+    def __init__(
+        self, system: System, mesh: Mesh, graph: Graph, state: Array, t: float, operators: NodalOperators
+    ) -> None:
         self.system = system
         self.t = t
         self.unknowns = len(graph.volumes)
         self._mesh = mesh
         self._graph = graph
         self._state = state
+        self._operators = operators
         self.adapts = False
         self.can_be_finer = False
         """While it can, a peak of few nodes is only what a coarse run asks for."""
@@ -50,8 +55,24 @@ class NodalSolution(Solution):
         return self._state + self.system.levels(self.t)[:, None]
 
     def sample(self, points: Array) -> Array:
+        return self._interpolated(self.values, points)
+
+    def _interpolated(self, rows: Array, points: Array) -> Array:
         cells, reference = locate_inside(self._mesh, points)
-        return (self.values[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(axis=2)
+        return (rows[:, self._graph.cells[cells]] * np.maximum(simplex.barycentric(reference), 0)).sum(axis=2)
+
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        at_the_nodes = self._operators.gradient(self._state[field])
+        return at_the_nodes if points is None else self._interpolated(at_the_nodes, points)
+
+    def error_of_its_kernels(self) -> float:
+        gaps = [0.0]
+        for field, kernel in self.system.kernels.items():
+            source = source_of(self.system.equations[field])
+            values = source.unchecked(self.local(source.derived))
+            coarser = OnNodes(kernel, self._mesh, self._graph, COARSER)
+            gaps.append(relative_gap(self._operators.convolutions[field](values), coarser(values)))
+        return max(gaps)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         graph = self._graph
@@ -86,27 +107,12 @@ class NodalSolution(Solution):
 
     def _flux(self) -> Array:
         system = self.system
-        local = {**system.local(self._state, self.points.T, self.t), **LENIENT}
+        local = {**self.local(system.derived_for([0])), **LENIENT}
         # In a vacuum a pressure drives nothing, so there each cell counts with its least density.
         has_a_vacuum = system.equations[0].is_density and lacks_ordinary_diffusion(system, 0)
-        gradient = self._gradient(self.values[0] if has_a_vacuum else np.ones(self.unknowns))
+        matrix = gradient_matrix(
+            self._mesh, self._graph, self.values[0, self._graph.cells].min(axis=1) if has_a_vacuum else 1.0
+        )
+        shape = self.points.T.shape
         drive = flux_of(system, 0, self._mesh.dimension).drive(local)
-        return -drive.along_the_axes(lambda field: gradient(self._state[field]), self.points.T.shape)
-
-    def _gradient(self, weight: Array) -> Callable[[Array], Array]:
-        """The mean over the cells round each node, each weighted by the least of this at its corners."""
-        mesh, cells = self._mesh, self._graph.cells
-        corners = mesh.points[mesh.cells]
-        weights = mesh.cell_volumes * weight[cells].min(axis=1)
-        inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
-
-        def round_nodes(values: Array) -> Array:
-            return np.bincount(cells.ravel(), values.repeat(mesh.dimension + 1))
-
-        def gradient(values: Array) -> Array:
-            in_cells = np.einsum("dxc,cd->xc", inverse, values[cells[:, 1:]] - values[cells[:, :1]])
-            return np.array([round_nodes(weights * part) for part in in_cells]) / np.maximum(
-                round_nodes(weights), 1e-300
-            )
-
-        return gradient
+        return -drive.along_the_axes(lambda field: (matrix @ self._state[field]).reshape(shape), shape)

@@ -118,7 +118,7 @@ class LumpedSolver(Integrator[Plan]):
         return in_its_domain(self.on_the_nodes(), self.mesh)
 
     def on_the_nodes(self) -> NodalSolution:
-        return NodalSolution(self.system, self.mesh, self.graph, self._now.state, self.t)
+        return NodalSolution(self.system, self.mesh, self.graph, self._now.state, self.t, self._equations.operators)
 
     def _jump_to(self, t: float) -> None:
         self.t = t
@@ -138,7 +138,9 @@ class LumpedSolver(Integrator[Plan]):
         self._control.retreat(plan)
 
     def _local(self, state: Array, t: float) -> Local:
-        return self._equations.local(state, t)
+        equations = self._equations
+        local = self.system.local(state, self.graph.points.T, t)
+        return {**local, **equations.derived_at(state, t, equations.evolving)}
 
     def _stiffness(self) -> Stiffness:
         """The equations are still prepared for the present state, whose rate was the last to be taken."""

@@ -6,29 +6,36 @@ The right side is the *residual*. A node that a wall holds has the wall's value 
 """
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
-from ...base.types import Array
+from ...base.types import Array, Operator
+from ...model.formulas.expression import INTEGRALS, Call
 from ...model.formulas.term import Local
+from ...model.system.derived import Derived, Operators, derive
 from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
+from ..linear.far import far_part
 from ..space import Space
 from ..stepping.rosenbrock import Rate
+from .convolution import OnQuadraturePoints
 from .walls import Walls
 
 
 class AtPoints:
     """A state at the quadrature points. Gradients are along the reference cell's axes."""
 
-    def __init__(self, system: System, space: Space, state: Array, t: float) -> None:
-        self._system = system
-        self._space = space
+    def __init__(self, equations: "Equations", state: Array, t: float, wanted: Sequence[Call], known: Derived) -> None:
+        """Of the derived values that are `wanted`, some may be `known`."""
+        self._equations = equations
+        self._space = equations.space
         self.state = state
         self.t = t
-        self._on_cells = state.take(space.dofs, axis=1)
+        self._wanted = wanted
+        self._known = known
+        self._on_cells = state.take(self._space.dofs, axis=1)
         self._gradients: dict[int, Array] = {}
 
     @cached_property
@@ -37,8 +44,20 @@ class AtPoints:
 
     @cached_property
     def local(self) -> Local:
-        is_placed = not self._system.named.isdisjoint("xyz")
-        return self._system.local(self.values, self._space.coordinates if is_placed else [np.zeros(1)], self.t)
+        system, space = self._equations.system, self._space
+        is_placed = not system.named.isdisjoint("xyz")
+        local = system.local(self.values, space.coordinates if is_placed else [np.zeros(1)], self.t)
+        if not self._wanted:
+            return local
+        operators = Operators(
+            lambda field: np.einsum("dxcq,dcq->xcq", self._equations.inverse_jacobian, self.gradient(field)),
+            lambda values: space.integral(values) / space.volume,
+            lambda field, values: self._equations.convolutions[field](values),
+        )
+        return derive({**local, **self._known}, self._wanted, system.names, operators)
+
+    def derived(self, *kinds: str) -> Derived:
+        return {each: self.local[each] for each in self._wanted if each.function in kinds}
 
     def gradient(self, field: int) -> Array:
         if field not in self._gradients:
@@ -67,18 +86,59 @@ class Equations:
         """(field, node): they give the part of each total that the residual governs."""
 
     @cached_property
-    def has_plain_equilibria(self) -> bool:
-        """Whether a split Jacobian will do. An equation without a time derivative needs its true slopes."""
-        fast = self.at_equilibrium
-        return not fast or (len(fast) == 1 and self.system.is_linear_in(fast))
+    def inverse_jacobian(self) -> Array:
+        return self.space.inverse_jacobian
 
-    def at_points(self, state: Array, t: float) -> AtPoints:
-        return AtPoints(self.system, self.space, state, t)
+    @cached_property
+    def convolutions(self) -> dict[int, OnQuadraturePoints]:
+        return {field: OnQuadraturePoints(kernel, self.space) for field, kernel in self.system.kernels.items()}
+
+    @cached_property
+    def covers(self) -> dict[int, Array]:
+        """The convolution of 1 with each kernel."""
+        return {field: own(np.ones_like(self.space.weights)).ravel() for field, own in self.convolutions.items()}
+
+    @cached_property
+    def has_plain_equilibria(self) -> bool:
+        """Whether each of the fields with τ = 0 takes one symmetric solve."""
+        fast = self.at_equilibrium
+        names = {self.system.names[field] for field in fast}
+        others = (names - {self.system.names[field]} for field in fast)
+        are_apart = all(own.isdisjoint(self.system.named_by(field)) for field, own in zip(fast, others, strict=True))
+        is_carried = any(self.system.equations[field].drifts for field in fast)
+        return not fast or (self.system.is_linear_in(fast) and (len(fast) == 1 or are_apart) and not is_carried)
+
+    @cached_property
+    def is_reduced(self) -> bool:
+        """Whether every stage of a step solves for the fields with τ = 0. Otherwise they are part of its linear system,
+        which must then hold their true slopes."""
+        return bool(self.system.derived_for(self.at_equilibrium))
+
+    def at_points(
+        self, state: Array, t: float, fields: Iterable[int] | None = None, known: Derived | None = None
+    ) -> AtPoints:
+        """For the terms of these fields."""
+        wanted = self.system.derived and self.system.derived_for(self.fields if fields is None else fields)
+        return AtPoints(self, state, t, wanted, known or {})
+
+    def far_part(self, state: Array, t: float, fields: Sequence[int]) -> Operator:
+        """What the Jacobian of these fields lacks: the change of their residual through the integrals."""
+        return far_part(
+            lambda own: self.at_points(own, t, fields).derived(*INTEGRALS),
+            lambda integrals: self.residual(state, t, fields, integrals).values,
+            state,
+            self.sizes_of(state)[:, None],
+        )
+
+    def sizes_of(self, state: Array) -> Array:
+        """A field that has grown far beyond its unit would leave its round-off in the others."""
+        return np.maximum(np.abs(state).max(axis=1), self.system.units)
 
     def at_other_points(self, reference: Array) -> "Equations":
         """For `flux` at these places of each cell."""
         other = copy.copy(self)
         other.space = self.space.at_other_points(reference)
+        other.inverse_jacobian = other.space.inverse_jacobian
         return other
 
     def inertia(self, change: Array) -> Array:
@@ -88,15 +148,18 @@ class Equations:
             np.multiply(self.space.mass_times(change[field]), self.system.taus[field], out=loads[field])
         return np.where(self.walls.held, 0.0, loads) if self.walls.values else loads
 
-    def residual(self, state: Array, t: float, fields: Iterable[int] | None = None) -> Rate:
-        at = self.at_points(state, t)
+    def residual(
+        self, state: Array, t: float, fields: Sequence[int] | None = None, known: Derived | None = None
+    ) -> Rate:
+        fields = self.fields if fields is None else fields
+        at = self.at_points(state, t, fields, known)
         walls = self.walls
         loads = np.zeros_like(state)
         gains = np.zeros(len(state))
-        for field in self.fields if fields is None else fields:
+        for field in fields:
             loads[field], gains[field] = self._inside(field, at)
-        for influx in walls.influxes:
-            load = walls.load(influx, influx.term(walls.local(influx, state, t)))
+        for influx in (each for each in walls.influxes if each.field in fields):
+            load = walls.load(influx, influx.term({**walls.local(influx, state, t), **at.derived("mean")}))
             loads[influx.field] += load
             gains[influx.field] += load.sum()
         for field in self.floating:
@@ -141,4 +204,4 @@ class Equations:
     def flux(self, field: int, at: AtPoints) -> Array:
         """(coordinate, cell, point)"""
         against = self._against_the_flux(field, at)
-        return -np.einsum("dxcq,dcq->xcq", self.space.inverse_jacobian, against)
+        return -np.einsum("dxcq,dcq->xcq", self.inverse_jacobian, against)

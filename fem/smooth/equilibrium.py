@@ -31,5 +31,7 @@ class Equilibrium(Newton):
         state += change
         for field in equations.floating:
             state[field] -= equations.space.node_weights @ state[field] / equations.space.volume
+        if equations.has_plain_equilibria and self._linear.is_exact and equations.is_reduced:
+            return 0.0
         sizes = np.abs(state[fields]).max(axis=1) + equations.system.units[fields]
         return float((np.abs(change[fields]).max(axis=1) / sizes).max())

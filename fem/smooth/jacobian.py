@@ -2,6 +2,7 @@
 
 A *split* Jacobian holds only what makes a field stiff by itself, diffusion and decay, in symmetric blocks; and the
 reactions to the fields that are solved before it. Steps keep their order with it, but drift limits their length.
+Neither kind holds the slopes through integrals.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...base.types import Array
+from ...model.formulas.expression import GRADIENTS, Call
+from ...model.system.fluxes import Drive
 from .equations import AtPoints, Equations
 
 Pair = tuple[int, int]
@@ -32,6 +35,8 @@ class Jacobian:
                 self._add_sources(row, column)
             if is_whole and not equations.fluxes[row].is_plain:
                 self._add_transport(row)
+            for column in order if is_whole and equations.system.derived else ():
+                self._add_slopes_by_a_gradient(row, column)
 
     def _add(self, pair: Pair, entries: Array) -> None:
         self.blocks[pair] = self.blocks[pair] + entries if pair in self.blocks else entries
@@ -64,7 +69,8 @@ class Jacobian:
                 add(slope * space.mass.data, slope * space.node_weights)
         for influx in equations.walls.influxes:
             if influx.field == row and name in influx.term.names:
-                slope = kept(influx.term.by(name)(equations.walls.local(influx, self._at.state, self._at.t)))
+                on_the_wall = equations.walls.local(influx, self._at.state, self._at.t)
+                slope = kept(influx.term.by(name)({**on_the_wall, **self._at.derived("mean")}))
                 local = (influx.shapes * (influx.weights * slope)[..., None]).transpose(0, 2, 1) @ influx.shapes
                 add(space.entries_of(local, influx.cells), equations.walls.load(influx, slope))
 
@@ -78,3 +84,20 @@ class Jacobian:
             by_value = at.summed(flux.slopes(self._names[column], at.local))
             if by_value is not None and by_value.any():
                 self._add((row, column), self._space.drift_entries(by_value))
+
+    def _add_slopes_by_a_gradient(self, row: int, column: int) -> None:
+        at, space = self._at, self._space
+        parts = (Call(GRADIENTS[axis], (self._names[column],)) for axis in range(space.mesh.dimension))
+        used = {axis: part for axis, part in enumerate(parts) if part in self._equations.system.derived_for([row])}
+        fluxes = {axis: at.summed(self._equations.fluxes[row].slopes(part, at.local)) for axis, part in used.items()}
+        if fluxes := {axis: flux for axis, flux in fluxes.items() if flux is not None}:
+            self._add((row, column), space.tensor_entries(fluxes))
+        reaction = self._equations.system.equations[row].reaction
+        slopes = {
+            axis: reaction.by(part)(at.local) for axis, part in used.items() if reaction and part in reaction.derived
+        }
+        if (velocity := at.summed(Drive({}, {**slopes}))) is not None:
+            entries = space.advection_entries(velocity)
+            self._add((row, column), -entries)
+            sums = np.bincount(space.mass.indices, entries, space.size)
+            self.source_slopes[row, column] = self.source_slopes.get((row, column), 0.0) + sums

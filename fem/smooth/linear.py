@@ -10,11 +10,13 @@ from ..linear.banded import Band
 from ..linear.blocks import by_factors, by_iteration, unsolvable
 from ..linear.choice import Use, factors_win
 from ..linear.definite import Factors, Iteration, pinned_entries
+from ..linear.far import Corrected
 from .equations import Equations
 from .jacobian import Jacobian, Pair
 
 # The solution is a change of the state, so its error counts against a small thing.
 _TOLERANCE, _TOLERANCE_IF_WHOLE = 1e-4, 1e-3
+_TOLERANCE_OF_THE_FAR_PART = 1e-5
 
 
 class LinearSystem:
@@ -25,15 +27,27 @@ class LinearSystem:
         self._solve: Operator = unsolvable
         self._bands: dict[int, Band] = {}
         self._order: list[int] = []
+        self.far: Operator | None = None
+        """The part of the Jacobian that comes from integrals, where the matrix is meant to hold it."""
+        self._corrected: Operator | None = None
 
     def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> Jacobian:
         """For the fields in `order`, at this state."""
-        at = self._equations.at_points(state, t)
-        jacobian = Jacobian(self._equations, at, order, is_whole)
-        split = Jacobian(self._equations, at, order, False) if is_whole and self._is_iterated else None
-        # A field that has grown far beyond its unit would leave its round-off in the others.
-        self._factorise(jacobian, a, np.maximum(np.abs(state).max(axis=1), self._equations.system.units), split)
+        equations = self._equations
+        at = equations.at_points(state, t, order)
+        jacobian = Jacobian(equations, at, order, is_whole)
+        split = Jacobian(equations, at, order, False) if is_whole and self._is_iterated else None
+        sizes = equations.sizes_of(state)
+        self._factorise(jacobian, a, sizes, split)
+        self.far = equations.far_part(state, t, order) if is_whole and equations.system.couples_far(order) else None
+        tolerance = _TOLERANCE_IF_WHOLE if split else _TOLERANCE_OF_THE_FAR_PART
+        self._corrected = self.far and Corrected(self._solve_locally, self.far, sizes[:, None], tolerance)
         return jacobian
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a split matrix is solved to round-off."""
+        return factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
 
     def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, split: Jacobian | None) -> None:
         """`sizes` are of the fields, and make the matrix free of units. Iterations need the `split` Jacobian too."""
@@ -90,8 +104,7 @@ class LinearSystem:
     def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
         known, inverse = self._inverses.get(field, (None, None))
         if inverse is None:
-            is_small = factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
-            inverse = Factors(matrix, is_definite=True) if is_small else Iteration(matrix, self._space, _TOLERANCE)
+            inverse = Factors(matrix, is_definite=True) if self.is_exact else Iteration(matrix, self._space, _TOLERANCE)
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)
         self._inverses[field] = matrix.data, inverse
@@ -99,6 +112,9 @@ class LinearSystem:
 
     def solve(self, load: Array) -> Array:
         """Fields that the Jacobian leaves out get no change."""
+        return (self._corrected or self._solve_locally)(load)
+
+    def _solve_locally(self, load: Array) -> Array:
         equations, space = self._equations, self._space
         change = np.zeros_like(load)
         if equations.walls.values:

@@ -15,9 +15,13 @@ from ...meshes.locate import locate_inside
 from ...model.states import aggregates, basins
 from ...model.states.solution import Solution
 from ...model.system.collapse import PEAK
+from ...model.system.energy import Quadrature
+from ...model.system.uniform import source_of
+from ..convolution import COARSER, relative_gap
 from ..guards import spike_message
 from ..lattice import Lattice
 from ..space import Space
+from .convolution import OnQuadraturePoints
 from .equations import Equations
 
 # The top degree of a peak that only the mesh holds up is more than the first share of its height.
@@ -123,7 +127,9 @@ class SmoothSolution(Solution):
     def W_excess(self) -> float:
         if self.system.energy is None:
             return math.nan
-        return self.system.energy.excess(self.weights, self.points.T, self._for_the_energy, self._gradient_squared)
+        covers = self._equations.covers
+        quadrature = Quadrature(self.weights, self.points.T, self._gradient_squared, covers.__getitem__)
+        return self.system.energy.excess(quadrature, self._for_the_energy)
 
     def _gradient_squared(self, field: int) -> float:
         varying = self.state[field] - self.state[field, 0]  # A large mean would leave round-off.
@@ -167,6 +173,19 @@ class SmoothSolution(Solution):
         return self._cut(
             (self.state[:, space.dofs[cells]] * simplex.lagrange(space.degree, reference)[0].T).sum(axis=2)
         )
+
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        return self._space.gradient_at(self.state[field], points)
+
+    def error_of_its_kernels(self) -> float:
+        equations, space = self._equations, self._space
+        local = equations.at_points(self.state, self.t).local if self.system.kernels else {}
+        gaps = [0.0]
+        for field, kernel in self.system.kernels.items():
+            source = source_of(self.system.equations[field]).unchecked(local)
+            both = equations.convolutions[field], OnQuadraturePoints(kernel, space, COARSER)
+            gaps.append(relative_gap(*(space.local_fit(each(source)) for each in both)))
+        return max(gaps)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         """The places are the nodes."""
@@ -225,7 +244,9 @@ class SmoothSolution(Solution):
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         fine, reference, averaged = self._space.for_drawing()
         there = self._equations.at_other_points(reference)
-        at = there.at_points(self.state, self.t)
+        at = there.at_points(
+            self.state, self.t, [0], self._equations.at_points(self.state, self.t, [0]).derived("mean")
+        )
         with np.errstate(all="ignore"):
             flux = np.column_stack([*map(averaged, there.flux(0, at))])
         return fine.points, fine.oriented_cells(), self._cut(np.array([*map(averaged, at.values)])), flux

@@ -81,7 +81,7 @@ class SmoothSolver(Integrator[Plan]):
         self._unbooked = np.zeros(len(state))
         if self.system.energy and not math.isfinite(self._latest.W_excess):
             raise SolveError("the initial density is too high to compute with; use other units")
-        may_split = self._equations.has_plain_equilibria and space.mesh.dimension > 1
+        may_split = (self._equations.has_plain_equilibria or self._equations.is_reduced) and space.mesh.dimension > 1
         self._control = Control(self._first_dt(), self._settings.dt, may_split)
 
     def _first_dt(self) -> float:
@@ -102,7 +102,7 @@ class SmoothSolver(Integrator[Plan]):
         self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
-            self._arrive(state, self.t, self._equations.residual(state, self.t))
+            self._arrive(state, self.t, self._stepper.rate(state, self.t))
             self._show(self._solution_of(state, self.t), math.nan)
 
     def _solution_of(self, state: Array, t: float) -> SmoothSolution:
@@ -145,7 +145,8 @@ class SmoothSolver(Integrator[Plan]):
         return not is_excused and self._control.judge(plan, error)
 
     def _local(self, state: Array, t: float) -> Local:
-        return self.system.local(state, self.space.node_coordinates, t)
+        local = self.system.local(state, self.space.node_coordinates, t)
+        return {**local, **self._equations.at_points(state, t, self._equations.evolving).derived("mean")}
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
@@ -163,7 +164,7 @@ class SmoothSolver(Integrator[Plan]):
             return self._refuse(plan, error, is_excused=plan.is_whole and self._stepper.has_used_an_old_jacobian)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
-        rate = self._equations.residual(state, t)
+        rate = self._stepper.rate(state, t)
         if self._control.is_an_untried_split(plan):
             understatement = self._stepper.understatement(self.state, self._rate, self.t, state - self.state)
             self._control.note_a_split(plan, understatement)

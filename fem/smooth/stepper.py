@@ -24,6 +24,8 @@ class Stepper:
         self._is_exact_at_equilibrium = equations.has_plain_equilibria and all(
             map(equations.has_a_linear_reaction, equations.at_equilibrium)
         )
+        self._is_exact_at_equilibrium &= not equations.is_reduced
+        self._keeps_its_matrix = self._is_exact_at_equilibrium or equations.is_reduced
         self._prepared_for = (math.nan, False)
         self._uses = 0
         self._gain_slopes: dict[Pair, Array] = {}
@@ -39,7 +41,7 @@ class Stepper:
         equations = self._equations
         shift = implicit_shift(dt)
         is_same = abs(shift / self._prepared_for[0] - 1) < 1e-9 and is_whole == self._prepared_for[1]
-        if not (is_same and self._uses < _LONGEST_USE and self._is_exact_at_equilibrium):
+        if not (is_same and self._uses < _LONGEST_USE and self._keeps_its_matrix):
             self._prepare(state, t, shift, is_whole)
         self._uses += 1
         spread = _where_it_is(state, equations)
@@ -48,13 +50,25 @@ class Stepper:
             change, gains = self._linear.solve(load.values), load.gains.copy()
             for (row, column), slope in self._gain_slopes.items():
                 gains[row] += slope @ change[column]
+            if far := self._linear.far:
+                gains += (far(change) * ~equations.walls.held).sum(axis=1) * equations.inverse_taus
             gains /= shift
             # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
             change -= ((change * equations.free_weights).sum(axis=1) - gains)[:, None] * spread
             return Rate(change, gains)
 
         forced = "t" in equations.system.named
-        return rosenbrock_step(equations.residual, conserving, state, rate, t, dt, forced, equations.inertia)
+        return rosenbrock_step(self._rate_of_a_stage, conserving, state, rate, t, dt, forced, equations.inertia)
+
+    def rate(self, state: Array, t: float) -> Rate:
+        """Of a state that is complete."""
+        equations = self._equations
+        return equations.residual(state, t, equations.evolving if equations.is_reduced else None)
+
+    def _rate_of_a_stage(self, state: Array, t: float) -> Rate:
+        if self._equations.is_reduced:
+            self._equilibrium.settle(state, t)
+        return self.rate(state, t)
 
     def filtered(self, errors: Array) -> Array:
         """Without what dies within the step anyway (Shampine and Baca 1984)."""
@@ -74,14 +88,15 @@ class Stepper:
         equations = self._equations
         is_free = ~equations.walls.held
         change = is_free * change
-        slope = equations.residual(state + change, t).values - rate.values
+        slope = self.rate(state + change, t).values - rate.values
         answer = self._linear.solve(is_free * (self._prepared_for[0] * equations.inertia(change) - slope))
         sizes = [float(np.linalg.norm(each / equations.system.units[:, None])) for each in (change, answer)]
         return sizes[0] / sizes[1] if sizes[1] else 1.0
 
     def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
         equations = self._equations
-        jacobian = self._linear.update(state, t, self._order, shift, is_whole)
+        order = equations.evolving if equations.is_reduced and not is_whole else self._order
+        jacobian = self._linear.update(state, t, order, shift, is_whole)
         slopes = dict(jacobian.source_slopes)
         for (row, column), entries in jacobian.blocks.items():
             if (held := equations.walls.held[row]).any():

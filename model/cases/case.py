@@ -142,10 +142,15 @@ class Case(Section):
         formulas = self.formulas()
         equations = equations_of(self.fields, formulas)
         if equations and not equations[0].tau:
-            raise InputError(f"fields.{equations[0].name}.tau is 0. The first field must evolve, so put another first")
+            cause = "tau is 0" if self.fields[self.names[0]].kernel is None else "kernel sets it at each instant"
+            raise InputError(f"fields.{equations[0].name}.{cause}. The first field must evolve, so put another first")
         for number, wall in enumerate(self.walls, 1):
             for name, given in (wall.values | wall.influxes).items():
-                formulas.term(f"walls.{number}.{name}", given, of_fields=name in wall.influxes)
+                key = f"walls.{number}.{name}"
+                if formulas.term(key, given, of_fields=name in wall.influxes).gradients:
+                    raise InputError(f"{key} = {shown(given)}: an influx is the whole flux, and cannot hold a gradient")
+                if self.fields and self.fields[name].kernel is not None:
+                    raise InputError(f"{key}: a kernel sets {name} everywhere, so it takes no condition at a wall")
         for name, measure in self.measures.items():
             formulas.term(f"measures.{name}", measure.of)
 

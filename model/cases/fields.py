@@ -3,19 +3,20 @@
 import difflib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...base import InputError, limits
-from ..formulas.expression import FUNCTIONS, Expression, names_in, substituted
+from ..formulas.expression import FUNCTIONS, Expression, derived_in, names_in, substituted
 from ..formulas.formula import constant
 from ..formulas.names import OF_THE_DOMAIN
 from ..formulas.parameters import require_a_name
 from ..formulas.parser import parse
+from ..formulas.structure import polar_coordinates
 from ..formulas.term import PLACE_AND_TIME, Term
 from .section import Table, shown
 
-TERMS = ("diffusion", "pressure", "taxis", "velocity", "reaction", "tau")
+TERMS = ("diffusion", "pressure", "taxis", "velocity", "reaction", "tau", "kernel", "of")
 # Formulas, [initial], [[walls]] and exported files have a meaning for these already.
 _NO_FIELD_NAMES = (*PLACE_AND_TIME, *OF_THE_DOMAIN, *FUNCTIONS, "pi", "noise", "grain", "seed", "pressure", "flux")
 
@@ -31,9 +32,13 @@ class FieldTerms:
     velocity: tuple[Given, ...] = ()
     reaction: Given = 0.0
     tau: Given = 1.0
+    kernel: Given | None = None
+    of: Given | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """τ is always there, so that a field without terms is too."""
+        if self.kernel is not None:
+            return {"kernel": self.kernel, "of": self.of}
         given = {name: value for name in TERMS if (value := getattr(self, name)) or name == "tau"}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
 
@@ -66,7 +71,7 @@ class Formulas:
     fields: tuple[str, ...]
     numbers: Mapping[str, float]
     polar: Mapping[str, Expression]
-    """r and theta. A field or a parameter of such a name wins."""
+    """r, theta and the volume. A field or a parameter of such a name wins."""
 
     def term(self, key: str, given: Given, of_fields: bool = True) -> Term:
         if not isinstance(given, str):
@@ -75,11 +80,21 @@ class Formulas:
         allowed = (*self.fields, *PLACE_AND_TIME, *polar, *self.numbers)
         try:
             parsed = parse(given, tuple(dict.fromkeys(allowed)), of_a_term=True)
+            expression = substituted(parsed, {**polar, **self.numbers})
         except InputError as error:
             raise InputError(f"{key} = {shown(given)}: {error}") from None
+        if not of_fields and derived_in(expression):
+            raise InputError(f"{key} = {shown(given)}: this cannot hold a gradient, a total or a mean")
         if not of_fields and (used := names_in(parsed) & {*self.fields}):
             raise InputError(f"{key} = {shown(given)}: this cannot depend on the field {min(used)}")
-        return Term(key, substituted(parsed, {**polar, **self.numbers}), self.fields)
+        return Term(key, expression, self.fields)
+
+    def kernel(self, key: str, given: Given) -> Expression:
+        """x, y and z are those of the displacement, and r is its length."""
+        term = replace(self, polar=polar_coordinates((0, 0), is_ball=True)).term(key, given, of_fields=False)
+        if "t" in term.names:
+            raise InputError(f"{key} = {shown(given)}: a kernel cannot depend on t. Put that factor into `of`")
+        return term.expression
 
     def number(self, key: str, given: Given) -> float:
         try:
@@ -110,7 +125,15 @@ def _field_terms(key: str, terms: Mapping[str, Any], names: Collection[str]) -> 
             checked[term] = _vector(own, value)
         else:
             checked[term] = _given(own, value)
-    return FieldTerms(**checked)
+    return _of_a_kernel(key, checked) if checked.keys() & {"kernel", "of"} else FieldTerms(**checked)
+
+
+def _of_a_kernel(key: str, terms: Mapping[str, Any]) -> FieldTerms:
+    if not {"kernel", "of"} <= terms.keys():
+        raise InputError(f'{key} needs both a kernel and what that acts on, as in kernel = "exp(-r^2)" and of = "n"')
+    if others := [term for term, value in terms.items() if term not in ("kernel", "of") and value]:
+        raise InputError(f"{key}.{others[0]} cannot stand beside a kernel, which sets the whole field at each instant")
+    return FieldTerms(tau=0.0, kernel=terms["kernel"], of=terms["of"])
 
 
 def _given(key: str, value: Any) -> Given:

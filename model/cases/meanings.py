@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from ...base import InputError
-from ..formulas.formula import doubt_about, variables_in
+from ..formulas.formula import doubt_about, functions_in, variables_in
 from ..formulas.names import CONSTANTS, COORDINATES, OF_THE_DOMAIN, is_respelt, meaning_of
 from ..pair.equations import LAW_NAMES
 from .case import Case
@@ -50,7 +50,7 @@ def doubts(case: Case, is_round: bool, lacking: Collection[str]) -> list[str]:
             if is_respelt(name, meant)
         ]
         is_the_radius = "r" in names.values() and "r" not in (*case.names, *case.parameters)
-        if is_the_radius and not is_round and not key.startswith("initial."):
+        if is_the_radius and not is_round and not (key.startswith("initial.") or key.endswith(".kernel")):
             notes.append(f"{key}: r is taken for the distance from the origin. For a rate, define r in [parameters]")
         if any(meant == name and _is_the_level_of_a_plane(key, name, lacking) for name, meant in names.items()):
             notes.append(f"{key}: the domain is a plane, so z is taken as 0")
@@ -81,6 +81,8 @@ def lacking_names(domain: Domain, dimension: int, has_a_radius: bool) -> dict[st
 def require_known_names(case: Case, lacking: Collection[str]) -> None:
     domain = "mesh" if case.domain.mesh else case.domain.shape
     for key, text, names in _names_of(case):
+        if axes := [axis for axis in "yz" if axis in lacking and f"d{axis}" in functions_in(text)]:
+            raise InputError(f"{key} = {shown(text)}: this {domain} has no coordinate {axes[0]}")
         for name, meant in names.items():
             if meant in lacking and not _is_the_level_of_a_plane(key, name, lacking):
                 kind = "size" if meant in OF_THE_DOMAIN else "coordinate"

@@ -73,6 +73,9 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> str:
         return formulas.term(name, given).expression
 
     own = printed(name)
+    if terms.kernel is not None and terms.of is not None:
+        kernel = printed(of(terms.kernel))
+        return f"{own} = ∫ K(x − x') F(x') dx',   where K = {kernel} and F = {printed(of(terms.of))}"
     tau = formulas.number(name, terms.tau)
     diffusions = terms.diffusion if isinstance(terms.diffusion, Mapping) else {name: terms.diffusion}
     plain = [(other, D) for other, given in diffusions.items() if isinstance(D := of(given), float)]

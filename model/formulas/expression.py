@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import special
 
+from ...base import InputError
 from .intervals import Interval
 
 
@@ -20,6 +21,18 @@ class Call:
 
 Expression = float | str | Call
 """Text is the name of a variable."""
+
+GRADIENTS = ("dx", "dy", "dz")
+"""Of a field, along each axis."""
+INTEGRALS = ("mean", "convolved")
+"""Of a formula, over the domain. A convolution also holds its kernel's total, and the number of its field."""
+VOLUME = "|domain|"
+"""The name of the factor from a mean to a total."""
+
+
+def is_derived(expression: Expression) -> TypeGuard[Call]:
+    """Whether the fields at one point do not give it. A scheme supplies it, and it counts as a variable of its own."""
+    return isinstance(expression, Call) and expression.function in (*GRADIENTS, *INTEGRALS)
 
 
 def _truth(comparison: Any) -> Callable[[Any, Any], Any]:
@@ -42,12 +55,20 @@ _EVALUATED: dict[str, Any] = {
 }
 
 
-def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
-    """A function of the variables. They may be arrays, or intervals."""
+def evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
+    """A function of the variables. They may be arrays, or intervals.
+
+    What is derived and not among them is taken as in a uniform state. That serves theory, and estimates.
+    """
     if isinstance(expression, str):
         return lambda variables: variables[expression]
     if not isinstance(expression, Call):
         return lambda variables: expression
+    if expression.function == "total":  # Its volume is not known, so it can only be printed.
+        return evaluator(expression.operands[0])
+    if is_derived(expression):
+        stand_in = evaluator(when_uniform(expression))
+        return lambda variables: variables[expression] if expression in variables else stand_in(variables)
     if expression.function == "mode":
         return lambda variables: variables["mode()"](*(int(n) for n in expression.operands if isinstance(n, float)))
     function = _EVALUATED[expression.function]
@@ -74,6 +95,33 @@ def names_in(expression: Expression) -> frozenset[str]:
     return frozenset([expression] if isinstance(expression, str) else [])
 
 
+def variables_of(expression: Expression) -> frozenset[Expression]:
+    """The names and the derived values on which it depends at one point."""
+    if isinstance(expression, Call) and not is_derived(expression):
+        return reduce(frozenset.union, map(variables_of, expression.operands))
+    return frozenset([expression] if isinstance(expression, str | Call) else [])
+
+
+def derived_in(*expressions: Expression) -> tuple[Call, ...]:
+    """Each comes after those that it holds."""
+    calls = [each for each in expressions if isinstance(each, Call)]
+    inner = [found for each in calls for found in derived_in(*each.operands)]
+    return tuple(dict.fromkeys([*inner, *filter(is_derived, calls)]))
+
+
+def when_uniform(expression: Expression) -> Expression:
+    match expression:
+        case Call("dx" | "dy" | "dz", _):
+            return 0.0
+        case Call("mean", (integrand,)):
+            return when_uniform(integrand)
+        case Call("convolved", (source, total, _)):
+            return call("*", total, when_uniform(source))
+        case Call(function, operands) if derived_in(expression):
+            return call(function, *map(when_uniform, operands))
+    return expression
+
+
 def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
     if isinstance(expression, Call):
         return call(expression.function, *(substituted(operand, values) for operand in expression.operands))
@@ -83,12 +131,16 @@ def substituted(expression: Expression, values: Mapping[str, Expression]) -> Exp
 
 def call(function: str, *operands: Expression) -> Expression:
     """With the arithmetic on numbers done, and without factors of 1 and terms of 0."""
+    if function in (*GRADIENTS, *INTEGRALS, "total"):
+        return _operator(function, *operands)
     if function != "mode" and all(isinstance(operand, float) for operand in operands):
         with np.errstate(all="ignore"):
             return float(_EVALUATED[function](*operands))
     match function, *operands:
         case ("*", 0, _) | ("*", _, 0) | ("/", 0, _):
             return 0.0
+        case ("abs", Call("hypot", _) as kept):
+            return kept
         case ("^", _, 0):
             return 1.0
         case ("*", 1, kept) | ("+", 0, kept) | ("*" | "/" | "^", kept, 1) | ("+" | "-", kept, 0):
@@ -96,13 +148,38 @@ def call(function: str, *operands: Expression) -> Expression:
     return Call(function, operands)
 
 
-def derivative(expression: Expression, name: Expression) -> Expression:
-    """By the chain rule. A step counts as flat."""
-    if name not in names_in(expression):
+def _operator(function: str, *operands: Expression) -> Expression:
+    """A gradient goes by the chain rule to those of the fields."""
+    match function, *operands:
+        case "total", integrand, float(volume):
+            return call("*", volume, call("mean", integrand))
+        case "mean", integrand if not depends_on_the_place(integrand):
+            return integrand
+        case "dx" | "dy" | "dz", str(name) if name in ("x", "y", "z", "t"):
+            return float(name == function[1])
+        case "dx" | "dy" | "dz", Call("dx" | "dy" | "dz", _):
+            raise InputError("a second derivative is no term. Give the first one a field of its own, with tau = 0")
+        case ("dx" | "dy" | "dz", operand) if not depends_on_the_place(operand):
+            return 0.0
+        case "dx" | "dy" | "dz", Call() as operand:
+            variables = sorted(variables_of(operand), key=repr)
+            parts = (call("*", derivative(operand, each), call(function, each)) for each in variables)
+            return reduce(lambda a, b: call("+", a, b), parts)
+    return Call(function, operands)
+
+
+def depends_on_the_place(expression: Expression) -> bool:
+    """Whether it can differ from one point to the next, through the coordinates or the fields."""
+    return any(each != "t" and getattr(each, "function", "") != "mean" for each in variables_of(expression))
+
+
+def derivative(expression: Expression, variable: Expression) -> Expression:
+    """By the chain rule, with all else that is derived held still. A step counts as flat."""
+    if variable not in variables_of(expression):
         return 0.0
-    if not isinstance(expression, Call):
+    if expression == variable or not isinstance(expression, Call):
         return 1.0
-    slopes = [derivative(operand, name) for operand in expression.operands]
+    slopes = [derivative(operand, variable) for operand in expression.operands]
     match expression.function, *expression.operands:
         case "where", condition, _, _:
             return call("where", condition, *slopes[1:])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...base import InputError
-from .expression import Expression, evaluator, names_in, substituted
+from .expression import Expression, derived_in, evaluator, names_in, substituted
 from .names import CONSTANTS, COORDINATES, PARAMETERS
 from .parser import parse
 from .tokens import Token, doubtful_commas, plain_name, tokens_of
@@ -49,8 +49,10 @@ class Formula:
 
 def constant(text: str, parameters: Mapping[str, float]) -> float:
     """The value of a formula such as 2*pi."""
-    value = substituted(parse(text, tuple(parameters), of_a_term=True), parameters)
-    assert isinstance(value, float)
+    expression = parse(text, tuple(parameters), of_a_term=True)
+    value = substituted(expression, parameters)
+    if derived_in(expression) or not isinstance(value, float):
+        raise InputError("only a term or a measure can hold a gradient, a total or a mean")
     return value
 
 
@@ -69,6 +71,14 @@ def variables_in(text: str) -> list[Token]:
     except InputError:
         return []
     return [token for token, following in pairs if token.kind == "name" and following.text != "("]
+
+
+def functions_in(text: str) -> list[str]:
+    """In lower case. A text that is no formula has none."""
+    variables = variables_in(text)
+    with contextlib.suppress(InputError):
+        return [token.text.lower() for token in tokens_of(text) if token.kind == "name" and token not in variables]
+    return []
 
 
 def doubt_about(text: str) -> str | None:

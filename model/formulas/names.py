@@ -52,4 +52,4 @@ def hint_for(name: str, defined: Collection[str]) -> str:
         return f"it is not the same as '{alike[0]}'. Write that, or define {name} in [parameters]{radius}"
     if close := difflib.get_close_matches(name, list(defined), 1):
         return f"did you mean '{close[0]}'?"
-    return f"allowed are {', '.join(defined)}. Your own go in [parameters]"
+    return f"allowed are {', '.join(filter(str.isidentifier, defined))}. Your own go in [parameters]"

@@ -4,13 +4,15 @@ Python's own parser would not do: it takes neither rho² nor 2rho far enough to 
 """
 
 import difflib
+import itertools
 import math
 from collections.abc import Callable
 from functools import lru_cache, reduce
 
 from ...base import InputError, limits
-from .expression import FUNCTIONS, Call, Expression
+from .expression import FUNCTIONS, GRADIENTS, VOLUME, Call, Expression
 from .names import CONSTANTS, hint_for, meaning_of
+from .structure import has_steps
 from .tokens import Token, doubtful_commas, fault, is_between_digits, tokens_of
 
 _COMPARISONS = ("<", "<=", ">", ">=")
@@ -34,6 +36,8 @@ _COMPOSED: dict[str, tuple[Callable[..., Expression], tuple[int, ...]]] = {
     "sech": (lambda x: Call("/", (1.0, Call("cosh", (x,)))), (1,)),
 }
 """Functions that are written in terms of others, with the numbers of arguments that they take."""
+_OPERATORS = (*GRADIENTS, "grad", "total", "mean")
+"""Only a term has them. A field or a parameter may have such a name too, since no bracket follows that."""
 
 
 @lru_cache(maxsize=256)
@@ -52,6 +56,7 @@ class _Parser:
         self._allowed = allowed
         self._written = {token.text for token in self._tokens if token.kind == "name"}
         self._functions = [name for name in (*FUNCTIONS, *_COMPOSED) if name != "mode" or not of_a_term]
+        self._functions += _OPERATORS if of_a_term else ()
         self._deepest = limits.TERM_DEPTH if of_a_term else limits.FORMULA_DEPTH
         self._nesting = 0
 
@@ -159,7 +164,7 @@ class _Parser:
         name = meaning_of(token.text, defined, self._written)
         if name is not None:
             return name if name in self._allowed else CONSTANTS[name]
-        if self._function_named(token.text):
+        if self._function_named(token.text) and token.text.lower() not in _OPERATORS:
             raise self._fault(token, f"{token.text} is a function; write {token.text}(…)")
         raise self._fault(token, f"unknown name '{token.text}'; {hint_for(token.text, defined)}")
 
@@ -171,6 +176,8 @@ class _Parser:
         name = self._function_named(token.text)
         if name is None:
             raise self._unknown_function(token)
+        if name == "grad" and not self._is_the_whole_argument_of_abs():
+            raise self._fault(token, "a gradient is a vector. Write abs(grad(…)) for its size, or dx(…) for one part")
         bracket = self._take()
         arguments = [self._expression(_OR)]
         while self._next.text == ",":
@@ -179,6 +186,8 @@ class _Parser:
         self._close(bracket)
         if name in ("max", "min") and len(arguments) > 2:
             return reduce(lambda a, b: Call(name, (a, b)), arguments)
+        if name in _OPERATORS:
+            return self._operator(token, name, arguments)
         counts = _COMPOSED[name][1] if name in _COMPOSED else (FUNCTIONS[name][1],)
         if len(arguments) not in counts:
             guess = " (a decimal comma?)" if len(arguments) > counts[0] else ""
@@ -187,11 +196,34 @@ class _Parser:
             raise self._fault(token, f"mode(p, m) needs whole numbers, p from 0 and m from 1, up to {limits.MODES}")
         return _COMPOSED[name][0](*arguments) if name in _COMPOSED else Call(name, tuple(arguments))
 
+    def _operator(self, token: Token, name: str, arguments: list[Expression]) -> Expression:
+        """`grad` stands for its size."""
+        operand, *others = arguments
+        if others:
+            raise self._fault(token, f"{name}() takes 1 argument, not {len(arguments)}")
+        if name in ("total", "mean"):
+            return Call("total", (operand, VOLUME)) if name == "total" else Call(name, (operand,))
+        if has_steps(operand):
+            raise self._fault(token, "a formula with a condition can jump, and then has no gradient")
+        if name != "grad":
+            return Call(name, (operand,))
+        along_x, along_y, along_z = (Call(each, (operand,)) for each in GRADIENTS)
+        return Call("hypot", (along_x, Call("hypot", (along_y, along_z))))
+
+    def _is_the_whole_argument_of_abs(self) -> bool:
+        """It asks that of the call whose bracket comes next."""
+        before = [token.text.lower() for token in self._tokens[max(self._index - 3, 0) : self._index - 1]]
+        after = [token.text for token in self._tokens[self._index :]]
+        depths = itertools.accumulate((text == "(") - (text == ")") for text in after)
+        end = next((place for place, depth in enumerate(depths) if not depth), len(after))
+        return before in (["abs", "("], ["fabs", "("]) and after[end + 1 : end + 2] in ([")"], [""], [])
+
     def _unknown_function(self, token: Token) -> InputError:
         if meaning_of(token.text, (*self._allowed, *CONSTANTS), self._written):
             return self._fault(self._next, f"a product needs its sign; write {token.text}*(…)")
         close = difflib.get_close_matches(token.text.lower(), self._functions, 1)
         hint = f"did you mean '{close[0]}'?" if close else f"allowed are {', '.join(self._functions)}"
+        hint = "only a term or a measure can hold it" if token.text.lower() in _OPERATORS else hint
         return self._fault(token, f"unknown function '{token.text}'; {hint}")
 
     def _close(self, bracket: Token) -> None:

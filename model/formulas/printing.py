@@ -86,6 +86,12 @@ def _printed(expression: Expression) -> tuple[str, int]:
     if (parts := _parts(expression)) != [(1.0, expression)]:
         return sum_in_words(summands_in_words(expression)), _PRODUCT if len(parts) == 1 and parts[0][0] > 0 else _SUM
     match expression.function, *expression.operands:
+        case "hypot", Call("dx", (a,)), Call("hypot", (Call("dy", (b,)), Call("dz", (c,)))) if a == b == c:
+            return f"|∇{printed(a)}|", _ATOM
+        case "dx" | "dy" | "dz" as function, a:
+            return f"(∂{printed(a)}/∂{function[1]})", _ATOM
+        case "total", a, _:
+            return f"total({printed(a)})", _ATOM
         case "*", a, b:
             left, right = _within(a, _PRODUCT), _within(b, _PRODUCT)
             left = f"({left})" if isinstance(a, Call) and "/" in left else left

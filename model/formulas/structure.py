@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from functools import reduce
 
-from .expression import Call, Expression, call, names_in
+from .expression import VOLUME, Call, Expression, call, names_in
 
 _STEPS = ("<", "<=", ">", ">=", "sign", "where")
 
@@ -60,7 +60,9 @@ def parts_without(expression: Expression, names: Collection[str]) -> Iterator[Ex
             yield from parts_without(operand, names)
 
 
-def polar_coordinates(centre: tuple[float, float], is_ball: bool) -> dict[str, Expression]:
-    """r and theta in x, y and z: about the centre of a disk or ball, or else about the z axis."""
+def polar_coordinates(centre: tuple[float, float], is_ball: bool, volume: float = 1.0) -> dict[str, Expression]:
+    """r and theta in x, y and z: about the centre of a disk or ball, or else about the z axis. A total needs the
+    domain's volume, which comes with them."""
     x, y = call("-", "x", float(centre[0])), call("-", "y", float(centre[1]))
-    return {"r": Call("hypot", (x, Call("hypot", (y, "z")) if is_ball else y)), "theta": Call("atan2", (y, x))}
+    r = Call("hypot", (x, Call("hypot", (y, "z")) if is_ball else y))
+    return {"r": r, "theta": Call("atan2", (y, x)), VOLUME: float(volume)}

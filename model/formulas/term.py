@@ -1,19 +1,31 @@
 """One term of the equations, as a function of the local state."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...base import SolveError
 from ...base.types import Array
-from .expression import Expression, derivative, evaluator, names_in
+from .expression import (
+    GRADIENTS,
+    INTEGRALS,
+    Call,
+    Expression,
+    derivative,
+    derived_in,
+    evaluator,
+    names_in,
+    when_uniform,
+)
 from .intervals import Interval, as_interval
 
 PLACE_AND_TIME = ("x", "y", "z", "t")
 
 Local = Mapping[Any, Any]
-"""The fields, the coordinates and the time at some points. The first field is an array, and gives the shape."""
+"""The fields, the coordinates and the time at some points, and what is derived from the fields. The first field is an
+array, and gives the shape."""
 
 # A term such as u ln u has no value in a vacuum, and gets the one at this density. What is left of it there is dropped.
 NEARLY_EMPTY, TRACE = 1e-100, 1e-30
@@ -33,6 +45,7 @@ class Term:
         self.expression = expression
         self.fields = fields
         self.names = names_in(expression)
+        self.derived = derived_in(expression)
         self.constant = expression if isinstance(expression, float) else None
         self._is_slope = is_slope
         self._evaluate = evaluator(expression)
@@ -62,7 +75,11 @@ class Term:
                 values = np.broadcast_to(values, shape)
             if self._is_slope or not np.isnan(values.sum()):
                 return values
-            lifted = {name: np.where(local[name] == 0, NEARLY_EMPTY, local[name]) for name in self.used_fields}
+            lifted: dict[Any, Array] = {
+                name: np.where(local[name] == 0, NEARLY_EMPTY, local[name]) for name in self.used_fields
+            }
+            flat = {each: np.asarray(local.get(each, 0.0)) for each in self.gradients}
+            lifted |= {each: np.where(own == 0, NEARLY_EMPTY, own) for each, own in flat.items()}
             limit = self._evaluate({**local, **lifted})
             return np.where(np.isnan(values), np.where(np.abs(limit) < TRACE, 0.0, limit), values)
 
@@ -70,6 +87,19 @@ class Term:
         """Its values stay between these, where each variable stays in its interval."""
         with np.errstate(all="ignore"):
             return as_interval(self._evaluate(boxes))
+
+    @property
+    def gradients(self) -> list[Call]:
+        return [each for each in self.derived if each.function in GRADIENTS]
+
+    @property
+    def integrals(self) -> list[Call]:
+        return [each for each in self.derived if each.function in INTEGRALS]
+
+    @cached_property
+    def when_uniform(self) -> "Term":
+        """Where every field is the same at all places."""
+        return Term(self.key, when_uniform(self.expression), self.fields, self._is_slope) if self.derived else self
 
     @property
     def used_fields(self) -> list[str]:

@@ -18,7 +18,7 @@ from pydantic import Field, field_validator, model_validator
 from ...base import InputError
 from ...base.types import Operator
 from ..cases.section import NonNegative, Positive, Real, Section, Table
-from ..formulas.expression import Expression, substituted
+from ..formulas.expression import VOLUME, Expression, derived_in, substituted
 from ..formulas.names import OF_THE_MODEL
 from ..formulas.parser import parse
 from ..formulas.structure import polar_coordinates
@@ -106,7 +106,8 @@ class Model(Section):
         return self.model_copy(update={**changes, "context": context})
 
     def placed(self, polar: Mapping[str, Expression]) -> Self:
-        """With r and theta about another centre."""
+        """With r and theta about another centre, and with the volume that a total needs."""
+        polar = polar if self.derives_values else {**polar, VOLUME: 1.0}
         return self if polar == _POLAR else self.model_copy(update={"context": Table({**self.context, **polar})})
 
     def model_copy(self, *, update: Any = None, deep: bool = False) -> Self:
@@ -139,6 +140,15 @@ class Model(Section):
     @cached_property
     def _kinetics(self) -> Kinetics:
         return _kinetics(self.sensitivity, self.growth, self.production, self.rho0, self._numbers)
+
+    @property
+    def derives_values(self) -> bool:
+        """Whether a term holds a gradient, a total or a mean. The paper's pair of fields has none."""
+        return any(term.derived for term in self.kinetics.given)
+
+    def require_local_terms(self) -> None:
+        if keys := [term.key for term in self.kinetics.given if term.derived]:
+            raise InputError(f"{keys[0]} holds a gradient, a total or a mean, which this solver does not take")
 
     @property
     def has_formulas(self) -> bool:
@@ -296,7 +306,10 @@ def _expression(given: float | str, variables: tuple[str, ...], numbers: Table) 
 
 @lru_cache(maxsize=256)
 def _law(text: str, numbers: Table) -> PressureLaw:
-    return law_of(_expression(text, ("rho",), numbers))
+    expression = _expression(text, ("rho",), numbers)
+    if derived_in(expression):
+        raise InputError("this pressure is a function of rho alone. One with a total or a mean needs [fields]")
+    return law_of(expression)
 
 
 @lru_cache(maxsize=512)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.types import Array
+from ..formulas.expression import depends_on_the_place
 from ..formulas.structure import has_steps
 from ..formulas.term import Term
+from ..system.derived import Derived
 from .solution import Solution
 
 
@@ -20,17 +22,19 @@ class Gauge:
     @property
     def is_rough(self) -> bool:
         """Whether its formula may vary much more sharply than the fields do."""
-        return bool(self.term.names & {*"xyz"}) or has_steps(self.term.expression)
+        expression = self.term.expression
+        return depends_on_the_place(expression) and (bool(self.term.names & {*"xyz"}) or has_steps(expression))
 
-    def read(self, solution: Solution) -> float:
-        """NaN where the formula has no value."""
+    def read(self, solution: Solution, known: Derived | None = None) -> float:
+        """NaN where the formula has no value. Its means may be `known` better than the solution's points give them."""
         if self.place is not None:
-            return float(self.formula_at(solution, self.place, solution.sample(self.place))[0])
+            return float(self.formula_at(solution, self.place, known=known)[0])
         with np.errstate(all="ignore"):
-            return float(solution.weights @ self.formula_at(solution, solution.points, solution.values))
+            return float(solution.weights @ self.formula_at(solution, known=known))
 
-    def formula_at(self, solution: Solution, points: Array, values: Array) -> Array:
-        """For these values of the fields, at the solution's time."""
-        local = solution.system.local(values - solution.system.levels(solution.t)[:, None], points.T, solution.t)
+    def formula_at(
+        self, solution: Solution, points: Array | None = None, values: Array | None = None, known: Derived | None = None
+    ) -> Array:
+        """By default at the solution's own points. The `values` of its fields there may be at hand."""
         with np.errstate(all="ignore"):
-            return self.term.unchecked(local)
+            return self.term.unchecked(solution.local(self.term.derived, points, values, known))

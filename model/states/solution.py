@@ -1,12 +1,15 @@
 """A state as any solver shows it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...base.types import Array, Indices, Mask
+from ..formulas.expression import Call
+from ..formulas.term import Local
+from ..system.derived import Derived, Operators, derive
 from ..system.system import System
 from .aggregates import Aggregate, Relief
 from .basins import measure
@@ -68,12 +71,40 @@ class Solution(ABC):
         """At any points of the domain."""
 
     @abstractmethod
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        """(axis, point), by default at its own `points`."""
+
+    @abstractmethod
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         """Points, straight cells, the values there, and the first field's flux as (point, coordinate)."""
 
     @abstractmethod
     def summits(self) -> tuple[Relief, Indices]:
         """The first field on places that share the `points` equally, and the places of its aggregates' peaks."""
+
+    def local(
+        self,
+        wanted: Sequence[Call],
+        points: Array | None = None,
+        values: Array | None = None,
+        known: Derived | None = None,
+    ) -> Local:
+        """For terms that want these derived values, but no convolution. By default it is at its own `points`."""
+        system = self.system
+        if values is None:
+            values = self.values if points is None else self.sample(points)
+        places = self.points if points is None else points
+        local = {**system.local(values - system.levels(self.t)[:, None], places.T, self.t), **(known or {})}
+        means = [each for each in wanted if each.function == "mean" and each not in local]
+        if means and points is not None:
+            everywhere = self.local(wanted, known=known)
+            local |= {each: everywhere[each] for each in means}
+        operators = Operators(lambda field: self.gradient(field, points), lambda f: np.average(f, None, self.weights))
+        return derive(local, wanted, system.names, operators) if wanted else local
+
+    def error_of_its_kernels(self) -> float:
+        """The share by which their fields may be off, beside what its mesh or its modes leave."""
+        return 0.0
 
     def count_of_aggregates(self) -> int:
         """For the history of a run."""
@@ -139,6 +170,5 @@ class Solution(ABC):
         with np.errstate(all="ignore"):
             pressure = first.law.pressure(values[0]) if first.law else np.zeros(len(points))
         if first.potential:
-            excess = values - self.system.levels(self.t)[:, None]
-            pressure = pressure + first.potential.unchecked(self.system.local(excess, points.T, self.t))
+            pressure = pressure + first.potential.unchecked(self.local(first.potential.derived, points, values))
         return pressure

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from ...base.types import Array
 from ..pair.equations import Model
-from ..system.energy import Energy
+from ..system.energy import Energy, Quadrature
 from ..system.system import System
-from .basis import Basis, Matrix
+from .basis import Basis, Matrix, WeakForm
 from .edge import EdgeRamp
 
 
@@ -33,6 +33,9 @@ class Balance(ABC):
 
     @abstractmethod
     def jacobian(self, unknowns: Array) -> Matrix: ...
+
+    far_form: WeakForm | None = None
+    """The equations, if they hold integrals. The `jacobian` then lacks the slopes through those."""
 
     @property
     @abstractmethod
@@ -62,6 +65,7 @@ class SystemBalance(Balance):
         self.basis = basis
         self._conserved = conserved
         self._form = basis.weak_form(system)
+        self.far_form = self._form if system.couples_far(range(len(system.equations))) else None
 
     def residual(self, unknowns: Array) -> Array:
         return self._form.residual(unknowns).ravel()
@@ -100,9 +104,13 @@ class SystemBalance(Balance):
         state = np.array([*map(basis.values, unknowns)])
         is_density = np.array([[each.is_density] for each in self.system.equations])
         state = np.where(is_density, np.maximum(state, 0), state)
-        return energy.excess(
-            basis.weights, basis.points.T, state, lambda k: unknowns[k] @ basis.stiffness @ unknowns[k]
+        quadrature = Quadrature(
+            basis.weights,
+            basis.points.T,
+            lambda field: unknowns[field] @ basis.stiffness @ unknowns[field],
+            lambda field: basis.cover(self.system.kernels[field]),
         )
+        return energy.excess(quadrature, state)
 
 
 def fixed_means(system: System, conserved: Array) -> list[tuple[Array, float]]:

@@ -7,7 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from ...base.types import Array, Indices, Mask
+from ..system.derived import Derived
+from ..system.kernel import Kernel
 from ..system.system import System
 
 Matrix = Any
@@ -19,9 +23,12 @@ class WeakForm(NamedTuple):
 
     residual: Callable[[Array], Array]
     jacobian: Callable[[Array], Matrix]
-    """Exact, for the flattened state."""
+    """For the flattened state. It is exact while the integrals are held still."""
     held: Mask
     """(field, size): the unknowns that a wall fixes. Their residual is the wall's value less their own."""
+    integrals: Callable[[Array], Derived]
+    residual_with: Callable[[Array, Derived], Array]
+    """With the integrals of another state."""
 
 
 class Basis(ABC):
@@ -40,6 +47,10 @@ class Basis(ABC):
 
     @abstractmethod
     def weak_form(self, system: System) -> WeakForm: ...
+
+    def cover(self, kernel: Kernel) -> Array:
+        """Its convolution with 1, at the points."""
+        return np.full_like(self.weights, kernel.total)
 
     @abstractmethod
     def values(self, u: Array) -> Array: ...

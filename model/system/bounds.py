@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...base.types import Array
+from ..formulas.expression import Call
 from ..formulas.term import NEARLY_EMPTY, TRACE, Local, Term
+from .derived import with_gradients
 
 _RATIO = 1.25
 _SOME_PLACES = (0.0, 0.37, 2.9)
@@ -31,6 +34,8 @@ def last_where(holds: Callable[[float], bool], low: float, high: float) -> float
 def full_density(number: int, sensitivities: Sequence[Term], reaction: Term | None, usual: Array) -> float:
     """The density at which every sensitivity vanishes and nothing grows, so that none passes it. Else infinite."""
     if not sensitivities or any(term.fields[number] not in term.names for term in sensitivities):
+        return math.inf
+    if any(term.derived for term in (*sensitivities, reaction) if term):  # These differ from their uniform values.
         return math.inf
 
     def value(term: Term, density: float, factor: float = 1.0, place: float = 0.0) -> float:
@@ -62,18 +67,31 @@ class Trials:
     usual: Array
     points: Array
     duration: float
+    derived: Sequence[Call]
 
     def local(self, empty: int, may_be_negative: Sequence[bool], points: Array | None = None) -> Local:
         random = np.random.default_rng(0)
         points = self.points if points is None else points
         places = points[random.integers(len(points), size=_TRIALS)]
-        local = {"y": 0.0, "z": 0.0, **dict(zip("xyz", places.T, strict=False))}
+        local: dict[Any, Any] = {"y": 0.0, "z": 0.0, **dict(zip("xyz", places.T, strict=False))}
         local["t"] = self.duration * random.random(_TRIALS).round(3)
         for name, size, is_signed in zip(self.names, self.usual, may_be_negative, strict=True):
             signs = random.choice([-1, 1], _TRIALS) if is_signed else 1
             local[name] = signs * size * random.choice(_MULTIPLES, _TRIALS)
+        if self.derived:
+            local = self._with_what_is_derived(local, empty, random)
         local[self.names[empty]] = random.choice([0.0, NEARLY_EMPTY], _TRIALS)
         return local
+
+    def _with_what_is_derived(self, local: Local, empty: int, random: np.random.Generator) -> dict[Any, Any]:
+        """An integral also holds places at which the field is not empty. Where it is empty, it is level."""
+        shape = len(self.names), self.points.shape[1], _TRIALS
+        slopes = self.usual[:, None, None] / np.ptp(self.points, axis=0).max() * random.choice(_MULTIPLES, shape)
+        slopes *= random.choice([-1, 1], shape)
+        elsewhere = with_gradients(local, self.names, slopes.copy())
+        slopes[empty] = 0
+        integrals = {each: Term("", each, self.names).unchecked(elsewhere) for each in self.derived}
+        return with_gradients({**local, **integrals}, self.names, slopes)
 
 
 def loss_from_nothing(term: Term, local: Local, either_sign: bool = False) -> str | None:

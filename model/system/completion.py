@@ -9,15 +9,17 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from ...base.words import listed
+from ..formulas.expression import variables_of
 from ..formulas.term import Local, NotFinite, Term
 from ..pair.equations import Model
 from .bounds import Trials, full_density, loss_from_nothing
+from .derived import with_gradients
 from .forcing import forcing_of
 from .from_model import energy_of_a_model, signal_per_density
 from .gradient_flow import energy_of
 from .system import Equation, System, Wall
 from .traces import growth_rates
-from .uniform import UniformTheory, diffusivity, spreading_rates, value_of
+from .uniform import UniformTheory, diffusivity, source_of, spreading_rates, value_of
 
 _TRIED_STATES = 600
 _ROUND_OFF = 1e-7
@@ -90,8 +92,13 @@ def with_floating_means(equations: Sequence[Equation], walls: Sequence[Wall]) ->
     for number, equation in enumerate(equations):
         conditions = [wall.conditions[number] for wall in walls if number in wall.conditions]
         sources = [term for term in (equation.reaction, *(each.term for each in conditions)) if term]
-        is_held = any(each.is_fixed for each in conditions) or any(equation.name in term.names for term in sources)
-        floats = not (equation.tau or is_held)
+        is_felt = any(equation.name in variables_of(term.expression) for term in sources)
+        floats = not (equation.tau or is_felt or any(each.is_fixed for each in conditions))
+        if floats and any(equation.name in term.names for term in sources):
+            raise InputError(
+                f"with tau = 0, {equation.name} needs a reaction that depends on its own value at each place, or a "
+                "fixed value at a wall. A gradient, a total or a mean of it will not do"
+            )
         if floats and (equation.drifts or not equation.diffusion):
             raise InputError(
                 f"with tau = 0, nothing sets the amount of {equation.name}: it needs a reaction that depends on it, "
@@ -142,9 +149,16 @@ def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: A
     damping = damping or abs(diffusivity(equation, state)) / start.extent**2 or 1.0
 
     def largest(term: Term | None, values: Array, points: Array) -> float:
-        found = [term.unchecked(_local(system, values, points, t)) for t in system.telling_times] if term else 0.0
+        slopes = np.ptp(start.values, axis=1) + EARLY * reached
+        gradients = np.multiply.outer(slopes / start.extent, np.ones((points.shape[1], 1)))
+        states = (
+            with_gradients(_local(system, values, points, t), system.names, gradients) for t in system.telling_times
+        )
+        found = [*map(term.unchecked, states)] if term else 0.0
         return float(np.abs(np.nan_to_num(found, posinf=0, neginf=0)).max())
 
+    if equation.kernel:
+        return equation.kernel.size * largest(source_of(equation), values, start.points)
     reach = largest(equation.reaction, values, start.points) / damping
     for condition in system.conditions(number):
         size = largest(condition.term, state[:, None].repeat(len(start.wall_points), axis=1), start.wall_points)
@@ -216,9 +230,11 @@ def _require_forward_diffusion(equation: Equation, number: int, start: Sampled) 
 def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
     """All are taken to, and those that then would not are struck off until none is left. A density must."""
     usual = np.maximum(np.abs(start.values).max(axis=1), system.units)
-    trials = Trials(system.names, usual, start.points, start.duration)
+    trials = Trials(system.names, usual, start.points, start.duration, system.derived)
     negative = [
-        equation.loses_its_mean or (is_signed and equation.tau > 0)
+        equation.loses_its_mean
+        or bool(equation.kernel and equation.kernel.is_signed)
+        or (is_signed and equation.tau > 0)
         for equation, is_signed in zip(system.equations, start.signed, strict=True)
     ]
     while True:

@@ -4,11 +4,14 @@ Each density n moves down the gradient of its chemical potential Π(n) + Φ − 
 densities make of it. With a weight w for each field, and less its value at the uniform state,
 
     W = Σ w ∫ (Ψ(n) + ∫ Φ dn − Σ χ n c) + Σ w ∫ (ν |∇c|² + g c²)/2
+
+The field a = K ∗ n of an even kernel counts as a signal with half its χ n a, and no energy of its own.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,10 +70,25 @@ class Signal:
     """What the uniform state holds of it, beyond its level."""
 
 
+class Quadrature(NamedTuple):
+    """How a scheme integrates. Fields go by their numbers."""
+
+    weights: Array
+    coordinates: Array
+    """(axis, point)"""
+    gradient_squared: Callable[[int], float]
+    """∫ |∇u|²"""
+    cover: Callable[[int], Array] | None = None
+    """The convolution of 1 with that field's kernel. It is needless where that is the same at all places."""
+
+
 class Energy:
-    def __init__(self, densities: Sequence[Density], signals: Sequence[Signal], degree: int) -> None:
-        """`degree` is that of the potentials in the densities."""
+    def __init__(
+        self, densities: Sequence[Density], signals: Sequence[Signal], sources: Mapping[int, float], degree: int
+    ) -> None:
+        """`sources` are what each kernel acts on in the uniform state. `degree` is that of the potentials."""
         self.densities = densities
+        self._sources = sources
         self._signals = signals
         roots, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
         self._way_from_rest = [*zip((roots + 1) / 2, weights / 2, strict=True)]
@@ -82,11 +100,11 @@ class Energy:
         return density.mean * slope + abs(pressure)
 
     def homogeneous(self, volume: float) -> float:
-        """W of the uniform state, but for the potentials."""
+        """W of the uniform state, but for the potentials and the kernels."""
         uniform = {each.field: each.level + each.rest for each in self._signals}
 
         def of_a_density(own: Density) -> float:
-            attraction = sum(chi * uniform[signal] for signal, chi in own.attractions.items())
+            attraction = sum(chi * uniform[signal] for signal, chi in own.attractions.items() if signal in uniform)
             return own.weight * (own.at_the_mean[0] - own.mean * attraction / 2)
 
         return volume * sum(map(of_a_density, self.densities))
@@ -96,11 +114,12 @@ class Energy:
         first = self.densities[0]
         return first.weight * volume * first.at_the_mean[2]
 
-    def excess(
-        self, weights: Array, coordinates: Array, state: State, gradient_squared: Callable[[int], float]
-    ) -> float:
-        """`coordinates` are (axis, point), and `gradient_squared` gives ∫ |∇u|² for the field with that number."""
+    def excess(self, quadrature: Quadrature, state: State) -> float:
+        weights, coordinates, gradient_squared, cover = quadrature
         signals = self._excess_of_the_signals(state)
+        for field, source in self._sources.items():
+            # By the kernel's symmetry, that is the change of ∫ n a from the uniform state.
+            signals[field] = _less_its_mean((state[field] + source * (cover(field) if cover else 0)) / 2, weights)
         total = 0.0
         for own in self._signals:
             squared = np.vdot(weights * signals[own.field], signals[own.field])
@@ -117,6 +136,7 @@ class Energy:
     def dissipation(self, weights: Array, coordinates: Array, state: State, rate: Array) -> float:
         """−dW/dt."""
         signals = self._excess_of_the_signals(state)
+        signals |= {field: _less_its_mean(state[field], weights) for field in self._sources}
         potentials = dict(self._potentials_at(coordinates, state, 1.0))
         total = sum(own.weight * own.tau * np.vdot(weights * rate[own.field], rate[own.field]) for own in self._signals)
         for own in self.densities:
@@ -140,3 +160,7 @@ class Energy:
     def has_risen(self, volume: float, before: float, after: float) -> bool:
         """By more than round-off."""
         return not after - before <= _ROUND_OFF * (self._size * volume + abs(before))
+
+
+def _less_its_mean(values: Array, weights: Array) -> Array:
+    return values - np.vdot(weights, values) / weights.sum()

@@ -4,16 +4,39 @@ from collections.abc import Mapping
 
 from ...base import InputError
 from ..cases.fields import FieldTerms, Formulas
-from ..formulas.expression import names_in, substituted
+from ..formulas.expression import call, derived_in, names_in, substituted, variables_of
 from ..formulas.structure import sum_of, summands
 from ..formulas.term import Term
 from ..laws.formula_pressure import law_of
 from ..laws.pressure import PressureLaw
+from .kernel import Surroundings, kernel_of
 from .system import Equation
 
 
-def equations_of(fields: Mapping[str, FieldTerms], formulas: Formulas) -> tuple[Equation, ...]:
-    return tuple(_equation(name, terms, formulas) for name, terms in fields.items())
+def equations_of(
+    fields: Mapping[str, FieldTerms], formulas: Formulas, surroundings: Surroundings | None = None
+) -> tuple[Equation, ...]:
+    """Without the `surroundings` a kernel's formulas are only checked."""
+    return tuple(
+        _equation(name, terms, formulas) if terms.kernel is None else _convolution(name, terms, formulas, surroundings)
+        for name, terms in fields.items()
+    )
+
+
+def _convolution(name: str, terms: FieldTerms, formulas: Formulas, surroundings: Surroundings | None) -> Equation:
+    """As a field at equilibrium, 0 = K ∗ F − a."""
+    assert terms.kernel is not None and terms.of is not None
+    key = f"fields.{name}.kernel"
+    expression = formulas.kernel(key, terms.kernel)
+    source = formulas.term(f"fields.{name}.of", terms.of)
+    if name in source.names:
+        raise InputError(f"{source.key} holds {name} itself. A kernel must act on other fields")
+    kernel = surroundings and kernel_of(key, expression, surroundings)
+    convolved = call(
+        "convolved", source.expression, kernel.total if kernel else 1.0, float(formulas.fields.index(name))
+    )
+    reaction = Term(source.key, call("-", convolved, name), formulas.fields)
+    return Equation(name, formulas.fields, tau=0.0, reaction=reaction, kernel=kernel or None)
 
 
 def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
@@ -32,6 +55,11 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
         cross_diffusion = {}
         diffusion = single("diffusion", terms.diffusion)
     pressure = single("pressure", terms.pressure)
+    if pressure and any(each in variables_of(pressure.expression) for each in pressure.gradients):
+        raise InputError(
+            f"{pressure.key} holds a gradient, and its own gradient would be a second derivative. Give that part a "
+            'field of its own, as in [fields.g] with tau = 0 and reaction = "dx(c) - g"'
+        )
     law, potential = _split(pressure, name) if pressure else (None, None)
     taxis = by_number("taxis", terms.taxis)
     velocity = tuple(formulas.term(f"fields.{name}.velocity", given) for given in terms.velocity)
@@ -53,7 +81,7 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
 def _split(pressure: Term, name: str) -> tuple[PressureLaw | None, Term | None]:
     """The fluxes can fit themselves to a part that rises with the field alone. The rest acts as a drift."""
     parts = summands(pressure.expression)
-    own = [part for part in parts if names_in(part[1]) == {name}]
+    own = [part for part in parts if names_in(part[1]) == {name} and not derived_in(part[1])]
     try:
         law = law_of(substituted(sum_of(own), {name: "rho"})) if own else None
     except InputError:  # it does not rise

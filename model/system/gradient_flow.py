@@ -11,12 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.types import Array
-from ..formulas.expression import Expression, derivative, names_in
+from ..formulas.expression import Expression, derivative, derived_in, names_in
 from ..formulas.structure import has_steps, sum_of, summands
 from ..formulas.term import Term
 from ..laws.pressure import Log
 from .energy import Density, Energy, Signal
 from .system import Equation
+from .uniform import source_of
 
 _HIGHEST_DEGREE = 8
 # The fields' actions on each other are compared at this many seeded states.
@@ -54,13 +55,15 @@ class _Flow:
         self._means = means
         self._names = equations[0].fields
         self._densities = [field for field, each in enumerate(equations) if each.is_density]
-        self._signals = [field for field, each in enumerate(equations) if not each.is_density]
+        self._signals = [field for field, each in enumerate(equations) if not (each.is_density or each.kernel)]
+        self._kernels = {field: each.kernel for field, each in enumerate(equations) if each.kernel}
+        _require(all(kernel.is_even for kernel in self._kernels.values()))
         _require(self._densities and not any(each.velocity or each.cross_diffusion for each in equations))
         _require(all(equations[field].tau and means[field] > 0 for field in self._densities))
         _require(not any(equations[field].reaction for field in self._densities))
         self._linear = np.zeros((len(equations), len(equations)))
-        """The slopes of each density's attraction by the signals, and of each signal's reaction."""
-        self._sources = {field: self._take_the_reaction(field) for field in self._signals}
+        """The slopes of each density's attraction by the signals, and of what makes each signal."""
+        self._sources = {field: self._take_the_reaction(field) for field in (*self._signals, *self._kernels)}
         self._potentials = {field: self._take_the_drift(field) for field in self._densities}
 
     def _take_the_reaction(self, field: int) -> float:
@@ -68,7 +71,8 @@ class _Flow:
         equation = self._equations[field]
         known = {self._names[other]: other for other in (field, *self._densities)}
         source = 0.0
-        for factor, part in summands(equation.reaction.expression) if equation.reaction else ():
+        reaction = source_of(equation) if equation.kernel else equation.reaction
+        for factor, part in summands(reaction.expression) if reaction else ():
             _require(isinstance(part, float) or part in known)
             if isinstance(part, float):
                 source += factor * part
@@ -79,14 +83,14 @@ class _Flow:
     def _take_the_drift(self, field: int) -> Expression:
         """It gives the part that is no attraction to a signal."""
         equation = self._equations[field]
-        signals = {self._names[other]: other for other in self._signals}
+        signals = {self._names[other]: other for other in (*self._signals, *self._kernels)}
         parts = [(-_constant(term), self._names[other]) for other, term in equation.taxis.items()]
         others = []
         for factor, part in (*parts, *summands(equation.potential.expression if equation.potential else 0.0)):
             if part in signals:
                 self._linear[field, signals[str(part)]] -= factor
             else:
-                _require(names_in(part).isdisjoint([*signals, "t"]) and not has_steps(part))
+                _require(names_in(part).isdisjoint([*signals, "t"]) and not (has_steps(part) or derived_in(part)))
                 others.append((factor, part))
         return sum_of(others)
 
@@ -102,24 +106,29 @@ class _Flow:
         raise _NoGradientFlow
 
     def _actions(self) -> Array:
-        """(trial, field, other field): how the other raises what this one climbs."""
-        actions = np.repeat(self._linear[None], _TRIALS, axis=0)
+        """(trial, field, other field): how the other raises what this one climbs. Each kernel adds a trial."""
+        is_local = ~np.isin(np.arange(len(self._linear)), [*self._kernels])
+        actions = np.repeat((self._linear * np.outer(is_local, is_local))[None], _TRIALS, axis=0)
         states = self._means * np.random.default_rng(0).uniform(0.5, 2, (_TRIALS, len(self._means)))
         for field, other in itertools.permutations(self._densities, 2):
             slope = Term("", derivative(self._potentials[field], self._names[other]), self._names)
             actions[:, field, other] -= [slope.at(*state, elsewhere=0.37) for state in states]
+        for expression in dict.fromkeys(kernel.expression for kernel in self._kernels.values()):
+            alike = [field for field, kernel in self._kernels.items() if kernel.expression == expression]
+            actions = np.vstack([actions, [self._linear[:, alike] @ self._linear[alike]]])
         return actions
 
     def _weights(self) -> Array:
         actions = self._actions()
         weights = np.full(len(self._equations), math.nan)
-        for root in (*self._densities, *self._signals):
+        for root in (*self._densities, *self._signals, *self._kernels):
             waiting = [root] if math.isnan(weights[root]) else []
             weights[waiting] = self._weight_of_a_root(root)
             for field in waiting:
-                for other in np.flatnonzero(np.isnan(weights) & (actions[0, field] != 0) & (actions[0, :, field] != 0)):
-                    weights[other] = weights[field] * actions[0, field, other] / actions[0, other, field]
-                    waiting.append(int(other))
+                for trial, other in np.argwhere((actions[:, field] != 0) & (actions[:, :, field] != 0)).tolist():
+                    if math.isnan(weights[other]):
+                        weights[other] = weights[field] * actions[trial, field, other] / actions[trial, other, field]
+                        waiting.append(other)
         weighted = weights[:, None] * actions
         _require(np.allclose(weighted, weighted.transpose(0, 2, 1), rtol=_ROUND_OFF, atol=0))
         _require(all(weight > 0 or not each.tau for weight, each in zip(weights, self._equations, strict=True)))
@@ -137,14 +146,19 @@ class _Flow:
         degree = self._degree()
         weights = self._weights().tolist() if given is None else given
         densities = [self._density(field, weights[field]) for field in self._densities]
-        return Energy(densities, [self._signal(field, weights[field]) for field in self._signals], degree)
+        signals = [self._signal(field, weights[field]) for field in self._signals]
+        return Energy(densities, signals, {field: self._made(field) for field in self._kernels}, degree)
+
+    def _made(self, field: int) -> float:
+        """What the uniform state makes of it."""
+        return self._sources[field] + float(self._linear[field, self._densities] @ self._means[self._densities])
 
     def _density(self, field: int, weight: float) -> Density:
         equation = self._equations[field]
         diffusion = _constant(equation.diffusion)
         _require(diffusion >= 0 and (diffusion or equation.law))
         laws = tuple(filter(None, [equation.law, Log(diffusion) if diffusion else None]))
-        attractions = {other: float(self._linear[field, other]) for other in self._signals}
+        attractions = {other: float(self._linear[field, other]) for other in (*self._signals, *self._kernels)}
         potential = self._potentials[field]
         term = Term(f"fields.{equation.name}.pressure", potential, self._names) if names_in(potential) else None
         return Density(field, weight, laws, float(self._means[field]), attractions, term)
@@ -152,7 +166,7 @@ class _Flow:
     def _signal(self, field: int, weight: float) -> Signal:
         equation = self._equations[field]
         decay = -float(self._linear[field, field])
-        made = self._sources[field] + float(self._linear[field, self._densities] @ self._means[self._densities])
+        made = self._made(field)
         # A signal that does not decay has no uniform state of rest, unless its level or its mean takes up its source.
         _require(decay or equation.loses_its_mean or equation.level_rate or not made)
         rest = made / decay - equation.level if decay else 0.0

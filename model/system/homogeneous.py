@@ -6,10 +6,17 @@ import numpy as np
 import scipy  # it loads scipy.linalg on first use
 
 from ...base.types import Array, Mask
-from .system import System
-from .uniform import absent_fields, reaction_matrix, rest, transport_matrix, value_of, wave_matrices
+from ..formulas.expression import derived_in
+from ..formulas.term import LENIENT, Term, uniform
+from .derived import Operators, derive, with_gradients
+from .system import Equation, System
+from .uniform import Linearised, absent_fields, rest, source_of, value_of
 
 _SAMPLES = 40
+_POINTS = 5
+# A slope by a gradient is of the first order if it keeps the second share of itself when that falls by the first.
+_FAINT = 1e-20
+_STILL_FELT = 1e-2
 # A share of the sizes involved under which a sum of reactions is 0.
 _ROUND_OFF = 1e-10
 NEUTRAL = 1e-13
@@ -29,9 +36,7 @@ def conserved_totals(system: System) -> Array:
     random = np.random.default_rng(0)
     states = np.maximum(np.abs(system.means), system.units) * random.uniform(0.1, 2, (_SAMPLES, len(system.names)))
     reactions = [system.equations[k].reaction for k in closed]
-    gains = np.array(
-        [[each.at(*state, elsewhere=random.uniform()) if each else 0.0 for each in reactions] for state in states]
-    )
+    gains = np.array([_mean_gains(system, reactions, state, random) for state in states])
     gains = np.nan_to_num(gains, posinf=0, neginf=0)
     # A source that depends on the place may vanish wherever it was sampled.
     is_placed = [bool(each and each.names - {*system.names}) for each in reactions]
@@ -44,12 +49,47 @@ def conserved_totals(system: System) -> Array:
     return weights
 
 
+def _mean_gains(system: System, reactions: list[Term | None], state: Array, random: np.random.Generator) -> list[float]:
+    """Of a few points about this state. A reaction may vanish in every uniform state, and not in the others."""
+    local = uniform(system.names, state, random.uniform()) | LENIENT
+    if system.derived:
+        values = state[:, None] * random.uniform(0.5, 1.5, (len(state), _POINTS))
+        local |= dict(zip(system.names, values, strict=True))
+        operators = Operators(lambda field: state[field] * random.standard_normal((3, _POINTS)), np.mean)
+        local = derive(local, derived_in(*(each.expression for each in reactions if each)), system.names, operators)
+    return [float(each.unchecked(local).mean()) if each else 0.0 for each in reactions]
+
+
 def cause_of_unevenness(system: System) -> str | None:
     if system.walls:
         return "the case has [[walls]]"
     if placed := sorted(system.named - {*system.names}):
         return f"a term depends on {placed[0]}"
-    return "a flow carries a field" if any(equation.velocity for equation in system.equations) else None
+    for kernel in system.kernels.values():
+        if kernel.meets_a_wall:
+            return f"{kernel.key} is cut off at the walls"
+        if not kernel.is_radial:
+            return f"{kernel.key} tells directions apart"
+    if any(equation.velocity for equation in system.equations):
+        return "a flow carries a field"
+    steep = (each.reaction for each in system.equations if each.reaction and _feels_a_faint_slope(system, each))
+    return next((f"{term.key} is of the first order in a gradient" for term in steep), None)
+
+
+def _feels_a_faint_slope(system: System, equation: Equation) -> bool:
+    """Unless a reaction is of higher order in the gradients, the modes of the domain are not its waves."""
+    term = source_of(equation) if equation.kernel else equation.reaction
+    if not (term and term.gradients):
+        return False
+    # No round multiple will do, since n (1 − n) vanishes at one.
+    state = 0.7309 * np.where(system.means, system.means, system.units)
+    gradients = np.multiply.outer(system.units, [[0.6], [0.7], [0.8]])
+
+    def slope(share: float) -> float:
+        local = with_gradients(uniform(system.names, state), system.names, share * gradients)
+        return max(float(np.abs(term.by(each)(local)).max()) for each in term.gradients)
+
+    return slope(_FAINT**2) > _STILL_FELT * slope(_FAINT)
 
 
 def lack_of_a_homogeneous_state(system: System) -> str | None:
@@ -70,18 +110,18 @@ class Waves:
     def __init__(self, system: System, state: Array, left_out: Mask | None = None) -> None:
         """The fields that are `left_out` are not disturbed."""
         self.state, self._system = state, system
-        self._reactions = reaction_matrix(system.equations, state)
-        self._transport = transport_matrix(system.equations, state)
+        self._linear = Linearised(system.equations, state)
         if left_out is not None:
-            self._reactions[left_out] = self._transport[left_out] = 0
+            self._linear.leave_out(left_out)
+        self._reactions = self._linear.reactions
+        self._transport = self._linear.transport
         # A field that no wave changes has the rate 0, which says nothing of stability.
-        self._live = np.flatnonzero(self._reactions.any(axis=1) | self._transport.any(axis=1))
+        self._live = np.flatnonzero(self._linear.are_live)
         self._slow = self._live[system.taus[self._live] > 0]
         self._fast = self._live[system.taus[self._live] == 0]
 
     def _matrices(self, eigenvalues: Array) -> tuple[Array, Array]:
-        live = np.ix_(self._live, self._live)
-        return wave_matrices(self._reactions[live], self._transport[live], self._system.taus[self._live], eigenvalues)
+        return self._linear.matrices(eigenvalues, self._live)
 
     def rates(self, eigenvalues: Array) -> Array:
         """(wave, root), complex."""
@@ -137,7 +177,8 @@ class Waves:
     def reach(self, extent: float) -> float:
         """A wavenumber beyond which waves only fare worse, or the highest that is tried."""
         longest = _LONGEST * math.pi / extent
-        shortest = max(_SHORTEST * math.pi / extent, _BEYOND_THE_REACTIONS * self._own_wavenumber)
+        own = max([self._own_wavenumber, *(1 / kernel.reach for kernel in self._system.kernels.values())])
+        shortest = max(_SHORTEST * math.pi / extent, _BEYOND_THE_REACTIONS * own)
         waves = np.geomspace(longest, shortest, math.ceil(_WAVES_IN_A_DECADE * math.log10(shortest / longest)))
         rates = np.real(self.sorted_rates(waves**2))
         # The hump of one root may lie under another, and pass it only between two of these waves.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...base.types import Array
-from ..formulas.expression import Call, Expression, evaluator, names_in
+from ..formulas.expression import Call, Expression, evaluator, is_derived, names_in
 from ..formulas.intervals import Interval
 from ..formulas.structure import factors, summands
 from ..formulas.term import Local, Term
@@ -40,12 +40,13 @@ class Passages:
         shape = after[fields[0]].shape
         chosen = np.linspace(0, after[fields[0]].size - 1, _POINTS).astype(int)
         end = {name: np.broadcast_to(values, shape).flat[chosen] for name, values in after.items()}
-        changes = {name: end[name] - before[name].flat[chosen] for name in fields}
+        moving = [*fields, *filter(is_derived, before)]
+        changes = {name: end[name] - np.broadcast_to(before[name], shape).flat[chosen] for name in moving}
         with np.errstate(all="ignore"):
             return any(_has_a_peak(term, end, changes) for term in self._terms)
 
 
-def _has_a_peak(term: Term, end: Local, changes: dict[str, Array]) -> bool:
+def _has_a_peak(term: Term, end: Local, changes: dict[Any, Array]) -> bool:
     """By branch and bound. A piece of a way is known by its point, and by the share of the way that lies beyond it."""
 
     def on_the_way(points: Any, beyond: Array | float) -> dict[str, Array]:
@@ -81,6 +82,10 @@ def _is_plain(expression: Expression, fields: tuple[str, ...]) -> bool:
 
     def is_a_plain_factor(factor: Expression) -> bool:
         match factor:
+            case Call("dx" | "dy" | "dz", _) | Call("hypot", (Call("dx", _), _)):
+                return True
+            case Call("mean" | "convolved", (integrand, *_)):
+                return _is_plain(integrand, fields)
             case Call("/", (1.0, divisor)) if not names_in(divisor).isdisjoint(fields):
                 return _is_plain(divisor, fields) and not _has_a_difference(divisor)
             case Call("^", (base, float(power))):

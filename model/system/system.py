@@ -7,7 +7,7 @@ background the round-off of that background.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -16,11 +16,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ...base.types import Array, Mask
+from ..formulas.expression import GRADIENTS, Call, derived_in, names_in
 from ..formulas.structure import has_steps, sum_of, summands
 from ..formulas.term import Local, Term
 from ..laws.pressure import PressureLaw
 from .energy import Energy
 from .forcing import Forcing
+from .kernel import Kernel
 from .passages import Passages
 
 _EVEN_TIMES = 9
@@ -44,6 +46,8 @@ class Equation:
     taxis: Mapping[int, Term] = field(default_factory=dict)
     velocity: tuple[Term, ...] = ()
     reaction: Term | None = None
+    kernel: Kernel | None = None
+    """If it has one, the reaction is its convolution less the field."""
     is_density: bool = False
     """Whether it has a pressure or taxis."""
     stays_positive: bool = False
@@ -173,7 +177,39 @@ class System:
 
     @cached_property
     def tells_places_apart(self) -> bool:
-        return bool(self.walls or self.named & {*"xyz"} or any(equation.velocity for equation in self.equations))
+        is_carried = any(equation.velocity for equation in self.equations)
+        is_cut_off = any(kernel.meets_a_wall for kernel in self.kernels.values())
+        return bool(self.walls or self.named & {*"xyz"} or is_carried or is_cut_off)
+
+    @cached_property
+    def kernels(self) -> dict[int, Kernel]:
+        return {field: each.kernel for field, each in enumerate(self.equations) if each.kernel}
+
+    def _terms_of(self, field: int) -> list[Term]:
+        return [*self.equations[field].terms, *(each.term for each in self.conditions(field))]
+
+    def named_by(self, field: int) -> frozenset[str]:
+        """All that a field's equation depends on."""
+        equation = self.equations[field]
+        moved_by = (self.names[other] for other in (*equation.cross_diffusion, *equation.taxis))
+        return frozenset(moved_by).union(*(term.names for term in self._terms_of(field)))
+
+    @cached_property
+    def _derived_by_field(self) -> list[tuple[Call, ...]]:
+        return [derived_in(*(term.expression for term in self._terms_of(k))) for k in range(len(self.equations))]
+
+    def derived_for(self, fields: Iterable[int]) -> list[Call]:
+        """What the equations of these fields need beside the values at a point."""
+        return [*dict.fromkeys(each for field in fields for each in self._derived_by_field[field])]
+
+    @cached_property
+    def derived(self) -> list[Call]:
+        return self.derived_for(range(len(self.equations)))
+
+    def couples_far(self, fields: Sequence[int]) -> bool:
+        """Whether the equations of these fields hold an integral of some of them."""
+        names = {self.names[field] for field in fields}
+        return any(each.function not in GRADIENTS and names & names_in(each) for each in self.derived_for(fields))
 
     @cached_property
     def spreading_groups(self) -> list[list[int]]:
@@ -225,6 +261,8 @@ class System:
     def is_linear_in(self, numbers: Sequence[int]) -> bool:
         """Whether these fields' equations are, with coefficients that never change."""
         changing = {*self.names, "t"}
+        if any(names_in(each) & {self.names[k] for k in numbers} for each in self.derived_for(numbers)):
+            return False
         for number in numbers:
             equation = self.equations[number]
             carriers = [term for term in equation.terms if term is not equation.reaction]

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ...base.types import Array, Indices
 from ..formulas.term import NEARLY_EMPTY, Local
 from .system import Equation, System
-from .uniform import diffusivity
+from .uniform import diffusivity, source_of
 
 # No trace is followed down to more than this many e-folds under its field's size.
 _DEEPEST = 140.0
@@ -32,6 +32,12 @@ def growth_rates(equations: Sequence[Equation], states: Local) -> Array:
     slopes = np.zeros((len(equations), len(equations)))
     for number, equation in enumerate(equations):
         slopes[number] = _slopes_when_thin(equation, states)
+    for number, equation in enumerate(equations):
+        if equation.kernel:  # What it acts on spreads through it at once, as seeds do.
+            source = source_of(equation)
+            passed = [equation.kernel.size * max(float(source.by(name)(states).max()), 0) for name in source.fields]
+            slopes += np.outer(np.maximum(slopes[:, number], 0), passed)
+            slopes[:, number] = 0
     # A field that is made from nothing by another inherits the errors of that one's traces.
     makes = slopes - np.diag(np.diag(slopes)) > 0
     is_made_by = np.isfinite(csgraph.shortest_path(makes))

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...base.types import Array, Mask
+from ...base.types import Array, Indices, Mask
 from ..formulas.term import LENIENT, Term, uniform
+from .derived import integrand_of
 from .fluxes import sorted_terms
 from .system import Equation
 
@@ -39,7 +40,12 @@ def value_of(term: Term | None, state: Array) -> float:
 
 
 def slopes_of(term: Term | None, state: Array) -> Array:
-    """By each field."""
+    """By each field, which changes alike at all places."""
+    return _local_slopes(term and term.when_uniform, state)
+
+
+def _local_slopes(term: Term | None, state: Array) -> Array:
+    """By each field, while its integrals stay."""
     if term is None:
         return np.zeros(len(state))
     return np.array([value_of(term.by(name), state) if name in term.names else 0.0 for name in term.fields])
@@ -74,14 +80,49 @@ def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
     return np.array([slopes_of(equation.reaction, state) for equation in equations])
 
 
-def wave_matrices(reactions: Array, transport: Array, taus: Array, eigenvalues: Array) -> tuple[Array, Array]:
-    """For each k²: the matrix of the fields with τ > 0, and that by which the others follow them."""
-    slow = np.flatnonzero(taus)
-    fast = np.flatnonzero(taus == 0)
-    full = reactions - eigenvalues[:, None, None] * transport
-    following = -_inverses(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
-    matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
-    return matrices / taus[slow, None], following
+class Linearised:
+    """The equations about a uniform state. Their arrays are (field, other field)."""
+
+    def __init__(self, equations: Sequence[Equation], state: Array) -> None:
+        self._taus = np.array([equation.tau for equation in equations])
+        self.transport = transport_matrix(equations, state)
+        self.reactions = reaction_matrix(equations, state)
+        """As the mean feels them."""
+        has_integrals = any(each.reaction and each.reaction.integrals for each in equations)
+        local = (_local_slopes(each.reaction, state) for each in equations)
+        self._of_a_wave = np.array([*local]) if has_integrals else self.reactions.copy()
+        self._kernels = {field: each.kernel for field, each in enumerate(equations) if each.kernel}
+        self._sources = np.zeros_like(self.reactions)
+        for field in self._kernels:
+            self._sources[field] = _local_slopes(source_of(equations[field]), state)
+
+    def leave_out(self, fields: Mask) -> None:
+        for matrix in (self.transport, self.reactions, self._of_a_wave, self._sources):
+            matrix[fields] = 0
+
+    @property
+    def are_live(self) -> Mask:
+        """The fields that some wave changes."""
+        return np.hstack([self.transport, self.reactions, self._of_a_wave]).any(axis=1)
+
+    def matrices(self, eigenvalues: Array, chosen: Indices | slice = slice(None)) -> tuple[Array, Array]:
+        """For each k²: the matrix of the chosen fields with τ > 0, and that by which the others follow them."""
+        full = self._of_a_wave - eigenvalues[:, None, None] * self.transport
+        for field, kernel in self._kernels.items():
+            full[:, field] += np.outer(kernel.transform(np.sqrt(eigenvalues)), self._sources[field])
+        full[eigenvalues == 0] = self.reactions
+        full, taus = full[:, chosen][:, :, chosen], self._taus[chosen]
+        slow = np.flatnonzero(taus)
+        fast = np.flatnonzero(taus == 0)
+        following = -_inverses(full[:, fast][:, :, fast]) @ full[:, fast][:, :, slow]
+        matrices = full[:, slow][:, :, slow] + full[:, slow][:, :, fast] @ following
+        return matrices / taus[slow, None], following
+
+
+def source_of(equation: Equation) -> Term:
+    """What the kernel of this field acts on."""
+    assert equation.reaction
+    return integrand_of(equation.reaction.derived[-1], equation.fields)
 
 
 def _inverses(matrices: Array) -> Array:
@@ -139,7 +180,8 @@ def _without_the_extinct(equations: Sequence[Equation], state: Array, start: Arr
 
 def absent_fields(equations: Sequence[Equation], state: Array) -> Mask:
     """Those that are 0, and that no reaction makes from nothing, whatever becomes of the others."""
-    absent = state == 0
+    # What follows at once from a gradient or a kernel is 0 only because the state is uniform.
+    absent = (state == 0) & [bool(each.tau or not (each.reaction and each.reaction.derived)) for each in equations]
     while True:
         # Fields that are yet to be made get some value, which is no round number.
         later = np.where(absent, 0.0, np.where(state == 0, 1.0, state) * np.linspace(0.71, 1.37, len(state)))
@@ -175,8 +217,9 @@ class UniformTheory:
         self._is_density = np.array([equation.is_density for equation in equations])
         settled = rest(equations, means, np.ones(len(means), bool))
         state = means if settled is None else settled
-        self._reactions = reaction_matrix(equations, state)
-        self._transport = transport_matrix(equations, state)
+        self._linear = Linearised(equations, state)
+        self._reactions = self._linear.reactions
+        self._transport = self._linear.transport
         # Where a density does not stay at this value, its pressure spreads it as it does where it is high.
         passing = np.flatnonzero(
             np.ones(len(means), bool) if settled is None else np.abs(settled) <= _DWINDLED * np.abs(means)
@@ -187,7 +230,7 @@ class UniformTheory:
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
         """(wave, root): the growth rates of modes with these k². They are complex."""
-        return np.linalg.eigvals(wave_matrices(self._reactions, self._transport, self._taus, eigenvalues)[0])
+        return np.linalg.eigvals(self._linear.matrices(eigenvalues)[0])
 
     def finest_wave(self, mean_square: float, extent: float) -> float:
         if extent not in self._finest:

@@ -137,6 +137,11 @@ class DiskModes(Modes):
         cosines, sines = np.cos(self.nodes[0])[:, None], np.sin(self.nodes[0])[:, None]
         return [y * cosines - x * sines, x * cosines + y * sines]
 
+    def along_the_axes(self, own: Sequence[Array]) -> Sequence[Array]:
+        around, outward = own
+        cosines, sines = np.cos(self.nodes[0])[:, None], np.sin(self.nodes[0])[:, None]
+        return [outward * cosines - around * sines, outward * sines + around * cosines]
+
     def covers(self, points: Array, margin: float) -> bool:
         return bool((np.hypot(*points.T) <= (1 + margin) * self.radius).all())
 

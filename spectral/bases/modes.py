@@ -103,6 +103,10 @@ class Modes(ABC):
     def in_its_frame(self, cartesian: Vector) -> Vector:
         return cartesian
 
+    def along_the_axes(self, own: Sequence[Array]) -> Sequence[Array]:
+        """A vector's parts along x, y and z, from those in its frame."""
+        return own
+
     @cached_property
     def grid(self) -> tuple[int, ...]:
         return tuple(map(len, self.nodes))

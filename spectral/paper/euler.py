@@ -41,6 +41,7 @@ class Solver(solver.Solver):
     grown: Array | float = 0.0
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings) -> None:
+        model.require_local_terms()
         self.disk = disk
         self.volume = disk.volume
         self.t = 0.0

@@ -59,21 +59,22 @@ class ModeSolution(Solution):
             self._galerkin.basis.at(modes, np.minimum(r, 1), theta) for modes in (self._Q, self._R)
         ]
 
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        basis, coefficients = self._galerkin.basis, (self._Q, self._R)[field]
+        r, theta = self._disk.polar(self.points if points is None else points)
+        r = np.clip(r, 1e-7, 1)
+        outward = basis.at(coefficients, r, theta, d_r=True)
+        around = basis.at(coefficients, r, theta, d_theta=True) / r
+        gradient = (outward + 1j * around) * np.exp(1j * theta) / self._disk.radius
+        return np.array([gradient.real, gradient.imag])
+
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         basis, model, disk = self._galerkin.basis, self._galerkin.model, self._disk
         mesh = disk_mesh(disk.radius, disk.radius / max(_RINGS, basis.zeros.max()))
         points = mesh.points + disk.centre
         rho, c = values = self.sample(points)
-        r, theta = disk.polar(points)
-        r = np.clip(r, 1e-7, 1)
-
-        def gradient(coefficients: Array) -> Array:
-            outward = basis.at(coefficients, r, theta, d_r=True)
-            around = basis.at(coefficients, r, theta, d_theta=True) / r
-            return (outward + 1j * around) * np.exp(1j * theta) / disk.radius
-
         with np.errstate(all="ignore"):
             kinetics = model.kinetics
             S = kinetics.S.unchecked(kinetics.local(rho, c - kinetics.homogeneous_c(self.t), list(points.T), self.t))
-            flux = -rho * (model.law.slope(rho) * gradient(self._Q) - model.chi0 * S * gradient(self._R))
-        return points, mesh.oriented_cells(), values, np.column_stack([flux.real, flux.imag])
+            flux = -rho * (model.law.slope(rho) * self.gradient(0, points) - model.chi0 * S * self.gradient(1, points))
+        return points, mesh.oriented_cells(), values, flux.T

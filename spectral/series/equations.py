@@ -3,14 +3,18 @@
 A state is an array (field, mode…) of coefficients, without the fields' levels.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from ...base.types import Array
+from ...model.formulas.expression import GRADIENTS
 from ...model.formulas.term import Local
+from ...model.system.derived import Derived, Operators, derive
 from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..bases.modes import Modes
@@ -46,7 +50,8 @@ class Equations:
         self.fields = range(len(system.equations))
         self.fluxes = [flux_of(system, field, len(modes.counts)) for field in self.fields]
         varying = {field for field, flux in enumerate(self.fluxes) if not flux.has_a_constant_diffusivity}
-        self.differentiated = varying.union(*({*flux.pushes, *flux.pulls} for flux in self.fluxes))
+        in_terms = {system.names.index(str(each.operands[0])) for each in system.derived if each.function in GRADIENTS}
+        self.differentiated = varying.union(in_terms, *({*flux.pushes, *flux.pulls} for flux in self.fluxes))
         matrix = system.reactions.matrix
         self._couplings = [
             [(k, matrix[own, k]) for k in self.fields if matrix[own, k] and k != own] for own in self.fields
@@ -56,8 +61,25 @@ class Equations:
     def constant_part(self) -> Linear:
         return Linear(np.array([flux.constant for flux in self.fluxes]), -np.diag(self.system.reactions.matrix))
 
-    def on_the_grid(self, state: Array, t: float) -> OnTheGrid:
+    @cached_property
+    def _passed_on(self) -> dict[int, Array]:
+        """By each kernel, of each wave of the grid. The domain is periodic along every axis."""
         modes = self.modes
+        turns = [*map(fft.fftfreq, modes.grid[:-1]), fft.rfftfreq(modes.grid[-1])]
+        wavenumbers = [
+            2 * np.pi * own * count / (high - low)
+            for own, count, (low, high) in zip(turns, modes.grid, modes.spans, strict=True)
+        ]
+        return {field: kernel.on_a_lattice(wavenumbers) for field, kernel in self.system.kernels.items()}
+
+    def _convolved(self, field: int, values: Array) -> Array:
+        return fft.irfftn(fft.rfftn(values) * self._passed_on[field], values.shape)
+
+    def on_the_grid(
+        self, state: Array, t: float, fields: Iterable[int] | None = None, known: Derived | None = None
+    ) -> OnTheGrid:
+        """For the terms of these fields. Some of what those derive may be `known`."""
+        modes, system = self.modes, self.system
         values = []
         gradients = {}
         for field, coefficients in enumerate(state):
@@ -66,7 +88,16 @@ class Equations:
             else:
                 own = modes.values(coefficients)
             values.append(own)
-        return OnTheGrid(values, gradients, self.system.local(values, modes.coordinates, t))
+        local = system.local(values, modes.coordinates, t)
+        if system.derived:
+            operators = Operators(
+                lambda field: modes.along_the_axes(gradients[field]),
+                lambda own: float(modes.weights @ own.ravel() / modes.volume),
+                self._convolved,
+            )
+            wanted = system.derived_for(self.fields if fields is None else fields)
+            local = derive({**local, **(known or {})}, wanted, system.names, operators)
+        return OnTheGrid(values, gradients, local)
 
     def linear_part(self, local: Local) -> Linear:
         diffusions, decays = self.constant_part.diffusions.copy(), self.constant_part.decays.copy()
@@ -99,9 +130,9 @@ class Equations:
         carried = self.modes.in_its_frame(carried) if drive.carried else carried
         return [drive.summed(lambda k, axis=axis: grid.gradients[k][axis], own) for axis, own in enumerate(carried)]
 
-    def rate(self, state: Array, t: float) -> Array:
+    def rate(self, state: Array, t: float, known: Derived | None = None) -> Array:
         """τ u_t."""
-        grid = self.on_the_grid(state, t)
+        grid = self.on_the_grid(state, t, known=known)
         linear = self.constant_part
         linear = Linear(linear.diffusions * [flux.has_a_constant_diffusivity for flux in self.fluxes], linear.decays)
         rests = np.array([self.rest_of(field, state, grid, linear) for field in self.fields])

@@ -55,7 +55,7 @@ class Equilibrium:
 
     def _sweep(self, state: Array, t: float, linear: Linear) -> Array:
         equations, modes = self._equations, self._equations.modes
-        grid = None if self._is_on_the_modes else equations.on_the_grid(state, t)
+        grid = None if self._is_on_the_modes else equations.on_the_grid(state, t, self.fields)
         results = []
         for place, field in enumerate(self.fields):
             dampings = linear.diffusions[field] * modes.eigenvalues + linear.decays[field]

@@ -10,6 +10,7 @@ from ...base.types import Array, Indices
 from ...model.formulas.term import LENIENT
 from ...model.states import aggregates
 from ...model.states.solution import Solution
+from ...model.system.energy import Quadrature
 from ..bases.extremes import highest, peak_near
 from .equations import Equations
 
@@ -91,7 +92,9 @@ class SeriesSolution(Solution):
         def gradient_squared(field: int) -> float:
             return float(modes.volume * np.vdot(modes.mean_squares * modes.eigenvalues, self.state[field] ** 2))
 
-        return self.system.energy.excess(self.weights, self.points.T, self._for_the_energy, gradient_squared)
+        return self.system.energy.excess(
+            Quadrature(self.weights, self.points.T, gradient_squared), self._for_the_energy
+        )
 
     def dissipation(self, rate: Array) -> float:
         """`rate` is u_t."""
@@ -125,15 +128,15 @@ class SeriesSolution(Solution):
             raise InputError("the domain reaches outside that of the starting state")
         return self._shown([self.modes.at(own, points) for own in self.state])
 
+    def gradient(self, field: int, points: Array | None = None) -> Array:
+        modes = self.modes
+        if points is None:
+            return np.reshape(modes.along_the_axes(modes.with_gradient(self.state[field])[1]), (len(modes.counts), -1))
+        return np.array([modes.at(self.state[field], points, axis) for axis in range(points.shape[1])])
+
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
         points, cells = self.modes.picture()
         values = self.sample(points)
-        local = self.system.local(values - self._levels[:, None], points.T, self.t)
-        axes = range(points.shape[1])
-
-        def gradient(field: int) -> Array:
-            return np.array([self.modes.at(self.state[field], points, axis) for axis in axes])
-
         with np.errstate(all="ignore"):
-            against = self._flux.drive({**local, **LENIENT}).along_the_axes(gradient, points.T.shape)
-        return points, cells, values, -against.T
+            drive = self._flux.drive({**self.local(self.system.derived_for([0]), points, values), **LENIENT})
+            return points, cells, values, -drive.along_the_axes(lambda k: self.gradient(k, points), points.T.shape).T

@@ -1,0 +1,84 @@
+"""Gradients, means and convolutions at the nodes."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...base.types import Array
+from ...meshes import Mesh, simplex
+from ...model.system.derived import Operators
+from ...model.system.kernel import Kernel
+from ...model.system.system import System
+from ..convolution import Convolution, grid_for, spline_moments
+from .graph import Graph
+
+# The points of a convolution's grid for each node, by dimension.
+_POINTS_FOR_A_NODE = {1: 2.0, 2: 0.5, 3: 0.5}
+
+
+def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0) -> sparse.csr_array:
+    """(axis × node, node): the mean of the gradient over the cells round each node, with their volumes times these."""
+    corners = mesh.points[mesh.cells]
+    size = len(graph.volumes)
+    inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
+    of_the_hats = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse]).transpose(1, 2, 0)
+    weights = (np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) * cell_weights).repeat(mesh.dimension + 1)
+    places = graph.cells.ravel(), np.arange(len(corners)).repeat(mesh.dimension + 1)
+    shares = weights / np.maximum(np.bincount(places[0], weights), 1e-300)[places[0]]
+    means = sparse.csr_array((shares, places), (size, len(corners)))
+    in_cells = (sparse.csr_array((own.ravel(), places[::-1]), (len(corners), size)) for own in of_the_hats)
+    return sparse.csr_array(sparse.vstack([means @ own for own in in_cells]))
+
+
+class OnNodes:
+    """A convolution. Each node stands for the function that is dual to its hat, whose first moments vanish. So
+    it gives values at the nodes and not means round them, also at a wall."""
+
+    def __init__(self, kernel: Kernel, mesh: Mesh, graph: Graph, coarseness: float = 1.0) -> None:
+        size = len(graph.volumes)
+        corners = mesh.dimension + 1
+        grid = grid_for(kernel, mesh, 1, _POINTS_FOR_A_NODE[mesh.dimension] * size, coarseness)
+        dual = np.broadcast_to((corners + 1) * np.eye(corners) - 1, (len(mesh.cells), corners, corners))
+        rows = graph.cells[:, :, None].repeat(corners, axis=2)
+        columns = np.arange(graph.cells.size).reshape(-1, 1, corners).repeat(corners, axis=1)
+        duals = sparse.csr_array((dual.ravel(), (rows.ravel(), columns.ravel())), (size, graph.cells.size))
+        moments = duals @ spline_moments(grid, mesh, 1)
+        self._convolution = Convolution(kernel, grid, sparse.diags_array(1 / moments.sum(axis=1)) @ moments)
+        self._volumes = graph.volumes
+
+    def __call__(self, values: Array) -> Array:
+        return self._convolution(self._volumes * values)
+
+
+class NodalOperators:
+    def __init__(self, system: System, mesh: Mesh, graph: Graph) -> None:
+        self._system = system
+        self._mesh = mesh
+        self._graph = graph
+
+    @cached_property
+    def _gradients(self) -> sparse.csr_array:
+        return gradient_matrix(self._mesh, self._graph)
+
+    @cached_property
+    def convolutions(self) -> dict[int, OnNodes]:
+        return {field: OnNodes(kernel, self._mesh, self._graph) for field, kernel in self._system.kernels.items()}
+
+    @cached_property
+    def covers(self) -> dict[int, Array]:
+        """The convolution of 1 with each kernel."""
+        return {field: own(np.ones(len(self._graph.volumes))) for field, own in self.convolutions.items()}
+
+    def gradient(self, values: Array) -> Array:
+        """(axis, node). Less its first value, a large mean leaves no round-off."""
+        gradient = (self._gradients @ (values - values[0])).reshape(self._mesh.dimension, -1)
+        return np.where(self._graph.points.T == 0, 0.0, gradient) if self._mesh.revolved else gradient
+
+    def on(self, state: Array) -> Operators:
+        volumes = self._graph.volumes
+        return Operators(
+            lambda field: self.gradient(state[field]),
+            lambda values: float(volumes @ values / volumes.sum()),
+            lambda field, values: self.convolutions[field](values),
+        )
