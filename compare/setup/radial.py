@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -58,12 +59,20 @@ def along_a_radius(start: Start, case: Case, region: Region) -> Start:
 def _local(term: Term, points: Array, duration: float) -> Local:
     random = np.random.default_rng(1)
     fields = {name: 10 ** random.uniform(-2, 2, len(points)) for name in term.fields}
-    local = {"z": 0.0, **dict(zip("xyz", points.T, strict=False)), "t": duration * random.random(len(points)), **fields}
+    local: dict[Any, Any] = {
+        "z": 0.0,
+        **dict(zip("xyz", points.T, strict=False)),
+        "t": duration * random.random(len(points)),
+        **fields,
+    }
+    local |= dict.fromkeys(term.integrals, 0.7)
     outward = points.T / np.linalg.norm(points, axis=1)
     return with_gradients(local, term.fields, random.standard_normal((len(fields), 1, len(points))) * outward)
 
 
 def require_radial(term: Term, case: Case, region: Region) -> None:
+    for each in term.integrals:
+        require_radial(Term(term.key, each.operands[0], term.fields), case, region)
     if region.revolved and (term.gradients or not term.names.isdisjoint("xyz")):
         along, directions = _turned(region)
         own, turned = (

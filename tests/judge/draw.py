@@ -23,6 +23,9 @@ FAMILIES = [
     families.uneven_terms,
     families.long_run,
 ]
+WITH_OPERATORS = [families.gradients, families.kernels, families.totals, families.kernels]
+"""Those of every fourth seed from `FIRST_WITH_OPERATORS` on. The seeds below keep the cases that tests know them by."""
+FIRST_WITH_OPERATORS = 10_000
 
 
 @dataclass
@@ -43,6 +46,8 @@ class Trial:
 
 def trial(seed):
     dice = families.Dice(seed)
+    if seed >= FIRST_WITH_OPERATORS and seed % 4 == 0:
+        return _with_operators(seed, dice)
     family = FAMILIES[seed % len(FAMILIES)]
     drawn = family(dice)
     case = drawn.case
@@ -59,6 +64,17 @@ def trial(seed):
         factors.append(own)
         words.append("units")
     return Trial("-".join([*words, str(seed)]), case, drawn, factors)
+
+
+def _with_operators(seed, dice):
+    """Only a case that has no kernel and no total stays the same in two dimensions."""
+    family = WITH_OPERATORS[seed // 4 % len(WITH_OPERATORS)]
+    drawn = family(dice)
+    is_local = family is families.gradients or (family is families.totals and drawn.case["domain"]["shape"] == "disk")
+    if is_local and drawn.case["domain"]["shape"] != "ball" and dice.chance(0.3):
+        case, factors = in_two_dimensions(drawn.case, dice.between(0.05, 0.3))
+        return Trial(f"{family.__name__}-plane-{seed}", case, drawn, [factors])
+    return Trial(f"{family.__name__}-{seed}", drawn.case, drawn, [])
 
 
 def laboratory_units(dice, case):

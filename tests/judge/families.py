@@ -273,3 +273,81 @@ def papers_model(dice):
     fields = {"rho": cells | {"taxis": {"c": 4}}, "c": {"diffusion": 1, "reaction": f"{f0}*rho - c"}}
     initial = {"rho": f"1 + {dice.between(0.05, 0.4)}*cos(pi*{'x' if shape == 'interval' else 'r'}/{length})", "c": f0}
     return Drawn(_case(fields, initial, length, dice.scale(0.3, 6), shape), model=law | {"f0": f0})
+
+
+def _perhaps_lumped(dice, case):
+    return case | ({"fem": {"scheme": "lumped"}} if dice.chance(0.3) else {})
+
+
+def gradients(dice):
+    """A top speed, damping by a gradient, a diffusion that feels one, or taxis that is written as a flow."""
+    shape = dice.choice(["interval", "interval", "disk", "ball"])
+    x = "x" if shape == "interval" else "r"
+    length = dice.choice([1, 2, 4])
+    fields = _pair(dice, 0)
+    cells = fields["n"]
+    strength = dice.between(1, 5)
+    cells["taxis"]["c"] = f"{strength}/(1 + {dice.scale(0.5, 10)}*abs(grad(c))^2)^{dice.choice([0.5, 0.3])}"
+    kind = dice.choice(["top speed", "damping", "diffusion", "flow" if x == "x" else "top speed"])
+    if kind == "damping":
+        cells["reaction"] = f"n*(1 - n) - {dice.scale(0.1, 2)}*n*abs(grad({dice.choice('nc')}))^2"
+    elif kind == "diffusion":
+        cells["diffusion"] = f"{dice.between(0.1, 0.5)} + 1/(1 + abs(grad(n))^2)^0.5"
+    elif kind == "flow":
+        cells["velocity"] = [f"{dice.between(-1, 1)}*tanh(3*dx(c))"]
+    if dice.chance(0.4):
+        fields["c"]["tau"] = 0
+    initial = {"n": _gentle_start(dice, x, length)} | ({} if "tau" in fields["c"] else {"c": dice.choice([0, 1])})
+    case = _case(fields, initial, length, dice.between(0.1, 1.5), shape)
+    case["measures"]["steepness"] = "n*abs(grad(c))^2"
+    return Drawn(_perhaps_lumped(dice, case))
+
+
+def kernels(dice):
+    """Adhesion, swarming or competition at a distance, by a kernel that is smooth, has a kink or jumps."""
+    length = dice.choice([2, 4, 8])
+    is_periodic = dice.chance(0.4)
+    reach = dice.place(length, 0.05, 0.3)
+    s = f"(r/{reach!r})"
+    shapes = [f"exp(-{s}^2)", f"max(1 - {s}, 0)", f"({s} < 1)", f"exp(-3*{s})", f"(exp(-{s}^2) - 1.5*exp(-4*{s}^2))"]
+    fields = {"n": {"diffusion": dice.scale(0.1, 1)}, "a": {"kernel": f"{dice.choice(shapes)}/{reach!r}", "of": "n"}}
+    cells = fields["n"]
+    strength = f"{cells['diffusion'] * dice.between(-1, 1.5):.3g}"
+    kind = dice.choice(["swarm", "adhesion", "competition", "porous", "saturating"])
+    if kind == "competition":
+        cells |= {"diffusion": dice.scale(0.003, 0.1), "reaction": f"{dice.between(0.5, 2)}*n*(1 - a)"}
+    elif kind == "porous":
+        cells["pressure"] = f"{cells.pop('diffusion')}*n"
+    cells |= {} if kind == "competition" else {"taxis": {"a": strength + "*(1 - n/3)" * (kind == "adhesion")}}
+    fields["a"]["of"] = "2*n/(1 + n)" if kind == "saturating" else "n"
+    start = f"1 + {dice.between(0.1, 0.5)}*cos({dice.randint(1, 4)}*pi*x/{length})"
+    case = _case(
+        fields, {"n": start if is_periodic else _gentle_start(dice, "x", length)}, length, dice.between(0.3, 3)
+    )
+    case["domain"] |= {"width": 2 * length, "periodic": True} if is_periodic else {}
+    return Drawn(_perhaps_lumped(dice, case), {"cells": _PARTS})
+
+
+def totals(dice):
+    """Growth, taxis, a signal or an influx that a total or a mean controls."""
+    shape = dice.choice(["interval", "interval", "disk"])
+    x = "x" if shape == "interval" else "r"
+    length = dice.choice([1, 2, 4])
+    fields = _pair(dice, dice.between(0.5, 2))
+    walls = []
+    kind = dice.choice(["growth", "selection", "taxis", "signal", "influx"])
+    if kind == "growth":
+        fields["n"]["reaction"] = f"{dice.scale(0.5, 30)}*n*(1 - total(n)/{dice.between(0.5, 3) * length})"
+    elif kind == "selection":
+        fitness = f"{dice.between(1, 4)}*cos(2*{x})"
+        fields["n"]["reaction"] = f"n*({fitness} - total(n*{fitness})/total(n))"
+    elif kind == "taxis":
+        fields["n"]["taxis"]["c"] = f"{dice.between(1, 3)}/(1 + mean((c - mean(c))^2) + mean(n))"
+    elif kind == "signal":
+        fields["c"] |= {"tau": 0, "reaction": f"n - c*(0.2 + {dice.between(0.3, 2)}*mean(c))"}
+    else:
+        walls = [{"n": {"influx": f"{dice.between(0.1, 1)}/(1 + mean(n)^2)"}}]
+    initial = {"n": _gentle_start(dice, x, length)} | ({} if "tau" in fields["c"] else {"c": 0.5})
+    case = _case(fields, initial, length, dice.between(0.3, 2), shape, walls)
+    case["measures"]["variance"] = "(n - mean(n))^2"
+    return Drawn(_perhaps_lumped(dice, case), {"cells": _PARTS})

@@ -56,6 +56,9 @@ def states(grid, times, longest_step=0.0, thinnest=0.1):
     tolerance = _tolerance(grid.case)
     least = tolerance * np.where(is_quick, 1, thinnest * np.where(sizes > 0, sizes, 1))
     errors = {"rtol": tolerance, "atol": np.tile(least, len(grid.x))}
+    # A gradient at a node reaches one node further than a flux does, and a kernel or a total reaches all.
+    band = (3 if "grad(" in str(grid.case) or "dx(" in str(grid.case) else 2) * len(start) - 1
+    errors |= {"lband": band, "uband": band} if grid.is_local else {}
     if is_quick.any():
         (start,) = _integrated(lambda state, _: grid.rate(state) * is_quick[:, None], start, [_AGES], errors, 0.0)
     taus = np.where(is_quick, _QUICK, grid.taus)[:, None]
@@ -66,11 +69,8 @@ def states(grid, times, longest_step=0.0, thinnest=0.1):
 def _integrated(rate, start, times, errors, longest_step):
     """The unknowns go node by node, which makes the Jacobian banded."""
     count, nodes = start.shape
-    band = 2 * count - 1
     solver = ode(lambda t, unknowns: rate(unknowns.reshape(nodes, count).T, t).T.ravel())
-    solver.set_integrator(
-        "lsoda", lband=band, uband=band, first_step=1e-16, max_step=longest_step, nsteps=10**6, **errors
-    )
+    solver.set_integrator("lsoda", first_step=1e-16, max_step=longest_step, nsteps=10**6, **errors)
     solver.set_initial_value(start.T.ravel())
     for t in times:
         unknowns = solver.integrate(t)
@@ -83,18 +83,19 @@ def _results(grid, options):
     """Each with the size of what it is taken from."""
     end = grid.case["time"]["end"]
     (state,) = states(grid, [end], **options)
+    volumes = grid.copies * grid.volumes
     found = {}
     for name, values in zip(grid.names, state, strict=True):
         size = np.abs(values).max()
         found[f"{name}.min"] = -_peak(grid, -values), size
         found[f"{name}.max"] = _peak(grid, values), size
-        found[f"{name}.total"] = grid.volumes @ values, grid.volumes @ np.abs(values)
+        found[f"{name}.total"] = volumes @ values, volumes @ np.abs(values)
     for name, measure in grid.case.get("measures", {}).items():
         values = grid.evaluate(measure["of"] if isinstance(measure, dict) else measure, grid.x, end, state)
         if isinstance(measure, dict):
             found[name] = float(CubicSpline(grid.x, values)(measure["at"][0])), np.abs(values).max()
         else:
-            found[name] = grid.volumes @ values, grid.volumes @ np.abs(values)
+            found[name] = volumes @ values, volumes @ np.abs(values)
     return found
 
 

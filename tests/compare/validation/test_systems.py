@@ -101,8 +101,8 @@ def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
     assert verdicts(systems.positivity, SystemEvidence(compare.Problem(case(**keys)))) == [True]
     residual = Equations.residual
 
-    def with_a_sink(self, state, t):
-        rate = residual(self, state, t)
+    def with_a_sink(self, *arguments):
+        rate = residual(self, *arguments)
         return rate._replace(values=rate.values - 0.1 * self.space.node_weights)
 
     monkeypatch.setattr(Equations, "residual", with_a_sink)

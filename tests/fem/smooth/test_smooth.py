@@ -12,7 +12,7 @@ from scipy import special
 
 from pks import compare, meshes, output
 from pks.base import InputError
-from pks.fem.smooth import linear
+from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
 from pks.fem.smooth.equations import Equations
 from pks.fem.smooth.fitting import smooth_space
 from pks.fem.smooth.jacobian import Jacobian
@@ -107,8 +107,8 @@ def test_iterations_give_what_factors_do_in_three_dimensions(monkeypatch):
     keys = CLASSICAL | {"model.tau": 0, "model.g0": 0, "domain.shape": "box", "time.end": 0.02, "fem.dt": 0.005}
     keys |= {"initial.rho": "9 + 5*cos(pi*x)*cos(pi*z)", "fem.scheme": "smooth", "fem.size": 0.34}
     direct = run(keys)
-    monkeypatch.setitem(linear._DIRECT, 3, 0)
-    monkeypatch.setitem(linear._DIRECT_IF_WHOLE, 3, 0)
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.SMOOTH_BY_FIELD, (0, 0))
+    monkeypatch.setitem(_MOST_FOR_FACTORS, Use.SMOOTH, (0, 0))
     iterative = run(keys)
     assert iterative.rho_max == pytest.approx(direct.rho_max, rel=1e-5)
     assert iterative.mass_drift < 1e-12
