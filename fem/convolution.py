@@ -21,15 +21,15 @@ COARSER = math.sqrt(2)
 
 # No grid is finer than one on which the splines miss this share of what the kernel passes on.
 _ALIASED = 1e-7
-# Splines are of order 6, but of order 4 in three dimensions and on a grid of more than this many points.
+# Splines are of order 6. They are of order 4 in space, and on a plane with linear elements or more points than this.
 _MANY_POINTS = 40_000
-# Where the mesh is finest, the grid follows it up to this many times its usual points, and up to the second number.
+# Where the mesh is finest, the grid follows it up to this many times its usual points, and up to these by dimension.
 _MOST_REFINEMENT = 16
-_MOST_POINTS = 150_000
+_MOST_POINTS = {1: 50_000, 2: 150_000, 3: 20_000}
 # Those are the cells that are smaller than this share of all.
 _FINEST = 0.1
-# A rule with m points along a side follows the splines through this many times m spacings.
-_SPACINGS_FOR_A_POINT = 0.75
+# A rule with m points along a side follows the splines through this many times m spacings, by dimension.
+_SPACINGS_FOR_A_POINT = {1: 0.75, 2: 0.75, 3: 1.4}
 _ENTRIES_AT_ONCE = 4_000_000
 
 
@@ -44,12 +44,12 @@ class Grid(NamedTuple):
 def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness: float = 1.0) -> Grid:
     """About so many `points` lie in the domain, unless the kernel is smooth enough for fewer."""
     dimension = mesh.dimension
-    order = 4 if dimension == 3 or (dimension == 2 and points > _MANY_POINTS) else 6
+    order = 4 if dimension == 3 or (dimension == 2 and (degree == 1 or points > _MANY_POINTS)) else 6
     sides = np.array(kernel.surroundings.sides)
     # A thin or hollow domain leaves most of its box empty.
     volume = max(mesh.volume, sides.prod() / _MOST_REFINEMENT)
     usual = (volume / points) ** (1 / dimension)
-    finest = (volume / max(points, min(_MOST_REFINEMENT * points, _MOST_POINTS))) ** (1 / dimension)
+    finest = (volume / max(points, min(_MOST_REFINEMENT * points, _MOST_POINTS[dimension]))) ** (1 / dimension)
     of_the_mesh = float(np.quantile(mesh.edge_lengths().max(axis=1), _FINEST)) / degree
     spacing = max(min(usual, of_the_mesh), finest, _widest_spacing(kernel, order))
     # With few sizes to choose from, a new mesh mostly keeps its grid.
@@ -70,25 +70,50 @@ def _widest_spacing(kernel: Kernel, order: int) -> float:
     return 2 * math.pi / max(float(needed.max()), 2 * math.pi / kernel.reach)
 
 
-def spline_moments(grid: Grid, mesh: Mesh, degree: int) -> sparse.csr_array:
-    """(cell × node, spline): the integral of each spline times each polynomial of each cell."""
+def spline_moments(grid: Grid, mesh: Mesh, degree: int, dofs: Indices) -> sparse.csr_array:
+    """(node, spline): the integral of each spline times each function of the space. `dofs` are (cell, node)."""
     dimension = mesh.dimension
     exactness = 2 * degree + (dimension < 3)
-    span = _SPACINGS_FOR_A_POINT * (exactness // 2 + 1) * min(grid.spacings)
+    span = _SPACINGS_FOR_A_POINT[dimension] * (exactness // 2 + 1) * min(grid.spacings)
     pieces = np.ceil(mesh.edge_lengths().max(axis=1) / span).astype(int)
-    blocks, order = [], []
+    blocks, nodes = [], []
     for count in np.unique(pieces).tolist():
         reference, weights, shapes = _composite_rule(dimension, degree, exactness, count)
         cells = np.flatnonzero(pieces == count)
-        parts = min(1 + len(cells) * len(weights) * grid.order**dimension // _ENTRIES_AT_ONCE, len(cells))
-        for part in np.array_split(cells, parts):
+        patch = (count * span / min(grid.spacings) + grid.order) ** dimension
+        for part in np.array_split(
+            cells, min(1 + int(len(cells) * len(weights) * patch) // _ENTRIES_AT_ONCE, len(cells))
+        ):
             places, jacobian = mesh.map_each(part.repeat(len(weights)), np.tile(reference, (len(part), 1)))
             volumes = np.abs(simplex.determinant(jacobian)).reshape(len(part), 1, -1) * weights
-            columns = np.arange(len(places)).reshape(len(part), 1, -1).repeat(len(shapes), axis=1)
-            blocks.append(_rows_of(volumes * shapes, columns, len(places)) @ _splines_at(grid, places))
-            order.append((part[:, None] * len(shapes) + np.arange(len(shapes))).ravel())
-    whole = sparse.csr_array(sparse.vstack(blocks))
-    return whole[np.argsort(np.concatenate(order))] if len(np.unique(pieces)) > 1 else whole
+            moments, columns = _on_patches(grid, places.reshape(len(part), -1, dimension), volumes * shapes)
+            blocks.append(_rows_of(moments, columns[:, None].repeat(len(shapes), axis=1), math.prod(grid.counts)))
+            blocks[-1].eliminate_zeros()
+            nodes.append(dofs[part].ravel())
+    owners = np.concatenate(nodes)[:, None]
+    return sparse.csr_array(
+        _rows_of(np.ones(owners.shape), owners, int(dofs.max()) + 1).T.tocsr() @ sparse.vstack(blocks)
+    )
+
+
+def _on_patches(grid: Grid, places: Array, weights: Array) -> tuple[Array, Indices]:
+    """The sums of (cell, function, point) with each spline that meets a cell, and those splines as (cell, spline)."""
+    count = len(places)
+    columns = np.zeros((count, 1), np.int32)
+    factors = []
+    for axis, x in enumerate(places.transpose(2, 0, 1)):
+        firsts, values = _splines_along(grid, axis, x)
+        lowest = firsts.min(axis=1, keepdims=True)
+        on_the_patch = np.zeros((*x.shape, int((firsts - lowest).max()) + grid.order))
+        np.put_along_axis(on_the_patch, (firsts - lowest)[..., None] + np.arange(grid.order), values, axis=2)
+        numbers = (lowest + np.arange(on_the_patch.shape[2])) % grid.counts[axis]
+        columns = (columns[:, :, None] * grid.counts[axis] + numbers[:, None]).reshape(count, -1)
+        factors.append(on_the_patch)
+    *earlier, last = factors
+    summed = weights
+    for own in earlier:
+        summed = (summed[:, :, None] * own.transpose(0, 2, 1)[:, None]).reshape(count, -1, places.shape[1])
+    return (summed @ last).reshape(count, weights.shape[1], -1), columns
 
 
 @lru_cache(maxsize=32)
@@ -106,17 +131,12 @@ def _rows_of(entries: Array, columns: Indices, width: int) -> sparse.csr_array:
     return sparse.csr_array((entries.ravel(), columns.ravel().astype(np.int32), starts), (len(starts) - 1, width))
 
 
-def _splines_at(grid: Grid, places: Array) -> sparse.csr_array:
-    values = np.ones((len(places), 1))
-    columns = np.zeros((len(places), 1), np.int32)
-    for x, corner, spacing, count, wraps in zip(places.T, *grid[1:], strict=True):
-        shares = (x - corner) / spacing
-        cells = np.floor(shares) if wraps else np.floor(shares).clip(0, count - grid.order)
-        own = np.vander(shares - cells, grid.order, increasing=True) @ _pieces_of_a_spline(grid.order)
-        numbers = (cells[:, None].astype(np.int32) + np.arange(grid.order, dtype=np.int32)) % count
-        values = (values[:, :, None] * own[:, None]).reshape(len(places), -1)
-        columns = (columns[:, :, None] * count + numbers[:, None]).reshape(len(places), -1)
-    return _rows_of(values, columns, math.prod(grid.counts))
+def _splines_along(grid: Grid, axis: int, x: Array) -> tuple[Indices, Array]:
+    """For each place the number of the first spline that is not 0 there, and the values from that one on."""
+    shares = (x - grid.corner[axis]) / grid.spacings[axis]
+    firsts = np.floor(shares) if grid.wraps[axis] else np.floor(shares).clip(0, grid.counts[axis] - grid.order)
+    powers = np.vander((shares - firsts).ravel(), grid.order, increasing=True)
+    return firsts.astype(np.int32), (powers @ _pieces_of_a_spline(grid.order)).reshape(*x.shape, -1)
 
 
 @lru_cache
@@ -140,12 +160,27 @@ def _influence(kernel: Kernel, grid: Grid) -> tuple[tuple[int, ...], Array]:
     turns = [*(fft.fftfreq(count) for count in shape[:-1]), fft.rfftfreq(shape[-1])]
     # The shortest wave of an even count has no direction, so it is left out.
     splines = [(np.abs(own) < 0.5) / np.sinc(own) ** (2 * grid.order) for own in turns]
-    passed = kernel.on_a_lattice([2 * np.pi * own / h for own, h in zip(turns, grid.spacings, strict=True)])
+    if kernel.is_radial:
+        passed = kernel.on_a_lattice([2 * np.pi * own / h for own, h in zip(turns, grid.spacings, strict=True)])
+    else:
+        passed = fft.rfftn(_spread(kernel, grid, shape)) / reduce(np.multiply.outer, map(np.sinc, turns)) ** grid.order
     return shape, passed * reduce(np.multiply.outer, splines) / math.prod(grid.spacings)
 
 
+def _spread(kernel: Kernel, grid: Grid, shape: tuple[int, ...]) -> Array:
+    """Its own moments with the splines, of which the first has its centre at 0."""
+    corner = tuple((grid.order / 2 - 1) * spacing for spacing in grid.spacings)
+    centred = grid._replace(corner=corner, counts=shape, wraps=(True,) * len(shape))
+    points, weights = kernel.rule(2 / min(grid.spacings))
+    moments = np.zeros(math.prod(shape))
+    for part in np.array_split(np.arange(len(points)), 1 + len(points) * grid.order ** len(shape) // _ENTRIES_AT_ONCE):
+        own, columns = _on_patches(centred, points[part, None], weights[part, None, None])
+        moments += np.bincount(columns.ravel(), own.ravel(), len(moments))
+    return moments.reshape(shape)
+
+
 class Convolution:
-    """`moments` are (function, spline). It takes the coefficients of those functions to the moments of the result."""
+    """`moments` are (node, spline). It takes values at the nodes to the moments of the result."""
 
     def __init__(self, kernel: Kernel, grid: Grid, moments: sparse.csr_array) -> None:
         self._counts = grid.counts

@@ -23,6 +23,7 @@ class Setting:
         """`wavenumber` is the finest that grows anywhere in the range, and `sizes` are usual for the fields."""
         self.parameter, middle = parameter, parameter.middle
         self.has_an_edge = has_the_free_boundary_form(middle)
+        self.has_integrals = middle.system.couples_far(range(len(middle.system.names)))
         self.sizes = np.ones(1) if self.has_an_edge else sizes
         """Of the unknowns."""
         self.reference: Problem = max(map(parameter.problem_at, (0.0, 1.0)), key=lambda each: each.volume)

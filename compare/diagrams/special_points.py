@@ -42,6 +42,8 @@ _COLLIDING = 0.85
 # A branch whose slope is under this is vertical, and its sign is round-off.
 _VERTICAL = 1e-6
 _MOST_LOSSES = 2
+# Slopes through integrals are differences, and a smooth kernel has one grid on all levels. Both err by under this.
+_OF_INTEGRALS = 5e-7
 # The levels settle on a point if their last change is under this share of the one before.
 _SETTLING = 0.6
 # The widest relative bar that is then believed.
@@ -273,7 +275,8 @@ def with_its_bar(family: Family, event: Event, tolerance: float, bounds_stable_s
 
     def estimate_from(events: list[Event]) -> Estimate:
         found = from_refinement([parameter.value(each.point.s) for each in events])
-        return Estimate(found.value, found.error * (_BAR_AT_AN_EDGE if setting.has_an_edge else 1))
+        shared = _OF_INTEGRALS * parameter.scale_of(found.value) * setting.has_integrals
+        return Estimate(found.value, found.error * (_BAR_AT_AN_EDGE if setting.has_an_edge else 1) + shared)
 
     def is_enough(events: list[Event]) -> bool:
         found = estimate_from(events)

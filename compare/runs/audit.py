@@ -4,19 +4,27 @@ Two runs may sample a jump or a narrow source alike, and then agree on a wrong a
 integrated once more, by a route that knows nothing of their meshes or modes.
 """
 
+import math
+
+import numpy as np
+
 from ...meshes import cubature
 from ...model.formulas.expression import Call
 from ...model.formulas.structure import has_steps
 from ...model.states.solution import Solution
 from ...model.states.solver import Solver
 from ...model.system.forcing import Forcing, Magnitude
+from ...model.system.system import System
 from ..problem import Problem
 from ..schemes.resolution import mean_spacing
+from .record import History
 
 # A peak that is this many spacings wide at half its height cannot slip between the points.
 _WIDE = 3
 # The cubature itself may be off by this share.
 _OF_THE_CUBATURE = 1e-5
+# Growth by more e-folds than this may take the error of a convolution to a full population, in every run alike.
+_MOST_FOLDS = 10
 
 
 def missed_share(problem: Problem, solver: Solver) -> float:
@@ -40,3 +48,16 @@ def _missed(problem: Problem, solution: Solution, magnitude: Magnitude) -> float
         return 0.0
     share = abs(float(solution.weights @ magnitude(solution.points)) / true.total - 1)
     return share - _OF_THE_CUBATURE - true.error - true.scatter
+
+
+def field_seeded_by_ripples(system: System, history: History) -> str | None:
+    """A convolution errs alike at all places. Where it feeds a field that is all but absent, that error grows."""
+    kernels = [system.names[field] for field in system.kernels]
+    for equation in system.equations:
+        if equation.reaction and equation.growth * history.t[-1] > _MOST_FOLDS:
+            empty = np.where([name == equation.name for name in system.names], 0.0, system.units)
+            is_fed = any(equation.reaction.by(name).at(*empty) > 0 for name in kernels)
+            past = history.values[equation.name]
+            if is_fed and (past["min"] < math.exp(-_MOST_FOLDS) * np.nanmax(past["max"])).any():
+                return equation.name
+    return None

@@ -11,7 +11,7 @@ from ...model.states.solver import Solver
 from ..estimates import refined, require_tolerance
 from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of
-from .audit import missed_share
+from .audit import field_seeded_by_ripples, missed_share
 from .errors import Shared, is_sensitive, relative_error, with_bars
 from .evolution import evolve, with_either_scheme
 from .fading import has_lost_a_pattern
@@ -115,6 +115,12 @@ class _Ladder:
         if missed > _MOST_MISSED:
             return self._without_bars(
                 f"a narrow term is not resolved, as its amount on {self._scheme.carrier} is off by {missed:.0%}"
+            )
+        if name := field_seeded_by_ripples(self._problem.system, self.top.history):
+            return self._without_bars(
+                f"the run is not resolved. A kernel spreads {name} into places where it is all but absent, and the "
+                "kernel's own small error grows there as a population would. Lower time.end, or start with "
+                "some everywhere"
             )
         if has_lost_a_pattern(self._problem, self.top):
             return self._without_bars(

@@ -6,7 +6,7 @@ from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...meshes import Mesh
 from ...model.formulas.expression import names_in
-from ...model.formulas.structure import parts_without, steps_in
+from ...model.formulas.structure import has_steps, parts_without, steps_in
 from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
@@ -103,6 +103,9 @@ def _would_seed_a_void(problem: Problem) -> bool:
 
 def _has_terms_with_steps(problem: Problem) -> bool:
     """Along a line or a surface, which would take ever more cells; or at a moving point, ever more steps."""
+    kernels = (kernel for kernel in problem.system.kernels.values() if kernel.meets_a_wall and not kernel.is_radial)
+    if problem.dimension > 1 and any(has_steps(kernel.expression) for kernel in kernels):
+        return True
     terms = (term for equation in problem.system.equations for term in equation.terms)
     parts = (part for term in terms for part in parts_without(term.expression, problem.system.names))
     steps = (names_in(step) for part in parts for step in steps_in(part))

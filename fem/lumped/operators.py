@@ -15,6 +15,8 @@ from .graph import Graph
 
 # The points of a convolution's grid for each node, by dimension.
 _POINTS_FOR_A_NODE = {1: 2.0, 2: 0.5, 3: 0.5}
+# The centres of hats give no gradient where their cells have shrunk to this share.
+_MOST_SQUEEZED = 0.02
 
 
 def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0) -> sparse.csr_array:
@@ -32,23 +34,41 @@ def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0)
 
 
 class OnNodes:
-    """A convolution. Each node stands for the function that is dual to its hat, whose first moments vanish. So
-    it gives values at the nodes and not means round them, also at a wall."""
+    """A convolution. Each node spreads its mass as its hat does, and gets the mean of the result under that."""
 
     def __init__(self, kernel: Kernel, mesh: Mesh, graph: Graph, coarseness: float = 1.0) -> None:
         size = len(graph.volumes)
-        corners = mesh.dimension + 1
         grid = grid_for(kernel, mesh, 1, _POINTS_FOR_A_NODE[mesh.dimension] * size, coarseness)
-        dual = np.broadcast_to((corners + 1) * np.eye(corners) - 1, (len(mesh.cells), corners, corners))
-        rows = graph.cells[:, :, None].repeat(corners, axis=2)
-        columns = np.arange(graph.cells.size).reshape(-1, 1, corners).repeat(corners, axis=1)
-        duals = sparse.csr_array((dual.ravel(), (rows.ravel(), columns.ravel())), (size, graph.cells.size))
-        moments = duals @ spline_moments(grid, mesh, 1)
+        moments = spline_moments(grid, mesh, 1, graph.cells)
         self._convolution = Convolution(kernel, grid, sparse.diags_array(1 / moments.sum(axis=1)) @ moments)
+        self._to_nodes = _from_means_to_nodes(mesh, graph)
         self._volumes = graph.volumes
 
     def __call__(self, values: Array) -> Array:
-        return self._convolution(self._volumes * values)
+        return self._to_nodes @ self._convolution(self._to_nodes.T @ (self._volumes * values))
+
+
+def _from_means_to_nodes(mesh: Mesh, graph: Graph) -> sparse.csr_array:
+    """A mean under a hat differs from the value at its node by the hat's spread, and by its centre's offset at a wall
+    or among unequal cells. Undoing no more than that amplifies no wave, so a narrow kernel starts no false pattern."""
+    size = len(graph.volumes)
+    count = mesh.dimension + 1
+    nodes = graph.cells.ravel()
+    weights = mesh.cell_volumes.repeat(count)
+    shares = sparse.csr_array((weights / np.bincount(nodes, weights)[nodes], (nodes, np.arange(len(nodes)))))
+    corners = mesh.points[mesh.cells]
+    arms = (corners.sum(axis=1, keepdims=True) - count * corners).reshape(len(nodes), -1) / (count + 1)
+    offsets = shares @ arms
+    in_its_cell = np.arange(len(nodes)).repeat(count), graph.cells.repeat(count, axis=0).ravel()
+    identity = sparse.eye_array(size)
+    means = (shares @ sparse.csr_array((np.ones(count * len(nodes)), in_its_cell)) + identity) / (count + 1)
+    gradient = gradient_matrix(mesh, graph)
+    # Means sit at the centres, so their differences give a gradient through the map from nodes to centres.
+    stretches = np.eye(mesh.dimension) + (gradient @ offsets).reshape(mesh.dimension, size, -1).transpose(1, 2, 0)
+    stretches[np.linalg.det(stretches) < _MOST_SQUEEZED] = np.eye(mesh.dimension)
+    ways = np.linalg.solve(stretches, (means @ offsets / 2 - offsets)[..., None])[..., 0]
+    along_the_ways = sparse.hstack([sparse.diags_array(own) for own in ways.T]) @ gradient
+    return sparse.csr_array(identity + (identity - means) / 2 + along_the_ways)
 
 
 class NodalOperators:

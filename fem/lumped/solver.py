@@ -38,6 +38,8 @@ _SLACKS = np.array([[1], [8]])
 # A step that unbalances a total by more than this share had a stage that overflowed.
 _OVERFLOW = 1e-11
 _NOISE = 1e-13
+# An implicit step is this many times as dear if it iterates on what is derived.
+_IF_ITERATED = 2.5
 # Nothing damps the errors of a field that is only carried, so they add up. It gets this share of the tolerance.
 _IF_CARRIED = 0.03
 _OUT_OF_BOUNDS = "the fields would not stay finite and within their bounds"
@@ -108,7 +110,8 @@ class LumpedSolver(Integrator[Plan]):
 
     @property
     def _implicit_cost(self) -> float:
-        return cost_in_stages(self._equations.size, self.mesh.dimension, not self.system.taus.all())
+        cost = cost_in_stages(self._equations.size, self.mesh.dimension, not self.system.taus.all())
+        return _IF_ITERATED * cost if self.system.derived else cost
 
     @property
     def state(self) -> Array:

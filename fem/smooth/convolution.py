@@ -2,6 +2,7 @@
 
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from scipy import sparse
 
 from ...base.types import Array
@@ -14,7 +15,8 @@ from ..space import Space
 _POINTS = 500
 _POWER = 0.4
 _LEAST_SHARE = 0.3
-_MOST_ON_A_LINE = 8192
+# That power gives no more than these, by dimension.
+_MOST_POINTS = {1: 8192, 2: 40_000, 3: 8000}
 
 # A diagram states its equations anew at every step, on the same space.
 _MOMENTS = WeakKeyDictionary[Space, dict[Grid, sparse.csr_array]]()
@@ -22,21 +24,22 @@ _REMEMBERED = 4
 
 
 class OnQuadraturePoints:
-    """It takes values there to others, whose integral with each polynomial of a cell is that of the convolution."""
+    """It takes values there to others, whose integral with each function of the space is that of the convolution."""
 
     def __init__(self, kernel: Kernel, space: Space, coarseness: float = 1.0) -> None:
         points = max(_POINTS * space.size**_POWER, _LEAST_SHARE * space.size)
-        points = min(points, max(_MOST_ON_A_LINE, space.size)) if space.mesh.dimension == 1 else points
+        points = min(points, max(_MOST_POINTS[space.mesh.dimension], _LEAST_SHARE * space.size))
         grid = grid_for(kernel, space.mesh, space.degree, points, coarseness)
         known = _MOMENTS.setdefault(space, {})
         if grid not in known:
             if len(known) >= _REMEMBERED:
                 known.clear()
-            known[grid] = spline_moments(grid, space.mesh, space.degree)
+            known[grid] = spline_moments(grid, space.mesh, space.degree, space.dofs)
         self._convolution = Convolution(kernel, grid, known[grid])
-        self._fit = space.tables.fit
-        self._weights = space.weights
+        self._space = space
+        self._sharing = np.bincount(space.dofs.ravel())
 
     def __call__(self, values: Array) -> Array:
-        moments = self._convolution((values @ self._fit).ravel())
-        return moments.reshape(len(values), -1) @ self._fit.T / self._weights
+        space = self._space
+        moments = self._convolution(space.local_fit(values)) / self._sharing
+        return moments[space.dofs] @ space.tables.fit.T / space.weights

@@ -8,6 +8,8 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
 
 from ...base.types import Array, Indices
 from ...meshes import simplex
@@ -180,11 +182,13 @@ class SmoothSolution(Solution):
     def error_of_its_kernels(self) -> float:
         equations, space = self._equations, self._space
         local = equations.at_points(self.state, self.t).local if self.system.kernels else {}
+        jacobi = sparse.diags_array(1 / space.mass.diagonal())
         gaps = [0.0]
         for field, kernel in self.system.kernels.items():
             source = source_of(self.system.equations[field]).unchecked(local)
             both = equations.convolutions[field], OnQuadraturePoints(kernel, space, COARSER)
-            gaps.append(relative_gap(*(space.local_fit(each(source)) for each in both)))
+            loads = (space.load(each(source)) for each in both)
+            gaps.append(relative_gap(*(cg(space.mass, own, rtol=1e-9, M=jacobi)[0] for own in loads)))
         return max(gaps)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:

@@ -70,7 +70,7 @@ class Kernel:
         self.reach = self._reach()
         """The distance beyond which it is as good as 0."""
         self.is_even, self.is_radial = self._symmetries()
-        weights = self._rule(0.0)[1]
+        weights = self.rule(0.0)[1]
         self.total = float(weights.sum())
         self.size = float(np.abs(weights).sum())
         """The integral of its magnitude."""
@@ -142,7 +142,7 @@ class Kernel:
     def _panels_along_x(self) -> Panels:
         return self._panels(np.eye(self.dimension)[:1])
 
-    def _rule(self, wavenumber: float) -> tuple[Array, Array]:
+    def rule(self, wavenumber: float) -> tuple[Array, Array]:
         """Points, and weights that hold K, for waves up to this. Those of a radial kernel all lie along x."""
         phase = 2.0 ** math.ceil(math.log2(max(wavenumber * self.reach, 16)))
         if phase not in self._rules:
@@ -178,7 +178,7 @@ class Kernel:
     def _shells(self, wavenumber: float) -> tuple[Array, Array]:
         """Of a kernel that is not radial, the mean over the directions only gives scales. A few rays will do."""
         if self.is_radial:
-            points, weights = self._rule(wavenumber)
+            points, weights = self.rule(wavenumber)
             return points[:, 0], weights
         directions, angles = _directions(self.dimension, 4)
         rays, radii, lengths = self._panels(directions).gauss_points(wavenumber)
@@ -202,7 +202,7 @@ class Kernel:
 
     def _across(self, wavenumbers: Array) -> Array:
         """The transform along each axis."""
-        points, weights = self._rule(min(float(wavenumbers.max()), 512 / self.reach))
+        points, weights = self.rule(min(float(wavenumbers.max()), 512 / self.reach))
         return np.array([np.exp(-1j * k * points.T) @ weights for k in wavenumbers])
 
     @cached_property
@@ -222,7 +222,7 @@ class Kernel:
         return np.where(sizes <= highest, spline(np.minimum(sizes, highest)), 0.0)
 
     def _summed_over_the_lattice(self, wavenumbers: Sequence[Array], highest: float) -> Array:
-        points, weights = self._rule(highest)
+        points, weights = self.rule(highest)
         *others, last = wavenumbers
         found = np.zeros((math.prod(map(len, others)), len(last)), complex)
         for part in np.array_split(np.arange(len(weights)), 1 + len(weights) * sum(found.shape) // _NUMBERS_AT_ONCE):
