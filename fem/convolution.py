@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
-from ..base.types import Array, Indices
+from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..model.system.kernel import Kernel
 
@@ -104,9 +104,10 @@ def _on_patches(grid: Grid, places: Array, weights: Array) -> tuple[Array, Indic
     for axis, x in enumerate(places.transpose(2, 0, 1)):
         firsts, values = _splines_along(grid, axis, x)
         lowest = firsts.min(axis=1, keepdims=True)
-        on_the_patch = np.zeros((*x.shape, int((firsts - lowest).max()) + grid.order))
+        width = int((firsts - lowest).max()) + grid.order
+        on_the_patch = np.zeros((*x.shape, width))
         np.put_along_axis(on_the_patch, (firsts - lowest)[..., None] + np.arange(grid.order), values, axis=2)
-        numbers = (lowest + np.arange(on_the_patch.shape[2])) % grid.counts[axis]
+        numbers = (lowest + np.arange(width)) % grid.counts[axis]
         columns = (columns[:, :, None] * grid.counts[axis] + numbers[:, None]).reshape(count, -1)
         factors.append(on_the_patch)
     *earlier, last = factors
@@ -184,13 +185,24 @@ class Convolution:
 
     def __init__(self, kernel: Kernel, grid: Grid, moments: sparse.csr_array) -> None:
         self._counts = grid.counts
-        self._moments = moments
+        # The products are limited by memory, so short indices make them quicker.
+        indices = moments.indices.astype(np.int32, copy=False), moments.indptr.astype(np.int32, copy=False)
+        self._moments = sparse.csr_array((moments.data, *indices), moments.shape)
         self._shape, self._factors = _influence(kernel, grid)
 
     def __call__(self, coefficients: Array) -> Array:
         spread = (self._moments.T @ coefficients).reshape(self._counts)
         result = fft.irfftn(fft.rfftn(spread, self._shape) * self._factors, self._shape)
         return self._moments @ result[tuple(map(slice, self._counts))].ravel()
+
+
+def keeping_even_states(kernel: Kernel, weights: Array, convolve: Operator, values: Array) -> Array:
+    """Without walls the mean passes by itself, so that it leaves no ripples beside a faint pattern."""
+    if kernel.meets_a_wall:
+        return convolve(values)
+    mean = np.average(values, weights=weights)
+    found = convolve(values - mean)
+    return found + (kernel.total * mean - np.average(found, weights=weights))
 
 
 def relative_gap(own: Array, coarser: Array) -> float:

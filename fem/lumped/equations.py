@@ -161,12 +161,12 @@ class Equations:
 
     def rate_as_prepared(self, state: Array, fields: list[int], nodal: Array | None = None) -> Rate:
         """For a field with τ = 0, what is left of its equation."""
-        nodal = self.nodal if nodal is None else nodal
+        rows: Array = self.nodal if nodal is None else nodal
         values = np.zeros_like(state)
         gains = np.zeros(len(state))
 
         def of_a_block(first: int, last: int) -> list[float]:
-            return [kernels.rate_of(self.blocks[first], self.tables, k, state, nodal, values[k]) for k in fields]
+            return [kernels.rate_of(self.blocks[first], self.tables, k, state, rows, values[k]) for k in fields]
 
         gains[fields] = np.sum(self.team.each(of_a_block), axis=0)
         return Rate(values, gains)

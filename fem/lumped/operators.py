@@ -1,6 +1,7 @@
 """Gradients, means and convolutions at the nodes."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from ...meshes import Mesh, simplex
 from ...model.system.derived import Operators
 from ...model.system.kernel import Kernel
 from ...model.system.system import System
-from ..convolution import Convolution, grid_for, spline_moments
+from ..convolution import Convolution, grid_for, keeping_even_states, spline_moments
 from .graph import Graph
 
 # The points of a convolution's grid for each node, by dimension.
@@ -26,10 +27,11 @@ def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0)
     inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
     of_the_hats = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse]).transpose(1, 2, 0)
     weights = (np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) * cell_weights).repeat(mesh.dimension + 1)
-    places = graph.cells.ravel(), np.arange(len(corners)).repeat(mesh.dimension + 1)
-    shares = weights / np.maximum(np.bincount(places[0], weights), 1e-300)[places[0]]
-    means = sparse.csr_array((shares, places), (size, len(corners)))
-    in_cells = (sparse.csr_array((own.ravel(), places[::-1]), (len(corners), size)) for own in of_the_hats)
+    nodes = graph.cells.ravel()
+    cells = np.arange(len(corners)).repeat(mesh.dimension + 1)
+    shares = weights / np.maximum(np.bincount(nodes, weights), 1e-300)[nodes]
+    means = sparse.csr_array((shares, (nodes, cells)), (size, len(corners)))
+    in_cells = (sparse.csr_array((own.ravel(), (cells, nodes)), (len(corners), size)) for own in of_the_hats)
     return sparse.csr_array(sparse.vstack([means @ own for own in in_cells]))
 
 
@@ -40,11 +42,16 @@ class OnNodes:
         size = len(graph.volumes)
         grid = grid_for(kernel, mesh, 1, _POINTS_FOR_A_NODE[mesh.dimension] * size, coarseness)
         moments = spline_moments(grid, mesh, 1, graph.cells)
-        self._convolution = Convolution(kernel, grid, sparse.diags_array(1 / moments.sum(axis=1)) @ moments)
+        of_means = sparse.csr_array(sparse.diags_array(1 / moments.sum(axis=1)) @ moments)
+        self._convolution = Convolution(kernel, grid, of_means)
         self._to_nodes = _from_means_to_nodes(mesh, graph)
+        self._kernel = kernel
         self._volumes = graph.volumes
 
     def __call__(self, values: Array) -> Array:
+        return keeping_even_states(self._kernel, self._volumes, self._convolved, values)
+
+    def _convolved(self, values: Array) -> Array:
         return self._to_nodes @ self._convolution(self._to_nodes.T @ (self._volumes * values))
 
 
@@ -60,8 +67,8 @@ def _from_means_to_nodes(mesh: Mesh, graph: Graph) -> sparse.csr_array:
     arms = (corners.sum(axis=1, keepdims=True) - count * corners).reshape(len(nodes), -1) / (count + 1)
     offsets = shares @ arms
     in_its_cell = np.arange(len(nodes)).repeat(count), graph.cells.repeat(count, axis=0).ravel()
-    identity = sparse.eye_array(size)
-    means = (shares @ sparse.csr_array((np.ones(count * len(nodes)), in_its_cell)) + identity) / (count + 1)
+    identity: Any = sparse.eye_array(size)
+    means: Any = (shares @ sparse.csr_array((np.ones(count * len(nodes)), in_its_cell)) + identity) / (count + 1)
     gradient = gradient_matrix(mesh, graph)
     # Means sit at the centres, so their differences give a gradient through the map from nodes to centres.
     stretches = np.eye(mesh.dimension) + (gradient @ offsets).reshape(mesh.dimension, size, -1).transpose(1, 2, 0)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...base.types import Array
 from ...model.system.kernel import Kernel
-from ..convolution import Convolution, Grid, grid_for, spline_moments
+from ..convolution import Convolution, Grid, grid_for, keeping_even_states, spline_moments
 from ..space import Space
 
 # A small space gets many more points of the grid than it has nodes, since its polynomials are accurate far below their
@@ -36,10 +36,14 @@ class OnQuadraturePoints:
                 known.clear()
             known[grid] = spline_moments(grid, space.mesh, space.degree, space.dofs)
         self._convolution = Convolution(kernel, grid, known[grid])
+        self._kernel = kernel
         self._space = space
         self._sharing = np.bincount(space.dofs.ravel())
 
     def __call__(self, values: Array) -> Array:
+        return keeping_even_states(self._kernel, self._space.weights, self._convolved, values)
+
+    def _convolved(self, values: Array) -> Array:
         space = self._space
         moments = self._convolution(space.local_fit(values)) / self._sharing
         return moments[space.dofs] @ space.tables.fit.T / space.weights

@@ -103,7 +103,7 @@ class Linearised:
     @property
     def are_live(self) -> Mask:
         """The fields that some wave changes."""
-        return np.hstack([self.transport, self.reactions, self._of_a_wave]).any(axis=1)
+        return np.count_nonzero(np.hstack([self.transport, self.reactions, self._of_a_wave]), axis=1) > 0
 
     def matrices(self, eigenvalues: Array, chosen: Indices | slice = slice(None)) -> tuple[Array, Array]:
         """For each k²: the matrix of the chosen fields with τ > 0, and that by which the others follow them."""

@@ -88,7 +88,8 @@ COVERS = {
 def test_the_convolution_of_1_is_cut_off_at_the_walls(name, scheme):
     domain, formula, exact = COVERS[name]
     keys = {"fields": {"n": {"diffusion": 1}, "a": {"kernel": formula, "of": "n"}}, "initial.n": 1, "time.end": 0}
-    run = compare.run(load_case(None, keys | {"domain": domain, "fem.scheme": scheme}), errors=False)
+    finer = {"fem.size": 0.3} if domain["shape"] == "box" and scheme == "smooth" else {}
+    run = compare.run(load_case(None, keys | {"domain": domain, "fem.scheme": scheme} | finer), errors=False)
     fields = run.fields()
     truth = exact(fields.points)
     assert fields.values["a"] == pytest.approx(truth, abs=0.01 * np.abs(truth).max())

@@ -49,8 +49,8 @@ def test_a_total_limits_growth(way):
 @pytest.mark.parametrize("way", ["smooth", "lumped"])
 def test_a_quick_total_does_not_limit_the_steps(way):
     keys = {"fields.n": {"diffusion": 1, "reaction": "1e4*n*(1 - total(n)/5)"}, "initial.n": "1 + 0.5*cos(pi*x)"}
-    run = run_by(way, keys | LINE | {"time.end": 1000}, errors=False)
-    assert run.mass == pytest.approx(5, rel=1e-6)
+    run = run_by(way, keys | LINE | {"time.end": 1000})
+    assert covers(run.values["n"]["total"], 5)
     assert run.steps < 1000
 
 
