@@ -10,7 +10,7 @@ The field a = K ∗ n of an even kernel counts as a signal with half its χ n a,
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +40,10 @@ class Density:
     """Φ, a polynomial in the densities."""
 
     def pressure(self, n: Array) -> Array:
-        return sum((law.pressure(n) for law in self.laws), np.zeros(1))
+        return reduce(np.add, [law.pressure(n) for law in self.laws])
 
     def energy(self, n: Array) -> Array:
-        return sum((law.energy(n) for law in self.laws), np.zeros(1))
+        return reduce(np.add, [law.energy(n) for law in self.laws])
 
     @cached_property
     def at_the_mean(self) -> tuple[float, float, float]:

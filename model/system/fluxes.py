@@ -82,8 +82,9 @@ class Flux:
         """The `density` that is carried is by default the local one. A constant diffusion `less` is left out."""
         moved: Array = local[self.name] if density is None else density
         own = self.diffusivity(local) - less
-        of_gradients = {self.field: own} if np.ndim(own) or own else {}
-        of_gradients |= {other: term.value(local) for other, term in self.pushes.items()}
+        of_gradients = {self.field: own} if isinstance(own, np.ndarray) or own else {}
+        for other, term in self.pushes.items():
+            of_gradients[other] = term.value(local)
         for other, term in self.pulls.items():
             pulled = moved * term.value(local)
             of_gradients[other] = of_gradients[other] + pulled if other in of_gradients else pulled
@@ -119,7 +120,7 @@ class Flux:
 
 
 def _without_zeros(coefficients: dict[int, Coefficient]) -> dict[int, Coefficient]:
-    return {key: each for key, each in coefficients.items() if np.ndim(each) or each}
+    return {key: each for key, each in coefficients.items() if isinstance(each, np.ndarray) or each}
 
 
 def flux_of(system: System, field: int, dimension: int) -> Flux:
