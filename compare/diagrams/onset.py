@@ -84,7 +84,8 @@ class Onset(Result):
 def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     if cause := cause_of_unevenness(parameter.middle.system):
         raise InputError(
-            f"there is no homogeneous state to test: {cause}. `pks branch --vary` starts from a settled run"
+            f"there is no homogeneous state that the domain's modes can test: {cause}. "
+            "`pks branch --vary` starts from a settled run"
         )
 
     with one_blas_thread():

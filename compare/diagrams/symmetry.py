@@ -7,7 +7,8 @@ import numpy as np
 from ...base.types import Array
 from ...meshes.geometry import is_solid_of_revolution
 from ...meshes.walls import sampled_wall
-from ...model.system.derived import with_gradients
+from ...model.formulas.term import Local
+from ...model.system.derived import Operators, derive
 from ...model.system.system import System
 from ..setup.region import Region
 
@@ -79,9 +80,14 @@ def _leaves_alone(motion: Motion, system: System, region: Region) -> bool:
         return False
     points = np.vstack([inside, wall])
     state = system.units[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (len(system.units), len(points)))
-    here, there = (system.local(state, each.T, 0.0) for each in (points, motion.moved(points, region)))
     gradients = state[:, None] * np.random.default_rng(1).standard_normal((len(state), *points.T.shape)) / region.extent
-    here = with_gradients(here, system.names, gradients)
-    there = with_gradients(there, system.names, motion.turned(gradients))
+    here = _trial(system, state, gradients, points)
+    there = _trial(system, state, motion.turned(gradients), motion.moved(points, region))
     pairs = ((term.unchecked(here), term.unchecked(there)) for term in system.terms)
     return all(np.allclose(*pair, 1e-9, 1e-9 * np.nanmax(np.abs(pair)), equal_nan=True) for pair in pairs)
+
+
+def _trial(system: System, state: Array, gradients: Array, points: Array) -> Local:
+    """Means are taken over the points, since terms may hold the place and still depend only on distances."""
+    operators = Operators(lambda field: gradients[field], np.mean, lambda _, values: values)
+    return derive(system.local(state, points.T, 0.0), system.derived, system.names, operators)

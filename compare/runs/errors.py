@@ -216,8 +216,8 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
 def _sensitivity(run: Run, companions: Sequence[Companion]) -> str:
     counts = " and ".join(str(len(other.run.aggregates)) for other in companions)
     return (
-        f"the run is too sensitive to converge: it ends with {len(run.aggregates)} aggregates, and at other "
-        f"resolutions with {counts}, or with other masses. Its error bars only show the scatter between them"
+        f"the run is too sensitive to converge: its count of aggregates ends at {len(run.aggregates)}, and at other "
+        f"resolutions at {counts}, or their masses differ. Its error bars only show the scatter between them"
     )
 
 

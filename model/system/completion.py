@@ -175,6 +175,7 @@ def _require_usable_terms(system: System, start: Sampled) -> None:
             raise InputError(
                 f"{equation.velocity[0].key} has {len(equation.velocity)} part(s), and this domain needs {dimension}"
             )
+        _require_diffusion_beside_its_gradient(equation)
         terms = [term for term in equation.terms if term.names.isdisjoint(unknown)]
         for t in system.telling_times if any(term.constant is None for term in terms) else [0.0]:
             local = _local(system, start.values, start.points, t)
@@ -194,6 +195,19 @@ def _require_usable_terms(system: System, start: Sampled) -> None:
             _require_forward_diffusion(equation, number, start)
     for group in system.spreading_groups:
         _require_a_parabolic_group(system, group, start)
+
+
+def _require_diffusion_beside_its_gradient(equation: Equation) -> None:
+    """Without it the equation is one of Hamilton and Jacobi, whose kinks no scheme here moves the right way."""
+    reaction = equation.reaction
+    if not reaction or equation.diffusion or equation.law:
+        return
+    held = variables_of(reaction.expression)
+    if any(each in held and each.operands == (equation.name,) for each in reaction.gradients):
+        raise InputError(
+            f"{reaction.key} holds the gradient of {equation.name}, which does not diffuse, so it may form kinks that "
+            f"pks cannot follow. Give {equation.name} some diffusion, or write its transport as a velocity"
+        )
 
 
 def _spreads_with_others(system: System, number: int) -> bool:

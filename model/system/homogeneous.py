@@ -57,7 +57,9 @@ def _mean_gains(system: System, reactions: list[Term | None], state: Array, rand
         local |= dict(zip(system.names, values, strict=True))
         operators = Operators(lambda field: state[field] * random.standard_normal((3, _POINTS)), np.mean)
         local = derive(local, derived_in(*(each.expression for each in reactions if each)), system.names, operators)
-    return [float(each.unchecked(local).mean()) if each else 0.0 for each in reactions]
+    gains = [each.unchecked(local) if each else np.zeros(1) for each in reactions]
+    # A reaction from which its own mean is taken leaves only round-off.
+    return [float(own.mean()) * (abs(own.mean()) > _ROUND_OFF * np.abs(own).max()) for own in gains]
 
 
 def cause_of_unevenness(system: System) -> str | None:

@@ -109,7 +109,7 @@ class Kernel:
         if has_images:
             raise InputError(
                 f"{self.key} has not died away at {_FARTHEST} times the size of the domain, so the sum over its images "
-                'along a periodic axis has no value. Cut it off, as in "(r < 5)*…"'
+                'along a periodic axis cannot be taken. Cut it off, as in "(r < 5)*…"'
             )
         self._fades = True
         return _FADE_TO * self._diameter

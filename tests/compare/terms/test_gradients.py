@@ -141,6 +141,8 @@ def test_fields_and_parameters_keep_the_names_of_operators():
         ({"fields.c.reaction": "dz(n)"}, "no coordinate z"),
         ({"fields.n.pressure": "dx(c)"}, "fields.n.pressure holds a gradient"),
         ({"walls": [{"c": {"influx": "dx(c)"}}]}, "walls.1.c .* cannot hold a gradient"),
+        ({"fields.c": {"diffusion": 0, "reaction": "abs(grad(c))"}}, "gradient of c, which does not diffuse"),
+        ({"fields.c": {"diffusion": 0, "reaction": "n - dx(c)^2/2"}}, "gradient of c, which does not diffuse"),
         ({"initial.c": "dx(n)"}, "only a term or a measure"),
         ({"fields.c.tau": "mean(2)"}, "only a term or a measure"),
         (

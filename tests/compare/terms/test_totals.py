@@ -80,6 +80,37 @@ def test_a_total_follows_the_size_of_the_domain():
 
 
 @pytest.mark.parametrize(
+    ("reaction", "level", "slope"), [("u - u^3 - mean(u - u^3)", 0.2, 0.88), ("u*(u - total(u^2)/total(u))", 2, 2)]
+)
+def test_a_diagram_keeps_the_amount_that_a_mean_conserves(reaction, level, slope):
+    """A wave grows at the local slope of the reaction, less D k²."""
+    keys = {"fields.u": {"diffusion": 1, "reaction": reaction}, "initial.u": level}
+    threshold = slope / (math.pi / 2) ** 2
+    vary = {"fields.u.diffusion": (0.8 * threshold, 1.3 * threshold)}
+    diagram = compare.branch(load_case(None, keys | LINE), vary=vary, workers=1)
+    assert covers(diagram.threshold, threshold, 1e-9)
+    assert len(diagram.branches) == 2
+    assert diagram.table["u_mean"] == pytest.approx(level, rel=1e-9)
+
+
+@pytest.mark.thorough
+def test_totals_that_hold_the_place_may_leave_a_shift_free():
+    """Kuramoto's noisy oscillators lock at K = 2, and are stable from there on (Sakaguchi 1988)."""
+    velocity = "K*(total(n*sin(x))*cos(x) - total(n*cos(x))*sin(x))"
+    keys = {
+        "fields.n": {"diffusion": 1, "velocity": [velocity]},
+        "parameters.K": 1,
+        "domain": {"shape": "interval", "width": "2*pi", "periodic": True},
+        "initial.n": "1/(2*pi)",
+    }
+    diagram = compare.branch(load_case(None, keys), vary={"parameters.K": (1, 4)}, workers=1)
+    (onset,) = diagram.special_points
+    assert covers(onset.at, 2, 1e-5)
+    table = diagram.table
+    assert not table["unstable"][(table["branch"] == 1) & (table["parameters.K"] > 2.001)].any()
+
+
+@pytest.mark.parametrize(
     ("fields", "cause"),
     [
         ({"n": {"taxis": {"n": -1}, "reaction": "-mean(n)"}}, "would make n negative"),
