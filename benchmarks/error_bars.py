@@ -25,7 +25,7 @@ from pks import compare
 from pks.base import InputError, SolveError
 from pks.model import load_case
 
-SEEDS = 11000, 11299
+SEEDS = 12000, 12299
 
 
 @dataclass

@@ -24,7 +24,7 @@ _MOST_CUT_AT_ONCE = 60_000
 _PIECES_AT_ONCE = 10_000
 # Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
 INSET = 1e-9
-# A feature under this share of the mean is faint. A piece holds a step if the rules differ by the second of its range.
+# A feature under this share of the mean is faint. A piece holds a step if its error is the second of its range.
 _FAINT, _STEPPED = 0.02, 0.02
 
 
@@ -137,7 +137,7 @@ def _sample(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> _Samp
 
 def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> tuple[Array, ...]:
     dimension = pieces.nodes.shape[2]
-    hats, fine, rough, shapes, slopes = _rules(dimension, pieces.order)
+    hats, fine, null_rules, shapes, slopes = _rules(dimension, pieces.order)
     nodes = pieces.nodes.transpose(2, 1, 0)
     points = shapes @ nodes  # (coordinate, point, piece)
     scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * pieces.mesh.sweep(np.moveaxis(points, 0, -1))
@@ -151,7 +151,7 @@ def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> 
         beyond = np.maximum(above - highest, lowest - np.maximum(below, 0)) - 2 * (highest - lowest)
         unseen = np.where(np.isfinite(beyond), beyond, 0)
     moments = np.einsum("cp,pcv->pv", (hats.T * fine) @ weighted, pieces.corners)
-    errors = np.abs((fine - rough) @ (scales * (values - lowest)))
+    errors = np.linalg.norm(null_rules @ (scales * (values - lowest)), axis=0)
     return moments, fine @ (weighted * values), fine @ scales, lowest, highest, errors, unseen
 
 
@@ -169,9 +169,10 @@ def _at_random(pieces: _Pieces, function: Operator, random: np.random.Generator)
 
 @cache
 def _rules(dimension: int, order: int) -> tuple[Array, ...]:
-    """At the points of two rules: the hats, each rule's weights, and the shape functions with their slopes.
+    """At the points of two rules: the hats, the finer one's weights, null rules, and shape functions with their slopes.
 
-    The rougher rule, of degree 3, has points at the corners, so that it sees a step which only grazes the piece.
+    The rougher rule, of degree 3, has points at the corners, so that it sees a step which only grazes the piece. The
+    two may agree on a step by chance, and then do all along it. So every rule that gives 0 for cubics is asked.
     """
     inner, fine = simplex.quadrature(dimension, 4)
     vertices = np.eye(dimension + 1)
@@ -184,9 +185,13 @@ def _rules(dimension: int, order: int) -> tuple[Array, ...]:
     }[dimension]
     hats = np.vstack([simplex.barycentric(inner), (1 - INSET) * np.vstack(outer) + INSET / (dimension + 1)])
     rough = np.concatenate([0 * fine, np.array(shares) * fine.sum()])
+    fine = np.concatenate([fine, np.zeros(len(shares))])
+    cubics = simplex.lagrange(3, hats[:, 1:])[0].T
+    null_rules = np.linalg.svd(cubics)[0][:, np.linalg.matrix_rank(cubics) :].T
+    null_rules *= np.linalg.norm(fine - rough) / math.sqrt(len(null_rules))
     shapes, slopes = simplex.lagrange(order, hats[:, 1:])
     slopes = slopes.transpose(0, 2, 1)[:, : 1 if order == 1 else None]
-    return hats, np.concatenate([fine, np.zeros(len(shares))]), rough, shapes.T.copy(), slopes.copy()
+    return hats, fine, null_rules, shapes.T.copy(), slopes.copy()
 
 
 @cache
