@@ -193,7 +193,7 @@ class Convolution:
     def __call__(self, coefficients: Array) -> Array:
         spread = (self._moments.T @ coefficients).reshape(self._counts)
         result = fft.irfftn(fft.rfftn(spread, self._shape) * self._factors, self._shape)
-        return self._moments @ result[tuple(map(slice, self._counts))].ravel()
+        return np.asarray(self._moments @ result[tuple(map(slice, self._counts))].ravel())
 
 
 def keeping_even_states(kernel: Kernel, weights: Array, convolve: Operator, values: Array) -> Array:

@@ -82,7 +82,7 @@ class Flux:
         """The `density` that is carried is by default the local one. A constant diffusion `less` is left out."""
         moved: Array = local[self.name] if density is None else density
         own = self.diffusivity(local) - less
-        of_gradients = {self.field: own} if isinstance(own, np.ndarray) or own else {}
+        of_gradients: dict[int, Coefficient] = {self.field: own} if isinstance(own, np.ndarray) or own else {}
         for other, term in self.pushes.items():
             of_gradients[other] = term.value(local)
         for other, term in self.pulls.items():
