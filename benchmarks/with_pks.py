@@ -1,8 +1,8 @@
 """pks in the form that the peers' scripts have."""
 
 from pks import compare, meshes, model
-from pks.compare.steady.continuation import Continuation
-from pks.compare.steady.landmarks import find
+from pks.compare.steady.family import Event
+from pks.compare.steady.in_f0 import FamilyInF0, Station
 from pks.fem.space import Space
 from pks.fem.steady import ElementDiscretisation
 from pks.model.steady.fixed_point import FreeBoundary
@@ -19,11 +19,12 @@ def run(end, rings, degree, tolerance=None, count=None, order=None):
 def fold(rings, degree, pieces):
     """One level of `pks branch`, as far as the fold, in steps as long as the peer's and with no error bar."""
     space, paper = Space(meshes.disk(1, 1 / rings), degree, 2 * degree + 2, pieces), model.Model()
-    continuation = Continuation(FreeBoundary(paper, ElementDiscretisation(space, paper, True, None)))
+    family = FamilyInF0(FreeBoundary(paper, ElementDiscretisation(space, paper, True, None)))
+    continuation = family.continuation
     point, step = continuation.origin(), 0.14
     while (following := continuation.advance(point, step, slack=1e-4)).slope < 0:
         point = following
-    return find("fold", continuation, point, step).f0
+    return Station(family, family.landmark_near(Event("fold", point, spacing=step)).point).f0
 
 
 def series(end, tolerance):

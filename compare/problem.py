@@ -225,7 +225,7 @@ class Problem:
         model, equations = self.model_if_any, self._own_equations
         if not equations:
             stated = model or self._stated_model(self._mean)
-            equations = from_model.equations_of(stated)
+            equations = stated.kinetics.equations
             if not model:
                 self._require_admissible(stated)
         means = assembly.means_of(equations, self.region, self.start, self._mean, model and model.homogeneous_c())

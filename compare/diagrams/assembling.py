@@ -12,7 +12,7 @@ from ...meshes import Mesh
 from ..estimates import unmet
 from ..result import Estimate
 from .exploring import Followed, same_points
-from .family import Family
+from .family import BalanceFamily
 from .parameter import Parameter
 from .result import Bifurcations, Curve, SpecialPoint, States
 from .setting import Setting
@@ -35,7 +35,7 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
     parameter = setting.parameter
     part = Part(rows_of(setting, found.marks, mesh), [], [*found.marks])
     for group in same_points(setting, found.marks):
-        family = Family(setting, group[0].level, found.phases)
+        family = BalanceFamily(setting, group[0].level, found.phases)
         own = list[SpecialPoint]()
         for mark, event in ((mark, mark.event) for mark in group if mark.event):
             result = with_its_bar(family, event, tolerance, 0 in (mark.unstable, mark.unstable - event.gain))
@@ -43,8 +43,8 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
             if not math.isfinite(result.at.error):
                 where = parameter.in_words(mark.point.s)
                 part.notes.append(
-                    f"a {kind} point of branch {number} near {where} is not resolved by the finest level, "
-                    "and is left out"
+                    f"a {kind.replace('_', ' ')} point of branch {number} near {where} is not resolved by the finest "
+                    "level, and is left out"
                 )
                 continue
             frequency = result.frequency if kind == "hopf" else Estimate(0.0, 0.0)
@@ -108,7 +108,8 @@ def assembled(
         method=method,
         key=parameter.key,
         threshold=next((point.at for point in changes), None),
-        special_points=points,
+        special_points=[point for point in points if point.kind not in setting.landmarks],
+        landmarks=[point for point in points if point.kind in setting.landmarks],
         branches=curves,
         tolerance_met=not missed,
         notes=tuple(dict.fromkeys(notes)),

@@ -14,7 +14,7 @@ from ..parallel import Pool, Task
 from ..steady.continuation import Point
 from .crossings import Crossing
 from .extinction import takes_from_nothing
-from .family import Family
+from .family import BalanceFamily
 from .setting import Setting
 from .switching import blends
 from .tracing import Departure, Mark, Trace, trace
@@ -111,7 +111,7 @@ class Explorer:
         found = self.branches[number].trace
         for group in same_points(self._setting, found.marks):
             mark, event = group[0], group[0].event
-            family = Family(self._setting, mark.level)
+            family = BalanceFamily(self._setting, mark.level)
             if event and event.kind == "end":
                 # Where a species dies out, the point lies on the other branch already.
                 across = Point.along_the_parameter(mark.point.y) if event.vector is None else mark.point
@@ -123,7 +123,7 @@ class Explorer:
                 yield from (Lead(each, number, words, unstable) for _, each in _departures(family, mark.point, kernel))
 
 
-def leads_across(family: Family, end: Point, number: int, unstable: int) -> Iterator[Lead]:
+def leads_across(family: BalanceFamily, end: Point, number: int, unstable: int) -> Iterator[Lead]:
     """Both ways along the branch in which another ends. The tangent of `end` is along it."""
     for side in (1, -1):
         departure = Departure(family.level, Point(end.y, side * end.tangent), family.phases_of(end.x))
@@ -152,10 +152,10 @@ def _coincide(setting: Setting, one: Mark, other: Mark) -> bool:
     if not (one.event and other.event and one.event.kind == other.event.kind and one.level == other.level):
         return False
     way = other.point.y - one.point.y
-    return math.sqrt(Family(setting, one.level).continuation.product(way, way)) < _SAME_POINT
+    return math.sqrt(BalanceFamily(setting, one.level).continuation.product(way, way)) < _SAME_POINT
 
 
-def _departures(family: Family, origin: Point, kernel: list[Array]) -> Iterator[tuple[Array, Departure]]:
+def _departures(family: BalanceFamily, origin: Point, kernel: list[Array]) -> Iterator[tuple[Array, Departure]]:
     """Each with its blend of the kernel. They leave at right angles to the branch that they come from."""
     continuation = family.continuation
     for blend in blends(family, origin, kernel):
@@ -169,7 +169,7 @@ def _departures(family: Family, origin: Point, kernel: list[Array]) -> Iterator[
 
 def leads_of_a_crossing(setting: Setting, crossing: Crossing, origin: Point, unstable: int) -> Iterator[Lead]:
     """`origin` is the homogeneous state on the first level."""
-    family = Family(setting, 0)
+    family = BalanceFamily(setting, 0)
     points = family.balance(origin.s).basis.points
     amplitudes = np.real(crossing.uniform.waves.leading_wave(crossing.eigenvalue.value, crossing.root)[1])
     amplitudes = np.ones(1) if setting.has_an_edge else amplitudes * (np.sign(amplitudes[0]) or 1)

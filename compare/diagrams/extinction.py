@@ -5,8 +5,9 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array, Mask
 from ..steady.continuation import Point
-from .family import Family
-from .special_points import Event, located
+from ..steady.family import Event
+from .family import BalanceFamily
+from .special_points import located
 
 # A field dies out if the branch's direction leaves under this share of it anywhere.
 _LEFT = 0.2
@@ -16,14 +17,14 @@ _ABSENT = 1e-9
 _TAKES = 0.01
 
 
-def _species(family: Family) -> Mask:
+def _species(family: BalanceFamily) -> Mask:
     """The unknowns that cannot be negative. The free-boundary form has none."""
     if family.setting.has_an_edge:
         return np.zeros(1, bool)
     return np.array([each.stays_positive for each in family.setting.parameter.system_at(0.5).equations])
 
 
-def extinction_ahead(family: Family, point: Point, reach: float) -> Event | None:
+def extinction_ahead(family: BalanceFamily, point: Point, reach: float) -> Event | None:
     """Within this length of the branch. It is located on the branch without the species, which has no kink there."""
     values = family.values(point.x)
     slopes = family.values(point.tangent[:-1])
@@ -44,7 +45,7 @@ def extinction_ahead(family: Family, point: Point, reach: float) -> Event | None
         return None
 
 
-def takes_from_nothing(family: Family, origin: Point, direction: Array) -> bool:
+def takes_from_nothing(family: BalanceFamily, origin: Point, direction: Array) -> bool:
     """Whether a branch that left in this direction would make an absent species negative."""
     is_absent = _species(family) & (np.abs(family.values(origin.x)).max(axis=1) < _ABSENT)
     changes = family.values(direction[:-1])

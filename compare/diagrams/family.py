@@ -3,23 +3,28 @@
 Its unknowns x are those of the `Balance`, flattened, over their usual sizes.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
+from typing import Self
 
 import numpy as np
 
+from ...base import SolveError
 from ...base.types import Array, Operator
 from ...fem.linear.far import Corrected, far_part
 from ...model.formulas.structure import has_steps
-from ...model.steady.balance import Balance, Constraint
+from ...model.steady.balance import Balance, Constraint, FreeBoundaryBalance
 from ...model.steady.basis import Matrix, WeakForm
 from ...model.steady.fixed_point import Linearisation
 from ..steady.continuation import DirectContinuation, Point
+from ..steady.family import Event, Family
 from . import spectrum
 from .bordered import Bordered
-from .setting import Setting
+from .setting import TOO_SHARP, Setting
 from .spectrum import Spectrum
-from .walking import slope_by_differences
+from .walking import slope_by_differences, walk
 
 # A motion moves a state if it changes it by this share of its unevenness in a radian.
 _MOVES = 0.06
@@ -36,9 +41,18 @@ _BEYOND = 1.2
 _OFF_THE_AXIS = 1e-4
 # Where integrals couple all places, a solve is iterated to this share.
 _OF_THE_FAR_PART = 1e-8
+_LONGEST_STEP = 0.05
+# The states round a special point draw together by this factor on each level, so that the error of interpolating
+# falls and shows in the bar.
+_SHRINK = 0.4
+# They do so slowly where an edge makes the discrete branch rough.
+_SHRINK_AT_AN_EDGE = 0.85
+_LEAST_SPACING = 1.5e-4
+# Under this amplitude W_excess is of the fourth order in it, and a mesh can change its sign.
+_TOO_FAINT_FOR_W = 0.05
 
 
-class Family:
+class BalanceFamily(Family):
     def __init__(self, setting: Setting, level: int, phases: int = 0) -> None:
         """`phases` is the number of ways in which the states can be turned or shifted. Each needs a constraint."""
         self.setting = setting
@@ -161,7 +175,7 @@ class Family:
         inverse = self._shifted_inverse(point, shift)
         return spectrum.nearest(inverse, shift, self.metric, vector, self.setting.rate)
 
-    def adopt(self, coarser: "Family", x: Array) -> Array:
+    def adopt(self, coarser: "BalanceFamily", x: Array) -> Array:
         if np.iscomplexobj(x):
             return self.adopt(coarser, np.real(x)) + 1j * self.adopt(coarser, np.imag(x))
         if coarser.level == self.level:
@@ -169,5 +183,49 @@ class Family:
         adopter = self.setting.levels.adopter(coarser.level, self.level)
         return np.concatenate([adopter(own) for own in x.reshape(-1, coarser.basis.size)])
 
-    def finer(self) -> "Family":
-        return Family(self.setting, self.level + 1, self.phases)
+    def finer(self) -> Self:
+        return type(self)(self.setting, self.level + 1, self.phases)
+
+    def longest(self, point: Point) -> float:
+        """The parameter never takes a long step, however large the pattern is."""
+        size = max(1.0, 2 * self.amplitude(point.x), math.sqrt(self.metric @ point.x**2))
+        return _LONGEST_STEP * min(size, 1 / (abs(point.slope) + 1e-9))
+
+    def steps(self, point: Point) -> Iterator[Point]:
+        yield from walk(self.continuation, point, self.longest)
+        raise SolveError("Newton's method finds no further state")
+
+    def resolves(self, point: Point) -> bool:
+        return self.is_resolved(point.x)
+
+    def onward(self, point: Point) -> tuple[Self, Point]:
+        family = self.finer()
+        if not self.setting.levels.can_trace(family.level):
+            raise SolveError(TOO_SHARP)
+        try:
+            return family, family.continuation.advance(family.continuation.adopt(self.continuation, point), 0.0)
+        except SolveError:  # This level had already gone astray.
+            raise SolveError(TOO_SHARP) from None
+
+    def levels(self, point: Point) -> Iterator[Self]:
+        family = self
+        yield family
+        while self.setting.levels.basis(family.level + 1):
+            yield (family := family.finer())
+
+    def guess_at(self, event: Event, coarser: Self) -> Event:
+        shrink = _SHRINK_AT_AN_EDGE if self.setting.has_an_edge else _SHRINK
+        spacing = max(shrink * event.spacing, min(event.spacing, _LEAST_SPACING))
+        vector = None if event.vector is None else self.adopt(coarser, event.vector)
+        return replace(super().guess_at(event, coarser), vector=vector, spacing=spacing)
+
+    def margin(self, point: Point) -> float:
+        balance = self.balance(point.s)
+        assert isinstance(balance, FreeBoundaryBalance)
+        return balance.margin(self.unknowns(point.x))
+
+    def excess(self, point: Point) -> float:
+        energy = self.setting.parameter.energy_at(point.s)
+        if energy is None or self.amplitude(point.x) < _TOO_FAINT_FOR_W:
+            return 0.0
+        return self.balance(point.s).W_excess(self.unknowns(point.x), energy)

@@ -15,7 +15,7 @@ from .assembling import Part
 from .crossings import Crossing, Crossings, on_invaders
 from .domain_modes import DomainModes
 from .exploring import Lead, leads_across, leads_of_a_crossing
-from .family import Family
+from .family import BalanceFamily
 from .homogeneous import HomogeneousBranch
 from .likeness import Signatures
 from .parameter import Parameter
@@ -59,7 +59,7 @@ class HomogeneousPart:
         middle = some[len(some) // 2]
         sizes = sizes_that_matter(parameter.system_at(middle.s).equations, middle.waves.state, sizes)
         self.setting = Setting(parameter, method, math.sqrt(finest), sizes)
-        self._family = Family(self.setting, 0)
+        self._family = BalanceFamily(self.setting, 0)
 
     def _point(self, place: float) -> Point:
         return self._lifted(self._branch.point(place))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.types import Array
 from ..steady.continuation import Point
-from .family import Family
+from .family import BalanceFamily
 
 # Two states are one if their signatures differ by under this share of their amplitude, or of the second number.
 _CLOSE, _LEAST_AMPLITUDE = 2.5e-3, 0.1
@@ -13,7 +13,7 @@ _CLOSE, _LEAST_AMPLITUDE = 2.5e-3, 0.1
 class Signatures:
     """Moments of a state, weighted by functions of the place that every symmetry of the domain leaves alone."""
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: BalanceFamily) -> None:
         self._family, basis = family, family.basis
         self._shares = basis.weights / basis.weights.sum()
         arms = basis.points - self._shares @ basis.points

@@ -170,7 +170,7 @@ class Parameter:
         if case.fields:
             stated = assembly.equations_of_the_fields(case, region)
         else:
-            stated = from_model.equations_of(case.model.replace(rho0=float(means[0]) or 1.0).placed(region.polar))
+            stated = case.model.replace(rho0=float(means[0]) or 1.0).placed(region.polar).kinetics.equations
 
         def steady(own: Equation, usual: Equation) -> Equation:
             judge = usual if case.fields or case.walls else own

@@ -16,7 +16,7 @@ from .parameter import Parameter
 @dataclass(frozen=True)
 class SpecialPoint:
     kind: str
-    """One of "branch", "fold" and "hopf"."""
+    """One of "branch", "fold", "hopf", "vacuum_onset" and "coexistence"."""
     at: Estimate
     branch: int
     frequency: float
@@ -28,6 +28,10 @@ class SpecialPoint:
     """On the homogeneous branch, the one that changes its stability."""
     state: int
     """Its row in the table."""
+
+    @property
+    def in_words(self) -> str:
+        return self.kind.replace("_", " ")
 
     @property
     def details(self) -> str:
@@ -87,6 +91,8 @@ class Bifurcations(Result):
     threshold: Estimate | None
     """The first point at which the first branch changes its stability."""
     special_points: list[SpecialPoint]
+    landmarks: list[SpecialPoint]
+    """The special points at which no eigenvalue crosses: those of the kinds "vacuum_onset" and "coexistence"."""
     branches: list[Curve]
     tolerance_met: bool
     notes: tuple[str, ...]
@@ -106,8 +112,13 @@ class Bifurcations(Result):
         return self.parameter.given.updated({self.key: float(self.table[self.key][state])}, start)
 
     @property
+    def marked(self) -> list[SpecialPoint]:
+        """The special points and the landmarks, in the order of the table."""
+        return sorted([*self.special_points, *self.landmarks], key=lambda point: point.state)
+
+    @property
     def verdict(self) -> str:
-        branches, points = len(self.branches), len(self.special_points)
+        branches, points = len(self.branches), len(self.marked)
         counts = f"{counted(branches, 'branch', 'branches')} with {counted(points, 'special point')}"
         first = "The homogeneous state" if self.branches[0].symmetry == "homogeneous" else "The first branch"
         if self.threshold is None:
@@ -118,8 +129,6 @@ class Bifurcations(Result):
         lines = [self.verdict]
         for curve in self.branches:
             lines += ["", f"Branch {curve.branch}: {curve.symmetry}. It is stable {curve.stable_in_words}."]
-            own = [
-                (each.kind, str(each.at), each.details) for each in self.special_points if each.branch == curve.branch
-            ]
+            own = [(each.in_words, str(each.at), each.details) for each in self.marked if each.branch == curve.branch]
             lines += [f"  {line}" for line in aligned(own)]
         return "\n".join(lines)

@@ -10,6 +10,7 @@ from ...base.types import Array
 from ...model.steady.balance import Balance, FreeBoundaryBalance, SystemBalance
 from ...model.steady.basis import Basis
 from ...model.system.edges import lacks_ordinary_diffusion
+from ...model.system.homogeneous import cause_of_unevenness
 from ..problem import Problem
 from .levels import Levels
 from .parameter import Parameter
@@ -23,7 +24,10 @@ class Setting:
         """`wavenumber` is the finest that grows anywhere in the range, and `sizes` are usual for the fields."""
         self.parameter, middle = parameter, parameter.middle
         self.has_an_edge = has_the_free_boundary_form(middle)
-        self.has_integrals = middle.system.couples_far(range(len(middle.system.names)))
+        self.has_integrals = middle.system.has_integrals
+        has_coexistence = middle.system.energy is not None and not cause_of_unevenness(middle.system)
+        self.landmarks = ["vacuum_onset"] * self.has_an_edge + ["coexistence"] * has_coexistence
+        """Folds are not among them, since here their eigenvalues tell them from the end of a branch."""
         self.sizes = np.ones(1) if self.has_an_edge else sizes
         """Of the unknowns."""
         self.reference: Problem = max(map(parameter.problem_at, (0.0, 1.0)), key=lambda each: each.volume)

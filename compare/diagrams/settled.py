@@ -12,7 +12,7 @@ from ..problem import Problem
 from ..runs.settling import Settling
 from ..steady.continuation import Point
 from ..twice.run import run
-from .family import Family
+from .family import BalanceFamily
 from .parameter import Parameter
 from .setting import Setting
 from .tracing import Departure
@@ -59,14 +59,14 @@ def _from(
 
     sizes = np.maximum(np.sqrt((fields_at(mesh.points[mesh.cells].mean(axis=1)) ** 2).mean(axis=1)), system.units)
     wavenumber = max(parameter.problem_at(each).finest_wave for each in (0.0, s, 1.0))
-    family = Family(setting := Setting(parameter, method, wavenumber, sizes), 0)
+    family = BalanceFamily(setting := Setting(parameter, method, wavenumber, sizes), 0)
     while True:
         balance = family.balance(s)
         x = family.fitted(balance.values_for(fields_at(balance.basis.points)))
         if family.is_resolved(x):
             break
         family = family.finer()
-    family = Family(setting, family.level, family.phases_of(x))
+    family = BalanceFamily(setting, family.level, family.phases_of(x))
     point = family.continuation.advance(Point.along_the_parameter(np.append(x, s)), 0.0)
     point.y[-1] = s
     if math.sqrt(family.metric @ (point.x - x) ** 2) > _NEAR * max(1.0, family.amplitude(x)):

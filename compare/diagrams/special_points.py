@@ -4,9 +4,7 @@ None is ever solved for, since the Jacobian is singular at most of them. Each is
 That also passes over the tiny gap that a mesh opens in a bifurcation whose symmetry it does not quite share.
 """
 
-import contextlib
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,14 +16,15 @@ from ...base.types import Array
 from ..estimates import from_refinement, refined
 from ..result import Estimate
 from ..steady.continuation import Point
-from .family import Family
+from ..steady.family import LANDMARKS, Event
+from ..steady.following import VERTICAL, on_each_level
+from .family import BalanceFamily
 from .spectrum import Spectrum
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
-# Their unit along the branch. It shrinks with each refinement, so that its own error falls and shows in the bar; but
-# slowly where an edge makes the discrete branch rough.
-_SPACING, _LEAST_SPACING = 0.004, 1.5e-4
-_SHRINK, _SHRINK_AT_AN_EDGE, _WIDER_AT_AN_EDGE = 0.4, 0.85, 3.0
+# Their unit along the branch is this at first, and so many times as long where an edge makes the branch rough.
+_SPACING = 0.004
+_WIDER_AT_AN_EDGE = 3.0
 # In spacings: how far the samples move at most, how far they step aside from trouble, and how near a root must be.
 _LONGEST_MOVE, _ASIDE, _CENTRED = 8.0, 0.4, 0.5
 _MOST_MOVES = 5
@@ -39,9 +38,6 @@ _LEAST_FREQUENCY = 1e-4
 _ALONG = 0.8
 # Two eigenvalues are about to collide if their vectors have this cosine.
 _COLLIDING = 0.85
-# A branch whose slope is under this is vertical, and its sign is round-off.
-_VERTICAL = 1e-6
-_MOST_LOSSES = 2
 # Slopes through integrals are differences, and a smooth kernel has one grid on all levels. Both err by under this.
 _OF_INTEGRALS = 5e-7
 # The levels settle on a point if their last change is under this share of the one before.
@@ -56,27 +52,14 @@ _BAR_AT_AN_EDGE, _HOPELESS, _PATIENCE = 1.6, 10.0, 6
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
+class WithItsSpectrum:
     point: Point
     spectrum: Spectrum
 
 
-@dataclass(frozen=True, eq=False)
-class Event:
-    kind: str
-    """"branch", "hopf" or "fold"; or "end", where the branch runs into one that is more symmetric, or lacks a
-    species."""
-    point: Point
-    vector: Array | None = None
-    """The eigenvector that crosses, if one does."""
-    frequency: float = 0.0
-    gain: int = 0
-    """By how much the count of unstable eigenvalues rises along the tangent."""
-    spacing: float = _SPACING
-    """Of the states from which it is interpolated."""
-
-
-def events_between(family: Family, start: Station, end: Station, halvings: int = 0) -> tuple[list[Event], list[float]]:
+def events_between(
+    family: BalanceFamily, start: WithItsSpectrum, end: WithItsSpectrum, halvings: int = 0
+) -> tuple[list[Event], list[float]]:
     """In the order of the branch; and the values of s near which one could not be located. A step that is too long
     to tell what has happened in it is halved."""
     continuation = family.continuation
@@ -94,7 +77,7 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
     try:
         if halvings < _MOST_HALVINGS:
             point = continuation.advance(continuation.between(start.point, end.point, _CUT), 0.0)
-            middle = Station(point, family.spectrum(point, start.spectrum))
+            middle = WithItsSpectrum(point, family.spectrum(point, start.spectrum))
             early, late = (events_between(family, *ends, halvings + 1) for ends in ((start, middle), (middle, end)))
             return early[0] + late[0], early[1] + late[1]
     except SolveError:
@@ -102,11 +85,11 @@ def events_between(family: Family, start: Station, end: Station, halvings: int =
     return [], [start.point.s]
 
 
-def _widening(family: Family, event: Event) -> float:
+def _widening(family: BalanceFamily, event: Event) -> float:
     return _WIDER_AT_AN_EDGE if family.setting.has_an_edge and event.kind != "fold" else 1.0
 
 
-def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
+def _guesses(family: BalanceFamily, start: WithItsSpectrum, end: WithItsSpectrum) -> list[Event]:
     continuation, before, after = family.continuation, start.spectrum, end.spectrum
     pairs = _crossing_pairs(family, before, after)
     gains = [1 if after.rates[j].real > 0 else -1 for _, j in pairs]
@@ -129,7 +112,7 @@ def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
     if sum(event.gain for event in found) != after.unstable - before.unstable:
         raise SolveError("eigenvalues have collided on the way")
     slopes = start.point.slope, end.point.slope
-    if slopes[0] * slopes[1] < 0 and max(map(abs, slopes)) > _VERTICAL:
+    if slopes[0] * slopes[1] < 0 and max(map(abs, slopes)) > VERTICAL:
         turn = continuation.between(start.point, end.point, slopes[0] / (slopes[0] - slopes[1]))
         own = max(found, key=lambda event: _alignment(family, event), default=None)
         if own and _alignment(family, own) > _ALONG:
@@ -139,7 +122,7 @@ def _guesses(family: Family, start: Station, end: Station) -> list[Event]:
     return found
 
 
-def _crossing_pairs(family: Family, before: Spectrum, after: Spectrum) -> list[tuple[int, int]]:
+def _crossing_pairs(family: BalanceFamily, before: Spectrum, after: Spectrum) -> list[tuple[int, int]]:
     """The eigenvalues whose real part has changed its sign. Each is known by its eigenvector, and by its value."""
     overlaps = np.abs(before.vectors.conj().T * family.metric @ after.vectors)
     distances = np.abs(before.rates[:, None] - after.rates) / family.setting.rate
@@ -147,7 +130,7 @@ def _crossing_pairs(family: Family, before: Spectrum, after: Spectrum) -> list[t
     return [(int(i), int(j)) for i, j in matched if (before.rates[i].real > 0) != (after.rates[j].real > 0)]
 
 
-def _alignment(family: Family, event: Event) -> float:
+def _alignment(family: BalanceFamily, event: Event) -> float:
     if event.kind != "branch" or event.vector is None:
         return 0.0
     direction = event.point.tangent[:-1]
@@ -155,8 +138,10 @@ def _alignment(family: Family, event: Event) -> float:
     return abs(float(family.metric @ (direction * np.real(event.vector)))) / math.sqrt(lengths)
 
 
-def located(family: Family, event: Event) -> Event:
+def located(family: BalanceFamily, event: Event) -> Event:
     """From a guess on this family's level."""
+    if event.kind in family.setting.landmarks:
+        return family.landmark_near(event)
     for _ in range(_MOST_MOVES):
         try:
             event, is_centred = _moved_to_its_root(family, event)
@@ -172,7 +157,7 @@ class _NoSample(SolveError):
     pass
 
 
-def _moved_to_its_root(family: Family, event: Event) -> tuple[Event, bool]:
+def _moved_to_its_root(family: BalanceFamily, event: Event) -> tuple[Event, bool]:
     """With whether that is well among the samples round it."""
     try:
         samples, vector = _round(family, event.point, event.spacing), event.vector
@@ -197,7 +182,7 @@ def _moved_to_its_root(family: Family, event: Event) -> tuple[Event, bool]:
     return event, bool(is_centred)
 
 
-def _point_at(offset: float, samples: list[Point], spacing: float, family: Family) -> Point:
+def _point_at(offset: float, samples: list[Point], spacing: float, family: BalanceFamily) -> Point:
     if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
         last = samples[-1 if offset > 0 else 0]
         return Point(last.y + (offset - np.sign(offset) * _OFFSETS[-1]) * spacing * last.tangent, last.tangent)
@@ -206,7 +191,7 @@ def _point_at(offset: float, samples: list[Point], spacing: float, family: Famil
     return Point(weights @ places, family.continuation.unit(places[-1] - places[0]))
 
 
-def _tests(family: Family, event: Event, spectra: list[Spectrum]) -> tuple[Array, Array]:
+def _tests(family: BalanceFamily, event: Event, spectra: list[Spectrum]) -> tuple[Array, Array]:
     """For each sample a number that passes through 0 at the event, and the square of the frequency. Two eigenvalues
     that are about to collide change like a square root, but their sum and their product are smooth."""
     first, second = np.array([each.rates[:2] for each in spectra]).T
@@ -219,7 +204,7 @@ def _tests(family: Family, event: Event, spectra: list[Spectrum]) -> tuple[Array
     return first.real if is_alone else (first * second).real, np.zeros(len(first))
 
 
-def _round(family: Family, centre: Point, spacing: float) -> list[Point]:
+def _round(family: BalanceFamily, centre: Point, spacing: float) -> list[Point]:
     """The inner two come first, and give the outer two a good guess."""
     continuation = family.continuation
     before, after = (continuation.advance(centre, side * spacing) for side in (-1, 1))
@@ -252,24 +237,7 @@ class Refined:
     frequency: Estimate
 
 
-def _on_finer_levels(family: Family, event: Event) -> Iterator[Event]:
-    """The event itself, and then as each level finds it, until it is lost or no further level can be afforded."""
-    setting = family.setting
-    shrink = _SHRINK_AT_AN_EDGE if setting.has_an_edge else _SHRINK
-    finer = family
-    yield event
-    while finer.level - family.level < _MOST_LOSSES and setting.levels.basis(finer.level + 1):
-        finer = finer.finer()
-        spacing = max(shrink * event.spacing, min(event.spacing, _LEAST_SPACING))
-        point = finer.continuation.adopt(family.continuation, event.point)
-        vector = None if event.vector is None else finer.adopt(family, event.vector)
-        with contextlib.suppress(SolveError):
-            event = located(finer, replace(event, point=point, vector=vector, spacing=spacing))
-            family = finer
-            yield event
-
-
-def with_its_bar(family: Family, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
+def with_its_bar(family: BalanceFamily, event: Event, tolerance: float, bounds_stable_states: bool) -> Refined:
     setting = family.setting
     parameter = setting.parameter
 
@@ -281,11 +249,11 @@ def with_its_bar(family: Family, event: Event, tolerance: float, bounds_stable_s
     def is_enough(events: list[Event]) -> bool:
         found = estimate_from(events)
         excess = found.error / (tolerance * parameter.scale_of(found.value))
-        matters = bounds_stable_states or event.kind == "fold"
+        matters = bounds_stable_states or event.kind in LANDMARKS
         is_hopeless = not matters or (len(events) >= _PATIENCE and excess > _HOPELESS)
         return excess <= 1 or (setting.has_an_edge and is_hopeless)
 
-    events = refined(_on_finer_levels(family, event), is_enough)
+    events = refined((found for _, found in on_each_level(family, event, located)), is_enough)
     values = [parameter.value(each.point.s) for each in events]
     estimate = estimate_from(events)
     # On a level that does not resolve the state, a point may be one of the mesh and not of the equations.

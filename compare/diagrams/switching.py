@@ -7,7 +7,7 @@ import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base.types import Array
 from ..steady.continuation import Point
-from .family import Family
+from .family import BalanceFamily
 from .likeness import Signatures, are_alike
 
 # Directions are told apart by the states this far along them.
@@ -18,7 +18,7 @@ _TRIES_FOR_A_VECTOR = 3
 _EVEN = 1e-3
 
 
-def blends(family: Family, origin: Point, kernel: list[Array]) -> list[Array]:
+def blends(family: BalanceFamily, origin: Point, kernel: list[Array]) -> list[Array]:
     """The weights of the kernel's vectors in each direction. None is a mirrored or moved image of another."""
     vectors, signatures = np.array(kernel), Signatures(family)
     kept, seen = list[Array](), list[Array]()

@@ -11,7 +11,7 @@ from ...meshes import Mesh
 from ...meshes.refining.refine import lattice_mesh
 from ...model import Start
 from .crossings import Uniform
-from .family import Family
+from .family import BalanceFamily
 from .setting import Setting
 from .tracing import Mark
 
@@ -50,7 +50,7 @@ def uniform_row(setting: Setting, uniform: Uniform, unstable: int, step: float, 
 
 
 def rows_of(setting: Setting, marks: list[Mark], mesh: Mesh) -> list[Row]:
-    families = {level: Family(setting, level) for level in {mark.level for mark in marks}}
+    families = {level: BalanceFamily(setting, level) for level in {mark.level for mark in marks}}
     samplers = {level: family.basis.sampler(mesh.points) for level, family in families.items()}
     parameter = setting.parameter
     rows = list[Row]()
@@ -77,7 +77,7 @@ def start_at(setting: Setting, mark: Mark | None, row: Row) -> Start:
     def fields(points: Array) -> tuple[Array, ...]:
         if mark is None:
             return tuple(row.means[:, None].repeat(len(points), axis=1))
-        family = Family(setting, mark.level)
+        family = BalanceFamily(setting, mark.level)
         balance, unknowns = family.balance(mark.point.s), family.unknowns(mark.point.x)
         is_radial = setting.reference.region.revolved
         sampler = balance.basis.sampler(np.linalg.norm(points, axis=1, keepdims=True) if is_radial else points)

@@ -1,7 +1,6 @@
 """One branch, from its first state to its end."""
 
 import contextlib
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,12 +9,13 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array
 from ..steady.continuation import Point
+from ..steady.family import Event
+from ..steady.following import Step, Watch, follow
 from .extinction import extinction_ahead
-from .family import Family
+from .family import BalanceFamily
 from .likeness import Signatures, lies_on
-from .setting import TOO_SHARP, Setting
-from .special_points import Event, Station, events_between
-from .walking import walk
+from .setting import Setting
+from .special_points import WithItsSpectrum, events_between
 
 MOST_STATES = 200
 # Work is counted and not timed, in units of about a second. A branch may take so many.
@@ -29,7 +29,6 @@ _SMALL = 1500
 _UNBOUNDED = 1e3
 # The first step is the first of these that finds a new branch, to within the cosine that follows.
 _FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
-_LONGEST_STEP = 0.05
 # Within this share of a step from where a species dies out, the branch goes straight there.
 _LAST_STRETCH = 0.5
 # A branch is compared with the one that it leaves only after this many states.
@@ -85,20 +84,19 @@ class Trace:
 
 def trace(setting: Setting, departure: Departure, known: Sequence[Array], parent: Array | None = None) -> Trace:
     """`known` and `parent` are the signatures of branches that have been followed."""
-    tracer = _Tracer(Family(setting, departure.level, departure.phases), known, parent)
+    tracer = _Tracer(BalanceFamily(setting, departure.level, departure.phases), known, parent)
     try:
         tracer.begin(departure)
-        while tracer.follow():
-            tracer.refine()
+        tracer.follow()
     except SolveError as error:
         tracer.found.loss = str(error)
     return tracer.found
 
 
 class _Tracer:
-    _last: Station
+    _last: WithItsSpectrum
 
-    def __init__(self, family: Family, known: Sequence[Array], parent: Array | None) -> None:
+    def __init__(self, family: BalanceFamily, known: Sequence[Array], parent: Array | None) -> None:
         self._family = family
         self._signatures = Signatures(family)
         self._known, self._parent = known, parent
@@ -108,7 +106,7 @@ class _Tracer:
     def begin(self, departure: Departure) -> None:
         family, origin = self._family, departure.point
         point = self._first_point(origin) if departure.is_a_branch_point else origin
-        self._last = Station(point, family.spectrum(point))
+        self._last = WithItsSpectrum(point, family.spectrum(point))
         self.found.signatures.append(self._signatures.of(origin.y))
         self._mark(origin, self._last.spectrum.unstable)
         if point is not origin and 0 <= point.s <= 1:
@@ -129,50 +127,46 @@ class _Tracer:
     def _mark(self, point: Point, unstable: int, event: Event | None = None) -> None:
         self.found.marks.append(Mark(self._family.level, point, unstable, event))
 
-    def _longest(self, point: Point) -> float:
-        """The parameter never takes a long step, however large the pattern is."""
-        size = max(1.0, 2 * self._family.amplitude(point.x), math.sqrt(self._family.metric @ point.x**2))
-        return _LONGEST_STEP * min(size, 1 / (abs(point.slope) + 1e-9))
-
-    def follow(self) -> bool:
-        """True if it has to go on with a finer level."""
-        family = self._family
-        if not 0 <= self._last.point.s <= 1:
-            return False
-        for point in walk(family.continuation, self._last.point, self._longest):
-            if not family.is_resolved(point.x):
-                return True
-            self._require_positive(point)
-            if self._passes_a_homogeneous_state(point) or not self._step_to(point):
-                return False
-            if extinction := extinction_ahead(family, point, _LAST_STRETCH * self._longest(point)):
-                self._end_at(extinction.point, self._last.spectrum.unstable, extinction)
-                return False
+    def follow(self) -> None:
+        if self._is_at_an_end:
+            return
+        for step in follow(self._family, self._last.point, Watch(self._family.setting.landmarks)):
+            if not self._takes(step) or self._is_at_an_end:
+                return
             if self._steps == MOST_STATES:
                 raise SolveError(f"it has the {MOST_STATES} states that a branch may have")
             if self.found.work > _MOST_WORK:
                 raise SolveError("it has taken all the work that a branch may take")
-            if family.metric @ point.x**2 > _UNBOUNDED**2:
+            if step.family.metric @ step.end.x**2 > _UNBOUNDED**2:
                 raise SolveError("a field grows without bound")
-        if self._last.point.s in (0, 1):
-            return False
-        raise SolveError("Newton's method finds no further state")
 
-    def refine(self) -> None:
-        coarser = self._family
-        family = self._family.finer()
-        last = self._last
-        if not family.setting.levels.can_trace(family.level):
-            raise SolveError(TOO_SHARP)
-        try:
-            point = family.continuation.advance(family.continuation.adopt(coarser.continuation, last.point), 0.0)
-        except SolveError:  # the coarser level had already gone astray
-            raise SolveError(TOO_SHARP) from None
-        vectors = np.column_stack([family.adopt(coarser, vector) for vector in last.spectrum.vectors.T])
-        self._last = Station(point, family.spectrum(point, replace(last.spectrum, vectors=vectors)))
+    @property
+    def _is_at_an_end(self) -> bool:
+        """Of the range. A branch may also begin at one, and head inwards."""
+        point = self._last.point
+        heads_outwards = self._steps > 0 or point.s == float(point.slope > 0)
+        return not 0 <= point.s <= 1 or (point.s in (0, 1) and heads_outwards)
+
+    def _takes(self, step: Step[BalanceFamily]) -> bool:
+        """False if the branch ends in this step, or just after it."""
+        family, point = step.family, step.end
+        if family is not self._family:
+            self._move_to(family, step.start)
+        self._require_positive(point)
+        if self._passes_a_homogeneous_state(point) or not self._step_to(point, step.landmarks):
+            return False
+        if extinction := extinction_ahead(family, point, _LAST_STRETCH * family.longest(point)):
+            self._end_at(extinction.point, self._last.spectrum.unstable, extinction)
+        return not extinction
+
+    def _move_to(self, family: BalanceFamily, point: Point) -> None:
+        """`point` is the last state, on this finer family."""
+        last = self._last.spectrum
+        vectors = np.column_stack([family.adopt(self._family, vector) for vector in last.vectors.T])
+        self._last = WithItsSpectrum(point, family.spectrum(point, replace(last, vectors=vectors)))
         self._family = family
         self._signatures = Signatures(family)
-        if self._last.spectrum.unstable != last.spectrum.unstable:
+        if self._last.spectrum.unstable != last.unstable:
             self.found.doubts.append(point.s)
         self._mark(point, self._last.spectrum.unstable)
 
@@ -201,16 +195,20 @@ class _Tracer:
         self.found.signatures += self._signatures.along(self._last.point, point)
         self._mark(point, unstable, event)
 
-    def _step_to(self, point: Point) -> bool:
+    def _step_to(self, point: Point, landmarks: list[Event]) -> bool:
         """False if the branch ends on the way."""
         family, last = self._family, self._last
-        station = Station(point, family.spectrum(point, last.spectrum))
+        station = WithItsSpectrum(point, family.spectrum(point, last.spectrum))
         unstable = last.spectrum.unstable
         events, doubts = events_between(family, last, station)
         self.found.doubts += doubts
         self.found.work += _work(family, len(station.spectrum.rates), len(events) + len(doubts))
-        for event in events:
+        for event in sorted(
+            [*events, *landmarks], key=lambda each: family.continuation.distance(last.point, each.point)
+        ):
             unstable += event.gain
+            if event.kind == "coexistence" and unstable > 0:  # Only a stable state can coexist with another.
+                continue
             if event.kind == "end":
                 self._end_at(event.point, unstable, event)
                 return False
@@ -228,7 +226,7 @@ class _Tracer:
         return self._steps_on_a_known_branch < 2 or self._steps < _FEWEST_STEPS
 
 
-def _work(family: Family, eigenvalues: int, points: int) -> float:
+def _work(family: BalanceFamily, eigenvalues: int, points: int) -> float:
     size = len(family.sizes)
     dimension = family.basis.points.shape[1]
     weighted = (

@@ -9,8 +9,7 @@ from ...model import Model
 from ...model.modes import bessel
 from ...model.steady.fixed_point import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
-from ..steady.continuation import Continuation
-from ..steady.landmarks import Station
+from ..steady.in_f0 import FamilyInF0, Station
 from .claim import Claim
 from .closed_forms import printed_radial_ratio, radial_W, z
 from .setting import Setting
@@ -20,8 +19,8 @@ _CUTOFF = 28
 
 def radial_state(model: Model, radius: float, amplitude: float) -> Station:
     """The full radial problem's steady state of this relative amplitude. A positive one peaks at the centre."""
-    continuation = Continuation(FreeBoundary(model, ModeDiscretisation(model, radius, _CUTOFF, 2.0, radial=True)))
-    return Station(continuation, continuation.advance(continuation.origin(), amplitude))
+    family = FamilyInF0(FreeBoundary(model, ModeDiscretisation(model, radius, _CUTOFF, 2.0, radial=True)))
+    return Station(family, family.continuation.advance(family.continuation.origin(), amplitude))
 
 
 def _R(state: Station, m: int) -> float:

@@ -8,7 +8,8 @@ from ...base import SolveError
 from ...model import Model
 from ...model.steady.fixed_point import FreeBoundary
 from ...spectral.pointwise import ModeDiscretisation
-from ..steady.landmarks import Station, trace
+from ..steady.in_f0 import FamilyInF0
+from ..steady.landmarks import trace
 from .claim import Claim
 from .setting import Setting
 
@@ -24,11 +25,11 @@ class SteadyAggregate:
         self._radius = radius
         self._modes = ModeDiscretisation(model, radius, 21, 2.0)
         self._problem = FreeBoundary(model, self._modes)
-        station: Station | None = trace(self._problem, iter(())).landmarks.get("aggregate")
+        station = trace(FamilyInF0(self._problem)).landmarks.get("aggregate")
         if station is None:
             raise SolveError(f"there is no steady aggregate at f0 = {model.f0:g}")
         self._point = station.point
-        self.W_excess = station.measures().W_excess
+        self.W_excess = station.measures.W_excess
 
     @property
     def W(self) -> float:

@@ -21,7 +21,7 @@ from .forecast import Forecast
 from .integrals import final_reading
 from .notes import on_the_end, on_the_start
 from .profiles import Profiles
-from .record import Columns, Record, Row, first_row, in_full
+from .record import Columns, Record, Row
 from .result import Run, RunFailed
 from .settling import Settling
 
@@ -71,7 +71,8 @@ def evolve(
     `is_over` sees the last row after each advance, and may end the run as settled.
     """
     time = problem.case.time
-    record = record or Record(columns_of(problem), first_row(solver, problem.gauges))
+    columns = columns_of(problem)
+    record = record or Record(columns, columns.first_row(solver, problem.gauges))
     settling = Settling(problem) if time.settle and is_over is None else None
     profiles = Profiles(solver, problem.region.revolved or problem.dimension)
     forecast = Forecast(problem, progress, SCHEMES[solver.scheme].method)
@@ -85,7 +86,7 @@ def evolve(
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
                     peaks_before = record.peaks[1]
-                    record.add(full := in_full(solver, solver.advance(stop), problem.gauges, record.last_row))
+                    record.add(full := columns.in_full(solver, solver.advance(stop), problem.gauges, record.last_row))
                     profiles.add(solver)
                     if observer:
                         observer.stepped(solver, full)

@@ -1,6 +1,7 @@
 """What a user should know about a run's start and its resolution."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -24,13 +25,36 @@ _FINEST_GRAIN = 1.5
 _EVEN = 1e-12
 # The default start's amplitudes fall as 1/k², so only its waves up to this share of the shortest count.
 _SEEDED = 0.6
+# A pressure jumps if its values on opposite sides differ by this share of its range.
+_JUMP = 1e-4
 _TRIED_WAVES = np.linspace(0.02, 0.98, 25)
 
 
 def on_the_start(problem: Problem, solver: Solver) -> list[str]:
     """`solver` is at the start."""
-    if problem.starts_from_long_waves:
-        return _on_long_waves(problem)
+    of_the_start = _on_long_waves(problem) if problem.starts_from_long_waves else _on_a_given_start(problem, solver)
+    return [*_on_jumping_pressures(problem), *of_the_start]
+
+
+def _on_jumping_pressures(problem: Problem) -> Iterator[str]:
+    """At such a jump the equation says nothing, and each scheme makes something else of it."""
+    system = problem.system
+    potentials = [equation.potential for equation in system.equations if equation.potential]
+    for axis in np.flatnonzero(problem.region.period or ()).tolist():
+        for potential in (each for each in potentials if "xyz"[axis] in each.names):
+            ends = np.array([problem.region.mesh_of_samples.points] * 2)
+            ends[:, :, axis] = np.array(problem.bounding_box)[:, axis, None]
+            state = system.units[:, None].repeat(ends.shape[1], axis=1)
+            low, high = (potential.unchecked(system.local(state, points.T, system.duration)) for points in ends)
+            inside = potential.unchecked(system.local(state, problem.region.mesh_of_samples.points.T, system.duration))
+            if np.abs(high - low).max() > _JUMP * np.ptp(inside):
+                yield (
+                    f"{potential.key} is not periodic in {'xyz'[axis]}, so the result depends on the scheme and its "
+                    "bars do not hold. For a steady push round the ring, give a velocity instead"
+                )
+
+
+def _on_a_given_start(problem: Problem, solver: Solver) -> list[str]:
     scheme = SCHEMES[solver.scheme]
     advice = scheme.how_to_refine(solver)
     carrier = scheme.carrier

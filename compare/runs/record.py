@@ -1,15 +1,17 @@
 """What is kept of a run's steps, in bounded memory."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.types import Array
 from ...model.states.measures import Gauge
-from ...model.states.solver import DIAGNOSTICS, Solver
+from ...model.states.solver import DIAGNOSTICS, Solver, column
 
 _MOST_ROWS, _MOST_WAITING = 20_000, 500
 
@@ -32,10 +34,20 @@ class Row(NamedTuple):
 
 COLUMNS = Row._fields
 """Those with which every row begins."""
-_OF_A_FIELD: tuple[str, ...] = ("min", "max", "total", "gained")
-_AGGREGATES, _UNKNOWNS, _W_REMESH, _GROWN = range(len(DIAGNOSTICS), len(COLUMNS))
-_RHO_MIN, _RHO_MAX = DIAGNOSTICS.index("rho_min"), DIAGNOSTICS.index("rho_max")
-_OF_THE_FIRST_FIELD = [_RHO_MIN, _RHO_MAX, DIAGNOSTICS.index("mass"), _GROWN]
+
+
+class ByField(NamedTuple):
+    """Each has the fields along its last axis."""
+
+    min: Any
+    max: Any
+    total: Any
+    gained: Any
+    """From reactions and walls, since the start."""
+
+
+# The first field's columns have the names that they have for the paper's density.
+_OF_THE_FIRST_FIELD = ByField("rho_min", "rho_max", "mass", "grown")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,51 +88,68 @@ class Columns:
     fields: tuple[str, ...]
     measures: tuple[str, ...] = ()
 
-    @property
+    def _of_a_field(self, name: str) -> ByField:
+        return ByField(*(f"values_{name}_{kind}" for kind in ByField._fields))
+
+    @cached_property
     def names(self) -> list[str]:
-        of_fields = (f"values_{name}_{kind}" for name in self.fields[1:] for kind in _OF_A_FIELD)
+        of_fields = itertools.chain(*map(self._of_a_field, self.fields[1:]))
         return [*COLUMNS, *of_fields, *(f"measures_{name}" for name in self.measures)]
 
-    @property
-    def first_measure(self) -> int:
-        return len(COLUMNS) + len(_OF_A_FIELD) * (len(self.fields) - 1)
+    @cached_property
+    def place(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
 
-    def of_the_fields(self, rows: Array) -> Array:
-        """(row, field, kind), with the kinds of `History.values`."""
-        own = np.hstack([rows[:, _OF_THE_FIRST_FIELD], rows[:, len(COLUMNS) : self.first_measure]])
-        return own.reshape(len(rows), len(self.fields), len(_OF_A_FIELD))
+    @cached_property
+    def _of_the_fields(self) -> ByField:
+        names = [_OF_THE_FIRST_FIELD, *map(self._of_a_field, self.fields[1:])]
+        return ByField(*(np.array([self.place[name] for name in own]) for own in zip(*names, strict=True)))
+
+    @cached_property
+    def _of_the_measures(self) -> list[int]:
+        return [self.place[f"measures_{name}"] for name in self.measures]
+
+    def by_field(self, rows: Array) -> ByField:
+        """Of one row, or of several."""
+        return ByField(*(rows[..., places] for places in self._of_the_fields))
+
+    def peaks(self, row: Array) -> list[float]:
+        return row[self._of_the_fields.max].tolist()
 
     def history(self, rows: Array) -> History:
-        by_field = zip(self.fields, self.of_the_fields(rows).transpose(1, 2, 0), strict=True)
-        values = {name: dict(zip(_OF_A_FIELD, own, strict=True)) for name, own in by_field}
-        measures = dict(zip(self.measures, rows.T[self.first_measure :], strict=True))
-        return History(**dict(zip(COLUMNS, rows.T, strict=False)), values=values, measures=measures)
+        by_kind = self.by_field(rows)._asdict()
+        values = {
+            name: {kind: own[:, number] for kind, own in by_kind.items()} for number, name in enumerate(self.fields)
+        }
+        measures = dict(zip(self.measures, rows.T[self._of_the_measures], strict=True))
+        return History(**{name: rows[:, self.place[name]] for name in COLUMNS}, values=values, measures=measures)
 
+    def in_full(self, solver: Solver, rows: Array, gauges: Sequence[Gauge], before: Array | None = None) -> Array:
+        """Whole rows, from the diagnostics that led to the solver's state. Of several steps only the last is looked at.
 
-def in_full(solver: Solver, rows: Array, gauges: Sequence[Gauge], before: Array | None = None) -> Array:
-    """Whole rows, from those that led to the solver's state. Of several steps only the last is looked at.
+        `before` is the row before them, or None at the start.
+        """
+        solution = solver.solution()
+        place, of_the_fields = self.place, self._of_the_fields
+        full = np.full((len(rows), len(place)), np.nan)
+        last = full[-1]
+        last[of_the_fields.min], last[of_the_fields.max], last[of_the_fields.total] = solution.ranges().T
+        full[:, : len(DIAGNOSTICS)] = rows
+        full[:, place["unknowns"]] = solution.unknowns
+        full[:, place["W_remesh"]] = solver.W_remesh
+        gained = of_the_fields.gained
+        full[:, gained] = 0 if before is None else before[gained] + solver.gained.cumsum(axis=0)
+        if gauges:
+            last[self._of_the_measures] = [gauge.read(solution) for gauge in gauges]
+        aggregates = place["aggregates"]
+        full[:, aggregates] = 0
+        if np.count_nonzero(uneven := column(rows, "rho_max") > 2 * column(rows, "rho_min")):
+            earlier = 0 if before is None else before[aggregates]
+            full[uneven, aggregates] = solution.count_of_aggregates() if uneven[-1] else earlier
+        return full
 
-    `before` is the row before them, or None at the start.
-    """
-    solution = solver.solution()
-    ranges = solution.ranges()
-    end_of_fields = len(COLUMNS) + len(_OF_A_FIELD) * (len(ranges) - 1)
-    full = np.full((len(rows), end_of_fields + len(gauges)), np.nan)
-    full[:, : len(DIAGNOSTICS)] = rows
-    full[:, _AGGREGATES:_GROWN] = 0, solution.unknowns, solver.W_remesh
-    full[-1, len(COLUMNS) : end_of_fields].reshape(-1, len(_OF_A_FIELD))[:, :-1] = ranges[1:]
-    gained = slice(_GROWN, end_of_fields, len(_OF_A_FIELD))
-    full[:, gained] = 0 if before is None else before[gained] + solver.gained.cumsum(axis=0)
-    if gauges:
-        full[-1, end_of_fields:] = [gauge.read(solution) for gauge in gauges]
-    if np.count_nonzero(uneven := rows[:, _RHO_MAX] > 2 * rows[:, _RHO_MIN]):
-        earlier = 0 if before is None else before[_AGGREGATES]
-        full[uneven, _AGGREGATES] = solution.count_of_aggregates() if uneven[-1] else earlier
-    return full
-
-
-def first_row(solver: Solver, gauges: Sequence[Gauge]) -> Array:
-    return in_full(solver, np.array([solver.latest]), gauges)[0]
+    def first_row(self, solver: Solver, gauges: Sequence[Gauge]) -> Array:
+        return self.in_full(solver, np.array([solver.latest]), gauges)[0]
 
 
 class Record:
@@ -134,9 +163,11 @@ class Record:
         self.steps = 0
         self.lowest_density = self.first.rho_min
         self.W_rise = 0 * abs(self.first.W_excess)
-        self._first_totals = columns.of_the_fields(first[None])[0, :, 2]
+        at_first = columns.by_field(first)
+        self._first_totals = at_first.total
         self._imbalances = np.full(len(columns.fields), np.nan)
-        self._largest = np.abs(columns.of_the_fields(first[None])[0, :, :3])
+        self._largest_values = np.maximum(-at_first.min, at_first.max)
+        self._largest_totals = np.abs(at_first.total)
         self._remeshed: list[tuple[float, float]] = []
         self.W_rise_while_positive = 0.0
         self._kept, self._count, self._stride, self._W = [first[None]], 1, 1, self.first.W_excess
@@ -164,12 +195,13 @@ class Record:
         self._remeshed += zip(before[remeshed].tolist(), W_remesh[remeshed].tolist(), strict=True)
         self.W_rise = max(self.W_rise, float(rises.max()))
         self.W_rise_while_positive = max(self.W_rise_while_positive, float((rises * (new.rho_min >= 0)).max()))
-        values = self.columns.of_the_fields(rows)
-        values[:, 0, 3] = np.nan_to_num(values[:, 0, 3])  # a run file of format 1 has no growth, nor a column for it
-        self._largest = np.fmax(self._largest, np.fmax.reduce(np.abs(values[..., :3])))
-        self._imbalances = np.fmax(
-            self._imbalances, np.fmax.reduce(np.abs(values[..., 2] - values[..., 3] - self._first_totals))
-        )
+        values = self.columns.by_field(rows)
+        # A run file of format 1 has no growth, nor a column for it.
+        values.gained[:, 0] = np.nan_to_num(values.gained[:, 0])
+        misses = np.abs(values.total - values.gained - self._first_totals)
+        self._largest_values = _greatest(self._largest_values, np.maximum(-values.min, values.max))
+        self._largest_totals = _greatest(self._largest_totals, np.abs(values.total))
+        self._imbalances = _greatest(self._imbalances, misses)
         self.lowest_density = min(self.lowest_density, float(new.rho_min.min()))
         self._keep(rows[-(self.steps + 1) % self._stride :: self._stride])
         self.steps = self.steps + len(rows)
@@ -186,17 +218,13 @@ class Record:
     @property
     def peaks(self) -> tuple[list[float], list[float]]:
         """Of each field, at first and at last."""
-        later = slice(len(COLUMNS) + 1, self.columns.first_measure, len(_OF_A_FIELD))
-        return [self.first.rho_max, *self.first_row[later].tolist()], [
-            self.last.rho_max,
-            *self.last_row[later].tolist(),
-        ]
+        return self.columns.peaks(self.first_row), self.columns.peaks(self.last_row)
 
     def drifts(self, volume: float, signed: Array) -> Array:
         """For each field, the most by which its total has missed its first one and its gains, over its largest total.
         The total of a `signed` field may cancel, so its largest value counts instead."""
         self._take_in()
-        sizes = np.where(signed, volume * self._largest[:, :2].max(axis=1), self._largest[:, 2])
+        sizes = np.where(signed, volume * self._largest_values, self._largest_totals)
         return self._imbalances / np.maximum(sizes, 1e-300) if self.steps else np.zeros(len(sizes))
 
     @property
@@ -214,3 +242,8 @@ class Record:
         self._take_in()
         rows = np.vstack([*self._kept, self.last_row] if self.steps % self._stride else self._kept)
         return self.columns.history(rows)
+
+
+def _greatest(so_far: Array, rows: Array) -> Array:
+    """It passes over NaN."""
+    return np.fmax(so_far, np.fmax.reduce(rows))

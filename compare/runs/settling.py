@@ -34,8 +34,10 @@ class Settling:
 
     def has_settled(self, record: Record) -> bool:
         """Where there is no W, the extremes and totals of all fields stand in for it."""
-        ranges = record.columns.of_the_fields(record.last_row[None])[0, :, :3] / [1, 1, self._volume]
-        return self.is_settled(record.last, None if self._system.energy else ranges)
+        if self._system.energy:
+            return self.is_settled(record.last)
+        now = record.columns.by_field(record.last_row)
+        return self.is_settled(record.last, np.column_stack([now.min, now.max, now.total / self._volume]))
 
     def is_settled(self, row: Row, ranges: Array | None = None) -> bool:
         window = max(row.t / 4, _SHORTEST_WINDOW / self.rate)

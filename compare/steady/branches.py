@@ -1,38 +1,27 @@
-"""The bifurcation diagram, with error bars on its landmarks."""
+"""The branch of the paper's model in f0, with error bars on its landmarks."""
 
-import itertools
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from ...base import InputError, SolveError
+from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Mask, Progress, silent
-from ...fem.eigen import neumann_modes
-from ...fem.space import Space
 from ...model import Case
-from ...model.steady.fixed_point import SteadyProblem
 from ...model.system.collapse import PEAK, may_collapse
 from ...model.system.from_model import system_of_a_model
 from ..estimates import from_refinement, refined, require_tolerance, unmet
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result, aligned, checked_state
-from .continuation import Continuation
-from .discretisations import element_levels, steady_levels
-from .landmarks import FOLD_PRECISION, Station, Trace, at_f0, find, trace
-from .large_dishes import LargeDish, flat_fold, is_large, settled_again
-
-_IN_F0 = ("vacuum_onset", "fold", "coexistence")
-# Along the branch, the first step in looking for a landmark again.
-_NUDGE = 1e-3
-# A landmark that this many levels in a row cannot find again was the coarse level's own.
-_MOST_LOSSES = 2
-_MOST_OWN_LEVELS = 6
+from .bars import Bar, Refinement, bar_of
+from .discretisations import steady_levels
+from .family import LANDMARKS
+from .in_f0 import Hierarchy, Station
+from .landmarks import Trace, trace
+from .large_dishes import FittedFamily, LargeDish, is_large
 
 
 @dataclass(frozen=True)
@@ -100,7 +89,7 @@ class Branch(Result):
     def table(self) -> dict[str, Array]:
         """A row for each state, with the columns of a diagram in any key. Its `unstable` is only 0 or 1."""
         drawn = self._diagram
-        names = {id(station): name for name, station in self.trace.landmarks.items() if name in _IN_F0}
+        names = {id(station): name for name, station in self.trace.landmarks.items() if name in LANDMARKS}
         special = ["branch", *(names.get(id(station), "") for station in self._stations[1:])]
         density = self.given.case.names[0]
         return {
@@ -138,7 +127,7 @@ class Branch(Result):
         with one_blas_thread():
             stations = self._stations
             for station in stations:
-                measures, (lowest, highest) = station.measures(), station.extremes()
+                measures, (lowest, highest) = station.measures, station.extremes
                 # The threshold and the fold are neutral; they are drawn as the ends of the unstable part.
                 neutral = station is stations[0] or station is self.trace.landmarks.get("fold")
                 stable = not neutral and station.is_stable()
@@ -163,21 +152,10 @@ def branch(
         progress("following the branch", 0.0)
         if method == "fem" and is_large(given):
             dish = LargeDish(given)
-            traced = dish.trace(progress)
-            levels = _own_levels(dish, given)
-        else:
-            for_tracing, for_refining = itertools.tee(steady_levels(given, method))
-            traced = trace(next(for_tracing), for_tracing)
-            levels = map(_shared_level, for_refining)
-            del for_tracing
-        refinement = _Refinement(traced, tolerance)
-
-        def take(count: int, level: _Level) -> None:
-            progress(f"refining, level {count}", 1 - 0.6 * 0.7**count)
-            refinement.add_level(level)
-
-        refined(itertools.starmap(take, enumerate(levels, 1)), lambda _: not refinement.worth_refining())
-        return refinement.result(method, given)
+            return _result(dish.trace(progress), dish.thresholds(), method, given, tolerance, progress)
+        with Hierarchy(steady_levels(given, method)) as hierarchy:
+            thresholds = (family.problem.threshold for family in hierarchy.up_from(0))
+            return _result(trace(next(hierarchy.up_from(0))), thresholds, method, given, tolerance, progress)
 
 
 def obstacle_to_a_branch(problem: Problem) -> str | None:
@@ -192,138 +170,60 @@ def obstacle_to_a_branch(problem: Problem) -> str | None:
     return None
 
 
-class _Level(NamedTuple):
-    threshold: float
-    shared: SteadyProblem | None
-    """None if each landmark has a mesh of its own."""
-    for_station: Callable[[Station], Continuation]
+def _result(
+    traced: Trace, thresholds: Iterable[float], method: str, given: Problem, tolerance: float, progress: Progress
+) -> Branch:
+    """`thresholds` are those of ever finer levels."""
+    refinement = Refinement(traced, tolerance, progress)
+    bars = dict[str, Bar]()
+    stations = dict[str, list[Station]]()
+    for name in (*LANDMARKS, "aggregate"):
+        own, stations[name] = refinement.of_the_aggregate() if name == "aggregate" else refinement.of_a_landmark(name)
+        bars |= own
+    barrier = refinement.of_the_barrier(stations["coexistence"])
+    levels = max((each.family.level + 1 for own in stations.values() for each in own), default=0)
+    bars = {"threshold": _threshold(thresholds, levels, tolerance), **bars}
+
+    missed = [unmet(tolerance, name, bar.reached) for name, bar in bars.items() if bar.reached > tolerance]
+    notes = [*missed]
+    if not traced.complete:
+        ending = _why_it_ends(method, traced.stations[-1], given.dimension)
+        notes.append(f"{ending}; whatever lies beyond is reported as null")
+    found = dict[str, Estimate]()
+    for name, estimate in {"barrier": barrier, **{name: bar.estimate for name, bar in bars.items()}}.items():
+        if estimate and math.isfinite(estimate.error):
+            found[name] = estimate
+        elif estimate:
+            notes.append(f"{name} was found on one level only, near {estimate.value:.4g}, and is left out")
+    aggregate = stations["aggregate"] if "rho_max" in found else None
+    # The first of them is the cheapest, but on a fitted mesh an edge that is nearly neutral needs the finest.
+    is_stable = aggregate[-1 if isinstance(aggregate[0].family, FittedFamily) else 0].is_stable() if aggregate else None
+    if is_stable is False:
+        notes.append("the aggregate on this branch is unstable at the case's f0: a run settles on another one")
+    return Branch(
+        method=method,
+        threshold=bars["threshold"].estimate,
+        vacuum_onset=found.get("vacuum_onset"),
+        fold=found.get("fold"),
+        coexistence=found.get("coexistence"),
+        barrier=found.get("barrier"),
+        aggregate=Aggregate(found["W_excess"], found["rho_max"]) if aggregate else None,
+        aggregate_is_stable=is_stable,
+        tolerance_met=not missed,
+        notes=tuple(notes),
+        trace=traced,
+        given=given,
+        empty_share=aggregate[-1].measures.empty_share if aggregate else None,
+    )
 
 
-def _shared_level(problem: SteadyProblem) -> _Level:
-    continuation = Continuation(problem)
-    return _Level(problem.threshold, problem, lambda _: continuation)
+def _threshold(thresholds: Iterable[float], levels: int, tolerance: float) -> Bar:
+    """It takes at least as many `levels` as a landmark has, since those cost nothing more."""
 
+    def bar_from(found: list[float]) -> Bar:
+        return bar_of(from_refinement(found), len(found))
 
-def _own_levels(dish: LargeDish, problem: Problem) -> Iterator[_Level]:
-    for level, (mesh, degree) in enumerate(itertools.islice(element_levels(problem), _MOST_OWN_LEVELS)):
-        first = problem.model.threshold(float(neumann_modes(Space(mesh, degree, 2 * degree))[0][0]))
-        yield _Level(first, None, partial(dish.level, level=level))
-
-
-class _Refinement:
-    """Finds each landmark again on finer levels, until its own error bar is small enough."""
-
-    def __init__(self, traced: Trace, tolerance: float) -> None:
-        self._trace, self._tolerance = traced, tolerance
-        self._stations = dict(traced.landmarks)
-        self._values: dict[str, list[float]] = defaultdict(list)
-        self._thresholds: dict[str, list[float]] = defaultdict(list)
-        self._scales: dict[str, float] = {}
-        self._waiting = set(self._stations)
-        self._losses: Counter[str] = Counter()
-        self._has_own_meshes = False
-
-    def add_level(self, level: _Level) -> None:
-        open_ = self.worth_refining()
-        if "coexistence" in open_:
-            open_.add("barrier")
-        self._values["threshold"].append(level.threshold)
-        self._has_own_meshes = level.shared is None
-        for name in (*_IN_F0, "aggregate", "barrier"):
-            station = self._stations.get(name)
-            # A landmark was traced on one of the shared levels, and waits for that one.
-            is_waiting = name in self._waiting and level.shared is not None
-            if station is None or name not in open_ or (is_waiting and station.problem is not level.shared):
-                continue
-            try:
-                if not is_waiting:
-                    self._stations[name] = self._again(name, station, level.for_station(self._trace.landmarks[name]))
-            except SolveError:
-                self._losses[name] += 1
-                continue  # this level adds nothing; the error bar stays as wide as it was
-            del self._losses[name]
-            self._waiting.discard(name)
-            self._note_values(name, self._stations[name])
-
-    def worth_refining(self) -> set[str]:
-        wanted = {"aggregate" if name in ("W_excess", "rho_max") else name for name in self.unmet()}
-        return {name for name in wanted if self._losses[name] < _MOST_LOSSES}
-
-    def _again(self, name: str, station: Station, continuation: Continuation) -> Station:
-        if settled := settled_again(station, continuation):
-            return settled
-        near = continuation.adopt(station.continuation, station.point)
-        if name == "fold" and self._has_own_meshes:
-            return flat_fold(continuation, near)
-        if name in _IN_F0:
-            return find(name, continuation, near, _NUDGE)
-        f0 = continuation.problem.model.f0 if name == "aggregate" else self._stations["coexistence"].f0
-        return at_f0(continuation, near, f0, _NUDGE, rising=name == "aggregate")
-
-    def _note_values(self, name: str, station: Station) -> None:
-        if name in _IN_F0:
-            self._values[name].append(station.f0)
-            self._thresholds[name].append(station.problem.threshold)
-            return
-        measures, model = station.measures(), station.problem.model.replace(f0=station.f0)
-        key = "W_excess" if name == "aggregate" else name
-        self._values[key].append(measures.W_excess)
-        # W_excess is a small difference of terms of this size, and passes through zero at coexistence.
-        self._scales[key] = model.lam / model.D0 * station.problem.volume * model.slope0 * measures.spread**2
-        if name == "aggregate":
-            self._values["rho_max"].append(station.extremes()[1])
-
-    def _estimate(self, name: str) -> Estimate | None:
-        if not self._values[name]:
-            return None
-        estimate = from_refinement(self._values[name], self._scales.get(name))
-        # A value at one point converges more unevenly than an integral.
-        error = 2 * estimate.error if name == "rho_max" else estimate.error
-        if name in _IN_F0:
-            # The smooth part of the error, which the threshold shows alone, can cancel the free boundary's.
-            threshold = from_refinement(self._thresholds[name])
-            error += estimate.value * (threshold.error / threshold.value / 2 + (name == "fold") * FOLD_PRECISION**2)
-        return Estimate(estimate.value, error)
-
-    def unmet(self) -> dict[str, float]:
-        """The relative errors that are still too large. The barrier follows coexistence, and asks for no level."""
-        names = ["threshold", *(name for name in _IN_F0 if name in self._stations)]
-        errors = {}
-        for name in names + (["W_excess", "rho_max"] if "aggregate" in self._stations else []):
-            estimate = self._estimate(name)
-            if estimate is None or len(self._values[name]) < 3:
-                errors[name] = math.inf
-            else:
-                errors[name] = estimate.error / max(abs(estimate.value), 0.01 * self._scales.get(name, 0))
-        return {name: error for name, error in errors.items() if error > self._tolerance}
-
-    def result(self, method: str, given: Problem) -> Branch:
-        notes = [unmet(self._tolerance, name, error) for name, error in self.unmet().items()]
-        if not self._trace.complete:
-            ending = _why_it_ends(method, self._trace.stations[-1], given.dimension)
-            notes.append(f"{ending}; whatever lies beyond is reported as null")
-        estimates = {name: self._estimate(name) for name in (*_IN_F0, "barrier", "W_excess", "rho_max")}
-        for name, estimate in estimates.items():
-            if estimate and not math.isfinite(estimate.error):
-                notes.append(f"{name} was found on one level only, near {estimate.value:.4g}, and is left out")
-                estimates[name] = None
-        W, rho_max = estimates.pop("W_excess"), estimates.pop("rho_max")
-        states = self._stations if self._has_own_meshes else self._trace.landmarks
-        is_stable = states["aggregate"].is_stable() if W and rho_max else None
-        if is_stable is False:
-            notes.append("the aggregate on this branch is unstable at the case's f0: a run settles on another one")
-        return Branch(
-            method=method,
-            threshold=from_refinement(self._values["threshold"]),
-            **estimates,
-            aggregate=Aggregate(W, rho_max) if W and rho_max else None,
-            aggregate_is_stable=is_stable,
-            tolerance_met=not self.unmet(),
-            notes=tuple(notes),
-            trace=self._trace,
-            given=given,
-            empty_share=self._stations["aggregate"].measures().empty_share if W and rho_max else None,
-        )
+    return bar_from(refined(thresholds, lambda found: len(found) >= levels and bar_from(found).reached <= tolerance))
 
 
 def _why_it_ends(method: str, last: Station, dimension: int) -> str:
@@ -331,6 +231,6 @@ def _why_it_ends(method: str, last: Station, dimension: int) -> str:
         return f"the truncated system has no branch to follow past f0 = {last.f0:.6g}"
     ending = f"the branch was followed only to f0 = {last.f0:.6g}, where the aggregate becomes too sharp to resolve"
     model = last.problem.model.replace(f0=last.f0)
-    if may_collapse(system_of_a_model(model, 1.0), 0, max(last.extremes()[1], PEAK * model.rho0), dimension):
+    if may_collapse(system_of_a_model(model, 1.0), 0, max(last.extremes[1], PEAK * model.rho0), dimension):
         return f"{ending}. Under this pressure law it may collapse there, which `pks run` can show"
     return f'{ending}. Method "fem" adapts its mesh to such an aggregate' if method == "pointwise" else ending

@@ -1,8 +1,10 @@
 """Branches in a dish that is far wider than an aggregate's edge, on meshes that follow that edge."""
 
-import contextlib
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,20 +12,23 @@ from ...base import SolveError
 from ...base.types import Array, Operator, Progress
 from ...fem.adapt.edges import Outline, sizes_round, widths
 from ...fem.adapt.steady import ThinEdged
+from ...fem.eigen import neumann_modes
 from ...fem.guards import is_a_large_dish
 from ...fem.space import Space, unknowns
 from ...fem.steady import ElementDiscretisation, steady_space
-from ...meshes import Mesh
 from ...meshes.geometry import is_solid_of_revolution
 from ...meshes.refining.bisection import fitted
 from ..problem import Problem
 from .continuation import Continuation, Point
 from .discretisations import element_levels
-from .landmarks import MOST_POINTS, Station, Trace, add_states, end_of, extend
+from .family import Event
+from .in_f0 import FamilyInF0, Station
+from .landmarks import MOST_POINTS, Trace, add_states, end_of, from_the_threshold
 
 # A cell's longest edge over the local width of the aggregate's edge: while tracing, in a leap, and on the first level.
 _TRACING, _LEAPING, _FIRST_LEVEL = 0.4, 0.9, 0.75
 _NEXT_LEVEL = 2**-0.5
+_MOST_LEVELS = 6
 # The most by which cells grow with the distance from the edge.
 _GRADING = 0.7
 _TOO_COARSE = 1.5
@@ -54,53 +59,98 @@ def is_large(problem: Problem) -> bool:
     return may_adapt and is_a_large_dish(k, problem.extent)
 
 
-class LargeDish:
-    def __init__(self, problem: Problem) -> None:
-        self._model = problem.model
-        self._base = next(element_levels(problem))[0]
-        self._base_size = float(self._base.edge_lengths().max())
-        degree = problem.case.fem.degree or (4 if unknowns(self._base, 4) < _MOST_UNKNOWNS / 4 else 2)
-        self._degree = degree
-        self._tracing_degree = min(degree, 3)
-        space = steady_space(self._base, self._tracing_degree)
-        self._first = ElementDiscretisation(space, self._model, is_solid_of_revolution(self._base), None)
+class FittedFamily(FamilyInF0):
+    """On a mesh that follows the edge of one state."""
 
-    def _on(self, mesh: Mesh, degree: int) -> Continuation:
-        if unknowns(mesh, degree) > _MOST_UNKNOWNS:
-            raise SolveError("the aggregate's edge needs too many unknowns")
-        return Continuation(ThinEdged(self._model, steady_space(mesh, degree), self._first))
+    def __init__(self, dish: "LargeDish", problem: ThinEdged, level: int = 0, has_settled: bool = False) -> None:
+        """`has_settled` says that its state was found by lowering W, so that the tangent is not known."""
+        super().__init__(problem, level=level)
+        self.thin_edged = problem
+        self._dish = dish
+        self._has_settled = has_settled
+        self._made_for: Point | None = None
 
-    def _fitted_to(self, station: Station, fineness: float, margin: float, largest: float, degree: int) -> Continuation:
-        space, rho = _density(station)
+    def density(self, point: Point) -> tuple[Space, Array]:
+        return self.thin_edged.elements.space, self.thin_edged.density(point.x, point.s)[0]
+
+    def is_outgrown_by(self, point: Point) -> bool:
+        space, rho = self.density(point)
+        return bool((space.mesh.edge_lengths().max(axis=1) > _TOO_COARSE * _TRACING * widths(space, rho)).any())
+
+    def _fitted_to(self, point: Point, fineness: float, margin: float, largest: float, degree: int) -> ThinEdged:
+        space, rho = self.density(point)
         centres = space.mesh.points[space.mesh.cells].mean(axis=1)
         size_at = sizes_round(centres, fineness * widths(space, rho), min(fineness, _GRADING), margin, largest)
-        continuation = self._on(fitted(self._base, size_at), degree)
-        elements = _thin_edged(continuation).elements
-        elements.hold_direction(elements.adopt(_thin_edged(station.continuation).elements, station.point.x))
-        return continuation
+        problem = self._dish.problem_with(size_at, degree)
+        problem.elements.hold_direction(problem.elements.adopt(self.thin_edged.elements, point.x))
+        return problem
 
-    def level(self, traced: Station, level: int) -> Continuation:
-        """For finding this station again. All levels scale the same sizes, so no two are alike by accident."""
-        shrink = _NEXT_LEVEL**level
-        return self._fitted_to(traced, _FIRST_LEVEL * shrink, 0.5 / shrink, self._base_size * shrink, self._degree)
+    def onward(self, point: Point) -> tuple[Self, Point]:
+        if point is self._made_for:
+            raise SolveError("no step leads on from here")
+        dish = self._dish
+        family = type(self)(dish, self._fitted_to(point, _TRACING, _MARGIN, dish.size, dish.tracing_degree))
+        family._made_for = family.continuation.advance(family.continuation.adopt(self.continuation, point), 0.0)
+        return family, family._made_for
+
+    def levels(self, point: Point) -> Iterator[Self]:
+        """All scale the same sizes, so no two are alike by accident."""
+        dish = self._dish
+        for level in range(_MOST_LEVELS):
+            shrink = _NEXT_LEVEL**level
+            try:
+                problem = self._fitted_to(point, _FIRST_LEVEL * shrink, 0.5 / shrink, dish.size * shrink, dish.degree)
+            except SolveError:
+                return
+            yield type(self)(dish, problem, level, self._has_settled)
+
+    def landmark_again(self, guess: Event) -> Event:
+        if guess.kind == "fold":
+            return replace(guess, point=_flat_fold(self.continuation, guess.point))
+        return self.landmark_near(guess)
+
+    def aggregate_again(self, guess: Event) -> Event:
+        if not self._has_settled:
+            return super().aggregate_again(guess)
+        return replace(guess, point=self.settled(guess.point.x, guess.point.s, _FULLY)[0])
+
+    def settled(self, x: Array, s: float, precision: float) -> tuple[Point, int]:
+        """The minimum of W that x leads to, and the number of steps to it."""
+        x, steps = self.thin_edged.settled(x, s, precision)
+        return Point.along_the_parameter(np.append(x, s)), steps
+
+
+class LargeDish:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._model = problem.model
+        self._base = next(element_levels(problem))[0]
+        self.size = float(self._base.edge_lengths().max())
+        self.degree = problem.case.fem.degree or (4 if unknowns(self._base, 4) < _MOST_UNKNOWNS / 4 else 2)
+        self.tracing_degree = min(self.degree, 3)
+        space = steady_space(self._base, self.tracing_degree)
+        self._first = ElementDiscretisation(space, self._model, is_solid_of_revolution(self._base), None)
+
+    def problem_with(self, size_at: Operator, degree: int) -> ThinEdged:
+        mesh = fitted(self._base, size_at)
+        if unknowns(mesh, degree) > _MOST_UNKNOWNS:
+            raise SolveError("the aggregate's edge needs too many unknowns")
+        return ThinEdged(self._model, steady_space(mesh, degree), self._first)
+
+    def thresholds(self) -> Iterator[float]:
+        """On ever finer uniform meshes."""
+        for mesh, degree in itertools.islice(element_levels(self._problem), _MOST_LEVELS):
+            yield self._model.threshold(float(neumann_modes(Space(mesh, degree, 2 * degree))[0][0]))
 
     def trace(self, progress: Progress) -> Trace:
-        continuation = Continuation(ThinEdged(self._model, self._first.space, self._first))
-        result = Trace()
-        point = continuation.origin()
-        result.stations.append(Station(continuation, point))
-        with contextlib.suppress(SolveError):
-            while not (result.complete or _has_a_plateau(result)) and len(result.stations) < MOST_POINTS:
-                count = len(result.stations)
-                extend(result, continuation, point, lambda so_far: _is_outgrown(so_far) or _has_a_plateau(so_far))
-                if len(result.stations) == count:
-                    break
-                progress("following the branch", 0.05 * len(result.landmarks))
-                last = result.stations[-1]
-                continuation = self._fitted_to(last, _TRACING, _MARGIN, self._base_size, self._tracing_degree)
-                point = continuation.advance(continuation.adopt(last.continuation, last.point), 0.0)
-            if not result.complete and _has_a_plateau(result):
-                self._leap_on(result, progress)
+        def has_a_plateau(so_far: Trace) -> bool:
+            progress("following the branch", 0.05 * len(so_far.landmarks))
+            return _has_a_plateau(so_far)
+
+        first = FittedFamily(self, ThinEdged(self._model, self._first.space, self._first))
+        result = from_the_threshold(first, has_a_plateau)
+        if not result.complete and _has_a_plateau(result):
+            self._leap_on(result, progress)
         add_states(result)
         return result
 
@@ -141,25 +191,16 @@ class LargeDish:
         def size_at(points: Array) -> Array:
             return size + _GRADING * np.maximum(np.abs(depth(points) - level) - size, 0)
 
-        continuation = self._on(fitted(self._base, size_at), self._tracing_degree)
-        problem = _thin_edged(continuation)
+        problem = self.problem_with(size_at, self.tracing_degree)
         inside = _filled(problem.elements.space, depth, share)[0]
         x = problem.elements.green(inside * problem.volume / problem.elements.space.integral(inside) - 1)
         problem.elements.hold_direction(x)
-        x, steps = problem.settled(x, s, _ROUGHLY)
-        return _at_rest(continuation, x, s), steps
+        family = FittedFamily(self, problem, has_settled=True)
+        point, steps = family.settled(x, s, _ROUGHLY)
+        return Station(family, point), steps
 
 
-def settled_again(station: Station, continuation: Continuation) -> Station | None:
-    """On another mesh, if the station was found by settling."""
-    if not station.has_settled:
-        return None
-    problem = _thin_edged(continuation)
-    x, _ = problem.settled(problem.adopt(_thin_edged(station.continuation), station.point.x), station.point.s, _FULLY)
-    return _at_rest(continuation, x, station.point.s)
-
-
-def flat_fold(continuation: Continuation, near: Point) -> Station:
+def _flat_fold(continuation: Continuation, near: Point) -> Point:
     """By parabolas through the branch. Its slope is lost here in the noise of quadrature points that empty."""
     reach = near_reach = _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
     point = continuation.advance(near, 0.0)
@@ -169,24 +210,15 @@ def flat_fold(continuation: Continuation, near: Point) -> Station:
         shift = (behind - ahead) / (behind + ahead) / 2 if is_convex else math.copysign(1.0, behind - ahead)
         point = continuation.advance(point, reach * min(max(shift, -_LONGEST_MOVE), _LONGEST_MOVE), slack=_SLACK)
         if abs(shift) < _AT_THE_VERTEX or (min(behind, ahead) > 0 and reach > near_reach):
-            return Station(continuation, point)
+            return point
         # Where the noise hides the bend, a wider parabola shows it.
         reach = min(reach * (1 if is_convex else _WIDER), 3 * near_reach)
     raise SolveError("the fold was lost")
 
 
-def _at_rest(continuation: Continuation, x: Array, s: float) -> Station:
-    return Station(continuation, Point.along_the_parameter(np.append(x, s)), has_settled=True)
-
-
-def _thin_edged(continuation: Continuation) -> ThinEdged:
-    assert isinstance(continuation.problem, ThinEdged)
-    return continuation.problem
-
-
 def _density(station: Station) -> tuple[Space, Array]:
-    problem = _thin_edged(station.continuation)
-    return problem.elements.space, problem.density(station.point.x, station.point.s)[0]
+    assert isinstance(station.family, FittedFamily)
+    return station.family.density(station.point)
 
 
 def _filled(space: Space, depth: Operator, share: float) -> tuple[Array, float]:
@@ -194,11 +226,6 @@ def _filled(space: Space, depth: Operator, share: float) -> tuple[Array, float]:
     depths = space.values(depth(space.nodes))
     level = float(np.quantile(depths, 1 - share, weights=space.weights, method="inverted_cdf"))
     return 1.0 * (depths >= level), level
-
-
-def _is_outgrown(traced: Trace) -> bool:
-    space, rho = _density(traced.stations[-1])
-    return bool((space.mesh.edge_lengths().max(axis=1) > _TOO_COARSE * _TRACING * widths(space, rho)).any())
 
 
 def _has_a_plateau(traced: Trace) -> bool:

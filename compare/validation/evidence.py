@@ -19,6 +19,7 @@ from ..protocols.hysteresis import Outcome
 from ..runs.result import Run
 from ..schemes.series import lack_of_modes, obstacle_to_a_series
 from ..steady.branches import Branch, branch, obstacle_to_a_branch
+from ..steady.in_f0 import FamilyInF0
 from ..steady.landmarks import Trace, trace
 from ..steady.threshold import Threshold, threshold
 from .smooth_runs import (
@@ -137,7 +138,7 @@ class Evidence:
         """The branch on the very mesh of the runs."""
         model, mesh = self.problem.model, self.problem.mesh
         discretisation = ElementDiscretisation(self.run_space, model, is_solid_of_revolution(mesh), None)
-        return trace(FreeBoundary(model, discretisation), iter(()))
+        return trace(FamilyInF0(FreeBoundary(model, discretisation)))
 
     def trace_of(self, method: str) -> Trace | None:
         if method == "fem":

@@ -101,7 +101,7 @@ class Equations:
             self.fill(state, t, nodal, fields, derived)
             return weights * self.rate_as_prepared(state, fields, nodal).values
 
-        sizes = np.maximum(np.abs(state).max(axis=1), self.system.units)[:, None]
+        sizes = self.system.sizes_of(state)[:, None]
         return far_part(lambda own: self.derived_at(own, t, fields), residual_with, state, sizes)
 
     def complete(self, state: Array, t: float) -> None:

@@ -75,7 +75,7 @@ class _Equilibrium(Newton):
             whole[fields] = change
             return far(whole)[fields]
 
-        sizes = np.maximum(np.abs(state).max(axis=1), equations.system.units)[fields, None]
+        sizes = equations.system.sizes_of(state)[fields, None]
         return Corrected(solve, among_these_fields, sizes, _OF_A_CORRECTION)
 
     def _local_inverse(self, state: Array, t: float) -> Operator:

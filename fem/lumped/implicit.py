@@ -31,7 +31,7 @@ class ImplicitStep:
         solve = self._solver(shift, reactions, fluxes)
         far = equations.far_part(state, t, [*range(len(state))]) if system.derived else None
         if far:
-            sizes = np.maximum(np.abs(state).max(axis=1), system.units)[:, None]
+            sizes = system.sizes_of(state)[:, None]
             solve = Corrected(solve, far, sizes, _ITERATIVE_TOLERANCE)
         gain_slopes = self._gain_slopes(reactions, fluxes)
         weights = system.taus[:, None] * volumes * free

@@ -12,7 +12,7 @@ from ...base.types import Array
 from ...model.formulas.expression import GRADIENTS
 from ...model.formulas.term import LENIENT, Local
 from ...model.system.fluxes import flux_of
-from ...model.system.uniform import source_of
+from ...model.system.uniform import local_source
 from . import kernels
 from . import program as p
 from .banded import Pair
@@ -164,7 +164,7 @@ class Jacobian:
         local = {**self._at_the_nodes(), **LENIENT}
         highest = math.sqrt(highest_eigenvalue)
         for field, equation in enumerate(system.equations):
-            source = source_of(equation) if equation.kernel else equation.reaction
+            source = local_source(equation)
             flux = flux_of(system, field, self._equations.graph.points.shape[1])
             for part in (each for each in system.derived_for([field]) if each.function in GRADIENTS):
                 drive = flux.slopes(part, local)

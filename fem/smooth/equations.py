@@ -127,12 +127,8 @@ class Equations:
             lambda own: self.at_points(own, t, fields).derived(*INTEGRALS),
             lambda integrals: self.residual(state, t, fields, integrals).values,
             state,
-            self.sizes_of(state)[:, None],
+            self.system.sizes_of(state)[:, None],
         )
-
-    def sizes_of(self, state: Array) -> Array:
-        """A field that has grown far beyond its unit would leave its round-off in the others."""
-        return np.maximum(np.abs(state).max(axis=1), self.system.units)
 
     def at_other_points(self, reference: Array) -> "Equations":
         """For `flux` at these places of each cell."""

@@ -37,7 +37,7 @@ class LinearSystem:
         at = equations.at_points(state, t, order)
         jacobian = Jacobian(equations, at, order, is_whole)
         split = Jacobian(equations, at, order, False) if is_whole and self._is_iterated else None
-        sizes = equations.sizes_of(state)
+        sizes = equations.system.sizes_of(state)
         self._factorise(jacobian, a, sizes, split)
         self.far = equations.far_part(state, t, order) if is_whole and equations.system.couples_far(order) else None
         tolerance = _TOLERANCE_IF_WHOLE if split else _TOLERANCE_OF_THE_FAR_PART

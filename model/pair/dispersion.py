@@ -1,7 +1,10 @@
-"""Linear theory: how a Neumann mode with eigenvalue k² grows on a homogeneous state."""
+"""The linear theory of any system, in the closed forms that it has for a density and one signal."""
 
 import math
 from dataclasses import dataclass
+from typing import Self
+
+from ..system.uniform import Linearised
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,13 @@ class Dispersion:
     decay: float
     nu0: float
     tau: float
+
+    @classmethod
+    def of(cls, linear: Linearised, tau: float) -> Self:
+        """The entries of its two matrices, by the names that they have for a density and a signal."""
+        (diffusivity, repulsion), (_, nu0) = linear.transport.tolist()
+        (G_rho, G_c), (deposit, gain) = linear.reactions.tolist()
+        return cls(diffusivity or 1e-150, -repulsion, G_rho, G_c, deposit, -gain, nu0, tau)
 
     def dampings(self, eigenvalue: float) -> tuple[float, float]:
         """Of ρ and of c, each on its own."""

@@ -33,8 +33,9 @@ LAW_NAMES = ("virial", "power", "log")
 VARIABLES = (*FIELDS, *PLACE_AND_TIME, "r", "theta")
 TERMS = ("sensitivity", "growth", "production")
 _POLAR = polar_coordinates((0.0, 0.0), is_ball=False)
-# Where the terms depend on c, the threshold is looked for at these multiples of the one that a fixed c would give.
-_TRIED_F0 = np.geomspace(1e-6, 1e6, 121)
+# Where the terms depend on c, the threshold is looked for within so many decades of that for a fixed c.
+_DECADES = 6
+_IN_A_DECADE = 10
 
 
 class Model(Section):
@@ -139,7 +140,9 @@ class Model(Section):
 
     @cached_property
     def _kinetics(self) -> Kinetics:
-        return _kinetics(self.sensitivity, self.growth, self.production, self.rho0, self._numbers)
+        # A user's own law may have no hash.
+        made = _kinetics if isinstance(self.pressure, str) else _kinetics.__wrapped__
+        return made(self.law, self.sensitivity, self.growth, self.production, self.rho0, self._numbers)
 
     @property
     def derives_values(self) -> bool:
@@ -224,22 +227,7 @@ class Model(Section):
 
     @property
     def dispersion(self) -> Dispersion:
-        """About the state to which growth leads. If there is none, or the terms vary in space, it only gives scales."""
-        kinetics = self.kinetics
-        rho, c = kinetics.rest or (self.rho0, self.homogeneous_c())
-        S, G, P = kinetics.given
-        slope, *values = np.nan_to_num(
-            [
-                self.law.slope(np.array([rho]))[0],
-                *(term.at(rho, c) for term in (S, G.by("rho"), G.by("c"), P.by("rho"), P.by("c"))),
-            ],
-            posinf=0,
-            neginf=0,
-        ).tolist()
-        S0, G_rho, G_c, P_rho, P_c = values
-        diffusivity = rho * slope or 1e-150
-        decay = self.g0 - self.f0 * P_c
-        return Dispersion(diffusivity, self.chi0 * rho * S0, G_rho, G_c, self.f0 * P_rho, decay, self.nu0, self.tau)
+        return self.kinetics.dispersion
 
     def growth_rate(self, eigenvalue: float) -> float:
         """Of a Neumann mode with eigenvalue k²."""
@@ -289,8 +277,11 @@ class Model(Section):
         def rate(f0: float) -> float:
             return self.replace(f0=f0).growth_rate(eigenvalue)
 
+        # All modes try the same values, whose homogeneous states are then found only once.
+        middle = round(_IN_A_DECADE * math.log10(abs(a * b / coupling))) if a * b * coupling else 0
         stable = 0.0
-        for f0 in ((abs(a * b / coupling) if a * b * coupling else 1.0) * _TRIED_F0).tolist():
+        for step in range(middle - _DECADES * _IN_A_DECADE, middle + _DECADES * _IN_A_DECADE + 1):
+            f0 = 10 ** (step / _IN_A_DECADE)
             if rate(f0) > 0:
                 return float(scipy.optimize.brentq(rate, stable, f0, xtol=1e-300, rtol=1e-14)) if stable else 0.0
             stable = f0
@@ -313,6 +304,8 @@ def _law(text: str, numbers: Table) -> PressureLaw:
 
 
 @lru_cache(maxsize=512)
-def _kinetics(S: float | str, G: float | str, P: float | str, rho0: float, numbers: Table) -> Kinetics:
+def _kinetics(
+    law: PressureLaw, S: float | str, G: float | str, P: float | str, rho0: float, numbers: Table
+) -> Kinetics:
     sensitivity, growth, production = (_expression(given, VARIABLES, numbers) for given in (S, G, P))
-    return Kinetics(sensitivity, growth, production, rho0, numbers)
+    return Kinetics(law, sensitivity, growth, production, rho0, numbers)

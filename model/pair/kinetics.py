@@ -1,4 +1,4 @@
-"""The sensitivity S, the growth G and the production P, in the form that every scheme takes them:
+"""The two equations that `[model]` is short for, with their linear theory. The paper's schemes take them as
 
     ρ_t = ∇·(ρ ∇Π − pull ρ sensitivity ∇c) + growth        τ c_t = deposit source + ν0 ∇²c − g0 c
 
@@ -6,32 +6,44 @@ Here c is the excess over `homogeneous_c`. A term that is None is that of the pa
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
 
 from ...base.types import Array
 from ..formulas.expression import Expression, call
 from ..formulas.structure import has_steps
 from ..formulas.term import Local, Term
+from ..laws.pressure import PressureLaw
 from ..system.bounds import full_density
+from ..system.system import Equation
+from ..system.uniform import Linearised, rest
+from .dispersion import Dispersion
 
-# Roots are looked for over this many decades to either side, in steps of this ratio.
-_DECADES, _RATIO = 12, 1.25
 FIELDS = ("rho", "c")
+# A density that rests under this share of its start has died out.
+_DIED_OUT = 1e-12
+
+
+def _term(key: str, expression: Expression) -> Term | None:
+    return None if expression == 0 else Term(key, expression, FIELDS)
 
 
 class Kinetics:
-    def __init__(self, S: Expression, G: Expression, P: Expression, rho0: float, numbers: Mapping[str, float]) -> None:
-        chi0, self._f0, self._g0, self._tau = (numbers[name] for name in ("chi0", "f0", "g0", "tau"))
+    def __init__(
+        self, law: PressureLaw, S: Expression, G: Expression, P: Expression, rho0: float, numbers: Mapping[str, float]
+    ) -> None:
+        self._chi0, self._f0, self._g0, self._tau = (numbers[name] for name in ("chi0", "f0", "g0", "tau"))
+        self._law = law
+        self._nu0 = numbers["nu0"]
         self._rho0 = rho0
         self.S = Term("model.sensitivity", S, FIELDS)
         self.G = Term("model.growth", G, FIELDS)
         self.P = production = Term("model.production", P, FIELDS)
         self.given = self.S, self.G, self.P
-        self.pull, self.sensitivity = (chi0 * S, None) if isinstance(S, float) else (chi0, self.S)
+        self.pull, self.sensitivity = (self._chi0 * S, None) if isinstance(S, float) else (self._chi0, self.S)
         self.growth = None if G == 0 else self.G
         self.loses_its_mean = not (self._tau or self._g0 or "c" in production.names)
         """Whether c has no solution unless the mean of its source is removed. Its own mean is then 0."""
@@ -47,6 +59,27 @@ class Kinetics:
         self.are_linear = not (self.sensitivity or self.growth or self.source)
         self.are_uniform = not any(term.names - {"rho", "c"} for term in self.given)
 
+    @cached_property
+    def equations(self) -> tuple[Equation, Equation]:
+        sensitivity = _term("model.sensitivity", call("*", self._chi0, self.S.expression))
+        density = Equation(
+            "rho",
+            FIELDS,
+            law=self._law,
+            taxis={1: sensitivity} if sensitivity else {},
+            reaction=self.growth,
+            is_density=True,
+            stays_positive=True,
+            ceiling=min(self.ceiling, self._law.ceiling),
+        )
+        levels = {"level": self.level, "level_rate": self.level_rate, "loses_its_mean": self.loses_its_mean}
+        return density, replace(self._signal, **levels)
+
+    @cached_property
+    def _signal(self) -> Equation:
+        gain = call("-", call("*", self._f0, self.P.expression), call("*", self._g0, "c"))
+        return Equation("c", FIELDS, self._tau, _term("model.nu0", self._nu0), reaction=_term(self.P.key, gain))
+
     def homogeneous_c(self, t: float) -> float:
         return self.level + self.level_rate * t
 
@@ -56,52 +89,40 @@ class Kinetics:
 
     def _uniform_attractant(self) -> tuple[float, float]:
         """At t = 0, and its rate. Without degradation it may grow for ever."""
-        if (c := self.attractant_for(self._rho0)) is not None:
-            return c, 0.0
+        if self._attractant is not None:
+            return self._attractant, 0.0
         made = self._f0 * self.P.at(self._rho0, 0.0)
         return 0.0, made / self._tau if self._tau and not self._g0 and math.isfinite(made) else 0.0
 
-    def attractant_for(self, rho: float) -> float | None:
-        """The uniform c that this density keeps up, if there is one."""
-
-        def gain(c: float) -> float:
-            return self._f0 * self.P.at(rho, c) - self._g0 * c
-
+    @cached_property
+    def _attractant(self) -> float | None:
+        """The uniform c that ρ0 keeps up, if there is one."""
         if "c" not in self.P.names:
-            return gain(0.0) / self._g0 if self._g0 and math.isfinite(gain(0.0)) else None
-        return 0.0 if gain(0.0) == 0 else _first_root(gain, 1e-30, _RATIO, 5 * _DECADES)
+            made = self._f0 * self.P.at(self._rho0, 0.0)
+            return made / self._g0 if self._g0 and math.isfinite(made) else None
+        state = rest([Equation("rho", FIELDS), self._signal], np.array([self._rho0, 0.0]), np.array([False, True]))
+        return None if state is None else float(state[1])
 
     @cached_property
     def rest(self) -> tuple[float, float] | None:
         """The uniform (ρ, c) to which growth leads from ρ0, if there is one with any density."""
-
-        def attractant(rho: float) -> float:
-            return self.attractant_for(rho) or 0.0
-
-        def growth(rho: float) -> float:
-            return self.G.at(rho, attractant(rho))
-
-        rho, first = self._rho0, growth(self._rho0)
-        if first:
-            rho = _first_root(growth, rho, _RATIO if first > 0 else 1 / _RATIO, _DECADES)
-        is_felt = any("c" in term.names for term in self.given)
-        if rho is None or (is_felt and self.attractant_for(rho) is None and not self.loses_its_mean):
+        has_a_level = self._attractant is not None
+        if not (has_a_level or self.loses_its_mean) and any("c" in term.names for term in self.given):
             return None
-        return rho, attractant(rho)
+        if not self.growth:
+            return self._rho0, self.level
+        state = rest(self.equations, np.array([self._rho0, self.level]), np.array([True, has_a_level]))
+        if state is None or state[0] < _DIED_OUT * self._rho0:
+            return None
+        return float(state[0]), float(state[1])
+
+    @cached_property
+    def dispersion(self) -> Dispersion:
+        """About the state to which growth leads. If there is none, or the terms vary in space, it only gives scales."""
+        state = np.array(self.rest or (self._rho0, self.level))
+        return Dispersion.of(Linearised(self.equations, state), self._tau)
 
     @cached_property
     def ceiling(self) -> float:
         """The density that no other passes, since S vanishes there and nothing grows. Else infinite."""
         return full_density(0, [self.S], self.G, np.array([self._rho0, self.level or 1.0]))
-
-
-def _first_root(function: Callable[[float], float], start: float, ratio: float, decades: int) -> float | None:
-    place = start
-    value = function(start)
-    for _ in range(math.ceil(decades / abs(math.log10(ratio)))):
-        following = function(ratio * place)
-        if value and following * math.copysign(1.0, value) <= 0 and math.isfinite(value - following):
-            return float(scipy.optimize.brentq(function, place, ratio * place, xtol=1e-300, rtol=1e-15))
-        place = ratio * place
-        value = following
-    return None

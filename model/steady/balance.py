@@ -65,7 +65,7 @@ class SystemBalance(Balance):
         self.basis = basis
         self._conserved = conserved
         self._form = basis.weak_form(system)
-        self.far_form = self._form if system.couples_far(range(len(system.equations))) else None
+        self.far_form = self._form if system.has_integrals else None
 
     def residual(self, unknowns: Array) -> Array:
         return self._form.residual(unknowns).ravel()
@@ -162,6 +162,11 @@ class FreeBoundaryBalance(Balance):
         volume = basis.weights.sum()
         slopes = basis.load(self._law.compliance(rho)) * self._pressure_scale / (rho0 * volume)
         return [Constraint(basis.load(np.ones_like(rho)), slopes, float(self._shares @ rho / rho0 - 1))]
+
+    def margin(self, unknowns: Array) -> float:
+        """Of the lowest pressure above that of a vacuum."""
+        above = (self._pressure0 - self.model.law.vacuum_pressure) / self._pressure_scale
+        return above - self.basis.highest(-unknowns[0])
 
     def fields(self, unknowns: Array, values: Array) -> Array:
         excess = values[0] - self._shares @ self.basis.values(unknowns[0])

@@ -19,11 +19,10 @@ from .from_model import energy_of_a_model, signal_per_density
 from .gradient_flow import energy_of
 from .system import Equation, System, Wall
 from .traces import growth_rates
-from .uniform import UniformTheory, diffusivity, source_of, spreading_rates, value_of
+from .uniform import ODD_SHARE, UniformTheory, diffusivity, source_of, spreading_rates, value_of
 
 _TRIED_STATES = 600
 _ROUND_OFF = 1e-7
-_ODD_SHARE = 0.7309
 # A field that starts from little counts from this share of what its sources could make of it.
 EARLY = 1e-3
 # A start of this share of that is none. A field that nothing is seen to feed gets this share of the largest other.
@@ -52,8 +51,7 @@ def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampl
     energy = energy_of_a_model(model) if model else None if walls else energy_of(equations, start.means)
     system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
     if not system.named.isdisjoint("xyzt"):
-        # No round multiple will do, since n (1 − n) vanishes at one.
-        usual = _ODD_SHARE * np.where(start.means, start.means, 1.0)
+        usual = ODD_SHARE * np.where(start.means, start.means, 1.0)
         named = dict(zip(system.names, usual.tolist(), strict=True))
         system = replace(system, forcing=forcing_of(system.terms, named, start.points, start.duration))
     units, reached = _units(system, start, model)

@@ -1,4 +1,4 @@
-"""`[model]` as the two fields that it is short for, and such fields as a `Model` again."""
+"""The `System` and the W of a `Model`, and the fields of the paper's form as a `Model` again."""
 
 import math
 from collections.abc import Sequence
@@ -6,58 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base import InputError
-from ..formulas.expression import Expression, call
 from ..formulas.structure import summands
-from ..formulas.term import Term
 from ..laws.custom_pressure import with_diffusion
 from ..laws.pressure import Log, PressureLaw
 from ..pair.equations import Model
-from ..pair.kinetics import FIELDS
 from .energy import Energy
 from .gradient_flow import energy_of
 from .system import Equation, System
-
-
-def equations_of(model: Model) -> tuple[Equation, Equation]:
-    def term(key: str, expression: Expression) -> Term | None:
-        return None if expression == 0 else Term(key, expression, FIELDS)
-
-    kinetics = model.kinetics
-    sensitivity = term("model.sensitivity", call("*", model.chi0, kinetics.S.expression))
-    density = Equation(
-        "rho",
-        FIELDS,
-        law=model.law,
-        taxis={1: sensitivity} if sensitivity else {},
-        reaction=kinetics.growth,
-        is_density=True,
-        stays_positive=True,
-        ceiling=min(kinetics.ceiling, model.law.ceiling),
-    )
-    made = call("*", model.f0, kinetics.P.expression)
-    signal = Equation(
-        "c",
-        FIELDS,
-        model.tau,
-        diffusion=term("model.nu0", model.nu0),
-        reaction=term("model.production", call("-", made, call("*", model.g0, "c"))),
-        level=kinetics.level,
-        level_rate=kinetics.level_rate,
-        loses_its_mean=kinetics.loses_its_mean,
-    )
-    return density, signal
 
 
 def system_of_a_model(model: Model, extent: float) -> System:
     """Between closed walls, and about its homogeneous state."""
     means = np.array([model.rho0, model.homogeneous_c()])
     units = model.rho0 * np.array([1.0, signal_per_density(model, extent) or 1.0])
-    return System(equations_of(model), means, units, model, energy=energy_of_a_model(model))
+    return System(model.kinetics.equations, means, units, model, energy=energy_of_a_model(model))
 
 
 def energy_of_a_model(model: Model) -> Energy | None:
     means = np.array([model.rho0, model.homogeneous_c()])
-    return energy_of(equations_of(model), means, weights_in_W(model)) if model.has_W else None
+    return energy_of(model.kinetics.equations, means, weights_in_W(model)) if model.has_W else None
 
 
 def weights_in_W(model: Model) -> tuple[float, float]:
@@ -77,9 +44,9 @@ def as_a_model(equations: Sequence[Equation], mean: float) -> Model | None:
     if len(equations) != 2 or not mean > 0:
         return None
     density, signal = equations
-    if density.tau != 1 or density.potential or density.velocity or density.reaction or density.cross_diffusion:
-        return None
-    if signal.drifts or signal.cross_diffusion or not signal.diffusion or density.taxis.keys() != {1}:
+    of_the_paper = {density.diffusion, density.taxis.get(1), signal.diffusion, signal.reaction}
+    has_others = signal.drifts or not {*density.terms, *signal.terms} <= of_the_paper
+    if has_others or not (density.tau == 1 and 1 in density.taxis and signal.diffusion):
         return None
     made = {density.name: 0.0, signal.name: 0.0}
     for factor, part in summands(signal.reaction.expression) if signal.reaction else ():

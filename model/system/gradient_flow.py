@@ -17,7 +17,7 @@ from ..formulas.term import Term
 from ..laws.pressure import Log
 from .energy import Density, Energy, Signal
 from .system import Equation
-from .uniform import source_of
+from .uniform import local_source
 
 _HIGHEST_DEGREE = 8
 # The fields' actions on each other are compared at this many seeded states.
@@ -71,7 +71,7 @@ class _Flow:
         equation = self._equations[field]
         known = {self._names[other]: other for other in (field, *self._densities)}
         source = 0.0
-        reaction = source_of(equation) if equation.kernel else equation.reaction
+        reaction = local_source(equation)
         for factor, part in summands(reaction.expression) if reaction else ():
             _require(isinstance(part, float) or part in known)
             if isinstance(part, float):

@@ -10,7 +10,7 @@ from ..formulas.expression import derived_in
 from ..formulas.term import LENIENT, Term, uniform
 from .derived import Operators, derive, with_gradients
 from .system import Equation, System
-from .uniform import Linearised, absent_fields, rest, source_of, value_of
+from .uniform import ODD_SHARE, Linearised, absent_fields, local_source, rest, value_of
 
 _SAMPLES = 40
 _POINTS = 5
@@ -80,11 +80,10 @@ def cause_of_unevenness(system: System) -> str | None:
 
 def _feels_a_faint_slope(system: System, equation: Equation) -> bool:
     """Unless a reaction is of higher order in the gradients, the modes of the domain are not its waves."""
-    term = source_of(equation) if equation.kernel else equation.reaction
+    term = local_source(equation)
     if not (term and term.gradients):
         return False
-    # No round multiple will do, since n (1 − n) vanishes at one.
-    state = 0.7309 * np.where(system.means, system.means, system.units)
+    state = ODD_SHARE * np.where(system.means, system.means, system.units)
     gradients = np.multiply.outer(system.units, [[0.6], [0.7], [0.8]])
 
     def slope(share: float) -> float:

@@ -206,6 +206,10 @@ class System:
     def derived(self) -> list[Call]:
         return self.derived_for(range(len(self.equations)))
 
+    @cached_property
+    def has_integrals(self) -> bool:
+        return self.couples_far(range(len(self.equations)))
+
     def couples_far(self, fields: Sequence[int]) -> bool:
         """Whether the equations of these fields hold an integral of some of them."""
         names = {self.names[field] for field in fields}
@@ -248,6 +252,10 @@ class System:
 
     def levels(self, t: float) -> Array:
         return self._levels[0] + t * self._levels[1]
+
+    def sizes_of(self, state: Array) -> Array:
+        """A field that has grown far beyond its unit would leave its round-off in the others."""
+        return np.maximum(np.abs(state).max(axis=1), self.units)
 
     def bounds(self, t: float) -> tuple[Array, Array]:
         """The least and the greatest that a state may hold, by field."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from ...base.types import Array, Indices
+from ...base.types import Array, Indices, Mask
 from ..formulas.term import NEARLY_EMPTY, Local
 from .system import Equation, System
 from .uniform import diffusivity, source_of
@@ -20,6 +20,9 @@ _OF_A_STEP = 0.05
 # A tail that is this many times as steep as the field's own front is overrun by that.
 _STEEPER = 1.3
 _BOXES = 200
+# Whether anything can grow at a place is tried in so many states, in which each field has one of these sizes.
+_TRIED_STATES = 48
+_SHARES_OF_A_UNIT = (0.0, 0.0, 1.0, 1e3, -1.0)
 # Which points influence which changes slowly, and an old answer is only stricter.
 _USES_OF_A_SEARCH = 24
 
@@ -88,7 +91,32 @@ class Traces:
         sources, shares = self._influences[field]
         folds = min(system.equations[field].growth * max(system.duration - local["t"], 0), _DEEPEST)
         least = max(float(values.max()), float(system.units[field])) * math.exp(-folds)
-        return np.maximum(np.maximum(values, least), shares * values[sources])
+        sizes = np.maximum(np.maximum(values, least), shares * values[sources])
+        # An error in a place where nothing grows matters only once it has spread to one where something does.
+        fertile = self._fertile[field]
+        return sizes if fertile is None else np.maximum(sizes, sizes[fertile].min())
+
+    @cached_property
+    def _fertile(self) -> dict[int, Mask | None]:
+        """For each field, the points at which it can feed any that grows. None stands for all."""
+        return {field: self._where_it_feeds(field) for field in self.fields}
+
+    def _where_it_feeds(self, field: int) -> Mask | None:
+        system = self._system
+        name = system.names[field]
+        reactions = (system.equations[other].reaction for other in self.fields)
+        slopes = [each.by(name) for each in reactions if each and name in each.names]
+        named = frozenset().union(*(slope.names for slope in slopes))
+        if system.kernels or "t" in named or named.isdisjoint("xyz"):
+            return None
+        fertile = np.zeros(self._coordinates.shape[1], bool)
+        random = np.random.default_rng(0)
+        for state in random.choice(_SHARES_OF_A_UNIT, (_TRIED_STATES, len(system.names))) * system.units:
+            state[field] = max(state[field], NEARLY_EMPTY)
+            local = system.local(state[:, None].repeat(len(fertile), axis=1), self._coordinates, 0.0)
+            for slope in slopes:
+                fertile |= ~(slope.unchecked(local) <= 0)
+        return fertile if fertile.any() else None
 
     def _strongest_influences(self, field: int, values: Array, local: Local) -> tuple[Indices, Array]:
         """For each point, the one whose front will bring it the most, and the share of its value that this is."""

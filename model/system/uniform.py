@@ -12,6 +12,8 @@ from .derived import integrand_of
 from .fluxes import sorted_terms
 from .system import Equation
 
+ODD_SHARE = 0.7309
+"""Terms are tried at this multiple of a usual value. No round one will do, since n (1 − n) vanishes at 1."""
 _MOST_STEPS = 400
 # A step of the way to rest may change a field by this share.
 _LARGEST_CHANGE = 0.5
@@ -123,6 +125,11 @@ def source_of(equation: Equation) -> Term:
     """What the kernel of this field acts on."""
     assert equation.reaction
     return integrand_of(equation.reaction.derived[-1], equation.fields)
+
+
+def local_source(equation: Equation) -> Term | None:
+    """Its reaction; or for a kernel's field, what that acts on."""
+    return source_of(equation) if equation.kernel else equation.reaction
 
 
 def _inverses(matrices: Array) -> Array:

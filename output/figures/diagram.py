@@ -14,7 +14,13 @@ from .curves import stretches
 from .frames import Raster
 from .scales import linear_scale
 
-MARKERS = {"fold": ("s", "fold"), "branch": ("o", "branch point"), "hopf": ("^", "Hopf point")}
+MARKERS = {
+    "fold": ("s", "fold"),
+    "branch": ("o", "branch point"),
+    "hopf": ("^", "Hopf point"),
+    "vacuum_onset": ("v", "vacuum onset"),
+    "coexistence": ("D", "coexistence"),
+}
 _COLOURS = (
     "#0072B2",
     "#D55E00",
@@ -65,7 +71,7 @@ def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
     keys.plot([], [], color="0.2", linewidth=1, linestyle=(0, (4, 2)), label="unstable")
     for marker, label in (MARKERS[kind] for kind in MARKERS if kind in result.table["special"]):
         keys.plot([], [], marker, color="0.2", markerfacecolor="white", label=label)
-    above.legend(*keys.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    above.legend(*keys.get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False)
     if below:
         places = below.subplots(rows, columns, squeeze=False).ravel()
         for axes, state in itertools.zip_longest(places, pictured):
@@ -88,7 +94,7 @@ def _draw(axes: Any, result: Bifurcations, curve: Curve, column: str) -> None:
 
 
 def _mark(axes: Any, result: Bifurcations, column: str) -> None:
-    for point in result.special_points:
+    for point in result.marked:
         place = result.table[result.key][point.state], result.table[column][point.state]
         look = {"color": colour_of(point.branch), "markerfacecolor": "white", "markersize": 5, "zorder": 4}
         axes.plot(*place, MARKERS[point.kind][0], **look)

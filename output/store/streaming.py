@@ -13,7 +13,6 @@ from ...base.types import Array, Progress
 from ...compare import Problem, Run, RunFailed
 from ...compare.projection import on_the_case_modes
 from ...compare.runs.evolution import columns_of, evolve
-from ...compare.runs.record import first_row
 from ...compare.schemes.choice import SCHEMES
 from ...compare.twice.probe import Readings
 from ...model import Fields
@@ -105,7 +104,7 @@ class Writer:
         saved = layout.saved = replace(stored.saved, status=0) if stored else Saved()
         if stored and layout.is_ragged:
             layout.rows["checkpoints"] = (stored.checkpoint_room(),)
-        row = first_row(solver, self._problem.gauges)
+        row = columns_of(self._problem).first_row(solver, self._problem.gauges)
         first = None if stored else {"checkpoints": self._checkpoint(), "diagnostics": row}
         rows = _FIRST_ROWS
         while True:

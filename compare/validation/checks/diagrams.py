@@ -37,12 +37,12 @@ def special_points(evidence: DiagramEvidence) -> list[Check]:
         method: f"a {point.kind} point at {point.at}" if point else "none of that kind"
         for method, point in zip(("fem", "series"), worst, strict=True)
     }
-    expected = f"the same {len(_computed(fem))} folds, branch points and Hopf points in {fem.key}"
+    expected = f"the same {len(_computed(fem))} special points in {fem.key}"
     return [within(BY_BOTH, expected, found, _gap(*worst), 1, "The largest gap, over the sum of the two error bars.")]
 
 
 def _computed(result: Bifurcations) -> list[SpecialPoint]:
-    return [point for point in result.special_points if point.mode is None]
+    return [point for point in result.marked if point.mode is None]
 
 
 def _is_reached(point: SpecialPoint, own: Bifurcations, other: Bifurcations) -> bool:

@@ -110,4 +110,4 @@ def _settled_runs(evidence: Evidence, name: str, method: str) -> Check:
 
 def _on_stable_branch(traced: Trace, outcomes: list[Outcome]) -> list[tuple[float, float]]:
     states = [(state_at(traced, outcome.f0, rising=True), outcome.run) for outcome in outcomes]
-    return [(state.measures().spread, run.history.spread[-1]) for state, run in states if state and state.is_stable()]
+    return [(state.measures.spread, run.history.spread[-1]) for state, run in states if state and state.is_stable()]

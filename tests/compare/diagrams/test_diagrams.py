@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from pks import compare, output
+from pks import compare, model, output
 from pks.compare.diagrams import exploring
-from pks.compare.diagrams.family import Family
+from pks.compare.diagrams.family import BalanceFamily
 from pks.compare.diagrams.parameter import Parameter
 from pks.compare.diagrams.setting import Setting
 from pks.compare.validation.checks import diagrams as checks
@@ -76,7 +76,9 @@ def test_the_jacobian_is_exact_for_every_term(case, method, shape):
         },
     }
     given = case(fields=fields, parameters__a=1, initial={"n": 1, "c": 1}, domain__shape=shape)
-    family = Family(Setting(Parameter(compare.Problem(given), {"parameters.a": (1, 2)}), method, 1.0, np.ones(2)), 0)
+    family = BalanceFamily(
+        Setting(Parameter(compare.Problem(given), {"parameters.a": (1, 2)}), method, 1.0, np.ones(2)), 0
+    )
     x, y = family.basis.points.T
     state, change = (
         family.unknowns(family.fitted(np.array([1 + k * x * y, 1 + np.sin(k * x + y) / 3]))) for k in (0.3, 0.7)
@@ -84,6 +86,30 @@ def test_the_jacobian_is_exact_for_every_term(case, method, shape):
     balance = family.balance(0.5)
     differences = (balance.residual(state + 1e-5 * change) - balance.residual(state - 1e-5 * change)) / 2e-5
     assert balance.jacobian(state) @ change.ravel() == pytest.approx(differences, abs=1e-7 * np.abs(differences).max())
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral"])
+def test_the_papers_landmarks_in_another_key(case, method):
+    # Those in f0 are from two prototypes that share no code with pks. Steady states depend only on χ0 f0.
+    result = compare.branch(case(), method, vary={"model.chi0": (3, 4.2)})
+    assert [point.kind for point in result.marked] == ["branch", "vacuum_onset", "fold", "coexistence"]
+    for point, f0 in zip(result.landmarks, (2.116755, 2.145664), strict=True):
+        assert abs(point.at.value - 4 * f0 / 2.26) <= point.at.error + 2e-6 <= 1e-4
+        assert result.table["special"][point.state] == point.kind
+
+
+def test_any_gradient_flow_has_its_coexistence():
+    fields = {"fields.n.pressure": "log(n) + n^2/200", "fields.n.taxis.a": "chi/2", "fields.n.taxis.b": "chi/2"}
+    for signal in "ab":
+        fields |= {f"fields.{signal}.diffusion": 1, f"fields.{signal}.reaction": f"n - {signal}"}
+    keys = {"parameters.chi": 1, "domain.shape": "interval", "domain.width": 10, "initial.n": 1}
+    result = compare.branch(model.load_case(None, keys | fields), vary={"parameters.chi": (0.8, 1.15)})
+    # Two equal attractants act as one, and that is the paper's model.
+    alone = {"model.pressure": "log(rho) + rho^2/200", "model.chi0": 1, "domain.shape": "interval", "domain.width": 10}
+    expected = compare.branch(model.load_case(None, alone), "pointwise").coexistence
+    (found,) = result.landmarks
+    assert found.kind == "coexistence"
+    assert abs(found.at.value - expected.value) <= found.at.error + expected.error < 1e-4
 
 
 def test_the_papers_fold_in_another_key(case):

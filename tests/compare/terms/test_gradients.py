@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from ways import WAYS, covers
 
 from pks import compare, meshes
 from pks.base import InputError
@@ -15,11 +16,6 @@ from pks.spectral.bases.box import BoxModes
 from pks.spectral.bases.disk import DiskModes
 from pks.spectral.basis import ModeBasis
 
-WAYS = {
-    "smooth": ({"fem.scheme": "smooth"}, "fem"),
-    "lumped": ({"fem.scheme": "lumped"}, "fem"),
-    "series": ({}, "spectral"),
-}
 SIGNAL = {"diffusion": 1, "reaction": "n - c"}
 TOP_SPEED = {
     "fields": {"n": {"diffusion": 1, "taxis": {"c": "3/sqrt(1 + abs(grad(c))^2)"}}, "c": SIGNAL},
@@ -27,10 +23,6 @@ TOP_SPEED = {
     "initial": {"n": "1 + 40*exp(-20*((x - 1)^2 + (y - 0.9)^2))", "c": 0},
     "time.end": 0.5,
 }
-
-
-def covers(estimate, truth, share=1e-3):
-    return abs(estimate.value - truth) <= min(estimate.error, share * abs(truth))
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -161,3 +153,10 @@ def test_a_reaction_of_the_first_order_in_a_gradient_has_no_threshold_from_modes
     case = load_case(None, TOP_SPEED | {"fields.c.reaction": reaction})
     with pytest.raises(InputError, match="first order in a gradient"):
         compare.threshold(case, vary={"fields.n.diffusion": (0.1, 9)})
+
+
+@pytest.mark.parametrize(("pressure", "jumps"), [("x", True), ("cos(pi*x)", False)])
+def test_a_pressure_that_jumps_between_periodic_walls_is_named(pressure, jumps):
+    keys = {"fields.n": {"diffusion": 1, "pressure": pressure}, "initial.n": 1, "time.end": 0.01}
+    run = run_by("smooth", keys | {"domain": {"shape": "interval", "width": 2, "periodic": True}}, errors=False)
+    assert any("fields.n.pressure is not periodic in x" in note for note in run.notes) is jumps

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import special
+from ways import covers
 
 from pks import compare, output
 from pks.base import InputError
@@ -27,10 +28,6 @@ SWARM = {
     "initial.n": "1 + 0.5*cos(pi*x/4)*cos(pi*y/3)",
     "time.end": 2,
 }
-
-
-def covers(estimate, truth, share=1e-3):
-    return abs(estimate.value - truth) <= min(estimate.error, share * abs(truth))
 
 
 def kernel(formula, shape):

@@ -6,26 +6,13 @@ import numpy as np
 import pytest
 from judge.draw import FIRST_WITH_OPERATORS, trial
 from judge.verdicts import verdicts
+from ways import WAYS, covers, run_by
 
 from pks import compare
 from pks.base import InputError
 from pks.model import load_case
 
-WAYS = {
-    "smooth": ({"fem.scheme": "smooth"}, "fem"),
-    "lumped": ({"fem.scheme": "lumped"}, "fem"),
-    "series": ({}, "spectral"),
-}
 LINE = {"domain": {"shape": "interval", "width": 2}}
-
-
-def covers(estimate, truth, share=1e-3):
-    return abs(estimate.value - truth) <= min(estimate.error, share * abs(truth))
-
-
-def run_by(way, keys, **options):
-    own, method = WAYS[way]
-    return compare.run(load_case(None, keys | own), method, **options)
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -197,3 +184,12 @@ def test_the_bars_of_drawn_gradients_kernels_and_totals_cover_the_truth():
     trials = [*map(trial, range(FIRST_WITH_OPERATORS, FIRST_WITH_OPERATORS + 32, 4))]
     found = [each for own in trials for each in verdicts(compare.run(load_case(None, own.case)), own.truths())]
     assert max(each.miss for each in found) <= 1
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_trait_is_selected_however_long_the_run(way):
+    # The steady state of selection and mutation is a Gaussian of variance √D, with the total 1 − √D.
+    fields = {"fields.n": {"diffusion": 0.01, "reaction": "n*(1 - (x - 5)^2 - total(n))"}, "initial.n": 0.1}
+    run = run_by(way, fields | {"domain": {"shape": "interval", "width": 10}, "time.end": 1000})
+    assert covers(run.values["n"]["max"], 0.9 / math.sqrt(2 * math.pi * 0.1), 2e-3)
+    assert run.steps < 3000

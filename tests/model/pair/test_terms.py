@@ -5,11 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from pks.model import load_case
+from pks.compare import Problem
+from pks.model import Model, load_case
 from pks.model.formulas.expression import FUNCTIONS
 from pks.model.formulas.parser import parse
 from pks.model.formulas.term import Term
+from pks.model.laws.pressure import Log
 from pks.model.pair.equations import VARIABLES
+from pks.model.system.homogeneous import Waves, homogeneous_state
 
 TUTORIAL = {"model.pressure": "log", "model.f0": 1, "model.g0": 0.1}
 TUTORIAL |= {"model.sensitivity": "1/(1 + rho^2)", "model.growth": "rho*(1 - rho)"}
@@ -88,3 +91,26 @@ def test_commands_say_why_they_do_not_apply(pks, command):
     reply = pks(command, "--set", "model.growth=rho*(1 - rho)")
     assert reply.status == 2
     assert "growth" in reply.err
+
+
+@pytest.mark.parametrize("growth", ["rho*(2 - rho - c)", "rho*(rho - 0.2)*(3 - rho) - rho*c/10"])
+def test_both_spellings_have_one_homogeneous_state_and_one_dispersion_relation(growth):
+    keys = {"model.production": "rho^2/(1 + c)", "model.growth": growth, "model.sensitivity": "1/(1 + c)"}
+    model = load_case(None, keys | {"model.f0": 2, "model.tau": 0.7, "model.rho0": 0.4}).model
+    fields = {"rho.pressure": "rho + rho^2/2", "rho.taxis.c": "4/(1 + c)", "rho.reaction": growth}
+    fields |= {"c.diffusion": 1, "c.tau": 0.7, "c.reaction": "2*rho^2/(1 + c) - c"}
+    system = Problem(
+        load_case(None, {f"fields.{key}": each for key, each in fields.items()} | {"initial.rho": 0.4})
+    ).system
+    state = homogeneous_state(system)
+    assert state == pytest.approx(model.kinetics.rest, rel=1e-10)
+    eigenvalues = np.array([0.1, 2.0, 30.0])
+    expected = Waves(system, state).leading_rates(eigenvalues).real
+    assert [*map(model.growth_rate, eigenvalues)] == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_law_need_not_have_a_hash():
+    class Own(Log):
+        __hash__ = None
+
+    assert Model(pressure=Own(2.0)).threshold(1.0) == pytest.approx(2 * (1 + 1) / 4)
