@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from ways import WAYS, covers
+from ways import WAYS, covers, run_by
 
 from pks import compare, meshes
 from pks.base import InputError
