@@ -1,18 +1,22 @@
 """A series as the basis of a diagram. Its matrices are dense, and its grid is that of a longer series."""
 
+import itertools
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..base.types import Array
+from ..base.types import Array, Operator
 from ..model.formulas.expression import GRADIENTS, INTEGRALS, Call
 from ..model.steady.basis import Basis, WeakForm
 from ..model.system.derived import Derived
 from ..model.system.system import System
+from ..model.system.uniform import diffusivity
+from .bases.directions import Side
 from .bases.extremes import highest
 from .bases.modes import Modes
 from .series.equations import Equations, OnTheGrid
+from .series.walls import Walls
 
 # The tail of a series overstates its error less than the top degree of an element does, by about this factor.
 _OF_A_TAIL = 5.0
@@ -29,7 +33,24 @@ class ModeBasis(Basis):
         self._squares = modes.volume * modes.mean_squares.flat[self._kept]
         self.mass = np.diag(self._squares)
         self.stiffness = np.diag(self._squares * modes.eigenvalues.flat[self._kept])
+        if modes.directions:
+            self.stiffness = self._squares[:, None] * self._matrix_of(modes.stiffness)
         self.ordering = np.arange(self.size)
+        self._freeing = dict[int, Array]()
+
+    def _matrix_of(self, operator: Operator) -> Array:
+        """Of one that takes coefficients to coefficients."""
+        return np.array([operator(self._own_coefficients(unit)).flat[self._kept] for unit in np.eye(self.size)]).T
+
+    @cached_property
+    def _on_the_sides(self) -> dict[Side, tuple[Array, Array]]:
+        """For each, (mode, point): the modes' values there, and the loads of a unit influx at each point."""
+        matrices = {}
+        for side in self._longer.sides:
+            values = [side.values(self._coefficients(unit)).ravel() for unit in np.eye(self.size)]
+            loads = [side.load(unit.reshape(side.grid)).flat[self._places] for unit in np.eye(len(side.points))]
+            matrices[side] = np.array(values), self._squares[:, None] * np.array(loads).T
+        return matrices
 
     def stretched(self, low: Array, high: Array) -> "ModeBasis":
         return ModeBasis(self.modes.stretched(low, high), self._longer.stretched(low, high))
@@ -52,6 +73,8 @@ class ModeBasis(Basis):
     def weak_form(self, system: System) -> WeakForm:
         equations = Equations(system, self._longer)
         fields = equations.fields
+        walls = Walls(system, self.modes)
+        held = {field: self._holding(system, walls, field) for field in fields if walls.held[field]}
 
         def on_the_grid(state: Array) -> OnTheGrid:
             return equations.on_the_grid(np.array([*map(self._coefficients, state)]), 0.0)
@@ -62,13 +85,45 @@ class ModeBasis(Basis):
 
         def residual(state: Array, known: Derived | None = None) -> Array:
             rates = equations.rate(np.array([*map(self._coefficients, state)]), 0.0, known)
-            return rates.reshape(len(state), -1)[:, self._places] * self._squares
+            rates = rates.reshape(len(state), -1)[:, self._places]
+            for field, (free, pull) in held.items():
+                missed = walls.lift(field, 0.0)[0].flat[self._kept] - state[field] + free @ state[field]
+                rates[field] = free @ rates[field] + pull * missed
+            return rates * self._squares
 
         def jacobian(state: Array) -> Array:
             grid = on_the_grid(state)
-            return np.block([[self._block(equations, grid, row, column) for column in fields] for row in fields])
+            blocks = [[self._block(equations, grid, row, column) for column in fields] for row in fields]
+            coefficients = np.array([*map(self._coefficients, state)])
+            for row, column in itertools.product(fields, fields):
+                blocks[row][column] += self._by_the_influxes(equations, coefficients, grid, row, column)
+                if row in held:
+                    free, pull = held[row]
+                    blocks[row][column] = free.T @ blocks[row][column] - pull * (row == column) * (
+                        self.mass - self.mass @ free
+                    )
+            return np.block(blocks)
 
         return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool), integrals, residual)
+
+    def _holding(self, system: System, walls: Walls, field: int) -> tuple[Array, float]:
+        """The projection onto what a field's held walls leave free, and the rate at which the rest is pulled to its
+        values. That rate changes no steady state, and its eigenvalues are beyond all that matter."""
+        if field not in self._freeing:
+            self._freeing[field] = self._matrix_of(partial(walls.freed, field))
+        finest = float((self.stiffness.diagonal() / self._squares).max())
+        return self._freeing[field], finest * (abs(diffusivity(system.equations[field], system.units)) or 1.0)
+
+    def _by_the_influxes(
+        self, equations: Equations, state: Array, grid: OnTheGrid, row: int, column: int
+    ) -> Array | float:
+        name = equations.system.names[column]
+        block: Array | float = 0.0
+        for patch in (each for each in equations.walls.influxes[row] if name in each.term.names):
+            values, loads = self._on_the_sides[patch.side]
+            slope = patch.term.by(name)(equations.walls.local(patch, state, grid.local))
+            block = block + (loads * slope.ravel()) @ values.T
+        return block
 
     def _block(self, equations: Equations, grid: OnTheGrid, row: int, column: int) -> Array:
         """The slopes of one field's equation by another field."""

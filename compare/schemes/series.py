@@ -1,12 +1,16 @@
 """The converged series: the cases that it suits, and its modes and tolerances."""
 
 import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base import InputError, limits
 from ...base.types import Array
+from ...fem.revolved import RevolvedSolution
 from ...meshes import Mesh
+from ...model.cases.sections import Domain
 from ...model.formulas.structure import has_steps
 from ...model.states.solver import Solver
 from ...model.system.collapse import may_collapse
@@ -14,11 +18,14 @@ from ...model.system.derived import with_gradients
 from ...model.system.edges import cause_of_an_edge
 from ...model.system.fluxes import flux_of
 from ...spectral.bases.box import BoxModes
-from ...spectral.bases.disk import DiskModes
+from ...spectral.bases.cylinder import CylinderModes
+from ...spectral.bases.disk import DiskModes, RoundModes
 from ...spectral.bases.modes import Modes
+from ...spectral.bases.zernike import ZernikeModes
 from ...spectral.series.resolution import FEWEST
 from ...spectral.series.solver import Accuracy, SeriesSolver
 from ...spectral.series.start import Budget, resolved_start, sampled, with_its_totals
+from ...spectral.series.walls import break_within_a_side
 from ..problem import Problem
 from .lumped import invades_a_void
 from .scheme import RUNG, Scheme, is_a_noisy_large_dish
@@ -31,17 +38,41 @@ _OF_A_TAIL = 10.0
 # What the start loses may be a seed that grows, so its last modes get this share of that.
 _AT_THE_START = 0.1
 _TIGHTEST, _LOOSEST_TAIL = 1e-13, 0.03
-# By dimension, or for a disk: the most modes of a run, those for a start that is too rough for them, and those on which
-# such a start is sampled.
-_MOST = {1: 16_384, 2: 512**2, 3: 128**3, "disk": 96**2}
-_FOR_A_ROUGH_START = {1: 2048, 2: 400**2, 3: 64**3, "disk": 48**2}
-_FINEST_SAMPLES = {1: 16_384, 2: 1100**2, 3: 140**3, "disk": 110**2}
-_LONGEST_OF_A_DISK = (128, 400)
+
+
+class _Limits(NamedTuple):
+    """Of the number of modes."""
+
+    of_a_run: int
+    of_a_rough_start: int
+    """For a start that is too rough for any count."""
+    of_its_samples: int
+    along_an_axis: int
+    on_request: int
+    """Along each axis, for spectral.modes."""
+
+
+# Waves have fast transforms, except on a disk. Polynomials have dense ones, and eigenvectors to be found.
+_OF_WAVES = {
+    1: _Limits(16_384, 2048, 16_384, 16_384, 2**20),
+    2: _Limits(512**2, 400**2, 1100**2, 16_384, 3162),
+    3: _Limits(128**3, 64**3, 140**3, 16_384, 215),
+    "disk": _Limits(96**2, 48**2, 110**2, 400, limits.MODES),
+}
+_OF_POLYNOMIALS = {
+    1: _Limits(1024, 512, 2048, 1024, 2048),
+    2: _Limits(256**2, 128**2, 400**2, 512, 512),
+    3: _Limits(64**3, 40**3, 80**3, 256, 96),
+    "disk": _Limits(96**2, 48**2, 110**2, 200, limits.MODES),
+    "cylinder": _Limits(40**3, 24**3, 48**3, 200, 48),
+}
 # A tail that ends at this many times what is allowed has not converged.
 _NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
 _ALONG = 1e-6
 _TRIED_PLACES = 200
+# A side is searched for the end of a condition on the grid of so many modes along an axis, by dimension.
+_FOR_A_SEARCH = {1: FEWEST, 2: 96, 3: 24}
 # A history sums each measure on the grid. For a rough formula that has this many points across, by dimension.
 _POINTS_FOR_A_MEASURE = {1: 400, 2: 48, 3: 20}
 # A field that can grow, and is under this share of its peak somewhere, may soon be lost in the error of a series.
@@ -68,7 +99,9 @@ class Series(Scheme):
         tolerance = max((settings.tolerance or default) * _GAIN ** math.log(problem.coarseness, RUNG), _TIGHTEST)
         begin = _with_fixed_modes if isinstance(settings.modes, int) else _with_modes_of_its_own
         dt = settings.dt and settings.dt * problem.coarseness**2
-        return SeriesSolver(problem.system, *begin(problem, tolerance), dt)
+        revolved = problem.region.revolved
+        whole = partial(RevolvedSolution, dimension=revolved) if revolved else None
+        return SeriesSolver(problem.system, *begin(problem, tolerance), dt, whole)
 
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
         return None, 1
@@ -102,13 +135,37 @@ class Series(Scheme):
         ]
 
 
-def modes_of(problem: Problem) -> Modes:
-    """The fewest of its domain, which must have some."""
+def waves_of(problem: Problem) -> Modes | None:
+    """The fewest modes of the domain that are level at its walls, if it has such."""
     domain = problem.case.domain
-    if not domain.sides:
-        return DiskModes(domain.radius, (FEWEST, FEWEST))
+    if problem.given_mesh or not (problem.disk or domain.sides):
+        return None
+    return _of_a_box(domain, None) if domain.sides else DiskModes(domain.radius, (FEWEST, FEWEST))
+
+
+def _of_a_box(domain: Domain, power: int | None) -> BoxModes:
+    assert domain.sides
     wraps = [bool(side) for side in domain.period or [0] * len(domain.sides)]
-    return BoxModes(domain.corner, domain.sides, wraps, (FEWEST,) * len(wraps))
+    return BoxModes(domain.corner, domain.sides, wraps, (FEWEST,) * len(wraps), power)
+
+
+def modes_of(problem: Problem) -> Modes:
+    """The fewest for a series of this case: waves if every field is level at the walls, and else polynomials."""
+    domain, waves = problem.case.domain, waves_of(problem)
+    if waves and not (problem.system.walls or _is_carried_into_a_wall(problem, waves)):
+        return waves
+    if problem.region.revolved:
+        return BoxModes([0.0], [domain.radius], [False], (FEWEST,), problem.region.revolved - 1)
+    if domain.sides:
+        return _of_a_box(domain, 0)
+    if domain.shape == "cylinder":
+        return CylinderModes(domain.radius, domain.height, (FEWEST,) * 3)
+    return ZernikeModes(domain.radius, (FEWEST, FEWEST))
+
+
+def _limits_of(modes: Modes) -> _Limits:
+    kind = "disk" if isinstance(modes, RoundModes) else "cylinder" if isinstance(modes, CylinderModes) else None
+    return (_OF_POLYNOMIALS if modes.directions else _OF_WAVES)[kind or len(modes.counts)]
 
 
 def _tail_for(tolerance: float) -> float:
@@ -118,57 +175,52 @@ def _tail_for(tolerance: float) -> float:
 def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
     system = problem.system
     modes = modes_of(problem)
-    kind = "disk" if problem.disk else problem.dimension
+    most = _limits_of(modes)
     spacing = system.forcing.narrowest_peak(*problem.bounding_box, system.telling_times)
     if any(gauge.is_rough for gauge in problem.gauges if gauge.place is None):
         spacing = min(spacing, problem.extent / _POINTS_FOR_A_MEASURE[problem.dimension])
     for_the_waves = enumerate(modes.counts_for(max(problem.finest_wave, math.pi / spacing)))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)
-    if math.prod(least) > _MOST[kind]:
+    if math.prod(least) > most.of_a_run:
         raise InputError(
             f"the spectral method cannot solve this case: its growing waves and its terms need "
-            f"{math.prod(least):,} modes, and the limit is {_MOST[kind]:,}. Use --method fem, or set spectral.modes"
+            f"{math.prod(least):,} modes, and the limit is {most.of_a_run:,}. Use --method fem, or set spectral.modes"
         )
     # Other rungs have other limits, so that their gaps show what a limit costs.
     scale = problem.coarseness**-problem.dimension
     tail = _tail_for(tolerance)
-    longest = _LONGEST_OF_A_DISK if problem.disk else (round(_MOST[1] * scale),) * problem.dimension
-    budget = Budget(round(_FOR_A_ROUGH_START[kind] * scale), _FINEST_SAMPLES[kind], longest)
+    longest = (round(most.along_an_axis / problem.coarseness),) * problem.dimension
+    longest = (limits.MODES, most.along_an_axis) if problem.disk else longest
+    budget = Budget(round(most.of_a_rough_start * scale), most.of_its_samples, longest)
     modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
-    return modes, state, Accuracy(tolerance, tail, least, longest, round(_MOST[kind] * scale), doubt)
+    return modes, state, Accuracy(tolerance, tail, least, longest, round(most.of_a_run * scale), doubt)
 
 
 def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
     count = problem.case.spectral.modes
+    modes = modes_of(problem)
+    most = _limits_of(modes).on_request
+    if count > most:
+        raise InputError(
+            f'spectral.modes = {count} is above the limit of {most:,} for this case. Lower it, or use "auto"'
+        )
     counts = (2 * max(round(count / problem.coarseness / 2), 2),) * problem.dimension
-    if problem.disk:
-        limits.require_at_most(count, limits.MODES, "spectral.modes on a disk", "Lower it.")
     limits.require_at_most(math.prod(counts), limits.UNKNOWNS, "the number of modes", "Lower spectral.modes.")
-    modes = modes_of(problem).resized(counts)
+    modes = modes.resized(counts)
     state = with_its_totals(problem.system, sampled(problem.system, modes, problem.start), problem.start, False)
     return modes, state, Accuracy(tolerance, _tail_for(tolerance), counts, counts, 0)
 
 
-def lack_of_modes(problem: Problem) -> str | None:
-    """Why the domain has no basis, if it has none."""
+def obstacle_to_a_series(problem: Problem) -> str | None:
     if problem.given_mesh:
         return "the domain is a mesh file, whose modes are not known"
-    if problem.region.revolved:
-        return "it expands in the modes of a whole domain, and domain.symmetry is set"
-    if not (problem.disk or problem.case.domain.sides):
-        return f"it has modes for intervals, rectangles, boxes and disks, and none for a {problem.case.domain.shape}"
-    return None
-
-
-def obstacle_to_a_series(problem: Problem) -> str | None:
-    if lack := lack_of_modes(problem):
-        return lack
-    if problem.case.walls:
-        return "its modes let nothing through a wall, and the case has [[walls]]"
+    if problem.case.domain.shape == "ball" and not problem.region.revolved:
+        return 'it has no modes for a whole ball, but only for one with domain.symmetry = "radial"'
     if keys := [kernel.key for kernel in problem.system.kernels.values() if kernel.meets_a_wall]:
-        return f"{keys[0]} gives its field a slope at the wall, where all its modes are level"
-    if name := _carried_into_a_wall(problem):
-        return f"a flow or a potential carries {name} against the wall, where all its modes are level"
+        return f"{keys[0]} is cut off at a wall, and a series convolves only between periodic ones"
+    if problem.system.walls:
+        modes = modes_of(problem).resized((_FOR_A_SEARCH[problem.dimension],) * problem.dimension)
+        return break_within_a_side(problem.system, modes)
     return None
 
 
@@ -186,12 +238,12 @@ def suits_a_series(problem: Problem, ranges: Array) -> bool:
     return True
 
 
-def _carried_into_a_wall(problem: Problem) -> str | None:
+def _is_carried_into_a_wall(problem: Problem, modes: Modes) -> bool:
     system = problem.system
     drifts = {name: flux_of(system, field, problem.dimension).drift for field, name in enumerate(system.names)}
     if not any(drifts.values()):
-        return None
-    modes, random = modes_of(problem), np.random.default_rng(0)
+        return False
+    random = np.random.default_rng(0)
     inside = [random.uniform(*span, _TRIED_PLACES) for span in modes.spans]
     usual = np.maximum(system.means, system.units)[:, None] * random.uniform(
         0.5, 1.5, (len(system.names), _TRIED_PLACES)
@@ -213,5 +265,5 @@ def _carried_into_a_wall(problem: Problem) -> str | None:
                 wall = [np.full_like(x, end) if k == axis else x for k, x in enumerate(inside)]
                 normal = np.array([np.cos(wall[0]), np.sin(wall[0])]) if problem.disk else np.eye(len(wall))[:, [axis]]
                 if not np.abs((velocity(name, wall, normal) * normal).sum(axis=0)).max() <= _ALONG * speed:
-                    return name
-    return None
+                    return True
+    return False

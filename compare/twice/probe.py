@@ -6,7 +6,7 @@ from ...base.types import Array
 from ...model.states.solver import Solver
 from ...spectral.bases.modes import Modes
 from ..problem import Problem
-from ..schemes.series import lack_of_modes, modes_of
+from ..schemes.series import waves_of
 
 # By dimension, the fewest and the most modes along an axis. Between those, they reach this many of the finest waves.
 _FEWEST, _MOST, _WAVES = {1: 512, 2: 48, 3: 16}, {1: 4096, 2: 200, 3: 32}, 3
@@ -20,14 +20,13 @@ class Probe:
         times = problem.case.time.snapshot_times
         self.times = times[::-1][:: 1 + (len(times) - 1) // _MOST_TIMES][::-1]
         self.modes: Modes | None = None
-        if lack_of_modes(problem):
+        if (modes := waves_of(problem)) is None:
             mesh = problem.region.mesh_of_samples
             chosen = slice(None, None, 1 + len(mesh.cells) // _MOST_CELLS)
             centres = mesh.points[mesh.cells[chosen]].mean(axis=1)
             weights = mesh.cell_volumes[chosen]
             self.points = np.pad(centres, ((0, 0), (0, max(problem.region.revolved - 1, 0))))
         else:
-            modes = modes_of(problem)
             dimension = problem.dimension
             counts = np.clip(modes.counts_for(_WAVES * problem.finest_wave), _FEWEST[dimension], _MOST[dimension])
             counts = counts // 2 if problem.disk else counts

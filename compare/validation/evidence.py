@@ -17,7 +17,7 @@ from ..protocols import hysteresis, standard_runs
 from ..protocols.first_mode import first_mode, measured_rate
 from ..protocols.hysteresis import Outcome
 from ..runs.result import Run
-from ..schemes.series import lack_of_modes, obstacle_to_a_series
+from ..schemes.series import obstacle_to_a_series, waves_of
 from ..steady.branches import Branch, branch, obstacle_to_a_branch
 from ..steady.in_f0 import FamilyInF0
 from ..steady.landmarks import Trace, trace
@@ -56,7 +56,7 @@ class Evidence:
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
         """Those that can follow an aggregate through a vacuum."""
         self.smooth_methods = self.methods if obstacle_to_a_series(problem) else (*self.methods, "series")
-        self.has_modes = bool(self.disk) or not lack_of_modes(problem)
+        self.has_modes = bool(self.disk) or bool(waves_of(problem))
         self.has_theory = bool(self.disk) or not problem.given_mesh
         self.obstacle = obstacle_to_a_branch(problem)
         """Why there are no branches, and so no hysteresis, if there are none."""

@@ -15,7 +15,7 @@ from ..projection import Projection, on_the_case_modes
 from ..protocols.standard_runs import EULER_BUDGET, complete
 from ..runs.result import Run
 from ..schemes.choice import make_solver
-from ..schemes.series import lack_of_modes
+from ..schemes.series import obstacle_to_a_series
 from ..twice.probe import Probe
 
 _TIMES = 13
@@ -42,7 +42,7 @@ class _Projector:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._seen = dict[float, Projection | None]()
-        self._probe = None if lack_of_modes(problem) else Probe(problem)
+        self._probe = None if obstacle_to_a_series(problem) else Probe(problem)
         self._read = dict[float, Array]()
 
     def stepped(self, solver: Solver, rows: Array) -> None:

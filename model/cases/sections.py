@@ -195,5 +195,7 @@ class SpectralSettings(Section):
         if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
             return value and "auto"
         if not isinstance(value, int | float) or not 4 <= value <= limits.UNKNOWNS or value % 1:
-            raise ValueError('should be "auto", or the number of modes along each axis, from 4 on')
+            raise ValueError(
+                f'should be "auto", or the number of modes along each axis, from 4 to the limit of {limits.UNKNOWNS:,}'
+            )
         return int(value)

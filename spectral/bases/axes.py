@@ -3,6 +3,7 @@
 All functions but the constant have the amplitude 2, which is how the fast transforms scale them.
 """
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -27,6 +28,10 @@ class Axis(ABC):
         self.low = low
         self.length = length
         self.count = count
+        self.measure = length
+        """The length, area or volume that it spans."""
+        self.shares: Array | float = 1 / count
+        """Of that, for each node."""
 
     @abstractmethod
     def functions(self, x: Array, derivative: bool = False) -> Array:
@@ -35,12 +40,8 @@ class Axis(ABC):
     @abstractmethod
     def name_of(self, mode: int, coordinate: str) -> str: ...
 
-    @abstractmethod
-    def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
-        """Along the middle one of three axes."""
-
-    @abstractmethod
-    def _fast_analysis(self, values: Array, derivative: bool) -> Array: ...
+    def count_for(self, wavenumber: float) -> int:
+        return math.ceil(wavenumber * self.length / math.pi) + 1
 
     @cached_property
     def mean_squares(self) -> Array:
@@ -56,26 +57,43 @@ class Axis(ABC):
 
     @cached_property
     def _analysis(self) -> Array:
-        return self._synthesis.T / (self.count * self.mean_squares[:, None])
+        return self._synthesis.T * self.shares / self.mean_squares[:, None]
 
     @cached_property
     def _analysis_of_slopes(self) -> Array:
-        return -self._synthesis_of_slopes.T / (self.count * self.mean_squares[:, None])
+        return -self._synthesis_of_slopes.T * self.shares / self.mean_squares[:, None]
 
     def synthesis(self, coefficients: Array, axis: int, derivative: bool = False) -> Array:
         """From modes to nodes, along one axis of an array."""
-        if self.count <= _DENSE:
-            return along(self._synthesis_of_slopes if derivative else self._synthesis, coefficients, axis)
-        return _restored(self._fast_synthesis(_in_three(coefficients, axis), derivative), coefficients, axis)
+        return along(self._synthesis_of_slopes if derivative else self._synthesis, coefficients, axis)
 
     def analysis(self, values: Array, axis: int, derivative: bool = False) -> Array:
         """From nodes to modes. A derivative is taken by parts, with nothing from the walls."""
+        return along(self._analysis_of_slopes if derivative else self._analysis, values, axis)
+
+
+class Trigonometric(Axis):
+    """They have fast transforms."""
+
+    @abstractmethod
+    def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
+        """Along the middle one of three axes."""
+
+    @abstractmethod
+    def _fast_analysis(self, values: Array, derivative: bool) -> Array: ...
+
+    def synthesis(self, coefficients: Array, axis: int, derivative: bool = False) -> Array:
         if self.count <= _DENSE:
-            return along(self._analysis_of_slopes if derivative else self._analysis, values, axis)
+            return super().synthesis(coefficients, axis, derivative)
+        return _restored(self._fast_synthesis(_in_three(coefficients, axis), derivative), coefficients, axis)
+
+    def analysis(self, values: Array, axis: int, derivative: bool = False) -> Array:
+        if self.count <= _DENSE:
+            return super().analysis(values, axis, derivative)
         return _restored(self._fast_analysis(_in_three(values, axis), derivative), values, axis)
 
 
-class Cosines(Axis):
+class Cosines(Trigonometric):
     wraps = False
 
     def __init__(self, low: float, length: float, count: int) -> None:
@@ -107,7 +125,7 @@ class Cosines(Axis):
         return cosines
 
 
-class Fourier(Axis):
+class Fourier(Trigonometric):
     """1, cos, −sin, cos, −sin, … on an even count of nodes. The last cosine would have no sine, and is left out."""
 
     wraps = True

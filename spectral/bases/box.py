@@ -1,8 +1,8 @@
-"""The modes of an interval, a rectangle or a box: products of one function for each axis."""
+"""The modes of an interval, a rectangle, a box or a radius: products of one function for each axis."""
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from scipy import fft
 from ... import meshes
 from ...base.types import Array, Indices
 from .axes import Axis, Cosines, Fourier, along
+from .directions import Direction, Side, laid_along
 from .modes import Counts, Modes, Vector
+from .polynomials import Polynomials, polynomials
 
 # By dimension: the fewest cells of a picture along the longest side, and about the most points in all.
 _FEWEST_CELLS, _MOST_POINTS = {1: 400, 2: 64, 3: 16}, {1: 20_000, 2: 100_000, 3: 50_000}
@@ -20,30 +22,67 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 class BoxModes(Modes):
-    def __init__(self, corner: Sequence[float], sides: Sequence[float], wraps: Sequence[bool], counts: Counts) -> None:
+    def __init__(
+        self,
+        corner: Sequence[float],
+        sides: Sequence[float],
+        wraps: Sequence[bool],
+        counts: Counts,
+        power: int | None = None,
+    ) -> None:
+        """Between walls it has cosines, or else `Polynomials` with this `power`."""
         self._corner = tuple(corner)
         self._sides = tuple(sides)
+        self._power = power
         self.wraps = tuple(wraps)
         self.counts = tuple(counts)
-        kinds = [Fourier if each else Cosines for each in wraps]
+        walled = Cosines if power is None else partial(polynomials, power=power)
+        kinds = [Fourier if each else walled for each in wraps]
         self.axes: list[Axis] = [
             kind(low, side, count) for kind, low, side, count in zip(kinds, corner, sides, counts, strict=True)
         ]
         self.shape = tuple(len(axis.wavenumbers) for axis in self.axes)
-        self.volume = math.prod(sides)
+        self.volume = math.prod(axis.measure for axis in self.axes)
         self.eigenvalues = reduce(np.add.outer, [axis.wavenumbers**2 for axis in self.axes])
         self.mean_squares = reduce(np.multiply.outer, [axis.mean_squares for axis in self.axes])
         self.amplitudes = reduce(np.multiply.outer, [axis.amplitudes for axis in self.axes])
         self.ranks = np.ix_(*(axis.ranks for axis in self.axes))
         self.nodes = tuple(axis.nodes for axis in self.axes)
         self.spans = tuple((axis.low, axis.low + axis.length) for axis in self.axes)
-        self.shares = 1 / math.prod(counts)
+        self.period = tuple(side * each for side, each in zip(sides, wraps, strict=True)) if any(wraps) else None
+        self.shares = 1.0
+        for number, axis in enumerate(self.axes):
+            own = axis.shares
+            self.shares = self.shares * (laid_along(own, number, len(counts)) if isinstance(own, np.ndarray) else own)
+        self._polynomials = {number: axis for number, axis in enumerate(self.axes) if isinstance(axis, Polynomials)}
+
+    @property
+    def directions(self) -> dict[int, Direction]:
+        return {number: axis.direction for number, axis in self._polynomials.items()}
+
+    @cached_property
+    def sides(self) -> list[Side]:
+        return [self._side(number, end) for number, axis in self._polynomials.items() for end in range(len(axis.walls))]
+
+    def _side(self, across: int, end: int) -> Side:
+        own = self._polynomials[across]
+        others = [(number, axis) for number, axis in enumerate(self.axes) if number != across]
+        nodes = [np.array([own.walls[end]]) if number == across else x for number, x in enumerate(self.nodes)]
+        return Side(
+            across,
+            end,
+            laid_along(own.direction.ends[end], across, len(self.axes)),
+            own.direction.area,
+            [*np.meshgrid(*nodes, indexing="ij", sparse=True)],
+            partial(_on_a_side, others),
+            partial(_of_a_side, others),
+        )
 
     def resized(self, counts: Counts) -> "BoxModes":
-        return self if counts == self.counts else BoxModes(self._corner, self._sides, self.wraps, counts)
+        return self if counts == self.counts else BoxModes(self._corner, self._sides, self.wraps, counts, self._power)
 
     def counts_for(self, wavenumber: float) -> Counts:
-        return tuple(math.ceil(wavenumber * axis.length / math.pi) + 1 for axis in self.axes)
+        return tuple(axis.count_for(wavenumber) for axis in self.axes)
 
     def good_count(self, axis: int, least: int) -> int:
         return 2 * fft.next_fast_len((least + 1) // 2, real=True)
@@ -81,7 +120,7 @@ class BoxModes(Modes):
         return summed.transpose(tests_first).reshape(math.prod(shape), -1)
 
     def stretched(self, low: Array, high: Array) -> "BoxModes":
-        return BoxModes(low.tolist(), (high - low).tolist(), self.wraps, self.counts)
+        return BoxModes(low.tolist(), (high - low).tolist(), self.wraps, self.counts, self._power)
 
     def on_lattice(self, coefficients: Array, coordinates: Sequence[Array], derivative: int | None = None) -> Array:
         for number, (axis, x) in enumerate(zip(self.axes, coordinates, strict=True)):
@@ -115,7 +154,7 @@ class BoxModes(Modes):
     def picture(self) -> tuple[Array, Indices]:
         dimension = len(self.axes)
         wanted = min(axis.length / axis.count for axis in self.axes) / _CELLS_FOR_A_MODE[dimension]
-        affordable = (self.volume / _MOST_POINTS[dimension]) ** (1 / dimension)
+        affordable = (math.prod(self._sides) / _MOST_POINTS[dimension]) ** (1 / dimension)
         size = min(max(wanted, affordable), max(self._sides) / _FEWEST_CELLS[dimension])
         mesh = getattr(meshes, ("interval", "rectangle", "box")[dimension - 1])(*self._sides, size)
         return mesh.points + self._corner, mesh.oriented_cells()
@@ -123,3 +162,15 @@ class BoxModes(Modes):
     def name_of(self, index: Sequence[Any]) -> str:
         factors = (axis.name_of(mode, name) for axis, mode, name in zip(self.axes, index, "xyz", strict=False))
         return " ".join(filter(None, factors)) or "1"
+
+
+def _on_a_side(axes: list[tuple[int, Axis]], coefficients: Array) -> Array:
+    for number, axis in axes:
+        coefficients = axis.synthesis(coefficients, number)
+    return coefficients
+
+
+def _of_a_side(axes: list[tuple[int, Axis]], values: Array) -> Array:
+    for number, axis in axes:
+        values = axis.analysis(values, number)
+    return values

@@ -1,4 +1,4 @@
-"""The Fourier–Bessel modes of a disk, for a series of any length.
+"""The modes of a disk, for a series of any length.
 
 Coefficients have the shape (p, cosine or sine, m). The constant is the first mode of p = 0, which has no sines.
 The basis' own coordinates are θ and r over the radius, and its frame has those two directions.
@@ -26,29 +26,25 @@ _ANGLES = 2.5
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-class DiskModes(Modes):
-    """`counts` are P and M."""
+class RoundModes(Modes):
+    """Waves in θ times profiles in r. `counts` are P and M. Its transforms keep any leading axis."""
 
     wraps = (True, False)
     spans = ((0.0, 2 * math.pi), (0.0, 1.0))
 
-    def __init__(self, radius: float, counts: Counts) -> None:
-        P, M = self.counts = counts
+    def __init__(self, radius: float, series: Array, rings: int) -> None:
+        """`series` are (p, m, n): each profile in Chebyshev's polynomials. The grid has so many `rings`."""
+        P, M = self.counts = series.shape[:2]
         self.radius = radius
         self.volume = math.pi * radius**2
         self.shape = (P, 2, M)
         self._orders = np.arange(P)[:, None, None]
         self.ranks = (self._orders, np.arange(M))
-        self.zeros = np.array([np.append(0.0, bessel.zeros(0, M)[:-1]), *(bessel.zeros(p, M) for p in range(1, P))])
-        self.eigenvalues = np.repeat((self.zeros[:, None] / radius) ** 2, 2, axis=1)
-        self.eigenvalues[0, 1, 0] = self.eigenvalues[0, 1, 1]  # this place holds no mode, so it is no mean
-        self.amplitudes = np.ones(self.shape)
-        self._series = _chebyshev_series(self.zeros)
+        self._series = series
         self._slopes = chebyshev.chebder(self._series, axis=2)
 
         # Products of two modes are even in r, so Gauss's rule in r² integrates them with the fewest radii.
-        highest = self.zeros.max()
-        roots, weights = _gauss(int(highest / 2 + 2 * highest ** (1 / 3)) + 3)
+        roots, weights = _gauss(rings)
         radii = np.sqrt((roots + 1) / 2)
         angles = np.linspace(0, 2 * math.pi, math.ceil(_ANGLES * P), endpoint=False)
         self.nodes = (angles, radii)
@@ -72,17 +68,11 @@ class DiskModes(Modes):
         pairs = (-orders * sines, orders * cosines) if derivative else (cosines, sines)
         return np.stack(pairs, axis=-1).reshape(len(angles), -1)
 
-    def resized(self, counts: Counts) -> "DiskModes":
-        return self if counts == self.counts else DiskModes(self.radius, counts)
-
-    def counts_for(self, wavenumber: float) -> Counts:
-        return math.ceil(wavenumber * self.radius), math.ceil(wavenumber * self.radius / math.pi) + 1
-
     def good_count(self, axis: int, least: int) -> int:
         return least
 
     def _rows(self, coefficients: Array, radial: Array) -> Array:
-        return (coefficients @ radial).reshape(2 * len(radial), -1)
+        return (coefficients @ radial).reshape(*coefficients.shape[:-3], 2 * len(radial), -1)
 
     def values(self, coefficients: Array) -> Array:
         return self._angular @ self._rows(coefficients, self._radial)
@@ -97,14 +87,13 @@ class DiskModes(Modes):
         rows: Any = 0.0 if values is None else self._angular.T @ values
         if around is not None:
             rows = rows - (self._around.T @ around) * self._inverse_radii
-        moments = np.zeros(self.shape) if isinstance(rows, float) else self._moments(rows, self._radial)
+        moments = 0.0 if isinstance(rows, float) else self._moments(rows, self._radial)
         if outward is not None:
-            moments -= self._moments(self._angular.T @ outward, self._outward)
-        moments *= self._inverse_squares
-        return moments
+            moments = moments - self._moments(self._angular.T @ outward, self._outward)
+        return moments * self._inverse_squares
 
     def _moments(self, rows: Array, radial: Array) -> Array:
-        return (rows * self.shares).reshape(len(radial), 2, -1) @ radial.transpose(0, 2, 1)
+        return (rows * self.shares).reshape(*rows.shape[:-2], len(radial), 2, -1) @ radial.transpose(0, 2, 1)
 
     def on_lattice(self, coefficients: Array, coordinates: Sequence[Array]) -> Array:
         angles, radii = coordinates
@@ -162,6 +151,29 @@ class DiskModes(Modes):
         ]
         return np.vstack(rows)
 
+    def picture(self) -> tuple[Array, Indices]:
+        mesh = meshes.disk(self.radius, self.radius / np.clip(self.grid[1], _FEWEST_RINGS, _MOST_RINGS))
+        return mesh.points, mesh.oriented_cells()
+
+
+class DiskModes(RoundModes):
+    """The Fourier–Bessel modes."""
+
+    def __init__(self, radius: float, counts: Counts) -> None:
+        P, M = counts
+        self.zeros = np.array([np.append(0.0, bessel.zeros(0, M)[:-1]), *(bessel.zeros(p, M) for p in range(1, P))])
+        highest = self.zeros.max()
+        super().__init__(radius, _chebyshev_series(self.zeros), int(highest / 2 + 2 * highest ** (1 / 3)) + 3)
+        self.eigenvalues = np.repeat((self.zeros[:, None] / radius) ** 2, 2, axis=1)
+        self.eigenvalues[0, 1, 0] = self.eigenvalues[0, 1, 1]  # This place holds no mode, so it is no mean.
+        self.amplitudes = np.ones(self.shape)
+
+    def resized(self, counts: Counts) -> "DiskModes":
+        return self if counts == self.counts else DiskModes(self.radius, counts)
+
+    def counts_for(self, wavenumber: float) -> Counts:
+        return math.ceil(wavenumber * self.radius), math.ceil(wavenumber * self.radius / math.pi) + 1
+
     def stretched(self, low: Array, high: Array) -> "DiskModes":
         other = copy.copy(self)
         ratio = self.radius / float(high[0])
@@ -173,10 +185,6 @@ class DiskModes(Modes):
         other._outward = self._outward * ratio
         other._inverse_radii = self._inverse_radii * ratio
         return other
-
-    def picture(self) -> tuple[Array, Indices]:
-        mesh = meshes.disk(self.radius, self.radius / np.clip(self.zeros.max() / 2, _FEWEST_RINGS, _MOST_RINGS))
-        return mesh.points, mesh.oriented_cells()
 
     def name_of(self, index: Sequence[Any]) -> str:
         p, is_sine, m = index

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...base.types import Array, Indices, Mask
+from .directions import Direction, Side, applied
 
 Counts = tuple[int, ...]
 """How many modes there are along each axis."""
@@ -30,7 +31,7 @@ class Modes(ABC):
     shape: tuple[int, ...]
     volume: float
     eigenvalues: Array
-    """Of −∇²."""
+    """Of −∇², but for its part along the `directions`."""
     mean_squares: Array
     """Of each mode. It is 0 at a place of the array that holds no mode."""
     amplitudes: Array
@@ -42,6 +43,8 @@ class Modes(ABC):
     spans: tuple[tuple[float, float], ...]
     """The range of each of those coordinates."""
     wraps: tuple[bool, ...]
+    period: tuple[float, ...] | None = None
+    """The side along each axis of a box that is periodic, and 0 along the others."""
     shares: Array | float
     """Of the volume, for each point of the grid. They broadcast to it."""
 
@@ -99,6 +102,21 @@ class Modes(ABC):
     @abstractmethod
     def name_of(self, index: Sequence[Any]) -> str:
         """A mode as a formula."""
+
+    @property
+    def directions(self) -> dict[int, Direction]:
+        """By axis of the coefficients, those along which the modes are polynomials. Waves are level at a wall."""
+        return {}
+
+    @cached_property
+    def sides(self) -> list[Side]:
+        """The walls at which the modes are not level."""
+        return []
+
+    def stiffness(self, coefficients: Array) -> Array:
+        """The coefficients of −∇², where nothing crosses the wall."""
+        along = (applied(each.stiffness, coefficients, axis) for axis, each in self.directions.items())
+        return sum(along, self.eigenvalues * coefficients)
 
     def in_its_frame(self, cartesian: Vector) -> Vector:
         return cartesian

@@ -7,7 +7,8 @@ look like longer waves, or like nothing. On another grid they look different, an
 import numpy as np
 
 from ...base.types import Array
-from .equations import Equations, Linear, OnTheGrid
+from .equations import Equations, OnTheGrid
+from .linear import Dampings, Linear
 from .resolution import size_of
 
 # A look is due after this many steps.
@@ -38,13 +39,11 @@ class Defects:
         """The `tails` by axis, or the error that the disagreement would have caused by now, where that is larger."""
         own, other = self._own, self._other
         adopted = other.modes.adopt(state)
-        other_grid = other.on_the_grid(adopted, t)
-        errors = linear.dampings(other.modes)
-        for field, tau in enumerate(own.system.taus):
-            defect = other.rest_of(field, adopted, other_grid, linear)
-            defect -= other.modes.adopt(own.rest_of(field, state, grid, linear))
-            resistance = errors[field] + tau / t
-            errors[field] = np.divide(defect, resistance, out=np.zeros_like(defect), where=resistance > 0)
+        other.walls.impose(adopted, t)
+        dampings = other.dampings(linear)
+        defects = _rates(other, adopted, other.on_the_grid(adopted, t), linear, dampings, t)
+        defects -= other.modes.adopt(_rates(own, state, grid, linear, own.dampings(linear), t))
+        errors = dampings.response(defects, own.system.taus / t)
 
         enough = max(float(tails.max()), _ROUND_OFF)
         whole = size_of(other.modes, errors, np.ones(1, bool), scales, enough)
@@ -57,3 +56,8 @@ class Defects:
         sizes = np.array([size_of(other.modes, errors, chosen, scales) for chosen in beyond])
         # What lies beyond both sets of modes does not show its axis.
         return np.maximum(tails, sizes * (whole / sizes.max()) if sizes.max() > whole / 4 else whole)
+
+
+def _rates(equations: Equations, state: Array, grid: OnTheGrid, linear: Linear, dampings: Dampings, t: float) -> Array:
+    rests = np.array([equations.rest_of(field, state, grid, linear, t) for field in equations.fields])
+    return dampings.coefficients(dampings.amplitudes(rests) - dampings.rates * dampings.amplitudes(state))

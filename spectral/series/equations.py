@@ -18,22 +18,12 @@ from ...model.system.derived import Derived, Operators, derive
 from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..bases.modes import Modes
+from .linear import Dampings, Linear, Place
+from .walls import Walls
 
 # A coefficient that varies is split at this place between its least and greatest value. Above a half, what is left is
 # smaller than what is taken out, which keeps long steps stable.
 _SPLIT_AT = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class Linear:
-    """For each field a constant diffusion and decay, which steps treat exactly."""
-
-    diffusions: Array
-    decays: Array
-
-    def dampings(self, modes: Modes) -> Array:
-        """Of each coefficient."""
-        return np.array([D * modes.eigenvalues + g for D, g in zip(self.diffusions, self.decays, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +38,7 @@ class Equations:
     def __init__(self, system: System, modes: Modes) -> None:
         self.system, self.modes = system, modes
         self.fields = range(len(system.equations))
+        self.walls = Walls(system, modes)
         self.fluxes = [flux_of(system, field, len(modes.counts)) for field in self.fields]
         varying = {field for field, flux in enumerate(self.fluxes) if not flux.has_a_constant_diffusivity}
         in_terms = {system.names.index(str(each.operands[0])) for each in system.derived if each.function in GRADIENTS}
@@ -99,17 +90,39 @@ class Equations:
             local = derive({**local, **(known or {})}, wanted, system.names, operators)
         return OnTheGrid(values, gradients, local)
 
-    def linear_part(self, local: Local) -> Linear:
+    def dampings(self, linear: Linear) -> Dampings:
+        return Dampings(linear, self.modes, self.walls)
+
+    def linear_part(self, state: Array, local: Local) -> Linear:
         diffusions, decays = self.constant_part.diffusions.copy(), self.constant_part.decays.copy()
         for field, (flux, remainder) in enumerate(zip(self.fluxes, self.system.reactions.remainders, strict=True)):
             if not flux.has_a_constant_diffusivity:
                 diffusions[field] = _split(flux.diffusivity(local))
             if remainder and flux.name in remainder.names:
                 decays[field] = _split(decays[field] - remainder.by(flux.name)(local))
-        return Linear(diffusions, decays)
+        return Linear(diffusions, decays, self._leaks(state, local, diffusions))
 
-    def rest_of(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear) -> Array:
-        """τ u_t, but for the `linear` part. A linear equation needs no grid."""
+    def _leaks(self, state: Array, local: Local, diffusions: Array) -> dict[Place, float]:
+        leaks = {}
+        for field, name in enumerate(self.system.names):
+            for patch in self.walls.influxes[field]:
+                if name in patch.term.names and diffusions[field] > 0:
+                    slope = patch.term.by(name)(self.walls.local(patch, state, local))
+                    leaks[field, patch.side.axis, patch.side.end] = _split(-slope)
+        return leaks
+
+    def rest_of(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear, t: float) -> Array:
+        """τ u_t, but for what the `linear` part does to the eigenvectors. A linear equation needs no grid."""
+        rest = self._unheld_rest(field, state, grid, linear, t)
+        if self.walls.held[field]:
+            lift, bend = self.walls.lift(field, t)
+            rest -= linear.diffusions[field] * bend
+            for side in (patch.side for patch in self.walls.influxes[field]):
+                if leak := linear.leaks.get((field, side.axis, side.end)):
+                    rest -= side.load(leak * side.values(lift))
+        return rest
+
+    def _unheld_rest(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear, t: float) -> Array:
         reactions = self.system.reactions
         flux = self.fluxes[field]
         remainder = reactions.remainders[field]
@@ -122,6 +135,12 @@ class Equations:
         if overdone := linear.decays[field] + reactions.matrix[field, field]:
             rest += overdone * state[field]
         rest.flat[0] += reactions.offset[field]
+        for patch in self.walls.influxes[field]:
+            side = patch.side
+            influx = patch.term(self.walls.local(patch, state, grid.local if grid else {"t": t}))
+            if leak := linear.leaks.get((field, side.axis, side.end)):
+                influx = influx + leak * side.values(state[field])
+            rest += side.load(influx)
         return rest
 
     def summed(self, drive: Drive, grid: OnTheGrid) -> list[Array | None]:
@@ -131,12 +150,14 @@ class Equations:
         return [drive.summed(lambda k, axis=axis: grid.gradients[k][axis], own) for axis, own in enumerate(carried)]
 
     def rate(self, state: Array, t: float, known: Derived | None = None) -> Array:
-        """τ u_t."""
+        """τ u_t, as if no wall were held."""
         grid = self.on_the_grid(state, t, known=known)
         linear = self.constant_part
         linear = Linear(linear.diffusions * [flux.has_a_constant_diffusivity for flux in self.fluxes], linear.decays)
-        rests = np.array([self.rest_of(field, state, grid, linear) for field in self.fields])
-        return rests - linear.dampings(self.modes) * state
+        rates = np.array([self._unheld_rest(field, state, grid, linear, t) for field in self.fields])
+        for rate, own, diffusion, decay in zip(rates, state, linear.diffusions, linear.decays, strict=True):
+            rate -= diffusion * self.modes.stiffness(own) + decay * own
+        return rates
 
 
 def _split(values: Array | float) -> float:

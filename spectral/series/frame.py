@@ -9,7 +9,8 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local
-from .equations import Equations, Linear
+from .equations import Equations
+from .linear import Dampings, Linear
 
 # Fields are nearly even while no density is more than this many times its mean.
 _EVEN = 2.5
@@ -18,20 +19,22 @@ _WORST_CONDITION = 1e4
 
 
 class Frame:
-    """Each field by itself."""
+    """Each field by itself, in its own eigenvectors."""
 
-    def __init__(self, dampings: Array) -> None:
-        self.dampings = dampings
+    def __init__(self, dampings: Dampings, inverse_taus: Array) -> None:
+        self._own = dampings
+        self.dampings = (dampings.rates.T * inverse_taus).T
 
     def unknowns(self, state: Array) -> Array:
-        return state
+        return self._own.amplitudes(state)
 
     def state(self, unknowns: Array) -> Array:
-        return unknowns
+        """It is 0 at the walls that are held."""
+        return self._own.coefficients(unknowns)
 
     def rest(self, rest: Array, state: Array) -> Array:
         """From what is left of the fields' rates beside their own dampings."""
-        return rest
+        return self.unknowns(rest)
 
 
 class FrameOfWaves(Frame):
@@ -51,7 +54,7 @@ class FrameOfWaves(Frame):
         def by_mode(matrices: Array) -> Array:
             return np.ascontiguousarray(np.moveaxis(matrices, 0, -1)[..., places.reshape(equations.modes.shape)])
 
-        super().__init__(by_mode(-rates))
+        self.dampings = by_mode(-rates)
         self._between = by_mode(between)
         self._to_fields = by_mode(sizes[:, None] * waves)
         self._to_waves = by_mode(np.linalg.inv(waves) / sizes)
@@ -80,6 +83,8 @@ def mean_couplings(equations: Equations, local: Local) -> Array | None:
         return float(shares @ np.ravel(values) if np.ndim(values) else values)
 
     densities = [local[each.name] for each in system.equations if each.is_density]
+    if equations.modes.directions:  # Each field has eigenvectors of its own, so a wave of one is none of another.
+        return None
     if not (densities and system.taus.all()) or any(own.max() >= _EVEN * mean(own) for own in densities):
         return None
     reactions, transport = couplings = np.array([system.reactions.matrix, np.zeros_like(system.reactions.matrix)])

@@ -41,15 +41,16 @@ class Scales:
 
 
 def response_to_the_place(system: System, modes: Modes) -> Array | None:
-    """What the terms that depend on it would make of an even state within the run, but for the means."""
-    if system.named.isdisjoint("xyz"):
+    """What the walls and the uneven terms would make of an even state within the run, but for the means."""
+    if system.named.isdisjoint("xyz") and not modes.directions:
         return None
     count = len(system.equations)
     equations = Equations(system, modes)
     even = np.zeros((count, *modes.shape))
     even.reshape(count, -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
-    dampings = equations.linear_part(equations.on_the_grid(even, 0.0).local).dampings(modes)
-    inertia = (system.taus / (system.duration or 1.0)).reshape(-1, *[1] * len(modes.shape))
-    response = equations.rate(even, 0.0) / (np.abs(dampings) + inertia + 1e-300)
+    dampings = equations.dampings(equations.linear_part(even, equations.on_the_grid(even, 0.0).local))
+    held = even.copy()
+    equations.walls.impose(held, 0.0)
+    response = held - even + dampings.response(equations.rate(held, 0.0), system.taus / (system.duration or 1.0))
     response.reshape(count, -1)[:, 0] = 0
     return response

@@ -90,7 +90,9 @@ class SeriesSolution(Solution):
         modes = self.modes
 
         def gradient_squared(field: int) -> float:
-            return float(modes.volume * np.vdot(modes.mean_squares * modes.eigenvalues, self.state[field] ** 2))
+            return float(
+                modes.volume * np.vdot(modes.mean_squares * self.state[field], modes.stiffness(self.state[field]))
+            )
 
         return self.system.energy.excess(
             Quadrature(self.weights, self.points.T, gradient_squared), self._for_the_energy
@@ -111,11 +113,8 @@ class SeriesSolution(Solution):
     def summits(self) -> tuple[aggregates.Relief, Indices]:
         modes = self.modes
         lowest, _, total = self._ranges[0]
-        is_a_box = np.ndim(modes.shares) == 0
-        sides = [wraps * (high - low) for wraps, (low, high) in zip(modes.wraps, modes.spans, strict=True)]
-        period = tuple(sides) if is_a_box and any(sides) else None
-        corner = np.array([low for low, _ in modes.spans]) if period else 0.0
-        relief = aggregates.Relief(self.values[0], *modes.neighbours, period, corner)
+        corner = np.array([low for low, _ in modes.spans]) if modes.period else 0.0
+        relief = aggregates.Relief(self.values[0], *modes.neighbours, modes.period, corner)
         return relief, aggregates.summits(relief, total / modes.volume, lowest)
 
     def peaks_at(self, tops: Indices) -> Array:

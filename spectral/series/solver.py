@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import fft
 
 from ...base import SolveError
 from ...base.types import Array
+from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
@@ -16,9 +18,10 @@ from ...model.system.traces import Traces
 from ..bases.modes import Counts, Modes
 from .control import Control
 from .defect import Defects
-from .equations import Equations, Linear, OnTheGrid
+from .equations import Equations, OnTheGrid
 from .equilibrium import Equilibrium
 from .frame import Frame, FrameOfWaves, mean_couplings
+from .linear import Linear
 from .resolution import NotConverged, grown, shrunk, tails_of
 from .scales import Scales
 from .solution import SeriesSolution
@@ -68,14 +71,25 @@ class SeriesSolver(Solver):
     scheme = "series"
     adapts = True
 
-    def __init__(self, system: System, modes: Modes, state: Array, accuracy: Accuracy, dt: float | None = None) -> None:
-        """`dt` fixes the step."""
+    def __init__(
+        self,
+        system: System,
+        modes: Modes,
+        state: Array,
+        accuracy: Accuracy,
+        dt: float | None = None,
+        in_its_domain: Callable[[Solution], Solution] | None = None,
+    ) -> None:
+        """`dt` fixes the step. If the modes span only a radius, `in_its_domain` gives the whole from that."""
+        self._in_its_domain = in_its_domain
         self.system = system
         self.accuracy = accuracy
         self._fixed_dt = dt
         self.gained = np.zeros((1, len(state)))
         self._inverse_taus = (system.taus > 0) / np.maximum(system.taus, 1e-300)
-        self._has_sources = np.array([equation.reaction is not None for equation in system.equations])
+        self._has_sources = np.array(
+            [bool(each.reaction or system.conditions(k)) for k, each in enumerate(system.equations)]
+        )
         grows = np.array([equation.growth > 0 for equation in system.equations])
         self._least_errors = np.where(grows, _LEAST_ERROR_OF_GROWTH, _LEAST_ERROR) * accuracy.of_a_step
         self._begin(0.0, modes, state)
@@ -102,7 +116,7 @@ class SeriesSolver(Solver):
         self._traces = Traces(self.system, modes.points.T) if self.system.has_traces else None
         self._equilibrium.complete(state, t)
         grid = self._equations.on_the_grid(state, t)
-        self._use(self._equations.linear_part(grid.local), self._couplings_at(grid))
+        self._use(self._equations.linear_part(state, grid.local), self._couplings_at(grid))
         self._arrive(state, t, grid, self._rest_on(state, grid))
 
     def _couplings_at(self, grid: OnTheGrid) -> Array | None:
@@ -110,10 +124,8 @@ class SeriesSolver(Solver):
 
     def _use(self, linear: Linear, couplings: Array | None) -> None:
         self._linear, self._couplings = linear, couplings
-        self._dampings = (linear.dampings(self.modes).T * self._inverse_taus).T
-        if couplings is None:
-            self._frame = Frame(self._dampings)
-        else:
+        self._frame = self._apart = Frame(self._equations.dampings(linear), self._inverse_taus)
+        if couplings is not None:
             self._frame = FrameOfWaves(self._equations, linear, couplings, self.system.units)
         self._weights: Weights | None = None
         self._earlier: tuple[float, Array] | None = None
@@ -121,7 +133,7 @@ class SeriesSolver(Solver):
     def _rest_on(self, state: Array, grid: OnTheGrid) -> Array:
         rest = np.zeros_like(state)
         for field in np.flatnonzero(self._inverse_taus).tolist():
-            own = self._equations.rest_of(field, state, grid, self._linear)
+            own = self._equations.rest_of(field, state, grid, self._linear, grid.local["t"])
             np.multiply(own, self._inverse_taus[field], out=rest[field])
         return rest
 
@@ -136,9 +148,15 @@ class SeriesSolver(Solver):
         self._values = grid.values
         self._local = grid.local
         self._rest = rest
-        mean_rates = _means(rest) - _means(self._dampings) * _means(state)
-        ways = mean_rates / np.maximum(_means(self._dampings), 1 / (self.system.duration or 1.0))
+        slowest = _means(self._apart.dampings)
+        mean_rates = _means(self._rates()) if self.modes.directions else _means(rest) - slowest * _means(state)
+        ways = mean_rates / np.maximum(slowest, 1 / (self.system.duration or 1.0))
         self.scales = self._scales.of(self.modes, state, grid.values, ways)
+
+    def _rates(self) -> Array:
+        """u_t, but for what changes at a held wall."""
+        frame = self._apart
+        return frame.state(frame.unknowns(self._rest) - frame.dampings * frame.unknowns(self.state))
 
     def _show(self) -> None:
         shown = SeriesSolution(self._equations, self.state, self._values, self.t)
@@ -147,7 +165,7 @@ class SeriesSolver(Solver):
         self._solution = shown
         shares = np.maximum(self.tails.max() + self._step_errors, self._least_errors)
         shown.least_errors = (shares + self.accuracy.of_the_start) * self.scales + self._voids.noise
-        dissipation = shown.dissipation(self._rest - self._dampings * self.state) if self.system.energy else math.nan
+        dissipation = shown.dissipation(self._rates()) if self.system.energy else math.nan
         lowest, highest, mass = shown.ranges()[0].tolist()
         self._latest = Diagnostics(self.t, shown.W_excess, dissipation, mass, lowest, highest, shown.spread)
 
@@ -155,8 +173,8 @@ class SeriesSolver(Solver):
     def latest(self) -> Diagnostics:
         return self._latest
 
-    def solution(self) -> SeriesSolution:
-        return self._solution
+    def solution(self) -> Solution:
+        return self._in_its_domain(self._solution) if self._in_its_domain else self._solution
 
     def advance(self, until: float) -> Array:
         """One step, and its row of diagnostics."""
@@ -177,7 +195,7 @@ class SeriesSolver(Solver):
                 except SolveError as failure:
                     self._control.retreat(dt, str(failure))
             self._show()
-        # No flux reaches the mean, so all that has changed it is the step's own integral of the reaction.
+        # No flux inside reaches the mean, so all that has changed it is the step's own integral of reactions and walls.
         gained = self._has_sources * (_means(self.state) - before) + self.system.levels(self.t) - levels
         self.gained = np.where(self.system.taus > 0, self.modes.volume * gained, np.nan)[None]
         return np.array([self._latest])
@@ -244,10 +262,17 @@ class SeriesSolver(Solver):
 
     def _renew_the_linear_part(self, grid: OnTheGrid) -> None:
         old = self._linear
-        new = self._equations.linear_part(grid.local)
+        new = self._equations.linear_part(self.state, grid.local)
         floor = self.system.taus / self._control.dt
         has_changed = (np.abs(new.diffusions - old.diffusions) > _STALE * old.diffusions).any()
         has_changed |= (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any()
+        for place, leak in new.leaks.items():
+            # A leak matters beside the diffusion across the domain.
+            before, slight = (
+                old.leaks.get(place, 0.0),
+                old.diffusions[place[0]] / np.ptp(self.modes.points, axis=0).max(),
+            )
+            has_changed |= abs(leak - before) > _STALE * (before + slight)
         couplings = self._couplings_at(grid)
         earlier = self._couplings
         if couplings is None or earlier is None:

@@ -71,7 +71,7 @@ def resolved_start(
     if lacking.any() and earlier is not None:
         long_waves = modes.resized((FEWEST,) * len(counts))
         change = long_waves.adopt(state) - long_waves.adopt(earlier)
-        doubt = size_of(long_waves, change, long_waves.eigenvalues > 0, scales)
+        doubt = size_of(long_waves, change, np.arange(change[0].size).reshape(long_waves.shape) > 0, scales)
     state = with_its_totals(system, state, start, is_resolved=not lacking.any())
     while math.prod(counts) > budget.kept and (fewer := _fewer(modes, counts, least)) != counts:
         counts = fewer
