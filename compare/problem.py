@@ -138,7 +138,7 @@ class Problem:
     @property
     def starts_from_long_waves(self) -> bool:
         """Whether the start is the default one."""
-        return self.given_start is None and not self.case.initial.given and self.case.initial.grain is None
+        return self.given_start is None and not self.case.starts and self.case.initial.grain is None
 
     @cached_property
     def survey(self) -> cubature.Integrals:
@@ -158,7 +158,7 @@ class Problem:
         """Of the first field at the start."""
         if self.start.mean is not None:
             return self.start.mean
-        if self.case.fields and not self._own_equations[0].is_density:
+        if self._own_equations and not self._own_equations[0].is_density:
             return assembly.mean_of(self.region, self.start, 0)
         return self.survey.total / self.volume
 
@@ -171,7 +171,7 @@ class Problem:
         return self.case.model.replace(rho0=mean or self.case.model.rho0).placed(self.region.polar)
 
     def _model_about(self, mean: float) -> Model | None:
-        if self.case.walls or not mean:
+        if self.case.walls or self.case.manufactured or not mean:
             return None
         model = from_model.as_a_model(self._own_equations, mean) if self.case.fields else self._stated_model(mean)
         return model if model and model.nu0 and not model.derives_values else None
@@ -191,6 +191,7 @@ class Problem:
             return model
         causes = {
             "this case has [[walls]]": self.case.walls,
+            "this case has [manufactured]": self.case.manufactured,
             "these [fields] are others": self.case.fields,
             "initial.rho is zero everywhere, so it has no mass": not self._mean,
             "a term holds a gradient, a total or a mean": self.case.model.derives_values,
@@ -218,7 +219,7 @@ class Problem:
             points = self.region.mesh_of_samples.points
             points = points[:: 1 + len(points) // _SAMPLES]
             rho, c = self.start.pair(points)
-            require_admissible(model, points, np.maximum(rho, 0), c, self.case.time.end)
+            require_admissible(model, points, np.maximum(rho, 0), c, self.case.time.end, bool(self.case.exact))
 
     @cached_property
     def system(self) -> System:

@@ -28,6 +28,7 @@ def steady_space(mesh: Mesh, degree: int) -> Space:
 class ElementDiscretisation:
     def __init__(self, space: Space, model: Model, is_round: bool, coarser: "ElementDiscretisation | None") -> None:
         self.space = space
+        self.dimension = space.mesh.dimension
         self.weights = space.weights
         self.is_round = is_round
         self._interpolation: tuple[Space, sparse.csr_array] | None = None

@@ -21,6 +21,7 @@ class ModeDiscretisation:
 
     def __init__(self, model: Model, radius: float, cutoff: float, density: float, radial: bool = False) -> None:
         self.basis = basis = basis_of(1 if radial else math.ceil(cutoff - 1), math.ceil(cutoff / np.pi))
+        self.dimension = 1 if radial else 2
         self._radius = radius
         self.grid = Grid(basis, density)
         self._least_share = 30 / cutoff**2
@@ -71,6 +72,7 @@ class BoxDiscretisation:
         self.modes = modes = BoxModes([0.0] * len(sides), sides, [False] * len(sides), counts)
         self._least_share = _NODES_OF_AN_AGGREGATE ** is_longest.sum() / nodes ** is_longest.sum()
         self.metric = modes.mean_squares.ravel()
+        self.dimension = int(is_longest.sum())
         self.weights = modes.weights
         self.eigenvalue = (math.pi / max(sides)) ** 2
         self._is_first = np.isclose(modes.eigenvalues.ravel(), self.eigenvalue, rtol=1e-8, atol=0)

@@ -44,7 +44,7 @@ def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: 
                 where = parameter.in_words(mark.point.s)
                 part.notes.append(
                     f"a {kind.replace('_', ' ')} point of branch {number} near {where} is not resolved by the finest "
-                    "level, and is left out"
+                    "level, and is left out. The change of stability there may be only that of the mesh"
                 )
                 continue
             frequency = result.frequency if kind == "hopf" else Estimate(0.0, 0.0)

@@ -167,13 +167,13 @@ class Parameter:
         middle = self.middle.system
         means = self.means_at(s)
         region = Region(case.domain) if self.moves_the_domain else self.given.region
-        if case.fields:
+        if case.fields or case.manufactured:
             stated = assembly.equations_of_the_fields(case, region)
         else:
             stated = case.model.replace(rho0=float(means[0]) or 1.0).placed(region.polar).kinetics.equations
 
         def steady(own: Equation, usual: Equation) -> Equation:
-            judge = usual if case.fields or case.walls else own
+            judge = usual if case.fields or middle.walls or case.manufactured else own
             return replace(
                 own,
                 velocity=own.velocity[: region.dimension],

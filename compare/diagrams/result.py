@@ -118,8 +118,9 @@ class Bifurcations(Result):
 
     @property
     def verdict(self) -> str:
-        branches, points = len(self.branches), len(self.marked)
+        branches, points = len(self.branches), len(self.special_points)
         counts = f"{counted(branches, 'branch', 'branches')} with {counted(points, 'special point')}"
+        counts += f" and {counted(len(self.landmarks), 'landmark')}" if self.landmarks else ""
         first = "The homogeneous state" if self.branches[0].symmetry == "homogeneous" else "The first branch"
         if self.threshold is None:
             return f"{counts}. {first} is {'stable' if self.branches[0].stable else 'unstable'} throughout."

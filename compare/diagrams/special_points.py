@@ -46,6 +46,8 @@ _SETTLING = 0.6
 _IF_SETTLING = 0.02
 # The widest that is believed otherwise.
 _IF_WANDERING = 2e-3
+# The widest that is believed at an edge.
+_AT_AN_EDGE = 0.05
 # An edge converges slowly and unevenly. So its bars are widened, and only folds and the points beside stable states
 # are refined far. A bar that is this many tolerances wide after so many levels is left at that.
 _BAR_AT_AN_EDGE, _HOPELESS, _PATIENCE = 1.6, 10.0, 6
@@ -258,6 +260,6 @@ def with_its_bar(family: BalanceFamily, event: Event, tolerance: float, bounds_s
     estimate = estimate_from(events)
     # On a level that does not resolve the state, a point may be one of the mesh and not of the equations.
     is_settling = len(values) > 2 and abs(values[-1] - values[-2]) < _SETTLING * abs(values[-2] - values[-3])
-    is_near = estimate.error < (_IF_SETTLING if is_settling else _IF_WANDERING) * parameter.scale_of(values[-1])
-    at = estimate if is_near or setting.has_an_edge else Estimate(values[-1], math.inf)
+    believed = _AT_AN_EDGE if setting.has_an_edge else _IF_SETTLING if is_settling else _IF_WANDERING
+    at = estimate if estimate.error < believed * parameter.scale_of(values[-1]) else Estimate(values[-1], math.inf)
     return Refined(at, from_refinement([each.frequency for each in events]))

@@ -17,6 +17,7 @@ from ..projection import on_the_case_modes
 from ..result import Estimate
 from ..schemes.choice import LUMPED, SCHEMES, may_choose, solver_of
 from .collapse import blow_up_of
+from .exact import distance_from_exact
 from .forecast import Forecast
 from .integrals import final_reading
 from .notes import on_the_end, on_the_start
@@ -169,6 +170,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         measures={name: Estimate(reading.value, math.nan) for name, reading in readings.items()},
         errors_of_integration={name: reading.error for name, reading in readings.items()},
         balance=dict(zip(system.names, drifts, strict=True)),
+        distance_from_exact=distance_from_exact(problem, solver),
         case=problem.case,
         place=domain_in_words(problem.case.domain, is_given=problem.given_mesh is not None),
     )

@@ -81,10 +81,10 @@ def _on_a_given_start(problem: Problem, solver: Solver) -> list[str]:
 
 
 def _on_given_fields(problem: Problem) -> list[str]:
-    given = problem.case.initial.given
+    given = problem.case.starts
     notes = []
     for equation, mean in zip(problem.system.equations, problem.system.means, strict=True):
-        if equation.name in given and not equation.tau:
+        if equation.name in problem.case.initial.given and not equation.tau:
             notes.append(f"initial.{equation.name} is not used: with tau = 0 that field follows from the others")
         elif equation.name not in given and equation.tau and problem.case.fields and not problem.given_start:
             notes.append(f"initial.{equation.name} is not given, so that field starts at {mean:.6g}")

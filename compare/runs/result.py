@@ -99,6 +99,8 @@ class Run(Result):
 
     averages: dict[str, dict[str, Average]] | None = None
     """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
+    distance_from_exact: dict[str, dict[str, float]] | None = None
+    """For each field of `[exact]` or `[manufactured]`, its relative error at the end in "L2" and in the "max"."""
     companions: tuple[Companion, ...] = field(repr=False, default=())
     errors_of_integration: dict[str, float] = field(repr=False, default_factory=dict)
     """By measure. They are a part of its error bar."""
@@ -120,12 +122,14 @@ class Run(Result):
         }
         shown |= {f"{name} {kind}": value for name, own in self.values.items() for kind, value in own.items()}
         shown |= {f"measure {name}": value for name, value in self.measures.items()}
+        shown |= {f"{name} from exact": own for name, own in (self.distance_from_exact or {}).items()}
         hidden = {
             "errors",
             "values",
             "measures",
             "balance",
             "averages",
+            "distance_from_exact",
             *(() if self.remeshes else ("remeshes", "W_remesh_relative")),
         }
         if math.isnan(self.W_excess):
@@ -181,6 +185,8 @@ def _others(run: Run) -> list[tuple[str, str]]:
         rows.append(
             ("W above the even state", str(Estimate(run.W_excess, run.errors.W_excess if run.errors else math.nan)))
         )
+    for name, own in (run.distance_from_exact or {}).items():
+        rows.append((f"{name} from the exact one", f"{own['L2']:.1e} in L², and {own['max']:.1e} at most"))
     if run.aggregates:
         heaviest = run.aggregates[0]
         centre = ", ".join(str(Estimate(float(f"{x:.3g}"), math.nan)) for x in heaviest.centre)

@@ -16,6 +16,7 @@ from ...model import Case, Model, Start
 from ...model.cases.fields import Formulas
 from ...model.cases.meanings import SIGNS_OF_A_FORMULA
 from ...model.cases.section import shown
+from ...model.cases.statement import stated_fields
 from ...model.formulas.expression import call, depends_on_the_place
 from ...model.formulas.term import Term
 from ...model.states.measures import Gauge
@@ -23,6 +24,7 @@ from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
 from ...model.system.system import Condition, Equation, System, Wall
 from ...model.system.uniform import at_rest_where_possible
+from .manufactured import manufactured_walls, with_their_sources
 from .radial import radial_equations, require_radial
 from .region import Region
 
@@ -32,10 +34,12 @@ _DIED_OUT = 1e-15
 
 
 def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
-    equations = from_fields.equations_of(case.fields, case.formulas(region.polar), region.surroundings)
+    """It has none for `[model]`, unless that has manufactured sources."""
+    fields = stated_fields(case) if case.manufactured else case.fields
+    equations = from_fields.equations_of(fields, case.formulas(region.polar), region.surroundings)
     if region.revolved and (kernels := [each.kernel.key for each in equations if each.kernel]):
         raise InputError(f"{kernels[0]} needs the whole domain. Leave out domain.symmetry")
-    return equations
+    return with_their_sources(equations, case, region) if case.manufactured else equations
 
 
 def means_of(equations: Sequence[Equation], region: Region, start: Start, first: float, second: float | None) -> Array:
@@ -111,7 +115,9 @@ def assembled(
         not equation.is_density and (row.min() < -1e-9 * row.max() or bool(own and is_signed(region, own)))
         for equation, row, own in zip(equations, values, map(start.of_field, range(len(values))), strict=True)
     ]
-    wall_points = sampled_wall(mesh).points.reshape(-1, mesh.dimension) if case.walls else points[:0]
+    wall_points = (
+        sampled_wall(mesh).points.reshape(-1, mesh.dimension) if case.walls or case.manufactured else points[:0]
+    )
     walls = walls_of(case, region, wall_points)
     if region.revolved:
         equations = radial_equations(equations, case, region)
@@ -120,7 +126,7 @@ def assembled(
         equations = equations[0], signal
     else:
         equations = [replace(equation, level=0.0, level_rate=0.0) for equation in equations]
-    sampled = Sampled(points, values, means, signed, wall_points, region.extent, case.time.end)
+    sampled = Sampled(points, values, means, signed, wall_points, region.extent, case.time.end, [*case.solution])
     return completed(with_floating_means(equations, walls), walls, sampled, model)
 
 
@@ -130,6 +136,11 @@ def _inside(points: Array, centre: Array) -> Array:
 
 
 def walls_of(case: Case, region: Region, points: Array) -> list[Wall]:
+    stated = _stated_walls(case, region, points)
+    return manufactured_walls(stated, case, region, points) if case.manufactured else stated
+
+
+def _stated_walls(case: Case, region: Region, points: Array) -> list[Wall]:
     if not case.walls:
         return []
     if not len(points):

@@ -26,7 +26,7 @@ def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start
     """For a case that gives some field, or a grain. `equations` are those of its `[fields]`, if it has any."""
     densities = [equation.is_density for equation in equations] or [True, False]
     fields = [
-        _Field(name, case.initial.given[name], case, region, is_density) if name in case.initial.given else None
+        _Field(name, case.starts[name], case, region, is_density) if name in case.starts else None
         for name, is_density in zip(case.names, densities, strict=True)
     ]
     _require_evolving_fields(case, equations)

@@ -50,7 +50,7 @@ def minimize(
         raise InputError(f"unknown start '{start}'; it is initial or aggregate")
     if gamma is not None and not 0 < gamma < np.inf:
         raise InputError(f"gamma must be positive and finite, not {gamma:g}")
-    has_its_own = problem.case.names[0] in problem.case.initial.given
+    has_its_own = problem.case.names[0] in problem.case.starts
     starts = [start or "initial"] if start or has_its_own else ["initial", "aggregate"]
     with one_blas_thread():
         model, modes, initial = _on_the_modes(problem, method)

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 
 from ...base import InputError
 from ..formulas.expression import Expression, names_in
-from ..formulas.formula import Formula, constant
+from ..formulas.formula import Formula, constant, variables_in
 from ..formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
 from ..formulas.parameters import checked_parameters, in_order_of_use, parameter_meant
 from ..formulas.parser import parse
@@ -17,8 +17,8 @@ from ..formulas.structure import polar_coordinates
 from ..pair.equations import TERMS, Model
 from ..pair.kinetics import FIELDS
 from ..system.from_fields import equations_of
-from .fields import Formulas, checked_fields, checked_measures, checked_walls, known_field
-from .keys import FIXED_KEYS, SECTIONS, flat_items, require_known_fields, unknown_key, with_inner_change
+from .fields import Formulas, Given, checked_fields, checked_measures, checked_walls, known_field
+from .keys import FIXED_KEYS, SECTIONS, SOLUTIONS, flat_items, require_known_fields, unknown_key, with_inner_change
 from .section import Section, Table, shown
 from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
 from .statement import statement_of
@@ -52,6 +52,8 @@ class Case(Section):
     fields: Any = Field(default=Table(), exclude=True)
     walls: tuple[Any, ...] = Field(default=(), exclude=True)
     measures: Any = Field(default=Table(), exclude=True)
+    exact: Any = Field(default=Table(), exclude=True)
+    manufactured: Any = Field(default=Table(), exclude=True)
     linked: tuple[tuple[str, Any], ...] = Field(default=(), exclude=True, repr=False)
     """The keys whose numbers come from formulas in the parameters, with those formulas."""
 
@@ -63,6 +65,16 @@ class Case(Section):
     def names(self) -> tuple[str, ...]:
         """Of the fields."""
         return tuple(self.fields) or FIELDS
+
+    @property
+    def solution(self) -> Mapping[str, Given]:
+        """The formulas of `[exact]` or of `[manufactured]`, by field."""
+        return self.exact or self.manufactured
+
+    @property
+    def starts(self) -> dict[str, Given]:
+        """By field: those of `[initial]`, and else the `solution` at t = 0."""
+        return {**{name: at_the_start(given) for name, given in self.solution.items()}, **self.initial.given}
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -80,7 +92,7 @@ class Case(Section):
 
     def start_formula(self, name: str) -> Formula:
         """Of a field whose start is given. Another field's name stands for the start of that."""
-        given = self.initial.given
+        given = self.starts
         allowed = self._names_in_a_start
         uses = {own: Formula(str(text), allowed).names & {*self.names} for own, text in given.items()}
         formulas: dict[str, Formula] = {}
@@ -118,7 +130,7 @@ class Case(Section):
             section, _, name = key.partition(".")
             yield key, getattr(getattr(self, section), name)
         yield from self.linked
-        if self.fields or self.walls or self.measures:
+        if self.fields or self.walls or self.measures or self.solution:
             yield from flat_items(self._open_sections() | {"initial": self.initial.fields})
 
     def _open_sections(self) -> dict[str, Any]:
@@ -126,10 +138,24 @@ class Case(Section):
             "fields": {name: terms.as_dict() for name, terms in self.fields.items()},
             "walls": [wall.as_dict() for wall in self.walls],
             "measures": {name: measure.as_plain() for name, measure in self.measures.items()},
+            "exact": dict(self.exact),
+            "manufactured": dict(self.manufactured),
         }
         return {name: content for name, content in sections.items() if content}
 
+    def _require_a_sound_solution(self) -> None:
+        if self.exact and self.manufactured:
+            raise InputError("[exact] and [manufactured] are both given; keep one")
+        for name, given in self.solution.items():
+            self.formulas().term(f"{'exact' if self.exact else 'manufactured'}.{name}", given, of_fields=False)
+        needed = (name for name in self.names if not (self.fields and self.fields[name].kernel is not None))
+        if self.manufactured and (lacking := [name for name in needed if name not in self.manufactured]):
+            raise InputError(f"manufactured.{lacking[0]} is not given. The sources need a formula for every field")
+        if self.manufactured and not isinstance(self.model.pressure, str):
+            raise InputError("[manufactured] needs model.pressure as a name or a formula, to take its derivative")
+
     def _require_sound_formulas(self) -> None:
+        self._require_a_sound_solution()
         for name, text in self.initial.given.items():
             try:
                 used = Formula(str(text), self._names_in_a_start).names
@@ -178,6 +204,14 @@ class Case(Section):
         return sections | self._open_sections()
 
 
+def at_the_start(given: Given) -> Given:
+    """A formula with 0 for t."""
+    if isinstance(given, str):
+        for token in reversed([token for token in variables_in(given) if token.text == "t"]):
+            given = f"{given[: token.start]}(0){given[token.end :]}"
+    return given
+
+
 def _is_a_parameter(key: str) -> bool:
     return key.startswith("parameters.")
 
@@ -214,7 +248,7 @@ def _change(keys: dict[str, Any], key: str, value: Any, names: list[str]) -> Non
 
 
 def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]) -> Case:
-    sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures")}
+    sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures", *SOLUTIONS)}
     has_fields = any(key.startswith("fields.") for key in keys)
     starts = {}
     linked = []
@@ -225,6 +259,8 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
             sections["fields"].setdefault(field, {})[term] = value
         elif section == "initial" and has_fields and name not in ("noise", "grain", "seed"):
             starts[name] = _start(key, value)
+        elif section in SOLUTIONS:
+            sections[section][name] = _start(key, value)
         elif section == "measures" or key in _NOT_NUMBERS:
             sections[section][name] = value
         elif section in SECTIONS or section == "parameters":
@@ -236,6 +272,10 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
     sections["fields"] = checked_fields(sections["fields"], parameters)
     sections["walls"] = checked_walls(keys.get("walls", ()), tuple(sections["fields"]) or FIELDS)
     sections["measures"] = checked_measures(sections["measures"])
+    for section in SOLUTIONS:
+        given = sections[section].items()
+        names = tuple(sections["fields"]) or FIELDS
+        sections[section] = Table({known_field(f"{section}.{name}", name, names): each for name, each in given})
     for name in starts:
         known_field(f"initial.{name}", name, sections["fields"])
     sections["model"] |= {"parameters": parameters, "context": {**held, **_sizes_named(sections)}}

@@ -17,7 +17,8 @@ SECTIONS: dict[str, Any] = {
     "fem": FemSettings,
     "spectral": SpectralSettings,
 }
-OPEN_SECTIONS = ("parameters", "fields", "walls", "measures")
+SOLUTIONS = ("exact", "manufactured")
+OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", *SOLUTIONS)
 """Those whose keys the user names."""
 
 FIXED_KEYS = {
@@ -39,7 +40,7 @@ def canonical_key(key: str) -> str:
         return f"fields.{_of_a_field(key, name)}"
     if section == "walls":
         return f"walls.{name}".rstrip(".")
-    if section in ("parameters", "measures", "initial") and name:
+    if section in ("parameters", "measures", "initial", *SOLUTIONS) and name:
         return f"{section}.{name}"
     raise unknown_key(key)
 

@@ -1,16 +1,20 @@
 """A case as pks has understood it: its equations, walls and start, with every number filled in."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, Protocol
 
-from ..formulas.expression import Expression, call, substituted
+from ...base.words import listed
+from ..formulas.expression import VOLUME, Expression, call, substituted
 from ..formulas.formula import Formula
 from ..formulas.printing import multiple_of, printed, sum_in_words, summands_in_words
+from ..formulas.structure import polar_coordinates
 from ..pair.equations import Model
 from .fields import FieldTerms, Formulas, Given
+from .manufactured import Manufactured, faces_of
 from .section import Table
 from .sections import Domain, Initial, Time
 
@@ -28,6 +32,13 @@ class Stated(Protocol):
     time: Time
     fields: Any
     walls: tuple[Any, ...]
+    manufactured: Any
+
+    @property
+    def solution(self) -> Mapping[str, Given]: ...
+
+    @property
+    def starts(self) -> dict[str, Given]: ...
 
     @property
     def numbers(self) -> dict[str, float]: ...
@@ -43,22 +54,63 @@ class Statement:
     domain: str
     walls: list[str]
     start: list[str]
+    solution: list[str]
+    """The exact one, if the case states it."""
+    sources: list[str]
+    """What `[manufactured]` adds to the equations and to the walls."""
 
     def __str__(self) -> str:
         blocks = {"Equations": self.equations, "Domain": [self.domain], "Walls": self.walls, "Start": self.start}
-        return "\n".join(f"{title}\n" + "\n".join(f"  {line}" for line in lines) for title, lines in blocks.items())
+        blocks |= {"Exact solution": self.solution, "Added to make it exact": self.sources}
+        return "\n".join("\n  ".join([title, *lines]) for title, lines in blocks.items() if lines)
 
 
 def statement_of(case: Stated, means: Sequence[float] = ()) -> Statement:
     """`means` are those of the fields at the start, if they are known."""
     formulas = case.formulas(_AS_THEY_ARE)
-    fields = case.fields or _fields_of_the_model(case)
+    fields = stated_fields(case)
     equations = [_equation(name, terms, formulas) for name, terms in fields.items()]
     domain = f"{domain_in_words(case.domain)}, from t = 0 to {case.time.end:g}"
-    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case, means)])
+    solution = [
+        f"{printed(name)} = {printed(formulas.term(name, own).expression)}" for name, own in case.solution.items()
+    ]
+    sources = [*_sources(case)] if case.manufactured else []
+    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case, means)], solution, sources)
 
 
-def _fields_of_the_model(case: Stated) -> dict[str, FieldTerms]:
+def _sources(case: Stated) -> Iterator[str]:
+    domain, fields = case.domain, stated_fields(case)
+    dimension = len(domain.sides or ()) or (2 if domain.shape == "disk" and not domain.mesh else 3)
+    polar = polar_coordinates((0.0, 0.0), domain.shape == "ball")
+    del polar[VOLUME]  # So a total is printed as one.
+    made = Manufactured(fields, case.manufactured, case.formulas(polar), dimension)
+
+    def in_words(expression: Expression) -> str:
+        return printed(expression).replace(printed(polar["r"]), "r").replace(printed(polar["theta"]), "θ")
+
+    for name, terms in fields.items():
+        if terms.of is None:
+            yield f"to the reaction of {printed(name)}:   {in_words(made.source(name))}"
+        else:
+            acted_on = in_words(made.at_the_solution(terms.of))
+            yield f"to {printed(name)}:   {in_words(made.solution(name))} − ∫ K(x − x') ({acted_on}) dx'"
+    moving = [name for name in fields if made.moves(name)]
+    if domain.mesh:
+        yield f"the whole wall holds {listed(moving)} at the exact values"
+        return
+    for face, name in itertools.product(faces_of(domain), moving):
+        if influx := made.influx(name, face):
+            yield f"influx of {printed(name)} on {face.name}:   {in_words(influx)}"
+    if any(wall.influxes for wall in case.walls):
+        yield "where a wall has an influx of its own, its value at the exact solution is taken from these"
+    if any(wall.values for wall in case.walls):
+        yield "where a wall holds a field, it holds it at the exact value"
+
+
+def stated_fields(case: Stated) -> dict[str, FieldTerms]:
+    """Those of `[fields]`, or the two that `[model]` is short for."""
+    if case.fields:
+        return case.fields
     model = case.model
     law = model.pressure if isinstance(model.pressure, str) else _OF_PYTHON
     diffusion, pressure = ("D0", 0.0) if law == "log" else (0.0, _LAWS.get(law, law))
@@ -119,14 +171,20 @@ def _walls(case: Stated, formulas: Formulas) -> Iterator[str]:
         for words, table in (("{}", wall.values), ("influx of {}", wall.influxes)):
             for name, given in table.items():
                 yield f"{words.format(printed(name))} = {printed(formulas.term(name, given).expression)}   {where}"
-    yield "nothing else crosses" if case.walls else "nothing crosses"
+    yield (
+        "elsewhere only what is added below crosses"
+        if case.manufactured
+        else "nothing else crosses"
+        if case.walls
+        else "nothing crosses"
+    )
 
 
 def _start(case: Stated, means: Sequence[float]) -> Iterator[str]:
     initial = case.initial
     formulas = case.formulas()
-    for number, (name, terms) in enumerate((case.fields or _fields_of_the_model(case)).items()):
-        given = initial.given.get(name, means[number] if means else None if case.fields or number else case.model.rho0)
+    for number, (name, terms) in enumerate((stated_fields(case)).items()):
+        given = case.starts.get(name, means[number] if means else None if case.fields or number else case.model.rho0)
         if not formulas.number(name, terms.tau):
             yield f"{printed(name)} follows from the others"
             continue
@@ -137,5 +195,5 @@ def _start(case: Stated, means: Sequence[float]) -> Iterator[str]:
             substituted(case.start_formula(name).expression, case.numbers) if isinstance(given, str) else float(given)
         )
         noise = f"noise of size {initial.noise:g} and grain {initial.grain:g}" if initial.grain else ""
-        noise = noise or ("" if initial.given else f"long waves of size {initial.noise:g}")
+        noise = noise or ("" if case.starts else f"long waves of size {initial.noise:g}")
         yield f"{printed(name)} = {printed(value)}" + f", with {noise}" * bool(noise and not number)

@@ -64,7 +64,7 @@ def _without_effect(case: Case) -> Iterator[tuple[str, str]]:
             yield f"model.{name}", f'it belongs to another law. Set model.pressure = "{law}"'
     for name in case.parameters:
         yield f"parameters.{name}", "no formula names it"
-    if initial.grain is None and initial.given:
+    if initial.grain is None and case.starts:
         for name in ("noise", "seed"):
             yield f"initial.{name}", "a start that is given has no noise. To add some, set initial.grain"
     if initial.rho is not None:

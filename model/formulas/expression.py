@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, cached_property, reduce
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -17,6 +17,26 @@ from .intervals import Interval
 class Call:
     function: str
     operands: tuple["Expression", ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """It is kept, since a derivative may have thousands of parts."""
+        return hash((self.function, self.operands))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*map(names_in, self.operands))
+
+    @cached_property
+    def variables(self) -> frozenset["Expression"]:
+        return frozenset([self]) if is_derived(self) else frozenset().union(*map(variables_of, self.operands))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The hash of a text differs from one process to the next."""
+        return Call, (self.function, self.operands)
 
 
 Expression = float | str | Call
@@ -60,6 +80,54 @@ def evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
 
     What is derived and not among them is taken as in a uniform state. That serves theory, and estimates.
     """
+    # A derivative repeats its parts many times over, so each of those is evaluated once.
+    shared = dict[Expression, str]()
+    rest = _evaluator(_with_names_for(_repeated_in(expression), expression, shared))
+    if not shared:
+        return rest
+    steps = [(name, _evaluator(part)) for part, name in shared.items()]
+
+    def evaluate(variables: Mapping[Any, Any]) -> Any:
+        known = dict(variables)
+        for name, step in steps:
+            known[name] = step(known)
+        return rest(known)
+
+    return evaluate
+
+
+def _is_plain(expression: Expression) -> TypeGuard[Call]:
+    """Whether it is a function of its operands at one point."""
+    return isinstance(expression, Call) and expression.function in _EVALUATED and expression.function != "mode"
+
+
+def _repeated_in(expression: Expression) -> set[Expression]:
+    seen, repeated = set[Expression](), set[Expression]()
+    waiting = [expression]
+    while waiting:
+        if _is_plain(part := waiting.pop()):
+            if part in seen:
+                repeated.add(part)
+            else:
+                seen.add(part)
+                waiting += part.operands
+    return repeated
+
+
+def _with_names_for(parts: set[Expression], expression: Expression, names: dict[Expression, str]) -> Expression:
+    """It adds what each name stands for to `names`, in the order of use."""
+
+    @cache
+    def named(own: Expression) -> Expression:
+        if not _is_plain(own):
+            return own
+        shortened = Call(own.function, tuple(map(named, own.operands)))
+        return names.setdefault(shortened, f"#{len(names)}") if own in parts else shortened
+
+    return named(expression) if parts else expression
+
+
+def _evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
     if isinstance(expression, str):
         return lambda variables: variables[expression]
     if not isinstance(expression, Call):
@@ -72,7 +140,7 @@ def evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
     if expression.function == "mode":
         return lambda variables: variables["mode()"](*(int(n) for n in expression.operands if isinstance(n, float)))
     function = _EVALUATED[expression.function]
-    operands = [*map(evaluator, expression.operands)]
+    operands = [*map(_evaluator, expression.operands)]
     if expression.function == "^" and expression.operands[1] in (2, 3, 4):
         return lambda variables: _small_power(operands[0](variables), operands[1](variables))
     if len(operands) == 2:
@@ -91,20 +159,18 @@ def _small_power(base: Any, exponent: float) -> Any:
 
 def names_in(expression: Expression) -> frozenset[str]:
     if isinstance(expression, Call):
-        return reduce(frozenset.union, map(names_in, expression.operands))
+        return expression.names
     return frozenset([expression] if isinstance(expression, str) else [])
 
 
 def variables_of(expression: Expression) -> frozenset[Expression]:
     """The names and the derived values on which it depends at one point."""
-    if isinstance(expression, Call) and not is_derived(expression):
-        return reduce(frozenset.union, map(variables_of, expression.operands))
-    return frozenset([expression] if isinstance(expression, str | Call) else [])
+    return expression.variables if isinstance(expression, Call) else names_in(expression)
 
 
 def derived_in(*expressions: Expression) -> tuple[Call, ...]:
     """Each comes after those that it holds."""
-    calls = [each for each in expressions if isinstance(each, Call)]
+    calls = [each for each in expressions if isinstance(each, Call) and any(map(is_derived, each.variables))]
     inner = [found for each in calls for found in derived_in(*each.operands)]
     return tuple(dict.fromkeys([*inner, *filter(is_derived, calls)]))
 
@@ -141,6 +207,10 @@ def call(function: str, *operands: Expression) -> Expression:
             return 0.0
         case ("abs", Call("hypot", _) as kept):
             return kept
+        case ("hypot", kept, 0) | ("hypot", 0, kept):
+            return call("abs", kept)
+        case ("^", Call("abs", (kept,)), 2):
+            return call("^", kept, 2.0)
         case ("^", _, 0):
             return 1.0
         case ("*", 1, kept) | ("+", 0, kept) | ("*" | "/" | "^", kept, 1) | ("+" | "-", kept, 0):

@@ -39,8 +39,19 @@ class NotFinite(SolveError):
 
 
 class Term:
-    def __init__(self, key: str, expression: Expression, fields: tuple[str, ...], is_slope: bool = False) -> None:
-        """`key` names it in messages, and `fields` are all that its model has."""
+    def __init__(
+        self,
+        key: str,
+        expression: Expression,
+        fields: tuple[str, ...],
+        is_slope: bool = False,
+        outline: Expression | None = None,
+    ) -> None:
+        """`key` names it in messages, and `fields` are all that its model has.
+
+        An `outline` is a shorter formula with the same peaks and pulses, for a term too long to be bounded sharply.
+        """
+        self.outline = expression if outline is None else outline
         self.key = key
         self.expression = expression
         self.fields = fields
@@ -52,7 +63,7 @@ class Term:
         self._slopes: dict[Expression, Term] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Term, (self.key, self.expression, self.fields, self._is_slope)
+        return Term, (self.key, self.expression, self.fields, self._is_slope, self.outline)
 
     def __call__(self, local: Local) -> Array:
         """A slope only guides a step, so where it has no value it is 0."""

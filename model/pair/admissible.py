@@ -10,8 +10,13 @@ from .equations import Model
 _TIMES = 9
 
 
-def require_admissible(model: Model, points: Array, rho: Array, c: Array | None, end: float) -> None:
-    """`rho` and `c` are the start at the points. Its growth is tried with the signs of c that are sure to occur."""
+def require_admissible(
+    model: Model, points: Array, rho: Array, c: Array | None, end: float, has_a_solution: bool
+) -> None:
+    """`rho` and `c` are the start at the points. Its growth is tried with the signs of c that are sure to occur.
+
+    If the case `has_a_solution`, that shows that a vacuum does not matter.
+    """
     highest = max(float(rho.max()), model.rho0)
     kinetics = model.kinetics
     with np.errstate(all="ignore"):
@@ -30,7 +35,8 @@ def require_admissible(model: Model, points: Array, rho: Array, c: Array | None,
                     term({**start, "rho": density})
             except NotFinite as error:
                 raise InputError(f"{error}; it must be finite") from None
-        _require_no_loss_from_a_vacuum(model, start)
+        if not has_a_solution:
+            _require_no_loss_from_a_vacuum(model, start)
 
 
 def _require_no_loss_from_a_vacuum(model: Model, start: Local) -> None:
@@ -43,5 +49,5 @@ def _require_no_loss_from_a_vacuum(model: Model, start: Local) -> None:
             if (loses := (values := growth.unchecked(local)) < -TRACE).any():
                 raise InputError(
                     f"model.growth is {values[loses][0]:.4g} in a vacuum ({growth.place(local, loses)}), which would "
-                    "make the density negative. A loss must vanish with rho"
+                    "make the density negative. A loss must vanish with rho, unless [exact] states the solution"
                 )

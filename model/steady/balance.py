@@ -131,7 +131,7 @@ class FreeBoundaryBalance(Balance):
 
     def __init__(self, model: Model, basis: Basis) -> None:
         self.model, self.basis = model, basis
-        self._law = EdgeRamp(model, len(basis.weights))
+        self._law = EdgeRamp(model, *basis.points.shape)
         self._pull, self._deposit = model.kinetics.pull, model.kinetics.deposit
         self._pressure0, self._pressure_scale = model.pressure0, model.diffusivity
         self._shares = basis.weights / basis.weights.sum()

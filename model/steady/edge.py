@@ -9,8 +9,9 @@ from ..pair.equations import Model
 
 # An edge counts as vertical if Π' falls under this share of its value at the mean density.
 _VERTICAL = 0.05
-# The ramp's share of the pressures is about what this many points hold, and at most the second number.
-_POINTS_ON_IT, _WIDEST = 100, 0.05
+# The ramp's share of the pressures is about what this many points hold, by dimension. It must narrow from each level
+# to the next, or their agreement would hide its error.
+_POINTS_ON_IT = {1: 6, 2: 80, 3: 100}
 
 
 class EdgeRamp:
@@ -20,14 +21,14 @@ class EdgeRamp:
     added, so its error is part of what refinement measures. A law with a finite slope at the edge is left alone.
     """
 
-    def __init__(self, model: Model, points: int) -> None:
+    def __init__(self, model: Model, points: int, dimension: int) -> None:
         self._law = law = model.law
         self._top_rho = 0.0
         if (
             math.isfinite(law.vacuum_pressure)
             and law.slope(np.array([1e-9 * model.rho0]))[0] < _VERTICAL * model.slope0
         ):
-            self._top_h = law.vacuum_pressure + min(_WIDEST, _POINTS_ON_IT / points) * model.diffusivity
+            self._top_h = law.vacuum_pressure + _POINTS_ON_IT[dimension] / points * model.diffusivity
             top = law.density(np.array([self._top_h]))
             self._top_rho = float(top[0])
             self._slope = float(top[0] ** 2 / (2 * law.flux_potential(top)[0]))

@@ -74,6 +74,7 @@ class SteadyProblem(Continuable, Protocol):
 class Discretisation(Protocol):
     """A space for the attractant, with points at which the density lives."""
 
+    dimension: int
     eigenvalue: float
     """μ1."""
     critical_mode: Array
@@ -111,7 +112,7 @@ class FreeBoundary:
 
     def __init__(self, model: Model, discretisation: Discretisation) -> None:
         self.model, self.discretisation = model, discretisation
-        self._law = EdgeRamp(model, discretisation.weights.size)
+        self._law = EdgeRamp(model, discretisation.weights.size, discretisation.dimension)
         self.threshold = model.threshold(discretisation.eigenvalue)
         self.critical_mode, self.metric = discretisation.critical_mode, discretisation.metric
         self.volume = float(discretisation.weights.sum())

@@ -1,7 +1,7 @@
 """From equations and a start to a whole `System`: what is refused, which bounds hold, and the sizes that matter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,8 @@ class Sampled:
     """Empty unless there are walls."""
     extent: float
     duration: float
+    solved: Collection[str] = ()
+    """The fields whose solution the case states. A density among them is known never to meet a loss in a vacuum."""
 
 
 def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampled, model: Model | None) -> System:
@@ -249,11 +251,12 @@ def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
         or (is_signed and equation.tau > 0)
         for equation, is_signed in zip(system.equations, start.signed, strict=True)
     ]
+    is_known = [equation.is_density and equation.name in start.solved for equation in system.equations]
     while True:
         losses = {
             number: loss
             for number in range(len(negative))
-            if not negative[number] and (loss := _loss(system, number, trials, negative, start))
+            if not (negative[number] or is_known[number]) and (loss := _loss(system, number, trials, negative, start))
         }
         if not losses:
             return [not is_negative for is_negative in negative]
@@ -261,7 +264,7 @@ def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
             if (equation := system.equations[number]).is_density:
                 raise InputError(
                     f"{loss}, which would make {equation.name} negative. A field with pressure or taxis is a density, "
-                    "so its losses must vanish with it"
+                    "so its losses must vanish with it, unless [exact] states the solution"
                 )
             negative[number] = True
 

@@ -79,14 +79,14 @@ def _moments(parts: Iterable[Expression], times: Sequence[float]) -> Iterator[tu
 def forcing_of(terms: Iterable[Term], usual: dict[str, float], points: Array, duration: float) -> Forcing:
     """`usual` has a value for each field, and `points` are samples of the domain."""
     terms = [term for term in terms if not term.names.isdisjoint("xyzt")]
-    free = [part for term in terms for part in parts_without(term.expression, term.fields)]
+    free = [part for term in terms for part in parts_without(term.outline, term.fields)]
     steady = [own for part in free for own in parts_without(part, "t")]
     of_the_place = (
         own for part in (*free, *steady) for _, own in summands(part) if not names_in(own).isdisjoint("xyz")
     )
 
     # The product of two ramps is a pulse, also if a field stands between them.
-    frozen = [substituted(term.expression, usual) for term in terms]
+    frozen = [substituted(term.outline, usual) for term in terms]
     even = [own for part in free for own in parts_without(part, "xyz")]
     in_time = dict.fromkeys(part for part in (*even, *frozen) if "t" in names_in(part))
     chosen = points[np.linspace(0, len(points) - 1, _PLACES).astype(int)]

@@ -65,6 +65,8 @@ def _mean_gains(system: System, reactions: list[Term | None], state: Array, rand
 def cause_of_unevenness(system: System) -> str | None:
     if system.walls:
         return "the case has [[walls]]"
+    if rising := [each.name for each in system.equations if each.level_rate and each.name in _felt(system, each)]:
+        return f"{rising[0]} rises for ever, and a term depends on it"
     if placed := sorted(system.named - {*system.names}):
         return f"a term depends on {placed[0]}"
     for kernel in system.kernels.values():
@@ -76,6 +78,10 @@ def cause_of_unevenness(system: System) -> str | None:
         return "a flow carries a field"
     steep = (each.reaction for each in system.equations if each.reaction and _feels_a_faint_slope(system, each))
     return next((f"{term.key} is of the first order in a gradient" for term in steep), None)
+
+
+def _felt(system: System, own: Equation) -> frozenset[str]:
+    return frozenset().union(*(term.names for each in system.equations if each is not own for term in each.terms))
 
 
 def _feels_a_faint_slope(system: System, equation: Equation) -> bool:

@@ -97,6 +97,8 @@ def _mark(axes: Any, result: Bifurcations, column: str) -> None:
     for point in result.marked:
         place = result.table[result.key][point.state], result.table[column][point.state]
         look = {"color": colour_of(point.branch), "markerfacecolor": "white", "markersize": 5, "zorder": 4}
+        # A vacuum often opens just before a fold, and must show from under its marker.
+        look |= {"markersize": 10, "zorder": 3.5} if point.kind == "vacuum_onset" else {}
         axes.plot(*place, MARKERS[point.kind][0], **look)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pks import compare, meshes
+from pks.base import InputError
 from pks.compare.estimates import from_refinement
 
 
@@ -161,3 +162,19 @@ def test_a_row_of_the_table_starts_a_run_that_stays_there(method):
     assert problem.start.first(meshes.disk(1, 0.02).points).max() == pytest.approx(table["rho_max"][last], rel=1e-3)
     if method != "spectral":  # The paper's truncation has a negative density, with which no run starts.
         assert compare.run(problem, errors=False).W_excess == pytest.approx(table["W_excess"][last], rel=3e-3)
+
+
+@pytest.mark.parametrize(("method", "vary"), [("fem", None), ("pointwise", None), ("fem", {"model.f0": (0.7, 0.9)})])
+def test_a_vertical_edge_on_a_line_has_honest_bars(case, method, vary):
+    # By shooting, and the onset also by the quadrature of the first integral.
+    truths = {"vacuum_onset": 0.7624244, "fold": 0.7246740, "coexistence": 0.7706914}
+    line = case(domain__shape="interval", domain__width=2, model__pressure="power", model__exponent=3, model__f0=0.9)
+    result = compare.branch(line, method, vary=vary)
+    found = {point.kind: point.at for point in result.marked if point.branch == 1} if vary else vars(result)
+    for name, truth in truths.items():
+        assert abs(found[name].value - truth) <= found[name].error + 1e-7 < 0.01
+
+
+def test_a_signal_that_rises_for_ever_and_is_felt_has_no_threshold(case):
+    with pytest.raises(InputError, match="c rises for ever"):
+        compare.threshold(case(model__g0=0, model__sensitivity="1/(1 + c)"), vary={"model.chi0": (0.1, 40)})

@@ -1,0 +1,44 @@
+"""The distance of a state from the solution that its case states."""
+
+import numpy as np
+
+from ...meshes import simplex
+from ...model.states.solver import Solver
+from ..problem import Problem
+from ..schemes.choice import SCHEMES
+
+# The rule is exact to this degree. Its points are not the scheme's, at which an error may be unusually small.
+_EXACTNESS = {1: 20, 2: 11, 3: 6}
+# Beyond this many points, only some of the cells are taken.
+_MOST_POINTS = 60_000
+
+
+def distance_from_exact(problem: Problem, solver: Solver) -> dict[str, dict[str, float]] | None:
+    """For each field that has a formula, in L² and in the maximum, over that norm of the formula unless it is 0."""
+    case, region = problem.case, problem.region
+    if not case.solution:
+        return None
+    mesh = SCHEMES[solver.scheme].present_mesh(solver) or region.coarsest_mesh
+    mesh = region.mesh_of_samples if mesh.dimension == 1 and SCHEMES[solver.scheme].method != "fem" else mesh
+    reference, rule = simplex.quadrature(mesh.dimension, _EXACTNESS[mesh.dimension])
+    # The vertices have no weight, and are there for the maximum.
+    reference = np.vstack([reference, np.zeros(mesh.dimension), np.eye(mesh.dimension)])
+    rule = np.pad(rule, (0, mesh.dimension + 1))
+    cells = np.arange(len(mesh.cells))[:: 1 + len(mesh.cells) * len(rule) // _MOST_POINTS]
+    points, _ = mesh.map_each(cells.repeat(len(rule)), np.tile(reference, (len(cells), 1)))
+    shares = rule * np.reshape(mesh.sweep(points), (len(cells), -1))
+    weights = (mesh.cell_volumes[cells, None] * shares / shares.sum(axis=1, keepdims=True)).ravel()
+    found = solver.solution().sample(points)
+    local = problem.system.local(found, points.T, solver.t)
+    formulas = case.formulas(region.polar)
+    distances = {}
+    for equation, values in zip(problem.system.equations, found, strict=True):
+        if equation.name in case.solution:
+            exact = formulas.term(equation.name, case.solution[equation.name]).unchecked(local)
+            errors = values - exact
+            errors -= np.average(errors, weights=weights) if equation.loses_its_mean else 0
+            distances[equation.name] = {
+                "L2": float(np.sqrt(weights @ errors**2 / (weights @ exact**2 or weights.sum()))),
+                "max": float(np.abs(errors).max() / (np.abs(exact).max() or 1.0)),
+            }
+    return distances
