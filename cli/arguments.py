@@ -147,7 +147,9 @@ def parser() -> argparse.ArgumentParser:
         "the study's folder",
         "pks-convergence",
     )
-    converge.add_argument("--no-exact", action="store_true", help="leave out the studies against exact solutions")
+    converge.add_argument(
+        "--no-exact", action="store_true", help="leave out the studies of the built-in exact solutions"
+    )
 
     paper = command(
         "paper", "reproduce the figures and claims of Bae and Baek (2019)", "the page's folder", "pks-paper"

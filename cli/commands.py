@@ -108,6 +108,7 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
     vary = values.ends(arguments.range) or None
     result = compare.validate(_problem(arguments), vary=vary, workers=arguments.workers, progress=progress)
     lines = [result.verdict, *(f"  FAIL  {check.name}" for check in result.checks if check.passed is False)]
+    lines += [f"Schemes: {', '.join(result.schemes)}"] if result.schemes else []
     if isinstance(result.evidence, Evidence):
         lines.append(
             (f"Threshold: f0 = {result.threshold}" if result.threshold else "No threshold")
@@ -210,11 +211,7 @@ def converge(arguments: Namespace, progress: Progress) -> Answer:
     result = compare.converge(
         _problem(arguments), exact_solutions=not arguments.no_exact, workers=arguments.workers, progress=progress
     )
-    lines = [f"{'study':<22}{'expected':>9}{'observed':>10}"]
-    for study in result.orders:
-        expected, observed = ("-" if order is None else f"{order:.2f}" for order in (study.expected, study.observed))
-        lines.append(f"{study.name:<22}{expected:>9}{observed:>10}{'' if study.asymptotic else '  not asymptotic'}")
-    return _answer(arguments, result, "\n".join([*lines, result.headline]))
+    return _answer(arguments, result, str(result))
 
 
 def paper(arguments: Namespace, progress: Progress) -> Answer:

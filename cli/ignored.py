@@ -35,9 +35,7 @@ def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
                 yield "initial.*", "--from gives the start"
         case "threshold" | "branch" | "validate" if getattr(arguments, "range", None):
             yield "spectral.*", "a diagram chooses its own modes"
-        case "validate" if case.fields or case.walls or case.manufactured or case.domain.symmetry != "none":
-            pass  # it makes the case's own run
-        case "validate" | "paper":
+        case "paper":
             yield "time.* initial.c initial.grain fem.scheme fem.adapt", f"it makes runs of its own. {_FOR_RUNS}"
             yield "initial.rho", f"only its mean counts. {_FOR_RUNS}"
         case "threshold":

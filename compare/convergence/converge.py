@@ -2,28 +2,48 @@
 
 from dataclasses import dataclass, field
 
+from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Progress, silent
 from ...model import Case
+from ...model.system.edges import cause_of_an_edge
 from ..parallel import Pool
 from ..problem import Problem, as_problem
-from ..result import Estimate, Result
+from ..result import Estimate, Result, aligned
+from ..runs.result import Run, RunFailed
 from ..schemes.choice import is_beyond_the_pressure_form
+from ..schemes.series import obstacle_to_a_series
+from ..twice.probe import Probe
+from ..twice.run import run
+from .element_plans import plan_for_elements
 from .exact_studies import EXACT_STUDIES
-from .galerkin_studies import GalerkinStudies
-from .lumped_studies import LumpedStudies
-from .observed_order import Study, quantity_of
-from .series_studies import SeriesStudies
+from .levels import Plan, leading_quantity
+from .observed_order import Study
+from .spectral_plans import plan_for_euler, plan_for_the_series
+from .studying import Studying
+
+# A study sets these for each level.
+_OWN_SETTINGS = dict.fromkeys(("time.settle", "fem.dt", "fem.tolerance")) | {"time.snapshots": 1}
 
 
 @dataclass(frozen=True, eq=False)
 class Convergence(Result):
     orders: list[Study]
     W_excess: Estimate | None
-    """At time.end, by finite elements, with the errors of space and time. None if the model has no W."""
+    """At time.end, by the `scheme`, with the errors of space and time. None if the model has no W."""
     notes: tuple[str, ...]
     case: Case = field(repr=False)
     headline: str = field(repr=False)
+    scheme: str = "galerkin"
+    """The one that a run of the case takes. Its studies come first."""
+
+    def __str__(self) -> str:
+        rows = [["scheme", "refined", "quantity", "expected", "observed", ""]]
+        for study in self.orders:
+            orders = ("-" if order is None else f"{order:.2f}" for order in (study.expected, study.observed))
+            refined = study.refinement or study.name.removesuffix(f", {study.scheme}")
+            rows.append([study.scheme, refined, study.quantity, *orders, "" if study.asymptotic else "not asymptotic"])
+        return "\n".join([*aligned(rows), "", f"A run of this case takes the scheme {self.scheme}.", self.headline])
 
 
 def converge(
@@ -33,26 +53,70 @@ def converge(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Convergence:
-    """Refine mesh size, degree, time step and mode count for a case, and observe the orders.
+    """Refine mesh size, degree, time step and mode count for a case, and observe the order of each field and measure.
 
-    The runs are shared among `workers` processes, by default one for each core.
+    `exact_solutions` adds the studies of some built-in ones, unless the case states its own. The runs are shared among
+    `workers` processes, by default one for each core.
     """
     problem = as_problem(case)
-    studies = list[Study]()
-    is_lumped = is_beyond_the_pressure_form(problem)
     with Pool(workers) as pool, one_blas_thread():
         progress("the first run", 0.0)
-        own = LumpedStudies(problem, pool) if is_lumped else GalerkinStudies(problem, pool)
-        series = SeriesStudies(problem, pool)
-        begun = [
-            *own.begun,
-            *series.begun,
-            *(pool.submit(make).result for make in EXACT_STUDIES.values() if exact_solutions),
+        first = _first_run(problem)
+        size = first.W_size if problem.system.energy else first.rho_max - min(first.rho_min, 0)
+        probe = Probe(problem)
+        plans = [plan_for_elements(problem, scheme, first) for scheme in _element_schemes(problem, first.scheme)]
+        begun = [Studying(problem, plan, probe, pool, size) for plan in plans]
+        spectral, notes = _spectral_plans(problem, [plan.scheme for plan in plans])
+        begun += [Studying(problem, plan, probe, pool, size) for plan in spectral]
+        built_in = [
+            pool.submit(make) for make in EXACT_STUDIES.values() if exact_solutions and not problem.case.solution
         ]
-        estimate = own.estimate()
-        for collect in begun:
-            progress(f"study {len(studies) + 1} of {len(begun)}", (len(studies) + 1) / (len(begun) + 1))
-            studies.append(collect())
-    notes = [*own.notes, *series.notes, *(f"{each.name}: {each.warning}" for each in studies if each.warning)]
-    headline = f"{quantity_of(problem)} = {estimate}"
-    return Convergence(studies, estimate if problem.system.energy else None, tuple(notes), problem.case, headline)
+        waiting = [(each, refinement) for each in begun for refinement in each.plan.refinements]
+        count = len(waiting) + len(built_in)
+        studies = list[Study]()
+        for done, (each, refinement) in enumerate(waiting):
+            progress(f"{refinement.name}, {each.plan.scheme}", (done + 1) / (count + 1))
+            own = each.studies(refinement)
+            studies += own
+            notes += _warnings(own)
+        for done, task in enumerate(built_in, len(waiting)):
+            progress("the built-in exact solutions", (done + 1) / (count + 1))
+            studies.append(task.result())
+            notes += _warnings(studies[-1:])
+        estimate = begun[0].estimate()
+    notes = [*(note for each in begun for note in each.notes), *notes]
+    headline = f"{leading_quantity(problem)} = {estimate}"
+    W_excess = estimate if problem.system.energy else None
+    return Convergence(studies, W_excess, tuple(notes), problem.case, headline, first.scheme)
+
+
+def _first_run(problem: Problem) -> Run:
+    """As `pks run` makes it. One that fails on the way has no end to study."""
+    try:
+        return run(problem.updated(_OWN_SETTINGS), errors=False)
+    except RunFailed as failure:
+        raise SolveError(f"the case has no solution at time.end to study: {failure}") from None
+
+
+def _element_schemes(problem: Problem, own: str) -> list[str]:
+    """That of its run, and the one that could check it. With an exact solution that includes `smooth`."""
+    others = ["lumped" if is_beyond_the_pressure_form(problem) else "galerkin"]
+    if problem.case.solution and not cause_of_an_edge(problem.system):
+        others.append("smooth")
+    return [*dict.fromkeys([own, *others])]
+
+
+def _spectral_plans(problem: Problem, element_schemes: list[str]) -> tuple[list[Plan], list[str]]:
+    """With a note if there is none for the series."""
+    plans = [plan_for_euler(problem)] if problem.disk and "galerkin" in element_schemes else []
+    try:
+        if cause := obstacle_to_a_series(problem):
+            raise SolveError(cause)
+        return [*plans, plan_for_the_series(problem)] if problem.case.time.end else plans, []
+    except (InputError, SolveError) as error:
+        return plans, [f"the series is not studied: {str(error).split('. ')[0]}"]
+
+
+def _warnings(studies: list[Study]) -> list[str]:
+    """One for the studies of a refinement. The table marks each of the others."""
+    return [f"{each.name}: {each.warning}" for each in studies if each.warning][:1]

@@ -19,7 +19,7 @@ def _in_space(
         errors = [error(count, degree, **settings) for count in rings]
         return study(title, "edge length", quantity, [1 / count for count in rings], errors, expected, exact=True)
 
-    title = f"{name}, P{degree}"
+    title = f"{name}, P{degree}, galerkin"
     return title, make
 
 
@@ -29,7 +29,7 @@ def _in_time(
     def make() -> Study:
         return study(title, "Δt", quantity, steps, [error(3, 6, dt=dt, order=order) for dt in steps], order, exact=True)
 
-    title = f"{name}, BDF{order}"
+    title = f"{name}, BDF{order}, galerkin"
     return title, make
 
 

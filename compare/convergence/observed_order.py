@@ -1,26 +1,11 @@
 """Observed orders of convergence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base import SolveError
-from ..parallel import Task
-from ..problem import Problem
-from ..protocols.standard_runs import complete
-
-
-def quantity_of(problem: Problem) -> str:
-    """What a study of the case follows. Both are integrals, and so converge alike."""
-    return "W_excess" if problem.system.energy else "spread"
-
-
-def final_value(problem: Problem, method: str, **options: Any) -> float:
-    """Of that quantity, after a run."""
-    run = complete(problem, method, problem.case.time.end, **options)
-    return float(run.history.spread[-1]) if np.isnan(run.W_excess) else run.W_excess
+_ONLY_NOISE = "the changes are no larger than the other sources of error, so they show no order"
 
 
 @dataclass(frozen=True)
@@ -40,6 +25,12 @@ class Study:
     extrapolated: float | None
     asymptotic: bool
     warning: str | None
+    scheme: str = "galerkin"
+    refinement: str = ""
+    """What is refined, such as "mesh size, P2". It is empty in the studies of the built-in exact solutions."""
+    work: list[int] = field(default_factory=list)
+    """On each level, its steps times its unknowns."""
+    seconds: list[float] = field(repr=False, default_factory=list)
 
 
 def study(
@@ -51,29 +42,36 @@ def study(
     expected: float | None,
     *,
     exact: bool = False,
+    changes: Sequence[float] | None = None,
     noise: float = 0.0,
 ) -> Study:
-    """With `exact` the values are errors themselves. Changes below `noise` come from other sources of error."""
-    errors = np.abs(values) if exact else np.abs(np.diff(values))
-    at = np.array(steps[: len(errors)], float)
+    """With `exact` the values are errors themselves. Changes below `noise` come from other sources of error.
+
+    If the values are the norms of a field, the `changes` are those of its differences.
+    """
+    is_a_number = not exact and changes is None
+    errors = np.abs(values if exact else np.diff(values) if changes is None else changes)
+    # The finest levels may have reached the noise, and the order is then that of the ones before.
+    clear = errors[: np.flatnonzero(errors > noise).max(initial=0) + 1]
+    at = np.array(steps[: len(clear)], float)
     observed = extrapolated = warning = None
     if len(errors) < 2:
         warning = "too few levels could be computed to observe an order"
-    elif expected is not None and errors[-2:].min() <= noise:
-        warning = "the changes are no larger than the other sources of error, so they show no order"
+    elif len(clear) < 2 or clear[-2] <= noise:
+        warning = _ONLY_NOISE if expected else None
     else:
-        orders = np.diff(np.log(np.maximum(errors, 1e-300))) / np.diff(np.log(at))
+        orders = np.diff(np.log(np.maximum(clear, 1e-300))) / np.diff(np.log(at))
         observed = float(orders[-1])
-        alternates = not exact and np.diff(values)[-2:].prod() < 0
+        alternates = is_a_number and np.diff(values)[: len(clear)][-2:].prod() < 0
         if expected is None:
             warning = (
-                None if ((orders > 0) | (errors[1:] <= noise)).all() else "the changes do not shrink at every level"
+                None if ((orders > 0) | (clear[1:] <= noise)).all() else "the changes do not shrink at every level"
             )
         elif alternates:
             warning = "the last changes differ in sign: the data are not in the asymptotic range"
         elif abs(observed - expected) > max(0.3, 0.15 * expected):
             warning = f"order {observed:.2f} where {expected:g} is expected: the data are not in the asymptotic range"
-        elif not exact:
+        elif is_a_number:
             extrapolated = values[-1] + (values[-1] - values[-2]) / ((steps[-2] / steps[-1]) ** expected - 1)
     return Study(
         name,
@@ -88,17 +86,3 @@ def study(
         not warning,
         warning,
     )
-
-
-def values_of_the_levels(
-    steps: Sequence[float], tasks: Sequence[Task[float]]
-) -> tuple[dict[float, float], dict[int, str]]:
-    """By step; and by level, from 1, why each of the others has none. Too coarse a one may not hold the aggregate."""
-    values = {}
-    failures = {}
-    for level, (step, task) in enumerate(zip(steps, tasks, strict=False), 1):
-        try:
-            values[step] = task.result()
-        except SolveError as error:
-            failures[level] = str(error)
-    return values, failures

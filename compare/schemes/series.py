@@ -60,12 +60,14 @@ _OF_WAVES = {
     "disk": _Limits(96**2, 48**2, 110**2, 400, limits.MODES),
 }
 _OF_POLYNOMIALS = {
-    1: _Limits(1024, 512, 2048, 1024, 2048),
-    2: _Limits(256**2, 128**2, 400**2, 512, 512),
+    1: _Limits(1024, 256, 2048, 1024, 2048),
+    2: _Limits(256**2, 96**2, 600**2, 384, 512),
     3: _Limits(64**3, 40**3, 80**3, 256, 96),
     "disk": _Limits(96**2, 48**2, 110**2, 200, limits.MODES),
     "cylinder": _Limits(40**3, 24**3, 48**3, 200, 48),
 }
+# A start is sampled on up to so many polynomials along the side of a box. That needs no eigenvectors.
+_LONGEST_SAMPLED = 2048
 # A tail that ends at this many times what is allowed has not converged.
 _NOT_CONVERGED = 10
 # A flow is along the wall if it crosses it by under this share of its speed.
@@ -163,9 +165,13 @@ def modes_of(problem: Problem) -> Modes:
     return ZernikeModes(domain.radius, (FEWEST, FEWEST))
 
 
+def _kind_of(modes: Modes) -> str | None:
+    """None for a box."""
+    return "disk" if isinstance(modes, RoundModes) else "cylinder" if isinstance(modes, CylinderModes) else None
+
+
 def _limits_of(modes: Modes) -> _Limits:
-    kind = "disk" if isinstance(modes, RoundModes) else "cylinder" if isinstance(modes, CylinderModes) else None
-    return (_OF_POLYNOMIALS if modes.directions else _OF_WAVES)[kind or len(modes.counts)]
+    return (_OF_POLYNOMIALS if modes.directions else _OF_WAVES)[_kind_of(modes) or len(modes.counts)]
 
 
 def _tail_for(tolerance: float) -> float:
@@ -191,7 +197,8 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     tail = _tail_for(tolerance)
     longest = (round(most.along_an_axis / problem.coarseness),) * problem.dimension
     longest = (limits.MODES, most.along_an_axis) if problem.disk else longest
-    budget = Budget(round(most.of_a_rough_start * scale), most.of_its_samples, longest)
+    sampled_along = (_LONGEST_SAMPLED,) * len(longest) if modes.directions and not _kind_of(modes) else longest
+    budget = Budget(round(most.of_a_rough_start * scale), most.of_its_samples, longest, sampled_along)
     modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
     return modes, state, Accuracy(tolerance, tail, least, longest, round(most.of_a_run * scale), doubt)
 

@@ -64,7 +64,7 @@ class Readings:
         self.by_time: dict[float, Array] = {}
 
     def stepped(self, solver: Solver, rows: Array) -> None:
-        pass
+        """A subclass may stop the run here."""
 
     def reached(self, solver: Solver) -> None:
         if solver.t in self.probe.times:

@@ -20,11 +20,17 @@ class DiagramEvidence:
         self.given = problem
         self.parameter = Parameter(problem, vary)
         self.obstacle = obstacle_to_a_series(self.parameter.middle)
+        self.schemes_of_runs = list[str]()
         self._options = _TOLERANCE, 1, workers, progress, is_brief
 
     @property
     def is_complete(self) -> bool:
         return "by_fem" in vars(self)
+
+    @property
+    def schemes(self) -> list[str]:
+        of_the_series = ["series"] if "by_the_series" in vars(self) else []
+        return [*dict.fromkeys([*self.schemes_of_runs, *of_the_series])]
 
     @cached_property
     def by_fem(self) -> Bifurcations:

@@ -30,6 +30,7 @@ from .smooth_runs import (
     by_the_series,
     with_a_smooth_start,
 )
+from .system_evidence import SystemEvidence, by_method
 
 # The paper makes its aggregate at 2.26, this far above its threshold.
 _USUAL_TOP = 1.03
@@ -49,8 +50,10 @@ _INTO_THE_WINDOW, _LEAST_GAP, _MOST_GAP = 0.4, 0.04, 0.25
 
 
 class Evidence:
-    def __init__(self, problem: Problem, pool: Pool | None = None) -> None:
+    def __init__(self, problem: Problem, pool: Pool | None = None, own: SystemEvidence | None = None) -> None:
+        """`own` has the case's own run."""
         self.given = problem
+        self._own = own
         self.disk = problem.disk
         self._pool = pool or Pool()
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
@@ -67,6 +70,11 @@ class Evidence:
         """Those measured for the first mode, by method and f0."""
         self.runs: list[Run] = []
         """Every run so far, for the checks that hold at every step."""
+
+    def runs_by(self, method: str) -> list[Run]:
+        """All by "fem", "spectral" or "series", for the checks that hold at every step."""
+        _ = self.smooth_runs, self.top  # At least these, whichever checks ran before.
+        return by_method([*self.runs, *(self._own.runs if self._own else ())], method)
 
     @property
     def is_complete(self) -> bool:

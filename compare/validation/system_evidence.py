@@ -1,4 +1,4 @@
-"""What the checks look at for a case that is not the paper's model: the case's own run, and a small wave."""
+"""What the checks of any case look at: its own run by both methods, and a small wave."""
 
 from functools import cached_property
 
@@ -9,7 +9,8 @@ from ...model.system.homogeneous import Waves, homogeneous_state, lack_of_a_homo
 from ..problem import Problem
 from ..protocols.small_waves import Wave, amplitudes_after_a_run, fastest_wave
 from ..runs.record import History
-from ..runs.result import RunFailed
+from ..runs.result import Run, RunFailed
+from ..schemes.choice import GALERKIN, first_choice
 from ..schemes.series import obstacle_to_a_series
 from ..twice.comparison import Comparison
 from ..twice.run import run
@@ -17,6 +18,10 @@ from ..twice.run import run
 # A run that blows up, or parts from its twin, is repeated up to this share of that time.
 _WHILE_TAME = 0.5
 _GAIN = "reaction_of_"
+
+
+def by_method(runs: list[Run], method: str) -> list[Run]:
+    return [run for run in runs if {"euler": "spectral", "series": "series"}.get(run.scheme, "fem") == method]
 
 
 class SystemEvidence:
@@ -27,6 +32,28 @@ class SystemEvidence:
         """Why the runs end before time.end, if they do."""
         self.measured: dict[str, Array] = {}
         """By method, the amplitudes of the small wave at its end."""
+        self._by_galerkin: Run | None = None
+
+    @property
+    def runs(self) -> list[Run]:
+        """Those of the case itself that have been made."""
+        return [*filter(None, [self.both, self.both.other] if self.is_complete else [self._by_galerkin])]
+
+    def runs_by(self, method: str) -> list[Run]:
+        _ = self.both
+        return by_method(self.runs, method)
+
+    @cached_property
+    def stays_with_galerkin(self) -> bool:
+        """Whether a run of the case begins with that scheme, and does not give way to another."""
+        if first_choice(self.given) is not GALERKIN:
+            return False
+        try:
+            own = run(self.given, errors=False)
+        except RunFailed as failure:
+            own = failure.run
+        self._by_galerkin = own if own.scheme == GALERKIN.name else None
+        return self._by_galerkin is not None
 
     @property
     def is_complete(self) -> bool:

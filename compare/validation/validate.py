@@ -14,6 +14,7 @@ from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..protocols.hysteresis import bracket
 from ..result import Estimate, Result
+from ..runs.result import Run
 from ..steady.branches import obstacle_to_a_branch
 from .checks import branches, diagrams, hysteresis, invariants, modes, schemes, systems, threshold
 from .checks.check import Check, not_applying
@@ -25,7 +26,7 @@ from .system_evidence import SystemEvidence
 # The first branch is followed between these multiples of the threshold, if the finest wave has at most so many radians
 # across the domain, by dimension.
 _BELOW, _ABOVE, _MOST_RADIANS = 0.8, 1.8, {1: 60, 2: 12, 3: 0}
-_STAGES = {
+_OF_THE_TRANSITION = {
     "threshold: eigenproblem": threshold.threshold_against_theory,
     "threshold: rates in runs": threshold.rates_in_runs,
     "modes: coefficients over time": modes.coefficients_over_time,
@@ -36,19 +37,17 @@ _STAGES = {
     "hysteresis: dissolution": hysteresis.down_from_the_aggregate,
     "hysteresis: the minimiser's crossing": branches.minimiser_crossing,
     "branch: settled runs": hysteresis.runs_against_branches,
-    "W: its fall": invariants.W_falls,
     "W: dissipation": invariants.fall_matches_dissipation,
     "mass": invariants.mass,
-    "positivity": invariants.positivity,
 }
-_STAGES_OF_A_SYSTEM = {
+_OF_THE_OWN_RUN = {
     "waves: the first eigenvalue": systems.eigenvalue_against_theory,
     "waves: a run against the dispersion relation": systems.waves_against_theory,
     "modes: the two methods": systems.two_runs,
-    "W: its fall": systems.W_falls,
-    "mass": systems.balances,
-    "positivity": systems.positivity,
+    "exact: the stated solution": systems.against_the_exact_solution,
+    "mass: balanced": systems.balances,
 }
+_OF_EVERY_RUN = {"W: its fall": invariants.W_falls, "positivity": invariants.positivity}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +61,8 @@ class Validation(Result):
     dissolution: dict[str, tuple[float, float] | None]
     """By method, the values of f0 between which runs found the aggregate to dissolve."""
     evidence: Evidence | SystemEvidence | DiagramEvidence = field(repr=False)
+    schemes: list[str] = field(default_factory=list)
+    """Those whose runs were checked. The first is the one that a run of the case takes."""
 
     @property
     def verdict(self) -> str:
@@ -81,7 +82,7 @@ def validate(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Validation:
-    """Cross-check the solvers: for `[model]` around its threshold, and else on the case's own run. With `vary`, on
+    """Cross-check the solvers: on the case's own run, and for `[model]` also around its threshold. With `vary`, on
     the bifurcation diagram in that key instead.
 
     A solve that fails is a check that fails. The long runs are shared among `workers` processes, by default one for
@@ -90,48 +91,64 @@ def validate(
     problem = as_problem(case)
     if vary is not None:
         return _of_a_diagram(DiagramEvidence(problem, vary, workers, progress))
-    if problem.case.fields or problem.region.revolved or problem.model_if_any is None:
-        return _of_a_system(problem, progress)
-    if problem.disk and problem.case.spectral.P < 2:
+    _ = problem.system
+    has_a_transition = not (problem.case.fields or problem.region.revolved or problem.model_if_any is None)
+    if has_a_transition and problem.disk and problem.case.spectral.P < 2:
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
-    with Pool(1 if obstacle_to_a_branch(problem) else workers) as pool, one_blas_thread():
-        evidence = Evidence(problem, pool)
-        checks = []
-        first = evidence.threshold.threshold if evidence.threshold else None
-        progress("making the aggregates", 0.0)
-        evidence.begin_the_long_runs()
-        for done, (name, stage) in enumerate(_STAGES.items()):
-            progress(name, done / len(_STAGES))
-            checks += _checks_of(name, stage, evidence)
-        if evidence.obstacle and first:
-            checks += _of_the_first_branch(problem, first.value, progress)
-        complete = evidence.is_complete
+    has_long_runs = has_a_transition and not obstacle_to_a_branch(problem)
+    with Pool(workers if has_long_runs else 1) as pool, one_blas_thread():
+        own = SystemEvidence(problem, progress)
+        paper = Evidence(problem, pool, own) if has_a_transition else None
+        checks = _of_the_transition(paper, progress) if paper else []
+        # The runs about the transition are by `galerkin`, and check that scheme more sharply than any other could.
+        if not (paper and own.stays_with_galerkin):
+            checks += _of_the_own_run(own, progress)
+        evidence = paper or own
+        for name, stage in _OF_EVERY_RUN.items() if paper or own.is_complete else ():
+            checks += _unless_it_fails(name, partial(stage, evidence))
+        whole = paper if paper and paper.is_complete else None
         return Validation(
             passed=all(check.passed is not False for check in checks),
             checks=checks,
-            findings=findings(evidence) if complete else [],
-            threshold=first,
+            findings=[*(findings(whole) if whole else []), *_found_in_the_own_run(own)],
+            threshold=paper.threshold.threshold if paper and paper.threshold else None,
             disk_radius=problem.disk.radius if problem.disk else None,
-            dissolution={method: bracket(runs) for method, runs in evidence.outcomes.items()} if complete else {},
+            dissolution={method: bracket(runs) for method, runs in whole.outcomes.items()} if whole else {},
             evidence=evidence,
+            schemes=_schemes_of([*own.runs, *(paper.runs if paper else ())]),
         )
 
 
-def _of_a_system(problem: Problem, progress: Progress) -> Validation:
-    _ = problem.system
-    evidence = SystemEvidence(problem, progress)
+def _schemes_of(runs: list[Run]) -> list[str]:
+    return [*dict.fromkeys(run.scheme for run in runs)]
+
+
+def _of_the_transition(evidence: Evidence, progress: Progress) -> list[Check]:
+    first = evidence.threshold
+    progress("making the aggregates", 0.0)
+    evidence.begin_the_long_runs()
     checks = list[Check]()
-    with one_blas_thread():
-        for name, stage in _STAGES_OF_A_SYSTEM.items():
-            progress(name, 0.0)
-            checks += _unless_it_fails(name, partial(stage, evidence))
-            if not (evidence.is_complete or name.startswith("waves")):  # the rest would only fail alike
-                break
-    notes = evidence.both.notes if evidence.is_complete else ()
-    found = [Finding("The run", sentence(note)) for note in notes]
-    found += [Finding("Shorter runs", evidence.shortened)] if evidence.shortened else []
-    passed = all(check.passed is not False for check in checks)
-    return Validation(passed, checks, found, None, problem.disk.radius if problem.disk else None, {}, evidence)
+    for done, (name, stage) in enumerate(_OF_THE_TRANSITION.items()):
+        progress(name, done / len(_OF_THE_TRANSITION))
+        checks += _checks_of(name, stage, evidence)
+    if evidence.obstacle and first:
+        checks += _of_the_first_branch(evidence.given, first.threshold.value, progress)
+    return checks
+
+
+def _of_the_own_run(evidence: SystemEvidence, progress: Progress) -> list[Check]:
+    checks = list[Check]()
+    for name, stage in _OF_THE_OWN_RUN.items():
+        progress(name, 0.0)
+        checks += _unless_it_fails(name, partial(stage, evidence))
+        if not (evidence.is_complete or name.startswith("waves")):  # The rest would only fail alike.
+            break
+    return checks
+
+
+def _found_in_the_own_run(evidence: SystemEvidence) -> list[Finding]:
+    found = [Finding("The run", sentence(note)) for note in (evidence.both.notes if evidence.is_complete else ())]
+    return found + ([Finding("Shorter runs", evidence.shortened)] if evidence.shortened else [])
 
 
 def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
@@ -140,7 +157,7 @@ def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
     notes = evidence.by_fem.notes if evidence.is_complete else ()
     found = [Finding("The diagram", sentence(note)) for note in notes]
     passed = all(check.passed is not False for check in checks)
-    return Validation(passed, checks, found, None, disk.radius if disk else None, {}, evidence)
+    return Validation(passed, checks, found, None, disk.radius if disk else None, {}, evidence, evidence.schemes)
 
 
 def _diagram_checks(evidence: DiagramEvidence) -> list[Check]:

@@ -10,6 +10,7 @@ from ..files.destination import writing
 from ..files.folders import PICTURES
 from ..files.tables import flattened, write_columns, write_csv
 from ..store.stored_run import StoredRun, open_run
+from ..store.two_runs import stored_comparison
 from . import mesh_files
 
 MOVIES = (".gif", ".mp4")
@@ -60,15 +61,21 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
     else:
         from ..figures import fields as draw_fields
         from ..figures import style
+        from ..figures.comparison import side_by_side
         from ..reports import run_page  # Matplotlib is slow to import
         from . import movie
 
-        if kind in PICTURES:
+        # A run under a law that was given in Python cannot be made again from its file.
+        may_compare = kind not in MOVIES and time is None and stored.keys.get("model.pressure") != "custom"
+        both = stored_comparison(stored) if may_compare else None
+        if both and both.other and kind in PICTURES:
+            style.save(side_by_side(both), path)
+        elif kind in PICTURES:
             style.save(draw_fields.state_and_history(fields, stored.history, stored.profiles), path)
         elif kind in MOVIES:
             movie.write_movie(stored, series, path)
         else:
-            run_page.write_run_page(stored, path, progress)
+            run_page.write_run_page(stored, path, progress, both)
 
 
 def _for_a_table(row: list[float]) -> list[float]:

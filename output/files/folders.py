@@ -13,7 +13,12 @@ _FIGURES = [f"figure{number}.{kind}" for number in (1, 2, 3) for kind in ("png",
 _FIGURE_DATA = ["figure1_minima.csv", *(f"figure2_{part}.csv" for part in ("converged", "modes", "density"))]
 _FILES = {
     "validate": ["index.html", "report.json", "fem.vtu"],
-    "converge": ["index.html", *(f"convergence.{kind}" for kind in ("csv", "tex", "json", "pdf"))],
+    "converge": [
+        "index.html",
+        *(f"convergence.{kind}" for kind in ("csv", "tex", "json", "pdf")),
+        "levels.tex",
+        "work.pdf",
+    ],
     "paper": ["index.html", *_FIGURES, *_FIGURE_DATA, "claims.csv", "claims.json"],
     "branch": ["branch.png", "branch.pdf", "branch.csv", "branch.json"],
     "diagram": ["index.html", "branch.png", "branch.pdf", "branch.csv", "branch.json", "states.h5"],

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...compare.result import plain
 from .destination import replacing, write_text
@@ -57,9 +57,35 @@ def write_json(path: Path, data: Any) -> Path:
     return write_text(path, json.dumps(plain(data), indent=2, allow_nan=False) + "\n")
 
 
-def write_latex(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Path:
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(_LATEX.get(character, character) for character in cell) for cell in cells) + r" \\"
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
-    body = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\hline", line(header), r"\hline", *map(line, rows)]
-    return write_text(path, "\n".join([*body, r"\hline", r"\end{tabular}", ""]))
+
+def write_latex(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Path:
+    return write_text(path, _tabular(header, rows, "l"))
+
+
+def write_latex_tables(path: Path, tables: Iterable[Table]) -> Path:
+    """Each as a float with its caption."""
+
+    def floating(table: Table) -> str:
+        caption = rf"\caption{{{_in_latex(table.title)}}}"
+        return f"\\begin{{table}}\n\\centering\n{caption}\n{_tabular(table.header, table.rows, 'r')}\\end{{table}}\n"
+
+    return write_text(path, "\n".join(map(floating, tables)))
+
+
+def _tabular(header: Sequence[str], rows: Iterable[Sequence[str]], alignment: str) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(_in_latex, cells)) + r" \\"
+
+    body = [rf"\begin{{tabular}}{{{alignment * len(header)}}}", r"\hline", line(header), r"\hline", *map(line, rows)]
+    return "\n".join([*body, r"\hline", r"\end{tabular}", ""])
+
+
+def _in_latex(text: str) -> str:
+    if number := re.fullmatch(r"(\d\.\d+)e([+-]\d+)", text):
+        return rf"${number[1]} \times 10^{{{int(number[2])}}}$"
+    return "".join(_LATEX.get(character, character) for character in text)

@@ -153,6 +153,9 @@ def _results(last: Row, history: History, outcome: dict[str, Any]) -> dict[str, 
             estimates[f"{kind} of {name}"] = known if known.get("value") is not None else {"value": own[kind][-1]}
     for name, values in history.measures.items():
         estimates[name] = outcome.get("measures", {}).get(name, {"value": values[-1]})
+    for name, own in (outcome.get("distance_from_exact") or {}).items():
+        estimates[f"{name} from the exact solution, relative, in L²"] = {"value": own["L2"]}
+        estimates[f"{name} from the exact solution, relative, at most"] = {"value": own["max"]}
     return {
         name: f"{each['value']:.6g}" if each.get("error") is None else str(Estimate(**each))
         for name, each in estimates.items()

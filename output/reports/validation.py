@@ -18,6 +18,7 @@ _TOPICS = {
     "threshold": "The threshold",
     "waves": "Small waves",
     "modes": "Finite elements against the modes",
+    "exact": "The exact solution",
     "schemes": "The two finite-element schemes",
     "branch": "Steady branches",
     "hysteresis": "Hysteresis",

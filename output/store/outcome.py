@@ -10,7 +10,7 @@ from ...compare.result import plain
 from ...compare.runs.parting import Average
 from ...compare.runs.result import Errors
 
-_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures", "averages")
+_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures", "averages", "distance_from_exact")
 
 
 def outcome_of(run: Run, failure: str | None) -> dict[str, Any]:

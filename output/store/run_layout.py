@@ -23,7 +23,12 @@ from ..files.destination import replacing, reserve, try_the_disk
 
 FORMAT = 3
 STATUSES = ("unfinished", "finished", "settled", "failed")
-_OF_A_SNAPSHOT = ("snapshots/t", "snapshots/Q", "snapshots/ranges")
+OTHER = "other"
+"""The group that holds the second run of the method "both", laid out as a run file."""
+COMPARISON = "comparison"
+READINGS = "snapshots/at the probe"
+"""The values by which one of two runs is compared with the other."""
+_OF_A_SNAPSHOT = ("snapshots/t", "snapshots/Q", "snapshots/ranges", READINGS)
 _GROWING = ("rows", "snapshots", "values", "points", "cells")
 _COPIED_AT_ONCE = 1 << 22
 _STRUCTURE_BYTES = 200_000

@@ -1,5 +1,6 @@
 """Making a run into a file, and resuming it from there."""
 
+import contextlib
 import json
 from collections.abc import Sequence
 from functools import partial
@@ -12,10 +13,10 @@ from ...base.types import Progress, silent
 from ...compare import Problem, Run, RunFailed
 from ...compare.problem import as_problem
 from ...compare.runs.evolution import start_again, summarise
-from ...compare.runs.ladder import Accuracy, to_accuracy
+from ...compare.runs.ladder import Accuracy, from_the_start, to_accuracy
 from ...compare.schemes.choice import SCHEMES
 from ...compare.twice.probe import Readings
-from ...compare.twice.run import by_the_method
+from ...compare.twice.run import by_both
 from ...meshes import Mesh
 from ...model import Case
 from ...model.cases.case_file import flatten
@@ -25,6 +26,7 @@ from .outcome import outcome_of, with_stored_bars
 from .run_layout import store_outcome
 from .stored_run import StoredRun, is_run_file, open_run
 from .streaming import Writer
+from .two_runs import beside, move_in, move_out, remove_those_beside, stored_comparison
 
 
 def run_to_file(
@@ -44,28 +46,83 @@ def run_to_file(
         raise InputError(
             f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
         )
+    accuracy = Accuracy(errors, tolerance)
     with writing([path], force or resume):
-        try:
-            run = _run_or_resume(case, path, method, resume, Accuracy(errors, tolerance), progress)
-        except RunFailed as failure:
-            store_outcome(path, outcome_of(failure.run, str(failure)))
-            raise
-        store_outcome(path, outcome_of(run, None))
-        return run
+        stored = open_run(path) if resume else None
+        if method == "both" or (stored and method is None and stored.is_one_of_two):
+            return _by_both(case, path, stored, accuracy, progress)
+        return _with_its_outcome(case, path, stored, method, None, accuracy, progress)
 
 
-def _run_or_resume(
-    case: Case | Problem | None, path: Path, method: str | None, resume: bool, accuracy: Accuracy, progress: Progress
+def _by_both(
+    case: Case | Problem | None, path: Path, stored: StoredRun | None, accuracy: Accuracy, progress: Progress
 ) -> Run:
-    if not resume:
-        return by_the_method(as_problem(case), method or "fem", partial(_write, path, None), accuracy, progress)
-    if method == "both":
-        raise InputError("only one of the two runs is stored, so --method both cannot resume. Start --from it instead")
-    follow = partial(_write, path, None, None)
-    stored = open_run(path)
-    problem, solver = stored.restored(_case_to_resume(stored, case, method))
-    first = partial(_resume, stored, problem, solver, progress)
-    outcome = stored.outcome() if _is_over(stored, problem) else {}
+    problem = as_problem(case)
+    if stored:
+        problem, _ = stored.restored(_case_to_resume(stored, case, "fem"))
+        is_whole = (
+            _is_over(stored, problem) and not accuracy.tolerance and stored.keys.get("model.pressure") != "custom"
+        )
+        if is_whole and (kept := stored_comparison(stored)) and (kept.errors or not accuracy.errors):
+            return kept
+        if other := stored.other:
+            move_out(other)
+    else:
+        remove_those_beside(path)
+
+    def first(_: Problem, method: str, readings: Readings, accuracy: Accuracy) -> Run:
+        return _with_its_outcome(case, path, stored, method, readings, accuracy, progress)
+
+    try:
+        both = by_both(problem, first, partial(_second, path), accuracy, progress)
+    except RunFailed:
+        remove_those_beside(path)
+        raise
+    move_in(path, both)
+    return both
+
+
+def _second(first: Path, problem: Problem, method: str, readings: Readings, accuracy: Accuracy) -> Run:
+    """It goes on from its file, if that holds the same case."""
+    path = beside(first, method)
+    with contextlib.suppress(InputError):
+        return _with_its_outcome(problem, path, open_run(path), method, readings, accuracy, silent)
+    if problem.start.is_lost:
+        raise SolveError("the start of the first run is not stored")
+    path.unlink(missing_ok=True)
+    return _with_its_outcome(problem, path, None, method, readings, accuracy, silent)
+
+
+def _with_its_outcome(
+    case: Case | Problem | None,
+    path: Path,
+    stored: StoredRun | None,
+    method: str | None,
+    readings: Readings | None,
+    accuracy: Accuracy,
+    progress: Progress,
+) -> Run:
+    follow = partial(_write, path, None, readings)
+    try:
+        if stored:
+            run = _resumed(stored, _case_to_resume(stored, case, method), readings, accuracy, progress)
+        else:
+            run = from_the_start(as_problem(case), method or "fem", follow, accuracy, progress)
+    except RunFailed as failure:
+        store_outcome(path, outcome_of(failure.run, str(failure)))
+        raise
+    store_outcome(path, outcome_of(run, None))
+    return run
+
+
+def _resumed(stored: StoredRun, case: Case, readings: Readings | None, accuracy: Accuracy, progress: Progress) -> Run:
+    follow = partial(_write, stored.path, None, readings)
+    problem, solver = stored.restored(case)
+    first = partial(_resume, stored, readings, problem, solver, progress)
+    if readings:
+        readings.by_time |= stored.readings()
+    # A comparison needs the runs behind the bars themselves.
+    outcome = stored.outcome() if _is_over(stored, problem) and not readings else {}
     if not outcome.get("errors"):
         return to_accuracy(problem, first, follow, accuracy, progress)
     run = to_accuracy(problem, first, follow, accuracy, progress) if accuracy.tolerance else first()
@@ -77,18 +134,18 @@ def _is_over(stored: StoredRun, problem: Problem) -> bool:
     return (stored.status == "settled" and time.settle) or (stored.status == "finished" and stored.t == time.end)
 
 
-def _resume(stored: StoredRun, problem: Problem, solver: Solver, progress: Progress) -> Run:
+def _resume(stored: StoredRun, readings: Readings | None, problem: Problem, solver: Solver, progress: Progress) -> Run:
     if _is_over(stored, problem):
         return summarise(problem, solver, stored.record(), stored.status, stored.notes)
     try:
-        return _write(stored.path, stored, None, problem, solver, stored.notes, progress)
+        return _write(stored.path, stored, readings, problem, solver, stored.notes, progress)
     except RunFailed as failure:
         if not SCHEMES[solver.scheme].may_give_way or problem.case.fem.scheme != "auto" or failure.run.blow_up:
             raise
         if problem.has_fixed_elements:
             advice = "To go on by the lumped scheme, start a new run --from this one with fem.scheme=lumped"
             raise RunFailed(f"{failure}. {advice}", failure.run) from None
-        return start_again(problem, failure, partial(_write, stored.path, None, None, problem, progress=progress))
+        return start_again(problem, failure, partial(_write, stored.path, None, readings, problem, progress=progress))
 
 
 def _write(

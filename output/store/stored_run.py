@@ -29,7 +29,7 @@ from ...model.pair.kinetics import FIELDS
 from ...model.states.solution import first_two
 from ...model.states.solver import DIAGNOSTICS, Diagnostics, Solver
 from ...model.system.system import System
-from .run_layout import FORMAT, STATUSES, Saved, dataset_of, widened
+from .run_layout import COMPARISON, FORMAT, OTHER, READINGS, STATUSES, Saved, dataset_of, widened
 from .stored_mesh import mesh_in
 from .stored_profiles import from_rows
 
@@ -46,7 +46,7 @@ def is_run_file(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _reading(path: Path) -> Iterator[Any]:
+def _reading(path: Path, group: str = "/") -> Iterator[Any]:
     require_file(path, "run file")
     try:
         with h5py.File(path, "r", locking=False) as file:
@@ -54,7 +54,7 @@ def _reading(path: Path) -> Iterator[Any]:
                 raise InputError(f"'{path}' is an HDF5 file, but not a run of pks")
             if (version := file.attrs["format_version"]) not in range(1, FORMAT + 1):
                 raise InputError(f"'{path}' has format {version}, and this release reads up to {FORMAT}; upgrade pks")
-            yield file
+            yield file[group]
     except InputError:
         raise
     except PermissionError:
@@ -81,12 +81,37 @@ class StoredRun(Result):
     saved: Saved = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     columns: Columns = field(repr=False)
+    group: str = field(repr=False, default="/")
+    """Where in the file it is."""
+
+    @property
+    def is_one_of_two(self) -> bool:
+        """Whether it was made by the method "both"."""
+        with _reading(self.path, self.group) as file:
+            return READINGS in file
+
+    @property
+    def other(self) -> "StoredRun | None":
+        """The second run of the method "both", once that has ended."""
+        with _reading(self.path, self.group) as file:
+            return _opened(self.path, OTHER) if OTHER in file else None
+
+    def comparison(self) -> dict[str, Any]:
+        """The keys that the method "both" adds, but for `other`. Empty unless it has ended."""
+        with _reading(self.path, self.group) as file:
+            return json.loads(file[COMPARISON][:].tobytes()) if COMPARISON in file else {}
+
+    def readings(self) -> dict[float, Array]:
+        """By time, the values by which it is compared with another run."""
+        with _reading(self.path, self.group) as file:
+            rows = ((t, file[READINGS][k]) for k, t in enumerate(self.times if READINGS in file else ()))
+            return {t: values for t, values in rows if np.isfinite(values).all()}
 
     def fields(self, index: int = -1) -> Fields:
         if not self.times:
             raise InputError(f"'{self.path}' holds no snapshot yet; finish the run with --resume")
         index = range(len(self.times))[index]
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             own = index
             points = slice(None)
             cells = slice(None)
@@ -102,7 +127,7 @@ class StoredRun(Result):
         """On an interval, the first field in time: at the steps, or at the snapshots where those were not stored."""
         if not self.times or (points := self.fields().points).shape[1] > 1:
             return []
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             steps = from_rows(file["profiles"][:], np.array([points.min(), points.max()])) if "profiles" in file else []
         later = (index for index, t in enumerate(self.times) if not steps or t > steps[-1].t * (1 + 1e-6))
         return [*steps, *(Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, later))]
@@ -119,7 +144,7 @@ class StoredRun(Result):
 
     def outcome(self) -> dict[str, Any]:
         """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             text = file["outcome"][:].tobytes() if "outcome" in file else b""
         with contextlib.suppress(ValueError):
             return json.loads(text)
@@ -127,7 +152,7 @@ class StoredRun(Result):
 
     def modes(self) -> dict[str, Array]:
         """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             return dict(zip(json.loads(file.attrs["modes"]), file["snapshots/Q"][: len(self.times)].T, strict=True))
 
     def diagnostics(self) -> Iterator[Array]:
@@ -136,7 +161,7 @@ class StoredRun(Result):
 
     def rows(self) -> Iterator[Array]:
         for start in range(0, self.saved.rows, _ROWS_AT_ONCE):
-            with _reading(self.path) as file:
+            with _reading(self.path, self.group) as file:
                 block = file["diagnostics"][start : min(start + _ROWS_AT_ONCE, self.saved.rows)]
             yield widened(block, len(self.columns.names))
 
@@ -154,17 +179,17 @@ class StoredRun(Result):
         return record
 
     def checkpoint_room(self) -> int:
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             return file["checkpoints"].shape[1]
 
     @property
     def degree(self) -> int:
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             return int(file.attrs["degree"])
 
     def mesh(self) -> tuple[Mesh | None, bool]:
         """The mesh of the run, and whether the user gave it."""
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             return mesh_in(file), bool(file.attrs["mesh_was_given"])
 
     def problem(self, changes: Mapping[str, Any] | None = None) -> Problem:
@@ -184,7 +209,7 @@ class StoredRun(Result):
     def restored(self, case: Case) -> tuple[Problem, Solver]:
         """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
         mesh, was_given = self.mesh()
-        with _reading(self.path) as file:
+        with _reading(self.path, self.group) as file:
             checkpoint = file["checkpoints"][self.saved.checkpoint]
             degree = int(file.attrs["degree"])
             scheme = SCHEMES[file.attrs.get("scheme", "galerkin" if self.method == "fem" else "euler")]
@@ -236,8 +261,11 @@ def _keys_in(file: Any) -> dict[str, Any]:
 
 def open_run(path: str | Path) -> StoredRun:
     """A run file, also one that is still being written or whose run was cut short."""
-    path = Path(path)
-    with _reading(path) as file:
+    return _opened(Path(path), "/")
+
+
+def _opened(path: Path, group: str) -> StoredRun:
+    with _reading(path, group) as file:
         saved = Saved(*map(int, file["saved"][:]))
         last = Diagnostics(*file["diagnostics"][saved.rows - 1, : len(DIAGNOSTICS)].tolist())
         times = file["snapshots/t"][: saved.snapshots].tolist()
@@ -248,5 +276,5 @@ def open_run(path: str | Path) -> StoredRun:
         notes = tuple(json.loads(file.attrs.get("notes", "[]")))
         status = STATUSES[saved.status]
         return StoredRun(
-            path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes, columns
+            path, method, status, last.t, saved.rows - 1, last.W_excess, times, keys, saved, notes, columns, group
         )

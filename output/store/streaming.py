@@ -18,7 +18,7 @@ from ...compare.twice.probe import Readings
 from ...model import Fields
 from ...model.states.solver import Solver, column
 from ..files.destination import versions
-from .run_layout import STATUSES, Layout, Saved, blank_outcome, dataset_of, store_in_its_room
+from .run_layout import READINGS, STATUSES, Layout, Saved, blank_outcome, dataset_of, store_in_its_room
 from .stored_mesh import mesh_attributes, mesh_datasets
 from .stored_profiles import as_rows
 from .stored_run import StoredRun
@@ -89,6 +89,9 @@ class Writer:
         else:
             rows |= {name: values.shape for name, values in _datasets(fields).items()}
             rows["checkpoints"] = (len(solver.checkpoint()),)
+        self._keeps_readings = readings is not None and (stored is None or stored.is_one_of_two)
+        if readings and self._keeps_readings:
+            rows[READINGS] = (len(columns.fields), len(readings.probe.points))
         self.layout = Layout(path, attributes, fixed, rows)
         self._pending: list[Array] = []
         self._snapshot_t, self._next_save = -1.0, 0.0
@@ -137,6 +140,8 @@ class Writer:
 
     def stepped(self, solver: Solver, rows: Array) -> None:
         self._pending.append(rows)
+        if self._readings:
+            self._readings.stepped(solver, rows)
         if time.monotonic() > self._next_save:
             self._save()
 
@@ -154,6 +159,9 @@ class Writer:
         counts = self._write_ragged(fields) if layout.is_ragged else self._write_even(fields)
         layout.write("snapshots/t", index, np.array(fields.t))
         layout.write("snapshots/Q", index, np.array(Q))
+        if self._readings and self._keeps_readings:
+            taken = self._readings.by_time.get(solver.t)
+            layout.write(READINGS, index, np.full(layout.rows[READINGS], np.nan) if taken is None else taken)
         layout.commit(counts)
         self._snapshot_t = solver.t
 

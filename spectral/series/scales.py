@@ -15,6 +15,8 @@ _AS_THE_OTHERS = 0.1
 _OF_WHAT_IS_TO_COME = 0.02
 # Differences under this share of a field are round-off, whatever the tolerance.
 _NOISE = 1e-7
+# A response is found on at most so many polynomials along an axis, since their eigenvectors are dear.
+_MOST_POLYNOMIALS = 192
 
 
 class Scales:
@@ -44,6 +46,10 @@ def response_to_the_place(system: System, modes: Modes) -> Array | None:
     """What the walls and the uneven terms would make of an even state within the run, but for the means."""
     if system.named.isdisjoint("xyz") and not modes.directions:
         return None
+    if modes.directions and max(modes.counts) > _MOST_POLYNOMIALS:
+        fewer = modes.resized(tuple(min(count, _MOST_POLYNOMIALS) for count in modes.counts))
+        response = response_to_the_place(system, fewer)
+        return None if response is None else modes.adopt(response)
     count = len(system.equations)
     equations = Equations(system, modes)
     even = np.zeros((count, *modes.shape))

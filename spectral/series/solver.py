@@ -185,6 +185,8 @@ class SeriesSolver(Solver):
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
             if begin > self.t:
                 self._take(self.modes, self.state, begin)
+                if any(self._equations.walls.held):  # A jump of a fixed value is as rough as a start that is cut off.
+                    self._least_tails = tails_of(self.modes, self.state, self.scales)
             self._drop_needless_modes()
             for dt, t in self._control.attempts(self.t, until):
                 try:

@@ -16,6 +16,8 @@ from .scales import Scales, response_to_the_place
 _SAME_TOTAL = 2e-5
 # The series is compared with the start at this many places off the grid, where it may miss by this many tolerances.
 _SPOT_CHECKS, _LEEWAY = 64, 30
+# Only a jump leaves a tail of this share of a field's range on the finest grid.
+_OF_A_JUMP = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Budget:
     """More than are kept, so that what is cut off does not spoil the rest."""
     longest: Counts
     """Along each axis."""
+    longest_sampled: Counts
 
 
 def sampled(system: System, modes: Modes, start: Start) -> Array:
@@ -61,17 +64,21 @@ def resolved_start(
         # A misfit that the tails do not explain is a wave which they cannot see, along any axis.
         if _misses_something(system, modes, start, state, _LEEWAY * max(tolerance, tails.max()) * scales):
             lacking[:] = True
-        finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest, modes.counts)).tolist())
+        finer = tuple(np.minimum(grown(modes, lacking, 2.0), np.maximum(budget.longest_sampled, modes.counts)).tolist())
         if finer == modes.counts or math.prod(finer) > budget.sampled:
             break
         modes = modes.resized(finer)
         earlier = state
     counts = fewest_counts(modes, spectrum, scales, tolerance, least)
+    counts = tuple(np.minimum(counts, np.maximum(budget.longest, least)).tolist())
     doubt = 0.0
     if lacking.any() and earlier is not None:
         long_waves = modes.resized((FEWEST,) * len(counts))
         change = long_waves.adopt(state) - long_waves.adopt(earlier)
         doubt = size_of(long_waves, change, np.arange(change[0].size).reshape(long_waves.shape) > 0, scales)
+        # Two grids may agree by chance on a jump, though either misplaces it by a share of its spacing.
+        is_cut_off = modes.directions and tails.max() > _OF_A_JUMP
+        doubt = max(doubt, 1 / max(modes.counts)) if is_cut_off else doubt
     state = with_its_totals(system, state, start, is_resolved=not lacking.any())
     while math.prod(counts) > budget.kept and (fewer := _fewer(modes, counts, least)) != counts:
         counts = fewer

@@ -76,7 +76,8 @@ def test_a_convergence_study(pks):
     smooth = ["model.f0=3", "initial.rho=1 + 0.2*mode(1, 1)", "initial.c=3", "time.end=2", "fem.size=0.5"]
     result = pks("converge", "--no-exact", "--json", *(word for key in smooth for word in ("--set", key))).json
     assert abs(result["W_excess"]["value"] + 0.367989393) <= result["W_excess"]["error"] + 5e-10 < 1e-5
-    orders = [(study["observed"], study["expected"]) for study in result["orders"] if study["expected"]]
+    of_W = (study for study in result["orders"] if study["quantity"] == "W_excess")
+    orders = [(study["observed"], study["expected"]) for study in of_W if study["expected"]]
     *of_the_others, of_the_series = (observed for observed, _ in orders)
     assert of_the_others == pytest.approx([2, 4, 2, 1], abs=0.2)
     assert 3 < of_the_series < 4.2  # Krogstad's method has order 4, and 3 on the stiffest modes

@@ -38,6 +38,6 @@ def for_each_method(title: str, methods: Collection[str], check: Callable[[str, 
 
 
 NOT_A_DISK = "The paper's scheme is for a disk."
-NO_MODES = "Only disks, intervals, rectangles and boxes have modes to expand in."
+NO_MODES = "This method has no modes for this domain."
 NO_THEORY = "Theory has no eigenvalues for a mesh file."
 METHOD_NAMES = {"fem": "FEM", "spectral": "the paper's scheme", "series": "the series", "pointwise": "pointwise"}

@@ -84,6 +84,7 @@ def stable_state(evidence: DiagramEvidence) -> list[Check]:
     problem = result.problem(state)
     keys = {"time.end": _RELAXATION_TIMES / Settling(problem).rate, "time.snapshots": 1, "time.settle": False}
     ended = run(problem.updated(keys), errors=False)
+    evidence.schemes_of_runs.append(ended.scheme)
     peak = float(table[f"{name}_max"][state])
     expected = f"at {result.key} = {table[result.key][state]:.6g}, the peak of {name} stays at {peak:.5g}"
     miss = abs(ended.rho_max - peak) / (peak - table[f"{name}_min"][state])

@@ -4,33 +4,34 @@ from functools import partial
 
 import numpy as np
 
+from ....fem.smooth.dips import RINGING
+from ....model.formulas.printing import printed
+from ...result import counted
 from ...runs.result import Run
+from ...schemes.choice import SCHEMES
 from ..evidence import Evidence
+from ..system_evidence import SystemEvidence
 from .check import NOT_A_DISK, Check, for_each_method, not_applying, within
 
 _ROUND_OFF = 1e-10
-_METHOD_OF = {"euler": "spectral", "series": "series"}
 _NO_W = "This model has no Lyapunov functional of the form of W."
 
 
-def _runs(evidence: Evidence, method: str) -> list[Run]:
-    _ = evidence.smooth_runs, evidence.top  # at least these, whichever checks ran before
-    return [run for run in evidence.runs if _METHOD_OF.get(run.scheme, "fem") == method]
-
-
 def _count(runs: list[Run]) -> str:
-    return f"{sum(run.steps for run in runs):,} steps of {len(runs)} runs"
+    return f"{sum(run.steps for run in runs):,} steps of {counted(len(runs), 'run')}"
 
 
-def W_falls(evidence: Evidence) -> list[Check]:
-    if not evidence.given.model.has_W:
-        return [not_applying("W: falls at every step", _NO_W)]
-    runs = _runs(evidence, "fem")
+def W_falls(evidence: Evidence | SystemEvidence) -> list[Check]:
+    if not evidence.given.system.energy:
+        return [not_applying("W: falls at every step" + ", FEM" * isinstance(evidence, SystemEvidence), _NO_W)]
+    runs = evidence.runs_by("fem")
     rise = max(run.W_rise_relative for run in runs)
     reason = "Round-off, relative to the size of W."
     checks = [
         within("W: falls at every step, FEM", f"no rise in {_count(runs)}", {"fem": rise}, rise, _ROUND_OFF, reason)
     ]
+    if isinstance(evidence, SystemEvidence):
+        return checks
     if "series" in evidence.smooth_methods:
         run = evidence.smooth_runs["series"]
         name = "W: falls at every step, the series"
@@ -89,15 +90,31 @@ def _dissipation(evidence: Evidence, name: str, method: str) -> Check:
 
 def mass(evidence: Evidence) -> list[Check]:
     drifts: dict[str, float] = {
-        method: max(run.mass_drift for run in _runs(evidence, method)) for method in evidence.smooth_methods
+        method: max(run.mass_drift for run in evidence.runs_by(method)) for method in evidence.smooth_methods
     }
     expected = f"no drift in {_count(evidence.runs)}"
     reason = "All schemes conserve mass, apart from the integral of any growth, so only round-off is allowed."
     return [within("mass: conserved", expected, dict(drifts), max(drifts.values()), _ROUND_OFF, reason)]
 
 
-def positivity(evidence: Evidence) -> list[Check]:
-    runs = _runs(evidence, "fem")
-    lowest = min(run.lowest_density for run in runs)
-    reason = "The scheme cannot make a negative density, so none is allowed."
-    return [within("positivity: FEM", f"ρ ≥ 0 in {_count(runs)}", {"fem": lowest}, max(0.0, -lowest), 0.0, reason)]
+def positivity(evidence: Evidence | SystemEvidence) -> list[Check]:
+    name, runs = "positivity: FEM", evidence.runs_by("fem")
+    kept = [each.name for each in evidence.given.system.equations if each.stays_positive]
+    if not kept:
+        return [not_applying(name, "The terms allow every field to turn negative.")]
+    expected = f"{', '.join(map(printed, kept))} ≥ 0 in {_count(runs)}"
+    lowest = min(_lowest(run, field) for run in runs for field in kept)
+    dips = next(filter(None, (SCHEMES[run.scheme].dips(run.solver) for run in runs)), None)
+    if dips is None or lowest < 0:
+        return [within(name, expected, {"fem": lowest}, max(0.0, -lowest), 0.0, "No negative value is allowed.")]
+    reason = (
+        "What is shown is cut off at 0, so this is the dip of the polynomial before the cut, over its field's peak so "
+        f"far. It may be as deep as a cell's own error. Round a step in the start or at a wall it may be {RINGING:.0%}."
+    )
+    return [within(name, expected, {"fem": dips.lowest}, dips.deepest, dips.allowed, reason)]
+
+
+def _lowest(run: Run, field: str) -> float:
+    """That of the first field is over every step, whatever is thinned out of the history."""
+    in_the_history = float(np.nanmin(run.history.values[field]["min"], initial=run.values[field]["min"].value))
+    return min(in_the_history, run.lowest_density) if field == next(iter(run.values)) else in_the_history

@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from ....fem.eigen import neumann_modes
-from ....fem.smooth.dips import RINGING
 from ....fem.space import Space
 from ....model.modes.eigenmodes import eigenmodes
 from ...runs.result import Run
-from ...schemes.choice import SCHEMES
 from ..system_evidence import SystemEvidence
 from .check import METHOD_NAMES, NO_THEORY, Check, not_applying, within
 
@@ -103,25 +101,18 @@ def _miss(evidence: SystemEvidence, run: Run, name: str) -> float:
     return abs(totals[-1] - totals[0] - made / tau) / max(turnover / tau, 0.1 * np.nanmax(np.abs(totals)), 1e-300)
 
 
-def positivity(evidence: SystemEvidence) -> list[Check]:
-    history, name = evidence.both.history, "positivity: FEM"
-    kept = [each.name for each in evidence.given.system.equations if each.stays_positive]
-    if not kept:
-        return [not_applying(name, "The terms allow every field to turn negative.")]
-    expected = f"{', '.join(kept)} ≥ 0 in {evidence.both.steps:,} steps"
-    if (dips := SCHEMES[evidence.both.scheme].dips(evidence.both.solver)) is None:
-        lowest = min(float(np.nanmin(history.values[each]["min"])) for each in kept)
-        return [within(name, expected, {"fem": lowest}, max(0.0, -lowest), 0.0, "No negative value is allowed.")]
-    reason = (
-        "What is shown is cut off at 0, so this is the dip of the polynomial before the cut, over its field's peak so "
-        f"far. It may be as deep as a cell's own error. Round a step in the start or at a wall it may be {RINGING:.0%}."
-    )
-    return [within(name, expected, {"fem": dips.lowest}, dips.deepest, dips.allowed, reason)]
-
-
-def W_falls(evidence: SystemEvidence) -> list[Check]:
-    name, run = "W: falls at every step, FEM", evidence.both
-    if not evidence.given.system.energy:
-        return [not_applying(name, "This model has no Lyapunov functional of the form of W.")]
-    rise, reason = run.W_rise_relative, "Round-off, relative to the size of W."
-    return [within(name, f"no rise in {run.steps:,} steps", {"fem": rise}, rise, _ROUND_OFF, reason)]
+def against_the_exact_solution(evidence: SystemEvidence) -> list[Check]:
+    """There is none unless the case states one."""
+    both, name = evidence.both, "exact: the case's own run against its stated solution"
+    if not both.distance_from_exact:
+        return []
+    allowed = {each.name.removeprefix("all of "): each.allowed for each in both.differences if each.first is None}
+    if not allowed or not np.isfinite([*allowed.values()]).all():
+        return [not_applying(name, "The run has no error bars to hold its distance to.")]
+    solution = both.solver.solution()
+    sizes = dict(zip(both.values, np.sqrt(np.average(solution.values**2, 1, solution.weights)), strict=True))
+    shares = {field: own["L2"] * sizes[field] / allowed[field] for field, own in both.distance_from_exact.items()}
+    worst = max(shares, key=lambda field: shares[field])
+    found: dict[str, float | str] = {"fem": f"{worst} is {both.distance_from_exact[worst]['L2']:.2g} from it"}
+    reason = "The largest distance in L², over the error bars of that whole field."
+    return [within(name, f"the stated formulas at t = {both.t:.6g}", found, shares[worst], 1.0, reason)]

@@ -98,7 +98,7 @@ def test_a_wrong_reaction_fails_its_integral(of_a_system, monkeypatch):
 def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
     """The planted sink takes the same amount from every place, which the thin end of n does not have."""
     keys = {"fields.n.diffusion": 0.01, "domain.shape": "interval", "initial.n": "exp(-(4*x)^2)", "time.end": 0.3}
-    assert verdicts(systems.positivity, SystemEvidence(compare.Problem(case(**keys)))) == [True]
+    assert verdicts(invariants.positivity, SystemEvidence(compare.Problem(case(**keys)))) == [True]
     residual = Equations.residual
 
     def with_a_sink(self, *arguments):
@@ -107,7 +107,7 @@ def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
 
     monkeypatch.setattr(Equations, "residual", with_a_sink)
     evidence = SystemEvidence(compare.Problem(case(**keys)))
-    assert verdicts(systems.positivity, evidence) == [False]
+    assert verdicts(invariants.positivity, evidence) == [False]
     assert evidence.both.lowest_density == 0
 
 
@@ -142,3 +142,15 @@ def test_converge_studies_the_series(case):
     studies = {each.name: each for each in compare.converge(case(**THREE), exact_solutions=False).orders}
     assert studies["time step, series"].observed == pytest.approx(4, abs=0.6)
     assert studies["mode count, series"].asymptotic
+
+
+def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
+    keys = {"model__pressure": "log", "model__growth": "rho*(1 - rho)", "domain__shape": "interval", "time__end": 2}
+    logistic = case(**keys, domain__width=4, model__chi0=2)
+    result = compare.validate(logistic)
+    assert result.passed
+    assert result.schemes[0] == compare.run(logistic, errors=False).scheme == "smooth"
+    assert {"galerkin", "series"} <= {*result.schemes}
+    inside = SmoothEquations._inside
+    monkeypatch.setattr(SmoothEquations, "_inside", lambda *arguments, **named: 1.05 * inside(*arguments, **named))
+    assert not compare.validate(logistic).passed

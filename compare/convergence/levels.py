@@ -1,0 +1,75 @@
+"""One level of a convergence study: a run, and what is kept of it."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...base.types import Array
+from ..problem import Problem
+from ..protocols.standard_runs import complete
+from ..twice.probe import Probe
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    problem: Problem
+    scheme: str
+    budget: float = math.inf
+    """Of Euler's steps, after which the paper's scheme goes on implicitly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """One thing refined in one scheme."""
+
+    name: str
+    parameter: str
+    steps: list[float]
+    """The parameter's value on each level. They shrink."""
+    levels: list[Level]
+    order: float | None = None
+    """Of a field. None where convergence is faster than any order, or has none."""
+    order_of_an_integral: float | None = None
+    is_in_space: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that is refined in one scheme."""
+
+    scheme: str
+    refinements: list[Refinement]
+    in_time: list[Level]
+    """Ever shorter steps, down to those of the refinements in space. Their changes are the noise of those."""
+
+
+class Outcome(NamedTuple):
+    numbers: dict[str, float]
+    """The `leading_quantity`, and each measure."""
+    samples: Array
+    """(field, place of the probe)"""
+    distances: dict[str, dict[str, float]]
+    """From the exact solution."""
+    work: int
+    """Steps times unknowns."""
+    seconds: float
+
+
+def leading_quantity(problem: Problem) -> str:
+    """Both are integrals, and so converge alike."""
+    return "W_excess" if problem.system.energy else "spread"
+
+
+def outcome_of(level: Level, probe: Probe) -> Outcome:
+    problem = level.problem
+    method = {"euler": "spectral", "series": "series"}.get(level.scheme, "fem")
+    scheme = level.scheme if method == "fem" else "auto"
+    began = time.process_time()
+    run = complete(problem, method, problem.case.time.end, scheme=scheme, budget=level.budget)
+    seconds = time.process_time() - began
+    leading = run.W_excess if problem.system.energy else float(run.history.spread[-1])
+    numbers = {leading_quantity(problem): leading} | {
+        f"measure {name}": own.value for name, own in run.measures.items()
+    }
+    return Outcome(numbers, probe.read(run.solver), run.distance_from_exact or {}, run.steps * run.unknowns, seconds)

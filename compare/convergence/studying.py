@@ -1,0 +1,128 @@
+"""From the levels of a scheme's plan to the orders of each quantity."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...base import InputError, SolveError
+from ..estimates import from_refinement
+from ..parallel import Pool
+from ..problem import Problem
+from ..result import Estimate
+from ..twice.probe import Probe
+from .levels import Level, Outcome, Plan, Refinement, leading_quantity, outcome_of
+from .observed_order import Study, study
+
+# A change under this share of a quantity's size is round-off.
+_ROUND_OFF = 1e-12
+# A change in space says nothing if it is under this multiple of the last change in time.
+_NOISE = 0.5
+_NORMS = {"L2": "L²", "max": "maximum"}
+
+
+class Studying:
+    """All levels are handed to the pool at once."""
+
+    def __init__(self, problem: Problem, plan: Plan, probe: Probe, pool: Pool, size: float) -> None:
+        """`size` is that of the terms whose difference the leading quantity is."""
+        self.plan = plan
+        self.notes = list[str]()
+        self._problem = problem
+        self._probe = probe
+        self._size = size
+        self._leading = leading_quantity(problem)
+        levels = dict.fromkeys([*plan.in_time, *(level for each in plan.refinements for level in each.levels)])
+        self._tasks = {level: pool.submit(outcome_of, level, probe) for level in levels}
+
+    def _outcomes(self, levels: list[Level], name: str | None = None) -> dict[int, Outcome]:
+        """By number, those that do not fail. Too coarse a level may not hold an aggregate."""
+        found = {}
+        for number, level in enumerate(levels):
+            try:
+                found[number] = self._tasks[level].result()
+            except (InputError, SolveError) as error:
+                self.notes += [f"{name}, level {number + 1}: {str(error).split('. ')[0]}"] if name else []
+        return found
+
+    def studies(self, refinement: Refinement) -> list[Study]:
+        """One for each quantity. The first has the plain name of the refinement."""
+        name = f"{refinement.name}, {self.plan.scheme}"
+        found = self._outcomes(refinement.levels, name)
+        outcomes, steps = [*found.values()], [refinement.steps[number] for number in found]
+        noisy = [*self._outcomes(self.plan.in_time).values()][-2:] if refinement.is_in_space else []
+        noisy = noisy if len(noisy) == 2 else []
+        first, *others = [
+            *self._of_the_leading(refinement, steps, outcomes, noisy),
+            *self._of_the_fields(refinement, steps, outcomes, noisy),
+            *self._of_the_measures(refinement, steps, outcomes, noisy),
+        ]
+        costs = {"work": [each.work for each in outcomes], "seconds": [each.seconds for each in outcomes]}
+        named = [replace(first, name=name), *(replace(each, name=f"{each.quantity}: {name}") for each in others)]
+        return [replace(each, scheme=self.plan.scheme, refinement=refinement.name, **costs) for each in named]
+
+    def _of_a_number(
+        self,
+        key: str,
+        order: float | None,
+        parameter: str,
+        steps: list[float],
+        outcomes: list[Outcome],
+        noisy: list[Outcome],
+    ) -> Study:
+        values = [each.numbers[key] for each in outcomes]
+        size = self._size if key == self._leading else max(map(abs, values), default=0.0)
+        noise = _ROUND_OFF * size + _NOISE * float(np.ptp([each.numbers[key] for each in noisy] or [0.0]))
+        return study("", parameter, key, steps, values, order, noise=noise)
+
+    def _of_the_leading(
+        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
+    ) -> Iterator[Study]:
+        """An exact solution says more."""
+        if not self._problem.case.solution:
+            order = refinement.order_of_an_integral
+            yield self._of_a_number(self._leading, order, refinement.parameter, steps, outcomes, noisy)
+
+    def _of_the_measures(
+        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
+    ) -> Iterator[Study]:
+        for gauge in self._problem.gauges:
+            # The error at a point, or of a sharp weight, depends on where that lies in its cell.
+            is_erratic = refinement.is_in_space and (gauge.place is not None or gauge.is_rough)
+            order = None if is_erratic else refinement.order_of_an_integral
+            yield self._of_a_number(f"measure {gauge.name}", order, refinement.parameter, steps, outcomes, noisy)
+
+    def _of_the_fields(
+        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
+    ) -> Iterator[Study]:
+        norms = self._probe.norms
+        parameter, order = refinement.parameter, refinement.order
+        for field, name in enumerate(self._problem.case.names):
+            sizes = [float(norms(each.samples[field])) for each in outcomes]
+            size = max(sizes, default=0.0) or 1.0
+            by_the_steps = float(norms(noisy[1].samples[field] - noisy[0].samples[field])) if noisy else 0.0
+            noise = _ROUND_OFF + _NOISE * by_the_steps / size
+            # On a fixed mesh the distance from the exact solution is mostly that of the mesh.
+            if refinement.is_in_space and name in self._problem.case.solution:
+                for norm, word in _NORMS.items():
+                    errors = [each.distances[name][norm] for each in outcomes]
+                    yield study("", parameter, f"{word} error of {name}", steps, errors, order, exact=True, noise=noise)
+            else:
+                pairs = itertools.pairwise(outcomes)
+                changes = [float(norms(fine.samples[field] - coarse.samples[field])) / size for coarse, fine in pairs]
+                yield study("", parameter, f"{name} in L²", steps, sizes, order, changes=changes, noise=noise)
+
+    def estimate(self) -> Estimate:
+        """Of the leading quantity, by the refinement in space that bounds it best, with the error of the steps."""
+
+        def along(levels: list[Level]) -> Estimate:
+            values = [each.numbers[self._leading] for each in self._outcomes(levels).values()]
+            return from_refinement(values or [np.nan])
+
+        found = [along(each.levels) for each in self.plan.refinements if each.is_in_space]
+        best = min(found, key=lambda each: each.error)
+        # A bar that is narrow by chance is widened until it meets the others.
+        apart = max(abs(best.value - each.value) - each.error for each in found if each is best or each.error < np.inf)
+        error = max(best.error, apart) + along(self.plan.in_time).error + _ROUND_OFF * self._size
+        return Estimate(best.value, error)
