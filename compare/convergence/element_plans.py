@@ -71,7 +71,7 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
         steps = [1 / each for each in habits.degrees]
         refinements.append(Refinement("degree", "1/degree", steps, [level(mesh, each) for each in habits.degrees]))
 
-    tolerances = [16 * tolerance, 4 * tolerance, tolerance]
+    tolerances = [64 * tolerance, 8 * tolerance, tolerance]
     in_time = [*(level(middle, degree, "tolerance", each) for each in tolerances[:-1]), level(middle, degree)]
     if order := habits.order_in_time:
         count = max(_FEWEST_STEPS, first.steps // 3 if scheme == "galerkin" else first.steps)

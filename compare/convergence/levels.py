@@ -41,7 +41,7 @@ class Plan:
     scheme: str
     refinements: list[Refinement]
     in_time: list[Level]
-    """Ever shorter steps, down to those of the refinements in space. Their changes are the noise of those."""
+    """Ever shorter steps, down to those of the refinements in space. Their last change is the noise of those."""
 
 
 class Outcome(NamedTuple):

@@ -17,8 +17,6 @@ from .observed_order import Study, study
 
 # A change under this share of a quantity's size is round-off.
 _ROUND_OFF = 1e-12
-# A change in space says nothing if it is under this multiple of the last change in time.
-_NOISE = 0.5
 _NORMS = {"L2": "L²", "max": "maximum"}
 
 
@@ -73,7 +71,7 @@ class Studying:
     ) -> Study:
         values = [each.numbers[key] for each in outcomes]
         size = self._size if key == self._leading else max(map(abs, values), default=0.0)
-        noise = _ROUND_OFF * size + _NOISE * float(np.ptp([each.numbers[key] for each in noisy] or [0.0]))
+        noise = _ROUND_OFF * size + float(np.ptp([each.numbers[key] for each in noisy] or [0.0]))
         return study("", parameter, key, steps, values, order, noise=noise)
 
     def _of_the_leading(
@@ -97,12 +95,14 @@ class Studying:
         self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
     ) -> Iterator[Study]:
         norms = self._probe.norms
-        parameter, order = refinement.parameter, refinement.order
+        parameter = refinement.parameter
         for field, name in enumerate(self._problem.case.names):
+            # A kernel smooths the error of what it acts on, so its field may converge faster than the scheme's order.
+            order = None if field in self._problem.system.kernels else refinement.order
             sizes = [float(norms(each.samples[field])) for each in outcomes]
             size = max(sizes, default=0.0) or 1.0
             by_the_steps = float(norms(noisy[1].samples[field] - noisy[0].samples[field])) if noisy else 0.0
-            noise = _ROUND_OFF + _NOISE * by_the_steps / size
+            noise = _ROUND_OFF + by_the_steps / size
             # On a fixed mesh the distance from the exact solution is mostly that of the mesh.
             if refinement.is_in_space and name in self._problem.case.solution:
                 for norm, word in _NORMS.items():

@@ -98,7 +98,7 @@ class SmoothSolver(Integrator[Plan]):
 
     def _take(self, space: Space, state: Array) -> None:
         self.space, self._equations = space, Equations(self.system, space)
-        self._stepper = Stepper(self._equations)
+        self._stepper = Stepper(self._equations, not self._settings.dt)
         self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
@@ -233,4 +233,4 @@ class SmoothSolver(Integrator[Plan]):
 
     def __getstate__(self) -> dict[str, Any]:
         """Factors cannot be pickled."""
-        return {**vars(self), "_stepper": Stepper(self._equations)}
+        return {**vars(self), "_stepper": Stepper(self._equations, not self._settings.dt)}

@@ -16,7 +16,9 @@ _LONGEST_USE = 16
 
 
 class Stepper:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, is_judged: bool) -> None:
+        """Unless each step `is_judged` by its error, nothing would show what an old Jacobian costs."""
+        self._longest_use = _LONGEST_USE if is_judged else 1
         self._equations = equations
         self._linear = LinearSystem(equations)
         self._order = [*equations.evolving, *equations.at_equilibrium]
@@ -41,7 +43,7 @@ class Stepper:
         equations = self._equations
         shift = implicit_shift(dt)
         is_same = abs(shift / self._prepared_for[0] - 1) < 1e-9 and is_whole == self._prepared_for[1]
-        if not (is_same and self._uses < _LONGEST_USE and self._keeps_its_matrix):
+        if not (is_same and self._uses < self._longest_use and self._keeps_its_matrix):
             self._prepare(state, t, shift, is_whole)
         self._uses += 1
         spread = _where_it_is(state, equations)

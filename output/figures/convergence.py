@@ -33,7 +33,7 @@ def _is_exact(study: Study) -> bool:
 def orders(result: Convergence) -> style.Figure:
     groups = by_refinement(result)
     rows = -(-len(groups) // _COLUMNS)
-    figure = style.figure(12, 3.3 * rows)
+    figure = style.figure(12, 3.8 * rows)
     for index, studies in enumerate(groups):
         _panel(figure.add_subplot(rows, _COLUMNS, index + 1), studies[:_MOST_LINES])
     return figure
@@ -64,7 +64,7 @@ def _panel(axes: Any, studies: list[Study]) -> None:
     axes.set_xticks(ticks, [f"{step:.2g}" for step in ticks])
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=6))
-    axes.legend(frameon=False, fontsize=7)
+    axes.legend(frameon=False, fontsize=7, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2))
 
 
 def work(result: Convergence) -> style.Figure:

@@ -13,6 +13,8 @@ from ..figures.convergence import by_refinement, orders, work
 from ..files.tables import Table, write_csv, write_json, write_latex, write_latex_tables
 from .pages import figure_text, write_page
 
+# More quantities would not fit the width of a page.
+_IN_A_TABLE = 2
 _HEADER = ["study", "quantity", "expected order", "observed order", "finest value", "extrapolated", "asymptotic"]
 _COLUMNS = ["study", "parameter", "quantity", "step", "value", "error", "expected", "observed", "extrapolated"]
 _COLUMNS += ["asymptotic", "scheme", "work"]
@@ -21,7 +23,8 @@ _COLUMNS += ["asymptotic", "scheme", "work"]
 def write(result: Convergence, folder: Path) -> list[Path]:
     rows = [*map(_summary, result.orders)]
     levels = (row for study in result.orders for row in _levels(study))
-    tables = [_table(studies) for studies in by_refinement(result) if studies[0].refinement]
+    groups = [studies for studies in by_refinement(result) if studies[0].refinement]
+    tables = [_table(own[first : first + _IN_A_TABLE]) for own in groups for first in range(0, len(own), _IN_A_TABLE)]
     figures = {"orders": orders(result), "work": work(result)}
     case = result.case
     shown = {"result": result, "header": _HEADER, "rows": rows, "end": case.time.end, "tables": tables}

@@ -165,5 +165,8 @@ def test_each_scheme_shows_its_orders_on_a_manufactured_case():
     in_space = [study for study in result.orders if "error" in study.quantity and study.expected]
     assert {(study.scheme, study.expected) for study in in_space} == {("smooth", 3), ("smooth", 4), ("lumped", 2)}
     assert [study.observed for study in in_space] == pytest.approx([study.expected for study in in_space], abs=0.3)
+    assert next(study for study in result.orders if study.name == "time step, smooth").observed == pytest.approx(
+        3, abs=0.3
+    )
     measure = next(study for study in result.orders if study.name == "measure product: mesh size, P2, smooth")
     assert measure.observed == pytest.approx(4, abs=0.4)
