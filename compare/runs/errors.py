@@ -35,6 +35,9 @@ _OTHER_MASS = 0.3
 # W_excess vanishes at the homogeneous state, and then counts against this share of W itself.
 _TRACE_OF_W = 1e-4
 
+# The totals of a conserved field agree to this many times their round-off.
+_IF_CONSERVED = 10
+
 
 @dataclass(frozen=True)
 class Shared:
@@ -108,9 +111,13 @@ class _Bars:
         least = self._least_share * self._size_of(self._solution.values[field])
         totals = [run.values[name]["total"].value for run in (self._run, *(each.run for each in self._run.companions))]
         # Totals that agree so closely are conserved, wherever the runs have put them.
-        is_kept = np.ptp(totals) <= least
+        is_kept = np.ptp(totals) <= _IF_CONSERVED * least
         spreads = [0.0 if is_kept else self._if_alone * gaps.of_a_total(field) for gaps in self._gaps]
         error = self._bar(lambda run: run.values[name]["total"].value, lambda past: past.values[name]["total"], spreads)
+        system = self._solution.system
+        if system.equations[field].reaction or system.conditions(field):
+            of_the_start = SCHEMES[self._run.scheme].error_of_its_start(self._run.solver)
+            error = max(error, of_the_start * self._size_of(self._solution.values[field]))
         return error + least + _round_off_of(self._run, name) * float(self._solution.weights.sum())
 
     def of_a_measure(self, gauge: Gauge) -> Estimate:

@@ -76,6 +76,10 @@ class Scheme(ABC):
         """Relative, for W and the measures, where the gap to another run may be small by chance."""
         return 0.0
 
+    def error_of_its_start(self, solver: Solver) -> float:
+        """Relative. All its resolutions may have sampled a rough start alike."""
+        return 0.0
+
     def dips(self, solver: Solver) -> Dips | None:
         """Those below 0 that its solutions do not show, if it cuts them off."""
         return None

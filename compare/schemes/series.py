@@ -120,6 +120,10 @@ class Series(Scheme):
         assert isinstance(solver, SeriesSolver)
         return solver.accuracy.of_a_step + solver.accuracy.of_the_start
 
+    def error_of_its_start(self, solver: Solver) -> float:
+        assert isinstance(solver, SeriesSolver)
+        return solver.accuracy.of_the_start
+
     def how_to_refine(self, solver: Solver) -> str:
         return "Refine with --tolerance"
 

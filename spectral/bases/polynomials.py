@@ -29,6 +29,12 @@ def jacobi(count: int, power: int, s: Array, first: Array | float = 1.0) -> tupl
     return both[:-1, 0], both[:-1, 1]
 
 
+@lru_cache(maxsize=256)
+def _at_one(count: int, power: int, s: float) -> tuple[Array, Array]:
+    """A measure reads the same place at every step."""
+    return jacobi(count, power, np.array([s]))
+
+
 class Polynomials(Axis):
     """On Gauss's nodes. With a `power` of 1 or 2 the axis is the radius of a disk or a ball, and has one wall."""
 
@@ -61,7 +67,10 @@ class Polynomials(Axis):
 
     def functions(self, x: Array, derivative: bool = False) -> Array:
         # A polynomial of high degree soars outside its interval, where the node of a mesh may lie by round-off.
-        values, slopes = jacobi(self.count, self._power, np.clip(2 * (x - self.low) / self.length - 1, -1, 1))
+        s = np.clip(2 * (x - self.low) / self.length - 1, -1, 1)
+        values, slopes = (
+            _at_one(self.count, self._power, float(s[0])) if len(s) == 1 else jacobi(self.count, self._power, s)
+        )
         return np.ascontiguousarray((2 / self.length * slopes if derivative else values).T)
 
     def name_of(self, mode: int, coordinate: str) -> str:

@@ -25,7 +25,7 @@ class Defects:
         modes = equations.modes
         counts = tuple(modes.good_count(axis, count + 2) for axis, count in enumerate(modes.counts))
         self._own = equations
-        self._other = Equations(equations.system, modes.resized(counts))
+        self._other = Equations(equations.system, modes.resized(counts), equations.walls.easing)
         self._seen: Array | None = None
         self._steps = 0
 

@@ -18,6 +18,7 @@ from ...model.system.traces import Traces
 from ..bases.modes import Counts, Modes
 from .control import Control
 from .defect import Defects
+from .easing import counts_for_its_layers, easing_from
 from .equations import Equations, OnTheGrid
 from .equilibrium import Equilibrium
 from .frame import Frame, FrameOfWaves, mean_couplings
@@ -44,6 +45,8 @@ _LEAST_ERROR_OF_GROWTH = 3.0
 _ROUND_OFF = 1e-13
 # A trace that can grow may err by this many tolerances, relative to itself.
 _OF_A_TRACE = 10.0
+# The first step into an easing takes this share of it.
+_OF_AN_EASING = 0.1
 # The linear part is renewed once a coefficient has changed by this share.
 _STALE = 0.1
 # Beyond this many modes, the matrices that mix the fields would take too much memory.
@@ -99,7 +102,8 @@ class SeriesSolver(Solver):
         self._steps = 0
         self._step_errors = np.zeros(len(state))
         with np.errstate(all="ignore"):
-            self._take(modes, state, t)
+            self._take_with_its_walls(modes, state, t)
+            modes = self.modes
             self.tails = tails_of(modes, self.state, self.scales)
             # A field with τ = 0 has no start, and so none that was cut off.
             evolves = self.system.taus > 0
@@ -108,9 +112,27 @@ class SeriesSolver(Solver):
             speeds = [np.abs(modes.values(own)).max() for own in self._rest]
         pace = max(float((speeds / self.scales).max()), 1 / (self.system.duration or 1.0))
         self._control = Control(self.accuracy.of_a_step ** (1 / 3) / pace, self._fixed_dt)
+        self._begin_to_ease()
+
+    def _take_with_its_walls(self, modes: Modes, state: Array, t: float) -> None:
+        """A state that may miss the values at which they hold it."""
+        self._easing = None if self._fixed_dt else easing_from(self.system, modes, state, t, self.accuracy.of_a_step)
+        if self._easing and self.accuracy.most_in_all:
+            wanted = np.minimum(counts_for_its_layers(self.system, modes, self._easing), self.accuracy.most)
+            counts = tuple(np.maximum(wanted, modes.counts).tolist())
+            modes = modes.resized(counts) if math.prod(counts) <= self.accuracy.most_in_all else modes
+        self._take(modes, modes.adopt(state), t)
+
+    @property
+    def _is_easing(self) -> bool:
+        return self._easing is not None and self._easing.left_at(self.t) > 0
+
+    def _begin_to_ease(self) -> None:
+        if self._easing:
+            self._control.dt = min(self._control.dt, _OF_AN_EASING * self._easing.length)
 
     def _take(self, modes: Modes, state: Array, t: float) -> None:
-        self.modes, self._equations = modes, Equations(self.system, modes)
+        self.modes, self._equations = modes, Equations(self.system, modes, self._easing)
         self._equilibrium = Equilibrium(self._equations)
         self._defects = Defects(self._equations)
         self._traces = Traces(self.system, modes.points.T) if self.system.has_traces else None
@@ -184,9 +206,8 @@ class SeriesSolver(Solver):
         begin, until = self.system.forcing.timetable.span(self.t, until)
         with np.errstate(all="ignore"), fft.set_workers(_threads() if self.modes.size > _LARGE else 1):
             if begin > self.t:
-                self._take(self.modes, self.state, begin)
-                if any(self._equations.walls.held):  # A jump of a fixed value is as rough as a start that is cut off.
-                    self._least_tails = tails_of(self.modes, self.state, self.scales)
+                self._take_with_its_walls(self.modes, self.state, begin)
+                self._begin_to_ease()
             self._drop_needless_modes()
             for dt, t in self._control.attempts(self.t, until):
                 try:
@@ -228,9 +249,12 @@ class SeriesSolver(Solver):
             error = max(error, IF_PASSED * self.accuracy.of_a_step)
         if not self._control.judge(dt, error / self.accuracy.of_a_step, may_grow=bool(self._earlier)):
             return False
-        allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
         tails = tails_of(self.modes, state, self.scales, self._allowed_tail)
-        if (self._defects.is_due(t, self.scales) or t == self.system.duration) and (tails <= allowed).all():
+        # The layer of an easing is only just shown, as a start that is cut off is.
+        self._least_tails = np.maximum(tails, self._least_tails) if self._is_easing else self._least_tails
+        allowed = np.maximum(self._allowed_tail, _WHILE_ROUGH * self._least_tails)
+        is_due = not self._is_easing and (self._defects.is_due(t, self.scales) or t == self.system.duration)
+        if is_due and (tails <= allowed).all():
             tails = self._defects.beside(tails, state, t, grid, self._linear, self.scales)
         counts = self._with_more_modes(tails, allowed)
         if counts == self.modes.counts or not (tails > _SPOILT * allowed).any():
@@ -305,7 +329,7 @@ class SeriesSolver(Solver):
 
     def _drop_needless_modes(self) -> None:
         self._steps += 1
-        if self._steps % _STEPS_BETWEEN_SHRINKING == 0:
+        if self._steps % _STEPS_BETWEEN_SHRINKING == 0 and not self._is_easing:
             self._resize(shrunk(self.modes, self.state, self.scales, self._allowed_tail, self.accuracy.least))
 
     def _resize(self, counts: Counts) -> None:

@@ -44,8 +44,23 @@ def break_within_a_side(system: System, modes: Modes) -> str | None:
     return None
 
 
+@dataclass(frozen=True, eq=False)
+class Easing:
+    """No polynomial shows a jump at a wall, so a fixed value moves over from that of the state in a very short time."""
+
+    state: Array
+    begin: float
+    length: float
+
+    def left_at(self, t: float) -> float:
+        """The share of the way that is still to go."""
+        share = min(max((t - self.begin) / self.length, 0.0), 1.0)
+        return 1 - share**3 * (10 - 15 * share + 6 * share**2)
+
+
 class Walls:
-    def __init__(self, system: System, modes: Modes) -> None:
+    def __init__(self, system: System, modes: Modes, easing: Easing | None = None) -> None:
+        self.easing = easing
         self._system = system
         self._modes = modes
         self.held = [list[Patch]() for _ in system.equations]
@@ -78,6 +93,24 @@ class Walls:
 
     def lift(self, field: int, t: float) -> tuple[Array, Array]:
         """The least function that has the fixed values, and −∇² of that."""
+        lift, bend = self._lift(field, t)
+        if self.easing and self._system.taus[field] and (left := self.easing.left_at(t)):
+            jump, its_bend = self._jumps[field]
+            return lift + left * jump, bend + left * its_bend
+        return lift, bend
+
+    @cached_property
+    def _jumps(self) -> dict[int, tuple[Array, Array]]:
+        """From the fixed values back to those of the easing's state."""
+        assert self.easing
+        jumps = {}
+        for field, own in enumerate(self._modes.adopt(self.easing.state)):
+            if self.held[field]:
+                jump = own - self.freed(field, own) - self._lift(field, self.easing.begin)[0]
+                jumps[field] = jump, self._modes.stiffness(jump)
+        return jumps
+
+    def _lift(self, field: int, t: float) -> tuple[Array, Array]:
         system, patches = self._system, self.held[field]
         moves = system.equations[field].level_rate or any("t" in patch.term.names for patch in patches)
         if field not in self._lifts or (moves and self._lifts[field][0] != t):

@@ -202,7 +202,7 @@ def test_what_is_no_kernel_is_refused_by_name(keys, cause):
 
 def test_a_series_and_a_threshold_refuse_a_kernel_between_walls():
     case = load_case(None, SWARM)
-    with pytest.raises(InputError, match=r"fields\.a\.kernel gives its field a slope at the wall"):
+    with pytest.raises(InputError, match=r"fields\.a\.kernel is cut off at a wall"):
         compare.run(case, "spectral")
     with pytest.raises(InputError, match=r"fields\.a\.kernel is cut off at the walls"):
         compare.threshold(case, vary={"fields.n.diffusion": (0.1, 1)})

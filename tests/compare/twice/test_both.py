@@ -45,10 +45,16 @@ def test_a_pattern_in_the_wrong_place_is_caught(case, monkeypatch):
 
 
 def test_another_scheme_stands_in_where_no_series_applies(case):
-    both = compare.run(case(**PATTERN, walls=[{"where": "left", "c": 2}]).updated({"initial.grain": None}), "both")
+    fields = {"u": {"diffusion": 1, "taxis": {"a": 1}}, "a": {"kernel": "exp(-r^2)", "of": "u"}}
+    both = compare.run(case(fields=fields, domain={"shape": "interval"}, initial={"u": 1}, time={"end": 1}), "both")
     assert (both.scheme, both.other.scheme, both.agree) == ("smooth", "lumped", True)
     assert "lumped" in both.verdict
-    assert "[[walls]]" in both.verdict
+    assert "is cut off at a wall" in both.verdict
+
+
+def test_the_series_takes_a_start_that_misses_its_wall(case):
+    both = compare.run(case(**PATTERN, walls=[{"where": "left", "c": 2}]).updated({"initial.grain": None}), "both")
+    assert (both.other.scheme, both.agree) == ("series", True)
 
 
 def test_without_a_second_opinion_nothing_is_claimed(case):

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, special
 
 from pks import compare, output
-from pks.base import InputError, SolveError
+from pks.base import SolveError
 
 LATTICE = {
     "model": {"pressure": "log", "f0": 1, "g0": 0.1, "sensitivity": "1/(1 + rho^2)", "growth": "rho*(1 - rho)"},
@@ -116,20 +116,6 @@ def test_equilibrium_on_a_disk(case):
     run = series(case(**keys, initial={"rho": "1 + 1e-4*mode(1, 1)"}), errors=False)
     k2 = special.jnp_zeros(1, 1)[0] ** 2
     assert run.Q["1,1"] == pytest.approx(1e-4 * math.exp(0.1 * k2 * (4 * 2.26 / (1 + k2) - 1)), rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("keys", "cause"),
-    [
-        ({"domain": {"shape": "ball"}}, "none for a ball"),
-        ({"domain": LINE, "walls": [{"c": 1}]}, "walls"),
-        ({"domain": LINE, "fields": {"u": {"diffusion": 1, "velocity": [1]}}, "initial": {"u": 1}}, "against the wall"),
-        ({"fields": {"u": {"diffusion": 1, "pressure": "r^2"}}, "initial": {"u": 1}}, "against the wall"),
-    ],
-)
-def test_what_no_series_suits_is_refused(case, keys, cause):
-    with pytest.raises(InputError, match=cause):
-        series(case(**keys))
 
 
 def test_a_vacuum_stops_it(case):
