@@ -11,7 +11,7 @@ from .axes import Axis
 from .directions import Direction
 
 
-def jacobi(count: int, power: int, s: Array, first: Array | float = 1.0) -> tuple[Array, Array]:
+def jacobi(count: int, power: float, s: Array, first: Array | float = 1.0) -> tuple[Array, Array]:
     """(degree, place): Jacobi's polynomials times `first`, and their slopes times `first`.
 
     On −1 ≤ s ≤ 1 and under the weight (1 + s)^power they are orthogonal, with a mean square of 1.
@@ -30,13 +30,16 @@ def jacobi(count: int, power: int, s: Array, first: Array | float = 1.0) -> tupl
 
 
 @lru_cache(maxsize=256)
-def _at_one(count: int, power: int, s: float) -> tuple[Array, Array]:
+def _at_one(count: int, power: float, s: float) -> tuple[Array, Array]:
     """A measure reads the same place at every step."""
     return jacobi(count, power, np.array([s]))
 
 
 class Polynomials(Axis):
-    """On Gauss's nodes. With a `power` of 1 or 2 the axis is the radius of a disk or a ball, and has one wall."""
+    """On Gauss's nodes. With a `power` of 1 or 2 the axis is the radius of a disk or a ball, and has one wall.
+
+    The polynomials are then in r², as smooth functions are. Those in r would magnify every error at the centre.
+    """
 
     wraps = False
 
@@ -45,8 +48,10 @@ class Polynomials(Axis):
         self._power = power
         self.ranks = np.arange(count)
         self.wavenumbers = np.zeros(count)
-        roots = special.roots_jacobi(count, 0, power)[0]
-        self.nodes = low + length * (roots + 1) / 2
+        self._exponent = 2 if power else 1
+        self._weight = (power + 1) / self._exponent - 1
+        roots = special.roots_jacobi(count, 0, self._weight)[0]
+        self.nodes = low + length * ((roots + 1) / 2) ** (1 / self._exponent)
         # By Christoffel's formula, with the very values that the transforms use.
         self.shares = 1 / (self._synthesis**2).sum(axis=1)
         self.measure = (length, math.pi * length**2, 4 / 3 * math.pi * length**3)[power]
@@ -67,11 +72,14 @@ class Polynomials(Axis):
 
     def functions(self, x: Array, derivative: bool = False) -> Array:
         # A polynomial of high degree soars outside its interval, where the node of a mesh may lie by round-off.
-        s = np.clip(2 * (x - self.low) / self.length - 1, -1, 1)
+        shares = np.clip((x - self.low) / self.length, 0, 1)
+        s = 2 * shares**self._exponent - 1
+        is_one = len(s) == 1
         values, slopes = (
-            _at_one(self.count, self._power, float(s[0])) if len(s) == 1 else jacobi(self.count, self._power, s)
+            _at_one(self.count, self._weight, float(s[0])) if is_one else jacobi(self.count, self._weight, s)
         )
-        return np.ascontiguousarray((2 / self.length * slopes if derivative else values).T)
+        stretch = 2 * self._exponent * shares ** (self._exponent - 1) / self.length
+        return np.ascontiguousarray((stretch * slopes if derivative else values).T)
 
     def name_of(self, mode: int, coordinate: str) -> str:
         return f"P{mode}({coordinate})" if mode else ""
