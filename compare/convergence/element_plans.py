@@ -48,7 +48,7 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
     habits = _AT_A_VACUUM if has_a_vacuum else _HABITS[scheme]
     needed = first.history.unknowns.max() * (1 if scheme == "lumped" else 2) if first.scheme == scheme else 0
     most = max(habits.unknowns[problem.dimension], needed)
-    tolerance = _tolerance(habits, scheme, most, first.steps)
+    tolerance = _tolerance(habits, scheme, most, first.steps, problem.dimension)
 
     @cache
     def level(mesh: Mesh, degree: int, key: str = "tolerance", value: float = tolerance) -> Level:
@@ -83,10 +83,12 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
     return Plan(scheme, refinements, in_time)
 
 
-def _tolerance(habits: _Habits, name: str, size: float, steps: int) -> float:
+def _tolerance(habits: _Habits, name: str, size: float, steps: int, dimension: int) -> float:
     """A step's error goes as the cube of its length."""
     scheme = SCHEMES[name]
     usual, tightest = habits.tolerances
+    # On a line the coarsest mesh is fine already, and steps are cheap.
+    tightest *= _TIGHTER if name == "smooth" and dimension == 1 else 1
     affordable = _OF_THE_MOST_WORK[name] * scheme.most_work / (size + scheme.overhead)
     return max(usual * min((steps / affordable) ** 3, _TIGHTER), tightest)
 

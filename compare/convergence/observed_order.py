@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+# Two errors within this factor of each other lie on a floor, and an error counts from the next multiple of that.
+_LEVEL = 0.7
+_ABOVE_A_FLOOR = 2.0
 _ONLY_NOISE = "the changes are no larger than the other sources of error, so they show no order"
 
 
@@ -51,6 +54,8 @@ def study(
     """
     is_a_number = not exact and changes is None
     errors = np.abs(values if exact else np.diff(values) if changes is None else changes)
+    if exact and expected is None and len(errors) > 1 and errors[-2:].min() > _LEVEL * errors[-2:].max():
+        noise = max(noise, _ABOVE_A_FLOOR * errors[-1])
     # The finest levels may have reached the noise, and the order is then that of the ones before.
     clear = errors[: np.flatnonzero(errors > noise).max(initial=0) + 1]
     at = np.array(steps[: len(clear)], float)

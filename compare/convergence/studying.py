@@ -17,6 +17,8 @@ from .observed_order import Study, study
 
 # A change under this share of a quantity's size is round-off.
 _ROUND_OFF = 1e-12
+# The noise of a maximum is about this many times that of a mean square.
+_OF_A_MAXIMUM = 3
 _NORMS = {"L2": "L²", "max": "maximum"}
 
 
@@ -107,7 +109,8 @@ class Studying:
             if refinement.is_in_space and name in self._problem.case.solution:
                 for norm, word in _NORMS.items():
                     errors = [each.distances[name][norm] for each in outcomes]
-                    yield study("", parameter, f"{word} error of {name}", steps, errors, order, exact=True, noise=noise)
+                    own = noise * (_OF_A_MAXIMUM if norm == "max" else 1)
+                    yield study("", parameter, f"{word} error of {name}", steps, errors, order, exact=True, noise=own)
             else:
                 pairs = itertools.pairwise(outcomes)
                 changes = [float(norms(fine.samples[field] - coarse.samples[field])) / size for coarse, fine in pairs]

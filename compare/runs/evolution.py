@@ -17,7 +17,7 @@ from ..projection import on_the_case_modes
 from ..result import Estimate
 from ..schemes.choice import LUMPED, SCHEMES, may_choose, solver_of
 from .collapse import blow_up_of
-from .exact import distance_from_exact
+from .exact import distance_from_exact, on_the_distance
 from .forecast import Forecast
 from .integrals import final_reading
 from .notes import on_the_end, on_the_start
@@ -137,6 +137,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     readings = {gauge.name: final_reading(problem, gauge, solver) for gauge in problem.gauges}
+    distances = distance_from_exact(problem, solver)
     return Run(
         method=SCHEMES[solver.scheme].method,
         ending=ending,
@@ -161,7 +162,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         errors=None,
         tolerance_met=None,
         blow_up=None,
-        notes=(*problem.notes, *notes, *on_the_end(problem, solver, history)),
+        notes=(*problem.notes, *notes, *on_the_end(problem, solver, history), *on_the_distance(problem, distances)),
         history=history,
         W_size=W_size,
         record=record,
@@ -170,7 +171,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         measures={name: Estimate(reading.value, math.nan) for name, reading in readings.items()},
         errors_of_integration={name: reading.error for name, reading in readings.items()},
         balance=dict(zip(system.names, drifts, strict=True)),
-        distance_from_exact=distance_from_exact(problem, solver),
+        distance_from_exact=distances,
         case=problem.case,
         place=domain_in_words(problem.case.domain, is_given=problem.given_mesh is not None),
     )

@@ -1,8 +1,12 @@
 """The distance of a state from the solution that its case states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...meshes import simplex
+from ...model.cases.case import CORE
+from ...model.formulas.expression import call
 from ...model.states.solver import Solver
 from ..problem import Problem
 from ..schemes.choice import SCHEMES
@@ -11,6 +15,8 @@ from ..schemes.choice import SCHEMES
 _EXACTNESS = {1: 20, 2: 11, 3: 6}
 # Beyond this many points, only some of the cells are taken.
 _MOST_POINTS = 60_000
+# A run that is further than this from its solution gets a note.
+_FAR = 0.01
 
 
 def distance_from_exact(problem: Problem, solver: Solver) -> dict[str, dict[str, float]] | None:
@@ -30,7 +36,7 @@ def distance_from_exact(problem: Problem, solver: Solver) -> dict[str, dict[str,
     weights = (mesh.cell_volumes[cells, None] * shares / shares.sum(axis=1, keepdims=True)).ravel()
     found = solver.solution().sample(points)
     local = problem.system.local(found, points.T, solver.t)
-    formulas = case.formulas(region.polar)
+    formulas = case.formulas(region.polar | {"r": call("+", region.polar["r"], CORE)})
     distances = {}
     for equation, values in zip(problem.system.equations, found, strict=True):
         if equation.name in case.solution:
@@ -42,3 +48,15 @@ def distance_from_exact(problem: Problem, solver: Solver) -> dict[str, dict[str,
                 "max": float(np.abs(errors).max() / (np.abs(exact).max() or 1.0)),
             }
     return distances
+
+
+def on_the_distance(problem: Problem, distances: dict[str, dict[str, float]] | None) -> Iterator[str]:
+    for equation in (each for each in problem.system.equations if distances and each.name in distances):
+        name = equation.name
+        if equation.loses_its_mean:
+            yield f"{name} is set only up to a constant. It has the mean 0, and its distance leaves the means out"
+        if distances and (distance := distances[name]["L2"]) > _FAR:
+            yield (
+                f"{name} ends {distance:.0%} from its stated solution. If its bars are narrower than that, the formula "
+                "does not solve the case: it must be smooth, and periodic along a periodic axis"
+            )

@@ -28,6 +28,8 @@ from .solution import SmoothSolution
 from .stepper import Stepper
 from .yardsticks import Yardsticks
 
+# A step usually errs by this share of its tolerance.
+_USUAL_ERROR = 0.3
 # An estimate above this share of the tolerance is looked at again, without its stiff part.
 _DOUBTFUL = 0.6
 # An estimate under this share of it is tested against the equations: a long step can rest where they do not.
@@ -78,6 +80,8 @@ class SmoothSolver(Integrator[Plan]):
         self._is_on_a_new_mesh = False
         self.yardsticks = Yardsticks(self.system)
         self._take(space, state)
+        if t:  # A checkpoint lacks the errors of the steps that led to it, and the bars of the extremes count those.
+            self._shown.step_errors += _USUAL_ERROR * self.accuracy.of_a_step * self.scales
         self._unbooked = np.zeros(len(state))
         if self.system.energy and not math.isfinite(self._latest.W_excess):
             raise SolveError("the initial density is too high to compute with; use other units")

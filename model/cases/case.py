@@ -24,6 +24,8 @@ from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
 from .statement import statement_of
 
 FORMAT = 1
+CORE = 1e-30
+"""It is added to r in a solution, so that one such as sin(r)/r has its limit at the centre."""
 
 # Stored runs and sweeps are recognised by their keys, and those of format 1 lack these.
 _SILENT_AT_THEIR_DEFAULTS = (
@@ -74,7 +76,18 @@ class Case(Section):
     @property
     def starts(self) -> dict[str, Given]:
         """By field: those of `[initial]`, and else the `solution` at t = 0."""
-        return {**{name: at_the_start(given) for name, given in self.solution.items()}, **self.initial.given}
+        return {**{name: self._at_the_start(given) for name, given in self.solution.items()}, **self.initial.given}
+
+    def _at_the_start(self, given: Given) -> Given:
+        """A formula of the solution as one of `[initial]`, in which r and theta are always the coordinates."""
+        if not isinstance(given, str):
+            return given
+        stand_ins = {"r": f"r + {CORE:g}"} if "/" in given else {}
+        stand_ins |= {name: repr(value) for name, value in self.parameters.items() if name in COORDINATES} | {"t": "0"}
+        for token in reversed(variables_in(given)):
+            if token.text in stand_ins:
+                given = f"{given[: token.start]}({stand_ins[token.text]}){given[token.end :]}"
+        return given
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -202,14 +215,6 @@ class Case(Section):
         if self.fields:
             del sections["model"]
         return sections | self._open_sections()
-
-
-def at_the_start(given: Given) -> Given:
-    """A formula with 0 for t."""
-    if isinstance(given, str):
-        for token in reversed([token for token in variables_in(given) if token.text == "t"]):
-            given = f"{given[: token.start]}(0){given[token.end :]}"
-    return given
 
 
 def _is_a_parameter(key: str) -> bool:

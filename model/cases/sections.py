@@ -194,8 +194,8 @@ class SpectralSettings(Section):
     def _auto_or_a_count(cls, value: Any) -> Any:
         if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
             return value and "auto"
-        if not isinstance(value, int | float) or not 4 <= value <= limits.UNKNOWNS or value % 1:
-            raise ValueError(
-                f'should be "auto", or the number of modes along each axis, from 4 to the limit of {limits.UNKNOWNS:,}'
-            )
+        if isinstance(value, int | float) and value > limits.UNKNOWNS:
+            raise ValueError(f"is above the limit of {limits.UNKNOWNS:,}. Each domain has a lower one of its own")
+        if not isinstance(value, int | float) or not value >= 4 or value % 1:
+            raise ValueError('should be "auto", or the number of modes along each axis, from 4 on')
         return int(value)

@@ -77,11 +77,12 @@ class Traces:
         self._influences: dict[int, tuple[Indices, Array]] = {}
         self._uses = 0
 
-    def sizes(self, field: int, local: Local) -> Array:
+    def sizes(self, field: int, local: Local, dt: float = 0.0) -> Array:
         """At each point, the value that an error counts against.
 
         That is the field's own. But it is no less than could still grow to the field's size by the end of the run, nor
-        than a front from a denser place will bring anyway.
+        than a front from a denser place will bring anyway. If `local` is the end of a step of length `dt`, that step
+        counts as time to grow: one that is too long may have missed all its growth.
         """
         system = self._system
         values = local[system.names[field]].ravel()
@@ -89,7 +90,7 @@ class Traces:
         if field not in self._influences or self._uses % _USES_OF_A_SEARCH < len(self.fields):
             self._influences[field] = self._strongest_influences(field, values, local)
         sources, shares = self._influences[field]
-        folds = min(system.equations[field].growth * max(system.duration - local["t"], 0), _DEEPEST)
+        folds = min(system.equations[field].growth * max(system.duration - local["t"] + dt, 0), _DEEPEST)
         least = max(float(values.max()), float(system.units[field])) * math.exp(-folds)
         sizes = np.maximum(np.maximum(values, least), shares * values[sources])
         # An error in a place where nothing grows matters only once it has spread to one where something does.
@@ -154,6 +155,6 @@ class Traces:
         """The worst relative error. A tail that changes far more quickly than the reactions soon forgets its own."""
         worst = 0.0
         for field in self.fields:
-            shares = np.abs(errors[field].ravel()) / self.sizes(field, local)
+            shares = np.abs(errors[field].ravel()) / self.sizes(field, local, dt)
             worst = max(worst, float(np.minimum(shares, _OF_A_STEP * (self._paces(field, local) * dt) ** 3).max()))
         return worst

@@ -86,5 +86,7 @@ def work(result: Convergence) -> style.Figure:
         axes.set(xlabel=label, ylabel=style.literal(f"{name}: relative {error} in L²"))
         for axis in (axes.xaxis, axes.yaxis):
             style.plain_decades(axis)
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure

@@ -41,6 +41,7 @@ def write(result: Convergence, folder: Path) -> list[Path]:
 
 def _summary(study: Study) -> list[str]:
     finest = figure_text(study.values[-1], 9 if len(study.errors) < len(study.values) else 3) if study.values else "-"
+    finest = "-" if study.quantity.endswith(" in L²") else finest  # The norm of a field would pass for an error.
     name = study.name.removeprefix(f"{study.quantity}: ")
     orders = figure_text(study.expected) or "-", figure_text(study.observed, 3) or "-"
     return [

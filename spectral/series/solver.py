@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -23,6 +24,7 @@ from .equations import Equations, OnTheGrid
 from .equilibrium import Equilibrium
 from .frame import Frame, FrameOfWaves, mean_couplings
 from .linear import Linear
+from .moving_walls import step_with_moving_walls
 from .resolution import NotConverged, grown, shrunk, tails_of
 from .scales import Scales
 from .solution import SeriesSolution
@@ -146,7 +148,8 @@ class SeriesSolver(Solver):
 
     def _use(self, linear: Linear, couplings: Array | None) -> None:
         self._linear, self._couplings = linear, couplings
-        self._frame = self._apart = Frame(self._equations.dampings(linear), self._inverse_taus)
+        self._dampings = self._equations.dampings(linear)
+        self._frame = self._apart = Frame(self._dampings, self._inverse_taus)
         if couplings is not None:
             self._frame = FrameOfWaves(self._equations, linear, couplings, self.system.units)
         self._weights: Weights | None = None
@@ -229,7 +232,10 @@ class SeriesSolver(Solver):
             self._weights = Weights(self._frame.dampings, dt)
         frame = self._frame
         first = frame.rest(self._rest, self.state)
-        step = self._weights.step(frame.unknowns(self.state), first, self.t, self._rest_at)
+        take = self._weights.step
+        if (walls := self._equations.walls).are_moving(self.t):
+            take = partial(step_with_moving_walls, self._weights, walls, self._dampings, frame.dampings)
+        step = take(frame.unknowns(self.state), first, self.t, self._rest_at)
         state = frame.state(step.state)
         self._equilibrium.complete(state, t)
         grid = self._equations.on_the_grid(state, t)

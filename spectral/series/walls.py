@@ -123,6 +123,10 @@ class Walls:
             self._lifts[field] = t, lift, self._modes.stiffness(lift)
         return self._lifts[field][1:]
 
+    def are_moving(self, t: float) -> bool:
+        is_easing = self.easing is not None and self.easing.left_at(t) > 0
+        return is_easing or any("t" in patch.term.names for patches in self.held for patch in patches)
+
     def impose(self, state: Array, t: float) -> None:
         for field, patches in enumerate(self.held):
             if patches:

@@ -152,6 +152,7 @@ def test_validate_sees_a_solution_that_is_wrong(rate, passes):
     assert [check.passed for check in systems.against_the_exact_solution(evidence)] == [passes]
 
 
+@pytest.mark.thorough
 def test_each_scheme_shows_its_orders_on_a_manufactured_case():
     fields = {"n": {"diffusion": 0.5, "taxis": {"c": "1/sqrt(1 + abs(grad(c))^2)", "a": 0.5}, "reaction": "n*(1 - n)"}}
     fields |= {"c": {"diffusion": 1, "reaction": "n - c"}, "a": {"kernel": "exp(-4*r^2)", "of": "n"}}
@@ -170,3 +171,18 @@ def test_each_scheme_shows_its_orders_on_a_manufactured_case():
     )
     measure = next(study for study in result.orders if study.name == "measure product: mesh size, P2, smooth")
     assert measure.observed == pytest.approx(4, abs=0.4)
+
+
+def test_a_parameter_named_r_and_a_limit_at_the_centre():
+    keys = {"fields.n.diffusion": 1, "parameters.r": 0.5, "manufactured.n": "2 + sin(r*x + t)"} | LINE
+    ball = {"domain": {"shape": "ball", "symmetry": "radial"}, "walls": [{"n": 0}], "time.end": 0.1}
+    ball |= {"fields.n.diffusion": 1, "exact.n": "exp(-pi^2*t)*sin(pi*r)/(pi*r)"}
+    for each in (keys, ball):
+        assert run_by("smooth", each, errors=False).distance_from_exact["n"]["max"] < 1e-3
+
+
+def test_a_formula_that_cannot_be_a_solution_gets_a_note():
+    run = run_by(
+        "smooth", {"fields.n.diffusion": 1, "manufactured.n": "2 + sin(x + t)", "domain.periodic": True} | LINE
+    )
+    assert any("periodic along a periodic axis" in note for note in run.notes)

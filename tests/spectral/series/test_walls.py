@@ -102,3 +102,17 @@ def test_the_fold_of_bratus_problem(shape):
 def test_what_no_series_can_do_is_refused_by_name(keys, cause):
     with pytest.raises(InputError, match=cause):
         series({"fields.n.diffusion": 1, "initial.n": 1, "domain.shape": "rectangle"} | keys)
+
+
+def test_a_population_that_all_but_dies_at_its_walls_grows_back():
+    keys = {"fields.n": {"diffusion": 1, "reaction": "where(t > 3, 20, 0)*n"}, "walls": [{"n": 0}], "initial.n": 1}
+    peak = series(keys | {"domain.shape": "interval", "time.end": 6}).values["n"]["max"]
+    assert abs(peak.value - 4 / np.pi * np.exp(60 - 6 * np.pi**2)) <= peak.error < 0.05
+
+
+def test_a_fixed_value_that_moves_does_not_shorten_the_steps():
+    fields = {"n": {"diffusion": 1, "taxis": {"c": 2}}, "c": {"diffusion": 1, "reaction": "n - c"}}
+    keys = {"fields": fields, "walls": [{"where": "left", "c": "1 + 0.5*sin(3*t)"}], "initial": {"n": 1, "c": 1}}
+    both = compare.run(load_case(None, keys | {"domain.shape": "interval", "time.end": 2}), "both")
+    assert (both.other.scheme, both.agree) == ("series", True)
+    assert both.other.steps < 600
