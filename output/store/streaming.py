@@ -16,7 +16,7 @@ from ...compare.runs.evolution import columns_of, evolve
 from ...compare.schemes.choice import SCHEMES
 from ...compare.twice.probe import Readings
 from ...model import Fields
-from ...model.states.solver import Solver, column
+from ...model.states.solver import Solver
 from ..files.destination import versions
 from .run_layout import READINGS, STATUSES, Layout, Saved, blank_outcome, dataset_of, store_in_its_room
 from .stored_mesh import mesh_attributes, mesh_datasets
@@ -124,16 +124,13 @@ class Writer:
         self.begun = True
 
     def follow(self, stops: list[float], stored: StoredRun | None, progress: Progress) -> Run:
+        """Nothing more is saved after Ctrl-C, which may have caught the solver in the middle of a step."""
         self._snapshot_t = stored.times[-1] if stored and stored.times else -1.0
         try:
             record = stored.record() if stored else None
             run = evolve(self._problem, self._solver, stops, self, record, progress, notes=self._notes)
         except RunFailed as failure:
             self._finish(failure.run)
-            raise
-        except KeyboardInterrupt:
-            if self._pending and column(self._pending[-1], "t")[-1] == self._solver.t:
-                self._save()
             raise
         self._finish(run)
         return run
@@ -198,11 +195,9 @@ class Writer:
         """The pending rows and the state that they lead to, counted together."""
         layout = self.layout
         started = time.monotonic()
-        # Taken first: if this is interrupted, the rows are not written twice.
-        pending = self._pending
-        self._pending = []
-        if pending:
-            rows = np.vstack(pending)
+        if self._pending:
+            rows = np.vstack(self._pending)
+            self._pending = []
             spare = 1 - layout.saved.checkpoint
             checkpoint = self._checkpoint()
             changes |= {"rows": layout.saved.rows + len(rows), "checkpoint": spare}

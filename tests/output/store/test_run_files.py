@@ -1,3 +1,5 @@
+import itertools
+import math
 import os
 import signal
 import subprocess
@@ -12,6 +14,7 @@ import pytest
 
 from pks import compare, meshes, output
 from pks.base import InputError
+from pks.fem.galerkin.stepper import Stepper
 from pks.output.store import streaming
 
 DATA = Path(__file__).parents[2] / "data"
@@ -71,6 +74,21 @@ def test_a_killed_run_resumes(pks, method, sent):
     process.send_signal(getattr(signal, sent))
     assert b"Traceback" not in process.communicate()[1]
     assert_resumes(pks, method)
+
+
+def test_ctrl_c_inside_a_step_stores_no_state_under_the_time_of_the_step_before(pks, monkeypatch):
+    accept, steps = Stepper.accept, itertools.count()
+
+    def interrupted(stepper, trial):
+        accept(stepper, trial)
+        if next(steps) == 105:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Stepper, "accept", interrupted)
+        patch.setattr(streaming, "_SECONDS_BETWEEN_SAVES", math.inf)
+        assert pks("run", *SLOW, "-o", "a.h5").status == 130
+    assert_resumes(pks, "fem")
 
 
 @posix
