@@ -99,9 +99,8 @@ class ModeBasis(Basis):
                 blocks[row][column] += self._by_the_influxes(equations, coefficients, grid, row, column)
                 if row in held:
                     free, pull = held[row]
-                    blocks[row][column] = free.T @ blocks[row][column] - pull * (row == column) * (
-                        self.mass - self.mass @ free
-                    )
+                    blocks[row][column] = free.T @ blocks[row][column]
+                    blocks[row][column] -= pull * (self.mass - self.mass @ free) if row == column else 0.0
             return np.block(blocks)
 
         return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool), integrals, residual)

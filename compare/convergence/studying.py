@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,24 @@ from .observed_order import Study, study
 
 # A change under this share of a quantity's size is round-off.
 _ROUND_OFF = 1e-12
-# The noise of a maximum is about this many times that of a mean square.
-_OF_A_MAXIMUM = 3
-_NORMS = {"L2": "L²", "max": "maximum"}
+# Each norm has its name in words, and its noise as a multiple of that of the mean square.
+_NORMS = {"L2": ("L²", 1), "max": ("maximum", 3)}
+
+
+class _Levels(NamedTuple):
+    """Those of a refinement that did not fail."""
+
+    refinement: Refinement
+    steps: list[float]
+    outcomes: list[Outcome]
+    noisy: list[Outcome]
+    """Two that differ only in their steps, or none."""
+
+    def of_a_number(self, key: str, order: float | None, size: float | None = None) -> Study:
+        values = [each.numbers[key] for each in self.outcomes]
+        round_off = _ROUND_OFF * (size or max(map(abs, values), default=0.0))
+        noise = round_off + float(np.ptp([each.numbers[key] for each in self.noisy] or [0.0]))
+        return study("", self.refinement.parameter, key, self.steps, values, order, noise=noise)
 
 
 class Studying:
@@ -50,71 +67,46 @@ class Studying:
         """One for each quantity. The first has the plain name of the refinement."""
         name = f"{refinement.name}, {self.plan.scheme}"
         found = self._outcomes(refinement.levels, name)
-        outcomes, steps = [*found.values()], [refinement.steps[number] for number in found]
+        steps = [refinement.steps[number] for number in found]
         noisy = [*self._outcomes(self.plan.in_time).values()][-2:] if refinement.is_in_space else []
-        noisy = noisy if len(noisy) == 2 else []
-        first, *others = [
-            *self._of_the_leading(refinement, steps, outcomes, noisy),
-            *self._of_the_fields(refinement, steps, outcomes, noisy),
-            *self._of_the_measures(refinement, steps, outcomes, noisy),
-        ]
-        costs = {"work": [each.work for each in outcomes], "seconds": [each.seconds for each in outcomes]}
+        levels = _Levels(refinement, steps, [*found.values()], noisy if len(noisy) == 2 else [])
+        first, *others = [*self._of_the_leading(levels), *self._of_the_fields(levels), *self._of_the_measures(levels)]
         named = [replace(first, name=name), *(replace(each, name=f"{each.quantity}: {name}") for each in others)]
+        costs = {"work": [each.work for each in found.values()], "seconds": [each.seconds for each in found.values()]}
         return [replace(each, scheme=self.plan.scheme, refinement=refinement.name, **costs) for each in named]
 
-    def _of_a_number(
-        self,
-        key: str,
-        order: float | None,
-        parameter: str,
-        steps: list[float],
-        outcomes: list[Outcome],
-        noisy: list[Outcome],
-    ) -> Study:
-        values = [each.numbers[key] for each in outcomes]
-        size = self._size if key == self._leading else max(map(abs, values), default=0.0)
-        noise = _ROUND_OFF * size + float(np.ptp([each.numbers[key] for each in noisy] or [0.0]))
-        return study("", parameter, key, steps, values, order, noise=noise)
-
-    def _of_the_leading(
-        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
-    ) -> Iterator[Study]:
+    def _of_the_leading(self, levels: _Levels) -> Iterator[Study]:
         """An exact solution says more."""
         if not self._problem.case.solution:
-            order = refinement.order_of_an_integral
-            yield self._of_a_number(self._leading, order, refinement.parameter, steps, outcomes, noisy)
+            yield levels.of_a_number(self._leading, levels.refinement.order_of_an_integral, self._size)
 
-    def _of_the_measures(
-        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
-    ) -> Iterator[Study]:
+    def _of_the_measures(self, levels: _Levels) -> Iterator[Study]:
         for gauge in self._problem.gauges:
             # The error at a point, or of a sharp weight, depends on where that lies in its cell.
-            is_erratic = refinement.is_in_space and (gauge.place is not None or gauge.is_rough)
-            order = None if is_erratic else refinement.order_of_an_integral
-            yield self._of_a_number(f"measure {gauge.name}", order, refinement.parameter, steps, outcomes, noisy)
+            is_erratic = levels.refinement.is_in_space and (gauge.place is not None or gauge.is_rough)
+            order = None if is_erratic else levels.refinement.order_of_an_integral
+            yield levels.of_a_number(f"measure {gauge.name}", order)
 
-    def _of_the_fields(
-        self, refinement: Refinement, steps: list[float], outcomes: list[Outcome], noisy: list[Outcome]
-    ) -> Iterator[Study]:
-        norms = self._probe.norms
-        parameter = refinement.parameter
+    def _of_the_fields(self, levels: _Levels) -> Iterator[Study]:
+        refinement, steps, outcomes, noisy = levels
         for field, name in enumerate(self._problem.case.names):
             # A kernel smooths the error of what it acts on, so its field may converge faster than the scheme's order.
             order = None if field in self._problem.system.kernels else refinement.order
-            sizes = [float(norms(each.samples[field])) for each in outcomes]
+            sizes = [float(self._probe.norms(each.samples[field])) for each in outcomes]
             size = max(sizes, default=0.0) or 1.0
-            by_the_steps = float(norms(noisy[1].samples[field] - noisy[0].samples[field])) if noisy else 0.0
-            noise = _ROUND_OFF + by_the_steps / size
+            noise = _ROUND_OFF + sum(self._changes(noisy, field, size))
+            of_this = partial(study, "", refinement.parameter, steps=steps, expected=order)
             # On a fixed mesh the distance from the exact solution is mostly that of the mesh.
             if refinement.is_in_space and name in self._problem.case.solution:
-                for norm, word in _NORMS.items():
+                for norm, (word, factor) in _NORMS.items():
                     errors = [each.distances[name][norm] for each in outcomes]
-                    own = noise * (_OF_A_MAXIMUM if norm == "max" else 1)
-                    yield study("", parameter, f"{word} error of {name}", steps, errors, order, exact=True, noise=own)
+                    yield of_this(f"{word} error of {name}", values=errors, exact=True, noise=factor * noise)
             else:
-                pairs = itertools.pairwise(outcomes)
-                changes = [float(norms(fine.samples[field] - coarse.samples[field])) / size for coarse, fine in pairs]
-                yield study("", parameter, f"{name} in L²", steps, sizes, order, changes=changes, noise=noise)
+                yield of_this(f"{name} in L²", values=sizes, changes=self._changes(outcomes, field, size), noise=noise)
+
+    def _changes(self, outcomes: list[Outcome], field: int, size: float) -> list[float]:
+        pairs = itertools.pairwise(each.samples[field] for each in outcomes)
+        return [float(self._probe.norms(fine - coarse)) / size for coarse, fine in pairs]
 
     def estimate(self) -> Estimate:
         """Of the leading quantity, by the refinement in space that bounds it best, with the error of the steps."""

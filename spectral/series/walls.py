@@ -136,6 +136,7 @@ class Walls:
         """What an influx is evaluated on. Its time and its integrals are those of the grid `inside`."""
         system, side = self._system, patch.side
         named = {system.names[0], *patch.term.names}
-        values = [side.values(own) if name in named else 0.0 for name, own in zip(system.names, state, strict=True)]
+        pairs = zip(system.names, state, strict=True)
+        values = [side.values(own) if name in named else np.zeros(1) for name, own in pairs]
         integrals = {each: inside[each] for each in patch.term.derived if each.function in INTEGRALS}
-        return {**system.local(values, side.coordinates, inside["t"]), **integrals}  # pyright: ignore
+        return {**system.local(values, side.coordinates, inside["t"]), **integrals}
