@@ -1,23 +1,54 @@
 """What the checks of any case look at: its own run by both methods, and a small wave."""
 
-from functools import cached_property
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...base.types import Array, Progress, silent
+from ...model.states.solver import Solver
 from ...model.system.homogeneous import Waves, homogeneous_state, lack_of_a_homogeneous_state
 from ..problem import Problem
 from ..protocols.small_waves import Wave, amplitudes_after_a_run, fastest_wave
+from ..runs.evolution import Observer, evolve
+from ..runs.ladder import Accuracy, from_the_start
 from ..runs.record import History
 from ..runs.result import Run, RunFailed
 from ..schemes.choice import GALERKIN, first_choice
 from ..schemes.series import obstacle_to_a_series
 from ..twice.comparison import Comparison
-from ..twice.run import run
+from ..twice.probe import Readings
+from ..twice.run import by_both
+from ..twice.second_opinion import in_memory
 
 # A run that blows up, or parts from its twin, is repeated up to this share of that time.
 _WHILE_TAME = 0.5
 _GAIN = "reaction_of_"
+
+
+class _TooLong(Exception):
+    def __init__(self, solver: Solver) -> None:
+        self.t, self.scheme = solver.t, solver.scheme
+
+
+class _Budget:
+    """Stops a run once its unknowns, summed over its steps, come to `work`."""
+
+    def __init__(self, work: float, observer: Observer | None) -> None:
+        self._left = work
+        self._observer = observer
+
+    def stepped(self, solver: Solver, rows: Array) -> None:
+        self._left -= len(rows) * solver.solution().unknowns
+        if self._left < 0:
+            raise _TooLong(solver)
+        if self._observer:
+            self._observer.stepped(solver, rows)
+
+    def reached(self, solver: Solver) -> None:
+        if self._observer:
+            self._observer.reached(solver)
 
 
 def by_method(runs: list[Run], method: str) -> list[Run]:
@@ -25,8 +56,10 @@ def by_method(runs: list[Run], method: str) -> list[Run]:
 
 
 class SystemEvidence:
-    def __init__(self, problem: Problem, progress: Progress = silent) -> None:
+    def __init__(self, problem: Problem, progress: Progress = silent, most_work: float = math.inf) -> None:
+        """A run that takes more than `most_work`, in unknowns times steps, is checked on its first part."""
         self.given, self._progress = problem, progress
+        self._most_work = most_work
         self.methods = ("fem",) if obstacle_to_a_series(problem) else ("fem", "series")
         self.shortened: str | None = None
         """Why the runs end before time.end, if they do."""
@@ -49,7 +82,9 @@ class SystemEvidence:
         if first_choice(self.given) is not GALERKIN:
             return False
         try:
-            own = run(self.given, errors=False)
+            own = self._within(self._most_work, self.given, "fem", None, Accuracy(False, None))
+        except _TooLong:
+            return False
         except RunFailed as failure:
             own = failure.run
         self._by_galerkin = own if own.scheme == GALERKIN.name else None
@@ -102,7 +137,9 @@ class SystemEvidence:
         measures = {f"measures.{measure}": str(fields[name].reaction) for name, measure in self.reactions.items()}
         problem = self.given.updated(measures)
         try:
-            found = self._by_both(problem)
+            found = self._by_both(problem, self._most_work)
+        except _TooLong as stop:
+            return self._shorter(problem.updated({"fem.scheme": stop.scheme}), stop.t, "the case's run has grown long")
         except RunFailed as failure:
             if not failure.run.blow_up:
                 raise
@@ -114,10 +151,16 @@ class SystemEvidence:
         self.shortened = f"The runs end at t = {_WHILE_TAME * t:.4g}: {cause} by t = {t:.4g}."
         return self._by_both(problem.updated({"time.end": _WHILE_TAME * t, "time.snapshots": None}))
 
-    def _by_both(self, problem: Problem) -> Comparison:
-        found = run(problem, "both", progress=self._progress)
-        assert isinstance(found, Comparison)
-        return found
+    def _by_both(self, problem: Problem, work: float = math.inf) -> Comparison:
+        return by_both(problem, partial(self._within, work), in_memory, Accuracy(True, None), self._progress)
+
+    def _within(self, work: float, problem: Problem, method: str, readings: Readings | None, accuracy: Accuracy) -> Run:
+        stops = readings.probe.times if readings else ()
+
+        def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:
+            return evolve(problem, solver, stops, _Budget(work, readings), progress=progress, notes=notes)
+
+        return from_the_start(problem, method, follow, accuracy, self._progress)
 
     def integrated_reaction(self, history: History, name: str) -> tuple[float, float]:
         """Over the domain and the time, and that of its size."""

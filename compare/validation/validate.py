@@ -1,5 +1,6 @@
 """The main job: both solvers on one case, and every check between them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -26,6 +27,9 @@ from .system_evidence import SystemEvidence
 # The first branch is followed between these multiples of the threshold, if the finest wave has at most so many radians
 # across the domain, by dimension.
 _BELOW, _ABOVE, _MOST_RADIANS = 0.8, 1.8, {1: 60, 2: 12, 3: 0}
+# The checks about the threshold ignore the case's f0, which may be so far above it that its own run takes hours. That
+# run may have this many unknowns, summed over its steps.
+_MOST_WORK = 3e7
 _OF_THE_TRANSITION = {
     "threshold: eigenproblem": threshold.threshold_against_theory,
     "threshold: rates in runs": threshold.rates_in_runs,
@@ -97,7 +101,7 @@ def validate(
         raise InputError("spectral.P must be at least 2 here: the mode that grows first has p = 1")
     has_long_runs = has_a_transition and not obstacle_to_a_branch(problem)
     with Pool(workers if has_long_runs else 1) as pool, one_blas_thread():
-        own = SystemEvidence(problem, progress)
+        own = SystemEvidence(problem, progress, _MOST_WORK if has_a_transition else math.inf)
         paper = Evidence(problem, pool, own) if has_a_transition else None
         checks = _of_the_transition(paper, progress) if paper else []
         # The runs about the transition are by `galerkin`, and check that scheme more sharply than any other could.

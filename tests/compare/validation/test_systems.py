@@ -157,3 +157,13 @@ def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
         SmoothEquations, "_inside", lambda *arguments: tuple(1.05 * part for part in inside(*arguments))
     )
     assert not compare.validate(logistic).passed
+
+
+def test_a_long_run_is_checked_on_its_first_part_by_its_own_scheme(case):
+    problem = compare.Problem(case(model__D0=0.003, model__nu0=40, domain__radius=7))
+    evidence = SystemEvidence(problem, most_work=1e5)
+    assert not evidence.stays_with_galerkin
+    assert evidence.both.scheme == "lumped"
+    assert evidence.both.agree
+    assert 0 < evidence.both.t < 1
+    assert "has grown long" in evidence.shortened
