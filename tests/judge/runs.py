@@ -87,7 +87,7 @@ def _results(grid, options):
     found = {}
     for name, values in zip(grid.names, state, strict=True):
         size = np.abs(values).max()
-        found[f"{name}.min"] = -_peak(grid, -values), size
+        found[f"{name}.min"] = _trough(grid, values), size
         found[f"{name}.max"] = _peak(grid, values), size
         found[f"{name}.total"] = volumes @ values, volumes @ np.abs(values)
     for name, measure in grid.case.get("measures", {}).items():
@@ -97,6 +97,12 @@ def _results(grid, options):
         else:
             found[name] = volumes @ values, volumes @ np.abs(values)
     return found
+
+
+def _trough(grid, values):
+    """A spline overshoots at the edge of a vacuum, so a field that is negative at no node is negative nowhere."""
+    lowest = -_peak(grid, -values)
+    return max(lowest, 0.0) if values.min() > -1e-9 * np.ptp(values) else lowest
 
 
 def _peak(grid, values):
