@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...base.types import Array
 from ..problem import Problem
-from ..protocols.standard_runs import complete
+from ..protocols.standard_runs import complete, method_of
 from ..twice.probe import Probe
 
 
@@ -63,7 +63,7 @@ def leading_quantity(problem: Problem) -> str:
 
 def outcome_of(level: Level, probe: Probe) -> Outcome:
     problem = level.problem
-    method = {"euler": "spectral", "series": "series"}.get(level.scheme, "fem")
+    method = method_of(level.scheme)
     scheme = level.scheme if method == "fem" else "auto"
     began = time.process_time()
     run = complete(problem, method, problem.case.time.end, scheme=scheme, budget=level.budget)

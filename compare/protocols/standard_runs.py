@@ -41,6 +41,11 @@ def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
     return problem.updated({}, Start(fields, problem.model.rho0))
 
 
+def method_of(scheme: str) -> str:
+    """As studies name it. They tell the series from the paper's scheme, which is their "spectral"."""
+    return {"euler": "spectral", "series": "series"}.get(scheme, "fem")
+
+
 def attempt(
     problem: Problem,
     method: str,

@@ -11,9 +11,10 @@ from ...model.states.solver import Solver
 from ...model.system.homogeneous import Waves, homogeneous_state, lack_of_a_homogeneous_state
 from ..problem import Problem
 from ..protocols.small_waves import Wave, amplitudes_after_a_run, fastest_wave
+from ..protocols.standard_runs import method_of
 from ..runs.evolution import Observer, evolve
 from ..runs.ladder import Accuracy, from_the_start
-from ..runs.record import History
+from ..runs.record import COLUMNS, History
 from ..runs.result import Run, RunFailed
 from ..schemes.choice import GALERKIN, first_choice
 from ..schemes.series import obstacle_to_a_series
@@ -40,7 +41,7 @@ class _Budget:
         self._observer = observer
 
     def stepped(self, solver: Solver, rows: Array) -> None:
-        self._left -= len(rows) * solver.solution().unknowns
+        self._left -= float(rows[:, COLUMNS.index("unknowns")].sum())
         if self._left < 0:
             raise _TooLong(solver)
         if self._observer:
@@ -52,7 +53,7 @@ class _Budget:
 
 
 def by_method(runs: list[Run], method: str) -> list[Run]:
-    return [run for run in runs if {"euler": "spectral", "series": "series"}.get(run.scheme, "fem") == method]
+    return [run for run in runs if method_of(run.scheme) == method]
 
 
 class SystemEvidence:

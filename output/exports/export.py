@@ -65,9 +65,7 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
         from ..reports import run_page  # Matplotlib is slow to import
         from . import movie
 
-        # A run under a law that was given in Python cannot be made again from its file.
-        may_compare = kind not in MOVIES and time is None and stored.keys.get("model.pressure") != "custom"
-        both = stored_comparison(stored) if may_compare else None
+        both = stored_comparison(stored) if kind not in MOVIES and time is None else None
         if both and both.other and kind in PICTURES:
             style.save(side_by_side(both), path)
         elif kind in PICTURES:

@@ -60,9 +60,7 @@ def _by_both(
     problem = as_problem(case)
     if stored:
         problem, _ = stored.restored(_case_to_resume(stored, case, "fem"))
-        is_whole = (
-            _is_over(stored, problem) and not accuracy.tolerance and stored.keys.get("model.pressure") != "custom"
-        )
+        is_whole = _is_over(stored, problem) and not accuracy.tolerance
         if is_whole and (kept := stored_comparison(stored)) and (kept.errors or not accuracy.errors):
             return kept
         if other := stored.other:

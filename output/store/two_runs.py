@@ -58,8 +58,8 @@ def move_out(other: StoredRun) -> None:
 
 
 def stored_comparison(stored: StoredRun) -> Comparison | None:
-    """As it was when both runs ended."""
-    if not (kept := stored.comparison()):
+    """As it was when both runs ended. A run under a law that was given in Python cannot be made again from its file."""
+    if stored.keys.get("model.pressure") == "custom" or not (kept := stored.comparison()):
         return None
     differences = [
         Difference(**own | {name: np.nan for name in ("gap", "allowed") if own[name] is None})

@@ -177,7 +177,7 @@ class DiskModes(RoundModes):
     def stretched(self, low: Array, high: Array) -> "DiskModes":
         other = copy.copy(self)
         ratio = self.radius / float(high[0])
-        for name in ("coordinates", "points", "weights"):
+        for name in ("coordinates", "points", "weights", "extent"):
             vars(other).pop(name, None)
         other.radius = float(high[0])
         other.volume = self.volume / ratio**2

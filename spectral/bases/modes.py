@@ -113,6 +113,11 @@ class Modes(ABC):
         """The walls at which the modes are not level."""
         return []
 
+    @cached_property
+    def extent(self) -> float:
+        """Of its grid, along the longest of x, y and z."""
+        return float(np.ptp(self.points, axis=0).max())
+
     def stiffness(self, coefficients: Array) -> Array:
         """The coefficients of −∇², where nothing crosses the wall."""
         along = (applied(each.stiffness, coefficients, axis) for axis, each in self.directions.items())

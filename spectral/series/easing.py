@@ -26,7 +26,7 @@ def easing_from(system: System, modes: Modes, state: Array, t: float, tolerance:
     if (misses <= _SLIGHT * tolerance * system.units)[system.taus > 0].all():
         return None
     rates = [
-        system.theory.relaxation_rate((math.pi / _extent(modes)) ** 2),
+        system.theory.relaxation_rate((math.pi / modes.extent) ** 2),
         *(each.growth for each in system.equations),
     ]
     time_left = system.forcing.timetable.span(t, system.duration)[1] - t
@@ -44,7 +44,3 @@ def counts_for_its_layers(system: System, modes: Modes, easing: Easing) -> Count
             count = _FOR_A_LAYER * math.sqrt(side / width)
             counts[axis] = max(counts[axis], modes.good_count(axis, math.ceil(count)))
     return tuple(counts)
-
-
-def _extent(modes: Modes) -> float:
-    return float(np.ptp(modes.points, axis=0).max())

@@ -299,11 +299,9 @@ class SeriesSolver(Solver):
         has_changed = (np.abs(new.diffusions - old.diffusions) > _STALE * old.diffusions).any()
         has_changed |= (np.abs(new.decays - old.decays) > _STALE * (np.abs(old.decays) + floor)).any()
         for place, leak in new.leaks.items():
+            before = old.leaks.get(place, 0.0)
             # A leak matters beside the diffusion across the domain.
-            before, slight = (
-                old.leaks.get(place, 0.0),
-                old.diffusions[place[0]] / np.ptp(self.modes.points, axis=0).max(),
-            )
+            slight = old.diffusions[place[0]] / self.modes.extent
             has_changed |= abs(leak - before) > _STALE * (before + slight)
         couplings = self._couplings_at(grid)
         earlier = self._couplings

@@ -7,7 +7,6 @@ from pks.compare.validation.checks import branches, invariants, modes, systems, 
 from pks.compare.validation.evidence import Evidence
 from pks.compare.validation.system_evidence import SystemEvidence
 from pks.fem.smooth.equations import Equations
-from pks.fem.smooth.equations import Equations as SmoothEquations
 from pks.fem.smooth.stepper import Stepper
 from pks.fem.space import Space
 from pks.spectral import pointwise
@@ -152,10 +151,8 @@ def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
     assert result.passed
     assert result.schemes[0] == compare.run(logistic, errors=False).scheme == "smooth"
     assert {"galerkin", "series"} <= {*result.schemes}
-    inside = SmoothEquations._inside
-    monkeypatch.setattr(
-        SmoothEquations, "_inside", lambda *arguments: tuple(1.05 * part for part in inside(*arguments))
-    )
+    inside = Equations._inside
+    monkeypatch.setattr(Equations, "_inside", lambda *arguments: tuple(1.05 * part for part in inside(*arguments)))
     assert not compare.validate(logistic).passed
 
 
