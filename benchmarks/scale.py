@@ -1,4 +1,4 @@
-"""Time and peak memory against the number of unknowns: for a smooth solution, and with a vacuum."""
+"""Time and peak memory against the number of unknowns: for each scheme."""
 
 import json
 import math
@@ -9,18 +9,29 @@ import time
 
 import harness
 
-SMOOTH = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e3, 1e4, 1e5)}
-WITH_A_VACUUM = {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)}
+SIZES = {
+    "smooth": {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)},
+    "galerkin": {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)},
+    "lumped": {"disk": (1e4, 1e5, 1e6), "cylinder": (1e4, 1e5)},
+}
 STEPS, DT = 10, 0.01
 
 
-def smooth(shape, unknowns):
+def galerkin(shape, unknowns):
     size = math.sqrt(12 / unknowns) if shape == "disk" else (24 / unknowns) ** (1 / 3) * 1.04
     keys = {"model.f0": 3, "initial.rho": "1 + 0.2*mode(1, 1)", "initial.c": 3, "domain.shape": shape}
-    return keys | {"fem.degree": 2, "fem.size": size, "fem.dt": DT, "time.end": STEPS * DT}
+    return keys | {"fem.scheme": "galerkin", "fem.degree": 2, "fem.size": size, "fem.dt": DT, "time.end": STEPS * DT}
 
 
-def vacuum(shape, unknowns):
+def smooth(shape, unknowns):
+    """The classical law, at the scheme's own degree, on a mesh that stays."""
+    degree = 4 if shape == "disk" else 3
+    keys = galerkin(shape, unknowns)
+    keys |= {"model.pressure": "log", "model.f0": 1.5, "initial.c": 1.5}
+    return keys | {"fem.scheme": "smooth", "fem.degree": degree, "fem.size": keys["fem.size"] * degree / 2}
+
+
+def lumped(shape, unknowns):
     """A colony in an empty dish, under the paper's parameters. Its edge moves out by half its radius."""
     size = (3 / unknowns) ** (1 / 2 if shape == "disk" else 1 / 3)
     keys = {"initial.rho": "max(0, 1 - 16*(r^2 + z^2))", "domain.shape": shape}
@@ -30,7 +41,7 @@ def vacuum(shape, unknowns):
 def measure(kind, shape, unknowns):
     from pks import compare, model
 
-    keys = {"smooth": smooth, "vacuum": vacuum}[kind]
+    keys = {"smooth": smooth, "galerkin": galerkin, "lumped": lumped}[kind]
     compare.run(model.load_case(None, keys(shape, 300)))  # loads the kernels
     case, times = model.load_case(None, keys(shape, float(unknowns))), [time.perf_counter()]
     run = compare.run(case, errors=False, progress=lambda stage, share: times.append(time.perf_counter()))
@@ -41,7 +52,7 @@ def measure(kind, shape, unknowns):
 
 def table(quick):
     rows = []
-    for kind, domains in (("smooth", SMOOTH), ("vacuum", WITH_A_VACUUM)):
+    for kind, domains in SIZES.items():
         for shape, size in (
             (shape, size) for shape, sizes in domains.items() for size in (sizes[:1] if quick else sizes)
         ):
@@ -51,7 +62,7 @@ def table(quick):
             cells = kind, shape, f"{unknowns:,}", f"{first:.2f} s", steps, f"{total:.1f} s", f"{peak:,.0f} MiB"
             rows.append(cells)
     return harness.markdown(
-        ("solution", "domain", "unknowns per field", "set-up and first step", "steps", "all", "peak memory"), rows
+        ("scheme", "domain", "unknowns per field", "set-up and first step", "steps", "all", "peak memory"), rows
     )
 
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
 from ..base import InputError
-from ..base.threads import one_blas_thread
+from ..base.threads import free_cores, lending_a_core, one_blas_thread
 
 _Value = TypeVar("_Value")
 _ONE_THREAD = dict.fromkeys(
@@ -76,26 +76,40 @@ class Pool:
     A task that fails in a helper, for whatever cause, is done here: results and errors are those of one process.
     """
 
-    def __init__(self, workers: int | None = 1) -> None:
+    def __init__(self, workers: int | None = 1, delay: float = 0.0) -> None:
+        """With a `delay` in seconds, helpers start only if tasks still wait by then, and only on free cores."""
         self._helpers = min(count_of(workers), _MOST_USEFUL) - 1
+        self._delay = delay
         self._is_open = True
         self._waiting = deque[Task[Any]]()
         self._away = set[Task[Any]]()
         self._changed = threading.Condition()
         self._executor: Any = None
+        self._timer = threading.Timer(delay, self._start_helpers)
+        self._timer.daemon = True
 
     def __enter__(self) -> Self:
-        if self._helpers:
-            try:
-                self._executor = processes(self._helpers)
-                greetings = [self._executor.submit(int) for _ in range(self._helpers)]
-            except (OSError, AssertionError, NotImplementedError):  # this process may not start others
-                return self
-            for greeting in greetings:
-                threading.Thread(target=self._feed, args=(greeting,), daemon=True).start()
+        if self._helpers and self._delay:
+            self._timer.start()
+        elif self._helpers:
+            self._start_helpers()
         return self
 
+    def _start_helpers(self) -> None:
+        with self._changed:
+            count = min(self._helpers, len(self._waiting), free_cores() - 1) if self._delay else self._helpers
+            if not (self._is_open and count):
+                return
+            try:
+                self._executor = processes(count)
+                greetings = [self._executor.submit(int) for _ in range(count)]
+            except (OSError, AssertionError, NotImplementedError, RuntimeError):  # This process may not start others.
+                return
+        for greeting in greetings:
+            threading.Thread(target=self._feed, args=(greeting,), daemon=True).start()
+
     def __exit__(self, *_: object) -> None:
+        self._timer.cancel()
         with self._changed:
             self._is_open = False
             self._changed.notify_all()
@@ -108,6 +122,13 @@ class Pool:
             self._waiting.append(task)
             self._changed.notify_all()
         return task
+
+    def withdraw(self, task: Task[Any]) -> bool:
+        """Takes a task back, unless someone has begun it."""
+        with self._changed:
+            if is_waiting := task in self._waiting:
+                self._waiting.remove(task)
+            return is_waiting
 
     def finish(self, task: Task[Any]) -> None:
         while task.outcome is None:
@@ -124,7 +145,7 @@ class Pool:
 
     def _feed(self, greeting: Any) -> None:
         """One helper, once it has started."""
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), lending_a_core():
             greeting.result()
         while True:
             with self._changed:
@@ -132,7 +153,7 @@ class Pool:
                 if not self._is_open:
                     return
                 self._away.add(task := self._waiting.popleft())
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception), lending_a_core():
                 task.outcome = self._executor.submit(_alone, task.work).result()
             with self._changed:
                 self._away.remove(task)

@@ -13,6 +13,7 @@ from scipy import sparse
 from skfem.assembly import Dofs
 
 from ..base import limits
+from ..base.threads import even_ranges, side_by_side
 from ..base.types import Array, Indices, Operator
 from ..meshes import Mesh, simplex
 from ..meshes.locate import locate, locate_inside
@@ -22,6 +23,10 @@ from .lattice import neighbours_in
 
 # Up to this size the overhead of a sparse product exceeds the arithmetic of a dense one.
 _DENSE_PRODUCTS = 220
+# From this many entries a matrix no longer fits in the cache, and a product is quicker without it.
+_PRODUCTS_BY_CELL = 400_000
+_POINTS_IN_A_PART = 16_000
+ALL_CELLS = slice(None)
 _CELLS_OF_A_PICTURE = 5000
 _RIVAL_CELLS, _ZOOMS = 24, 6
 
@@ -37,7 +42,7 @@ def _product_with(matrix: sparse.csr_array) -> Operator:
 
 @cache
 def _fine_shapes(dimension: int, degree: int) -> Array:
-    return simplex.lagrange(degree, simplex.nodes(dimension, 2 * degree))[0]
+    return simplex.lagrange_values(degree, simplex.nodes(dimension, 2 * degree))
 
 
 class Space:
@@ -113,7 +118,7 @@ class Space:
 
     def local_fit(self, f: Array) -> Array:
         """The mean of the cells' own least-squares fits to f: of the order of its projection, without a solve."""
-        return self._gather(f @ self.tables.fit) / np.bincount(self.dofs.ravel())
+        return self.gather(f @ self.tables.fit) / np.bincount(self.dofs.ravel())
 
     @cached_property
     def node_weights(self) -> Array:
@@ -177,7 +182,7 @@ class Space:
         if len(points) == self.weights.size and np.array_equal(points, self.points):
             return self.values(u).ravel()
         cells, reference = locate_inside(self.mesh, points)
-        return (u[self.dofs[cells]] * simplex.lagrange(self.degree, reference)[0].T).sum(axis=1)
+        return (u[self.dofs[cells]] * simplex.lagrange_values(self.degree, reference).T).sum(axis=1)
 
     def gradient_at(self, u: Array, points: Array | None = None) -> Array:
         """(coordinate, point), by default at the quadrature points."""
@@ -190,7 +195,7 @@ class Space:
     def interpolation(self, points: Array) -> sparse.csr_array:
         """The matrix that takes a function to its values at these points, or at the nearest of the domain."""
         cells, reference, _ = locate(self.mesh, points)
-        basis = simplex.lagrange(self.degree, reference)[0].T
+        basis = simplex.lagrange_values(self.degree, reference).T
         starts = np.arange(0, basis.size + 1, basis.shape[1])
         return sparse.csr_array((basis.ravel(), self.dofs[cells].ravel(), starts), shape=(len(points), self.size))
 
@@ -220,19 +225,25 @@ class Space:
 
     def load(self, f: Array) -> Array:
         """∫ f v"""
-        return self._gather((self.weights * f).dot(self.tables.values.T))
+        return self.gather((self.weights * f).dot(self.tables.values.T))
 
-    def weak_form(self, flux: Array, source: Array | None) -> Array:
-        """∫ flux·∇v + ∫ source v, for a flux that is written as a gradient along the reference cell's axes."""
-        weighted = np.einsum("abcq,bcq->acq", self.metric, flux)
-        local = (weighted @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0)
-        if source is not None:
-            local += (self.weights * source).dot(self.tables.values.T)
-        return self._gather(local)
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Runs of cells whose values at the quadrature points fit in the processor's cache."""
+        count = 2 * (self.weights.size // (2 * _POINTS_IN_A_PART)) or 1
+        return [slice(*ends) for ends in even_ranges(len(self.dofs), count)]
+
+    def cell_loads(self, gradient: Array | None, source: Array | None, cells: slice = ALL_CELLS) -> Array:
+        """∫ source v − ∫ gradient·∇v as (cell, node), for a gradient along the reference cell's axes."""
+        local: Any = 0.0 if source is None else (self.weights[cells] * source).dot(self.tables.values.T)
+        if gradient is not None:
+            weighted = np.einsum("abcq,bcq->acq", self.metric[:, :, cells], gradient)
+            local = local - (weighted @ self.tables.gradients.transpose(0, 2, 1)).sum(axis=0)
+        return local
 
     def diffusion(self, mobility: Array, u: Array) -> Array:
         """∫ mobility ∇u·∇v"""
-        return self.weak_form(mobility * (u[self.dofs] @ self.tables.gradients), None)
+        return -self.gather(self.cell_loads(mobility * (u[self.dofs] @ self.tables.gradients), None))
 
     def gradient_squared(self, weight: Array, u: Array) -> float:
         """∫ weight |∇u|²"""
@@ -251,7 +262,7 @@ class Space:
         return self._assemble(local)
 
     def drift_entries(self, flux: Array) -> Array:
-        """∫ u flux·∇v, for a flux as in `weak_form`."""
+        """∫ u flux·∇v, for a flux that is written like the gradient in `cell_loads`."""
         return self.entries_of(self._drift_by_cell(flux))
 
     def advection_entries(self, velocity: Array) -> Array:
@@ -264,7 +275,7 @@ class Space:
         return weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products
 
     def tensor_entries(self, fluxes: dict[int, Array]) -> Array:
-        """Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `weak_form`."""
+        """Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `drift_entries`."""
         inverse = self.inverse_jacobian
         weighted = sum(np.einsum("abcq,bcq,dcq->cadq", self.metric, own, inverse[:, k]) for k, own in fluxes.items())
         return self.entries_of(np.reshape(weighted, (len(self.dofs), -1)) @ self.tables.tensor_products)
@@ -297,13 +308,23 @@ class Space:
 
     @cached_property
     def mass_times(self) -> Operator:
-        return _product_with(self.mass)
+        return _product_with(self.mass) if self.mass.nnz < _PRODUCTS_BY_CELL else self._mass_by_cell
+
+    def _mass_by_cell(self, u: Array) -> Array:
+        local = np.empty(self.dofs.shape)
+
+        def in_some_cells(cells: slice) -> None:
+            local[cells] = self.cell_loads(None, u.take(self.dofs[cells]) @ self.tables.values, cells)
+
+        side_by_side(in_some_cells, self.parts)
+        return self.gather(local)
 
     @cached_property
     def stiffness_times(self) -> Operator:
         return _product_with(self.stiffness)
 
-    def _gather(self, local: Array) -> Array:
+    def gather(self, local: Array) -> Array:
+        """Sums values that are given as (cell, node of the cell) at the nodes of the space."""
         return np.bincount(self.dofs.ravel(), local.ravel(), self.size)
 
     def _assemble(self, local: Array) -> Array:
@@ -315,7 +336,7 @@ class Space:
         """CSR columns and row starts; the place of each local entry in the upper triangle; and of each CSR entry."""
         i, j = self.tables.pairs
         first, second = self.dofs[:, i], self.dofs[:, j]
-        keys, slots = np.unique(np.minimum(first, second) * self.size + np.maximum(first, second), return_inverse=True)
+        keys, slots = simplex.unique_keys(np.minimum(first, second) * self.size + np.maximum(first, second))
         rows, columns = np.divmod(keys, self.size)
         number = np.arange(len(keys))
         off = rows != columns

@@ -21,7 +21,13 @@ ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
 """About the share by which the integral of a smooth function may be off, by dimension."""
 _MOST_LEVELS = 30
 _MOST_CUT_AT_ONCE = 60_000
-_PIECES_AT_ONCE = 10_000
+# Their points fit in the processor's cache.
+_PIECES_AT_ONCE = 1500
+_MOMENTS_AT_ONCE = 300
+# Whoever asks for moments knows the total, so in three dimensions a piece may then err this many times as much.
+_SLACK_OF_MOMENTS = {1: 1, 2: 1, 3: 16}
+# On an uncut piece the function is nearly a polynomial of this degree, by dimension.
+_BEYOND_THE_DEGREE = {1: 3, 2: 3, 3: 2}
 # Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
 INSET = 1e-9
 # A feature under this share of the mean is faint. A piece holds a step if its error is the second of its range.
@@ -39,6 +45,8 @@ class Integrals:
     """Relative to the total, from what was left uncut for want of room."""
     scatter: float
     """Likewise, from the pieces along steps."""
+    moments: Array
+    """(cell, node): of the function times each Lagrange polynomial, in the cells that had to be cut. Others have 0."""
 
     @property
     def total(self) -> float:
@@ -79,8 +87,15 @@ class _Samples:
     """How far the bounds reach beyond what the samples make likely."""
 
 
-def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, levels: int = _MOST_LEVELS) -> Integrals:
-    """Of a function that is not negative. With `bounds`, a peak is found even if no point happens to lie on it."""
+def integrate(
+    mesh: Mesh, function: Operator, bounds: Bounds | None = None, levels: int = _MOST_LEVELS, degree: int = 0
+) -> Integrals:
+    """Of a function that is not negative. With `bounds`, a peak is found even if no point happens to lie on it.
+
+    With a `degree` it also gives the `moments`.
+    """
+    slack = _SLACK_OF_MOMENTS[mesh.dimension] if degree else 1
+    moments = np.zeros((len(mesh.cells), len(simplex.lattice(mesh.dimension, degree)) if degree else 0))
     hats, random = np.zeros(mesh.cells.shape), np.random.default_rng(0)
     squares, lowest, highest, left, scatter = 0.0, math.inf, 0.0, 0.0, 0.0
     groups = _whole_cells(mesh)
@@ -91,7 +106,7 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
         faint = _FAINT * total / mesh.volume
         errors = [s.errors + np.where(s.unseen > faint, s.unseen, 0) * s.volumes for s in sampled]
         every = np.concatenate(errors)
-        wanted = _PIECE_ERROR[mesh.dimension] * total
+        wanted = slack * _PIECE_ERROR[mesh.dimension] * total
         allowed = math.inf if level == levels else max(wanted, _nth_largest(every, _MOST_CUT_AT_ONCE))
         left += float(np.square(every[(every > wanted) & (every <= allowed)]).sum())
         for pieces, samples, error in zip(groups, sampled, errors, strict=True):
@@ -102,13 +117,42 @@ def integrate(mesh: Mesh, function: Operator, bounds: Bounds | None = None, leve
                 samples.hats[stepped] = _at_random(pieces[stepped], function, random) * samples.volumes[stepped, None]
                 scatter += float(np.square(samples.errors[stepped]).sum())
             np.add.at(hats, pieces.cells[done], samples.hats[done])
+            if degree and level:
+                _add_moments(pieces[done & (samples.highest > 0)], function, degree, moments)
             squares += float(samples.squares[done].sum())
             lowest, highest = min(lowest, samples.lowest.min()), max(highest, samples.highest.max())
         groups = [p[error > allowed].cut() for p, error in zip(groups, errors, strict=True) if error.max() > allowed]
         if not groups:
             break
     total = float(hats.sum()) or math.inf
-    return Integrals(hats, squares, float(lowest), float(highest), math.sqrt(left) / total, math.sqrt(scatter) / total)
+    doubts = math.sqrt(left) / total, math.sqrt(scatter) / total
+    return Integrals(hats, squares, float(lowest), float(highest), *doubts, moments)
+
+
+def _add_moments(pieces: _Pieces, function: Operator, degree: int, moments: Array) -> None:
+    dimension = pieces.nodes.shape[2]
+    reference, weights = simplex.quadrature(dimension, degree + _BEYOND_THE_DEGREE[dimension])
+    shapes, slopes = _shapes(pieces.order, reference)
+    for start in range(0, len(pieces.cells), _MOMENTS_AT_ONCE):
+        some = pieces[start : start + _MOMENTS_AT_ONCE]
+        _, scales, values = _at_points(some, function, shapes, slopes)
+        in_the_cells = (simplex.barycentric(reference) @ some.corners)[..., 1:].reshape(-1, dimension)
+        polynomials = simplex.lagrange_values(degree, in_the_cells).reshape(-1, len(some.cells), len(weights))
+        np.add.at(moments, some.cells, np.einsum("npq,pq->pn", polynomials, weights * (scales * values).T))
+
+
+def _at_points(pieces: _Pieces, function: Operator, shapes: Array, slopes: Array) -> tuple[Array, Array, Array]:
+    """The places as (coordinate, point, piece), the Jacobian's determinants, and the function's values."""
+    nodes = pieces.nodes.transpose(2, 1, 0)
+    points = shapes @ nodes
+    scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * pieces.mesh.sweep(np.moveaxis(points, 0, -1))
+    return points, scales, function(points.reshape(len(points), -1).T).reshape(len(shapes), -1)
+
+
+def _shapes(order: int, reference: Array) -> tuple[Array, Array]:
+    """Those of a piece as (point, node), and their slopes. A straight piece has the same slopes everywhere."""
+    shapes, slopes = simplex.lagrange(order, reference)
+    return shapes.T.copy(), slopes.transpose(0, 2, 1)[:, : 1 if order == 1 else None].copy()
 
 
 def _nth_largest(values: Array, n: int) -> float:
@@ -138,10 +182,7 @@ def _sample(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> _Samp
 def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> tuple[Array, ...]:
     dimension = pieces.nodes.shape[2]
     hats, fine, null_rules, shapes, slopes = _rules(dimension, pieces.order)
-    nodes = pieces.nodes.transpose(2, 1, 0)
-    points = shapes @ nodes  # (coordinate, point, piece)
-    scales = np.abs(simplex.determinant(slopes @ nodes[:, None])) * pieces.mesh.sweep(np.moveaxis(points, 0, -1))
-    values = function(points.reshape(dimension, -1).T).reshape(len(fine), -1)
+    points, scales, values = _at_points(pieces, function, shapes, slopes)
     weighted = scales * values
     lowest = values.min(axis=0)
     highest = values.max(axis=0)
@@ -189,9 +230,7 @@ def _rules(dimension: int, order: int) -> tuple[Array, ...]:
     cubics = simplex.lagrange(3, hats[:, 1:])[0].T
     null_rules = np.linalg.svd(cubics)[0][:, np.linalg.matrix_rank(cubics) :].T
     null_rules *= np.linalg.norm(fine - rough) / math.sqrt(len(null_rules))
-    shapes, slopes = simplex.lagrange(order, hats[:, 1:])
-    slopes = slopes.transpose(0, 2, 1)[:, : 1 if order == 1 else None]
-    return hats, fine, null_rules, shapes.T.copy(), slopes.copy()
+    return hats, fine, null_rules, *_shapes(order, hats[:, 1:])
 
 
 @cache

@@ -44,7 +44,7 @@ def _pull_back(mesh: Mesh, cells: Indices, points: Array) -> tuple[Array, Array]
         moved = reference + np.einsum("dxn,nx->nd", simplex.inverse(jacobian), points - position)
         weights = np.maximum(simplex.barycentric(moved), 0)
         reference = (weights / weights.sum(axis=1, keepdims=True))[:, 1:]
-    return reference, np.linalg.norm(mesh.map_each(cells, reference)[0] - points, axis=1)
+    return reference, np.linalg.norm(mesh.place_in(cells, reference[:, None])[:, 0] - points, axis=1)
 
 
 def locate_inside(mesh: Mesh, points: Array) -> tuple[Indices, Array]:

@@ -12,6 +12,9 @@ from ..base.periodic import Period
 from ..base.types import Array, Indices, Mask
 from . import simplex
 
+# The shape functions at this many points fit in the processor's cache.
+_POINTS_AT_ONCE = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
@@ -74,6 +77,17 @@ class Mesh:
             _, gradients = simplex.lagrange(self.curvature.order, reference)
             jacobian[:, :, self.curvature.cells] += self.curvature.offsets.transpose(2, 0, 1)[:, None] @ gradients
         return jacobian
+
+    def place_in(self, cells: Indices, reference: Array) -> Array:
+        """(cell, point, coordinate), for reference points of that shape: each of these cells has its own."""
+        placed = simplex.barycentric(reference) @ self.points[self.cells[cells]]
+        if curvature := self.curvature:
+            curved = np.flatnonzero(np.isin(cells, curvature.cells))
+            for part in np.array_split(curved, 1 + len(curved) * reference.shape[1] // _POINTS_AT_ONCE):
+                shapes = simplex.lagrange_values(curvature.order, reference[part].reshape(-1, self.dimension))
+                shapes = shapes.reshape(len(shapes), len(part), reference.shape[1]).transpose(1, 2, 0)
+                placed[part] += shapes @ curvature.offsets[np.searchsorted(curvature.cells, cells[part])]
+        return placed
 
     def map_each(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
         """Position (point, coordinate) and Jacobian (coordinate, direction, point), each point in its own cell."""

@@ -54,10 +54,16 @@ def lagrange(order: int, points: Array) -> tuple[Array, Array]:
     for k in range(order):
         factors[k + 1] = factors[k] * (scaled - k) / (k + 1)
         slopes[k + 1] = (slopes[k] * (scaled - k) + order * factors[k]) / (k + 1)
-    corners = np.arange(dimension + 1)
-    factors, slopes = factors[lattice(dimension, order), corners], slopes[lattice(dimension, order), corners]
-    partial = np.array([slopes[:, i] * factors[:, corners != i].prod(axis=1) for i in corners])
-    return factors.prod(axis=1), partial[1:] - partial[0]
+    powers = lattice(dimension, order).T
+    values = factors[powers[0], 0]
+    gradients = np.empty((dimension, *values.shape))
+    gradients[:] = -slopes[powers[0], 0]
+    for corner in range(1, dimension + 1):  # This is the product rule, one factor at a time.
+        factor = factors[powers[corner], corner]
+        gradients *= factor
+        gradients[corner - 1] += values * slopes[powers[corner], corner]
+        values *= factor
+    return values, gradients
 
 
 def lagrange_values(order: int, points: Array) -> Array:
@@ -111,13 +117,34 @@ def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
     return order[new], inverse
 
 
+def unique_keys(keys: Indices) -> tuple[Indices, Indices]:
+    """The distinct numbers in order, and which of them each is. None may be negative."""
+    keys = keys.ravel()
+    bits = len(keys).bit_length()
+    if int(keys.max()).bit_length() + bits > 63:
+        return np.unique(keys, return_inverse=True)
+    # Sorting numbers that carry their places is several times as fast as sorting the places.
+    packed = np.sort(keys.astype(np.int64) << bits | np.arange(len(keys)))
+    ordered = packed >> bits
+    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    inverse = np.empty(len(keys), np.intp)
+    inverse[packed & ((1 << bits) - 1)] = np.cumsum(is_new) - 1
+    return ordered[is_new], inverse
+
+
 def determinant(matrix: Array) -> Array:
     """Of matrices up to 3×3 whose two indices come first."""
     if len(matrix) == 1:
         return matrix[0, 0]
     if len(matrix) == 2:
         return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
-    return (matrix[0] * np.cross(matrix[1], matrix[2], axis=0)).sum(axis=0)
+    return reduce(np.add, (matrix[0, column] * _cofactor(matrix, 0, column) for column in range(3)))
+
+
+def _cofactor(matrix: Array, row: int, column: int) -> Array:
+    """Of a 3×3 matrix. Indices that run round spare the signs."""
+    falling = matrix[row - 2, column - 2] * matrix[row - 1, column - 1]
+    return falling - matrix[row - 2, column - 1] * matrix[row - 1, column - 2]
 
 
 def inverse(matrix: Array) -> Array:
@@ -127,5 +154,5 @@ def inverse(matrix: Array) -> Array:
     if len(matrix) == 2:
         adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
     else:
-        adjugate = np.array([np.cross(matrix[:, i - 2], matrix[:, i - 1], axis=0) for i in range(3)])
+        adjugate = np.array([[_cofactor(matrix, row, column) for row in range(3)] for column in range(3)])
     return adjugate / determinant(matrix)

@@ -111,6 +111,50 @@ def collapse(end, finest, slope, degree, count):
     return rho(mesh(0.5, 0.5))
 
 
+def ball(degree, size, count, threads):
+    """The peak of the ball of cells. The start's sphere is a face of the mesh, and the signal is taken as settled.
+
+    The steps are BDF2 with an extrapolated drift, so that one Cholesky factorisation serves nearly all.
+    """
+    from netgen import occ
+
+    ng.SetNumThreads(threads)
+    with ng.TaskManager():
+        colony, dish = (occ.Sphere(occ.Pnt(0, 0, 0), radius) for radius in (1, 4))
+        colony.mat("colony").maxh = size
+        mesh = ng.Mesh(occ.OCCGeometry(occ.Glue([colony, dish - colony])).GenerateMesh(maxh=4 * size, grading=0.5))
+        mesh.Curve(degree)
+        space = ng.H1(mesh, order=degree)
+        u, v = space.TnT()
+        mass, stiffness = (
+            ng.BilinearForm(form * ng.dx, symmetric=True).Assemble().mat for form in (u * v, ng.grad(u) * ng.grad(v))
+        )
+
+        def inverse(of_the_mass, of_the_stiffness):
+            matrix = mass.CreateMatrix()
+            matrix.AsVector().data = of_the_mass * mass.AsVector() + of_the_stiffness * stiffness.AsVector()
+            return matrix.Inverse(inverse="sparsecholesky")
+
+        rho, c = ng.GridFunction(space), ng.GridFunction(space)
+        drift = ng.BilinearForm(u * ng.grad(c) * ng.grad(v) * ng.dx, nonassemble=True)
+        work = rho.vec.CreateVector()
+        loads = [ng.LinearForm(15 / math.pi * v * ng.dx("colony")).Assemble().vec]
+        rho.vec.data = inverse(1, 0) * loads[0]
+        signal, rate, drifts = inverse(0.01, 1), count / 0.1, []
+        euler, bdf = inverse(rate, 1), inverse(1.5 * rate, 1)
+        for step in range(count):
+            c.vec.data = signal * loads[-1]
+            drifts.append(work.CreateVector())
+            drift.Apply(rho.vec, drifts[-1])
+            if step:
+                work.data = 2 * rate * loads[-1] - 0.5 * rate * loads[-2] + 2 * drifts[-1] - drifts[-2]
+            else:
+                work.data = rate * loads[0] + drifts[0]
+            rho.vec.data = (bdf if step else euler) * work
+            loads.append((mass * rho.vec).Evaluate())
+    return rho(mesh(0, 0, 0))
+
+
 def fold(size, degree, extra_order):
     """The fold of the paper's case, in the formulation of pks: x = p A^-1 (rho(x + mu) - 1), with rho pointwise.
 

@@ -34,7 +34,9 @@ def has_lost_a_pattern(problem: Problem, run: Run) -> bool:
     sizes = np.maximum(np.abs(means), system.units)
     had_a_pattern = (spans[:, 0] > 1e-12 * sizes).any()
     has_changed = "t" in system.named or (np.abs(means - system.means) > _CHANGED * sizes).any()
-    if not (had_a_pattern and has_changed and (spans[:, -1] < FADED * widest + 1e-12 * sizes).all()):
+    has_faded = (spans[:, -1] < FADED * widest + 1e-12 * sizes).all()
+    was_round_off = (spans < 1e-12 * sizes[:, None]).all(axis=0).any()
+    if not (had_a_pattern and has_changed and (has_faded or was_round_off)):
         return False
     waves = Waves(_frozen(system, run.t), means).without_the_absent()
     lowest = np.pi / problem.extent

@@ -4,24 +4,29 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...base import InputError, SolveError
-from ...base.types import NOTE, Progress
+from ...base import InputError
+from ...base.threads import cores
+from ...base.types import Progress
 from ...meshes.cubature import ERROR_OF_A_TOTAL
 from ...model.states.solver import Solver
 from ..estimates import refined, require_tolerance
+from ..parallel import Pool
 from ..problem import Problem
 from ..schemes.choice import SCHEMES, make_solver, solver_of
 from .audit import field_seeded_by_ripples, missed_share
 from .errors import Shared, is_sensitive, relative_error, with_bars
-from .evolution import evolve, with_either_scheme
+from .evolution import with_either_scheme
 from .fading import has_lost_a_pattern
 from .notes import on_the_start
+from .other_runs import OtherRuns, in_stage, or_its_blow_up
 from .parting import averages_if_parted
 from .result import Companion, Run, RunFailed
 
 Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
 """Evolves a solver that is at the start, with these notes for its run."""
 
+# A helper takes a second to start, so none is started for a run that ends within this many seconds.
+_WORTH_A_HELPER = 0.3
 # A mesh that is not this much coarser or finer says nothing.
 _LEAST_RATIO = 1.12
 # No run is added that would take more than a scheme's `most_work`, or this many times that on request.
@@ -51,19 +56,25 @@ class Accuracy:
 
 
 def from_the_start(problem: Problem, method: str, follow: Follow, accuracy: Accuracy, progress: Progress) -> Run:
+    solver = make_solver(problem, method)
+
     def first() -> Run:
-        solver = make_solver(problem, method)
         return with_either_scheme(problem, solver, lambda solver, notes: follow(problem, solver, notes, progress))
 
-    return to_accuracy(problem, first, follow, accuracy, progress)
+    return to_accuracy(problem, solver.scheme, first, follow, accuracy, progress)
 
 
 def to_accuracy(
-    problem: Problem, first: Callable[[], Run], follow: Follow, accuracy: Accuracy, progress: Progress
+    problem: Problem, scheme: str, first: Callable[[], Run], follow: Follow, accuracy: Accuracy, progress: Progress
 ) -> Run:
-    """`first` makes the run of the problem as it stands. A blow-up is refined like any result, and then raised."""
-    ladder = _Ladder(problem, _or_its_blow_up(first), progress)
-    result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
+    """`first` makes the run of the problem as it stands, and begins with this scheme. A blow-up is refined like any
+    result, and then raised."""
+    with Pool(cores() if accuracy.errors else 1, _WORTH_A_HELPER) as pool:
+        others = OtherRuns(problem, pool, progress)
+        if accuracy.errors:
+            others.expect(SCHEMES[scheme])
+        ladder = _Ladder(problem, or_its_blow_up(first), others, progress)
+        result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
     if accuracy.tolerance:
         result = ladder.to_a_tolerance(result, accuracy.tolerance, follow)
     if result.blow_up:
@@ -79,19 +90,11 @@ def to_accuracy(
     return result
 
 
-def _or_its_blow_up(make: Callable[[], Run]) -> Run:
-    try:
-        return make()
-    except RunFailed as failure:
-        if failure.run.blow_up is None:
-            raise
-        return failure.run
-
-
 class _Ladder:
     """Rung 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
 
-    def __init__(self, problem: Problem, first: Run, progress: Progress) -> None:
+    def __init__(self, problem: Problem, first: Run, others: OtherRuns, progress: Progress) -> None:
+        self._others = others
         self._problem = problem
         self._progress = progress
         self._rung = 0
@@ -102,9 +105,6 @@ class _Ladder:
 
     def _problem_at(self, rung: int) -> Problem:
         return self._scheme.at_rung(self._problem, rung)
-
-    def _stage(self, name: str) -> Progress:
-        return lambda stage, share: self._progress(stage if stage.startswith(NOTE) else f"{name}: {stage}", share)
 
     def with_bars(self) -> Run:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
@@ -173,18 +173,8 @@ class _Ladder:
         return [companion for rung in range(count) if (companion := self._companion(self._rung - 1 - rung))]
 
     def _companion(self, rung: int) -> Companion | None:
-        problem = self._problem_at(rung)
-        if self.top.blow_up:  # it may come a little later there
-            problem = problem.updated({"time.end": 2 * self.top.t, "time.snapshots": 1})
-        try:
-            if rung not in self._runs:
-                solver = solver_of(problem, self._scheme)
-                if self._ratio(solver) is None:
-                    return None
-                stage = self._stage("estimating the error")
-                self._runs[rung] = _or_its_blow_up(lambda: evolve(problem, solver, progress=stage))
-        except (InputError, SolveError):
-            self._runs[rung] = None
+        if rung not in self._runs:
+            self._runs[rung] = self._others.made(self._scheme, rung, self.top, lambda own: bool(self._ratio(own)))
         other = self._runs[rung]
         if other is None or bool(other.blow_up) != bool(self.top.blow_up):
             return None
@@ -195,12 +185,8 @@ class _Ladder:
         return None if 1 / _LEAST_RATIO < ratio < _LEAST_RATIO else ratio
 
     def _reference_run(self) -> list[Companion]:
-        problem = self._problem_at(self._rung + 1)
-        try:
-            solver = self._scheme.reference(problem)
-            return [Companion(evolve(problem, solver, progress=self._stage("estimating the error")), 0.0)]
-        except (InputError, SolveError):
-            return []
+        found = self._others.made(self._scheme, self._rung + 1, self.top, lambda _: True)
+        return [Companion(found, 0.0)] if found else []
 
     def _can_afford(self, rungs: int, patience: float = 1) -> bool:
         work = (
@@ -249,8 +235,8 @@ class _Ladder:
         def make(rung: int) -> Run:
             problem = self._problem_at(rung)
             solver = solver_of(problem, self._scheme)
-            stage = self._stage(f"refining, level {rung}")
-            return _or_its_blow_up(lambda: follow(problem, solver, on_the_start(problem, solver), stage))
+            stage = in_stage(self._progress, f"refining, level {rung}")
+            return or_its_blow_up(lambda: follow(problem, solver, on_the_start(problem, solver), stage))
 
         try:
             self.top = self._runs[self._rung + 1] = make(self._rung + 1)

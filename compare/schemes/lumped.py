@@ -12,7 +12,7 @@ from ...model.states.solver import Solver
 from ...model.system.system import Equation
 from ...model.system.uniform import diffusivity
 from ..problem import Problem
-from .scheme import Scheme, adapts, with_scaled_step
+from .scheme import Scheme, adapts, is_a_noisy_large_dish, with_scaled_step
 
 # Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
 _SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
@@ -23,6 +23,8 @@ _FINER_FOR_A_FRONT = 3
 _MOST_GROWTH = 10
 # Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
 _THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
+# Steps may then be as rough as that mesh.
+_TOLERANCE_OF_MANY_WAVES = 1e-3
 # The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
 _NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
 # A user's mesh is thinned once if it should have under the first share of its nodes along a line, and twice under the
@@ -45,6 +47,8 @@ class Lumped(Scheme):
         system = problem.system
         mesh = lumped_mesh(problem)
         settings = with_scaled_step(problem)
+        if is_a_noisy_large_dish(problem) and not (settings.tolerance or settings.size or problem.has_fixed_elements):
+            settings = settings.model_copy(update={"tolerance": _TOLERANCE_OF_MANY_WAVES})
         if adapts(problem):
             return AdaptiveSolver(LumpedFitting(system, mesh, problem.start, settings, problem.coarseness))
         graph = graph_for(system, mesh)

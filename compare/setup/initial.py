@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from ...model.states.grain import grain_field, largest_grain
 from ...model.system.system import Equation
 from .assembly import default_first_mean, mean_of
 from .region import Region
+
+# The square or the cube of a larger value would overflow.
+_LARGEST = 1e100
 
 
 def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start:
@@ -98,8 +102,11 @@ class _Field:
         return Start(lambda points: (self(points),), float(self._given))
 
     def __call__(self, points: Array) -> Array:
-        values = self._evaluate(list(points.T), lambda p, m: self._mode(p, m, points)) * np.ones(len(points))
-        bad = ~(np.abs(values) < 1e100)
+        values = np.empty(len(points))
+        values[:] = self._evaluate(list(points.T), lambda p, m: self._mode(p, m, points))
+        if values.min(initial=0) >= (0 if self._is_density else -_LARGEST) and values.max(initial=0) < _LARGEST:
+            return values
+        bad = ~(np.abs(values) < _LARGEST)
         if self._is_density:
             bad |= values < -1e-12 * np.abs(values[~bad]).max(initial=0)
         if bad.any():
@@ -119,10 +126,11 @@ class _Field:
     def _evaluate(self, coordinates: list[Any], mode: Mode) -> Any:
         centre = self._section.centre if self._section else (0.0, 0.0)
         variables = self._parameters | {"y": 0.0, "z": 0.0, **dict(zip("xyz", coordinates, strict=False))}
-        x, y = np.subtract(variables["x"], centre[0]), np.subtract(variables["y"], centre[1])
-        across = np.hypot(y, variables["z"]) if self._is_ball else y
-        polar = {"r": lambda: np.hypot(x, across), "theta": lambda: np.atan2(y, x)}
-        variables |= {name: value() for name, value in polar.items() if name in self._formula.names}
+        if not {"r", "theta"}.isdisjoint(self._formula.names):
+            x, y = np.subtract(variables["x"], centre[0]), np.subtract(variables["y"], centre[1])
+            offsets = (x, y, variables["z"]) if self._is_ball else (x, y)
+            polar = {"r": lambda: np.sqrt(reduce(np.add, map(np.square, offsets))), "theta": lambda: np.atan2(y, x)}
+            variables |= {name: value() for name, value in polar.items() if name in self._formula.names}
         try:
             return self._formula(variables, mode)
         except InputError as error:

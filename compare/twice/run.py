@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
+from ...base.threads import cores
 from ...base.types import Progress, silent
 from ...model import Case
 from ...model.states.solver import Solver
-from ..parallel import Pool, count_of
+from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..runs.evolution import evolve
 from ..runs.ladder import Accuracy, from_the_start
@@ -44,7 +45,7 @@ def by_both(
     _ = problem.system, problem.gauges  # Bad input is refused before a helper starts.
     probe = Probe(problem)
     readings = Readings(probe)
-    with Pool(min(count_of(None), 2)) as pool:
+    with Pool(min(cores(), 2)) as pool:
         task = pool.submit(second_opinion, problem, probe, accuracy, first_choice(problem).name, make_second)
         first = make_first(problem, "fem", readings, accuracy)
         progress("waiting for the second opinion", 0.99)

@@ -93,7 +93,7 @@ class PressureSolution(Solution):
     def sample(self, points: Array) -> Array:
         space, state = self._space, self._state
         cells, reference = locate_inside(space.mesh, points)
-        basis = simplex.lagrange(space.degree, reference)[0].T
+        basis = simplex.lagrange_values(space.degree, reference).T
         h, c = ((u[space.dofs[cells]] * basis).sum(axis=1) for u in (state.h, state.c))
         return np.array([_density(self._model.law, state, cells, h[:, None])[:, 0], self._attractant(c)])
 

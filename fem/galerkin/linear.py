@@ -49,9 +49,9 @@ def step_system(space: Space, chi0: float, f0: float, has_the_papers_form: bool)
         return direct()
     if factors_win(Use.PRESSURE_FORM_BY_FIELD, space.size, dimension):
         return BlockSystem(space, chi0, Factors, direct)
-    from ..linear.multigrid import VCycle, linear_embedding  # pyamg is slow to import
+    from ..linear.multigrid import Grids, VCycle  # Numba and pyamg are slow to import.
 
-    return BlockSystem(space, chi0, partial(VCycle, embedding=linear_embedding(space)), direct)
+    return BlockSystem(space, chi0, partial(VCycle, grids=Grids(space)), direct)
 
 
 def _by_place(space: Space, blocks: Blocks) -> dict[tuple[int, int], sparse.csr_array]:

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres, splu
+from scipy.sparse.linalg import splu
 
 from ...base.types import Array, Operator
+from .krylov import ConjugateResiduals
+
+# With more, keeping them apart would cost as much as a sweep.
+_DIRECTIONS_KEPT = 30
 
 Blocks = Mapping[tuple[int, int], Any]
 """Sparse matrices by row and column. Those off the diagonal may be missing."""
@@ -35,7 +39,7 @@ def factorised(matrix: Any) -> Operator:
 
 
 def by_iteration(blocks: Blocks, inverses: Sequence[Operator], units: Array, tolerance: float) -> Operator:
-    """GMRES after a sweep through the `inverses` of the diagonal blocks, which leaves only a compact remainder.
+    """A Krylov method after a sweep through the `inverses` of the diagonal blocks, which leaves a compact remainder.
 
     In their `units` the fields weigh alike.
     """
@@ -49,16 +53,9 @@ def by_iteration(blocks: Blocks, inverses: Sequence[Operator], units: Array, tol
             found[row] = inverses[row](loads[row] - sum(block @ found[k] for k, block in entries if k < row))
         return (found / units[:, None]).ravel()
 
-    def apply(vector: Array) -> Array:
+    def remainder(vector: Array) -> Array:
         values = vector.reshape(count, size) * units[:, None]
-        return sweep(np.array([sum(block @ values[k] for k, block in entries) for entries in by_row]))
+        return vector - sweep(np.array([sum(block @ values[k] for k, block in entries) for entries in by_row]))
 
-    operator = LinearOperator((count * size, count * size), apply, dtype=float)
-
-    def solve(load: Array) -> Array:
-        if not np.isfinite(swept := sweep(load)).all():
-            return unsolvable(load)
-        solution, failed = gmres(operator, swept, rtol=tolerance, restart=30, maxiter=4)
-        return unsolvable(load) if failed else solution.reshape(count, size) * units[:, None]
-
-    return solve
+    iteration = ConjugateResiduals(remainder, tolerance, _DIRECTIONS_KEPT)
+    return lambda load: iteration(sweep(load)).reshape(count, size) * units[:, None]

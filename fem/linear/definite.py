@@ -1,6 +1,6 @@
 """Solves with a symmetric matrix: sparse LDLᵀ while that is faster, multigrid beyond."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import qdldl
@@ -12,16 +12,22 @@ from ...base.types import Array, Operator
 from ..space import Space
 from .choice import Use, factors_win
 
+if TYPE_CHECKING:
+    from .multigrid import Grids
+
 _MOST_ITERATIONS = 200
+_SOLUTIONS_KEPT = 12
+# A solution is kept only if this share of its energy is new. Less would be mostly round-off.
+_NEW = 1e-10
 
 
 def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
     """Of a positive definite matrix, to about ten digits or better. Without a `space` its elements are linear."""
     if factors_win(Use.CONSTANT, matrix.shape[0], dimension):
         return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).solve
-    from .multigrid import VCycle, classical_cycle, linear_embedding  # pyamg is slow to import
+    from .multigrid import Grids, VCycle, classical_cycle  # Numba and pyamg are slow to import.
 
-    one_cycle = VCycle(matrix, linear_embedding(space)) if space else classical_cycle(matrix)
+    one_cycle = VCycle(matrix, Grids(space)) if space else classical_cycle(matrix)
     cycle = LinearOperator(matrix.shape, one_cycle, dtype=float)
 
     def solve(load: Array) -> Array:
@@ -79,33 +85,55 @@ class Factors:
 
 
 class Iteration:
-    """Conjugate gradients with multigrid, in place of `Factors`."""
+    """Conjugate gradients with multigrid, in place of `Factors`.
 
-    def __init__(self, matrix: sparse.csr_array, space: Space, tolerance: float) -> None:
-        from .multigrid import VCycle, linear_embedding  # pyamg is slow to import
+    Successive loads are much alike, so each solve begins at the best mixture of the earlier solutions (Fischer 1998).
+    """
 
-        self._matrix, self._tolerance = matrix, tolerance
-        self.roughly = VCycle(matrix, linear_embedding(space))
+    def __init__(self, matrix: sparse.csr_array, grids: "Grids", tolerance: float) -> None:
+        from .multigrid import VCycle  # Numba and pyamg are slow to import.
+
+        self._tolerance = tolerance
+        self.roughly = VCycle(matrix, grids)
+        self._solutions, self._images = np.empty((2, _SOLUTIONS_KEPT, matrix.shape[0]))
+        """They are orthonormal in the matrix's own product."""
+        self._count = 0
 
     def update(self, matrix: sparse.csr_array) -> None:
-        self._matrix = matrix
         self.roughly.update(matrix)
+        self._count = 0
 
     def __call__(self, load: Array) -> Array:
         """The residual is measured through the cycle, so that small cells count as much as large ones."""
-        solution = np.zeros_like(load)
-        residual = load.copy()
-        direction = preconditioned = self.roughly(residual)
+        cycle = self.roughly
+        load = load[cycle.ordering.order]
+        shares = self._solutions[: self._count] @ load
+        guess = shares @ self._solutions[: self._count]
+        first_residual = load - shares @ self._images[: self._count]
+        solution, residual = guess.copy(), first_residual.copy()
+        direction = preconditioned = cycle.in_order(residual)
         product = residual @ preconditioned
-        first = np.abs(preconditioned).max()
-        for _ in range(_MOST_ITERATIONS):
-            if not np.abs(preconditioned).max() > self._tolerance * first:
-                return solution + preconditioned
-            image = self._matrix @ direction
+        allowed = self._tolerance * np.abs(guess + preconditioned).max()
+        for iteration in range(_MOST_ITERATIONS):
+            if not np.abs(preconditioned).max() > allowed:
+                if iteration:
+                    self._keep(solution, load - residual)
+                return (solution + preconditioned)[cycle.ordering.ranks]
+            image = cycle.times(direction)
             share = product / (direction @ image)
             solution += share * direction
             residual -= share * image
-            preconditioned = self.roughly(residual)
+            preconditioned = cycle.in_order(residual)
             product, earlier = residual @ preconditioned, product
             direction = preconditioned + product / earlier * direction
         return np.full_like(load, np.nan)
+
+    def _keep(self, solution: Array, image: Array) -> None:
+        self._count %= _SOLUTIONS_KEPT
+        whole = solution @ image
+        shares = self._solutions[: self._count] @ image
+        solution = solution - shares @ self._solutions[: self._count]
+        image = image - shares @ self._images[: self._count]
+        if (square := solution @ image) > _NEW * whole > 0:
+            self._solutions[self._count], self._images[self._count] = solution / square**0.5, image / square**0.5
+            self._count += 1

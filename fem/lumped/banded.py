@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array, Indices, Mask, Operator
-from .compiling import compiled
+from ..compiling import compiled
 from .graph import Graph
 
 Pair = tuple[int, int]

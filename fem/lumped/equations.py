@@ -4,10 +4,12 @@
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
+from ...base.threads import even_ranges, side_by_side
 from ...base.types import Array, Operator
 from ...meshes import Mesh
 from ...model.formulas.term import Local
@@ -16,17 +18,22 @@ from ...model.system.energy import Quadrature
 from ...model.system.system import System
 from ..linear.far import far_part
 from ..stepping.rosenbrock import Rate
-from . import kernels, neighbours
+from . import neighbours
 from . import program as p
+from .block import Block
 from .graph import Graph
 from .operators import NodalOperators
-from .team import Team
 from .walls import Patch, WallNodes
 
 # Logarithms and slopes are taken no lower than at this share of a field's size.
 _THINNEST = 1e-30
 # The mobility's correction is small, so it lasts until the density has changed by this share of its peak.
 _RESHAPING = 0.05
+# A block takes a few times as long as waking a thread does, and its arrays fit the cache.
+_EDGES_IN_A_BLOCK = 100_000
+_FEWEST_SHARED = 80_000
+
+_Result = TypeVar("_Result")
 
 
 class Equations:
@@ -38,10 +45,12 @@ class Equations:
         self.size = len(graph.volumes)
         self.walls = WallNodes(system, mesh, graph)
         self.program = p.Program(system, [np.flatnonzero(held) for held in self.walls.held])
-        self.tables = tuple(self.program.tables)
-        self.team = Team(self.size, len(graph.edges.weights))
-        self._inverse_volumes = 1 / graph.volumes
-        self.blocks = {first: self._block(first, last) for first, last in self.team.blocks}
+        edges = len(graph.edges.weights)
+        count = 1 if edges < _FEWEST_SHARED else 2 * math.ceil(edges / _EDGES_IN_A_BLOCK / 2)
+        inverse_volumes = 1 / graph.volumes
+        self._blocks = [
+            Block(graph, self.program.tables, *ends, inverse_volumes) for ends in even_ranges(self.size, count)
+        ]
         self.evolving = np.flatnonzero(system.taus)
         self.is_self_contained = system.taus.all() and not (self.walls.values or system.derived)
         """Whether the terms at a node need no more than the state there, as a stage leaves it."""
@@ -58,9 +67,9 @@ class Equations:
         self.stage_nodals = nodals[1:]
         self._shaped_to = np.zeros((len(system.equations), self.size))
 
-    def _block(self, first: int, last: int) -> kernels.Block:
-        strips, edges = self.graph.part(first, last)
-        return first, last, strips, self.volumes, self._inverse_volumes, tuple(edges)
+    def by_blocks(self, work: Callable[[Block], _Result]) -> list[_Result]:
+        """Threads share the blocks."""
+        return side_by_side(work, self._blocks)
 
     def shape_to(self, state: Array) -> bool:
         """Fits the mobilities to the curvature of this state, unless they fit well enough. True if any changed."""
@@ -115,20 +124,21 @@ class Equations:
 
     def fill(self, state: Array, t: float, nodal: Array, fields: Sequence[int], derived: Derived | None = None) -> None:
         self.derived = self.derived_at(state, t, fields) if derived is None else derived
-        self.team.each(lambda first, last: self.evaluate_terms(first, last, state, t, nodal, fields))
+        self.by_blocks(lambda block: self.evaluate_terms(block, state, t, nodal, fields))
         self.look_around(state, t, nodal, fields)
 
     def evaluate_terms(
-        self, first: int, last: int, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None
+        self, block: Block, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None
     ) -> None:
         """The rows that depend on one node alone."""
+        first, last = block.first, block.last
         local = None
         own = nodal[:, first:last]
         for field in self._all if fields is None else fields:
             rows, law = self._rows[field], self.program.laws[field]
             if law or rows[p.LOG]:
                 floor = _THINNEST * self.system.units[field] if rows[p.LOG] else 0.0
-                density = neighbours.at_least(state[field, first:last], floor)
+                density = state[field, first:last].clip(floor, np.inf)
                 if law:
                     own[rows[p.PRESSURE]] = law.pressure(density)
                 if law and rows[p.OWN_DIFFUSIVITY]:
@@ -152,7 +162,7 @@ class Equations:
         for field in fields if len(self.graph.edges.obtuse) else ():
             if row := self._rows[field][p.LOWEST_NEARBY]:
                 arguments = self.graph.starts, self.graph.neighbours, state[field], nodal[row]
-                self.team.each(lambda first, last, own=arguments: neighbours.lowest_nearby(first, last, *own))
+                self.by_blocks(lambda block, own=arguments: neighbours.lowest_nearby(block.first, block.last, *own))
 
     def rate(self, state: Array, t: float = 0.0) -> Rate:
         """It first completes the state."""
@@ -165,10 +175,8 @@ class Equations:
         values = np.zeros_like(state)
         gains = np.zeros(len(state))
 
-        def of_a_block(first: int, last: int) -> list[float]:
-            return [kernels.rate_of(self.blocks[first], self.tables, k, state, rows, values[k]) for k in fields]
-
-        gains[fields] = np.sum(self.team.each(of_a_block), axis=0)
+        by_block = self.by_blocks(lambda block: [block.rate_of(field, state, rows, values[field]) for field in fields])
+        gains[fields] = np.sum(by_block, axis=0)
         return Rate(values, gains)
 
     def uphill(self, field: int, state: Array) -> Array | None:

@@ -4,6 +4,7 @@ With s stages it is stable for rates up to 0.65 s²/Δt, so its cost grows only 
 """
 
 import math
+import operator
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...base.types import Array
 from ..stepping.rosenbrock import Rate, Step
 from . import kernels
+from .block import Block
 from .equations import Equations
 
 # The rates may grow by this factor during a step.
@@ -36,23 +38,29 @@ class ChebyshevStep:
         old = state + (first_weight * dt) * rate.values
         nodal, next_nodal = equations.stage_nodals
         self._work.fill(0)
-        # What the totals gain goes through the same stages. It is linear, so each block keeps its own part.
-        gains = {first: np.zeros((3, len(state))) for first in equations.blocks}
-        gains[0][:2] = rate.gains, first_weight * dt * rate.gains
+        fields = equations.evolving.tolist()
+        # What the totals gain goes through the same stages. These are so few numbers that NumPy would be slower.
+        first_gains = rate.gains[fields].tolist()
+        gained, gained_before = [first_weight * dt * gain for gain in first_gains], [0.0] * len(fields)
 
-        def stage(first: int, last: int) -> None:
+        def stage(block: Block) -> list[float]:
             states = state, rate.values, old, older
-            block = equations.blocks[first]
-            fields = equations.evolving
-            kernels.chebyshev_stage(block, equations.tables, fields, weights, states, nodal, self._work, gains[first])
-            if equations.is_self_contained:  # while the block is in the cache
-                equations.evaluate_terms(first, last, older, stage_time, next_nodal)
+            gains = []
+            for field in fields:
+                gains.append(block.rate_of(field, old, nodal, self._work))
+                kernels.chebyshev_stage(block.first, block.last, field, weights, states, self._work)
+            if equations.is_self_contained:  # The block is still in the cache.
+                equations.evaluate_terms(block, older, stage_time, next_nodal)
+            return gains
 
         equations.prepare(old, t + first_weight * dt, nodal)
         for of_old, of_older, of_rate, of_first_rate, progress in later_weights:
             weights = of_old, of_older, of_rate * dt, of_first_rate * dt
             stage_time = t + progress * dt
-            equations.team.each(stage)
+            parts = zip(
+                gained, gained_before, map(sum, zip(*equations.by_blocks(stage), strict=True)), first_gains, strict=True
+            )
+            gained, gained_before = [sum(map(operator.mul, weights, own)) for own in parts], gained
             if equations.is_self_contained:
                 equations.look_around(older, stage_time, next_nodal)
             else:
@@ -60,7 +68,9 @@ class ChebyshevStep:
             older, old, nodal, next_nodal = old, older, next_nodal, nodal
         new_rate = equations.rate(old, t + dt)
         errors = 0.8 * (state - old) + (0.4 * dt) * (rate.values + new_rate.values)
-        return Step(old, new_rate, errors, np.sum([own[1] for own in gains.values()], axis=0))
+        of_all_fields = np.zeros(len(state))
+        of_all_fields[fields] = gained
+        return Step(old, new_rate, errors, of_all_fields)
 
 
 @lru_cache(maxsize=256)

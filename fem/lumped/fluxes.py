@@ -7,7 +7,7 @@ the edge, such as χ (c_j − c_i). The drop is their sum.
 
 import math
 
-from .compiling import inlined
+from ..compiling import inlined
 
 # The mobility is at most this many times the density of the node that the flux leaves. A true edge recedes in a
 # finite time and a node empties only exponentially, so a larger factor is more accurate there, but stiffer.

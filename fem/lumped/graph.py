@@ -54,8 +54,8 @@ class Graph:
     neighbours: Indices
     """Those of node i are `neighbours[starts[i]:starts[i + 1]]`."""
 
-    def part(self, first: int, last: int) -> tuple[Indices, Edges]:
-        """The edges at these nodes, as rows (edge, count, scattered) into the `Edges`.
+    def part(self, first: int, last: int) -> tuple[Indices, Edges, bool]:
+        """The edges at these nodes, as strips (edge, count) of the `Edges`, and whether those are scattered.
 
         Along a strip that is not scattered both ends count up by one, so a loop over it reads memory in order; and each
         end is among these nodes throughout, or never. An irregular mesh has no such strips.
@@ -66,14 +66,14 @@ class Graph:
         follows = (np.diff(i[edges]) == 1) & (np.diff(j[edges]) == 1) & (np.diff(owners[edges]) == 0)
         heads = np.flatnonzero(np.append(True, ~follows | (np.diff(edges) != 1) | (edges[1:] % LONGEST_STRIP == 0)))
         if len(edges) >= _SHORTEST_STRIPS * len(heads):
-            return _strips(edges[heads], np.diff(heads, append=len(edges)), False), self.edges
+            return _strips(edges[heads], np.diff(heads, append=len(edges))), self.edges, False
         heads = np.arange(0, len(edges), LONGEST_STRIP)
         own = Edges(*(values[edges] if len(values) else values for values in self.edges))
-        return _strips(heads, np.diff(heads, append=len(edges)), True), own
+        return _strips(heads, np.diff(heads, append=len(edges))), own, True
 
 
-def _strips(heads: Indices, counts: Indices, scattered: bool) -> Indices:
-    return np.column_stack([heads, counts, np.full_like(heads, scattered)]).astype(np.uint64)
+def _strips(heads: Indices, counts: Indices) -> Indices:
+    return np.column_stack([heads, counts]).astype(np.uint64)
 
 
 def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
@@ -89,7 +89,7 @@ def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
     vertices, nodes = np.unique(mesh.wrapped(mesh.points), return_inverse=True)
     cells = nodes[mesh.cells] if mesh.period else mesh.cells
     size = len(vertices)
-    keys, edge = np.unique(_edge_keys(cells, size), return_inverse=True)
+    keys, edge = simplex.unique_keys(_edge_keys(cells, size))
     edge = edge.reshape(local.shape)
     weights, obtuse = (np.bincount(edge.ravel(), part.ravel()) for part in (local, np.maximum(-local, 0)))
     weights = np.maximum(np.where(np.abs(weights) < _RIGHT_ANGLE * obtuse, 0, weights), -obtuse)

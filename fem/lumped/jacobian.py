@@ -13,11 +13,12 @@ from ...model.formulas.expression import GRADIENTS
 from ...model.formulas.term import LENIENT, Local
 from ...model.system.fluxes import flux_of
 from ...model.system.uniform import local_source
-from . import kernels
 from . import program as p
 from .banded import Pair
 from .equations import Equations
 from .graph import Graph
+from .inflow import Variant
+from .slopes import slopes_kernel
 
 # A pressure's slope is taken no lower than at this share of its field's size.
 _THINNEST = 1e-12
@@ -78,7 +79,12 @@ class Jacobian:
             if name in term.names and row != rows[p.SOURCE]:
                 slopes[row] = term.by(name)(self._at_the_nodes())
         arrays = self._state, equations.nodal, slopes
-        return kernels.linearise(tuple(equations.graph.edges), equations.volumes, equations.tables, field, arrays, out)
+        edges = equations.graph.edges
+        reach = np.zeros(equations.size)
+        slopes_kernel(Variant.of(rows, edges, True))(
+            tuple(edges), equations.program.tables[:3], field, arrays, reach, out
+        )
+        return float((reach / equations.volumes).max())
 
     def _is_plain(self, field: int) -> bool:
         """Whether it at most diffuses, at a constant rate."""

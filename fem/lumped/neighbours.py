@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ...base.types import Array, Indices
-from ...model.states import aggregates
-from .compiling import compiled
+from ..compiling import compiled
 from .graph import Edges
 
 _LARGEST_CURVATURE = 0.05
@@ -70,15 +69,6 @@ def log_curvatures(edges: Edges, logs: Array, out: Array) -> None:
 
 
 @compiled
-def at_least(values: Array, floor: float) -> Array:
-    """Faster than np.maximum, which looks out for NaN."""
-    out = np.empty_like(values)
-    for i in range(len(values)):
-        out[i] = max(values[i], floor)
-    return out
-
-
-@compiled
 def gradient_squared(edges: Edges, u: Array) -> float:
     total, first, second, weights = 0.0, edges.first, edges.second, edges.weights
     for edge in range(len(weights)):
@@ -125,21 +115,3 @@ def redistribute_uphill(
                 payer = np.int64(neighbours[link]) if c[neighbours[link]] > c[payer] else payer
             debt, rho[i] = rho[i] * volumes[i], 0.0
             rho[payer] += debt / volumes[payer]
-
-
-@compiled
-def tops(starts: Indices, neighbours: Indices, rho: Array, floor: float) -> Indices:
-    """The nodes above `floor` that have no higher neighbour."""
-    found = np.empty(len(rho), np.int64)
-    count = 0
-    for i in range(len(rho)):
-        link = np.int64(starts[i])
-        end = np.int64(starts[i + 1])
-        while rho[i] > floor and link < end and rho[neighbours[link]] <= rho[i]:
-            link += 1
-        if link == end:
-            found[count], count = i, count + 1
-    return found[:count]
-
-
-stand_apart = compiled(aggregates.stand_apart)

@@ -66,22 +66,30 @@ class Sizer:
         dimension = self._dimension
         peaks = state.max(axis=1).tolist()
         collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
-        fineness = _OF_A_PEAK[dimension] * self._coarseness
         k = self._system.theory.finest_wave(float(volumes @ state[0] ** 2 / volumes.sum()), self.extent)
-        lengths = self._lengths(nodes, volumes, state, k, logs, forcings)
-        if guards.is_a_large_dish(k, self.extent) and not collapses:
-            # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
-            lengths = np.maximum(
-                lengths, np.minimum(lengths * np.minimum(_LENIENCE * k * lengths, _MOST_LENIENCE), _ORDINARY / k)
-            )
+        sizes = np.full(len(volumes), np.inf)
+        fineness = 0.0
+        # Traces may fill the whole domain, and must not use up the nodes that the peaks can afford.
+        for lengths in self._lengths(nodes, volumes, state, k, logs, forcings):
+            if guards.is_a_large_dish(k, self.extent) and not collapses:
+                # The base of a large dish is made for ordinary aggregates, and is far quicker while it stays regular.
+                lenient = lengths * np.minimum(_LENIENCE * k * lengths, _MOST_LENIENCE)
+                lengths = np.maximum(lengths, np.minimum(lenient, _ORDINARY / k))
+            own = self._affordable_fineness(volumes, lengths)
+            sizes, fineness = np.minimum(sizes, own * lengths), max(fineness, own)
+        sizes = np.maximum(sizes, SHORTEST * self.extent)
+        if sizes.min() > nodes.spacings.max():
+            return sizes
+        return nodes.graded(sizes, min(3 * fineness, _GRADING * self._coarseness * max(dimension - 1, 0.5), _STEEPEST))
+
+    def _affordable_fineness(self, volumes: Array, lengths: Array) -> float:
+        dimension = self._dimension
+        fineness = _OF_A_PEAK[dimension] * self._coarseness
         affordable = _AFFORDABLE[dimension] / self._coarseness**dimension
         coarsest = _COARSEST[dimension] * self._coarseness
         while fineness < coarsest and self.added_nodes(volumes, fineness * lengths) > affordable:
             fineness *= _LOOSENING
-        sizes = np.maximum(fineness * lengths, SHORTEST * self.extent)
-        if sizes.min() > nodes.spacings.max():
-            return sizes
-        return nodes.graded(sizes, min(3 * fineness, _GRADING * self._coarseness * max(dimension - 1, 0.5), _STEEPEST))
+        return fineness
 
     def added_nodes(self, volumes: Array, sizes: Array) -> float:
         crowding = np.maximum(sizes**-self._dimension - self._base_size**-self._dimension, 0)
@@ -89,9 +97,11 @@ class Sizer:
 
     def _lengths(
         self, nodes: Nodes, volumes: Array, state: Array, k: float, logs: Array, forcings: list[Array]
-    ) -> Array:
-        """The width of the Gaussian that is as curved. A density counts through the potential of its flux, which
-        has no kink at a vacuum's edge."""
+    ) -> list[Array]:
+        """The width of the Gaussian that is as curved: for the fields, and then for the traces if there are any.
+
+        A density counts through the potential of its flux, which has no kink at a vacuum's edge.
+        """
         system = self._system
         bends = np.zeros(len(volumes))
         widths = [2 / k if k else self.extent]
@@ -110,12 +120,12 @@ class Sizer:
                 bends = np.maximum(
                     bends, nodes.curvature(values) / (_OF_A_SIGNAL * (np.ptp(values) + self._unfelt[field]))
                 )
-        for values in logs:
-            bends = np.maximum(bends, (nodes.gradient(values) ** 2).sum(axis=0) / _FOLDS_OF_A_TRACE**2)
         for values in filter(np.ptp, forcings):
             widths.append(_width(volumes, np.abs(values - np.median(values)), self._dimension))
             bends = np.maximum(bends, nodes.curvature(values) / (_OF_A_SIGNAL * np.ptp(values)))
-        return np.maximum((bends + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK)
+        of_traces = [(nodes.gradient(values) ** 2).sum(axis=0) / _FOLDS_OF_A_TRACE**2 for values in logs]
+        both = [bends, np.max(of_traces, axis=0)] if of_traces else [bends]
+        return [np.maximum((own + (100 * self.extent) ** -2) ** -0.5, min(widths) / _STEP_OVER_PEAK) for own in both]
 
 
 def _unfelt_ranges(system: System) -> Array:

@@ -17,7 +17,7 @@ from ...model.system.system import System
 from ...model.system.uniform import source_of
 from .. import guards
 from ..convolution import COARSER, relative_gap
-from . import neighbours
+from ..summits import summits
 from .graph import Graph
 from .operators import NodalOperators, OnNodes, gradient_matrix
 
@@ -80,8 +80,7 @@ class NodalSolution(Solution):
         mean = float(graph.volumes @ density / graph.volumes.sum())
         corner = graph.points.min(axis=0) if self._mesh.period else 0.0
         relief = aggregates.Relief(density, graph.starts, graph.neighbours, self._mesh.period, corner)
-        tops = neighbours.tops(relief.starts, relief.neighbours, density, mean)
-        return relief, aggregates.among(relief, tops, mean, float(density.min()), neighbours.stand_apart)
+        return relief, summits(relief, mean, float(density.min()))
 
     def trouble(self) -> str | None:
         """Under terms that cannot collapse, a peak of a few nodes is only inaccurate, and the run gets a note."""

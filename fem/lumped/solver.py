@@ -28,6 +28,7 @@ from .jacobian import Jacobian, Stiffness, laplacian_bound
 from .linear import cost_in_stages
 from .masses import kept_under, make_positive
 from .solution import NodalSolution
+from .stiffness import KeptStiffness
 
 TOLERANCE = 1e-4
 """Steps of this accuracy err about as much as a default mesh does."""
@@ -102,6 +103,7 @@ class LumpedSolver(Integrator[Plan]):
         self._explicit = ChebyshevStep(equations)
         self._implicit = ImplicitStep(equations)
         self._laplacian_bound = laplacian_bound(graph)
+        self._kept_stiffness = KeptStiffness(self._stiffness, not self._settings.dt)
         self._traces = Traces(self.system, graph.points.T)
         with np.errstate(all="ignore"):
             equations.shape_to(state)
@@ -130,7 +132,10 @@ class LumpedSolver(Integrator[Plan]):
     def _prepare(self) -> None:
         if self._equations.shape_to(self._now.state):
             self._now = replace(self._now, rate=self._equations.rate(self._now.state, self.t))
-        stiffness = self._stiffness()
+        self._take_the_stiffness()
+
+    def _take_the_stiffness(self) -> None:
+        stiffness = self._kept_stiffness()
         self._fastest_rate = stiffness.fastest_rate
         self._allowed = self._allowed_errors(stiffness)
 
@@ -139,6 +144,15 @@ class LumpedSolver(Integrator[Plan]):
 
     def _retreat(self, plan: Plan) -> None:
         self._control.retreat(plan)
+        self._doubt_the_stiffness()
+
+    def _doubt_the_stiffness(self) -> None:
+        """A step may have failed because its bound was out of date."""
+        is_fresh = self._kept_stiffness.is_fresh
+        self._kept_stiffness.forget()
+        if not is_fresh:
+            self._equations.prepare(self._now.state, self.t, self._equations.nodal)
+            self._take_the_stiffness()
 
     def _local(self, state: Array, t: float) -> Local:
         equations = self._equations
@@ -178,6 +192,7 @@ class LumpedSolver(Integrator[Plan]):
             error = max(error, self._relative(excursions * self._is_to_blame))
         if error > 1 and not self._settings.dt:
             self._stall.cause = TOO_LARGE_AN_ERROR
+            self._doubt_the_stiffness()
             return self._control.judge(plan, error)
         point = self._end_of(step, excursions, t)
         if self._has_W_risen(self._equations.volume, point.W):

@@ -8,8 +8,11 @@ from ..stepping.landing import share_of
 
 # New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
-# A step with the whole Jacobian costs this many split ones; or the second, up to the third number of unknowns.
-_COST, _COST_IF_FEW, _FEW = 6, 2.5, 1500
+# A step with the whole Jacobian costs this many split ones.
+_COST = 4
+# Up to this many unknowns the calls from Python count for more, so it costs fewer.
+_FEW = 1500
+_COST_IF_FEW = 2.5
 # The other kind is tried after this many steps, and after each failure after twice as many; if the second
 # number of its own steps are still to come.
 _FIRST_PATIENCE, _FEWEST_LEFT = 16, 3

@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from ...base.threads import side_by_side
 from ...base.types import Array, Operator
 from ...model.formulas.expression import INTEGRALS, Call
 from ...model.formulas.term import Local
@@ -18,7 +19,7 @@ from ...model.system.derived import Derived, Operators, derive
 from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..linear.far import far_part
-from ..space import Space
+from ..space import ALL_CELLS, Space
 from ..stepping.rosenbrock import Rate
 from .convolution import OnQuadraturePoints
 from .walls import Walls
@@ -27,15 +28,18 @@ from .walls import Walls
 class AtPoints:
     """A state at the quadrature points. Gradients are along the reference cell's axes."""
 
-    def __init__(self, equations: "Equations", state: Array, t: float, wanted: Sequence[Call], known: Derived) -> None:
-        """Of the derived values that are `wanted`, some may be `known`."""
+    def __init__(
+        self, equations: "Equations", state: Array, t: float, wanted: Sequence[Call], known: Derived, cells: slice
+    ) -> None:
+        """Of the derived values that are `wanted`, some may be `known`. Integrals need all the `cells`."""
+        self.cells = cells
         self._equations = equations
         self._space = equations.space
         self.state = state
         self.t = t
         self._wanted = wanted
         self._known = known
-        self._on_cells = state.take(self._space.dofs, axis=1)
+        self._on_cells = state.take(self._space.dofs[cells], axis=1)
         self._gradients: dict[int, Array] = {}
 
     @cached_property
@@ -46,11 +50,11 @@ class AtPoints:
     def local(self) -> Local:
         system, space = self._equations.system, self._space
         is_placed = not system.named.isdisjoint("xyz")
-        local = system.local(self.values, space.coordinates if is_placed else [np.zeros(1)], self.t)
+        local = system.local(self.values, space.coordinates[:, self.cells] if is_placed else [np.zeros(1)], self.t)
         if not self._wanted:
             return local
         operators = Operators(
-            lambda field: np.einsum("dxcq,dcq->xcq", self._equations.inverse_jacobian, self.gradient(field)),
+            lambda field: self.along_the_axes(self.gradient(field)),
             lambda values: space.integral(values) / space.volume,
             lambda field, values: self._equations.convolutions[field](values),
         )
@@ -64,9 +68,13 @@ class AtPoints:
             self._gradients[field] = self._on_cells[field] @ self._space.tables.gradients
         return self._gradients[field]
 
+    def along_the_axes(self, gradient: Array) -> Array:
+        """Turns a gradient along the reference cell's axes into one along the domain's."""
+        return np.einsum("dxcq,dcq->xcq", self._equations.inverse_jacobian[:, :, self.cells], gradient)
+
     def summed(self, drive: Drive) -> Array | None:
         """Written as a gradient along the reference cell's axes."""
-        parts = [self._space.jacobian[axis] * part for axis, part in drive.carried.items()]
+        parts = [self._space.jacobian[axis][:, self.cells] * part for axis, part in drive.carried.items()]
         return drive.summed(self.gradient, reduce(np.add, parts) if parts else None)
 
 
@@ -115,11 +123,16 @@ class Equations:
         return bool(self.system.derived_for(self.at_equilibrium))
 
     def at_points(
-        self, state: Array, t: float, fields: Iterable[int] | None = None, known: Derived | None = None
+        self,
+        state: Array,
+        t: float,
+        fields: Iterable[int] | None = None,
+        known: Derived | None = None,
+        cells: slice = ALL_CELLS,
     ) -> AtPoints:
         """For the terms of these fields."""
         wanted = self.system.derived and self.system.derived_for(self.fields if fields is None else fields)
-        return AtPoints(self, state, t, wanted, known or {})
+        return AtPoints(self, state, t, wanted, known or {}, cells)
 
     def far_part(self, state: Array, t: float, fields: Sequence[int]) -> Operator:
         """What the Jacobian of these fields lacks: the change of their residual through the integrals."""
@@ -148,14 +161,25 @@ class Equations:
         self, state: Array, t: float, fields: Sequence[int] | None = None, known: Derived | None = None
     ) -> Rate:
         fields = self.fields if fields is None else fields
-        at = self.at_points(state, t, fields, known)
-        walls = self.walls
+        space, walls = self.space, self.walls
+        by_cell = {field: np.empty(space.dofs.shape) for field in fields if self._needs_quadrature(field)}
+
+        def in_some_cells(cells: slice) -> tuple[list[float], Derived]:
+            at = self.at_points(state, t, fields, known, cells)
+            made = [self._by_quadrature(field, at, own[cells]) for field, own in by_cell.items()]
+            return made, at.derived("mean")
+
+        parts = side_by_side(in_some_cells, self._parts)
+        means = parts[0][1]
         loads = np.zeros_like(state)
         gains = np.zeros(len(state))
+        for number, (field, own) in enumerate(by_cell.items()):
+            loads[field] = space.gather(own)
+            gains[field] = sum(made[number] for made, _ in parts)
         for field in fields:
-            loads[field], gains[field] = self._inside(field, at)
+            gains[field] += self._add_linear_terms(field, state, loads[field])
         for influx in (each for each in walls.influxes if each.field in fields):
-            load = walls.load(influx, influx.term({**walls.local(influx, state, t), **at.derived("mean")}))
+            load = walls.load(influx, influx.term({**walls.local(influx, state, t), **means}))
             loads[influx.field] += load
             gains[influx.field] += load.sum()
         for field in self.floating:
@@ -167,27 +191,36 @@ class Equations:
             loads = np.where(walls.held, wanted - state, loads)
         return Rate(loads, gains * self.inverse_taus)
 
-    def _inside(self, field: int, at: AtPoints) -> tuple[Array, float]:
-        space = self.space
-        flux = self.fluxes[field]
+    @cached_property
+    def _parts(self) -> list[slice]:
+        needs_all_cells = any(each.function in INTEGRALS for each in self.system.derived)
+        return [ALL_CELLS] if needs_all_cells else self.space.parts
+
+    def _needs_quadrature(self, field: int) -> bool:
+        return not (self.fluxes[field].is_plain and self.has_a_linear_reaction(field))
+
+    def _by_quadrature(self, field: int, at: AtPoints, out: Array) -> float:
+        """Puts each cell's share of the terms that are not linear into `out`, and gives the reaction's integral."""
         equation = self.system.equations[field]
-        load = np.zeros(space.size)
-        gain = 0.0
         made = None
         if equation.reaction and not self.has_a_linear_reaction(field):
             made = equation.reaction(at.local) - equation.tau * equation.level_rate
-            gain = space.integral(made)
-        elif equation.reaction:
-            linear = self.system.reactions.matrix[field] @ at.state + self.system.reactions.offset[field]
-            load = space.mass_times(linear)
-            gain = float(space.node_weights @ linear)
-        if not flux.is_plain:
-            return load + space.weak_form(-self._against_the_flux(field, at), made), gain
-        if flux.constant:
+        against = None if self.fluxes[field].is_plain else self._against_the_flux(field, at)
+        out[:] = self.space.cell_loads(against, made, at.cells)
+        return 0.0 if made is None else float(np.vdot(self.space.weights[at.cells], made))
+
+    def _add_linear_terms(self, field: int, state: Array, load: Array) -> float:
+        """Adds a plain diffusion and a linear reaction to the load, and gives the integral of that reaction."""
+        space, flux = self.space, self.fluxes[field]
+        if flux.is_plain and flux.constant:
             # Less its smallest value, neither a large mean nor a peak leaves round-off where the field is faint.
-            own = at.state[field]
-            load = load - flux.constant * space.stiffness_times(own - own[np.abs(own).argmin()])
-        return load if made is None else load + space.load(made), gain
+            own = state[field]
+            load -= flux.constant * space.stiffness_times(own - own[np.abs(own).argmin()])
+        if not (self.system.equations[field].reaction and self.has_a_linear_reaction(field)):
+            return 0.0
+        linear = self.system.reactions.matrix[field] @ state + self.system.reactions.offset[field]
+        load += space.mass_times(linear)
+        return float(space.node_weights @ linear)
 
     def has_a_linear_reaction(self, field: int) -> bool:
         """It is then taken of the polynomials as they are. Any other sees no negative density."""
@@ -199,5 +232,4 @@ class Equations:
 
     def flux(self, field: int, at: AtPoints) -> Array:
         """(coordinate, cell, point)"""
-        against = self._against_the_flux(field, at)
-        return -np.einsum("dxcq,dcq->xcq", self.inverse_jacobian, against)
+        return -at.along_the_axes(self._against_the_flux(field, at))

@@ -17,7 +17,7 @@ from ...model.system.traces import Traces
 from ..adapt.solver import Fitting
 from ..space import Space
 from . import start as starts
-from .roughness import roughness, roughness_of_the_forcing
+from .roughness import is_late, roughness, roughness_of_the_forcing
 from .sizes import EARLY, SHORTEST, SURELY_CUT, SURELY_KEPT, Sizes, slowest_diffusion
 from .solver import Accuracy, SmoothSolver
 from .transfer import carried, with_totals
@@ -30,6 +30,8 @@ _KEPT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
 # A cell is idle if it could be this many times as long. A mesh is made anew once the second share have become so.
 _IDLE, _TOO_MANY = 1.42, 0.4
 _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
+# A step rings into cells that are up to this many times as long as its own, by dimension.
+_RINGS_INTO = {1: 1.0, 2: 1.0, 3: 1.6}
 # A field that stays this rough at the start has a step.
 _STEP = 0.05
 # Roughness is no longer left to die by itself once a density's peak has risen by this factor.
@@ -57,6 +59,7 @@ class SmoothFitting(Fitting):
         self.base = self.root = base
         self._fluxes = [flux_of(system, field, base.dimension) for field in range(len(system.equations))]
         self._allowed = accuracy.of_a_cell
+        self._was_late = False
         self._unresolved = 0.0
         """The longest edge of the cells in which the start is rough."""
         self.smooth_from = 0.0
@@ -144,6 +147,8 @@ class SmoothFitting(Fitting):
         shares = rough / self._allowed
         shortest = self._shortest_for_now(shares)
         idle = float(np.mean(sizes.wished(shares) > _IDLE * sizes.lengths))
+        if self._was_late != (late := is_late(self._system, solver.t)):  # A stricter measure shows no trend.
+            self._was_late, self._first_seen = late, None
         first_rough, first_idle = self._first_seen = self._first_seen or (rough, idle)
         is_outgrown = ((shares > 1) & (sizes.lengths > SURELY_KEPT * shortest)).any()
         is_wasteful = idle - first_idle > _TOO_MANY * (1 - first_idle)
@@ -160,7 +165,7 @@ class SmoothFitting(Fitting):
         is_early_at_a_wall = bool(system.walls) and solver.t < EARLY * system.duration
         if (solver.state.max(axis=1) > (_RISEN_AT_A_WALL if is_early_at_a_wall else _RISEN) * self._first_peaks).any():
             return 0.0
-        shortest = self._unresolved if solver.t < self.smooth_from else 0.0
+        shortest = _RINGS_INTO[self.base.dimension] * self._unresolved if solver.t < self.smooth_from else 0.0
         if is_early_at_a_wall and shares.max() > 1:
             diffusion = slowest_diffusion(system, system.taus > 0)
             return max(

@@ -1,6 +1,7 @@
 """Solves with τ a M − J, for the mass matrix M. Factors keep their ordering for as long as the mesh stays."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +15,17 @@ from ..linear.far import Corrected
 from .equations import Equations
 from .jacobian import Jacobian, Pair
 
+if TYPE_CHECKING:
+    from ..linear.multigrid import Grids
+
 # The solution is a change of the state, so its error counts against a small thing.
-_TOLERANCE, _TOLERANCE_IF_WHOLE = 1e-4, 1e-3
+TOLERANCE = 1e-4
 _TOLERANCE_OF_THE_FAR_PART = 1e-5
 
 
 class LinearSystem:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, tolerance: float = TOLERANCE) -> None:
+        self._tolerance = tolerance
         self._equations, self._space = equations, equations.space
         self._inverses: dict[int, tuple[Array, Any]] = {}
         self._matrices: dict[Pair, sparse.csr_array] = {}
@@ -40,7 +45,7 @@ class LinearSystem:
         sizes = equations.system.sizes_of(state)
         self._factorise(jacobian, a, sizes, split)
         self.far = equations.far_part(state, t, order) if is_whole and equations.system.couples_far(order) else None
-        tolerance = _TOLERANCE_IF_WHOLE if split else _TOLERANCE_OF_THE_FAR_PART
+        tolerance = self._tolerance if split else _TOLERANCE_OF_THE_FAR_PART
         self._corrected = self.far and Corrected(self._solve_locally, self.far, sizes[:, None], tolerance)
         return jacobian
 
@@ -77,7 +82,7 @@ class LinearSystem:
                 for field in order
             ]
             cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
-            self._solve = by_iteration(blocks, cycles, sizes[order], _TOLERANCE_IF_WHOLE)
+            self._solve = by_iteration(blocks, cycles, sizes[order], self._tolerance)
 
     @property
     def _is_iterated(self) -> bool:
@@ -101,10 +106,18 @@ class LinearSystem:
             entries = np.where(is_kept | ((rows == columns) & (pair[0] == pair[1])), entries, 0.0)
         return entries
 
+    @cached_property
+    def _grids(self) -> "Grids":
+        from ..linear.multigrid import Grids  # Numba and pyamg are slow to import.
+
+        return Grids(self._space)
+
     def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
         known, inverse = self._inverses.get(field, (None, None))
         if inverse is None:
-            inverse = Factors(matrix, is_definite=True) if self.is_exact else Iteration(matrix, self._space, _TOLERANCE)
+            inverse = (
+                Factors(matrix, is_definite=True) if self.is_exact else Iteration(matrix, self._grids, self._tolerance)
+            )
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)
         self._inverses[field] = matrix.data, inverse

@@ -49,7 +49,7 @@ def roughness(
             felt = np.abs(means[field] * pull.unchecked(local))
             allowed = _SMOOTHER * yardsticks[field] * flux.diffusivity(local)
             yardsticks[signal] = np.fmin(yardsticks[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf))
-    of_a_summit = _OF_A_LAST_SUMMIT if t > _LATE * system.duration else _OF_A_SUMMIT
+    of_a_summit = _OF_A_LAST_SUMMIT if is_late(system, t) else _OF_A_SUMMIT
     for field in np.flatnonzero([equation.is_density for equation in system.equations]):
         is_on_top = _largest(on_cells[field]) > state[field].max() - _SUMMIT * np.ptp(state[field])
         yardsticks[field, is_on_top] = np.minimum(
@@ -60,6 +60,10 @@ def roughness(
     held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)
     return errors / yardsticks * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)
+
+
+def is_late(system: System, t: float) -> bool:
+    return t > _LATE * system.duration
 
 
 def _largest(values: Array) -> Array:

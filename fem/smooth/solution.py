@@ -22,6 +22,7 @@ from ...model.system.uniform import source_of
 from ..convolution import COARSER, relative_gap
 from ..guards import spike_message
 from ..lattice import Lattice
+from ..linear.choice import Use, factors_win
 from ..space import Space
 from .convolution import OnQuadraturePoints
 from .equations import Equations
@@ -173,7 +174,7 @@ class SmoothSolution(Solution):
         space = self._space
         cells, reference = locate_inside(space.mesh, points)
         return self._cut(
-            (self.state[:, space.dofs[cells]] * simplex.lagrange(space.degree, reference)[0].T).sum(axis=2)
+            (self.state[:, space.dofs[cells]] * simplex.lagrange_values(space.degree, reference).T).sum(axis=2)
         )
 
     def gradient(self, field: int, points: Array | None = None) -> Array:
@@ -200,7 +201,11 @@ class SmoothSolution(Solution):
         relief = aggregates.Relief(heights, *space.neighbours, space.mesh.period, space.mesh.points.min(axis=0))
         # The ripples round a step are no aggregates.
         least = max(self._totals[0] / self._space.volume, np.nan_to_num(self._ceilings[0], posinf=0) / 2)
-        return relief, aggregates.summits(relief, least, float(heights.min()))
+        if factors_win(Use.SMOOTH_BY_FIELD, self._space.size, space.mesh.dimension):
+            return relief, aggregates.summits(relief, least, float(heights.min()))
+        from ..summits import summits  # Multigrid has loaded Numba.
+
+        return relief, summits(relief, least, float(heights.min()))
 
     def peak_places(self) -> Array | None:
         return self._space.nodes[tops] if len(tops := self.summits()[1]) else None
@@ -217,7 +222,7 @@ class SmoothSolution(Solution):
         wanted = space.degree * (_POINTS_FOR_WEIGHING / space.size) ** (1 / dimension)
         fine = Lattice(space.mesh, int(np.clip(wanted, space.degree, 3 * space.degree)))
         first = np.empty(fine.size)
-        first[fine.dofs] = self.state[0, space.dofs] @ simplex.lagrange(space.degree, fine.reference)[0]
+        first[fine.dofs] = self.state[0, space.dofs] @ simplex.lagrange_values(space.degree, fine.reference)
         relief, tops = self._summits_on(fine, first)
         peaks = np.zeros((len(self.state), len(tops)))
         if not (cells := fine.cells_round(tops)):

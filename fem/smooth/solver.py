@@ -1,7 +1,7 @@
 """Any system in time, by plain Galerkin elements of high degree."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..space import Space
 from ..stepping.integrator import Integrator
+from ..stepping.landing import end_of_step
 from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
 from .control import Control, Plan
@@ -40,6 +41,8 @@ _OF_A_DEFECT = 8.0
 _IF_WHOLE = 2.0
 # For this share of the time in which a start is rough, steps need be no more accurate than the cells.
 _LENIENT = 0.1
+# The first step then lasts at least this share of that time.
+_FIRST_IF_ROUGH = 0.003
 # The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
 _SETTLING_IN = 0.2
 # What is remembered of a step's error after each further one.
@@ -63,6 +66,8 @@ class SmoothSolver(Integrator[Plan]):
     rough_until = 0.0
     """The time for which the start has detail that the mesh cannot show."""
     _rough_start: Array | None = None
+    _approached = math.nan
+    """The last stop before which a step was halved. That is done once, or the stop might never be reached."""
 
     def __init__(
         self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
@@ -102,12 +107,15 @@ class SmoothSolver(Integrator[Plan]):
 
     def _take(self, space: Space, state: Array) -> None:
         self.space, self._equations = space, Equations(self.system, space)
-        self._stepper = Stepper(self._equations, not self._settings.dt)
+        self._stepper = self._new_stepper()
         self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
             self._stepper.complete(state, self.t)
             self._arrive(state, self.t, self._stepper.rate(state, self.t))
             self._show(self._solution_of(state, self.t), math.nan)
+
+    def _new_stepper(self) -> Stepper:
+        return Stepper(self._equations, None if self._settings.dt else self.accuracy.of_a_step)
 
     def _solution_of(self, state: Array, t: float) -> SmoothSolution:
         is_ringing = self._rough_start is not None and t <= _LENIENT * self.rough_until
@@ -116,6 +124,8 @@ class SmoothSolver(Integrator[Plan]):
     def begins_roughly(self, until: float, highest: Array) -> None:
         """Polynomials ring round a step, so at first they are shown no higher than the start's `highest` values."""
         self.rough_until, self._rough_start = until, highest
+        if not self._settings.dt:  # The ringing is quick, but need not be followed.
+            self._control.dt = max(self._control.dt, _FIRST_IF_ROUGH * until)
         self._show(self._solution_of(self.state, self.t), math.nan)
 
     def _arrive(self, state: Array, t: float, rate: Rate) -> None:
@@ -137,7 +147,13 @@ class SmoothSolver(Integrator[Plan]):
 
     def _plan(self, until: float) -> Plan:
         time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
-        return self._control.plan(self.t, until, time_to_gain, self.state.size)
+        plan = self._control.plan(self.t, until, time_to_gain, self.state.size)
+        # The first step on a new mesh is judged leniently, so its result should not be one that is asked for.
+        is_lenient_stop = self._is_on_a_new_mesh and end_of_step(self.t, plan.dt, until) == until
+        if is_lenient_stop and until != self._approached and not self._settings.dt:
+            self._approached = until
+            return replace(plan, dt=plan.dt / 2)
+        return plan
 
     def _retreat(self, plan: Plan) -> None:
         self._control.retreat(plan)
@@ -237,4 +253,4 @@ class SmoothSolver(Integrator[Plan]):
 
     def __getstate__(self) -> dict[str, Any]:
         """Factors cannot be pickled."""
-        return {**vars(self), "_stepper": Stepper(self._equations, not self._settings.dt)}
+        return {**vars(self), "_stepper": self._new_stepper()}

@@ -70,7 +70,7 @@ def projected(system: System, space: Space, start: Start) -> Array:
                 and abs(space.integral(values) / space.volume / system.means[field] - 1)
                 > _SAME_TOTAL[space.mesh.dimension]
             ):
-                values += _missed(space, own, values)
+                _give_true_moments(space, own, values)
         values -= levels[field]
         state[field] = space.local_fit(values) if np.ptp(values) else values.flat[0]
     walls.impose(state, 0.0)
@@ -81,12 +81,18 @@ def projected(system: System, space: Space, start: Start) -> Array:
     return np.where(is_known[:, None], with_totals(space, state, totals, levels), state)
 
 
-def _missed(space: Space, start: Start, values: Array) -> Array:
-    """In each cell, the linear function that gives the samples the true moments."""
+def _give_true_moments(space: Space, start: Start, values: Array) -> None:
+    """Changes the samples in place. Those of a cell with a step become the polynomial that is nearest to it."""
+    true = cubature.integrate(space.mesh, start.density, start.bounds, degree=space.degree)
+    shapes = space.tables.values
+    is_cut = true.moments.any(axis=1)
+    masses = (space.weights[is_cut, None] * shapes) @ shapes.T
+    values[is_cut] = np.linalg.solve(masses, true.moments[is_cut, :, None])[..., 0] @ shapes
+    # The mass and the first moments are known best, since their errors along a step cancel.
     hats = simplex.barycentric(space.tables.points)
-    missed = cubature.integrate(space.mesh, start.density, start.bounds).hats - (space.weights * values) @ hats
+    missed = true.hats - (space.weights * values) @ hats
     products = np.einsum("cq,qa,qb->cab", space.weights, hats, hats)
-    return np.linalg.solve(products, missed[..., None])[..., 0] @ hats.T
+    values += np.linalg.solve(products, missed[..., None])[..., 0] @ hats.T
 
 
 def _correction(space: Space, misfit: Array, is_free: Mask) -> Array:

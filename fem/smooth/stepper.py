@@ -9,18 +9,20 @@ from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
 from .equations import Equations
 from .equilibrium import Equilibrium
 from .jacobian import Pair
-from .linear import LinearSystem
+from .linear import TOLERANCE, LinearSystem
 
 # A Jacobian that depends on the state serves for at most this many steps.
 _LONGEST_USE = 16
+# A step changes a field by a tenth or so. So a solve may err by the step's own tolerance, up to this.
+_LOOSEST_SOLVE = 0.01
 
 
 class Stepper:
-    def __init__(self, equations: Equations, is_judged: bool) -> None:
-        """Unless each step `is_judged` by its error, nothing would show what an old Jacobian costs."""
-        self._longest_use = _LONGEST_USE if is_judged else 1
+    def __init__(self, equations: Equations, tolerance: float | None) -> None:
+        """Steps of a fixed length have no `tolerance`, so nothing would show what an old Jacobian costs them."""
+        self._longest_use = _LONGEST_USE if tolerance else 1
         self._equations = equations
-        self._linear = LinearSystem(equations)
+        self._linear = LinearSystem(equations, min(max(tolerance or 0.0, TOLERANCE), _LOOSEST_SOLVE))
         self._order = [*equations.evolving, *equations.at_equilibrium]
         self._equilibrium = Equilibrium(equations)
         self._is_exact_at_equilibrium = equations.has_plain_equilibria and all(

@@ -101,7 +101,7 @@ def _in_their_cells(
     corners = np.vstack([np.zeros(dimension), np.eye(dimension)])
     sides = np.array([np.delete(corners, vertex, axis=0) for vertex in range(dimension + 1)])
     reference = wall.hats @ sides
-    shapes = np.array([simplex.lagrange(space.degree, points)[0].T for points in reference])[opposite]
+    shapes = np.array([simplex.lagrange_values(space.degree, points).T for points in reference])[opposite]
     places, jacobian = mesh.map_each(cells.repeat(count), reference[opposite].reshape(-1, dimension))
     tangents = np.einsum("xdn,ned->nex", jacobian, (sides[:, 1:] - sides[:, :1])[opposite].repeat(count, axis=0))
     areas = np.sqrt(np.linalg.det(tangents @ tangents.transpose(0, 2, 1))) * mesh.sweep(places)

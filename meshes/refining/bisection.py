@@ -275,8 +275,7 @@ def _bent_as(base: Mesh, flat: Mesh, roots: Indices) -> Mesh:
     inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
     reference = np.einsum("dxc,cvx->cvd", inverse, flat.points[flat.cells[curved]] - corners[:, :1])
     reference = simplex.lattice(dimension, order) / order @ reference
-    nodes, _ = base.map_each(roots[curved].repeat(reference.shape[1]), reference.reshape(-1, dimension))
-    nodes = nodes.reshape(reference.shape)
+    nodes = base.place_in(roots[curved], reference)
     points = flat.points.copy()
     points[flat.cells[curved]] = nodes[:, : dimension + 1]
     return curved_through(replace(flat, points=points), order, curved, nodes)

@@ -36,7 +36,7 @@ def refined(mesh: Mesh, factor: int) -> Mesh:
     pattern = simplex.subdivision(dimension, factor)
     ascending = np.take_along_axis(pattern[None], np.argsort(number[parents][:, pattern], axis=2), axis=2)
     reference = simplex.lattice(dimension, order) / order @ simplex.nodes(dimension, factor)[ascending]
-    nodes, _ = mesh.map_each(parents.repeat(reference[0, ..., 0].size), reference.reshape(-1, dimension))
+    nodes = mesh.place_in(parents, reference.reshape(len(parents), -1, dimension))
     children = (parents[:, None] * len(pattern) + np.arange(len(pattern))).ravel()
     return curved_through(fine, order, children, nodes.reshape(len(children), -1, dimension))
 

@@ -102,6 +102,7 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     np.abs: _size,
     np.cosh: lambda a: _monotone(np.cosh)(_size(a)),
     np.hypot: lambda a, b: _corners(np.hypot, _size(a), _size(b)),
+    np.square: lambda a: _corners(np.multiply, _size(a), _size(a)),
     np.tan: _tangent,
     np.atan2: _angle,
     np.where: _where,

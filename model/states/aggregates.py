@@ -55,16 +55,17 @@ def among(relief: Relief, tops: Indices, mean: float, lowest: float, apart: Call
     return tops[apart(heights, relief.starts, relief.neighbours, tops)]
 
 
-def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
-    """Flood each top down to half its height, the highest first. It stands apart if it meets no earlier flood."""
-    flooded_by = np.full(len(heights), -1)
-    waiting = np.empty(len(heights), np.int64)
-    apart = np.zeros(len(tops), np.bool_)
+def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indices, room: Indices) -> None:
+    """Flood each top down to half its height, the highest first. It stands apart if it meets no earlier flood.
+
+    `room` has three rows as long as the heights, full of −1. The first gets 1 for each top that stands apart.
+    """
+    apart, flooded_by, waiting = room[0], room[1], room[2]
     for number in range(len(tops)):
         top = tops[number]
         if flooded_by[top] >= 0:
             continue
-        apart[number], flooded_by[top], waiting[0], count = True, number, top, 1
+        apart[number], flooded_by[top], waiting[0], count = 1, number, top, 1
         level = heights[top] / 2
         while count and apart[number]:
             count -= 1
@@ -74,12 +75,15 @@ def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indi
                 if flooded_by[other] < 0 and heights[other] > level:
                     flooded_by[other], waiting[count], count = number, other, count + 1
                 elif 0 <= flooded_by[other] < number:
-                    apart[number] = False
-    return apart
+                    apart[number] = 0
 
 
 def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
     """As `stand_apart`, which is slow unless it is compiled. Most tops are decided by a few levels for all."""
+    links = sparse.csr_array((np.ones(len(neighbours), bool), neighbours, starts), (len(heights), len(heights)))
+    kept = np.flatnonzero(heights > heights[tops[-1]] / 2)
+    links = links[kept][:, kept]
+    heights, starts, neighbours, tops = heights[kept], links.indptr, links.indices, np.searchsorted(kept, tops)
 
     def are_highest_above(level: float) -> Array:
         is_dry = heights > level

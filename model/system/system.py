@@ -27,6 +27,8 @@ from .passages import Passages
 
 _EVEN_TIMES = 9
 _MOST_TURNING_TIMES = 60
+# For fewer values than this, a call of NumPy costs more than its arithmetic.
+_FEW_VALUES = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,7 +304,7 @@ class System:
             if level := equation.level + t * equation.level_rate:
                 values = values + level
             is_cut = equation.stays_positive and equation.name in self.named
-            local[equation.name] = np.maximum(values, 0.0) if is_cut else values
+            local[equation.name] = _not_negative(values) if is_cut else values
         return local
 
     @cached_property
@@ -327,3 +329,8 @@ class System:
     def _is_left_behind(self, name: str) -> bool:
         """Whether its level moves, so that a multiple of it is no multiple of the state plus a constant."""
         return bool(self.equations[self.names.index(name)].level_rate)
+
+
+def _not_negative(values: Array) -> Array:
+    """Looking for the least value is several times as quick as cutting, and there is seldom anything to cut."""
+    return values if np.size(values) > _FEW_VALUES and values.min() >= 0 else np.maximum(values, 0.0)

@@ -122,8 +122,8 @@ def _resumed(stored: StoredRun, case: Case, readings: Readings | None, accuracy:
     # A comparison needs the runs behind the bars themselves.
     outcome = stored.outcome() if _is_over(stored, problem) and not readings else {}
     if not outcome.get("errors"):
-        return to_accuracy(problem, first, follow, accuracy, progress)
-    run = to_accuracy(problem, first, follow, accuracy, progress) if accuracy.tolerance else first()
+        return to_accuracy(problem, solver.scheme, first, follow, accuracy, progress)
+    run = to_accuracy(problem, solver.scheme, first, follow, accuracy, progress) if accuracy.tolerance else first()
     return run if run.errors else with_stored_bars(run, outcome)
 
 

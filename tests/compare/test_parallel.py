@@ -4,9 +4,11 @@ import time
 import pytest
 
 from pks import compare
-from pks.base import SolveError
+from pks.base import SolveError, threads
 from pks.compare.parallel import Pool
 from pks.compare.protocols.standard_runs import attempt
+from pks.compare.runs import ladder
+from pks.model import load_case
 
 
 def in_a_helper(pool, *work):
@@ -39,3 +41,24 @@ def test_what_a_helper_cannot_do_is_done_here():
         assert in_a_helper(pool, lambda: next(unpicklable)).result() == 7
         assert in_a_helper(pool, lambda: 8 if os.getpid() == driver else os._exit(1)).result() == 8
         assert pool.submit(abs, -9).result() == 9
+
+
+def test_the_run_behind_a_bar_is_the_same_when_a_helper_makes_it(monkeypatch):
+    keys = {"model.pressure": "log", "model.f0": 3, "initial.rho": "1 + exp(-9*r^2)", "time.end": 0.1}
+    case = load_case(None, keys)
+    alone = compare.run(case)
+    for module in (threads, ladder):
+        monkeypatch.setattr(module, "cores", lambda: 2)
+    stages = []
+
+    def slowly(stage, share):
+        """The main run waits until the helper has its task."""
+        deadline = time.monotonic() + 60
+        while not stages and pools[0]._waiting and time.monotonic() < deadline:
+            time.sleep(0.01)
+        stages.append(stage)
+
+    pools = []
+    monkeypatch.setattr(ladder, "Pool", lambda *arguments: pools.append(Pool(*arguments)) or pools[-1])
+    assert compare.run(case, progress=slowly).as_dict() == alone.as_dict()
+    assert any("waiting for the other run" in stage for stage in stages)

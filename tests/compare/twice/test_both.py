@@ -22,7 +22,7 @@ def test_both_start_from_the_same_noise_and_agree(pks, in_a_browser):
     assert "agree within" in in_a_browser("both.html", "return document.getElementById('agreement').textContent")
 
 
-@pytest.mark.parametrize(("owner", "name"), [(Space, "weak_form"), (BoxModes, "project")])
+@pytest.mark.parametrize(("owner", "name"), [(Space, "cell_loads"), (BoxModes, "project")])
 def test_a_fault_in_either_method_is_caught(pks, monkeypatch, owner, name):
     original = getattr(owner, name)
 

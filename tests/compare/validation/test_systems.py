@@ -69,7 +69,7 @@ def test_a_wrong_stiffness_fails_the_eigenvalues(of_a_system, of_an_interval, mo
 
 
 def test_wrong_elements_fail_the_waves_and_the_runs(of_a_system, monkeypatch):
-    scale(monkeypatch, Space, "weak_form", 1.1)
+    scale(monkeypatch, Space, "cell_loads", 1.1)
     assert verdicts(systems.waves_against_theory, of_a_system) == [False, True]
     assert verdicts(systems.two_runs, of_a_system) == [False]
 

@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from pks import compare, meshes
+from pks.base import threads
 from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
-from pks.fem.lumped import fluxes, team
+from pks.fem.lumped import equations, fluxes
 from pks.fem.lumped.equilibrium import ReducedEquations
 from pks.fem.lumped.explicit import ChebyshevStep, stages_for
 from pks.fem.lumped.graph import graph_of
@@ -110,7 +111,8 @@ def test_the_dissipation_is_the_fall_of_W_and_the_jacobian_is_exact(law):
 
 @pytest.mark.parametrize("x", [1e-9, 0.01, 1, 10, 39])
 def test_the_fitted_flux_vanishes_on_boltzmanns_profile(x):
-    assert fluxes.fitted(1.0, np.exp(x), x, 1.0) == pytest.approx(0, abs=1e-11 * x + 1e-15)
+    fitted = numba.njit(lambda *arguments: fluxes.fitted(*arguments))  # Only a kernel can call it.
+    assert fitted(1.0, np.exp(x), x, 1.0) == pytest.approx(0, abs=1e-11 * x + 1e-15)
 
 
 @pytest.mark.parametrize(("method", "order"), [("explicit", 2), ("implicit", 3)])
@@ -175,14 +177,14 @@ def test_barenblatts_profile(case, assert_guarantees, mesh, exponent):
 
 
 def test_results_do_not_depend_on_the_number_of_threads(case, monkeypatch):
-    monkeypatch.setattr(team, "_EDGES_IN_A_BLOCK", 700)
-    monkeypatch.setattr(team, "_FEWEST_SHARED", 0)
+    monkeypatch.setattr(equations, "_EDGES_IN_A_BLOCK", 700)
+    monkeypatch.setattr(equations, "_FEWEST_SHARED", 0)
     colony = case(initial__rho="5*(r < 0.3)", time__end=0.003, fem__scheme="lumped", model__pressure="log")
     problem, states = compare.Problem(colony).on(refined(skewed_square(), 8), 1), []
-    for threads in (1, 3):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "cores", lambda count=cores: count)
         solver = compare.run(problem).solver
-        assert len(solver._equations.team._shares) == threads
+        assert len(solver._equations._blocks) > 3
         states.append(solver.checkpoint())
     assert np.array_equal(*states)
     monkeypatch.undo()

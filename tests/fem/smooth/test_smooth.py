@@ -174,3 +174,10 @@ def test_a_centred_collapse_agrees_with_its_radial_run():
 def test_what_is_not_radial_is_refused(keys):
     with pytest.raises(InputError, match="radial"):
         run(HEAT | RADIAL | keys)
+
+
+def test_a_step_in_three_dimensions_keeps_its_higher_moments():
+    """A ball of radius a that diffuses has erf(s) − 2 s exp(−s²)/√π at its centre, with s = a/√(4t)."""
+    keys = HEAT | {"domain.shape": "box", "initial.n": "(x^2 + y^2 + z^2 < 0.09)", "time.end": 0.01}
+    s = 0.3 / math.sqrt(0.04)
+    assert run(keys).rho_max == pytest.approx(math.erf(s) - 2 * s * math.exp(-s * s) / math.sqrt(math.pi), rel=1e-3)

@@ -7,7 +7,14 @@ import pytest
 
 from pks import fem
 
-SCRIPT = "import numpy as np; from pks.fem.lumped import neighbours; print(neighbours.at_least(np.zeros(1), 2.0)[0])"
+SCRIPT = """
+import numpy as np
+from pks.fem.linear import sweeps
+out = np.zeros(1)
+two = sweeps.Triangle(np.zeros(2, int), np.zeros(0, int), np.zeros(0), np.full(1, 2.0))
+sweeps.multiply(0, 1, two, np.ones(1), out)
+print(out[0])
+"""
 
 
 @pytest.mark.parametrize("is_writable", [True, False])

@@ -2,7 +2,7 @@
 
 import contextlib
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,8 +14,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums keep their order, so that an edge's flux is the same from both ends. Kernels never meet a NaN that matters:
 # the step that made one is rejected by a test outside them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "contract", "nnan"}}
-_INCLUDED = ("compiling", "fluxes", "graph", "program")
-_DIGEST = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _INCLUDED))
+# No kernel is called from C, and each wrapper takes time to compile.
+_OPTIONS["no_cfunc_wrapper"] = True
+_INCLUDED = ("compiling.py", "lumped/fluxes.py", "lumped/graph.py", "lumped/inflow.py", "lumped/program.py")
+_DIGEST = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _INCLUDED))
 
 
 def _locator(name: str) -> type:
@@ -43,9 +45,10 @@ class _OptionalCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def compiled(function: _Function, options: dict[str, Any] = _OPTIONS) -> _Function:
+def compiled(function: _Function, variant: Sequence[int] = (), options: dict[str, Any] = _OPTIONS) -> _Function:
+    """The `variant` tells apart the kernels that are made from one closure."""
     # Numba's cache notices a change only in the kernel's own file, and names its entries after the kernel.
-    function.__qualname__ = f"{function.__name__}_{_DIGEST:x}"
+    function.__qualname__ = f"{function.__name__}_{''.join(str(int(flag)) for flag in variant)}_{_DIGEST:x}"
     kernel: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written to
         kernel._cache = _OptionalCache(function)
@@ -54,11 +57,11 @@ def compiled(function: _Function, options: dict[str, Any] = _OPTIONS) -> _Functi
 
 def summing(function: _Function) -> _Function:
     """For a loop that adds up over nodes, which is vectorised only if it may do so in any order."""
-    return compiled(function, {**_OPTIONS, "fastmath": {*_OPTIONS["fastmath"], "reassoc"}})
+    return compiled(function, (), {**_OPTIONS, "fastmath": {*_OPTIONS["fastmath"], "reassoc"}})
 
 
 def inlined(function: _Function) -> _Function:
     """For what only kernels call. It cannot allocate, and so counts no references to the arrays that it is lent."""
-    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "_nrt": False}
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
     kernel: Any = numba.njit(**options)(function)
     return kernel

@@ -1,0 +1,24 @@
+"""A range of nodes, with all that the kernels need to give its rates."""
+
+from ...base.types import Array
+from . import kernels
+from . import program as p
+from .graph import Graph
+from .inflow import Variant, buffers_of_a_block, inflow_kernel
+
+
+class Block:
+    def __init__(self, graph: Graph, tables: p.Tables, first: int, last: int, inverse_volumes: Array) -> None:
+        self.first = first
+        self.last = last
+        strips, edges, is_scattered = graph.part(first, last)
+        self._variants = [Variant.of(rows, edges, is_scattered) for rows in tables.rows]
+        self._for_fluxes = (first, last, strips, tuple(edges), buffers_of_a_block()), tables[:3]
+        self._for_reactions = (first, last, graph.volumes, inverse_volumes), (*tables[:2], tables.matrix, tables.fixed)
+
+    def rate_of(self, field: int, state: Array, nodal: Array, out: Array) -> float:
+        """Puts it into `out`, which must hold zeros. It gives the rate of the block's total, flows within aside."""
+        variant = self._variants[field]
+        if variant.kind != p.STILL:
+            inflow_kernel(variant)(*self._for_fluxes, field, state, nodal, out)
+        return kernels.react(*self._for_reactions, field, state, nodal, out)
