@@ -80,7 +80,7 @@ def table(quick):
         ("`spots`, 1e-3 in W", spots_by_pks, spots_by_upwind),
         ("Barenblatt, 1e-3 in L¹", edge_by_pks, edge_by_upwind),
     ):
-        ladders = [theirs, *(partial(ours, tolerance) for tolerance in (1e-4, 1e-3))]
+        ladders = [theirs, *(partial(ours, tolerance) for tolerance in (1e-4, 1e-3, 3e-3))]
         runs = [run for ladder in ladders if (run := coarsest(ladder, 0.1 if quick else ERROR))]
         times = np.min([[seconds(run) for run in runs] for _ in range(1 if quick else 3)], axis=0)
         best = 1 + times[1:].argmin()

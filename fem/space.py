@@ -26,6 +26,8 @@ _DENSE_PRODUCTS = 220
 # From this many entries a matrix no longer fits in the cache, and a product is quicker without it.
 _PRODUCTS_BY_CELL = 400_000
 _POINTS_IN_A_PART = 16_000
+# Beyond this many, indices are stored short, though each assembly must then widen them.
+_MANY_SLOTS = 5_000_000
 ALL_CELLS = slice(None)
 _CELLS_OF_A_PICTURE = 5000
 _RIVAL_CELLS, _ZOOMS = 24, 6
@@ -263,16 +265,21 @@ class Space:
 
     def drift_entries(self, flux: Array) -> Array:
         """∫ u flux·∇v, for a flux that is written like the gradient in `cell_loads`."""
-        return self.entries_of(self._drift_by_cell(flux))
+        return self._drift_entries(flux, (0, 1, 2))
 
     def advection_entries(self, velocity: Array) -> Array:
         """∫ v velocity·∇u, for a velocity that is written like that flux."""
-        nodes = self.dofs.shape[1]
-        return self.entries_of(self._drift_by_cell(velocity).reshape(-1, nodes, nodes).transpose(0, 2, 1))
+        return self._drift_entries(velocity, (0, 2, 1))
 
-    def _drift_by_cell(self, flux: Array) -> Array:
-        weighted = np.einsum("abcq,bcq->caq", self.metric, flux)
-        return weighted.reshape(len(self.dofs), -1) @ self.tables.drift_products
+    def _drift_entries(self, flux: Array, axes: tuple[int, int, int]) -> Array:
+        """The axes say whether each cell's matrix is transposed."""
+        nodes = self.dofs.shape[1]
+        entries = np.zeros(self.mass.nnz)
+        for cells in self.parts:
+            weighted = np.einsum("abcq,bcq->caq", self.metric[:, :, cells], flux[:, cells])
+            local = (weighted.reshape(len(weighted), -1) @ self.tables.drift_products).reshape(-1, nodes, nodes)
+            np.add.at(entries, self._all_slots[cells].ravel(), local.transpose(axes).ravel())
+        return entries
 
     def tensor_entries(self, fluxes: dict[int, Array]) -> Array:
         """Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `drift_entries`."""
@@ -291,8 +298,9 @@ class Space:
     @cached_property
     def _all_slots(self) -> Indices:
         """(cell, test node, trial node)"""
-        keys = self.entry_rows * self.size + self.mass.indices
-        return np.searchsorted(keys, self.dofs[:, :, None] * self.size + self.dofs[:, None, :])
+        keys = (self.size * np.arange(self.size)).repeat(np.diff(self.mass.indptr)) + self.mass.indices
+        parts = (self.dofs[cells, :, None] * self.size + self.dofs[cells, None, :] for cells in self.parts)
+        return np.concatenate([np.searchsorted(keys, part).astype(np.int32) for part in parts])
 
     def matrix(self, entries: Array) -> sparse.csr_array:
         columns, starts, _, _ = self._pattern
@@ -337,9 +345,11 @@ class Space:
         i, j = self.tables.pairs
         first, second = self.dofs[:, i], self.dofs[:, j]
         keys, slots = simplex.unique_keys(np.minimum(first, second) * self.size + np.maximum(first, second))
-        rows, columns = np.divmod(keys, self.size)
-        number = np.arange(len(keys))
+        rows, columns = (each.astype(np.int32) for each in np.divmod(keys, self.size))
+        number = np.arange(len(keys), dtype=np.int32)
         off = rows != columns
         both = (np.concatenate([columns[off], rows]), np.concatenate([rows[off], columns]))
+        if len(slots) > _MANY_SLOTS:
+            slots = slots.astype(np.int32)
         full = sparse.csr_array((np.concatenate([number[off], number]), both), shape=(self.size, self.size))
-        return full.indices.astype(np.int32), full.indptr.astype(np.int32), slots.ravel(), full.data
+        return full.indices.astype(np.int32), full.indptr.astype(np.int32), slots, full.data

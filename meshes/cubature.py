@@ -25,7 +25,7 @@ _MOST_CUT_AT_ONCE = 60_000
 _PIECES_AT_ONCE = 1500
 _MOMENTS_AT_ONCE = 300
 # Whoever asks for moments knows the total, so in three dimensions a piece may then err this many times as much.
-_SLACK_OF_MOMENTS = {1: 1, 2: 1, 3: 16}
+_SLACK_OF_MOMENTS = {1: 1, 2: 1, 3: 4}
 # On an uncut piece the function is nearly a polynomial of this degree, by dimension.
 _BEYOND_THE_DEGREE = {1: 3, 2: 3, 3: 2}
 # Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
@@ -118,7 +118,8 @@ def integrate(
                 scatter += float(np.square(samples.errors[stepped]).sum())
             np.add.at(hats, pieces.cells[done], samples.hats[done])
             if degree and level:
-                _add_moments(pieces[done & (samples.highest > 0)], function, degree, moments)
+                held = done & (samples.highest > 0)
+                _add_moments(pieces[held], samples.hats[held].sum(axis=1), function, degree, moments)
             squares += float(samples.squares[done].sum())
             lowest, highest = min(lowest, samples.lowest.min()), max(highest, samples.highest.max())
         groups = [p[error > allowed].cut() for p, error in zip(groups, errors, strict=True) if error.max() > allowed]
@@ -129,13 +130,15 @@ def integrate(
     return Integrals(hats, squares, float(lowest), float(highest), *doubts, moments)
 
 
-def _add_moments(pieces: _Pieces, function: Operator, degree: int, moments: Array) -> None:
+def _add_moments(pieces: _Pieces, masses: Array, function: Operator, degree: int, moments: Array) -> None:
+    """A fixed rule errs alike all along a step, so each piece is given the mass that is known of it."""
     dimension = pieces.nodes.shape[2]
     reference, weights = simplex.quadrature(dimension, degree + _BEYOND_THE_DEGREE[dimension])
     shapes, slopes = _shapes(pieces.order, reference)
     for start in range(0, len(pieces.cells), _MOMENTS_AT_ONCE):
         some = pieces[start : start + _MOMENTS_AT_ONCE]
         _, scales, values = _at_points(some, function, shapes, slopes)
+        values = values + (masses[start : start + _MOMENTS_AT_ONCE] - weights @ (scales * values)) / (weights @ scales)
         in_the_cells = (simplex.barycentric(reference) @ some.corners)[..., 1:].reshape(-1, dimension)
         polynomials = simplex.lagrange_values(degree, in_the_cells).reshape(-1, len(some.cells), len(weights))
         np.add.at(moments, some.cells, np.einsum("npq,pq->pn", polynomials, weights * (scales * values).T))

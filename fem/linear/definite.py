@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 _MOST_ITERATIONS = 200
 _SOLUTIONS_KEPT = 12
+# From this many unknowns memory counts for more, and only the stages of one step are kept.
+_LARGE = 300_000
+_SOLUTIONS_KEPT_IF_LARGE = 4
 # A solution is kept only if this share of its energy is new. Less would be mostly round-off.
 _NEW = 1e-10
 
@@ -95,7 +98,8 @@ class Iteration:
 
         self._tolerance = tolerance
         self.roughly = VCycle(matrix, grids)
-        self._solutions, self._images = np.empty((2, _SOLUTIONS_KEPT, matrix.shape[0]))
+        kept = _SOLUTIONS_KEPT if matrix.shape[0] < _LARGE else _SOLUTIONS_KEPT_IF_LARGE
+        self._solutions, self._images = np.empty((2, kept, matrix.shape[0]))
         """They are orthonormal in the matrix's own product."""
         self._count = 0
 
@@ -129,7 +133,7 @@ class Iteration:
         return np.full_like(load, np.nan)
 
     def _keep(self, solution: Array, image: Array) -> None:
-        self._count %= _SOLUTIONS_KEPT
+        self._count %= len(self._solutions)
         whole = solution @ image
         shares = self._solutions[: self._count] @ image
         solution = solution - shares @ self._solutions[: self._count]

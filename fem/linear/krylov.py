@@ -6,8 +6,8 @@ from ...base.types import Array, Operator
 
 _MOST_ITERATIONS = 120
 # The directions that are kept hold at most this many numbers.
-_MOST_NUMBERS = 20_000_000
-_FEWEST_KEPT = 10
+_MOST_NUMBERS = 16_000_000
+_FEWEST_KEPT = 5
 # Cancellation costs no digits that matter while this share of a vector is left.
 _MOSTLY_NEW = 1e-3
 

@@ -116,6 +116,14 @@ class Grids:
         embedding.eliminate_zeros()
         return embedding
 
+    @cached_property
+    def restriction(self) -> sparse.csr_array:
+        return self.embedding.T.tocsr()
+
+    @cached_property
+    def embedding_in_order(self) -> sparse.csr_array:
+        return self.embedding[self.ordering.order]
+
 
 class VCycle:
     """One symmetric cycle: an approximate inverse whose cost grows as the matrix does.
@@ -127,7 +135,7 @@ class VCycle:
         self.ordering = grids.ordering
         embedding = grids.embedding
         is_linear = embedding.shape[0] == embedding.shape[1]
-        self._transfers = [] if is_linear else [(embedding, embedding.T.tocsr())]
+        self._transfers = [] if is_linear else [(embedding, grids.restriction)]
         matrices = self._coarsened(matrix)
         if is_linear or matrices[-1].shape[0] > _COARSEST:
             # These weights are local, since pyamg's default estimates a spectral radius from a random start.
@@ -140,8 +148,8 @@ class VCycle:
             )
             self._transfers += [(level.P.tocsr(), level.R.tocsr()) for level in hierarchy.levels[:-1]]
             matrices += [level.A.tocsr() for level in hierarchy.levels[1:]]
-        prolongation = self._transfers[0][0][self.ordering.order]
-        self._in_order = [(prolongation, prolongation.T.tocsr()), *self._transfers[1:]]
+        prolongation = self._transfers[0][0][self.ordering.order] if is_linear else grids.embedding_in_order
+        self._in_order = [(prolongation, prolongation.T), *self._transfers[1:]]
         self._take(matrices)
 
     def update(self, matrix: sparse.csr_array) -> None:

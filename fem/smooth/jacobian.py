@@ -38,8 +38,21 @@ class Jacobian:
             for column in order if is_whole and equations.system.derived else ():
                 self._add_slopes_by_a_gradient(row, column)
 
+    def gain_slopes(self) -> dict[Pair, Array]:
+        """The slopes of what the totals gain: by reactions, influxes, and the flux from the nodes that a wall holds."""
+        equations = self._equations
+        slopes = dict(self.source_slopes)
+        for (row, column), entries in self.blocks.items():
+            if (held := equations.walls.held[row]).any():
+                slopes[row, column] = slopes.get((row, column), 0.0) + held @ self._space.matrix(entries)
+        return {pair: slope * equations.inverse_taus[pair[0]] for pair, slope in slopes.items()}
+
     def _add(self, pair: Pair, entries: Array) -> None:
-        self.blocks[pair] = self.blocks[pair] + entries if pair in self.blocks else entries
+        """The entries become the block's own. A large case has no memory for copies."""
+        if pair in self.blocks:
+            self.blocks[pair] += entries
+        else:
+            self.blocks[pair] = entries
 
     def _diffusion(self, field: int) -> Array:
         flux = self._equations.fluxes[field]
@@ -57,7 +70,7 @@ class Jacobian:
             return slope if self.is_whole or row != column else np.minimum(slope, 0)
 
         def add(entries: Array, sums: Array) -> None:
-            self._add((row, column), -entries)
+            self._add((row, column), np.negative(entries, out=entries))
             self.source_slopes[row, column] = self.source_slopes.get((row, column), 0.0) + sums
 
         reaction = equations.system.equations[row].reaction

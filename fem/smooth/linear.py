@@ -12,7 +12,7 @@ from ..linear.blocks import by_factors, by_iteration, unsolvable
 from ..linear.choice import Use, factors_win
 from ..linear.definite import Factors, Iteration, pinned_entries
 from ..linear.far import Corrected
-from .equations import Equations
+from .equations import AtPoints, Equations
 from .jacobian import Jacobian, Pair
 
 if TYPE_CHECKING:
@@ -36,27 +36,37 @@ class LinearSystem:
         """The part of the Jacobian that comes from integrals, where the matrix is meant to hold it."""
         self._corrected: Operator | None = None
 
-    def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> Jacobian:
-        """For the fields in `order`, at this state."""
+    def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> dict[Pair, Array]:
+        """For the fields in `order`, at this state. It gives the Jacobian's `gain_slopes`."""
         equations = self._equations
+        self._solve, self._matrices, self._corrected = unsolvable, {}, None  # This frees the old matrices first.
+        self._order = order
         at = equations.at_points(state, t, order)
-        jacobian = Jacobian(equations, at, order, is_whole)
-        split = Jacobian(equations, at, order, False) if is_whole and self._is_iterated else None
         sizes = equations.system.sizes_of(state)
-        self._factorise(jacobian, a, sizes, split)
+        is_iterated = is_whole and self._is_iterated
+        cycles = [self._cycle(field, at, a) for field in order] if is_iterated else []
+        jacobian = Jacobian(equations, at, order, is_whole)
+        gain_slopes = jacobian.gain_slopes()
+        self._factorise(jacobian, a, sizes, cycles)
         self.far = equations.far_part(state, t, order) if is_whole and equations.system.couples_far(order) else None
-        tolerance = self._tolerance if split else _TOLERANCE_OF_THE_FAR_PART
+        tolerance = self._tolerance if is_iterated else _TOLERANCE_OF_THE_FAR_PART
         self._corrected = self.far and Corrected(self._solve_locally, self.far, sizes[:, None], tolerance)
-        return jacobian
+        return gain_slopes
+
+    def _cycle(self, field: int, at: AtPoints, a: float) -> Operator:
+        """A rough inverse of one field's own block of the split Jacobian."""
+        entries = self._shifted(Jacobian(self._equations, at, [field], False), a)[field, field]
+        inverse = self._inverse(field, self._space.matrix(self._cut_off((field, field), entries)))
+        return getattr(inverse, "roughly", inverse)
 
     @property
     def is_exact(self) -> bool:
         """Whether a split matrix is solved to round-off."""
         return factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
 
-    def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, split: Jacobian | None) -> None:
-        """`sizes` are of the fields, and make the matrix free of units. Iterations need the `split` Jacobian too."""
-        self._order = order = list(jacobian.order)
+    def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, cycles: list[Operator]) -> None:
+        """`sizes` are of the fields, and make the matrix free of units. With `cycles` it is solved by iteration."""
+        order = self._order
         entries = self._shifted(jacobian, a)
         held = self._equations.walls.held
         self._matrices = {pair: self._space.matrix(own) for pair, own in entries.items() if held[pair[1]].any()}
@@ -70,29 +80,24 @@ class LinearSystem:
             self._solve = self._bands[len(order)].factorised(cut, sizes[order])
             return
         blocks = {pair: self._space.matrix(own) for pair, own in cut.items()}
-        if jacobian.is_whole and split is None:
+        if cycles:
+            self._solve = by_iteration(blocks, cycles, sizes[order], self._tolerance)
+        elif jacobian.is_whole:
             self._solve = by_factors(blocks)
-        elif split is None:
+        else:
             inverses = [self._inverse(field, blocks[place, place]) for place, field in enumerate(order)]
             self._solve = _sweep(blocks, inverses)
-        else:
-            diagonal = self._shifted(split, a)
-            inverses = [
-                self._inverse(field, self._space.matrix(self._cut_off((field, field), diagonal[field, field])))
-                for field in order
-            ]
-            cycles = [getattr(inverse, "roughly", inverse) for inverse in inverses]
-            self._solve = by_iteration(blocks, cycles, sizes[order], self._tolerance)
 
     @property
     def _is_iterated(self) -> bool:
         return not factors_win(Use.SMOOTH, self._space.size * len(self._equations.fields), self._space.mesh.dimension)
 
     def _shifted(self, jacobian: Jacobian, a: float) -> dict[Pair, Array]:
-        entries = dict(jacobian.blocks)
+        """It adds τ a M to the Jacobian's own blocks."""
+        entries = jacobian.blocks
         taus = self._equations.system.taus
         for field in jacobian.order:
-            entries[field, field] = entries[field, field] + (taus[field] * a) * self._space.mass.data
+            entries[field, field] += (taus[field] * a) * self._space.mass.data
             if field in self._equations.floating:
                 entries[field, field] = pinned_entries(self._space.matrix(entries[field, field]))
         return entries
@@ -120,7 +125,7 @@ class LinearSystem:
             )
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)
-        self._inverses[field] = matrix.data, inverse
+        self._inverses[field] = matrix.data if self.is_exact else np.empty(0), inverse
         return inverse
 
     def solve(self, load: Array) -> Array:

@@ -100,12 +100,7 @@ class Stepper:
     def _prepare(self, state: Array, t: float, shift: float, is_whole: bool) -> None:
         equations = self._equations
         order = equations.evolving if equations.is_reduced and not is_whole else self._order
-        jacobian = self._linear.update(state, t, order, shift, is_whole)
-        slopes = dict(jacobian.source_slopes)
-        for (row, column), entries in jacobian.blocks.items():
-            if (held := equations.walls.held[row]).any():
-                slopes[row, column] = slopes.get((row, column), 0.0) + held @ equations.space.matrix(entries)
-        self._gain_slopes = {pair: slope * equations.inverse_taus[pair[0]] for pair, slope in slopes.items()}
+        self._gain_slopes = self._linear.update(state, t, order, shift, is_whole)
         self._prepared_for = (shift, is_whole)
         self._uses = 0
 
