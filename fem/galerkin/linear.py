@@ -150,7 +150,7 @@ class _Inverse(Protocol):
 
 
 class BlockSystem:
-    """GMRES, where inverting each diagonal block leaves only a compact remainder."""
+    """A Krylov method, where inverting each diagonal block leaves only a compact remainder."""
 
     def __init__(
         self,
@@ -162,7 +162,7 @@ class BlockSystem:
         self._space = space
         self._invert = invert
         self._make_direct = direct
-        # Both unknowns are pressures here, so that GMRES weighs them alike.
+        # Both unknowns are pressures here, so that the iteration weighs them alike.
         self._units = np.array([1.0, 1 / (chi0 or 1.0)])
         self._inverses: list[_Inverse] = []
         self._attractant_a = np.inf

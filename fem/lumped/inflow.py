@@ -5,7 +5,7 @@ A block of nodes works out all its own fluxes, so it can go to any thread with t
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,9 @@ class Strip(NamedTuple):
     """A run of edges, with the ends of its first. Unsigned indices need no test for their sign."""
 
     edge: int
-    count: int
-    i: int
-    j: int
+    length: int
+    i: Any
+    j: Any
 
 
 class Variant(NamedTuple):
@@ -67,7 +67,7 @@ def inflow_kernel(variant: Variant) -> Callable[..., None]:
     varies = has_a_law or has_a_varying_diffusion
     has_further_drifts = has_pulls or has_a_velocity
 
-    def inflow(block: tuple, tables: tuple, field: int, state: Array, nodal: Array, into: Array) -> None:
+    def inflow(block: tuple, tables: tuple, field: int, state: Any, nodal: Any, into: Array) -> None:
         """Adds it at the block's nodes. Numba takes plain tuples in faster, so they get their names here."""
         first, last, strips, plain_edges, buffers = block
         edges = Edges(*plain_edges)

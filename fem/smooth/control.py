@@ -8,11 +8,6 @@ from ..stepping.landing import share_of
 
 # New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
 _WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
-# A step with the whole Jacobian costs this many split ones.
-_COST = 4
-# Up to this many unknowns the calls from Python count for more, so it costs fewer.
-_FEW = 1500
-_COST_IF_FEW = 2.5
 # The other kind is tried after this many steps, and after each failure after twice as many; if the second
 # number of its own steps are still to come.
 _FIRST_PATIENCE, _FEWEST_LEFT = 16, 3
@@ -38,12 +33,12 @@ class Control(StepControl[Plan]):
         self._tried_split = 0.0
         self._longest_split = math.inf
 
-    def plan(self, t: float, until: float, time_to_gain: float, unknowns: int) -> Plan:
-        """The other kind is tried only if there is the time to gain by it."""
+    def plan(self, t: float, until: float, time_to_gain: float, cost: float) -> Plan:
+        """A step with the whole Jacobian has the `cost` of so many split ones. The other kind is tried only if there
+        is the time to gain by it."""
         until = self._next_stop(t, until)
         if self.dt > self._longest_split:
             self._is_whole = True
-        cost = _COST if unknowns > _FEW else _COST_IF_FEW
         other_dt = self.dt / cost if self._is_whole else self.dt * cost
         may_try = self._may_split and self._steps >= self._patience and _FEWEST_LEFT * other_dt < time_to_gain
         if may_try and other_dt < until - t and not (self._is_whole and other_dt > self._longest_split):

@@ -1,5 +1,6 @@
 """Solves with τ a M − J, for the mass matrix M. Factors keep their ordering for as long as the mesh stays."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,16 @@ if TYPE_CHECKING:
 # The solution is a change of the state, so its error counts against a small thing.
 TOLERANCE = 1e-4
 _TOLERANCE_OF_THE_FAR_PART = 1e-5
+# A preconditioner serves for a few steps whose lengths are within this factor.
+_SIMILAR = 1.5
+_USES_OF_A_CYCLE = 4
+# These costs are measured, and depend on how the whole Jacobian is solved.
+_COST_OF_FACTORS = 6.0
+_COST_OF_A_SWEEP = 0.55
+_COST_OF_A_CYCLE = 0.35
+# Up to this many unknowns the calls from Python count for more than the factors.
+_FEW = 1500
+_COST_IF_FEW = 2.5
 
 
 class LinearSystem:
@@ -35,6 +46,10 @@ class LinearSystem:
         self.far: Operator | None = None
         """The part of the Jacobian that comes from integrals, where the matrix is meant to hold it."""
         self._corrected: Operator | None = None
+        self._cycles_made = math.nan, 0
+        """The a for which they were made, and how often they have served."""
+        self.sweeps = 0
+        """The count of those through the fields, in all iterations so far."""
 
     def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> dict[Pair, Array]:
         """For the fields in `order`, at this state. It gives the Jacobian's `gain_slopes`."""
@@ -44,7 +59,7 @@ class LinearSystem:
         at = equations.at_points(state, t, order)
         sizes = equations.system.sizes_of(state)
         is_iterated = is_whole and self._is_iterated
-        cycles = [self._cycle(field, at, a) for field in order] if is_iterated else []
+        cycles = self._cycles(at, a) if is_iterated else []
         jacobian = Jacobian(equations, at, order, is_whole)
         gain_slopes = jacobian.gain_slopes()
         self._factorise(jacobian, a, sizes, cycles)
@@ -53,16 +68,34 @@ class LinearSystem:
         self._corrected = self.far and Corrected(self._solve_locally, self.far, sizes[:, None], tolerance)
         return gain_slopes
 
-    def _cycle(self, field: int, at: AtPoints, a: float) -> Operator:
-        """A rough inverse of one field's own block of the split Jacobian."""
-        entries = self._shifted(Jacobian(self._equations, at, [field], False), a)[field, field]
-        inverse = self._inverse(field, self._space.matrix(self._cut_off((field, field), entries)))
-        return getattr(inverse, "roughly", inverse)
+    def _cycles(self, at: AtPoints, a: float) -> list[Operator]:
+        """Rough inverses of each field's own block of the split Jacobian. They serve for similar steps too."""
+        made_for, uses = self._cycles_made
+        if not (a / _SIMILAR < made_for < a * _SIMILAR and uses < _USES_OF_A_CYCLE):
+            made_for, uses = a, 0
+            for field in self._order:
+                entries = self._shifted(Jacobian(self._equations, at, [field], False), a)[field, field]
+                self._inverse(field, self._space.matrix(self._cut_off((field, field), entries)))
+        self._cycles_made = made_for, uses + 1
+        return [getattr(inverse, "roughly", inverse) for _, inverse in map(self._inverses.__getitem__, self._order)]
+
+    def _counted(self, cycle: Operator) -> Operator:
+        def counting(load: Array) -> Array:
+            self.sweeps += 1
+            return cycle(load)
+
+        return counting
 
     @property
     def is_exact(self) -> bool:
         """Whether a split matrix is solved to round-off."""
         return factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
+
+    def cost_of_the_whole(self, sweeps: float) -> float:
+        """How many split steps cost as much as one with the whole Jacobian, if a solve needs so many sweeps."""
+        if self._is_iterated:
+            return 1 + sweeps * (_COST_OF_A_SWEEP if self.is_exact else _COST_OF_A_CYCLE)
+        return _COST_OF_FACTORS if self._space.size * len(self._equations.fields) > _FEW else _COST_IF_FEW
 
     def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, cycles: list[Operator]) -> None:
         """`sizes` are of the fields, and make the matrix free of units. With `cycles` it is solved by iteration."""
@@ -81,10 +114,11 @@ class LinearSystem:
             return
         blocks = {pair: self._space.matrix(own) for pair, own in cut.items()}
         if cycles:
-            self._solve = by_iteration(blocks, cycles, sizes[order], self._tolerance)
+            self._solve = by_iteration(blocks, [self._counted(cycles[0]), *cycles[1:]], sizes[order], self._tolerance)
         elif jacobian.is_whole:
             self._solve = by_factors(blocks)
         else:
+            self._cycles_made = math.nan, 0
             inverses = [self._inverse(field, blocks[place, place]) for place, field in enumerate(order)]
             self._solve = _sweep(blocks, inverses)
 

@@ -66,6 +66,8 @@ class SmoothSolver(Integrator[Plan]):
     rough_until = 0.0
     """The time for which the start has detail that the mesh cannot show."""
     _rough_start: Array | None = None
+    _sweeps = 4.0
+    """How many a solve with the whole Jacobian has lately taken. It is counted, so all machines choose alike."""
     _approached = math.nan
     """The last stop before which a step was halved. That is done once, or the stop might never be reached."""
 
@@ -147,7 +149,7 @@ class SmoothSolver(Integrator[Plan]):
 
     def _plan(self, until: float) -> Plan:
         time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
-        plan = self._control.plan(self.t, until, time_to_gain, self.state.size)
+        plan = self._control.plan(self.t, until, time_to_gain, self._stepper.cost_of_the_whole(self._sweeps))
         # The first step on a new mesh is judged leniently, so its result should not be one that is asked for.
         is_lenient_stop = self._is_on_a_new_mesh and end_of_step(self.t, plan.dt, until) == until
         if is_lenient_stop and until != self._approached and not self._settings.dt:
@@ -170,6 +172,8 @@ class SmoothSolver(Integrator[Plan]):
 
     def _attempt(self, plan: Plan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
+        if self._stepper.sweeps:
+            self._sweeps = _FADING * self._sweeps + (1 - _FADING) * self._stepper.sweeps
         errors = step.errors
         error = self._error(errors, plan, step.state)
         if not math.isfinite(error):

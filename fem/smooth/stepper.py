@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...base.types import Array
-from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
+from ..stepping.rosenbrock import STAGES, Rate, Step, implicit_shift, rosenbrock_step
 from .equations import Equations
 from .equilibrium import Equilibrium
 from .jacobian import Pair
@@ -33,10 +33,15 @@ class Stepper:
         self._prepared_for = (math.nan, False)
         self._uses = 0
         self._gain_slopes: dict[Pair, Array] = {}
+        self.sweeps = 0.0
+        """How many a solve of the last step took, if it was iterated."""
 
     @property
     def has_used_an_old_jacobian(self) -> bool:
         return self._uses > 1
+
+    def cost_of_the_whole(self, sweeps: float) -> float:
+        return self._linear.cost_of_the_whole(sweeps)
 
     def forget(self) -> None:
         self._prepared_for = math.nan, False
@@ -62,7 +67,10 @@ class Stepper:
             return Rate(change, gains)
 
         forced = "t" in equations.system.named
-        return rosenbrock_step(self._rate_of_a_stage, conserving, state, rate, t, dt, forced, equations.inertia)
+        sweeps_before = self._linear.sweeps
+        step = rosenbrock_step(self._rate_of_a_stage, conserving, state, rate, t, dt, forced, equations.inertia)
+        self.sweeps = (self._linear.sweeps - sweeps_before) / STAGES
+        return step
 
     def rate(self, state: Array, t: float) -> Rate:
         """Of a state that is complete."""

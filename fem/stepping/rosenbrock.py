@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.types import Array, Operator
 
+STAGES = 4
 _GAMMA = 0.435866521508459
 _ALPHA = np.array(
     [[0, 0, 0, 0], [0.87173304301691801, 0, 0, 0], [0.84457060015369423, -0.11299064236484185, 0, 0], [0, 0, 1, 0]]
@@ -66,19 +67,19 @@ def rosenbrock_step(
     With an `inertia`, such as a mass matrix, it is that of the state's rate which `rate_at` gives. The step then comes
     with the rate itself at its end, to within the last stage's linearisation.
     """
-    changes = np.zeros((4, *state.shape))
-    gains = np.zeros((4, len(state)))
+    changes = np.zeros((STAGES, *state.shape))
+    gains = np.zeros((STAGES, len(state)))
     trend = None
     if depends_on_time:  # without this, a stiff field would lag behind its wall, and the steps would shorten
         later = rate_at(state.copy(), t + _INSTANT * dt)
         trend = [(after - before) / _INSTANT for before, after in zip(rate, later, strict=True)]
-    flat = changes.reshape(4, -1)
+    flat = changes.reshape(STAGES, -1)
 
     def combined(weights: Array) -> Array:
         return (weights @ flat).reshape(state.shape)
 
     carried_over = np.zeros(0)
-    for stage in range(4):
+    for stage in range(STAGES):
         load = rate.values
         if stage:
             rate = rate_at(state + combined(_TO_STAGE[stage]), t + _NODES[stage] * dt)
