@@ -7,12 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import InputError, limits
-from ..base.types import Array, Indices
+from ..base.types import Array, Indices, Mask
 from . import simplex
 from .mesh import Mesh
 
 _INSIDE = 1e-9
-_CANDIDATES = (1, 4, 16, 64)
+_CANDIDATES = (1, 4, 16)
+# A curved cell reaches no further from its centre than this many times the distance of its corners.
+_BULGE = 1.1
 _POINTS_AT_ONCE = 4000
 _MOST_ITERATIONS = 5
 # The next step of Newton's method would be the square of this.
@@ -22,47 +24,63 @@ _KNOWN = WeakKeyDictionary[Mesh, dict[bytes, tuple[Indices, Array, Array]]]()
 
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
     """Cell and reference coordinates of each point, or of a nearby point on the wall, and the distance to that."""
+    centres = KDTree(mesh.points[mesh.cells].mean(axis=1))
     search = _Search(mesh, points)
-    if mesh.curvature is None:
-        return search.through(mesh)
-    # The cell that would hold a point if all were straight mostly does, and that is far quicker to find.
-    guesses = search.through(replace(mesh, curvature=None))[0]
-    return search.through(mesh, guesses)
+    if mesh.curvature:
+        # The cell that would hold a point if all were straight mostly does, and that is far quicker to find.
+        straight = _Search(replace(mesh, curvature=None), points)
+        straight.try_the_nearest(centres)
+        search.attempt(np.arange(len(points)), straight.cells)
+    search.try_the_nearest(centres)
+    search.try_all_in_reach(centres.data)
+    return search.cells, search.reference, search.distance
 
 
 class _Search:
+    """For each point, the best cell that has been tried so far."""
+
     def __init__(self, mesh: Mesh, points: Array) -> None:
+        self._mesh = mesh
         self._points = points
-        self._tree = KDTree(mesh.points[mesh.cells].mean(axis=1))
+        self.cells = np.zeros(len(points), np.intp)
+        self.reference = np.zeros_like(points)
+        self.distance = np.full(len(points), np.inf)
 
-    def through(self, mesh: Mesh, guesses: Indices | None = None) -> tuple[Indices, Array, Array]:
-        """Tries the guesses, and then the cells with the nearest centres."""
-        points = self._points
-        cells = np.zeros(len(points), np.intp)
-        reference = np.zeros_like(points)
-        distance = np.full(len(points), np.inf)
-        inside = _INSIDE * mesh.extent
+    def _is_open(self) -> Mask:
+        return self.distance > _INSIDE * self._mesh.extent
 
-        def attempt(which: Indices, candidates: Indices) -> None:
-            is_open = distance[which] > inside
-            which, candidates = which[is_open], candidates[is_open]
-            for first in range(0, len(which), _POINTS_AT_ONCE):
-                some, own = (each[first : first + _POINTS_AT_ONCE] for each in (which, candidates))
-                found, gap = _pull_back(mesh, own, points[some])
-                better = gap < distance[some]
-                chosen = some[better]
-                cells[chosen], reference[chosen], distance[chosen] = own[better], found[better], gap[better]
+    def attempt(self, which: Indices, candidates: Indices) -> None:
+        """Tries pairs of a point and a cell. A point may come several times."""
+        is_open = self._is_open()[which]
+        which, candidates = which[is_open], candidates[is_open]
+        for first in range(0, len(which), _POINTS_AT_ONCE):
+            some, own = (each[first : first + _POINTS_AT_ONCE] for each in (which, candidates))
+            found, gap = _pull_back(self._mesh, own, self._points[some])
+            np.fmin.at(self.distance, some, gap)
+            is_best = gap == self.distance[some]
+            chosen, once = np.unique(some[is_best], return_index=True)
+            self.cells[chosen] = own[is_best][once]
+            self.reference[chosen] = found[is_best][once]
 
-        if guesses is not None:
-            attempt(np.arange(len(points)), guesses)
+    def try_the_nearest(self, centres: KDTree) -> None:
         tried = 0
-        for count in sorted({min(count, len(mesh.cells)) for count in _CANDIDATES}):
-            if not (waiting := np.flatnonzero(distance > inside)).size:
-                break
-            for candidates in np.asarray(self._tree.query(points[waiting], k=list(range(tried + 1, count + 1)))[1]).T:
-                attempt(waiting, candidates)
+        for count in sorted({min(count, centres.n) for count in _CANDIDATES}):
+            if not (waiting := np.flatnonzero(self._is_open())).size:
+                return
+            nearest = centres.query(self._points[waiting], k=list(range(tried + 1, count + 1)))[1]
+            for candidates in np.asarray(nearest).T:
+                self.attempt(waiting, candidates)
             tried = count
-        return cells, reference, distance
+
+    def try_all_in_reach(self, centres: Array) -> None:
+        """Beside many small cells, the centre of a large one is not among the nearest."""
+        if not (waiting := np.flatnonzero(self._is_open())).size:
+            return
+        corners = self._mesh.points[self._mesh.cells]
+        reach = _BULGE * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        within = KDTree(self._points[waiting]).query_ball_point(centres, reach)
+        cells = np.repeat(np.arange(len(centres)), [len(each) for each in within])
+        self.attempt(waiting[np.concatenate(within).astype(np.intp)], cells)
 
 
 def _pull_back(mesh: Mesh, cells: Indices, points: Array) -> tuple[Array, Array]:

@@ -76,6 +76,11 @@ class Jacobian:
         reaction = equations.system.equations[row].reaction
         if reaction and name in reaction.names:
             slope = kept(reaction.by(name).value(self._at.local))
+            if row == column and row in equations.at_equilibrium and not equations.has_a_linear_reaction(row):
+                # The reaction does not see a dip below 0, and Newton's method crawls unless its slope says so.
+                slope = slope * (
+                    self._at.local[name] <= self._at.values[row] + equations.system.levels(self._at.t)[row]
+                )
             if np.ndim(slope):
                 add(space.mass_entries(slope), space.load(slope))
             else:

@@ -70,3 +70,12 @@ def test_a_huge_mesh_is_refused_before_it_is_made():
 @pytest.mark.parametrize("name", ["disk-coarse", "disk-straight", "disk-fine"])
 def test_the_samples_are_unit_disks(name):
     assert meshes.describe(meshes.read(meshes.sample(name))).disk_radius == pytest.approx(1)
+
+
+def test_a_point_is_found_in_a_large_cell_beside_many_small_ones():
+    x = np.concatenate([np.linspace(0, 0.1, 201), [1.0]])
+    mesh = meshes.Mesh(x[:, None], np.column_stack([np.arange(201), np.arange(1, 202)]))
+    cells, found, distance = locate(mesh, np.array([[0.19], [1.01]]))
+    assert cells.tolist() == [200, 200]
+    assert found.ravel() == pytest.approx([0.1, 1])
+    assert distance == pytest.approx([0, 0.01])

@@ -181,3 +181,11 @@ def test_a_step_in_three_dimensions_keeps_its_higher_moments():
     keys = HEAT | {"domain.shape": "box", "initial.n": "(x^2 + y^2 + z^2 < 0.09)", "time.end": 0.01}
     s = 0.3 / math.sqrt(0.04)
     assert run(keys).rho_max == pytest.approx(math.erf(s) - 2 * s * math.exp(-s * s) / math.sqrt(math.pi), rel=1e-3)
+
+
+def test_an_equilibrium_is_found_where_the_first_mesh_lets_it_dip_below_zero():
+    """c = cosh(10 (1 − x)) / cosh 10, whose total is tanh(10) / 10."""
+    keys = {"domain.shape": "box", "initial.n": 1, "time.end": 0.1, "walls": [{"where": "left", "c": 1}]}
+    found = run(HEAT | keys | {"fields.c": {"tau": 0, "diffusion": 1, "reaction": "-100*n*c"}})
+    assert found.scheme == "smooth"
+    assert found.values["c"]["total"].value == pytest.approx(math.tanh(10) / 10, rel=3e-3)
