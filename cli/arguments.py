@@ -73,9 +73,20 @@ def parser() -> argparse.ArgumentParser:
     def start(added: Any, group: Any, purpose: str) -> None:
         group.add_argument("--from", dest="start", type=Path, metavar="FILE", help=purpose)
         added.add_argument("--state", type=int, metavar="N", help="which state, if that file is a diagram's states.h5")
+        added.add_argument(
+            "--as-measured", action="store_true", help="keep the values of a table or picture, and do not scale them"
+        )
 
     def vary(added: Any, purpose: str) -> None:
         added.add_argument("--vary", dest="range", metavar="KEY=LO:HI", help=f"{purpose}, as in model.chi0=3:8")
+
+    def workers(added: Any) -> None:
+        added.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+
+    def spread_over_workers(added: Any) -> None:
+        place = added.add_mutually_exclusive_group()
+        workers(place)
+        place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 
     init = command("init", "write a commented case file to start from", "default: case.toml, or NAME.toml", case=None)
     init.add_argument("name", nargs="?", metavar="NAME", help="a case of the gallery (default: the paper's case)")
@@ -110,7 +121,7 @@ def parser() -> argparse.ArgumentParser:
     start(
         run,
         beginning,
-        "start from a stored run or diagram (whose case is then the default), a picture, an array or a mesh file",
+        "start from a table, a picture, an array, a mesh file, or a stored run or diagram with its case",
     )
 
     minimize = command("minimize", "minimise W over the Fourier-Bessel modes", "write the result to this JSON file")
@@ -165,10 +176,25 @@ def parser() -> argparse.ArgumentParser:
     methods(sweep, "fem", "pointwise", "spectral")
     tolerance(sweep)
     sweep.add_argument("--no-errors", action="store_true", help="leave out the error bars of runs")
-    place = sweep.add_mutually_exclusive_group()
-    for sharing in (validate, converge, paper, branch, place):
-        sharing.add_argument("--workers", type=int, help="local processes (default: one for each core)")
-    place.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+    spread_over_workers(sweep)
+    for sharing in (validate, converge, paper, branch):
+        workers(sharing)
+
+    fit = command(
+        "fit",
+        "find the values of some keys at which a case best meets its [[data]]",
+        "a folder for the page, the fitted case and the tables; or one .html, .toml, .json, .csv, .png, .pdf or .svg",
+    )
+    fit.add_argument(
+        "--vary",
+        dest="fitted",
+        action="append",
+        required=True,
+        metavar="KEY[=LO:HI]",
+        help="a key to fit, as in parameters.D, with a range if it has one; may be repeated",
+    )
+    fit.add_argument("--starts", type=int, default=1, metavar="N", help="search from this many points (default: 1)")
+    spread_over_workers(fit)
 
     export = command(
         "export",

@@ -5,7 +5,7 @@ import json
 import shlex
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..base import InputError
 from ..base.types import Progress
 from ..base.words import listed
 from ..compare import Problem
+from ..compare.fitting.assays import assays_of, data_in_words
 from ..compare.result import Result, plain, summary
 from ..compare.schemes.choice import mesh_of_a_run
 from ..compare.validation.evidence import Evidence
@@ -39,6 +40,7 @@ class Answer:
     notes: Sequence[str] = ()
     """Those that follow the text."""
     files: Sequence[Path] = ()
+    was_interrupted: bool = False
 
     @property
     def files_in_words(self) -> str:
@@ -100,8 +102,10 @@ def _answer(arguments: Namespace, result: Result, text: str | None = None, faile
 def show(arguments: Namespace, progress: Progress) -> Answer:
     problem = _problem(arguments)
     _ = problem.system, problem.gauges  # whatever a run would refuse
-    statement = statement_of(problem.case, problem.system.means.tolist())
-    return Answer(plain(statement), str(statement))
+    notes: list[str] = []
+    assays_of(problem, notes)
+    statement = statement_of(problem.case, problem.system.means.tolist(), *data_in_words(problem))
+    return Answer(plain(statement), str(statement), notes=notes)
 
 
 def validate(arguments: Namespace, progress: Progress) -> Answer:
@@ -154,6 +158,8 @@ def _problem_with_its_start(arguments: Namespace) -> Problem:
     resumes = getattr(arguments, "resume", False)
     if arguments.state is not None and not arguments.start:
         raise InputError("--state chooses a state of a diagram, so it needs that file, as in --from states.h5")
+    if arguments.as_measured and not arguments.start:
+        raise InputError("--as-measured is for a measured start, so it needs that file, as in --from assay.csv")
     if not resumes and not arguments.start:
         return _problem(arguments)
     from .. import output
@@ -172,7 +178,8 @@ def _problem_with_its_start(arguments: Namespace) -> Problem:
     else:
         problem = _problem(arguments)
     if arguments.start:
-        problem = problem.updated({}, output.load_start(arguments.start, problem, state=arguments.state))
+        start = output.load_start(arguments.start, problem, state=arguments.state, as_measured=arguments.as_measured)
+        problem = problem.updated({}, start)
         warn(problem.start.notes)
     return problem
 
@@ -249,6 +256,14 @@ def sweep(arguments: Namespace, progress: Progress) -> Answer:
     stored = len(result.rows) - result.computed
     text = f"{len(result.rows)} points: {result.computed} computed now, {stored} stored already, {result.failed} failed"
     return _answer(arguments, result, text, bool(failures))
+
+
+def fit(arguments: Namespace, progress: Progress) -> Answer:
+    vary = values.fitted(arguments.fitted)
+    options = {"starts": arguments.starts, "workers": arguments.workers, "client": arguments.scheduler}
+    result = compare.fit(_problem(arguments), vary, progress=progress, **options)
+    answer = _answer(arguments, result, failed=result.ending == "stalled")
+    return replace(answer, was_interrupted=result.ending == "interrupted")
 
 
 def export(arguments: Namespace, progress: Progress) -> Answer:

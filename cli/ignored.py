@@ -6,6 +6,7 @@ from fnmatch import fnmatch
 
 from ..model import Case
 from ..model.cases.unused_keys import changed_keys
+from ..model.data.experiments import MEASUREMENTS
 
 _STEPS = "fem.scheme fem.tolerance fem.dt fem.order fem.floor spectral.dt"
 _NOISE = "initial.c initial.noise initial.seed initial.grain"
@@ -31,7 +32,8 @@ def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
             elif method != "both" and (method or not getattr(arguments, "resume", False)):
                 yield "spectral.dt", "it is the step of --method spectral"
                 yield "spectral.modes spectral.tolerance", "the method is fem. Add --method spectral or --method both"
-            if getattr(arguments, "start", None) and arguments.case:
+            start = getattr(arguments, "start", None)
+            if start and arguments.case and start.suffix.lower() not in MEASUREMENTS:  # That has notes of its own.
                 yield "initial.*", "--from gives the start"
         case "threshold" | "branch" | "validate" if getattr(arguments, "range", None):
             yield "spectral.*", "a diagram chooses its own modes"
@@ -46,6 +48,8 @@ def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
                 yield "spectral.*", "they are the modes of --method spectral"
             if method not in (None, "fem"):
                 yield "fem.*", "they are the elements of --method fem"
+        case "fit":
+            yield "spectral.* time.settle", f"it runs finite elements up to the last time of the data. {_FOR_RUNS}"
         case "minimize":
             yield "time.* fem.* spectral.dt", f"it works on the modes, without steps in time. {_FOR_RUNS}"
         case "converge":

@@ -78,7 +78,7 @@ def _execute(arguments: Namespace) -> int:
         print(json.dumps(answer.data | {key: own for key, own in listed.items() if own}, allow_nan=False), flush=True)
     elif answer.files:
         print(answer.files_in_words, flush=True)
-    return int(answer.failed)
+    return 130 if answer.was_interrupted else int(answer.failed)
 
 
 def _complain(words: list[str], status: int, message: str, **details: Any) -> int:

@@ -74,3 +74,20 @@ def ends(text: str | None) -> dict[str, tuple[float, float]]:
     except (ValueError, InputError):
         raise InputError(f"--vary {text}: here a range is LO:HI, as in {key}=1:5; pks chooses the steps") from None
     return {key: (low, high)}
+
+
+def fitted(varied: list[str]) -> dict[str, tuple[float | None, ...] | None]:
+    """The keys of a fit, each with its range if it has one. Either end may be left out."""
+    found: dict[str, tuple[float | None, ...] | None] = {}
+    for text in varied:
+        written, equals, given = text.partition("=")
+        if (key := canonical_key(written if "." in written else f"parameters.{written.strip()}")) in found:
+            raise InputError(f"--vary names {key} twice")
+        try:
+            low, high = (constant(end, {}) if end.strip() else None for end in (given if equals else ":").split(":"))
+        except (ValueError, InputError):
+            raise InputError(
+                f"--vary {text}: a range is LO:HI, as in {key}=1:5. A first value goes into --set"
+            ) from None
+        found[key] = low, high
+    return found

@@ -4,6 +4,8 @@ from .convergence.converge import Convergence, converge
 from .diagrams.entry import branch, threshold
 from .diagrams.onset import Onset
 from .diagrams.result import Bifurcations
+from .fitting.fit import fit
+from .fitting.result import Fit, FittedValue
 from .problem import Problem
 from .result import Estimate
 from .runs.result import Run, RunFailed
@@ -21,6 +23,8 @@ __all__ = [
     "Comparison",
     "Convergence",
     "Estimate",
+    "Fit",
+    "FittedValue",
     "Minimum",
     "Onset",
     "Problem",
@@ -31,6 +35,7 @@ __all__ = [
     "Validation",
     "branch",
     "converge",
+    "fit",
     "minimize",
     "run",
     "sweep",

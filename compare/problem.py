@@ -17,6 +17,7 @@ from ..meshes.refining.refine import refined
 from ..model import Case, Model, Start
 from ..model.cases.meanings import doubts, lacking_names, require_known_names
 from ..model.cases.unused_keys import unused_keys
+from ..model.data.experiments import Experiment, read_experiment
 from ..model.pair.admissible import require_admissible
 from ..model.states.measures import Gauge
 from ..model.system import from_model
@@ -24,6 +25,7 @@ from ..model.system.system import Equation, System
 from .setup import assembly, radial
 from .setup.initial import start_of
 from .setup.long_waves import long_waves
+from .setup.measured import fields_at_the_start, start_from_data
 from .setup.region import Region
 
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
@@ -44,7 +46,9 @@ class Problem:
     """What every study takes in place of a `Case` when the mesh or the initial state comes from Python."""
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
-        self.case, self.given_start = case, start
+        self.case = case
+        self.outside_start = start
+        """One that Python or --from has given."""
         self.region = Region(case.domain, mesh)
         self.given_mesh = self.region.given_mesh
         self.coarseness = 1.0
@@ -53,11 +57,31 @@ class Problem:
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
         """With other keys, outside the domain's."""
-        problem = Problem(self.case.updated(changes), self.given_mesh, start or self.given_start)
+        problem = Problem(self.case.updated(changes), self.given_mesh, start or self.outside_start)
         problem._elements, problem.coarseness = self._elements, self.coarseness
         if problem.case.domain == self.case.domain:
             problem.region = self.region
         return problem
+
+    @cached_property
+    def given_start(self) -> Start | None:
+        """One that does not come from the case's formulas, but from outside or from the first of its data."""
+        if self.outside_start or not (self.case.data and self.case.data[0].start):
+            return self.outside_start
+        return self.start_from(read_experiment(self.case.data[0], self.case))
+
+    def start_from(self, experiment: Experiment) -> Start:
+        has_its_first = self.case.names[0] in fields_at_the_start(experiment, self.case, self.region)
+        return start_from_data(
+            experiment, self.case, self.region, self.start_of_the_case(has_its_first), self.are_densities
+        )
+
+    def start_of_the_case(self, has_its_first: bool) -> Start:
+        """What its formulas give, for a measured start that lacks some fields. That may have the first."""
+        if self.case.starts or self.case.initial.grain:
+            return start_of(self.case, self.region, self._own_equations)
+        mean = 0.0 if has_its_first else assembly.default_first_mean(self.case, self.region, self._own_equations)
+        return Start(lambda points: (np.full(len(points), mean),), mean)
 
     def _repr_html_(self) -> str:
         return self.case._repr_html_()
@@ -301,8 +325,7 @@ class Problem:
     def notes(self) -> tuple[str, ...]:
         """What was changed in the user's mesh or starting state, and the keys that have no effect."""
         of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
-        is_round = bool(self.disk) or self.region.shape in ("disk", "ball", "cylinder")
-        of_the_formulas = doubts(self.case, is_round, self._lacking_names)
+        of_the_formulas = doubts(self.case, self.region.is_round, self._lacking_names)
         return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *of_the_formulas)
 
 

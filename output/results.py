@@ -5,7 +5,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..base import InputError
-from ..compare import Bifurcations, Branch, Comparison, Convergence, Minimum, Onset, Run, Sweep, Threshold, Validation
+from ..compare import (
+    Bifurcations,
+    Branch,
+    Comparison,
+    Convergence,
+    Fit,
+    Minimum,
+    Onset,
+    Run,
+    Sweep,
+    Threshold,
+    Validation,
+)
 from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
@@ -24,6 +36,7 @@ _COMMANDS = {
     Paper: "paper",
     Branch: "branch",
     Sweep: "sweep",
+    Fit: "fit",
     Bifurcations: "diagram",
 }
 
@@ -35,7 +48,11 @@ def plot(result: Any) -> "Figure":
     match result:
         case Comparison(other=Run()):
             return comparison.side_by_side(result)
-        case Run() | StoredRun():
+        case StoredRun():
+            from .reports.run_page import data_of
+
+            return fields.state_and_history(result.fields(), result.history, result.profiles, data_of(result)[0])
+        case Run():
             return fields.state_and_history(result.fields(), result.history, result.profiles)
         case Fields():
             return fields.state(result)
@@ -57,6 +74,10 @@ def plot(result: Any) -> "Figure":
             return paper.figure2(result.figure2)
         case Sweep():
             return sweep.overview(result)
+        case Fit():
+            from .reports.fit import main_figure
+
+            return main_figure(result)
     raise InputError(f"there is no plot of a {type(result).__name__}")
 
 
@@ -80,6 +101,10 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
             return [write_json(path, result)]
         case Branch() | Bifurcations():
             return [_branch_file(result, file) for file in files_of(command, path)]
+        case Fit():
+            from .reports import fit
+
+            return [fit.write(result, file) for file in files_of(command, path)]
     from .reports import convergence, paper, sweep, validation
 
     writers = {"validate": validation, "converge": convergence, "paper": paper, "sweep": sweep}

@@ -83,7 +83,7 @@ class Studying:
     def _of_the_measures(self, levels: _Levels) -> Iterator[Study]:
         for gauge in self._problem.gauges:
             # The error at a point, or of a sharp weight, depends on where that lies in its cell.
-            is_erratic = levels.refinement.is_in_space and (gauge.place is not None or gauge.is_rough)
+            is_erratic = levels.refinement.is_in_space and (not gauge.is_an_integral or gauge.is_rough)
             order = None if is_erratic else levels.refinement.order_of_an_integral
             yield levels.of_a_number(f"measure {gauge.name}", order)
 

@@ -4,7 +4,7 @@ import math
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -79,13 +79,7 @@ class Parameter:
     @cached_property
     def own_value(self) -> float | None:
         """That which the case itself has, unless it has none or a formula."""
-        case = self.given.case
-        section, _, name = self.key.partition(".")
-        try:
-            is_a_number = section in ("model", "parameters")
-            return float(case.numbers[name] if is_a_number else reduce(_part, self.key.split("."), case.as_dict()))
-        except (KeyError, IndexError, TypeError, ValueError):
-            return None
+        return self.given.case.number_at(self.key)
 
     @cached_property
     def own_share(self) -> float:
@@ -196,10 +190,6 @@ class Parameter:
 
 def _floats(equation: Equation) -> bool:
     return equation.loses_its_mean or bool(equation.level_rate)
-
-
-def _part(whole: Any, word: str) -> Any:
-    return whole[int(word) - 1] if isinstance(whole, list | tuple) else whole[word]
 
 
 def _checked(vary: Vary) -> tuple[str, float, float]:

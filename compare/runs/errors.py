@@ -126,7 +126,7 @@ class _Bars:
         spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
         error = self._bar(lambda run: run.measures[name].value, lambda past: past.measures[name], spreads)
         error = max(error, self._of_an_integral * abs(value)) + self._run.errors_of_integration[name]
-        if gauge.place is not None:
+        if not gauge.is_an_integral:
             return Estimate(value, error + self._least_share * abs(value))
         integrand = gauge.formula_at(self._solution)
         self.sizes[name] = self._size_of(integrand)

@@ -7,6 +7,7 @@ smaller than the error of either. So it is also taken round that point, and patc
 import numpy as np
 
 from ...base.types import Array
+from ...model.states.fronts import Front
 from ...model.states.measures import Gauge
 from ...model.states.solution import Solution
 
@@ -18,6 +19,8 @@ _OF_THE_RANGE = 0.2
 _OF_THE_EXTREME = 0.25
 # A point is surrounded by those within this share of the domain.
 _OF_THE_DOMAIN = 0.07
+# A front is narrow, and is surrounded by those within this share.
+_ROUND_A_FRONT = 0.01
 
 
 class Gaps:
@@ -44,9 +47,18 @@ class Gaps:
         others = gauge.formula_at(self._other, self._points, self._others)
         with np.errstate(all="ignore"):
             differences = np.nan_to_num(others - own, posinf=0, neginf=0)
+        if isinstance(gauge, Front):
+            return self._of_a_front(gauge, differences)
         if gauge.place is None:
             return self._patch_by_patch(differences)
         return float(np.abs(differences[solution.points_round(gauge.place, _OF_THE_DOMAIN)]).max())
+
+    def _of_a_front(self, front: Front, differences: Array) -> float:
+        """A difference in the values moves it by that difference over its slope."""
+        place, slope = front.crossing(self._solution) or (None, 0.0)
+        if place is None or not slope > 0:
+            return 0.0
+        return float(np.abs(differences[self._solution.points_round(place, _ROUND_A_FRONT)]).max() / slope)
 
     def _patch_by_patch(self, differences: Array) -> float:
         """The patches overlap as hat functions do. A sharp border would cut through ripples that cancel."""

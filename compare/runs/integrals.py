@@ -49,7 +49,7 @@ def _reading(problem: Problem, gauge: Gauge, solver: Solver, means: Derived) -> 
     solution = solver.solution()
     quick = gauge.read(solution, means)
     if (
-        gauge.place is not None
+        not gauge.is_an_integral
         or not gauge.is_rough
         or not np.isfinite(quick)
         or len(solution.weights) > _ENOUGH_POINTS

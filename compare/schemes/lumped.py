@@ -4,6 +4,7 @@ import math
 
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.space import unknowns
+from ...fem.stepping.schedule import Layout
 from ...meshes import Mesh
 from ...meshes.files.flips import flipped_to_delaunay
 from ...meshes.refining.refine import refined
@@ -40,17 +41,24 @@ class Lumped(Scheme):
     overhead = 10_000
 
     def solver(self, problem: Problem) -> Solver:
+        return self._solver(problem, Layout(lumped_mesh(problem), 1, None), adapts(problem))
+
+    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+        return self._solver(problem, layout, layout.bisection is not None)
+
+    def _solver(self, problem: Problem, layout: Layout, is_adaptive: bool) -> Solver:
         from ...fem.lumped.fitting import LumpedFitting  # Numba is slow to import
         from ...fem.lumped.solver import LumpedSolver
         from ...fem.lumped.start import graph_for, initial_state
 
         system = problem.system
-        mesh = lumped_mesh(problem)
+        mesh = layout.mesh
         settings = with_scaled_step(problem)
         if is_a_noisy_large_dish(problem) and not (settings.tolerance or settings.size or problem.has_fixed_elements):
             settings = settings.model_copy(update={"tolerance": _TOLERANCE_OF_MANY_WAVES})
-        if adapts(problem):
-            return AdaptiveSolver(LumpedFitting(system, mesh, problem.start, settings, problem.coarseness))
+        if is_adaptive:
+            fitting = LumpedFitting(system, mesh, problem.start, settings, problem.coarseness)
+            return AdaptiveSolver(fitting, layout.bisection)
         graph = graph_for(system, mesh)
         state = initial_state(mesh, graph, system, problem.start)
         return LumpedSolver(system, mesh, graph, state, settings, problem.coarseness)

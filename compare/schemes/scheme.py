@@ -3,9 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 
+from ...base import InputError
 from ...fem.guards import is_a_large_dish
 from ...fem.smooth.dips import Dips
 from ...fem.space import unknowns
+from ...fem.stepping.schedule import Layout
 from ...meshes import Mesh
 from ...model.cases.sections import FemSettings
 from ...model.states.solver import Solver
@@ -37,6 +39,10 @@ class Scheme(ABC):
     @abstractmethod
     def solver(self, problem: Problem) -> Solver:
         """At the start. It refuses a case that the scheme does not accept, and says why."""
+
+    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+        """It begins with the elements of another run, and can repeat the steps of that."""
+        raise InputError(f'the steps of fem.scheme = "{self.name}" cannot be repeated')
 
     @abstractmethod
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:

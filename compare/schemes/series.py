@@ -187,7 +187,7 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     modes = modes_of(problem)
     most = _limits_of(modes)
     spacing = system.forcing.narrowest_peak(*problem.bounding_box, system.telling_times)
-    if any(gauge.is_rough for gauge in problem.gauges if gauge.place is None):
+    if any(gauge.is_rough for gauge in problem.gauges if gauge.is_an_integral):
         spacing = min(spacing, problem.extent / _POINTS_FOR_A_MEASURE[problem.dimension])
     for_the_waves = enumerate(modes.counts_for(max(problem.finest_wave, math.pi / spacing)))
     least = tuple(modes.good_count(axis, max(count, FEWEST)) for axis, count in for_the_waves)

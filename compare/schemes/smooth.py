@@ -9,6 +9,7 @@ from ...fem.smooth.fitting import SmoothFitting, smooth_space
 from ...fem.smooth.solver import Accuracy, SmoothSolver
 from ...fem.smooth.start import projected
 from ...fem.space import unknowns
+from ...fem.stepping.schedule import Layout
 from ...meshes import Mesh
 from ...meshes.refining.refine import refined
 from ...model.states.solver import Solver
@@ -44,11 +45,18 @@ class Smooth(Scheme):
         if cause := cause_of_an_edge(problem.system):
             raise InputError(f'fem.scheme = "smooth" is for solutions that are, and {cause}. Leave fem.scheme out')
         mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else smooth_elements(problem)
-        system = problem.system
+        return self._solver(problem, Layout(mesh, degree, None), adapts(problem))
+
+    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+        return self._solver(problem, layout, layout.bisection is not None)
+
+    def _solver(self, problem: Problem, layout: Layout, is_adaptive: bool) -> Solver:
+        system, mesh, degree = problem.system, layout.mesh, layout.degree
         settings = with_scaled_step(problem)
         accuracy = _accuracy(problem, degree)
-        if adapts(problem):
-            return AdaptiveSolver(SmoothFitting(system, mesh, degree, problem.start, settings, accuracy))
+        if is_adaptive:
+            fitting = SmoothFitting(system, mesh, degree, problem.start, settings, accuracy)
+            return AdaptiveSolver(fitting, layout.bisection)
         space = smooth_space(mesh, degree)
         return SmoothSolver(system, space, projected(system, space, problem.start), settings, accuracy)
 

@@ -10,15 +10,15 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array, Mask
 from ...meshes import cubature, simplex
-from ...meshes.locate import locate
 from ...meshes.walls import Part, named_parts, sampled_wall
 from ...model import Case, Model, Start
-from ...model.cases.fields import Formulas
+from ...model.cases.fields import Formulas, Given, Measure
 from ...model.cases.meanings import SIGNS_OF_A_FORMULA
 from ...model.cases.section import shown
 from ...model.cases.statement import stated_fields
 from ...model.formulas.expression import call, depends_on_the_place
 from ...model.formulas.term import Term
+from ...model.states.fronts import Front
 from ...model.states.measures import Gauge
 from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
@@ -193,22 +193,32 @@ def _where_it_holds(term: Term, points: Array) -> Mask:
 
 def gauges_of(case: Case, region: Region) -> list[Gauge]:
     formulas = case.formulas(region.polar)
-    gauges = []
-    for name, measure in case.measures.items():
-        key = f"measures.{name}"
-        place = None
-        if measure.at is not None:
-            place = np.array([[formulas.number(f"{key}.at", given) for given in measure.at]])
-            if place.size != (dimension := region.revolved or region.dimension):
-                raise InputError(f"{key}.at has {place.size} coordinate(s), and this domain needs {dimension}")
-            on_the_mesh = np.linalg.norm(place, axis=1, keepdims=True) if region.revolved else place
-            if locate(region.coarsest_mesh, on_the_mesh)[2][0] > 1e-3 * region.extent:
-                raise InputError(f"{key}.at = {place[0].tolist()} lies outside the domain")
-        else:
-            require_radial(formulas.term(key, measure.of), case, region)
-        term = formulas.term(key, measure.of)
-        if place is None and term.integrals and not depends_on_the_place(term.expression):
-            # It is one number already, and is not to be multiplied by the volume.
-            term = Term(key, call("/", term.expression, region.volume), term.fields)
-        gauges.append(Gauge(name, term, place))
-    return gauges
+    return [_gauge(name, measure, formulas, case, region) for name, measure in case.measures.items()]
+
+
+def _gauge(name: str, measure: Measure, formulas: Formulas, case: Case, region: Region) -> Gauge:
+    key = f"measures.{name}"
+    term = formulas.term(key, measure.of)
+    if measure.at is not None:
+        return Gauge(name, term, _place(f"{key}.at", measure.at, formulas, region))
+    require_radial(term, case, region)
+    if measure.level is None:
+        return integral_of(name, term, region)
+    centre = region.centre if region.is_round else None
+    return Front(name, term, None, formulas.number(f"{key}.level", measure.level), centre, region.holds)
+
+
+def _place(key: str, given: Sequence[Given], formulas: Formulas, region: Region) -> Array:
+    place = np.array([[formulas.number(key, each) for each in given]])
+    if place.size != (dimension := region.revolved or region.dimension):
+        raise InputError(f"{key} has {place.size} coordinate(s), and this domain needs {dimension}")
+    if not region.holds(place, 1e-3)[0]:
+        raise InputError(f"{key} = {place[0].tolist()} lies outside the domain")
+    return place
+
+
+def integral_of(name: str, term: Term, region: Region) -> Gauge:
+    if term.integrals and not depends_on_the_place(term.expression):
+        # It is one number already, and is not to be multiplied by the volume.
+        term = Term(term.key, call("/", term.expression, region.volume), term.fields)
+    return Gauge(name, term, None)

@@ -8,9 +8,10 @@ import numpy as np
 
 from ... import meshes
 from ...base.periodic import Period
-from ...base.types import Array
+from ...base.types import Array, Mask
 from ...meshes import Mesh
 from ...meshes.geometry import Disk, recognise_disk
+from ...meshes.locate import locate
 from ...meshes.refining.refine import refined
 from ...meshes.shapes import radius_of
 from ...model.cases.sections import Domain
@@ -84,6 +85,27 @@ class Region:
         if self.given_mesh:
             return recognise_disk(self.given_mesh)
         return Disk(self.domain.radius) if self.shape == "disk" and not self.revolved else None
+
+    @property
+    def is_round(self) -> bool:
+        return bool(self.disk) or self.shape in ("disk", "ball", "cylinder")
+
+    @property
+    def centre(self) -> Array:
+        """That from which r is measured, in the coordinates that count for it."""
+        return np.array(self.disk.centre) if self.disk else np.zeros(3 if self.shape == "ball" else 2)
+
+    def holds(self, points: Array, slack: float) -> Mask:
+        """Whether each point is in the whole domain, or off its wall by no more than this share of its extent."""
+        domain = self.domain
+        slack *= self.extent
+        if self.given_mesh:
+            return locate(self.given_mesh, points)[2] <= slack
+        if domain.shape in ("disk", "ball"):
+            return np.linalg.norm(points, axis=1) <= domain.radius + slack
+        low, high = self.bounding_box
+        is_in_the_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+        return is_in_the_box & (np.hypot(*points.T[:2]) <= domain.radius + slack if self.is_round else True)
 
     @property
     def period(self) -> Period | None:

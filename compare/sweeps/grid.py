@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,7 @@ class Grid:
         limits.require_at_most(self.size, limits.SWEEP_POINTS, "the number of points", "Use a coarser grid.")
         listed = {path: meshes.read(path) for path in self.axes.get("domain.mesh", [])}
         every = {None: problem.given_mesh, **listed}
-        self.job = Job(problem.case, every, problem.given_start, task, method, tolerance, errors)
+        self.job = Job(problem.case, every, problem.outside_start, task, method, tolerance, errors)
         self._digests = {name: _digest(mesh) for name, mesh in self.job.meshes.items()}
 
     def __iter__(self) -> Iterator[Point]:
@@ -100,13 +101,15 @@ class Grid:
         return json.dumps(values, sort_keys=True)
 
     def identity(self) -> dict[str, Any]:
-        """Everything but the points on which the rows depend. Meshes count by content, not by path."""
+        """Everything but the points on which the rows depend. Meshes and data count by content, not by path."""
         job = self.job
         keys = dict(flat_items(job.case.as_dict()))
         keys["domain.mesh"] = self._digests[None]
         if keys.get("model.pressure") == "custom":
             samples = job.case.model.law.pressure(job.case.model.rho0 * np.geomspace(0.01, 3, 12))
             keys["model.pressure"] = " ".join(f"{value:.12g}" for value in samples)
+        for entry in keys.get("data", ()):
+            entry["file"] = hashlib.sha256(Path(entry["file"]).read_bytes()).hexdigest()
         keys |= dict.fromkeys(self.axes, "varied")
         return plain(
             keys

@@ -59,7 +59,7 @@ def sweep(
     `dask.distributed.Client`, or a scheduler's address. With a `pks.output.SweepStore`, only missing points are done.
     """
     problem, workers = as_problem(case), count_of(workers)
-    if store and problem.given_start:
+    if store and problem.outside_start:
         raise InputError("a stored sweep takes its initial state from the case, so that it can tell when that changes")
     grid = Grid(problem, vary, task, method, tolerance, errors)
     with contextlib.ExitStack() as stack:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...meshes import Mesh
 from ...meshes.refining.bisection import Bisection, replayed
 from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
+from ..stepping.schedule import Remesh, TakenStep
 
 _MOST_ROUNDS_AT_THE_START = 24
 
@@ -55,15 +57,17 @@ class Fitting(ABC):
 class AdaptiveSolver(Solver):
     adapts = True
 
-    def __init__(self, fitting: Fitting) -> None:
+    def __init__(self, fitting: Fitting, first: Bisection | None = None) -> None:
+        """Unless it is given the `first` mesh, it finds one that suits the start."""
         self.fitting = fitting
-        self._bisection = Bisection.of(fitting.root)
+        self._bisection = first or Bisection.of(fitting.root)
         sizes = fitting.lay_out(self._bisection)
-        for _ in range(_MOST_ROUNDS_AT_THE_START):
+        for _ in range(0 if first else _MOST_ROUNDS_AT_THE_START):
             if sizes is None:
                 break
             self._bisection = fitting.resized(self._bisection, sizes)[0]
             sizes = fitting.lay_out(self._bisection)
+        self._remesh: Remesh | None = None
         fitting.begin()
         self.scheme = fitting.solver.scheme
         self.gained = fitting.solver.gained
@@ -78,14 +82,32 @@ class AdaptiveSolver(Solver):
 
     def advance(self, until: float) -> Array:
         self.W_remesh = math.nan
+        self._remesh = None
         if (sizes := self.fitting.sizes()) is not None:
             before = self.latest.W_excess
-            self._bisection, origins = self.fitting.resized(self._bisection, sizes)
-            self.fitting.move(self._bisection, origins)
+            self._remesh = Remesh(*self.fitting.resized(self._bisection, sizes))
+            self._move(self._remesh)
             self.W_remesh = 0.0 if math.isnan(before) else self.latest.W_excess - before
         rows = self.fitting.solver.advance(until)
         self.gained = self.fitting.solver.gained
         return rows
+
+    def _move(self, remesh: Remesh) -> None:
+        self._bisection = remesh.bisection
+        self.fitting.move(*remesh)
+
+    @property
+    def bisection(self) -> Bisection:
+        return self._bisection
+
+    @property
+    def taken(self) -> TakenStep:
+        return replace(self.fitting.solver.taken, remesh=self._remesh)
+
+    def repeat(self, step: TakenStep) -> None:
+        if step.remesh:
+            self._move(step.remesh)
+        self.fitting.solver.repeat(step)
 
     def solution(self) -> Solution:
         return self.fitting.solution()

@@ -14,6 +14,8 @@ class Use(Enum):
     SMOOTH = auto()
     """All fields of `smooth` together. Its size counts the unknowns of all."""
     SMOOTH_BY_FIELD = auto()
+    SMOOTH_REPEATEDLY = auto()
+    """One field's matrix in `smooth`, if it stays the same for many solves."""
     LUMPED = auto()
 
 
@@ -24,6 +26,7 @@ _MOST_FOR_FACTORS = {
     Use.PRESSURE_FORM_BY_FIELD: (60_000, 3_000),
     Use.SMOOTH: (8_000, 2_000),
     Use.SMOOTH_BY_FIELD: (30_000, 2_000),
+    Use.SMOOTH_REPEATEDLY: (250_000, 3_000),
     Use.LUMPED: (60_000, 3_000),
 }
 

@@ -22,6 +22,8 @@ _LARGE = 300_000
 _SOLUTIONS_KEPT_IF_LARGE = 4
 # A solution is kept only if this share of its energy is new. Less would be mostly round-off.
 _NEW = 1e-10
+# Factors cost about as much as they save in this many solves.
+_WORTH_FACTORS = 10
 
 
 def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
@@ -141,3 +143,28 @@ class Iteration:
         if (square := solution @ image) > _NEW * whole > 0:
             self._solutions[self._count], self._images[self._count] = solution / square**0.5, image / square**0.5
             self._count += 1
+
+
+class IterationThenFactors(Iteration):
+    """Once a matrix has served for many solves it is likely to stay, and then its factors pay."""
+
+    def __init__(self, matrix: sparse.csr_array, grids: "Grids", tolerance: float) -> None:
+        super().__init__(matrix, grids, tolerance)
+        self._matrix = matrix
+        self._solves = 0
+        self._factors: Factors | None = None
+
+    def update(self, matrix: sparse.csr_array) -> None:
+        super().update(matrix)
+        self._matrix = matrix
+        self._solves = 0
+
+    def __call__(self, load: Array) -> Array:
+        self._solves += 1
+        if self._solves <= _WORTH_FACTORS:
+            return super().__call__(load)
+        if self._factors is None:
+            self._factors = Factors(self._matrix, is_definite=True)
+        elif self._solves == _WORTH_FACTORS + 1:
+            self._factors.update(self._matrix)
+        return self._factors(load)

@@ -21,7 +21,7 @@ from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
 from .control import Control, Plan
 from .equilibrium import ReducedEquations
-from .explicit import ChebyshevStep
+from .explicit import ChebyshevStep, stages_for
 from .graph import Graph
 from .implicit import ImplicitStep
 from .jacobian import Jacobian, Stiffness, laplacian_bound
@@ -43,6 +43,10 @@ _NOISE = 1e-13
 _IF_ITERATED = 2.5
 # Nothing damps the errors of a field that is only carried, so they add up. It gets this share of the tolerance.
 _IF_CARRIED = 0.03
+# A repeated step has this many times the stages that it first had.
+_SPARE_STAGES = 1.2
+# It is made implicit if it would need more than this many times as many.
+_TOO_MANY_STAGES = 4
 _OUT_OF_BOUNDS = "the fields would not stay finite and within their bounds"
 
 
@@ -142,6 +146,11 @@ class LumpedSolver(Integrator[Plan]):
     def _plan(self, until: float) -> Plan:
         return self._control.plan(self.t, until, self._fastest_rate)
 
+    def _plan_like(self, plan: Plan, dt: float) -> Plan:
+        """An explicit step gets spare stages, so that their number stays the same while the rates change a little."""
+        stages = max(math.ceil(_SPARE_STAGES * plan.stages), stages_for(dt, self._fastest_rate))
+        return Plan(dt, stages if plan.stages and stages <= _TOO_MANY_STAGES * plan.stages else 0)
+
     def _retreat(self, plan: Plan) -> None:
         self._control.retreat(plan)
         self._doubt_the_stiffness()
@@ -187,10 +196,10 @@ class LumpedSolver(Integrator[Plan]):
         error = self._guarded(error, self.state, step.state, t)
         if not math.isfinite(error):
             raise SolveError(_OUT_OF_BOUNDS)
-        excursions = self._excursions(step.state, t) if error <= 1 or self._settings.dt else None
+        excursions = self._excursions(step.state, t) if not self._is_too_large(error) else None
         if excursions is not None:  # What is moved to keep a field within its bounds counts as error.
             error = max(error, self._relative(excursions * self._is_to_blame))
-        if error > 1 and not self._settings.dt:
+        if self._is_too_large(error):
             self._stall.cause = TOO_LARGE_AN_ERROR
             self._doubt_the_stiffness()
             return self._control.judge(plan, error)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...base.types import Array, Operator
+from ..linear.choice import Use
 from ..stepping.equilibrium import Newton
 from .equations import Equations
 from .linear import LinearSystem
@@ -15,7 +16,8 @@ class Equilibrium(Newton):
         system, fields = equations.system, equations.at_equilibrium
         super().__init__([system.names[field] for field in fields], _PRECISION, system.is_linear_in(fields))
         self._equations = equations
-        self._linear = LinearSystem(equations)
+        is_repeated = equations.has_plain_equilibria and equations.is_reduced
+        self._linear = LinearSystem(equations, use=Use.SMOOTH_REPEATEDLY if is_repeated else Use.SMOOTH_BY_FIELD)
 
     def _residual(self, state: Array, t: float) -> Array:
         return self._equations.residual(state, t, self._equations.at_equilibrium).values

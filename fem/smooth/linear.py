@@ -11,7 +11,7 @@ from ...base.types import Array, Operator
 from ..linear.banded import Band
 from ..linear.blocks import by_factors, by_iteration, unsolvable
 from ..linear.choice import Use, factors_win
-from ..linear.definite import Factors, Iteration, pinned_entries
+from ..linear.definite import Factors, Iteration, IterationThenFactors, pinned_entries
 from ..linear.far import Corrected
 from .equations import AtPoints, Equations
 from .jacobian import Jacobian, Pair
@@ -35,7 +35,8 @@ _COST_IF_FEW = 2.5
 
 
 class LinearSystem:
-    def __init__(self, equations: Equations, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, equations: Equations, tolerance: float = TOLERANCE, use: Use = Use.SMOOTH_BY_FIELD) -> None:
+        self._use = use
         self._tolerance = tolerance
         self._equations, self._space = equations, equations.space
         self._inverses: dict[int, tuple[Array, Any]] = {}
@@ -89,7 +90,7 @@ class LinearSystem:
     @property
     def is_exact(self) -> bool:
         """Whether a split matrix is solved to round-off."""
-        return factors_win(Use.SMOOTH_BY_FIELD, self._space.size, self._space.mesh.dimension)
+        return factors_win(self._use, self._space.size, self._space.mesh.dimension)
 
     def cost_of_the_whole(self, sweeps: float) -> float:
         """How many split steps cost as much as one with the whole Jacobian, if a solve needs so many sweeps."""
@@ -153,13 +154,14 @@ class LinearSystem:
 
     def _inverse(self, field: int, matrix: sparse.csr_array) -> Any:
         known, inverse = self._inverses.get(field, (None, None))
-        if inverse is None:
-            inverse = (
-                Factors(matrix, is_definite=True) if self.is_exact else Iteration(matrix, self._grids, self._tolerance)
-            )
+        may_be_factorised = factors_win(Use.SMOOTH_REPEATEDLY, self._space.size, self._space.mesh.dimension)
+        if inverse is None and self.is_exact:
+            inverse = Factors(matrix, is_definite=True)
+        elif inverse is None:
+            inverse = (IterationThenFactors if may_be_factorised else Iteration)(matrix, self._grids, self._tolerance)
         elif not np.array_equal(known, matrix.data):  # pyright: ignore[reportArgumentType]
             inverse.update(matrix)
-        self._inverses[field] = matrix.data if self.is_exact else np.empty(0), inverse
+        self._inverses[field] = matrix.data if may_be_factorised else np.empty(0), inverse
         return inverse
 
     def solve(self, load: Array) -> Array:

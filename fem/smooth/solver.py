@@ -117,7 +117,14 @@ class SmoothSolver(Integrator[Plan]):
             self._show(self._solution_of(state, self.t), math.nan)
 
     def _new_stepper(self) -> Stepper:
-        return Stepper(self._equations, None if self._settings.dt else self.accuracy.of_a_step)
+        return Stepper(self._equations, self.accuracy.of_a_step if self._is_judged else None, self._is_repeating)
+
+    def _begin_to_repeat(self) -> None:
+        super()._begin_to_repeat()
+        self._stepper = self._new_stepper()
+
+    def _plan_like(self, plan: Plan, dt: float) -> Plan:
+        return replace(plan, dt=dt)
 
     def _solution_of(self, state: Array, t: float) -> SmoothSolution:
         is_ringing = self._rough_start is not None and t <= _LENIENT * self.rough_until
@@ -178,21 +185,21 @@ class SmoothSolver(Integrator[Plan]):
         error = self._error(errors, plan, step.state)
         if not math.isfinite(error):
             raise SolveError("the fields would not stay finite")
-        if error > _DOUBTFUL:
+        if error > _DOUBTFUL and (not self._is_repeating or self._is_too_large(error)):
             filtered = self._stepper.filtered(errors)
             if (less := self._error(filtered, plan, step.state)) < error:
                 errors, error = filtered, less
         error = self._guarded(error, self.state, step.state, t)
-        if error > 1 and not self._settings.dt:
+        if self._is_too_large(error):
             # A new Jacobian may do for the same length.
             return self._refuse(plan, error, is_excused=plan.is_whole and self._stepper.has_used_an_old_jacobian)
         state = step.state.copy()
         self._stepper.complete(state, t, is_after_a_step=True)
         rate = self._stepper.rate(state, t)
-        if self._control.is_an_untried_split(plan):
+        if self._is_judged and self._control.is_an_untried_split(plan):
             understatement = self._stepper.understatement(self.state, self._rate, self.t, state - self.state)
             self._control.note_a_split(plan, understatement)
-        if error < _TOO_GOOD and not self._settings.dt:
+        if error < _TOO_GOOD and self._is_judged:
             defects = self._stepper.defects(state - self.state, self._rate, rate, plan.dt)
             error = max(error, self._error(defects, plan, state) / _OF_A_DEFECT)
             if error > 1:

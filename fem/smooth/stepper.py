@@ -15,14 +15,17 @@ from .linear import TOLERANCE, LinearSystem
 _LONGEST_USE = 16
 # A step changes a field by a tenth or so. So a solve may err by the step's own tolerance, up to this.
 _LOOSEST_SOLVE = 0.01
+# The difference of two runs gives a derivative only if their solves are this accurate.
+_PRECISE_SOLVE = 1e-7
 
 
 class Stepper:
-    def __init__(self, equations: Equations, tolerance: float | None) -> None:
+    def __init__(self, equations: Equations, tolerance: float | None, is_precise: bool = False) -> None:
         """Steps of a fixed length have no `tolerance`, so nothing would show what an old Jacobian costs them."""
         self._longest_use = _LONGEST_USE if tolerance else 1
         self._equations = equations
-        self._linear = LinearSystem(equations, min(max(tolerance or 0.0, TOLERANCE), _LOOSEST_SOLVE))
+        of_a_solve = _PRECISE_SOLVE if is_precise else min(max(tolerance or 0.0, TOLERANCE), _LOOSEST_SOLVE)
+        self._linear = LinearSystem(equations, of_a_solve)
         self._order = [*equations.evolving, *equations.at_equilibrium]
         self._equilibrium = Equilibrium(equations)
         self._is_exact_at_equilibrium = equations.has_plain_equilibria and all(

@@ -1,5 +1,6 @@
 """The one way in which every scheme takes a step: plan it, attempt it, judge it, and land on the times that matter."""
 
+import math
 from abc import abstractmethod
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -7,17 +8,21 @@ import numpy as np
 
 from ...base import SolveError
 from ...base.types import Array
+from ...model.cases.sections import FemSettings
 from ...model.formulas.term import Local
 from ...model.states.solver import Diagnostics, Solver
 from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from .landing import end_of_step
-from .stall import Stall
+from .schedule import TakenStep
+from .stall import TOO_LARGE_AN_ERROR, Stall
 
 _MOST_ATTEMPTS = 40
 # A trace that can grow may err by this many tolerances, relative to itself.
 _OF_A_TRACE = 2.0
+# A step that repeats one of another run may err by this many tolerances. Beyond that it has turned unstable.
+_IF_REPEATED = 30.0
 
 
 class Plan(Protocol):
@@ -36,6 +41,10 @@ class Integrator(Solver, Generic[_Plan]):
     """A scheme provides the abstract members. An attempt that raises a `SolveError` is made again, shorter."""
 
     system: System
+    taken: TakenStep
+    """The last step that stood."""
+    _is_repeating = False
+    _settings: FemSettings
     _latest: Diagnostics
     _stall: Stall
     _traces: Traces
@@ -56,6 +65,7 @@ class Integrator(Solver, Generic[_Plan]):
                 plan = self._plan(until)
                 try:
                     if self._attempt(plan, end_of_step(self.t, plan.dt, until)):
+                        self.taken = TakenStep(plan, self.t)
                         return np.array([self._latest])
                 except Hopeless:
                     raise
@@ -63,6 +73,36 @@ class Integrator(Solver, Generic[_Plan]):
                     self._stall.cause = str(failure)
                     self._retreat(plan)
         raise self._stall.failure(self.t)
+
+    def repeat(self, step: TakenStep) -> None:
+        """Takes a step of another run in place of `advance`. It is cut in two if a term now jumps within it."""
+        if not self._is_repeating:
+            self._begin_to_repeat()
+        with np.errstate(all="ignore"):
+            while self.t < step.t:
+                begin, until = self.system.forcing.timetable.span(self.t, step.t)
+                if begin > self.t:
+                    self._jump_to(begin)
+                self._prepare()
+                # Steps of exactly one length share their factors.
+                dt = step.plan.dt if math.isclose(step.plan.dt, until - self.t) else until - self.t
+                self._attempt(self._plan_like(step.plan, dt), until)
+                if self.t < until:
+                    raise SolveError(TOO_LARGE_AN_ERROR)
+
+    def _begin_to_repeat(self) -> None:
+        self._is_repeating = True
+
+    @property
+    def _is_judged(self) -> bool:
+        """Whether the length of a step follows from its error."""
+        return not (self._settings.dt or self._is_repeating)
+
+    def _is_too_large(self, error: float) -> bool:
+        return not self._settings.dt and error > (_IF_REPEATED if self._is_repeating else 1)
+
+    @abstractmethod
+    def _plan_like(self, plan: _Plan, dt: float) -> _Plan: ...
 
     @abstractmethod
     def _jump_to(self, t: float) -> None:
@@ -100,5 +140,6 @@ class Integrator(Solver, Generic[_Plan]):
         return self._traces.error_of_a_step(errors, self._local(after, self.t + dt), dt) / _OF_A_TRACE
 
     def _has_W_risen(self, volume: float, W: float) -> bool:
-        energy = self.system.energy
+        """A repeated step is not asked, since the answer would make its result jump with the parameters."""
+        energy = None if self._is_repeating else self.system.energy
         return energy is not None and energy.has_risen(volume, self._latest.W_excess, W)

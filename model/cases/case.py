@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,18 @@ from ..formulas.structure import polar_coordinates
 from ..pair.equations import TERMS, Model
 from ..pair.kinetics import FIELDS
 from ..system.from_fields import equations_of
+from .data import checked_data
 from .fields import Formulas, Given, checked_fields, checked_measures, checked_walls, known_field
-from .keys import FIXED_KEYS, SECTIONS, SOLUTIONS, flat_items, require_known_fields, unknown_key, with_inner_change
+from .keys import (
+    FIXED_KEYS,
+    LISTS,
+    SECTIONS,
+    SOLUTIONS,
+    flat_items,
+    require_known_fields,
+    unknown_key,
+    with_inner_change,
+)
 from .section import Section, Table, shown
 from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
 from .statement import statement_of
@@ -38,7 +49,7 @@ _NOT_NUMBERS = {
     *("fem.scheme", "fem.adapt", "spectral.modes"),
 }
 # How many words of a key name what is stored whole. Further ones reach into its table or list.
-_DEPTHS = {"fields": 3, "walls": 1, "measures": 2}
+_DEPTHS = {"fields": 3, "walls": 1, "data": 1, "measures": 2}
 
 
 class Case(Section):
@@ -54,6 +65,7 @@ class Case(Section):
     fields: Any = Field(default=Table(), exclude=True)
     walls: tuple[Any, ...] = Field(default=(), exclude=True)
     measures: Any = Field(default=Table(), exclude=True)
+    data: tuple[Any, ...] = Field(default=(), exclude=True)
     exact: Any = Field(default=Table(), exclude=True)
     manufactured: Any = Field(default=Table(), exclude=True)
     linked: tuple[tuple[str, Any], ...] = Field(default=(), exclude=True, repr=False)
@@ -95,6 +107,15 @@ class Case(Section):
         of_the_model = {} if self.fields else {name: getattr(self.model, name) for name in OF_THE_MODEL}
         sizes = {} if self.domain.mesh else {name: getattr(self.domain, name) for name in OF_THE_DOMAIN}
         return of_the_model | sizes | dict(self.parameters)
+
+    def number_at(self, key: str) -> float | None:
+        """The value of a key in its proper letter case. It is None if the key has no value, or holds a formula."""
+        section, _, name = key.partition(".")
+        try:
+            is_a_number = section in ("model", "parameters")
+            return float(self.numbers[name] if is_a_number else reduce(_part, key.split("."), self.as_dict()))
+        except (KeyError, IndexError, TypeError, ValueError):
+            return None
 
     def formulas(self, polar: Mapping[str, Expression] | None = None) -> Formulas:
         return Formulas(self.names, self.numbers, polar or polar_coordinates((0, 0), False))
@@ -143,7 +164,7 @@ class Case(Section):
             section, _, name = key.partition(".")
             yield key, getattr(getattr(self, section), name)
         yield from self.linked
-        if self.fields or self.walls or self.measures or self.solution:
+        if self.fields or self.walls or self.measures or self.solution or self.data:
             yield from flat_items(self._open_sections() | {"initial": self.initial.fields})
 
     def _open_sections(self) -> dict[str, Any]:
@@ -151,6 +172,7 @@ class Case(Section):
             "fields": {name: terms.as_dict() for name, terms in self.fields.items()},
             "walls": [wall.as_dict() for wall in self.walls],
             "measures": {name: measure.as_plain() for name, measure in self.measures.items()},
+            "data": [entry.as_dict() for entry in self.data],
             "exact": dict(self.exact),
             "manufactured": dict(self.manufactured),
         }
@@ -176,9 +198,12 @@ class Case(Section):
                     raise InputError(f"{min(clashing)} is both a coordinate and one of [parameters]; rename that")
             except InputError as error:
                 raise InputError(f"initial.{name} = {shown(text)}: {error}") from None
-        if not (self.fields or self.walls or self.measures):
+        if not (self.fields or self.walls or self.measures or self.data):
             return
         formulas = self.formulas()
+        for number, entry in enumerate(self.data, 1):
+            for quantity in (quantity for quantity in entry.quantities if quantity not in self.measures):
+                formulas.term(f"data.{number}.{'observe' if quantity == entry.observe else 'columns'}", quantity)
         equations = equations_of(self.fields, formulas)
         if equations and not equations[0].tau:
             cause = "tau is 0" if self.fields[self.names[0]].kernel is None else "kernel sets it at each instant"
@@ -217,6 +242,10 @@ class Case(Section):
         return sections | self._open_sections()
 
 
+def _part(whole: Any, word: str) -> Any:
+    return whole[int(word) - 1] if isinstance(whole, list | tuple) else whole[word]
+
+
 def _is_a_parameter(key: str) -> bool:
     return key.startswith("parameters.")
 
@@ -246,7 +275,7 @@ def _change(keys: dict[str, Any], key: str, value: Any, names: list[str]) -> Non
     words = key.split(".")
     depth = _DEPTHS.get(section, len(words))
     stored = ".".join(words[:depth])
-    whole = keys.get(stored, [] if section == "walls" else None)
+    whole = keys.get(stored, [] if section in LISTS else None)
     if words[2:3] == ["diffusion"] and words[depth:] and not isinstance(whole, Mapping | None):
         whole = {words[1]: whole}
     keys[stored] = with_inner_change(whole, words[depth:], value, key)
@@ -276,6 +305,7 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
     sections["initial"]["fields"] = Table(starts)
     sections["fields"] = checked_fields(sections["fields"], parameters)
     sections["walls"] = checked_walls(keys.get("walls", ()), tuple(sections["fields"]) or FIELDS)
+    sections["data"] = checked_data(keys.get("data", ()))
     sections["measures"] = checked_measures(sections["measures"])
     for section in SOLUTIONS:
         given = sections[section].items()

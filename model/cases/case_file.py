@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import os
 import re
 import tomllib
@@ -9,13 +10,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...base import InputError, limits
 from ...base.files import decode, read_bytes
+from ..data.experiments import read_experiment
 from ..formulas.parameters import parameter_meant
 from .case import FORMAT, Case
-from .keys import flat_items, require_known_fields
+from .keys import LISTS, flat_items, require_known_fields
 from .toml_fixes import fix_for
 from .unused_keys import unused_keys
+
+_MOST_SNAPSHOTS_FOR_DATA = 250
 
 
 def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
@@ -37,7 +43,20 @@ def case_and_keys(path: str | Path | None, changes: Mapping[str, Any]) -> tuple[
                 f"parameters.{parameter_meant(key.partition('.')[2], parameters, [*keys.values(), *changed.values()])}"
             )
         keys[key] = value
-    return Case().updated(keys), list(keys)
+    case = Case().updated(keys)
+    return _up_to_its_data(case, keys) if case.data else case, list(keys)
+
+
+def _up_to_its_data(case: Case, written: Mapping[str, Any]) -> Case:
+    """By default a run ends with the data, and has a snapshot at each of their times."""
+    if "time.end" in written and "time.snapshots" in written:
+        return case
+    times = {frame.t for entry in case.data for frame in read_experiment(entry, case).frames}
+    end = case.time.end if "time.end" in written else max(times)
+    snapshots = sorted({*np.linspace(0, end, 21).round(12 - math.floor(math.log10(end or 1))).tolist()[:-1], *times})
+    snapshots = [t for t in snapshots if t <= end]
+    is_free = "time.snapshots" not in written and len(snapshots) <= _MOST_SNAPSHOTS_FOR_DATA
+    return case.updated({"time.end": end} | ({"time.snapshots": snapshots} if is_free else {}))
 
 
 def parse_value(text: str) -> Any:
@@ -87,19 +106,26 @@ def _as_toml(keys: Mapping[str, Any]) -> str:
         if section:
             lines += ["", f"[{'.'.join(map(_toml_name, section.split('.')))}]"]
             lines += [_toml_entry(key.rpartition(".")[2], keys[key]) for key in own]
-    for wall in keys.get("walls", ()):
-        lines += ["", "[[walls]]", *itertools.starmap(_toml_entry, wall.items())]
+    for section in LISTS:
+        for entry in keys.get(section, ()):
+            lines += ["", f"[[{section}]]", *itertools.starmap(_toml_entry, entry.items())]
     return "\n".join(lines) + "\n"
 
 
 def _toml_name(name: str) -> str:
-    return name if name.isascii() else json.dumps(name, ensure_ascii=False)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 def _toml_entry(name: str, value: Any) -> str:
+    return f"{_toml_name(name)} = {_toml_value(value)}"
+
+
+def _toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{_toml_name(name)} = {{ {', '.join(itertools.starmap(_toml_entry, value.items()))} }}"
-    return f"{_toml_name(name)} = {json.dumps(value, ensure_ascii=False)}"
+        return f"{{ {', '.join(itertools.starmap(_toml_entry, value.items()))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
@@ -116,10 +142,20 @@ def _read_keys(path: Path) -> dict[str, Any]:
     # A disk is the default, so a file may well name it beside a mesh.
     if mesh is not None and str(keys.pop("domain.shape", "disk")).lower() != "disk":
         raise InputError(f"{path}: domain.shape and domain.mesh are both given; keep one")
-    if isinstance(mesh, str) and mesh.isprintable():
-        as_written = path.parent / mesh
-        keys["domain.mesh"] = str(as_written if os.path.exists(as_written) else path.parent / mesh.replace("\\", "/"))
+    if mesh is not None:
+        keys["domain.mesh"] = _beside(path, mesh)
+    for entry in keys["data"] if isinstance(keys.get("data"), list) else ():
+        for name in (name for name in entry if name.lower() == "file") if isinstance(entry, dict) else ():
+            entry[name] = _beside(path, entry[name])
     return keys
+
+
+def _beside(case_file: Path, given: Any) -> Any:
+    """A path in a case file is taken from that file's folder. What is no path is refused later."""
+    if not (isinstance(given, str) and given.isprintable()):
+        return given
+    as_written = case_file.parent / given
+    return str(as_written if os.path.exists(as_written) else case_file.parent / given.replace("\\", "/"))
 
 
 def _hint(text: str, message: str) -> str:

@@ -58,9 +58,12 @@ class WallEntry:
 class Measure:
     of: Given
     at: tuple[Given, ...] | None = None
-    """None for the integral."""
+    level: Given | None = None
+    """That of a front. A measure with neither a point nor a level is an integral."""
 
     def as_plain(self) -> Any:
+        if self.level is not None:
+            return {"front": self.of, "level": self.level}
         return self.of if self.at is None else {"of": self.of, "at": list(self.at)}
 
 
@@ -206,6 +209,9 @@ def _measure(name: str, value: Any) -> Measure:
     if not isinstance(value, Mapping):
         return Measure(_given(key, value))
     parts = {word.lower(): part for word, part in value.items()}
+    if parts.keys() == {"front", "level"}:
+        return Measure(_given(f"{key}.front", parts["front"]), level=_given(f"{key}.level", parts["level"]))
     if "of" not in parts or parts.keys() - {"of", "at"}:
-        raise InputError(f'{key} = {shown(value)}: should be a formula to integrate, or {{ of = "…", at = [x, y] }}')
+        kinds = '{ of = "…", at = [x, y] } or { front = "…", level = 0.5 }'
+        raise InputError(f"{key} = {shown(value)}: should be a formula to integrate, or {kinds}")
     return Measure(_given(f"{key}.of", parts["of"]), _vector(f"{key}.at", parts["at"]) if "at" in parts else None)

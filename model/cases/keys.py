@@ -18,7 +18,8 @@ SECTIONS: dict[str, Any] = {
     "spectral": SpectralSettings,
 }
 SOLUTIONS = ("exact", "manufactured")
-OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", *SOLUTIONS)
+LISTS = ("walls", "data")
+OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", "data", *SOLUTIONS)
 """Those whose keys the user names."""
 
 FIXED_KEYS = {
@@ -38,8 +39,8 @@ def canonical_key(key: str) -> str:
         return FIXED_KEYS[wanted]
     if section == "fields" and name:
         return f"fields.{_of_a_field(key, name)}"
-    if section == "walls":
-        return f"walls.{name}".rstrip(".")
+    if section in LISTS:
+        return f"{section}.{name}".rstrip(".")
     if section in ("parameters", "measures", "initial", *SOLUTIONS) and name:
         return f"{section}.{name}"
     raise unknown_key(key)
@@ -76,7 +77,7 @@ def flat_items(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Keys with their values, from any mixture of dotted keys and nested sections."""
     for key, value in document.items():
         section, *path = key.strip().lower().split(".")
-        is_a_section = not path and section != "walls" and (value or section in (*SECTIONS, *OPEN_SECTIONS))
+        is_a_section = not path and section not in LISTS and (value or section in (*SECTIONS, *OPEN_SECTIONS))
         is_a_field = section == "fields" and len(path) == 1
         if isinstance(value, Mapping) and (is_a_section or is_a_field):
             inner = value or ({"tau": 1.0} if is_a_field else {})

@@ -58,15 +58,18 @@ class Statement:
     """The exact one, if the case states it."""
     sources: list[str]
     """What `[manufactured]` adds to the equations and to the walls."""
+    data: list[str]
 
     def __str__(self) -> str:
         blocks = {"Equations": self.equations, "Domain": [self.domain], "Walls": self.walls, "Start": self.start}
-        blocks |= {"Exact solution": self.solution, "Added to make it exact": self.sources}
+        blocks |= {"Exact solution": self.solution, "Added to make it exact": self.sources, "Data": self.data}
         return "\n".join("\n  ".join([title, *lines]) for title, lines in blocks.items() if lines)
 
 
-def statement_of(case: Stated, means: Sequence[float] = ()) -> Statement:
-    """`means` are those of the fields at the start, if they are known."""
+def statement_of(
+    case: Stated, means: Sequence[float] = (), measured: Mapping[str, str] | None = None, data: Sequence[str] = ()
+) -> Statement:
+    """`means` are those of the fields at the start, if they are known. `measured` names the files of some."""
     formulas = case.formulas(_AS_THEY_ARE)
     fields = stated_fields(case)
     equations = [_equation(name, terms, formulas) for name, terms in fields.items()]
@@ -75,7 +78,8 @@ def statement_of(case: Stated, means: Sequence[float] = ()) -> Statement:
         f"{printed(name)} = {printed(formulas.term(name, own).expression)}" for name, own in case.solution.items()
     ]
     sources = [*_sources(case)] if case.manufactured else []
-    return Statement(equations, domain, [*_walls(case, formulas)], [*_start(case, means)], solution, sources)
+    start = [*_start(case, means, measured or {})]
+    return Statement(equations, domain, [*_walls(case, formulas)], start, solution, sources, [*data])
 
 
 def _sources(case: Stated) -> Iterator[str]:
@@ -180,13 +184,16 @@ def _walls(case: Stated, formulas: Formulas) -> Iterator[str]:
     )
 
 
-def _start(case: Stated, means: Sequence[float]) -> Iterator[str]:
+def _start(case: Stated, means: Sequence[float], measured: Mapping[str, str]) -> Iterator[str]:
     initial = case.initial
     formulas = case.formulas()
     for number, (name, terms) in enumerate((stated_fields(case)).items()):
         given = case.starts.get(name, means[number] if means else None if case.fields or number else case.model.rho0)
         if not formulas.number(name, terms.tau):
             yield f"{printed(name)} follows from the others"
+            continue
+        if name in measured:
+            yield f"{printed(name)} from {measured[name]}"
             continue
         if given is None:
             yield f"{printed(name)} where its reaction rests"

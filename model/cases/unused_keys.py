@@ -29,7 +29,8 @@ def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
     given = {*changed_keys(case), *written, *(f"parameters.{name}" for name in case.parameters)}
     if not any(key in given for key, _ in _without_effect(case)):
         return {}
-    words = {word for _, text in formulas_of(case) for word in words_in(text)}
+    of_the_data = [str(text) for entry in case.data for text in (*entry.quantities, *entry.set.values())]
+    words = {word for text in (*dict(formulas_of(case)).values(), *of_the_data) for word in words_in(text)}
     named = {meaning_of(word, [*case.numbers, *OF_THE_DOMAIN]) or word.lower() for word in words}
     return {
         key: f"{key} has no effect: {cause}"
@@ -48,7 +49,7 @@ def formulas_of(case: Case) -> Iterator[tuple[str, str]]:
             for name, part in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
                 yield from texts(f"{key}.{name}".lstrip("."), part)
 
-    return texts("", case.as_dict())
+    return texts("", {section: keys for section, keys in case.as_dict().items() if section != "data"})
 
 
 def _without_effect(case: Case) -> Iterator[tuple[str, str]]:

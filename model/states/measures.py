@@ -20,6 +20,10 @@ class Gauge:
     """As (1, coordinate). None for the integral."""
 
     @property
+    def is_an_integral(self) -> bool:
+        return self.place is None
+
+    @property
     def is_rough(self) -> bool:
         """Whether its formula may vary much more sharply than the fields do."""
         expression = self.term.expression

@@ -69,7 +69,8 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
         if both and both.other and kind in PICTURES:
             style.save(side_by_side(both), path)
         elif kind in PICTURES:
-            style.save(draw_fields.state_and_history(fields, stored.history, stored.profiles), path)
+            measured = run_page.data_of(stored)[0]
+            style.save(draw_fields.state_and_history(fields, stored.history, stored.profiles, measured), path)
         elif kind in MOVIES:
             movie.write_movie(stored, series, path)
         else:

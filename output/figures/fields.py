@@ -14,6 +14,7 @@ from ...compare.runs.profiles import Profile
 from ...compare.runs.record import History
 from ...model import Fields
 from . import style
+from .data import Series, data_panels
 from .frames import Raster
 from .histories import height_of_a_history, history_panels
 from .scales import Scale, is_a_density, own_scale
@@ -134,12 +135,16 @@ def state(fields: Fields) -> style.Figure:
     return figure
 
 
-def state_and_history(fields: Fields, history: History, profiles: Sequence[Profile] = ()) -> style.Figure:
+def state_and_history(
+    fields: Fields, history: History, profiles: Sequence[Profile] = (), measured: Sequence[Series] = ()
+) -> style.Figure:
     width, height = size_of_a_state(fields)
-    below = height_of_a_history(history)
-    figure = style.figure(max(width, 9), height + below)
-    rows = figure.add_gridspec(2, 1, height_ratios=(height, below))
+    heights = [height, height_of_a_history(history), *[sum(series.height for series in measured)] * bool(measured)]
+    figure = style.figure(max(width, 9), sum(heights))
+    rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     above, in_time = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    if measured:
+        data_panels(figure.add_subfigure(rows[2]), measured)
     if len({profile.t for profile in profiles}) > 1:
         halves = above.add_gridspec(1, 2)
         above, beside = above.add_subfigure(halves[0]), above.add_subfigure(halves[1])

@@ -23,10 +23,13 @@ _FILES = {
     "branch": ["branch.png", "branch.pdf", "branch.csv", "branch.json"],
     "diagram": ["index.html", "branch.png", "branch.pdf", "branch.csv", "branch.json", "states.h5"],
     "sweep": list(SWEEP_FILES),
+    "fit": ["fitted.toml", "fit.json", "residuals.csv", "fit.png", "index.html"],
 }
 
 
 def files_of(command: str, path: Path) -> list[Path]:
+    if command == "fit" and path.suffix.lower() in (".html", ".htm", ".toml", ".json", ".csv", *PICTURES):
+        return [path]
     if command == "diagram" and path.suffix.lower() in (".html", ".htm", ".json", ".h5"):
         return [path]
     if command in ("branch", "diagram") and path.suffix.lower() in (*PICTURES, ".csv"):

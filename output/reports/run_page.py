@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...base import InputError
 from ...base.types import Array, Progress
+from ...base.words import listed
 from ...compare import Comparison, Estimate
+from ...compare.fitting.overlay import overlay
 from ...compare.runs.record import History, Row
 from ...model import Case, Fields
 from ...model.cases.case_file import keys_as_toml
@@ -18,6 +21,7 @@ from ...model.cases.statement import Statement, statement_of
 from ..figures import fields as draw_fields
 from ..figures import style
 from ..figures.comparison import side_by_side
+from ..figures.data import Series, data_and_model, series_of
 from ..figures.frames import Raster, palette
 from ..figures.histories import height_of_a_history, history_panels
 from ..figures.scales import Scale, linear_scale, own_scale, shared_scales
@@ -49,6 +53,9 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 6)
         draw_fields.space_time_panel(figures["space_time"], 111, profiles, stored.columns.fields[0])
+    measured, on_the_data = data_of(stored)
+    if measured:
+        figures["data"] = data_and_model(measured)
     if both and both.other:
         figures["both"] = side_by_side(both)
     data = {
@@ -71,7 +78,7 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
         "both": both,
         "outcome": outcome,
         "results": _results(record.last, history, outcome),
-        "notes": outcome.get("notes", stored.notes),
+        "notes": [*outcome.get("notes", stored.notes), *on_the_data],
         "data": data,
         "peak_plane": raster.peak_plane,
         "begins_logarithmic": any(own_scale(last, name).is_logarithmic for name in last.values),
@@ -80,6 +87,18 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
         "statement": _statement(stored),
     }
     return render_page(path, "run", keys_as_toml(stored.keys), figures, **content)
+
+
+def data_of(stored: StoredRun) -> tuple[list[Series], list[str]]:
+    """Those of its case beside its snapshots, and notes on any that cannot be drawn."""
+    if not stored.keys.get("data"):
+        return [], []
+    try:
+        compared, left_out = overlay(stored.problem(), stored.times, stored.fields, stored.history)
+    except InputError as error:
+        return [], [f"the data are not drawn: {error}"]
+    causes = "they set keys or a start of their own, have no snapshot at their time, or hold a gradient or a total"
+    return series_of(compared), [f"some data of {listed(left_out)} are not drawn, as {causes}"] if left_out else []
 
 
 def _statement(stored: StoredRun) -> Statement:

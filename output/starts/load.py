@@ -1,10 +1,12 @@
 """Initial states from files: a stored run, a field in a mesh file, or a measurement."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base import InputError
 from ...base.files import require_file
@@ -16,16 +18,35 @@ from ...meshes.files.convert import convert
 from ...meshes.files.read import naming, read_source
 from ...meshes.locate import locate_inside
 from ...model import Case, Start
+from ...model.data.experiments import MEASUREMENTS
 from ...model.pair.kinetics import FIELDS
 from ..store.stored_run import StoredRun, is_run_file, open_run
 from ..store.stored_states import StoredState, is_a_diagram, stored_state
-from .measurements import MEASUREMENTS, start_from_measurement
+from .measurements import start_from_measurement
 
 
-def load_start(path: str | Path, case: Case | Problem | None = None, *, state: int | None = None) -> Start:
-    """The last state of a run file, a `state` of a diagram's file, or the point data of a mesh file, for each field of
-    `case` by its name. Or a picture or array as the first field, laid over the domain of `case` and scaled to the mean
-    that it gives."""
+def load_start(
+    path: str | Path | ArrayLike,
+    case: Case | Problem | None = None,
+    *,
+    state: int | None = None,
+    as_measured: bool = False,
+) -> Start:
+    """A start for `case` from a file or an array.
+
+    A run file gives its last state, a diagram's file the numbered `state`, and a mesh file its point data, each by the
+    names of the fields. So does a table with named columns. A picture or an array is laid over the domain as the first
+    field. In those three that field is scaled to the case's mean, unless it is taken `as_measured`.
+
+        start = load_start([0.0, 1.0, 4.0, 1.0], case, as_measured=True)
+        run = compare.run(compare.Problem(case, start=start))
+    """
+    if not isinstance(path, str | os.PathLike):
+        try:
+            values = np.asarray(path)
+        except ValueError as error:
+            raise InputError(f"the starting state is no array of numbers ({error})") from None
+        return start_from_measurement(values, as_problem(case), as_measured)
     path = Path(path)
     require_file(path, "starting state")
     if is_run_file(path) and is_a_diagram(path):
@@ -33,7 +54,7 @@ def load_start(path: str | Path, case: Case | Problem | None = None, *, state: i
     if state is not None:
         raise InputError(f"'{path}' is not the file of a diagram, so it has no numbered states")
     if path.suffix.lower() in MEASUREMENTS:
-        return start_from_measurement(path, as_problem(case))
+        return start_from_measurement(path, as_problem(case), as_measured)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".mat", ".gif", ".webp", ".heic"):
         raise InputError(f"starting state '{path}': save it as one of {' '.join(MEASUREMENTS)}")
     names = None if case is None else (case.case if isinstance(case, Problem) else case).names

@@ -1,6 +1,5 @@
-"""A picture or an array as the initial density."""
+"""A table, a picture or an array as the start of a run."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,139 +9,141 @@ from ...base import InputError, limits
 from ...base.files import read_bytes
 from ...base.types import Array
 from ...compare import Problem
+from ...compare.setup.grids import Profile
+from ...compare.setup.measured import box_of, mean_over, on_a_grid, profile_of, span_of, with_profiles
+from ...compare.setup.region import Region
 from ...model import Start
-from .pictures import brightness, require_few_pixels
-from .spreadsheets import table_of_numbers
+from ...model.data.experiments import PICTURES, TABLES
+from ...model.data.frames import Frame
+from ...model.data.headers import Request
+from ...model.data.pictures import array_of_numbers, brightness, checked_array
+from ...model.data.spreadsheets import lines_of, table_of_numbers, without_margins
+from ...model.data.tables import frames_of
 
-PICTURES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
-TABLES = (".csv", ".tsv", ".txt")
-MEASUREMENTS = (*PICTURES, *TABLES, ".npy")
 _STRETCH_WORTH_A_NOTE = 1.05
+# Coordinates are in other units, such as pixels, if the domain holds less than this share of their places.
+_LEAST_INSIDE = 0.1
 
 
-def start_from_measurement(path: Path, problem: Problem) -> Start:
-    """The first row is the top, and the values fill the domain's bounding box. The mean is scaled to rho0."""
-    raw = read_bytes(path, "starting state", limits.MESH_BYTES)
-    notes = []
+def start_from_measurement(source: Path | Array, problem: Problem, as_measured: bool) -> Start:
+    """Unless it is taken `as_measured`, the first field is scaled to the mean that the case gives it."""
+    name = f"'{source}'" if isinstance(source, Path) else "array"
+    notes: list[str] = []
+    if isinstance(source, Path):
+        limit = limits.TABLE_BYTES if source.suffix.lower() in TABLES else limits.MESH_BYTES
+        raw = read_bytes(source, "starting state", limit)
     try:
-        kind = path.suffix.lower()
-        read = brightness if kind in PICTURES else table_of_numbers if kind in TABLES else _array
-        grid = _Grid(_by_coordinate(_as_a_density(read(raw, notes), notes), problem.dimension), *problem.bounding_box)
-        if not (grid.values.any() and (mean := _mean_over(problem, grid))):
-            raise InputError("it is zero all over the domain, so it has no mass")
+        found = _read(raw, source.suffix.lower(), problem, notes) if isinstance(source, Path) else checked_array(source)
+        profiles = _by_name(found, problem, notes) if isinstance(found, list) else _as_the_first(found, problem, notes)
+        start = _scaled(profiles, problem, as_measured, notes)
     except InputError as error:
-        raise InputError(f"starting state '{path}': {error}") from None
-    spacings = [side / count for side, count in zip(grid.sides, grid.values.shape, strict=True) if count > 1]
-    if spacings and max(spacings) > _STRETCH_WORTH_A_NOTE * min(spacings):
-        notes.append(f"it is stretched {max(spacings) / min(spacings):.3g} times to fit the domain")
-    notes = [f"{path.name}: {note}" for note in notes]
-    if problem.case.fields:
-        return _as_the_first_field(problem, grid, mean, notes)
-    grid.scale(problem.case.model.rho0 / mean)
-    return grid.start(problem.case.model.rho0, notes)
+        raise InputError(f"starting state {name}: {error}") from None
+    return replace(start, notes=tuple(f"{source.name if isinstance(source, Path) else name}: {note}" for note in notes))
 
 
-def _as_the_first_field(problem: Problem, grid: "_Grid", mean: float, notes: list[str]) -> Start:
-    """The case's own start gives its mean, and the other fields."""
-    own = problem.start
-    wanted = float(problem.system.means[0])
-    if not wanted > 0:
-        raise InputError(f"initial.{problem.case.names[0]} gives the mean of a measured start, so it must be above 0")
-    grid.scale(wanted / mean)
-    first = grid.start(wanted, notes)
-    return replace(first, fields=lambda points: (first.first(points), *own.fields(points)[1:]), others=own.others)
+def _read(raw: bytes, kind: str, problem: Problem, notes: list[str]) -> Array | list[Frame]:
+    if kind not in TABLES:
+        return checked_array(brightness(raw, notes)) if kind in PICTURES else array_of_numbers(raw)
+    lines = lines_of(raw)
+    region = problem.region
+    own_notes: list[str] = []
+    request = Request(problem.case.names, region.revolved or region.dimension, times=(0.0,))
+    frames = frames_of(lines, request, own_notes)
+    # Without places, a name such as C is only the letter of a picture's column.
+    if frames and (frames[0].places or region.dimension == 1):
+        notes += own_notes
+        return frames
+    values = table_of_numbers(lines, notes, is_a_profile=region.dimension == 1)
+    if not _is_a_list_of_places(values):
+        return checked_array(without_margins(values, notes))
+    notes.append(f"its three columns are taken as x, y and {problem.case.names[0]}")
+    x, y, own = checked_array(values[~np.isnan(values[:, 2])]).T
+    return [Frame(problem.case.names[0], 0.0, {"x": x, "y": y}, own)]
 
 
-def _mean_over(problem: Problem, grid: "_Grid") -> float:
-    return problem.updated({}, grid.start(None, [])).survey.total / problem.volume
+def _is_a_list_of_places(values: Array) -> bool:
+    """Whether the first two of three columns run through a grid, as no picture's would."""
+    if values.shape[1] != 3 or not np.isfinite(values[:, :2]).all():
+        return False
+    across, up = (len(np.unique(column)) for column in values.T[:2])
+    return min(across, up) > 1 and len(np.unique(values[:, :2], axis=0)) == across * up == len(values) > 4
 
 
-def _array(raw: bytes, notes: list[str]) -> Array:
-    try:
-        values = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"it cannot be read as a NumPy array of numbers ({error})") from None
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"it holds {values.dtype}, and a density is a real number")
-    return values
+def _by_name(frames: list[Frame], problem: Problem, notes: list[str]) -> dict[str, Profile]:
+    first = min(frame.t for frame in frames)
+    if any(frame.t > first for frame in frames):
+        notes.append(f"it has several times, and the first is taken, t = {first:g}")
+    profiles = {}
+    for frame in (frame for frame in frames if frame.t == first):
+        is_density = problem.are_densities[problem.case.names.index(frame.quantity)]
+        if not frame.places:
+            profiles[frame.quantity] = _filling_the_domain(frame.values, problem.region, is_density, notes)
+            continue
+        places = np.column_stack([*frame.places.values()])
+        distinct = np.unique(np.column_stack([places, frame.values]), axis=0)[:, :-1]
+        if (repeats := (np.diff(distinct, axis=0) == 0).all(axis=1)).any():
+            place = ", ".join(f"{x:g}" for x in distinct[1:][repeats][0])
+            raise InputError(f"it repeats the point ({place}) with another value. Keep one, or name a column t")
+        profiles[frame.quantity] = profile_of(
+            _in_our_units(frame, problem.region, notes), problem.region, is_density, notes
+        )
+    notes[:] = dict.fromkeys(notes)
+    return profiles
 
 
-def _as_a_density(values: Array, notes: list[str]) -> Array:
-    require_few_pixels(values.size)
-    values = np.array(values, float)
-    if np.isinf(values).any() or not values.size:
-        raise InputError("it holds infinite values" if values.size else "it is empty")
-    for faulty, what in ((np.isnan(values), "missing"), (values < 0, "negative")):
-        if faulty.any():
-            notes.append(f"{faulty.sum():,} {what} value(s) are taken as 0")
-            values[faulty] = 0
-    values /= values.max() or 1.0
-    return values
+def _in_our_units(frame: Frame, region: Region, notes: list[str]) -> Frame:
+    """Places that all but miss the domain are stretched to fill it, as the pixels of a picture are."""
+    spans = {axis: span_of(region, axis, len(frame.places)) for axis in frame.places}
+    is_inside = [(low <= frame.places[axis]) & (frame.places[axis] <= high) for axis, (low, high) in spans.items()]
+    if np.all(is_inside, axis=0).mean() >= _LEAST_INSIDE or len(spans) == 1:
+        return frame
+    notes.append("its places lie outside the domain, so they are taken as pixels and stretched to fill it")
+    places = {}
+    for axis, (low, high) in spans.items():
+        own = frame.places[axis]
+        count = len(np.unique(own))
+        places[axis] = low + (high - low) * ((own - own.min()) / (np.ptp(own) or 1.0) * (count - 1) + 0.5) / count
+    return replace(frame, places=places)
 
 
-def _by_coordinate(values: Array, dimension: int) -> Array:
-    """From (z, rows from the top, x) to (x, y, z). A picture on a solid is the same at every z."""
-    shape = values.shape
-    if dimension == 1 and max(shape, default=0) == values.size:
-        return values.ravel()
-    if dimension == 1 or not 2 <= values.ndim <= dimension:
+def _as_the_first(values: Array, problem: Problem, notes: list[str]) -> dict[str, Profile]:
+    return {problem.case.names[0]: _filling_the_domain(values, problem.region, problem.are_densities[0], notes)}
+
+
+def _filling_the_domain(values: Array, region: Region, is_density: bool, notes: list[str]) -> Profile:
+    """The values are at the centres of equal boxes, as (z, row from the top, x)."""
+    dimension = region.revolved or region.dimension
+    if region.dimension == 1 and max(values.shape, default=0) == values.size:
+        values = values.ravel()
+    elif dimension > 1 and 2 <= values.ndim <= dimension:
+        values = values[..., ::-1, :].T
+    else:
         wanted = {1: "one row or column", 2: "rows and columns", 3: "rows and columns, or a stack of them"}[dimension]
-        raise InputError(f"its shape is {shape}, and this domain needs {wanted}")
-    turned = values[..., ::-1, :].T
-    return turned[..., None] if turned.ndim < dimension else turned
+        raise InputError(f"its shape is {values.shape}, and this domain needs {wanted}")
+    low, high = (corner[: values.ndim] for corner in box_of(region, values.ndim))
+    spacings = (high - low) / values.shape
+    varying = spacings[np.greater(values.shape, 1)]
+    if varying.size and varying.max() > _STRETCH_WORTH_A_NOTE * varying.min():
+        notes.append(f"it is stretched {varying.max() / varying.min():.3g} times to fit the domain")
+    axes = {axis: low[axis] + spacings[axis] * (np.arange(count) + 0.5) for axis, count in enumerate(values.shape)}
+    return on_a_grid(values.copy(), axes, region, is_density, notes)
 
 
-class _Grid:
-    """Values at the centres of equal boxes, interpolated linearly."""
-
-    def __init__(self, values: Array, lower: Array, upper: Array) -> None:
-        self.values = values
-        self._lower = lower
-        self.sides = upper - lower
-        self._extremes = [(values, values)]
-        """Over blocks of 1, 2, 4, … values each way."""
-        while self._extremes[-1][0].size > 1:
-            lows, highs = self._extremes[-1]
-            self._extremes.append((_pooled(lows, np.minimum), _pooled(highs, np.maximum)))
-
-    def scale(self, factor: float) -> None:
-        """In place, as a picture is large."""
-        self.values *= factor
-        for lows, highs in self._extremes[1:]:
-            lows *= factor
-            highs *= factor
-
-    def start(self, mean: float | None, notes: list[str]) -> Start:
-        return Start(self._fields, mean, tuple(notes), self._bounds)
-
-    def _indices(self, points: Array) -> Array:
-        counts = np.array(self.values.shape)
-        return ((points - self._lower) / self.sides * counts - 0.5).clip(0, counts - 1)
-
-    def _fields(self, points: Array) -> tuple[Array, None]:
-        from scipy import ndimage  # slow to import
-
-        return ndimage.map_coordinates(self.values, self._indices(points).T, order=1, mode="nearest"), None
-
-    def _bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """A box lies within two blocks each way, of the first size that is no smaller than it."""
-        ends = np.array([np.floor(self._indices(lower)), np.ceil(self._indices(upper))], int)
-        levels = np.ceil(np.log2((ends[1] - ends[0]).max(axis=1).clip(1))).astype(int)
-        low = np.full(len(lower), np.inf)
-        high = np.zeros(len(lower))
-        for level in np.unique(levels).tolist():
-            chosen = levels == level
-            lows, highs = self._extremes[level]
-            for corner in np.ndindex(*[2] * self.values.ndim):
-                block = tuple(ends[end, chosen, axis] >> level for axis, end in enumerate(corner))
-                low[chosen], high[chosen] = np.minimum(low[chosen], lows[block]), np.maximum(high[chosen], highs[block])
-        # Within one box of the grid there is no peak to miss.
-        is_small = (self._indices(upper) - self._indices(lower)).max(axis=1) < 1
-        own = self._fields((lower + upper) / 2)[0]
-        return np.where(is_small, own, low), np.where(is_small, own, high)
-
-
-def _pooled(values: Array, extreme: np.ufunc) -> Array:
-    for axis, count in enumerate(values.shape):
-        values = extreme.reduceat(values, np.arange(0, count, 2), axis)
-    return values
+def _scaled(profiles: dict[str, Profile], problem: Problem, as_measured: bool, notes: list[str]) -> Start:
+    case = problem.case
+    first = case.names[0]
+    own = problem.start_of_the_case(has_its_first=first in profiles)
+    replaced = [name for name in profiles if name in case.starts and (as_measured or name != first or not case.fields)]
+    notes += [f"it stands in for initial.{name}" for name in replaced]
+    if as_measured or first not in profiles:
+        return with_profiles(own, case.names, profiles)
+    if not (mean := mean_over(problem.region, profiles[first])):
+        raise InputError("it is zero all over the domain, so it has no mass")
+    wanted = float(problem.system.means[0]) if case.fields else case.model.rho0
+    if not wanted > 0:
+        raise InputError(f"initial.{first} gives its mean, so that must be above 0. Or use --as-measured")
+    notes.append(
+        f"{first} is multiplied by {wanted / mean:.6g}, to have the case's mean of {wanted:.6g}. "
+        "To keep its values, use --as-measured"
+    )
+    return replace(with_profiles(own, case.names, profiles, wanted / mean), mean=wanted)

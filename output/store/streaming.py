@@ -80,7 +80,7 @@ class Writer:
             "degree": degree,
             "coarseness": problem.coarseness,
             "mesh_was_given": problem.given_mesh is not None,
-            "start_was_given": problem.given_start is not None,
+            "start_was_given": problem.outside_start is not None,
         }
         rows = {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(columns.names),)}
         if solver.adapts:  # snapshots follow one another in each dataset, and a checkpoint begins with its length

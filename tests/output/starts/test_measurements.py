@@ -1,6 +1,7 @@
 """Pictures and arrays as starts."""
 
 import io
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -11,10 +12,33 @@ from PIL import Image
 from pks import output
 from pks.base import InputError
 from pks.model import load_case
-from pks.output.starts.pictures import brightness
-from pks.output.starts.spreadsheets import table_of_numbers
+from pks.model.data.pictures import brightness
 
 SHEET = np.array([[0, 1.5, 2], [4, 5, 1000.25]])
+CENTRES = np.array([[x, y] for y in (1, 0) for x in (0, 1, 2)], float)
+LINE = {"domain.shape": "interval", "domain.width": 10, "fields.n.diffusion": 1, "fields.c.diffusion": 1}
+LINE |= {"initial.n": 1, "initial.c": 0.25}
+
+
+@pytest.fixture
+def start_of(tmp_path):
+    def load(text, keys, encoding="utf-8", as_measured=True):
+        (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+        return output.load_start(tmp_path / "a.csv", load_case(None, keys), as_measured=as_measured)
+
+    return load
+
+
+@pytest.fixture
+def sheet_of(start_of):
+    """The values on a rectangle whose pixels are at the `CENTRES`, and the notes."""
+
+    def load(text, encoding="utf-8"):
+        keys = {"domain": {"shape": "rectangle", "width": 3, "height": 2, "origin": [-0.5, -0.5]}}
+        start = start_of(text, keys, encoding)
+        return start.first(CENTRES).reshape(2, 3), start.notes
+
+    return load
 
 
 @pytest.mark.parametrize("kind", ["png", "tif", "jpg", "npy", "csv", "turned.jpg", "deep.tif"])
@@ -57,8 +81,8 @@ def test_one_bright_pixel_is_not_missed_in_a_disk(tmp_path):
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_tables_as_people_save_them(text, encoding):
-    assert np.array_equal(table_of_numbers(text.encode(encoding), []), SHEET)
+def test_tables_as_people_save_them(sheet_of, text, encoding):
+    assert sheet_of(text, encoding)[0] == pytest.approx(SHEET)
 
 
 @pytest.mark.parametrize(
@@ -117,9 +141,10 @@ def test_a_huge_picture_is_refused_by_its_header(tmp_path):
         output.load_start(tmp_path / "a.png")
 
 
-def test_blank_margins_are_an_empty_part_of_the_dish():
-    values = table_of_numbers(b",,,\n,5,,7\n,,,\n,5,,7\n,,,\n", [])
-    assert np.nan_to_num(values).tolist() == [[0] * 4, [0, 5, 0, 7], [0] * 4, [0, 5, 0, 7], [0] * 4]
+def test_blank_margins_are_an_empty_part_of_the_dish(start_of):
+    start = start_of(",,,\n,5,,7\n,,,\n,5,,7\n,,,\n", {"domain": {"shape": "rectangle", "width": 4, "height": 5}})
+    values = start.first(np.array([[x + 0.5, y + 0.5] for y in range(5) for x in range(4)])).reshape(5, 4)
+    assert values.tolist() == [[0] * 4, [0, 5, 0, 7], [0] * 4, [0, 5, 0, 7], [0] * 4]
 
 
 @pytest.mark.parametrize(
@@ -131,12 +156,50 @@ def test_blank_margins_are_an_empty_part_of_the_dish():
         ("", "{x};{y};{rho}"),
     ],
 )
-def test_a_list_of_points_is_no_picture(header, row):
+def test_a_list_of_points_is_no_picture(sheet_of, header, row):
     rows = [row.format(x=x, y=1 - y, rho=SHEET[y, x]) for y in range(2) for x in range(3)]
-    assert np.array_equal(table_of_numbers("\n".join([header, *rows]).encode(), []), SHEET)
+    assert sheet_of("\n".join([header, *rows]))[0] == pytest.approx(SHEET)
 
 
 @pytest.mark.parametrize("text", ["a,0,1.5,2\nb,4,5,1000.25\nTotal,4,7,1002", "0,1.5,2\n4,5,1000.25\n4,6.5,1002.25"])
-def test_totals_are_left_out_with_a_note(text):
-    assert np.array_equal(table_of_numbers(text.encode(), notes := []), SHEET)
+def test_totals_are_left_out_with_a_note(sheet_of, text):
+    values, notes = sheet_of(text)
+    assert values == pytest.approx(SHEET)
     assert "left out" in notes[0]
+
+
+def along(start, *places):
+    return np.array(start.fields(np.array(places, float)[:, None]))
+
+
+@pytest.mark.parametrize("text", ["x,n\n0,1\n2,5\n3,1\n10,1", "n;x\n1,0;0\n5,0;2\n1;3,0\n1;10", "x,n\n1,3\n2,5\n3,1"])
+def test_the_places_of_a_table_count(start_of, text):
+    assert along(start_of(text, LINE), 1, 2, 2.5, 8)[0] == pytest.approx([3, 5, 3, 1])
+
+
+def test_columns_go_into_the_fields_that_they_name(start_of):
+    assert along(start_of("x,c\n0,2\n10,4", LINE), 5).ravel() == pytest.approx([1, 3])
+    assert along(start_of("c,x,n\n2,0,6\n4,10,8", LINE), 5).ravel() == pytest.approx([7, 3])
+
+
+def test_scaling_gives_its_factor(start_of):
+    start = start_of("x,n\n0,2\n10,6", LINE, as_measured=False)
+    assert along(start, 0, 10)[0] == pytest.approx([0.5, 1.5])
+    assert "multiplied by 0.25" in " ".join(start.notes)
+
+
+@pytest.mark.parametrize("source", ["r,rho\n0,3\n1,1", "2.5\n1.5", "picture"])
+def test_a_radial_run_takes_a_column_a_table_or_a_picture(pks, source):
+    if source == "picture":
+        y, x = np.mgrid[-0.99:0.99:100j, -0.99:0.99:100j]
+        np.save(name := "a.npy", 3 - 2 * np.hypot(x, y) + 0.5 * x)
+    else:
+        Path(name := "a.csv").write_text(source)
+    keys = ["domain.symmetry=radial", "time.end=0", 'measures.half={of="rho", at=[0, 0.5]}']
+    reply = pks("run", "--from", name, "--as-measured", "--no-errors", "--json", *(f"--set={key}" for key in keys))
+    assert reply.json["measures"]["half"]["value"] == pytest.approx(2, abs=0.01)
+
+
+def test_an_array_in_memory_is_a_start():
+    start = output.load_start(np.array([2.0, 6.0]), load_case(None, LINE), as_measured=True)
+    assert along(start, 2.5, 5)[0] == pytest.approx([2, 4])

@@ -1,6 +1,7 @@
-"""A table of numbers, as spreadsheets and scripts save it."""
+"""Rows and columns of numbers, as spreadsheets and scripts save them."""
 
 import csv
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -10,7 +11,6 @@ import numpy as np
 from ...base import InputError
 from ...base.files import decode
 from ...base.types import Array
-from .point_lists import column_names, is_a_list_without_names, on_its_grid
 
 _MISSING = {
     "",
@@ -29,60 +29,83 @@ _MISSING = {
     "y\\x",
     "y/x",
 }
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?|[-+]?inf")
+NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?|[-+]?inf")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+!)|%|sep=)')
-_SUMMARY = re.compile(r"(grand|sub|row|column)?(totals?|sums?|summe|gesamt|means?|average|avg|median|std|stdev|sd):?")
+SUMMARY = re.compile(r"(grand|sub|row|column)?(totals?|sums?|summe|gesamt|means?|average|avg|median|std|stdev|sd):?")
+_WITH_A_DECIMAL_COMMA = re.compile(r"([-+]?\d{1,18}),(\d+)([eE][-+]?\d+)?")
+_LINES_LOOKED_AT = 10_000
 
 _Rows = list[list[str]]
 
 
-def table_of_numbers(raw: bytes, notes: list[str]) -> Array:
-    """Rows from the top, with NaN for a blank. Titles, labels and remarks round the numbers are left out."""
+def lines_of(raw: bytes) -> list[str]:
     text = decode(raw)
     if text is None:
         raise InputError("it is not text. Save the sheet as CSV")
-    lines = text.rstrip("\n").split("\n")
-    first, rows = _block(_cells(lines), notes)
-    mark = _decimal_mark(rows)
-    values = np.array([[_number(cell, mark) for cell in row] for row in rows])
-    names = column_names(lines[:first])
-    if names and ("y" in names or len(names) == 2):
-        return on_its_grid(names, values)
-    if is_a_list_without_names(values):
-        notes.append("its three columns are taken as x, y and the density")
-        return on_its_grid(["x", "y", "rho"], values)
+    return text.rstrip("\n").split("\n")
+
+
+def table_of_numbers(lines: list[str], notes: list[str], is_a_profile: bool = False) -> Array:
+    """Rows from the top, with NaN for a blank. Titles, labels and remarks round the numbers are left out."""
+    lines = ["#" if is_a_comment(line) else line for line in lines]
+    rows = _block([[*map(plain, row)] for row in split(lines, separator_of(lines, is_a_profile))], notes)
+    mark = decimal_mark(rows)
+    return np.array([[number(cell, mark) for cell in row] for row in rows])
+
+
+def without_margins(values: Array, notes: list[str]) -> Array:
+    """Leaves out the rows and columns that only number the others, or sum them."""
     return _without_totals(_without_numbering(values, notes), notes)
 
 
-def _cells(lines: list[str]) -> _Rows:
-    """Split at the first separator that most lines of numbers have. A comma may be decimal, so it comes last."""
-    lines = ["#" if _COMMENT.match(line) else line for line in lines]
+def is_a_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
-    def split(separator: str) -> _Rows:
-        if separator == " ":
-            return [[*map(_plain, line.split())] for line in lines]
-        try:
-            return [[*map(_plain, row)] for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)]
-        except csv.Error:
-            return []
 
+def separator_of(lines: list[str], is_a_profile: bool) -> str:
+    """The first that most lines of numbers have. A comma may be decimal, so it comes last."""
+    lines = [line for line in lines[:_LINES_LOOKED_AT] if line.strip() and not is_a_comment(line)]
     numeric = [line for line in lines if re.search(r"\d", line)] or [""]
     for separator in ";\t|":
         if sum(separator in line for line in numeric) > len(numeric) / 2:
-            return split(separator)
+            return separator
+    if _is_one_column_with_commas(lines, is_a_profile):
+        return ";"
     is_spaced = sum(bool(re.search(r"\d +[-+.]?\d", line)) for line in numeric) > len(numeric) / 2
-    return split(" " if is_spaced and '"' not in numeric[-1] else ",")
+    has_commas = sum(bool(re.search(r"\.\d*,|,\D|,[^ ]*,", line)) for line in numeric) > len(numeric) / 2
+    return " " if is_spaced and not has_commas and '"' not in numeric[-1] else ","
 
 
-def _plain(cell: str) -> str:
+def _is_one_column_with_commas(lines: list[str], is_a_profile: bool) -> bool:
+    """No second column would be written 05. And two columns are a profile only if the first is of places that rise."""
+    pairs = [found for line in lines if (found := _WITH_A_DECIMAL_COMMA.fullmatch(line.strip()))]
+    if not pairs or len(pairs) < sum("," in line for line in lines):
+        return False
+    wholes = [int(found[1]) for found in pairs]
+    is_rising = all(a < b for a, b in itertools.pairwise(wholes))
+    return any(re.match(r"0\d", found[2]) for found in pairs) or (is_a_profile and not is_rising)
+
+
+def split(lines: list[str], separator: str) -> _Rows:
+    if separator == " ":
+        return [line.split() for line in lines]
+    try:
+        return [*csv.reader(lines, delimiter=separator, skipinitialspace=True)]
+    except csv.Error:
+        return []
+
+
+def plain(cell: str) -> str:
+    if cell.isascii() and cell.replace(".", "").isdecimal():  # Most cells need none of the rest.
+        return cell
     cell = re.sub(r"[\s'’\u200b\ufeff]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-").lower()
     return cell.removeprefix("=").strip('"')
 
 
-def _block(rows: _Rows, notes: list[str]) -> tuple[int, _Rows]:
-    """How many rows stand above the numbers, and the numbers with their blanks."""
+def _block(rows: _Rows, notes: list[str]) -> _Rows:
+    """The numbers, with their blanks."""
     first, last = _span_of_numbers(rows)
     width = _common_width(rows, first, last)
     if text_below := next((line for line in range(last, len(rows)) if _has_text(rows[line])), None):
@@ -92,7 +115,7 @@ def _block(rows: _Rows, notes: list[str]) -> tuple[int, _Rows]:
     body = {}
     for line in range(top, bottom):
         row = rows[line]
-        if summary := next(filter(_SUMMARY.fullmatch, row), None):
+        if summary := next(filter(SUMMARY.fullmatch, row), None):
             notes.append(f"row {line + 1} is left out, as it is labelled '{summary}'")
         elif row != ["#"] and (len(row) > 1 or any(row) or (width == 1 and not is_double_spaced)):
             body[line] = (row + [""] * width)[:width]
@@ -100,17 +123,17 @@ def _block(rows: _Rows, notes: list[str]) -> tuple[int, _Rows]:
         raise InputError("it holds no numbers but its totals")
     kept = _columns_of_values(list(body.values()), rows[:first], (top, bottom) != (first, last), notes)
     for line, row in body.items():
-        if word := next((row[k] for k in kept if _is_a_word(row[k])), None):
+        if word := next((row[k] for k in kept if is_a_word(row[k])), None):
             raise InputError(f"row {line + 1} has '{word[:30]}' where a number should be")
-    return first, [[row[k] for k in kept] for row in body.values()]
+    return [[row[k] for k in kept] for row in body.values()]
 
 
 def _span_of_numbers(rows: _Rows) -> tuple[int, int]:
     """The first row of numbers, and the one after the last."""
-    counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows]
+    counts = [sum(bool(NUMBER.fullmatch(cell)) for cell in row) for row in rows]
     if not any(counts):
         raise InputError("it holds no numbers")
-    words = [sum(map(_is_a_word, row)) for row in rows]
+    words = [sum(map(is_a_word, row)) for row in rows]
     usual = Counter(word for word, count in zip(words, counts, strict=True) if count).most_common(1)[0][0]
     # A stray word among numbers makes no title of a row.
     is_data = [
@@ -152,9 +175,9 @@ def _columns_of_values(body: _Rows, above: _Rows, has_margins: bool, notes: list
     titles = next((row for row in reversed(above) if _has_text(row)), [])
     kept = []
     for k, column in enumerate(columns):
-        if len(titles) > max(k, 2) and _SUMMARY.fullmatch(titles[k]) and "x" not in titles:
+        if len(titles) > max(k, 2) and SUMMARY.fullmatch(titles[k]) and "x" not in titles:
             notes.append(f"column {k + 1} is left out, as it is labelled '{titles[k]}'")
-        elif not any(column) or any(cell and not _is_a_word(cell) for cell in column):
+        elif not any(column) or any(cell and not is_a_word(cell) for cell in column):
             kept.append(k)
     blank = [k for k in kept if not any(columns[k])]
     if blank == [len(columns) - 1] and not has_margins:
@@ -163,13 +186,13 @@ def _columns_of_values(body: _Rows, above: _Rows, has_margins: bool, notes: list
     return kept
 
 
-def _is_a_word(cell: str) -> bool:
-    return cell not in _MISSING and not _NUMBER.fullmatch(cell)
+def is_a_word(cell: str) -> bool:
+    return cell not in _MISSING and not NUMBER.fullmatch(cell)
 
 
-def _decimal_mark(rows: _Rows) -> str:
+def decimal_mark(rows: _Rows) -> str:
     """A mark that cannot be grouping thousands somewhere is the decimal one."""
-    cells = {cell for row in rows for cell in row if _NUMBER.fullmatch(cell)}
+    cells = {cell for row in rows for cell in row if NUMBER.fullmatch(cell)}
     marks = {cell[max(cell.rfind("."), cell.rfind(","))] for cell in cells if _shows_its_mark(cell)}
     if len(marks) > 1:
         raise InputError("it mixes decimal points and decimal commas")
@@ -182,7 +205,7 @@ def _shows_its_mark(cell: str) -> bool:
     return any(mark in cell for mark in ".,") and not any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
 
 
-def _number(cell: str, mark: str) -> float:
+def number(cell: str, mark: str) -> float:
     if cell in _MISSING:
         return np.nan
     try:

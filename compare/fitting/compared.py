@@ -1,0 +1,40 @@
+"""Data beside the model, as a figure shows them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.types import Array
+from ...model.data.frames import Frame
+from ..setup.measured import span_of
+from ..setup.region import Region
+
+_POINTS_OF_A_CURVE = 400
+
+
+class Curve(NamedTuple):
+    along: Array
+    """The places of a profile, or the times of a measure."""
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    source: str
+    """The name of the frame's file."""
+    frame: Frame
+    model: Array
+    """For each of the frame's rows."""
+    curve: Curve | None = None
+
+    @property
+    def residuals(self) -> Array:
+        return self.frame.values - self.model
+
+
+def line_through(frame: Frame, region: Region) -> dict[str, Array]:
+    """Even places across the domain, along the one axis that the frame has."""
+    ((axis, places),) = frame.places.items()
+    low, high = span_of(region, axis, 1)
+    return {axis: np.linspace(min(low, places.min()), high, _POINTS_OF_A_CURVE)}

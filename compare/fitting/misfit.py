@@ -1,0 +1,204 @@
+"""The model's distance from the data as a function of the unknowns, and the search for its least value.
+
+Near a point whose run has been recorded, trials repeat that run's meshes and steps. So the function is smooth there.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import optimize
+
+from ...base import SolveError
+from ...base.types import Array, Indices
+from .linearised import Linearised
+from .noise import Noise
+from .trials import Request, Schedule, Trial
+from .unknowns import Unknown, values_at
+from .workers import Workers
+
+# The step of a difference quotient, in the coordinates.
+_DIFFERENCE = 1e-3
+# A recorded run is repeated up to this distance from its own point.
+_NEAR = 0.35
+# A trial is a bad point if it takes more than this many times the work of the last good one.
+_EFFORT = 25.0
+_MOST_EVALUATIONS = 80
+_MOST_ROUNDS = 30
+# A search has stalled once it tries steps that are this short in the coordinates.
+_SHORTEST = 1e-8
+# It begins again with new weights once one quantity's have changed by this factor against another's.
+_STALE = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    u: Array
+    schedules: Sequence[Schedule]
+    level: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    u: Array
+    predicted: Array
+    """As the trial gave it, without any correction."""
+    recording: Recording
+    is_repeated: bool
+    columns: dict[int, Array] = field(default_factory=dict)
+    """Those of the Jacobian that have been worked out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    point: Point
+    linearised: Linearised
+    """In the unknowns that were free."""
+
+    @property
+    def deviance(self) -> float:
+        return self.linearised.noise.deviance(self.linearised.predicted)
+
+
+class _Stop(Exception):
+    """It ends SciPy's search, whose own tests know nothing of standard errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    unknowns: Sequence[Unknown]
+    noise: Noise
+    workers: Workers
+    note_a_point: Callable[[Array, Array], None]
+    """It is told the coordinates and the prediction of each."""
+    correction: Array | float = 0.0
+    """What a finer run adds to each prediction. It hardly changes over an interval that is narrow enough to need it."""
+
+    @property
+    def bounds(self) -> Array:
+        return np.array([each.bounds for each in self.unknowns]).T
+
+    def predicted(self, point: Point) -> Array:
+        return point.predicted + self.correction
+
+    def deviance(self, point: Point) -> float:
+        return self.noise.deviance(self.predicted(point))
+
+    def at(self, u: Array, known: Recording | None) -> Point:
+        """It raises a `SolveError` at a bad point."""
+        if known and np.abs(u - known.u).max() <= _NEAR:
+            trial = self.workers.solve([self._repeating(u, known)])[0]
+            if isinstance(trial, Trial):
+                return self._noted(Point(u, trial.predicted, known, True))
+        return self.recorded(u, known)[0]
+
+    def recorded(self, u: Array, known: Recording | None, level: int = 0) -> tuple[Point, Trial]:
+        """By a run that finds its own meshes and steps."""
+        effort = math.inf if level else _EFFORT
+        request = Request(values_at(self.unknowns, u), known and known.schedules, False, effort, level)
+        trial = self.workers.solve([request])[0]
+        if isinstance(trial, str):
+            raise SolveError(trial)
+        point = Point(u, trial.predicted, Recording(u, trial.schedules, level), False)
+        return point if level else self._noted(point), trial
+
+    def _noted(self, point: Point) -> Point:
+        if self.deviance(point) == math.inf:
+            raise SolveError("the model's values are too large to compute with")
+        self.note_a_point(point.u, self.predicted(point))
+        return point
+
+    def _repeating(self, u: Array, recording: Recording) -> Request:
+        return Request(values_at(self.unknowns, u), recording.schedules, True, level=recording.level)
+
+    def differentiated(self, point: Point, free: Indices, direction: int = 1) -> Point:
+        """The same point as a repeated run, with these columns. Its differences go in the `direction`, if they can."""
+        wanted = [k for k in free.tolist() if k not in point.columns]
+        low, high = self.bounds
+        step = direction * _DIFFERENCE
+        steps = {k: step if low[k] <= point.u[k] + step <= high[k] else -step for k in wanted}
+        shifts = [steps[k] * np.eye(len(point.u))[k] for k in wanted] + [0.0] * (not point.is_repeated)
+        trials = self.workers.solve([self._repeating(point.u + shift, point.recording) for shift in shifts])
+        if not point.is_repeated:
+            point = Point(point.u, _of(trials.pop()), point.recording, True)
+        for k, shift, trial in zip(wanted, shifts, trials, strict=False):
+            if isinstance(trial, str):
+                steps[k] = -steps[k]
+                trial = self.workers.solve([self._repeating(point.u - shift, point.recording)])[0]
+            point.columns[k] = (_of(trial) - point.predicted) / steps[k]
+        return point
+
+    def linearised(self, point: Point, free: Indices, like: Point | None = None) -> Linearised:
+        """With the Jacobian of the point, or of one that is `like` it."""
+        jacobian = np.column_stack([(like or point).columns[k] for k in free.tolist()])
+        return Linearised(self.noise, self.predicted(point), jacobian, (self.bounds - point.u)[:, free])
+
+    def minimum(self, point: Point, free: Indices, tolerance: float) -> Minimum:
+        """It stops where a step would lower the deviance by under the `tolerance`, or where no step lowers it."""
+        point = self.differentiated(point, free)
+        found = Minimum(point, self.linearised(point, free))
+        for _ in range(_MOST_ROUNDS):
+            if found.linearised.gain <= tolerance:
+                break
+            before, found = found, _Search(self, found, free, tolerance).run()
+            if found is before or len(self.noise.counts) == 1:
+                break
+        return found
+
+    def corrected(self, correction: Array) -> "Misfit":
+        return replace(self, correction=correction)
+
+
+def _of(trial: Trial | str) -> Array:
+    if isinstance(trial, str):
+        raise SolveError(f"the steps of its run cannot be repeated, as {trial}")
+    return trial.predicted
+
+
+class _Search:
+    """SciPy's least squares in a trust region, with weights that stay. Its x counts from where it begins."""
+
+    def __init__(self, misfit: Misfit, first: Minimum, free: Indices, tolerance: float) -> None:
+        self._misfit = misfit
+        self._first = self._best = first
+        self._latest = first.point
+        self._free = free
+        self._tolerance = tolerance
+        self._weights = first.linearised.weights
+
+    def run(self) -> Minimum:
+        bounds = (self._misfit.bounds - self._first.point.u)[:, self._free]
+        options = {"ftol": None, "xtol": 1e-15, "gtol": None, "x_scale": 1.0, "max_nfev": _MOST_EVALUATIONS}
+        # However it ends, the best point so far stands, and its gain tells whether it is a minimum.
+        with contextlib.suppress(_Stop, SolveError):
+            optimize.least_squares(self._residuals, 0 * bounds[0], self._jacobian, tuple(bounds), "dogbox", **options)
+        return self._best
+
+    def _residuals(self, x: Array) -> Array:
+        misfit, best = self._misfit, self._best
+        padding = np.zeros(len(x))
+        if x.any():
+            u = self._first.point.u.copy()
+            u[self._free] += x
+            step = (u - best.point.u)[self._free]
+            is_slight = best.linearised.distance(step) ** 2 < self._tolerance / 100
+            if np.abs(step).max() < _SHORTEST or (is_slight and np.abs(step).max() < _DIFFERENCE):
+                raise _Stop
+            try:
+                self._latest = misfit.at(u.clip(*misfit.bounds), best.point.recording)
+            except SolveError:
+                return np.concatenate([self._weights * np.nan, padding])
+        return np.concatenate([self._weights * (misfit.predicted(self._latest) - misfit.noise.measured), padding])
+
+    def _jacobian(self, x: Array) -> Array:
+        """SciPy asks for it only at a point that it has accepted."""
+        if x.any():
+            point = self._misfit.differentiated(self._latest, self._free)
+            self._best = Minimum(point, self._misfit.linearised(point, self._free))
+        linearised = self._best.linearised
+        changes = linearised.weights / self._weights
+        if changes.max() > _STALE * changes.min() or linearised.gain <= self._tolerance:
+            raise _Stop
+        return linearised.regular(self._weights)

@@ -1,0 +1,114 @@
+"""Where the trials of a fit are solved: in this process, on local cores or on a Dask cluster."""
+
+import contextlib
+import threading
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from ..parallel import count_of, processes
+from ..sweeps.workers import connect
+from .trials import Job, Request, Trial
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# Processes take a second or two to start. They are started once the trials to come would take this many seconds.
+_WORTH_PROCESSES = 6.0
+_MOST_THREADS = 64
+_local_job: list[Job] = []
+
+
+def _keep_the_job(job: Job) -> None:
+    _local_job[:] = [job]
+
+
+def _solve_locally(request: Request) -> Trial | str:
+    return _local_job[0](request)
+
+
+def _solve(job: Job, request: Request) -> Trial | str:
+    return job(request)
+
+
+def _the_job(job: Job) -> Job:
+    return job
+
+
+class Workers:
+    """A trial gives the same result wherever it is solved."""
+
+    def __init__(self, job: Job, workers: int | None, client: Any, expected: int, report: Callable[[], None]) -> None:
+        """About so many trials are `expected`. It calls `report` after each."""
+        self._job = job
+        self._count = count_of(workers)
+        self._client = client
+        self._expected = expected
+        self._report = report
+        self._submit: Callable[[Request], Any] | None = None
+        self._stack = contextlib.ExitStack()
+        self._lock = threading.Lock()
+        self._is_closed = False
+        self._seconds: list[float] = []
+        self.solved = 0
+
+    def __enter__(self) -> Self:
+        if self._client:
+            client = self._stack.enter_context(connect(self._client)) if isinstance(self._client, str) else self._client
+            # It is a task, and not scattered data, so that the scheduler can make it again if a worker dies.
+            shared = client.submit(_the_job, self._job, pure=False)
+            self._submit = lambda request: client.submit(_solve, shared, request, key=f"pks-{uuid.uuid4().hex}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_closed = True
+        self._stack.close()
+
+    def solve(self, requests: Sequence[Request]) -> list[Trial | str]:
+        if self._submit is None:
+            trials = [*map(self._here, requests)]
+            self._start_processes_if_worth_it()
+            return trials
+        if self._is_closed:
+            raise CancelledError
+        try:
+            return [self._counted(future.result()) for future in [*map(self._submit, requests)]]
+        except BrokenExecutor:
+            raise MemoryError from None
+
+    def _here(self, request: Request) -> Trial | str:
+        started = time.monotonic()
+        trial = self._job(request)
+        self._seconds.append(time.monotonic() - started)
+        return self._counted(trial)
+
+    def _counted(self, trial: Trial | str) -> Trial | str:
+        with self._lock:
+            self.solved += 1
+            self._report()
+        return trial
+
+    def _start_processes_if_worth_it(self) -> None:
+        """The first trial does not count, since it imports and compiles."""
+        later = self._seconds[1:]
+        if self._count < 2 or not later:
+            return
+        if sum(later) / len(later) * max(self._expected - len(later), len(later)) > _WORTH_PROCESSES:
+            with contextlib.suppress(OSError, AssertionError, NotImplementedError):  # It may not start others.
+                pool = processes(self._count, partial(_keep_the_job, self._job))
+                self._stack.callback(pool.shutdown, wait=True, kill_workers=True)
+                self._submit = partial(pool.submit, _solve_locally)
+
+    def side_by_side(self, search: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+        """Searches that each ask for trials in turn. Threads wait for those, once there are workers to solve them."""
+        results = []
+        while len(results) < len(items) and (self._submit is None or len(results) == len(items) - 1):
+            results.append(search(items[len(results)]))
+        threads = ThreadPoolExecutor(_MOST_THREADS)
+        try:
+            return [*results, *threads.map(search, items[len(results) :])]
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Measured data as people save them: tables, pictures and arrays."""

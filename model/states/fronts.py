@@ -1,0 +1,90 @@
+"""The place of a front: the outermost one, along x or r, at which a formula has a given level."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.types import Array, Mask
+from ..system.derived import Derived
+from .measures import Gauge
+from .solution import Solution
+
+# The level is sought on rays through this many of the solution's points, by dimension.
+_RAYS = {1: 1, 2: 24, 3: 48}
+# Each round of the search cuts the span that holds the level into this many parts.
+_PARTS = 24
+_ROUNDS = 2
+# A ray is followed for this many mean spacings of the solution's points.
+_REACH = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Front(Gauge):
+    level: float
+    centre: Array | None
+    """That of a round domain, in which a front has a radius. Otherwise it has an x."""
+    holds: Callable[[Array, float], Mask]
+    """Whether points are in the domain, with a slack."""
+
+    @property
+    def is_an_integral(self) -> bool:
+        return False
+
+    def read(self, solution: Solution, known: Derived | None = None) -> float:
+        """It is NaN while the formula is on one side of the level everywhere."""
+        found = self.crossing(solution, known)
+        return math.nan if found is None else float(self._distances(found[0])[0])
+
+    def crossing(self, solution: Solution, known: Derived | None = None) -> tuple[Array, float] | None:
+        """Its point as (1, coordinate), and the formula's slope there along the ray."""
+        points = solution.points
+        distances = self._distances(points)
+        is_above = self.formula_at(solution, known=known) > self.level
+        is_above_outside = is_above[distances.argmax()]
+        behind = np.flatnonzero(is_above != is_above_outside)
+        if not behind.size:
+            return None
+        dimension = int((np.ptp(points, axis=0) > 0).sum())
+        starts = points[behind[np.argsort(distances[behind])[-_RAYS[dimension] :]]]
+        ahead = distances[distances > distances[behind].max()].min(initial=distances.max()) - distances[behind].max()
+        length = ahead if dimension == 1 else _REACH * np.ptp(distances) / len(points) ** (1 / dimension)
+        step = self._directions(starts) * length
+        rays = np.arange(len(starts))
+        for _ in range(_ROUNDS):
+            step = step / _PARTS
+            along = starts[:, None] + np.arange(_PARTS + 1)[:, None] * step[:, None]
+            excess = self._excess(solution, along, known) * (-1 if is_above_outside else 1)
+            last = np.where(excess[:, :-1] > 0, np.arange(_PARTS), 0).max(axis=1)
+            starts = along[rays, last]
+        before = excess[rays, last]
+        fall = before - excess[rays, last + 1]
+        shares = np.divide(before, fall, out=np.zeros(len(rays)), where=fall > 0).clip(0, 1)
+        found = starts + shares[:, None] * step
+        best = self._distances(found).argmax()
+        return found[best][None], float(fall[best] / (np.linalg.norm(step[best]) or math.inf))
+
+    def _excess(self, solution: Solution, along: Array, known: Derived | None) -> Array:
+        """That of the formula over the level. It is NaN outside the domain."""
+        points = along.reshape(-1, along.shape[2])
+        is_inside = self.holds(points, 1e-6)
+        values = np.full(len(points), np.nan)
+        values[is_inside] = self.formula_at(solution, points[is_inside], known=known) - self.level
+        return values.reshape(along.shape[:2])
+
+    def _offsets(self, points: Array) -> Array:
+        assert self.centre is not None
+        offsets = np.zeros_like(points)
+        offsets[:, : len(self.centre)] = points[:, : len(self.centre)] - self.centre
+        return offsets
+
+    def _distances(self, points: Array) -> Array:
+        return points[:, 0] if self.centre is None else np.linalg.norm(self._offsets(points), axis=1)
+
+    def _directions(self, points: Array) -> Array:
+        along_x = np.tile(np.eye(points.shape[1])[0], (len(points), 1))
+        if self.centre is None:
+            return along_x
+        radii = self._distances(points)[:, None]
+        return np.divide(self._offsets(points), radii, out=along_x, where=radii > 0)

@@ -1,0 +1,184 @@
+"""Measured data beside the model, and their residuals."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import FigureBase
+
+from ...base.types import Array
+from ...compare.fitting.compared import Compared
+from . import style
+
+_MOST_PROFILES = 24
+_MOST_PICTURES = 12
+_MOST_COLUMNS = 4
+# With more rows than this, markers are dots and have no error bars.
+_MANY_ROWS = 300
+# Places are drawn as a picture if they fill this share of a grid.
+_FILLED = 0.5
+_MODEL = style.COLOURS["fem"]
+
+
+@dataclass(frozen=True)
+class Series:
+    """The frames of one quantity in one file, in the order of time."""
+
+    frames: list[Compared]
+
+    @property
+    def axes(self) -> list[str]:
+        return [*self.frames[0].frame.places]
+
+    @property
+    def label(self) -> str:
+        quantity = self.frames[0].frame.quantity
+        return style.symbol(quantity) if quantity.isidentifier() else style.literal(quantity)
+
+    @property
+    def title(self) -> str:
+        return f"{self.frames[0].frame.quantity} in {self.frames[0].source}"
+
+    @property
+    def shown(self) -> list[Compared]:
+        """Evenly chosen, if there are too many for a panel each."""
+        most = _MOST_PROFILES if len(self.axes) == 1 else _MOST_PICTURES if self.axes else len(self.frames)
+        chosen = np.unique(np.linspace(0, len(self.frames) - 1, most).round().astype(int))
+        return [self.frames[k] for k in chosen]
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        count = len(self.shown) if self.axes else 1
+        rows = -(-count // _MOST_COLUMNS)
+        return rows, -(-count // rows)
+
+    @property
+    def height(self) -> float:
+        """In inches."""
+        return 0.7 + (self.grid[0] * (2.3 if len(self.axes) == 1 else 4.2) if self.axes else 2.8)
+
+
+def series_of(compared: Iterable[Compared]) -> list[Series]:
+    found: dict[tuple, list[Compared]] = {}
+    for each in compared:
+        found.setdefault((each.source, each.frame.quantity, *each.frame.places), []).append(each)
+    return [Series(sorted(frames, key=lambda each: each.frame.t)) for frames in found.values()]
+
+
+def data_and_model(all_series: Sequence[Series]) -> style.Figure:
+    heights = [series.height for series in all_series]
+    figure = style.figure(10, sum(heights))
+    data_panels(figure, all_series)
+    return figure
+
+
+def data_panels(figure: FigureBase, all_series: Sequence[Series]) -> None:
+    rows = figure.add_gridspec(len(all_series), 1, height_ratios=[series.height for series in all_series])
+    for number, series in enumerate(all_series):
+        part = figure.add_subfigure(rows[number])
+        part.suptitle(style.literal(series.title), fontsize=11)
+        (_in_time, _profiles, _pictures)[min(len(series.axes), 2)](part, series)
+
+
+def _markers(axes: Any, along: Array, values: Array, deviations: Array | None) -> None:
+    is_few = len(values) <= _MANY_ROWS
+    looks = {"markersize": 3 if is_few else 1, "elinewidth": 0.6, "rasterized": not is_few}
+    axes.errorbar(along, values, deviations if is_few else None, fmt="o", color="black", label="data", **looks)
+
+
+def _in_time(figure: FigureBase, series: Series) -> None:
+    frames = series.frames
+    axes = figure.add_subplot(xlabel="$t$", ylabel=series.label)
+    times = np.concatenate([np.full(len(each.model), each.frame.t) for each in frames])
+    deviations = [each.frame.deviations for each in frames if each.frame.deviations is not None]
+    values = np.concatenate([each.frame.values for each in frames])
+    _markers(axes, times, values, np.concatenate(deviations) if len(deviations) == len(frames) else None)
+    curve = frames[0].curve or (times, np.concatenate([each.model for each in frames]))
+    axes.plot(*curve, color=_MODEL, label="model", zorder=3)
+    axes.legend(frameon=False)
+
+
+def _profiles(figure: FigureBase, series: Series) -> None:
+    (axis,) = series.axes
+    panels = figure.subplots(*series.grid, sharey=True, squeeze=False)
+    for axes, each in zip(panels.flat, series.shown, strict=False):
+        places = each.frame.places[axis]
+        _markers(axes, places, each.frame.values, each.frame.deviations)
+        axes.plot(*(each.curve or (places, each.model)), color=_MODEL, label="model", zorder=3)
+        axes.set_title(f"t = {each.frame.t:g}", fontsize=10)
+        axes.set_xlabel(f"${axis}$")
+        axes.locator_params(nbins=5)
+    for axes in panels.flat[len(series.shown) :]:
+        axes.remove()
+    for axes in panels[:, 0]:
+        axes.set_ylabel(series.label)
+    panels[0, 0].legend(frameon=False, fontsize=8)
+
+
+def _pictures(figure: FigureBase, series: Series) -> None:
+    """The model stands under the data, on the same scale."""
+    rows, columns = series.grid
+    shown = series.shown
+    values = np.concatenate([own for each in shown for own in (each.frame.values, each.model)])
+    colours = ScalarMappable(Normalize(np.nanmin(values), np.nanmax(values)), style.colour_map(0))
+    grid = figure.add_gridspec(2 * rows, columns)
+    for number, each in enumerate(shown):
+        row, column = divmod(number, columns)
+        _picture(figure.add_subplot(grid[2 * row, column]), each, each.frame.values, "data", colours)
+        _picture(figure.add_subplot(grid[2 * row + 1, column]), each, each.model, "model", colours)
+    figure.colorbar(colours, ax=figure.axes, label=series.label, shrink=min(1 / rows, 0.8))
+
+
+def _picture(axes: Any, compared: Compared, values: Array, name: str, colours: ScalarMappable) -> None:
+    """Values with three coordinates are averaged along the last."""
+    (first, x), (second, y), *beyond = compared.frame.places.items()
+    (across, column), (up, row) = (np.unique(own, return_inverse=True) for own in (x, y))
+    looks = {"cmap": colours.get_cmap(), "norm": colours.norm, "rasterized": True}
+    if min(len(across), len(up)) > 1 and len(values) >= _FILLED * len(across) * len(up):
+        cells = row * len(across) + column
+        sums, counts = (np.bincount(cells, own, len(up) * len(across)) for own in (values, None))
+        means = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
+        axes.pcolormesh(across, up, means.reshape(len(up), -1), shading="nearest", **looks)
+        name += f", mean over {beyond[0][0]}" if beyond else ""
+    else:
+        axes.scatter(x, y, min(4000 / len(values), 25) + 1, values, linewidths=0, **looks)
+    is_squarish = np.ptp(x) < 4 * np.ptp(y) < 16 * np.ptp(x)
+    axes.set(xlabel=f"${first}$", ylabel=f"${second}$", aspect="equal" if is_squarish else "auto")
+    axes.set_title(f"{name}, t = {compared.frame.t:g}", fontsize=9)
+    axes.locator_params(nbins=3)
+    axes.tick_params(labelsize=8)
+
+
+def residuals(series: Series) -> style.Figure:
+    if len(series.axes) > 1:
+        return _residual_pictures(series)
+    figure = style.figure(10, 3)
+    axes = figure.add_subplot(ylabel="data − model", xlabel=f"${(*series.axes, 't')[0]}$")
+    axes.axhline(0, color="grey", linewidth=0.8)
+    times = np.concatenate([np.full(len(each.model), each.frame.t) for each in series.frames])
+    values = np.concatenate([each.residuals for each in series.frames])
+    size = 12 if len(values) <= 10 * _MANY_ROWS else 2
+    if not series.axes:
+        axes.scatter(times, values, size, "black")
+        return figure
+    places = np.concatenate([each.frame.places[series.axes[0]] for each in series.frames])
+    # The palest end of the map would vanish on white.
+    colours = matplotlib.colors.ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, 200)))
+    figure.colorbar(axes.scatter(places, values, size, times, cmap=colours, rasterized=True), label="$t$")
+    return figure
+
+
+def _residual_pictures(series: Series) -> style.Figure:
+    rows, columns = series.grid
+    figure = style.figure(10, 0.4 + 2.3 * rows)
+    shown = series.shown
+    widest = float(np.quantile(np.abs(np.concatenate([each.residuals for each in shown])), 0.999)) or 1.0
+    colours = ScalarMappable(Normalize(-widest, widest), "RdBu_r")
+    for number, each in enumerate(shown, 1):
+        _picture(figure.add_subplot(rows, columns, number), each, each.residuals, "residual", colours)
+    figure.colorbar(colours, ax=figure.axes, label="data − model", shrink=min(1.6 / rows, 0.8), extend="both")
+    return figure
