@@ -1,7 +1,7 @@
 """Runs the commands and code of the README and docs/, loads their cases, and follows their links.
 
 Each page has a folder of its own. A block after a comment "not run" is left out, and so are those that install pks.
-A case after a comment "save as NAME" gets that name.
+A case or table after a comment "save as NAME" gets that name.
 """
 
 import os
@@ -15,7 +15,7 @@ from pathlib import Path
 from pks import meshes, model
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"(?:<!-- (not run|save as [\w.-]+).*\n)?```(sh|python|toml)\n((?s:.*?))```")
+BLOCK = re.compile(r"(?:<!-- (not run|save as [\w.-]+).*\n)?```(sh|python|toml|csv)\n((?s:.*?))```")
 LINK = re.compile(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)')
 
 
@@ -37,7 +37,9 @@ def run_blocks(page, folder):
     if "pks init" not in text:
         shutil.copy(ROOT / "examples/smooth.toml", folder / "case.toml")
     for remark, kind, code in BLOCK.findall(text):
-        if kind == "toml":
+        if kind == "csv":
+            (folder / remark.removeprefix("save as ")).write_text(code, encoding="utf-8")
+        elif kind == "toml":
             path = folder / (remark.removeprefix("save as ") or "block.toml")
             path.write_text(code, encoding="utf-8")
             model.load_case(path)

@@ -196,10 +196,13 @@ class Space:
 
     def interpolation(self, points: Array) -> sparse.csr_array:
         """The matrix that takes a function to its values at these points, or at the nearest of the domain."""
-        cells, reference, _ = locate(self.mesh, points)
+        return self.interpolation_in(*locate(self.mesh, points)[:2])
+
+    def interpolation_in(self, cells: Indices, reference: Array) -> sparse.csr_array:
+        """The same matrix, for points that have been located."""
         basis = simplex.lagrange_values(self.degree, reference).T
         starts = np.arange(0, basis.size + 1, basis.shape[1])
-        return sparse.csr_array((basis.ravel(), self.dofs[cells].ravel(), starts), shape=(len(points), self.size))
+        return sparse.csr_array((basis.ravel(), self.dofs[cells].ravel(), starts), shape=(len(cells), self.size))
 
     def integral(self, f: Array) -> float:
         return float(np.vdot(self.weights, f))

@@ -1,6 +1,8 @@
 """Finding the cell that holds a point."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,7 +21,11 @@ _POINTS_AT_ONCE = 4000
 _MOST_ITERATIONS = 5
 # The next step of Newton's method would be the square of this.
 _CONVERGED = 1e-7
-_KNOWN = WeakKeyDictionary[Mesh, dict[bytes, tuple[Indices, Array, Array]]]()
+# For more points than this, what was found would take too much memory to keep.
+_MOST_REMEMBERED = 300_000
+_KNOWN = WeakKeyDictionary[Mesh, dict[Hashable, tuple[Any, Array]]]()
+
+_Value = TypeVar("_Value")
 
 
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
@@ -109,19 +115,20 @@ def locate_inside(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
     """As `locate`, for points of the same domain: they may stray outside only as far as two meshes of it differ."""
     if points.shape[1] != mesh.dimension:
         raise InputError(f"the starting state has {mesh.dimension} dimensions, and the domain {points.shape[1]}")
-    cells, reference, distance = (
-        _located_before(mesh, points.astype(float).tobytes()) if len(points) == 1 else locate(mesh, points)
-    )
+    cells, reference, distance = remembered(mesh, points, "cells", lambda: locate(mesh, points))
     if distance.max() > 0.025 * mesh.extent:
         raise InputError(f"the domain reaches {distance.max():.3g} outside that of the starting state")
     return cells, reference
 
 
-def _located_before(mesh: Mesh, point: bytes) -> tuple[Indices, Array, Array]:
-    """A measure asks for the same point at every step."""
+def remembered(mesh: Mesh, points: Array, kind: Hashable, make: Callable[[], _Value]) -> _Value:
+    """A measure asks for the same point at every step, and a fit for the same read-only points in every trial."""
+    if len(points) > 1 and (points.flags.writeable or len(points) > _MOST_REMEMBERED):
+        return make()
     known = _KNOWN.setdefault(mesh, {})
-    if point not in known:
-        if len(known) > limits.MEASURES:
+    key = kind, points.astype(float).tobytes() if len(points) == 1 else id(points)
+    if key not in known:
+        if len(known) > 2 * limits.MEASURES:
             known.clear()
-        known[point] = locate(mesh, np.frombuffer(point)[None].copy())
-    return known[point]
+        known[key] = make(), points  # While the points are kept, no others get their id.
+    return known[key][0]

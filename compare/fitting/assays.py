@@ -49,13 +49,13 @@ class Assay:
     def times(self) -> list[float]:
         return sorted({each.frame.t for each in self.observations})
 
-    def problem(self, case: Case) -> Problem:
-        """The `case` has the values of one trial, and is given this assay's own keys."""
+    def problem(self, case: Case, first: Experiment | None = None) -> Problem:
+        """The `case` has the values of one trial, and is given this assay's own keys. Other data may come `first`."""
         whole_run = {"time.end": self.times[-1], "time.snapshots": None, "time.settle": None, "data": None}
         problem = Problem(case.updated(self.keys | whole_run), self.region.given_mesh, self.outside_start)
         problem.region = self.region
         if self.first:
-            problem.outside_start = problem.start_from(self.first)
+            problem.outside_start = problem.start_from(first or self.first)
         return problem
 
     def probe(self, places: dict[str, Array], level: int = 0) -> Probe:

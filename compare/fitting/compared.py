@@ -1,5 +1,6 @@
 """Data beside the model, as a figure shows them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,8 +34,11 @@ class Compared:
         return self.frame.values - self.model
 
 
-def line_through(frame: Frame, region: Region) -> dict[str, Array]:
-    """Even places across the domain, along the one axis that the frame has."""
+def curve_through(frame: Frame, region: Region, model_at: Callable[[dict[str, Array]], Array]) -> Curve | None:
+    """It runs across the domain, if the frame has exactly one axis."""
+    if len(frame.places) != 1:
+        return None
     ((axis, places),) = frame.places.items()
     low, high = span_of(region, axis, 1)
-    return {axis: np.linspace(min(low, places.min()), high, _POINTS_OF_A_CURVE)}
+    line = np.linspace(min(low, places.min()), high, _POINTS_OF_A_CURVE)
+    return Curve(line, model_at({axis: line}))

@@ -22,6 +22,7 @@ from .noise import Noise
 from .profiles import Side, Walk
 from .refinement import SMALL, Refined, refined
 from .result import Fit, FittedValue, LikelihoodProfile
+from .start_noise import shifts_by_the_start
 from .trials import Job
 from .unknowns import Unknown, Vary, starting_points, unknowns_of, values_at
 from .workers import Workers
@@ -175,7 +176,7 @@ class _Study:
             step = other.point.u - best.point.u
             step[best.linearised.is_confounded | best.linearised.has_no_effect] = 0
             is_near = best.linearised.distance(step) < _SAME or np.abs(step).max() < _SAME_COORDINATES
-            return is_near and (step.any() or other.deviance < best.deviance + _RIVAL)
+            return bool(is_near and (step.any() or other.deviance < best.deviance + _RIVAL))
 
         others = [each for each in minima if not is_the_best(each)]
         failed = f", and {count - len(minima)} could not be solved" * (len(minima) < count)
@@ -204,7 +205,7 @@ class _Study:
         notes += _on_the_numerical_error(found)
         notes += warnings.on_the_residuals(compared, linearised, [*parameters])
         if any(assay.first for assay in self.job.assays):
-            notes.append("the measured start is taken as exact, so the intervals do not count its noise")
+            notes += warnings.on_the_start(self.unknowns, u, parameters, shifts_by_the_start(found, self.job.assays))
         profiles = {self.unknowns[k].key: _profile(self.unknowns[k], k, pair, found) for k, pair in sides.items()}
         return self._fit(u, parameters, predicted, _correlations(parameters, found), ending, notes, compared, profiles)
 

@@ -82,9 +82,9 @@ class Linearised:
         """The length of a step in standard errors."""
         return float(np.linalg.norm(self._square[: len(self._seen)] @ step))
 
-    def seen_part(self, change: Array) -> float:
-        """By how many standard errors this change of the weighted residuals moves the minimum."""
-        return float(np.linalg.norm(self._basis.T @ change))
+    def shift_by(self, change: Array | float) -> Array:
+        """What this change of the predictions does to the minimum."""
+        return -self._inverse @ (self._basis.T @ (self.weights * change))
 
     @cached_property
     def covariance(self) -> Array:

@@ -12,6 +12,7 @@ from ..result import Estimate
 from .compared import Compared
 from .linearised import Linearised
 from .profiles import Side
+from .result import FittedValue
 from .unknowns import Unknown
 
 _CLOSELY_CORRELATED = 0.99
@@ -25,6 +26,8 @@ _UNEVEN = 1.25
 _OTHER_SCATTER = 1.2
 # A value is at a bound if its coordinate is this near it.
 _AT_A_BOUND = 1e-9
+# A further error is reported if it is over this share of the standard error.
+_NOTABLE = 0.3
 
 
 def on_what_is_confounded(unknowns: Sequence[Unknown], u: Array, linearised: Linearised) -> Iterator[str]:
@@ -86,6 +89,21 @@ def on_an_interval(unknown: Unknown, u: float, sides: Sequence[Side]) -> Iterato
             yield f"the data set no {word} limit to {key}" + (" within its range" if math.isfinite(given) else hint)
     if all(is_free):
         yield f"the data do not determine {key}: they are met as well at any value that was tried"
+
+
+def on_the_start(
+    unknowns: Sequence[Unknown], u: Array, parameters: Mapping[str, FittedValue], shifts: Array | None
+) -> list[str]:
+    said = "the intervals do not count the noise of the measured start"
+    if shifts is None:
+        return [said]
+    sizes = {each.key: each.slope(own) * shift for each, own, shift in zip(unknowns, u, shifts, strict=True)}
+    large = [
+        f"{float(f'{size:.1g}'):g} to {key}"
+        for key, size in sizes.items()
+        if size > _NOTABLE * parameters[key].standard_error
+    ]
+    return [f"{said}. It adds a standard error of roughly {listed(large)}"] if large else []
 
 
 def on_the_residuals(compared: Sequence[Compared], linearised: Linearised, keys: Sequence[str]) -> Iterator[str]:

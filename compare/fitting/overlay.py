@@ -13,7 +13,7 @@ from ...model.formulas.term import Term
 from ..problem import Problem
 from ..runs.record import History
 from .assays import Assay, Observation, assays_of
-from .compared import Compared, Curve, line_through
+from .compared import Compared, Curve, curve_through
 
 
 def overlay(
@@ -56,8 +56,7 @@ def _compared(
         probe = assay.probe(places)
         return probe.means(_formula_at(term, fields, probe.points))
 
-    line = line_through(frame, assay.region) if len(frame.places) == 1 else None
-    return Compared(observation.source, frame, at(frame.places), Curve(*line.values(), at(line)) if line else None)
+    return Compared(observation.source, frame, at(frame.places), curve_through(frame, assay.region, at))
 
 
 def _formula_at(term: Term, fields: Fields, points: Array) -> Array:

@@ -58,7 +58,9 @@ def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> Probe
     points, weights, lacking = _spread_out(given, region, level)
     is_inside = region.holds(points.reshape(-1, dimension), _SLACK_OF_A_MEAN if lacking else _SLACK)
     owners, own = np.nonzero(is_inside.reshape(points.shape[:2]))
-    return Probe(points[owners, own], weights[own], owners, rows.ravel(), " and ".join(lacking))
+    inside = points[owners, own]
+    inside.flags.writeable = False  # A mesh then remembers where they are.
+    return Probe(inside, weights[own], owners, rows.ravel(), " and ".join(lacking))
 
 
 def _spread_out(given: dict[str, Array], region: Region, level: int) -> tuple[Array, Array, list[str]]:

@@ -88,8 +88,8 @@ def _richardson_factor(scheme: str) -> float:
 
 def _shift(linearised: Linearised, change: Array | float) -> float:
     """How far a change of the predictions moves the minimum, in standard errors."""
-    change = linearised.weights * change
-    return max(linearised.seen_part(change), _BY_CHANCE * float(np.linalg.norm(change)))
+    whole = float(np.linalg.norm(linearised.weights * change))
+    return max(linearised.distance(linearised.shift_by(change)), _BY_CHANCE * whole)
 
 
 def _error_of_the_jacobian(misfit: Misfit, point: Point, fine: Point) -> float:

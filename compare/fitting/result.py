@@ -31,7 +31,8 @@ class FittedValue(Estimate):
             return typeset(with_a_short_exponent(text))
 
         def rough(value: float) -> str:
-            return with_a_short_exponent(f"{float(f'{value:.2g}'):g}") if math.isfinite(value) else "none"
+            text = f"{float(f'{value:.2g}'):g}" if value >= 10 else f"{value:#.2g}"
+            return with_a_short_exponent(text) if math.isfinite(value) else "none"
 
         low, high = ("open" if end is None else number(end) for end in self.interval)
         return [number(self.value), rough(self.standard_error), f"{low} to {high}", rough(self.error)]

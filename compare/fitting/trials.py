@@ -1,8 +1,11 @@
 """One trial of a fit: what the model gives for every row of the data, at some values of its keys."""
 
 import math
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.stepping.integrator import Integrator
 from ...fem.stepping.schedule import Layout, TakenStep
 from ...model import Case
+from ...model.data.experiments import Experiment
 from ...model.states.solver import Solver
 from ..problem import Problem
 from ..runs.evolution import evolve, with_either_scheme
@@ -21,7 +25,9 @@ from ..runs.integrals import final_reading
 from ..runs.result import Run
 from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, first_choice, make_solver, solver_of
 from .assays import Assay, gauges_for
-from .compared import Curve, line_through
+from .compared import Curve, curve_through
+
+_SCHEDULES_KEPT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,7 @@ class Schedule:
     steps: list[TakenStep]
     work: float
     """The sum of the unknowns over the steps, with what any step costs."""
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,8 @@ class Request:
     """The work that it may take, in units of that run's."""
     level: int = 0
     """Of refinement. Above 0 it keeps the scheme of that run."""
+    firsts: Sequence[Experiment | None] = ()
+    """For each assay, other data for its start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +74,25 @@ class Job:
 
     case: Case
     assays: list[Assay]
+    _known: dict[str, Schedule] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_known": {}}
+
+    def _as_first_seen(self, schedule: Schedule) -> Schedule:
+        """A worker is sent a new copy each time, but only the first one's meshes know where the data lie."""
+        if len(self._known) > _SCHEDULES_KEPT * len(self.assays) and schedule.name not in self._known:
+            self._known.clear()
+        return self._known.setdefault(schedule.name, schedule)
 
     def __call__(self, request: Request) -> Trial | str:
         """A trial that fails gives its cause."""
         try:
             case = self.case.updated(request.values)
-            likes = request.like or [None] * len(self.assays)
+            likes = [*map(self._as_first_seen, request.like)] if request.like else [None] * len(self.assays)
+            together = zip(self.assays, likes, request.firsts or [None] * len(likes), strict=True)
             with one_blas_thread():
-                parts = [_solved(case, *each, request) for each in zip(self.assays, likes, strict=True)]
+                parts = [_solved(assay.problem(case, first), assay, like, request) for assay, like, first in together]
         except (InputError, SolveError) as error:
             return str(error).split(". ")[0]
         except BREAKDOWNS as error:
@@ -83,8 +103,7 @@ class Job:
         return Trial(predicted, schedules, notes, [each for part in parts for each in part.curves])
 
 
-def _solved(case: Case, assay: Assay, like: Schedule | None, request: Request) -> Trial:
-    problem = assay.problem(case)
+def _solved(problem: Problem, assay: Assay, like: Schedule | None, request: Request) -> Trial:
     if like:
         problem = SCHEMES[like.scheme].at_rung(problem, request.level)
     reader = _Reader(problem, assay, request.level)
@@ -124,7 +143,7 @@ class _Reader:
         for number, each in enumerate(assay.observations):
             self._due[each.frame.t].append(number)
         self._values: dict[int, Array] = {}
-        self._curves: dict[int, Curve] = {}
+        self._curves: dict[int, Curve | None] = {}
 
     @property
     def times(self) -> list[float]:
@@ -140,9 +159,9 @@ class _Reader:
                 self._values[number] = self._at(frame.places, frame.quantity, solver)
             if not np.isfinite(self._values[number]).all():
                 raise SolveError(f"at t = {frame.t:g}, {frame.quantity} has no value")
-            if self._level and len(frame.places) == 1:
-                line = line_through(frame, self._assay.region)
-                self._curves[number] = Curve(*line.values(), self._at(line, frame.quantity, solver))
+            if self._level:
+                model_at = partial(self._at, quantity=frame.quantity, solver=solver)
+                self._curves[number] = curve_through(frame, self._assay.region, model_at)
 
     def _at(self, places: dict[str, Array], quantity: str, solver: Solver) -> Array:
         probe = self._assay.probe(places, self._level)

@@ -32,7 +32,8 @@ def start_from_data(experiment: Experiment, case: Case, region: Region, own: Sta
             if frame.t == 0 and frame.places:
                 name, values = _as_a_field(frame, case, region)
                 is_density = densities[case.names.index(name)]
-                profiles[name] = profile_of(replace(frame, quantity=name, values=values), region, is_density, notes)
+                field = replace(frame, quantity=name, values=values)
+                profiles[name] = profile_of(field, region, is_density, notes, bool(experiment.pixels))
         if not profiles:
             raise InputError("start = true needs a field at places, at the first time")
     except InputError as error:
@@ -84,8 +85,8 @@ def _as_a_field(frame: Frame, case: Case, region: Region) -> tuple[str, Array]:
     raise InputError(f"no start follows from {frame.quantity}. It must be one field, or a linear function of one")
 
 
-def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str]) -> Profile:
-    """Replicates count by their mean."""
+def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str], is_noisy: bool = False) -> Profile:
+    """Replicates count by their mean. A picture that `is_noisy` is smoothed."""
     places, which = np.unique(np.column_stack([*frame.places.values()]), axis=0, return_inverse=True)
     values = np.bincount(which.ravel(), frame.values) / np.bincount(which.ravel())
     names = [*frame.places]
@@ -100,6 +101,11 @@ def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str])
         gridded = np.full([*map(len, lines)], np.nan)
         gridded[tuple(map(np.searchsorted, lines, places.T))] = values
         _fill_the_holes(gridded, lines, places, values)
+        if is_noisy and gridded.ndim > 1:
+            from ...model.data.denoising import denoised  # Its parts of SciPy are slow to import.
+
+            gridded, noise = denoised(gridded, is_density)
+            notes.extend([f"its first picture is smoothed, which takes away a noise of {noise:.2g}"] * bool(noise))
         return on_a_grid(gridded, dict(zip(axes, lines, strict=True)), region, is_density, notes, names == ["r"])
     try:
         return _radial_if_needed(Scattered(places, cleaned(values, is_density, notes), axes), region, notes)

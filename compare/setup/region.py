@@ -104,8 +104,8 @@ class Region:
         if domain.shape in ("disk", "ball"):
             return np.linalg.norm(points, axis=1) <= domain.radius + slack
         low, high = self.bounding_box
-        is_in_the_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-        return is_in_the_box & (np.hypot(*points.T[:2]) <= domain.radius + slack if self.is_round else True)
+        is_inside = np.asarray(((low - slack <= points) & (points <= high + slack)).all(axis=1))
+        return is_inside & (np.hypot(*points.T[:2]) <= domain.radius + slack) if self.is_round else is_inside
 
     @property
     def period(self) -> Period | None:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import cg
 
 from ...base.types import Array, Indices
 from ...meshes import simplex
-from ...meshes.locate import locate_inside
+from ...meshes.locate import locate_inside, remembered
 from ...model.states import aggregates, basins
 from ...model.states.solution import Solution
 from ...model.system.collapse import PEAK
@@ -172,10 +172,9 @@ class SmoothSolution(Solution):
 
     def sample(self, points: Array) -> Array:
         space = self._space
-        cells, reference = locate_inside(space.mesh, points)
-        return self._cut(
-            (self.state[:, space.dofs[cells]] * simplex.lagrange_values(space.degree, reference).T).sum(axis=2)
-        )
+        mesh = space.mesh
+        matrix = remembered(mesh, points, space.degree, lambda: space.interpolation_in(*locate_inside(mesh, points)))
+        return self._cut(np.array([matrix @ own for own in self.state]))
 
     def gradient(self, field: int, points: Array | None = None) -> Array:
         return self._space.gradient_at(self.state[field], points)

@@ -123,9 +123,6 @@ class SmoothSolver(Integrator[Plan]):
         super()._begin_to_repeat()
         self._stepper = self._new_stepper()
 
-    def _plan_like(self, plan: Plan, dt: float) -> Plan:
-        return replace(plan, dt=dt)
-
     def _solution_of(self, state: Array, t: float) -> SmoothSolution:
         is_ringing = self._rough_start is not None and t <= _LENIENT * self.rough_until
         return SmoothSolution(self._equations, state, t, self._rough_start if is_ringing else None)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -101,8 +102,8 @@ class Integrator(Solver, Generic[_Plan]):
     def _is_too_large(self, error: float) -> bool:
         return not self._settings.dt and error > (_IF_REPEATED if self._is_repeating else 1)
 
-    @abstractmethod
-    def _plan_like(self, plan: _Plan, dt: float) -> _Plan: ...
+    def _plan_like(self, plan: Any, dt: float) -> _Plan:
+        return replace(plan, dt=dt)
 
     @abstractmethod
     def _jump_to(self, t: float) -> None:

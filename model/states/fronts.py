@@ -52,14 +52,14 @@ class Front(Gauge):
         length = ahead if dimension == 1 else _REACH * np.ptp(distances) / len(points) ** (1 / dimension)
         step = self._directions(starts) * length
         rays = np.arange(len(starts))
+        before = fall = np.zeros(len(rays))
         for _ in range(_ROUNDS):
             step = step / _PARTS
             along = starts[:, None] + np.arange(_PARTS + 1)[:, None] * step[:, None]
             excess = self._excess(solution, along, known) * (-1 if is_above_outside else 1)
             last = np.where(excess[:, :-1] > 0, np.arange(_PARTS), 0).max(axis=1)
-            starts = along[rays, last]
-        before = excess[rays, last]
-        fall = before - excess[rays, last + 1]
+            starts, before = along[rays, last], excess[rays, last]
+            fall = before - excess[rays, last + 1]
         shares = np.divide(before, fall, out=np.zeros(len(rays)), where=fall > 0).clip(0, 1)
         found = starts + shares[:, None] * step
         best = self._distances(found).argmax()

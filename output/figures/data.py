@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import FigureBase
 
 from ...base.types import Array
@@ -126,11 +126,13 @@ def _pictures(figure: FigureBase, series: Series) -> None:
     values = np.concatenate([own for each in shown for own in (each.frame.values, each.model)])
     colours = ScalarMappable(Normalize(np.nanmin(values), np.nanmax(values)), style.colour_map(0))
     grid = figure.add_gridspec(2 * rows, columns)
+    panels = []
     for number, each in enumerate(shown):
         row, column = divmod(number, columns)
-        _picture(figure.add_subplot(grid[2 * row, column]), each, each.frame.values, "data", colours)
-        _picture(figure.add_subplot(grid[2 * row + 1, column]), each, each.model, "model", colours)
-    figure.colorbar(colours, ax=figure.axes, label=series.label, shrink=min(1 / rows, 0.8))
+        panels += [figure.add_subplot(grid[2 * row + below, column]) for below in (0, 1)]
+        _picture(panels[-2], each, each.frame.values, "data", colours)
+        _picture(panels[-1], each, each.model, "model", colours)
+    figure.colorbar(colours, ax=panels, label=series.label, shrink=min(1 / rows, 0.8))
 
 
 def _picture(axes: Any, compared: Compared, values: Array, name: str, colours: ScalarMappable) -> None:
@@ -167,7 +169,7 @@ def residuals(series: Series) -> style.Figure:
         return figure
     places = np.concatenate([each.frame.places[series.axes[0]] for each in series.frames])
     # The palest end of the map would vanish on white.
-    colours = matplotlib.colors.ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, 200)))
+    colours = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, 200)))
     figure.colorbar(axes.scatter(places, values, size, times, cmap=colours, rasterized=True), label="$t$")
     return figure
 

@@ -29,9 +29,9 @@ def start_from_measurement(source: Path | Array, problem: Problem, as_measured: 
     """Unless it is taken `as_measured`, the first field is scaled to the mean that the case gives it."""
     name = f"'{source}'" if isinstance(source, Path) else "array"
     notes: list[str] = []
-    if isinstance(source, Path):
-        limit = limits.TABLE_BYTES if source.suffix.lower() in TABLES else limits.MESH_BYTES
-        raw = read_bytes(source, "starting state", limit)
+    is_a_table = isinstance(source, Path) and source.suffix.lower() in TABLES
+    limit = limits.TABLE_BYTES if is_a_table else limits.MESH_BYTES
+    raw = read_bytes(source, "starting state", limit) if isinstance(source, Path) else b""
     try:
         found = _read(raw, source.suffix.lower(), problem, notes) if isinstance(source, Path) else checked_array(source)
         profiles = _by_name(found, problem, notes) if isinstance(found, list) else _as_the_first(found, problem, notes)

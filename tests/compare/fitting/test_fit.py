@@ -86,7 +86,12 @@ def test_data_without_noise_give_the_truth_within_the_bar():
 
 @pytest.mark.parametrize("scheme", ["smooth", "lumped"])
 def test_a_repeated_run_is_smooth_in_its_parameters(scheme):
-    keys = HEAT | {"initial.n": "1 + 500*exp(-1e5*x^2)", "fem.scheme": scheme, "data": [table(t=T, x=X, n=X)]}
+    keys = HEAT | {
+        "initial.n": "1 + 500*exp(-1e5*x^2)",
+        "fields.n.reaction": "-k*n + 50*t*exp(-1e5*(x - 0.5)^2)",
+        "fem.scheme": scheme,
+        "data": [table(t=T, x=X, n=X)],
+    }
     case = load_case(None, keys)
     job = Job(case, assays_of(compare.Problem(case), []))
     schedules = job(Request({})).schedules
@@ -172,9 +177,9 @@ def test_a_trial_that_blows_up_is_a_bad_point():
 
 
 def test_further_starts_find_the_deeper_minimum():
-    keys = HEAT | {"parameters": {"D": 0.1, "k": 0.5, "w": 17}}
+    keys = HEAT | {"parameters": {"D": 0.1, "k": 0.5, "w": 27}}
     data = [table(entry={"observe": "n + cos(w*x)"}, t=T, x=X, light=noisy(heat(0.1, 0.5) + np.cos(5 * X)))]
-    vary = {"parameters.w": (3, 20)}
+    vary = {"parameters.w": (3, 30)}
     assert fitted(keys, data, vary).parameters["parameters.w"].value > 10
     found = fitted(keys, data, vary, starts=6)
     assert found.parameters["parameters.w"].value == pytest.approx(5, abs=0.05)
@@ -291,3 +296,13 @@ def test_from_a_table_to_a_page_and_a_run(pks, in_a_browser):
         "How much worse ",
     ]
     assert "The data of the case, with this run." in in_a_browser("run.html", captions)
+
+
+def test_a_noisy_picture_as_a_start_gains_no_mass():
+    y, x = np.mgrid[0.995:0.005:100j, 0.005:0.995:100j]
+    colony = np.exp(-100 * ((x - 0.3) ** 2 + (y - 0.6) ** 2))
+    np.save("a.npy", [noisy(colony, 0.05)] * 2)
+    keys = HEAT | {"domain.shape": "rectangle", "data": [{"file": "a.npy", "times": [0, 1], "start": True}]}
+    problem = compare.Problem(load_case(None, keys))
+    assert problem.system.means[0] == pytest.approx(colony.mean(), rel=0.02)
+    assert np.abs(problem.start.first(np.column_stack([x.ravel(), y.ravel()])) - colony.ravel()).max() < 0.05

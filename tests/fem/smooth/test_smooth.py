@@ -109,9 +109,11 @@ def test_iterations_give_what_factors_do_in_three_dimensions(monkeypatch):
     direct = run(keys)
     monkeypatch.setitem(_MOST_FOR_FACTORS, Use.SMOOTH_BY_FIELD, (0, 0))
     monkeypatch.setitem(_MOST_FOR_FACTORS, Use.SMOOTH, (0, 0))
-    iterative = run(keys)
-    assert iterative.rho_max == pytest.approx(direct.rho_max, rel=1e-5)
-    assert iterative.mass_drift < 1e-12
+    for factors_in_the_end in (10_000, 0):
+        monkeypatch.setitem(_MOST_FOR_FACTORS, Use.SMOOTH_REPEATEDLY, (0, factors_in_the_end))
+        iterative = run(keys)
+        assert iterative.rho_max == pytest.approx(direct.rho_max, rel=1e-5)
+        assert iterative.mass_drift < 1e-12
 
 
 def test_twelve_equal_spots_on_a_dense_background_weigh_the_same():
