@@ -18,6 +18,8 @@ Exit status: 0 done, 1 a check or a solve failed, 2 bad input."""
 
 _EXPORTS = ".html .png .pdf .svg .gif .mp4 .csv .vtu .pvd .xdmf"
 
+_WITH_ONE_OUTPUT = ("init", "sweep")
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -49,10 +51,10 @@ def parser() -> argparse.ArgumentParser:
                 help="change a key of the case, as in model.f0=3",
             )
         output += f" (default: {folder})" if folder else ""
-        how: dict[str, Any] = {"action": "append" if name == "run" else "store", "required": name == "export"}
-        added.set_defaults(output=None, verbose=False)
+        how: dict[str, Any] = {"action": "append", "dest": "outputs", "required": name == "export"}
+        added.set_defaults(outputs=None, usual_output=folder, verbose=False, ranges=None)
         if output:
-            added.add_argument("-o", "--output", type=Path, default=folder, metavar="PATH", help=output, **how)
+            added.add_argument("-o", "--output", type=Path, metavar="PATH", help=output, **how)
             added.add_argument("--force", action="store_true", help="replace files that exist")
         if name in ("run", "threshold", "branch"):
             added.add_argument("-v", "--verbose", action="store_true", help="print every result, by its JSON key")
@@ -78,7 +80,9 @@ def parser() -> argparse.ArgumentParser:
         )
 
     def vary(added: Any, purpose: str) -> None:
-        added.add_argument("--vary", dest="range", metavar="KEY=LO:HI", help=f"{purpose}, as in model.chi0=3:8")
+        added.add_argument(
+            "--vary", dest="ranges", action="append", metavar="KEY=LO:HI", help=f"{purpose}, as in model.chi0=3:8"
+        )
 
     def workers(added: Any) -> None:
         added.add_argument("--workers", type=int, help="local processes (default: one for each core)")
@@ -134,9 +138,9 @@ def parser() -> argparse.ArgumentParser:
     threshold = command(
         "threshold",
         "find where the homogeneous state loses stability",
-        "a JSON file; with --vary also a .png, .pdf or .svg of the dispersion relation",
+        "a JSON file; with --vary also a .png, .pdf or .svg; may be repeated",
     )
-    vary(threshold, "look in this key of any case instead of f0")
+    vary(threshold, "a second one with KEY=VALUES gives a map. The first is the key to look in instead of f0")
     tolerance(threshold)
 
     branch = command(
@@ -214,3 +218,21 @@ def parser() -> argparse.ArgumentParser:
         case="a TOML case file, or a mesh file",
     )
     return root
+
+
+def settled(arguments: argparse.Namespace) -> list[str]:
+    """Sets `outputs`, and the one `output` and `range` of most commands. It gives notes on any that are dropped."""
+    notes = []
+    outputs = [*dict.fromkeys(arguments.outputs or [*map(Path, filter(None, [arguments.usual_output]))])]
+    if arguments.command in _WITH_ONE_OUTPUT and len(outputs) > 1:
+        notes.append(f"{arguments.command} has one output, so only the last -o counts")
+        outputs = outputs[-1:]
+    ranges = arguments.ranges or []
+    if arguments.command != "threshold" and len(ranges) > 1:
+        notes.append(f"{arguments.command} varies one key, so only the last --vary counts")
+    arguments.outputs, arguments.output = outputs, outputs[-1] if outputs else None
+    arguments.ranges = ranges
+    arguments.range = (ranges[-1:] or [None])[0]
+    if arguments.command == "threshold" and len(ranges) > 1:
+        arguments.range = next((text for text in ranges if text.count(":") == 1), ranges[0])
+    return notes

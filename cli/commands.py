@@ -62,10 +62,13 @@ def _problem(arguments: Namespace) -> Problem:
 
 def _hold_the_output(arguments: Namespace) -> None:
     if arguments.output and arguments.command != "run":
-        from ..output.files.folders import room_for
+        from ..output.files.folders import require_a_format, room_for
 
         kind = "diagram" if arguments.command == "branch" and arguments.range else arguments.command
-        arguments.outputs_held.enter_context(room_for(kind, arguments.output, arguments.force, lend=True))
+        kind = ("threshold", "onset", "map")[min(len(arguments.ranges), 2)] if kind == "threshold" else kind
+        for path in arguments.outputs:
+            require_a_format(kind, path)
+            arguments.outputs_held.enter_context(room_for(kind, path, arguments.force, lend=True))
 
 
 def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> None:
@@ -95,7 +98,7 @@ def _answer(arguments: Namespace, result: Result, text: str | None = None, faile
     if arguments.output:
         from .. import output
 
-        files = output.save(result, arguments.output, force=arguments.force)
+        files = [file for path in arguments.outputs for file in output.save(result, path, force=arguments.force)]
     return Answer(result.as_dict(), text or _text_of(arguments, result), failed, getattr(result, "notes", ()), files)
 
 
@@ -146,7 +149,7 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
         from ..output.exports.run_outputs import run_to_files
 
         options |= {"resume": arguments.resume, "force": arguments.force}
-        result, files = run_to_files(problem, arguments.output, arguments.method, **options)
+        result, files = run_to_files(problem, arguments.outputs, arguments.method, **options)
     else:
         result = compare.run(problem, arguments.method or "fem", **options)
     disagree = isinstance(result, compare.Comparison) and result.agree is False
@@ -166,7 +169,7 @@ def _problem_with_its_start(arguments: Namespace) -> Problem:
     from ..output.store.stored_run import is_run_file
     from ..output.store.stored_states import is_a_diagram, stored_state
 
-    stored = next(filter(is_run_file, (arguments.output or []) if resumes else [arguments.start]), None)
+    stored = next(filter(is_run_file, arguments.outputs if resumes else [arguments.start]), None)
     if resumes and not stored:
         raise InputError("--resume needs the stored run, as in -o run.h5")
     if stored and arguments.case is None:
@@ -193,6 +196,12 @@ def minimize(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def threshold(arguments: Namespace, progress: Progress) -> Answer:
+    if len(arguments.ranges) > 1:
+        others = [*arguments.ranges]
+        others.remove(arguments.range)
+        both = {"vary": values.ends(arguments.range), "across": values.axes(others)}
+        found = compare.threshold(_problem(arguments), arguments.tolerance, progress=progress, **both)
+        return _answer(arguments, found, failed=not all(found.onsets))
     if vary := values.ends(arguments.range):
         result = compare.threshold(_problem(arguments), arguments.tolerance, vary=vary, progress=progress)
         return _answer(arguments, result)
@@ -255,7 +264,7 @@ def sweep(arguments: Namespace, progress: Progress) -> Answer:
     warn(f"{', '.join(f'{key}={row[key]}' for key in result.varied)} failed: {row['error']}" for row in failures[:5])
     stored = len(result.rows) - result.computed
     text = f"{len(result.rows)} points: {result.computed} computed now, {stored} stored already, {result.failed} failed"
-    return _answer(arguments, result, text, bool(failures))
+    return _answer(arguments, result, "\n\n".join([text, *result.means_in_words]), bool(failures))
 
 
 def fit(arguments: Namespace, progress: Progress) -> Answer:
@@ -272,8 +281,8 @@ def export(arguments: Namespace, progress: Progress) -> Answer:
     stored = output.open_run(arguments.run)
     if stored.status in ("unfinished", "failed"):
         warn([f"this run's status is '{stored.status}'; it got to t = {stored.t:.6g}"])
-    files = output.export(stored, arguments.output, time=arguments.time, force=arguments.force, progress=progress)
-    return Answer({}, "", files=files)
+    options = {"time": arguments.time, "force": arguments.force, "progress": progress}
+    return Answer({}, "", files=[file for path in arguments.outputs for file in output.export(stored, path, **options)])
 
 
 def mesh(arguments: Namespace, progress: Progress) -> Answer:
@@ -289,4 +298,8 @@ def mesh(arguments: Namespace, progress: Progress) -> Answer:
         return Answer(data, text)
     from .. import output
 
-    return Answer(data, text, files=output.save(chosen, arguments.output, force=arguments.force))
+    return Answer(
+        data,
+        text,
+        files=[file for path in arguments.outputs for file in output.save(chosen, path, force=arguments.force)],
+    )

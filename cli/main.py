@@ -14,7 +14,7 @@ from typing import Any
 from ..base import InputError, SolveError
 from ..base.errors import BREAKDOWNS, breakdown_message
 from ..base.version import own_version
-from .arguments import parser
+from .arguments import parser, settled
 
 # For a legacy console, which has no such letters.
 _SPELT = {"−": "-", "–": "-", "±": "+-", "×": "x", "·": ".", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "⁴": "^4"}
@@ -68,6 +68,7 @@ def _execute(arguments: Namespace) -> int:
     # Whatever a library prints must stay out of the JSON.
     with terminal.progress() as progress, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
+        terminal.warn(settled(arguments))
         with contextlib.ExitStack() as arguments.outputs_held:
             answer = getattr(commands, arguments.command)(arguments, progress)
     if answer.text and not arguments.json:

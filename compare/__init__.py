@@ -4,6 +4,7 @@ from .convergence.converge import Convergence, converge
 from .diagrams.entry import branch, threshold
 from .diagrams.onset import Onset
 from .diagrams.result import Bifurcations
+from .diagrams.stability_map import StabilityMap
 from .fitting.fit import fit
 from .fitting.result import Fit, FittedValue
 from .problem import Problem
@@ -30,6 +31,7 @@ __all__ = [
     "Problem",
     "Run",
     "RunFailed",
+    "StabilityMap",
     "Sweep",
     "Threshold",
     "Validation",

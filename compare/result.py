@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError
+from ..base.pickling import Picklable
 from ..base.words import with_a_short_exponent
 from ..model.states.aggregates import Aggregate
 
@@ -25,6 +26,14 @@ class Estimate:
 
     value: float
     error: float
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, specification: str) -> str:
+        """A format for numbers, such as .3f, gives the value alone. Any other lays out the value with its error."""
+        is_for_numbers = re.search(r"[.,_+eEfFgGn%]", re.sub(r"^.?[<>^]", "", specification))
+        return format(self.value if is_for_numbers else str(self), specification)
 
     def __str__(self) -> str:
         """As a scientist writes it: the error to two digits, and the value to the same place."""
@@ -49,7 +58,7 @@ def typeset(text: str) -> str:
     return re.sub(r"^-", "−", text)
 
 
-class Result:
+class Result(Picklable):
     """For dataclasses. Fields with `repr=False` hold bulk data, and stay out of both views."""
 
     def as_dict(self) -> dict[str, Any]:

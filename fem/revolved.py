@@ -13,7 +13,7 @@ from ..model.states.aggregates import Aggregate, Relief
 from ..model.states.solution import Solution
 
 # By dimension: the most rings or shells that are drawn, and the size of the facets of each at a radius of 1.
-_RINGS, _FACET = {2: 160, 3: 50}, {2: 0.08, 3: 0.25}
+_RINGS, _FACET = {2: 160, 3: 100}, {2: 0.08, 3: 0.25}
 
 
 def in_its_domain(solution: Solution, mesh: Mesh) -> Solution:

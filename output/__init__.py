@@ -1,6 +1,6 @@
 """What leaves the program: figures, pages, run files and exports."""
 
-from .exports.export import export
+from .exports.run_outputs import export
 from .results import plot, save
 from .starts.load import load_start
 from .store.run_writer import run_to_file

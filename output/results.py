@@ -8,12 +8,12 @@ from ..base import InputError
 from ..compare import (
     Bifurcations,
     Branch,
-    Comparison,
     Convergence,
     Fit,
     Minimum,
     Onset,
     Run,
+    StabilityMap,
     Sweep,
     Threshold,
     Validation,
@@ -22,8 +22,9 @@ from ..compare.paper import Paper
 from ..meshes import Mesh
 from ..model import Fields
 from .exports.mesh_files import write_mesh, write_vtu
-from .files.folders import PICTURES, files_of, room_for
-from .files.tables import write_columns, write_json
+from .exports.run_outputs import export, save_a_run
+from .files.folders import PICTURES, files_of, require_a_format, room_for
+from .files.tables import flattened, write_columns, write_csv, write_json
 from .store.stored_run import StoredRun
 from .store.stored_states import write_states
 
@@ -37,54 +38,54 @@ _COMMANDS = {
     Branch: "branch",
     Sweep: "sweep",
     Fit: "fit",
+    Fields: "fields",
+    Minimum: "minimize",
+    Threshold: "threshold",
+    Onset: "onset",
+    StabilityMap: "map",
     Bifurcations: "diagram",
 }
 
 
-def plot(result: Any) -> "Figure":
-    """The main figure of a result, or of `Fields`. It shows itself in a notebook, and has `savefig`."""
-    from .figures import branches, comparison, convergence, diagram, dispersion, fields, paper, style, sweep, validation
+def plot(result: Any, ax: Any = None, *, field: str | None = None) -> "Figure":
+    """The main figure of a result. It shows itself in a notebook, and has `savefig`.
 
-    match result:
-        case Comparison(other=Run()):
-            return comparison.side_by_side(result)
-        case StoredRun():
-            from .reports.run_page import data_of
+    Args:
+        result: What any function of `pks.compare` returns, a stored run, or `Fields`.
+        ax: Matplotlib axes of your own. They get the figure's first panel, and their figure is returned.
+        field: With `ax`, the field of a run to draw. The default is the first.
 
-            return fields.state_and_history(result.fields(), result.history, result.profiles, data_of(result)[0])
-        case Run():
-            return fields.state_and_history(result.fields(), result.history, result.profiles)
-        case Fields():
-            return fields.state(result)
-        case Minimum():
-            figure = style.figure(6, 3.6)
-            fields.spectrum(figure.subplots(), {result.method: (style.COLOURS["spectral"], result.Q)})
-            return figure
-        case Branch():
-            return branches.bifurcation_diagram({result.method: result}, {}, result.trace.stations[0].problem.model.f0)
-        case Bifurcations():
-            return diagram.diagram(result)
-        case Onset(relations=drawn):
-            return dispersion.relation(drawn.waves, drawn.highest, drawn.eigenvalues)
-        case Validation():
-            return validation.headline(result.evidence)
-        case Convergence():
-            return convergence.orders(result)
-        case Paper():
-            return paper.figure2(result.figure2)
-        case Sweep():
-            return sweep.overview(result)
-        case Fit():
-            from .reports.fit import main_figure
+    Example:
+        >>> output.plot(run).savefig("run.pdf")
+        >>> figure, (left, right) = pyplot.subplots(1, 2)
+        >>> output.plot(run.fields(t=1), left), output.plot(run, right, field="c")
+    """
+    from .figures import panels
 
-            return main_figure(result)
-    raise InputError(f"there is no plot of a {type(result).__name__}")
+    if ax is None:
+        return panels.whole_figure(result)
+    panels.first_panel(result, ax, field)
+    return ax.figure.figure
 
 
 def save(result: Any, path: str | Path, *, force: bool = False) -> list[Path]:
-    """Write what the result's command writes with -o. `Fields` are written as VTU, and a `Run` as JSON."""
+    """Write what the result's command writes with -o. It returns the files that it wrote.
+
+    Args:
+        result: What any function of `pks.compare` returns, a `Mesh`, or `Fields`.
+        path: A file, whose extension sets the format, or a folder for a report. A format that does not suit is refused.
+        force: Whether to replace files that exist.
+
+    Example:
+        >>> output.save(run, "run.h5"), output.save(run, "run.png")
+    """
     path = Path(path)
+    if isinstance(result, Run):
+        return save_a_run(result, path, force)
+    if isinstance(result, StoredRun):
+        return export(result, path, force=force)
     command = _COMMANDS.get(type(result), "")
+    require_a_format(command, path)
     with room_for(command, path, force):
         return _write(result, command, path)
 
@@ -93,14 +94,17 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
     match result:
         case Mesh():
             return write_mesh(result, path)
+        case Fields() | Onset() | StabilityMap() | Minimum() if path.suffix.lower() in PICTURES:
+            return [_picture(result, path)]
         case Fields():
             return [write_vtu(result, path)]
-        case Onset() if path.suffix.lower() in PICTURES:
-            return [_picture(result, path)]
-        case Run() | Minimum() | Threshold() | Onset():
+        case StabilityMap() if path.suffix.lower() == ".csv":
+            return [_write_a_map(result, path)]
+        case Minimum() | Threshold() | Onset() | StabilityMap():
             return [write_json(path, result)]
         case Branch() | Bifurcations():
-            return [_branch_file(result, file) for file in files_of(command, path)]
+            files = files_of(command, path)
+            return [_branch_file(result, file, files[-1] if files[-1].suffix == ".h5" else None) for file in files]
         case Fit():
             from .reports import fit
 
@@ -113,7 +117,7 @@ def _write(result: Any, command: str, path: Path) -> list[Path]:
     return writers[command].write(result, path)
 
 
-def _branch_file(result: Branch | Bifurcations, path: Path) -> Path:
+def _branch_file(result: Branch | Bifurcations, path: Path, states: Path | None) -> Path:
     match result, path.suffix.lower():
         case Branch(), ".csv":
             return write_columns(path, dataclasses.asdict(result.diagram()))
@@ -124,10 +128,15 @@ def _branch_file(result: Branch | Bifurcations, path: Path) -> Path:
         case Bifurcations() as whole, ".html" | ".htm":
             from .reports.diagram import write_diagram_page
 
-            return write_diagram_page(whole, path)
+            return write_diagram_page(whole, path, states)
         case _, ".json":
             return write_json(path, result)
     return _picture(result, path)
+
+
+def _write_a_map(result: StabilityMap, path: Path) -> Path:
+    header = [result.across, "threshold", "threshold_error", "unstable", "kind", "frequency", "mode", "error"]
+    return write_csv(path, header, ([*map(flattened(row).get, header)] for row in result.rows))
 
 
 def _picture(result: Any, path: Path) -> Path:

@@ -1,11 +1,9 @@
-import html
 import json
 import os
-import shutil
-import subprocess
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
+import browsers
 import pytest
 from hypothesis import settings
 
@@ -76,29 +74,23 @@ def assert_guarantees():
     return check
 
 
-_BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-_PROBE = """<script>addEventListener("load", async () => {
-  const seen = await (async () => { %s })(), requests = performance.getEntriesByType("resource").length;
-  const overflows = document.documentElement.scrollWidth > innerWidth;
-  document.body.textContent = "PROBE" + JSON.stringify([seen, requests, overflows]) + "PROBE" })</script>"""
+@pytest.fixture(scope="session")
+def in_a_browser(tmp_path_factory):
+    """What a script returns on a page, in Chromium unless another is named. Each is started when it is first needed."""
+    started = {}
+
+    def look(page, script, width=1200, browser="chromium"):
+        if not browsers.PROGRAMS[browser] and not os.environ.get("PKS_REQUIRE_BROWSER"):
+            pytest.skip(f"needs {browser}")
+        if browser not in started:
+            started[browser] = getattr(browsers, browser.capitalize())(tmp_path_factory.mktemp(browser))
+        return started[browser].look(page, script, width)
+
+    yield look
+    for each in started.values():
+        each.close()
 
 
-@pytest.fixture
-def in_a_browser(tmp_path):
-    """What a script returns on a page. The page must fit the window, and ask for nothing else."""
-    if not _BROWSER and not os.environ.get("PKS_REQUIRE_BROWSER"):
-        pytest.skip("needs Chromium")
-
-    def look(page, script):
-        alone = tmp_path / "alone.html"
-        alone.write_text(Path(page).read_text(encoding="utf-8") + _PROBE % script, encoding="utf-8")
-        flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-        flags += " --disable-component-update --window-size=1200,900 --virtual-time-budget=20000 --dump-dom"
-        flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-        command = [_BROWSER, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", alone.as_uri()]
-        shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
-        seen, requests, overflows = json.loads(html.unescape(shown.split("PROBE")[-2]))
-        assert (requests, overflows) == (0, False)
-        return seen
-
-    return look
+@pytest.fixture(params=["chromium", pytest.param("firefox", marks=pytest.mark.thorough)])
+def in_each_browser(request, in_a_browser):
+    return partial(in_a_browser, browser=request.param)

@@ -14,6 +14,7 @@ from .diagram import diagram
 from .onset import Onset, onset
 from .parameter import Parameter, Vary
 from .result import Bifurcations
+from .stability_map import StabilityMap, stability_map
 
 Given = Case | Problem | None
 
@@ -22,14 +23,36 @@ Given = Case | Problem | None
 def threshold(case: Given = None, tolerance: float = ..., *, progress: Progress = ...) -> threshold_in_f0.Threshold: ...
 @overload
 def threshold(case: Given = None, tolerance: float = ..., *, vary: Vary, progress: Progress = ...) -> Onset: ...
+@overload
 def threshold(
-    case: Given = None, tolerance: float = 1e-5, *, vary: Vary | None = None, progress: Progress = silent
-) -> threshold_in_f0.Threshold | Onset:
-    """Where the homogeneous state loses stability: in f0, or in the range of `vary={"model.chi0": (1, 8)}`."""
-    if vary is None:
+    case: Given = None, tolerance: float = ..., *, vary: Vary, across: Vary, progress: Progress = ...
+) -> StabilityMap: ...
+def threshold(
+    case: Given = None,
+    tolerance: float = 1e-5,
+    *,
+    vary: Vary | None = None,
+    across: Vary | None = None,
+    progress: Progress = silent,
+) -> threshold_in_f0.Threshold | Onset | StabilityMap:
+    """Find where the homogeneous state loses its stability.
+
+    Args:
+        case: The default is the paper's.
+        tolerance: The relative error to which the threshold is refined.
+        vary: One key with the ends of its range, which gives an `Onset`. Without it the threshold is that in f0.
+        across: A second key with a list of values, which gives a `StabilityMap`.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> compare.threshold(case, vary={"model.chi0": (1, 8)}).threshold
+    """
+    if vary is None and across is None:
         return threshold_in_f0.threshold(case, tolerance, progress=progress)
     require_tolerance(tolerance)
-    return onset(Parameter(as_problem(case), vary), tolerance, progress)
+    if across is not None:
+        return stability_map(as_problem(case), vary or {}, across, tolerance, progress)
+    return onset(Parameter(as_problem(case), vary or {}), tolerance, progress)
 
 
 @overload

@@ -10,6 +10,7 @@ import scipy  # it loads scipy.optimize, which is slow to import, on first use
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress
+from ...model.cases.units import Units
 from ...model.system.homogeneous import Waves, cause_of_unevenness, homogeneous_state
 from ..estimates import unmet
 from ..result import Estimate, Result
@@ -34,16 +35,34 @@ _TOUCHING = 1e-7
 _BEYOND = 1e-8
 # Beyond this share of the highest wavenumber, a wave is among the shortest that were tested.
 _AT_THE_END = 0.95
+_POINTS_OF_A_CURVE = 200
 
 
 @dataclass(frozen=True, eq=False)
 class DispersionRelations:
-    waves: dict[str, Waves]
-    """By label: at the threshold and beside it, or over the range if there is none."""
+    waves: dict[float, Waves]
+    """By the key's value: at the threshold and beside it, or over the range if there is none."""
     eigenvalues: Array | None
     """Of the domain, for the middle one. None if they are too many to list."""
     highest: float
     """The wavenumber up to which they are worth drawing."""
+    units: Units
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionCurve:
+    """The leading rate of each wave, at one value of the key."""
+
+    at: float
+    wavenumber: Array
+    growth_rate: Array
+    frequency: Array
+
+
+def _curve(at: float, waves: Waves, highest: float) -> DispersionCurve:
+    wavenumbers = np.linspace(0, highest, _POINTS_OF_A_CURVE + 1)[1:]
+    rates = waves.leading_rates(wavenumbers**2)
+    return DispersionCurve(at, wavenumbers, np.real(rates), np.abs(np.imag(rates)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +82,9 @@ class Onset(Result):
     """On which side of the threshold the state is unstable: "above" or "below"."""
     state: dict[str, float] | None
     """The homogeneous state there."""
+    unstable_range: tuple[float, float] | None
+    """The first part of the range in which the state is unstable. It is None if there is none."""
+    dispersion: list[DispersionCurve]
     volume: float
     tolerance_met: bool
     notes: tuple[str, ...]
@@ -102,7 +124,7 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         uniform = states.of_those_present if notes else states.whole
         found, is_a_loss = _first_change(parameter, modes, uniform, shares, reach)
         switches = [] if found else on_other_states(parameter, states.whole, shares)
-        again = _on_the_next_change(parameter, modes, uniform, shares, reach, found) if found and is_a_loss else []
+        again = _next_change(parameter, modes, uniform, shares, reach, found) if found and is_a_loss else None
         if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
             longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)
             found = _with_the_gap_to(found, _first_change(parameter, longer, uniform, shares, reach / 2)[0], parameter)
@@ -114,13 +136,17 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     if states.lacks_some:
         notes.append("the reactions never come to rest in a part of the range")
     shown = [shares[0], shares[len(shares) // 2], shares[-1]] if found is None else _beside(found, parameter, shares)
-    waves = {parameter.in_words(s): uniform(s).waves for s in shown}
+    waves = {parameter.value(s): uniform(s).waves for s in shown}
     eigenvalues = modes.at(shown[1]).eigenvalues
     highest = 2 * math.sqrt(found.eigenvalue.value) if found else 0.0
     highest = max(highest or reach, 1.5 * math.sqrt(eigenvalues[eigenvalues > 0].min()))
     relations = DispersionRelations(
-        waves, eigenvalues if highest <= modes.wavenumber or modes.is_complete else None, highest
+        waves,
+        eigenvalues if highest <= modes.wavenumber or modes.is_complete else None,
+        highest,
+        parameter.given.case.units,
     )
+    dispersion = [_curve(at, own, highest) for at, own in waves.items()]
     volume = parameter.region_at(shown[1]).volume
     if found is None:
         verdict = f"{'stable' if is_a_loss else 'unstable'} over the whole range"
@@ -128,11 +154,14 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
             *switches,
             f"{'the state to which the start leads' if switches else 'the homogeneous state'} is {verdict}",
         ]
-        return Onset(parameter.key, None, None, None, None, None, None, None, volume, True, tuple(notes), relations)
+        unstable = None if is_a_loss else (parameter.low, parameter.high)
+        nothing = None, None, None, None, None, None, None
+        return Onset(parameter.key, *nothing, unstable, dispersion, volume, True, tuple(notes), relations)
     reached = found.at.error / max(abs(found.at.value), _least_value(parameter))
     notes += [] if reached <= tolerance else [unmet(tolerance, "the threshold", reached)]
     notes += ["the start leads to another homogeneous state from here on"] if found.is_a_jump else []
-    notes += again
+    notes += [f"the homogeneous state is stable again above {parameter.key} = {again.at}"] if again else []
+    above = found.at.value, again.at.value if again else parameter.high
     return Onset(
         key=parameter.key,
         threshold=found.at,
@@ -142,6 +171,8 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         eigenvalue=found.eigenvalue,
         unstable="above" if is_a_loss else "below",
         state=dict(zip(parameter.middle.system.names, found.uniform.waves.state.tolist(), strict=True)),
+        unstable_range=above if is_a_loss else (parameter.low, found.at.value),
+        dispersion=dispersion,
         volume=volume,
         tolerance_met=reached <= tolerance,
         notes=tuple(notes),
@@ -149,16 +180,15 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     )
 
 
-def _on_the_next_change(
+def _next_change(
     parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float, loss: Crossing
-) -> list[str]:
+) -> Crossing | None:
     """A window of instability has another end, which may be the threshold that is wanted."""
     later = [s for s in shares if s > loss.place]
     is_stable = [fastest_wave(uniform(s).waves, modes, s, reach).rate <= 0 for s in later]
     if not any(is_stable) or is_stable[0]:
-        return []
-    gain, _ = _first_change(parameter, modes, uniform, later[: is_stable.index(True) + 1], reach)
-    return [f"the homogeneous state is stable again above {parameter.key} = {gain.at}"] if gain else []
+        return None
+    return _first_change(parameter, modes, uniform, later[: is_stable.index(True) + 1], reach)[0]
 
 
 def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, parameter: Parameter) -> Crossing:

@@ -1,7 +1,7 @@
 """What a bifurcation diagram holds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -104,7 +104,8 @@ class Bifurcations(Result):
 
     def fields(self, state: int) -> Fields:
         """A row of the table, for drawing."""
-        return self.states.fields(checked_state(state, len(self.starts)))
+        drawn = self.states.fields(checked_state(state, len(self.starts)))
+        return replace(drawn, units=self.parameter.given.case.all_units, is_radial=bool(self.states.revolved))
 
     def problem(self, state: int) -> Problem:
         """For a run that starts from a row of the table, at its value of the parameter."""

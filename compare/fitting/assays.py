@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...base import InputError
 from ...base.types import Array
 from ...model import Case, Start
+from ...model.cases.data import DataEntry
 from ...model.data.experiments import Experiment, read_experiment
 from ...model.data.frames import Frame
 from ...model.formulas.expression import depends_on_the_place
@@ -27,9 +29,12 @@ _MOST_OUTSIDE = 0.5
 class Observation:
     """A frame, without its rows outside the domain."""
 
-    source: str
-    """The name of its file."""
+    entry: DataEntry
     frame: Frame
+
+    @property
+    def source(self) -> str:
+        return Path(self.entry.file).name
 
 
 @dataclass(eq=False)
@@ -143,7 +148,7 @@ def _observations(experiment: Experiment, assay: Assay, case: Case, notes: list[
             frame = _only(frame, probe.is_inside)
         kept += len(frame.values)
         if len(frame.values):
-            yield Observation(experiment.name, replace(frame, t=frame.t - delay))
+            yield Observation(experiment.entry, replace(frame, t=frame.t - delay))
     if rows and kept <= rows * (0 if experiment.pixels else 1 - _MOST_OUTSIDE):
         raise InputError(f"{rows - kept:,} of its {rows:,} places lie outside the domain. Are both in the same units?")
     if kept < rows:
@@ -161,6 +166,8 @@ def _only(frame: Frame, is_kept: Array) -> Frame:
 def _with_places_if_it_varies(frame: Frame, case: Case, region: Region) -> Frame:
     quantity = frame.quantity
     is_a_measure = quantity in case.measures
+    if is_a_measure and case.measures[quantity].is_a_speed:
+        raise InputError(f"{quantity} is a speed. Give the places of its front at each time, from which that came")
     varies = not is_a_measure and depends_on_the_place(case.formulas(region.polar).term("observe", quantity).expression)
     if varies and not frame.places:
         raise InputError(f'it gives no places for {quantity}. Name their column, or observe "total({quantity})"')

@@ -22,7 +22,7 @@ from .noise import Noise
 from .profiles import Side, Walk
 from .refinement import SMALL, Refined, refined
 from .result import Fit, FittedValue, LikelihoodProfile
-from .start_noise import shifts_by_the_start
+from .start_effects import effects_of_the_start
 from .trials import Job
 from .unknowns import Unknown, Vary, starting_points, unknowns_of, values_at
 from .workers import Workers
@@ -99,7 +99,7 @@ class _Study:
             own = assay.problem(first)
             _ = own.system, gauges_for(own, assay)
             self._notes += own.start.notes
-        self._noise = Noise([each.frame for each in self._observations], len(self.unknowns))
+        self._noise = Noise(self._observations, len(self.unknowns))
         self._progress = progress
         self._stage = "searching", 0.0, 0.5
         self._trials = self._trials_before = 0
@@ -205,7 +205,7 @@ class _Study:
         notes += _on_the_numerical_error(found)
         notes += warnings.on_the_residuals(compared, linearised, [*parameters])
         if any(assay.first for assay in self.job.assays):
-            notes += warnings.on_the_start(self.unknowns, u, parameters, shifts_by_the_start(found, self.job.assays))
+            notes += warnings.on_the_start(self.unknowns, u, parameters, effects_of_the_start(found, self.job.assays))
         profiles = {self.unknowns[k].key: _profile(self.unknowns[k], k, pair, found) for k, pair in sides.items()}
         return self._fit(u, parameters, predicted, _correlations(parameters, found), ending, notes, compared, profiles)
 

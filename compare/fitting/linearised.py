@@ -29,8 +29,9 @@ class Linearised:
         self.predicted = predicted
         self.jacobian = jacobian
         self._room = room
-        self.weights = noise.weights(predicted)
-        self.residuals = self.weights * (predicted - noise.measured)
+        self.scales = noise.scales(predicted)
+        self.weights = self.scales * noise.slopes(predicted)
+        self.residuals = self.scales * noise.residuals(predicted)
         self._weighted = self.weights[:, None] * jacobian
         norms = np.linalg.norm(self._weighted, axis=0)
         self.has_no_effect: Mask = norms <= _NO_EFFECT * np.linalg.norm(self.weights * predicted)
@@ -71,12 +72,12 @@ class Linearised:
         """What is then predicted."""
         return self.predicted + self.jacobian @ self.step
 
-    def regular(self, weights: Array) -> Array:
-        """The Jacobian for these weights, with a row more for each unknown, so that it has full rank."""
+    def regular(self, scales: Array) -> Array:
+        """The Jacobian for these scales, with a row more for each unknown, so that it has full rank."""
         held = np.zeros((len(self._norms),) * 2)
         held[: len(self._unseen)] = self._square[len(self._seen) :]
         seen = self._basis @ self._square[: len(self._seen)]
-        return np.vstack([seen * (weights / self.weights)[:, None], held])
+        return np.vstack([seen * (scales / self.scales)[:, None], held])
 
     def distance(self, step: Array) -> float:
         """The length of a step in standard errors."""

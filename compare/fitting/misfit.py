@@ -166,7 +166,7 @@ class _Search:
         self._latest = first.point
         self._free = free
         self._tolerance = tolerance
-        self._weights = first.linearised.weights
+        self._scales = first.linearised.scales
 
     def run(self) -> Minimum:
         bounds = (self._misfit.bounds - self._first.point.u)[:, self._free]
@@ -189,8 +189,8 @@ class _Search:
             try:
                 self._latest = misfit.at(u.clip(*misfit.bounds), best.point.recording)
             except SolveError:
-                return np.concatenate([self._weights * np.nan, padding])
-        return np.concatenate([self._weights * (misfit.predicted(self._latest) - misfit.noise.measured), padding])
+                return np.concatenate([self._scales * np.nan, padding])
+        return np.concatenate([self._scales * misfit.noise.residuals(misfit.predicted(self._latest)), padding])
 
     def _jacobian(self, x: Array) -> Array:
         """SciPy asks for it only at a point that it has accepted."""
@@ -198,7 +198,7 @@ class _Search:
             point = self._misfit.differentiated(self._latest, self._free)
             self._best = Minimum(point, self._misfit.linearised(point, self._free))
         linearised = self._best.linearised
-        changes = linearised.weights / self._weights
+        changes = linearised.scales / self._scales
         if changes.max() > _STALE * changes.min() or linearised.gain <= self._tolerance:
             raise _Stop
-        return linearised.regular(self._weights)
+        return linearised.regular(self._scales)

@@ -13,6 +13,7 @@ from .compared import Compared
 from .linearised import Linearised
 from .profiles import Side
 from .result import FittedValue
+from .start_effects import StartEffects
 from .unknowns import Unknown
 
 _CLOSELY_CORRELATED = 0.99
@@ -92,23 +93,28 @@ def on_an_interval(unknown: Unknown, u: float, sides: Sequence[Side]) -> Iterato
 
 
 def on_the_start(
-    unknowns: Sequence[Unknown], u: Array, parameters: Mapping[str, FittedValue], shifts: Array | None
-) -> list[str]:
+    unknowns: Sequence[Unknown], u: Array, parameters: Mapping[str, FittedValue], effects: StartEffects
+) -> Iterator[str]:
+    def notable(shifts: Array, words: str) -> str:
+        sizes = {each.key: each.slope(own) * shift for each, own, shift in zip(unknowns, u, shifts, strict=True)}
+        large = (key for key, size in sizes.items() if abs(size) > _NOTABLE * parameters[key].standard_error)
+        return listed([words.format(key=key, size=float(f"{sizes[key]:.1g}")) for key in large])
+
     said = "the intervals do not count the noise of the measured start"
-    if shifts is None:
-        return [said]
-    sizes = {each.key: each.slope(own) * shift for each, own, shift in zip(unknowns, u, shifts, strict=True)}
-    large = [
-        f"{float(f'{size:.1g}'):g} to {key}"
-        for key, size in sizes.items()
-        if size > _NOTABLE * parameters[key].standard_error
-    ]
-    return [f"{said}. It adds a standard error of roughly {listed(large)}"] if large else []
+    if effects.of_its_noise is None:
+        yield said
+    elif added := notable(effects.of_its_noise, "{size:g} to {key}"):
+        yield f"{said}. It adds a standard error of roughly {added}"
+    said = "the start joins its values by straight lines"
+    if effects.of_a_smooth_one is None:
+        yield f"{said}, and the intervals do not count what that misses"
+    elif moved := notable(effects.of_a_smooth_one, "{key} by {size:+g}"):
+        yield f"{said}, and a smooth curve would move {moved}. Measure it at more places, or fit a formula for it"
 
 
 def on_the_residuals(compared: Sequence[Compared], linearised: Linearised, keys: Sequence[str]) -> Iterator[str]:
     noise = linearised.noise
-    residuals = linearised.weights * (linearised.after_the_step - noise.measured)
+    residuals = noise.standardised(linearised.after_the_step)
     parts = np.split(residuals, np.cumsum([len(each.model) for each in compared])[:-1])
     series: dict[tuple[str, str], list[tuple[Compared, Array]]] = {}
     for each, own in zip(compared, parts, strict=True):
@@ -121,12 +127,13 @@ def on_the_residuals(compared: Sequence[Compared], linearised: Linearised, keys:
             )
     yield from _on_uneven_noise(residuals, linearised, keys)
     scatters = np.sqrt(noise.mean_squares(linearised.after_the_step))
-    for quantity, scatter, count, is_known in zip(
-        noise.quantities, scatters, noise.counts, noise.is_known, strict=True
-    ):
+    for group, scatter, count in zip(noise.kinds, scatters, noise.counts, strict=True):
         chance = _SIGNIFICANT / math.sqrt(2 * count)
-        if is_known and abs(math.log(max(scatter, 1e-300))) > max(math.log(_OTHER_SCATTER), chance):
-            found = f"the residuals of {quantity} are {scatter:.2g} times its standard deviations"
+        # Counts near 0 scatter less than their deviance allows, and that is no fault.
+        is_doubtful = group.is_known and (scatter > 1 or not group.are_counts)
+        if is_doubtful and abs(math.log(max(scatter, 1e-300))) > max(math.log(_OTHER_SCATTER), chance):
+            given = "the noise of counts" if group.are_counts else "its standard deviations"
+            found = f"the residuals of {group.quantity} are {scatter:.2g} times {given}"
             then = "have been widened to match" if scatter > 1 else "rest on those, and may be too wide"
             yield f"{found}, and the intervals {then}"
 
@@ -168,7 +175,8 @@ def _on_uneven_noise(residuals: Array, linearised: Linearised, keys: Sequence[st
             if ratio > max(_UNEVEN**2, 1 + (_SIGNIFICANT + 1) * math.sqrt(2 * shares @ shares)):
                 ratios[key] = math.sqrt(ratio)
     if ratios:
+        advice = "Check the standard deviations" if linearised.noise.is_known.all() else "Give sd, or counts = true"
         yield (
             f"the noise is uneven, and largest in the values that decide {listed([*ratios])}. So the intervals are "
-            f"too narrow, by a factor of up to {max(ratios.values()):.2g}. Give the data's standard deviations"
+            f"too narrow, by a factor of up to {max(ratios.values()):.2g}. {advice}"
         )

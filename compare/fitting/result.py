@@ -82,8 +82,11 @@ class Fit(Result):
     @property
     def table(self) -> list[list[str]]:
         if self.ending == "interrupted":
-            return [[key, typeset(f"{own.value:.6g}"), "", "", ""] for key, own in self.parameters.items()]
-        return [[key, *own.in_words()] for key, own in self.parameters.items()]
+            return [
+                [self.case.units.label(key), typeset(f"{own.value:.6g}"), "", "", ""]
+                for key, own in self.parameters.items()
+            ]
+        return [[self.case.units.label(key), *own.in_words()] for key, own in self.parameters.items()]
 
     @property
     def goodness(self) -> str:

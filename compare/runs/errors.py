@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.types import Array
+from ...model.states.fronts import Speed
 from ...model.states.measures import Gauge
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
 from .collapse import BlowUp
 from .gaps import Gaps
+from .oscillation import OUT_OF_PHASE, Oscillation
 from .parting import averages_if_parted, on_the_averages, widest_gap
 from .record import History
 from .result import Companion, Errors, Run
@@ -37,6 +39,8 @@ _TRACE_OF_W = 1e-4
 
 # The totals of a conserved field agree to this many times their round-off.
 _IF_CONSERVED = 10
+# The speeds of two runs are compared over this last share of the time.
+_LATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,9 @@ def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge]
     measures = {gauge.name: bars.of_a_measure(gauge) for gauge in gauges}
     errors = Errors(bars.of_W(), next(iter(values.values()))["max"].error, bars.of_the_amplitude())
     run = replace(run, errors=errors, values=values, measures=measures, averages=averages)
+    run = replace(run, oscillation=_oscillation_with_bars(run))
+    if run.oscillation and sensitive:
+        return replace(run, notes=(*run.notes, OUT_OF_PHASE))
     if averages:
         return replace(run, notes=(*run.notes, on_the_averages(averages)))
     note = _sensitivity(run, companions) if sensitive else _on_wide_bars(run, bars.sizes)
@@ -72,6 +79,21 @@ def _with_a_bar_on_its_time(run: Run, blow_up: BlowUp) -> Run:
     note = f"the time's bar is over {_WIDE:.0%}, as a coarser run blows up at another. To narrow it, use --tolerance"
     notes = (*run.notes, note) if error > _WIDE * time.value else run.notes
     return replace(run, blow_up=replace(blow_up, time=Estimate(time.value, error)), notes=notes)
+
+
+def _oscillation_with_bars(run: Run) -> Oscillation | None:
+    """Each error so far is that of the run's own reading. It is None unless the other runs repeat themselves too."""
+    others = [each for each in run.companions if each.run.oscillation]
+    if not (run.oscillation and others):
+        return None
+
+    def with_bar(name: str) -> Estimate:
+        own: Estimate = getattr(run.oscillation, name)
+        gaps = [getattr(each.run.oscillation, name).value - own.value for each in others]
+        # The errors of many steps add up at a lower order than those of the mesh.
+        return Estimate(own.value, own.error + max(bound_from(run, others, gaps), abs(gaps[0])))
+
+    return Oscillation(with_bar("period"), with_bar("amplitude"))
 
 
 class _Bars:
@@ -123,7 +145,12 @@ class _Bars:
     def of_a_measure(self, gauge: Gauge) -> Estimate:
         name = gauge.name
         value = self._run.measures[name].value
-        spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
+        if math.isnan(value):
+            return Estimate(value, math.nan)
+        if isinstance(gauge, Speed):
+            spreads = [_gap_of_a_speed(self._run.history, each.run.history, name) for each in self._run.companions]
+        else:
+            spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
         error = self._bar(lambda run: run.measures[name].value, lambda past: past.measures[name], spreads)
         error = max(error, self._of_an_integral * abs(value)) + self._run.errors_of_integration[name]
         if not gauge.is_an_integral:
@@ -159,6 +186,13 @@ class _Bars:
             scatter = max(gaps)
         by_the_spreads = _SAFETY * max(_implied(companions, spreads, SCHEMES[run.scheme].order))
         return max(bound_from(run, companions, gaps), by_the_spreads, scatter) + self._shared.of_any_result * abs(value)
+
+
+def _gap_of_a_speed(run: History, other: History, name: str) -> float:
+    """It is the root mean square over the last steps, since a front wobbles as it passes the nodes."""
+    is_late = run.t >= (1 - _LATE) * run.t[-1]
+    gaps = run.measures[name][is_late] - np.interp(run.t[is_late], other.t, other.measures[name])
+    return float(np.sqrt(np.mean(np.square(np.nan_to_num(gaps)))))
 
 
 def _round_off_of(run: Run, name: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ...base import SolveError
 from ...base.threads import one_blas_thread
 from ...base.types import Array, Progress, silent
-from ...model.cases.statement import domain_in_words
+from ...model.states.fronts import Speed
 from ...model.states.solver import Solver
 from ..problem import Problem
 from ..projection import on_the_case_modes
@@ -21,10 +21,13 @@ from .exact import distance_from_exact, on_the_distance
 from .forecast import Forecast
 from .integrals import final_reading
 from .notes import on_the_end, on_the_start
+from .oscillation import oscillation_of
 from .profiles import Profiles
 from .record import Columns, Record, Row
 from .result import Run, RunFailed
+from .rings import aggregates_of
 from .settling import Settling
+from .snapshots import Snapshots
 
 
 class Observer(Protocol):
@@ -75,20 +78,27 @@ def evolve(
     columns = columns_of(problem)
     record = record or Record(columns, columns.first_row(solver, problem.gauges))
     settling = Settling(problem) if time.settle and is_over is None else None
-    profiles = Profiles(solver, problem.region.revolved or problem.dimension)
+    profiles = Profiles(solver, problem.dimension)
+    snapshots = Snapshots(problem, solver)
+    readers = [gauge.in_time() for gauge in problem.gauges]
     forecast = Forecast(problem, progress, SCHEMES[solver.scheme].method)
 
     def ended(ending: str) -> Run:
         profiles.add(solver, is_last=True)
-        return replace(summarise(problem, solver, record, ending, notes), profiles=profiles.kept)
+        run = summarise(problem, solver, record, ending, notes)
+        may_oscillate = ending == "finished" and not problem.system.energy
+        oscillation, on_it = oscillation_of(run.history, snapshots, solver) if may_oscillate else (None, [])
+        kept = {"profiles": profiles.kept, "snapshots": snapshots}
+        return replace(run, oscillation=oscillation, notes=(*run.notes, *on_it), **kept)
 
     with one_blas_thread():
         try:
             for stop in sorted({*(t for t in stops if solver.t <= t <= time.end), time.end}):
                 while solver.t < stop:
                     peaks_before = record.peaks[1]
-                    record.add(full := columns.in_full(solver, solver.advance(stop), problem.gauges, record.last_row))
+                    record.add(full := columns.in_full(solver, solver.advance(stop), readers, record.last_row))
                     profiles.add(solver)
+                    snapshots.keep(solver)
                     if observer:
                         observer.stepped(solver, full)
                     forecast.report(record.last, len(full), solver)
@@ -137,6 +147,8 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
     # W may pass through zero, so its size is that of its larger part.
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     readings = {gauge.name: final_reading(problem, gauge, solver) for gauge in problem.gauges}
+    speeds = (gauge.name for gauge in problem.gauges if isinstance(gauge, Speed))
+    readings |= {name: Estimate(float(history.measures[name][-1]), 0.0) for name in speeds}
     distances = distance_from_exact(problem, solver)
     return Run(
         method=SCHEMES[solver.scheme].method,
@@ -156,7 +168,7 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         mass=record.last.mass,
         scheme=solver.scheme,
         unknowns=solution.unknowns,
-        aggregates=solution.aggregates() if record.last.aggregates else [],
+        aggregates=aggregates_of(solution, problem.region) if record.last.aggregates else [],
         remeshes=record.remeshes,
         W_remesh_relative=record.W_remesh_relative(W_homogeneous),
         errors=None,
@@ -172,6 +184,5 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
         errors_of_integration={name: reading.error for name, reading in readings.items()},
         balance=dict(zip(system.names, drifts, strict=True)),
         distance_from_exact=distances,
-        case=problem.case,
-        place=domain_in_words(problem.case.domain, is_given=problem.given_mesh is not None),
+        problem=problem,
     )

@@ -76,7 +76,9 @@ def to_accuracy(
         ladder = _Ladder(problem, or_its_blow_up(first), others, progress)
         result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
     if accuracy.tolerance:
-        result = ladder.to_a_tolerance(result, accuracy.tolerance, follow)
+        result = replace(ladder.to_a_tolerance(result, accuracy.tolerance, follow), tolerance=accuracy.tolerance)
+    if result.oscillation and not result.errors:
+        result = replace(result, oscillation=result.oscillation.without_bars())
     if result.blow_up:
         low, high = max(zip(*result.record.peaks, strict=True), key=lambda peak: peak[1] / (abs(peak[0]) or math.inf))
         time = result.blow_up.time

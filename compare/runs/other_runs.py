@@ -1,6 +1,7 @@
 """The runs at other resolutions that are behind an error bar. Helpers make them beside the main run."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ...base import InputError, SolveError
 from ...base.types import NOTE, Progress, silent
@@ -76,6 +77,6 @@ def _made(
         solver = solver_of(problem, scheme) if scheme.companions else scheme.reference(problem)
         if is_telling and not is_telling(solver):
             return None
-        return or_its_blow_up(lambda: evolve(problem, solver, progress=progress))
+        return replace(or_its_blow_up(lambda: evolve(problem, solver, progress=progress)), snapshots=None)
     except (InputError, SolveError):
         return None

@@ -1,4 +1,4 @@
-"""The density along an interval, kept at evenly spread times for a picture of space and time."""
+"""The density along an interval or a radius, kept at evenly spread times for a picture of space and time."""
 
 from typing import NamedTuple
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.states.measures import Gauge
+from ...model.states.solution import Solution
 from ...model.states.solver import DIAGNOSTICS, Solver, column
 
 _MOST_ROWS, _MOST_WAITING = 20_000, 500
@@ -124,7 +125,9 @@ class Columns:
         measures = dict(zip(self.measures, rows.T[self._of_the_measures], strict=True))
         return History(**{name: rows[:, self.place[name]] for name in COLUMNS}, values=values, measures=measures)
 
-    def in_full(self, solver: Solver, rows: Array, gauges: Sequence[Gauge], before: Array | None = None) -> Array:
+    def in_full(
+        self, solver: Solver, rows: Array, readers: Sequence[Callable[[Solution], float]], before: Array | None = None
+    ) -> Array:
         """Whole rows, from the diagnostics that led to the solver's state. Of several steps only the last is looked at.
 
         `before` is the row before them, or None at the start.
@@ -139,8 +142,8 @@ class Columns:
         full[:, place["W_remesh"]] = solver.W_remesh
         gained = of_the_fields.gained
         full[:, gained] = 0 if before is None else before[gained] + solver.gained.cumsum(axis=0)
-        if gauges:
-            last[self._of_the_measures] = [gauge.read(solution) for gauge in gauges]
+        if readers:
+            last[self._of_the_measures] = [read(solution) for read in readers]
         aggregates = place["aggregates"]
         full[:, aggregates] = 0
         if np.count_nonzero(uneven := column(rows, "rho_max") > 2 * column(rows, "rho_min")):
@@ -149,7 +152,7 @@ class Columns:
         return full
 
     def first_row(self, solver: Solver, gauges: Sequence[Gauge]) -> Array:
-        return self.in_full(solver, np.array([solver.latest]), gauges)[0]
+        return self.in_full(solver, np.array([solver.latest]), [gauge.read for gauge in gauges])[0]
 
 
 class Record:
@@ -238,10 +241,12 @@ class Record:
             return math.nan
         return max((rise / max(abs(W), abs(W_homogeneous)) for W, rise in self._remeshed if rise > 0), default=0.0)
 
-    def history(self) -> History:
+    def rows(self) -> Array:
         self._take_in()
-        rows = np.vstack([*self._kept, self.last_row] if self.steps % self._stride else self._kept)
-        return self.columns.history(rows)
+        return np.vstack([*self._kept, self.last_row] if self.steps % self._stride else self._kept)
+
+    def history(self) -> History:
+        return self.columns.history(self.rows())
 
 
 def _greatest(so_far: Array, rows: Array) -> Array:

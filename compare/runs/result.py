@@ -2,23 +2,34 @@
 
 import html
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...base import SolveError
+from ...base import InputError, SolveError
 from ...base.types import Array
 from ...base.words import listed
 from ...model import Case, Fields
-from ...model.cases.statement import statement_of
+from ...model.cases.case_file import flatten, keys_as_toml
+from ...model.cases.statement import domain_in_words, statement_of
 from ...model.states.aggregates import Aggregate
+from ...model.states.solution import first_two
 from ...model.states.solver import Solver
-from ..result import Estimate, Result, aligned, counted, plain
+from ..problem import Problem
+from ..result import Estimate, Result, aligned, counted, plain, typeset
 from .collapse import BlowUp
+from .gridded import on_a_grid
+from .oscillation import Oscillation
 from .parting import Average
 from .profiles import Profile
 from .record import History, Record
+from .snapshots import Snapshots
+
+if TYPE_CHECKING:
+    import xarray
 
 _METHODS = {
     "smooth": "adaptive finite elements of high degree",
@@ -90,7 +101,7 @@ class Run(Result):
     record: Record = field(repr=False)
     solver: Solver = field(repr=False)
     profiles: list[Profile] = field(repr=False, default_factory=list)
-    """On an interval, the density at the steps, or at some hundreds of them."""
+    """On an interval or a radius, the density at the steps, or at some hundreds of them."""
     values: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     """For each field by name, its "min", "max" and "total" at the end. Without error bars each error is NaN."""
     measures: dict[str, Estimate] = field(default_factory=dict)
@@ -104,9 +115,26 @@ class Run(Result):
     companions: tuple[Companion, ...] = field(repr=False, default=())
     errors_of_integration: dict[str, float] = field(repr=False, default_factory=dict)
     """By measure. They are a part of its error bar."""
-    case: Case = field(repr=False, default_factory=Case)
-    place: str = field(repr=False, default="")
-    """The domain, in words."""
+    oscillation: Oscillation | None = None
+    """The period and the amplitude, if the run has come to repeat itself."""
+    problem: Problem = field(repr=False, kw_only=True)
+    snapshots: Snapshots | None = field(repr=False, default=None)
+    tolerance: float | None = field(repr=False, default=None)
+    """The one that was asked for."""
+
+    @property
+    def case(self) -> Case:
+        return self.problem.case
+
+    @property
+    def place(self) -> str:
+        """The domain, in words."""
+        return domain_in_words(self.case.domain, is_given=self.problem.given_mesh is not None)
+
+    @property
+    def times(self) -> list[float]:
+        """The times of its snapshots: those of `time.snapshots` that it has reached, and its end."""
+        return [*(t for t in self.case.time.snapshot_times if t < self.t), self.t]
 
     def __str__(self) -> str:
         return _in_a_few_lines(self)
@@ -135,20 +163,64 @@ class Run(Result):
         if math.isnan(self.W_excess):
             shown["W_excess"] = "none: this model has no W"
             hidden |= {"W_rise", "W_rise_relative", "W_remesh_relative"}
-        hidden |= {name for name in ("tolerance_met", "blow_up") if shown[name] is None}
+        hidden |= {name for name in ("tolerance_met", "blow_up", "oscillation") if shown[name] is None}
         return {name: value for name, value in shown.items() if name not in hidden}
 
-    def fields(self) -> Fields:
-        """The final state, for drawing and export."""
-        return self.solver.fields()
+    def solver_at(self, t: float | None) -> Solver:
+        if t is None or t == self.t:
+            return self.solver
+        if not 0 <= t < self.t:
+            raise InputError(f"this run goes from t = 0 to {self.t:g}, so it has no state at t = {t:g}")
+        if self.snapshots is None:
+            raise InputError("this run was read from its file, which has its snapshots. Use output.open_run")
+        return self.snapshots.at(float(t))
 
-    def sample(self, points: Array) -> tuple[Array, Array]:
+    def fields(self, t: float | None = None) -> Fields:
+        """The state on a mesh, for drawing and export.
+
+        Args:
+            t: Any time of the run. The default is its end.
+
+        Example:
+            >>> output.plot(run.fields(t=1))
+        """
+        return replace(
+            self.solver_at(t).fields(), units=self.case.all_units, is_radial=bool(self.problem.region.revolved)
+        )
+
+    def sample(self, points: ArrayLike) -> tuple[Array, Array]:
         """The first two fields, such as ρ and c, at the end and at points of shape (n, dimension)."""
-        return self.solver.sample(np.asarray(points, float))
+        return first_two([*self.at(points).values()])
 
-    def at(self, points: Array) -> dict[str, Array]:
-        """Likewise every field, by name."""
-        return dict(zip(self.values, self.solver.solution().sample(np.asarray(points, float)), strict=True))
+    def at(self, points: ArrayLike, t: float | None = None) -> dict[str, Array]:
+        """The values of every field at some points, by the field's name.
+
+        Args:
+            points: Their coordinates, of shape (n, dimension). On an interval or a radius, a plain list will do.
+            t: Any time of the run. The default is its end.
+
+        Example:
+            >>> run.at([[0.5, 0], [0, 0]], t=1)["rho"]
+        """
+        places = np.array(points, float, ndmin=1)
+        if places.ndim == 1:
+            places = places[:, None] if self.problem.dimension == 1 else places[None]
+        return dict(zip(self.values, self.solver_at(t).solution().sample(places), strict=True))
+
+    def to_xarray(self, points: int | Sequence[int] | None = None) -> "xarray.Dataset":
+        """Every field at each of the `times`, on a regular grid over the domain's bounding box. It is NaN outside.
+
+        It needs the extra "xarray".
+
+        Args:
+            points: The number of points along the longest side, or a number for each axis.
+
+        Example:
+            >>> run.to_xarray(101).rho.max(["x", "y"]).plot()  # doctest: +SKIP
+        """
+        times = self.times
+        attributes = {"method": self.method, "status": self.ending, "case": keys_as_toml(flatten(self.case.as_dict()))}
+        return on_a_grid(lambda index: self.fields(times[index]), times, points).assign_attrs(attributes)
 
 
 class RunFailed(SolveError):
@@ -157,6 +229,9 @@ class RunFailed(SolveError):
     def __init__(self, message: str, run: Run) -> None:
         super().__init__(message)
         self.run = run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.run)
 
     @property
     def details(self) -> dict[str, Any]:
@@ -167,10 +242,14 @@ class RunFailed(SolveError):
 def _in_a_few_lines(run: Run) -> str:
     size = counted(run.unknowns, "mode" if run.method == "spectral" else "unknown")
     method = _METHODS[run.scheme].removeprefix("adaptive " * (not run.solver.adapts))
-    what = f"{_ENDINGS[run.ending]} t = {run.t:.6g}: {listed([*run.values])} {run.place}."
+    units = run.case.all_units
+    what = f"{_ENDINGS[run.ending]} t = {units.after(f'{run.t:.6g}', 't')}: {listed([*run.values])} {run.place}."
     how = f"By {method} (scheme {run.scheme}), with {size} for each field and {counted(run.steps, 'step')}."
     table = [("field", "least", "greatest", "total")]
-    table += [(name, *(str(own[kind]) for kind in ("min", "max", "total"))) for name, own in run.values.items()]
+    dimension = run.problem.region.revolved or run.problem.dimension
+    for name, own in run.values.items():
+        total = f"{own['total']} {units.of_a_total(name, dimension)}"
+        table.append((units.label(name), str(own["min"]), str(own["max"]), total))
     blocks = [[what, how], _indented(aligned(table)), _indented(aligned(_others(run))), [_guarantees(run)]]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -180,7 +259,14 @@ def _indented(lines: list[str]) -> list[str]:
 
 
 def _others(run: Run) -> list[tuple[str, str]]:
-    rows = [(name, str(value)) for name, value in run.measures.items()]
+    units = run.case.all_units
+    rows = [
+        (name, "none" if math.isnan(own.value) else units.after(str(own), name)) for name, own in run.measures.items()
+    ]
+    if run.oscillation:
+        first = next(iter(run.values))
+        rows.append(("period", units.after(str(run.oscillation.period), "t")))
+        rows.append((f"amplitude of {first}", units.after(str(run.oscillation.amplitude), first)))
     if math.isfinite(run.W_excess):
         rows.append(
             ("W above the even state", str(Estimate(run.W_excess, run.errors.W_excess if run.errors else math.nan)))
@@ -188,11 +274,20 @@ def _others(run: Run) -> list[tuple[str, str]]:
     for name, own in (run.distance_from_exact or {}).items():
         rows.append((f"{name} from the exact one", f"{own['L2']:.1e} in L², and {own['max']:.1e} at most"))
     if run.aggregates:
-        heaviest = run.aggregates[0]
-        centre = ", ".join(str(Estimate(float(f"{x:.3g}"), math.nan)) for x in heaviest.centre)
-        which = ", the heaviest" * (len(run.aggregates) > 1)
-        rows.append(("aggregates", f"{len(run.aggregates)}{which} of mass {heaviest.mass:.4g} at ({centre})"))
+        rows.append(("aggregates", _aggregates_in_words(run)))
     return rows
+
+
+def _aggregates_in_words(run: Run) -> str:
+    heaviest = run.aggregates[0]
+    decimals = 3 - math.floor(math.log10(run.problem.extent))
+    centre = ", ".join(typeset(f"{float(f'{round(x, decimals) + 0.0:.3g}'):g}") for x in heaviest.centre)
+    which = f"{len(run.aggregates)}{', the heaviest' * (len(run.aggregates) > 1)}"
+    if heaviest.radius is None:
+        return f"{which} of mass {heaviest.mass:.4g} at ({centre})"
+    shape = "a ring" if len(heaviest.centre) == 2 else "a shell"
+    radius = run.case.all_units.after(f"{heaviest.radius:.3g}", "r")
+    return f"{which}: {shape} of mass {heaviest.mass:.4g}, with its crest about {radius} from ({centre})"
 
 
 def _guarantees(run: Run) -> str:

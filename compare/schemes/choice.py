@@ -9,6 +9,8 @@ from ...model.formulas.expression import names_in
 from ...model.formulas.structure import has_steps, parts_without, steps_in
 from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
+from ...model.system.system import Equation
+from ...model.system.uniform import diffusivity
 from ..problem import Problem
 from .euler import Euler
 from .galerkin import Galerkin, suits_the_pressure_form
@@ -27,6 +29,8 @@ _MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
 _MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 30_000, 3: 20_000}
 # A start may stay rougher than the mesh for this share of a run.
 _ROUGH_SHARE = 0.5
+# Round-off that grows by e to this power begins to show.
+_ROUND_OFF_FOLDS = 30.0
 
 
 def make_solver(problem: Problem, method: str) -> Solver:
@@ -98,7 +102,16 @@ def _would_seed_a_void(problem: Problem) -> bool:
     """
     if problem.dimension > 1:
         return invades_a_void(problem)
-    return any(not equation.moves for equation in thin_at_the_start(problem, math.inf))
+    is_still = any(not equation.moves for equation in thin_at_the_start(problem, math.inf))
+    return is_still or any(_outgrows_round_off(problem, each) for each in thin_at_the_start(problem, _ROUND_OFF_FOLDS))
+
+
+def _outgrows_round_off(problem: Problem, equation: Equation) -> bool:
+    """Whether round-off far ahead of a front has the time to become a colony before that front arrives."""
+    spreading = max(diffusivity(equation, problem.system.means), 0.0)
+    speed = 2 * math.sqrt(spreading * equation.growth)
+    time = min(problem.case.time.end, problem.region.span / speed if speed else math.inf)
+    return equation.growth * time > _ROUND_OFF_FOLDS
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:

@@ -18,7 +18,7 @@ from ...model.cases.section import shown
 from ...model.cases.statement import stated_fields
 from ...model.formulas.expression import call, depends_on_the_place
 from ...model.formulas.term import Term
-from ...model.states.fronts import Front
+from ...model.states.fronts import Front, Speed
 from ...model.states.measures import Gauge
 from ...model.system import from_fields
 from ...model.system.completion import Sampled, completed, with_floating_means
@@ -205,7 +205,8 @@ def _gauge(name: str, measure: Measure, formulas: Formulas, case: Case, region: 
     if measure.level is None:
         return integral_of(name, term, region)
     centre = region.centre if region.is_round else None
-    return Front(name, term, None, formulas.number(f"{key}.level", measure.level), centre, region.holds)
+    kind = Speed if measure.is_a_speed else Front
+    return kind(name, term, None, formulas.number(f"{key}.level", measure.level), centre, region.holds)
 
 
 def _place(key: str, given: Sequence[Given], formulas: Formulas, region: Region) -> Array:

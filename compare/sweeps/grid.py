@@ -25,6 +25,7 @@ from ..runs.result import RunFailed
 from ..steady.branches import branch
 from ..steady.discretisations import METHODS
 from ..twice.run import run
+from .ensembles import SEED, course_of
 
 _METHODS = {"run": ("fem", "spectral"), "branch": METHODS}
 
@@ -57,7 +58,8 @@ def _result(job: Job, point: Point) -> dict[str, Any]:
         problem = Problem(job.case.updated(point), mesh, job.start)
         if job.task == "branch":
             return branch(problem, job.method, job.tolerance).as_dict()
-        return run(problem, job.method, errors=job.errors).as_dict()
+        found = run(problem, job.method, errors=job.errors)
+        return found.as_dict() | ({"course": course_of(found)} if SEED in point else {})
     except RunFailed as failure:
         return {"error": str(failure), **failure.details}
     except (InputError, SolveError) as error:
@@ -103,7 +105,7 @@ class Grid:
     def identity(self) -> dict[str, Any]:
         """Everything but the points on which the rows depend. Meshes and data count by content, not by path."""
         job = self.job
-        keys = dict(flat_items(job.case.as_dict()))
+        keys = {key: value for key, value in flat_items(job.case.as_dict()) if not key.startswith("units.")}
         keys["domain.mesh"] = self._digests[None]
         if keys.get("model.pressure") == "custom":
             samples = job.case.model.law.pressure(job.case.model.rho0 * np.geomspace(0.01, 3, 12))

@@ -9,9 +9,11 @@ from typing import Any, Protocol
 from ...base import InputError
 from ...base.types import Progress, silent
 from ...model import Case
+from ...model.cases.units import Units
 from ..parallel import count_of
 from ..problem import Problem, as_problem
 from ..result import Result
+from .ensembles import SEED, in_words, means_of
 from .grid import Grid
 from .workers import connect, on_cluster, on_local_cores
 
@@ -38,6 +40,13 @@ class Sweep(Result):
     notes: tuple[str, ...] = ()
     versions: list[str | None] = field(default_factory=list, repr=False)
     """Of the pks that computed each row."""
+    means: list[dict[str, Any]] = field(default_factory=list)
+    """If `initial.seed` is varied, the means over it for each combination of the other keys."""
+    units: Units = field(default_factory=Units, repr=False)
+
+    @property
+    def means_in_words(self) -> list[str]:
+        return in_words(self.means, self.varied)
 
 
 def sweep(
@@ -81,7 +90,13 @@ def sweep(
                 progress(f"{finished} of {grid.size} points", finished / grid.size)
     rows = [point | results[grid.name(point)] for point in grid]
     versions = [row.pop("version", None) for row in rows]
-    return Sweep(task, list(grid.axes), rows, sum("error" in row for row in rows), missing, _on(versions), versions)
+    courses = [row.pop("course", None) for row in rows]
+    means = means_of(rows, courses, [*grid.axes]) if SEED in grid.axes else []
+    notes = _on(versions)
+    if any(each["in_time"] is None for each in means):
+        notes += ("some points were stored without their course in time, so their means lack it. A new folder gets it",)
+    failed = sum("error" in row for row in rows)
+    return Sweep(task, list(grid.axes), rows, failed, missing, notes, versions, means, problem.case.all_units)
 
 
 def _on(versions: list[str | None]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...base.types import Array
 from ..result import Estimate
 from ..runs.errors import bound_from, is_sensitive
+from ..runs.oscillation import Oscillation
 from ..runs.result import Run
 from .probe import Probe, Readings
 from .second_opinion import Opinion
@@ -72,6 +73,10 @@ def compared(run: Run, readings: Readings, opinion: Opinion) -> Comparison:
     distances = _distances(probe, [(readings.by_time[t], opinion.readings.by_time[t]) for t in times], len(run.values))
     differences = [*_of_the_numbers(run, other), *_of_the_fields(probe, run, other, ends)]
     cannot_converge = any(each.averages or is_sensitive(each, each.companions) for each in (run, other) if each.errors)
+    if run.oscillation and other.oscillation:
+        # Two runs that repeat themselves may still differ in their phase.
+        differences = [*differences * (not cannot_converge), *_of_the_oscillation(run.oscillation, other.oscillation)]
+        cannot_converge = False
     has_bars = bool(run.errors and other.errors)
     agree = all(each.is_allowed for each in differences) if has_bars and not cannot_converge else None
     parted_at = _time_of_parting(times, distances) if not agree else None
@@ -119,6 +124,14 @@ def _of_the_numbers(run: Run, other: Run) -> list[Difference]:
         Difference(name, one.value, two.value, abs(one.value - two.value), one.error + two.error)
         for (name, one), two in pairs
         if math.isfinite(one.value)
+    ]
+
+
+def _of_the_oscillation(run: Oscillation, other: Oscillation) -> list[Difference]:
+    pairs = {"period": (run.period, other.period), "amplitude": (run.amplitude, other.amplitude)}
+    return [
+        Difference(name, one.value, two.value, abs(one.value - two.value), one.error + two.error)
+        for name, (one, two) in pairs.items()
     ]
 
 

@@ -33,6 +33,7 @@ from .keys import (
 from .section import Section, Table, shown
 from .sections import Domain, FemSettings, Initial, SpectralSettings, Time
 from .statement import statement_of
+from .units import Units, checked_units
 
 FORMAT = 1
 CORE = 1e-30
@@ -66,6 +67,7 @@ class Case(Section):
     walls: tuple[Any, ...] = Field(default=(), exclude=True)
     measures: Any = Field(default=Table(), exclude=True)
     data: tuple[Any, ...] = Field(default=(), exclude=True)
+    units: Any = Field(default=Units(), exclude=True)
     exact: Any = Field(default=Table(), exclude=True)
     manufactured: Any = Field(default=Table(), exclude=True)
     linked: tuple[tuple[str, Any], ...] = Field(default=(), exclude=True, repr=False)
@@ -107,6 +109,19 @@ class Case(Section):
         of_the_model = {} if self.fields else {name: getattr(self.model, name) for name in OF_THE_MODEL}
         sizes = {} if self.domain.mesh else {name: getattr(self.domain, name) for name in OF_THE_DOMAIN}
         return of_the_model | sizes | dict(self.parameters)
+
+    @property
+    def all_units(self) -> Units:
+        """Those of `[units]`, with those of the measures that follow from them."""
+        units = self.units
+        implied = {}
+        for name, measure in self.measures.items():
+            if measure.level is not None:
+                per_time = f"{units['length']}/{units['time']}" if "length" in units and "time" in units else ""
+                implied[name] = per_time if measure.is_a_speed else units.of("x")
+            elif measure.at is not None and measure.of in self.names:
+                implied[name] = units.of(measure.of)
+        return Units(implied | units)
 
     def number_at(self, key: str) -> float | None:
         """The value of a key in its proper letter case. It is None if the key has no value, or holds a formula."""
@@ -164,7 +179,7 @@ class Case(Section):
             section, _, name = key.partition(".")
             yield key, getattr(getattr(self, section), name)
         yield from self.linked
-        if self.fields or self.walls or self.measures or self.solution or self.data:
+        if self.fields or self.walls or self.measures or self.solution or self.data or self.units:
             yield from flat_items(self._open_sections() | {"initial": self.initial.fields})
 
     def _open_sections(self) -> dict[str, Any]:
@@ -173,6 +188,7 @@ class Case(Section):
             "walls": [wall.as_dict() for wall in self.walls],
             "measures": {name: measure.as_plain() for name, measure in self.measures.items()},
             "data": [entry.as_dict() for entry in self.data],
+            "units": dict(self.units),
             "exact": dict(self.exact),
             "manufactured": dict(self.manufactured),
         }
@@ -282,7 +298,7 @@ def _change(keys: dict[str, Any], key: str, value: Any, names: list[str]) -> Non
 
 
 def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]) -> Case:
-    sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures", *SOLUTIONS)}
+    sections: dict[str, Any] = {name: {} for name in (*SECTIONS, "fields", "measures", "units", *SOLUTIONS)}
     has_fields = any(key.startswith("fields.") for key in keys)
     starts = {}
     linked = []
@@ -295,7 +311,7 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
             starts[name] = _start(key, value)
         elif section in SOLUTIONS:
             sections[section][name] = _start(key, value)
-        elif section == "measures" or key in _NOT_NUMBERS:
+        elif section in ("measures", "units") or key in _NOT_NUMBERS:
             sections[section][name] = value
         elif section in SECTIONS or section == "parameters":
             if section in SECTIONS:
@@ -307,6 +323,8 @@ def _built(keys: Mapping[str, Any], parameters: Table, held: Mapping[str, float]
     sections["walls"] = checked_walls(keys.get("walls", ()), tuple(sections["fields"]) or FIELDS)
     sections["data"] = checked_data(keys.get("data", ()))
     sections["measures"] = checked_measures(sections["measures"])
+    with_units = *(sections["fields"] or (*FIELDS, *OF_THE_MODEL)), *sections["measures"], *parameters
+    sections["units"] = checked_units(sections["units"], with_units)
     for section in SOLUTIONS:
         given = sections[section].items()
         names = tuple(sections["fields"]) or FIELDS

@@ -13,7 +13,7 @@ from .section import Table, shown
 PLACES = ("x", "y", "z", "r")
 ROLES = (*PLACES, "t", "sd")
 """What a column can be, beside something that is observed."""
-_KEYS = ("file", "columns", "observe", "times", "extent", "sd", "start", "set")
+_KEYS = ("file", "columns", "observe", "times", "extent", "sd", "counts", "start", "set")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class DataEntry:
     times: tuple[float, ...] = ()
     extent: tuple[float, ...] = ()
     sd: float | None = None
+    counts: bool = False
+    """Whether its values are counts, whose noise is Poisson's."""
     start: bool = False
     set: Table = field(default_factory=Table)
 
@@ -65,7 +67,8 @@ def _entry(key: str, written: Mapping[str, Any]) -> DataEntry:
         raise InputError(f'{key} needs its file, as in file = "assay.csv"')
     require("file", isinstance(given["file"], str) and given["file"].isprintable(), "a path in quotes")
     require("observe", isinstance(given.get("observe"), str), "a formula or the name of a measure, in quotes")
-    require("start", isinstance(given.get("start"), bool), "true or false")
+    for flag in ("start", "counts"):
+        require(flag, isinstance(given.get(flag), bool), "true or false")
     require("sd", _is_a_number(given.get("sd")) and given["sd"] > 0, "a positive number. A column goes into columns")
     require("set", isinstance(given.get("set"), Mapping), 'a table of keys, such as { "parameters.K" = 2 }')
     require("columns", isinstance(given.get("columns"), Mapping), 'a table, such as { x = "Position", n = "Density" }')
@@ -88,6 +91,7 @@ def _entry(key: str, written: Mapping[str, Any]) -> DataEntry:
         tuple(map(float, times)),
         tuple(map(float, extent)),
         given.get("sd"),
+        given.get("counts", False),
         given.get("start", False),
         _own_keys(key, given.get("set", {})),
     )

@@ -60,10 +60,11 @@ class Measure:
     at: tuple[Given, ...] | None = None
     level: Given | None = None
     """That of a front. A measure with neither a point nor a level is an integral."""
+    is_a_speed: bool = False
 
     def as_plain(self) -> Any:
         if self.level is not None:
-            return {"front": self.of, "level": self.level}
+            return {"speed" if self.is_a_speed else "front": self.of, "level": self.level}
         return self.of if self.at is None else {"of": self.of, "at": list(self.at)}
 
 
@@ -209,9 +210,10 @@ def _measure(name: str, value: Any) -> Measure:
     if not isinstance(value, Mapping):
         return Measure(_given(key, value))
     parts = {word.lower(): part for word, part in value.items()}
-    if parts.keys() == {"front", "level"}:
-        return Measure(_given(f"{key}.front", parts["front"]), level=_given(f"{key}.level", parts["level"]))
+    for kind in (kind for kind in ("front", "speed") if parts.keys() == {kind, "level"}):
+        level = _given(f"{key}.level", parts["level"])
+        return Measure(_given(f"{key}.{kind}", parts[kind]), level=level, is_a_speed=kind == "speed")
     if "of" not in parts or parts.keys() - {"of", "at"}:
-        kinds = '{ of = "…", at = [x, y] } or { front = "…", level = 0.5 }'
+        kinds = '{ of = "…", at = [x, y] }, { front = "…", level = 0.5 } or { speed = "…", level = 0.5 }'
         raise InputError(f"{key} = {shown(value)}: should be a formula to integrate, or {kinds}")
     return Measure(_given(f"{key}.of", parts["of"]), _vector(f"{key}.at", parts["at"]) if "at" in parts else None)

@@ -19,7 +19,7 @@ SECTIONS: dict[str, Any] = {
 }
 SOLUTIONS = ("exact", "manufactured")
 LISTS = ("walls", "data")
-OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", "data", *SOLUTIONS)
+OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", "data", "units", *SOLUTIONS)
 """Those whose keys the user names."""
 
 FIXED_KEYS = {
@@ -27,6 +27,21 @@ FIXED_KEYS = {
     for name, kind in SECTIONS.items()
     for key, field in kind.model_fields.items()
     if not field.exclude
+}
+
+# The literature and other programs have these words for the same things.
+_TERMS_BY_OTHER_NAMES = {
+    **dict.fromkeys(("advection", "convection", "drift", "flow"), "velocity"),
+    **dict.fromkeys(("chemotaxis", "haptotaxis", "sensitivity", "chi"), "taxis"),
+    **dict.fromkeys(("source", "sink", "growth", "decay", "production", "degradation", "kinetics"), "reaction"),
+    **dict.fromkeys(("nonlocal", "convolution"), "kernel"),
+}
+_KEYS_BY_OTHER_NAMES = {
+    **dict.fromkeys(("length", "l", "lx"), "domain.width"),
+    **dict.fromkeys(("duration", "stop", "final", "tmax"), "time.end"),
+    "diameter": "domain.radius",
+    "ly": "domain.height",
+    "lz": "domain.depth",
 }
 
 
@@ -41,7 +56,7 @@ def canonical_key(key: str) -> str:
         return f"fields.{_of_a_field(key, name)}"
     if section in LISTS:
         return f"{section}.{name}".rstrip(".")
-    if section in ("parameters", "measures", "initial", *SOLUTIONS) and name:
+    if section in ("parameters", "measures", "units", "initial", *SOLUTIONS) and name:
         return f"{section}.{name}"
     raise unknown_key(key)
 
@@ -50,9 +65,18 @@ def _of_a_field(key: str, path: str) -> str:
     name, term, inner = [*path.split(".", 2), "", ""][:3]
     if term.lower() in TERMS:
         return ".".join(filter(None, [name, term.lower(), inner]))
-    close = difflib.get_close_matches(term.lower(), TERMS, 1)
+    close = (
+        [_TERMS_BY_OTHER_NAMES[term.lower()]] if term.lower() in _TERMS_BY_OTHER_NAMES else _spelt_alike(term, TERMS)
+    )
     hint = f"did you mean 'fields.{name}.{close[0]}'?" if close else f"a field has {', '.join(TERMS)}"
     raise InputError(f"unknown key '{key}'; {hint}")
+
+
+def _spelt_alike(word: str, names: Collection[str]) -> list[str]:
+    """A slip of the pen seldom changes the first letter, and a word that only rhymes is no hint."""
+    word = word.lower()
+    same_start = [name for name in names if name[:1] == word[:1]]
+    return difflib.get_close_matches(word, same_start, 1, 0.5) or difflib.get_close_matches(word, list(names), 1, 0.8)
 
 
 def unknown_key(key: str) -> InputError:
@@ -62,7 +86,8 @@ def unknown_key(key: str) -> InputError:
         return InputError(f"unknown key '{key}'; what happens at the boundary is given in [[walls]]. {example}")
     misplaced = sorted((k for k in FIXED_KEYS if k.endswith(f".{name}")), key=lambda k: not k.startswith(section[:3]))
     names = {k.split(".")[1]: k for k in FIXED_KEYS if section not in SECTIONS or k.startswith(section)}
-    close = misplaced or [names[found] for found in difflib.get_close_matches(name, list(names), 1, 0.5)]
+    meant = [_KEYS_BY_OTHER_NAMES[name]] if _KEYS_BY_OTHER_NAMES.get(name) in names.values() else []
+    close = misplaced or meant or [names[found] for found in _spelt_alike(name, names)]
     if close:
         return InputError(f"unknown key '{key}'; did you mean '{FIXED_KEYS[close[0]]}'?")
     if section in SECTIONS:

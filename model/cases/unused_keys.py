@@ -49,7 +49,7 @@ def formulas_of(case: Case) -> Iterator[tuple[str, str]]:
             for name, part in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
                 yield from texts(f"{key}.{name}".lstrip("."), part)
 
-    return texts("", {section: keys for section, keys in case.as_dict().items() if section != "data"})
+    return texts("", {section: keys for section, keys in case.as_dict().items() if section not in ("data", "units")})
 
 
 def _without_effect(case: Case) -> Iterator[tuple[str, str]]:

@@ -100,6 +100,10 @@ def _read(entry: DataEntry, names: tuple[str, ...], dimension: int, version: tup
             stack = array_of_numbers(raw) if kind == ".npy" else checked_array(stack_of_pictures(raw, notes))
             frames, pixels = _of_pictures(stack, entry, entry.observe or names[0], dimension, notes)
         first_time = _first_time(frames, entry)
+        if entry.counts and (
+            entry.sd or frames[0].deviations is not None or any(each.values.min() < 0 for each in frames)
+        ):
+            raise InputError("counts are never negative, and have no standard deviations beside them")
     except InputError as error:
         raise InputError(f"data file '{path}': {error}") from None
     if first_time:
@@ -138,9 +142,11 @@ def _of_pictures(
         raise InputError("pictures need their times, as in times = [0, 10, 20]")
     stack = stack[None] if len(entry.times) == 1 and len(stack) != 1 else stack
     if len(stack) != len(entry.times) or not 1 <= stack.ndim - 1 <= dimension:
+        is_one_in_colour = len(stack) == 1 and len(entry.times) in (3, 4)
+        hint = ". Its frames may have been saved as the colours of one picture" * is_one_in_colour
         raise InputError(
             f"its shape is {stack.shape}. It should have one entry for each of the {len(entry.times)} times, "
-            f"and up to {dimension} more axes"
+            f"and up to {dimension} more axes{hint}"
         )
     if entry.extent and len(entry.extent) != 2 * (stack.ndim - 1):
         raise InputError(f"extent should have two numbers for each of its {stack.ndim - 1} axes")

@@ -34,7 +34,7 @@ class Request:
 
 
 def without_units(name: str) -> str:
-    return _UNITS.sub("", name)
+    return _UNITS.sub("", unicodedata.normalize("NFKC", name))
 
 
 def _spellings(name: str) -> tuple[str, str, str]:

@@ -1,6 +1,7 @@
 """Tables whose columns have names: long ones with a row for each value, and wide ones with a column for each time."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -48,10 +49,31 @@ def frames_of(lines: list[str], request: Request, notes: list[str]) -> list[Fram
         columns = [_Column(quantity, k, {axis: number(label, mark)}) for k, label in labels.items()]
     else:
         columns = _value_columns(roles, request)
+    _require_no_doubt(header, body, roles, cells, bool(labels), request)
     if unused := [cell.strip() for k, cell in enumerate(header) if k not in used and cell.strip()]:
         is_named = any(role not in ROLES for role in request.columns)
         notes.extend([f"its column(s) {listed(unused)[:200]} are not used"] * (not is_named))
     return _by_time(columns, roles, cells, np.array([*body]), request, notes)
+
+
+def _require_no_doubt(
+    header: list[str],
+    body: _Body,
+    roles: dict[str, list[int]],
+    cells: dict[int, Array],
+    is_wide: bool,
+    request: Request,
+) -> None:
+    """The columns that are left over may show that those with `cells` have been misread."""
+    left = [k for k in range(len(header)) if k not in cells and any(NUMBER.fullmatch(row[k]) for row in body.values())]
+    if is_wide and (nameless := [k for k in left if k and not header[k].strip()]):
+        raise InputError(f"its column {nameless[0] + 1} has numbers but no heading. Give each replicate its own")
+    means = [header[k].strip() for k in left if re.match("mean|av(g|erage)", plain(header[k]))]
+    named_n = (k for role, own in roles.items() if role not in request.columns for k in own if plain(header[k]) == "n")
+    if means and any((np.nan_to_num(cells[k]) % 1 == 0).all() for k in named_n):
+        raise InputError(
+            f'its column n may be the size of a sample. Say which is meant, as in columns = {{ n = "{means[0]}" }}'
+        )
 
 
 def _header(rows: list[list[str]], lines: list[str], separator: str, request: Request) -> tuple[int, list[str]] | None:

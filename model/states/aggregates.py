@@ -23,7 +23,9 @@ class Aggregate:
     mass: float
     peak: float
     centre: tuple[float, ...]
-    """Of mass."""
+    """That of its mass."""
+    radius: float | None = None
+    """If it is a ring or a shell round that centre, the radius of its crest."""
 
 
 @dataclass(frozen=True, eq=False)

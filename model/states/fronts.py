@@ -1,4 +1,4 @@
-"""The place of a front: the outermost one, along x or r, at which a formula has a given level."""
+"""A front is the outermost place, along x or r, at which a formula has a given level."""
 
 import math
 from collections.abc import Callable
@@ -18,6 +18,14 @@ _PARTS = 24
 _ROUNDS = 2
 # A ray is followed for this many mean spacings of the solution's points.
 _REACH = 6.0
+# The widths of the later bundles of rays are these shares of that length.
+_BUNDLES = np.array([0.4, 0.1, 0.025])
+_RAYS_ACROSS = 7
+# A speed is the slope of a cubic through the places in this last share of the time so far.
+_WINDOW = 0.15
+# That takes in at least so many steps, where there are any.
+_FEWEST_STEPS = 6
+_MOST_STEPS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +58,42 @@ class Front(Gauge):
         starts = points[behind[np.argsort(distances[behind])[-_RAYS[dimension] :]]]
         ahead = distances[distances > distances[behind].max()].min(initial=distances.max()) - distances[behind].max()
         length = ahead if dimension == 1 else _REACH * np.ptp(distances) / len(points) ** (1 / dimension)
+        sign = -1 if is_above_outside else 1
+        point, slope = self._outermost_on_rays(solution, starts, length, sign, known)
+        # The outermost place of a curved front lies between the rays, so narrower bundles close in on it.
+        for width in length * _BUNDLES if dimension > 1 else ():
+            bundle = self._bundle_behind(point, width)
+            closer = self._outermost_on_rays(solution, bundle, 3 * width, sign, known)
+            point, slope = max(
+                (point, slope), closer, key=lambda each: self._distances(each[0])[0] if each[1] else -math.inf
+            )
+        return point, slope
+
+    def _bundle_behind(self, point: Array, width: float) -> Array:
+        """The starts of rays round the one through this point."""
+        direction = self._directions(point)
+        across = np.linalg.svd(direction)[2][1:]
+        offsets = np.meshgrid(*[np.linspace(-width, width, _RAYS_ACROSS)] * len(across))
+        return point - width * direction + np.reshape(offsets, (len(across), -1)).T @ across
+
+    def _outermost_on_rays(
+        self, solution: Solution, starts: Array, length: float, sign: int, known: Derived | None
+    ) -> tuple[Array, float]:
+        """The formula's excess has this `sign` behind the front. The slope is 0 if no ray crosses the level."""
         step = self._directions(starts) * length
         rays = np.arange(len(starts))
         before = fall = np.zeros(len(rays))
         for _ in range(_ROUNDS):
             step = step / _PARTS
             along = starts[:, None] + np.arange(_PARTS + 1)[:, None] * step[:, None]
-            excess = self._excess(solution, along, known) * (-1 if is_above_outside else 1)
+            excess = sign * self._excess(solution, along, known)
             last = np.where(excess[:, :-1] > 0, np.arange(_PARTS), 0).max(axis=1)
             starts, before = along[rays, last], excess[rays, last]
-            fall = before - excess[rays, last + 1]
+            fall = np.where(before >= 0, np.nan_to_num(before - excess[rays, last + 1]), 0.0)
         shares = np.divide(before, fall, out=np.zeros(len(rays)), where=fall > 0).clip(0, 1)
         found = starts + shares[:, None] * step
-        best = self._distances(found).argmax()
-        return found[best][None], float(fall[best] / (np.linalg.norm(step[best]) or math.inf))
+        best = np.where((fall > 0) | (fall <= 0).all(), self._distances(found), -np.inf).argmax()
+        return found[best][None], float(max(fall[best], 0) / (np.linalg.norm(step[best]) or math.inf))
 
     def _excess(self, solution: Solution, along: Array, known: Derived | None) -> Array:
         """That of the formula over the level. It is NaN outside the domain."""
@@ -88,3 +118,35 @@ class Front(Gauge):
             return along_x
         radii = self._distances(points)[:, None]
         return np.divide(self._offsets(points), radii, out=along_x, where=radii > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Speed(Front):
+    """That of a front, which only the course of a run shows."""
+
+    def read(self, solution: Solution, known: Derived | None = None) -> float:
+        return math.nan
+
+    def in_time(self) -> Callable[[Solution], float]:
+        course: list[tuple[float, float]] = []
+
+        def read(solution: Solution) -> float:
+            now = solution.t, Front.read(self, solution)
+            if math.isnan(now[1]):
+                course.clear()
+                return math.nan
+            while len(course) >= _FEWEST_STEPS and course[0][0] < (1 - _WINDOW) * solution.t:
+                del course[0]
+            times, places = np.array([*course, now]).T
+            if not course or solution.t - course[-1][0] > _WINDOW * solution.t / _MOST_STEPS:
+                course.append(now)
+            return _slope_at_the_end(times, places)
+
+        return read
+
+
+def _slope_at_the_end(times: Array, places: Array) -> float:
+    if not (span := times[-1] - times[0]):
+        return math.nan
+    powers = np.vander((times - times[-1]) / span, min(len(times), 4), increasing=True)
+    return float(np.linalg.lstsq(powers, places - places[-1], rcond=1e-9)[0][1] / span)

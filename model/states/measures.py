@@ -1,5 +1,6 @@
 """The user's own results: integrals of formulas in the fields, and their values at points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,10 @@ class Gauge:
         """Whether its formula may vary much more sharply than the fields do."""
         expression = self.term.expression
         return depends_on_the_place(expression) and (bool(self.term.names & {*"xyz"}) or has_steps(expression))
+
+    def in_time(self) -> Callable[[Solution], float]:
+        """What reads it at each step of one run."""
+        return self.read
 
     def read(self, solution: Solution, known: Derived | None = None) -> float:
         """NaN where the formula has no value. Its means may be `known` better than the solution's points give them."""

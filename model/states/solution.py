@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...base.types import Array, Indices, Mask
+from ..cases.units import Units
 from ..formulas.expression import Call
 from ..formulas.term import Local
 from ..system.derived import Derived, Operators, derive
@@ -32,10 +33,30 @@ class Fields:
     flux: Array
     values: Mapping[str, Array] = field(default_factory=dict)
     """Every field by name."""
+    units: Units = field(default_factory=Units)
+    is_radial: bool = False
+    """Whether it depends on r alone, so that a profile shows all of it."""
 
     def __post_init__(self) -> None:
         names = list(self.values) or ["rho", "c"]
         object.__setattr__(self, "values", {**self.values, **dict(zip(names, (self.rho, self.c), strict=False))})
+
+    @property
+    def axes(self) -> str:
+        """The names of its coordinates, a letter each."""
+        return "r" if self.is_radial and self.points.shape[1] == 1 else "xyz"[: self.points.shape[1]]
+
+    def as_drawn(self) -> "Fields":
+        """A radial state as its profile along r, and any other as it is."""
+        if not self.is_radial or self.points.shape[1] == 1:
+            return self
+        radii = np.linalg.norm(self.points, axis=1)
+        kept = np.unique((radii / radii.max()).round(12), return_index=True)[1]
+        cells = np.column_stack([np.arange(len(kept) - 1), np.arange(1, len(kept))])
+        values = {name: own[kept] for name, own in self.values.items()}
+        outward = (self.flux * self.points).sum(axis=1) / np.where(radii, radii, 1)
+        along = radii[kept, None], cells, self.rho[kept], self.c[kept], self.pressure[kept], outward[kept, None]
+        return Fields(self.t, *along, values, self.units, True)
 
     def has_the_mesh_of(self, other: "Fields") -> bool:
         return np.array_equal(self.points, other.points) and np.array_equal(self.cells, other.cells)

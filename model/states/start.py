@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...base.pickling import Picklable
 from ...base.types import Array
 
 
 @dataclass(frozen=True)
-class Start:
+class Start(Picklable):
     """An initial state that any solver can take. Its mean, bounds and peaks are those of the first field."""
 
     fields: Callable[[Array], tuple[Array, Array | None] | tuple[Array | None, ...]]
@@ -28,6 +29,10 @@ class Start:
     """From the second field on, each as a start of its own, where its total is to be kept as the first one's is."""
     scales: Mapping[str, list] | None = None
     """What the true start gave a stored run's system, if this stands in for it."""
+    source: str = ""
+    """The file that it was loaded from, if any."""
+    options: tuple[str, ...] = ()
+    """The words of a command that load it again."""
 
     @property
     def is_to_be_integrated(self) -> bool:

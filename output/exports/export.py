@@ -4,12 +4,12 @@ import math
 from pathlib import Path
 
 from ...base import InputError
-from ...base.types import Progress, silent
+from ...base.types import Progress
 from ...compare.runs.record import COLUMNS
 from ..files.destination import writing
 from ..files.folders import PICTURES
 from ..files.tables import flattened, write_columns, write_csv
-from ..store.stored_run import StoredRun, open_run
+from ..store.stored_run import StoredRun
 from ..store.two_runs import stored_comparison
 from . import mesh_files
 
@@ -17,17 +17,7 @@ MOVIES = (".gif", ".mp4")
 PAGES = (".html", ".htm")
 
 
-def export(
-    run: str | Path | StoredRun,
-    path: str | Path,
-    *,
-    time: float | None = None,
-    force: bool = False,
-    progress: Progress = silent,
-) -> list[Path]:
-    """The format follows the extension. VTU and pictures show the snapshot nearest to `time`, by default the last."""
-    stored = run if isinstance(run, StoredRun) else open_run(run)
-    path = Path(path)
+def export_stored(stored: StoredRun, path: Path, time: float | None, force: bool, progress: Progress) -> list[Path]:
     if time is not None and not (path.suffix.lower() in (".vtu", *PICTURES) and 0 <= time < math.inf):
         raise InputError(
             f"a time must be finite and not negative, and picks the snapshot of .vtu, {', '.join(PICTURES)} only"
@@ -59,8 +49,8 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
     elif kind in (".xdmf", ".xmf"):
         mesh_files.write_xdmf(series, path)
     else:
+        from ..figures import data, style
         from ..figures import fields as draw_fields
-        from ..figures import style
         from ..figures.comparison import side_by_side
         from ..reports import run_page  # Matplotlib is slow to import
         from . import movie
@@ -69,7 +59,7 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
         if both and both.other and kind in PICTURES:
             style.save(side_by_side(both), path)
         elif kind in PICTURES:
-            measured = run_page.data_of(stored)[0]
+            measured = data.of_a_run(stored)[0]
             style.save(draw_fields.state_and_history(fields, stored.history, stored.profiles, measured), path)
         elif kind in MOVIES:
             movie.write_movie(stored, series, path)

@@ -71,8 +71,10 @@ def _point_data(fields: Fields) -> dict[str, Array]:
 
 def write_vtu(fields: Fields, path: Path) -> Path:
     cells: list[Any] = [(CELL_TYPES[fields.points.shape[1]], fields.cells)]
+    # meshio writes names as they are, in the locale's encoding. XML's numbered characters are plain ASCII.
+    data = {name.encode("ascii", "xmlcharrefreplace").decode(): own for name, own in _point_data(fields).items()}
     with replacing(path) as draft:
-        meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(_point_data(fields))), "vtu")
+        meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(data)), "vtu")
     return path
 
 

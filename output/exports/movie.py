@@ -29,7 +29,7 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
     stride = -(-count // _MOST_GIF_FRAMES) if is_gif else 1
     rate = max(4, min(25, count // stride // 8))
     writer = animation.PillowWriter(rate) if is_gif else animation.FFMpegWriter(rate)
-    scales = shared_scales(map(stored.fields, range(count)))
+    scales = shared_scales(stored.fields(index).as_drawn() for index in range(count))
     figure = style.figure(*size_of_a_state(stored.fields()))
     try:
         with replacing(path) as draft:

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ...base import InputError, SolveError
-from ...base.types import Progress
+from ...base.types import Progress, silent
 from ...compare import Comparison, Problem, Run, RunFailed
 from ..files.destination import replacing, scratch_beside, writing
 from ..files.folders import PICTURES
 from ..files.tables import write_json
-from ..results import plot
-from ..store.run_writer import run_to_file
-from ..store.stored_run import is_run_file, open_run
-from .export import PAGES, export, exported_files
+from ..store.run_writer import run_to_file, write_a_run
+from ..store.stored_run import StoredRun, is_run_file, open_run
+from .export import PAGES, export_stored, exported_files
 
 
 def run_to_files(
@@ -24,7 +23,7 @@ def run_to_files(
 ) -> tuple[Run, list[Path]]:
     """Every output is claimed before the run. One that fails or blows up is written as far as it got."""
     paths = sorted({os.path.realpath(path): path for path in paths}.values(), key=lambda path: not is_run_file(path))
-    planned = [_files_of(path, problem) for path in paths]
+    planned = [_files_of(path, problem, len(problem.case.time.snapshot_times)) for path in paths]
     if len({os.path.realpath(file) for files in planned for file in files}) < sum(map(len, planned)):
         raise InputError("two of the outputs would write the same file; give them different names")
     with contextlib.ExitStack() as stack:
@@ -40,10 +39,45 @@ def run_to_files(
         return run, _write_the_rest(run, stored, paths, progress)
 
 
-def _files_of(path: Path, problem: Problem) -> list[Path]:
+def export(
+    run: str | Path | StoredRun | Run,
+    path: str | Path,
+    *,
+    time: float | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> list[Path]:
+    """Write a run as a page, a picture, a movie, a table or files for ParaView. It returns the files that it wrote.
+
+    Args:
+        run: A run, or the file in which one is stored.
+        path: Its extension sets the format: .html, .png, .pdf, .svg, .gif, .mp4, .csv, .vtu, .pvd or .xdmf.
+        time: For .vtu and pictures, the snapshot nearest to this time is taken. The default is the last.
+        force: Whether to replace files that exist.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.export(run, "run.vtu", time=1)
+    """
+    if isinstance(run, Run):
+        return save_a_run(run, Path(path), force, progress, time)
+    return export_stored(run if isinstance(run, StoredRun) else open_run(run), Path(path), time, force, progress)
+
+
+def save_a_run(run: Run, path: Path, force: bool, progress: Progress = silent, time: float | None = None) -> list[Path]:
+    """In the format of the path's extension. It goes through a run file, as the outputs of a command do."""
+    with writing(_files_of(path, run.problem, len(run.times)), force, lend=True):
+        if path.suffix.lower() == ".json":
+            return [write_json(path, run)]
+        with scratch_beside(path) as folder:
+            write_a_run(run, stored := folder / "run.h5")
+            return _write(run, stored, path, progress, time)
+
+
+def _files_of(path: Path, problem: Problem, snapshots: int) -> list[Path]:
     if is_run_file(path) or path.suffix.lower() == ".json":
         return [path]
-    return exported_files(path, len(problem.case.time.snapshot_times), problem.disk is not None)
+    return exported_files(path, snapshots, problem.disk is not None)
 
 
 def _write_the_rest(run: Run, stored: Path, paths: Sequence[Path], progress: Progress) -> list[Path]:
@@ -54,25 +88,30 @@ def _write_the_rest(run: Run, stored: Path, paths: Sequence[Path], progress: Pro
         raise SolveError(f"{error}. The run itself is in '{kept}', from which `pks export` can go on") from None
 
 
-def _write(run: Run, stored: Path, path: Path, progress: Progress) -> list[Path]:
+def _write(run: Run, stored: Path, path: Path, progress: Progress, time: float | None = None) -> list[Path]:
     if path.suffix.lower() == ".json":
         return [write_json(path, run)]
-    if isinstance(run, Comparison) and path.suffix.lower() in (*PAGES, *PICTURES):
+    if isinstance(run, Comparison) and time is None and path.suffix.lower() in (*PAGES, *PICTURES):
         return [_write_comparison(run, stored, path, progress)]
     if not is_run_file(path):
-        return export(stored, path, force=True, progress=progress)
+        return export_stored(open_run(stored), path, time, True, progress)
     with replacing(path) as draft:
         shutil.copyfile(stored, draft)
     return [path]
 
 
 def _write_comparison(both: Comparison, stored: Path, path: Path, progress: Progress) -> Path:
-    from ..figures import style  # Matplotlib is slow to import
+    from ..figures import style  # Matplotlib is slow to import.
+    from ..figures.comparison import side_by_side
     from ..reports.run_page import write_run_page
 
     if path.suffix.lower() in PAGES:
         return write_run_page(open_run(stored), path, progress, both)
-    return style.save(plot(both), path)
+    return (
+        style.save(side_by_side(both), path)
+        if both.other
+        else export_stored(open_run(stored), path, None, True, progress)[0]
+    )
 
 
 def _rescued(stored: Path, beside: Path) -> Path:

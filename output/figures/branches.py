@@ -13,6 +13,9 @@ from .curves import stretches
 
 # The converged methods coincide, so FEM is a wide, pale band that the thin line of the other shows through.
 _WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
+_LABELS = {"A": style.ORDER_PARAMETER, "W_excess": style.W_EXCESS}
+# The name of a landmark takes this share of an axis.
+_ROOM_FOR_A_NAME = 0.15
 
 
 def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: str | None, width: float = 1.6) -> None:
@@ -60,6 +63,23 @@ def bifurcation_diagram(
     branches: Mapping[str, Branch], outcomes: Mapping[str, Sequence[Outcome]], top_f0: float
 ) -> style.Figure:
     figure = style.figure(10, 4.4)
+    for axes, quantity in zip(figure.subplots(1, 2), _LABELS, strict=True):
+        branch_panel(axes, branches, outcomes, top_f0, quantity)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=8,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.2,
+    )
+    return figure
+
+
+def branch_panel(
+    axes: Any, branches: Mapping[str, Branch], outcomes: Mapping[str, Sequence[Outcome]], top_f0: float, quantity: str
+) -> None:
+    """A window of hysteresis that is only a sliver gets an inset."""
     diagrams = {method: branch.diagram() for method, branch in branches.items()}
     main = next(iter(branches.values()))
     first = main.threshold.value
@@ -67,45 +87,51 @@ def bifurcation_diagram(
     low = min(reach.min(), 0.98 * first)
     low = low - 0.2 * (first - low)
     high = max(min(top_f0, reach.max()), 1.03 * first) + 0.006 * first
-    for axes, quantity, label in zip(
-        figure.subplots(1, 2), ("A", "W_excess"), (style.ORDER_PARAMETER, style.W_EXCESS), strict=True
-    ):
+
+    def draw(axes: Any, low: float, high: float) -> None:
         draw_homogeneous(axes, first, low, high)
         for method, diagram in diagrams.items():
-            draw_branch(
-                axes,
-                diagram,
-                quantity,
-                style.COLOURS[method],
-                style.LABELS[method],
-                _WIDTHS[method] if "pointwise" in diagrams and len(diagrams) > 1 else 1.8,
-            )
+            width = _WIDTHS[method] if "pointwise" in diagrams and len(diagrams) > 1 else 1.8
+            draw_branch(axes, diagram, quantity, style.COLOURS[method], style.LABELS[method], width)
         for method, runs in outcomes.items():
             draw_outcomes(axes, runs, quantity, method)
         fit_height(axes)
-        axes.set_ylabel(label)
-        marks = {"fold": main.fold, "coexistence": main.coexistence, "threshold": main.threshold}
-        named = -np.inf
-        for name, mark in marks.items():
-            if mark:
-                axes.axvline(mark.value, color="0.8", linewidth=0.8, zorder=0)
-            if mark and (
-                mark.value - named > 0.15 * (high - low)
-                and (first - mark.value > 0.15 * (high - low) or name == "threshold")
-            ):
-                axes.annotate(
-                    f"{name}\n{mark.value:.5g}",
-                    (mark.value, 1.01),
-                    xycoords=("data", "axes fraction"),
-                    ha="center",
-                    fontsize=8,
-                )
-                named = mark.value
-    keys = figure.axes[0]
-    keys.plot([], [], color="0.25", label="stable")
-    keys.plot([], [], color="0.25", linestyle="--", label="unstable")
+        if main.fold:
+            axes.axvspan(main.fold.value, first, color="0.94", zorder=-1, label="hysteresis")
+        _name_the_landmarks(axes, main, high - low)
+
+    draw(axes, low, high)
+    axes.set_ylabel(_LABELS[quantity])
+    if main.fold and 0 < (window := first - main.fold.value) < _ROOM_FOR_A_NAME * (high - low):
+        inset = axes.inset_axes((0.52, 0.16, 0.45, 0.34) if quantity == "A" else (0.2, 0.14, 0.45, 0.34))
+        draw(inset, main.fold.value - 0.3 * window, first + 0.3 * window)
+        inset.set_xlabel("")
+        inset.tick_params(labelsize=7)
+        inset.locator_params(nbins=3)
+        inset.yaxis.get_offset_text().set_visible(False)
+        inset.yaxis.set_major_formatter("{x:.3g}")
+    axes.plot([], [], color="0.25", label="stable")
+    axes.plot([], [], color="0.25", linestyle="--", label="unstable")
     if outcomes:
-        keys.plot([], [], "^", color="0.25", label="run from noise")
-        keys.plot([], [], "v", color="0.25", label="run from the aggregate")
-    figure.legend(*keys.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize=9)
-    return figure
+        axes.plot([], [], "^", color="0.25", label="run from noise")
+        axes.plot([], [], "v", color="0.25", label="run from the aggregate")
+
+
+def _name_the_landmarks(axes: Any, branch: Branch, width: float) -> None:
+    """Each gets its line, and its name where there is room."""
+    room = _ROOM_FOR_A_NAME * width
+    marks = {"fold": branch.fold, "coexistence": branch.coexistence, "threshold": branch.threshold}
+    named = -np.inf
+    for name, value in ((name, mark.value) for name, mark in marks.items() if mark):
+        axes.axvline(value, color="0.8", linewidth=0.8, zorder=0)
+        is_an_inset = axes not in axes.figure.axes
+        has_room = (
+            value - named > room
+            and branch.threshold.value - value > room
+            and not (is_an_inset and name == "coexistence")
+        )
+        if has_room or name == "threshold":
+            axes.annotate(
+                f"{name}\n{value:.5g}", (value, 1.01), xycoords=("data", "axes fraction"), ha="center", fontsize=8
+            )
+            named = value

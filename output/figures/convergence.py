@@ -35,11 +35,12 @@ def orders(result: Convergence) -> style.Figure:
     rows = -(-len(groups) // _COLUMNS)
     figure = style.figure(12, 3.8 * rows)
     for index, studies in enumerate(groups):
-        _panel(figure.add_subplot(rows, _COLUMNS, index + 1), studies[:_MOST_LINES])
+        orders_panel(figure.add_subplot(rows, _COLUMNS, index + 1), studies)
     return figure
 
 
-def _panel(axes: Any, studies: list[Study]) -> None:
+def orders_panel(axes: Any, studies: list[Study]) -> None:
+    studies = studies[:_MOST_LINES]
     first = studies[0]
     kinds = dict.fromkeys("error" if _is_exact(each) else "change to the next level" for each in studies)
     axes.set_title(first.name, fontsize=10)

@@ -10,10 +10,17 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import FigureBase
 
+from ...base import InputError
 from ...base.types import Array
+from ...base.words import listed
+from ...compare import Fit, Run
 from ...compare.fitting.compared import Compared
+from ...compare.fitting.overlay import overlay
+from ...model.cases.units import Units
+from ..store.stored_run import StoredRun
 from . import style
 
+MOST_SERIES = 12
 _MOST_PROFILES = 24
 _MOST_PICTURES = 12
 _MOST_COLUMNS = 4
@@ -29,6 +36,13 @@ class Series:
     """The frames of one quantity in one file, in the order of time."""
 
     frames: list[Compared]
+    units: Units
+
+    def axis(self, name: str) -> str:
+        return style.label(name, self.units)
+
+    def time_of(self, compared: Compared) -> str:
+        return f"t = {style.literal(self.units.after(f'{compared.frame.t:g}', 't'))}"
 
     @property
     def axes(self) -> list[str]:
@@ -36,8 +50,7 @@ class Series:
 
     @property
     def label(self) -> str:
-        quantity = self.frames[0].frame.quantity
-        return style.symbol(quantity) if quantity.isidentifier() else style.literal(quantity)
+        return self.axis(self.frames[0].frame.quantity)
 
     @property
     def title(self) -> str:
@@ -62,11 +75,33 @@ class Series:
         return 0.7 + (self.grid[0] * (2.3 if len(self.axes) == 1 else 4.2) if self.axes else 2.8)
 
 
-def series_of(compared: Iterable[Compared]) -> list[Series]:
+def series_of(compared: Iterable[Compared], units: Units) -> list[Series]:
     found: dict[tuple, list[Compared]] = {}
     for each in compared:
         found.setdefault((each.source, each.frame.quantity, *each.frame.places), []).append(each)
-    return [Series(sorted(frames, key=lambda each: each.frame.t)) for frames in found.values()]
+    return [Series(sorted(frames, key=lambda each: each.frame.t), units) for frames in found.values()]
+
+
+def of_a_run(run: Run | StoredRun) -> tuple[list[Series], list[str]]:
+    """The data of its case beside its snapshots, and notes on any that cannot be drawn."""
+    if not (run.case.data if isinstance(run, Run) else run.keys.get("data")):
+        return [], []
+    try:
+        if isinstance(run, Run):
+            compared, left_out = overlay(
+                run.problem, run.times, lambda index: run.fields(run.times[index]), run.history
+            )
+        else:
+            compared, left_out = overlay(run.problem(), run.times, run.fields, run.history)
+    except InputError as error:
+        return [], [f"the data are not drawn: {error}"]
+    causes = "they set keys or a start of their own, have no snapshot at their time, or hold a gradient or a total"
+    notes = [f"some data of {listed(left_out)} are not drawn, as {causes}"] if left_out else []
+    return series_of(compared, run.case.all_units)[:MOST_SERIES], notes
+
+
+def of_a_fit(fit: Fit) -> style.Figure:
+    return data_and_model(series_of(fit.compared, fit.case.all_units)[:MOST_SERIES])
 
 
 def data_and_model(all_series: Sequence[Series]) -> style.Figure:
@@ -90,9 +125,32 @@ def _markers(axes: Any, along: Array, values: Array, deviations: Array | None) -
     axes.errorbar(along, values, deviations if is_few else None, fmt="o", color="black", label="data", **looks)
 
 
+def in_one_panel(axes: Any, series: Series) -> None:
+    """Profiles have a colour for each time. Of pictures it shows the last residual."""
+    if not series.axes:
+        return _against_time(axes, series)
+    if len(series.axes) > 1:
+        last = series.frames[-1]
+        colours = _round_zero(last.residuals)
+        _picture(axes, series, last, last.residuals, "residual", colours)
+        axes.figure.colorbar(colours, ax=axes, label="data − model")
+        return
+    for number, each in enumerate(series.shown):
+        places = each.frame.places[series.axes[0]]
+        colour = matplotlib.colormaps["viridis"](0.85 * number / max(len(series.shown) - 1, 1))
+        axes.plot(places, each.frame.values, "o", color=colour, markersize=3)
+        axes.plot(*(each.curve or (places, each.model)), color=colour, label=series.time_of(each))
+    axes.set(xlabel=series.axis(series.axes[0]), ylabel=series.label)
+    axes.legend(frameon=False, fontsize=8)
+
+
 def _in_time(figure: FigureBase, series: Series) -> None:
+    _against_time(figure.add_subplot(), series)
+
+
+def _against_time(axes: Any, series: Series) -> None:
     frames = series.frames
-    axes = figure.add_subplot(xlabel="$t$", ylabel=series.label)
+    axes.set(xlabel=series.axis("t"), ylabel=series.label)
     times = np.concatenate([np.full(len(each.model), each.frame.t) for each in frames])
     deviations = [each.frame.deviations for each in frames if each.frame.deviations is not None]
     values = np.concatenate([each.frame.values for each in frames])
@@ -109,8 +167,8 @@ def _profiles(figure: FigureBase, series: Series) -> None:
         places = each.frame.places[axis]
         _markers(axes, places, each.frame.values, each.frame.deviations)
         axes.plot(*(each.curve or (places, each.model)), color=_MODEL, label="model", zorder=3)
-        axes.set_title(f"t = {each.frame.t:g}", fontsize=10)
-        axes.set_xlabel(f"${axis}$")
+        axes.set_title(series.time_of(each), fontsize=10)
+        axes.set_xlabel(series.axis(axis))
         axes.locator_params(nbins=5)
     for axes in panels.flat[len(series.shown) :]:
         axes.remove()
@@ -130,12 +188,12 @@ def _pictures(figure: FigureBase, series: Series) -> None:
     for number, each in enumerate(shown):
         row, column = divmod(number, columns)
         panels += [figure.add_subplot(grid[2 * row + below, column]) for below in (0, 1)]
-        _picture(panels[-2], each, each.frame.values, "data", colours)
-        _picture(panels[-1], each, each.model, "model", colours)
+        _picture(panels[-2], series, each, each.frame.values, "data", colours)
+        _picture(panels[-1], series, each, each.model, "model", colours)
     figure.colorbar(colours, ax=panels, label=series.label, shrink=min(1 / rows, 0.8))
 
 
-def _picture(axes: Any, compared: Compared, values: Array, name: str, colours: ScalarMappable) -> None:
+def _picture(axes: Any, series: Series, compared: Compared, values: Array, name: str, colours: ScalarMappable) -> None:
     """Values with three coordinates are averaged along the last."""
     (first, x), (second, y), *beyond = compared.frame.places.items()
     (across, column), (up, row) = (np.unique(own, return_inverse=True) for own in (x, y))
@@ -149,8 +207,8 @@ def _picture(axes: Any, compared: Compared, values: Array, name: str, colours: S
     else:
         axes.scatter(x, y, min(4000 / len(values), 25) + 1, values, linewidths=0, **looks)
     is_squarish = np.ptp(x) < 4 * np.ptp(y) < 16 * np.ptp(x)
-    axes.set(xlabel=f"${first}$", ylabel=f"${second}$", aspect="equal" if is_squarish else "auto")
-    axes.set_title(f"{name}, t = {compared.frame.t:g}", fontsize=9)
+    axes.set(xlabel=series.axis(first), ylabel=series.axis(second), aspect="equal" if is_squarish else "auto")
+    axes.set_title(f"{name}, {series.time_of(compared)}", fontsize=9)
     axes.locator_params(nbins=3)
     axes.tick_params(labelsize=8)
 
@@ -159,7 +217,7 @@ def residuals(series: Series) -> style.Figure:
     if len(series.axes) > 1:
         return _residual_pictures(series)
     figure = style.figure(10, 3)
-    axes = figure.add_subplot(ylabel="data − model", xlabel=f"${(*series.axes, 't')[0]}$")
+    axes = figure.add_subplot(ylabel="data − model", xlabel=series.axis((*series.axes, "t")[0]))
     axes.axhline(0, color="grey", linewidth=0.8)
     times = np.concatenate([np.full(len(each.model), each.frame.t) for each in series.frames])
     values = np.concatenate([each.residuals for each in series.frames])
@@ -170,7 +228,7 @@ def residuals(series: Series) -> style.Figure:
     places = np.concatenate([each.frame.places[series.axes[0]] for each in series.frames])
     # The palest end of the map would vanish on white.
     colours = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, 200)))
-    figure.colorbar(axes.scatter(places, values, size, times, cmap=colours, rasterized=True), label="$t$")
+    figure.colorbar(axes.scatter(places, values, size, times, cmap=colours, rasterized=True), label=series.axis("t"))
     return figure
 
 
@@ -178,9 +236,13 @@ def _residual_pictures(series: Series) -> style.Figure:
     rows, columns = series.grid
     figure = style.figure(10, 0.4 + 2.3 * rows)
     shown = series.shown
-    widest = float(np.quantile(np.abs(np.concatenate([each.residuals for each in shown])), 0.999)) or 1.0
-    colours = ScalarMappable(Normalize(-widest, widest), "RdBu_r")
+    colours = _round_zero(np.concatenate([each.residuals for each in shown]))
     for number, each in enumerate(shown, 1):
-        _picture(figure.add_subplot(rows, columns, number), each, each.residuals, "residual", colours)
+        _picture(figure.add_subplot(rows, columns, number), series, each, each.residuals, "residual", colours)
     figure.colorbar(colours, ax=figure.axes, label="data − model", shrink=min(1.6 / rows, 0.8), extend="both")
     return figure
+
+
+def _round_zero(residuals: Array) -> ScalarMappable:
+    widest = float(np.quantile(np.abs(residuals), 0.999)) or 1.0
+    return ScalarMappable(Normalize(-widest, widest), "RdBu_r")

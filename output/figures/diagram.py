@@ -44,10 +44,11 @@ def colour_of(branch: int) -> str:
 def quantities(result: Bifurcations) -> dict[str, str]:
     """The columns of the table that are drawn, with their labels."""
     first = result.states.names[0]
-    shown = {f"{first}_max": f"peak of {style.symbol(first)}"}
+    label = style.label(first, result.parameter.given.case.units)
+    shown = {f"{first}_max": f"peak of {label}"}
     if "W_excess" in result.table:
         return shown | {"W_excess": style.W_EXCESS}
-    return shown | {"spread": f"deviation of {style.symbol(first)} from its mean"}
+    return shown | {"spread": f"deviation from the mean of {label}"}
 
 
 def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
@@ -55,22 +56,13 @@ def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
     rows = math.ceil(len(pictured) / _MOST_IN_A_ROW)
     columns = max(math.ceil(len(pictured) / max(rows, 1)), _FEWEST_IN_A_ROW)
     sides = np.sort(np.ptp(result.states.points, axis=0))[::-1]
-    shape = sides[1] / sides[0] if len(sides) > 1 else 0.7
+    shape = max(sides[1] / sides[0], 1 / style.SLENDEREST) if len(sides) > 1 else 0.7
     heights = 4.8, rows * (0.35 + 0.9 * shape * _WIDTH / columns)
     figure = style.figure(_WIDTH, sum(heights))
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0] if rows else (figure, None)
-    for axes, (column, label) in zip(above.subplots(1, 2), quantities(result).items(), strict=True):
-        for curve in result.branches[::-1]:
-            _draw(axes, result, curve, column)
-        _mark(axes, result, column)
-        scale = "log" if result.parameter.is_logarithmic else "linear"
-        axes.set(xlabel=style.literal(result.key), ylabel=label, xscale=scale)
-        axes.margins(x=0.02)
+    for axes, column in zip(above.subplots(1, 2), quantities(result), strict=True):
+        branches_panel(axes, result, column)
     keys = figure.axes[0]
-    keys.plot([], [], color="0.2", linewidth=2.6, label="stable")
-    keys.plot([], [], color="0.2", linewidth=1, linestyle=(0, (4, 2)), label="unstable")
-    for marker, label in (MARKERS[kind] for kind in MARKERS if kind in result.table["special"]):
-        keys.plot([], [], marker, color="0.2", markerfacecolor="white", label=label)
     above.legend(*keys.get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False)
     if below:
         places = below.subplots(rows, columns, squeeze=False).ravel()
@@ -81,11 +73,31 @@ def diagram(result: Bifurcations, with_pictures: bool = True) -> style.Figure:
     return figure
 
 
+def branches_panel(axes: Any, result: Bifurcations, column: str) -> None:
+    for curve in result.branches[::-1]:
+        _draw(axes, result, curve, column)
+    _mark(axes, result, column)
+    scale = "log" if result.parameter.is_logarithmic else "linear"
+    axes.set(
+        xlabel=style.label(result.key, result.parameter.given.case.units),
+        ylabel=quantities(result)[column],
+        xscale=scale,
+    )
+    axes.margins(x=0.02)
+    style.keep_flat(axes, result.table[column])
+    axes.plot([], [], color="0.2", linewidth=2.6, label="stable")
+    axes.plot([], [], color="0.2", linewidth=1, linestyle=(0, (4, 2)), label="unstable")
+    for marker, label in (MARKERS[kind] for kind in MARKERS if kind in result.table["special"]):
+        axes.plot([], [], marker, color="0.2", markerfacecolor="white", label=label)
+
+
 def _draw(axes: Any, result: Bifurcations, curve: Curve, column: str) -> None:
     table = {name: values[curve.states[0] : curve.states[1] + 1] for name, values in result.table.items()}
     colour = colour_of(curve.branch)
     for x, y, is_stable in stretches(table["length"], table[result.key], table[column], table["unstable"] == 0):
         look = {"linewidth": 2.6, "zorder": 3} if is_stable else {"linewidth": 1, "linestyle": (0, (4, 2))}
+        if not is_stable:  # The dashes of a twin branch would fill this one's gaps.
+            axes.plot(x, y, color="white", linewidth=1.6, solid_capstyle="butt")
         axes.plot(x, y, color=colour, solid_capstyle="butt", **look)
     if curve.symmetry != "homogeneous" and len(result.branches) > 1:
         state = _typical_state(result, *curve.states)

@@ -2,6 +2,7 @@
 
 import io
 import math
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -34,7 +35,8 @@ class Raster:
         self.across = int((sides * (1 - _ALIKE * np.arange(3))).argmin()) if len(sides) == 3 else None
         self.axes = [axis for axis in range(len(sides)) if axis != self.across]
         self.low, self.sides = low[self.axes], sides[self.axes]
-        counts = np.maximum(np.round(side * self.sides / self.sides.max()), _FEWEST_PIXELS).astype(int)
+        self._shape = np.maximum(self.sides / self.sides.max(), 1 / style.SLENDEREST)
+        counts = np.maximum(np.round(side * self._shape), _FEWEST_PIXELS).astype(int)
         places = [
             low[axis] + (np.arange(count) + 0.5) / count * sides[axis]
             for axis, count in zip(self.axes, counts, strict=True)
@@ -49,6 +51,18 @@ class Raster:
             self.planes[self.peak_plane] = peak
             places.insert(self.across, self.planes)
         self._lattice = LatticeSampler(places)
+
+    def geometry(self, fields: Fields) -> dict[str, Any]:
+        """What a page's script needs to draw its pixels."""
+        names = [fields.axes[axis] for axis in self.axes]
+        sides = zip(names, self.low.tolist(), self.sides.tolist(), strict=True)
+        return {
+            "axes": [
+                {"name": name, "unit": fields.units.of(name), "low": low, "high": low + side}
+                for name, low, side in sides
+            ],
+            "isStretched": bool(self.sides.max() > style.SLENDEREST * self.sides.min()),
+        }
 
     def stacker(self, fields: Fields) -> Operator:
         """From values at the points to (plane, row from the top, column), with NaN outside. A line has one row."""
@@ -68,15 +82,19 @@ class Raster:
 
     def mesh_picture(self, fields: Fields, degree: int) -> str:
         """A data URL of the edges of a flat mesh, on a clear ground."""
-        size = np.maximum(_SIDE_OF_A_MESH * self.sides / self.sides.max(), _FEWEST_PIXELS).astype(int)
+        size = (_SIDE_OF_A_MESH * self._shape).astype(int)
         image = Image.new("P", (int(size[0]), int(size[1])))
-        image.putpalette([0, 0, 0, 255, 255, 255])
+        image.putpalette([0, 0, 0, 255, 255, 255, 40, 40, 40])
         pixels = ((fields.points - self.low) / self.sides * [1, -1] + [0, 1]) * (size - 1)
         pen = ImageDraw.Draw(image)
-        for edge in pixels[edges_of_the_elements(fields.cells, degree)].reshape(-1, 4).tolist():
-            pen.line(edge, 1, 1 + (len(fields.cells) < 20 * _SIDE_OF_A_MESH))
+        edges = pixels[edges_of_the_elements(fields.cells, degree)].reshape(-1, 4)
+        width = 1 + (len(fields.cells) < 20 * _SIDE_OF_A_MESH)
+        # A white line with a dark shadow shows on any colour.
+        for colour, shift in ((2, width), (1, 0)):
+            for edge in (edges + shift).tolist():
+                pen.line(edge, colour, width)
         buffer = io.BytesIO()
-        image.save(buffer, "png", transparency=0, bits=1)
+        image.save(buffer, "png", transparency=0, bits=2)
         return style.png_url(buffer.getvalue())
 
 

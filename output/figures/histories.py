@@ -9,6 +9,7 @@ from matplotlib.figure import FigureBase
 
 from ...base.types import Array
 from ...compare.runs.record import History
+from ...model.cases.units import Units, with_unit
 from . import style
 
 _MOST_COLUMNS = 4
@@ -18,14 +19,14 @@ _WIDE = 30
 
 
 def height_of_a_history(history: History) -> float:
-    return _INCHES_OF_A_ROW * _grid(len(_panels(history)))[0]
+    return _INCHES_OF_A_ROW * _grid(len(_panels(history, Units(), 1)))[0]
 
 
-def history_panels(figure: FigureBase, history: History) -> None:
-    panels = _panels(history)
+def history_panels(figure: FigureBase, history: History, units: Units, dimension: int) -> None:
+    panels = _panels(history, units, dimension)
     grid = figure.add_gridspec(*_grid(len(panels)))
     for number, draw in enumerate(panels):
-        axes = figure.add_subplot(grid[number], xlabel="$t$")
+        axes = figure.add_subplot(grid[number], xlabel=style.label("t", units))
         axes.ticklabel_format(axis="x", scilimits=(-2, 4))
         draw(axes, history.t)
 
@@ -35,26 +36,28 @@ def _grid(count: int) -> tuple[int, int]:
     return rows, -(-count // rows)
 
 
-def _panels(history: History) -> list[Callable[[Any, Array], None]]:
+def _panels(history: History, units: Units, dimension: int) -> list[Callable[[Any, Array], None]]:
     name, values = history.leading_integral()
-    first = style.symbol(next(iter(history.values)))
-    label = {"W_excess": style.W_EXCESS, "mass": f"total of {first}", "spread": f"deviation of {first}"}[name]
+    first = next(iter(history.values))
+    total = with_unit(f"total of {style.symbol(first)}", style.literal(units.of_a_total(first, dimension)))
+    label = {"W_excess": style.W_EXCESS, "mass": total, "spread": f"deviation of {style.label(first, units)}"}[name]
     panels = [partial(_curve, values, label)]
     known = [
         (number, name, own)
         for number, (name, own) in enumerate(history.values.items())
         if np.isfinite(own["max"]).any()
     ]
-    panels += [partial(_extremes, *each) for each in known]
+    panels += [partial(_extremes, *each, units) for each in known]
     if (history.aggregates > 1).any():
         panels.append(partial(_count, history.aggregates))
-    return [*panels, *(partial(_curve, values, name) for name, values in history.measures.items())]
+    return [*panels, *(partial(_curve, values, style.label(name, units)) for name, values in history.measures.items())]
 
 
 def _curve(values: Array, label: str, axes: Any, t: Array) -> None:
     known = np.isfinite(values)
     axes.plot(t[known], values[known], color="black")
     axes.set_ylabel(label)
+    style.keep_flat(axes, values)
 
 
 def _count(aggregates: Array, axes: Any, t: Array) -> None:
@@ -63,7 +66,7 @@ def _count(aggregates: Array, axes: Any, t: Array) -> None:
     axes.locator_params(axis="y", integer=True)
 
 
-def _extremes(number: int, name: str, own: dict[str, Array], axes: Any, t: Array) -> None:
+def _extremes(number: int, name: str, own: dict[str, Array], units: Units, axes: Any, t: Array) -> None:
     known = np.isfinite(own["max"])
     t = t[known]
     lows = own["min"][known]
@@ -74,5 +77,6 @@ def _extremes(number: int, name: str, own: dict[str, Array], axes: Any, t: Array
         axes.fill_between(t, np.minimum(lows, 0), color=style.NEGATIVE, linewidth=0, label="negative")
     if highs.max() > _WIDE * highs.min() > 0 and lows.min() >= 0:
         axes.set(yscale="log", ylim=(highs.min() / _WIDE, 3 * highs.max()))
-    axes.set_ylabel(style.symbol(name))
+    axes.set_ylabel(style.label(name, units))
+    style.keep_flat(axes, np.append(lows, highs))
     axes.legend(frameon=False)

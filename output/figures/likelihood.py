@@ -18,7 +18,9 @@ def profiles(fit: Fit) -> style.Figure:
     columns = -(-len(fit.profiles) // rows)
     figure = style.figure(max(3.4 * columns, 5), 2.8 * rows)
     for number, (key, profile) in enumerate(fit.profiles.items(), 1):
-        axes = figure.add_subplot(rows, columns, number, xlabel=style.literal(key), ylabel="rise of −2 ln L")
+        axes = figure.add_subplot(
+            rows, columns, number, xlabel=style.label(key, fit.case.units), ylabel="rise of −2 ln L"
+        )
         values, first = np.unique(profile.values, return_index=True)
         rises = profile.rises[first]
         fitted = fit.parameters[key]

@@ -1,5 +1,6 @@
 """The range of values that a picture of a field spans."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from . import style
 
 # On a linear scale, a peak of this many times the mean would be only a dot.
 _SPIKY = 300
+_UNDER_THE_PEAK = 1e-5
+_UNDER_THE_MEAN = 1e-2
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Scale:
     low: float
     high: float
     is_logarithmic: bool = False
+    is_flat: bool = False
+    """Whether it only surrounds one value."""
 
     def shares(self, values: Array) -> Array:
         if self.is_logarithmic:
@@ -34,16 +39,30 @@ def is_a_density(fields: Fields, name: str) -> bool:
 def linear_scale(fields: Fields, name: str) -> Scale:
     """A density is shown from zero, unless it is nearly even."""
     low, high = float(fields.values[name].min()), float(fields.values[name].max())
+    if style.is_flat(low, high):
+        return Scale(*style.round_a_flat_value(high), is_flat=True)
     return Scale(0.0 if is_a_density(fields, name) and low < style.FAINT * high else low, high)
 
 
 def own_scale(fields: Fields, name: str) -> Scale:
     values = fields.values[name]
-    volumes = Mesh(fields.points, fields.cells).cell_volumes
-    mean = float(volumes @ values[fields.cells].mean(axis=1) / volumes.sum())
-    if values.min() < 0 or not values.max() > _SPIKY * mean > 0 or fields.points.shape[1] == 1:
+    is_an_interval = fields.axes == "x"
+    if values.min() < 0 or not values.max() > _SPIKY * mean_of(fields, name) > 0 or is_an_interval:
         return linear_scale(fields, name)
-    return Scale(max(float(values.min()), min(1e-4 * float(values.max()), 1e-2 * mean)), float(values.max()), True)
+    return logarithmic_scale(fields, name)
+
+
+def mean_of(fields: Fields, name: str) -> float:
+    volumes = Mesh(fields.points, fields.cells).cell_volumes
+    volumes = volumes * fields.points[fields.cells].mean(axis=1)[:, 0] if fields.axes == "r" else volumes
+    return float(volumes @ fields.values[name][fields.cells].mean(axis=1) / volumes.sum())
+
+
+def logarithmic_scale(fields: Fields, name: str) -> Scale:
+    """It reaches well under the mean, since the peak of a collapse is too narrow to be seen."""
+    values = fields.values[name]
+    lowest = min(_UNDER_THE_PEAK * float(values.max()), _UNDER_THE_MEAN * mean_of(fields, name))
+    return Scale(max(float(values.min()), lowest), float(values.max()), True)
 
 
 def shared_scales(series: Iterable[Fields]) -> dict[str, Scale | None]:
@@ -53,5 +72,13 @@ def shared_scales(series: Iterable[Fields]) -> dict[str, Scale | None]:
     for name, last in frames[-1].items():
         whole = Scale(min(frame[name].low for frame in frames), max(frame[name].high for frame in frames))
         least = min(frame[name].high or np.inf for frame in frames) if last.low == 0 else last.high - last.low
+        if flat := [frame[name] for frame in frames if frame[name].is_flat]:
+            uneven = [frame[name] for frame in frames if not frame[name].is_flat]
+            ends = [
+                *((each.low + each.high) / 2 for each in flat),
+                *(x for each in uneven for x in (each.low, each.high)),
+            ]
+            whole = last if style.is_flat(min(ends), max(ends)) else Scale(min(ends), max(ends))
+            least = math.inf if last.is_flat else least
         found[name] = whole if whole.high - whole.low < style.WIDEST_SHARED * least else None
     return found

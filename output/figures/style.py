@@ -3,12 +3,17 @@
 import base64
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as _Figure
 from matplotlib.ticker import NullLocator
 
+from ...base.types import Array
+from ...base.words import GREEK, without_its_section
+from ...model.cases.units import Units, with_unit
 from ..files.destination import replacing
 
 # From the palette of Okabe and Ito, which readers with any colour vision can tell apart.
@@ -25,6 +30,10 @@ ORDER_PARAMETER = r"$A = \rho_\max - \rho_\min$"
 FAINT = 0.7
 # Frames share one scale, unless their ranges differ by more than this factor: most of a collapse would be blank.
 WIDEST_SHARED = 30
+# Values that differ by under this share of their size are drawn as one.
+_FLAT = 3e-7
+# A domain that is more than this many times as long as it is wide is drawn stretched.
+SLENDEREST = 5
 
 
 class Figure(_Figure):
@@ -48,8 +57,31 @@ def line_colour(field: int) -> str:
 
 
 def symbol(name: str) -> str:
-    """A field's name as a label."""
-    return r"$\rho$" if name == "rho" else f"${name}$" if len(name) == 1 and name.isascii() and name != "_" else name
+    """The name of a field or a parameter as a label. A letter may have a number as its index, as in chi0."""
+    letter, index = name.rstrip("0123456789"), name[len(name.rstrip("0123456789")) :]
+    if letter in GREEK or (len(letter) == 1 and letter.isascii() and letter.isalpha()):
+        return "$" + "\\" * (letter in GREEK) + letter + f"_{{{index}}}" * bool(index) + "$"
+    return literal(name)
+
+
+def label(name: str, units: Units) -> str:
+    """For an axis that shows a field, a coordinate or a key such as "parameters.chi"."""
+    return with_unit(symbol(without_its_section(name)), literal(units.of(name)))
+
+
+def keep_flat(axes: Any, values: Array) -> None:
+    """An axis would magnify round-off to its full height."""
+    if (known := values[np.isfinite(values)]).size and is_flat(known.min(), known.max()) and known.any():
+        axes.set_ylim(*round_a_flat_value(float(known.mean())))
+
+
+def is_flat(low: float, high: float) -> bool:
+    return high - low <= _FLAT * max(abs(low), abs(high))
+
+
+def round_a_flat_value(value: float) -> tuple[float, float]:
+    margin = 0.1 * abs(value)
+    return (value - margin, value + margin) if value else (0.0, 1.0)
 
 
 def literal(text: object) -> str:

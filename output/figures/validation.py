@@ -91,7 +91,13 @@ def densities(evidence: Evidence) -> style.Figure:
     density_panel(figure, 131, ours, f"FEM, {where}", top)
     density_panel(figure, 132, theirs, f"paper's scheme, P = {modes.P}, M = {modes.M}", top)
     field_panel(
-        figure, 133, ours, difference, "paper's scheme − FEM", r"$\Delta\rho$", "RdBu_r", Normalize(-largest, largest)
+        figure.add_subplot(133),
+        ours,
+        difference,
+        "paper's scheme − FEM",
+        r"$\Delta\rho$",
+        "RdBu_r",
+        Normalize(-largest, largest),
     )
     return figure
 

@@ -4,6 +4,7 @@ import json
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from ...base import InputError
 from .destination import writing
 
 SWEEP_STORE, SWEEP_FILES = "sweep.sqlite", ("sweep.csv", "sweep.png")
@@ -25,6 +26,39 @@ _FILES = {
     "sweep": list(SWEEP_FILES),
     "fit": ["fitted.toml", "fit.json", "residuals.csv", "fit.png", "index.html"],
 }
+
+
+_FORMATS = {
+    "fields": (".vtu", *PICTURES),
+    "minimize": (".json", *PICTURES),
+    "threshold": (".json",),
+    "onset": (".json", *PICTURES),
+    "map": (".json", ".csv", *PICTURES),
+}
+_OF_ANY_RESULT = (
+    ".json",
+    ".csv",
+    ".html",
+    ".htm",
+    ".h5",
+    ".gif",
+    ".mp4",
+    ".vtu",
+    ".pvd",
+    ".xdmf",
+    ".jpg",
+    ".jpeg",
+    *PICTURES,
+)
+
+
+def require_a_format(command: str, path: Path) -> None:
+    """A file must not have one format under the name of another, nor a folder the name of a file."""
+    kind = path.suffix.lower()
+    if command in _FORMATS and kind in _OF_ANY_RESULT and kind not in _FORMATS[command]:
+        raise InputError(f"cannot write '{path}': this result is written as {' or '.join(_FORMATS[command])}")
+    if command in _FILES and kind in _OF_ANY_RESULT and files_of(command, path)[0].parent == path and not path.is_dir():
+        raise InputError(f"cannot write '{path}': this result cannot be one such file. Name a folder")
 
 
 def files_of(command: str, path: Path) -> list[Path]:

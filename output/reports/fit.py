@@ -15,8 +15,6 @@ from ..files.destination import write_text
 from ..files.tables import write_csv, write_json
 from .pages import render_page
 
-_MOST_SERIES = 12
-
 
 def write(fit: Fit, path: Path) -> Path:
     """One file, in the format of its extension."""
@@ -29,16 +27,12 @@ def write(fit: Fit, path: Path) -> Path:
             return write_json(path, fit)
         case ".csv":
             return _write_residuals(fit, path)
-    return style.save(main_figure(fit), path)
-
-
-def main_figure(fit: Fit) -> style.Figure:
-    return data.data_and_model(data.series_of(fit.compared)[:_MOST_SERIES])
+    return style.save(data.of_a_fit(fit), path)
 
 
 def _write_page(fit: Fit, path: Path) -> Path:
-    all_series = data.series_of(fit.compared)
-    shown = all_series[:_MOST_SERIES]
+    all_series = data.series_of(fit.compared, fit.case.all_units)
+    shown = all_series[: data.MOST_SERIES]
     figures = {f"data {k}": data.data_and_model([series]) for k, series in enumerate(shown)}
     figures |= {f"residuals {k}": data.residuals(series) for k, series in enumerate(shown)}
     figures |= {"profiles": likelihood.profiles(fit)} if fit.profiles else {}

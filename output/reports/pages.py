@@ -1,5 +1,6 @@
 """Self-contained HTML pages."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from ...model import Case
 from ...model.cases.case_file import case_as_toml
 from ..figures import style
 from ..files.destination import versions, write_text
+
+_WITH_AN_EXPONENT = re.compile(r"\d[\d.]*e[-+−]\d+")
 
 
 def figure_text(value: Any, digits: int = 6) -> str:
@@ -28,9 +31,17 @@ def render_page(path: Path, command: str, case: str, figures: Mapping[str, style
     environment.filters["sentence"] = sentence
     pictures = {name: style.data_url(figure) for name, figure in figures.items()}
     template = environment.get_template(f"{command}.html")
-    return write_text(
-        path, template.render(command=command, case=case, versions=versions(), pictures=pictures, **content)
-    )
+    page = template.render(command=command, case=case, versions=versions(), pictures=pictures, **content)
+    return write_text(path, _with_whole_numbers(page))
+
+
+def _with_whole_numbers(page: str) -> str:
+    """A browser would break a line at the sign of an exponent."""
+    head, mark, rest = page.partition("<body>")
+    body, end, script = rest.partition("<h2>To repeat this")
+    parts = re.split(r"(<script>.*?</script>|<[^>]*>)", body, flags=re.DOTALL)
+    parts[::2] = [_WITH_AN_EXPONENT.sub(r'<span class="number">\g<0></span>', text) for text in parts[::2]]
+    return "".join([head, mark, *parts, end, script])
 
 
 def places_of_the_panels(figure: style.Figure) -> list[dict[str, Any]]:

@@ -2,29 +2,30 @@
 
 import base64
 import math
+import shlex
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...base import InputError
 from ...base.types import Array, Progress
-from ...base.words import listed
+from ...base.words import in_greek
 from ...compare import Comparison, Estimate
-from ...compare.fitting.overlay import overlay
 from ...compare.runs.record import History, Row
-from ...model import Case, Fields
+from ...model import Fields
 from ...model.cases.case_file import keys_as_toml
 from ...model.cases.statement import Statement, statement_of
+from ...model.cases.units import Units, with_unit
 from ..figures import fields as draw_fields
 from ..figures import style
 from ..figures.comparison import side_by_side
-from ..figures.data import Series, data_and_model, series_of
+from ..figures.data import data_and_model, of_a_run
 from ..figures.frames import Raster, palette
 from ..figures.histories import height_of_a_history, history_panels
-from ..figures.scales import Scale, linear_scale, own_scale, shared_scales
+from ..figures.scales import Scale, linear_scale, logarithmic_scale, own_scale, shared_scales
 from ..store.stored_run import StoredRun
 from .pages import places_of_the_panels, render_page
 
@@ -33,27 +34,28 @@ _MOST_FRAMES, _MOST_CHARACTERS = 250, 16_000_000
 _PIXELS, _PLANES = {1: 1200, 2: 360, 3: 140}, {1: 1, 2: 1, 3: 15}
 # A value is stored as a level from 1 to this, and 0 is outside the domain.
 _LEVELS = 2047
-# A logarithmic scale reaches down to this share of the peak at most. It is offered if a field spans the second number.
-_FLOOR, _WIDE = 1e-5, 20
+# A logarithmic scale is offered if a field spans this factor.
+_WIDE = 20
 
 
 def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comparison | None = None) -> Path:
-    last = stored.fields()
+    last = stored.fields().as_drawn()
     count = len(stored.times)
     dimension = last.points.shape[1]
     record = stored.record()
     outcome = stored.outcome()
     chosen = np.unique(np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int)).tolist()
     raster = Raster(last, _PIXELS[dimension], _PLANES[dimension])
-    scales = shared_scales(map(stored.fields, chosen))
+    scales = shared_scales(stored.fields(index).as_drawn() for index in chosen)
     frames = _frames(stored, chosen, raster, scales, lambda share: progress(f"writing {path.name}", share))
     history = record.history()
     figures = {"curves": style.figure(10, height_of_a_history(history))}
-    history_panels(figures["curves"], history)
+    whole_dimension = stored.fields().points.shape[1]
+    history_panels(figures["curves"], history, last.units, whole_dimension)
     if len(profiles := stored.profiles) > 1:
         figures["space_time"] = style.figure(10, 6)
-        draw_fields.space_time_panel(figures["space_time"], 111, profiles, stored.columns.fields[0])
-    measured, on_the_data = data_of(stored)
+        draw_fields.space_time_panel(figures["space_time"].add_subplot(), profiles, last)
+    measured, on_the_data = of_a_run(stored)
     if measured:
         figures["data"] = data_and_model(measured)
     if both and both.other:
@@ -61,10 +63,8 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
     data = {
         **frames,
         "cursors": places_of_the_panels(figures["curves"]),
-        "axes": [
-            {"name": "xyz"[axis], "low": low, "high": low + side}
-            for axis, low, side in zip(raster.axes, raster.low, raster.sides, strict=True)
-        ],
+        **raster.geometry(last),
+        "timeUnit": last.units.of("t"),
         "shape": raster.stacker(last)(last.rho).shape,
         "planes": raster.planes.tolist(),
         "across": None if raster.across is None else "xyz"[raster.across],
@@ -77,39 +77,40 @@ def write_run_page(stored: StoredRun, path: Path, progress: Progress, both: Comp
         "stored": stored,
         "both": both,
         "outcome": outcome,
-        "results": _results(record.last, history, outcome),
+        "results": _results(record.last, history, outcome, last.units, whole_dimension),
+        "options": _options(stored, both),
+        "lacks_its_start": bool(stored.origin) and not (stored.origin["options"] or stored.keys.get("data")),
+        "is_negative": any(frame["panels"][0]["low"] < frame["panels"][0]["scale"][0] for frame in frames["frames"]),
         "notes": [*outcome.get("notes", stored.notes), *on_the_data],
         "data": data,
         "peak_plane": raster.peak_plane,
         "begins_logarithmic": any(own_scale(last, name).is_logarithmic for name in last.values),
         "may_be_logarithmic": any(panel["floor"] for frame in frames["frames"] for panel in frame["panels"]),
-        "panels": [_legend(number, name, "model.pressure" in stored.keys) for number, name in enumerate(scales)],
+        "panels": [
+            _legend(number, name, "model.pressure" in stored.keys, last.units) for number, name in enumerate(scales)
+        ],
         "statement": _statement(stored),
     }
     return render_page(path, "run", keys_as_toml(stored.keys), figures, **content)
 
 
-def data_of(stored: StoredRun) -> tuple[list[Series], list[str]]:
-    """Those of its case beside its snapshots, and notes on any that cannot be drawn."""
-    if not stored.keys.get("data"):
-        return [], []
-    try:
-        compared, left_out = overlay(stored.problem(), stored.times, stored.fields, stored.history)
-    except InputError as error:
-        return [], [f"the data are not drawn: {error}"]
-    causes = "they set keys or a start of their own, have no snapshot at their time, or hold a gradient or a total"
-    return series_of(compared), [f"some data of {listed(left_out)} are not drawn, as {causes}"] if left_out else []
-
-
 def _statement(stored: StoredRun) -> Statement:
-    has_its_own_law = stored.keys.get("model.pressure") == "custom"
-    return statement_of(Case().updated(stored.keys | ({"model.pressure": lambda rho: rho} if has_its_own_law else {})))
+    statement = statement_of(stored.case)
+    return replace(statement, start=[f"from {stored.origin['source']}"]) if stored.origin else statement
 
 
-def _legend(number: int, name: str, is_of_a_model: bool) -> dict[str, str]:
-    if is_of_a_model:
-        return {"id": name, "title": ("Density ρ", "Attractant c")[number]}
-    return {"id": f"field-{name}", "title": name}
+def _options(stored: StoredRun, both: Comparison | None) -> str:
+    """Those of the command that repeats the run."""
+    outcome = stored.outcome()
+    words = ["--method", "both"] if both else ["--method", "spectral"] * (stored.method == "spectral")
+    words += stored.origin.get("options", [])
+    words += ["--tolerance", f"{outcome['tolerance']:g}"] if outcome.get("tolerance") else []
+    return shlex.join(words)
+
+
+def _legend(number: int, name: str, is_of_a_model: bool, units: Units) -> dict[str, str]:
+    title = ("Density ρ", "Attractant c")[number] if is_of_a_model else in_greek(name)
+    return {"id": name if is_of_a_model else f"field-{name}", "title": with_unit(title, units.of(name))}
 
 
 def _frames(
@@ -126,7 +127,7 @@ def _frames(
     degree = stored.degree
     solved_on = stored.mesh()[0]
     has_a_mesh = solved_on is not None and solved_on.dimension == 2
-    for done, fields in enumerate(map(stored.fields, chosen)):
+    for done, fields in enumerate(stored.fields(index).as_drawn() for index in chosen):
         progress(done / len(chosen))
         if has_a_mesh and not (previous and fields.has_the_mesh_of(previous)):
             mesh = raster.mesh_picture(fields, degree)
@@ -146,7 +147,7 @@ def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster) -> d
     values = fields.values[name]
     shown = shared or linear_scale(fields, name)
     low, high = float(values.min()), float(values.max())
-    floor = max(low, _FLOOR * high) if low >= 0 and high > _WIDE * low else 0.0
+    floor = logarithmic_scale(fields, name).low if low >= 0 and high > _WIDE * low else 0.0
     stored = Scale(floor, high, True) if floor else Scale(low, high)
     image = raster.stacker(fields)(values)
     levels = np.nan_to_num(1 + np.round(stored.shares(image).clip(0, 1) * (_LEVELS - 1)))
@@ -159,7 +160,7 @@ def _packed(levels: Array) -> str:
     return base64.b64encode(zlib.compress(steps.view(np.uint8).reshape(-1, 2).T.tobytes())).decode()
 
 
-def _results(last: Row, history: History, outcome: dict[str, Any]) -> dict[str, str]:
+def _results(last: Row, history: History, outcome: dict[str, Any], units: Units, dimension: int) -> dict[str, str]:
     """From the outcome, or else from the last step."""
     errors = outcome.get("errors") or {}
     estimates = {"W_excess": {"value": outcome.get("W_excess") or last.W_excess, "error": errors.get("W_excess")}}
@@ -169,9 +170,16 @@ def _results(last: Row, history: History, outcome: dict[str, Any]) -> dict[str, 
     for name, own in history.values.items():
         for kind in ("min", "max", "total"):
             known = stored.get(name, {}).get(kind, {})
-            estimates[f"{kind} of {name}"] = known if known.get("value") is not None else {"value": own[kind][-1]}
+            title = with_unit(
+                f"{kind} of {name}", units.of_a_total(name, dimension) if kind == "total" else units.of(name)
+            )
+            estimates[title] = known if known.get("value") is not None else {"value": own[kind][-1]}
     for name, values in history.measures.items():
-        estimates[name] = outcome.get("measures", {}).get(name, {"value": values[-1]})
+        estimates[units.label(name)] = outcome.get("measures", {}).get(name, {"value": values[-1]})
+    if oscillation := outcome.get("oscillation"):
+        first = next(iter(history.values))
+        estimates[with_unit("period", units.of("t"))] = oscillation["period"]
+        estimates[f"amplitude of {units.label(first)}"] = oscillation["amplitude"]
     for name, own in (outcome.get("distance_from_exact") or {}).items():
         estimates[f"{name} from the exact solution, relative, in L²"] = {"value": own["L2"]}
         estimates[f"{name} from the exact solution, relative, at most"] = {"value": own["max"]}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,11 @@ def load_start(
         except ValueError as error:
             raise InputError(f"the starting state is no array of numbers ({error})") from None
         return start_from_measurement(values, as_problem(case), as_measured)
-    path = Path(path)
+    options = ["--from", str(path), *["--state", str(state)] * (state is not None), *["--as-measured"] * as_measured]
+    return replace(_from_a_file(Path(path), case, state, as_measured), source=str(path), options=tuple(options))
+
+
+def _from_a_file(path: Path, case: Case | Problem | None, state: int | None, as_measured: bool) -> Start:
     require_file(path, "starting state")
     if is_run_file(path) and is_a_diagram(path):
         return _from_a_diagram(stored_state(path, state), case and as_problem(case))

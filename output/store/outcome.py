@@ -7,10 +7,12 @@ from typing import Any
 
 from ...compare import Estimate, Run
 from ...compare.result import plain
+from ...compare.runs.oscillation import Oscillation
 from ...compare.runs.parting import Average
 from ...compare.runs.result import Errors
 
-_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures", "averages", "distance_from_exact")
+_KEPT = ("W_excess", "rho_max", "A", "mass", "errors", "notes", "values", "measures", "averages")
+_KEPT += ("distance_from_exact", "oscillation", "tolerance")
 
 
 def outcome_of(run: Run, failure: str | None) -> dict[str, Any]:
@@ -29,9 +31,12 @@ def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
     errors = Errors(**{name: number(error) for name, error in outcome["errors"].items()})
     values = outcome.get("values") or {"rho": {"max": {"error": errors.rho_max}}}
     averages = outcome.get("averages") or {}
+    cycle = outcome.get("oscillation")
     return replace(
         run,
         errors=errors,
+        oscillation=cycle
+        and Oscillation(**{name: Estimate(own["value"], number(own["error"])) for name, own in cycle.items()}),
         notes=tuple(outcome["notes"]),
         values={name: with_bars(own, values.get(name, {})) for name, own in run.values.items()},
         averages={name: {kind: Average(**each) for kind, each in own.items()} for name, own in averages.items()}

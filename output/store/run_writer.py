@@ -54,6 +54,17 @@ def run_to_file(
         return _with_its_outcome(case, path, stored, method, None, accuracy, progress)
 
 
+def write_a_run(run: Run, path: Path) -> None:
+    """One that is in memory, as if it had been stored while it went."""
+    writer = Writer(path, None, run.problem, run.solver_at(0.0), run.notes, None)
+    try:
+        writer.begin(len(run.times) + 1, None)
+        writer.write_out(run)
+    finally:
+        writer.layout.close()
+    store_outcome(path, outcome_of(run, str(run.blow_up) if run.blow_up else None))
+
+
 def _by_both(
     case: Case | Problem | None, path: Path, stored: StoredRun | None, accuracy: Accuracy, progress: Progress
 ) -> Run:
@@ -177,6 +188,7 @@ def _case_to_resume(stored: StoredRun, given: Case | Problem | None, method: str
     problem = stored.problem() if given is None else as_problem(given)
     keys = flatten(json.loads(json.dumps(problem.case.as_dict())))
     free = {"time.end", "time.snapshots", "time.settle", "domain.mesh"}
+    free |= {key for key in (*keys, *stored.keys) if key.startswith("units.")}
     changed = [
         key for key in sorted((keys.keys() | stored.keys.keys()) - free) if keys.get(key) != stored.keys.get(key)
     ]

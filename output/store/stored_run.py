@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from ...base.files import require_file
 from ...base.types import Array
 from ...compare import Problem
 from ...compare.result import Result
+from ...compare.runs.gridded import on_a_grid
 from ...compare.runs.profiles import Profile
 from ...compare.runs.record import Columns, History, Record
 from ...compare.schemes.choice import SCHEMES, solver_of
@@ -23,6 +25,7 @@ from ...model import Case, Fields, Start
 from ...model.cases.case_file import flatten, keys_as_toml
 from ...model.cases.keys import canonical_key
 from ...model.cases.meanings import as_it_was_read
+from ...model.cases.units import Units
 from ...model.formulas.formula import as_first_released
 from ...model.formulas.names import COORDINATES, OF_THE_DOMAIN, OF_THE_MODEL
 from ...model.pair.kinetics import FIELDS
@@ -120,25 +123,45 @@ class StoredRun(Result):
             values = {name: file[dataset_of(name)][own] for name in self.columns.fields}
             grid = file["display/points"][points], file["display/cells"][cells]
             pressure, flux = file["snapshots/pressure"][own], file["snapshots/flux"][own]
-            return Fields(self.times[index], *grid, *first_two([*values.values()]), pressure, flux, values)
+            return Fields(
+                self.times[index], *grid, *first_two([*values.values()]), pressure, flux, values, *self._looks
+            )
+
+    @cached_property
+    def _looks(self) -> tuple[Units, bool]:
+        """The units of its fields, and whether they are radial."""
+        has_units = any(key.startswith("units.") for key in self.keys)
+        return self.case.all_units if has_units else Units(), self.keys.get("domain.symmetry") == "radial"
+
+    @cached_property
+    def case(self) -> Case:
+        """As it reads. A pressure law that was given in Python is not stored, and has a stand-in here."""
+        has_its_own_law = self.keys.get("model.pressure") == "custom"
+        return Case().updated(self.keys | ({"model.pressure": lambda rho: rho} if has_its_own_law else {}))
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """The "source" of a start that the case's formulas do not give, and the "options" that load it."""
+        with _reading(self.path, self.group) as file:
+            unknown = {"source": "outside the case", "options": []} if file.attrs.get("start_was_given") else {}
+            return json.loads(file.attrs["origin"]) if "origin" in file.attrs else unknown
 
     @property
     def profiles(self) -> list[Profile]:
-        """On an interval, the first field in time: at the steps, or at the snapshots where those were not stored."""
-        if not self.times or (points := self.fields().points).shape[1] > 1:
+        """On an interval or a radius, the first field in time: at the steps, or else at the snapshots."""
+        if not self.times or (points := self.fields().as_drawn().points).shape[1] > 1:
             return []
         with _reading(self.path, self.group) as file:
             steps = from_rows(file["profiles"][:], np.array([points.min(), points.max()])) if "profiles" in file else []
         later = (index for index, t in enumerate(self.times) if not steps or t > steps[-1].t * (1 + 1e-6))
-        return [*steps, *(Profile(each.t, each.points[:, 0], each.rho) for each in map(self.fields, later))]
+        states = (self.fields(index).as_drawn() for index in later)
+        return [*steps, *(Profile(each.t, each.points[:, 0], each.rho) for each in states)]
 
     def to_xarray(self, points: int | Sequence[int] | None = None) -> "xarray.Dataset":
         """Every field at every snapshot, on a regular grid over the domain's bounding box. It is NaN outside.
 
         `points` is the number along the longest side, or a number for each axis. It needs the extra "xarray".
         """
-        from .gridded import on_a_grid
-
         attributes = {"method": self.method, "status": self.status, "case": keys_as_toml(self.keys)}
         return on_a_grid(self.fields, self.times, points).assign_attrs(attributes)
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,13 @@ def _datasets(fields: Fields) -> dict[str, Array]:
     return {dataset_of(name): values for name, values in named.items()}
 
 
+def _origin_of(problem: Problem) -> dict[str, Any]:
+    """Where the start has come from, unless the case's formulas give it."""
+    if start := problem.outside_start:
+        return {"source": start.source or "Python", "options": start.options}
+    return {"source": Path(problem.case.data[0].file).name, "options": []} if problem.given_start else {}
+
+
 class Writer:
     def __init__(
         self,
@@ -62,9 +70,9 @@ class Writer:
         display = {"display/points": fields.points, "display/cells": fields.cells.astype(np.int32)}
         fixed = mesh_datasets(mesh) | ({} if solver.adapts else display)
         fixed["outcome"] = blank_outcome(len(columns.names))
-        self._ends = np.array([fields.points.min(), fields.points.max()])
+        self._ends = np.array([0.0 if problem.region.revolved else fields.points.min(), fields.points.max()])
         self._earlier = stored.profiles if stored else []
-        if fields.points.shape[1] == 1:
+        if problem.dimension == 1:
             fixed["profiles"] = as_rows(self._earlier, self._ends)
         attributes = mesh_attributes(mesh) | {
             "method": scheme.method,
@@ -81,6 +89,7 @@ class Writer:
             "coarseness": problem.coarseness,
             "mesh_was_given": problem.given_mesh is not None,
             "start_was_given": problem.outside_start is not None,
+            "origin": json.dumps(stored.origin if stored else _origin_of(problem)),
         }
         rows = {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(columns.names),)}
         if solver.adapts:  # snapshots follow one another in each dataset, and a checkpoint begins with its length
@@ -134,6 +143,14 @@ class Writer:
             raise
         self._finish(run)
         return run
+
+    def write_out(self, run: Run) -> None:
+        """A run that has ended. This writer's solver is one at its start."""
+        for t in run.times[:-1]:
+            self.reached(run.solver_at(t))
+        self._solver = run.solver
+        self._pending = [rows] if len(rows := run.record.rows()[1:]) else []
+        self._finish(run)
 
     def stepped(self, solver: Solver, rows: Array) -> None:
         self._pending.append(rows)

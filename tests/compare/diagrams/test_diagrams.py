@@ -200,7 +200,7 @@ return [before, seen()];
 def test_the_page_shows_the_state_under_the_pointer(logistic, tmp_path, in_a_browser):
     before, after = in_a_browser(output.save(logistic.by_fem, tmp_path / "a.html")[0], POINT_AT_IT)
     assert "on branch 1" in before[0]
-    assert "on branch 0 at model.chi0 = 3" in after[0]
+    assert "on branch 0 at χ0 = 3" in after[0]
     assert before[1] != after[1]
 
 

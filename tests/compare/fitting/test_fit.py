@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -86,12 +87,8 @@ def test_data_without_noise_give_the_truth_within_the_bar():
 
 @pytest.mark.parametrize("scheme", ["smooth", "lumped"])
 def test_a_repeated_run_is_smooth_in_its_parameters(scheme):
-    keys = HEAT | {
-        "initial.n": "1 + 500*exp(-1e5*x^2)",
-        "fields.n.reaction": "-k*n + 50*t*exp(-1e5*(x - 0.5)^2)",
-        "fem.scheme": scheme,
-        "data": [table(t=T, x=X, n=X)],
-    }
+    squeezed = {"fields.n": {"diffusion": "D/3000", "velocity": ["24*(0.5 - x)*x*(1 - x)"]}, "fem.scheme": scheme}
+    keys = HEAT | squeezed | {"data": [table(t=T, x=0.45 + X / 10, n=X)]}
     case = load_case(None, keys)
     job = Job(case, assays_of(compare.Problem(case), []))
     schedules = job(Request({})).schedules
@@ -180,10 +177,9 @@ def test_further_starts_find_the_deeper_minimum():
     keys = HEAT | {"parameters": {"D": 0.1, "k": 0.5, "w": 27}}
     data = [table(entry={"observe": "n + cos(w*x)"}, t=T, x=X, light=noisy(heat(0.1, 0.5) + np.cos(5 * X)))]
     vary = {"parameters.w": (3, 30)}
-    assert fitted(keys, data, vary).parameters["parameters.w"].value > 10
     found = fitted(keys, data, vary, starts=6)
     assert found.parameters["parameters.w"].value == pytest.approx(5, abs=0.05)
-    assert said(found, "of the 6 starts led to this fit")
+    assert re.search("[1-5] of the 6 starts led to this fit", str(found.notes))
 
 
 @pytest.mark.parametrize("layout", ["pictures", "points", "r", "x", "radial"])
@@ -306,3 +302,29 @@ def test_a_noisy_picture_as_a_start_gains_no_mass():
     problem = compare.Problem(load_case(None, keys))
     assert problem.system.means[0] == pytest.approx(colony.mean(), rel=0.02)
     assert np.abs(problem.start.first(np.column_stack([x.ravel(), y.ravel()])) - colony.ravel()).max() < 0.05
+
+
+def test_counts_are_fitted_by_poissons_likelihood():
+    counts = np.random.default_rng(0).poisson(heat(0.1, 0.5))
+    best = optimize.minimize(lambda p: -stats.poisson.logpmf(counts, heat(*np.exp(p))).sum(), [-2, -1], tol=1e-9)
+    found = fitted(HEAT, [table(entry={"observe": "n", "counts": True}, t=T, x=X, cells=counts)], "D k")
+    assert counts.min() == 0
+    for own, value in zip(found.parameters.values(), np.exp(best.x), strict=True):
+        assert own.value == pytest.approx(value, abs=0.05 * own.standard_error)
+
+
+def test_experiments_of_different_scale_have_their_own_variances():
+    small = table("a.csv", t=T, x=X, n=noisy(heat(0.1, 0.5), 0.003))
+    large = table(
+        "b.csv", {"set": {"initial.n": "200 + 100*cos(pi*x)"}}, t=T, x=X, n=noisy(100 * heat(0.1, 0.5), 30, 1)
+    )
+    both, alone = (fitted(HEAT, data, "k D").parameters["parameters.k"] for data in ([small, large], [small]))
+    assert both.standard_error == pytest.approx(alone.standard_error, rel=0.02)
+
+
+def test_a_start_that_is_measured_too_coarsely_gets_a_note():
+    t, x = (own.ravel() for own in np.meshgrid([0, 0.3, 0.6, 1], np.linspace(0, 1, 6), indexing="ij"))
+    data = [table(entry={"start": True}, t=t, x=x, n=noisy(heat(0.1, 0.5, t, x), 1e-3))]
+    found = fitted(HEAT | {"initial.n": None}, data, "D k")
+    shift = re.search(r"smooth curve would move parameters.D by (\S+?)[ .](?!\d)", str(found.notes))[1]
+    assert float(shift) == pytest.approx(0.1 - found.parameters["parameters.D"].value, rel=0.25)

@@ -61,6 +61,8 @@ def test_a_start_begins_the_clock(read):
     ("text", "entry", "cause"),
     [
         ("x,n\n0,1", {}, "no times"),
+        ("x,1 h,,2 h,\n0.1,1,2,3,4", {}, "column 3 has numbers but no heading"),
+        ("t,x,mean,sd,n\n1,0,1.5,0.1,3", {}, "size of a sample"),
         ("t,x,a,b\n1,0,1,2", {}, "any of a and b"),
         ("t,x,n\n1,0,1\n1,0.5,high\n1,1,2", {}, "row 3 has 'high'"),
         ("t,x,n\n1,0,1\n,1,2", {}, "row 3 has a value, but no t"),

@@ -32,9 +32,12 @@ def on_a_grid(fields_at: Callable[[int], Fields], times: Sequence[float], points
     for index, fields in enumerate(map(fields_at, range(len(times)))):
         values[:, index] = [*map(sampler.on(fields.points, fields.cells), fields.values.values())]
     coordinates = {"t": list(times), **dict(zip("xyz", axes, strict=False))}
-    return xarray.Dataset(
+    dataset = xarray.Dataset(
         {name: ([*coordinates], own) for name, own in zip(last.values, values, strict=True)}, coordinates
     )
+    for name in (*coordinates, *last.values):
+        dataset[name].attrs.update({"units": unit} if (unit := last.units.of(name)) else {})
+    return dataset
 
 
 def _counts(sides: Array, points: int | Sequence[int] | None) -> list[int]:

@@ -1,0 +1,91 @@
+"""Means over the seeds of a sweep, with their standard errors: at the end of the runs, and over time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base.types import Array
+from ..result import Estimate, aligned, plain
+from ..runs.result import Run
+
+SEED = "initial.seed"
+# Beside the snapshots, a course has so many times in equal ratios, for a power law.
+_TIMES = 31
+_DECADES = 3
+_ROWS_IN_WORDS = 12
+
+
+def course_of(run: Run) -> dict[str, Any]:
+    """Its history at times that all the seeds share. A run that has settled stays as it ended."""
+    history, time = run.history, run.case.time
+    spaced = (float(f"{t:.10g}") for t in time.end * np.logspace(-_DECADES, 0, _TIMES)[:-1])
+    times = np.array(sorted({*(float(f"{t:.10g}") for t in time.snapshot_times), *spaced}))
+
+    def between(values: Array) -> Array:
+        is_known = np.isfinite(values)
+        return np.interp(times, history.t[is_known], values[is_known], np.nan) if is_known.any() else np.nan * times
+
+    curves = {"W_excess": history.W_excess, "spread": history.spread, "A": history.rho_max - history.rho_min}
+    for name, own in history.values.items():
+        curves |= {f"values_{name}_{kind}": own[kind] for kind in ("min", "max", "total")}
+    curves |= {f"measures_{name}": own for name, own in history.measures.items()}
+    counts = history.aggregates[np.searchsorted(history.t, times * (1 + 1e-9), "right") - 1]
+    return plain({"t": times, "aggregates": counts} | {name: between(own) for name, own in curves.items()})
+
+
+def _at_the_end(row: Mapping[str, Any]) -> dict[str, Any]:
+    found = {"aggregates": len(row["aggregates"]), "W_excess": row["W_excess"], "A": row["A"]}
+    for name, own in row.get("values", {}).items():
+        found |= {f"values_{name}_{kind}": each["value"] for kind, each in own.items()}
+    return found | {f"measures_{name}": own["value"] for name, own in row.get("measures", {}).items()}
+
+
+def _statistics(samples: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """For each quantity that some sample has."""
+    found = {}
+    for name in (name for name in samples[0] if name != "t"):
+        values = np.array([each.get(name) for each in samples], float)
+        if np.isfinite(values).any():
+            spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan * values[0]
+            found[name] = {"mean": values.mean(axis=0), "standard_error": spread / math.sqrt(len(values))}
+    return plain(found)
+
+
+def means_of(
+    rows: Sequence[Mapping[str, Any]], courses: Sequence[Mapping[str, Any] | None], varied: Sequence[str]
+) -> list[dict[str, Any]]:
+    """One for each combination of the other keys. Points that have failed do not count."""
+    others = [key for key in varied if key != SEED]
+    groups: dict[tuple, list[int]] = {}
+    for number, row in enumerate(rows):
+        if "aggregates" in row:
+            groups.setdefault(tuple(row[key] for key in others), []).append(number)
+    means = []
+    for values, numbers in groups.items():
+        known = [course for course in (courses[number] for number in numbers) if course]
+        means.append(
+            dict(zip(others, values, strict=True))
+            | {"seeds": len(numbers), "end": _statistics([_at_the_end(rows[number]) for number in numbers])}
+            | {"in_time": {"t": known[0]["t"], **_statistics(known)} if len(known) == len(numbers) else None}
+        )
+    return means
+
+
+def in_words(means: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> list[str]:
+    if not means:
+        return []
+    others = [key for key in varied if key != SEED]
+    peak = next((name for name in means[0]["end"] if name.startswith("values_") and name.endswith("_max")), "A")
+    names = [name for name in ("aggregates", peak, "W_excess") if all(name in each["end"] for each in means)]
+
+    def cell(own: Mapping[str, Any]) -> str:
+        mean, error = (math.nan if own[kind] is None else own[kind] for kind in ("mean", "standard_error"))
+        return str(Estimate(mean, error))
+
+    table = [(*others, "seeds", *names)]
+    for each in means[:_ROWS_IN_WORDS]:
+        table.append((*(str(each[key]) for key in (*others, "seeds")), *(cell(each["end"][name]) for name in names)))
+    lines = [*aligned(table), *["…"] * (len(means) > _ROWS_IN_WORDS)]
+    return ["\n  ".join(["At the end, the means over the seeds and their standard errors are:", *lines])]

@@ -1,0 +1,39 @@
+"""Where the homogeneous state is unstable, in the plane of two keys."""
+
+from typing import Any
+
+import numpy as np
+
+from ...compare import StabilityMap
+from . import style
+
+_MARKERS = {"pattern": "o", "oscillation": "^", "uniform change": "s"}
+_UNSTABLE = "#F4C7A8"
+# An axis is logarithmic if its values span this factor.
+_WIDE = 25
+
+
+def map_panel(axes: Any, result: StabilityMap) -> None:
+    pairs = sorted(
+        zip((row[result.across] for row in result.rows), result.onsets, strict=True), key=lambda pair: pair[0]
+    )
+    values = np.array([value for value, _ in pairs])
+    ranges = np.array([(found and found.unstable_range) or (np.nan, np.nan) for _, found in pairs]).T
+    # Between two values nothing is known, so only those that were tested get a solid line.
+    axes.fill_between(values, *ranges, color=_UNSTABLE, alpha=0.5, linewidth=0)
+    axes.vlines(values, *ranges, color=_UNSTABLE, linewidth=3, label="unstable")
+    for number, (kind, marker) in enumerate(_MARKERS.items()):
+        own = [
+            (value, found.threshold.value) for value, found in pairs if found and found.threshold and found.kind == kind
+        ]
+        if own:
+            look = {"color": style.line_colour(number), "markersize": 5, "clip_on": False}
+            axes.plot(*np.transpose(own), marker, label=f"{kind} sets in", **look)
+    if failed := [value for value, found in pairs if found is None]:
+        axes.vlines(failed, *result.ends, color="0.6", linestyle=":", label="not known")
+    units = result.case.units
+    low, high = result.ends
+    axes.set(xscale="log" if values[-1] >= _WIDE * values[0] > 0 else "linear")
+    axes.set(yscale="log" if high >= _WIDE * low > 0 else "linear", ylim=result.ends)
+    axes.set(xlabel=style.label(result.across, units), ylabel=style.label(result.key, units))
+    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9)
