@@ -2,11 +2,22 @@
 
 
 class InputError(ValueError):
-    """A case, file or argument cannot be used. Commands exit with status 2."""
+    """A case, a file or an argument cannot be used. Its message names the cause, and a command exits with status 2.
+
+    Example:
+        >>> try:
+        ...     model.load_case(None, {"model.chi": 1})
+        ... except base.InputError as error:
+        ...     print(error)
+    """
 
 
 class SolveError(RuntimeError):
-    """A computation failed. Commands exit with status 1."""
+    """A computation has failed. Its message names the cause, and a command exits with status 1.
+
+    Example:
+        >>> issubclass(compare.RunFailed, base.SolveError)
+    """
 
 
 BREAKDOWNS = (ArithmeticError, RuntimeError, ValueError)

@@ -31,7 +31,16 @@ codecs.register_error("pks-spelt", _spelt)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 when done, 1 if a check or a solve failed, 2 for bad input and 130 if interrupted."""
+    """Run a command.
+
+    It returns 0 when done, 1 if a check or a solve failed, 2 for bad input and 130 if it was interrupted.
+
+    Args:
+        argv: The words after `pks`. The default is those of this process.
+
+    Example:
+        >>> cli.main(["show", "--set", "model.f0=3"])
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -43,7 +43,16 @@ _OTHERWISE = "`pks run` takes any case, and so do `threshold` and `branch` with 
 
 
 class Problem:
-    """What every study takes in place of a `Case` when the mesh or the initial state comes from Python."""
+    """What every study takes in place of a `Case`, when the mesh or the initial state comes from Python.
+
+    Args:
+        case: The case.
+        mesh: It takes the place of the case's domain.
+        start: It takes the place of the case's initial state.
+
+    Example:
+        >>> compare.run(compare.Problem(case, mesh=meshes.disk(1, 0.5)), errors=False)
+    """
 
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case = case

@@ -22,7 +22,16 @@ _PLAIN_SIZES, _LEAST_PLAIN_ERROR = range(-3, 7), 1e-4
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """`error` is meant to bound the distance from `value` to the true value."""
+    """A number with its error bar. It prints as both, and `float` and formats such as .3f give its value.
+
+    Attributes:
+        value: What was computed.
+        error: It is meant to bound the distance from that to the true value. It is NaN if it is not known.
+
+    Example:
+        >>> peak = run.values["rho"]["max"]
+        >>> print(peak, float(peak), f"{peak:.2f}")
+    """
 
     value: float
     error: float

@@ -60,6 +60,20 @@ def is_solid_of_revolution(mesh: Mesh) -> bool:
 
 @dataclass(frozen=True)
 class Description:
+    """What `describe` finds out about a mesh.
+
+    Attributes:
+        dimension: 1, 2 or 3.
+        points: Their number. Likewise `cells`, `curved_cells` and `obtuse_cells`.
+        volume: Its length, area or volume.
+        worst_quality: That of its worst cell, from 0 for a flat one to 1 for a regular one.
+        disk_radius: The radius, if it is a disk.
+        parts: The named parts of its wall, with their sizes.
+
+    Example:
+        >>> meshes.describe(meshes.disk()).volume
+    """
+
     dimension: int
     points: int
     cells: int
@@ -84,6 +98,14 @@ def qualities(mesh: Mesh) -> Array:
 
 
 def describe(mesh: Mesh) -> Description:
+    """Count the parts of a mesh, and judge its cells.
+
+    Args:
+        mesh: Any mesh.
+
+    Example:
+        >>> meshes.describe(meshes.disk()).worst_quality
+    """
     dimension = mesh.dimension
     lengths = mesh.edge_lengths()
     quality = qualities(mesh)

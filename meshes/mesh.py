@@ -37,6 +37,18 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """Segments, triangles or tetrahedra, which may be curved. The functions of `pks.meshes` make sound ones.
+
+    Attributes:
+        points: The coordinates, of shape (point, dimension).
+        cells: The numbers of the points of each cell, in rising order.
+        volume: Its length, area or volume.
+        notes: What was changed on reading it.
+
+    Example:
+        >>> compare.Problem(case, mesh=meshes.rectangle(2, 1)).volume
+    """
+
     points: Array
     cells: Indices
     """Each row ascends, so that neighbours agree on the direction of every edge and face."""

@@ -19,7 +19,15 @@ _CYLINDER_ORDER = _BALL_ORDER = 4
 
 
 def disk(radius: float = 1.0, size: float = 0.25) -> Mesh:
-    """Rings of triangles about the origin, with a curved rim. `size` is the edge length."""
+    """A mesh of rings of triangles about the origin, with a curved rim.
+
+    Args:
+        radius: That of the disk.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.disk(5, size=0.5)
+    """
     rings = _divisions(radius, size)
     _require_room(6.0 * rings**2)
     flat = _polygon(radius, rings)
@@ -27,7 +35,16 @@ def disk(radius: float = 1.0, size: float = 0.25) -> Mesh:
 
 
 def rectangle(width: float = 1.0, height: float = 1.0, size: float = 0.25) -> Mesh:
-    """[0, width] × [0, height]. The diagonals alternate, so that the mesh has the domain's symmetry."""
+    """A mesh of a rectangle with one corner at the origin. Its diagonals alternate, so it has the domain's symmetry.
+
+    Args:
+        width: Its length along x.
+        height: Its length along y.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.rectangle(2, 1, size=0.1)
+    """
     across, up = (2 * _divisions(length / 2, size) for length in (width, height))
     _require_room(2.0 * across * up)
     x, y = np.meshgrid(np.linspace(0, width, across + 1), np.linspace(0, height, up + 1), indexing="ij")
@@ -40,14 +57,32 @@ def rectangle(width: float = 1.0, height: float = 1.0, size: float = 0.25) -> Me
 
 
 def interval(width: float = 1.0, size: float = 0.125) -> Mesh:
-    """[0, width]."""
+    """A mesh of equal segments.
+
+    Args:
+        width: It runs from x = 0 to this.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.interval(10, size=0.1)
+    """
     count = _divisions(width, size)
     _require_room(count)
     return Mesh(np.linspace(0, width, count + 1)[:, None], np.arange(count)[:, None] + np.arange(2))
 
 
 def box(width: float = 1.0, height: float = 1.0, depth: float = 1.0, size: float = 0.34) -> Mesh:
-    """[0, width] × [0, height] × [0, depth]. Each brick is Kuhn's six tetrahedra, of which none is obtuse."""
+    """A mesh of a box with one corner at the origin. Each brick is Kuhn's six tetrahedra, of which none is obtuse.
+
+    Args:
+        width: Its length along x.
+        height: Its length along y.
+        depth: Its length along z.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.box(2, 1, 1, size=0.5)
+    """
     sides = (width, height, depth)
     counts = [_divisions(side, size) for side in sides]
     _require_room(6.0 * math.prod(counts))
@@ -59,7 +94,16 @@ def box(width: float = 1.0, height: float = 1.0, depth: float = 1.0, size: float
 
 
 def ball(radius: float = 1.0, size: float = 0.34) -> Mesh:
-    """Tetrahedra about the origin, with a curved wall: nested cubes, each blown up to a sphere."""
+    """A mesh of tetrahedra about the origin, with a curved wall. It is made of nested cubes, each blown up to a
+    sphere.
+
+    Args:
+        radius: That of the ball.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.ball(2, size=1)
+    """
     shells = _divisions(0.85 * radius, size)
     _require_room(48.0 * shells**3)
     corners = sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero)
@@ -85,7 +129,16 @@ def ball(radius: float = 1.0, size: float = 0.34) -> Mesh:
 
 
 def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Mesh:
-    """Tetrahedra about the z axis from 0 to `height`, with a curved wall."""
+    """A mesh of tetrahedra about the z axis, with a curved wall.
+
+    Args:
+        radius: That of the cylinder.
+        height: It runs from z = 0 to this.
+        size: The length of an edge.
+
+    Example:
+        >>> meshes.cylinder(1, 2, size=0.5)
+    """
     rings, layers = _divisions(radius, size), _divisions(height, size)
     _require_room(18.0 * rings**2 * layers)
     base = _round_the_rim(_polygon(radius, rings), radius, _CYLINDER_ORDER)

@@ -28,6 +28,17 @@ _OWN_SETTINGS = dict.fromkeys(("time.settle", "fem.dt", "fem.tolerance")) | {"ti
 
 @dataclass(frozen=True, eq=False)
 class Convergence(Result):
+    """The observed orders of a case.
+
+    Attributes:
+        orders: A study for each quantity and refinement, with its `observed` and its `expected` order.
+        W_excess: The best estimate of that.
+        scheme: The one that a run of the case takes.
+
+    Example:
+        >>> [(study.name, study.observed) for study in compare.converge(case).orders]
+    """
+
     orders: list[Study]
     W_excess: Estimate | None
     """At time.end, by the `scheme`, with the errors of space and time. None if the model has no W."""
@@ -53,10 +64,16 @@ def converge(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Convergence:
-    """Refine mesh size, degree, time step and mode count for a case, and observe the order of each field and measure.
+    """Refine the mesh, the degree, the step and the modes, and observe the order of each field and measure.
 
-    `exact_solutions` adds the studies of some built-in ones, unless the case states its own. The runs are shared among
-    `workers` processes, by default one for each core.
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        exact_solutions: Whether to add the studies of some built-in ones, unless the case states its own.
+        workers: The number of local processes. By default there is one for each core.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.save(compare.converge(case), "study")
     """
     problem = as_problem(case)
     with Pool(workers) as pool, one_blas_thread():

@@ -80,10 +80,20 @@ def branch(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> in_f0.Branch | Bifurcations:
-    """Follow steady states by "fem", "pointwise" or "spectral", and refine their special points to `tolerance`.
+    """Follow the steady states, and refine their special points.
 
-    Without `vary` it is the paper's branch in f0. With it, `depth` 1 adds the branches that leave the first one, and 2
-    those that leave them; and both of the other methods are the converged series.
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        method: "fem", "pointwise" or "spectral". With `vary`, both of the last two are the converged series.
+        tolerance: The relative error to which the special points are refined.
+        vary: One key with the ends of its range, which gives `Bifurcations`. Without it the result is the paper's
+            `Branch` in f0.
+        depth: 1 adds the branches that leave the first one, and 2 those that leave them.
+        workers: The number of local processes. By default there is one for each core.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> compare.branch(line, vary={"model.chi0": (1.7, 1.9)}).threshold
     """
     if vary is None:
         return in_f0.branch(case, method, tolerance, progress=progress)

@@ -67,7 +67,18 @@ def _curve(at: float, waves: Waves, highest: float) -> DispersionCurve:
 
 @dataclass(frozen=True, eq=False)
 class Onset(Result):
-    """Where the range holds no change of stability, all that describes one is None."""
+    """The threshold in any key. If the range holds no change of stability, all that describes one is None.
+
+    Attributes:
+        threshold: An estimate of the key's value there.
+        unstable: "above" or "below".
+        kind: "pattern", "oscillation" or "uniform change".
+        mode: The one that grows first, as a formula.
+        dispersion: The growth rate and the frequency of each wave, at the threshold and beside it.
+
+    Example:
+        >>> compare.threshold(line, vary={"model.chi0": (1, 8)}).mode
+    """
 
     key: str
     threshold: Estimate | None

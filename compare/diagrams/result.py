@@ -86,6 +86,21 @@ class States:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcations(Result):
+    """The steady states of a case over the range of one key.
+
+    Attributes:
+        threshold: Where the first branch first changes its stability, or None.
+        special_points: The folds, branch points and Hopf points, each with its `kind` and the estimate `at`.
+        branches: Each has the ranges in which it is `stable`.
+        table: Columns by name, with a row for each state.
+        fields: A method that gives a row as `Fields`.
+        problem: A method that gives the `Problem` of a run from a row.
+
+    Example:
+        >>> diagram = compare.branch(line, vary={"model.chi0": (1.7, 1.9)})
+        >>> [(point.kind, point.at) for point in diagram.special_points]
+    """
+
     method: str
     key: str
     threshold: Estimate | None

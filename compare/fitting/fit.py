@@ -66,7 +66,7 @@ def fit(
     After Ctrl-C it returns the best values so far, with the `ending` "interrupted".
 
     Example:
-        >>> found = compare.fit(load_case("assay.toml"), {"parameters.D": None, "parameters.chi": (0, 10)})
+        >>> found = compare.fit(assay, {"parameters.D": (0.01, 10)})
         >>> found.parameters["parameters.D"].interval
     """
     study = _Study(as_problem(case), vary, starts, progress)

@@ -12,7 +12,15 @@ from .compared import Compared
 
 @dataclass(frozen=True)
 class FittedValue(Estimate):
-    """`error` bounds the numerical error. The other two come from the noise of the data."""
+    """An `Estimate` whose `error` is the numerical one, with what the noise of the data leaves in doubt.
+
+    Attributes:
+        standard_error: It is infinite if the data do not determine the value.
+        interval: Its two ends at 95%. One that the data leave open is None.
+
+    Example:
+        >>> compare.fit(assay, ["parameters.D"]).parameters["parameters.D"].interval
+    """
 
     standard_error: float
     """It is infinite if the data do not determine the value."""
@@ -50,6 +58,21 @@ class LikelihoodProfile:
 
 @dataclass(frozen=True, eq=False)
 class Fit(Result):
+    """What `fit` has found.
+
+    Attributes:
+        parameters: A `FittedValue` for each key.
+        rms: The root mean square of the residuals. `rows` is their number.
+        aic: Akaike's criterion.
+        correlations: Those of each two keys.
+        notes: The warnings.
+        case: The case with the fitted values.
+
+    Example:
+        >>> found = compare.fit(assay, ["parameters.D"])
+        >>> compare.run(found.case)
+    """
+
     parameters: dict[str, FittedValue]
     rms: float
     """The root mean square of the residuals, in the units of the data."""

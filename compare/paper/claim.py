@@ -7,6 +7,18 @@ _SLIP = "slip: "
 
 @dataclass(frozen=True)
 class Claim:
+    """One statement of the paper, or one slip of print.
+
+    Attributes:
+        name: What it is about.
+        paper: What is printed.
+        computed: What pks finds.
+        holds: Whether the two agree. It is None if the claim does not apply to the case.
+
+    Example:
+        >>> [claim.name for claim in paper.claims() if claim.holds is False]
+    """
+
     name: str
     paper: float | str
     computed: float | str

@@ -25,6 +25,15 @@ _GROUPS = (
 
 
 def claims(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> list[Claim]:
+    """Hold each of the paper's statements against what pks computes.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> paper.claims()[0].computed
+    """
     setting = as_setting(case)
     found = []
     with one_blas_thread():

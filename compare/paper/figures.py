@@ -62,7 +62,16 @@ def two_mode_landscape(model: Model, radius: float) -> Landscape:
 
 
 def figure1(case: Case | Problem | Setting | None = None) -> list[Landscape]:
-    """The four panels: κ = 0 below and above its threshold, then the case's κ where two minima coexist, and above."""
+    """The landscapes of W in the paper's first figure.
+
+    Its four panels have κ = 0 below and above its threshold, then the case's κ where two minima coexist, and above.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+
+    Example:
+        >>> len(paper.figure1())
+    """
     setting = as_setting(case)
     model, first = setting.model, setting.threshold
     uncoupled = first / (1 + model.kappa * model.rho0)
@@ -89,6 +98,15 @@ class Figure2:
 
 
 def figure2(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> Figure2:
+    """The minima of W against f0 in the paper's second figure, beside the converged steady states.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.plot(paper.figure2().converged_density)
+    """
     return begin_figure2(as_setting(case))(progress)
 
 
@@ -134,7 +152,17 @@ class Figure3:
 
 
 def figure3(case: Case | Problem | Setting | None = None, progress: Progress = silent) -> Figure3:
-    """Euler's runs and the finite-element ones. A run that breaks down is shown as far as it gets."""
+    """The runs of the paper's third figure, by its own scheme and by finite elements.
+
+    A run that breaks down is shown as far as it gets.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> paper.figure3(case.updated({"model.kappa": 2}))
+    """
     return begin_figure3(as_setting(case))(progress)
 
 

@@ -16,6 +16,17 @@ from .setting import Setting
 
 @dataclass(frozen=True, eq=False)
 class Paper(Result):
+    """The paper's figures and claims, for one case.
+
+    Attributes:
+        claims: A list of `Claim`.
+        figure1: The data of that figure. Likewise `figure2` and `figure3`.
+        verdict: A sentence that sums them up.
+
+    Example:
+        >>> paper.paper().verdict
+    """
+
     claims: list[Claim]
     figure1: list[Landscape] = field(repr=False)
     figure2: Figure2 = field(repr=False)
@@ -41,9 +52,17 @@ class Paper(Result):
 
 
 def paper(case: Case | Problem | None = None, *, workers: int | None = None, progress: Progress = silent) -> Paper:
-    """Values of f0 and times are the paper's, scaled by the case's threshold and relaxation time.
+    """Reproduce all figures and claims of Bae and Baek (2019).
 
-    The work is shared among `workers` processes, by default one for each core.
+    Values of f0 and times are the paper's, scaled by the case's threshold and relaxation time.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        workers: The number of local processes. By default there is one for each core.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.save(paper.paper(), "paper")
     """
     setting = Setting(case, Pool(workers))
     with setting.pool, one_blas_thread():

@@ -69,11 +69,9 @@ def oscillation_of(history: History, snapshots: Snapshots, solver: Solver) -> tu
             return _measured(cycles.lengths, of_the_length, of_the_height, snapshots, solver), []
     changes = np.diff(regular[0].heights[-_FEWEST_CYCLES - 1 :]) if regular else np.zeros(1)
     if (changes > 0).all():
-        growth = changes[-1] / regular[0].heights[-2]
-        return None, [
-            f"an oscillation is still growing, by {float(f'{100 * growth:.2g}'):g}% in its last swing. For its period and amplitude, "
-            "raise time.end"
-        ]
+        percent = float(f"{100 * changes[-1] / regular[0].heights[-2]:.2g}")
+        advice = "For its period and amplitude, raise time.end"
+        return None, [f"an oscillation is still growing, by {percent:g}% in its last swing. {advice}"]
     return None, []
 
 

@@ -63,7 +63,20 @@ class Companion:
 
 @dataclass(frozen=True, eq=False)
 class Run(Result):
-    """The end of a run, and the worst that any of its steps did."""
+    """The end of a run, its course, and the worst that any of its steps did. Each JSON key of `pks run` is an
+    attribute.
+
+    Attributes:
+        values: For each field, the estimates "min", "max" and "total" at the end.
+        measures: An estimate for each of `[measures]`.
+        oscillation: The estimates `period` and `amplitude`, if the run repeats itself.
+        history: The same values in time, as arrays.
+        notes: The warnings.
+        times: Those of its snapshots.
+
+    Example:
+        >>> run.history.t, run.history.values["c"]["max"]
+    """
 
     method: str
     ending: str
@@ -216,7 +229,7 @@ class Run(Result):
             points: The number of points along the longest side, or a number for each axis.
 
         Example:
-            >>> run.to_xarray(101).rho.max(["x", "y"]).plot()  # doctest: +SKIP
+            >>> run.to_xarray(101).rho.max(["x", "y"]).plot()
         """
         times = self.times
         attributes = {"method": self.method, "status": self.ending, "case": keys_as_toml(flatten(self.case.as_dict()))}
@@ -224,7 +237,18 @@ class Run(Result):
 
 
 class RunFailed(SolveError):
-    """Holds the `run` up to its last good step."""
+    """A run has blown up, or could not go on.
+
+    Attributes:
+        run: The run up to its last good step. Its `blow_up` has the time and the place, if that is the cause.
+
+    Example:
+        >>> keys = {"fields.n.reaction": "n^2", "initial.n": 1, "domain.shape": "interval"}
+        >>> try:
+        ...     compare.run(model.load_case(None, keys))
+        ... except compare.RunFailed as failure:
+        ...     print(failure.run.blow_up.time)
+    """
 
     def __init__(self, message: str, run: Run) -> None:
         super().__init__(message)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...base import InputError
 from ...model.states.aggregates import Aggregate
 from ...model.states.solution import Solution
 from ..setup.region import Region
@@ -44,5 +45,8 @@ def _radius_of(aggregate: Aggregate, solution: Solution, region: Region) -> floa
     inside = centre + np.linspace(0, radius, 12)[:, None] * directions[0]
     if not region.holds(np.vstack([crest, inside]), 1e-3).all():
         return None
-    is_hollow = solution.sample(inside)[0].min() < _HOLLOW * aggregate.peak
-    return radius if is_hollow and solution.sample(crest)[0].min() > _CLOSED * aggregate.peak else None
+    try:
+        on_the_crest, within = np.split(solution.sample(np.vstack([crest, inside]))[0], [len(crest)])
+    except InputError:  # The run's own mesh may leave out some of the domain.
+        return None
+    return radius if within.min() < _HOLLOW * aggregate.peak and on_the_crest.min() > _CLOSED * aggregate.peak else None

@@ -46,7 +46,19 @@ class Diagram:
 
 @dataclass(frozen=True, eq=False)
 class Branch(Result):
-    """A landmark that does not exist is None."""
+    """The paper's branch of aggregates in f0. Each landmark is an `Estimate`, or None if it does not exist.
+
+    Attributes:
+        threshold: The f0 at which the homogeneous state loses its stability.
+        vacuum_onset: The f0 at which the density first touches 0.
+        fold: The f0 at which the branch first turns.
+        coexistence: The f0 at which the aggregate has the W of the homogeneous state.
+        barrier: W_excess of the unstable state there.
+        table: Columns by name, with a row for each state.
+
+    Example:
+        >>> compare.branch(None, "spectral").fold
+    """
 
     method: str
     threshold: Estimate

@@ -23,6 +23,17 @@ _MOST_SECANTS = 30
 
 @dataclass(frozen=True, eq=False)
 class Minimum(Result):
+    """A minimum of W over the paper's modes.
+
+    Attributes:
+        W_excess: W there, less that of the homogeneous state.
+        rho_min: The least density. `rho_max` is the greatest, and `A` their difference.
+        Q: The amplitudes of the modes, by names such as "1,1".
+
+    Example:
+        >>> compare.minimize(case, "constrained").Q["1,1"]
+    """
+
     method: str
     W_excess: float
     A: float
@@ -38,10 +49,17 @@ class Minimum(Result):
 def minimize(
     case: Case | Problem | None = None, method: str = "descent", *, start: str | None = None, gamma: float | None = None
 ) -> Minimum:
-    """Minimise W under ρ ≥ 0 by the paper's "descent", or by the "constrained" minimiser.
+    """Minimise W over the paper's modes, under ρ ≥ 0.
 
-    `start` is "initial" for the case's initial density, or "aggregate" for the first mode, large. By default a given
-    initial density is the start; without one both are tried, and the lower minimum is returned.
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        method: The paper's "descent", or the "constrained" minimiser.
+        start: "initial" for the case's initial density, or "aggregate" for a large first mode. By default a given
+            initial density is the start. Without one both are tried, and the lower minimum is returned.
+        gamma: The learning rate of the descent.
+
+    Example:
+        >>> compare.minimize(case, "constrained").W_excess
     """
     problem = as_problem(case)
     if method not in ("descent", "constrained"):

@@ -24,6 +24,17 @@ _NODES_IN_A_WAVE = 0.8
 
 @dataclass(frozen=True)
 class Threshold(Result):
+    """The threshold of the paper's model in f0.
+
+    Attributes:
+        threshold: An estimate of it.
+        eigenvalue: An estimate of k² for the mode that grows first.
+        volume: That of the domain.
+
+    Example:
+        >>> compare.threshold().threshold
+    """
+
     threshold: Estimate
     eigenvalue: Estimate
     """Of the Laplacian, for the mode that grows first. Without growth that is μ1, the first that is not zero."""

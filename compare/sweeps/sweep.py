@@ -30,6 +30,17 @@ class Store(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Result):
+    """The results at each point of a grid.
+
+    Attributes:
+        rows: For each point, the varied keys and the task's JSON keys, or else `error`.
+        failed: The number of points with an error.
+        means: If `initial.seed` is varied, the means over it with their standard errors.
+
+    Example:
+        >>> [row["rho_max"] for row in compare.sweep(line, {"model.f0": [2, 3]}, workers=1).rows]
+    """
+
     task: str
     varied: list[str]
     rows: list[dict[str, Any]]
@@ -62,10 +73,22 @@ def sweep(
     store: Store | None = None,
     progress: Progress = silent,
 ) -> Sweep:
-    """Do a "run" or a "branch" at every combination of the values in `vary`.
+    """Solve a case at every combination of some values.
 
-    The work goes to `workers` local processes, by default one for each core, or to `client`: a
-    `dask.distributed.Client`, or a scheduler's address. With a `pks.output.SweepStore`, only missing points are done.
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        vary: For each key, the list of its values.
+        task: "run" or "branch".
+        method: That of the task.
+        tolerance: That of a branch.
+        errors: Whether to make the further runs that give the error bars.
+        workers: The number of local processes. By default there is one for each core.
+        client: A `dask.distributed.Client`, or a scheduler's address, to use in their place.
+        store: With a `pks.output.SweepStore`, only the missing points are done.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> compare.sweep(line, {"initial.seed": [1, 2, 3]}, workers=1).means
     """
     problem, workers = as_problem(case), count_of(workers)
     if store and problem.outside_start:

@@ -40,7 +40,17 @@ class Difference:
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Run):
-    """The finite-element run, and what a second one says of it."""
+    """The finite-element `Run`, and what a second run says of it.
+
+    Attributes:
+        other: The second run, or None if none could be made.
+        agree: Whether they agree within their error bars. It is None if they cannot be held to each other.
+        verdict: That as a sentence.
+        differences: For each result, its `gap` and what the bars have `allowed`.
+
+    Example:
+        >>> compare.run(line, "both").verdict
+    """
 
     other: Run | None = None
     """The series, or else a run by another finite-element scheme. None if neither could be had."""

@@ -26,8 +26,19 @@ def run(
     tolerance: float | None = None,
     progress: Progress = silent,
 ) -> Run:
-    """Evolve a case to time.end by "fem" or "spectral", or by "both", which gives a `Comparison`. With `tolerance`,
-    refine until the relative errors of W_excess and of each field's peak are under it."""
+    """Evolve a case to its `time.end`. It raises `RunFailed` if the run blows up or cannot go on.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        method: "fem" or "spectral", or "both", which gives a `Comparison`.
+        errors: Whether to make the further runs that give the error bars.
+        tolerance: If it is given, the run is refined until the relative errors of W_excess and of each field's peak are
+            under it.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> compare.run(case, tolerance=1e-4).values["rho"]["max"]
+    """
     problem, accuracy = as_problem(case), Accuracy(errors, tolerance)
     if method == "both":
         return by_both(problem, partial(in_memory, progress=progress), in_memory, accuracy, progress)

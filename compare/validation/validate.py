@@ -56,6 +56,17 @@ _OF_EVERY_RUN = {"W: its fall": invariants.W_falls, "positivity": invariants.pos
 
 @dataclass(frozen=True, eq=False)
 class Validation(Result):
+    """The outcome of all checks.
+
+    Attributes:
+        passed: Whether none has failed.
+        checks: Each has its `name`, its `reason`, and whether it has `passed`.
+        findings: Where the paper and the converged solution differ.
+
+    Example:
+        >>> [check.name for check in compare.validate().checks if check.passed is False]
+    """
+
     passed: bool
     checks: list[Check]
     findings: list[Finding]
@@ -86,11 +97,18 @@ def validate(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Validation:
-    """Cross-check the solvers: on the case's own run, and for `[model]` also around its threshold. With `vary`, on
-    the bifurcation diagram in that key instead.
+    """Check the solvers against each other: on the case's own run, and for `[model]` also around its threshold.
 
-    A solve that fails is a check that fails. The long runs are shared among `workers` processes, by default one for
-    each core.
+    A solve that fails is a check that fails.
+
+    Args:
+        case: A `Case` or a `Problem`. The default is the paper's case.
+        vary: One key with the ends of its range. The bifurcation diagram in that is then checked instead.
+        workers: The number of local processes. By default there is one for each core.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.save(compare.validate(), "report")
     """
     problem = as_problem(case)
     if vary is not None:

@@ -44,7 +44,24 @@ class _Plan(NamedTuple):
 
 
 class Solver(Integrator[_Plan]):
-    """Adaptive or fixed BDF steps. A step that would raise W is taken again at first order, and then shorter."""
+    """The scheme `galerkin`, a step at a time.
+
+    It takes adaptive or fixed BDF steps. One that would raise W is taken again at first order, and then shorter.
+
+    Args:
+        model: The equations.
+        mesh: The cells.
+        start: The initial state.
+        settings: The `fem` of a case.
+        degree: That of the elements.
+        coarseness: A factor on the length of the steps, for the runs behind an error bar.
+        system: The same equations as general fields, if they are at hand.
+
+    Example:
+        >>> problem = compare.Problem(case)
+        >>> solver = fem.Solver(problem.model, meshes.disk(), problem.start, case.fem, 3)
+        >>> solver.advance(1.0), solver.t, solver.fields()
+    """
 
     scheme, grown, adapts = "galerkin", 0.0, False
     sources: Callable[[float], tuple[Array, Array]] | None = None

@@ -75,14 +75,28 @@ _LEFT_OUT = {
 
 
 def read(path: str | Path) -> Mesh:
-    """A file as a sound mesh of triangles or tetrahedra. `Mesh.notes` says what was changed."""
+    """Read a file as a sound mesh of triangles or tetrahedra. Its `notes` say what was mended.
+
+    Args:
+        path: Its extension tells the format.
+
+    Example:
+        >>> meshes.read(meshes.sample("disk-coarse"))
+    """
     source = read_source(Path(path))
     with naming(Path(path)):
         return convert(source)[0]
 
 
 def sample(name: str) -> Path:
-    """The path of a disk that ships with pks."""
+    """The path of a mesh of a disk that ships with pks.
+
+    Args:
+        name: "disk-coarse", "disk-fine" or "disk-straight".
+
+    Example:
+        >>> meshes.sample("disk-fine")
+    """
     known = {path.stem: path for path in sorted(SAMPLES.iterdir())}
     if name not in known:
         raise InputError(f"there is no sample mesh '{name}'; there are {', '.join(known)}")

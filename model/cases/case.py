@@ -54,7 +54,20 @@ _DEPTHS = {"fields": 3, "walls": 1, "data": 1, "measures": 2}
 
 
 class Case(Section):
-    """The defaults are the case of Bae and Baek (2019)."""
+    """All that defines a problem, and how finely to solve it. `load_case` makes one, and nothing changes it.
+
+    The defaults are the case of Bae and Baek (2019).
+
+    Attributes:
+        model: The numbers and terms of `[model]`. Likewise `domain`, `initial`, `time`, `fem` and `spectral`.
+        parameters: Those of `[parameters]`, by name.
+        names: The names of the fields.
+        updated: A method that gives a copy with some keys changed.
+        as_dict: A method that gives all its keys as plain data.
+
+    Example:
+        >>> case.updated({"model.f0": 2.5}).model.f0
+    """
 
     model: Model = Model()
     """If there are `fields`, it only holds the parameters."""

@@ -25,7 +25,15 @@ _MOST_SNAPSHOTS_FOR_DATA = 250
 
 
 def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Case:
-    """The case in a TOML file, or the paper's, with keys such as "model.f0", or whole sections as tables, changed."""
+    """Read a case, and check its keys.
+
+    Args:
+        path: A TOML file. Without one, the case is that of the paper.
+        changes: Keys such as "model.f0" with their values, or whole sections as dictionaries.
+
+    Example:
+        >>> model.load_case(None, {"model.f0": 3, "domain": {"shape": "interval", "width": 5}})
+    """
     return case_and_keys(path, changes or {})[0]
 
 

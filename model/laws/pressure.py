@@ -10,7 +10,22 @@ from ...base.types import Array
 
 
 class PressureLaw(ABC):
-    """An increasing pressure. Every method works elementwise on arrays."""
+    """An increasing pressure Π(ρ). A subclass gives four methods, each of which works elementwise on arrays.
+
+    Attributes:
+        pressure: Π(ρ).
+        slope: Its derivative.
+        energy: An antiderivative of Π.
+        density: The inverse of Π, which is 0 below Π(0).
+
+    Example:
+        >>> class Linear(model.PressureLaw):
+        ...     def pressure(self, rho): return rho
+        ...     def slope(self, rho): return 1 + 0 * rho
+        ...     def energy(self, rho): return rho**2 / 2
+        ...     def density(self, h): return np.maximum(h, 0)
+        >>> case.updated({"model.pressure": Linear()})
+    """
 
     ceiling = math.inf
     """The density at which Π becomes infinite."""

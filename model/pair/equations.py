@@ -39,7 +39,16 @@ _IN_A_DECADE = 10
 
 
 class Model(Section):
-    """The parameters. `pressure` is a law's name, a formula, a `PressureLaw`, or an increasing function Π(ρ)."""
+    """The numbers and terms of `[model]`. A case makes its own.
+
+    Attributes:
+        chi0: The strength of chemotaxis. Each other key of `[model]` is an attribute too.
+        pressure: A law's name, a formula, a `PressureLaw`, or an increasing function Π(ρ).
+        growth_rate: A method that gives the growth rate of a wave, from its k².
+
+    Example:
+        >>> case.model.growth_rate(3.39)
+    """
 
     chi0: Real = 4.0
     f0: NonNegative = 2.26

@@ -50,7 +50,7 @@ def summits(relief: Relief, mean: float, lowest: float) -> Indices:
 def among(relief: Relief, tops: Indices, mean: float, lowest: float, apart: Callable[..., Array]) -> Indices:
     """`summits`, given the places that have no higher neighbour, and a way to tell which `stand_apart`."""
     heights = relief.heights
-    tops = tops[heights[tops] > max(_ABOVE_MEAN * mean, 2 * lowest)]
+    tops = tops[heights[tops] > max(_ABOVE_MEAN * mean, 2 * lowest, 0.0)]
     if len(tops) < 2:
         return tops
     tops = tops[np.argsort(-heights[tops], kind="stable")]

@@ -20,7 +20,16 @@ from .basins import measure
 class Fields:
     """A state on straight segments, triangles or tetrahedra, fine enough to draw.
 
-    `rho` and `c` are the first two fields, whatever their names; `pressure` and `flux` are those of the first.
+    Attributes:
+        t: Its time.
+        points: The coordinates, of shape (point, dimension).
+        cells: The numbers of the points of each cell.
+        values: Every field at the points, by name.
+        rho: The first field, whatever its name. `c` is the second.
+        pressure: That of the first field. `flux` is its flux.
+
+    Example:
+        >>> run.fields().values["c"].max()
     """
 
     t: float

@@ -11,7 +11,17 @@ from ...base.types import Array
 
 @dataclass(frozen=True)
 class Start(Picklable):
-    """An initial state that any solver can take. Its mean, bounds and peaks are those of the first field."""
+    """An initial state that any solver can take. Its mean, bounds and peaks are those of the first field.
+
+    Args:
+        fields: A function from points of shape (n, dimension) to a tuple with each field's values. A field that is None
+            starts where its reaction rests.
+        mean: If it is given, the first field is scaled to have exactly this mean.
+
+    Example:
+        >>> start = model.Start(lambda points: (1 + 0.1 * points[:, 0], None))
+        >>> compare.run(compare.Problem(case, start=start), errors=False)
+    """
 
     fields: Callable[[Array], tuple[Array, Array | None] | tuple[Array | None, ...]]
     """Each field in turn, such as ρ and c, at points of shape (n, dimension). One that is None, or left out at the

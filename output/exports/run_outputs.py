@@ -57,7 +57,7 @@ def export(
         progress: It is called with a line of text and the share that is done.
 
     Example:
-        >>> output.export(run, "run.vtu", time=1)
+        >>> output.export(run, "middle.vtu", time=1)
     """
     if isinstance(run, Run):
         return save_a_run(run, Path(path), force, progress, time)

@@ -33,14 +33,22 @@ def load_start(
     state: int | None = None,
     as_measured: bool = False,
 ) -> Start:
-    """A start for `case` from a file or an array.
+    """Make an initial state from a file or an array.
 
-    A run file gives its last state, a diagram's file the numbered `state`, and a mesh file its point data, each by the
-    names of the fields. So does a table with named columns. A picture or an array is laid over the domain as the first
-    field. In those three that field is scaled to the case's mean, unless it is taken `as_measured`.
+    A run file gives its last state, a diagram's file one of its states, and a mesh file its point data, each by the
+    names of the fields. So does a table with named columns. A picture or an array is laid over the domain as the
+    first field.
 
-        start = load_start([0.0, 1.0, 4.0, 1.0], case, as_measured=True)
-        run = compare.run(compare.Problem(case, start=start))
+    Args:
+        path: A file, or an array of values.
+        case: The one that the start is for.
+        state: The number of a diagram's state.
+        as_measured: Whether a table, a picture or an array keeps its values. Otherwise the first field is scaled to the
+            case's mean.
+
+    Example:
+        >>> start = output.load_start([1.0, 2.0, 4.0, 1.0], line, as_measured=True)
+        >>> compare.run(compare.Problem(line, start=start), errors=False)
     """
     if not isinstance(path, str | os.PathLike):
         try:

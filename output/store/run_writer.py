@@ -40,7 +40,22 @@ def run_to_file(
     tolerance: float | None = None,
     progress: Progress = silent,
 ) -> Run:
-    """`pks.compare.run`, saved as it goes. With `resume`, go on from the file; the case may then be None."""
+    """Make a run as `pks.compare.run` does, and store it as it goes.
+
+    Args:
+        case: A `Case` or a `Problem`. It may be None when a run is resumed.
+        path: The file, whose name ends in .h5.
+        method: "fem", "spectral" or "both".
+        resume: Whether to go on from that file.
+        force: Whether to replace files that exist.
+        errors: Whether to make the further runs that give the error bars.
+        tolerance: If it is given, the run is refined until its relative errors are under it.
+        progress: It is called with a line of text and the share that is done.
+
+    Example:
+        >>> output.run_to_file(case, "long.h5")
+        >>> output.run_to_file(case.updated({"time.end": 3}), "long.h5", resume=True)
+    """
     path = Path(path)
     if not is_run_file(path):
         raise InputError(

@@ -68,7 +68,20 @@ def _reading(path: Path, group: str = "/") -> Iterator[Any]:
 
 @dataclass(frozen=True, eq=False)
 class StoredRun(Result):
-    """Snapshots are read when asked for, so a run may be larger than memory."""
+    """A run in its file. Snapshots are read when they are asked for, so a run may be larger than memory.
+
+    Attributes:
+        status: "unfinished", "finished", "settled" or "failed".
+        times: Those of the snapshots.
+        fields: A method that gives a snapshot by its index, as `Fields`.
+        history: The values at every step.
+        outcome: A method that gives the final values with their error bars.
+        to_xarray: A method like that of a `Run`.
+
+    Example:
+        >>> output.save(run, "stored.h5")
+        >>> output.open_run("stored.h5").fields(10).t
+    """
 
     path: Path
     method: str
@@ -283,7 +296,15 @@ def _keys_in(file: Any) -> dict[str, Any]:
 
 
 def open_run(path: str | Path) -> StoredRun:
-    """A run file, also one that is still being written or whose run was cut short."""
+    """Open a run file. It may be one that is still being written, or whose run was cut short.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> output.save(run, "opened.h5")
+        >>> output.open_run("opened.h5").times
+    """
     return _opened(Path(path), "/")
 
 

@@ -18,7 +18,15 @@ _SECONDS_OF_PATIENCE = 60
 
 
 class SweepStore:
-    """Give one to `pks.compare.sweep`. With `force`, the points of a different sweep in `folder` are dropped."""
+    """The folder in which a sweep keeps each point as it is done.
+
+    Args:
+        folder: It is made if it is missing.
+        force: Whether to drop the points of another sweep that is there.
+
+    Example:
+        >>> compare.sweep(line, {"model.f0": [2, 3]}, workers=1, store=output.SweepStore("points"))
+    """
 
     def __init__(self, folder: str | Path, *, force: bool = False) -> None:
         self.path = Path(folder) / SWEEP_STORE

@@ -37,6 +37,20 @@ _ON_A_STEP = 1e-6
 
 
 class Solver(solver.Solver):
+    """The paper's scheme: Fourier–Bessel modes, and the explicit steps of Euler.
+
+    Args:
+        model: The equations.
+        disk: The `disk` of a `Problem`.
+        start: The initial state.
+        settings: The `spectral` of a case.
+
+    Example:
+        >>> problem = compare.Problem(case)
+        >>> solver = spectral.Solver(problem.model, problem.disk, problem.start, case.spectral)
+        >>> solver.advance(0.1), solver.t, solver.fields()
+    """
+
     scheme, adapts, start_misfit = "euler", False, 0.0
     grown: Array | float = 0.0
 

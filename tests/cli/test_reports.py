@@ -72,6 +72,7 @@ def test_a_report_replaces_its_own_and_keeps_text_as_text(pks, tmp_path):
     assert "FAIL" in Path("pks-report/index.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.thorough
 def test_a_convergence_study(pks):
     smooth = ["model.f0=3", "initial.rho=1 + 0.2*mode(1, 1)", "initial.c=3", "time.end=2", "fem.size=0.5"]
     result = pks("converge", "--no-exact", "--json", *(word for key in smooth for word in ("--set", key))).json

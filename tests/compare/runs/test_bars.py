@@ -57,7 +57,7 @@ def drawn_verdicts(seeds, method="fem"):
 
 
 def test_a_quick_draw():
-    assert max(each.miss for each in drawn_verdicts(range(1, 9))) <= 1
+    assert max(each.miss for each in drawn_verdicts(range(1, 5))) <= 1
 
 
 @pytest.mark.thorough

@@ -130,7 +130,7 @@ def test_auto_leaves_the_high_order_scheme_when_a_vacuum_parts_aggregates(case):
 def test_a_lumped_run_is_stored_resumed_and_exported(pks):
     colony = ["--set", f"initial.rho={COLONY.format(100)}", "--set", "fem.size=0.15"]
     whole = pks("run", *colony, "--set", "time.end=0.02", "--json").json
-    assert whole["aggregates"][0].keys() == {"mass", "peak", "centre"}
+    assert whole["aggregates"][0].keys() == {"mass", "peak", "centre", "radius"}
     pks("run", *colony, "--set", "time.end=0.01", "-o", "a.h5")
     resumed = pks("run", "-o", "a.h5", "--resume", "--set", "time.end=0.02", "--json").json
     assert all(resumed[key] == whole[key] for key in ("scheme", "unknowns", "notes"))

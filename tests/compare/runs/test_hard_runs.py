@@ -107,6 +107,7 @@ def test_a_phage_that_grows_from_a_trace(way):
     assert_right(run_of(keys, way), truths(keys, cells=400, thinnest=1e-25), 0.02)
 
 
+@pytest.mark.thorough
 def test_a_nearly_still_colony_that_is_fed_from_afar():
     fields = {"N": {"diffusion": 0.001, "reaction": "0.1*F*N"}, "F": {"diffusion": 1, "reaction": "0.1*S - 0.1*F*N"}}
     start = {"N": "0.02*exp(-(x - 10)^2/2)", "F": 0, "S": "100*exp(-x^2/8)"}

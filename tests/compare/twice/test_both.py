@@ -26,9 +26,9 @@ def test_both_start_from_the_same_noise_and_agree(pks, in_a_browser):
 def test_a_fault_in_either_method_is_caught(pks, monkeypatch, owner, name):
     original = getattr(owner, name)
 
-    def with_a_stronger_flux(self, first, second=None):
+    def with_a_stronger_flux(self, first, second=None, *more):
         if owner is Space:
-            return original(self, 1.01 * first, second)
+            return original(self, 1.01 * first, second, *more)
         return original(self, first, [1.01 * part for part in second or ()])
 
     monkeypatch.setattr(owner, name, with_a_stronger_flux)
@@ -52,6 +52,7 @@ def test_another_scheme_stands_in_where_no_series_applies(case):
     assert "is cut off at a wall" in both.verdict
 
 
+@pytest.mark.thorough
 def test_the_series_takes_a_start_that_misses_its_wall(case):
     both = compare.run(case(**PATTERN, walls=[{"where": "left", "c": 2}]).updated({"initial.grain": None}), "both")
     assert (both.other.scheme, both.agree) == ("series", True)

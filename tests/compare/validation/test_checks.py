@@ -145,6 +145,7 @@ def test_a_slow_decay_taken_for_rest_fails_the_dissolution(monkeypatch):
     assert verdicts(loops.down_from_the_aggregate, Evidence(compare.Problem(Case()))) == [False, False]
 
 
+@pytest.mark.thorough
 def test_a_failed_solve_is_a_failed_check(case, monkeypatch):
     monkeypatch.setattr(solver.Stepper, "attempt", lambda *arguments: None)
     result = compare.validate(case(domain__shape="rectangle", domain__width=2), workers=1)

@@ -151,8 +151,8 @@ def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
     assert result.passed
     assert result.schemes[0] == compare.run(logistic, errors=False).scheme == "smooth"
     assert {"galerkin", "series"} <= {*result.schemes}
-    inside = Equations._inside
-    monkeypatch.setattr(Equations, "_inside", lambda *arguments: tuple(1.05 * part for part in inside(*arguments)))
+    flux = Equations._against_the_flux
+    monkeypatch.setattr(Equations, "_against_the_flux", lambda *arguments: 1.05 * flux(*arguments))
     assert not compare.validate(logistic).passed
 
 
