@@ -21,6 +21,7 @@ def map_panel(axes: Any, result: StabilityMap) -> None:
     ranges = np.array([(found and found.unstable_range) or (np.nan, np.nan) for _, found in pairs]).T
     # Between two values nothing is known, so only those that were tested get a solid line.
     axes.fill_between(values, *ranges, color=_UNSTABLE, alpha=0.5, linewidth=0)
+    axes.vlines([value for value, found in pairs if found], *result.ends, color="0.85", linewidth=1, label="stable")
     axes.vlines(values, *ranges, color=_UNSTABLE, linewidth=3, label="unstable")
     for number, (kind, marker) in enumerate(_MARKERS.items()):
         own = [
@@ -36,4 +37,4 @@ def map_panel(axes: Any, result: StabilityMap) -> None:
     axes.set(xscale="log" if values[-1] >= _WIDE * values[0] > 0 else "linear")
     axes.set(yscale="log" if high >= _WIDE * low > 0 else "linear", ylim=result.ends)
     axes.set(xlabel=style.label(result.across, units), ylabel=style.label(result.key, units))
-    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9)
+    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize=8, columnspacing=1)
