@@ -9,13 +9,13 @@ from ..base.types import Array
 from ..meshes.geometry import Disk
 from ..model.states.solution import Fields
 from ..model.states.solver import Solver
-from ..spectral.bases.bessel import Basis, basis_of
+from ..spectral.bases.bessel import BesselBasis, basis_of
 from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    basis: Basis
+    basis: BesselBasis
     coefficients: Array
     missed_share: float
     """The norm of what the modes miss, over that of ρ less its mean."""
@@ -34,7 +34,7 @@ class Projection:
         return self.basis.rotated(self.coefficients, -self.angle)
 
 
-def project(solver: Solver, disk: Disk, basis: Basis) -> Projection:
+def project(solver: Solver, disk: Disk, basis: BesselBasis) -> Projection:
     points, weights, rho = solver.quadrature()
     excess = rho - weights @ rho / weights.sum()
     shares = weights / disk.volume

@@ -14,8 +14,8 @@ from ..model.steady.basis import Basis, WeakForm
 from ..model.system.kernel import Kernel
 from ..model.system.system import System
 from .smooth.convolution import OnQuadraturePoints
-from .smooth.equations import Equations
-from .smooth.jacobian import Jacobian
+from .smooth.equations import SmoothEquations
+from .smooth.jacobian import SmoothJacobian
 from .space import Space
 
 
@@ -41,11 +41,11 @@ class ElementBasis(Basis):
         return other
 
     def weak_form(self, system: System) -> WeakForm:
-        equations = Equations(system, self.space)
+        equations = SmoothEquations(system, self.space)
         held, space = equations.walls.held, self.space
 
         def jacobian(state: Array) -> sparse.coo_array:
-            blocks = Jacobian(equations, equations.at_points(state, 0.0), equations.fields, is_whole=True).blocks
+            blocks = SmoothJacobian(equations, equations.at_points(state, 0.0), equations.fields, is_whole=True).blocks
             fixed = np.flatnonzero(held)
             rows = np.concatenate([*(row * space.size + space.entry_rows for row, _ in blocks), fixed])
             columns = np.concatenate([*(column * space.size + space.mass.indices for _, column in blocks), fixed])

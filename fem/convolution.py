@@ -33,7 +33,7 @@ _SPACINGS_FOR_A_POINT = {1: 0.75, 2: 0.75, 3: 1.4}
 _ENTRIES_AT_ONCE = 4_000_000
 
 
-class Grid(NamedTuple):
+class ConvolutionGrid(NamedTuple):
     order: int
     corner: tuple[float, ...]
     spacings: tuple[float, ...]
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     wraps: tuple[bool, ...]
 
 
-def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness: float = 1.0) -> Grid:
+def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness: float = 1.0) -> ConvolutionGrid:
     """About so many `points` lie in the domain, unless the kernel is smooth enough for fewer."""
     dimension = mesh.dimension
     order = 4 if dimension == 3 or (dimension == 2 and (degree == 1 or points > _MANY_POINTS)) else 6
@@ -60,7 +60,7 @@ def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness:
     spacings = np.where(wraps, sides / cells, spacing)
     counts = np.where(wraps, cells, cells + order + 1)
     corner = np.array(kernel.surroundings.corner) - spacings / 2 * ~wraps
-    return Grid(order, *(tuple(each.tolist()) for each in (corner, spacings, counts, wraps)))
+    return ConvolutionGrid(order, *(tuple(each.tolist()) for each in (corner, spacings, counts, wraps)))
 
 
 def _widest_spacing(kernel: Kernel, order: int) -> float:
@@ -70,7 +70,7 @@ def _widest_spacing(kernel: Kernel, order: int) -> float:
     return 2 * math.pi / max(float(needed.max()), 2 * math.pi / kernel.reach)
 
 
-def spline_moments(grid: Grid, mesh: Mesh, degree: int, dofs: Indices) -> sparse.csr_array:
+def spline_moments(grid: ConvolutionGrid, mesh: Mesh, degree: int, dofs: Indices) -> sparse.csr_array:
     """(node, spline): the integral of each spline times each function of the space. `dofs` are (cell, node)."""
     dimension = mesh.dimension
     exactness = 2 * degree + (dimension < 3)
@@ -96,7 +96,7 @@ def spline_moments(grid: Grid, mesh: Mesh, degree: int, dofs: Indices) -> sparse
     )
 
 
-def _on_patches(grid: Grid, places: Array, weights: Array) -> tuple[Array, Indices]:
+def _on_patches(grid: ConvolutionGrid, places: Array, weights: Array) -> tuple[Array, Indices]:
     """The sums of (cell, function, point) with each spline that meets a cell, and those splines as (cell, spline)."""
     count = len(places)
     columns = np.zeros((count, 1), np.int32)
@@ -132,7 +132,7 @@ def _rows_of(entries: Array, columns: Indices, width: int) -> sparse.csr_array:
     return sparse.csr_array((entries.ravel(), columns.ravel().astype(np.int32), starts), (len(starts) - 1, width))
 
 
-def _splines_along(grid: Grid, axis: int, x: Array) -> tuple[Indices, Array]:
+def _splines_along(grid: ConvolutionGrid, axis: int, x: Array) -> tuple[Indices, Array]:
     """For each place the number of the first spline that is not 0 there, and the values from that one on."""
     shares = (x - grid.corner[axis]) / grid.spacings[axis]
     firsts = np.floor(shares) if grid.wraps[axis] else np.floor(shares).clip(0, grid.counts[axis] - grid.order)
@@ -152,7 +152,7 @@ def _pieces_of_a_spline(order: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _influence(kernel: Kernel, grid: Grid) -> tuple[tuple[int, ...], Array]:
+def _influence(kernel: Kernel, grid: ConvolutionGrid) -> tuple[tuple[int, ...], Array]:
     """The shape of the transform, with room for the kernel's reach beyond a wall; and the factor on each wave."""
     shape = tuple(
         count if wraps else fft.next_fast_len(count + math.ceil(kernel.reach / spacing) + grid.order, real=True)
@@ -168,7 +168,7 @@ def _influence(kernel: Kernel, grid: Grid) -> tuple[tuple[int, ...], Array]:
     return shape, passed * reduce(np.multiply.outer, splines) / math.prod(grid.spacings)
 
 
-def _spread(kernel: Kernel, grid: Grid, shape: tuple[int, ...]) -> Array:
+def _spread(kernel: Kernel, grid: ConvolutionGrid, shape: tuple[int, ...]) -> Array:
     """Its own moments with the splines, of which the first has its centre at 0."""
     corner = tuple((grid.order / 2 - 1) * spacing for spacing in grid.spacings)
     centred = grid._replace(corner=corner, counts=shape, wraps=(True,) * len(shape))
@@ -183,7 +183,7 @@ def _spread(kernel: Kernel, grid: Grid, shape: tuple[int, ...]) -> Array:
 class Convolution:
     """`moments` are (node, spline). It takes values at the nodes to the moments of the result."""
 
-    def __init__(self, kernel: Kernel, grid: Grid, moments: sparse.csr_array) -> None:
+    def __init__(self, kernel: Kernel, grid: ConvolutionGrid, moments: sparse.csr_array) -> None:
         self._counts = grid.counts
         # The products are limited by memory, so short indices make them quicker.
         indices = moments.indices.astype(np.int32, copy=False), moments.indptr.astype(np.int32, copy=False)

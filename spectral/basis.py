@@ -15,8 +15,8 @@ from ..model.system.uniform import diffusivity
 from .bases.directions import Side
 from .bases.extremes import highest
 from .bases.modes import Modes
-from .series.equations import Equations, OnTheGrid
-from .series.walls import Walls
+from .series.equations import OnTheGrid, SeriesEquations
+from .series.walls import SeriesWalls
 
 # The tail of a series overstates its error less than the top degree of an element does, by about this factor.
 _OF_A_TAIL = 5.0
@@ -71,9 +71,9 @@ class ModeBasis(Basis):
         return self.modes.volume * (means if len(means) == self.size else means[np.ix_(self._kept, self._kept)])
 
     def weak_form(self, system: System) -> WeakForm:
-        equations = Equations(system, self._longer)
+        equations = SeriesEquations(system, self._longer)
         fields = equations.fields
-        walls = Walls(system, self.modes)
+        walls = SeriesWalls(system, self.modes)
         held = {field: self._holding(system, walls, field) for field in fields if walls.held[field]}
 
         def on_the_grid(state: Array) -> OnTheGrid:
@@ -105,7 +105,7 @@ class ModeBasis(Basis):
 
         return WeakForm(residual, jacobian, np.zeros((len(fields), self.size), bool), integrals, residual)
 
-    def _holding(self, system: System, walls: Walls, field: int) -> tuple[Array, float]:
+    def _holding(self, system: System, walls: SeriesWalls, field: int) -> tuple[Array, float]:
         """The projection onto what a field's held walls leave free, and the rate at which the rest is pulled to its
         values. That rate changes no steady state, and its eigenvalues are beyond all that matter."""
         if field not in self._freeing:
@@ -114,7 +114,7 @@ class ModeBasis(Basis):
         return self._freeing[field], finest * (abs(diffusivity(system.equations[field], system.units)) or 1.0)
 
     def _by_the_influxes(
-        self, equations: Equations, state: Array, grid: OnTheGrid, row: int, column: int
+        self, equations: SeriesEquations, state: Array, grid: OnTheGrid, row: int, column: int
     ) -> Array | float:
         name = equations.system.names[column]
         block: Array | float = 0.0
@@ -124,7 +124,7 @@ class ModeBasis(Basis):
             block = block + (loads * slope.ravel()) @ values.T
         return block
 
-    def _block(self, equations: Equations, grid: OnTheGrid, row: int, column: int) -> Array:
+    def _block(self, equations: SeriesEquations, grid: OnTheGrid, row: int, column: int) -> Array:
         """The slopes of one field's equation by another field."""
         flux = equations.fluxes[row]
         local = grid.local
@@ -145,7 +145,7 @@ class ModeBasis(Basis):
             block -= 0.0 if by_value is None else self._products(by_value, axis)
         return block + self._by_a_gradient(equations, grid, row, name) if system.derived else block
 
-    def _by_a_gradient(self, equations: Equations, grid: OnTheGrid, row: int, name: str) -> Array:
+    def _by_a_gradient(self, equations: SeriesEquations, grid: OnTheGrid, row: int, name: str) -> Array:
         """The slopes of one field's equation through the terms that hold the gradient of another."""
         modes = self._longer
         reaction = equations.system.equations[row].reaction

@@ -10,7 +10,7 @@ from ..model import Model
 from .bases.bessel import basis_of
 from .bases.box import BoxModes
 from .bases.extremes import highest
-from .bases.polar_grid import Grid
+from .bases.polar_grid import PolarGrid
 
 # Nodes across a box's shorter sides, and the fewest across an aggregate that is resolved.
 _ACROSS, _NODES_OF_AN_AGGREGATE = 8, 6
@@ -23,7 +23,7 @@ class ModeDiscretisation:
         self.basis = basis = basis_of(1 if radial else math.ceil(cutoff - 1), math.ceil(cutoff / np.pi))
         self.dimension = 1 if radial else 2
         self._radius = radius
-        self.grid = Grid(basis, density)
+        self.grid = PolarGrid(basis, density)
         self._least_share = 30 / cutoff**2
         eigenvalues = (basis.zeros / radius) ** 2
         first = int(eigenvalues.argmin())

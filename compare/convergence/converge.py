@@ -17,7 +17,7 @@ from ..twice.probe import Probe
 from ..twice.run import run
 from .element_plans import plan_for_elements
 from .exact_studies import EXACT_STUDIES
-from .levels import Plan, leading_quantity
+from .levels import StudyPlan, leading_quantity
 from .observed_order import Study
 from .spectral_plans import plan_for_euler, plan_for_the_series
 from .studying import Studying
@@ -123,7 +123,7 @@ def _element_schemes(problem: Problem, own: str) -> list[str]:
     return [*dict.fromkeys([own, *others])]
 
 
-def _spectral_plans(problem: Problem, element_schemes: list[str]) -> tuple[list[Plan], list[str]]:
+def _spectral_plans(problem: Problem, element_schemes: list[str]) -> tuple[list[StudyPlan], list[str]]:
     """With a note if there is none for the series."""
     plans = [plan_for_euler(problem)] if problem.disk and "galerkin" in element_schemes else []
     try:

@@ -10,7 +10,7 @@ from ...meshes.refining.refine import refined
 from ..problem import Problem
 from ..runs.result import Run
 from ..schemes.choice import SCHEMES
-from .levels import Level, Plan, Refinement
+from .levels import Level, Refinement, StudyPlan
 
 
 class _Habits(NamedTuple):
@@ -42,7 +42,7 @@ _MOST_MESHES = 4
 _FEWEST_STEPS = 16
 
 
-def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
+def plan_for_elements(problem: Problem, scheme: str, first: Run) -> StudyPlan:
     """`first` is the case's own run, which shows what the case needs."""
     has_a_vacuum = scheme == "galerkin" and first.lowest_density < _VACUUM * problem.model.rho0
     habits = _AT_A_VACUUM if has_a_vacuum else _HABITS[scheme]
@@ -66,8 +66,8 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
         refinements.append(Refinement(name, "edge length", sizes, levels, degree + 1, 2 * degree))
     middle, degree = meshes[-2], habits.degrees_for_meshes[-1]
     if habits.degrees:
-        fitting = (mesh for mesh in meshes[::-1] if unknowns(mesh, habits.degrees[-1]) <= most)
-        mesh = next(fitting, meshes[0])
+        adaptation = (mesh for mesh in meshes[::-1] if unknowns(mesh, habits.degrees[-1]) <= most)
+        mesh = next(adaptation, meshes[0])
         steps = [1 / each for each in habits.degrees]
         refinements.append(Refinement("degree", "1/degree", steps, [level(mesh, each) for each in habits.degrees]))
 
@@ -80,7 +80,7 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> Plan:
         refinements.append(Refinement("time step", "Δt", steps, levels, order, order, is_in_space=False))
     else:
         refinements.append(Refinement("time step", "fem.tolerance", tolerances, in_time, is_in_space=False))
-    return Plan(scheme, refinements, in_time)
+    return StudyPlan(scheme, refinements, in_time)
 
 
 def _tolerance(habits: _Habits, name: str, size: float, steps: int, dimension: int) -> float:

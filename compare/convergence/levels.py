@@ -35,7 +35,7 @@ class Refinement:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class StudyPlan:
     """All that is refined in one scheme."""
 
     scheme: str
@@ -44,7 +44,7 @@ class Plan:
     """Ever shorter steps, down to those of the refinements in space. Their last change is the noise of those."""
 
 
-class Outcome(NamedTuple):
+class LevelOutcome(NamedTuple):
     numbers: dict[str, float]
     """The `leading_quantity`, and each measure."""
     samples: Array
@@ -61,7 +61,7 @@ def leading_quantity(problem: Problem) -> str:
     return "W_excess" if problem.system.energy else "spread"
 
 
-def outcome_of(level: Level, probe: Probe) -> Outcome:
+def outcome_of(level: Level, probe: Probe) -> LevelOutcome:
     problem = level.problem
     method = method_of(level.scheme)
     scheme = level.scheme if method == "fem" else "auto"
@@ -72,4 +72,6 @@ def outcome_of(level: Level, probe: Probe) -> Outcome:
     numbers = {leading_quantity(problem): leading} | {
         f"measure {name}": own.value for name, own in run.measures.items()
     }
-    return Outcome(numbers, probe.read(run.solver), run.distance_from_exact or {}, run.steps * run.unknowns, seconds)
+    return LevelOutcome(
+        numbers, probe.read(run.solver), run.distance_from_exact or {}, run.steps * run.unknowns, seconds
+    )

@@ -7,7 +7,7 @@ from ..problem import Problem
 from ..protocols.standard_runs import attempt
 from ..runs.record import Row
 from ..schemes.choice import EULER, solver_of
-from .levels import Level, Plan, Refinement
+from .levels import Level, Refinement, StudyPlan
 
 _MOST_EULER_STEPS = 400_000
 _PAPERS_COUNTS = (2, 3, 4, 6, 8)
@@ -20,7 +20,7 @@ _STEPS = (2, 4, 8, 16)
 _MOST_WORK = 4e5
 
 
-def plan_for_euler(problem: Problem) -> Plan:
+def plan_for_euler(problem: Problem) -> StudyPlan:
     solver = solver_of(problem, EULER)
     assert isinstance(solver, Solver)
     steps = [dt for dt in (solver.dt / 2**k for k in range(4)) if problem.case.time.end / dt <= _MOST_EULER_STEPS]
@@ -30,10 +30,10 @@ def plan_for_euler(problem: Problem) -> Plan:
         Refinement("time step", "Δt", steps, by_steps, 1, 1, is_in_space=False),
         Refinement("mode count", "1/P", [1 / count for count in _PAPERS_COUNTS], by_modes),
     ]
-    return Plan("euler", refinements, [])
+    return StudyPlan("euler", refinements, [])
 
 
-def plan_for_the_series(problem: Problem) -> Plan:
+def plan_for_the_series(problem: Problem) -> StudyPlan:
     """It raises `SolveError` if no series converges, or none can be afforded."""
     end = problem.case.time.end
     work = 0.0
@@ -63,4 +63,4 @@ def plan_for_the_series(problem: Problem) -> Plan:
         Refinement("mode count", "1/modes", [1 / each for each in counts], by_modes),
         Refinement("time step", "Δt", steps, by_steps, order, order, is_in_space=False),
     ]
-    return Plan("series", refinements, by_steps[:2])
+    return StudyPlan("series", refinements, by_steps[:2])

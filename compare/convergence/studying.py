@@ -14,7 +14,7 @@ from ..parallel import Pool
 from ..problem import Problem
 from ..result import Estimate
 from ..twice.probe import Probe
-from .levels import Level, Outcome, Plan, Refinement, leading_quantity, outcome_of
+from .levels import Level, LevelOutcome, Refinement, StudyPlan, leading_quantity, outcome_of
 from .observed_order import Study, study
 
 # A change under this share of a quantity's size is round-off.
@@ -28,8 +28,8 @@ class _Levels(NamedTuple):
 
     refinement: Refinement
     steps: list[float]
-    outcomes: list[Outcome]
-    noisy: list[Outcome]
+    outcomes: list[LevelOutcome]
+    noisy: list[LevelOutcome]
     """Two that differ only in their steps, or none."""
 
     def of_a_number(self, key: str, order: float | None, size: float | None = None) -> Study:
@@ -42,7 +42,7 @@ class _Levels(NamedTuple):
 class Studying:
     """All levels are handed to the pool at once."""
 
-    def __init__(self, problem: Problem, plan: Plan, probe: Probe, pool: Pool, size: float) -> None:
+    def __init__(self, problem: Problem, plan: StudyPlan, probe: Probe, pool: Pool, size: float) -> None:
         """`size` is that of the terms whose difference the leading quantity is."""
         self.plan = plan
         self.notes = list[str]()
@@ -53,7 +53,7 @@ class Studying:
         levels = dict.fromkeys([*plan.in_time, *(level for each in plan.refinements for level in each.levels)])
         self._tasks = {level: pool.submit(outcome_of, level, probe) for level in levels}
 
-    def _outcomes(self, levels: list[Level], name: str | None = None) -> dict[int, Outcome]:
+    def _outcomes(self, levels: list[Level], name: str | None = None) -> dict[int, LevelOutcome]:
         """By number, those that do not fail. Too coarse a level may not hold an aggregate."""
         found = {}
         for number, level in enumerate(levels):
@@ -104,7 +104,7 @@ class Studying:
             else:
                 yield of_this(f"{name} in L²", values=sizes, changes=self._changes(outcomes, field, size), noise=noise)
 
-    def _changes(self, outcomes: list[Outcome], field: int, size: float) -> list[float]:
+    def _changes(self, outcomes: list[LevelOutcome], field: int, size: float) -> list[float]:
         pairs = itertools.pairwise(each.samples[field] for each in outcomes)
         return [float(self._probe.norms(fine - coarse)) / size for coarse, fine in pairs]
 

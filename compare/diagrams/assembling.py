@@ -15,23 +15,23 @@ from .exploring import Followed, same_points
 from .family import BalanceFamily
 from .parameter import Parameter
 from .result import Bifurcations, Curve, SpecialPoint, States
-from .setting import Setting
+from .setting import DiagramSetting
 from .special_points import with_its_bar
-from .tabulating import Row, rows_of, start_at
-from .tracing import Mark, Trace
+from .tabulating import DiagramRow, rows_of, start_at
+from .tracing import Mark, TracedBranch
 
 
 @dataclass(eq=False)
 class Part:
     """What one branch adds to the diagram. Its special points count their states from its own first row."""
 
-    rows: list[Row]
+    rows: list[DiagramRow]
     points: list[SpecialPoint]
     marks: list[Mark | None]
     notes: list[str] = field(default_factory=list)
 
 
-def part_of(setting: Setting, number: int, found: Trace, mesh: Mesh, tolerance: float) -> Part:
+def part_of(setting: DiagramSetting, number: int, found: TracedBranch, mesh: Mesh, tolerance: float) -> Part:
     parameter = setting.parameter
     part = Part(rows_of(setting, found.marks, mesh), [], [*found.marks])
     for group in same_points(setting, found.marks):
@@ -78,7 +78,7 @@ def _merged(points: list[SpecialPoint]) -> list[SpecialPoint]:
 
 
 def assembled(
-    setting: Setting,
+    setting: DiagramSetting,
     method: str,
     tolerance: float,
     branches: list[Followed],
@@ -123,7 +123,7 @@ def assembled(
     )
 
 
-def _changes_the_stability(rows: list[Row], state: int) -> bool:
+def _changes_the_stability(rows: list[DiagramRow], state: int) -> bool:
     """The end of a branch does not count, though the branch that it runs into does change."""
     return 0 < state < len(rows) - 1 and 0 in (rows[state - 1].unstable, rows[state].unstable)
 
@@ -147,7 +147,7 @@ def _curve(parameter: Parameter, number: int, branch: Followed, part: Part, firs
     return Curve(number, branch.depth, branch.parent, branch.symmetry, ending, (min(values), max(values)), stable, rows)
 
 
-def _on_the_symmetries(setting: Setting, points: list[SpecialPoint]) -> list[str]:
+def _on_the_symmetries(setting: DiagramSetting, points: list[SpecialPoint]) -> list[str]:
     if not any(point.multiplicity > 1 and point.kind == "branch" for point in points):
         return []
     images = " and ".join(sorted({"mirrored", *(motion.in_words() for motion in setting.motions)}))
@@ -157,7 +157,7 @@ def _on_the_symmetries(setting: Setting, points: list[SpecialPoint]) -> list[str
     ]
 
 
-def _states(setting: Setting, rows: list[Row], mesh: Mesh) -> States:
+def _states(setting: DiagramSetting, rows: list[DiagramRow], mesh: Mesh) -> States:
     parameter, (low, high) = setting.parameter, setting.reference.bounding_box
     boxes = np.array(
         [parameter.region_at(row.s).bounding_box if parameter.moves_the_domain else (low, high) for row in rows]
@@ -174,7 +174,7 @@ def _states(setting: Setting, rows: list[Row], mesh: Mesh) -> States:
     )
 
 
-def _table(setting: Setting, parts: list[Part], states: States, points: list[SpecialPoint]) -> dict[str, Array]:
+def _table(setting: DiagramSetting, parts: list[Part], states: States, points: list[SpecialPoint]) -> dict[str, Array]:
     parameter = setting.parameter
     rows = [row for part in parts for row in part.rows]
     kinds = {point.state: point.kind for point in points}

@@ -15,9 +15,9 @@ from ..steady.continuation import Point
 from .crossings import Crossing
 from .extinction import takes_from_nothing
 from .family import BalanceFamily
-from .setting import Setting
+from .setting import DiagramSetting
 from .switching import blends
-from .tracing import Departure, Mark, Trace, trace
+from .tracing import Departure, Mark, TracedBranch, trace
 
 # A diagram takes no further branch once it has so many, or has done so much work.
 _MOST_BRANCHES, _MOST_WORK = 48, 300.0
@@ -41,7 +41,7 @@ class Lead:
 
 @dataclass(eq=False)
 class Followed:
-    trace: Trace
+    trace: TracedBranch
     depth: int
     parent: int | None
     symmetry: str
@@ -52,7 +52,7 @@ class Followed:
 
 
 class Explorer:
-    def __init__(self, setting: Setting, first: Followed, pool: Pool, progress: Progress) -> None:
+    def __init__(self, setting: DiagramSetting, first: Followed, pool: Pool, progress: Progress) -> None:
         self._setting = setting
         self._pool = pool
         self._progress = progress
@@ -70,7 +70,7 @@ class Explorer:
     def _follow(self, leads: list[Lead], level: int, depth: int) -> bool:
         """False if the budget has run out."""
         waiting = deque(leads)
-        begun = deque[tuple[Lead, Task[Trace]]]()
+        begun = deque[tuple[Lead, Task[TracedBranch]]]()
         while waiting or begun:
             while waiting and len(begun) < min(_AT_ONCE, self._room):
                 lead = waiting.popleft()
@@ -98,7 +98,7 @@ class Explorer:
     def _others(self, lead: Lead) -> list[Array]:
         return [branch.curve for number, branch in enumerate(self.branches) if number != lead.parent]
 
-    def _accept(self, lead: Lead, found: Trace, level: int) -> None:
+    def _accept(self, lead: Lead, found: TracedBranch, level: int) -> None:
         self._work += found.work
         if len(found.marks) < 2:
             if found.loss:
@@ -135,7 +135,7 @@ def _real(vector: Array) -> Array:
     return np.real(vector * np.exp(-0.5j * np.angle(vector @ vector)))
 
 
-def same_points(setting: Setting, marks: list[Mark]) -> Iterator[list[Mark]]:
+def same_points(setting: DiagramSetting, marks: list[Mark]) -> Iterator[list[Mark]]:
     """The marks that have events. Those of a multiple eigenvalue come together."""
     group: list[Mark] = []
     for mark in marks:
@@ -148,7 +148,7 @@ def same_points(setting: Setting, marks: list[Mark]) -> Iterator[list[Mark]]:
         yield group
 
 
-def _coincide(setting: Setting, one: Mark, other: Mark) -> bool:
+def _coincide(setting: DiagramSetting, one: Mark, other: Mark) -> bool:
     if not (one.event and other.event and one.event.kind == other.event.kind and one.level == other.level):
         return False
     way = other.point.y - one.point.y
@@ -167,7 +167,7 @@ def _departures(family: BalanceFamily, origin: Point, kernel: list[Array]) -> It
         yield blend, Departure(family.level, Point(origin.y, direction), phases)
 
 
-def leads_of_a_crossing(setting: Setting, crossing: Crossing, origin: Point, unstable: int) -> Iterator[Lead]:
+def leads_of_a_crossing(setting: DiagramSetting, crossing: Crossing, origin: Point, unstable: int) -> Iterator[Lead]:
     """`origin` is the homogeneous state on the first level."""
     family = BalanceFamily(setting, 0)
     points = family.balance(origin.s).basis.points
@@ -186,7 +186,7 @@ def _rounded(weight: float) -> float:
     return float(f"{weight:.2g}") if abs(weight) > _SLIGHT else 0.0
 
 
-def both_ways(setting: Setting, departure: Departure, pool: Pool) -> Trace:
+def both_ways(setting: DiagramSetting, departure: Departure, pool: Pool) -> TracedBranch:
     """The branch through a state that is no special point."""
     turned = replace(departure, point=Point(departure.point.y, -departure.point.tangent))
     tasks = [pool.submit(trace, setting, each, []) for each in (turned, departure)]

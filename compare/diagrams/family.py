@@ -22,7 +22,7 @@ from ..steady.continuation import DirectContinuation, Point
 from ..steady.family import Event, Family
 from . import spectrum
 from .bordered import Bordered
-from .setting import TOO_SHARP, Setting
+from .setting import TOO_SHARP, DiagramSetting
 from .spectrum import Spectrum
 from .walking import slope_by_differences, walk
 
@@ -53,7 +53,7 @@ _TOO_FAINT_FOR_W = 0.05
 
 
 class BalanceFamily(Family):
-    def __init__(self, setting: Setting, level: int, phases: int = 0) -> None:
+    def __init__(self, setting: DiagramSetting, level: int, phases: int = 0) -> None:
         """`phases` is the number of ways in which the states can be turned or shifted. Each needs a constraint."""
         self.setting = setting
         self.level = level

@@ -20,9 +20,9 @@ from .homogeneous import HomogeneousBranch
 from .likeness import Signatures
 from .parameter import Parameter
 from .result import SpecialPoint
-from .setting import Setting
+from .setting import DiagramSetting
 from .tabulating import uniform_row
-from .tracing import Trace
+from .tracing import TracedBranch
 
 _MOST_CROSSINGS = 200
 # Departures are worked out for the branch points of so many crossings, which is more than any budget.
@@ -58,7 +58,7 @@ class HomogeneousPart:
         sizes = np.maximum(sizes[0], np.median(sizes[1:], axis=0))
         middle = some[len(some) // 2]
         sizes = sizes_that_matter(parameter.system_at(middle.s).equations, middle.waves.state, sizes)
-        self.setting = Setting(parameter, method, math.sqrt(finest), sizes)
+        self.setting = DiagramSetting(parameter, method, math.sqrt(finest), sizes)
         self._family = BalanceFamily(self.setting, 0)
 
     def _point(self, place: float) -> Point:
@@ -74,9 +74,9 @@ class HomogeneousPart:
 
         return Point(lifted(own.y), family.continuation.unit(lifted(own.tangent)))
 
-    def trace(self) -> Trace:
+    def trace(self) -> TracedBranch:
         signatures = Signatures(self._family)
-        return Trace(0, signatures=[signatures.of(self._point(place).y) for place in self._places])
+        return TracedBranch(0, signatures=[signatures.of(self._point(place).y) for place in self._places])
 
     def _kind(self, crossing: Crossing) -> str:
         if crossing.frequency:

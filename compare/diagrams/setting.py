@@ -19,7 +19,7 @@ from .symmetry import motions_of
 TOO_SHARP = "it becomes too sharp to resolve; a smaller fem.size takes it further"
 
 
-class Setting:
+class DiagramSetting:
     def __init__(self, parameter: Parameter, method: str, wavenumber: float, sizes: Array) -> None:
         """`wavenumber` is the finest that grows anywhere in the range, and `sizes` are usual for the fields."""
         self.parameter, middle = parameter, parameter.middle

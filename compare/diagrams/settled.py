@@ -14,7 +14,7 @@ from ..steady.continuation import Point
 from ..twice.run import run
 from .family import BalanceFamily
 from .parameter import Parameter
-from .setting import Setting
+from .setting import DiagramSetting
 from .tracing import Departure
 
 # Runs last so many relaxation times, each longer one only if the last has not come close to rest.
@@ -23,7 +23,7 @@ _DURATIONS, _MOST_STEPS = (20, 200, 2000), 3000
 _NEAR = 0.1
 
 
-def first_state(parameter: Parameter, method: str, progress: Progress) -> tuple[Setting, Departure]:
+def first_state(parameter: Parameter, method: str, progress: Progress) -> tuple[DiagramSetting, Departure]:
     s, given = parameter.own_share, parameter.given
     problem = given.updated({parameter.key: parameter.value(s), "time.snapshots": 1, "time.settle": True})
     if given.given_start:  # it may be steady already, and unstable
@@ -48,7 +48,7 @@ def first_state(parameter: Parameter, method: str, progress: Progress) -> tuple[
 
 def _from(
     parameter: Parameter, method: str, sample: Callable[[Array], Array], problem: Problem
-) -> tuple[Setting, Departure]:
+) -> tuple[DiagramSetting, Departure]:
     s, system, mesh = parameter.own_share, parameter.middle.system, problem.region.mesh_of_samples
     revolved = max(problem.region.revolved - 1, 0)
     floats = [equation.loses_its_mean for equation in parameter.system_at(s).equations]
@@ -59,7 +59,7 @@ def _from(
 
     sizes = np.maximum(np.sqrt((fields_at(mesh.points[mesh.cells].mean(axis=1)) ** 2).mean(axis=1)), system.units)
     wavenumber = max(parameter.problem_at(each).finest_wave for each in (0.0, s, 1.0))
-    family = BalanceFamily(setting := Setting(parameter, method, wavenumber, sizes), 0)
+    family = BalanceFamily(setting := DiagramSetting(parameter, method, wavenumber, sizes), 0)
     while True:
         balance = family.balance(s)
         x = family.fitted(balance.values_for(fields_at(balance.basis.points)))

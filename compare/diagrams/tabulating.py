@@ -12,7 +12,7 @@ from ...meshes.refining.refine import lattice_mesh
 from ...model import Start
 from .crossings import Uniform
 from .family import BalanceFamily
-from .setting import Setting
+from .setting import DiagramSetting
 from .tracing import Mark
 
 # By dimension, the fewest and the most points of that mesh. Between those it has two for each unknown.
@@ -20,7 +20,7 @@ _FEWEST_POINTS, _MOST_POINTS = {1: 400, 2: 1200, 3: 2500}, {1: 2000, 2: 12_000, 
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class DiagramRow:
     s: float
     unstable: int
     """The count of unstable eigenvalues from here to the next row."""
@@ -33,7 +33,7 @@ class Row:
     """(field, point)"""
 
 
-def mesh_for_states(setting: Setting, level: int) -> Mesh:
+def mesh_for_states(setting: DiagramSetting, level: int) -> Mesh:
     """Straight, on the reference domain."""
     region = setting.reference.region
     count = np.clip(2 * setting.basis(level).size, _FEWEST_POINTS[region.dimension], _MOST_POINTS[region.dimension])
@@ -43,17 +43,17 @@ def mesh_for_states(setting: Setting, level: int) -> Mesh:
     return Mesh(mesh.points, mesh.cells)
 
 
-def uniform_row(setting: Setting, uniform: Uniform, unstable: int, step: float, mesh: Mesh) -> Row:
+def uniform_row(setting: DiagramSetting, uniform: Uniform, unstable: int, step: float, mesh: Mesh) -> DiagramRow:
     state = uniform.waves.state
     W_excess = 0.0 if setting.parameter.middle.system.energy else math.nan
-    return Row(uniform.s, unstable, step, 0.0, W_excess, state, state[:, None].repeat(len(mesh.points), axis=1))
+    return DiagramRow(uniform.s, unstable, step, 0.0, W_excess, state, state[:, None].repeat(len(mesh.points), axis=1))
 
 
-def rows_of(setting: Setting, marks: list[Mark], mesh: Mesh) -> list[Row]:
+def rows_of(setting: DiagramSetting, marks: list[Mark], mesh: Mesh) -> list[DiagramRow]:
     families = {level: BalanceFamily(setting, level) for level in {mark.level for mark in marks}}
     samplers = {level: family.basis.sampler(mesh.points) for level, family in families.items()}
     parameter = setting.parameter
-    rows = list[Row]()
+    rows = list[DiagramRow]()
     floors = np.array([[0.0 if each.stays_positive else -np.inf] for each in parameter.system_at(0.5).equations])
     for before, mark in zip([marks[0], *marks], marks, strict=False):
         family = families[mark.level]
@@ -67,11 +67,11 @@ def rows_of(setting: Setting, marks: list[Mark], mesh: Mesh) -> list[Row]:
         energy = parameter.energy_at(s)
         W_excess = balance.W_excess(unknowns, energy) if energy else math.nan
         step = math.sqrt(family.continuation.product(way, way))
-        rows.append(Row(s, mark.unstable, step, spread, W_excess, means, values.astype(np.float32)))
+        rows.append(DiagramRow(s, mark.unstable, step, spread, W_excess, means, values.astype(np.float32)))
     return rows
 
 
-def start_at(setting: Setting, mark: Mark | None, row: Row) -> Start:
+def start_at(setting: DiagramSetting, mark: Mark | None, row: DiagramRow) -> Start:
     """`mark` is None for a homogeneous state."""
 
     def fields(points: Array) -> tuple[Array, ...]:

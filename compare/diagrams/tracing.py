@@ -10,11 +10,11 @@ from ...base import SolveError
 from ...base.types import Array
 from ..steady.continuation import Point
 from ..steady.family import Event
-from ..steady.following import Step, Watch, follow
+from ..steady.following import ContinuationStep, Watch, follow
 from .extinction import extinction_ahead
 from .family import BalanceFamily
 from .likeness import Signatures, lies_on
-from .setting import Setting
+from .setting import DiagramSetting
 from .special_points import WithItsSpectrum, events_between
 
 MOST_STATES = 200
@@ -63,7 +63,7 @@ class Mark:
 
 
 @dataclass(eq=False)
-class Trace:
+class TracedBranch:
     phases: int
     marks: list[Mark] = field(default_factory=list)
     signatures: list[Array] = field(default_factory=list)
@@ -82,7 +82,9 @@ class Trace:
         return bool(early) and all(lies_on(each, curve) for each in early)
 
 
-def trace(setting: Setting, departure: Departure, known: Sequence[Array], parent: Array | None = None) -> Trace:
+def trace(
+    setting: DiagramSetting, departure: Departure, known: Sequence[Array], parent: Array | None = None
+) -> TracedBranch:
     """`known` and `parent` are the signatures of branches that have been followed."""
     tracer = _Tracer(BalanceFamily(setting, departure.level, departure.phases), known, parent)
     try:
@@ -100,7 +102,7 @@ class _Tracer:
         self._family = family
         self._signatures = Signatures(family)
         self._known, self._parent = known, parent
-        self.found = Trace(family.phases)
+        self.found = TracedBranch(family.phases)
         self._steps = self._steps_on_a_known_branch = 0
 
     def begin(self, departure: Departure) -> None:
@@ -147,7 +149,7 @@ class _Tracer:
         heads_outwards = self._steps > 0 or point.s == float(point.slope > 0)
         return not 0 <= point.s <= 1 or (point.s in (0, 1) and heads_outwards)
 
-    def _takes(self, step: Step[BalanceFamily]) -> bool:
+    def _takes(self, step: ContinuationStep[BalanceFamily]) -> bool:
         """False if the branch ends in this step, or just after it."""
         family, point = step.family, step.end
         if family is not self._family:

@@ -19,7 +19,7 @@ from ..problem import Problem
 from ..setup.assembly import integral_of
 from ..setup.measured import fields_at_the_start, in_the_domain
 from ..setup.region import Region
-from .probes import Probe, probe_for
+from .probes import DataProbe, probe_for
 
 # A table is in other units than the domain if more than this share of its rows lie outside.
 _MOST_OUTSIDE = 0.5
@@ -48,7 +48,7 @@ class Assay:
     """The data that give its start, if any do."""
     outside_start: Start | None
     observations: list[Observation] = field(default_factory=list)
-    _probes: dict[tuple[int, int], Probe] = field(default_factory=dict)
+    _probes: dict[tuple[int, int], DataProbe] = field(default_factory=dict)
 
     @property
     def times(self) -> list[float]:
@@ -63,7 +63,7 @@ class Assay:
             problem.outside_start = problem.start_from(first or self.first)
         return problem
 
-    def probe(self, places: dict[str, Array], level: int = 0) -> Probe:
+    def probe(self, places: dict[str, Array], level: int = 0) -> DataProbe:
         """Frames that share their places share this too."""
         key = hash(tuple((axis, own.tobytes()) for axis, own in places.items())), level
         if key not in self._probes:

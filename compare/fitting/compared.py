@@ -14,7 +14,7 @@ from ..setup.region import Region
 _POINTS_OF_A_CURVE = 400
 
 
-class Curve(NamedTuple):
+class ModelCurve(NamedTuple):
     along: Array
     """The places of a profile, or the times of a measure."""
     values: Array
@@ -27,18 +27,18 @@ class Compared:
     frame: Frame
     model: Array
     """For each of the frame's rows."""
-    curve: Curve | None = None
+    curve: ModelCurve | None = None
 
     @property
     def residuals(self) -> Array:
         return self.frame.values - self.model
 
 
-def curve_through(frame: Frame, region: Region, model_at: Callable[[dict[str, Array]], Array]) -> Curve | None:
+def curve_through(frame: Frame, region: Region, model_at: Callable[[dict[str, Array]], Array]) -> ModelCurve | None:
     """It runs across the domain, if the frame has exactly one axis."""
     if len(frame.places) != 1:
         return None
     ((axis, places),) = frame.places.items()
     low, high = span_of(region, axis, 1)
     line = np.linspace(min(low, places.min()), high, _POINTS_OF_A_CURVE)
-    return Curve(line, model_at({axis: line}))
+    return ModelCurve(line, model_at({axis: line}))

@@ -16,14 +16,14 @@ from ...model import Case
 from ..problem import Problem, as_problem
 from . import notes as warnings
 from .assays import assays_of, gauges_for
-from .compared import Compared, Curve
-from .misfit import Minimum, Misfit, Point
+from .compared import Compared, ModelCurve
+from .misfit import LeastSquares, Misfit, TrialPoint
 from .noise import Noise
-from .profiles import Side, Walk
-from .refinement import SMALL, Refined, refined
+from .profiles import HalfProfile, Walk
+from .refinement import SMALL, RefinedFit, refined
 from .result import Fit, FittedValue, LikelihoodProfile
 from .start_effects import effects_of_the_start
-from .trials import Job
+from .trials import FitJob
 from .unknowns import Unknown, Vary, starting_points, unknowns_of, values_at
 from .workers import Workers
 
@@ -90,7 +90,7 @@ class _Study:
         self.unknowns = unknowns_of(case, vary)
         self._starts = starting_points(self.unknowns, starts)
         self._notes: list[str] = []
-        self.job = Job(case, [assay for assay in assays_of(problem, self._notes) if assay.observations])
+        self.job = FitJob(case, [assay for assay in assays_of(problem, self._notes) if assay.observations])
         self._observations = [each for assay in self.job.assays for each in assay.observations]
         if not all(assay.times[-1] > 0 for assay in self.job.assays) or not self._observations:
             raise InputError("the data have no time after the start, so there is nothing to fit")
@@ -143,14 +143,14 @@ class _Study:
             rough = self._descent(misfit, min(better, key=misfit.deviance))
         raise AssertionError
 
-    def _descent(self, misfit: Misfit, point: Point) -> Minimum:
+    def _descent(self, misfit: Misfit, point: TrialPoint) -> LeastSquares:
         return misfit.minimum(point, np.arange(len(self.unknowns)), _ROUGH)
 
-    def _from_all_starts(self, misfit: Misfit) -> Minimum:
+    def _from_all_starts(self, misfit: Misfit) -> LeastSquares:
         """The first start goes ahead alone, so that the others know what a trial may cost."""
         known = None
 
-        def search(u: Array) -> Minimum | str:
+        def search(u: Array) -> LeastSquares | str:
             try:
                 return self._descent(misfit, misfit.recorded(u, known)[0])
             except SolveError as error:
@@ -159,7 +159,7 @@ class _Study:
         first = search(self._starts[0])
         known = None if isinstance(first, str) else first.point.recording
         ends = [first, *misfit.workers.side_by_side(search, self._starts[1:])]
-        minima = sorted((end for end in ends if isinstance(end, Minimum)), key=lambda end: end.deviance)
+        minima = sorted((end for end in ends if isinstance(end, LeastSquares)), key=lambda end: end.deviance)
         if not minima:
             more = "" if len(ends) > 1 else ", or try more with --starts"
             raise SolveError(
@@ -169,10 +169,10 @@ class _Study:
             self._notes += self._on_the_starts(minima, len(ends))
         return minima[0]
 
-    def _on_the_starts(self, minima: Sequence[Minimum], count: int) -> list[str]:
+    def _on_the_starts(self, minima: Sequence[LeastSquares], count: int) -> list[str]:
         best = minima[0]
 
-        def is_the_best(other: Minimum) -> bool:
+        def is_the_best(other: LeastSquares) -> bool:
             step = other.point.u - best.point.u
             step[best.linearised.is_confounded | best.linearised.has_no_effect] = 0
             is_near = best.linearised.distance(step) < _SAME or np.abs(step).max() < _SAME_COORDINATES
@@ -185,7 +185,7 @@ class _Study:
             notes.append(f"another fit is about as good, at {self._in_words(others[0].point.u)}")
         return notes
 
-    def _result(self, found: Refined, sides: dict[int, Sequence[Side]], ending: str) -> Fit:
+    def _result(self, found: RefinedFit, sides: dict[int, Sequence[HalfProfile]], ending: str) -> Fit:
         linearised = found.minimum.linearised
         # A search that has stalled is not helped by one more step.
         is_stalled = _ending(found) != "converged"
@@ -243,19 +243,19 @@ class _Study:
             options=" ".join(f"--vary {shlex.quote(each.as_an_option)}" for each in self.unknowns),
         )
 
-    def _compared(self, predicted: Array, curves: Sequence[Curve | None]) -> list[Compared]:
+    def _compared(self, predicted: Array, curves: Sequence[ModelCurve | None]) -> list[Compared]:
         parts = np.split(predicted, np.cumsum([len(each.frame.values) for each in self._observations])[:-1])
         together = zip(self._observations, parts, curves or [None] * len(parts), strict=True)
         return [Compared(each.source, each.frame, model, curve) for each, model, curve in together]
 
 
-def _ending(found: Refined) -> str:
+def _ending(found: RefinedFit) -> str:
     linearised = found.minimum.linearised
     is_slight = np.abs(linearised.step).max() < 1e-5  # Without noise, round-off alone is many standard errors.
     return "converged" if linearised.gain < _STALLED or is_slight else "stalled"
 
 
-def _profiles(found: Refined) -> dict[int, Sequence[Side]]:
+def _profiles(found: RefinedFit) -> dict[int, Sequence[HalfProfile]]:
     """Both sides of each unknown for which no others can make up."""
     followed = np.flatnonzero(~found.minimum.linearised.is_confounded).tolist()
     walks = [Walk(found.misfit, found.minimum, k, sign) for k in followed for sign in (-1, 1)]
@@ -263,15 +263,17 @@ def _profiles(found: Refined) -> dict[int, Sequence[Side]]:
     return {k: sides[2 * place : 2 * place + 2] for place, k in enumerate(followed)}
 
 
-def _fitted(unknown: Unknown, k: int, u: Array, found: Refined, sides: Sequence[Side] | None) -> FittedValue:
+def _fitted(unknown: Unknown, k: int, u: Array, found: RefinedFit, sides: Sequence[HalfProfile] | None) -> FittedValue:
     linearised = found.minimum.linearised
     spread = unknown.slope(u[k]) * linearised.standard_error(np.eye(len(u))[k])
     is_known = bool(sides) and not linearised.has_no_effect[k]
-    low, high = (None if side.end is None else unknown.value(side.end) for side in sides or (Side(), Side()))
+    low, high = (
+        None if side.end is None else unknown.value(side.end) for side in sides or (HalfProfile(), HalfProfile())
+    )
     return FittedValue(unknown.value(u[k]), found.error * spread, spread if is_known else math.inf, (low, high))
 
 
-def _profile(unknown: Unknown, k: int, sides: Sequence[Side], found: Refined) -> LikelihoodProfile:
+def _profile(unknown: Unknown, k: int, sides: Sequence[HalfProfile], found: RefinedFit) -> LikelihoodProfile:
     coordinates = [*sides[0].coordinates[:0:-1], *sides[1].coordinates]
     rises = [*sides[0].rises[:0:-1], *sides[1].rises]
     threshold = found.minimum.linearised.threshold(np.eye(len(found.minimum.point.u))[k])
@@ -280,7 +282,7 @@ def _profile(unknown: Unknown, k: int, sides: Sequence[Side], found: Refined) ->
     )
 
 
-def _correlations(parameters: dict[str, FittedValue], found: Refined) -> dict[str, dict[str, float]]:
+def _correlations(parameters: dict[str, FittedValue], found: RefinedFit) -> dict[str, dict[str, float]]:
     """Keys that only count together have ±1, which a vast variance along their blind direction gives them."""
     linearised = found.minimum.linearised
     blind = linearised.blind_directions
@@ -292,7 +294,7 @@ def _correlations(parameters: dict[str, FittedValue], found: Refined) -> dict[st
     return {key: dict(zip(parameters, row, strict=True)) for key, row in zip(parameters, matrix.tolist(), strict=True)}
 
 
-def _on_the_numerical_error(found: Refined) -> list[str]:
+def _on_the_numerical_error(found: RefinedFit) -> list[str]:
     if found.finest is None:
         return [f"the numerical errors are not known, since a finer run has failed: {found.failure}"]
     if found.error <= _NOT_SMALL:

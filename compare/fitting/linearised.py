@@ -22,7 +22,7 @@ _REACH = 3.0
 _HELD = 1.0
 
 
-class Linearised:
+class GaussNewton:
     def __init__(self, noise: Noise, predicted: Array, jacobian: Array, room: Array) -> None:
         """`room` is (2, unknown): how far each coordinate may fall and rise."""
         self.noise = noise

@@ -13,9 +13,9 @@ from scipy import optimize
 
 from ...base import SolveError
 from ...base.types import Array, Indices
-from .linearised import Linearised
+from .linearised import GaussNewton
 from .noise import Noise
-from .trials import Request, Schedule, Trial
+from .trials import Schedule, Trial, TrialRequest
 from .unknowns import Unknown, values_at
 from .workers import Workers
 
@@ -41,7 +41,7 @@ class Recording:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class TrialPoint:
     u: Array
     predicted: Array
     """As the trial gave it, without any correction."""
@@ -52,9 +52,9 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Minimum:
-    point: Point
-    linearised: Linearised
+class LeastSquares:
+    point: TrialPoint
+    linearised: GaussNewton
     """In the unknowns that were free."""
 
     @property
@@ -80,40 +80,40 @@ class Misfit:
     def bounds(self) -> Array:
         return np.array([each.bounds for each in self.unknowns]).T
 
-    def predicted(self, point: Point) -> Array:
+    def predicted(self, point: TrialPoint) -> Array:
         return point.predicted + self.correction
 
-    def deviance(self, point: Point) -> float:
+    def deviance(self, point: TrialPoint) -> float:
         return self.noise.deviance(self.predicted(point))
 
-    def at(self, u: Array, known: Recording | None) -> Point:
+    def at(self, u: Array, known: Recording | None) -> TrialPoint:
         """It raises a `SolveError` at a bad point."""
         if known and np.abs(u - known.u).max() <= _NEAR:
             trial = self.workers.solve([self._repeating(u, known)])[0]
             if isinstance(trial, Trial):
-                return self._noted(Point(u, trial.predicted, known, True))
+                return self._noted(TrialPoint(u, trial.predicted, known, True))
         return self.recorded(u, known)[0]
 
-    def recorded(self, u: Array, known: Recording | None, level: int = 0) -> tuple[Point, Trial]:
+    def recorded(self, u: Array, known: Recording | None, level: int = 0) -> tuple[TrialPoint, Trial]:
         """By a run that finds its own meshes and steps."""
         effort = math.inf if level else _EFFORT
-        request = Request(values_at(self.unknowns, u), known and known.schedules, False, effort, level)
+        request = TrialRequest(values_at(self.unknowns, u), known and known.schedules, False, effort, level)
         trial = self.workers.solve([request])[0]
         if isinstance(trial, str):
             raise SolveError(trial)
-        point = Point(u, trial.predicted, Recording(u, trial.schedules, level), False)
+        point = TrialPoint(u, trial.predicted, Recording(u, trial.schedules, level), False)
         return point if level else self._noted(point), trial
 
-    def _noted(self, point: Point) -> Point:
+    def _noted(self, point: TrialPoint) -> TrialPoint:
         if self.deviance(point) == math.inf:
             raise SolveError("the model's values are too large to compute with")
         self.note_a_point(point.u, self.predicted(point))
         return point
 
-    def _repeating(self, u: Array, recording: Recording) -> Request:
-        return Request(values_at(self.unknowns, u), recording.schedules, True, level=recording.level)
+    def _repeating(self, u: Array, recording: Recording) -> TrialRequest:
+        return TrialRequest(values_at(self.unknowns, u), recording.schedules, True, level=recording.level)
 
-    def differentiated(self, point: Point, free: Indices, direction: int = 1) -> Point:
+    def differentiated(self, point: TrialPoint, free: Indices, direction: int = 1) -> TrialPoint:
         """The same point as a repeated run, with these columns. Its differences go in the `direction`, if they can."""
         wanted = [k for k in free.tolist() if k not in point.columns]
         low, high = self.bounds
@@ -122,7 +122,7 @@ class Misfit:
         shifts = [steps[k] * np.eye(len(point.u))[k] for k in wanted] + [0.0] * (not point.is_repeated)
         trials = self.workers.solve([self._repeating(point.u + shift, point.recording) for shift in shifts])
         if not point.is_repeated:
-            point = Point(point.u, _of(trials.pop()), point.recording, True)
+            point = TrialPoint(point.u, _of(trials.pop()), point.recording, True)
         for k, shift, trial in zip(wanted, shifts, trials, strict=False):
             if isinstance(trial, str):
                 steps[k] = -steps[k]
@@ -130,15 +130,15 @@ class Misfit:
             point.columns[k] = (_of(trial) - point.predicted) / steps[k]
         return point
 
-    def linearised(self, point: Point, free: Indices, like: Point | None = None) -> Linearised:
+    def linearised(self, point: TrialPoint, free: Indices, like: TrialPoint | None = None) -> GaussNewton:
         """With the Jacobian of the point, or of one that is `like` it."""
         jacobian = np.column_stack([(like or point).columns[k] for k in free.tolist()])
-        return Linearised(self.noise, self.predicted(point), jacobian, (self.bounds - point.u)[:, free])
+        return GaussNewton(self.noise, self.predicted(point), jacobian, (self.bounds - point.u)[:, free])
 
-    def minimum(self, point: Point, free: Indices, tolerance: float) -> Minimum:
+    def minimum(self, point: TrialPoint, free: Indices, tolerance: float) -> LeastSquares:
         """It stops where a step would lower the deviance by under the `tolerance`, or where no step lowers it."""
         point = self.differentiated(point, free)
-        found = Minimum(point, self.linearised(point, free))
+        found = LeastSquares(point, self.linearised(point, free))
         for _ in range(_MOST_ROUNDS):
             if found.linearised.gain <= tolerance:
                 break
@@ -160,7 +160,7 @@ def _of(trial: Trial | str) -> Array:
 class _Search:
     """SciPy's least squares in a trust region, with weights that stay. Its x counts from where it begins."""
 
-    def __init__(self, misfit: Misfit, first: Minimum, free: Indices, tolerance: float) -> None:
+    def __init__(self, misfit: Misfit, first: LeastSquares, free: Indices, tolerance: float) -> None:
         self._misfit = misfit
         self._first = self._best = first
         self._latest = first.point
@@ -168,7 +168,7 @@ class _Search:
         self._tolerance = tolerance
         self._scales = first.linearised.scales
 
-    def run(self) -> Minimum:
+    def run(self) -> LeastSquares:
         bounds = (self._misfit.bounds - self._first.point.u)[:, self._free]
         options = {"ftol": None, "xtol": 1e-15, "gtol": None, "x_scale": 1.0, "max_nfev": _MOST_EVALUATIONS}
         # However it ends, the best point so far stands, and its gain tells whether it is a minimum.
@@ -196,7 +196,7 @@ class _Search:
         """SciPy asks for it only at a point that it has accepted."""
         if x.any():
             point = self._misfit.differentiated(self._latest, self._free)
-            self._best = Minimum(point, self._misfit.linearised(point, self._free))
+            self._best = LeastSquares(point, self._misfit.linearised(point, self._free))
         linearised = self._best.linearised
         changes = linearised.scales / self._scales
         if changes.max() > _STALE * changes.min() or linearised.gain <= self._tolerance:

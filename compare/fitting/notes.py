@@ -10,8 +10,8 @@ from ...base.types import Array
 from ...base.words import listed
 from ..result import Estimate
 from .compared import Compared
-from .linearised import Linearised
-from .profiles import Side
+from .linearised import GaussNewton
+from .profiles import HalfProfile
 from .result import FittedValue
 from .start_effects import StartEffects
 from .unknowns import Unknown
@@ -31,7 +31,7 @@ _AT_A_BOUND = 1e-9
 _NOTABLE = 0.3
 
 
-def on_what_is_confounded(unknowns: Sequence[Unknown], u: Array, linearised: Linearised) -> Iterator[str]:
+def on_what_is_confounded(unknowns: Sequence[Unknown], u: Array, linearised: GaussNewton) -> Iterator[str]:
     directions = linearised.blind_directions
     projector = np.linalg.pinv(directions) @ directions if len(directions) else np.zeros((len(u),) * 2)
     left = set(np.flatnonzero(linearised.is_confounded).tolist())
@@ -50,7 +50,9 @@ def on_what_is_confounded(unknowns: Sequence[Unknown], u: Array, linearised: Lin
             yield f"the data can hardly tell {names} apart: their correlation is {correlation:.4f}"
 
 
-def _as_a_product(unknowns: Sequence[Unknown], u: Array, linearised: Linearised, group: list[int], blind: Array) -> str:
+def _as_a_product(
+    unknowns: Sequence[Unknown], u: Array, linearised: GaussNewton, group: list[int], blind: Array
+) -> str:
     """The one combination of a group's values that the data do determine, if that is a product of powers."""
     weights, vectors = np.linalg.eigh(blind)
     values = np.array([unknowns[k].value(u[k]) for k in group])
@@ -73,7 +75,7 @@ def _as_a_product(unknowns: Sequence[Unknown], u: Array, linearised: Linearised,
     return f": they count only as the {kind} {formula} = {estimate}"
 
 
-def on_an_interval(unknown: Unknown, u: float, sides: Sequence[Side]) -> Iterator[str]:
+def on_an_interval(unknown: Unknown, u: float, sides: Sequence[HalfProfile]) -> Iterator[str]:
     key = unknown.key
     ends = zip(("lower", "upper"), (unknown.low, unknown.high), unknown.bounds, sides, strict=True)
     is_free = [side.end is None and not side.failure for side in sides]
@@ -112,7 +114,7 @@ def on_the_start(
         yield f"{said}, and a smooth curve would move {moved}. Measure it at more places, or fit a formula for it"
 
 
-def on_the_residuals(compared: Sequence[Compared], linearised: Linearised, keys: Sequence[str]) -> Iterator[str]:
+def on_the_residuals(compared: Sequence[Compared], linearised: GaussNewton, keys: Sequence[str]) -> Iterator[str]:
     noise = linearised.noise
     residuals = noise.standardised(linearised.after_the_step)
     parts = np.split(residuals, np.cumsum([len(each.model) for each in compared])[:-1])
@@ -164,7 +166,7 @@ def _has_the_same_places(one: Mapping[str, Array], other: Mapping[str, Array]) -
     return one.keys() == other.keys() and all(np.array_equal(one[axis], other[axis]) for axis in one)
 
 
-def _on_uneven_noise(residuals: Array, linearised: Linearised, keys: Sequence[str]) -> Iterator[str]:
+def _on_uneven_noise(residuals: Array, linearised: GaussNewton, keys: Sequence[str]) -> Iterator[str]:
     """It holds each standard error against that of White (1980), which needs no model of the noise."""
     ratios = {}
     for key, own in zip(keys, np.eye(len(keys)), strict=True):

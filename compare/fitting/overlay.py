@@ -13,7 +13,7 @@ from ...model.formulas.term import Term
 from ..problem import Problem
 from ..runs.record import History
 from .assays import Assay, Observation, assays_of
-from .compared import Compared, Curve, curve_through
+from .compared import Compared, ModelCurve, curve_through
 
 
 def overlay(
@@ -43,7 +43,7 @@ def _compared(
 ) -> Compared | None:
     frame = observation.frame
     if frame.quantity in history.measures:
-        curve = Curve(history.t, history.measures[frame.quantity])
+        curve = ModelCurve(history.t, history.measures[frame.quantity])
         model = np.full(len(frame.values), np.interp(frame.t, *curve, right=np.nan))
         return Compared(observation.source, frame, model, curve)
     term = problem.case.formulas(problem.region.polar).term("observe", frame.quantity)

@@ -19,7 +19,7 @@ _MOST_POINTS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
+class DataProbe:
     points: Array
     weights: Array
     owners: Indices
@@ -44,7 +44,7 @@ class Probe:
             return (np.bincount(self.owners, self.weights * values, self.rows.max() + 1) / self._sums)[self.rows]
 
 
-def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> Probe:
+def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> DataProbe:
     """Each `level` halves the intervals of a mean, and keeps the points of the last."""
     dimension = region.revolved or region.dimension
     if beyond := [axis for axis in places if axis not in ("r", *"xyz"[:dimension])]:
@@ -60,7 +60,7 @@ def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> Probe
     owners, own = np.nonzero(is_inside.reshape(points.shape[:2]))
     inside = points[owners, own]
     inside.flags.writeable = False  # A mesh then remembers where they are.
-    return Probe(inside, weights[own], owners, rows.ravel(), " and ".join(lacking))
+    return DataProbe(inside, weights[own], owners, rows.ravel(), " and ".join(lacking))
 
 
 def _spread_out(given: dict[str, Array], region: Region, level: int) -> tuple[Array, Array, list[str]]:

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from ...base import SolveError
 from ...base.types import Array
-from .misfit import Minimum, Misfit, Point
+from .misfit import LeastSquares, Misfit, TrialPoint
 
 # A walk ends once the root of the deviance's rise is within this share of its aim. The rest is interpolated.
 _CLOSE = 0.03
@@ -30,7 +30,7 @@ _BETTER = 0.1
 
 
 @dataclass(eq=False)
-class Side:
+class HalfProfile:
     """One half of a profile."""
 
     coordinates: list[float] = field(default_factory=list)
@@ -40,12 +40,12 @@ class Side:
     """The coordinate at which the interval ends. It is None if it stays open."""
     failure: str | None = None
     """Why it could be followed no further, if so."""
-    better: Point | None = None
+    better: TrialPoint | None = None
     """A point below the minimum, if it has met one."""
 
 
 class Walk:
-    def __init__(self, misfit: Misfit, minimum: Minimum, unknown: int, sign: int) -> None:
+    def __init__(self, misfit: Misfit, minimum: LeastSquares, unknown: int, sign: int) -> None:
         self._misfit = misfit
         self._minimum = minimum
         self._k = unknown
@@ -63,7 +63,7 @@ class Walk:
         """By the distance from the centre, the root of the deviance's rise."""
         self._ridge = {0.0: self._centre}
         self._recording = minimum.point.recording
-        self._side = Side()
+        self._side = HalfProfile()
 
     @property
     def _limit(self) -> float:
@@ -75,7 +75,7 @@ class Walk:
         bound = self._sign * unknown.bounds[self._sign > 0]
         return (bound if is_given else min(bound, far)) - centre
 
-    def run(self) -> Side:
+    def run(self) -> HalfProfile:
         side = self._side
         failed_at = math.inf
         distance = min(self._first, self._limit)
@@ -121,7 +121,7 @@ class Walk:
             return distances[-1]
         return float(optimize.brentq(curve, distances[-2], distances[-1], xtol=1e-9 * distances[-1]))
 
-    def _finished(self, failed_at: float) -> Side:
+    def _finished(self, failed_at: float) -> HalfProfile:
         side = self._side
         distances = sorted(self._roots)
         side.coordinates = [self._centre[self._k] + self._sign * each for each in distances]
@@ -164,7 +164,7 @@ class Walk:
         self._roots[distance] = math.sqrt(max(deviance - self._least, 0.0))
         self._ridge[distance] = u
 
-    def _is_linear(self, point: Point) -> bool:
+    def _is_linear(self, point: TrialPoint) -> bool:
         linearised = self._minimum.linearised
         foretold = linearised.jacobian @ (point.u - self._minimum.point.u)
         miss = point.predicted - self._minimum.point.predicted - foretold

@@ -9,11 +9,11 @@ from ...base import SolveError
 from ...base.types import Array
 from ...meshes.cubature import ERROR_OF_A_TOTAL
 from ..schemes.choice import SCHEMES
-from ..schemes.scheme import RUNG
+from ..schemes.scheme import REFINEMENT_RATIO
 from .assays import Assay
-from .linearised import Linearised
-from .misfit import Minimum, Misfit, Point, Recording
-from .trials import Job, Trial
+from .linearised import GaussNewton
+from .misfit import LeastSquares, Misfit, Recording, TrialPoint
+from .trials import FitJob, Trial
 
 SMALL = 0.1
 """The share of a standard error at which refinement ends."""
@@ -33,10 +33,10 @@ _STALLED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Refined:
+class RefinedFit:
     misfit: Misfit
     """It is corrected by the finest run."""
-    minimum: Minimum
+    minimum: LeastSquares
     error: float
     """In standard errors."""
     finest: Trial | None = None
@@ -44,12 +44,12 @@ class Refined:
     """Why no finer run could be made, if none could."""
 
 
-def refined(misfit: Misfit, job: Job, rough: Minimum) -> Refined:
+def refined(misfit: Misfit, job: FitJob, rough: LeastSquares) -> RefinedFit:
     free = np.arange(len(rough.point.u))
     point = rough.point
     if np.abs(point.u - point.recording.u).max() > _AT_HAND:
         point = misfit.recorded(point.u, point.recording)[0]
-    result = Refined(misfit, misfit.minimum(point, free, 1.0), math.inf)
+    result = RefinedFit(misfit, misfit.minimum(point, free, 1.0), math.inf)
     recording = result.minimum.point.recording
     of_the_jacobian = 0.0
     share_of_the_start = max(ERROR_OF_A_TOTAL[assay.region.dimension] for assay in job.assays)
@@ -74,7 +74,7 @@ def refined(misfit: Misfit, job: Job, rough: Minimum) -> Refined:
         # A level's error is compared in the coordinates, since without noise the standard errors shrink with it.
         earlier = result.error * math.sqrt(result.minimum.linearised.covariance.diagonal().max())
         has_stalled = level > 2 and error * spread > _STALLED * earlier
-        result = Refined(corrected, minimum, error, trial)
+        result = RefinedFit(corrected, minimum, error, trial)
         is_enough = error <= SMALL or of_the_level <= SMALL / 4 or error * spread < _ENOUGH
         if is_enough or has_stalled or not _can_afford_another(job, recording):
             break
@@ -83,16 +83,16 @@ def refined(misfit: Misfit, job: Job, rough: Minimum) -> Refined:
 
 def _richardson_factor(scheme: str) -> float:
     """From the gap between two levels to a bound on the finer one's error."""
-    return max(1.0, 2 / (RUNG ** SCHEMES[scheme].order - 1))
+    return max(1.0, 2 / (REFINEMENT_RATIO ** SCHEMES[scheme].order - 1))
 
 
-def _shift(linearised: Linearised, change: Array | float) -> float:
+def _shift(linearised: GaussNewton, change: Array | float) -> float:
     """How far a change of the predictions moves the minimum, in standard errors."""
     whole = float(np.linalg.norm(linearised.weights * change))
     return max(linearised.distance(linearised.shift_by(change)), _BY_CHANCE * whole)
 
 
-def _error_of_the_jacobian(misfit: Misfit, point: Point, fine: Point) -> float:
+def _error_of_the_jacobian(misfit: Misfit, point: TrialPoint, fine: TrialPoint) -> float:
     """How far a finer Jacobian would move the minimum. Its differences go the other way, so their error shows too."""
     free = np.arange(len(point.u))
     own = misfit.linearised(point, free)
@@ -102,10 +102,10 @@ def _error_of_the_jacobian(misfit: Misfit, point: Point, fine: Point) -> float:
     return own.distance(steps[1] - steps[0])
 
 
-def _can_afford_another(job: Job, recording: Recording) -> bool:
+def _can_afford_another(job: FitJob, recording: Recording) -> bool:
     def can_afford(assay: Assay, scheme: str, work: float) -> bool:
         own = SCHEMES[scheme]
-        return work * own.cost_of_a_rung(assay.problem(job.case)) <= _PATIENCE * own.most_work
+        return work * own.cost_of_a_level(assay.problem(job.case)) <= _PATIENCE * own.most_work
 
     return all(
         can_afford(assay, each.scheme, each.work) for assay, each in zip(job.assays, recording.schedules, strict=True)

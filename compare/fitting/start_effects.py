@@ -11,8 +11,8 @@ from ...base.types import Array
 from ...model.data.experiments import Experiment
 from ...model.data.frames import Frame
 from .assays import Assay
-from .refinement import Refined
-from .trials import Request, Trial
+from .refinement import RefinedFit
+from .trials import Trial, TrialRequest
 from .unknowns import values_at
 
 _SAMPLES = 4
@@ -31,7 +31,7 @@ class StartEffects(NamedTuple):
     """The shift by a spline through its values."""
 
 
-def effects_of_the_start(found: Refined, assays: Sequence[Assay]) -> StartEffects:
+def effects_of_the_start(found: RefinedFit, assays: Sequence[Assay]) -> StartEffects:
     random = np.random.default_rng(0)
 
     def noisier(experiment: Experiment, frame: Frame) -> Frame | None:
@@ -59,7 +59,7 @@ def _on_a_spline(experiment: Experiment, frame: Frame) -> Frame | None:
     return Frame(frame.quantity, frame.t, {axis: finer}, spline(finer))
 
 
-def _shifts(found: Refined, assays: Sequence[Assay], changes: Sequence[_Change]) -> list[Array]:
+def _shifts(found: RefinedFit, assays: Sequence[Assay], changes: Sequence[_Change]) -> list[Array]:
     """One for each change of the starts. There are none if a change does not apply to some start."""
     misfit, point = found.misfit, found.minimum.point
     requests = []
@@ -67,7 +67,9 @@ def _shifts(found: Refined, assays: Sequence[Assay], changes: Sequence[_Change])
         firsts = [assay.first and _changed(assay.first, change) for assay in assays]
         if any(assay.first and not first for assay, first in zip(assays, firsts, strict=True)):
             return []
-        requests.append(Request(values_at(misfit.unknowns, point.u), point.recording.schedules, True, firsts=firsts))
+        requests.append(
+            TrialRequest(values_at(misfit.unknowns, point.u), point.recording.schedules, True, firsts=firsts)
+        )
     trials = misfit.workers.solve(requests)
     # The recorded steps may not suit another start.
     failed = [request for request, trial in zip(requests, trials, strict=True) if isinstance(trial, str)]

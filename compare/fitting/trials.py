@@ -15,7 +15,7 @@ from ...base.threads import one_blas_thread
 from ...base.types import Array
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.stepping.integrator import Integrator
-from ...fem.stepping.schedule import Layout, TakenStep
+from ...fem.stepping.schedule import FirstElements, TakenStep
 from ...model import Case
 from ...model.data.experiments import Experiment
 from ...model.states.solver import Solver
@@ -25,7 +25,7 @@ from ..runs.integrals import final_reading
 from ..runs.result import Run
 from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, first_choice, make_solver, solver_of
 from .assays import Assay, gauges_for
-from .compared import Curve, curve_through
+from .compared import ModelCurve, curve_through
 
 _SCHEDULES_KEPT = 2
 
@@ -35,7 +35,7 @@ class Schedule:
     """The meshes and steps of one assay's run."""
 
     scheme: str
-    layout: Layout
+    layout: FirstElements
     steps: list[TakenStep]
     work: float
     """The sum of the unknowns over the steps, with what any step costs."""
@@ -43,7 +43,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class TrialRequest:
     values: dict[str, float]
     like: Sequence[Schedule] | None = None
     """For each assay, a run that it takes after."""
@@ -64,12 +64,12 @@ class Trial:
     schedules: Sequence[Schedule] = ()
     """Empty if it has repeated others."""
     notes: Sequence[str] = ()
-    curves: Sequence[Curve | None] = ()
+    curves: Sequence[ModelCurve | None] = ()
     """For each observation, the model between its places. Only a refined trial has them."""
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class FitJob:
     """All that a worker needs."""
 
     case: Case
@@ -85,7 +85,7 @@ class Job:
             self._known.clear()
         return self._known.setdefault(schedule.name, schedule)
 
-    def __call__(self, request: Request) -> Trial | str:
+    def __call__(self, request: TrialRequest) -> Trial | str:
         """A trial that fails gives its cause."""
         try:
             case = self.case.updated(request.values)
@@ -103,9 +103,9 @@ class Job:
         return Trial(predicted, schedules, notes, [each for part in parts for each in part.curves])
 
 
-def _solved(problem: Problem, assay: Assay, like: Schedule | None, request: Request) -> Trial:
+def _solved(problem: Problem, assay: Assay, like: Schedule | None, request: TrialRequest) -> Trial:
     if like:
-        problem = SCHEMES[like.scheme].at_rung(problem, request.level)
+        problem = SCHEMES[like.scheme].at_level(problem, request.level)
     reader = _Reader(problem, assay, request.level)
     if like and request.repeats:
         return _repeated(problem, like, reader)
@@ -143,7 +143,7 @@ class _Reader:
         for number, each in enumerate(assay.observations):
             self._due[each.frame.t].append(number)
         self._values: dict[int, Array] = {}
-        self._curves: dict[int, Curve | None] = {}
+        self._curves: dict[int, ModelCurve | None] = {}
 
     @property
     def times(self) -> list[float]:
@@ -170,8 +170,8 @@ class _Reader:
     def predicted(self) -> Array:
         return np.concatenate([self._values[number] for number in range(len(self._assay.observations))])
 
-    def curves(self, run: Run) -> list[Curve | None]:
-        in_time = {name: Curve(run.history.t, values) for name, values in run.history.measures.items()}
+    def curves(self, run: Run) -> list[ModelCurve | None]:
+        in_time = {name: ModelCurve(run.history.t, values) for name, values in run.history.measures.items()}
         quantities = (each.frame.quantity for each in self._assay.observations)
         return [self._curves.get(number) or in_time.get(quantity) for number, quantity in enumerate(quantities)]
 
@@ -189,7 +189,7 @@ class _Recorder:
         self._scheme = SCHEMES[solver.scheme]
         mesh, degree = self._scheme.elements(self.problem, solver)
         assert mesh
-        self._layout = Layout(mesh, degree, solver.bisection if isinstance(solver, AdaptiveSolver) else None)
+        self._layout = FirstElements(mesh, degree, solver.bisection if isinstance(solver, AdaptiveSolver) else None)
         self.steps = []
         self._work = 0.0
         return evolve(self.problem, solver, self.reader.times, self, notes=notes)

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 from ..parallel import count_of, processes
 from ..sweeps.workers import connect
-from .trials import Job, Request, Trial
+from .trials import FitJob, Trial, TrialRequest
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -19,36 +19,38 @@ _Result = TypeVar("_Result")
 # Processes take a second or two to start. They are started once the trials to come would take this many seconds.
 _WORTH_PROCESSES = 6.0
 _MOST_THREADS = 64
-_local_job: list[Job] = []
+_local_job: list[FitJob] = []
 
 
-def _keep_the_job(job: Job) -> None:
+def _keep_the_job(job: FitJob) -> None:
     _local_job[:] = [job]
 
 
-def _solve_locally(request: Request) -> Trial | str:
+def _solve_locally(request: TrialRequest) -> Trial | str:
     return _local_job[0](request)
 
 
-def _solve(job: Job, request: Request) -> Trial | str:
+def _solve(job: FitJob, request: TrialRequest) -> Trial | str:
     return job(request)
 
 
-def _the_job(job: Job) -> Job:
+def _the_job(job: FitJob) -> FitJob:
     return job
 
 
 class Workers:
     """A trial gives the same result wherever it is solved."""
 
-    def __init__(self, job: Job, workers: int | None, client: Any, expected: int, report: Callable[[], None]) -> None:
+    def __init__(
+        self, job: FitJob, workers: int | None, client: Any, expected: int, report: Callable[[], None]
+    ) -> None:
         """About so many trials are `expected`. It calls `report` after each."""
         self._job = job
         self._count = count_of(workers)
         self._client = client
         self._expected = expected
         self._report = report
-        self._submit: Callable[[Request], Any] | None = None
+        self._submit: Callable[[TrialRequest], Any] | None = None
         self._stack = contextlib.ExitStack()
         self._lock = threading.Lock()
         self._is_closed = False
@@ -67,7 +69,7 @@ class Workers:
         self._is_closed = True
         self._stack.close()
 
-    def solve(self, requests: Sequence[Request]) -> list[Trial | str]:
+    def solve(self, requests: Sequence[TrialRequest]) -> list[Trial | str]:
         if self._submit is None:
             trials = [*map(self._here, requests)]
             self._start_processes_if_worth_it()
@@ -79,7 +81,7 @@ class Workers:
         except BrokenExecutor:
             raise MemoryError from None
 
-    def _here(self, request: Request) -> Trial | str:
+    def _here(self, request: TrialRequest) -> Trial | str:
         started = time.monotonic()
         trial = self._job(request)
         self._seconds.append(time.monotonic() - started)

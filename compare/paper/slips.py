@@ -5,7 +5,7 @@ import numpy as np
 from ...model import Model
 from ...model.modes import bessel
 from ...spectral.bases.bessel import basis_of
-from ...spectral.paper.galerkin import Galerkin
+from ...spectral.paper.galerkin import ModeEquations
 from ..protocols.first_mode import measured_rate
 from .claim import Claim
 from .setting import Setting
@@ -18,11 +18,11 @@ def rescaling(setting: Setting) -> list[Claim]:
     model = setting.model.replace(D0=D0, chi0=chi0)
     basis = basis_of(3, 3)
     Q, R = 0.02 * model.rho0 * np.random.default_rng(0).standard_normal((2, basis.size))
-    original = Galerkin(model, setting.radius, basis)
+    original = ModeEquations(model, setting.radius, basis)
     rho_t, c_t, _ = original.split(original.rate(np.concatenate([Q, R, [0.0]])))
     # The right-hand sides of Eqs. (A1) are the original ones with these parameters, and c̃ for c.
     unit = Model(chi0=1.0, D0=1.0, nu0=1.0, f0=model.lam, g0=model.g0 / model.nu0, rho0=model.rho0, kappa=model.kappa)
-    rescaled = Galerkin(unit, setting.radius, basis)
+    rescaled = ModeEquations(unit, setting.radius, basis)
     rho_side, c_side, _ = rescaled.split(rescaled.rate(np.concatenate([Q, chi0 / D0 * R, [0.0]])))
     tau_per_t = float(rho_t @ rho_side / (rho_side @ rho_side))
     c_tau = chi0 / D0 * c_t / tau_per_t

@@ -45,16 +45,16 @@ class OtherRuns:
         problem = self._problem
         if problem.start.is_lost or problem.has_fixed_elements:
             return
-        coarser = [-1 - rung for rung in range(scheme.companions)]
-        for rung in [1, *coarser[:1]] if problem.dimension == 1 or not coarser else coarser:
-            self._expected[scheme.name, rung] = self._pool.submit(_made_at, problem, scheme, rung)
+        coarser = [-1 - level for level in range(scheme.companions)]
+        for level in [1, *coarser[:1]] if problem.dimension == 1 or not coarser else coarser:
+            self._expected[scheme.name, level] = self._pool.submit(_made_at, problem, scheme, level)
 
-    def made(self, scheme: Scheme, rung: int, main: Run, is_telling: Callable[[Solver], bool]) -> Run | None:
-        """The run at this rung. It is None if it fails, or if its solver is too like the main run's to be telling."""
-        problem = scheme.at_rung(self._problem, rung)
+    def made(self, scheme: Scheme, level: int, main: Run, is_telling: Callable[[Solver], bool]) -> Run | None:
+        """The run at this level. It is None if it fails, or if its solver is too like the main run's to be telling."""
+        problem = scheme.at_level(self._problem, level)
         latest = _LATER * main.t
         if not main.blow_up or problem.case.time.end <= latest:
-            task = self._expected.pop((scheme.name, rung), None)
+            task = self._expected.pop((scheme.name, level), None)
             if task and not self._pool.withdraw(task):
                 self._progress("waiting for the other run", 0.99)
                 found = task.result()
@@ -66,8 +66,8 @@ class OtherRuns:
         return _made(longer, scheme, is_telling, self._progress)
 
 
-def _made_at(problem: Problem, scheme: Scheme, rung: int) -> Run | None:
-    return _made(scheme.at_rung(problem, rung), scheme)
+def _made_at(problem: Problem, scheme: Scheme, level: int) -> Run | None:
+    return _made(scheme.at_level(problem, level), scheme)
 
 
 def _made(

@@ -13,7 +13,7 @@ from ...model.modes import bessel
 from ...model.states.solver import Solver
 from ...spectral.paper.stiff import BudgetedSolver
 from ..problem import Problem
-from .scheme import RUNG, Scheme
+from .scheme import REFINEMENT_RATIO, Scheme
 
 # Up to this many modes a dense Jacobian is cheap.
 _FEW_MODES = 150
@@ -46,17 +46,17 @@ class Euler(Scheme):
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
         return problem.given_mesh, 1
 
-    def at_rung(self, problem: Problem, rung: int) -> Problem:
+    def at_level(self, problem: Problem, level: int) -> Problem:
         """With more modes and a shorter step."""
-        if not rung:
+        if not level:
             return problem
         modes = problem.case.spectral
-        P, M = (min(max(count + 2 * rung, round(count * 1.25**rung)), limits.MODES) for count in (modes.P, modes.M))
+        P, M = (min(max(count + 2 * level, round(count * 1.25**level)), limits.MODES) for count in (modes.P, modes.M))
         more = problem.updated({"spectral.P": P, "spectral.M": M, "spectral.dt": None})
-        return more.updated({"spectral.dt": min(self.solver(more).dt, self.solver(problem).dt / 2**rung)})
+        return more.updated({"spectral.dt": min(self.solver(more).dt, self.solver(problem).dt / 2**level)})
 
-    def cost_of_a_rung(self, problem: Problem) -> float:
-        return RUNG**4
+    def cost_of_a_level(self, problem: Problem) -> float:
+        return REFINEMENT_RATIO**4
 
     def reference(self, finer: Problem) -> Solver:
         """While it is cheap, the implicit method stands for the shortest step."""

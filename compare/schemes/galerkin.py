@@ -80,11 +80,11 @@ def asks_for_high_order(problem: Problem) -> bool:
 
 def _elements(problem: Problem) -> tuple[Mesh, int]:
     """A user's mesh cannot be coarser, so there the degree gives way. Refinement raises the degree first."""
-    rungs = round(-2 * math.log2(problem.coarseness))
-    if rungs < 0 and problem.given_mesh is None:
+    levels = round(-2 * math.log2(problem.coarseness))
+    if levels < 0 and problem.given_mesh is None:
         return problem.shape_mesh(_PAST_ROUNDING * problem.size * problem.coarseness), problem.degree
-    degree = max(1, min(problem.degree + rungs, max(problem.degree, _HIGHEST_DEGREE[problem.dimension])))
-    left = rungs - (degree - problem.degree)
+    degree = max(1, min(problem.degree + levels, max(problem.degree, _HIGHEST_DEGREE[problem.dimension])))
+    left = levels - (degree - problem.degree)
     if left > 0 and problem.given_mesh is None:
         return problem.shape_mesh(problem.size / 2 ** (left / 2)), degree
     return refined(problem.mesh, max(1, left + 1, round(2 ** (left / 2)))), degree

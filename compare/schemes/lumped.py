@@ -4,7 +4,7 @@ import math
 
 from ...fem.adapt.solver import AdaptiveSolver
 from ...fem.space import unknowns
-from ...fem.stepping.schedule import Layout
+from ...fem.stepping.schedule import FirstElements
 from ...meshes import Mesh
 from ...meshes.files.flips import flipped_to_delaunay
 from ...meshes.refining.refine import refined
@@ -41,13 +41,13 @@ class Lumped(Scheme):
     overhead = 10_000
 
     def solver(self, problem: Problem) -> Solver:
-        return self._solver(problem, Layout(lumped_mesh(problem), 1, None), adapts(problem))
+        return self._solver(problem, FirstElements(lumped_mesh(problem), 1, None), adapts(problem))
 
-    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+    def solver_on(self, problem: Problem, layout: FirstElements) -> Solver:
         return self._solver(problem, layout, layout.bisection is not None)
 
-    def _solver(self, problem: Problem, layout: Layout, is_adaptive: bool) -> Solver:
-        from ...fem.lumped.fitting import LumpedFitting  # Numba is slow to import
+    def _solver(self, problem: Problem, layout: FirstElements, is_adaptive: bool) -> Solver:
+        from ...fem.lumped.adaptation import LumpedAdaptation  # Numba is slow to import
         from ...fem.lumped.solver import LumpedSolver
         from ...fem.lumped.start import graph_for, initial_state
 
@@ -57,8 +57,8 @@ class Lumped(Scheme):
         if is_a_noisy_large_dish(problem) and not (settings.tolerance or settings.size or problem.has_fixed_elements):
             settings = settings.model_copy(update={"tolerance": _TOLERANCE_OF_MANY_WAVES})
         if is_adaptive:
-            fitting = LumpedFitting(system, mesh, problem.start, settings, problem.coarseness)
-            return AdaptiveSolver(fitting, layout.bisection)
+            adaptation = LumpedAdaptation(system, mesh, problem.start, settings, problem.coarseness)
+            return AdaptiveSolver(adaptation, layout.bisection)
         graph = graph_for(system, mesh)
         state = initial_state(mesh, graph, system, problem.start)
         return LumpedSolver(system, mesh, graph, state, settings, problem.coarseness)
@@ -67,12 +67,12 @@ class Lumped(Scheme):
         from ...fem.lumped.solver import LumpedSolver
 
         assert isinstance(solver, AdaptiveSolver | LumpedSolver)
-        return solver.fitting.base if isinstance(solver, AdaptiveSolver) else solver.mesh, 1
+        return solver.adaptation.base if isinstance(solver, AdaptiveSolver) else solver.mesh, 1
 
     def present_mesh(self, solver: Solver) -> Mesh:
         from ...fem.lumped.solver import LumpedSolver
 
-        steps = solver.fitting.solver if isinstance(solver, AdaptiveSolver) else solver
+        steps = solver.adaptation.solver if isinstance(solver, AdaptiveSolver) else solver
         assert isinstance(steps, LumpedSolver)
         return steps.mesh
 

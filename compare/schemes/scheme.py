@@ -7,14 +7,14 @@ from ...base import InputError
 from ...fem.guards import is_a_large_dish
 from ...fem.smooth.dips import Dips
 from ...fem.space import unknowns
-from ...fem.stepping.schedule import Layout
+from ...fem.stepping.schedule import FirstElements
 from ...meshes import Mesh
 from ...model.cases.sections import FemSettings
 from ...model.states.solver import Solver
 from ..problem import Problem
 from .resolution import on_the_resolution
 
-RUNG = math.sqrt(2)
+REFINEMENT_RATIO = math.sqrt(2)
 """The ratio of the spacings of one run and the next. Two coarser runs together then cost about half of the first."""
 
 
@@ -40,7 +40,7 @@ class Scheme(ABC):
     def solver(self, problem: Problem) -> Solver:
         """At the start. It refuses a case that the scheme does not accept, and says why."""
 
-    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+    def solver_on(self, problem: Problem, layout: FirstElements) -> Solver:
         """It begins with the elements of another run, and can repeat the steps of that."""
         raise InputError(f'the steps of fem.scheme = "{self.name}" cannot be repeated')
 
@@ -52,13 +52,13 @@ class Scheme(ABC):
         """The one that its solution is on now."""
         return None
 
-    def at_rung(self, problem: Problem, rung: int) -> Problem:
-        """Rung 0 is the problem's own resolution, and higher ones are finer."""
-        return problem.coarsened(RUNG**-rung)
+    def at_level(self, problem: Problem, level: int) -> Problem:
+        """Level 0 is the problem's own resolution, and higher ones are finer."""
+        return problem.coarsened(REFINEMENT_RATIO**-level)
 
-    def cost_of_a_rung(self, problem: Problem) -> float:
+    def cost_of_a_level(self, problem: Problem) -> float:
         """By what factor it raises the work."""
-        return RUNG ** (problem.dimension + 1)
+        return REFINEMENT_RATIO ** (problem.dimension + 1)
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
         """Of two of its solvers for one case. An adapted mesh scales as its base does."""

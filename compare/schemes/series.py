@@ -23,16 +23,16 @@ from ...spectral.bases.disk import DiskModes, RoundModes
 from ...spectral.bases.modes import Modes
 from ...spectral.bases.zernike import ZernikeModes
 from ...spectral.series.resolution import FEWEST
-from ...spectral.series.solver import Accuracy, SeriesSolver
+from ...spectral.series.solver import SeriesSolver, SeriesTolerances
 from ...spectral.series.start import Budget, resolved_start, sampled, with_its_totals
 from ...spectral.series.walls import break_within_a_side
 from ..problem import Problem
 from .lumped import invades_a_void
-from .scheme import RUNG, Scheme, is_a_noisy_large_dish
+from .scheme import REFINEMENT_RATIO, Scheme, is_a_noisy_large_dish
 
 _TOLERANCE, _IF_NOISY = 1e-5, 1e-4
-# Each rung of refinement divides the tolerance by this.
-_GAIN = RUNG**7
+# Each level of refinement divides the tolerance by this.
+_GAIN = REFINEMENT_RATIO**7
 # The last modes may hold this many tolerances: those that are left out hold far less.
 _OF_A_TAIL = 10.0
 # What the start loses may be a seed that grows, so its last modes get this share of that.
@@ -79,7 +79,7 @@ _FOR_A_SEARCH = {1: FEWEST, 2: 96, 3: 24}
 _POINTS_FOR_A_MEASURE = {1: 400, 2: 48, 3: 20}
 # A field that can grow, and is under this share of its peak somewhere, may soon be lost in the error of a series.
 _THIN = 1e-3
-# Along each axis, the next rung has about this many times the modes.
+# Along each axis, the next level has about this many times the modes.
 _MORE_MODES = 1.3
 
 
@@ -98,7 +98,9 @@ class Series(Scheme):
             raise InputError(f"the spectral method cannot solve this case: {cause}. Use --method fem")
         settings = problem.case.spectral
         default = _IF_NOISY if is_a_noisy_large_dish(problem) else _TOLERANCE
-        tolerance = max((settings.tolerance or default) * _GAIN ** math.log(problem.coarseness, RUNG), _TIGHTEST)
+        tolerance = max(
+            (settings.tolerance or default) * _GAIN ** math.log(problem.coarseness, REFINEMENT_RATIO), _TIGHTEST
+        )
         begin = _with_fixed_modes if isinstance(settings.modes, int) else _with_modes_of_its_own
         dt = settings.dt and settings.dt * problem.coarseness**2
         revolved = problem.region.revolved
@@ -108,13 +110,13 @@ class Series(Scheme):
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
         return None, 1
 
-    def cost_of_a_rung(self, problem: Problem) -> float:
+    def cost_of_a_level(self, problem: Problem) -> float:
         return _GAIN ** (1 / 4) * _MORE_MODES**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """By their rungs, which their tolerances show."""
+        """By their levels, which their tolerances show."""
         assert isinstance(solver, SeriesSolver) and isinstance(other, SeriesSolver)
-        return RUNG ** math.log(solver.accuracy.of_a_step / other.accuracy.of_a_step, _GAIN)
+        return REFINEMENT_RATIO ** math.log(solver.accuracy.of_a_step / other.accuracy.of_a_step, _GAIN)
 
     def least_error_of_an_integral(self, solver: Solver) -> float:
         assert isinstance(solver, SeriesSolver)
@@ -182,7 +184,7 @@ def _tail_for(tolerance: float) -> float:
     return min(_OF_A_TAIL * tolerance, _LOOSEST_TAIL)
 
 
-def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
+def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, Array, SeriesTolerances]:
     system = problem.system
     modes = modes_of(problem)
     most = _limits_of(modes)
@@ -196,7 +198,7 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
             f"the spectral method cannot solve this case: its growing waves and its terms need "
             f"{math.prod(least):,} modes, and the limit is {most.of_a_run:,}. Use --method fem, or set spectral.modes"
         )
-    # Other rungs have other limits, so that their gaps show what a limit costs.
+    # Other levels have other limits, so that their gaps show what a limit costs.
     scale = problem.coarseness**-problem.dimension
     tail = _tail_for(tolerance)
     longest = (round(most.along_an_axis / problem.coarseness),) * problem.dimension
@@ -204,10 +206,10 @@ def _with_modes_of_its_own(problem: Problem, tolerance: float) -> tuple[Modes, A
     sampled_along = (_LONGEST_SAMPLED,) * len(longest) if modes.directions and not _kind_of(modes) else longest
     budget = Budget(round(most.of_a_rough_start * scale), most.of_its_samples, longest, sampled_along)
     modes, state, doubt = resolved_start(system, modes.resized(least), problem.start, _AT_THE_START * tail, budget)
-    return modes, state, Accuracy(tolerance, tail, least, longest, round(most.of_a_run * scale), doubt)
+    return modes, state, SeriesTolerances(tolerance, tail, least, longest, round(most.of_a_run * scale), doubt)
 
 
-def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array, Accuracy]:
+def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array, SeriesTolerances]:
     count = problem.case.spectral.modes
     modes = modes_of(problem)
     most = _limits_of(modes).on_request
@@ -219,7 +221,7 @@ def _with_fixed_modes(problem: Problem, tolerance: float) -> tuple[Modes, Array,
     limits.require_at_most(math.prod(counts), limits.UNKNOWNS, "the number of modes", "Lower spectral.modes.")
     modes = modes.resized(counts)
     state = with_its_totals(problem.system, sampled(problem.system, modes, problem.start), problem.start, False)
-    return modes, state, Accuracy(tolerance, _tail_for(tolerance), counts, counts, 0)
+    return modes, state, SeriesTolerances(tolerance, _tail_for(tolerance), counts, counts, 0)
 
 
 def obstacle_to_a_series(problem: Problem) -> str | None:

@@ -4,29 +4,29 @@ import math
 
 from ...base import InputError
 from ...fem.adapt.solver import AdaptiveSolver
+from ...fem.smooth.adaptation import SmoothAdaptation, smooth_space
 from ...fem.smooth.dips import Dips
-from ...fem.smooth.fitting import SmoothFitting, smooth_space
-from ...fem.smooth.solver import Accuracy, SmoothSolver
+from ...fem.smooth.solver import SmoothSolver, SmoothTolerances
 from ...fem.smooth.start import projected
 from ...fem.space import unknowns
-from ...fem.stepping.schedule import Layout
+from ...fem.stepping.schedule import FirstElements
 from ...meshes import Mesh
 from ...meshes.refining.refine import refined
 from ...model.states.solver import Solver
 from ...model.system.edges import cause_of_an_edge
 from ..problem import Problem
 from .galerkin import suits_the_pressure_form
-from .scheme import RUNG, Scheme, adapts, with_scaled_step
+from .scheme import REFINEMENT_RATIO, Scheme, adapts, with_scaled_step
 
-# By dimension: the default degree, the highest that refinement goes to, and the `Accuracy` at the default.
+# By dimension: the default degree, the highest that refinement goes to, and the `SmoothTolerances` at the default.
 _DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
 _OF_A_CELL = {1: 2e-3, 2: 0.014, 3: 0.24}
 _OF_A_STEP = {1: 2.5e-4, 2: 4.5e-4, 3: 4e-3}
 # A mild start in a small dish has few unknowns, so more digits are cheap.
 _IF_MILD = 0.1
-# Each rung of refinement divides the errors by this. A run that is coarser than the default is looser by the second
+# Each level of refinement divides the errors by this. A run that is coarser than the default is looser by the second
 # factor again, so that its error stands out from the default's.
-_GAIN, _LOOSER_STILL = RUNG**5, 2.0
+_GAIN, _LOOSER_STILL = REFINEMENT_RATIO**5, 2.0
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
 # The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.
@@ -45,45 +45,47 @@ class Smooth(Scheme):
         if cause := cause_of_an_edge(problem.system):
             raise InputError(f'fem.scheme = "smooth" is for solutions that are, and {cause}. Leave fem.scheme out')
         mesh, degree = (problem.mesh, problem.degree) if problem.has_fixed_elements else smooth_elements(problem)
-        return self._solver(problem, Layout(mesh, degree, None), adapts(problem))
+        return self._solver(problem, FirstElements(mesh, degree, None), adapts(problem))
 
-    def solver_on(self, problem: Problem, layout: Layout) -> Solver:
+    def solver_on(self, problem: Problem, layout: FirstElements) -> Solver:
         return self._solver(problem, layout, layout.bisection is not None)
 
-    def _solver(self, problem: Problem, layout: Layout, is_adaptive: bool) -> Solver:
+    def _solver(self, problem: Problem, layout: FirstElements, is_adaptive: bool) -> Solver:
         system, mesh, degree = problem.system, layout.mesh, layout.degree
         settings = with_scaled_step(problem)
         accuracy = _accuracy(problem, degree)
         if is_adaptive:
-            fitting = SmoothFitting(system, mesh, degree, problem.start, settings, accuracy)
-            return AdaptiveSolver(fitting, layout.bisection)
+            adaptation = SmoothAdaptation(system, mesh, degree, problem.start, settings, accuracy)
+            return AdaptiveSolver(adaptation, layout.bisection)
         space = smooth_space(mesh, degree)
         return SmoothSolver(system, space, projected(system, space, problem.start), settings, accuracy)
 
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh, int]:
         if isinstance(solver, SmoothSolver):
             return solver.space.mesh, solver.space.degree
-        assert isinstance(solver, AdaptiveSolver) and isinstance(solver.fitting, SmoothFitting)
-        return solver.fitting.base, solver.fitting.degree
+        assert isinstance(solver, AdaptiveSolver) and isinstance(solver.adaptation, SmoothAdaptation)
+        return solver.adaptation.base, solver.adaptation.degree
 
     def present_mesh(self, solver: Solver) -> Mesh:
         return _steps_of(solver).space.mesh
 
-    def cost_of_a_rung(self, problem: Problem) -> float:
-        return _GAIN ** (1 / 3) * RUNG**problem.dimension
+    def cost_of_a_level(self, problem: Problem) -> float:
+        return _GAIN ** (1 / 3) * REFINEMENT_RATIO**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """By their rungs, which their tolerances show."""
+        """By their levels, which their tolerances show."""
         own, others = (_steps_of(each).accuracy.of_a_step for each in (solver, other))
-        return RUNG ** math.copysign(round(abs(math.log(own / others, _GAIN * _LOOSER_STILL**0.5))), own - others)
+        return REFINEMENT_RATIO ** math.copysign(
+            round(abs(math.log(own / others, _GAIN * _LOOSER_STILL**0.5))), own - others
+        )
 
     def dips(self, solver: Solver) -> Dips:
         return _steps_of(solver).dips
 
     def rough_until(self, solver: Solver) -> float:
         """The time for which the start has detail that the mesh does not show."""
-        fitting = getattr(solver, "fitting", None)
-        return fitting.smooth_from if isinstance(fitting, SmoothFitting) else 0.0
+        adaptation = getattr(solver, "adaptation", None)
+        return adaptation.smooth_from if isinstance(adaptation, SmoothAdaptation) else 0.0
 
     def notes_on_the_end(self, problem: Problem, solver: Solver) -> list[str]:
         if self.rough_until(solver) > solver.t > 0:
@@ -92,13 +94,13 @@ class Smooth(Scheme):
 
 
 def _steps_of(solver: Solver) -> SmoothSolver:
-    found = solver.fitting.solver if isinstance(solver, AdaptiveSolver) else solver
+    found = solver.adaptation.solver if isinstance(solver, AdaptiveSolver) else solver
     assert isinstance(found, SmoothSolver)
     return found
 
 
-def _rungs(problem: Problem) -> int:
-    return round(-math.log(problem.coarseness, RUNG))
+def _levels(problem: Problem) -> int:
+    return round(-math.log(problem.coarseness, REFINEMENT_RATIO))
 
 
 def _own_degree(problem: Problem) -> int:
@@ -114,10 +116,10 @@ def _own_degree(problem: Problem) -> int:
 def smooth_elements(problem: Problem) -> tuple[Mesh, int]:
     """A coarser run has a lower degree. A finer one has a higher degree, unless the user has named one."""
     own = _own_degree(problem)
-    rungs = _rungs(problem)
+    levels = _levels(problem)
     settings = problem.case.fem
-    degree = max(1, min(own + rungs, own if settings.degree else max(own, _HIGHEST_DEGREE[problem.dimension])))
-    finer = RUNG ** (own + rungs - degree)
+    degree = max(1, min(own + levels, own if settings.degree else max(own, _HIGHEST_DEGREE[problem.dimension])))
+    finer = REFINEMENT_RATIO ** (own + levels - degree)
     if settings.size:
         problem.require_room_for(settings.size / finer, degree)
     if mesh := problem.given_mesh:
@@ -140,14 +142,14 @@ def expected_unknowns(problem: Problem) -> float:
     return problem.region.span * (degree / _default_size(problem, degree)) ** dimension
 
 
-def _accuracy(problem: Problem, degree: int) -> Accuracy:
+def _accuracy(problem: Problem, degree: int) -> SmoothTolerances:
     """A polynomial's error is of one order more than its top degree, by which a cell is judged."""
     dimension = problem.dimension
-    looser = _GAIN ** -_rungs(problem)
+    looser = _GAIN ** -_levels(problem)
     looser *= _LOOSER_STILL if looser > 1 else 1
     error = looser * _OF_A_CELL[dimension] ** (1 + 1 / _DEGREE[dimension])
     default = _OF_A_STEP[dimension] * (_IF_MILD if dimension == 2 and _is_mild(problem) else 1)
-    return Accuracy(looser * (problem.case.fem.tolerance or default), error ** (degree / (degree + 1)))
+    return SmoothTolerances(looser * (problem.case.fem.tolerance or default), error ** (degree / (degree + 1)))
 
 
 def _is_mild(problem: Problem) -> bool:

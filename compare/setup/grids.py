@@ -8,13 +8,13 @@ from ...base.types import Array, Operator
 from ...meshes.cubature import Bounds
 
 
-class Profile(Protocol):
+class Interpolant(Protocol):
     bounds: Bounds | None
 
     def __call__(self, points: Array) -> Array: ...
 
 
-class Grid:
+class GridInterpolant:
     """Values on a grid, joined by straight lines and level beyond its ends. Along other axes they do not vary."""
 
     def __init__(self, values: Array, axes: dict[int, Array]) -> None:
@@ -68,7 +68,7 @@ def _pooled(values: Array, extreme: np.ufunc) -> Array:
 class AlongTheRadius:
     """A grid in r, which is the distance from a centre in as many coordinates as that has."""
 
-    def __init__(self, grid: Grid, centre: Array) -> None:
+    def __init__(self, grid: GridInterpolant, centre: Array) -> None:
         self._grid = grid
         self._centre = centre
         self.bounds: Bounds | None = self._bounds

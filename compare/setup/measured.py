@@ -13,7 +13,7 @@ from ...meshes import cubature
 from ...model import Case, Start
 from ...model.data.experiments import Experiment
 from ...model.data.frames import Frame
-from .grids import AlongTheRadius, Grid, Profile, Scattered
+from .grids import AlongTheRadius, GridInterpolant, Interpolant, Scattered
 from .region import Region
 
 # Places are on a grid if they fill at least this share of one.
@@ -85,7 +85,7 @@ def _as_a_field(frame: Frame, case: Case, region: Region) -> tuple[str, Array]:
     raise InputError(f"no start follows from {frame.quantity}. It must be one field, or a linear function of one")
 
 
-def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str], is_noisy: bool = False) -> Profile:
+def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str], is_noisy: bool = False) -> Interpolant:
     """Replicates count by their mean. A picture that `is_noisy` is smoothed."""
     places, which = np.unique(np.column_stack([*frame.places.values()]), axis=0, return_inverse=True)
     values = np.bincount(which.ravel(), frame.values) / np.bincount(which.ravel())
@@ -158,14 +158,14 @@ def cleaned(values: Array, is_density: bool, notes: list[str]) -> Array:
 
 def on_a_grid(
     values: Array, axes: dict[int, Array], region: Region, is_density: bool, notes: list[str], is_radial: bool = False
-) -> Profile:
-    grid = Grid(cleaned(values, is_density, notes), axes)
+) -> Interpolant:
+    grid = GridInterpolant(cleaned(values, is_density, notes), axes)
     if is_radial or (region.revolved and [*axes] == [0] and axes[0][0] >= 0):
         return AlongTheRadius(grid, region.centre)
     return _radial_if_needed(grid, region, notes, max(values.shape))
 
 
-def _radial_if_needed(profile: Profile, region: Region, notes: list[str], rings: int = 200) -> Profile:
+def _radial_if_needed(profile: Interpolant, region: Region, notes: list[str], rings: int = 200) -> Interpolant:
     if not region.revolved:
         return profile
     notes.append("the run is radial, so it takes the mean round each circle")
@@ -173,10 +173,10 @@ def _radial_if_needed(profile: Profile, region: Region, notes: list[str], rings:
     angles = 2 * np.pi * np.arange(_ANGLES) / _ANGLES
     points = radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     means = profile(points.reshape(-1, 3)).reshape(len(radii), -1).mean(axis=1)
-    return AlongTheRadius(Grid(means, {0: radii}), region.centre)
+    return AlongTheRadius(GridInterpolant(means, {0: radii}), region.centre)
 
 
-def with_profiles(own: Start, names: Sequence[str], profiles: Mapping[str, Profile], factor: float = 1.0) -> Start:
+def with_profiles(own: Start, names: Sequence[str], profiles: Mapping[str, Interpolant], factor: float = 1.0) -> Start:
     """The `factor` is on the first field."""
     starts = [
         _alone(profiles[name], 1.0 if k else factor) if name in profiles else None for k, name in enumerate(names)
@@ -190,7 +190,7 @@ def with_profiles(own: Start, names: Sequence[str], profiles: Mapping[str, Profi
     return replace(starts[0] or own, fields=fields, others=others, notes=())
 
 
-def _alone(profile: Profile, factor: float) -> Start:
+def _alone(profile: Interpolant, factor: float) -> Start:
     def bounds(lower: Array, upper: Array) -> tuple[Array, Array]:
         assert profile.bounds
         low, high = profile.bounds(lower, upper)
@@ -199,7 +199,7 @@ def _alone(profile: Profile, factor: float) -> Start:
     return Start(lambda points: (factor * profile(points),), bounds=bounds if profile.bounds else None)
 
 
-def mean_over(region: Region, profile: Profile) -> float:
+def mean_over(region: Region, profile: Interpolant) -> float:
     """That of its positive part."""
     found = cubature.integrate(region.coarsest_mesh, lambda points: np.maximum(profile(points), 0), profile.bounds)
     return found.total / region.volume

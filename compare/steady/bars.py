@@ -29,7 +29,7 @@ def bar_of(estimate: Estimate, levels: int, scale: float = 0.0) -> Bar:
     return Bar(estimate, estimate.error / size if levels > 2 else math.inf)
 
 
-class Refinement:
+class LandmarkRefinement:
     def __init__(self, traced: Trace, tolerance: float, progress: Progress) -> None:
         self._traced = traced.landmarks
         self._tolerance = tolerance

@@ -16,7 +16,7 @@ from ...model.system.from_model import system_of_a_model
 from ..estimates import from_refinement, refined, require_tolerance, unmet
 from ..problem import Problem, as_problem
 from ..result import Estimate, Result, aligned, checked_state
-from .bars import Bar, Refinement, bar_of
+from .bars import Bar, LandmarkRefinement, bar_of
 from .discretisations import steady_levels
 from .family import LANDMARKS
 from .in_f0 import Hierarchy, Station
@@ -25,7 +25,7 @@ from .large_dishes import FittedFamily, LargeDish, is_large
 
 
 @dataclass(frozen=True)
-class Aggregate:
+class SteadyAggregate:
     W_excess: Estimate
     rho_max: Estimate
 
@@ -67,7 +67,7 @@ class Branch(Result):
     coexistence: Estimate | None
     barrier: Estimate | None
     """W_excess of the unstable state between the two stable ones, at coexistence."""
-    aggregate: Aggregate | None
+    aggregate: SteadyAggregate | None
     """At the case's f0."""
     aggregate_is_stable: bool | None
     tolerance_met: bool
@@ -186,7 +186,7 @@ def _result(
     traced: Trace, thresholds: Iterable[float], method: str, given: Problem, tolerance: float, progress: Progress
 ) -> Branch:
     """`thresholds` are those of ever finer levels."""
-    refinement = Refinement(traced, tolerance, progress)
+    refinement = LandmarkRefinement(traced, tolerance, progress)
     bars = dict[str, Bar]()
     stations = dict[str, list[Station]]()
     for name in (*LANDMARKS, "aggregate"):
@@ -219,7 +219,7 @@ def _result(
         fold=found.get("fold"),
         coexistence=found.get("coexistence"),
         barrier=found.get("barrier"),
-        aggregate=Aggregate(found["W_excess"], found["rho_max"]) if aggregate else None,
+        aggregate=SteadyAggregate(found["W_excess"], found["rho_max"]) if aggregate else None,
         aggregate_is_stable=is_stable,
         tolerance_met=not missed,
         notes=tuple(notes),

@@ -19,7 +19,7 @@ _Family = TypeVar("_Family", bound=Family)
 
 
 @dataclass(frozen=True, eq=False)
-class Step(Generic[_Family]):
+class ContinuationStep(Generic[_Family]):
     family: _Family
     start: Point
     end: Point
@@ -53,7 +53,7 @@ def _sign(family: Family, landmark: str, point: Point) -> int:
     return int(value > noise) - int(value < -noise)
 
 
-def follow(family: _Family, point: Point, watch: Watch) -> Iterator[Step[_Family]]:
+def follow(family: _Family, point: Point, watch: Watch) -> Iterator[ContinuationStep[_Family]]:
     """The steps after a state, on finer families as it sharpens. A `SolveError` says why there is no further one."""
     while True:
         for ahead in family.steps(point):
@@ -63,7 +63,7 @@ def follow(family: _Family, point: Point, watch: Watch) -> Iterator[Step[_Family
                 landmarks = watch.passed(family, point, ahead)
             except SolveError:  # A finer family may pin it down.
                 break
-            yield Step(family, point, ahead, landmarks)
+            yield ContinuationStep(family, point, ahead, landmarks)
             point = ahead
             if family.is_outgrown_by(point):
                 break

@@ -9,7 +9,7 @@ from ...base import InputError
 from ...base.threads import one_blas_thread
 from ...base.types import Array
 from ...model import Case, Model
-from ...spectral.paper.minimise import Landscape, constrained, default_gamma, descent
+from ...spectral.paper.minimise import ModeEnergy, constrained, default_gamma, descent
 from ...spectral.paper.truncation import OfABox, OfADisk, Truncation
 from ..problem import Problem, as_problem
 from ..result import Result
@@ -72,7 +72,7 @@ def minimize(
     starts = [start or "initial"] if start or has_its_own else ["initial", "aggregate"]
     with one_blas_thread():
         model, modes, initial = _on_the_modes(problem, method)
-        landscape = Landscape(model, modes)
+        landscape = ModeEnergy(model, modes)
         rate = gamma or default_gamma(landscape)
         found = []
         for name in starts:
@@ -123,7 +123,7 @@ def crossing(problem: Problem, start_f0: float) -> float | None:
     f0 = start_f0
     with one_blas_thread():
         for _ in range(_MOST_SECANTS):
-            landscape = Landscape(model.replace(f0=f0), modes)
+            landscape = ModeEnergy(model.replace(f0=f0), modes)
             R = constrained(landscape, Q / landscape.z)
             Q = landscape.z * R
             if np.abs(Q).max() < _DISSOLVED * model.rho0:

@@ -34,7 +34,7 @@ Point = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class SweepJob:
     """All that a worker needs. Meshes travel with it, so workers read no file."""
 
     case: Case
@@ -47,12 +47,12 @@ class Job:
     errors: bool
 
 
-def solve_point(job: Job, point: Point) -> dict[str, Any]:
+def solve_point(job: SweepJob, point: Point) -> dict[str, Any]:
     """The task's keys or `error`, and the `version` of pks in the worker."""
     return _result(job, point) | {"version": own_version()}
 
 
-def _result(job: Job, point: Point) -> dict[str, Any]:
+def _result(job: SweepJob, point: Point) -> dict[str, Any]:
     try:
         mesh = None if "domain.shape" in point else job.meshes[point.get("domain.mesh")]
         problem = Problem(job.case.updated(point), mesh, job.start)
@@ -68,7 +68,7 @@ def _result(job: Job, point: Point) -> dict[str, Any]:
         return {"error": breakdown_message(error)}
 
 
-class Grid:
+class SweepGrid:
     def __init__(
         self,
         problem: Problem,
@@ -89,7 +89,7 @@ class Grid:
         limits.require_at_most(self.size, limits.SWEEP_POINTS, "the number of points", "Use a coarser grid.")
         listed = {path: meshes.read(path) for path in self.axes.get("domain.mesh", [])}
         every = {None: problem.given_mesh, **listed}
-        self.job = Job(problem.case, every, problem.outside_start, task, method, tolerance, errors)
+        self.job = SweepJob(problem.case, every, problem.outside_start, task, method, tolerance, errors)
         self._digests = {name: _digest(mesh) for name, mesh in self.job.meshes.items()}
 
     def __iter__(self) -> Iterator[Point]:

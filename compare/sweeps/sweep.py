@@ -14,7 +14,7 @@ from ..parallel import count_of
 from ..problem import Problem, as_problem
 from ..result import Result
 from .ensembles import SEED, in_words, means_of
-from .grid import Grid
+from .grid import SweepGrid
 from .workers import connect, on_cluster, on_local_cores
 
 
@@ -93,7 +93,7 @@ def sweep(
     problem, workers = as_problem(case), count_of(workers)
     if store and problem.outside_start:
         raise InputError("a stored sweep takes its initial state from the case, so that it can tell when that changes")
-    grid = Grid(problem, vary, task, method, tolerance, errors)
+    grid = SweepGrid(problem, vary, task, method, tolerance, errors)
     with contextlib.ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(connect(client))

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...base import InputError, SolveError
 from ..parallel import processes
-from .grid import Job, Point, solve_point
+from .grid import Point, SweepJob, solve_point
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ def _lost(point: Point, error: BaseException) -> Done:
     return Done(point, {"error": f"the worker failed at this point: {type(error).__name__}: {error}"[:300]}, False)
 
 
-_local_job: list[Job] = []
+_local_job: list[SweepJob] = []
 
 
-def _keep_the_job(job: Job) -> None:
+def _keep_the_job(job: SweepJob) -> None:
     _local_job[:] = [job]
 
 
@@ -38,7 +38,7 @@ def _solve_locally(point: Point) -> dict[str, Any]:
     return solve_point(_local_job[0], point)
 
 
-def on_local_cores(job: Job, points: Iterator[Point], workers: int) -> Generator[Done, None, None]:
+def on_local_cores(job: SweepJob, points: Iterator[Point], workers: int) -> Generator[Done, None, None]:
     """When a worker dies, the points in flight are tried again one by one: only one that kills it alone has failed."""
     while True:
         suspects: list[tuple[Point, BaseException]] = []
@@ -53,7 +53,11 @@ def on_local_cores(job: Job, points: Iterator[Point], workers: int) -> Generator
 
 
 def _until_a_worker_dies(
-    job: Job, points: Iterator[Point], workers: int, suspects: list[tuple[Point, BaseException]], in_flight: int = 0
+    job: SweepJob,
+    points: Iterator[Point],
+    workers: int,
+    suspects: list[tuple[Point, BaseException]],
+    in_flight: int = 0,
 ) -> Iterator[Done]:
     pool = processes(workers, partial(_keep_the_job, job))
     flying: dict[Future[dict[str, Any]], Point] = {}
@@ -87,11 +91,11 @@ def connect(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at '{address}': {error}") from None
 
 
-def _the_job(job: Job) -> Job:
+def _the_job(job: SweepJob) -> SweepJob:
     return job
 
 
-def on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
+def on_cluster(job: SweepJob, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
     """Dask blames every point that was on a worker as it died. If those are several, each is tried again alone."""
     suspects: list[Done] = []
     with contextlib.closing(_on_cluster(job, points, client)) as finishing:
@@ -104,7 +108,7 @@ def on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Done
         yield from _on_cluster(job, iter([suspect.point]), client) if len(suspects) > 1 else [suspect]
 
 
-def _on_cluster(job: Job, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
+def _on_cluster(job: SweepJob, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
     from distributed import as_completed
 
     # A task, not scattered data: the scheduler can make it again if the workers that hold it die.

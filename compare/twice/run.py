@@ -10,7 +10,7 @@ from ...model.states.solver import Solver
 from ..parallel import Pool
 from ..problem import Problem, as_problem
 from ..runs.evolution import evolve
-from ..runs.ladder import Accuracy, from_the_start
+from ..runs.refinement import WantedAccuracy, from_the_start
 from ..runs.result import Run
 from ..schemes.choice import first_choice
 from .comparison import Comparison, compared
@@ -39,7 +39,7 @@ def run(
     Example:
         >>> compare.run(case, tolerance=1e-4).values["rho"]["max"]
     """
-    problem, accuracy = as_problem(case), Accuracy(errors, tolerance)
+    problem, accuracy = as_problem(case), WantedAccuracy(errors, tolerance)
     if method == "both":
         return by_both(problem, partial(in_memory, progress=progress), in_memory, accuracy, progress)
     return from_the_start(problem, method, _followed, accuracy, progress)
@@ -50,7 +50,7 @@ def _followed(problem: Problem, solver: Solver, notes: Sequence[str], progress: 
 
 
 def by_both(
-    problem: Problem, make_first: Make, make_second: Make, accuracy: Accuracy, progress: Progress
+    problem: Problem, make_first: Make, make_second: Make, accuracy: WantedAccuracy, progress: Progress
 ) -> Comparison:
     """The second run is made by a helper, if there is a core for one."""
     _ = problem.system, problem.gauges  # Bad input is refused before a helper starts.

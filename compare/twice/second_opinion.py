@@ -10,7 +10,7 @@ from ...model.system.edges import cause_of_an_edge
 from ...spectral.series.solver import SeriesSolver
 from ..problem import Problem
 from ..runs.evolution import evolve
-from ..runs.ladder import Accuracy, from_the_start
+from ..runs.refinement import WantedAccuracy, from_the_start
 from ..runs.result import Run
 from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, SMOOTH
 from ..schemes.galerkin import suits_the_pressure_form
@@ -33,12 +33,12 @@ class Opinion:
     """Why the series is not the one, and then why no other scheme is."""
 
 
-Make = Callable[[Problem, str, Readings, Accuracy], Run]
+Make = Callable[[Problem, str, Readings, WantedAccuracy], Run]
 """Makes a run by a method with its error bars, and takes these readings on the way."""
 
 
 def in_memory(
-    problem: Problem, method: str, readings: Readings, accuracy: Accuracy, progress: Progress = silent
+    problem: Problem, method: str, readings: Readings, accuracy: WantedAccuracy, progress: Progress = silent
 ) -> Run:
     def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:
         return evolve(problem, solver, readings.probe.times, readings, progress=progress, notes=notes)
@@ -66,7 +66,7 @@ class _ImpatientReadings(Readings):
             self._since = solver.t
 
 
-def second_opinion(problem: Problem, probe: Probe, accuracy: Accuracy, first_scheme: str, make: Make) -> Opinion:
+def second_opinion(problem: Problem, probe: Probe, accuracy: WantedAccuracy, first_scheme: str, make: Make) -> Opinion:
     if cause := obstacle_to_a_series(problem):
         return by_another_scheme(problem, probe, accuracy, first_scheme, make, f"no series applies: {cause}")
     found = _attempt(
@@ -76,7 +76,7 @@ def second_opinion(problem: Problem, probe: Probe, accuracy: Accuracy, first_sch
 
 
 def by_another_scheme(
-    problem: Problem, probe: Probe, accuracy: Accuracy, first_scheme: str, make: Make, cause: str
+    problem: Problem, probe: Probe, accuracy: WantedAccuracy, first_scheme: str, make: Make, cause: str
 ) -> Opinion:
     if first_scheme != LUMPED.name:
         scheme = LUMPED
@@ -90,7 +90,7 @@ def by_another_scheme(
     return Opinion(found.run, found.readings, (cause, *(f"the {scheme.name} scheme failed: {x}" for x in found.causes)))
 
 
-def _attempt(problem: Problem, method: str, probe: Probe, accuracy: Accuracy, make: Make) -> Opinion:
+def _attempt(problem: Problem, method: str, probe: Probe, accuracy: WantedAccuracy, make: Make) -> Opinion:
     readings = _ImpatientReadings(probe, problem.case.time.end)
     try:
         run = make(problem, method, readings, accuracy)

@@ -13,8 +13,8 @@ from ..problem import Problem
 from ..protocols.small_waves import Wave, amplitudes_after_a_run, fastest_wave
 from ..protocols.standard_runs import method_of
 from ..runs.evolution import Observer, evolve
-from ..runs.ladder import Accuracy, from_the_start
 from ..runs.record import COLUMNS, History
+from ..runs.refinement import WantedAccuracy, from_the_start
 from ..runs.result import Run, RunFailed
 from ..schemes.choice import GALERKIN, first_choice
 from ..schemes.series import obstacle_to_a_series
@@ -83,7 +83,7 @@ class SystemEvidence:
         if first_choice(self.given) is not GALERKIN:
             return False
         try:
-            own = self._within(self._most_work, self.given, "fem", None, Accuracy(False, None))
+            own = self._within(self._most_work, self.given, "fem", None, WantedAccuracy(False, None))
         except _TooLong:
             return False
         except RunFailed as failure:
@@ -153,9 +153,11 @@ class SystemEvidence:
         return self._by_both(problem.updated({"time.end": _WHILE_TAME * t, "time.snapshots": None}))
 
     def _by_both(self, problem: Problem, work: float = math.inf) -> Comparison:
-        return by_both(problem, partial(self._within, work), in_memory, Accuracy(True, None), self._progress)
+        return by_both(problem, partial(self._within, work), in_memory, WantedAccuracy(True, None), self._progress)
 
-    def _within(self, work: float, problem: Problem, method: str, readings: Readings | None, accuracy: Accuracy) -> Run:
+    def _within(
+        self, work: float, problem: Problem, method: str, readings: Readings | None, accuracy: WantedAccuracy
+    ) -> Run:
         stops = readings.probe.times if readings else ()
 
         def follow(problem: Problem, solver: Solver, notes: Sequence[str], progress: Progress) -> Run:

@@ -17,7 +17,7 @@ from ..stepping.schedule import Remesh, TakenStep
 _MOST_ROUNDS_AT_THE_START = 24
 
 
-class Fitting(ABC):
+class Adaptation(ABC):
     """What a scheme must add to adapt. Sizes are edge lengths on the present bisection, or None if that will do."""
 
     base: Mesh
@@ -57,44 +57,44 @@ class Fitting(ABC):
 class AdaptiveSolver(Solver):
     adapts = True
 
-    def __init__(self, fitting: Fitting, first: Bisection | None = None) -> None:
+    def __init__(self, adaptation: Adaptation, first: Bisection | None = None) -> None:
         """Unless it is given the `first` mesh, it finds one that suits the start."""
-        self.fitting = fitting
-        self._bisection = first or Bisection.of(fitting.root)
-        sizes = fitting.lay_out(self._bisection)
+        self.adaptation = adaptation
+        self._bisection = first or Bisection.of(adaptation.root)
+        sizes = adaptation.lay_out(self._bisection)
         for _ in range(0 if first else _MOST_ROUNDS_AT_THE_START):
             if sizes is None:
                 break
-            self._bisection = fitting.resized(self._bisection, sizes)[0]
-            sizes = fitting.lay_out(self._bisection)
+            self._bisection = adaptation.resized(self._bisection, sizes)[0]
+            sizes = adaptation.lay_out(self._bisection)
         self._remesh: Remesh | None = None
-        fitting.begin()
-        self.scheme = fitting.solver.scheme
-        self.gained = fitting.solver.gained
+        adaptation.begin()
+        self.scheme = adaptation.solver.scheme
+        self.gained = adaptation.solver.gained
 
     @property
     def t(self) -> float:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return self.fitting.solver.t
+        return self.adaptation.solver.t
 
     @property
     def latest(self) -> Diagnostics:
-        return self.fitting.solver.latest
+        return self.adaptation.solver.latest
 
     def advance(self, until: float) -> Array:
         self.W_remesh = math.nan
         self._remesh = None
-        if (sizes := self.fitting.sizes()) is not None:
+        if (sizes := self.adaptation.sizes()) is not None:
             before = self.latest.W_excess
-            self._remesh = Remesh(*self.fitting.resized(self._bisection, sizes))
+            self._remesh = Remesh(*self.adaptation.resized(self._bisection, sizes))
             self._move(self._remesh)
             self.W_remesh = 0.0 if math.isnan(before) else self.latest.W_excess - before
-        rows = self.fitting.solver.advance(until)
-        self.gained = self.fitting.solver.gained
+        rows = self.adaptation.solver.advance(until)
+        self.gained = self.adaptation.solver.gained
         return rows
 
     def _move(self, remesh: Remesh) -> None:
         self._bisection = remesh.bisection
-        self.fitting.move(*remesh)
+        self.adaptation.move(*remesh)
 
     @property
     def bisection(self) -> Bisection:
@@ -102,23 +102,23 @@ class AdaptiveSolver(Solver):
 
     @property
     def taken(self) -> TakenStep:
-        return replace(self.fitting.solver.taken, remesh=self._remesh)
+        return replace(self.adaptation.solver.taken, remesh=self._remesh)
 
     def repeat(self, step: TakenStep) -> None:
         if step.remesh:
             self._move(step.remesh)
-        self.fitting.solver.repeat(step)
+        self.adaptation.solver.repeat(step)
 
     def solution(self) -> Solution:
-        return self.fitting.solution()
+        return self.adaptation.solution()
 
     def checkpoint(self) -> Array:
         """The last number is unused, and keeps the layout of run files of format 2."""
         parents = self._bisection.parents
-        return np.concatenate([self.fitting.solver.checkpoint(), parents.ravel(), [len(parents), 0]])
+        return np.concatenate([self.adaptation.solver.checkpoint(), parents.ravel(), [len(parents), 0]])
 
     def restore(self, checkpoint: Array) -> None:
         count = int(checkpoint[-2])
         own, parents = np.split(checkpoint[:-2], [-2 * count])
         self._bisection = replayed(self._bisection.base, parents.astype(np.intp).reshape(-1, 2))
-        self.fitting.resume(self._bisection, own)
+        self.adaptation.resume(self._bisection, own)

@@ -7,12 +7,12 @@ from ...model import Model
 from ...model.formulas.term import Local
 from ..linear.definite import inverse, pinned
 from ..space import Space
-from ..stepping.equilibrium import Newton
+from ..stepping.equilibrium import ChordNewton
 
 _PRECISION = 1e-11
 
 
-class Equilibrium(Newton):
+class SignalEquilibrium(ChordNewton):
     """Its state is the excess attractant."""
 
     def __init__(self, model: Model, space: Space, rho: Array) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ...base.types import Array
 
 
-class History:
+class BdfHistory:
     """The latest few vectors with their times, in a ring."""
 
     def __init__(self, depth: int, first: Array) -> None:

@@ -35,7 +35,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class BdfStep:
     a: float
     past_rho: Array
     past_c: Array
@@ -66,7 +66,7 @@ class StepEquations:
     def local(self, rho: Array, c: Array, t: float) -> Local:
         return self.kinetics.local(np.maximum(rho, 0), self.space.values(c), list(self.space.coordinates), t)
 
-    def factorise(self, step: Step, compliance: Array, rho: Array, c: Array) -> None:
+    def factorise(self, step: BdfStep, compliance: Array, rho: Array, c: Array) -> None:
         """`compliance` is dρ/dh at the points."""
         space, model = self.space, self.model
         decay = model.tau * step.a + model.g0 + self._anchor
@@ -83,7 +83,7 @@ class StepEquations:
         self.factored_a, self.compliance = step.a, compliance
         self.factorisations += 1
 
-    def _with_the_terms(self, blocks: Blocks, step: Step, compliance: Array, local: Local) -> Blocks:
+    def _with_the_terms(self, blocks: Blocks, step: BdfStep, compliance: Array, local: Local) -> Blocks:
         space, kinetics, (density, pull, source, attractant) = self.space, self.kinetics, blocks
         if step.sensitivity is not None:
             pull = -kinetics.pull * space.stiffness_entries(step.mobility * step.sensitivity)
@@ -95,12 +95,12 @@ class StepEquations:
             attractant = attractant - kinetics.deposit * space.mass_entries(kinetics.source.by("c")(local))
         return Blocks(density, pull, source, attractant)
 
-    def _growth_slope(self, step: Step, local: Local) -> Array:
+    def _growth_slope(self, step: BdfStep, local: Local) -> Array:
         """Held under a, so that the density's block stays positive."""
         assert self.kinetics.growth is not None
         return np.minimum(self.kinetics.growth.by("rho")(local), 0.9 * step.a)
 
-    def correction(self, step: Step, h: Array, c: Array, rho: Array) -> tuple[Array, Array]:
+    def correction(self, step: BdfStep, h: Array, c: Array, rho: Array) -> tuple[Array, Array]:
         """Newton's changes of h and c, if ρ changes from the given one by the compliance times that of h."""
         space, model, kinetics = self.space, self.model, self.kinetics
         local = {} if kinetics.are_linear else self.local(rho, c, step.t)
@@ -126,13 +126,13 @@ class StepEquations:
         squares = self.space.integral(d_rho * d_rho) + self._c_weights.dot(dc * dc)
         return math.sqrt(squares / self.space.volume) if squares >= 0 else math.nan
 
-    def due_mass(self, step: Step, rho: Array, c: Array) -> float:
+    def due_mass(self, step: BdfStep, rho: Array, c: Array) -> float:
         """By the equation for v = 1."""
         if not self.kinetics.growth:
             return self.model.rho0 * self.space.volume
         return self.space.integral(step.past_rho + self.kinetics.growth(self.local(rho, c, step.t))) / step.a
 
-    def shift_for_mass(self, step: Step, rho: Array, c: Array, compliance: Array) -> float:
+    def shift_for_mass(self, step: BdfStep, rho: Array, c: Array, compliance: Array) -> float:
         """Newton's step for that equation, in the one unknown that no flux sees: a constant in h."""
         if self.kinetics.growth:
             compliance = compliance * (1 - self._growth_slope(step, self.local(rho, c, step.t)) / step.a)

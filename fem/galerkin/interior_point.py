@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.types import Array
-from .implicit import State, Step, StepEquations
+from .implicit import BdfStep, State, StepEquations
 
 _MOST_ITERATIONS = 50
 # An iteration goes this share of the way to where ρ or z would vanish, and aims this far under the final gap.
@@ -29,7 +29,7 @@ class _Direction:
 
 
 def interior_point(
-    equations: StepEquations, step: Step, guess: State, margins: tuple[float, float], tolerance: float
+    equations: StepEquations, step: BdfStep, guess: State, margins: tuple[float, float], tolerance: float
 ) -> State | None:
     """Takes ρ z from Π'(ρ0) margin² for the first margin, which should exceed the guess's error, to that for the
     second. None if the method fails."""
@@ -66,7 +66,7 @@ def interior_point(
     return None
 
 
-def _direction(equations: StepEquations, step: Step, state: State, z: Array, target: Array | float) -> _Direction:
+def _direction(equations: StepEquations, step: BdfStep, state: State, z: Array, target: Array | float) -> _Direction:
     """Newton's direction towards ρ z = target."""
     rho, values = state.rho, equations.space.values
     push = equations.compliance * (values(state.h) - equations.law.pressure(rho) + target / rho)

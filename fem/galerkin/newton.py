@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...base.types import Array
-from .implicit import State, Step, StepEquations
+from .implicit import BdfStep, State, StepEquations
 
 _MOST_ITERATIONS, _MOST_FACTORISATIONS = 25, 14
 # Factors are made anew once the step's leading coefficient has drifted by this share from theirs, or once an iteration
@@ -53,7 +53,7 @@ class Newton:
         self._contraction = 1.0
         self._most_compliance = _MOST_COMPLIANCE / equations.model.slope0
 
-    def solve(self, step: Step, h: Array, c: Array, tolerance: float) -> State | None:
+    def solve(self, step: BdfStep, h: Array, c: Array, tolerance: float) -> State | None:
         """From the guess (h, c), to a root-mean-square error of `tolerance` in ρ. None if that fails."""
         equations, space = self._equations, self._space
         h_points = space.values(h)
@@ -93,7 +93,7 @@ class Newton:
         """A quick test that spares a smooth solution the bookkeeping of a vacuum."""
         return bool(np.count_nonzero(rho) + np.count_nonzero(self._equations.compliance) < 2 * rho.size)
 
-    def _search(self, step: Step, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
+    def _search(self, step: BdfStep, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
         """How much of the Newton step to take, the density there, and its part from points that emptied or filled.
 
         At those points the full step overshoots and plain Newton cycles. For a given c the step minimises a convex
@@ -123,7 +123,7 @@ class Newton:
         switched = missed * ((moved > 0) != (compliance > 0))
         return share, moved, math.sqrt(space.integral(switched * switched) / space.volume)
 
-    def _with_exact_mass(self, step: Step, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
+    def _with_exact_mass(self, step: BdfStep, h: Array, c: Array, h_points: Array, rho: Array) -> State | None:
         """Finish Newton's method for the one equation v = 1."""
         equations, shift = self._equations, 0.0
         for tolerance in _MASS_TOLERANCES:

@@ -11,7 +11,7 @@ from ...base.types import Array
 from ...meshes import cubature
 from ...model import Model, Start
 from ..space import Space
-from .equilibrium import Equilibrium
+from .equilibrium import SignalEquilibrium
 from .implicit import State
 
 # While the space's own rule is this near the adaptive one in every cell, it is taken to be the better of the two.
@@ -38,7 +38,7 @@ def initial_state(space: Space, model: Model, start: Start, known_mean: float | 
         raise InputError("the pressure is not finite at the initial density")
     excess_c = np.zeros(space.size) if c is None else _projection(space, c.reshape(rho.shape) - model.homogeneous_c())
     if not model.tau:
-        Equilibrium(model, space, rho).settle(excess_c, 0.0)
+        SignalEquilibrium(model, space, rho).settle(excess_c, 0.0)
     elif c is not None:
         misfit = max(misfit, _misfit(space, excess_c + model.homogeneous_c(), c.reshape(rho.shape)))
     return model, State(space.local_fit(pressure), excess_c, rho), misfit

@@ -11,8 +11,8 @@ from ...model import Model
 from ...model.system.accuracy import FORCED
 from ...model.system.from_model import signal_per_density
 from ..space import Space
-from .history import History, backward_difference, extrapolations
-from .implicit import State, Step, StepEquations
+from .history import BdfHistory, backward_difference, extrapolations
+from .implicit import BdfStep, State, StepEquations
 from .interior_point import interior_point
 from .newton import Newton
 
@@ -30,7 +30,7 @@ _NOISE, _LEAST_FIRST_MARGIN, _LEAST_LAST_MARGIN = 1e-14, 1e-6, 3e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class AttemptedStep:
     dt: float
     state: State
     c_rate: Array
@@ -62,13 +62,13 @@ class Stepper:
         self._probe_weights = np.sqrt(np.tile(self._hat_volumes, 2) / space.volume)
         probe = self._probe(state)
         self._size = self._deviation(state)
-        self._history = History(highest_order + 1, self._packed(state, probe))
+        self._history = BdfHistory(highest_order + 1, self._packed(state, probe))
         self._fields = slice(0, -len(probe))
         self._probes = slice(-len(probe), None)
 
     def attempt(
         self, t: float, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None
-    ) -> Trial | None:
+    ) -> AttemptedStep | None:
         """The step that ends at t."""
         ages = self._history.ages(dt)
         predictors = extrapolations(ages[: order + 2])
@@ -85,7 +85,7 @@ class Stepper:
             self.equations.due_mass(step, state.rho, state.c) - self._due_mass if self._model.kinetics.growth else 0.0
         )
         errors = self._errors(probe, scale, order, ages, predictors)
-        return Trial(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
+        return AttemptedStep(dt, state, a * state.c - past.c, grown, probe, deviation, errors)
 
     def _errors(
         self, probe: Array, scale: float, order: int, ages: list[float], predictors: list[list[float]]
@@ -101,15 +101,15 @@ class Stepper:
     def _has_vacuum(self) -> bool:
         return bool(self.state.rho.min() <= self._floor)
 
-    def _step(self, t: float, a: float, past: State, predicted: State, sources: tuple[Array, Array] | None) -> Step:
+    def _step(self, t: float, a: float, past: State, predicted: State, sources: tuple[Array, Array] | None) -> BdfStep:
         mobility = self._mobility(a, past, predicted)
         term = self.equations.kinetics.sensitivity
         sensitivity = term(self.equations.local(predicted.rho, predicted.c, t)) if term else None
         if sources is None:
-            return Step(a, past.rho, past.c, mobility, t, sensitivity)
+            return BdfStep(a, past.rho, past.c, mobility, t, sensitivity)
         rho_source, c_source = (source.reshape(mobility.shape) for source in sources)
         rho_source = rho_source - self._space.integral(rho_source) / self._space.volume
-        return Step(a, past.rho + rho_source, past.c, mobility, t, sensitivity, c_source)
+        return BdfStep(a, past.rho + rho_source, past.c, mobility, t, sensitivity, c_source)
 
     def _mobility(self, a: float, past: State, predicted: State) -> Array:
         """The extrapolated density, which is not trusted to have fallen by more than half."""
@@ -119,7 +119,7 @@ class Stepper:
         # Where the edge recedes the formula asks for more than is left: the neighbours must be able to supply it.
         return np.maximum(np.maximum(mobility, -past.rho / a), _EDGE_MOBILITY * self._highest_nearby(self.state.rho))
 
-    def _solve(self, step: Step, predicted: State, tolerance: float) -> State | None:
+    def _solve(self, step: BdfStep, predicted: State, tolerance: float) -> State | None:
         """By Newton's method if it will; after each failure in a row it is left out for longer."""
         # In a vacuum h is a multiplier with no trend to follow.
         guess = State(self.state.h if self._has_vacuum else predicted.h, predicted.c, predicted.rho)
@@ -136,7 +136,7 @@ class Stepper:
         self.hard_steps += 1
         return self._by_interior_points(step, guess, tolerance)
 
-    def _by_interior_points(self, step: Step, guess: State, tolerance: float) -> State | None:
+    def _by_interior_points(self, step: BdfStep, guess: State, tolerance: float) -> State | None:
         """From a margin a little above the guess's likely error, or else from one as large as the density."""
         motion = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
         rho0 = self._model.rho0
@@ -148,7 +148,7 @@ class Stepper:
                 return state
         return None
 
-    def accept(self, trial: Trial) -> None:
+    def accept(self, trial: AttemptedStep) -> None:
         self.state, self._due_mass = trial.state, self._due_mass + trial.grown
         self._size = trial.deviation
         self._history.push(trial.dt, self._packed(trial.state, trial.probe))

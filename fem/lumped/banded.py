@@ -9,7 +9,7 @@ from .graph import Graph
 Pair = tuple[int, int]
 
 
-class Band:
+class GraphBand:
     """The unknowns are the fields of each node in turn. On a ring, nodes are taken from both ends at once."""
 
     def __init__(self, graph: Graph, fields: int) -> None:

@@ -17,13 +17,13 @@ _LIKELY_LEAP = 4.0
 
 
 @dataclass(frozen=True)
-class Plan:
+class LumpedPlan:
     dt: float
     stages: int
     """0 for an implicit step."""
 
 
-class Control(StepControl[Plan]):
+class LumpedStepControl(StepControl[LumpedPlan]):
     """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
 
     def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
@@ -34,7 +34,7 @@ class Control(StepControl[Plan]):
         self._spent = 0.0
         self._patience = _FIRST_PATIENCE
 
-    def plan(self, t: float, until: float, fastest_rate: float) -> Plan:
+    def plan(self, t: float, until: float, fastest_rate: float) -> LumpedPlan:
         until = self._next_stop(t, until)
         dt = share_of(until - t, self.dt)
         self._trying = False
@@ -45,30 +45,30 @@ class Control(StepControl[Plan]):
                 dt = share_of(until - t, self.dt)
             elif not self._implicit and until - t > worthwhile and self._is_time_to_try(worthwhile):
                 self._trying = True
-                return Plan(share_of(until - t, max(worthwhile, dt)), 0)
+                return LumpedPlan(share_of(until - t, max(worthwhile, dt)), 0)
         stages = stages_for(dt, fastest_rate)
         if stages > min(self.implicit_cost, _MOST_STAGES) or (self._implicit and dt > 2 * self._explicit_dt):
-            return Plan(dt, 0)
-        return Plan(dt, stages)
+            return LumpedPlan(dt, 0)
+        return LumpedPlan(dt, stages)
 
     def _is_time_to_try(self, worthwhile_dt: float) -> bool:
         leap = max(1.0, worthwhile_dt / max(self._explicit_dt, 1e-300) / _LIKELY_LEAP)
         return self._spent > self._patience * self.implicit_cost * leap
 
-    def _learn(self, plan: Plan, aim: float, stands: bool) -> None:
+    def _learn(self, plan: LumpedPlan, aim: float, stands: bool) -> None:
         if self._trying and not stands:
             self._give_up_implicit()
         else:
             # A step that was cut short to land on a time says little against the length before it.
             self._note(plan, max(aim, self.dt) if stands and plan.dt < self.dt / 2 else aim)
 
-    def retreat(self, plan: Plan) -> None:
+    def retreat(self, plan: LumpedPlan) -> None:
         if self._trying:
             self._give_up_implicit()
         else:
             self._note(plan, RETREAT * plan.dt)
 
-    def _note(self, plan: Plan, next_dt: float) -> None:
+    def _note(self, plan: LumpedPlan, next_dt: float) -> None:
         self.dt = next_dt
         if not plan.stages:
             self._implicit = not self._fixed_dt

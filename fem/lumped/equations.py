@@ -23,7 +23,7 @@ from . import program as p
 from .block import Block
 from .graph import Graph
 from .operators import NodalOperators
-from .walls import Patch, WallNodes
+from .walls import NodalPatch, WallNodes
 
 # Logarithms and slopes are taken no lower than at this share of a field's size.
 _THINNEST = 1e-30
@@ -36,7 +36,7 @@ _FEWEST_SHARED = 80_000
 _Result = TypeVar("_Result")
 
 
-class Equations:
+class LumpedEquations:
     def __init__(self, system: System, mesh: Mesh, graph: Graph) -> None:
         self.system = system
         self.graph = graph
@@ -96,7 +96,7 @@ class Equations:
         found = derive(local, wanted, self.system.names, self.operators.on(state))
         return {each: found[each] for each in wanted}
 
-    def local_on(self, patch: Patch, state: Array, t: float) -> Local:
+    def local_on(self, patch: NodalPatch, state: Array, t: float) -> Local:
         means = {each: own for each, own in self.derived.items() if each.function == "mean"}
         return {**self.walls.local(patch, state, t), **means}
 

@@ -7,10 +7,10 @@ from ...meshes import Mesh
 from ...model.system.system import System
 from ..linear import definite
 from ..linear.far import Corrected
-from ..stepping.equilibrium import Newton
-from .equations import Equations
+from ..stepping.equilibrium import ChordNewton
+from .equations import LumpedEquations
 from .graph import Graph
-from .jacobian import Jacobian, as_matrices
+from .jacobian import LumpedJacobian, as_matrices
 from .linear import block_solver
 
 _PRECISION = 1e-11
@@ -18,7 +18,7 @@ _PRECISION = 1e-11
 _OF_A_CORRECTION = 1e-4
 
 
-class ReducedEquations(Equations):
+class ReducedEquations(LumpedEquations):
     def __init__(self, system: System, mesh: Mesh, graph: Graph) -> None:
         super().__init__(system, mesh, graph)
         self._equilibrium = None if system.taus.all() else _Equilibrium(self)
@@ -29,8 +29,8 @@ class ReducedEquations(Equations):
             self._equilibrium.settle(state, t)
 
 
-class _Equilibrium(Newton):
-    def __init__(self, equations: Equations) -> None:
+class _Equilibrium(ChordNewton):
+    def __init__(self, equations: LumpedEquations) -> None:
         system = equations.system
         self._equations = equations
         self._fields: list[int] = np.flatnonzero(system.taus == 0).tolist()
@@ -83,7 +83,7 @@ class _Equilibrium(Newton):
         fields = self._fields
         if self._is_linear and all(each.kernel for each in self._own):
             return lambda load: load / equations.volumes
-        jacobian = Jacobian(self._equations, state, t)
+        jacobian = LumpedJacobian(self._equations, state, t)
         place = {field: index for index, field in enumerate(fields)}
         diagonals = {(index, index): np.zeros(equations.size) for index in place.values()}
         diagonals |= {

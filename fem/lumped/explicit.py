@@ -13,7 +13,7 @@ from ...base.types import Array
 from ..stepping.rosenbrock import Rate, Step
 from . import kernels
 from .block import Block
-from .equations import Equations
+from .equations import LumpedEquations
 
 # The rates may grow by this factor during a step.
 _MARGIN = 1.05
@@ -27,7 +27,7 @@ def stages_for(dt: float, fastest_rate: float) -> int:
 
 
 class ChebyshevStep:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: LumpedEquations) -> None:
         self._equations = equations
         self._work = np.zeros(equations.size)
 

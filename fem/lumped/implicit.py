@@ -6,9 +6,9 @@ from ...base.types import Array, Operator
 from ..linear.definite import pinned
 from ..linear.far import Corrected
 from ..stepping.rosenbrock import Rate, Step, implicit_shift, rosenbrock_step
-from .banded import Band, Pair
-from .equations import Equations
-from .jacobian import Jacobian, as_matrices
+from .banded import GraphBand, Pair
+from .equations import LumpedEquations
+from .jacobian import LumpedJacobian, as_matrices
 from .linear import block_solver
 
 # The solution is a change of the state, so its error counts against a small thing.
@@ -16,17 +16,17 @@ _ITERATIVE_TOLERANCE = 1e-5
 
 
 class ImplicitStep:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: LumpedEquations) -> None:
         self._equations = equations
         self._dimension = equations.graph.points.shape[1]
-        self._band = Band(equations.graph, len(equations.system.equations)) if self._dimension == 1 else None
+        self._band = GraphBand(equations.graph, len(equations.system.equations)) if self._dimension == 1 else None
 
     def __call__(self, state: Array, rate: Rate, dt: float, t: float = 0.0) -> Step:
         equations = self._equations
         shift = implicit_shift(dt)
         system, volumes, free = equations.system, equations.volumes, ~equations.walls.held
         equations.fill(state, t, equations.nodal, range(len(state)))
-        jacobian = Jacobian(equations, state, t)
+        jacobian = LumpedJacobian(equations, state, t)
         reactions, fluxes = jacobian.reactions(range(len(state))), jacobian.fluxes(range(len(state)))
         solve = self._solver(shift, reactions, fluxes)
         far = equations.far_part(state, t, [*range(len(state))]) if system.derived else None

@@ -15,7 +15,7 @@ from ...model.system.fluxes import flux_of
 from ...model.system.uniform import local_source
 from . import program as p
 from .banded import Pair
-from .equations import Equations
+from .equations import LumpedEquations
 from .graph import Graph
 from .inflow import Variant
 from .slopes import slopes_kernel
@@ -33,10 +33,10 @@ class Stiffness(NamedTuple):
     """For each field the mean of |∂R/∂u|/τ."""
 
 
-class Jacobian:
+class LumpedJacobian:
     """Of τ A du/dt, at a state for which the equations have been prepared."""
 
-    def __init__(self, equations: Equations, state: Array, t: float) -> None:
+    def __init__(self, equations: LumpedEquations, state: Array, t: float) -> None:
         self._equations = equations
         self._state = state
         self._t = t

@@ -30,7 +30,7 @@ CONSTANT_DIFFUSION, CONCAVITY, INVERSE_TAU, OFFSET, CLIMB = range(5)
 ROWS_AROUND = 7
 
 
-class Tables(NamedTuple):
+class ProgramTables(NamedTuple):
     rows: Indices
     numbers: Array
     couplings: Indices
@@ -58,7 +58,7 @@ class Program:
         ends = np.cumsum([0, *map(len, fixed)])
         self.rows[:, FIRST_FIXED], self.rows[:, END_OF_FIXED] = ends[:-1], ends[1:]
         couplings = np.array(self._couplings, np.int64).reshape(-1, 2)
-        self.tables = Tables(
+        self.tables = ProgramTables(
             self.rows, self.numbers, couplings, system.reactions.matrix, np.concatenate(fixed).astype(np.int64)
         )
 

@@ -12,19 +12,19 @@ from ...model.cases.sections import FemSettings
 from ...model.formulas.term import Local
 from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics
-from ...model.system.accuracy import faded_share, yardsticks
+from ...model.system.accuracy import error_weights, faded_share
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..revolved import in_its_domain
 from ..stepping.integrator import Integrator
 from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
-from .control import Control, Plan
+from .control import LumpedPlan, LumpedStepControl
 from .equilibrium import ReducedEquations
 from .explicit import ChebyshevStep, stages_for
 from .graph import Graph
 from .implicit import ImplicitStep
-from .jacobian import Jacobian, Stiffness, laplacian_bound
+from .jacobian import LumpedJacobian, Stiffness, laplacian_bound
 from .linear import cost_in_stages
 from .masses import kept_under, make_positive
 from .solution import NodalSolution
@@ -64,7 +64,7 @@ class _Point:
     """In the step to it."""
 
 
-class LumpedSolver(Integrator[Plan]):
+class LumpedSolver(Integrator[LumpedPlan]):
     """A step stands only if it keeps the bounds and does not raise W. Short enough steps do, since the equations do."""
 
     scheme = "lumped"
@@ -90,7 +90,7 @@ class LumpedSolver(Integrator[Plan]):
         if not (math.isfinite(fastest) and (math.isfinite(self._now.W) or not self.system.energy)):
             raise SolveError("the initial density is too high to compute with; use other units")
         first_dt = 1 / max(fastest, 1e3 / (self.system.duration or 1.0))
-        self._control = Control(first_dt, self._implicit_cost, self._settings.dt)
+        self._control = LumpedStepControl(first_dt, self._implicit_cost, self._settings.dt)
 
     def move_to(self, mesh: Mesh, graph: Graph, state: Array) -> None:
         """Go on from this state on another mesh. It has the same totals."""
@@ -143,15 +143,15 @@ class LumpedSolver(Integrator[Plan]):
         self._fastest_rate = stiffness.fastest_rate
         self._allowed = self._allowed_errors(stiffness)
 
-    def _plan(self, until: float) -> Plan:
+    def _plan(self, until: float) -> LumpedPlan:
         return self._control.plan(self.t, until, self._fastest_rate)
 
-    def _plan_like(self, plan: Plan, dt: float) -> Plan:
+    def _plan_like(self, plan: LumpedPlan, dt: float) -> LumpedPlan:
         """An explicit step gets spare stages, so that their number stays the same while the rates change a little."""
         stages = max(math.ceil(_SPARE_STAGES * plan.stages), stages_for(dt, self._fastest_rate))
-        return Plan(dt, stages if plan.stages and stages <= _TOO_MANY_STAGES * plan.stages else 0)
+        return LumpedPlan(dt, stages if plan.stages and stages <= _TOO_MANY_STAGES * plan.stages else 0)
 
-    def _retreat(self, plan: Plan) -> None:
+    def _retreat(self, plan: LumpedPlan) -> None:
         self._control.retreat(plan)
         self._doubt_the_stiffness()
 
@@ -170,7 +170,7 @@ class LumpedSolver(Integrator[Plan]):
 
     def _stiffness(self) -> Stiffness:
         """The equations are still prepared for the present state, whose rate was the last to be taken."""
-        return Jacobian(self._equations, self._now.state, self.t).stiffness(self._laplacian_bound)
+        return LumpedJacobian(self._equations, self._now.state, self.t).stiffness(self._laplacian_bound)
 
     @property
     def _tolerance(self) -> float:
@@ -181,7 +181,9 @@ class LumpedSolver(Integrator[Plan]):
         """(norm, field). A field at equilibrium makes no error of its own."""
         now, system, volume = self._now, self.system, self._equations.volume
         magnitudes = np.abs(now.state) @ self.graph.volumes / volume
-        sizes = _SLACKS * yardsticks(system, now.deviations, magnitudes, now.rate.gains / volume, stiffness.own_rates)
+        sizes = _SLACKS * error_weights(
+            system, now.deviations, magnitudes, now.rate.gains / volume, stiffness.own_rates
+        )
         self._largest = np.maximum(self._largest, sizes[0])
         allowed = self._tolerance * (sizes + faded_share(system) * self._largest) + _NOISE * np.maximum(
             magnitudes, system.units
@@ -189,7 +191,7 @@ class LumpedSolver(Integrator[Plan]):
         allowed *= [_IF_CARRIED if equation.is_only_carried else 1.0 for equation in system.equations]
         return np.where(system.taus > 0, allowed, np.inf)
 
-    def _attempt(self, plan: Plan, t: float) -> bool:
+    def _attempt(self, plan: LumpedPlan, t: float) -> bool:
         step = self._step(plan)
         errors = np.where(self._equations.walls.held, 0, step.errors) if self._equations.walls.values else step.errors
         error = max(self._relative(errors), self._error_of_traces(errors, step.state, plan.dt) / self._tolerance)
@@ -232,7 +234,7 @@ class LumpedSolver(Integrator[Plan]):
         self.t, self._now = t, point
         self._latest = self._diagnose()
 
-    def _step(self, plan: Plan) -> Step:
+    def _step(self, plan: LumpedPlan) -> Step:
         now = self._now
         if plan.stages:
             return self._explicit(now.state, now.rate, plan.dt, plan.stages, self.t)

@@ -13,7 +13,7 @@ from ..walls import held_facets, owners
 from .graph import Graph
 
 
-class Patch(NamedTuple):
+class NodalPatch(NamedTuple):
     field: int
     term: Term
     nodes: Indices
@@ -24,8 +24,8 @@ class Patch(NamedTuple):
 class WallNodes:
     def __init__(self, system: System, mesh: Mesh, graph: Graph) -> None:
         self._system, self._graph = system, graph
-        self.values: list[Patch] = []
-        self.influxes: list[Patch] = []
+        self.values: list[NodalPatch] = []
+        self.influxes: list[NodalPatch] = []
         self.held = np.zeros((len(system.equations), len(graph.volumes)), bool)
         if not system.walls:
             return
@@ -35,14 +35,14 @@ class WallNodes:
             for number, condition in ((k, each.conditions.get(field)) for k, each in enumerate(system.walls)):
                 if condition and condition.is_fixed:
                     nodes = np.unique(corners[held_facets(owner, number)])
-                    self.values.append(Patch(field, condition.term, nodes, np.empty(0)))
+                    self.values.append(NodalPatch(field, condition.term, nodes, np.empty(0)))
                     self.held[field, nodes] = True
                 elif condition:
                     shares = wall.areas[:, None] * ((owner == number) @ wall.hats) / len(wall.hats)
                     areas = np.bincount(corners.ravel(), shares.ravel())
-                    self.influxes.append(Patch(field, condition.term, np.flatnonzero(areas), areas[areas > 0]))
+                    self.influxes.append(NodalPatch(field, condition.term, np.flatnonzero(areas), areas[areas > 0]))
 
-    def local(self, patch: Patch, state: Array, t: float) -> Local:
+    def local(self, patch: NodalPatch, state: Array, t: float) -> Local:
         return self._system.local(state[:, patch.nodes], self._graph.points[patch.nodes].T, t)
 
     def impose(self, state: Array, t: float) -> None:

@@ -18,12 +18,12 @@ _LOOK_AGAIN = 1.5
 
 
 @dataclass(frozen=True)
-class Plan:
+class SmoothPlan:
     dt: float
     is_whole: bool
 
 
-class Control(StepControl[Plan]):
+class SmoothStepControl(StepControl[SmoothPlan]):
     def __init__(self, first_dt: float, fixed_dt: float | None, may_split: bool) -> None:
         super().__init__(first_dt, fixed_dt)
         self._may_split = may_split and not fixed_dt
@@ -33,7 +33,7 @@ class Control(StepControl[Plan]):
         self._tried_split = 0.0
         self._longest_split = math.inf
 
-    def plan(self, t: float, until: float, time_to_gain: float, cost: float) -> Plan:
+    def plan(self, t: float, until: float, time_to_gain: float, cost: float) -> SmoothPlan:
         """A step with the whole Jacobian has the `cost` of so many split ones. The other kind is tried only if there
         is the time to gain by it."""
         until = self._next_stop(t, until)
@@ -42,18 +42,18 @@ class Control(StepControl[Plan]):
         other_dt = self.dt / cost if self._is_whole else self.dt * cost
         may_try = self._may_split and self._steps >= self._patience and _FEWEST_LEFT * other_dt < time_to_gain
         if may_try and other_dt < until - t and not (self._is_whole and other_dt > self._longest_split):
-            return Plan(share_of(until - t, other_dt), not self._is_whole)
-        return Plan(share_of(until - t, self.dt), self._is_whole)
+            return SmoothPlan(share_of(until - t, other_dt), not self._is_whole)
+        return SmoothPlan(share_of(until - t, self.dt), self._is_whole)
 
-    def is_an_untried_split(self, plan: Plan) -> bool:
+    def is_an_untried_split(self, plan: SmoothPlan) -> bool:
         return not plan.is_whole and plan.dt > _LOOK_AGAIN * self._tried_split
 
-    def note_a_split(self, plan: Plan, understatement: float) -> None:
+    def note_a_split(self, plan: SmoothPlan, understatement: float) -> None:
         self._tried_split = plan.dt
         if understatement > _MOST_UNDERSTATED:
             self._longest_split = plan.dt
 
-    def _learn(self, plan: Plan, aim: float, stands: bool) -> None:
+    def _learn(self, plan: SmoothPlan, aim: float, stands: bool) -> None:
         if plan.is_whole != self._is_whole:
             self._after_a_trial(plan, aim if stands else 0.0)
         elif stands:
@@ -73,7 +73,7 @@ class Control(StepControl[Plan]):
         elif aim > _WORTH_NEW_FACTORS * self.dt:
             self.dt = aim
 
-    def _after_a_trial(self, plan: Plan, aim: float) -> None:
+    def _after_a_trial(self, plan: SmoothPlan, aim: float) -> None:
         """A split step may pass once where the next would not, so it must pass with room to spare."""
         self._steps, self._last_aim = 0, None
         if aim > plan.dt * (SAFETY if plan.is_whole else _WORTH_NEW_FACTORS):
@@ -81,7 +81,7 @@ class Control(StepControl[Plan]):
         else:
             self._patience *= 2
 
-    def retreat(self, plan: Plan) -> None:
+    def retreat(self, plan: SmoothPlan) -> None:
         if plan.is_whole != self._is_whole:
             self._after_a_trial(plan, 0.0)
         else:

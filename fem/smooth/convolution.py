@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...base.types import Array
 from ...model.system.kernel import Kernel
-from ..convolution import Convolution, Grid, grid_for, keeping_even_states, spline_moments
+from ..convolution import Convolution, ConvolutionGrid, grid_for, keeping_even_states, spline_moments
 from ..space import Space
 
 # A small space gets many more points of the grid than it has nodes, since its polynomials are accurate far below their
@@ -19,7 +19,7 @@ _LEAST_SHARE = 0.3
 _MOST_POINTS = {1: 8192, 2: 40_000, 3: 8000}
 
 # A diagram states its equations anew at every step, on the same space.
-_MOMENTS = WeakKeyDictionary[Space, dict[Grid, sparse.csr_array]]()
+_MOMENTS = WeakKeyDictionary[Space, dict[ConvolutionGrid, sparse.csr_array]]()
 _REMEMBERED = 4
 
 

@@ -22,14 +22,14 @@ from ..linear.far import far_part
 from ..space import ALL_CELLS, Space
 from ..stepping.rosenbrock import Rate
 from .convolution import OnQuadraturePoints
-from .walls import Walls
+from .walls import SmoothWalls
 
 
 class AtPoints:
     """A state at the quadrature points. Gradients are along the reference cell's axes."""
 
     def __init__(
-        self, equations: "Equations", state: Array, t: float, wanted: Sequence[Call], known: Derived, cells: slice
+        self, equations: "SmoothEquations", state: Array, t: float, wanted: Sequence[Call], known: Derived, cells: slice
     ) -> None:
         """Of the derived values that are `wanted`, some may be `known`. Integrals need all the `cells`."""
         self.cells = cells
@@ -78,12 +78,12 @@ class AtPoints:
         return drive.summed(self.gradient, reduce(np.add, parts) if parts else None)
 
 
-class Equations:
+class SmoothEquations:
     def __init__(self, system: System, space: Space) -> None:
         self.system, self.space = system, space
         self.fields = range(len(system.equations))
         self.fluxes = [flux_of(system, field, space.mesh.dimension) for field in self.fields]
-        self.walls = Walls(system, space)
+        self.walls = SmoothWalls(system, space)
         self.evolving = np.flatnonzero(system.taus).tolist()
         self.at_equilibrium = np.flatnonzero(system.taus == 0).tolist()
         self.floating = [field for field in self.fields if system.equations[field].loses_its_mean]
@@ -143,7 +143,7 @@ class Equations:
             self.system.sizes_of(state)[:, None],
         )
 
-    def at_other_points(self, reference: Array) -> "Equations":
+    def at_other_points(self, reference: Array) -> "SmoothEquations":
         """For `flux` at these places of each cell."""
         other = copy.copy(self)
         other.space = self.space.at_other_points(reference)

@@ -4,15 +4,15 @@ import numpy as np
 
 from ...base.types import Array, Operator
 from ..linear.choice import Use
-from ..stepping.equilibrium import Newton
-from .equations import Equations
+from ..stepping.equilibrium import ChordNewton
+from .equations import SmoothEquations
 from .linear import LinearSystem
 
 _PRECISION = 1e-7
 
 
-class Equilibrium(Newton):
-    def __init__(self, equations: Equations) -> None:
+class SmoothEquilibrium(ChordNewton):
+    def __init__(self, equations: SmoothEquations) -> None:
         system, fields = equations.system, equations.at_equilibrium
         super().__init__([system.names[field] for field in fields], _PRECISION, system.is_linear_in(fields))
         self._equations = equations

@@ -13,13 +13,13 @@ import numpy as np
 from ...base.types import Array
 from ...model.formulas.expression import GRADIENTS, Call
 from ...model.system.fluxes import Drive
-from .equations import AtPoints, Equations
+from .equations import AtPoints, SmoothEquations
 
 Pair = tuple[int, int]
 
 
-class Jacobian:
-    def __init__(self, equations: Equations, at: AtPoints, order: Sequence[int], is_whole: bool) -> None:
+class SmoothJacobian:
+    def __init__(self, equations: SmoothEquations, at: AtPoints, order: Sequence[int], is_whole: bool) -> None:
         """Of the fields in `order`, which is that of their solves."""
         self._equations = equations
         self._space = equations.space

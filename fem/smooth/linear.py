@@ -13,8 +13,8 @@ from ..linear.blocks import by_factors, by_iteration, unsolvable
 from ..linear.choice import Use, factors_win
 from ..linear.definite import Factors, Iteration, IterationThenFactors, pinned_entries
 from ..linear.far import Corrected
-from .equations import AtPoints, Equations
-from .jacobian import Jacobian, Pair
+from .equations import AtPoints, SmoothEquations
+from .jacobian import Pair, SmoothJacobian
 
 if TYPE_CHECKING:
     from ..linear.multigrid import Grids
@@ -35,7 +35,9 @@ _COST_IF_FEW = 2.5
 
 
 class LinearSystem:
-    def __init__(self, equations: Equations, tolerance: float = TOLERANCE, use: Use = Use.SMOOTH_BY_FIELD) -> None:
+    def __init__(
+        self, equations: SmoothEquations, tolerance: float = TOLERANCE, use: Use = Use.SMOOTH_BY_FIELD
+    ) -> None:
         self._use = use
         self._tolerance = tolerance
         self._equations, self._space = equations, equations.space
@@ -61,7 +63,7 @@ class LinearSystem:
         sizes = equations.system.sizes_of(state)
         is_iterated = is_whole and self._is_iterated
         cycles = self._cycles(at, a) if is_iterated else []
-        jacobian = Jacobian(equations, at, order, is_whole)
+        jacobian = SmoothJacobian(equations, at, order, is_whole)
         gain_slopes = jacobian.gain_slopes()
         self._factorise(jacobian, a, sizes, cycles)
         self.far = equations.far_part(state, t, order) if is_whole and equations.system.couples_far(order) else None
@@ -75,7 +77,7 @@ class LinearSystem:
         if not (a / _SIMILAR < made_for < a * _SIMILAR and uses < _USES_OF_A_CYCLE):
             made_for, uses = a, 0
             for field in self._order:
-                entries = self._shifted(Jacobian(self._equations, at, [field], False), a)[field, field]
+                entries = self._shifted(SmoothJacobian(self._equations, at, [field], False), a)[field, field]
                 self._inverse(field, self._space.matrix(self._cut_off((field, field), entries)))
         self._cycles_made = made_for, uses + 1
         return [getattr(inverse, "roughly", inverse) for _, inverse in map(self._inverses.__getitem__, self._order)]
@@ -98,7 +100,7 @@ class LinearSystem:
             return 1 + sweeps * (_COST_OF_A_SWEEP if self.is_exact else _COST_OF_A_CYCLE)
         return _COST_OF_FACTORS if self._space.size * len(self._equations.fields) > _FEW else _COST_IF_FEW
 
-    def _factorise(self, jacobian: Jacobian, a: float, sizes: Array, cycles: list[Operator]) -> None:
+    def _factorise(self, jacobian: SmoothJacobian, a: float, sizes: Array, cycles: list[Operator]) -> None:
         """`sizes` are of the fields, and make the matrix free of units. With `cycles` it is solved by iteration."""
         order = self._order
         entries = self._shifted(jacobian, a)
@@ -127,7 +129,7 @@ class LinearSystem:
     def _is_iterated(self) -> bool:
         return not factors_win(Use.SMOOTH, self._space.size * len(self._equations.fields), self._space.mesh.dimension)
 
-    def _shifted(self, jacobian: Jacobian, a: float) -> dict[Pair, Array]:
+    def _shifted(self, jacobian: SmoothJacobian, a: float) -> dict[Pair, Array]:
         """It adds τ a M to the Jacobian's own blocks."""
         entries = jacobian.blocks
         taus = self._equations.system.taus

@@ -37,7 +37,7 @@ def roughness(
     """
     on_cells, levels = state.take(space.dofs, axis=1), system.levels(t)
     errors = _largest(np.abs(on_cells @ space.tables.top_degree))
-    yardsticks = scales.take(space.corners.T, axis=1).mean(axis=1)
+    error_weights = scales.take(space.corners.T, axis=1).mean(axis=1)
     means = on_cells @ space.tables.mean
     local = system.local(means, space.centres, t)
     for field, equation in enumerate(system.equations):
@@ -47,19 +47,21 @@ def roughness(
     for field, flux in enumerate(fluxes):
         for signal, pull in flux.pulls.items():
             felt = np.abs(means[field] * pull.unchecked(local))
-            allowed = _SMOOTHER * yardsticks[field] * flux.diffusivity(local)
-            yardsticks[signal] = np.fmin(yardsticks[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf))
+            allowed = _SMOOTHER * error_weights[field] * flux.diffusivity(local)
+            error_weights[signal] = np.fmin(
+                error_weights[signal], np.where(allowed > 0, allowed / (felt + 1e-300), np.inf)
+            )
     of_a_summit = _OF_A_LAST_SUMMIT if is_late(system, t) else _OF_A_SUMMIT
     for field in np.flatnonzero([equation.is_density for equation in system.equations]):
         is_on_top = _largest(on_cells[field]) > state[field].max() - _SUMMIT * np.ptp(state[field])
-        yardsticks[field, is_on_top] = np.minimum(
-            yardsticks[field, is_on_top], of_a_summit * np.abs(state[field]).max()
+        error_weights[field, is_on_top] = np.minimum(
+            error_weights[field, is_on_top], of_a_summit * np.abs(state[field]).max()
         )
     for field in traces.fields:
-        yardsticks[field] = np.minimum(yardsticks[field], _OF_A_TRACE * traces.sizes(field, local))
+        error_weights[field] = np.minimum(error_weights[field], _OF_A_TRACE * traces.sizes(field, local))
     held = (np.abs(means) + errors) * space.cell_volumes
     weights = np.minimum(held / np.maximum(_SLIGHT * held.sum(axis=1, keepdims=True), 1e-300), 1)
-    return errors / yardsticks * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)
+    return errors / error_weights * np.where(space.cell_volumes < _SLIGHT * space.volume, weights, 1)
 
 
 def is_late(system: System, t: float) -> bool:

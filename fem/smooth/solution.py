@@ -25,7 +25,7 @@ from ..lattice import Lattice
 from ..linear.choice import Use, factors_win
 from ..space import Space
 from .convolution import OnQuadraturePoints
-from .equations import Equations
+from .equations import SmoothEquations
 
 # The top degree of a peak that only the mesh holds up is more than the first share of its height.
 _SPIKE, _NARROW = 0.15, 0.03
@@ -59,7 +59,7 @@ def _rivals(heights: Array) -> Indices:
 class SmoothSolution(Solution):
     adapts = False
 
-    def __init__(self, equations: Equations, state: Array, t: float, ceilings: Array | None = None) -> None:
+    def __init__(self, equations: SmoothEquations, state: Array, t: float, ceilings: Array | None = None) -> None:
         self.system = equations.system
         self.t = t
         self.unknowns = equations.space.size

@@ -21,13 +21,13 @@ from ..stepping.integrator import Integrator
 from ..stepping.landing import end_of_step
 from ..stepping.rosenbrock import Rate, Step
 from ..stepping.stall import TOO_LARGE_AN_ERROR, Stall
-from .control import Control, Plan
+from .control import SmoothPlan, SmoothStepControl
 from .dips import Dips
-from .equations import Equations
+from .equations import SmoothEquations
+from .error_weights import ErrorWeights
 from .sizes import EARLY
 from .solution import SmoothSolution
-from .stepper import Stepper
-from .yardsticks import Yardsticks
+from .stepper import SmoothStepper
 
 # A step usually errs by this share of its tolerance.
 _USUAL_ERROR = 0.3
@@ -51,14 +51,14 @@ _TIGHTEST = 1e-13
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    """As shares of the yardsticks."""
+class SmoothTolerances:
+    """As shares of the error_weights."""
 
     of_a_step: float
     of_a_cell: float
 
 
-class SmoothSolver(Integrator[Plan]):
+class SmoothSolver(Integrator[SmoothPlan]):
     """Near rest, the error of the mesh can let W creep up. The solution that is shown then stays behind, and its
     distance from the computed one, the `lag`, counts as error of the mesh."""
 
@@ -72,7 +72,13 @@ class SmoothSolver(Integrator[Plan]):
     """The last stop before which a step was halved. That is done once, or the stop might never be reached."""
 
     def __init__(
-        self, system: System, space: Space, state: Array, settings: FemSettings, accuracy: Accuracy, t: float = 0.0
+        self,
+        system: System,
+        space: Space,
+        state: Array,
+        settings: FemSettings,
+        accuracy: SmoothTolerances,
+        t: float = 0.0,
     ) -> None:
         self.system = system
         self._settings = settings
@@ -85,7 +91,7 @@ class SmoothSolver(Integrator[Plan]):
         self.t = t
         self._stall = Stall()
         self._is_on_a_new_mesh = False
-        self.yardsticks = Yardsticks(self.system)
+        self.error_weights = ErrorWeights(self.system)
         self._take(space, state)
         if t:  # A checkpoint lacks the errors of the steps that led to it, and the bars of the extremes count those.
             self._shown.step_errors += _USUAL_ERROR * self.accuracy.of_a_step * self.scales
@@ -93,7 +99,7 @@ class SmoothSolver(Integrator[Plan]):
         if self.system.energy and not math.isfinite(self._latest.W_excess):
             raise SolveError("the initial density is too high to compute with; use other units")
         may_split = (self._equations.has_plain_equilibria or self._equations.is_reduced) and space.mesh.dimension > 1
-        self._control = Control(self._first_dt(), self._settings.dt, may_split)
+        self._control = SmoothStepControl(self._first_dt(), self._settings.dt, may_split)
 
     def _first_dt(self) -> float:
         speeds = self._rate.values * self._equations.inverse_taus[:, None] / self.space.mass.diagonal()
@@ -108,7 +114,7 @@ class SmoothSolver(Integrator[Plan]):
         self._unbooked += self.state @ space.node_weights - totals  # from the nodes that a wall holds
 
     def _take(self, space: Space, state: Array) -> None:
-        self.space, self._equations = space, Equations(self.system, space)
+        self.space, self._equations = space, SmoothEquations(self.system, space)
         self._stepper = self._new_stepper()
         self._traces = Traces(self.system, space.node_coordinates)
         with np.errstate(all="ignore"):
@@ -116,8 +122,8 @@ class SmoothSolver(Integrator[Plan]):
             self._arrive(state, self.t, self._stepper.rate(state, self.t))
             self._show(self._solution_of(state, self.t), math.nan)
 
-    def _new_stepper(self) -> Stepper:
-        return Stepper(self._equations, self.accuracy.of_a_step if self._is_judged else None, self._is_repeating)
+    def _new_stepper(self) -> SmoothStepper:
+        return SmoothStepper(self._equations, self.accuracy.of_a_step if self._is_judged else None, self._is_repeating)
 
     def _begin_to_repeat(self) -> None:
         super()._begin_to_repeat()
@@ -137,7 +143,7 @@ class SmoothSolver(Integrator[Plan]):
     def _arrive(self, state: Array, t: float, rate: Rate) -> None:
         self._rate = rate
         self.state, self.t = state, t
-        self.scales = self.yardsticks.at_nodes(self.space, state, self.t, self._rate.gains / self.space.volume)
+        self.scales = self.error_weights.at_nodes(self.space, state, self.t, self._rate.gains / self.space.volume)
 
     def _show(self, solution: SmoothSolution, dissipation: float) -> None:
         self._shown, self.lag = solution, 0.0
@@ -151,7 +157,7 @@ class SmoothSolver(Integrator[Plan]):
         self.t = t
         self.move_to(self.space, self.state.copy())
 
-    def _plan(self, until: float) -> Plan:
+    def _plan(self, until: float) -> SmoothPlan:
         time_to_gain = 0.0 if self._is_on_a_new_mesh else self.system.duration - self.t
         plan = self._control.plan(self.t, until, time_to_gain, self._stepper.cost_of_the_whole(self._sweeps))
         # The first step on a new mesh is judged leniently, so its result should not be one that is asked for.
@@ -161,11 +167,11 @@ class SmoothSolver(Integrator[Plan]):
             return replace(plan, dt=plan.dt / 2)
         return plan
 
-    def _retreat(self, plan: Plan) -> None:
+    def _retreat(self, plan: SmoothPlan) -> None:
         self._control.retreat(plan)
         self._stepper.forget()
 
-    def _refuse(self, plan: Plan, error: float, is_excused: bool = False) -> bool:
+    def _refuse(self, plan: SmoothPlan, error: float, is_excused: bool = False) -> bool:
         self._stall.cause = TOO_LARGE_AN_ERROR
         self._stepper.forget()
         return not is_excused and self._control.judge(plan, error)
@@ -174,7 +180,7 @@ class SmoothSolver(Integrator[Plan]):
         local = self.system.local(state, self.space.node_coordinates, t)
         return {**local, **self._equations.at_points(state, t, self._equations.evolving).derived("mean")}
 
-    def _attempt(self, plan: Plan, t: float) -> bool:
+    def _attempt(self, plan: SmoothPlan, t: float) -> bool:
         step = self._stepper(self.state, self._rate, self.t, plan.dt, plan.is_whole)
         if self._stepper.sweeps:
             self._sweeps = _FADING * self._sweeps + (1 - _FADING) * self._stepper.sweeps
@@ -210,10 +216,10 @@ class SmoothSolver(Integrator[Plan]):
         says_nothing, self._is_on_a_new_mesh = self._is_on_a_new_mesh, False
         return says_nothing or self._control.judge(plan, error)
 
-    def _error(self, errors: Array, plan: Plan, state: Array) -> float:
+    def _error(self, errors: Array, plan: SmoothPlan, state: Array) -> float:
         """`state` is that at the step's end."""
         errors = np.abs(np.where(self._equations.walls.held, 0, errors))
-        relative = self.yardsticks.of_a_step(self.space, errors, self.state, state)
+        relative = self.error_weights.of_a_step(self.space, errors, self.state, state)
         is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
         allowed = max(self.accuracy.of_a_step, self.accuracy.of_a_cell * is_lenient, _TIGHTEST)
         allowed = max(allowed, _SETTLING_IN * self.accuracy.of_a_cell * self._is_on_a_new_mesh)
@@ -227,7 +233,7 @@ class SmoothSolver(Integrator[Plan]):
             return 0.0
         weights = solution.weights / self.space.volume
         values = self._shown.values
-        deviations = np.abs(values - (values @ weights)[:, None]) @ weights + FADED * self.yardsticks.of_fields
+        deviations = np.abs(values - (values @ weights)[:, None]) @ weights + FADED * self.error_weights.of_fields
         moved = np.abs(self._equations.at_points(solution.state - self._shown.state, self.t).values)
         lag = float((moved.reshape(values.shape) @ weights / deviations).max())
         if not lag <= self.accuracy.of_a_cell and solution.t > self.rough_until:

@@ -12,7 +12,7 @@ from ...model.system.forcing import hides_a_peak
 from ...model.system.system import System
 from ..space import Space
 from .transfer import with_totals
-from .walls import Walls
+from .walls import SmoothWalls
 
 _SLIGHT = {1: 1e-3, 2: 1e-5, 3: 1e-6}
 # A rule whose total is this near the true one has missed no step. By dimension.
@@ -29,7 +29,7 @@ def interpolated(system: System, space: Space, start: Start, places: Array) -> A
     points = np.empty((space.size, space.mesh.dimension))
     points[space.dofs] = places
     state = start.state(points, system.means) - system.levels(0.0)[:, None]
-    Walls(system, space).impose(state, 0.0)
+    SmoothWalls(system, space).impose(state, 0.0)
     return state
 
 
@@ -58,7 +58,7 @@ def hides_a_feature(system: System, space: Space, start: Start, state: Array, pl
 def projected(system: System, space: Space, start: Start) -> Array:
     """The nearest state in the mean square. It keeps the moments of a step, and those are what outlasts it."""
     levels = system.levels(0.0)
-    walls = Walls(system, space)
+    walls = SmoothWalls(system, space)
     sampled = start.state(space.points, system.means).reshape(len(levels), *space.weights.shape)
     state = np.zeros((len(levels), space.size))
     is_known = np.zeros(len(levels), bool)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...base.types import Array
 from ..stepping.rosenbrock import STAGES, Rate, Step, implicit_shift, rosenbrock_step
-from .equations import Equations
-from .equilibrium import Equilibrium
+from .equations import SmoothEquations
+from .equilibrium import SmoothEquilibrium
 from .jacobian import Pair
 from .linear import TOLERANCE, LinearSystem
 
@@ -19,15 +19,15 @@ _LOOSEST_SOLVE = 0.01
 _PRECISE_SOLVE = 1e-7
 
 
-class Stepper:
-    def __init__(self, equations: Equations, tolerance: float | None, is_precise: bool = False) -> None:
+class SmoothStepper:
+    def __init__(self, equations: SmoothEquations, tolerance: float | None, is_precise: bool = False) -> None:
         """Steps of a fixed length have no `tolerance`, so nothing would show what an old Jacobian costs them."""
         self._longest_use = _LONGEST_USE if tolerance else 1
         self._equations = equations
         of_a_solve = _PRECISE_SOLVE if is_precise else min(max(tolerance or 0.0, TOLERANCE), _LOOSEST_SOLVE)
         self._linear = LinearSystem(equations, of_a_solve)
         self._order = [*equations.evolving, *equations.at_equilibrium]
-        self._equilibrium = Equilibrium(equations)
+        self._equilibrium = SmoothEquilibrium(equations)
         self._is_exact_at_equilibrium = equations.has_plain_equilibria and all(
             map(equations.has_a_linear_reaction, equations.at_equilibrium)
         )
@@ -122,7 +122,7 @@ class Stepper:
             self._equilibrium.settle(state, t)
 
 
-def _where_it_is(state: Array, equations: Equations) -> Array:
+def _where_it_is(state: Array, equations: SmoothEquations) -> Array:
     """For each evolving field, a function of total 1 that is small where the field is."""
     weights = equations.free_weights
     sizes = np.abs(state)

@@ -31,7 +31,7 @@ class Influx(NamedTuple):
     """(coordinate, facet, sample)"""
 
 
-class Walls:
+class SmoothWalls:
     def __init__(self, system: System, space: Space) -> None:
         self._system, self._space = system, space
         self.values: list[Held] = []

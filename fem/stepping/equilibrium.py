@@ -13,7 +13,7 @@ _MOST_ITERATIONS = 60
 _QUICK = 0.1
 
 
-class Newton(ABC):
+class ChordNewton(ABC):
     """The factors of the Jacobian last for as long as they converge quickly, also from one state to the next."""
 
     def __init__(self, names: Sequence[str], precision: float, is_linear: bool) -> None:

@@ -24,7 +24,7 @@ class TakenStep:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FirstElements:
     """The elements with which a run began."""
 
     mesh: Mesh

@@ -16,7 +16,7 @@ def faded_share(system: System) -> float:
     return 0.0 if "t" in system.named and not system.is_forced else FADED
 
 
-def yardsticks(system: System, deviations: Array, magnitudes: Array, mean_rates: Array, own_rates: Array) -> Array:
+def error_weights(system: System, deviations: Array, magnitudes: Array, mean_rates: Array, own_rates: Array) -> Array:
     """For each field. It is the distance from a uniform state at rest, so that small modes grow at their true rate.
 
     That distance is the `deviations` from the mean, and the way that the mean has yet to go. A field that is still

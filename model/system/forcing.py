@@ -25,7 +25,7 @@ _MOST_BOXES = 20_000
 _NEAR_THE_TOP = 0.2
 
 
-class Profile(NamedTuple):
+class ForcingProfile(NamedTuple):
     """A part of a term in some cells."""
 
     values: Array
@@ -44,11 +44,11 @@ class Forcing:
     def moves(self) -> bool:
         return any("t" in names_in(part) for part in self.of_the_place)
 
-    def profiles(self, places: Array, times: Sequence[float]) -> Iterator[Profile]:
+    def profiles(self, places: Array, times: Sequence[float]) -> Iterator[ForcingProfile]:
         """`places` are (cell, sample, coordinate). A part that depends on the time comes once for each of the times."""
         for part, t in _moments(self.of_the_place, times):
             values, bounds = _sampled(part, places, places.min(axis=1), places.max(axis=1), t)
-            yield Profile(values, hides_a_peak(values, bounds.low, bounds.high))
+            yield ForcingProfile(values, hides_a_peak(values, bounds.low, bounds.high))
 
     def narrowest_peak(self, low: Array, high: Array, times: Sequence[float]) -> float:
         """The least half width of a factor's highest peak or deepest dip, in the box with these corners."""

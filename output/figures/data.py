@@ -32,7 +32,7 @@ _MODEL = style.COLOURS["fem"]
 
 
 @dataclass(frozen=True)
-class Series:
+class DataSeries:
     """The frames of one quantity in one file, in the order of time."""
 
     frames: list[Compared]
@@ -75,14 +75,14 @@ class Series:
         return 0.7 + (self.grid[0] * (2.3 if len(self.axes) == 1 else 4.2) if self.axes else 2.8)
 
 
-def series_of(compared: Iterable[Compared], units: Units) -> list[Series]:
+def series_of(compared: Iterable[Compared], units: Units) -> list[DataSeries]:
     found: dict[tuple, list[Compared]] = {}
     for each in compared:
         found.setdefault((each.source, each.frame.quantity, *each.frame.places), []).append(each)
-    return [Series(sorted(frames, key=lambda each: each.frame.t), units) for frames in found.values()]
+    return [DataSeries(sorted(frames, key=lambda each: each.frame.t), units) for frames in found.values()]
 
 
-def of_a_run(run: Run | StoredRun) -> tuple[list[Series], list[str]]:
+def of_a_run(run: Run | StoredRun) -> tuple[list[DataSeries], list[str]]:
     """The data of its case beside its snapshots, and notes on any that cannot be drawn."""
     if not (run.case.data if isinstance(run, Run) else run.keys.get("data")):
         return [], []
@@ -104,14 +104,14 @@ def of_a_fit(fit: Fit) -> style.Figure:
     return data_and_model(series_of(fit.compared, fit.case.all_units)[:MOST_SERIES])
 
 
-def data_and_model(all_series: Sequence[Series]) -> style.Figure:
+def data_and_model(all_series: Sequence[DataSeries]) -> style.Figure:
     heights = [series.height for series in all_series]
     figure = style.figure(10, sum(heights))
     data_panels(figure, all_series)
     return figure
 
 
-def data_panels(figure: FigureBase, all_series: Sequence[Series]) -> None:
+def data_panels(figure: FigureBase, all_series: Sequence[DataSeries]) -> None:
     rows = figure.add_gridspec(len(all_series), 1, height_ratios=[series.height for series in all_series])
     for number, series in enumerate(all_series):
         part = figure.add_subfigure(rows[number])
@@ -125,7 +125,7 @@ def _markers(axes: Any, along: Array, values: Array, deviations: Array | None) -
     axes.errorbar(along, values, deviations if is_few else None, fmt="o", color="black", label="data", **looks)
 
 
-def in_one_panel(axes: Any, series: Series) -> None:
+def in_one_panel(axes: Any, series: DataSeries) -> None:
     """Profiles have a colour for each time. Of pictures it shows the last residual."""
     if not series.axes:
         return _against_time(axes, series)
@@ -144,11 +144,11 @@ def in_one_panel(axes: Any, series: Series) -> None:
     axes.legend(frameon=False, fontsize=8)
 
 
-def _in_time(figure: FigureBase, series: Series) -> None:
+def _in_time(figure: FigureBase, series: DataSeries) -> None:
     _against_time(figure.add_subplot(), series)
 
 
-def _against_time(axes: Any, series: Series) -> None:
+def _against_time(axes: Any, series: DataSeries) -> None:
     frames = series.frames
     axes.set(xlabel=series.axis("t"), ylabel=series.label)
     times = np.concatenate([np.full(len(each.model), each.frame.t) for each in frames])
@@ -160,7 +160,7 @@ def _against_time(axes: Any, series: Series) -> None:
     axes.legend(frameon=False)
 
 
-def _profiles(figure: FigureBase, series: Series) -> None:
+def _profiles(figure: FigureBase, series: DataSeries) -> None:
     (axis,) = series.axes
     panels = figure.subplots(*series.grid, sharey=True, squeeze=False)
     for axes, each in zip(panels.flat, series.shown, strict=False):
@@ -177,7 +177,7 @@ def _profiles(figure: FigureBase, series: Series) -> None:
     panels[0, 0].legend(frameon=False, fontsize=8)
 
 
-def _pictures(figure: FigureBase, series: Series) -> None:
+def _pictures(figure: FigureBase, series: DataSeries) -> None:
     """The model stands under the data, on the same scale."""
     rows, columns = series.grid
     shown = series.shown
@@ -193,7 +193,9 @@ def _pictures(figure: FigureBase, series: Series) -> None:
     figure.colorbar(colours, ax=panels, label=series.label, shrink=min(1 / rows, 0.8))
 
 
-def _picture(axes: Any, series: Series, compared: Compared, values: Array, name: str, colours: ScalarMappable) -> None:
+def _picture(
+    axes: Any, series: DataSeries, compared: Compared, values: Array, name: str, colours: ScalarMappable
+) -> None:
     """Values with three coordinates are averaged along the last."""
     (first, x), (second, y), *beyond = compared.frame.places.items()
     (across, column), (up, row) = (np.unique(own, return_inverse=True) for own in (x, y))
@@ -213,7 +215,7 @@ def _picture(axes: Any, series: Series, compared: Compared, values: Array, name:
     axes.tick_params(labelsize=8)
 
 
-def residuals(series: Series) -> style.Figure:
+def residuals(series: DataSeries) -> style.Figure:
     if len(series.axes) > 1:
         return _residual_pictures(series)
     figure = style.figure(10, 3)
@@ -232,7 +234,7 @@ def residuals(series: Series) -> style.Figure:
     return figure
 
 
-def _residual_pictures(series: Series) -> style.Figure:
+def _residual_pictures(series: DataSeries) -> style.Figure:
     rows, columns = series.grid
     figure = style.figure(10, 0.4 + 2.3 * rows)
     shown = series.shown

@@ -18,7 +18,7 @@ from ...compare.runs.profiles import Profile
 from ...compare.runs.record import History
 from ...model import Fields
 from . import style
-from .data import Series, data_panels
+from .data import DataSeries, data_panels
 from .frames import Raster
 from .histories import height_of_a_history, history_panels
 from .scales import Scale, is_a_density, own_scale
@@ -169,7 +169,7 @@ def state(fields: Fields) -> style.Figure:
 
 
 def state_and_history(
-    fields: Fields, history: History, profiles: Sequence[Profile] = (), measured: Sequence[Series] = ()
+    fields: Fields, history: History, profiles: Sequence[Profile] = (), measured: Sequence[DataSeries] = ()
 ) -> style.Figure:
     width, height = size_of_a_state(fields)
     heights = [height, height_of_a_history(history), *[sum(series.height for series in measured)] * bool(measured)]

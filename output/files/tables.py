@@ -57,7 +57,7 @@ def write_json(path: Path, data: Any) -> Path:
     return write_text(path, json.dumps(plain(data), indent=2, allow_nan=False) + "\n")
 
 
-class Table(NamedTuple):
+class LatexTable(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -67,10 +67,10 @@ def write_latex(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]
     return write_text(path, _tabular(header, rows, "l"))
 
 
-def write_latex_tables(path: Path, tables: Iterable[Table]) -> Path:
+def write_latex_tables(path: Path, tables: Iterable[LatexTable]) -> Path:
     """Each as a float with its caption."""
 
-    def floating(table: Table) -> str:
+    def floating(table: LatexTable) -> str:
         caption = rf"\caption{{{_in_latex(table.title)}}}"
         return f"\\begin{{table}}\n\\centering\n{caption}\n{_tabular(table.header, table.rows, 'r')}\\end{{table}}\n"
 

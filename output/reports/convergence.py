@@ -10,7 +10,7 @@ from ...compare import Convergence
 from ...compare.convergence.observed_order import Study
 from ..figures import style
 from ..figures.convergence import by_refinement, orders, work
-from ..files.tables import Table, write_csv, write_json, write_latex, write_latex_tables
+from ..files.tables import LatexTable, write_csv, write_json, write_latex, write_latex_tables
 from .pages import figure_text, write_page
 
 # More quantities would not fit the width of a page.
@@ -60,7 +60,7 @@ def _levels(study: Study) -> Iterator[list[object]]:
         yield [study.name, study.parameter, study.quantity, step, value, error, *found, cost]
 
 
-def _table(studies: list[Study]) -> Table:
+def _table(studies: list[Study]) -> LatexTable:
     """As papers print it: a row for each level, with each quantity's error and the order since the row above."""
     first = studies[0]
     header = [first.parameter]
@@ -73,4 +73,4 @@ def _table(studies: list[Study]) -> Table:
         columns.append([f"{error:.2e}" for error in errors])
         columns.append(["", *(f"{order:.2f}" if np.isfinite(order) else "" for order in observed)])
     rows = [[*row] for row in itertools.zip_longest(*columns, fillvalue="")]
-    return Table(f"{first.refinement}, {first.scheme}", header, [row for row in rows if any(row[1:])])
+    return LatexTable(f"{first.refinement}, {first.scheme}", header, [row for row in rows if any(row[1:])])

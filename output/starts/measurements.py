@@ -9,7 +9,7 @@ from ...base import InputError, limits
 from ...base.files import read_bytes
 from ...base.types import Array
 from ...compare import Problem
-from ...compare.setup.grids import Profile
+from ...compare.setup.grids import Interpolant
 from ...compare.setup.measured import box_of, mean_over, on_a_grid, profile_of, span_of, with_profiles
 from ...compare.setup.region import Region
 from ...model import Start
@@ -69,7 +69,7 @@ def _is_a_list_of_places(values: Array) -> bool:
     return min(across, up) > 1 and len(np.unique(values[:, :2], axis=0)) == across * up == len(values) > 4
 
 
-def _by_name(frames: list[Frame], problem: Problem, notes: list[str]) -> dict[str, Profile]:
+def _by_name(frames: list[Frame], problem: Problem, notes: list[str]) -> dict[str, Interpolant]:
     first = min(frame.t for frame in frames)
     if any(frame.t > first for frame in frames):
         notes.append(f"it has several times, and the first is taken, t = {first:g}")
@@ -106,11 +106,11 @@ def _in_our_units(frame: Frame, region: Region, notes: list[str]) -> Frame:
     return replace(frame, places=places)
 
 
-def _as_the_first(values: Array, problem: Problem, notes: list[str]) -> dict[str, Profile]:
+def _as_the_first(values: Array, problem: Problem, notes: list[str]) -> dict[str, Interpolant]:
     return {problem.case.names[0]: _filling_the_domain(values, problem.region, problem.are_densities[0], notes)}
 
 
-def _filling_the_domain(values: Array, region: Region, is_density: bool, notes: list[str]) -> Profile:
+def _filling_the_domain(values: Array, region: Region, is_density: bool, notes: list[str]) -> Interpolant:
     """The values are at the centres of equal boxes, as (z, row from the top, x)."""
     dimension = region.revolved or region.dimension
     if region.dimension == 1 and max(values.shape, default=0) == values.size:
@@ -129,7 +129,7 @@ def _filling_the_domain(values: Array, region: Region, is_density: bool, notes: 
     return on_a_grid(values.copy(), axes, region, is_density, notes)
 
 
-def _scaled(profiles: dict[str, Profile], problem: Problem, as_measured: bool, notes: list[str]) -> Start:
+def _scaled(profiles: dict[str, Interpolant], problem: Problem, as_measured: bool, notes: list[str]) -> Start:
     case = problem.case
     first = case.names[0]
     own = problem.start_of_the_case(has_its_first=first in profiles)

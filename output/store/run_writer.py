@@ -13,7 +13,7 @@ from ...base.types import Progress, silent
 from ...compare import Problem, Run, RunFailed
 from ...compare.problem import as_problem
 from ...compare.runs.evolution import start_again, summarise
-from ...compare.runs.ladder import Accuracy, from_the_start, to_accuracy
+from ...compare.runs.refinement import WantedAccuracy, from_the_start, to_accuracy
 from ...compare.schemes.choice import SCHEMES
 from ...compare.twice.probe import Readings
 from ...compare.twice.run import by_both
@@ -61,7 +61,7 @@ def run_to_file(
         raise InputError(
             f"a run is stored as HDF5, so '{path}' should end in .h5; `pks export` makes other formats of it"
         )
-    accuracy = Accuracy(errors, tolerance)
+    accuracy = WantedAccuracy(errors, tolerance)
     with writing([path], force or resume):
         stored = open_run(path) if resume else None
         if method == "both" or (stored and method is None and stored.is_one_of_two):
@@ -81,7 +81,7 @@ def write_a_run(run: Run, path: Path) -> None:
 
 
 def _by_both(
-    case: Case | Problem | None, path: Path, stored: StoredRun | None, accuracy: Accuracy, progress: Progress
+    case: Case | Problem | None, path: Path, stored: StoredRun | None, accuracy: WantedAccuracy, progress: Progress
 ) -> Run:
     problem = as_problem(case)
     if stored:
@@ -94,7 +94,7 @@ def _by_both(
     else:
         remove_those_beside(path)
 
-    def first(_: Problem, method: str, readings: Readings, accuracy: Accuracy) -> Run:
+    def first(_: Problem, method: str, readings: Readings, accuracy: WantedAccuracy) -> Run:
         return _with_its_outcome(case, path, stored, method, readings, accuracy, progress)
 
     try:
@@ -106,7 +106,7 @@ def _by_both(
     return both
 
 
-def _second(first: Path, problem: Problem, method: str, readings: Readings, accuracy: Accuracy) -> Run:
+def _second(first: Path, problem: Problem, method: str, readings: Readings, accuracy: WantedAccuracy) -> Run:
     """It goes on from its file, if that holds the same case."""
     path = beside(first, method)
     with contextlib.suppress(InputError):
@@ -123,7 +123,7 @@ def _with_its_outcome(
     stored: StoredRun | None,
     method: str | None,
     readings: Readings | None,
-    accuracy: Accuracy,
+    accuracy: WantedAccuracy,
     progress: Progress,
 ) -> Run:
     follow = partial(_write, path, None, readings)
@@ -139,7 +139,9 @@ def _with_its_outcome(
     return run
 
 
-def _resumed(stored: StoredRun, case: Case, readings: Readings | None, accuracy: Accuracy, progress: Progress) -> Run:
+def _resumed(
+    stored: StoredRun, case: Case, readings: Readings | None, accuracy: WantedAccuracy, progress: Progress
+) -> Run:
     follow = partial(_write, stored.path, None, readings)
     problem, solver = stored.restored(case)
     first = partial(_resume, stored, readings, problem, solver, progress)

@@ -16,7 +16,7 @@ from ...model.modes import bessel
 _CHUNK = 50_000
 
 
-class Basis:
+class BesselBasis:
     def __init__(self, P: int, M: int) -> None:
         self.P, self.M = P, M
         rows = np.arange(2 * P - 1)
@@ -131,8 +131,8 @@ class Basis:
 
 
 @lru_cache(maxsize=16)
-def basis_of(P: int, M: int) -> Basis:
-    return Basis(P, M)
+def basis_of(P: int, M: int) -> BesselBasis:
+    return BesselBasis(P, M)
 
 
 def _chunks(count: int) -> list[slice]:

@@ -7,7 +7,7 @@ from scipy import special
 
 from ...base.types import Array, Indices
 from ...meshes.geometry import Disk
-from .bessel import Basis
+from .bessel import BesselBasis
 
 # Up to this many modes one dense product is faster than two small ones.
 DENSE_MODES = 50
@@ -37,10 +37,10 @@ class Transform:
         return (self._radial @ profiles.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(*values.shape[:-1], -1)
 
 
-class Grid:
+class PolarGrid:
     """Gauss's rule in r and equal steps in θ on the unit disk. At `density` 1 it integrates products of four modes."""
 
-    def __init__(self, basis: Basis, density: float = 1.0) -> None:
+    def __init__(self, basis: BesselBasis, density: float = 1.0) -> None:
         roots, weights = special.roots_legendre(int(density * (basis.zeros.max() + 6)))
         radii = (roots + 1) / 2
         count = int(density * 4 * (basis.P - 1)) + 1

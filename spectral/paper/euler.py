@@ -14,7 +14,7 @@ from ...model.states.solver import Diagnostics, column
 from ...model.system.from_model import system_of_a_model
 from ...model.system.system import System
 from ..bases.bessel import basis_of
-from ..bases.polar_grid import Grid
+from ..bases.polar_grid import PolarGrid
 from . import stiffness
 from .marching import steps_for
 from .solution import ModeSolution
@@ -81,7 +81,7 @@ class Solver(solver.Solver):
 
     def _project(self, model: Model, start: Start) -> tuple[Model, Array, Array, float]:
         basis = basis_of(max(self.basis.P, _FOR_THE_START), max(self.basis.M, _FOR_THE_START))
-        fine = Grid(basis, 1.0 if basis.size > _FEW_MODES else 2.0)
+        fine = PolarGrid(basis, 1.0 if basis.size > _FEW_MODES else 2.0)
         rho, c = start.pair(fine.points_of(self.disk))
         mean = float(fine.shares @ rho)
         if not mean > 0:

@@ -9,12 +9,12 @@ from ...base.types import Array
 from ...model import Model
 from ...model.laws.pressure import Virial
 from ...model.states.solver import DIAGNOSTICS, column
-from ..bases.bessel import Basis
-from ..bases.polar_grid import Grid, Transform
+from ..bases.bessel import BesselBasis
+from ..bases.polar_grid import PolarGrid, Transform
 
 
-class Galerkin:
-    def __init__(self, model: Model, radius: float, basis: Basis, density: float = 1.0) -> None:
+class ModeEquations:
+    def __init__(self, model: Model, radius: float, basis: BesselBasis, density: float = 1.0) -> None:
         self.model = model
         self.radius = radius
         self.basis = basis
@@ -22,7 +22,7 @@ class Galerkin:
         self._pull, self._has_W = model.kinetics.pull, model.has_W
         self.volume = np.pi * radius**2
         # Under the virial law every integrand is a product of at most four modes.
-        self.grid = Grid(basis, density if isinstance(self.law, Virial) else 1.5 * density)
+        self.grid = PolarGrid(basis, density if isinstance(self.law, Virial) else 1.5 * density)
         self.eigenvalues: Array = (basis.zeros / radius) ** 2
         self.damping: Array = model.g0 + model.nu0 * self.eigenvalues
         self.norms: Array = self.volume * basis.mean_squares

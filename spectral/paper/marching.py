@@ -7,15 +7,15 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.laws.pressure import Virial
-from .galerkin import Galerkin
+from .galerkin import ModeEquations
 
 March = Callable[[Array, int], Array]
 """From a state and a count, that many states that follow."""
 
 
 @lru_cache(maxsize=1)
-def steps_for(system: Galerkin, dt: float) -> March:
-    if isinstance(system.law, Virial) and type(system) is Galerkin and system.grid.values.dense is not None:
+def steps_for(system: ModeEquations, dt: float) -> March:
+    if isinstance(system.law, Virial) and type(system) is ModeEquations and system.grid.values.dense is not None:
         return _folded(system, system.law, dt)
 
     def march(state: Array, count: int) -> Array:
@@ -27,7 +27,7 @@ def steps_for(system: Galerkin, dt: float) -> March:
     return march
 
 
-def _folded(system: Galerkin, law: Virial, dt: float) -> March:
+def _folded(system: ModeEquations, law: Virial, dt: float) -> March:
     """With few modes the cost is in the calls, so all that is linear in a step is folded into three matrices.
 
     The flux potential is ρ² (D0/2 + D0 κ ρ/3). A state gets a last entry of 1, which carries the constants.

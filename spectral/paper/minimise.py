@@ -33,7 +33,7 @@ _STABLE_RATE = 0.3
 _DONE = (0, 8)
 
 
-class Landscape:
+class ModeEnergy:
     """W_excess as a function of R, with its exact gradient."""
 
     def __init__(self, model: Model, modes: Truncation) -> None:
@@ -93,7 +93,7 @@ class Landscape:
         return R / max(1.0, depth * (1 + 1e-12))
 
 
-def constrained(landscape: Landscape, R: Array) -> Array:
+def constrained(landscape: ModeEnergy, R: Array) -> Array:
     """The local minimum that sequential quadratic programming reaches from R."""
     model = landscape.model
     W_scale = model.lam / model.D0 * landscape.modes.volume * model.rho0 * model.diffusivity
@@ -115,12 +115,12 @@ def constrained(landscape: Landscape, R: Array) -> Array:
     return _in_the_whole_domain(landscape, R, solve, _SLACK_IF_CONSTRAINED)
 
 
-def default_gamma(landscape: Landscape) -> float:
+def default_gamma(landscape: ModeEnergy) -> float:
     """The power of ten that suits the stiffest mode: the paper's 1e-5 in the paper's case."""
     return 10.0 ** math.floor(math.log10(_STABLE_RATE / landscape.repulsion.max()))
 
 
-def descent(landscape: Landscape, R: Array, gamma: float, alpha: float = 0.9) -> Array:
+def descent(landscape: ModeEnergy, R: Array, gamma: float, alpha: float = 0.9) -> Array:
     """The paper's gradient descent with momentum, Eq. (10). A component whose update would make ρ negative stays."""
     vanished = _AT_REST * landscape.model.rho0
     gradient = landscape.gradient_inside()
@@ -175,7 +175,9 @@ class _Fence:
         return step
 
 
-def _in_the_whole_domain(landscape: Landscape, R: Array, solve: Callable[[Array, Array], Array], slack: float) -> Array:
+def _in_the_whole_domain(
+    landscape: ModeEnergy, R: Array, solve: Callable[[Array, Array], Array], slack: float
+) -> Array:
     rows = landscape.rows(landscape.modes.search_places())
     for _ in range(_MOST_ROUNDS):
         R = solve(landscape.allowed(R), rows)

@@ -11,7 +11,7 @@ from ...meshes.geometry import Disk
 from ...model.states import aggregates
 from ...model.states.solution import Solution
 from ...model.system.system import System
-from .galerkin import Galerkin
+from .galerkin import ModeEquations
 
 # Rings of the mesh on which it is drawn, at the least.
 _RINGS = 28
@@ -20,7 +20,7 @@ _RINGS = 28
 class ModeSolution(Solution):
     """Nothing is clipped."""
 
-    def __init__(self, system: System, galerkin: Galerkin, disk: Disk, state: Array, t: float) -> None:
+    def __init__(self, system: System, galerkin: ModeEquations, disk: Disk, state: Array, t: float) -> None:
         self.system = system
         self.t = t
         self.unknowns = galerkin.basis.size + 1

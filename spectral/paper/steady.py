@@ -9,21 +9,21 @@ from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Model
 from ...model.steady.fixed_point import Linearisation, Measures
-from ..bases.bessel import Basis
-from .galerkin import Galerkin
+from ..bases.bessel import BesselBasis
+from .galerkin import ModeEquations
 
 
 class GalerkinSteady:
     """The unknown is Q/ρ0. Keeping to the cosines is the phase condition."""
 
-    def __init__(self, model: Model, radius: float, basis: Basis, density: float) -> None:
+    def __init__(self, model: Model, radius: float, basis: BesselBasis, density: float) -> None:
         advice = "Lower spectral.P or spectral.M, or use the pointwise method."
         limits.require_at_most(basis.size, limits.MINIMISED_MODES, "the number of modes on a Galerkin branch", advice)
         if basis.P < 2 and basis.M < 2:
             raise InputError("a branch needs spectral.P or spectral.M above 1")
         self.model, self._basis = model, basis
         self._radius = radius
-        self._system = Galerkin(model, radius, basis, density)
+        self._system = ModeEquations(model, radius, basis, density)
         self.volume = self._system.volume
         first = int(basis.zeros.argmin())
         self.threshold = model.threshold(float(self._system.eigenvalues[first]))
@@ -31,7 +31,7 @@ class GalerkinSteady:
         self.critical_mode = np.eye(basis.size)[first] / math.sqrt(self.metric[first])
         self._scales = -1.0 * ~basis.is_sine / (self._system.eigenvalues * model.diffusivity * model.rho0)
 
-    def _at(self, s: float) -> Galerkin:
+    def _at(self, s: float) -> ModeEquations:
         self._system.model = self.model.replace(f0=self.threshold * math.exp(s))
         return self._system
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...base import SolveError
 from ...base.types import Array
-from .galerkin import Galerkin
+from .galerkin import ModeEquations
 
 _MOST_FOLLOWED_UNKNOWNS = 700
 # Relaxation takes about a thousand. A truncation that needs more oscillates for ever, which the equations cannot.
 _MOST_IMPLICIT_STEPS = 6000
 
 
-def rate_bound(system: Galerkin, rho_max: float) -> float:
+def rate_bound(system: ModeEquations, rho_max: float) -> float:
     """The decay rate of the finest mode, were the density `rho_max` everywhere."""
     model = system.model
     highest = system.eigenvalues.max()
@@ -27,7 +27,7 @@ def rate_bound(system: Galerkin, rho_max: float) -> float:
     return float(max(of_rho, of_c / model.tau) if model.tau else of_rho + abs(linear.coupling(highest)) / of_c)
 
 
-def fastest_rate(system: Galerkin, state: Array) -> float:
+def fastest_rate(system: ModeEquations, state: Array) -> float:
     """The spectral radius of the Jacobian, by power iteration. Euler is stable for steps under 2/that."""
     vector = np.random.default_rng(0).standard_normal(len(state))
     rate = 0.0
@@ -38,7 +38,7 @@ def fastest_rate(system: Galerkin, state: Array) -> float:
 
 
 def implicit_steps(
-    system: Galerkin, state: Array, t: float, until: float, tolerance: float
+    system: ModeEquations, state: Array, t: float, until: float, tolerance: float
 ) -> Iterator[tuple[float, Array]]:
     """Times and states of the same equations by an implicit method, which no step limit holds back."""
     from scipy.integrate import BDF  # slow to import, and most runs never need it
@@ -75,7 +75,7 @@ BREAKDOWN = (
 )
 
 
-def working_step(system: Galerkin, state: Array, duration: float) -> float:
+def working_step(system: ModeEquations, state: Array, duration: float) -> float:
     """A round step that is stable for the rest of the run, in which an aggregate may make diffusion faster."""
     if len(state) <= _MOST_FOLLOWED_UNKNOWNS:
         states = [state, *(later for _, later in implicit_steps(system, state, 0.0, duration, 1e-4))]

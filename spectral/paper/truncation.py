@@ -7,7 +7,7 @@ import numpy as np
 from ...base.types import Array
 from ..bases.box import BoxModes
 from ..bases.extremes import highest, peaks
-from .galerkin import Galerkin
+from .galerkin import ModeEquations
 
 # Nodes for each mode along an axis, which integrate products of four, and as many places at which ρ ≥ 0 is first held.
 _NODES_FOR_A_MODE = 4
@@ -46,7 +46,7 @@ class Truncation(Protocol):
 class OfADisk:
     """Its coordinates are r over the radius, and θ."""
 
-    def __init__(self, system: Galerkin) -> None:
+    def __init__(self, system: ModeEquations) -> None:
         self._basis = system.basis
         self.volume = system.volume
         self.eigenvalues = system.eigenvalues

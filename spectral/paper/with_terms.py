@@ -9,21 +9,21 @@ from ...base.types import Array
 from ...meshes.geometry import Disk
 from ...model import Model
 from ...model.formulas.term import Local
-from ..bases.bessel import Basis
-from .galerkin import Galerkin
+from ..bases.bessel import BesselBasis
+from .galerkin import ModeEquations
 
 _MOST_SWEEPS = 500
 # Differences only serve to bound a step and to guide an implicit one.
 _NUDGE = 1e-6
 
 
-def system_for(model: Model, disk: Disk, basis: Basis) -> Galerkin:
+def system_for(model: Model, disk: Disk, basis: BesselBasis) -> ModeEquations:
     is_plain = model.kinetics.are_linear and model.tau
-    return Galerkin(model, disk.radius, basis) if is_plain else WithTerms(model, disk, basis)
+    return ModeEquations(model, disk.radius, basis) if is_plain else WithTerms(model, disk, basis)
 
 
-class WithTerms(Galerkin):
-    def __init__(self, model: Model, disk: Disk, basis: Basis) -> None:
+class WithTerms(ModeEquations):
+    def __init__(self, model: Model, disk: Disk, basis: BesselBasis) -> None:
         super().__init__(model, disk.radius, basis, 1.0 if model.kinetics.are_linear else 1.3)
         self._kinetics, self._coordinates = model.kinetics, list(self.grid.points_of(disk).T)
         # Of (R, c0). A mean that is removed has no source, and any damping keeps it at zero.

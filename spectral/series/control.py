@@ -17,7 +17,7 @@ _LAST_STEPS, _STRETCH = 3, 0.05
 _WINDOW, _LEAST_HEADWAY = 2000, 1e-3
 
 
-class Control:
+class SeriesStepControl:
     def __init__(self, first_dt: float, fixed_dt: float | None) -> None:
         self.dt = fixed_dt or first_dt
         self._is_fixed = bool(fixed_dt)

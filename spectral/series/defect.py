@@ -7,7 +7,7 @@ look like longer waves, or like nothing. On another grid they look different, an
 import numpy as np
 
 from ...base.types import Array
-from .equations import Equations, OnTheGrid
+from .equations import OnTheGrid, SeriesEquations
 from .linear import Dampings, Linear
 from .resolution import size_of
 
@@ -21,11 +21,11 @@ _ROUND_OFF = 1e-11
 class Defects:
     """For one set of modes."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: SeriesEquations) -> None:
         modes = equations.modes
         counts = tuple(modes.good_count(axis, count + 2) for axis, count in enumerate(modes.counts))
         self._own = equations
-        self._other = Equations(equations.system, modes.resized(counts), equations.walls.easing)
+        self._other = SeriesEquations(equations.system, modes.resized(counts), equations.walls.easing)
         self._seen: Array | None = None
         self._steps = 0
 
@@ -58,6 +58,8 @@ class Defects:
         return np.maximum(tails, sizes * (whole / sizes.max()) if sizes.max() > whole / 4 else whole)
 
 
-def _rates(equations: Equations, state: Array, grid: OnTheGrid, linear: Linear, dampings: Dampings, t: float) -> Array:
+def _rates(
+    equations: SeriesEquations, state: Array, grid: OnTheGrid, linear: Linear, dampings: Dampings, t: float
+) -> Array:
     rests = np.array([equations.rest_of(field, state, grid, linear, t) for field in equations.fields])
     return dampings.coefficients(dampings.amplitudes(rests) - dampings.rates * dampings.amplitudes(state))

@@ -8,7 +8,7 @@ from ...base.types import Array
 from ...model.system.system import System
 from ...model.system.uniform import diffusivity
 from ..bases.modes import Counts, Modes
-from .walls import Easing, Walls
+from .walls import Easing, SeriesWalls
 
 # A miss of under this many tolerances is imposed at once.
 _SLIGHT = 10.0
@@ -21,7 +21,7 @@ def easing_from(system: System, modes: Modes, state: Array, t: float, tolerance:
     if not system.walls:
         return None
     imposed = state.copy()
-    Walls(system, modes).impose(imposed, t)
+    SeriesWalls(system, modes).impose(imposed, t)
     misses = np.array([np.abs(modes.values(own)).max() for own in imposed - state])
     if (misses <= _SLIGHT * tolerance * system.units)[system.taus > 0].all():
         return None
@@ -35,7 +35,7 @@ def easing_from(system: System, modes: Modes, state: Array, t: float, tolerance:
 
 def counts_for_its_layers(system: System, modes: Modes, easing: Easing) -> Counts:
     counts = [*modes.counts]
-    for field, patches in enumerate(Walls(system, modes).held):
+    for field, patches in enumerate(SeriesWalls(system, modes).held):
         spreading = diffusivity(system.equations[field], system.units) / (system.taus[field] or math.inf)
         for patch in patches if spreading > 0 else ():
             # A disk has two axes of coefficients for its angle, and one count.

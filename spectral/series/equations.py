@@ -19,7 +19,7 @@ from ...model.system.fluxes import Drive, flux_of
 from ...model.system.system import System
 from ..bases.modes import Modes
 from .linear import Dampings, Linear, Place
-from .walls import Easing, Walls
+from .walls import Easing, SeriesWalls
 
 # A coefficient that varies is split at this place between its least and greatest value. Above a half, what is left is
 # smaller than what is taken out, which keeps long steps stable.
@@ -34,11 +34,11 @@ class OnTheGrid:
     local: Local
 
 
-class Equations:
+class SeriesEquations:
     def __init__(self, system: System, modes: Modes, easing: Easing | None = None) -> None:
         self.system, self.modes = system, modes
         self.fields = range(len(system.equations))
-        self.walls = Walls(system, modes, easing)
+        self.walls = SeriesWalls(system, modes, easing)
         self.fluxes = [flux_of(system, field, len(modes.counts)) for field in self.fields]
         varying = {field for field, flux in enumerate(self.fluxes) if not flux.has_a_constant_diffusivity}
         in_terms = {system.names.index(str(each.operands[0])) for each in system.derived if each.function in GRADIENTS}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import SolveError
 from ...base.types import Array
-from .equations import Equations
+from .equations import SeriesEquations
 from .linear import Dampings, Linear
 
 _PRECISION, _MOST_SWEEPS = 1e-11, 200
@@ -14,8 +14,8 @@ _PRECISION, _MOST_SWEEPS = 1e-11, 200
 _MEMORY = 12
 
 
-class Equilibrium:
-    def __init__(self, equations: Equations) -> None:
+class SeriesEquilibrium:
+    def __init__(self, equations: SeriesEquations) -> None:
         system = equations.system
         self._equations = equations
         self.fields: list[int] = np.flatnonzero(system.taus == 0).tolist()

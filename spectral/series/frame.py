@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.types import Array
 from ...model.formulas.term import Local
-from .equations import Equations
+from .equations import SeriesEquations
 from .linear import Dampings, Linear
 
 # Fields are nearly even while no density is more than this many times its mean.
@@ -18,7 +18,7 @@ _EVEN = 2.5
 _WORST_CONDITION = 1e4
 
 
-class Frame:
+class SeriesFrame:
     """Each field by itself, in its own eigenvectors."""
 
     def __init__(self, dampings: Dampings, inverse_taus: Array) -> None:
@@ -37,8 +37,8 @@ class Frame:
         return self.unknowns(rest)
 
 
-class FrameOfWaves(Frame):
-    def __init__(self, equations: Equations, linear: Linear, couplings: Array, sizes: Array) -> None:
+class FrameOfWaves(SeriesFrame):
+    def __init__(self, equations: SeriesEquations, linear: Linear, couplings: Array, sizes: Array) -> None:
         """`sizes` are of the fields, and make the matrices free of units."""
         eigenvalues, places = np.unique(equations.modes.eigenvalues, return_inverse=True)
         taus = equations.system.taus[:, None]
@@ -73,7 +73,7 @@ def _mixed(matrices: Array, fields: Array) -> Array:
     return np.einsum("fg...,g...->f...", matrices, fields)
 
 
-def mean_couplings(equations: Equations, local: Local) -> Array | None:
+def mean_couplings(equations: SeriesEquations, local: Local) -> Array | None:
     """(2, field, other field): the mean slopes of the reactions, and the mean coefficients of the others' gradients.
     None if the fields are too uneven for those to help."""
     system = equations.system

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.types import Array
 from ..bases.directions import HELD, Eigenbasis
 from ..bases.modes import Modes
-from .walls import Walls
+from .walls import SeriesWalls
 
 Place = tuple[int, int, int]
 """A field, and the axis and the end of a side."""
@@ -27,7 +27,7 @@ class Linear:
 class Dampings:
     """A `Linear` on some modes, in the eigenvectors of each field."""
 
-    def __init__(self, linear: Linear, modes: Modes, walls: Walls) -> None:
+    def __init__(self, linear: Linear, modes: Modes, walls: SeriesWalls) -> None:
         self.bases = [_eigenbasis(linear, modes, walls, field) for field in range(len(linear.decays))]
         parts = zip(linear.diffusions, linear.decays, self.bases, strict=True)
         self.rates = np.array([diffusion * basis.eigenvalues + decay for diffusion, decay, basis in parts])
@@ -51,7 +51,7 @@ class Dampings:
         return self.coefficients(np.divide(loads, resistances, out=np.zeros_like(loads), where=resistances > 0))
 
 
-def _eigenbasis(linear: Linear, modes: Modes, walls: Walls, field: int) -> Eigenbasis:
+def _eigenbasis(linear: Linear, modes: Modes, walls: SeriesWalls, field: int) -> Eigenbasis:
     held = {(patch.side.axis, patch.side.end) for patch in walls.held[field]}
 
     def leak_of(axis: int, end: int) -> float:

@@ -10,20 +10,20 @@ import numpy as np
 
 from ...base.types import Array
 from .linear import Dampings
-from .stepper import Step, Weights
-from .walls import Walls
+from .stepper import SeriesStep, Weights
+from .walls import SeriesWalls
 
 
 def step_with_moving_walls(
     weights: Weights,
-    walls: Walls,
+    walls: SeriesWalls,
     dampings: Dampings,
     rates: Array,
     state: Array,
     first: Array,
     t: float,
     rest_at: Callable[[Array, float], Array],
-) -> Step:
+) -> SeriesStep:
     """As `Weights.step`, on amplitudes that have these `rates` of decay."""
     dt = weights.dt
     times = t, t + dt / 2, t + dt
@@ -37,10 +37,10 @@ def step_with_moving_walls(
         return rest_at(amplitudes - shifts[stage], at) + extras[stage]
 
     step = weights.step(state + early, first + extras[0], t, shifted_rest)
-    return Step(step.state - late, step.middle - extras[1], step.last_stage - extras[2])
+    return SeriesStep(step.state - late, step.middle - extras[1], step.last_stage - extras[2])
 
 
-def _less_the_harmonic_part(walls: Walls, dampings: Dampings, rates: Array, t: float) -> Array:
+def _less_the_harmonic_part(walls: SeriesWalls, dampings: Dampings, rates: Array, t: float) -> Array:
     """The amplitudes that take away the harmonic function with the fixed values."""
     shift = np.zeros_like(rates)
     for field, basis in enumerate(dampings.bases):

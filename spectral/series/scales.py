@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...base.types import Array
-from ...model.system.accuracy import faded_share, yardsticks
+from ...model.system.accuracy import error_weights, faded_share
 from ...model.system.completion import EARLY
 from ...model.system.system import System
 from ..bases.modes import Modes
-from .equations import Equations
+from .equations import SeriesEquations
 
 # A field that is more even than the others still counts as this share as uneven as they are.
 _AS_THE_OTHERS = 0.1
@@ -35,7 +35,7 @@ class Scales:
         lows, highs = np.array([(own.min(), own.max()) for own in values]).T
         sizes = np.maximum(highs, -lows)
         unit_pace = np.full(len(sizes), 1 / (system.duration or 1.0))
-        from_rest = yardsticks(system, highs - lows, sizes, ways * unit_pace, unit_pace)
+        from_rest = error_weights(system, highs - lows, sizes, ways * unit_pace, unit_pace)
         found = np.maximum.reduce([highs - lows, _AS_THE_OTHERS * from_rest, self._to_come])
         means = np.abs(state.reshape(len(state), -1)[:, 0])
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(means, system.units)))
@@ -51,7 +51,7 @@ def response_to_the_place(system: System, modes: Modes) -> Array | None:
         response = response_to_the_place(system, fewer)
         return None if response is None else modes.adopt(response)
     count = len(system.equations)
-    equations = Equations(system, modes)
+    equations = SeriesEquations(system, modes)
     even = np.zeros((count, *modes.shape))
     even.reshape(count, -1)[:, 0] = np.maximum(system.means, system.units) - system.levels(0.0)
     dampings = equations.dampings(equations.linear_part(even, equations.on_the_grid(even, 0.0).local))

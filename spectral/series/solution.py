@@ -12,7 +12,7 @@ from ...model.states import aggregates
 from ...model.states.solution import Solution
 from ...model.system.energy import Quadrature
 from ..bases.extremes import highest, peak_near
-from .equations import Equations
+from .equations import SeriesEquations
 
 # A place may lie this share of the domain outside it, as the nodes of a mesh do.
 _OUTSIDE = 0.05
@@ -21,7 +21,7 @@ _OUTSIDE = 0.05
 class SeriesSolution(Solution):
     """A series may dip below 0 by its own error. It is shown cut off there, with its true total."""
 
-    def __init__(self, equations: Equations, state: Array, values: list[Array], t: float) -> None:
+    def __init__(self, equations: SeriesEquations, state: Array, values: list[Array], t: float) -> None:
         self.system = equations.system
         self.modes = equations.modes
         self.t = t

@@ -17,12 +17,12 @@ from ...model.system.passages import IF_PASSED
 from ...model.system.system import System
 from ...model.system.traces import Traces
 from ..bases.modes import Counts, Modes
-from .control import Control
+from .control import SeriesStepControl
 from .defect import Defects
 from .easing import counts_for_its_layers, easing_from
-from .equations import Equations, OnTheGrid
-from .equilibrium import Equilibrium
-from .frame import Frame, FrameOfWaves, mean_couplings
+from .equations import OnTheGrid, SeriesEquations
+from .equilibrium import SeriesEquilibrium
+from .frame import FrameOfWaves, SeriesFrame, mean_couplings
 from .linear import Linear
 from .moving_walls import step_with_moving_walls
 from .resolution import NotConverged, grown, shrunk, tails_of
@@ -58,7 +58,7 @@ _LARGE = 150_000
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class SeriesTolerances:
     """Errors are shares of each field's scale."""
 
     of_a_step: float
@@ -81,7 +81,7 @@ class SeriesSolver(Solver):
         system: System,
         modes: Modes,
         state: Array,
-        accuracy: Accuracy,
+        accuracy: SeriesTolerances,
         dt: float | None = None,
         in_its_domain: Callable[[Solution], Solution] | None = None,
     ) -> None:
@@ -113,7 +113,7 @@ class SeriesSolver(Solver):
             self._show()
             speeds = [np.abs(modes.values(own)).max() for own in self._rest]
         pace = max(float((speeds / self.scales).max()), 1 / (self.system.duration or 1.0))
-        self._control = Control(self.accuracy.of_a_step ** (1 / 3) / pace, self._fixed_dt)
+        self._control = SeriesStepControl(self.accuracy.of_a_step ** (1 / 3) / pace, self._fixed_dt)
         self._begin_to_ease()
 
     def _take_with_its_walls(self, modes: Modes, state: Array, t: float) -> None:
@@ -134,8 +134,8 @@ class SeriesSolver(Solver):
             self._control.dt = min(self._control.dt, _OF_AN_EASING * self._easing.length)
 
     def _take(self, modes: Modes, state: Array, t: float) -> None:
-        self.modes, self._equations = modes, Equations(self.system, modes, self._easing)
-        self._equilibrium = Equilibrium(self._equations)
+        self.modes, self._equations = modes, SeriesEquations(self.system, modes, self._easing)
+        self._equilibrium = SeriesEquilibrium(self._equations)
         self._defects = Defects(self._equations)
         self._traces = Traces(self.system, modes.points.T) if self.system.has_traces else None
         self._equilibrium.complete(state, t)
@@ -149,7 +149,7 @@ class SeriesSolver(Solver):
     def _use(self, linear: Linear, couplings: Array | None) -> None:
         self._linear, self._couplings = linear, couplings
         self._dampings = self._equations.dampings(linear)
-        self._frame = self._apart = Frame(self._dampings, self._inverse_taus)
+        self._frame = self._apart = SeriesFrame(self._dampings, self._inverse_taus)
         if couplings is not None:
             self._frame = FrameOfWaves(self._equations, linear, couplings, self.system.units)
         self._weights: Weights | None = None

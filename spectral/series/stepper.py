@@ -13,7 +13,7 @@ _SMALL, _TERMS = 0.05, 7
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class SeriesStep:
     state: Array
     middle: Array
     """The rest halfway."""
@@ -38,7 +38,7 @@ class Weights:
         self._second = 2 * dt * phi_2
         self._of_the_bend = dt * (4 * phi_3 - phi_2)
 
-    def step(self, state: Array, first: Array, t: float, rest: Callable[[Array, float], Array]) -> Step:
+    def step(self, state: Array, first: Array, t: float, rest: Callable[[Array, float], Array]) -> SeriesStep:
         """`first` is the rest at the start."""
         halfway = self._half_decay * state
         halfway += self._half_1 * first
@@ -53,9 +53,9 @@ class Weights:
         middle /= 2
         by_euler += self._second * (middle - first)
         by_euler += self._of_the_bend * (first - 2 * middle + fourth)
-        return Step(by_euler, middle, fourth)
+        return SeriesStep(by_euler, middle, fourth)
 
-    def error_of_the_stages(self, step: Step, last: Array) -> Array:
+    def error_of_the_stages(self, step: SeriesStep, last: Array) -> Array:
         """The distance from the step of order 3 that takes `last`, the rest at the new state, for its last stage."""
         return self._of_the_bend * (last - step.last_stage)
 

@@ -15,7 +15,7 @@ from ..bases.modes import Modes
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class SeriesPatch:
     """A side with the one condition that a field has there."""
 
     side: Side
@@ -58,22 +58,24 @@ class Easing:
         return 1 - share**3 * (10 - 15 * share + 6 * share**2)
 
 
-class Walls:
+class SeriesWalls:
     def __init__(self, system: System, modes: Modes, easing: Easing | None = None) -> None:
         self.easing = easing
         self._system = system
         self._modes = modes
-        self.held = [list[Patch]() for _ in system.equations]
-        self.influxes = [list[Patch]() for _ in system.equations]
+        self.held = [list[SeriesPatch]() for _ in system.equations]
+        self.influxes = [list[SeriesPatch]() for _ in system.equations]
         for field in range(len(system.equations)):
             for side in modes.sides if system.conditions(field) else ():
                 if (owner := max(_owners(system, field, side))) >= 0:
                     condition = system.walls[owner].conditions[field]
-                    (self.held if condition.is_fixed else self.influxes)[field].append(Patch(side, condition.term))
+                    (self.held if condition.is_fixed else self.influxes)[field].append(
+                        SeriesPatch(side, condition.term)
+                    )
         self._lifts = dict[int, tuple[float, Array, Array]]()
 
     @cached_property
-    def _duals(self) -> dict[Patch, Array]:
+    def _duals(self) -> dict[SeriesPatch, Array]:
         """For each held side the least function that is 1 there, and 0 on a held side opposite."""
         duals = {}
         for patches in self.held:
@@ -132,7 +134,7 @@ class Walls:
             if patches:
                 state[field] = self.freed(field, state[field]) + self.lift(field, t)[0]
 
-    def local(self, patch: Patch, state: Array, inside: Local) -> Local:
+    def local(self, patch: SeriesPatch, state: Array, inside: Local) -> Local:
         """What an influx is evaluated on. Its time and its integrals are those of the grid `inside`."""
         system, side = self._system, patch.side
         named = {system.names[0], *patch.term.names}

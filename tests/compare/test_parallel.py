@@ -7,7 +7,7 @@ from pks import compare
 from pks.base import SolveError, threads
 from pks.compare.parallel import Pool
 from pks.compare.protocols.standard_runs import attempt
-from pks.compare.runs import ladder
+from pks.compare.runs import refinement
 from pks.model import load_case
 
 
@@ -47,7 +47,7 @@ def test_the_run_behind_a_bar_is_the_same_when_a_helper_makes_it(monkeypatch):
     keys = {"model.pressure": "log", "model.f0": 3, "initial.rho": "1 + exp(-9*r^2)", "time.end": 0.1}
     case = load_case(None, keys)
     alone = compare.run(case)
-    for module in (threads, ladder):
+    for module in (threads, refinement):
         monkeypatch.setattr(module, "cores", lambda: 2)
     stages = []
 
@@ -59,6 +59,6 @@ def test_the_run_behind_a_bar_is_the_same_when_a_helper_makes_it(monkeypatch):
         stages.append(stage)
 
     pools = []
-    monkeypatch.setattr(ladder, "Pool", lambda *arguments: pools.append(Pool(*arguments)) or pools[-1])
+    monkeypatch.setattr(refinement, "Pool", lambda *arguments: pools.append(Pool(*arguments)) or pools[-1])
     assert compare.run(case, progress=slowly).as_dict() == alone.as_dict()
     assert any("waiting for the other run" in stage for stage in stages)

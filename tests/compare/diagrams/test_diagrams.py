@@ -9,7 +9,7 @@ from pks import compare, model, output
 from pks.compare.diagrams import exploring
 from pks.compare.diagrams.family import BalanceFamily
 from pks.compare.diagrams.parameter import Parameter
-from pks.compare.diagrams.setting import Setting
+from pks.compare.diagrams.setting import DiagramSetting
 from pks.compare.validation.checks import diagrams as checks
 from pks.compare.validation.diagram_evidence import DiagramEvidence
 from pks.model.steady.balance import SystemBalance
@@ -77,7 +77,7 @@ def test_the_jacobian_is_exact_for_every_term(case, method, shape):
     }
     given = case(fields=fields, parameters__a=1, initial={"n": 1, "c": 1}, domain__shape=shape)
     family = BalanceFamily(
-        Setting(Parameter(compare.Problem(given), {"parameters.a": (1, 2)}), method, 1.0, np.ones(2)), 0
+        DiagramSetting(Parameter(compare.Problem(given), {"parameters.a": (1, 2)}), method, 1.0, np.ones(2)), 0
     )
     x, y = family.basis.points.T
     state, change = (

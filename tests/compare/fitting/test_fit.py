@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 from pks import compare
 from pks.base import InputError, SolveError
 from pks.compare.fitting.assays import assays_of
-from pks.compare.fitting.trials import Job, Request
+from pks.compare.fitting.trials import FitJob, TrialRequest
 from pks.model import load_case
 
 HEAT = {"domain.shape": "interval", "fields.n": {"diffusion": "D", "reaction": "-k*n"}, "initial.n": "2 + cos(pi*x)"}
@@ -91,10 +91,10 @@ def test_a_repeated_run_is_smooth_in_its_parameters(scheme, roughness):
     squeezed = {"fields.n": {"diffusion": "D/3000", "velocity": ["24*(0.5 - x)*x*(1 - x)"]}, "fem.scheme": scheme}
     keys = HEAT | squeezed | {"data": [table(t=T, x=0.45 + X / 10, n=X)]}
     case = load_case(None, keys)
-    job = Job(case, assays_of(compare.Problem(case), []))
-    schedules = job(Request({})).schedules
+    job = FitJob(case, assays_of(compare.Problem(case), []))
+    schedules = job(TrialRequest({})).schedules
     assert any(step.remesh for step in schedules[0].steps)
-    trials = [job(Request({"parameters.D": D}, schedules, True)).predicted for D in np.linspace(0.299, 0.301, 5)]
+    trials = [job(TrialRequest({"parameters.D": D}, schedules, True)).predicted for D in np.linspace(0.299, 0.301, 5)]
     assert np.abs(np.diff(trials, 4, axis=0)).max() < roughness * np.abs(np.diff(trials, axis=0)).max()
 
 

@@ -49,7 +49,7 @@ def test_a_wrong_mobility_fails_the_rates_the_modes_and_the_dissipation(evidence
 
 
 def test_a_wrong_spectral_rate_fails_its_own_checks(evidence, monkeypatch):
-    scale(monkeypatch, galerkin.Galerkin, "divergence", 1.2)
+    scale(monkeypatch, galerkin.ModeEquations, "divergence", 1.2)
     assert verdicts(threshold.rates_in_runs, evidence) == [True, False, True]
     assert verdicts(invariants.fall_matches_dissipation, evidence) == [True, False, True]
 
@@ -58,14 +58,14 @@ def test_a_fault_in_either_scheme_fails_their_comparison(evidence, monkeypatch):
     with monkeypatch.context() as patch:
         scale(patch, Space, "diffusion", 1.2)
         assert verdicts(schemes.through_a_vacuum, evidence) == [False]
-    create = equations.Equations.__init__
+    create = equations.LumpedEquations.__init__
 
     def with_a_slower_signal(self, system, mesh, graph):
         density, signal = system.equations
         slower = dataclasses.replace(signal, tau=1.1)
         create(self, dataclasses.replace(system, equations=(density, slower)), mesh, graph)
 
-    monkeypatch.setattr(equations.Equations, "__init__", with_a_slower_signal)
+    monkeypatch.setattr(equations.LumpedEquations, "__init__", with_a_slower_signal)
     assert verdicts(schemes.through_a_vacuum, evidence) == [False]
 
 
@@ -117,8 +117,8 @@ def test_a_coarse_mesh_fails(paper_branch):
 
 
 def test_a_loose_constraint_fails_the_crossing(monkeypatch):
-    scale(monkeypatch, minimise.Landscape, "rows", 0.7)
-    monkeypatch.setattr(minimise.Landscape, "allowed", lambda self, R: R)
+    scale(monkeypatch, minimise.ModeEnergy, "rows", 0.7)
+    monkeypatch.setattr(minimise.ModeEnergy, "allowed", lambda self, R: R)
     assert verdicts(branches.minimiser_crossing, Evidence(compare.Problem(Case()))) == [False]
 
 

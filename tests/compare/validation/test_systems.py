@@ -6,8 +6,8 @@ from pks import compare, output
 from pks.compare.validation.checks import branches, invariants, modes, systems, threshold
 from pks.compare.validation.evidence import Evidence
 from pks.compare.validation.system_evidence import SystemEvidence
-from pks.fem.smooth.equations import Equations
-from pks.fem.smooth.stepper import Stepper
+from pks.fem.smooth.equations import SmoothEquations
+from pks.fem.smooth.stepper import SmoothStepper
 from pks.fem.space import Space
 from pks.spectral import pointwise
 from pks.spectral.bases.box import BoxModes
@@ -75,12 +75,12 @@ def test_wrong_elements_fail_the_waves_and_the_runs(of_a_system, monkeypatch):
 
 
 def test_a_leak_fails_the_balance(of_a_system, monkeypatch):
-    def leaking(*arguments, step=Stepper.__call__):
+    def leaking(*arguments, step=SmoothStepper.__call__):
         taken = step(*arguments)
         taken.state[0] *= 1 - 1e-7
         return taken
 
-    monkeypatch.setattr(Stepper, "__call__", leaking)
+    monkeypatch.setattr(SmoothStepper, "__call__", leaking)
     assert verdicts(systems.balances, of_a_system)[0] is False
 
 
@@ -99,13 +99,13 @@ def test_a_dip_before_the_cut_fails_positivity(case, monkeypatch):
     """The planted sink takes the same amount from every place, which the thin end of n does not have."""
     keys = {"fields.n.diffusion": 0.01, "domain.shape": "interval", "initial.n": "exp(-(4*x)^2)", "time.end": 0.3}
     assert verdicts(invariants.positivity, SystemEvidence(compare.Problem(case(**keys)))) == [True]
-    residual = Equations.residual
+    residual = SmoothEquations.residual
 
     def with_a_sink(self, *arguments):
         rate = residual(self, *arguments)
         return rate._replace(values=rate.values - 0.1 * self.space.node_weights)
 
-    monkeypatch.setattr(Equations, "residual", with_a_sink)
+    monkeypatch.setattr(SmoothEquations, "residual", with_a_sink)
     evidence = SystemEvidence(compare.Problem(case(**keys)))
     assert verdicts(invariants.positivity, evidence) == [False]
     assert evidence.both.lowest_density == 0
@@ -133,8 +133,8 @@ def test_a_wrong_box_fails_the_branches(of_an_interval, monkeypatch):
 
 
 def test_a_loose_constraint_fails_the_crossing_on_a_box(of_an_interval, monkeypatch):
-    scale(monkeypatch, minimise.Landscape, "rows", 0.7)
-    monkeypatch.setattr(minimise.Landscape, "allowed", lambda self, R: R)
+    scale(monkeypatch, minimise.ModeEnergy, "rows", 0.7)
+    monkeypatch.setattr(minimise.ModeEnergy, "allowed", lambda self, R: R)
     assert verdicts(branches.minimiser_crossing, of_an_interval) == [False]
 
 
@@ -151,8 +151,8 @@ def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
     assert result.passed
     assert result.schemes[0] == compare.run(logistic, errors=False).scheme == "smooth"
     assert {"galerkin", "series"} <= {*result.schemes}
-    flux = Equations._against_the_flux
-    monkeypatch.setattr(Equations, "_against_the_flux", lambda *arguments: 1.05 * flux(*arguments))
+    flux = SmoothEquations._against_the_flux
+    monkeypatch.setattr(SmoothEquations, "_against_the_flux", lambda *arguments: 1.05 * flux(*arguments))
     assert not compare.validate(logistic).passed
 
 

@@ -16,7 +16,7 @@ from pks.fem.lumped.equilibrium import ReducedEquations
 from pks.fem.lumped.explicit import ChebyshevStep, stages_for
 from pks.fem.lumped.graph import graph_of
 from pks.fem.lumped.implicit import ImplicitStep
-from pks.fem.lumped.jacobian import Jacobian, as_matrices, laplacian_bound
+from pks.fem.lumped.jacobian import LumpedJacobian, as_matrices, laplacian_bound
 from pks.fem.lumped.solver import LumpedSolver
 from pks.meshes import Mesh
 from pks.meshes.files.flips import flipped_to_delaunay
@@ -55,7 +55,7 @@ def dissipation(equations, state, rate):
 
 def fastest_rate(equations, state):
     equations.rate(state)
-    return Jacobian(equations, state, 0.0).stiffness(laplacian_bound(equations.graph)).fastest_rate
+    return LumpedJacobian(equations, state, 0.0).stiffness(laplacian_bound(equations.graph)).fastest_rate
 
 
 def on_refined(case, mesh, parts):
@@ -101,7 +101,7 @@ def test_the_dissipation_is_the_fall_of_W_and_the_jacobian_is_exact(law):
     rate = equations.rate(state).values
     fall = (equations.W_excess(state - 1e-9 * rate) - equations.W_excess(state + 1e-9 * rate)) / 2e-9
     assert dissipation(equations, state, rate) == pytest.approx(fall, rel=1e-6)
-    blocks = as_matrices(equations.graph, {}, Jacobian(equations, state, 0.0).fluxes([0]), equations.walls.held)
+    blocks = as_matrices(equations.graph, {}, LumpedJacobian(equations, state, 0.0).fluxes([0]), equations.walls.held)
     by_rho, by_c = blocks[0, 0], blocks[0, 1]
     outflow = equations.volumes * (equations.rate(state - nudge).values - equations.rate(state + nudge).values)[0] / 2
     assert by_rho @ nudge[0] + by_c @ nudge[1] == pytest.approx(outflow, rel=1e-5, abs=1e-11)

@@ -13,9 +13,9 @@ from scipy import special
 from pks import compare, meshes, output
 from pks.base import InputError
 from pks.fem.linear.choice import _MOST_FOR_FACTORS, Use
-from pks.fem.smooth.equations import Equations
-from pks.fem.smooth.fitting import smooth_space
-from pks.fem.smooth.jacobian import Jacobian
+from pks.fem.smooth.adaptation import smooth_space
+from pks.fem.smooth.equations import SmoothEquations
+from pks.fem.smooth.jacobian import SmoothJacobian
 from pks.fem.smooth.transfer import carried
 from pks.meshes.refining.bisection import Bisection
 from pks.model import load_case
@@ -33,9 +33,9 @@ def test_the_whole_jacobian_is_exact():
     keys = {"fields.u": {"diffusion": {"u": "1 + v", "v": "u"}, "pressure": "u^2 + v*x", "taxis": {"v": "1/(1 + u*v)"}}}
     keys |= {"fields.v": {"diffusion": "u", "velocity": ["u*y", 1], "reaction": "u*v - v^2"}, "initial.v": 1}
     system = compare.Problem(load_case(None, keys | {"walls": [{"where": "x > 0", "v": {"influx": "u*v^2"}}]})).system
-    equations = Equations(system, smooth_space(meshes.disk(1, 0.6), 2))
+    equations = SmoothEquations(system, smooth_space(meshes.disk(1, 0.6), 2))
     state, nudge = np.random.default_rng(0).uniform(0.8, 1.2, (2, 2, equations.space.size))
-    blocks = Jacobian(equations, equations.at_points(state, 0.0), [0, 1], True).blocks
+    blocks = SmoothJacobian(equations, equations.at_points(state, 0.0), [0, 1], True).blocks
     slope = [-sum(equations.space.matrix(blocks[row, k]) @ nudge[k] for k in range(2)) for row in range(2)]
     after, before = (equations.residual(state + sign * 1e-6 * nudge, 0.0).values for sign in (1, -1))
     assert np.abs((after - before) / 2e-6 - slope).max() < 1e-4 * np.abs(slope).max()
@@ -70,7 +70,7 @@ def test_nothing_that_is_shown_is_negative_and_the_total_is_kept(assert_guarante
         CLASSICAL | {"initial.rho": "8*(x > 0.3)", "domain.shape": "rectangle", "domain.height": 0.2, "time.end": 0.002}
     )
     assert result.scheme == "smooth"
-    assert result.solver.fitting.solver.state[0].min() < 0
+    assert result.solver.adaptation.solver.state[0].min() < 0
     assert result.history.rho_max[0] == pytest.approx(8, rel=0.01)
     points = np.random.default_rng(0).random((5000, 2)) * [1, 0.2]
     _, weights, rho = result.solver.quadrature()
@@ -100,7 +100,7 @@ def test_a_named_degree_is_kept(degree):
     )
     root = special.jnp_zeros(1, 1)[0]
     assert abs(result.rho_max - 2 - special.j1(root) * math.exp(-0.1 * root**2)) < result.errors.rho_max < 3e-4
-    assert (result.scheme, result.solver.fitting.degree) == ("smooth", degree)
+    assert (result.scheme, result.solver.adaptation.degree) == ("smooth", degree)
 
 
 def test_iterations_give_what_factors_do_in_three_dimensions(monkeypatch):

@@ -4,15 +4,15 @@ from scipy import special
 
 from pks.model import Model
 from pks.spectral.bases.bessel import basis_of
-from pks.spectral.bases.polar_grid import Grid
-from pks.spectral.paper.galerkin import Galerkin
+from pks.spectral.bases.polar_grid import PolarGrid
+from pks.spectral.paper.galerkin import ModeEquations
 from pks.spectral.paper.marching import steps_for
 
 
 @pytest.mark.parametrize(("P", "M"), [(1, 4), (3, 3), (9, 7)])
 def test_projection_undoes_evaluation(P, M):
     basis, random = basis_of(P, M), np.random.default_rng(0)
-    grid, coefficients = Grid(basis), random.standard_normal(basis.size)
+    grid, coefficients = PolarGrid(basis), random.standard_normal(basis.size)
     values = grid.values(coefficients)
     assert grid.project(values) == pytest.approx(coefficients, abs=1e-11)
     assert basis.at(coefficients, grid.r, grid.theta) == pytest.approx(values, abs=1e-12)
@@ -30,7 +30,10 @@ def test_a_mode_is_its_bessel_function():
 
 
 def test_the_jacobian_and_the_folded_step_match_the_rate():
-    system, random = Galerkin(Model(D0=2, nu0=0.5, kappa=0.7, rho0=1.3), 1.5, basis_of(3, 3)), np.random.default_rng(0)
+    system, random = (
+        ModeEquations(Model(D0=2, nu0=0.5, kappa=0.7, rho0=1.3), 1.5, basis_of(3, 3)),
+        np.random.default_rng(0),
+    )
     state, change = 0.1 * random.standard_normal((2, 31))
     difference = (system.rate(state + 1e-5 * change) - system.rate(state - 1e-5 * change)) / 2e-5
     assert system.jacobian(state) @ change == pytest.approx(difference, abs=1e-7)

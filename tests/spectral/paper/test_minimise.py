@@ -5,14 +5,14 @@ from pks import compare
 from pks.compare.steady.minimum import crossing
 from pks.model import Model
 from pks.spectral.bases.bessel import basis_of
-from pks.spectral.paper.galerkin import Galerkin
-from pks.spectral.paper.minimise import Landscape
+from pks.spectral.paper.galerkin import ModeEquations
+from pks.spectral.paper.minimise import ModeEnergy
 from pks.spectral.paper.truncation import OfADisk
 
 
 @pytest.mark.parametrize("size", [0.05, 3])
 def test_the_gradient_is_exact_inside_and_outside_the_constraint(size):
-    landscape = Landscape(model := Model(D0=2, nu0=0.5, chi0=3), OfADisk(Galerkin(model, 1.5, basis_of(3, 3))))
+    landscape = ModeEnergy(model := Model(D0=2, nu0=0.5, chi0=3), OfADisk(ModeEquations(model, 1.5, basis_of(3, 3))))
     R, change = size * np.random.default_rng(0).standard_normal((2, 15)) / landscape.z
     difference = (landscape.W_excess(R + 1e-6 * change) - landscape.W_excess(R - 1e-6 * change)) / 2e-6
     assert landscape.gradient(R) @ change == pytest.approx(difference, rel=1e-6)

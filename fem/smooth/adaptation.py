@@ -14,14 +14,14 @@ from ...model.system import completion
 from ...model.system.fluxes import flux_of
 from ...model.system.system import System
 from ...model.system.traces import Traces
-from ..adapt.solver import Fitting
+from ..adapt.solver import Adaptation
 from ..space import Space
 from . import start as starts
+from .error_weights import ErrorWeights
 from .roughness import is_late, roughness, roughness_of_the_forcing
 from .sizes import EARLY, SHORTEST, SURELY_CUT, SURELY_KEPT, Sizes, slowest_diffusion
-from .solver import Accuracy, SmoothSolver
+from .solver import SmoothSolver, SmoothTolerances
 from .transfer import carried, with_totals
-from .yardsticks import Yardsticks
 
 # A cell that has grown rougher on this mesh is expected to do so again, up to this factor.
 _LARGEST_TREND = 3.0
@@ -46,11 +46,11 @@ def smooth_space(mesh: Mesh, degree: int) -> Space:
     return Space(mesh, degree, 2 * degree + 3 * (mesh.dimension == 1))
 
 
-class SmoothFitting(Fitting):
+class SmoothAdaptation(Adaptation):
     solver: SmoothSolver
 
     def __init__(
-        self, system: System, base: Mesh, degree: int, start: Start, settings: FemSettings, accuracy: Accuracy
+        self, system: System, base: Mesh, degree: int, start: Start, settings: FemSettings, accuracy: SmoothTolerances
     ) -> None:
         self._system = system
         self.degree = degree
@@ -97,7 +97,7 @@ class SmoothFitting(Fitting):
         system, space, sizes = self._system, self._space, self._sizes
         places = starts.node_places(space)
         state = starts.interpolated(system, space, self._start, places)
-        scales = Yardsticks(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
+        scales = ErrorWeights(system).at_nodes(space, state, 0.0, np.zeros(len(state)))
         by_field = self._roughness(state, scales, 0.0) * (system.taus > 0)[:, None]
         rough = np.maximum(by_field.max(axis=0), self._roughness_of_the_forcing(0.0))
         is_hiding = starts.hides_a_feature(system, space, self._start, state, places)

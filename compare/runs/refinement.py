@@ -33,7 +33,7 @@ _LEAST_RATIO = 1.12
 _PATIENCE_FOR_A_TOLERANCE = 2
 # The volume of a curved domain may be off by this share on a mesh, and a start is scaled to it.
 _ERROR_OF_A_VOLUME = 1e-9
-# Refinement has stalled if two rungs have not cut the error to this share.
+# Refinement has stalled if two levels have not cut the error to this share.
 _STALLED = 0.7
 # A time of blow-up whose bar is over this share of it says nothing.
 _SWALLOWED = 0.5
@@ -44,7 +44,7 @@ _MOST_MISSED = 0.1
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class WantedAccuracy:
     errors: bool
     tolerance: float | None
 
@@ -55,7 +55,7 @@ class Accuracy:
                 raise InputError("a tolerance is held against the error bars, so it cannot do without them")
 
 
-def from_the_start(problem: Problem, method: str, follow: Follow, accuracy: Accuracy, progress: Progress) -> Run:
+def from_the_start(problem: Problem, method: str, follow: Follow, accuracy: WantedAccuracy, progress: Progress) -> Run:
     solver = make_solver(problem, method)
 
     def first() -> Run:
@@ -65,7 +65,12 @@ def from_the_start(problem: Problem, method: str, follow: Follow, accuracy: Accu
 
 
 def to_accuracy(
-    problem: Problem, scheme: str, first: Callable[[], Run], follow: Follow, accuracy: Accuracy, progress: Progress
+    problem: Problem,
+    scheme: str,
+    first: Callable[[], Run],
+    follow: Follow,
+    accuracy: WantedAccuracy,
+    progress: Progress,
 ) -> Run:
     """`first` makes the run of the problem as it stands, and begins with this scheme. A blow-up is refined like any
     result, and then raised."""
@@ -73,10 +78,10 @@ def to_accuracy(
         others = OtherRuns(problem, pool, progress)
         if accuracy.errors:
             others.expect(SCHEMES[scheme])
-        ladder = _Ladder(problem, or_its_blow_up(first), others, progress)
-        result = ladder.with_bars() if accuracy.errors or ladder.top.blow_up else ladder.top
+        refinement = _Refinement(problem, or_its_blow_up(first), others, progress)
+        result = refinement.with_bars() if accuracy.errors or refinement.top.blow_up else refinement.top
     if accuracy.tolerance:
-        result = replace(ladder.to_a_tolerance(result, accuracy.tolerance, follow), tolerance=accuracy.tolerance)
+        result = replace(refinement.to_a_tolerance(result, accuracy.tolerance, follow), tolerance=accuracy.tolerance)
     if result.oscillation and not result.errors:
         result = replace(result, oscillation=result.oscillation.without_bars())
     if result.blow_up:
@@ -92,21 +97,21 @@ def to_accuracy(
     return result
 
 
-class _Ladder:
-    """Rung 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
+class _Refinement:
+    """Level 0 is the problem's own resolution, and higher ones are finer. All have the scheme of the first run."""
 
     def __init__(self, problem: Problem, first: Run, others: OtherRuns, progress: Progress) -> None:
         self._others = others
         self._problem = problem
         self._progress = progress
-        self._rung = 0
+        self._level = 0
         self._scheme = SCHEMES[first.scheme]
         self._runs: dict[int, Run | None] = {0: first}
         self.top = first
         self._companions = list[Companion]()
 
-    def _problem_at(self, rung: int) -> Problem:
-        return self._scheme.at_rung(self._problem, rung)
+    def _problem_at(self, level: int) -> Problem:
+        return self._scheme.at_level(self._problem, level)
 
     def with_bars(self) -> Run:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
@@ -135,7 +140,7 @@ class _Ladder:
         result = self._judged(missed)
         # The coarser run may be the one that has gone astray, so the finer one then judges alone.
         is_doubtful = len(result.notes) > len(self.top.notes) and self._scheme.companions == 1
-        if is_doubtful and self._can_afford(1) and (finer := self._companion(self._rung + 1)):
+        if is_doubtful and self._can_afford(1) and (finer := self._companion(self._level + 1)):
             self._companions = [finer]
             return self._judged(missed)
         return result
@@ -161,23 +166,23 @@ class _Ladder:
     def _other_runs(self) -> list[Companion]:
         """A finer run sees what a coarser one cannot, such as a thin layer. It comes first where it is cheap."""
         is_cheap = self._problem.dimension == 1 and not self.top.blow_up and self._can_afford(1, _CHEAP)
-        if is_cheap and (finer := self._companion(self._rung + 1)):
+        if is_cheap and (finer := self._companion(self._level + 1)):
             return [finer, *self._coarser_runs(1)]
         wanted = self._scheme.companions
         found = self._coarser_runs(wanted)
         # If the mesh cannot be coarser, or the case does not bear it, a finer run stands in.
         if len(found) == wanted or (found and (found[0].ratio > 1.8 or not self._can_afford(1))):
             return found
-        finer = (self._companion(self._rung + rung) for rung in (1, 2) if self._can_afford(rung))
+        finer = (self._companion(self._level + level) for level in (1, 2) if self._can_afford(level))
         return [*found, *_first(finer)]
 
     def _coarser_runs(self, count: int) -> list[Companion]:
-        return [companion for rung in range(count) if (companion := self._companion(self._rung - 1 - rung))]
+        return [companion for level in range(count) if (companion := self._companion(self._level - 1 - level))]
 
-    def _companion(self, rung: int) -> Companion | None:
-        if rung not in self._runs:
-            self._runs[rung] = self._others.made(self._scheme, rung, self.top, lambda own: bool(self._ratio(own)))
-        other = self._runs[rung]
+    def _companion(self, level: int) -> Companion | None:
+        if level not in self._runs:
+            self._runs[level] = self._others.made(self._scheme, level, self.top, lambda own: bool(self._ratio(own)))
+        other = self._runs[level]
         if other is None or bool(other.blow_up) != bool(self.top.blow_up):
             return None
         return Companion(other, ratio) if (ratio := self._ratio(other.solver)) else None
@@ -187,14 +192,14 @@ class _Ladder:
         return None if 1 / _LEAST_RATIO < ratio < _LEAST_RATIO else ratio
 
     def _reference_run(self) -> list[Companion]:
-        found = self._others.made(self._scheme, self._rung + 1, self.top, lambda _: True)
+        found = self._others.made(self._scheme, self._level + 1, self.top, lambda _: True)
         return [Companion(found, 0.0)] if found else []
 
-    def _can_afford(self, rungs: int, patience: float = 1) -> bool:
+    def _can_afford(self, levels: int, patience: float = 1) -> bool:
         work = (
             self.top.steps
             * (self.top.unknowns + self._scheme.overhead)
-            * self._scheme.cost_of_a_rung(self._problem) ** rungs
+            * self._scheme.cost_of_a_level(self._problem) ** levels
         )
         return work <= patience * self._scheme.most_work
 
@@ -221,9 +226,9 @@ class _Ladder:
     def _reason_to_stop(self, reached: list[float]) -> str | None:
         if self._problem.start.is_lost or self._problem.has_fixed_elements:
             return "the run cannot be repeated on a finer mesh"
-        if self._rung and self._companions and averages_if_parted(self.top.history, self._companions[0].run.history):
+        if self._level and self._companions and averages_if_parted(self.top.history, self._companions[0].run.history):
             return "the run never settles, and a finer one would only part from this one"
-        if self._rung and self._companions and is_sensitive(self.top, self._companions):
+        if self._level and self._companions and is_sensitive(self.top, self._companions):
             return "refining further would only change which aggregates merge"
         if len(reached) > 2 and not reached[-1] < _STALLED * reached[-3]:
             return "the error has stopped falling, so the run is too sensitive or its method does not converge"
@@ -232,20 +237,20 @@ class _Ladder:
         return None
 
     def _climb(self, follow: Follow) -> str | None:
-        """Why the next rung cannot be had, if so. The last run that `follow` has made is always the top."""
+        """Why the next level cannot be had, if so. The last run that `follow` has made is always the top."""
 
-        def make(rung: int) -> Run:
-            problem = self._problem_at(rung)
+        def make(level: int) -> Run:
+            problem = self._problem_at(level)
             solver = solver_of(problem, self._scheme)
-            stage = in_stage(self._progress, f"refining, level {rung}")
+            stage = in_stage(self._progress, f"refining, level {level}")
             return or_its_blow_up(lambda: follow(problem, solver, on_the_start(problem, solver), stage))
 
         try:
-            self.top = self._runs[self._rung + 1] = make(self._rung + 1)
+            self.top = self._runs[self._level + 1] = make(self._level + 1)
         except (InputError, RunFailed) as error:
-            make(self._rung)
+            make(self._level)
             return f"a finer one failed ({error})"
-        self._rung += 1
+        self._level += 1
         return None
 
 

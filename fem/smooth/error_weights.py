@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.types import Array
-from ...model.system.accuracy import FADED, faded_share, yardsticks
+from ...model.system.accuracy import FADED, error_weights, faded_share
 from ...model.system.system import System
 from ...model.system.uniform import slopes_of
 from ..space import Space
@@ -20,7 +20,7 @@ _SOARING, _MOST_SOARING = 0.04, 3
 _NOISE = 1e-9
 
 
-class Yardsticks:
+class ErrorWeights:
     """They remember how large each field has been."""
 
     def __init__(self, system: System) -> None:
@@ -42,7 +42,7 @@ class Yardsticks:
         own_rates = [
             abs(slopes_of(each.reaction, whole)[k]) / (each.tau or 1) for k, each in enumerate(system.equations)
         ]
-        from_rest = yardsticks(system, ranges, highest, mean_rates, np.array(own_rates))
+        from_rest = error_weights(system, ranges, highest, mean_rates, np.array(own_rates))
         found = np.maximum(np.maximum(ranges, _AS_THE_OTHERS * from_rest), self._least)
         self._largest = np.maximum(self._largest, np.minimum(found, np.maximum(np.abs(means), system.units)))
         self.of_fields = found + faded_share(system) * self._largest + _NOISE * np.maximum(highest, system.units)
@@ -52,7 +52,7 @@ class Yardsticks:
         return self._of_nodes
 
     def of_a_step(self, space: Space, errors: Array, before: Array, after: Array) -> Array:
-        """For each field, its `errors` as a share of the yardsticks that were found last."""
+        """For each field, its `errors` as a share of the error_weights that were found last."""
         weights = np.abs(space.node_weights)
         at_worst = (errors / self._of_nodes).max(axis=1)
         contents = np.abs(after - (after @ weights / weights.sum())[:, None]) @ weights

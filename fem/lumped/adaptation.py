@@ -15,7 +15,7 @@ from ...model.cases.sections import FemSettings
 from ...model.states.solution import Solution
 from ...model.system.system import System
 from ...model.system.traces import Traces
-from ..adapt.solver import Fitting
+from ..adapt.solver import Adaptation
 from ..revolved import in_its_domain
 from .graph import graph_of
 from .masses import kept_under, make_positive
@@ -39,7 +39,7 @@ _STEPS_BETWEEN_LOOKS = 8
 _FOLDS = 3.0
 
 
-class LumpedFitting(Fitting):
+class LumpedAdaptation(Adaptation):
     solver: LumpedSolver
 
     def __init__(self, system: System, base: Mesh, start: Start, settings: FemSettings, coarseness: float) -> None:
