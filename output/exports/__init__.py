@@ -1,1 +1,1 @@
-"""A run in other programs' formats."""
+"""Exports of a run to other programs' formats."""

@@ -1,4 +1,4 @@
-"""A stored run in other formats."""
+"""The export of a stored run to other formats."""
 
 import math
 from pathlib import Path
@@ -52,7 +52,7 @@ def _write_fields(stored: StoredRun, path: Path, time: float | None, progress: P
         from ..figures import data, style
         from ..figures import fields as draw_fields
         from ..figures.comparison import side_by_side
-        from ..reports import run_page  # Matplotlib is slow to import
+        from ..reports import run_page  # Matplotlib is slow to import.
         from . import movie
 
         both = stored_comparison(stored) if kind not in MOVIES and time is None else None
@@ -75,7 +75,7 @@ def _for_a_table(row: list[float]) -> list[float]:
 
 
 def exported_files(path: Path, snapshots: int, has_modes: bool) -> list[Path]:
-    """Refuses a format that cannot be written."""
+    """List the files that an export to `path` writes, and refuse a format that cannot be written."""
     match path.suffix.lower():
         case ".pvd":
             return [path, *mesh_files.pvd_parts(path, snapshots)]

@@ -1,4 +1,4 @@
-"""Meshes and fields in other programs' formats."""
+"""Writers of meshes and fields in other programs' formats."""
 
 import contextlib
 import io
@@ -21,7 +21,7 @@ from ...meshes.files.write import CELL_TYPES, to_meshio
 from ...model import Fields
 from ..files.destination import replacing, try_the_disk, write_text
 
-# Where meshio's choice for an extension is not what users mean. Left alone, it writes .msh for ANSYS.
+# These options override meshio where its default is not what users mean. For example, it writes .msh for ANSYS.
 _WRITE_OPTIONS = {
     ".msh": {"file_format": "gmsh22", "binary": False},
     ".vtk": {"file_format": "vtk42", "binary": False},
@@ -32,7 +32,10 @@ _IN_HDF5 = (".med", ".h5m", ".hmf", ".cgns")
 
 
 def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
-    """Curved if the format can hold that. meshio drops cells that a format lacks, so the file is read back."""
+    """Write the mesh, with curved cells if the format can hold them.
+
+    The file is read back as a check, because meshio drops the cells that a format lacks.
+    """
     with replacing(path) as draft:
         plain_name = draft.with_name(f"mesh{path.suffix.lower()}")
         if plain_name.suffix in _IN_HDF5:
@@ -49,7 +52,7 @@ def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
                     return [path]
             except OSError:
                 raise
-            except Exception:  # meshio raises all sorts
+            except Exception:  # Errors from meshio can be of any type.
                 continue
         raise InputError(
             f"this mesh cannot be written as '{path.name}'; .msh, .vtu, .vtk, .xdmf, .inp and .mesh can hold it"
@@ -57,7 +60,7 @@ def write_mesh(mesh: Mesh, path: Path) -> list[Path]:
 
 
 def _cells_read_back(path: Path, dimension: int) -> int:
-    """`read` also refuses curved cells whose nodes are out of order, but it takes no interval."""
+    """Count the file's cells. `read` also refuses curved cells with nodes out of order, but cannot read a 1D mesh."""
     return len(read(path).cells) if dimension > 1 else sum(map(len, read_source(path).cells))
 
 
@@ -71,7 +74,7 @@ def _point_data(fields: Fields) -> dict[str, Array]:
 
 def write_vtu(fields: Fields, path: Path) -> Path:
     cells: list[Any] = [(CELL_TYPES[fields.points.shape[1]], fields.cells)]
-    # meshio writes names as they are, in the locale's encoding. XML's numbered characters are plain ASCII.
+    # Names become ASCII with XML character references, because meshio would write them in the locale's encoding.
     data = {name.encode("ascii", "xmlcharrefreplace").decode(): own for name, own in _point_data(fields).items()}
     with replacing(path) as draft:
         meshio.write(draft, meshio.Mesh(_in_space(fields.points), cells, dict(data)), "vtu")
@@ -79,7 +82,7 @@ def write_vtu(fields: Fields, path: Path) -> Path:
 
 
 def companion(path: Path, ending: str) -> Path:
-    """A file or folder beside `path`. Readers trip on some characters in the names that one file gives for another."""
+    """Name a file or folder beside `path`, without the characters that break readers when one file names another."""
     return path.with_name(re.sub(r"[^\w.+-]", "_", path.stem) + ending)
 
 
@@ -99,7 +102,10 @@ def write_pvd(series: Iterable[Fields], count: int, path: Path) -> None:
 
 
 class _PatientFile(io.FileIO):
-    """HDF5 crashes after a failed write. So this hides the failure from it, and raises it when asked or closed."""
+    """A file that hides a failed write from HDF5, which would crash after one.
+
+    The error is raised later, by `complain` or at the end of the `with` block.
+    """
 
     _failure: OSError | None = None
 
@@ -133,7 +139,7 @@ class _PatientFile(io.FileIO):
 
 
 def write_xdmf(series: Iterable[Fields], path: Path) -> None:
-    """meshio's own time series would put its data in the current folder, and not beside `path`."""
+    """Write an XDMF time series. The writer in meshio would put the data in the current folder, not beside `path`."""
     heavy = companion(path, "_xdmf.h5")
     root = ElementTree.Element("Xdmf", Version="3.0")
     domain = ElementTree.SubElement(root, "Domain")
@@ -180,7 +186,7 @@ def write_xdmf(series: Iterable[Fields], path: Path) -> None:
 
 
 def _in_hdf5(name: str) -> str:
-    """A field's name may be that of the mesh's data, or beyond what readers take."""
+    """Name a field's HDF5 group. A name that is not ASCII, or may clash with the mesh's datasets, is hex-encoded."""
     return name if name.isascii() and not name.startswith(("cells", "points")) else f"field_{name.encode().hex()}"
 
 

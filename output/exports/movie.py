@@ -1,4 +1,4 @@
-"""The fields in time, as GIF or MP4."""
+"""A movie of the fields, as GIF or MP4."""
 
 import subprocess
 from collections.abc import Iterable
@@ -33,7 +33,7 @@ def write_movie(stored: StoredRun, series: Iterable[Fields], path: Path) -> None
     figure = style.figure(*size_of_a_state(stored.fields()))
     try:
         with replacing(path) as draft:
-            # ffmpeg reads options and patterns into a name, so it is given a plain one.
+            # The file gets a plain name, because ffmpeg would read options and patterns into the user's.
             plain_name = draft.with_name(f"movie{path.suffix.lower()}").absolute()
             with writer.saving(figure, plain_name, 100):
                 for index, fields in enumerate(series):

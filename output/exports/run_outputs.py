@@ -1,4 +1,4 @@
-"""A run, straight to any number of formats."""
+"""The writing of a run to any number of formats at once."""
 
 import contextlib
 import os
@@ -21,7 +21,7 @@ from .export import PAGES, export_stored, exported_files
 def run_to_files(
     problem: Problem, paths: Sequence[Path], method: str | None, *, force: bool, progress: Progress, **options: Any
 ) -> tuple[Run, list[Path]]:
-    """Every output is claimed before the run. One that fails or blows up is written as far as it got."""
+    """Lock every output, then run the problem. A run that fails or blows up is written as far as it got."""
     paths = sorted({os.path.realpath(path): path for path in paths}.values(), key=lambda path: not is_run_file(path))
     planned = [_files_of(path, problem, len(problem.case.time.snapshot_times)) for path in paths]
     if len({os.path.realpath(file) for files in planned for file in files}) < sum(map(len, planned)):
@@ -65,7 +65,7 @@ def export(
 
 
 def save_a_run(run: Run, path: Path, force: bool, progress: Progress = silent, time: float | None = None) -> list[Path]:
-    """In the format of the path's extension. It goes through a run file, as the outputs of a command do."""
+    """Save a run in the format of the path's extension. All but JSON go through a run file, as a command's do."""
     with writing(_files_of(path, run.problem, len(run.times)), force, lend=True):
         if path.suffix.lower() == ".json":
             return [write_json(path, run)]
