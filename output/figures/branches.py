@@ -11,15 +11,15 @@ from ...compare.steady.branches import Diagram
 from . import style
 from .curves import stretches
 
-# The converged methods coincide, so FEM is a wide, pale band that the thin line of the other shows through.
+# The converged methods coincide, so FEM is drawn as a wide, pale band through which the other's thin line shows.
 _WIDTHS = {"fem": 7.0, "pointwise": 1.6, "spectral": 1.6}
 _LABELS = {"A": style.ORDER_PARAMETER, "W_excess": style.W_EXCESS}
-# The name of a landmark takes this share of an axis.
+# The label of a fold, a coexistence point or a threshold takes this share of an axis.
 _ROOM_FOR_A_NAME = 0.15
 
 
 def draw_branch(axes: Any, diagram: Diagram, quantity: str, colour: str, label: str | None, width: float = 1.6) -> None:
-    """Stable solid, unstable dashed."""
+    """Draw the stable parts of a branch solid and the unstable parts dashed."""
     steps = np.hypot(*(np.diff(each, prepend=each[0]) / (np.ptp(each) or 1) for each in (diagram.f0, diagram.A)))
     look = {"color": colour, "linewidth": width, "alpha": 1 if width < 3 else 0.3, "solid_capstyle": "butt"}
     for x, y, is_stable in stretches(steps.cumsum(), diagram.f0, getattr(diagram, quantity), diagram.stable[1:]):
@@ -34,7 +34,7 @@ def draw_homogeneous(axes: Any, threshold: float, low: float, high: float) -> No
 
 
 def fit_height(axes: Any) -> None:
-    """To what is drawn within the x limits."""
+    """Fit the y limits to what is drawn within the x limits."""
     low, high = axes.get_xlim()
     shown = []
     for x, y in (map(np.asarray, line.get_data()) for line in axes.lines if len(line.get_xdata())):
@@ -79,7 +79,7 @@ def bifurcation_diagram(
 def branch_panel(
     axes: Any, branches: Mapping[str, Branch], outcomes: Mapping[str, Sequence[Outcome]], top_f0: float, quantity: str
 ) -> None:
-    """A window of hysteresis that is only a sliver gets an inset."""
+    """Draw one quantity along the branches. A very narrow range of hysteresis is magnified in an inset."""
     diagrams = {method: branch.diagram() for method, branch in branches.items()}
     main = next(iter(branches.values()))
     first = main.threshold.value
@@ -118,7 +118,7 @@ def branch_panel(
 
 
 def _name_the_landmarks(axes: Any, branch: Branch, width: float) -> None:
-    """Each gets its line, and its name where there is room."""
+    """Mark the fold, the coexistence point and the threshold with vertical lines, and name them where there is room."""
     room = _ROOM_FOR_A_NAME * width
     marks = {"fold": branch.fold, "coexistence": branch.coexistence, "threshold": branch.threshold}
     named = -np.inf

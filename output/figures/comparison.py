@@ -1,4 +1,4 @@
-"""Two runs of one case: each field by both, their difference, and their distance in time."""
+"""The figure that compares two runs of one case: their fields, their difference, and their distance over time."""
 
 from dataclasses import replace
 from typing import Any

@@ -69,7 +69,7 @@ def orders_panel(axes: Any, studies: list[Study]) -> None:
 
 
 def work(result: Convergence) -> style.Figure:
-    """The first field's error in each refinement in space, against what its level took."""
+    """Plot the first field's error against the cost of each refinement level, for every refinement in space."""
     figure = style.figure(12, 4.2)
     name = result.case.names[0]
     own = (each for each in result.orders if each.quantity in (f"L² error of {name}", f"{name} in L²"))

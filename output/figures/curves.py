@@ -12,8 +12,11 @@ _POINTS_OF_A_STEP = 6
 
 
 def stretches(lengths: Array, x: Array, y: Array, stable: Mask) -> Iterator[tuple[Array, Array, bool]]:
-    """Its parts that are stable or unstable throughout. `lengths` rise along the branch, and `stable` is for the step
-    from each state to the next. The line has no extreme between two states, so a fold stays where it is."""
+    """Yield the parts of the line that are stable or unstable throughout.
+
+    `lengths` increase along the branch, and `stable` describes the step from each state to the next. The interpolant
+    has no extremum between two states, so a fold stays where it is.
+    """
     kept = np.flatnonzero(np.diff(lengths, append=np.inf) > 1e-9)
     if len(kept) < 2:
         return

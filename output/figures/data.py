@@ -58,7 +58,7 @@ class DataSeries:
 
     @property
     def shown(self) -> list[Compared]:
-        """Evenly chosen, if there are too many for a panel each."""
+        """The frames that are drawn. If there are too many for a panel each, they are chosen evenly."""
         most = _MOST_PROFILES if len(self.axes) == 1 else _MOST_PICTURES if self.axes else len(self.frames)
         chosen = np.unique(np.linspace(0, len(self.frames) - 1, most).round().astype(int))
         return [self.frames[k] for k in chosen]
@@ -71,7 +71,7 @@ class DataSeries:
 
     @property
     def height(self) -> float:
-        """In inches."""
+        """The height of this series' panels, in inches."""
         return 0.7 + (self.grid[0] * (2.3 if len(self.axes) == 1 else 4.2) if self.axes else 2.8)
 
 
@@ -83,7 +83,7 @@ def series_of(compared: Iterable[Compared], units: Units) -> list[DataSeries]:
 
 
 def of_a_run(run: Run | StoredRun) -> tuple[list[DataSeries], list[str]]:
-    """The data of its case beside its snapshots, and notes on any that cannot be drawn."""
+    """Pair the data of a run's case with its snapshots, and return notes on any data that cannot be drawn."""
     if not (run.case.data if isinstance(run, Run) else run.keys.get("data")):
         return [], []
     try:
@@ -126,7 +126,7 @@ def _markers(axes: Any, along: Array, values: Array, deviations: Array | None) -
 
 
 def in_one_panel(axes: Any, series: DataSeries) -> None:
-    """Profiles have a colour for each time. Of pictures it shows the last residual."""
+    """Draw a series in one panel. Profiles get a colour for each time, and images show only the last residual."""
     if not series.axes:
         return _against_time(axes, series)
     if len(series.axes) > 1:
@@ -178,7 +178,7 @@ def _profiles(figure: FigureBase, series: DataSeries) -> None:
 
 
 def _pictures(figure: FigureBase, series: DataSeries) -> None:
-    """The model stands under the data, on the same scale."""
+    """Draw each image of the data with the model below it, on the same colour scale."""
     rows, columns = series.grid
     shown = series.shown
     values = np.concatenate([own for each in shown for own in (each.frame.values, each.model)])
@@ -196,7 +196,7 @@ def _pictures(figure: FigureBase, series: DataSeries) -> None:
 def _picture(
     axes: Any, series: DataSeries, compared: Compared, values: Array, name: str, colours: ScalarMappable
 ) -> None:
-    """Values with three coordinates are averaged along the last."""
+    """Draw the values as an image if they fill a grid, or else as dots. An image averages over a third coordinate."""
     (first, x), (second, y), *beyond = compared.frame.places.items()
     (across, column), (up, row) = (np.unique(own, return_inverse=True) for own in (x, y))
     looks = {"cmap": colours.get_cmap(), "norm": colours.norm, "rasterized": True}

@@ -33,7 +33,12 @@ _COLOURS = (
     "#B2182B",
     "#5AAE61",
 )
-_MOST_IN_A_ROW, _FEWEST_IN_A_ROW, _WIDTH = 10, 7, 11
+# A row holds at most this many of the small pictures.
+_MOST_IN_A_ROW = 10
+# A row has at least this many columns, so that a few pictures stay small.
+_FEWEST_IN_A_ROW = 7
+# The figure is this many inches wide.
+_WIDTH = 11
 _PIXELS = 120
 
 
@@ -42,7 +47,7 @@ def colour_of(branch: int) -> str:
 
 
 def quantities(result: Bifurcations) -> dict[str, str]:
-    """The columns of the table that are drawn, with their labels."""
+    """Return the columns of the table that are drawn, with their labels."""
     first = result.states.names[0]
     label = style.label(first, result.parameter.given.case.units)
     shown = {f"{first}_max": f"peak of {label}"}
@@ -115,7 +120,10 @@ def _mark(axes: Any, result: Bifurcations, column: str) -> None:
 
 
 def pictured_states(result: Bifurcations) -> list[int]:
-    """One for each uneven branch. If there are few, one for each of their parts between special points."""
+    """Choose a state to picture on each inhomogeneous branch.
+
+    If the special points cut those branches into only a few parts, choose one on each part instead.
+    """
     uneven = [curve.states for curve in result.branches if curve.symmetry != "homogeneous"]
     cuts = [point.state for point in result.special_points]
     parts = [
@@ -127,7 +135,7 @@ def pictured_states(result: Bifurcations) -> list[int]:
 
 
 def _typical_state(result: Bifurcations, first: int, last: int) -> int:
-    """A very uneven one of the stable states, or of all if there is none. Twin branches get different ones."""
+    """Choose a strongly inhomogeneous state, a stable one if there is any. Twin branches get different states."""
     rows = np.arange(first, last + 1)
     rows = rows[1:-1] if len(rows) > 2 else rows
     stable = rows[result.table["unstable"][rows] == 0]

@@ -20,7 +20,7 @@ _POINTS = 400
 def relation(
     by_label: Mapping[str, Waves], highest: float, eigenvalues: Array | None = None, units: Units | None = None
 ) -> style.Figure:
-    """Up to this wavenumber. The `eigenvalues` of the domain are marked on the middle curve."""
+    """Plot the dispersion relation up to wavenumber `highest`. The domain's `eigenvalues` mark the middle curve."""
     units = units or Units()
     waves = np.linspace(0, highest, _POINTS)[1:]
     frequencies = [np.abs(np.imag(each.leading_rates(waves**2))) for each in by_label.values()]
@@ -58,7 +58,7 @@ def growth_panel(
 
 
 def curves_of(onset: Onset) -> tuple[dict[str, Waves], float, Array | None, Units]:
-    """As `relation` takes them."""
+    """Return the arguments with which `relation` draws an onset."""
     drawn = onset.relations
     name = style.symbol(without_its_section(onset.key))
     unit = style.literal(drawn.units.of(onset.key))

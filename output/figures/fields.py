@@ -23,7 +23,7 @@ from .frames import Raster
 from .histories import height_of_a_history, history_panels
 from .scales import Scale, is_a_density, own_scale
 
-# Of the picture of space and time, along each.
+# The space-time picture has this many pixels along each axis.
 _PIXELS = 900
 # The edge of a vacuum is drawn at this share of the peak.
 _EDGE = 0.02
@@ -37,7 +37,7 @@ def _triangulation(fields: Fields) -> Triangulation:
 def field_panel(
     axes: Any, fields: Fields, values: Array, title: str, label: str, colours: Any, norm: Normalize
 ) -> None:
-    """A flat domain, or the plane through the peak of a solid one."""
+    """Draw values over a 2D domain, or over the plane through the peak of a 3D one."""
     names = "xy"
     sides = np.ptp(fields.points, axis=0)
     if fields.points.shape[1] == 2:
@@ -65,7 +65,7 @@ def field_panel(
 
 
 def space_time_panel(axes: Any, profiles: Sequence[Profile], last: Fields) -> None:
-    """`last` is the state at the end, as it is drawn."""
+    """Draw the first field over space and time. `last` is the final state, as `Fields.as_drawn` returns it."""
     ends = np.concatenate([profile.x for profile in profiles])
     x = np.linspace(ends.min(), ends.max(), _PIXELS)
     orders = (np.argsort(profile.x) for profile in profiles)
@@ -88,7 +88,7 @@ def space_time_panel(axes: Any, profiles: Sequence[Profile], last: Fields) -> No
 
 
 def named_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale | None = None) -> None:
-    """Negative density is pink, and the edge of a vacuum is a white line."""
+    """Draw one field. In a colour picture, negative density is pink and the edge of a vacuum is a white line."""
     fields = fields.as_drawn()
     values = fields.values[name]
     number = list(fields.values).index(name)
@@ -128,7 +128,7 @@ def _line_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale) 
 
 
 def density_panel(figure: FigureBase, place: Any, fields: Fields, title: str, highest: float | None = None) -> None:
-    """It shows the first field."""
+    """Add a panel that shows the first field."""
     scale = Scale(0, highest) if highest else None
     named_panel(figure.add_subplot(place), fields, next(iter(fields.values)), title, scale)
 
@@ -138,7 +138,7 @@ def time_of(fields: Fields) -> str:
 
 
 def grid_for(fields: Fields) -> tuple[int, int]:
-    """The rows and columns in which all fields are shown."""
+    """Return the numbers of rows and columns of the grid that shows all fields."""
     count = len(fields.values)
     columns = 1 + (count > 4) if fields.points.shape[1] == 1 else 2 if count == 4 else min(count, 3 + (count > 9))
     return -(-count // columns), columns
@@ -154,7 +154,7 @@ def state_panels(figure: FigureBase, fields: Fields, scales: Mapping[str, Scale 
 
 
 def size_of_a_state(fields: Fields) -> tuple[float, float]:
-    """In inches."""
+    """Return the width and height of the figure of a state, in inches."""
     fields = fields.as_drawn()
     rows, columns = grid_for(fields)
     if fields.points.shape[1] == 1:
@@ -188,7 +188,7 @@ def state_and_history(
 
 
 def spectrum(axes: Any, series: dict[str, tuple[str, dict[str, float]]]) -> None:
-    """Bars of |Q| by label, each with its colour."""
+    """Draw bars of |Q| for the largest modes. `series` maps each label to its colour and its amplitudes."""
     first = next(iter(series.values()))[1]
     names = sorted(
         sorted(first, key=lambda name: -abs(first[name]))[:12], key=lambda name: [*map(int, name.split(","))]

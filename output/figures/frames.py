@@ -1,4 +1,4 @@
-"""Fields as pixels: a flat domain, or planes through a solid one."""
+"""The sampling of fields as pixels, over a 1D or 2D domain or on planes through a 3D one."""
 
 import io
 import math
@@ -13,12 +13,16 @@ from ...meshes.lattice import LatticeSampler
 from ...model import Fields
 from . import style
 
-_SIDE, _FEWEST_PIXELS = 360, 8
-# The last entry of a palette is for what lies outside the domain, and the one before for a negative density.
-_OUTSIDE, _NEGATIVE = 255, 254
-# A plane stays this share of the depth inside the wall.
+# By default, a picture has this many pixels along its longer side.
+_SIDE = 360
+_FEWEST_PIXELS = 8
+# This entry of a palette colours what lies outside the domain.
+_OUTSIDE = 255
+# This entry of a palette colours a negative density.
+_NEGATIVE = 254
+# A cutting plane stays inside the boundary by this share of the domain's depth.
 _INSET = 1e-3
-# Of two sides that differ by under this share, a solid is cut across the later.
+# If two sides of a 3D domain differ by less than this share, the cut goes across the later axis.
 _ALIKE = 0.01
 _SIDE_OF_A_MESH = 1000
 # For drawing, each edge of an element is cut into at most this many parts for each degree.
@@ -26,10 +30,10 @@ _MOST_CUTS = 3
 
 
 class Raster:
-    """Pixels over a domain. A solid is cut across its shortest side, and one of the planes holds its peak."""
+    """A grid of pixels over a domain. A 3D domain is cut across its shortest side, with one plane through the peak."""
 
     def __init__(self, last: Fields, side: int = _SIDE, planes: int = 1) -> None:
-        """`side` is the number of pixels along the longer one."""
+        """`side` is the number of pixels along the picture's longer side."""
         low = last.points.min(axis=0)
         sides = np.ptp(last.points, axis=0)
         self.across = int((sides * (1 - _ALIKE * np.arange(3))).argmin()) if len(sides) == 3 else None
@@ -53,7 +57,7 @@ class Raster:
         self._lattice = LatticeSampler(places)
 
     def geometry(self, fields: Fields) -> dict[str, Any]:
-        """What a page's script needs to draw its pixels."""
+        """Return what a page's script needs to draw the pixels."""
         names = [fields.axes[axis] for axis in self.axes]
         sides = zip(names, self.low.tolist(), self.sides.tolist(), strict=True)
         return {
@@ -65,7 +69,10 @@ class Raster:
         }
 
     def stacker(self, fields: Fields) -> Operator:
-        """From values at the points to (plane, row from the top, column), with NaN outside. A line has one row."""
+        """Return a function that maps values at the points to an array indexed by (plane, row from the top, column).
+
+        Pixels outside the domain are NaN. A 1D domain has one row.
+        """
         sample = self._lattice.on(fields.points, fields.cells)
 
         def stack(values: Array) -> Array:
@@ -76,12 +83,12 @@ class Raster:
         return stack
 
     def sampler(self, fields: Fields) -> Operator:
-        """Likewise, for the plane of the peak alone."""
+        """Return a function that maps values at the points to the pixels of the plane through the peak."""
         stack = self.stacker(fields)
         return lambda values: stack(values)[self.peak_plane]
 
     def mesh_picture(self, fields: Fields, degree: int) -> str:
-        """A data URL of the edges of a flat mesh, on a clear ground."""
+        """Draw the edges of a 2D mesh on a transparent background, and return the picture as a data URL."""
         size = (_SIDE_OF_A_MESH * self._shape).astype(int)
         image = Image.new("P", (int(size[0]), int(size[1])))
         image.putpalette([0, 0, 0, 255, 255, 255, 40, 40, 40])
@@ -99,7 +106,7 @@ class Raster:
 
 
 def edges_of_the_elements(cells: Indices, degree: int) -> Indices:
-    """An element is drawn as a run of small triangles. These are the edges that are not inside such a run."""
+    """Return the edges that outline the elements, each of which is drawn as a group of consecutive small triangles."""
 
     def is_cut_into(parts: int) -> bool:
         if len(cells) % parts**2:
@@ -116,12 +123,12 @@ def edges_of_the_elements(cells: Indices, degree: int) -> Indices:
 
 
 def levels_of(shares: Array) -> Array:
-    """Places in a `palette`. `shares` run from 0 to 1 along the colour map."""
+    """Convert `shares`, which run from 0 to 1 along the colour map, to indices into a `palette`."""
     levels = np.where(shares < -1e-6, _NEGATIVE, np.round(shares.clip(0, 1) * (_NEGATIVE - 1)))
     return np.nan_to_num(levels, nan=_OUTSIDE).astype(np.uint8)
 
 
 def palette(colours: str) -> list[list[int]]:
-    """Red, green, blue and opacity."""
+    """Return the red, green, blue and opacity of each level of a colour map."""
     along = matplotlib.colormaps[colours](np.linspace(0, 1, _NEGATIVE), bytes=True).tolist()
     return [*along, [*bytes.fromhex(style.NEGATIVE[1:]), 255], [255, 255, 255, 0]]

@@ -1,4 +1,4 @@
-"""Curves of a run in time."""
+"""Plots of a run's quantities against time."""
 
 from collections.abc import Callable
 from functools import partial

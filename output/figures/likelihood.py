@@ -25,7 +25,7 @@ def profiles(fit: Fit) -> style.Figure:
         rises = profile.rises[first]
         fitted = fit.parameters[key]
         if len(values) > 1:
-            # The signed root of the rise is nearly linear in the coordinate, so it is that which is interpolated.
+            # The signed root of the rise is nearly linear in the coordinate, so the root is what is interpolated.
             along = np.log(values) if profile.is_logarithmic else values
             between = np.interp(np.linspace(0, len(along) - 1, 200), np.arange(len(along)), along)
             roots = PchipInterpolator(along, np.sign(values - fitted.value) * np.sqrt(rises))(between)

@@ -1,4 +1,4 @@
-"""For each kind of result, its whole figure, and the one panel of it that goes into a user's own axes."""
+"""The whole figure of each kind of result, and the one panel of it that goes into a user's own axes."""
 
 from typing import Any
 

@@ -23,7 +23,7 @@ class Scale:
     high: float
     is_logarithmic: bool = False
     is_flat: bool = False
-    """Whether it only surrounds one value."""
+    """This is true if the field is constant, so that the scale only surrounds its one value."""
 
     def shares(self, values: Array) -> Array:
         if self.is_logarithmic:
@@ -37,7 +37,7 @@ def is_a_density(fields: Fields, name: str) -> bool:
 
 
 def linear_scale(fields: Fields, name: str) -> Scale:
-    """A density is shown from zero, unless it is nearly even."""
+    """Return a field's linear scale. That of a density starts at zero, unless the density is nearly uniform."""
     low, high = float(fields.values[name].min()), float(fields.values[name].max())
     if style.is_flat(low, high):
         return Scale(*style.round_a_flat_value(high), is_flat=True)
@@ -59,14 +59,14 @@ def mean_of(fields: Fields, name: str) -> float:
 
 
 def logarithmic_scale(fields: Fields, name: str) -> Scale:
-    """It reaches well under the mean, since the peak of a collapse is too narrow to be seen."""
+    """Return a scale that reaches well below the mean, since the peak of a collapse is too narrow to be seen."""
     values = fields.values[name]
     lowest = min(_UNDER_THE_PEAK * float(values.max()), _UNDER_THE_MEAN * mean_of(fields, name))
     return Scale(max(float(values.min()), lowest), float(values.max()), True)
 
 
 def shared_scales(series: Iterable[Fields]) -> dict[str, Scale | None]:
-    """For each field one scale for all its frames, unless most of them would then be blank."""
+    """Return for each field one scale for all its frames, or None if most of them would be blank on such a scale."""
     frames = [{name: linear_scale(fields, name) for name in fields.values} for fields in series]
     found: dict[str, Scale | None] = {}
     for name, last in frames[-1].items():

@@ -1,4 +1,4 @@
-"""Where the homogeneous state is unstable, in the plane of two keys."""
+"""The map of where the homogeneous state is unstable, in the plane of two keys."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What all figures share. They never touch pyplot or its global settings."""
+"""The colours, labels and helpers that all figures share. No figure touches pyplot or its global settings."""
 
 import base64
 import io
@@ -16,7 +16,7 @@ from ...base.words import GREEK, without_its_section
 from ...model.cases.units import Units, with_unit
 from ..files.destination import replacing
 
-# From the palette of Okabe and Ito, which readers with any colour vision can tell apart.
+# These colours come from the palette of Okabe and Ito, which readers with any colour vision can tell apart.
 COLOURS = {"fem": "#0072B2", "spectral": "#D55E00", "pointwise": "#009E73", "constrained": "#CC79A7"}
 COLOURS |= {"series": "#009E73", "other": "#56B4E9"}
 LABELS = {"fem": "FEM", "spectral": "paper's scheme", "pointwise": "pointwise"}
@@ -38,7 +38,7 @@ SLENDEREST = 5
 
 class Figure(_Figure):
     def _repr_png_(self) -> bytes:
-        """Shows in a notebook whether or not pyplot was set up."""
+        """Show the figure in a notebook, whether or not pyplot was set up."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
@@ -57,7 +57,7 @@ def line_colour(field: int) -> str:
 
 
 def symbol(name: str) -> str:
-    """The name of a field or a parameter as a label. A letter may have a number as its index, as in chi0."""
+    """Typeset the name of a field or a parameter. A letter may have a number as its index, as in chi0."""
     letter, index = name.rstrip("0123456789"), name[len(name.rstrip("0123456789")) :]
     if letter in GREEK or (len(letter) == 1 and letter.isascii() and letter.isalpha()):
         return "$" + "\\" * (letter in GREEK) + letter + f"_{{{index}}}" * bool(index) + "$"
@@ -65,12 +65,12 @@ def symbol(name: str) -> str:
 
 
 def label(name: str, units: Units) -> str:
-    """For an axis that shows a field, a coordinate or a key such as "parameters.chi"."""
+    """Return the label of an axis that shows a field, a coordinate or a key such as "parameters.chi"."""
     return with_unit(symbol(without_its_section(name)), literal(units.of(name)))
 
 
 def keep_flat(axes: Any, values: Array) -> None:
-    """An axis would magnify round-off to its full height."""
+    """Widen the y limits around constant values, since the axis would otherwise magnify round-off to its height."""
     if (known := values[np.isfinite(values)]).size and is_flat(known.min(), known.max()) and known.any():
         axes.set_ylim(*round_a_flat_value(float(known.mean())))
 
@@ -85,7 +85,7 @@ def round_a_flat_value(value: float) -> tuple[float, float]:
 
 
 def literal(text: object) -> str:
-    """Users' text as a label, not as mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -109,12 +109,12 @@ def png_url(content: bytes) -> str:
 
 
 def _keep_the_layout(drawing: _Figure) -> None:
-    """Finding it takes longer than drawing, and a report saves a figure in several formats."""
+    """Freeze the layout. Computing it takes longer than drawing, and a report saves a figure in several formats."""
     with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
         drawing.set_layout_engine(None)
 
 
 def plain_decades(axis: Axis) -> None:
-    """Ticks such as 1e-05. Matplotlib's own, with their minor ticks, take most of the time of a small panel."""
+    """Use plain ticks such as 1e-05. Matplotlib's own, with their minor ticks, take most of a small panel's time."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())

@@ -59,7 +59,7 @@ def _label(column: str, result: Sweep) -> str:
 
 
 def means_in_time(result: Sweep) -> style.Figure:
-    """A law of coarsening is a straight line on its logarithmic axes."""
+    """Plot the means over the seeds against time. The logarithmic axes make a coarsening law a straight line."""
     groups = [each for each in result.means if each["in_time"]][:_MOST_GROUPS]
     first = groups[0]["in_time"]
     peak = next(name for name in first if name.startswith("values_") and name.endswith("_max"))
@@ -91,7 +91,10 @@ def _band(axes: Any, in_time: dict[str, Any], name: str, colour: str, label: str
 
 
 def drawn_quantities(result: Sweep) -> list[str]:
-    """A run's two main numbers, the peaks of its further fields if it has no W, and its measures."""
+    """List the columns to plot.
+
+    Runs show A, W_excess and their measures. If they have no W, the mass and the other fields' peaks replace it.
+    """
     done = next((row for row in result.rows if "mass" in row), None)
     if done is None:
         return list(_DRAWN[result.task])

@@ -18,14 +18,14 @@ from .fields import density_panel, field_panel, spectrum, state
 
 
 def compared_runs(evidence: Evidence) -> dict[str, Run]:
-    """The aggregates if every method has one, else the smooth runs."""
+    """Return the runs that end in an aggregate if every method has one, or else the smooth runs."""
     if evidence.top and all(outcome.fate == "aggregate" for outcome in evidence.top.values()):
         return {method: outcome.run for method, outcome in evidence.top.items()}
     return {method: evidence.smooth_runs[method] for method in evidence.methods}
 
 
 def headline(evidence: Evidence | SystemEvidence | DiagramEvidence) -> style.Figure:
-    """The branches, or the linear theory of a model that has none, or the two runs of any other case."""
+    """Draw the main figure: the branches, the linear theory of a model without any, or the runs of any other case."""
     if isinstance(evidence, DiagramEvidence):
         return diagram(evidence.by_fem)
     if isinstance(evidence, SystemEvidence):
@@ -87,7 +87,7 @@ def densities(evidence: Evidence) -> style.Figure:
     figure = style.figure(12, 3.5)
     top = max(ours.rho.max(), theirs.rho.max())
     largest = np.abs(difference).max()
-    top = None if ours.rho.min() > style.FAINT * top else top  # a faint pattern needs its own scale
+    top = None if ours.rho.min() > style.FAINT * top else top  # A faint pattern needs its own scale.
     density_panel(figure, 131, ours, f"FEM, {where}", top)
     density_panel(figure, 132, theirs, f"paper's scheme, P = {modes.P}, M = {modes.M}", top)
     field_panel(
