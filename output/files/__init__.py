@@ -1,1 +1,1 @@
-"""Writing files safely, and the plain kinds: tables and case files."""
+"""The safe writing of files, and the writers of tables and case files."""

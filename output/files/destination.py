@@ -1,4 +1,4 @@
-"""Writing files without losing any."""
+"""Helpers that write files without losing existing ones."""
 
 import contextlib
 import errno
@@ -15,13 +15,13 @@ from ...base import InputError
 from .locks import claimed, draft_prefix
 
 _BLOCK = 1 << 16
-# Whoever writes a later file of an output also writes one of the first two.
+# Two locks are enough, because whoever writes a later file of an output also writes one of the first two.
 _MOST_LOCKS = 2
 
 
 @contextlib.contextmanager
 def writing(files: Sequence[Path], force: bool, *, lend: bool = False) -> Iterator[None]:
-    """Entered before the work, so that no result is computed that cannot be kept."""
+    """Check and lock the output files. Do this before the work, so that nothing is computed that cannot be kept."""
     require_free(files, force=True)
     with contextlib.ExitStack() as stack:
         for file in files[:_MOST_LOCKS]:
@@ -48,7 +48,7 @@ def require_free(paths: Iterable[Path], force: bool) -> None:
 
 @contextlib.contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
-    """A folder on the same disk."""
+    """Yield a temporary folder on the same disk as `path`."""
     target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=draft_prefix(target), dir=target.parent) as folder:
@@ -57,7 +57,7 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A place to write, whose file takes that of `path` only when it is whole and on the disk. A link stays one."""
+    """Yield a draft path whose file replaces `path` once it is complete and on the disk. A symbolic link is kept."""
     target = Path(os.path.realpath(path))
     try:
         with scratch_beside(target) as folder:
@@ -73,7 +73,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _sync_folder(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # not every system can
+    with contextlib.suppress(OSError):  # Not every system can sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
@@ -82,7 +82,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def reserve(file: BinaryIO, size: int) -> None:
-    """Takes the disk's blocks for this many bytes, and keeps what they hold. A mere length would reserve nothing."""
+    """Allocate disk blocks for `size` bytes, keeping the content. Only setting the length would reserve nothing."""
     file.flush()
     try:
         return os.posix_fallocate(file.fileno(), 0, size)
@@ -98,7 +98,7 @@ def reserve(file: BinaryIO, size: int) -> None:
 
 
 def try_the_disk(draft: Path, size: int) -> None:
-    """HDF5 does not recover from a failed write, so let a plain one fail first."""
+    """Check with a plain write that the disk has room, because HDF5 does not recover from a failed write."""
     try:
         with draft.open("w+b") as file:
             reserve(file, size)

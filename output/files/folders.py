@@ -1,4 +1,4 @@
-"""Which files each command writes, so that a clash is found before the work."""
+"""The files that each command writes. They are listed here so that a clash is found before the work."""
 
 import json
 from contextlib import AbstractContextManager
@@ -7,7 +7,8 @@ from pathlib import Path
 from ...base import InputError
 from .destination import writing
 
-SWEEP_STORE, SWEEP_FILES = "sweep.sqlite", ("sweep.csv", "sweep.png")
+SWEEP_STORE = "sweep.sqlite"
+SWEEP_FILES = ("sweep.csv", "sweep.png")
 PICTURES = (".png", ".pdf", ".svg")
 
 _FIGURES = [f"figure{number}.{kind}" for number in (1, 2, 3) for kind in ("png", "pdf", "csv")]
@@ -53,7 +54,7 @@ _OF_ANY_RESULT = (
 
 
 def require_a_format(command: str, path: Path) -> None:
-    """A file must not have one format under the name of another, nor a folder the name of a file."""
+    """Refuse a file whose extension names another format than its own, and a folder that is named like a file."""
     kind = path.suffix.lower()
     if command in _FORMATS and kind in _OF_ANY_RESULT and kind not in _FORMATS[command]:
         raise InputError(f"cannot write '{path}': this result is written as {' or '.join(_FORMATS[command])}")
@@ -72,13 +73,19 @@ def files_of(command: str, path: Path) -> list[Path]:
 
 
 def room_for(command: str, path: Path, force: bool, *, lend: bool = False) -> AbstractContextManager[None]:
-    """A report replaces its own, and a sweep's table is made anew from its store."""
+    """Check and lock the files that a command writes.
+
+    Even without `force`, a validation report replaces an earlier one, and a sweep's table is rebuilt from its store.
+    """
     is_ours = _is_our_report(path) if command == "validate" else command == "sweep" and (path / SWEEP_STORE).exists()
     return writing(files_of(command, path), force or is_ours, lend=lend)
 
 
 def _is_our_report(folder: Path) -> bool:
-    """Both files must say so: another command may have been forced to put its page there."""
+    """Tell whether the folder holds a validation report.
+
+    The page is checked as well as the JSON file, since another command may have put its page there with --force.
+    """
     try:
         page = folder / "index.html"
         if page.exists() and b"<title>pks validation report</title>" not in page.read_bytes()[:1000]:

@@ -1,4 +1,4 @@
-"""One writer for each output. The lock is the system's own, so it ends with its process, however that ends."""
+"""Locks that give each output one writer. The operating system releases a lock when its process ends in any way."""
 
 import contextlib
 import errno
@@ -15,13 +15,16 @@ from ...base import InputError
 
 _ATTEMPTS = 100
 _lent: dict[tuple[int, Path], bool] = {}
-"""By thread and file, what `claimed` gave."""
+"""This maps the thread and the file of each lent lock to the value that `claimed` yielded."""
 
 
 @contextlib.contextmanager
 def claimed(path: Path, *, lend: bool = False) -> Iterator[bool]:
-    """Refuses if another writer has the file. Gives False on a file system without locks, where only writers on this
-    machine are seen. With `lend`, this thread may claim the file again meanwhile."""
+    """Lock a file, and refuse if another writer holds it.
+
+    This yields False on a file system without locks, where only writers on this machine are detected. With `lend`,
+    this thread may claim the file again while it holds the lock.
+    """
     target = Path(os.path.realpath(path))
     key = (threading.get_ident(), target)
     lock = _beside(target, "lock")
@@ -42,18 +45,18 @@ def claimed(path: Path, *, lend: bool = False) -> Iterator[bool]:
     finally:
         _lent.pop(key, None)
         _release(lock, descriptor)
-        with contextlib.suppress(OSError):  # they stay if anything was written
+        with contextlib.suppress(OSError):  # The new folders stay if anything was written to them.
             for folder in new_folders:
                 folder.rmdir()
 
 
 def draft_prefix(target: Path) -> str:
-    """Whatever begins so and lies beside the file is removed by its next writer."""
+    """Return the prefix of a file's drafts. Its next writer removes every folder beside it that has this prefix."""
     return _beside(target, "draft-").name
 
 
 def _beside(target: Path, ending: str) -> Path:
-    name = os.fsencode(target.name)[-200:].decode(errors="ignore")  # a name has at most 255 bytes
+    name = os.fsencode(target.name)[-200:].decode(errors="ignore")  # A file name has at most 255 bytes.
     return target.with_name(f".{name}.pks-{ending}")
 
 
@@ -63,7 +66,7 @@ def _take(lock: Path, path: Path) -> tuple[int, bool]:
             lock.parent.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
         except FileNotFoundError:
-            continue  # a writer that had made the folder has just removed it
+            continue  # A writer that had made the folder has just removed it.
         try:
             has_locks = _lock(descriptor)
         except (BlockingIOError, PermissionError):
@@ -97,11 +100,11 @@ def _lock(descriptor: int) -> bool:
 
 
 def _sign(descriptor: int) -> None:
-    """In place of a lock, the name of this process. Refuses if one that still runs here has signed."""
+    """Write this host and process id in place of a lock. Refuse if a live process on this host has written its own."""
     host, _, process = os.read(descriptor, 500).decode(errors="replace").rpartition(" ")
     if host == platform.node() and process.isdecimal():
         with contextlib.suppress(ProcessLookupError, OverflowError):
-            os.kill(int(process), 0)  # sends nothing
+            os.kill(int(process), 0)  # Signal 0 only tests whether the process exists.
             raise BlockingIOError
     os.ftruncate(descriptor, 0)
     os.pwrite(descriptor, f"{platform.node()} {os.getpid()}".encode(), 0)
@@ -109,7 +112,7 @@ def _sign(descriptor: int) -> None:
 
 def _release(lock: Path, descriptor: int) -> None:
     with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
-        if sys.platform == "win32":  # an open file cannot be removed there
+        if sys.platform == "win32":  # Windows cannot remove an open file.
             os.close(descriptor)
         else:
             stack.callback(os.close, descriptor)

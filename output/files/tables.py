@@ -1,4 +1,4 @@
-"""CSV, JSON and LaTeX."""
+"""Writers of CSV, JSON and LaTeX files."""
 
 import csv
 import json
@@ -35,8 +35,11 @@ def _cell(value: Any) -> Any:
 
 
 def flattened(row: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested keys as columns: an estimate `fold` gives `fold` and `fold_error`, and Q["1,1"] gives `Q_1_1`.
-    Aggregates give their number and their masses."""
+    """Turn nested keys into columns.
+
+    An estimate `fold` gives `fold` and `fold_error`, and Q["1,1"] gives `Q_1_1`. Aggregates give their number and
+    their masses.
+    """
     columns: dict[str, Any] = {}
     for key, value in row.items():
         name = prefix + key.replace(",", "_")
@@ -68,7 +71,7 @@ def write_latex(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def write_latex_tables(path: Path, tables: Iterable[LatexTable]) -> Path:
-    """Each as a float with its caption."""
+    """Write each table as a LaTeX float with its caption."""
 
     def floating(table: LatexTable) -> str:
         caption = rf"\caption{{{_in_latex(table.title)}}}"
