@@ -1,4 +1,4 @@
-"""What is known of a run only after its last step, as a run file keeps it."""
+"""The outcome that a run file keeps: the results that are known only after the last step."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,10 @@ def outcome_of(run: Run, failure: str | None) -> dict[str, Any]:
 
 
 def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
-    """`run` is the stored one again. Format 2 has bars for the first field's peak, and for no other of the values."""
+    """Add the stored error bars to a run that was rebuilt from its file.
+
+    Among the fields' values, format 2 has an error bar only for the first field's peak.
+    """
 
     def number(stored: float | None) -> float:
         return math.nan if stored is None else stored

@@ -2,7 +2,7 @@
 
 HDF5 is not safe against a crash while its structure changes. So the structure is written once, with room for all
 that is to come, under another name, and renamed. From then on only plain numbers are written, straight to their
-places, and the counts in `saved` last. More room means a new copy, renamed over the old one.
+places, and the counts in `saved` are written last. To get more room, a new copy is renamed over the old file.
 """
 
 import contextlib
@@ -24,16 +24,18 @@ from ..files.destination import replacing, reserve, try_the_disk
 FORMAT = 3
 STATUSES = ("unfinished", "finished", "settled", "failed")
 OTHER = "other"
-"""The group that holds the second run of the method "both", laid out as a run file."""
+"""This group holds the second run of the method "both", and is laid out as a run file."""
 COMPARISON = "comparison"
 READINGS = "snapshots/at the probe"
-"""The values by which one of two runs is compared with the other."""
+"""This dataset holds the values by which one of two runs is compared with the other."""
 _OF_A_SNAPSHOT = ("snapshots/t", "snapshots/Q", "snapshots/ranges", READINGS)
 _GROWING = ("rows", "snapshots", "values", "points", "cells")
 _COPIED_AT_ONCE = 1 << 22
 _STRUCTURE_BYTES = 200_000
-# Room for the outcome: its notes, and each estimate in it.
-_BYTES_OF_NOTES, _BYTES_OF_AN_ESTIMATE = 8192, 250
+# The file reserves this much room for the notes of the outcome.
+_BYTES_OF_NOTES = 8192
+# The file reserves this much room for each estimate in the outcome.
+_BYTES_OF_AN_ESTIMATE = 250
 
 
 def dataset_of(field: str) -> str:
@@ -49,10 +51,10 @@ class Saved:
     rows: int = 0
     snapshots: int = 0
     checkpoint: int = 0
-    """Which of the two checkpoints goes with the last row. The other may be half written."""
+    """This says which of the two checkpoints goes with the last row. The other may be half written."""
     status: int = 0
     values: int = 0
-    """This and the next two count rows where the mesh adapts, and snapshots follow one another in each dataset."""
+    """With mesh adaptation, snapshots follow one another in each dataset. `values`, `points` and `cells` count rows."""
     points: int = 0
     cells: int = 0
 
@@ -103,7 +105,7 @@ class Layout:
         self.saved, self.room, self._offsets, self._file = saved, room, offsets, self.path.open("r+b")
 
     def make_room(self, counts: Saved, checkpoint: int = 0) -> Saved:
-        """For these counts, which it returns, and a checkpoint of this length."""
+        """Grow the file, if needed, to hold `counts` and a checkpoint of the given length. Return `counts`."""
         short = {name: 2 * count for name in _GROWING if (count := getattr(counts, name)) > getattr(self.room, name)}
         if is_longer := checkpoint > self.rows["checkpoints"][0]:
             self.rows["checkpoints"] = (2 * checkpoint,)
@@ -112,7 +114,7 @@ class Layout:
         return counts
 
     def _require_our_file(self) -> None:
-        """Without locks, a writer on another machine shows only by what it has done."""
+        """Fail if the file has been replaced. Without locks, that is the only sign of a writer on another machine."""
         if self._file and not os.path.samestat(os.fstat(self._file.fileno()), self.path.stat()):
             raise SolveError(f"another program has replaced '{self.path}' while this run was being written to it")
 
@@ -155,13 +157,13 @@ class Layout:
 
     def close(self) -> None:
         if self._file:
-            with contextlib.suppress(OSError):  # what a full disk left unwritten was never counted
+            with contextlib.suppress(OSError):  # What a full disk left unwritten was never counted as saved.
                 self._file.close()
             self._file = None
 
 
 def widened(rows: Array, columns: int) -> Array:
-    """Formats 1 and 2 have fewer diagnostics, and the checkpoint of a mesh that adapts may have grown."""
+    """Pad rows with NaN. Formats 1 and 2 have fewer diagnostics, and mesh adaptation may lengthen a checkpoint."""
     return np.pad(rows, ((0, 0), (0, columns - rows.shape[1])), constant_values=np.nan)
 
 
@@ -180,16 +182,17 @@ def _commit(file: Any, offset: int, saved: Saved) -> None:
     file.seek(offset)
     file.write(np.array(astuple(saved), "<i8").tobytes())
     file.flush()
-    os.fsync(file.fileno())  # before the checkpoint that these counts no longer name is written over
+    # The counts must reach the disk before the checkpoint that they no longer name is overwritten.
+    os.fsync(file.fileno())
 
 
 def store_outcome(path: Path, outcome: Mapping[str, Any]) -> None:
-    """What is known only after the last step, such as error bars."""
+    """Store what is known only after the last step, such as error bars."""
     store_in_its_room(path, "outcome", json.dumps(outcome).encode())
 
 
 def store_in_its_room(path: Path, name: str, content: bytes) -> None:
-    """In a dataset that was kept for it, if the file has one. The rest of that is filled with spaces."""
+    """Write `content`, padded with spaces, into its reserved dataset. Do nothing if that is missing or too small."""
     with h5py.File(path, "r", locking=False) as layout:
         dataset: Any = layout.get(name)
         offset, room = (None, 0) if dataset is None else (dataset.id.get_offset(), dataset.nbytes)

@@ -1,4 +1,4 @@
-"""Making a run into a file, and resuming it from there."""
+"""Functions that store a run in a file as it goes, and resume it from there."""
 
 import contextlib
 import json
@@ -70,7 +70,7 @@ def run_to_file(
 
 
 def write_a_run(run: Run, path: Path) -> None:
-    """One that is in memory, as if it had been stored while it went."""
+    """Write a run that is in memory, as if it had been stored while it ran."""
     writer = Writer(path, None, run.problem, run.solver_at(0.0), run.notes, None)
     try:
         writer.begin(len(run.times) + 1, None)
@@ -107,7 +107,7 @@ def _by_both(
 
 
 def _second(first: Path, problem: Problem, method: str, readings: Readings, accuracy: WantedAccuracy) -> Run:
-    """It goes on from its file, if that holds the same case."""
+    """Make the second run of the method "both". It resumes from its own file if that holds the same case."""
     path = beside(first, method)
     with contextlib.suppress(InputError):
         return _with_its_outcome(problem, path, open_run(path), method, readings, accuracy, silent)
@@ -147,7 +147,7 @@ def _resumed(
     first = partial(_resume, stored, readings, problem, solver, progress)
     if readings:
         readings.by_time |= stored.readings()
-    # A comparison needs the runs behind the bars themselves.
+    # Stored error bars are not enough for a comparison, which needs the runs that gave them.
     outcome = stored.outcome() if _is_over(stored, problem) and not readings else {}
     if not outcome.get("errors"):
         return to_accuracy(problem, solver.scheme, first, follow, accuracy, progress)

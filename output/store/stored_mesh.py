@@ -1,4 +1,4 @@
-"""A mesh in a run file."""
+"""The storage of a mesh in a run file."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""On an interval, the first field at the steps of a run. A row has the time, and evenly spaced values."""
+"""The first field's profile at the steps of a run on an interval. A row holds the time and evenly spaced values."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,14 @@ import numpy as np
 from ...base.types import Array
 from ...compare.runs.profiles import Profile
 
-_TIMES, _PLACES = 800, 500
+# A run file holds at most this many profiles.
+_TIMES = 800
+# Each profile is sampled at this many points.
+_PLACES = 500
 
 
 def as_rows(profiles: Sequence[Profile], ends: Array) -> Array:
-    """Always equally many, so that their room can be kept in advance. Those that are not needed are NaN."""
+    """Return a fixed number of rows, so that their room can be reserved in advance. Unused rows are NaN."""
     rows = np.full((_TIMES, 1 + _PLACES), np.nan, "<f4")
     places = np.linspace(ends[0], ends[1], _PLACES)
     times = [profile.t for profile in profiles]

@@ -1,4 +1,4 @@
-"""Reading a run file."""
+"""The reader of run files."""
 
 import contextlib
 import json
@@ -86,39 +86,39 @@ class StoredRun(Result):
     path: Path
     method: str
     status: str
-    """One of "unfinished", "finished", "settled" and "failed"."""
+    """The status is "unfinished", "finished", "settled" or "failed"."""
     t: float
     steps: int
     W_excess: float
     times: list[float]
-    """Of the snapshots."""
+    """These are the times of the snapshots."""
     keys: dict[str, Any] = field(repr=False)
-    """The case, as keys such as "model.f0"."""
+    """This holds the case, as keys such as "model.f0"."""
     saved: Saved = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     columns: Columns = field(repr=False)
     group: str = field(repr=False, default="/")
-    """Where in the file it is."""
+    """This is the HDF5 group that holds the run."""
 
     @property
     def is_one_of_two(self) -> bool:
-        """Whether it was made by the method "both"."""
+        """Tell whether the run was made by the method "both"."""
         with _reading(self.path, self.group) as file:
             return READINGS in file
 
     @property
     def other(self) -> "StoredRun | None":
-        """The second run of the method "both", once that has ended."""
+        """The second run of the method "both". It is None until that run has ended."""
         with _reading(self.path, self.group) as file:
             return _opened(self.path, OTHER) if OTHER in file else None
 
     def comparison(self) -> dict[str, Any]:
-        """The keys that the method "both" adds, but for `other`. Empty unless it has ended."""
+        """Return the keys that the method "both" adds, except `other`. There are none until both runs have ended."""
         with _reading(self.path, self.group) as file:
             return json.loads(file[COMPARISON][:].tobytes()) if COMPARISON in file else {}
 
     def readings(self) -> dict[float, Array]:
-        """By time, the values by which it is compared with another run."""
+        """Return, for each time, the values by which this run is compared with another."""
         with _reading(self.path, self.group) as file:
             rows = ((t, file[READINGS][k]) for k, t in enumerate(self.times if READINGS in file else ()))
             return {t: values for t, values in rows if np.isfinite(values).all()}
@@ -142,13 +142,13 @@ class StoredRun(Result):
 
     @cached_property
     def _looks(self) -> tuple[Units, bool]:
-        """The units of its fields, and whether they are radial."""
+        """The units of the run's fields, and whether the fields are radial."""
         has_units = any(key.startswith("units.") for key in self.keys)
         return self.case.all_units if has_units else Units(), self.keys.get("domain.symmetry") == "radial"
 
     @cached_property
     def case(self) -> Case:
-        """As it reads. A pressure law that was given in Python is not stored, and has a stand-in here."""
+        """The stored case. A pressure law that was given in Python is not stored, so a placeholder stands for it."""
         has_its_own_law = self.keys.get("model.pressure") == "custom"
         return Case().updated(self.keys | ({"model.pressure": lambda rho: rho} if has_its_own_law else {}))
 
@@ -161,7 +161,7 @@ class StoredRun(Result):
 
     @property
     def profiles(self) -> list[Profile]:
-        """On an interval or a radius, the first field in time: at the steps, or else at the snapshots."""
+        """The first field's profiles on an interval or a radius. They come from the steps, or else the snapshots."""
         if not self.times or (points := self.fields().as_drawn().points).shape[1] > 1:
             return []
         with _reading(self.path, self.group) as file:
@@ -171,15 +171,15 @@ class StoredRun(Result):
         return [*steps, *(Profile(each.t, each.points[:, 0], each.rho) for each in states)]
 
     def to_xarray(self, points: int | Sequence[int] | None = None) -> "xarray.Dataset":
-        """Every field at every snapshot, on a regular grid over the domain's bounding box. It is NaN outside.
+        """Sample every field at every snapshot on a regular grid over the bounding box, with NaN outside the domain.
 
-        `points` is the number along the longest side, or a number for each axis. It needs the extra "xarray".
+        `points` counts the grid points along the longest side, or along each axis. This needs the extra "xarray".
         """
         attributes = {"method": self.method, "status": self.status, "case": keys_as_toml(self.keys)}
         return on_a_grid(self.fields, self.times, points).assign_attrs(attributes)
 
     def outcome(self) -> dict[str, Any]:
-        """The final values with their error bars and notes. Empty if the run did not get so far, or in format 1."""
+        """Return the final values with their error bars and notes. An unfinished run, or one in format 1, has none."""
         with _reading(self.path, self.group) as file:
             text = file["outcome"][:].tobytes() if "outcome" in file else b""
         with contextlib.suppress(ValueError):
@@ -187,12 +187,12 @@ class StoredRun(Result):
         return {}
 
     def modes(self) -> dict[str, Array]:
-        """Q["p,m"] at each snapshot. Empty if the domain is not a disk."""
+        """Return the amplitudes Q["p,m"] at each snapshot. There are none if the domain is not a disk."""
         with _reading(self.path, self.group) as file:
             return dict(zip(json.loads(file.attrs["modes"]), file["snapshots/Q"][: len(self.times)].T, strict=True))
 
     def diagnostics(self) -> Iterator[Array]:
-        """The rows of every step, a block at a time, with the columns of `History` from `t` to `spread`."""
+        """Yield the rows of every step, a block at a time, with the columns of `History` from `t` to `spread`."""
         return (block[:, : len(DIAGNOSTICS)] for block in self.rows())
 
     def rows(self) -> Iterator[Array]:
@@ -224,12 +224,12 @@ class StoredRun(Result):
             return int(file.attrs["degree"])
 
     def mesh(self) -> tuple[Mesh | None, bool]:
-        """The mesh of the run, and whether the user gave it."""
+        """Return the mesh of the run, and whether the user gave it."""
         with _reading(self.path, self.group) as file:
             return mesh_in(file), bool(file.attrs["mesh_was_given"])
 
     def problem(self, changes: Mapping[str, Any] | None = None) -> Problem:
-        """The stored case with some keys changed. A user's mesh comes from this file, unless the domain is changed."""
+        """Return the stored problem with some keys changed. It keeps a user's mesh unless the domain is changed."""
         changed = {canonical_key(key): value for key, value in (changes or {}).items()}
         if changed.get("model.pressure", self.keys.get("model.pressure")) == "custom":
             raise InputError(
@@ -243,7 +243,10 @@ class StoredRun(Result):
         return Problem(Case().updated(keys | changed), mesh if keeps_mesh else None)
 
     def restored(self, case: Case) -> tuple[Problem, Solver]:
-        """At the last saved step. The problem has its true start if the case holds that, else fixed elements."""
+        """Return the problem, and a solver at the last saved step.
+
+        The problem has its true initial state if the case defines that. Otherwise it is fixed to the stored mesh.
+        """
         mesh, was_given = self.mesh()
         with _reading(self.path, self.group) as file:
             checkpoint = file["checkpoints"][self.saved.checkpoint]
@@ -265,7 +268,7 @@ class StoredRun(Result):
         except (ValueError, IndexError):
             raise InputError(f"run file '{self.path}' is damaged: its last state does not fit its case") from None
         from_the_case = Problem(case, problem.given_mesh).coarsened(coarseness)
-        # An earlier release may have started an omitted field elsewhere.
+        # A file from an earlier release may have started a field that the case omits at another value.
         is_lost = start_was_given or (scales and not _has_these_means(from_the_case.system, scales["means"]))
         return problem if is_lost else from_the_case, solver
 
@@ -276,7 +279,7 @@ def _has_these_means(system: System, means: list[float]) -> bool:
 
 
 def _stand_in(first_mean: float, scales: dict[str, list] | None) -> Start:
-    """An even start with the same means. Formats 1 and 2 need only the first."""
+    """Return a uniform initial state with the stored run's means. Formats 1 and 2 need only the first field's."""
     means = [first_mean, *(scales["means"][1:] if scales else ())]
 
     def even(means: list[float]) -> Start:

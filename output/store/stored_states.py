@@ -1,4 +1,4 @@
-"""The states of a diagram in a file, from which any of them can start a run."""
+"""The file that holds the states of a diagram. Any of them can start a run."""
 
 import contextlib
 import json
@@ -19,7 +19,8 @@ from ...model.cases.meanings import as_it_was_read
 from ..files.destination import replacing, versions
 from .stored_mesh import mesh_attributes, mesh_datasets, mesh_in
 
-_KIND, FORMAT = "pks-diagram", 1
+_KIND = "pks-diagram"
+FORMAT = 1
 
 
 def write_states(result: Bifurcations, path: Path) -> Path:
@@ -71,7 +72,7 @@ class StoredState:
             return States(names, file["points"][:], file["cells"][:], revolved=revolved, **parts)
 
     def problem(self, changes: Mapping[str, Any]) -> Problem:
-        """The diagram's case at this state's value of its key, with some keys changed."""
+        """Return the diagram's problem at this state's value of its key, with some keys changed."""
         with _reading(self.path) as file:
             dimension = int(file.attrs["revolved"]) or file["points"].shape[1]
             keys = as_it_was_read(flatten(json.loads(file.attrs["case"])), dimension)

@@ -41,7 +41,7 @@ def _datasets(fields: Fields) -> dict[str, Array]:
 
 
 def _origin_of(problem: Problem) -> dict[str, Any]:
-    """Where the start has come from, unless the case's formulas give it."""
+    """Describe where the initial state comes from. The result is empty if the case's formulas give that state."""
     if start := problem.outside_start:
         return {"source": start.source or "Python", "options": start.options}
     return {"source": Path(problem.case.data[0].file).name, "options": []} if problem.given_start else {}
@@ -92,7 +92,7 @@ class Writer:
             "origin": json.dumps(stored.origin if stored else _origin_of(problem)),
         }
         rows = {"snapshots/t": (), "snapshots/Q": (len(Q),), "diagnostics": (len(columns.names),)}
-        if solver.adapts:  # snapshots follow one another in each dataset, and a checkpoint begins with its length
+        if solver.adapts:  # Snapshots follow one another in each dataset, and a checkpoint begins with its length.
             rows |= {name: values.shape[1:] for name, values in (_datasets(fields) | display).items()}
             rows |= {"snapshots/ranges": (3, 2), "checkpoints": (1 + len(solver.checkpoint()),)}
         else:
@@ -105,7 +105,7 @@ class Writer:
         self._pending: list[Array] = []
         self._snapshot_t, self._next_save = -1.0, 0.0
         self._shown: tuple[Fields, Array] | None = None
-        """The last snapshot with a mesh of its own, and where that is."""
+        """This holds the last snapshot and its ranges in the datasets, so that the next one can share its mesh."""
 
     def _checkpoint(self) -> Array:
         checkpoint = self._solver.checkpoint()
@@ -133,7 +133,7 @@ class Writer:
         self.begun = True
 
     def follow(self, stops: list[float], stored: StoredRun | None, progress: Progress) -> Run:
-        """Nothing more is saved after Ctrl-C, which may have caught the solver in the middle of a step."""
+        """Run and store the problem. Nothing more is saved after Ctrl-C, which may catch the solver in mid-step."""
         self._snapshot_t = stored.times[-1] if stored and stored.times else -1.0
         try:
             record = stored.record() if stored else None
@@ -145,7 +145,7 @@ class Writer:
         return run
 
     def write_out(self, run: Run) -> None:
-        """A run that has ended. This writer's solver is one at its start."""
+        """Write a run that has already ended. This writer must have been made with a solver at that run's start."""
         for t in run.times[:-1]:
             self.reached(run.solver_at(t))
         self._solver = run.solver
@@ -187,7 +187,7 @@ class Writer:
         return counts
 
     def _write_ragged(self, fields: Fields) -> Saved:
-        """A mesh is written only where it has changed."""
+        """Append a snapshot of a run with mesh adaptation. Its mesh is written only if it has changed."""
         layout, saved = self.layout, self.layout.saved
         starts = np.array([saved.values, saved.points, saved.cells])
         lengths = np.array([len(fields.rho), len(fields.points), len(fields.cells)])
@@ -209,7 +209,7 @@ class Writer:
         return counts
 
     def _save(self, **changes: int) -> None:
-        """The pending rows and the state that they lead to, counted together."""
+        """Write the pending rows and the checkpoint that they lead to, and commit both together."""
         layout = self.layout
         started = time.monotonic()
         if self._pending:

@@ -55,7 +55,7 @@ class SweepStore:
 
     @staticmethod
     def _results(database: sqlite3.Connection) -> dict[str, dict[str, Any]]:
-        """A point without a version of its own has that which began the sweep."""
+        """Read the results by name. A point without a version of its own gets the version that began the sweep."""
         first = json.loads(database.execute("SELECT versions FROM sweep").fetchone()[0])["pks"]
         points = database.execute("SELECT name, result FROM points")
         return {name: {"version": first} | json.loads(result) for name, result in points}

@@ -1,4 +1,4 @@
-"""The second run of the method "both". It has its own file while it goes, and then moves into that of the first."""
+"""The second run of the method "both". It has its own file while it runs, then moves into the first run's file."""
 
 import json
 import shutil
@@ -44,7 +44,7 @@ def move_in(path: Path, both: Comparison) -> None:
 
 
 def move_out(other: StoredRun) -> None:
-    """So that it can go on."""
+    """Copy the second run into a file of its own, so that it can be resumed."""
     with (
         replacing(beside(other.path, other.method)) as draft,
         h5py.File(other.path, "r", locking=False) as file,
@@ -58,7 +58,10 @@ def move_out(other: StoredRun) -> None:
 
 
 def stored_comparison(stored: StoredRun) -> Comparison | None:
-    """As it was when both runs ended. A run under a law that was given in Python cannot be made again from its file."""
+    """Rebuild the comparison as it was when both runs ended.
+
+    Return None if the file has none, or if the pressure law was given in Python and so cannot be restored.
+    """
     if stored.keys.get("model.pressure") == "custom" or not (kept := stored.comparison()):
         return None
     differences = [
