@@ -84,7 +84,7 @@ def _from_a_file(path: Path, case: Case | Problem | None, state: int | None, as_
 
 
 def _point_data(source: Any, name: str, kept: Indices) -> Array | None:
-    """Letter case counts only if the file has both."""
+    """Return the point data of this name, or None. Letter case matters only if the file has several spellings."""
     data = {own.strip(): values for own, values in source.point_data.items()}
     values = data.get(name, {own.lower(): values for own, values in data.items()}.get(name.lower()))
     if values is None:
@@ -109,7 +109,7 @@ def _from_a_run(stored: StoredRun, names: Sequence[str] | None) -> Start:
     solution = stored.restored(stored.problem().case)[1].solution()
     means = (solution.ranges()[:, 2] / solution.weights.sum()).tolist()
     if not solution.system.is_forced and not solution.system.equations[0].reaction:
-        means[0] = float(solution.system.means[0])  # to the last digit
+        means[0] = float(solution.system.means[0])  # The mass is conserved, so keep it to the last digit.
 
     def alone(number: int) -> Start:
         return Start(lambda points: (solution.sample(points)[number],), means[number])

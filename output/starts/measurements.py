@@ -1,4 +1,4 @@
-"""A table, a picture or an array as the start of a run."""
+"""Initial states made from a table, a picture or an array."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +26,7 @@ _LEAST_INSIDE = 0.1
 
 
 def start_from_measurement(source: Path | Array, problem: Problem, as_measured: bool) -> Start:
-    """Unless it is taken `as_measured`, the first field is scaled to the mean that the case gives it."""
+    """Make an initial state from a measurement. Without `as_measured`, the first field is scaled to the case's mean."""
     name = f"'{source}'" if isinstance(source, Path) else "array"
     notes: list[str] = []
     is_a_table = isinstance(source, Path) and source.suffix.lower() in TABLES
@@ -49,7 +49,7 @@ def _read(raw: bytes, kind: str, problem: Problem, notes: list[str]) -> Array | 
     own_notes: list[str] = []
     request = Request(problem.case.names, region.revolved or region.dimension, times=(0.0,))
     frames = frames_of(lines, request, own_notes)
-    # Without places, a name such as C is only the letter of a picture's column.
+    # In a table without coordinates, a name such as C is only the letter of a picture's column.
     if frames and (frames[0].places or region.dimension == 1):
         notes += own_notes
         return frames
@@ -62,7 +62,7 @@ def _read(raw: bytes, kind: str, problem: Problem, notes: list[str]) -> Array | 
 
 
 def _is_a_list_of_places(values: Array) -> bool:
-    """Whether the first two of three columns run through a grid, as no picture's would."""
+    """Tell whether the first two of three columns run through a grid of points, as no picture's columns would."""
     if values.shape[1] != 3 or not np.isfinite(values[:, :2]).all():
         return False
     across, up = (len(np.unique(column)) for column in values.T[:2])
@@ -92,7 +92,7 @@ def _by_name(frames: list[Frame], problem: Problem, notes: list[str]) -> dict[st
 
 
 def _in_our_units(frame: Frame, region: Region, notes: list[str]) -> Frame:
-    """Places that all but miss the domain are stretched to fill it, as the pixels of a picture are."""
+    """Stretch points that lie almost all outside the domain so that they fill it, as the pixels of a picture do."""
     spans = {axis: span_of(region, axis, len(frame.places)) for axis in frame.places}
     is_inside = [(low <= frame.places[axis]) & (frame.places[axis] <= high) for axis, (low, high) in spans.items()]
     if np.all(is_inside, axis=0).mean() >= _LEAST_INSIDE or len(spans) == 1:
@@ -111,7 +111,7 @@ def _as_the_first(values: Array, problem: Problem, notes: list[str]) -> dict[str
 
 
 def _filling_the_domain(values: Array, region: Region, is_density: bool, notes: list[str]) -> Interpolant:
-    """The values are at the centres of equal boxes, as (z, row from the top, x)."""
+    """Lay an array over the domain. Its values sit at the centres of equal boxes, indexed (z, row from the top, x)."""
     dimension = region.revolved or region.dimension
     if region.dimension == 1 and max(values.shape, default=0) == values.size:
         values = values.ravel()
