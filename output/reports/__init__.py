@@ -1,1 +1,1 @@
-"""Pages, and the folders that the commands write."""
+"""HTML pages, and the folders that the commands write."""

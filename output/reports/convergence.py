@@ -61,7 +61,7 @@ def _levels(study: Study) -> Iterator[list[object]]:
 
 
 def _table(studies: list[Study]) -> LatexTable:
-    """As papers print it: a row for each level, with each quantity's error and the order since the row above."""
+    """Tabulate each refinement level's errors, with the orders observed since the level before."""
     first = studies[0]
     header = [first.parameter]
     columns = [[f"{step:.3g}" for step in first.steps]]

@@ -19,8 +19,12 @@ from ..figures.frames import Raster, levels_of, palette
 from ..figures.scales import linear_scale
 from .pages import places_of_the_panels, render_page
 
-# All states together may have this many pixels, each picture at least and at most the following along its longer side.
-_MOST_PIXELS, _SMALLEST, _LARGEST = 9_000_000, 24, 160
+# The pictures of all states share this budget of pixels.
+_MOST_PIXELS = 9_000_000
+# A picture has at least this many pixels along its longer side, even if that exceeds the budget.
+_SMALLEST = 24
+# A picture has at most this many pixels along its longer side.
+_LARGEST = 160
 _POINTS_OF_A_LINE = 300
 
 
@@ -64,7 +68,7 @@ class _Pictures:
         self._raster: Raster | None = None
 
     def of(self, fields: Fields) -> dict[str, Any]:
-        """Each field as bytes, from its least to its greatest value."""
+        """Encode each field as bytes that span the range from its least to its greatest value."""
         values = np.array([*fields.values.values()])
         lows = values.min(axis=1)
         spans = np.ptp(values, axis=1)

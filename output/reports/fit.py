@@ -17,7 +17,7 @@ from .pages import render_page
 
 
 def write(fit: Fit, path: Path) -> Path:
-    """One file, in the format of its extension."""
+    """Write one file of a fit, in the format of the path's extension."""
     match path.suffix.lower():
         case ".html" | ".htm":
             return _write_page(fit, path)
@@ -46,12 +46,12 @@ def _as_toml(fit: Fit, folder: Path) -> str:
 
 
 def _seen_from(case: Case, folder: Path) -> Case:
-    """A case file names other files from its own folder."""
+    """Make the case's paths relative to `folder`, since a case file names other files from its own folder."""
 
     def relative(file: str | Path) -> str:
         try:
             return Path(os.path.relpath(os.path.realpath(file), os.path.realpath(folder))).as_posix()
-        except ValueError:  # It is on another drive.
+        except ValueError:  # The file is on another drive.
             return os.path.realpath(file)
 
     paths = {f"data.{number}.file": relative(entry.file) for number, entry in enumerate(case.data, 1)}

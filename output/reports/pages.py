@@ -36,7 +36,7 @@ def render_page(path: Path, command: str, case: str, figures: Mapping[str, style
 
 
 def _with_whole_numbers(page: str) -> str:
-    """A browser would break a line at the sign of an exponent."""
+    """Keep each number on one line, since a browser would break the line at the sign of an exponent."""
     head, mark, rest = page.partition("<body>")
     body, end, script = rest.partition("<h2>To repeat this")
     parts = re.split(r"(<script>.*?</script>|<[^>]*>)", body, flags=re.DOTALL)
@@ -45,7 +45,7 @@ def _with_whole_numbers(page: str) -> str:
 
 
 def places_of_the_panels(figure: style.Figure) -> list[dict[str, Any]]:
-    """For a script that draws over the picture: each in shares of it, with the ranges of its axes."""
+    """Return each panel's position, in shares of the figure, and its axis ranges, for a script that draws over it."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     return [

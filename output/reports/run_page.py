@@ -29,9 +29,13 @@ from ..figures.scales import Scale, linear_scale, logarithmic_scale, own_scale, 
 from ..store.stored_run import StoredRun
 from .pages import places_of_the_panels, render_page
 
-_MOST_FRAMES, _MOST_CHARACTERS = 250, 16_000_000
-# By dimension: the pixels along the longest side, and the planes.
-_PIXELS, _PLANES = {1: 1200, 2: 360, 3: 140}, {1: 1, 2: 1, 3: 15}
+_MOST_FRAMES = 250
+# Frames are dropped until they and their meshes take at most this many characters of the page.
+_MOST_CHARACTERS = 16_000_000
+# For each dimension, a frame has this many pixels along its longest side.
+_PIXELS = {1: 1200, 2: 360, 3: 140}
+# For each dimension, a frame has this many planes.
+_PLANES = {1: 1, 2: 1, 3: 15}
 # A value is stored as a level from 1 to this, and 0 is outside the domain.
 _LEVELS = 2047
 # A logarithmic scale is offered if a field spans this factor.
@@ -100,7 +104,7 @@ def _statement(stored: StoredRun) -> Statement:
 
 
 def _options(stored: StoredRun, both: Comparison | None) -> str:
-    """Those of the command that repeats the run."""
+    """Return the options of the command that repeats the run."""
     outcome = stored.outcome()
     words = ["--method", "both"] if both else ["--method", "spectral"] * (stored.method == "spectral")
     words += stored.origin.get("options", [])
@@ -120,7 +124,7 @@ def _frames(
     scales: dict[str, Scale | None],
     progress: Callable[[float], None],
 ) -> dict[str, Any]:
-    """With the pictures of their meshes, each once. Frames are left out until the page is small enough."""
+    """Return the frames and one picture of each distinct mesh. Frames are left out until the page is small enough."""
     frames = list[dict[str, Any]]()
     previous = None
     mesh = None
@@ -143,7 +147,11 @@ def _frames(
 
 
 def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster) -> dict[str, Any]:
-    """A field that spans decades is stored on a logarithmic scale, so that both scales and the pointer are right."""
+    """Encode one field of a frame.
+
+    A field that spans decades is stored logarithmically, so that both colour scales and the value under the pointer
+    are right.
+    """
     values = fields.values[name]
     shown = shared or linear_scale(fields, name)
     low, high = float(values.min()), float(values.max())
@@ -155,13 +163,13 @@ def _panel(fields: Fields, name: str, shared: Scale | None, raster: Raster) -> d
 
 
 def _packed(levels: Array) -> str:
-    """The differences of neighbours are small, and so compress well: all low bytes first, and then the high ones."""
+    """Compress the differences of neighbouring levels, which are small. All low bytes come before the high bytes."""
     steps = np.diff(levels.ravel().astype("<u2"), prepend=np.uint16(0))
     return base64.b64encode(zlib.compress(steps.view(np.uint8).reshape(-1, 2).T.tobytes())).decode()
 
 
 def _results(last: Row, history: History, outcome: dict[str, Any], units: Units, dimension: int) -> dict[str, str]:
-    """From the outcome, or else from the last step."""
+    """Format the final values. They come from the stored outcome, or else from the last step."""
     errors = outcome.get("errors") or {}
     estimates = {"W_excess": {"value": outcome.get("W_excess") or last.W_excess, "error": errors.get("W_excess")}}
     stored = outcome.get("values") or {

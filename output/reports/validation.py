@@ -46,7 +46,7 @@ def write(result: Validation, folder: Path) -> list[Path]:
         "versions": versions(),
     }
     files = [write_json(folder / "report.json", data)]
-    (folder / "fem.vtu").unlink(missing_ok=True)  # it must not outlive the report that it belongs to
+    (folder / "fem.vtu").unlink(missing_ok=True)  # This file must not outlive the report that it belongs to.
     if isinstance(evidence, DiagramEvidence):
         figures = {"branches": draw_validation.headline(evidence)} if evidence.is_complete else {}
     elif isinstance(evidence, SystemEvidence):
