@@ -1,4 +1,4 @@
-"""The command line. This imports nothing heavy, so that --help is quick."""
+"""The parser of the command line. This module imports nothing heavy, so that --help is quick."""
 
 import argparse
 from pathlib import Path
@@ -221,7 +221,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def settled(arguments: argparse.Namespace) -> list[str]:
-    """Sets `outputs`, and the one `output` and `range` of most commands. It gives notes on any that are dropped."""
+    """Set `outputs`, and the single `output` and `range` that most commands use. Return notes on dropped options."""
     notes = []
     outputs = [*dict.fromkeys(arguments.outputs or [*map(Path, filter(None, [arguments.usual_output]))])]
     if arguments.command in _WITH_ONE_OUTPUT and len(outputs) > 1:

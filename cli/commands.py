@@ -1,4 +1,4 @@
-"""Each command: read the arguments, call the library, and say what came of it."""
+"""The commands. Each reads its arguments, calls the library and reports the result."""
 
 import contextlib
 import json
@@ -38,7 +38,7 @@ class Answer:
     text: str
     failed: bool = False
     notes: Sequence[str] = ()
-    """Those that follow the text."""
+    """These notes are printed after the text."""
     files: Sequence[Path] = ()
     was_interrupted: bool = False
 
@@ -72,12 +72,12 @@ def _hold_the_output(arguments: Namespace) -> None:
 
 
 def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> None:
-    """In a sweep a key is idle only if it is so at each value of the others."""
+    """Warn of unused keys. In a sweep, a key counts as unused only if that holds at every value tried."""
     axes = values.axes(getattr(arguments, "vary", []))
     cases = []
     for key, own in axes.items():
         for value in own[:20]:
-            with contextlib.suppress(InputError):  # that point will say so
+            with contextlib.suppress(InputError):  # The sweep reports a bad value when it reaches that point.
                 cases.append(case.updated({key: value}))
     first, *others = (unused_keys(each, [*written, *axes]) for each in cases or [case])
     warn(note for key, note in first.items() if all(key in other for other in others))
@@ -87,7 +87,7 @@ def _warn_of_idle_keys(arguments: Namespace, case: Case, written: list[str]) -> 
 
 
 def _text_of(arguments: Namespace, result: Result) -> str:
-    """Without the notes, which follow it."""
+    """Return a result's text without its notes, which are printed after it."""
     if type(result).__str__ is Result.__str__:
         return summary(result, without="notes")
     return f"{result}\n\n{summary(result, without='notes')}" if arguments.verbose else str(result)
@@ -104,7 +104,7 @@ def _answer(arguments: Namespace, result: Result, text: str | None = None, faile
 
 def show(arguments: Namespace, progress: Progress) -> Answer:
     problem = _problem(arguments)
-    _ = problem.system, problem.gauges  # whatever a run would refuse
+    _ = problem.system, problem.gauges  # Building these raises the input errors that a run would raise.
     notes: list[str] = []
     assays_of(problem, notes)
     statement = statement_of(problem.case, problem.system.means.tolist(), *data_in_words(problem))
@@ -157,7 +157,7 @@ def run(arguments: Namespace, progress: Progress) -> Answer:
 
 
 def _problem_with_its_start(arguments: Namespace) -> Problem:
-    """From a stored file's own case, unless one is given."""
+    """Build the problem and its initial state. A stored run or diagram supplies the case, unless one is given."""
     resumes = getattr(arguments, "resume", False)
     if arguments.state is not None and not arguments.start:
         raise InputError("--state chooses a state of a diagram, so it needs that file, as in --from states.h5")

@@ -23,7 +23,7 @@ def ignored_keys(arguments: Namespace, case: Case, varied: list[str]) -> Iterato
 
 
 def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
-    """Patterns of keys, each with its cause."""
+    """Yield the patterns of the keys that the command ignores, each with the reason."""
     method = getattr(arguments, "method", None)
     match getattr(arguments, "task", arguments.command):
         case "run":
@@ -33,7 +33,8 @@ def _ignored(arguments: Namespace, case: Case) -> Iterator[tuple[str, str]]:
                 yield "spectral.dt", "it is the step of --method spectral"
                 yield "spectral.modes spectral.tolerance", "the method is fem. Add --method spectral or --method both"
             start = getattr(arguments, "start", None)
-            if start and arguments.case and start.suffix.lower() not in MEASUREMENTS:  # That has notes of its own.
+            # A measured initial state gives its own notes on the keys that it replaces.
+            if start and arguments.case and start.suffix.lower() not in MEASUREMENTS:
                 yield "initial.*", "--from gives the start"
         case "threshold" | "branch" | "validate" if getattr(arguments, "range", None):
             yield "spectral.*", "a diagram chooses its own modes"

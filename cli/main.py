@@ -1,4 +1,4 @@
-"""The entry point: exit statuses, and errors as messages."""
+"""The entry point, which turns errors into messages and exit statuses."""
 
 import codecs
 import contextlib
@@ -16,7 +16,7 @@ from ..base.errors import BREAKDOWNS, breakdown_message
 from ..base.version import own_version
 from .arguments import parser, settled
 
-# For a legacy console, which has no such letters.
+# These ASCII spellings replace the characters that a legacy console cannot print.
 _SPELT = {"−": "-", "–": "-", "±": "+-", "×": "x", "·": ".", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "⁴": "^4"}
 _SPELT |= {"∂": "d", "∇": "del ", "ρ": "rho", "θ": "theta", "π": "pi", "Π": "Pi", "χ": "chi", "τ": "tau", "…": "..."}
 
@@ -76,7 +76,7 @@ def _execute(arguments: Namespace) -> int:
 
     # Whatever a library prints must stay out of the JSON.
     with terminal.progress() as progress, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
+        warnings.simplefilter("ignore", RuntimeWarning)  # An overflow that matters ends in a message of our own.
         terminal.warn(settled(arguments))
         with contextlib.ExitStack() as arguments.outputs_held:
             answer = getattr(commands, arguments.command)(arguments, progress)

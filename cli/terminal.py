@@ -7,15 +7,17 @@ from collections.abc import Iterable, Iterator
 
 from ..base.types import NOTE, Progress
 
-# In seconds, between the lines of a log.
-_FIRST_WAIT, _LONGEST_WAIT = 3, 1800
-# Beyond a month, a pace says only that the run has hardly begun.
+# A log gets its first line of progress after this many seconds.
+_FIRST_WAIT = 3
+# The wait between the lines of a log doubles up to this many seconds.
+_LONGEST_WAIT = 1800
+# A forecast of more than a month says only that the run has hardly begun.
 _LONGEST_FORECAST = 30 * 86400
 _said: dict[str, None] = {}
 
 
 def warn(notes: Iterable[str]) -> None:
-    """Each once in a command: a result repeats the notes on its input."""
+    """Print each note only once in a command, since a result repeats the notes on its input."""
     for note in notes:
         if note not in _said:
             _said[note] = None
@@ -27,13 +29,13 @@ def notes_so_far() -> list[str]:
 
 
 class _Pace:
-    """The time left, at the pace of the last third or so of the time spent."""
+    """An estimate of the time left, from the pace of the last third or so of the time spent."""
 
     def __init__(self) -> None:
         self._marks: list[tuple[float, float]] = []
 
     def time_left(self, now: float, share: float) -> str:
-        if not self._marks or share < self._marks[-1][1]:  # another run has begun
+        if not self._marks or share < self._marks[-1][1]:  # Another run has begun.
             self._marks = [(now, share)]
         begun = self._marks[0][0]
         if now - self._marks[-1][0] > max(0.5, (self._marks[-1][0] - begun) / 4):
@@ -70,7 +72,7 @@ def _to_a_log() -> Progress:
 
 @contextlib.contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar in a terminal, and ever rarer lines in a log."""
+    """Show progress as a bar in a terminal, or as ever rarer lines in a log."""
     _said.clear()
     if not sys.stderr.isatty():
         yield _with_notes(_to_a_log())

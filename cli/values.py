@@ -1,4 +1,4 @@
-"""The values of --set and --vary."""
+"""Parsers for the values of --set and --vary."""
 
 import math
 import re
@@ -65,7 +65,7 @@ def _range(key: str, text: str) -> list[Any]:
 
 
 def ends(text: str | None) -> dict[str, tuple[float, float]]:
-    """Of the range of a threshold or a diagram. Empty if none is given."""
+    """Parse the key and the ends of a threshold's or a diagram's range. The result is empty if no range is given."""
     if text is None:
         return {}
     key, given = _split("--vary", text)
@@ -77,7 +77,7 @@ def ends(text: str | None) -> dict[str, tuple[float, float]]:
 
 
 def fitted(varied: list[str]) -> dict[str, tuple[float | None, ...] | None]:
-    """The keys of a fit, each with its range if it has one. Either end may be left out."""
+    """Parse the keys of a fit, each with its range if it has one. Either end may be left out."""
     found: dict[str, tuple[float | None, ...] | None] = {}
     for text in varied:
         written, equals, given = text.partition("=")
