@@ -1,4 +1,4 @@
-"""What leaves the program: figures, pages, run files and exports."""
+"""The program's output: figures, HTML pages, run files and exports."""
 
 from .exports.run_outputs import export
 from .results import plot, save

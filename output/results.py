@@ -1,4 +1,4 @@
-"""One way to plot and one way to save every result. Matplotlib is slow to import, so that waits until it is needed."""
+"""The functions that plot and save any result. Matplotlib is slow to import, so it is imported only when needed."""
 
 import dataclasses
 from pathlib import Path
