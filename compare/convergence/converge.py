@@ -41,12 +41,12 @@ class Convergence(Result):
 
     orders: list[Study]
     W_excess: Estimate | None
-    """At time.end, by the `scheme`, with the errors of space and time. None if the model has no W."""
+    """This is at time.end, by the `scheme`, with the errors of space and time. It is None if the model has no W."""
     notes: tuple[str, ...]
     case: Case = field(repr=False)
     headline: str = field(repr=False)
     scheme: str = "galerkin"
-    """The one that a run of the case takes. Its studies come first."""
+    """A run of the case takes this scheme. Its studies come first."""
 
     def __str__(self) -> str:
         rows = [["scheme", "refined", "quantity", "expected", "observed", ""]]
@@ -108,7 +108,7 @@ def converge(
 
 
 def _first_run(problem: Problem) -> Run:
-    """As `pks run` makes it. One that fails on the way has no end to study."""
+    """Run the case as `pks run` does. A run that fails on the way has no final state to study."""
     try:
         return run(problem.updated(_OWN_SETTINGS), errors=False)
     except RunFailed as failure:
@@ -116,7 +116,7 @@ def _first_run(problem: Problem) -> Run:
 
 
 def _element_schemes(problem: Problem, own: str) -> list[str]:
-    """That of its run, and the one that could check it. With an exact solution that includes `smooth`."""
+    """Return the run's own scheme and the one that could check it. An exact solution without an edge adds `smooth`."""
     others = ["lumped" if is_beyond_the_pressure_form(problem) else "galerkin"]
     if problem.case.solution and not cause_of_an_edge(problem.system):
         others.append("smooth")
@@ -124,7 +124,7 @@ def _element_schemes(problem: Problem, own: str) -> list[str]:
 
 
 def _spectral_plans(problem: Problem, element_schemes: list[str]) -> tuple[list[StudyPlan], list[str]]:
-    """With a note if there is none for the series."""
+    """Return the plans of the spectral schemes, and a note if the series cannot be studied."""
     plans = [plan_for_euler(problem)] if problem.disk and "galerkin" in element_schemes else []
     try:
         if cause := obstacle_to_a_series(problem):
@@ -135,5 +135,5 @@ def _spectral_plans(problem: Problem, element_schemes: list[str]) -> tuple[list[
 
 
 def _warnings(studies: list[Study]) -> list[str]:
-    """One for the studies of a refinement. The table marks each of the others."""
+    """Return only the first warning of a refinement's studies. The table marks the other studies that have one."""
     return [f"{each.name}: {each.warning}" for each in studies if each.warning][:1]

@@ -15,14 +15,14 @@ from .levels import Level, Refinement, StudyPlan
 
 class _Habits(NamedTuple):
     degrees_for_meshes: tuple[int, ...]
-    """They are low, since the error of a high one soon falls under that of the steps."""
+    """These degrees are low, since the error of a high degree soon falls under that of the time steps."""
     degrees: range
     unknowns: dict[int, int]
-    """Of the finest mesh, by dimension, unless the case's own run has more."""
+    """By dimension, the finest mesh has about this many unknowns, unless the case's own run has more."""
     order_in_time: int | None
-    """None if it changes its method with the length of the step."""
+    """This is None if the scheme changes its method with the length of the step."""
     tolerances: tuple[float, float]
-    """Of the steps: about that of a run, and the tightest that is of use."""
+    """The tolerances of the time steps: about that of a normal run, and the tightest that is of use."""
 
 
 _HABITS = {
@@ -36,14 +36,14 @@ _AT_A_VACUUM = _HABITS["galerkin"]._replace(unknowns={1: 500, 2: 4_000, 3: 3_000
 _VACUUM = 1e-6
 # The finest run may take this share of a scheme's `most_work`. Its steps are as short as that allows.
 _OF_THE_MOST_WORK = {"galerkin": 4.0, "smooth": 0.15, "lumped": 0.1}
-# The tolerance of its steps is at most this share of a run's.
+# The finest run's step tolerance is at most this share of a normal run's.
 _TIGHTER = 0.1
 _MOST_MESHES = 4
 _FEWEST_STEPS = 16
 
 
 def plan_for_elements(problem: Problem, scheme: str, first: Run) -> StudyPlan:
-    """`first` is the case's own run, which shows what the case needs."""
+    """Plan the refinements of one scheme. `first` is the case's own run, which shows what the case needs."""
     has_a_vacuum = scheme == "galerkin" and first.lowest_density < _VACUUM * problem.model.rho0
     habits = _AT_A_VACUUM if has_a_vacuum else _HABITS[scheme]
     needed = first.history.unknowns.max() * (1 if scheme == "lumped" else 2) if first.scheme == scheme else 0
@@ -84,7 +84,7 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> StudyPlan:
 
 
 def _tolerance(habits: _Habits, name: str, size: float, steps: int, dimension: int) -> float:
-    """A step's error goes as the cube of its length."""
+    """Return the tightest affordable tolerance, given that a step's error goes as the cube of its length."""
     scheme = SCHEMES[name]
     usual, tightest = habits.tolerances
     # On a line the coarsest mesh is fine already, and steps are cheap.
@@ -94,7 +94,7 @@ def _tolerance(habits: _Habits, name: str, size: float, steps: int, dimension: i
 
 
 def _halved_meshes(problem: Problem, degree: int, most: float) -> list[Mesh]:
-    """Three or more, each twice as fine as the last, up to about the `most` unknowns."""
+    """Return three or more meshes, each twice as fine as the last, with up to about `most` unknowns."""
     base = problem.given_mesh or problem.shape_mesh(4 * problem.coarsest_size)
     parts = (most / unknowns(refined(base, 4), degree)) ** (1 / problem.dimension) * 4
     count = _MOST_MESHES if parts >= 2 ** (_MOST_MESHES - 1) else 3

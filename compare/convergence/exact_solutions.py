@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 from scipy import special
 
 from ... import fem, meshes
@@ -64,7 +64,7 @@ def manufactured_error(rings: int, degree: int, **settings: float) -> float:
     k1, k2 = bessel.zero(1, 1) ** 2, bessel.zero(2, 1) ** 2
 
     def amplitudes(t: float) -> tuple[float, float, float, float]:
-        """A, dA/dt, B, dB/dt."""
+        """Return A, dA/dt, B and dB/dt."""
         return 0.5 + 0.4 * math.sin(2 * t), 0.8 * math.cos(2 * t), 0.3 * math.cos(3 * t), -0.9 * math.sin(3 * t)
 
     def exact(points: Array, t: float) -> tuple[Array, Array]:

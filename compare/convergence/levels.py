@@ -16,7 +16,7 @@ class Level:
     problem: Problem
     scheme: str
     budget: float = math.inf
-    """Of Euler's steps, after which the paper's scheme goes on implicitly."""
+    """After this many Euler steps, the paper's scheme goes on implicitly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Refinement:
     """The parameter's value on each level. They shrink."""
     levels: list[Level]
     order: float | None = None
-    """Of a field. None where convergence is faster than any order, or has none."""
+    """The expected order of a field. It is None where convergence is faster than any order, or has no order."""
     order_of_an_integral: float | None = None
     is_in_space: bool = True
 
@@ -41,23 +41,26 @@ class StudyPlan:
     scheme: str
     refinements: list[Refinement]
     in_time: list[Level]
-    """Ever shorter steps, down to those of the refinements in space. Their last change is the noise of those."""
+    """These levels take ever shorter steps, down to those of the refinements in space.
+
+    The change between the last two is the noise that time stepping adds to those refinements.
+    """
 
 
 class LevelOutcome(NamedTuple):
     numbers: dict[str, float]
-    """The `leading_quantity`, and each measure."""
+    """The values of the `leading_quantity` and of each measure."""
     samples: Array
-    """(field, place of the probe)"""
+    """The axes are (field, place of the probe)."""
     distances: dict[str, dict[str, float]]
-    """From the exact solution."""
+    """The distances from the exact solution, by field and norm."""
     work: int
-    """Steps times unknowns."""
+    """The number of steps times the number of unknowns."""
     seconds: float
 
 
 def leading_quantity(problem: Problem) -> str:
-    """Both are integrals, and so converge alike."""
+    """Name the quantity that leads the study. Both candidates are integrals, and so converge alike."""
     return "W_excess" if problem.system.energy else "spread"
 
 

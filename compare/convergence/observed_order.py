@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-# Two errors within this factor of each other lie on a floor, and an error counts from the next multiple of that.
+# Two errors within this factor of each other lie on an error floor.
 _LEVEL = 0.7
+# An error counts only above this multiple of the floor.
 _ABOVE_A_FLOOR = 2.0
 _ONLY_NOISE = "the changes are no larger than the other sources of error, so they show no order"
 
@@ -22,7 +23,7 @@ class Study:
     """The parameter's values, from coarse to fine. They shrink."""
     values: list[float]
     errors: list[float]
-    """Against an exact solution, or else the change to the next level, of which there is one fewer."""
+    """The errors against an exact solution, or else the changes to the next level, which are one fewer."""
     expected: float | None
     observed: float | None
     extrapolated: float | None
@@ -32,7 +33,7 @@ class Study:
     refinement: str = ""
     """What is refined, such as "mesh size, P2". It is empty in the studies of the built-in exact solutions."""
     work: list[int] = field(default_factory=list)
-    """On each level, its steps times its unknowns."""
+    """The number of steps times the number of unknowns, on each level."""
     seconds: list[float] = field(repr=False, default_factory=list)
 
 
@@ -48,7 +49,7 @@ def study(
     changes: Sequence[float] | None = None,
     noise: float = 0.0,
 ) -> Study:
-    """With `exact` the values are errors themselves. Changes below `noise` come from other sources of error.
+    """Observe an order. With `exact` the values are errors themselves. Changes below `noise` have other causes.
 
     If the values are the norms of a field, the `changes` are those of its differences.
     """

@@ -13,8 +13,9 @@ _MOST_EULER_STEPS = 400_000
 _PAPERS_COUNTS = (2, 3, 4, 6, 8)
 # The first series is this loose. It shows whether one converges, and how many modes and steps that takes.
 _FIRST_TOLERANCE = 1e-3
-# The study takes these multiples of its modes along an axis, and those that follow of its steps.
+# The study takes these multiples of the first series' number of modes along an axis.
 _MODES = (0.6, 0.8, 1.0, 1.3)
+# The study takes these multiples of the first series' number of steps.
 _STEPS = (2, 4, 8, 16)
 # Beyond this many steps times modes in the first series, the study would take minutes.
 _MOST_WORK = 4e5
@@ -34,7 +35,7 @@ def plan_for_euler(problem: Problem) -> StudyPlan:
 
 
 def plan_for_the_series(problem: Problem) -> StudyPlan:
-    """It raises `SolveError` if no series converges, or none can be afforded."""
+    """Plan the refinements of the series. Raise `SolveError` if no series converges, or none can be afforded."""
     end = problem.case.time.end
     work = 0.0
 

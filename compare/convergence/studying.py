@@ -1,4 +1,4 @@
-"""From the levels of a scheme's plan to the orders of each quantity."""
+"""The orders of each quantity, observed on the levels of a scheme's plan."""
 
 import itertools
 from collections.abc import Iterator
@@ -24,13 +24,13 @@ _NORMS = {"L2": ("L²", 1), "max": ("maximum", 3)}
 
 
 class _Levels(NamedTuple):
-    """Those of a refinement that did not fail."""
+    """The levels of a refinement that did not fail."""
 
     refinement: Refinement
     steps: list[float]
     outcomes: list[LevelOutcome]
     noisy: list[LevelOutcome]
-    """Two that differ only in their steps, or none."""
+    """This holds two outcomes that differ only in their time steps, or is empty."""
 
     def of_a_number(self, key: str, order: float | None, size: float | None = None) -> Study:
         values = [each.numbers[key] for each in self.outcomes]
@@ -40,10 +40,10 @@ class _Levels(NamedTuple):
 
 
 class Studying:
-    """All levels are handed to the pool at once."""
+    """The study of one plan. All its levels are handed to the pool at once."""
 
     def __init__(self, problem: Problem, plan: StudyPlan, probe: Probe, pool: Pool, size: float) -> None:
-        """`size` is that of the terms whose difference the leading quantity is."""
+        """The leading quantity is a difference of terms, and `size` is the size of those terms."""
         self.plan = plan
         self.notes = list[str]()
         self._problem = problem
@@ -54,7 +54,10 @@ class Studying:
         self._tasks = {level: pool.submit(outcome_of, level, probe) for level in levels}
 
     def _outcomes(self, levels: list[Level], name: str | None = None) -> dict[int, LevelOutcome]:
-        """By number, those that do not fail. Too coarse a level may not hold an aggregate."""
+        """Return the outcomes of the levels that do not fail, by number.
+
+        Too coarse a level may not hold an aggregate.
+        """
         found = {}
         for number, level in enumerate(levels):
             try:
@@ -64,7 +67,7 @@ class Studying:
         return found
 
     def studies(self, refinement: Refinement) -> list[Study]:
-        """One for each quantity. The first has the plain name of the refinement."""
+        """Return a study for each quantity. The first has the plain name of the refinement."""
         name = f"{refinement.name}, {self.plan.scheme}"
         found = self._outcomes(refinement.levels, name)
         steps = [refinement.steps[number] for number in found]
@@ -76,7 +79,7 @@ class Studying:
         return [replace(each, scheme=self.plan.scheme, refinement=refinement.name, **costs) for each in named]
 
     def _of_the_leading(self, levels: _Levels) -> Iterator[Study]:
-        """An exact solution says more."""
+        """Study the leading quantity, unless the case has an exact solution, which says more."""
         if not self._problem.case.solution:
             yield levels.of_a_number(self._leading, levels.refinement.order_of_an_integral, self._size)
 
@@ -109,7 +112,7 @@ class Studying:
         return [float(self._probe.norms(fine - coarse)) / size for coarse, fine in pairs]
 
     def estimate(self) -> Estimate:
-        """Of the leading quantity, by the refinement in space that bounds it best, with the error of the steps."""
+        """Estimate the leading quantity by the refinement in space that bounds it best, and add the error in time."""
 
         def along(levels: list[Level]) -> Estimate:
             values = [each.numbers[self._leading] for each in self._outcomes(levels).values()]
