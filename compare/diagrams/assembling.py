@@ -1,4 +1,4 @@
-"""From followed branches to a result: their special points refined, and their states in one table."""
+"""The assembly of followed branches into a result, with refined special points and one table of states."""
 
 import itertools
 import math
@@ -64,7 +64,7 @@ def part_of(setting: DiagramSetting, number: int, found: TracedBranch, mesh: Mes
 
 
 def _merged(points: list[SpecialPoint]) -> list[SpecialPoint]:
-    """Those whose bars overlap are one point with a multiple eigenvalue."""
+    """Merge points whose error bars overlap into one point with a multiple eigenvalue."""
     merged = points[:1]
     for point in points[1:]:
         last = merged[-1]
@@ -124,7 +124,10 @@ def assembled(
 
 
 def _changes_the_stability(rows: list[DiagramRow], state: int) -> bool:
-    """The end of a branch does not count, though the branch that it runs into does change."""
+    """Tell whether stability is lost or gained at this row.
+
+    The end of a branch does not count, though the branch that it runs into does change there.
+    """
     return 0 < state < len(rows) - 1 and 0 in (rows[state - 1].unstable, rows[state].unstable)
 
 

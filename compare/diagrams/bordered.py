@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # it loads scipy.linalg on first use
+import scipy  # SciPy loads scipy.linalg on first use
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -40,7 +40,7 @@ class Bordered:
 
 
 def _equilibrated(matrix: Array, sizes: Array) -> tuple[Matrix, Array]:
-    """With its columns times the sizes, and its rows times the scales that it returns."""
+    """Return the matrix with its columns multiplied by the sizes and its rows scaled, and the scales of the rows."""
     sums = np.abs(matrix) @ sizes
     # The row of a conserved mean is all round-off, and must stay small beside the other rows of its field.
     starts = np.flatnonzero(np.diff(sizes, prepend=0))
@@ -61,7 +61,7 @@ def _inverses(sums: Array) -> Array:
 
 def _dense(matrix: Array, columns: Array, rows: Array) -> Callable[[Array], Array]:
     whole = np.block([[matrix, columns.T], [rows, np.zeros((len(rows), len(rows)))]])
-    with warnings.catch_warnings(action="ignore"):  # a zero pivot gives a step that is not finite
+    with warnings.catch_warnings(action="ignore"):  # A zero pivot gives a step that is not finite.
         factors = scipy.linalg.lu_factor(whole, overwrite_a=True, check_finite=False)
     return lambda loads: scipy.linalg.lu_solve(factors, loads, check_finite=False)
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 
 from ...base.types import Array, Indices
 from ...base.words import listed
@@ -42,16 +42,16 @@ Path = Callable[[float], Uniform]
 @dataclass(frozen=True, eq=False)
 class Crossing:
     place: float
-    """On the path."""
+    """The place of the crossing on the path."""
     uniform: Uniform
     at: Estimate
     frequency: float
     eigenvalue: Estimate
     modes: list[Eigenmode]
-    """All that have this eigenvalue, but for their turned and shifted images."""
+    """All modes that have this eigenvalue, except for their turned and shifted images."""
     multiplicity: int
     root: int
-    """Its rank among the rates of the mode."""
+    """The rank of the crossing rate among the rates of the mode."""
     is_a_jump: bool
     """Whether the homogeneous state has given way to another one, so that no rate has passed through 0."""
 
@@ -67,7 +67,7 @@ class Crossings:
         self._path = path
 
     def growth(self, place: float, numbers: Indices | slice = slice(None)) -> Array:
-        """(mode, root): the real parts of the rates."""
+        """Return the real parts of the rates, as (mode, root)."""
         s, waves = self._path(place)
         eigenvalues, places = np.unique(self._modes.at(s).eigenvalues[numbers], return_inverse=True)
         return np.maximum(np.real(waves.sorted_rates(eigenvalues)), -1e100)[places]
@@ -76,7 +76,7 @@ class Crossings:
         return int(self._modes.multiplicities @ (self.growth(place) > 0).sum(axis=1))
 
     def along(self, places: Sequence[float], most: int) -> list[Crossing]:
-        """In the order of the path, up to about this many."""
+        """Return up to about `most` crossings, in the order of the path."""
         found: list[Crossing] = []
         places = sorted({*places, *self._hidden_windows(places)})
         grows = (self.growth(place) > 0 for place in places)
@@ -92,7 +92,7 @@ class Crossings:
         return sorted(found, key=lambda crossing: crossing.place)
 
     def _hidden_windows(self, places: Sequence[float]) -> Iterator[float]:
-        """Places at which a rate has the other sign than on either side. Such a window shows as a hump towards 0."""
+        """Yield places where a rate has the opposite sign to that on either side. They show as humps towards 0."""
         # The first and the last step are halved, so that a hump in them has a place on both sides too.
         places = sorted(
             {*places, *((places[end] + places[end + side]) / 2 for end, side in ((0, 1), (-1, -1)) if places[1:])}
@@ -135,7 +135,10 @@ class Crossings:
         return Crossing(place, uniform, at, frequency, eigenvalue, own_modes, multiplicity, root, is_a_jump)
 
     def of_a_wave(self, eigenvalue: float, start: float, end: float) -> Crossing:
-        """For the top of a hump that lies beyond the listed modes. The nearest mode is within half their widest gap."""
+        """Find the crossing of a hump's top that lies beyond the listed modes.
+
+        The nearest mode is within half of the widest gap between modes.
+        """
 
         def rate(place: float) -> float:
             return float(np.real(self._path(place).waves.leading_rates(np.array([eigenvalue])))[0])
@@ -153,7 +156,7 @@ class Crossings:
     def _value(
         self, rate: Callable[[float], float], place: float, ends: tuple[float, float], doubt: float
     ) -> tuple[Estimate, bool]:
-        """Of the key, where a rate with this doubt passes 0; and whether it has jumped there."""
+        """Return the key's value where a rate with the error `doubt` passes 0, and whether the rate jumps there."""
         start, end = ends
         beside = np.clip([place + side * _NUDGE * (end - start) for side in (-1, 1)], min(ends), max(ends)).tolist()
         values = [self._parameter.value(self._path(each).s) for each in (place, *beside, *ends)]
@@ -174,7 +177,7 @@ def _wave(wavenumber: float, points: Array) -> Array:
 
 
 def on_invaders(parameter: Parameter, modes: DomainModes, states: Sequence[Uniform]) -> list[str]:
-    """A note, if a species that the start lacks would grow in all these states."""
+    """Return a note if a species that the start lacks would grow in all these states."""
     invades = np.all([waves.invaders(np.sort(modes.at(s).eigenvalues)[:2]) for s, waves in states], axis=0)
     if not (states and invades.any()):
         return []

@@ -16,18 +16,25 @@ from ..problem import Problem
 from ..steady.threshold import levels_for_a_wave
 from .parameter import Parameter
 
-_MOST_OF_A_SHAPE, _MOST_OF_A_MESH = 100_000, 300
-# Eigenvalues this close are one multiple eigenvalue: in theory, on a mesh, and on the mesh of a round domain.
-_EQUAL, _SPLIT, _SPLIT_IF_ROUND = 1e-9, 1e-4, 5e-3
+# About this many modes are listed at most for a shape.
+_MOST_OF_A_SHAPE = 100_000
+# About this many modes are computed at most for a mesh file.
+_MOST_OF_A_MESH = 300
+# Eigenvalues from theory that are relatively this close are one multiple eigenvalue.
+_EQUAL = 1e-9
+# A mesh may split a multiple eigenvalue by this share.
+_SPLIT = 1e-4
+# The mesh of a round domain may split a multiple eigenvalue by this share.
+_SPLIT_IF_ROUND = 5e-3
 
 
 class DomainModes:
-    """Each mode keeps its number as the domain stretches."""
+    """The eigenmodes of the domain. Each keeps its number as the domain stretches."""
 
     def __init__(self, parameter: Parameter, wavenumber: float, tolerance: float) -> None:
         self._parameter, problem = parameter, parameter.given
         self._largest = max((parameter.region_at(s) for s in (0.0, 1.0)), key=lambda region: region.volume)
-        # Weyl's law, near enough.
+        # Weyl's law gives roughly the wavenumber that this many modes reach.
         most = _MOST_OF_A_MESH if problem.given_mesh else _MOST_OF_A_SHAPE
         affordable = math.pi * (most / self._largest.span) ** (1 / problem.dimension)
         self.wavenumber = min(wavenumber, affordable)
@@ -42,7 +49,7 @@ class DomainModes:
         self.multiplicities = self._fixed.multiplicities
 
     def widest_gap(self, s: float) -> float:
-        """Between the wavenumbers of two modes that follow each other. Those along one axis or radius have it."""
+        """Return the widest gap between successive wavenumbers. The modes along one axis or radius have that gap."""
         region = self._parameter.region_at(s)
         if sides := None if region.given_mesh else region.domain.sides:
             return (2 if region.period else 1) * math.pi / max(sides)
@@ -57,7 +64,7 @@ class DomainModes:
         """The modes that share this one's eigenvalue, itself included."""
         eigenvalues = self.at(s).eigenvalues
         equal = np.abs(eigenvalues - eigenvalues[number]) <= self._closeness * eigenvalues[number]
-        return np.flatnonzero(equal)[:: 1 if self._parameter.given.given_mesh else -1]  # those along x first
+        return np.flatnonzero(equal)[:: 1 if self._parameter.given.given_mesh else -1]  # The modes along x come first.
 
 
 def _of_a_mesh(problem: Problem, wavenumber: float, tolerance: float) -> tuple[Eigenmodes, Array]:

@@ -19,8 +19,10 @@ from .setting import DiagramSetting
 from .switching import blends
 from .tracing import Departure, Mark, TracedBranch, trace
 
-# A diagram takes no further branch once it has so many, or has done so much work.
-_MOST_BRANCHES, _MOST_WORK = 48, 300.0
+# A diagram takes no further branch once it has this many.
+_MOST_BRANCHES = 48
+# A diagram takes no further branch once it has done this much work.
+_MOST_WORK = 300.0
 # So many branches are followed at once. It is fixed, so that the result does not depend on the cores.
 _AT_ONCE = 4
 # Branch points within this length of a branch are one point with a multiple eigenvalue.
@@ -36,7 +38,7 @@ class Lead:
     parent: int
     symmetry: str
     unstable: int
-    """At its origin. The less, the likelier that it matters."""
+    """The number of unstable eigenvalues at the branch's origin. The fewer, the likelier the branch is to matter."""
 
 
 @dataclass(eq=False)
@@ -68,7 +70,7 @@ class Explorer:
             leads = [lead for number in range(begun, len(self.branches)) for lead in self.leads_of(number)]
 
     def _follow(self, leads: list[Lead], level: int, depth: int) -> bool:
-        """False if the budget has run out."""
+        """Follow the leads, and return False if the budget runs out."""
         waiting = deque(leads)
         begun = deque[tuple[Lead, Task[TracedBranch]]]()
         while waiting or begun:
@@ -92,7 +94,7 @@ class Explorer:
 
     @property
     def _room(self) -> int:
-        """For further branches."""
+        """The number of further branches that the budget allows."""
         return _MOST_BRANCHES + 1 - len(self.branches) if self._work < _MOST_WORK else 0
 
     def _others(self, lead: Lead) -> list[Array]:
@@ -124,19 +126,19 @@ class Explorer:
 
 
 def leads_across(family: BalanceFamily, end: Point, number: int, unstable: int) -> Iterator[Lead]:
-    """Both ways along the branch in which another ends. The tangent of `end` is along it."""
+    """Yield a lead each way along the branch in which another ends. The tangent of `end` is along that branch."""
     for side in (1, -1):
         departure = Departure(family.level, Point(end.y, side * end.tangent), family.phases_of(end.x))
         yield Lead(departure, number, f"the branch in which branch {number} ends", unstable)
 
 
 def _real(vector: Array) -> Array:
-    """An eigenvector beside a collision, or of a split double eigenvalue, has come with some phase."""
+    """Remove the complex phase that an eigenvector has beside a collision, or at a split double eigenvalue."""
     return np.real(vector * np.exp(-0.5j * np.angle(vector @ vector)))
 
 
 def same_points(setting: DiagramSetting, marks: list[Mark]) -> Iterator[list[Mark]]:
-    """The marks that have events. Those of a multiple eigenvalue come together."""
+    """Yield the marks that have events, in groups. The marks of a multiple eigenvalue form one group."""
     group: list[Mark] = []
     for mark in marks:
         if group and not _coincide(setting, group[0], mark):
@@ -156,7 +158,7 @@ def _coincide(setting: DiagramSetting, one: Mark, other: Mark) -> bool:
 
 
 def _departures(family: BalanceFamily, origin: Point, kernel: list[Array]) -> Iterator[tuple[Array, Departure]]:
-    """Each with its blend of the kernel. They leave at right angles to the branch that they come from."""
+    """Yield each blend of the kernel with its departure, which is at right angles to the parent branch."""
     continuation = family.continuation
     for blend in blends(family, origin, kernel):
         direction = np.append(blend @ np.array(kernel), 0.0)
@@ -180,7 +182,7 @@ def leads_of_a_crossing(setting: DiagramSetting, crossing: Crossing, origin: Poi
 
 
 def _rounded(weight: float) -> float:
-    """For the name of a direction."""
+    """Round a weight for use in the name of a direction."""
     if abs(abs(weight) - 1) < _SLIGHT:
         return math.copysign(1, weight)
     return float(f"{weight:.2g}") if abs(weight) > _SLIGHT else 0.0

@@ -18,14 +18,17 @@ _TAKES = 0.01
 
 
 def _species(family: BalanceFamily) -> Mask:
-    """The unknowns that cannot be negative. The free-boundary form has none."""
+    """Mark the unknowns that cannot be negative. The free-boundary form has none."""
     if family.setting.has_an_edge:
         return np.zeros(1, bool)
     return np.array([each.stays_positive for each in family.setting.parameter.system_at(0.5).equations])
 
 
 def extinction_ahead(family: BalanceFamily, point: Point, reach: float) -> Event | None:
-    """Within this length of the branch. It is located on the branch without the species, which has no kink there."""
+    """Find where a species dies out within the arclength `reach`, if one does.
+
+    The point is located on the branch without the species, which has no kink there.
+    """
     values = family.values(point.x)
     slopes = family.values(point.tangent[:-1])
     sizes = np.abs(values).max(axis=1)

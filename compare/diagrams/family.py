@@ -33,11 +33,12 @@ _EVEN = 1e-6
 _ROUGHEST = {1: 0.02, 2: 0.02, 3: 0.06}
 # A range counts as at least this share of the field's size.
 _LEAST_RANGE = 0.05
-# It may change the slope of a reaction by this many times that share.
+# The finest detail may change the slope of a reaction by this many times its allowed share of the range.
 _OF_A_SLOPE = 1.5
 # A shift is this factor beyond every eigenvalue that grows or hardly decays.
 _BEYOND = 1.2
-# One for a single eigenvalue is this share of the usual rate from the axis, on which the matrix may be singular.
+# The shift for a single eigenvalue lies this share of the usual rate from the imaginary axis, on which the matrix may
+# be singular.
 _OFF_THE_AXIS = 1e-4
 # Where integrals couple all places, a solve is iterated to this share.
 _OF_THE_FAR_PART = 1e-8
@@ -45,7 +46,7 @@ _LONGEST_STEP = 0.05
 # The states round a special point draw together by this factor on each level, so that the error of interpolating
 # falls and shows in the bar.
 _SHRINK = 0.4
-# They do so slowly where an edge makes the discrete branch rough.
+# The states draw together more slowly where an edge makes the discrete branch rough.
 _SHRINK_AT_AN_EDGE = 0.85
 _LEAST_SPACING = 1.5e-4
 # Under this amplitude W_excess is of the fourth order in it, and a mesh can change its sign.
@@ -72,11 +73,11 @@ class BalanceFamily(Family):
         return (x * self.sizes).reshape(-1, self.basis.size)
 
     def fitted(self, values: Array) -> Array:
-        """x from the values of the unknowns at the points."""
+        """Fit x to the values of the unknowns at the points."""
         return np.concatenate([self.basis.fit(own) for own in values]) / self.sizes
 
     def values(self, x: Array) -> Array:
-        """(row, point), over their sizes."""
+        """Return the values of the unknowns over their sizes, as (row, point)."""
         return np.array([self.basis.values(own) for own in x.reshape(-1, self.basis.size)])
 
     def deviations(self, x: Array) -> Array:
@@ -96,7 +97,10 @@ class BalanceFamily(Family):
         return self.setting.has_an_edge or self._change_of_the_reactions(values, details) <= _OF_A_SLOPE * allowed
 
     def _change_of_the_reactions(self, values: Array, details: Array) -> float:
-        """The share by which such details change their slopes. A steep one, such as eᵘ, magnifies them."""
+        """Return the share by which such details change the reactions' slopes.
+
+        A steep reaction, such as eᵘ, magnifies the details.
+        """
         system, sizes = self.setting.parameter.middle.system, self.setting.sizes[:, None]
         states = (values * sizes, (values + details[:, None]) * sizes)
         here, beside = (system.local(state - system.levels(0.0)[:, None], self.basis.points.T, 0.0) for state in states)
@@ -112,7 +116,7 @@ class BalanceFamily(Family):
         return [motion.direction(self.basis.points, self.setting.reference.region) for motion in self.setting.motions]
 
     def _moved(self, x: Array) -> tuple[Array, Array]:
-        """How much the independent motions change x, the greatest first, and those changes."""
+        """Return how much the independent motions change x, the greatest first, and the changes themselves."""
         rows = x.reshape(-1, self.basis.size)
         changes = [[self.basis.fit(self.basis.derivative(own, way)) for own in rows] for way in self._directions]
         root = np.sqrt(self.metric)
@@ -125,7 +129,7 @@ class BalanceFamily(Family):
         return int(np.count_nonzero(self._moved(x)[0] > _MOVES * amplitude))
 
     def _factors(self, matrix: Matrix, x: Array, balance: Balance, constraints: list[Constraint]) -> Operator:
-        """It solves for loads as columns."""
+        """Factorise the bordered matrix, and return a function that solves for loads given as columns."""
         moved = self._moved(x)[1][: self.phases] if self.phases else ()
         phases = [Constraint(balance.inertia @ (v * self.sizes), self.metric * v / self.sizes, 0.0) for v in moved]
         columns = np.reshape([each.column for each in (*constraints, *phases)], (-1, len(x)))
@@ -165,7 +169,7 @@ class BalanceFamily(Family):
         return lambda vectors: solve(balance.inertia @ (vectors * self.sizes[:, None]))
 
     def spectrum(self, point: Point, near: Spectrum | None = None) -> Spectrum:
-        """Without the eigenvalues 0 of conserved totals, turns and shifts."""
+        """Return the leading eigenvalues, without the zero ones of conserved totals, turns and shifts."""
         growing = near.rates[np.real(near.rates) > -np.abs(np.imag(near.rates)) / 4] if near else np.zeros(0)
         shift = max(self.setting.rate, _BEYOND * float(np.abs(growing).max(initial=0)))
         return spectrum.leading(self._shifted_inverse(point, shift), shift, self.metric, near)
@@ -187,7 +191,7 @@ class BalanceFamily(Family):
         return type(self)(self.setting, self.level + 1, self.phases)
 
     def longest(self, point: Point) -> float:
-        """The parameter never takes a long step, however large the pattern is."""
+        """Return the longest step allowed. The parameter never takes a long step, however large the pattern is."""
         size = max(1.0, 2 * self.amplitude(point.x), math.sqrt(self.metric @ point.x**2))
         return _LONGEST_STEP * min(size, 1 / (abs(point.slope) + 1e-9))
 

@@ -21,7 +21,7 @@ class Fastest(NamedTuple):
     rate: float
     eigenvalue: float
     number: int | None
-    """That of the mode. It is None beyond those that are listed, where they lie so close that any wave counts."""
+    """The number of the mode. It is None beyond the listed modes, where they lie so close that any wave counts."""
 
 
 def growth(waves: Waves, eigenvalues: Array) -> Array:
@@ -29,7 +29,7 @@ def growth(waves: Waves, eigenvalues: Array) -> Array:
 
 
 def fastest_wave(waves: Waves, modes: DomainModes, s: float, highest: float) -> Fastest:
-    """Up to the `highest` wavenumber."""
+    """Find the fastest-growing wave up to the `highest` wavenumber."""
     listed = modes.at(s).eigenvalues
     # The list is whole only up to its wavenumber, though it holds some modes beyond.
     whole = math.inf if highest <= modes.wavenumber else modes.wavenumber**2
@@ -44,7 +44,7 @@ def fastest_wave(waves: Waves, modes: DomainModes, s: float, highest: float) -> 
 
 
 def _beside(eigenvalues: Array, hump: float) -> Indices:
-    """The nearest on either side."""
+    """Return the indices of the nearest eigenvalue on either side of the hump."""
     gaps = eigenvalues - hump
     return np.array([np.where(gaps >= 0, gaps, np.inf).argmin(), np.where(gaps < 0, gaps, -np.inf).argmax()])
 

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 
 from ...base import SolveError
 from ...base.types import Array, Mask
@@ -20,22 +20,25 @@ from .crossings import Uniform
 from .parameter import Parameter
 from .walking import slope_by_differences, walk
 
-_LONGEST_STEP, _MOST_POINTS = 1 / 48, 400
-# In shares of a field's size.
+_LONGEST_STEP = 1 / 48
+_MOST_POINTS = 400
+# Under this share of its size, a field counts as negative.
 _NEGATIVE = -1e-9
-# The shares of the range at which a state is looked for, and the margin that is kept from its ends.
-_TRIED, _MARGIN = (0.5, 0.1, 0.9), 0.01
+# A homogeneous state is looked for at these shares of the range.
+_TRIED = (0.5, 0.1, 0.9)
+# The first state keeps this margin from the ends of the range.
+_MARGIN = 0.01
 
 
 class Extinction(NamedTuple):
     names: list[str]
-    """Of the fields that die out."""
+    """The names of the fields that die out."""
     across: Point
-    """With the tangent of the branch without them."""
+    """The point of extinction, with the tangent of the branch that lacks those fields."""
 
 
 class UniformStates:
-    """Where the reactions rest, as a problem for continuation."""
+    """The states in which the reactions rest, as a problem for continuation."""
 
     def __init__(self, parameter: Parameter) -> None:
         self._parameter = parameter
@@ -45,7 +48,7 @@ class UniformStates:
         self._absent = np.zeros(len(self.sizes), bool)
 
     def without(self, absent: Mask) -> "UniformStates":
-        """With these fields held at 0."""
+        """Return a copy in which these fields are held at 0."""
         other = copy.copy(self)
         other._absent = absent
         return other
@@ -78,7 +81,7 @@ class UniformStates:
 
 
 class HomogeneousBranch:
-    """A place on it is the number of one of its `points`, plus a share of the step to the next."""
+    """The homogeneous branch. A place on it is the index of one of its `points`, plus a share of the next step."""
 
     def __init__(self, parameter: Parameter) -> None:
         self._parameter = parameter
@@ -87,7 +90,7 @@ class HomogeneousBranch:
         self.sizes = self._states.sizes
         self.notes = list[str]()
         self.extinctions: dict[float, Extinction] = {}
-        """By the s of an end of the branch."""
+        """The extinctions at the ends of the branch, keyed by their s."""
         first = self._first_point()
         self.points = [*self._side(Point(first.y, -first.tangent))[::-1], first, *self._side(first)]
         for number in range(self.points.index(first)):
@@ -95,7 +98,7 @@ class HomogeneousBranch:
         self.at = cache(self._at)
 
     def _first_point(self) -> Point:
-        """Near the case's own value. An end of the range is often a special case."""
+        """Find a first point near the case's own value. An end of the range is often a special case."""
         own = min(max(self._parameter.own_share, _MARGIN), 1 - _MARGIN)
         for s in (own, *_TRIED):
             if (state := homogeneous_state(self._parameter.system_at(s))) is not None:
@@ -154,7 +157,7 @@ class HomogeneousBranch:
         guess = self._continuation.between(start, end, place % 1)
         try:
             return self._continuation.advance(guess, 0.0)
-        except SolveError:  # exactly where two homogeneous branches cross
+        except SolveError:  # This happens exactly where two homogeneous branches cross.
             return guess
 
     def _at(self, place: float) -> Uniform:
@@ -162,6 +165,6 @@ class HomogeneousBranch:
         return Uniform(point.s, Waves(self._parameter.system_at(point.s), point.x * self._states.sizes))
 
     def turns_between(self, place: float) -> bool:
-        """Whether the parameter does, in the step that holds this place."""
+        """Tell whether the parameter turns back in the step that holds this place."""
         start = min(math.floor(place), len(self.points) - 2)
         return self.points[start].slope * self.points[start + 1].slope < 0

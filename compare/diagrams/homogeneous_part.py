@@ -29,9 +29,9 @@ _MOST_CROSSINGS = 200
 _MOST_LEFT = 64
 # The finest wave is looked for at every so many homogeneous states.
 _SPARSER = 6
-# The share of a step by which crossings are looked for short of where a species dies out.
+# The search for crossings stops this share of a step short of where a species dies out.
 _INSIDE = 1e-4
-# The relative error of that place, from the tolerance of Newton's method.
+# The tolerance of Newton's method leaves this relative error in the place where a species dies out.
 _OF_AN_EXTINCTION = 1e-8
 
 
@@ -65,7 +65,7 @@ class HomogeneousPart:
         return self._lifted(self._branch.point(place))
 
     def _lifted(self, own: Point) -> Point:
-        """On the first level."""
+        """Express a homogeneous point in the basis of the first refinement level."""
         family = self._family
 
         def lifted(y: Array) -> Array:

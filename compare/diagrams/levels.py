@@ -20,22 +20,35 @@ from ..problem import Problem
 from ..schemes.series import modes_of, obstacle_to_a_series
 from ..steady.discretisations import element_levels
 
-# By dimension: the first degree, the last before the cells shrink, and the most unknowns of all fields together.
-_FIRST_DEGREE, _LAST_DEGREE = {1: 5, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
+# The first level has this degree, by dimension.
+_FIRST_DEGREE = {1: 5, 2: 4, 3: 3}
+# The degree rises to this before the cells shrink, by dimension.
+_LAST_DEGREE = {1: 8, 2: 7, 3: 5}
+# All fields together have at most this many unknowns, by dimension.
 _MOST_UNKNOWNS = {1: 20_000, 2: 60_000, 3: 14_000}
-# The first cells are this many radians of the finest wave long. A domain is at least so many cells long.
-_CELL, _FEWEST_CELLS = {1: 1.2, 2: 1.8, 3: 2.0}, {1: 12, 2: 4, 3: 2}
+# The first cells are this many radians of the finest wave long, by dimension.
+_CELL = {1: 1.2, 2: 1.8, 3: 2.0}
+# A domain is at least this many cells long, by dimension.
+_FEWEST_CELLS = {1: 12, 2: 4, 3: 2}
 # A pattern that repeats bifurcates cleanly only if its mesh does too, so an interval has a multiple of this many cells.
 _REPEATS = 12
 _FINER_CELLS = 1.5
-# The first series reaches this many times the finest wave, by dimension, and has at least so many modes along an axis.
-_HARMONICS, _FEWEST_MODES = {1: 6.0, 2: 3.5, 3: 2.5}, {1: 24, 2: 8, 3: 6}
+# The first series reaches this many times the finest wavenumber, by dimension.
+_HARMONICS = {1: 6.0, 2: 3.5, 3: 2.5}
+# The first series has at least this many modes along an axis, by dimension.
+_FEWEST_MODES = {1: 24, 2: 8, 3: 6}
 _MORE_MODES = {1: 1.4, 2: 1.28, 3: 1.2}
 _MOST_MODES = 4_200
-# A branch is followed on up to so many unknowns, or so many modes; or on this multiple of the first level.
-_MOST_TRACED, _MOST_MODES_TRACED, _MORE_THAN_AT_FIRST = {1: 5_000, 2: 8_000, 3: 8_000}, 1_200, 4
-# The grid is that of a series this many times as long; and more to integrate a vacuum's edge.
-_LONGER, _LONGER_FOR_AN_EDGE = 1.5, {1: 40.0, 2: 12.0, 3: 2.5, "disk": 4.0}
+# With finite elements a branch is followed on up to this many unknowns, by dimension.
+_MOST_TRACED = {1: 5_000, 2: 8_000, 3: 8_000}
+# With a series a branch is followed on up to this many modes.
+_MOST_MODES_TRACED = 1_200
+# A branch may always be followed on this multiple of the size of the first level.
+_MORE_THAN_AT_FIRST = 4
+# The grid is that of a series this many times as long.
+_LONGER = 1.5
+# The edge of a vacuum is integrated on the grid of a series this many times as long.
+_LONGER_FOR_AN_EDGE = {1: 40.0, 2: 12.0, 3: 2.5, "disk": 4.0}
 
 
 class Levels:
@@ -57,20 +70,20 @@ class Levels:
             )
 
     def basis(self, level: int) -> Basis | None:
-        """None if it would be too large."""
+        """Return the basis of this refinement level, or None if it would be too large."""
         if level not in self._made:
             self._made[level] = self._of_elements(level) if self._method == "fem" else self._of_modes(level)
         return self._made[level]
 
     def can_trace(self, level: int) -> bool:
-        """Whether a whole branch can be afforded on it."""
+        """Tell whether a whole branch can be afforded on this level."""
         first, own = self.basis(0), self.basis(level)
         assert first is not None
         most = _MOST_TRACED[self._problem.dimension] if self._method == "fem" else _MOST_MODES_TRACED
         return own is not None and self._rows * own.size <= max(most, _MORE_THAN_AT_FIRST * self._rows * first.size)
 
     def adopter(self, source: int, target: int) -> Operator:
-        """From a function of one level, to the other."""
+        """Return the operator that transfers a function from the `source` level to the `target` level."""
         if (source, target) not in self._adopters:
             basis = self.basis(target)
             assert basis is not None
@@ -97,7 +110,10 @@ class Levels:
         return self._problem.updated({"fem.size": self._size / 2}) if is_coarse else self._problem
 
     def _of_a_shape(self) -> Iterator[tuple[Mesh, int]]:
-        """The degree rises first. At a vacuum's edge that gains little, so there the cells shrink instead."""
+        """Yield meshes and degrees, raising the degree first.
+
+        At a vacuum's edge that gains little, so there the cells shrink instead.
+        """
         problem, dimension, size = self._problem, self._problem.dimension, self._size
         degree = problem.case.fem.degree or _FIRST_DEGREE[dimension]
         last = degree if self._has_an_edge else min(max(_LAST_DEGREE[dimension], degree), limits.DEGREE)

@@ -6,8 +6,10 @@ from ...base.types import Array
 from ..steady.continuation import Point
 from .family import BalanceFamily
 
-# Two states are one if their signatures differ by under this share of their amplitude, or of the second number.
-_CLOSE, _LEAST_AMPLITUDE = 2.5e-3, 0.1
+# Two states are the same if their signatures differ by under this share of their amplitude.
+_CLOSE = 2.5e-3
+# In that comparison an amplitude counts as at least this large.
+_LEAST_AMPLITUDE = 0.1
 
 
 class Signatures:
@@ -19,14 +21,14 @@ class Signatures:
         arms = basis.points - self._shares @ basis.points
         if period := family.setting.reference.region.period:
             arms = arms * (np.array(period) == 0)
-        # The second tells the long way from the short way.
+        # The weight `along` tells the long direction of the domain from the short one.
         squares = (arms**2).sum(axis=1)
         along = ((arms @ (arms.T * self._shares @ arms)) * arms).sum(axis=1)
         weights = np.array([squares, along, squares**2]) * self._shares
         self._weights = np.vstack([self._shares, weights / (weights.sum(axis=1, keepdims=True) + 1e-300)])
 
     def of(self, y: Array) -> Array:
-        """Its first two entries are s and the amplitude."""
+        """Return the signature of a state. Its first two entries are s and the amplitude."""
         values = self._family.values(y[:-1])
         deviations = values - (values @ self._shares)[:, None]
         squares = deviations**2 @ self._weights.T
@@ -37,7 +39,7 @@ class Signatures:
         return np.concatenate([[y[-1], np.sqrt(squares[:, 0].mean())], *moments])
 
     def along(self, start: Point, end: Point, parts: int = 4) -> list[Array]:
-        """After the start of a step, up to its end."""
+        """Return the signatures along a step, without its start and with its end."""
         between = self._family.continuation.between
         return [self.of(between(start, end, part / parts).y) for part in range(1, parts + 1)]
 
@@ -47,7 +49,7 @@ def are_alike(one: Array, other: Array) -> bool:
 
 
 def lies_on(signature: Array, curve: Array) -> bool:
-    """`curve` has the signatures of a branch, as rows."""
+    """Tell whether a signature lies on a branch, whose signatures are the rows of `curve`."""
     if len(curve) < 2:
         return False
     steps = np.diff(curve, axis=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
@@ -21,13 +21,13 @@ from .other_states import on_other_states
 from .parameter import Parameter
 
 _SCANNED = 65
-# The longest waves are looked for at every so many of those values.
+# The highest wavenumber to test is worked out at every so many of the scanned values.
 _SPARSER = 4
 # The dispersion relation is also drawn this share of the range to either side.
 _BESIDE = 0.1
 # Values that are small beside the range are scanned in equal ratios, so many in a decade.
 _IN_A_DECADE = 8
-# They go down to this share of the case's own value, or of 1.
+# The scanned values go down to this share of the case's own value, or of 1.
 _SMALL = 0.01
 # A hump that passes 0 by under this share of its height only touches it.
 _TOUCHING = 1e-7
@@ -41,11 +41,11 @@ _POINTS_OF_A_CURVE = 200
 @dataclass(frozen=True, eq=False)
 class DispersionRelations:
     waves: dict[float, Waves]
-    """By the key's value: at the threshold and beside it, or over the range if there is none."""
+    """The waves by the key's value: at the threshold and beside it, or over the range if there is no threshold."""
     eigenvalues: Array | None
-    """Of the domain, for the middle one. None if they are too many to list."""
+    """The domain's eigenvalues at the middle one of those values, or None if they are too many to list."""
     highest: float
-    """The wavenumber up to which they are worth drawing."""
+    """The relations are worth drawing up to this wavenumber."""
     units: Units
 
 
@@ -85,14 +85,14 @@ class Onset(Result):
     kind: str | None
     """What sets in: a "pattern", an "oscillation", or a "uniform change"."""
     frequency: float | None
-    """Angular. It is 0 unless the state oscillates."""
+    """The angular frequency. It is 0 unless the state oscillates."""
     mode: str | None
     eigenvalue: Estimate | None
-    """Of the Laplacian, for that mode."""
+    """The eigenvalue of the Laplacian for the mode that grows first."""
     unstable: str | None
-    """On which side of the threshold the state is unstable: "above" or "below"."""
+    """The side of the threshold on which the state is unstable: "above" or "below"."""
     state: dict[str, float] | None
-    """The homogeneous state there."""
+    """The homogeneous state at the threshold."""
     unstable_range: tuple[float, float] | None
     """The first part of the range in which the state is unstable. It is None if there is none."""
     dispersion: list[DispersionCurve]
@@ -194,7 +194,7 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
 def _next_change(
     parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float, loss: Crossing
 ) -> Crossing | None:
-    """A window of instability has another end, which may be the threshold that is wanted."""
+    """Find the other end of a window of instability, since that may be the threshold that is wanted."""
     later = [s for s in shares if s > loss.place]
     is_stable = [fastest_wave(uniform(s).waves, modes, s, reach).rate <= 0 for s in later]
     if not any(is_stable) or is_stable[0]:
@@ -203,7 +203,7 @@ def _next_change(
 
 
 def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, parameter: Parameter) -> Crossing:
-    """Where ever shorter waves grow ever sooner, the true threshold is their limit."""
+    """Widen the error bar: where ever shorter waves grow ever sooner, the true threshold is their limit."""
     gap = abs(found.at.value - by_longer_waves.at.value) if by_longer_waves else 0.0
     return replace(found, at=Estimate(found.at.value, found.at.error + (2 * gap or parameter.high - parameter.low)))
 
@@ -239,12 +239,12 @@ class _States:
 
 
 def _least_value(parameter: Parameter) -> float:
-    """Under this, values of the key count as 0."""
+    """Return the size under which values of the key count as 0."""
     return min(_SMALL * min(abs(parameter.own_value or 1.0), 1.0), _SMALL * (parameter.high - parameter.low))
 
 
 def _scanned(parameter: Parameter) -> list[float]:
-    """Even shares of the range; and where that holds values of very different sizes, some of each size."""
+    """Return evenly spaced shares of the range. If its values differ widely in size, add some of each size."""
     shares = np.linspace(0, 1, _SCANNED).tolist()
     largest = max(abs(parameter.low), abs(parameter.high))
     least = parameter.low if parameter.is_logarithmic else _least_value(parameter)
@@ -265,7 +265,10 @@ def _beside(found: Crossing, parameter: Parameter, shares: list[float]) -> list[
 def _first_change(
     parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float
 ) -> tuple[Crossing | None, bool]:
-    """The first loss of stability, or else the first gain. The flag says which; with neither, whether all is stable."""
+    """Find the first loss of stability, or else the first gain.
+
+    The flag is True for a loss. If there is neither, the flag says whether the whole range is stable.
+    """
 
     @cache
     def fastest(s: float) -> Fastest:

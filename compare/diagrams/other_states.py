@@ -13,7 +13,7 @@ from .parameter import Parameter
 
 # A change of this share of a field's size may be a jump.
 _JUMP = 0.02
-# It is one if it outlasts this many halvings of its span.
+# A change is a jump if it outlasts this many halvings of its interval.
 _HALVINGS = 20
 _MOST_NOTES = 3
 
@@ -38,9 +38,9 @@ def _note_between(parameter: Parameter, uniform: Path, low: float, high: float) 
         middle = (low + high) / 2
         try:
             low, high = (low, middle) if change(low, middle) > change(middle, high) else (middle, high)
-        except SolveError:  # the way to rest is endless at the very change
+        except SolveError:  # Exactly at the change, the reactions take for ever to come to rest.
             break
-    if not 0 < low < high < 1:  # a field may well vanish at the very end of the range
+    if not 0 < low < high < 1:  # A field may well vanish at the very end of the range.
         return None
     names = np.array(parameter.system_at(low).names)
     sides = {"above": absent(high) & ~absent(low), "below": absent(low) & ~absent(high)}

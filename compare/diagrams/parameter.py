@@ -32,8 +32,10 @@ _OF_THE_EQUATIONS = ("model.", "parameters.", "fields.", "walls.", "domain.", "i
 _NOT_OF_THE_EQUATIONS = ("initial.noise", "initial.seed", "initial.grain")
 # A range whose ends differ by this factor is covered in equal ratios.
 _WIDE = 25.0
-# The degree of the polynomial for a start's means, unless they are linear in the key, which is tried at this share.
-_DEGREE, _BETWEEN = 12, 0.4
+# The start's means are fitted by a polynomial of this degree, unless they are linear in the key.
+_DEGREE = 12
+# Their linearity is tested at this share of the range.
+_BETWEEN = 0.4
 _ROUND_OFF = 1e-11
 _REMEMBERED = 8
 _OF_THE_RANGE = 0.05
@@ -49,7 +51,7 @@ class Parameter:
             raise InputError(f"there is nothing to vary: {idle}")
         self.moves_the_domain = ends[0].domain != ends[1].domain
         self.middle = self.problem_at(0.5)
-        """Its system gives the structure that all the others share."""
+        """The system of this problem gives the structure that the systems at all other values share."""
         if "t" in self.middle.system.named:
             raise InputError("a term depends on t, so this case has no steady states. `pks run` takes any case")
         self.conserved = conserved_totals(self.middle.system)
@@ -73,27 +75,27 @@ class Parameter:
         return f"--vary {shlex.quote(f'{self.key}={self.low:.12g}:{self.high:.12g}')}"
 
     def scale_of(self, value: float) -> float:
-        """To which the error of a value is relative. One that is near 0 takes a share of the range."""
+        """Return the scale to which a value's error is relative. A value near 0 takes a share of the range."""
         return abs(value) if self.is_logarithmic else max(abs(value), _OF_THE_RANGE * (self.high - self.low))
 
     @cached_property
     def own_value(self) -> float | None:
-        """That which the case itself has, unless it has none or a formula."""
+        """The case's own value of the key, or None if it has none or has a formula."""
         return self.given.case.number_at(self.key)
 
     @cached_property
     def own_share(self) -> float:
-        """Of the value that the case itself has, or of the end that is nearest to it."""
+        """The share s of the case's own value, or of the end of the range that is nearest to it."""
         return 0.0 if self.own_value is None else min(max(self.share(self.own_value), 0.0), 1.0)
 
     def case_at(self, s: float) -> Case:
         try:
             return self.given.case.updated({self.key: self.value(s)})
-        except InputError as error:  # a step may go a little beyond the range
+        except InputError as error:  # A step may go a little beyond the range.
             raise SolveError(str(error)) from None
 
     def problem_at(self, s: float) -> Problem:
-        """With the case's own start."""
+        """Return the problem at s, with the case's own start."""
         problem = Problem(self.case_at(s), self.given.given_mesh)
         if not self.moves_the_domain:
             problem.region = self.given.region
@@ -103,13 +105,13 @@ class Parameter:
         return Region(self.case_at(s).domain) if self.moves_the_domain else self.given.region
 
     def means_at(self, s: float) -> Array:
-        """Of the fields at the start, which set the conserved totals."""
+        """Return the means of the fields at the start, which set the conserved totals."""
         coefficients, is_linear = self._means
         return np.asarray(chebyshev.chebval(self.value(s) if is_linear else 2 * s - 1, coefficients))
 
     @cached_property
     def _means(self) -> tuple[Array, bool]:
-        """Integrating a start takes too long for every step, so a polynomial stands in."""
+        """Fit a polynomial to the start's means, since integrating a start at every step takes too long."""
 
         def means(shares: Sequence[float]) -> Array:
             return np.array([self.problem_at(s).system.means for s in shares]) * self._change_by_the_given_start
@@ -131,7 +133,7 @@ class Parameter:
         return np.divide(self.given.system.means, own, out=np.ones(len(own)), where=own != 0)
 
     def model_at(self, s: float) -> Model:
-        """Of a case that has the paper's two fields."""
+        """Return the model at s, for a case that has the paper's two fields."""
         case = self.case_at(s)
         mean = float(self.means_at(s)[0])
         if not case.fields:
@@ -141,7 +143,7 @@ class Parameter:
         raise SolveError(f"at {self.in_words(s)} the fields are no longer the paper's")
 
     def energy_at(self, s: float) -> Energy | None:
-        """For the states of `system_at`."""
+        """Return the energy for the states of `system_at`, or None if the system has none."""
         if not self.middle.system.energy:
             return None
         system = self.system_at(s)
@@ -149,7 +151,7 @@ class Parameter:
         return energy_of(system.equations, system.means, weights)
 
     def system_at(self, s: float) -> System:
-        """All its levels are 0. A signal that would rise for ever floats instead."""
+        """Return the system at s, with all levels 0. A signal that would rise for ever loses its mean instead."""
         if s not in self._systems:
             if len(self._systems) >= _REMEMBERED:
                 del self._systems[next(iter(self._systems))]

@@ -16,18 +16,18 @@ from .parameter import Parameter
 @dataclass(frozen=True)
 class SpecialPoint:
     kind: str
-    """One of "branch", "fold", "hopf", "vacuum_onset" and "coexistence"."""
+    """The kind is one of "branch", "fold", "hopf", "vacuum_onset" and "coexistence"."""
     at: Estimate
     branch: int
     frequency: float
-    """Angular, at a Hopf point; else 0."""
+    """The angular frequency at a Hopf point. It is 0 at other points."""
     frequency_error: float
     multiplicity: int
     """How many eigenvalues, or complex pairs, cross there."""
     mode: str | None
-    """On the homogeneous branch, the one that changes its stability."""
+    """The mode that changes its stability, if the point is on the homogeneous branch."""
     state: int
-    """Its row in the table."""
+    """The point's row in the table."""
 
     @property
     def in_words(self) -> str:
@@ -48,13 +48,13 @@ class Curve:
     depth: int
     parent: int | None
     symmetry: str
-    """The direction that it took where it began."""
+    """The direction in which the branch set out."""
     ending: str
     range: tuple[float, float]
     stable: list[tuple[float, float]]
-    """The ranges of the parameter in which it is."""
+    """The ranges of the parameter in which the branch is stable."""
     states: tuple[int, int]
-    """Its first and last row in the table."""
+    """The branch's first and last row in the table."""
 
     @property
     def stable_in_words(self) -> str:
@@ -69,12 +69,12 @@ class States:
     points: Array
     cells: Indices
     values: Array
-    """(state, field, point)"""
+    """The axes are (state, field, point)."""
     origins: Array
     factors: Array
-    """(state, coordinate): a state's points are its origin plus its factors times the `points`."""
+    """The axes are (state, coordinate). A state's points are its origin plus its factors times the `points`."""
     means: Array
-    """(state, field)"""
+    """The axes are (state, field)."""
     revolved: int
 
     def fields(self, state: int) -> Fields:
@@ -112,18 +112,18 @@ class Bifurcations(Result):
     tolerance_met: bool
     notes: tuple[str, ...]
     table: dict[str, Array] = field(repr=False)
-    """A row for each state, without error bars."""
+    """The table has a row for each state, without error bars."""
     states: States = field(repr=False)
     parameter: Parameter = field(repr=False)
     starts: list[Callable[[], Start]] = field(repr=False)
 
     def fields(self, state: int) -> Fields:
-        """A row of the table, for drawing."""
+        """Return the fields of a row of the table, for drawing."""
         drawn = self.states.fields(checked_state(state, len(self.starts)))
         return replace(drawn, units=self.parameter.given.case.all_units, is_radial=bool(self.states.revolved))
 
     def problem(self, state: int) -> Problem:
-        """For a run that starts from a row of the table, at its value of the parameter."""
+        """Return the problem of a run that starts from a row of the table, at that row's value of the parameter."""
         start = self.starts[checked_state(state, len(self.starts))]()
         return self.parameter.given.updated({self.key: float(self.table[self.key][state])}, start)
 

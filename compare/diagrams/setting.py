@@ -27,11 +27,11 @@ class DiagramSetting:
         self.has_integrals = middle.system.has_integrals
         has_coexistence = middle.system.energy is not None and not cause_of_unevenness(middle.system)
         self.landmarks = ["vacuum_onset"] * self.has_an_edge + ["coexistence"] * has_coexistence
-        """Folds are not among them, since here their eigenvalues tell them from the end of a branch."""
+        """Folds are not among the landmarks, since here their eigenvalues tell them from the end of a branch."""
         self.sizes = np.ones(1) if self.has_an_edge else sizes
-        """Of the unknowns."""
+        """The usual sizes of the unknowns."""
         self.reference: Problem = max(map(parameter.problem_at, (0.0, 1.0)), key=lambda each: each.volume)
-        """Bases are made on its domain, and are stretched from there."""
+        """Bases are made on this problem's domain, and are stretched from there."""
         self.wavenumber = max(wavenumber, 2 * math.pi / self.reference.extent)
         self.levels = Levels(self.reference, method, self.wavenumber, self.has_an_edge)
         self.motions = motions_of(middle.system, middle.region)
@@ -67,6 +67,6 @@ class DiagramSetting:
 
 
 def has_the_free_boundary_form(problem: Problem) -> bool:
-    """Whether its steady states are those of the paper, and can leave a vacuum."""
+    """Tell whether the problem's steady states are those of the paper, and can leave a vacuum."""
     model = problem.model_if_any
     return bool(model and not model.departure and model.kinetics.pull and math.isfinite(model.law.vacuum_pressure))

@@ -17,8 +17,10 @@ from .parameter import Parameter
 from .setting import DiagramSetting
 from .tracing import Departure
 
-# Runs last so many relaxation times, each longer one only if the last has not come close to rest.
-_DURATIONS, _MOST_STEPS = (20, 200, 2000), 3000
+# Runs last this many relaxation times. A longer one is made only if the last has not come close to rest.
+_DURATIONS = (20, 200, 2000)
+# No longer run is tried after one that took more than this many steps.
+_MOST_STEPS = 3000
 # Newton's method may move a state by this share of its size. Further away, it may have found another one.
 _NEAR = 0.1
 
@@ -26,7 +28,7 @@ _NEAR = 0.1
 def first_state(parameter: Parameter, method: str, progress: Progress) -> tuple[DiagramSetting, Departure]:
     s, given = parameter.own_share, parameter.given
     problem = given.updated({parameter.key: parameter.value(s), "time.snapshots": 1, "time.settle": True})
-    if given.given_start:  # it may be steady already, and unstable
+    if given.given_start:  # A given start may be steady already, and unstable.
         with contextlib.suppress(SolveError):
             return _from(parameter, method, lambda points: problem.start.state(points, problem.system.means), problem)
     for duration in _DURATIONS:

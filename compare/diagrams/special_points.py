@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 from numpy.polynomial import Polynomial
 
 from ...base import SolveError
@@ -22,14 +22,20 @@ from .family import BalanceFamily
 from .spectrum import Spectrum
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
-# Their unit along the branch is this at first, and so many times as long where an edge makes the branch rough.
+# The unit of the offsets along the branch is this length at first.
 _SPACING = 0.004
+# The unit is this many times as long where an edge makes the branch rough.
 _WIDER_AT_AN_EDGE = 3.0
-# In spacings: how far the samples move at most, how far they step aside from trouble, and how near a root must be.
-_LONGEST_MOVE, _ASIDE, _CENTRED = 8.0, 0.4, 0.5
+# The samples move by at most this many spacings at a time.
+_LONGEST_MOVE = 8.0
+# The samples step aside by this many spacings if one of them cannot be computed.
+_ASIDE = 0.4
+# A root must lie within this many spacings of the centre of the samples.
+_CENTRED = 0.5
 _MOST_MOVES = 5
+_MOST_HALVINGS = 5
 # A step is cut at this share, which is not the place of the event in a symmetric step.
-_MOST_HALVINGS, _CUT = 5, 0.47
+_CUT = 0.47
 # In matching eigenvalues, a distance of the usual rate counts this many times as much as unlike eigenvectors do.
 _FOR_A_DISTANCE = 2.0
 # A frequency under this share of the usual rate is that of a double eigenvalue which the mesh has split.
@@ -42,15 +48,19 @@ _COLLIDING = 0.85
 _OF_INTEGRALS = 5e-7
 # The levels settle on a point if their last change is under this share of the one before.
 _SETTLING = 0.6
-# The widest relative bar that is then believed.
+# If the levels settle, a relative error bar up to this wide is believed.
 _IF_SETTLING = 0.02
-# The widest that is believed otherwise.
+# If the levels do not settle, a relative error bar up to this wide is believed.
 _IF_WANDERING = 2e-3
-# The widest that is believed at an edge.
+# At an edge, a relative error bar up to this wide is believed.
 _AT_AN_EDGE = 0.05
-# An edge converges slowly and unevenly. So its bars are widened, and only folds and the points beside stable states
-# are refined far. A bar that is this many tolerances wide after so many levels is left at that.
-_BAR_AT_AN_EDGE, _HOPELESS, _PATIENCE = 1.6, 10.0, 6
+# An edge converges slowly and unevenly. So its error bars are widened by this factor, and only landmarks and the points
+# beside stable states are refined far.
+_BAR_AT_AN_EDGE = 1.6
+# At an edge, refinement gives up on an error bar that stays this many tolerances wide.
+_HOPELESS = 10.0
+# Refinement gives up on such an error bar only after this many levels.
+_PATIENCE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +72,10 @@ class WithItsSpectrum:
 def events_between(
     family: BalanceFamily, start: WithItsSpectrum, end: WithItsSpectrum, halvings: int = 0
 ) -> tuple[list[Event], list[float]]:
-    """In the order of the branch; and the values of s near which one could not be located. A step that is too long
-    to tell what has happened in it is halved."""
+    """Return the events in the order of the branch, and the values of s near which one could not be located.
+
+    A step that is too long to tell what has happened in it is halved.
+    """
     continuation = family.continuation
     length = continuation.distance(start.point, end.point)
     try:
@@ -125,7 +137,7 @@ def _guesses(family: BalanceFamily, start: WithItsSpectrum, end: WithItsSpectrum
 
 
 def _crossing_pairs(family: BalanceFamily, before: Spectrum, after: Spectrum) -> list[tuple[int, int]]:
-    """The eigenvalues whose real part has changed its sign. Each is known by its eigenvector, and by its value."""
+    """Pair the eigenvalues whose real part has changed its sign. Each is recognised by its eigenvector and value."""
     overlaps = np.abs(before.vectors.conj().T * family.metric @ after.vectors)
     distances = np.abs(before.rates[:, None] - after.rates) / family.setting.rate
     matched = zip(*scipy.optimize.linear_sum_assignment(_FOR_A_DISTANCE * distances - overlaps), strict=True)
@@ -141,13 +153,13 @@ def _alignment(family: BalanceFamily, event: Event) -> float:
 
 
 def located(family: BalanceFamily, event: Event) -> Event:
-    """From a guess on this family's level."""
+    """Locate a special point, starting from a guess on this family's level."""
     if event.kind in family.setting.landmarks:
         return family.landmark_near(event)
     for _ in range(_MOST_MOVES):
         try:
             event, is_centred = _moved_to_its_root(family, event)
-        except _NoSample:  # one of them may lie in the very point
+        except _NoSample:  # One of the samples may lie exactly at the special point.
             aside = event.point.y + _ASIDE * event.spacing * event.point.tangent
             event, is_centred = replace(event, point=Point(aside, event.point.tangent)), False
         if is_centred:
@@ -160,7 +172,7 @@ class _NoSample(SolveError):
 
 
 def _moved_to_its_root(family: BalanceFamily, event: Event) -> tuple[Event, bool]:
-    """With whether that is well among the samples round it."""
+    """Move the event to the root of its test function, and tell whether that root lies well among the samples."""
     try:
         samples, vector = _round(family, event.point, event.spacing), event.vector
         spectra = [] if vector is None else [family.spectrum_near(each, event.frequency, vector) for each in samples]
@@ -185,7 +197,7 @@ def _moved_to_its_root(family: BalanceFamily, event: Event) -> tuple[Event, bool
 
 
 def _point_at(offset: float, samples: list[Point], spacing: float, family: BalanceFamily) -> Point:
-    if abs(offset) > _OFFSETS[-1]:  # a cubic strays outside its samples
+    if abs(offset) > _OFFSETS[-1]:  # A cubic strays outside its samples.
         last = samples[-1 if offset > 0 else 0]
         return Point(last.y + (offset - np.sign(offset) * _OFFSETS[-1]) * spacing * last.tangent, last.tangent)
     weights = np.array([_cubic(unit)(offset) for unit in np.eye(len(_OFFSETS))])
@@ -194,8 +206,10 @@ def _point_at(offset: float, samples: list[Point], spacing: float, family: Balan
 
 
 def _tests(family: BalanceFamily, event: Event, spectra: list[Spectrum]) -> tuple[Array, Array]:
-    """For each sample a number that passes through 0 at the event, and the square of the frequency. Two eigenvalues
-    that are about to collide change like a square root, but their sum and their product are smooth."""
+    """Return for each sample a number that passes through 0 at the event, and the square of the frequency.
+
+    Two eigenvalues that are about to collide change like a square root, but their sum and their product are smooth.
+    """
     first, second = np.array([each.rates[:2] for each in spectra]).T
     likeness = [abs(family.metric @ (each.vectors[:, 0].conj() * each.vectors[:, 1])) for each in spectra]
     least = _LEAST_FREQUENCY * family.setting.rate
@@ -207,7 +221,7 @@ def _tests(family: BalanceFamily, event: Event, spectra: list[Spectrum]) -> tupl
 
 
 def _round(family: BalanceFamily, centre: Point, spacing: float) -> list[Point]:
-    """The inner two come first, and give the outer two a good guess."""
+    """Return four states round the centre. The inner two are solved first, and give the outer two a good guess."""
     continuation = family.continuation
     before, after = (continuation.advance(centre, side * spacing) for side in (-1, 1))
     first, last = (
@@ -222,7 +236,7 @@ def _cubic(values: Array) -> Polynomial:
 
 
 def _nearest_root(test: Polynomial) -> float:
-    """In units of the spacing. Outside the samples, that of the line through them."""
+    """Return the root nearest to 0, in spacings. If none is among the samples, use the line through the outer two."""
     roots = test.roots()
     inside = roots.real[(roots.imag == 0) & (np.abs(roots) <= _OFFSETS[-1])]
     if inside.size:
@@ -235,7 +249,7 @@ def _nearest_root(test: Polynomial) -> float:
 @dataclass(frozen=True, eq=False)
 class Refined:
     at: Estimate
-    """Its error is infinite if finer levels do not have this point, or do not agree on it."""
+    """The error is infinite if finer levels do not have this point, or do not agree on it."""
     frequency: Estimate
 
 

@@ -12,23 +12,26 @@ import numpy as np
 from ...base import SolveError
 from ...base.types import Array, Mask, Operator
 
-_DEPTH, _MOST_RESTARTS = 3, 14
+_DEPTH = 3
+_MOST_RESTARTS = 14
 # Beyond those that are wanted, this many vectors are carried along.
 _SPARE = 6
 _MOST_VECTORS = 120
 # All eigenvalues within this many shifts of the shift are wanted. That takes in frequencies up to about the shift.
 _RADIUS = 1.35
-# An eigenvalue must be known to this share of its real part, or else to the second share of the shift.
-_SURE, _FINE = 0.1, 1e-6
+# An eigenvalue must be known to this share of its real part.
+_SURE = 0.1
+# An eigenvalue never needs to be known better than to this share of the shift.
+_FINE = 1e-6
 _ALIKE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     rates: Array
-    """Complex."""
+    """The eigenvalues, as complex numbers."""
     vectors: Array
-    """(unknown, eigenvalue), each of length 1 in the metric."""
+    """The eigenvectors, as (unknown, eigenvalue). Each has length 1 in the metric."""
 
     @property
     def unstable(self) -> int:
@@ -49,7 +52,7 @@ def leading(inverse: Operator, shift: float, metric: Array, near: Spectrum | Non
 
 
 def nearest(inverse: Operator, shift: complex, metric: Array, guess: Array, scale: float) -> Spectrum:
-    """A few round a shift. The nearest of those whose vectors are like the guess comes first."""
+    """Find a few eigenvalues round a shift. The nearest of those whose vectors are like the guess comes first."""
     start = (
         guess[:, None]
         if shift.imag
@@ -112,7 +115,7 @@ def _krylov(operator: Operator, block: Array) -> tuple[Array, Array]:
     basis = np.linalg.qr(block)[0]
     images = latest = operator(basis)
     for _ in range(_DEPTH):
-        for _ in range(2):  # the second pass removes the round-off of the first
+        for _ in range(2):  # The second pass removes the round-off of the first.
             latest = np.linalg.qr(latest - basis @ (basis.conj().T @ latest))[0]
         basis = np.hstack([basis, latest])
         images = np.hstack([images, latest := operator(latest)])

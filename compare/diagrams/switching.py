@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
 
 from ...base.types import Array
 from ..steady.continuation import Point
@@ -33,8 +33,11 @@ def blends(family: BalanceFamily, origin: Point, kernel: list[Array]) -> list[Ar
 
 
 def _most_symmetric(shapes: Array, weights: Array) -> list[Array]:
-    """Symmetry guarantees a branch along each blend that has more of it than its neighbours have. Such a blend is an
-    extreme of every function that the symmetries leave alone, such as the mean cube and the mean fourth power."""
+    """Find the blends that have more symmetry than their neighbours, since a branch is guaranteed along each.
+
+    Such a blend is an extreme of every function that the symmetries leave alone, such as the mean cube and the mean
+    fourth power.
+    """
     count = len(shapes)
     shares = weights / weights.sum()
     if count == 1:
@@ -54,7 +57,7 @@ def _most_symmetric(shapes: Array, weights: Array) -> list[Array]:
         for goal in itertools.product(powers, (1, -1)):
             best = scipy.optimize.minimize(moment, start, goal, jac=True, options={"gtol": 1e-4}).x
             found.append(best / best[np.abs(best).argmax()])
-    # Others are saddles, and so extremes within a plane.
+    # Other symmetric blends are saddles, and so are extremes within a plane.
     for pair in map(list, itertools.combinations(range(count), 2)) if count > 2 else ():
         found += [blend @ np.eye(count)[pair] for blend in _most_symmetric(shapes[pair, None], weights)]
     return found

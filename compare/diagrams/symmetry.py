@@ -12,7 +12,7 @@ from ...model.system.derived import Operators, derive
 from ...model.system.system import System
 from ..setup.region import Region
 
-# In radians, or that share of 2π of a period.
+# A motion is tried with this angle in radians. For a shift, a whole period counts as 2π.
 _TRIAL_ANGLE = 0.7
 
 
@@ -26,7 +26,7 @@ class Motion:
         return "turned" if len(self.axes) == 2 else "shifted"
 
     def direction(self, points: Array, region: Region) -> Array:
-        """(point, coordinate), for each radian."""
+        """Return the displacement per radian, as (point, coordinate)."""
         direction = np.zeros_like(points)
         if len(self.axes) == 1:
             direction[:, self.axes] = np.ptp(region.bounding_box, axis=0)[self.axes] / (2 * np.pi)
@@ -37,7 +37,7 @@ class Motion:
         return direction
 
     def turned(self, vectors: Array) -> Array:
-        """They are (…, axis, point)."""
+        """Turn vectors, given as (…, axis, point), by the trial angle."""
         turned = vectors.copy()
         if len(self.axes) == 2:
             cosine, sine = np.cos(_TRIAL_ANGLE), np.sin(_TRIAL_ANGLE)

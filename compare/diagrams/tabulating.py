@@ -15,8 +15,10 @@ from .family import BalanceFamily
 from .setting import DiagramSetting
 from .tracing import Mark
 
-# By dimension, the fewest and the most points of that mesh. Between those it has two for each unknown.
-_FEWEST_POINTS, _MOST_POINTS = {1: 400, 2: 1200, 3: 2500}, {1: 2000, 2: 12_000, 3: 12_000}
+# The mesh for the states has two points for each unknown, but at least this many, by dimension.
+_FEWEST_POINTS = {1: 400, 2: 1200, 3: 2500}
+# The mesh for the states has at most about this many points, by dimension.
+_MOST_POINTS = {1: 2000, 2: 12_000, 3: 12_000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,11 @@ class DiagramRow:
     W_excess: float
     means: Array
     values: Array
-    """(field, point)"""
+    """The axes are (field, point)."""
 
 
 def mesh_for_states(setting: DiagramSetting, level: int) -> Mesh:
-    """Straight, on the reference domain."""
+    """Return a straight-sided mesh of the reference domain."""
     region = setting.reference.region
     count = np.clip(2 * setting.basis(level).size, _FEWEST_POINTS[region.dimension], _MOST_POINTS[region.dimension])
     if mesh := region.given_mesh:
@@ -87,7 +89,7 @@ def start_at(setting: DiagramSetting, mark: Mark | None, row: DiagramRow) -> Sta
 
 
 def start_with_means(fields: Callable[[Array], tuple[Array, ...]], means: Array, are_densities: list[bool]) -> Start:
-    """Each density keeps its mean exactly."""
+    """Return a start in which each density keeps its mean exactly."""
 
     def alone(number: int) -> Start | None:
         return Start(lambda points: (fields(points)[number],), float(means[number])) if are_densities[number] else None

@@ -20,25 +20,36 @@ from .special_points import WithItsSpectrum, events_between
 MOST_STATES = 200
 # Work is counted and not timed, in units of about a second. A branch may take so many.
 _MOST_WORK = 120.0
-# A step costs this for each unknown and each squared eigenvector, of which it has the second number beyond those it
-# keeps. Locating and refining a special point costs the third for each unknown. An edge makes all that dearer.
-_OF_A_STEP, _OVERHEAD, _OF_A_POINT, _AT_AN_EDGE = 4e-8, 12, 5e-4, 5.0
-# The number of unknowns from which factors cost more than in proportion, in two dimensions and in three.
+# A step costs this much work for each unknown, times the square of the number of eigenvectors.
+_OF_A_STEP = 4e-8
+# A step computes this many eigenvectors beyond those that it keeps.
+_OVERHEAD = 12
+# Locating and refining a special point costs this much work for each unknown.
+_OF_A_POINT = 5e-4
+# An edge makes all work this many times as dear.
+_AT_AN_EDGE = 5.0
+# Beyond this many unknowns, the cost of a factorisation grows more than in proportion in two and three dimensions.
 _SMALL = 1500
-# In shares of the fields' usual sizes.
+# A state is unbounded beyond this multiple of the fields' usual sizes.
 _UNBOUNDED = 1e3
-# The first step is the first of these that finds a new branch, to within the cosine that follows.
-_FIRST_STEPS, _STRAIGHT = (0.012, 0.03, 0.004, 0.07), 0.5
+# The first step has the first of these lengths that finds a new branch.
+_FIRST_STEPS = (0.012, 0.03, 0.004, 0.07)
+# The first step and the tangent at its end must have at least this cosine.
+_STRAIGHT = 0.5
 # Within this share of a step from where a species dies out, the branch goes straight there.
 _LAST_STRETCH = 0.5
 # A branch is compared with the one that it leaves only after this many states.
 _LEAVING = 8
-# Its first steps are near its siblings too, so these later signatures say which branch it is. They take so many steps.
-_TELLING, _FEWEST_STEPS = slice(12, 21, 4), 5
-# It has passed a homogeneous state if the unevenness of two states has this correlation.
+# A branch's first steps are near its siblings too, so these later signatures say which branch it is.
+_TELLING = slice(12, 21, 4)
+# A branch takes this many steps to reach those signatures.
+_FEWEST_STEPS = 5
+# A branch has passed a homogeneous state if the unevenness of two successive states has a correlation under this.
 _OPPOSED = -0.9
-# In shares of a field's size: under the first it has a vacuum, and under the second it is negative.
-_VACUUM, _NEGATIVE = 2e-3, -1e-2
+# Under this share of its size, a field has a vacuum.
+_VACUUM = 2e-3
+# Under this share of its size, a field counts as negative.
+_NEGATIVE = -1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +78,9 @@ class TracedBranch:
     phases: int
     marks: list[Mark] = field(default_factory=list)
     signatures: list[Array] = field(default_factory=list)
-    """Several for each step."""
+    """There are several signatures for each step."""
     loss: str | None = None
-    """Why it ends where the branch does not."""
+    """The reason why tracing stopped before the branch's true end, if it did."""
     loss_at_its_start: str | None = None
     is_closed: bool = False
     work: float = 0.0
@@ -77,7 +88,7 @@ class TracedBranch:
     """The values of s near which a change of stability could not be located."""
 
     def repeats(self, curve: Array) -> bool:
-        """Whether it has set out along that branch."""
+        """Tell whether this branch has set out along the one whose signatures are `curve`."""
         early = self.signatures[_TELLING] or self.signatures[-1:]
         return bool(early) and all(lies_on(each, curve) for each in early)
 
@@ -144,13 +155,13 @@ class _Tracer:
 
     @property
     def _is_at_an_end(self) -> bool:
-        """Of the range. A branch may also begin at one, and head inwards."""
+        """Whether the last state is at an end of the range. A branch may also begin at one, and head inwards."""
         point = self._last.point
         heads_outwards = self._steps > 0 or point.s == float(point.slope > 0)
         return not 0 <= point.s <= 1 or (point.s in (0, 1) and heads_outwards)
 
     def _takes(self, step: ContinuationStep[BalanceFamily]) -> bool:
-        """False if the branch ends in this step, or just after it."""
+        """Take the step, and return False if the branch ends in it or just after it."""
         family, point = step.family, step.end
         if family is not self._family:
             self._move_to(family, step.start)
@@ -162,7 +173,7 @@ class _Tracer:
         return not extinction
 
     def _move_to(self, family: BalanceFamily, point: Point) -> None:
-        """`point` is the last state, on this finer family."""
+        """Move to a finer family, on which `point` is the last state."""
         last = self._last.spectrum
         vectors = np.column_stack([family.adopt(self._family, vector) for vector in last.vectors.T])
         self._last = WithItsSpectrum(point, family.spectrum(point, replace(last, vectors=vectors)))
@@ -184,7 +195,10 @@ class _Tracer:
                 raise SolveError(f"{equation.name} would turn negative")
 
     def _passes_a_homogeneous_state(self, point: Point) -> bool:
-        """The branch then ends in that. It leaves again as its own image, or as another branch of the same point."""
+        """Tell whether the step passes a homogeneous state, and end the branch there if so.
+
+        The branch would leave again as its own image, or as another branch of the same point.
+        """
         family, last = self._family, self._last.point
         before, after = family.amplitude(last.x), family.amplitude(point.x)
         overlap = np.average(family.deviations(last.x) * family.deviations(point.x), 1, family.basis.weights).mean()
@@ -198,7 +212,7 @@ class _Tracer:
         self._mark(point, unstable, event)
 
     def _step_to(self, point: Point, landmarks: list[Event]) -> bool:
-        """False if the branch ends on the way."""
+        """Record the step with its special points, and return False if the branch ends on the way."""
         family, last = self._family, self._last
         station = WithItsSpectrum(point, family.spectrum(point, last.spectrum))
         unstable = last.spectrum.unstable

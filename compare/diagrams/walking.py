@@ -13,7 +13,10 @@ _NUDGE = 1e-7
 
 
 def slope_by_differences(residual: Callable[[float], Array], s: float) -> tuple[Array, Array]:
-    """Its value at s, and its slope. The nudge is towards the middle, since the range may end where the key must."""
+    """Return the residual at s, and its slope.
+
+    The difference is taken towards the middle, since the key may be invalid beyond the range.
+    """
     nudge = _NUDGE if s < 0.5 else -_NUDGE
     here = residual(s)
     beside = residual(s + nudge)
@@ -23,7 +26,7 @@ def slope_by_differences(residual: Callable[[float], Array], s: float) -> tuple[
 
 
 def walk(continuation: Continuation, point: Point, longest: Callable[[Point], float]) -> Iterator[Point]:
-    """The points after `point`. If it reaches an end of the range, its last has s = 0 or 1 exactly."""
+    """Yield the points after `point`. If the branch reaches an end of the range, the last has s = 0 or 1 exactly."""
     following = continuation.follow(point, longest)
     while True:
         end = float(point.slope > 0)
@@ -41,7 +44,7 @@ def walk(continuation: Continuation, point: Point, longest: Callable[[Point], fl
 
 
 def _at_the_end(continuation: Continuation, point: Point, end: float, beyond: Point | None = None) -> Point | None:
-    """None unless the branch runs there almost straight."""
+    """Return the point at this end of the range, or None unless the branch runs there almost straight."""
     direction = point.tangent if beyond is None else beyond.y - point.y
     guess = point.y + direction * (end - point.s) / direction[-1]
     guess[-1] = end
