@@ -23,7 +23,7 @@ class Claim:
     paper: float | str
     computed: float | str
     holds: bool | None
-    """None where the paper's number is for other parameters than the case's."""
+    """This is None where the paper's number is for other parameters than the case's."""
     note: str = ""
 
     @property
@@ -36,6 +36,6 @@ class Claim:
 
 
 def printed_number(name: str, printed: str, computed: float, applies: bool = True, note: str = "") -> Claim:
-    """Holds if ours rounds to the printed digits."""
+    """Return a claim that holds if the computed number rounds to the printed digits."""
     half_unit = 0.5 * 10.0 ** -len(printed.split(".")[1])
     return Claim(name, float(printed), computed, abs(computed - float(printed)) <= half_unit if applies else None, note)

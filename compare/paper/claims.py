@@ -1,4 +1,4 @@
-"""Every claim, computed."""
+"""The computation of all the paper's claims."""
 
 from ...base import SolveError
 from ...base.threads import one_blas_thread

@@ -11,7 +11,7 @@ from ...model.modes import bessel
 
 
 def z(model: Model, radius: float, p: int, m: int) -> float:
-    """Eq. (6)."""
+    """Return the ratio z = Q/R of a stationary mode, from Eq. (6)."""
     return (model.nu0 * bessel.zero(p, m) ** 2 / radius**2 + model.g0) / model.f0
 
 
@@ -63,7 +63,7 @@ def printed_radial_ratio(model: Model, radius: float) -> float:
 
 
 def W_by_quadrature(model: Model, radius: float, modes: Mapping[tuple[int, int], tuple[float, float]]) -> float:
-    """W_excess/V straight from Eq. (3), for modes given as {(p, m): (R, angle)} with Q = z R. Uses neither solver."""
+    """Integrate Eq. (3) for W_excess/V, with neither solver. The modes are {(p, m): (R, angle)}, with Q = z R."""
     roots, weights = special.roots_legendre(80)
     x = (roots + 1) / 2
     theta = np.linspace(0, 2 * np.pi, 96, endpoint=False)[:, None]

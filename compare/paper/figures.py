@@ -35,7 +35,7 @@ class Landscape:
 
 
 def two_mode_landscape(model: Model, radius: float) -> Landscape:
-    """With η21 − η11 = π/2. Wherever ρ ≥ 0 so is c, by the maximum principle."""
+    """Compute the landscape of W for η21 − η11 = π/2. Where ρ ≥ 0 holds, so does c ≥ 0, by the maximum principle."""
     basis = basis_of(3, 1)
     scales = np.array([z(model, radius, p, 1) for p in (1, 2)])
 
@@ -111,7 +111,7 @@ def figure2(case: Case | Problem | Setting | None = None, progress: Progress = s
 
 
 def begin_figure2(setting: Setting) -> Callable[[Progress], Figure2]:
-    """Hands the work to the setting's pool, and gives the way to collect it."""
+    """Hand the work to the setting's pool, and return a function that collects it."""
     f0s = np.array([setting.f0(f0) for f0 in (2.10, 2.13, 2.15, 2.165, 2.18, 2.21, 2.225, 2.24, 2.26)])
     kinds = {
         "from noise": ("descent", "initial"),
@@ -147,7 +147,7 @@ def _fields_of(setting: Setting, Q: Array) -> Fields:
 @dataclass(frozen=True, eq=False)
 class Figure3:
     up: dict[str, dict[float, Run]]
-    """By method and f0."""
+    """The runs up from noise, by method and f0."""
     down: dict[str, dict[float, Run]]
 
 
@@ -167,7 +167,7 @@ def figure3(case: Case | Problem | Setting | None = None, progress: Progress = s
 
 
 def begin_figure3(setting: Setting) -> Callable[[Progress], Figure3]:
-    """As `begin_figure2`."""
+    """Hand the runs to the setting's pool, and return a function that collects them."""
     up = {}
     down = {}
     end = setting.time(150)

@@ -29,7 +29,7 @@ def _R(state: Station, m: int) -> float:
 
 
 def _slope(state: Station) -> float:
-    """dQ01/df0."""
+    """Return dQ01/df0, as the slope of the chord from the threshold."""
     model = state.problem.model
     return float(model.rho0 * state.point.x[0] / (state.f0 - state.problem.threshold))
 

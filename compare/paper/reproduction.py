@@ -1,4 +1,4 @@
-"""The whole paper."""
+"""The reproduction of all the paper's figures and claims."""
 
 from dataclasses import dataclass, field
 
@@ -40,7 +40,7 @@ class Paper(Result):
 
     @property
     def slips(self) -> list[Claim]:
-        """Of print. One whose `holds` is False is confirmed."""
+        """The slips of print. A slip whose `holds` is False is confirmed."""
         return [claim for claim in self.claims if claim.is_a_slip]
 
     @property

@@ -43,7 +43,7 @@ class Setting:
         return printed if self.is_the_papers else printed * self.threshold / _PRINTED_THRESHOLD
 
     def time(self, printed: float) -> float:
-        """As many relaxation times as `printed` is in the paper's case."""
+        """Return the time that is as many relaxation times as `printed` is in the paper's case."""
         eigenvalue = bessel.zero(1, 1) ** 2
         return printed * Model().relaxation_rate(eigenvalue) / self.model.relaxation_rate(eigenvalue / self.radius**2)
 

@@ -12,7 +12,7 @@ from .setting import Setting
 
 
 def rescaling(setting: Setting) -> list[Claim]:
-    """Appendix A, on a state whose rates are computed both in the original and in the rescaled variables."""
+    """Check Appendix A on a state whose rates are computed in both the original and the rescaled variables."""
     # With D0 = 1 or χ0 = D0 the printed and the right factors coincide, so the model is moved away from both.
     D0, chi0 = 3.0, 7.0
     model = setting.model.replace(D0=D0, chi0=chi0)

@@ -17,7 +17,7 @@ _STEP = 1e-3
 
 
 class SteadyAggregate:
-    """By the pointwise method."""
+    """The steady aggregate on a disk, computed by the pointwise method."""
 
     def __init__(self, model: Model, radius: float) -> None:
         self.model = model
