@@ -31,7 +31,7 @@ def measured_rate(problem: Problem, method: str, f0: float) -> tuple[Run, float]
 
 
 def with_one_mode(problem: Problem, eigenvalue: float, excess: Operator) -> Problem:
-    """Starting from this excess density, and the attractant that it would keep up."""
+    """Return the problem that starts from this excess density, and from the attractant that it would keep up."""
     model = problem.model
     response = model.dispersion.response(eigenvalue)
 
@@ -43,7 +43,10 @@ def with_one_mode(problem: Problem, eigenvalue: float, excess: Operator) -> Prob
 
 
 def first_mode(problem: Problem, method: str) -> tuple[float, Operator]:
-    """The first to grow as f0 rises: on the mesh of the runs, among the paper's modes, or else in theory."""
+    """Return the eigenvalue and the mode that grows first as f0 rises.
+
+    It is sought on the mesh of the runs, among the paper's modes, or else in theory.
+    """
     model = problem.model
     has_a_threshold = model.chi0 and model.kinetics.are_uniform and model.kinetics.rest
     weakest = weakest_wave(model, problem.extent) if has_a_threshold else 0.0

@@ -13,10 +13,10 @@ from .standard_runs import EULER_BUDGET, attempt, from_noise, from_run
 class Outcome:
     method: str
     direction: str
-    """Either "up", from noise, or "down", from the aggregate."""
+    """The direction is either "up", from noise, or "down", from the aggregate."""
     f0: float
     fate: str
-    """One of "aggregate", "homogeneous", "undecided" and "failed"."""
+    """The fate is one of "aggregate", "homogeneous", "undecided" and "failed"."""
     t: float
     A: float
     failure: str | None
@@ -32,7 +32,7 @@ def follow(problem: Problem, method: str, f0: float, nearness: float, aggregate:
     problem = from_run(problem, f0, aggregate) if aggregate else from_noise(problem, f0)
     model = problem.model
     settling = Settling(problem, nearness / 10)
-    # Far below the unstable branch, whose amplitude is of the order of ρ0 except at the very threshold.
+    # This spread is far below the unstable branch, whose amplitude is of the order of ρ0 except at the very threshold.
     faded = model.rho0 * (0.02 if aggregate else 0.03 * problem.case.initial.noise)
 
     def is_over(row: Row) -> bool:

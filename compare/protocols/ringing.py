@@ -11,14 +11,20 @@ from ..runs.evolution import evolve
 from ..schemes.choice import first_choice, solver_of
 from ..twice.probe import Probe, Readings
 
-_KICK, _WAVES = 0.02, 12
-# The first periods let all else die away.
-_PERIODS, _TO_SETTLE, _SAMPLES_OF_A_PERIOD = 6, 2, 10
+# The kick changes the first field by about this share.
+_KICK = 0.02
+# The kick is a sum of this many random waves.
+_WAVES = 12
+# The run lasts this many periods.
+_PERIODS = 6
+# The first periods are not sampled, so that all other motion dies away.
+_TO_SETTLE = 2
+_SAMPLES_OF_A_PERIOD = 10
 _MOST_MODES = 6
 
 
 def ringing_frequency(steady: Problem, expected: float) -> float:
-    """Angular, or 0 if it does not ring. `expected` only sets the length of the run."""
+    """Return the angular frequency, or 0 if the state does not ring. `expected` only sets the times of the run."""
     period = 2 * math.pi / expected
     times = np.linspace(_TO_SETTLE, _PERIODS, (_PERIODS - _TO_SETTLE) * _SAMPLES_OF_A_PERIOD + 1) * period
     keys = {"time.end": float(times[-1]), "time.snapshots": times.tolist(), "time.settle": False}
@@ -30,7 +36,7 @@ def ringing_frequency(steady: Problem, expected: float) -> float:
 
 
 def _kicked(steady: Problem, points: Array) -> tuple[Array | None, ...]:
-    """The first field changes by seeded waves of all the lengths that matter."""
+    """Return the fields, with seeded waves of all the lengths that matter added to the first."""
     random, (first, *others) = np.random.default_rng(0), steady.start.fields(points)
     finest = max(steady.finest_wave, 2 * math.pi / steady.extent)
     places = np.linalg.norm(points, axis=1, keepdims=True) if steady.region.revolved else points

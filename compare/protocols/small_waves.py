@@ -13,9 +13,9 @@ from ...model.system.homogeneous import Waves
 from ..problem import Problem
 from ..twice.run import run
 
-# The wave's share of the field in which it is largest. Its square is the share of what is not linear.
+# The wave is this share of the field in which it is largest. Nonlinear terms are of the order of its square.
 _SMALL = 1e-4
-# It is followed for one e-fold, or for this many relaxation times if that is less.
+# The wave is followed for one e-fold, or for this many relaxation times if that is less.
 _LONGEST = 20
 # No more waves along a side than this are looked at.
 _MOST_WAVES = 40
@@ -26,16 +26,16 @@ class Wave:
     mode: Eigenmode
     rate: complex
     amplitudes: Array
-    """Complex, for each field."""
+    """The complex amplitude of each field."""
     duration: float
 
     def expected(self) -> Array:
-        """The amplitudes at its end."""
+        """Return the amplitudes that theory expects at the end of the duration."""
         return np.real(self.amplitudes * np.exp(self.rate * self.duration))
 
 
 def fastest_wave(problem: Problem, waves: Waves) -> Wave:
-    """Among those that are not even. A mesh file has only its own."""
+    """Return the fastest-growing wave that is not uniform. For a mesh file, only the mesh's own modes count."""
     reach = min(waves.reach(problem.extent), _MOST_WAVES * np.pi / problem.extent)
     if problem.given_mesh:
         tried = np.linspace(0, reach, 50)[1:] ** 2

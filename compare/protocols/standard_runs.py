@@ -42,7 +42,7 @@ def from_run(problem: Problem, f0: float, earlier: Run) -> Problem:
 
 
 def method_of(scheme: str) -> str:
-    """As studies name it. They tell the series from the paper's scheme, which is their "spectral"."""
+    """Return the studies' name for a scheme's method. There "spectral" is the paper's scheme, and not the series."""
     return {"euler": "spectral", "series": "series"}.get(scheme, "fem")
 
 
@@ -57,7 +57,7 @@ def attempt(
     stops: Sequence[float] = (),
     observer: Observer | None = None,
 ) -> tuple[Run, str | None]:
-    """The run as far as it gets, and why it got no further."""
+    """Return the run as far as it gets, and the reason if it failed."""
     changes = {"time.snapshots": 1, "time.end": end, "time.settle": False, "fem.scheme": scheme, "fem.adapt": False}
     problem = problem.updated(changes)
     try:
@@ -67,7 +67,7 @@ def attempt(
 
 
 def complete(problem: Problem, method: str, end: float, **options: Any) -> Run:
-    """As `attempt`, but a failure is raised."""
+    """Run as `attempt` does, but raise a failure."""
     run, failure = attempt(problem, method, end, **options)
     if failure:
         raise RunFailed(failure, run)
