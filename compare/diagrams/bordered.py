@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # SciPy loads scipy.linalg on first use
+import scipy  # SciPy loads scipy.linalg on first use.
 from scipy import sparse
 from scipy.sparse.linalg import splu
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base.types import Array, Indices
 from ...base.words import listed

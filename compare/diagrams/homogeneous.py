@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base import SolveError
 from ...base.types import Array, Mask

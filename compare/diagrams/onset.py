@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 from numpy.polynomial import Polynomial
 
 from ...base import SolveError

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base.types import Array
 from ..steady.continuation import Point
