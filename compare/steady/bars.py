@@ -58,7 +58,7 @@ class LandmarkRefinement:
         return bars_of(stations), stations
 
     def of_a_landmark(self, name: str) -> tuple[dict[str, Bar], list[Station]]:
-        """With the landmark on each level. Both are empty if the branch has none."""
+        """Return the landmark's error bar, and its state on each level. Both are empty if the branch lacks it."""
 
         def bars_of(stations: list[Station]) -> dict[str, Bar]:
             f0 = from_refinement([each.f0 for each in stations])
@@ -81,7 +81,7 @@ class LandmarkRefinement:
         return self._refined("aggregate", lambda family, guess: family.aggregate_again(guess), bars_of)
 
     def of_the_barrier(self, coexistences: list[Station]) -> Estimate | None:
-        """It lies at each level's own coexistence, and asks for no further level."""
+        """Estimate the barrier at each level's own coexistence, without asking for any further level."""
         if "barrier" not in self._traced:
             return None
         f0s = {each.family.level: each.f0 for each in coexistences}

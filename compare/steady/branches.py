@@ -68,14 +68,14 @@ class Branch(Result):
     barrier: Estimate | None
     """W_excess of the unstable state between the two stable ones, at coexistence."""
     aggregate: SteadyAggregate | None
-    """At the case's f0."""
+    """The steady aggregate at the case's f0."""
     aggregate_is_stable: bool | None
     tolerance_met: bool
     notes: tuple[str, ...]
     trace: Trace = field(repr=False)
     given: Problem = field(repr=False, default_factory=lambda: Problem(Case()))
     empty_share: float | None = field(repr=False, default=None)
-    """Of the domain, beside the aggregate on the finest level."""
+    """The share of the domain that the aggregate leaves empty, on the finest level."""
 
     def __str__(self) -> str:
         landmarks = {
@@ -99,7 +99,7 @@ class Branch(Result):
 
     @cached_property
     def table(self) -> dict[str, Array]:
-        """A row for each state, with the columns of a diagram in any key. Its `unstable` is only 0 or 1."""
+        """The table of states, with the columns of a diagram in any key. Its `unstable` is only 0 or 1."""
         drawn = self._diagram
         names = {id(station): name for name, station in self.trace.landmarks.items() if name in LANDMARKS}
         special = ["branch", *(names.get(id(station), "") for station in self._stations[1:])]
@@ -118,7 +118,7 @@ class Branch(Result):
         }
 
     def problem(self, state: int) -> Problem:
-        """For a run that starts from a row of the table, at its value of f0."""
+        """Return the problem of a run that starts from a row of the table, at that row's value of f0."""
         station = self._stations[checked_state(state, len(self._stations))]
         given = self.given
         origin = 0.0 if self.method == "fem" else np.array(given.disk.centre) if given.disk else given.bounding_box[0]
@@ -173,7 +173,7 @@ def branch(
 def obstacle_to_a_branch(problem: Problem) -> str | None:
     if departure := problem.model.departure:
         return f"branches are for steady states of the form Π(ρ) = χ0 c + constant, and here {departure}"
-    problem.model.threshold(1.0)  # refuses χ0 = 0 before any work
+    problem.model.threshold(1.0)  # This refuses χ0 = 0 before any work.
     if problem.case.domain.periodic:
         return (
             "between periodic walls an aggregate can lie anywhere. It is the mirror image of that in a domain of half "
@@ -208,7 +208,7 @@ def _result(
         elif estimate:
             notes.append(f"{name} was found on one level only, near {estimate.value:.4g}, and is left out")
     aggregate = stations["aggregate"] if "rho_max" in found else None
-    # The first of them is the cheapest, but on a fitted mesh an edge that is nearly neutral needs the finest.
+    # The coarsest level is the cheapest, but on a fitted mesh an edge that is nearly neutral needs the finest.
     is_stable = aggregate[-1 if isinstance(aggregate[0].family, FittedFamily) else 0].is_stable() if aggregate else None
     if is_stable is False:
         notes.append("the aggregate on this branch is unstable at the case's f0: a run settles on another one")
@@ -230,7 +230,7 @@ def _result(
 
 
 def _threshold(thresholds: Iterable[float], levels: int, tolerance: float) -> Bar:
-    """It takes at least as many `levels` as a landmark has, since those cost nothing more."""
+    """Refine the threshold on at least as many `levels` as a landmark has, since those cost nothing more."""
 
     def bar_from(found: list[float]) -> Bar:
         return bar_of(from_refinement(found), len(found))

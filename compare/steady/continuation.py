@@ -9,24 +9,31 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar, cast
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base import SolveError
 from ...base.types import Array, Operator
 from ...model.steady.fixed_point import Continuable, Linearisation, SteadyProblem
 from .krylov import gmres
 
-# Unknowns are of order one, so these need no scale.
-_RESIDUAL, _SHORTEST_STEP = 1e-11, 1e-5
+# Newton's method stops at this residual. Unknowns are of order one, so it needs no scale.
+_RESIDUAL = 1e-11
+# Continuation gives up at this step length, which needs no scale either.
+_SHORTEST_STEP = 1e-5
 _MOST_ITERATIONS = 25
-# In radians, the turn of the tangent that a step aims at, and that beyond which it may have left its branch.
-_USUAL_BEND, _SHARPEST_BEND = 0.15, 0.35
+# A step aims to turn the tangent by this many radians.
+_USUAL_BEND = 0.15
+# A step that turns the tangent by more radians than this may have left its branch.
+_SHARPEST_BEND = 0.35
 # A landmark that lies further than this along the branch is another one.
 _FARTHEST_LANDMARK = 0.2
-# From one step to the next, the length changes by a factor between these.
-_LEAST_GROWTH, _MOST_GROWTH = 0.7, 2.0
+# From one step to the next, the length changes by at least this factor.
+_LEAST_GROWTH = 0.7
+# From one step to the next, the length changes by at most this factor.
+_MOST_GROWTH = 2.0
 # Newton's method squares its error, so after a step of this length there is none to speak of.
-_LAST_STEP, _MOST_DIRECT_ITERATIONS = 1e-6, 12
+_LAST_STEP = 1e-6
+_MOST_DIRECT_ITERATIONS = 12
 
 _Problem = TypeVar("_Problem", bound=Continuable)
 
@@ -38,7 +45,7 @@ class Point:
 
     @classmethod
     def along_the_parameter(cls, y: Array, sign: int = 1) -> "Point":
-        """With a tangent in which only s changes. Correcting it finds the state at this s."""
+        """Return a point along whose tangent only s changes. Correcting it finds the state at this s."""
         return cls(y, np.append(np.zeros(len(y) - 1), sign))
 
     @property
@@ -51,7 +58,7 @@ class Point:
 
     @property
     def slope(self) -> float:
-        """ds per arclength."""
+        """The derivative of s with respect to arclength."""
         return float(self.tangent[-1])
 
 
@@ -87,7 +94,7 @@ class Continuation(Generic[_Problem]):
             length = min(longest(point), length * min(_MOST_GROWTH, max(_LEAST_GROWTH, _USUAL_BEND / (bend + 1e-9))))
 
     def advance(self, point: Point, length: float, guess: Array | None = None, slack: float = 1e-10) -> Point:
-        """The point of the branch that lies `length` along the tangent. `slack` is the error allowed in its own."""
+        """Return the point of the branch that lies `length` along the tangent. Its own tangent may err by `slack`."""
         normal = self._metric * point.tangent
         y = point.y + length * point.tangent if guess is None else guess
         y, linear = self._correct(y, normal, float(normal @ point.y) + length)
@@ -109,7 +116,7 @@ class Continuation(Generic[_Problem]):
         return float(self._metric @ (one * other))
 
     def between(self, start: Point, end: Point, share: float) -> Point:
-        """A guess, on the cubic that has the places and tangents of two neighbours."""
+        """Return a guess on the cubic that has the places and tangents of two neighbours."""
         chord = end.y - start.y
         length = math.sqrt(self.product(chord, chord))
         early, late = length * start.tangent - chord, length * end.tangent - chord
@@ -120,7 +127,7 @@ class Continuation(Generic[_Problem]):
     def locate(
         self, start: Point, test: Callable[[Point], float], step: float, precision: float, slack: float = 1e-3
     ) -> Point:
-        """Where `test` rises through zero, searching from `start` in steps that grow from `step`.
+        """Find where `test` rises through zero, searching from `start` in steps that grow from `step`.
 
         `precision` is a length along the branch, and `slack` is that of `advance`.
         """
@@ -185,8 +192,10 @@ class Continuation(Generic[_Problem]):
 
 
 class DirectContinuation(Continuation[_Problem]):
-    """For a problem that factorises its Jacobian, and gives its equations multiplied by the inverse. Their residual is
-    then Newton's step."""
+    """Continuation for a problem that factorises its Jacobian.
+
+    The problem gives its equations multiplied by the inverse, so their residual is Newton's step.
+    """
 
     def _correct(self, y: Array, normal: Array, level: float) -> tuple[Array, Linearisation]:
         limit = 1.0

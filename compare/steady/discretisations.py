@@ -20,12 +20,14 @@ METHODS = ("fem", "pointwise", "spectral")
 # Refinement stops at these numbers of unknowns, by dimension, though never before the third level.
 _MOST_UNKNOWNS = {1: 20_000, 2: 70_000, 3: 16_000}
 _CUTOFFS = (16, 21, 28, 37, 49, 65, 86, 114)
-# Each mesh has at least this many times the cells of the last. Sizes are tried in steps of the second factor.
-_MORE_CELLS, _SMALLER = 1.6, 1.125
-# Into so many parts the edges of a user's mesh are cut, once its degree is high.
+# Each mesh has at least this many times the cells of the last.
+_MORE_CELLS = 1.6
+# Each cell size that is tried is smaller than the last by this factor.
+_SMALLER = 1.125
+# The edges of a user's mesh are cut into this many parts, once its degree is high.
 _CUTS = (2, 3, 4, 6, 8, 12, 16)
 _GRID_DENSITIES = (1.0, 1.3, 1.7, 2.2, 3.0)
-# Along each of the longest sides, by their number.
+# A box has this many nodes along each of its longest sides. The key is the number of those sides.
 _NODES_OF_A_BOX = {
     1: (200, 320, 540, 900, 1500, 2500, 4000, 6400),
     2: (48, 72, 108, 160, 240, 360, 540),
@@ -34,7 +36,7 @@ _NODES_OF_A_BOX = {
 
 
 def element_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
-    """Meshes with their degrees."""
+    """Yield ever finer meshes, each with its degree."""
     for count, (mesh, degree) in enumerate(_given_levels(problem) if problem.given_mesh else _shape_levels(problem)):
         if count >= 3 and unknowns(mesh, degree) > _MOST_UNKNOWNS[mesh.dimension]:
             return
@@ -57,7 +59,7 @@ def _shape_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
 
 
 def _given_levels(problem: Problem) -> Iterator[tuple[Mesh, int]]:
-    """A user's mesh is the domain: the degree rises first, and the cells at re-entrant corners shrink."""
+    """Refine a user's mesh, which is the domain. The degree rises first, and cells at re-entrant corners shrink."""
     mesh = problem.mesh
     large = unknowns(mesh, 4) > 4 * _MOST_UNKNOWNS[mesh.dimension]
     first = min(problem.case.fem.degree or (1 if large else 2), limits.DEGREE - 2)

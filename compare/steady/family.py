@@ -24,18 +24,20 @@ class Event:
     """A special point, or a guess at one."""
 
     kind: str
-    """One of the `LANDMARKS`, "branch" or "hopf"; or "end", where the branch runs into one that is more symmetric, or
-    lacks a species."""
+    """The kind is one of the `LANDMARKS`, "branch", "hopf" or "end".
+
+    At an "end" the branch runs into one that is more symmetric, or lacks a species.
+    """
     point: Point
     vector: Array | None = None
     """The eigenvector that crosses, if one does."""
     frequency: float = 0.0
     gain: int = 0
-    """By how much the count of unstable eigenvalues rises along the tangent."""
+    """The count of unstable eigenvalues rises by this much along the tangent."""
     spacing: float = 0.004
-    """Along the branch, of the states from which it is located."""
+    """The arclength between the states from which the point is located."""
     rises: bool = True
-    """Whether the test function of a landmark does so along the tangent."""
+    """Whether the test function of a landmark rises along the tangent."""
 
 
 class Family(ABC):
@@ -52,12 +54,12 @@ class Family(ABC):
     def resolves(self, point: Point) -> bool: ...
 
     def is_outgrown_by(self, point: Point) -> bool:
-        """Whether it resolves this state, but would not resolve the next."""
+        """Tell whether the family resolves this state, but would not resolve the next."""
         return False
 
     @abstractmethod
     def onward(self, point: Point) -> tuple[Self, Point]:
-        """The family on which the branch goes on, with this state on it. It raises `SolveError` if there is none."""
+        """Return the family on which the branch goes on, and this state on it. Raise `SolveError` if there is none."""
 
     @abstractmethod
     def levels(self, point: Point) -> Iterator[Self]:
@@ -65,14 +67,14 @@ class Family(ABC):
 
     @abstractmethod
     def margin(self, point: Point) -> float:
-        """It is positive while the density is, and negative once there is a vacuum."""
+        """Return a number that is positive while the density is, and negative once there is a vacuum."""
 
     @abstractmethod
     def excess(self, point: Point) -> float:
         """W above the homogeneous state, in any unit. It is 0 where its sign may be round-off."""
 
     def test_function(self, landmark: str, point: Point) -> float:
-        """Each rises through 0 along the branch of Bae and Baek (2019)."""
+        """Evaluate a landmark's test function. Each rises through 0 along the branch of Bae and Baek (2019)."""
         if landmark == "fold":
             return point.slope
         return -self.margin(point) if landmark == "vacuum_onset" else -self.excess(point)
@@ -87,5 +89,5 @@ class Family(ABC):
         return replace(guess, point=self.continuation.locate(guess.point, test, guess.spacing, precision, slack))
 
     def guess_at(self, event: Event, coarser: Any) -> Event:
-        """From where a coarser family of the same kind has it."""
+        """Return a guess at the event, from its place on a coarser family of the same kind."""
         return replace(event, point=self.continuation.adopt(coarser.continuation, event.point))

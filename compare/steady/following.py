@@ -24,7 +24,7 @@ class ContinuationStep(Generic[_Family]):
     start: Point
     end: Point
     landmarks: list[Event]
-    """Those that it passes, in the order of the branch."""
+    """The landmarks that the step passes, in the order of the branch."""
 
 
 class Watch:

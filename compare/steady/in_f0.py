@@ -17,14 +17,14 @@ from .following import NUDGE
 
 # A sharpening aggregate is followed on at most this many levels.
 _TRACING_LEVELS = 4
-# This is a step near the threshold.
+# A step near the threshold has this length.
 _STEP = 0.05
-# It lengthens by this factor for each unit of s, up to the factor that follows.
+# The step lengthens by this factor for each unit of s, up to `_MOST_FOR_S`.
 _FOR_EACH_S = 20
 _MOST_FOR_S = 6.0
 # No step is longer than this share of the state, or of the distance to the next mode's threshold.
 _OF_THE_STATE = 0.4
-# Above this slope of s a state can be solved for at a fixed f0, if that moves it by under the length that follows.
+# Above this slope of s a state can be solved for at a fixed f0, if that moves it by under the length `_NEAR`.
 _SLANTED = 0.02
 _NEAR = 0.01
 # Under this share of the terms whose difference it is, W_excess is round-off.
@@ -40,7 +40,7 @@ class FamilyInF0(Family):
         self._last: Station | None = None
 
     def station(self, point: Point) -> "Station":
-        """The last one is kept, since several tests ask for its measures."""
+        """Return the station of a point. The last one is kept, since several tests ask for its measures."""
         if self._last is None or self._last.point is not point:
             self._last = Station(self, point)
         return self._last
@@ -77,7 +77,7 @@ class FamilyInF0(Family):
         return W_excess if abs(W_excess) > _ROUND_OFF * station.scale_of_W else 0.0
 
     def landmark_again(self, guess: Event) -> Event:
-        """From its place on a coarser level."""
+        """Locate a landmark again, from its place on a coarser level."""
         return self.landmark_near(guess)
 
     def aggregate_again(self, guess: Event) -> Event:
@@ -117,7 +117,7 @@ class Hierarchy:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """A result keeps the level on which it was traced, and should not keep the large ones through that."""
+        """Release the levels, so that a result does not keep the large ones alive through the one that it traced."""
         self._problems = iter(())
         self.made = []
 

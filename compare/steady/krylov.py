@@ -25,7 +25,7 @@ def gmres(operator: Operator, load: Array, metric: Array, tolerance: float) -> A
     while count < most:
         vector = operator(basis[count])
         count += 1
-        for _ in range(2):  # the second pass removes the round-off of the first
+        for _ in range(2):  # The second pass removes the round-off of the first.
             overlaps = basis[:count] @ (metric * vector)
             vector -= overlaps @ basis[:count]
             hessenberg[:count, count - 1] += overlaps

@@ -14,12 +14,12 @@ from .following import Watch, follow
 from .in_f0 import FamilyInF0, Station
 
 MOST_POINTS = 400
-# A branch is followed at least to this s, and to the one that follows if no vacuum has opened by then.
+# A branch is followed at least to this s, and to `_FARTHEST_ONSET` if no vacuum has opened by then.
 _LEAST_END = math.log(1.06)
 _FARTHEST_ONSET = math.log(30)
 # Above this slope of s the chord between two states is a good guess.
 _STEEP = 0.3
-# A drawn step changes s by this much, or by the share of itself that follows.
+# A drawn step changes s by this much, or by the share `_DRAWN_SHARE` of s if that is more.
 _DRAWN_STEP = 0.004
 _DRAWN_SHARE = 0.1
 # A step of the branch is cut into at most so many drawn ones.
@@ -30,11 +30,14 @@ _MOST_PARTS = 6
 class Trace:
     stations: list[Station]
     landmarks: dict[str, Station] = field(default_factory=dict)
-    """Also "aggregate", the state at the case's f0, and "barrier", the unstable one at the f0 of coexistence."""
+    """The landmarks by name.
+
+    They include "aggregate", the state at the case's f0, and "barrier", the unstable state at the f0 of coexistence.
+    """
     complete: bool = False
 
     def filled_in(self) -> list[Station]:
-        """With more stations where f0 changes quickly near the threshold, so that the branch draws as a curve."""
+        """Return the stations, with more where f0 changes quickly near the threshold, so that they draw as a curve."""
         stations = self.stations[:1]
         for before, after in itertools.pairwise(self.stations):
             drawn = max(_DRAWN_STEP, _DRAWN_SHARE * abs(before.point.s))
@@ -92,7 +95,7 @@ def add_states(result: Trace) -> None:
     try:
         if aggregate := found.get("aggregate") or state_at(result, f0, rising=True):
             found["aggregate"] = aggregate
-    except SolveError:  # It is too sharp to solve for, but the landmarks before it stand.
+    except SolveError:  # The aggregate is too sharp to solve for, but the landmarks before it stand.
         result.complete = False
     if "coexistence" in found and (barrier := state_at(result, found["coexistence"].f0, rising=False)):
         found["barrier"] = barrier

@@ -25,29 +25,49 @@ from .family import Event
 from .in_f0 import FamilyInF0, Station
 from .landmarks import MOST_POINTS, Trace, add_states, end_of, from_the_threshold
 
-# A cell's longest edge over the local width of the aggregate's edge: while tracing, in a leap, and on the first level.
-_TRACING, _LEAPING, _FIRST_LEVEL = 0.4, 0.9, 0.75
+# While tracing, a cell's longest edge is this share of the local width of the aggregate's edge.
+_TRACING = 0.4
+# In a leap, a cell's longest edge is this share of that width.
+_LEAPING = 0.9
+# On the first refinement level, a cell's longest edge is this share of that width.
+_FIRST_LEVEL = 0.75
 _NEXT_LEVEL = 2**-0.5
 _MOST_LEVELS = 6
-# The most by which cells grow with the distance from the edge.
+# Cells grow by at most this share of their distance from the edge.
 _GRADING = 0.7
 _TOO_COARSE = 1.5
 # While tracing, cells stay small for this many of their own lengths beyond the edge, which is about to move.
 _MARGIN = 1.5
 _MOST_UNKNOWNS = 120_000
-# Of W, for the stations of a diagram and for a result.
-_ROUGHLY, _FULLY = 1e-7, 1e-10
-# A leap is doubled if the edge then comes to rest within the first number of steps, and halved beyond the second.
-_EASY, _HARD = 9, 20
-# Half the width of a parabola through the fold, as a share of the state.
-_REACH, _MOST_PARABOLAS = 0.02, 12
-# In those half widths: a vertex this near is the fold, and no move is longer than the second number.
-_AT_THE_VERTEX, _LONGEST_MOVE = 0.3, 1.5
-_WIDER, _SLACK = 1.5, 1e-3
-# In s; and the share of the first leap at which leaping gives up.
-_LONGEST_LEAP, _SHORTEST_LEAP = 0.3, 1 / 8
-# Shares of the peak above which the density is flat, and wet, and under which it is empty.
-_FLAT, _WET, _EMPTY = 0.9, 0.1, 0.05
+# W is minimised to this precision for the stations of a diagram.
+_ROUGHLY = 1e-7
+# W is minimised to this precision for a result.
+_FULLY = 1e-10
+# A leap is doubled if the edge then comes to rest within this many steps.
+_EASY = 9
+# A leap is halved if the edge takes more than this many steps to come to rest.
+_HARD = 20
+# Half the width of a parabola through the fold is this share of the state.
+_REACH = 0.02
+_MOST_PARABOLAS = 12
+# A vertex that is within this many half widths of the parabola's centre is the fold.
+_AT_THE_VERTEX = 0.3
+# No move towards the vertex is longer than this many half widths.
+_LONGEST_MOVE = 1.5
+# A parabola that is not convex is widened by this factor.
+_WIDER = 1.5
+# The tangents of a parabola's points may have this error.
+_SLACK = 1e-3
+# A leap changes s by at most this much.
+_LONGEST_LEAP = 0.3
+# Leaping gives up at this share of the first leap.
+_SHORTEST_LEAP = 1 / 8
+# Above this share of its peak the density is flat.
+_FLAT = 0.9
+# Above this share of its peak the density is wet.
+_WET = 0.1
+# Under this share of its peak the density is empty.
+_EMPTY = 0.05
 # A plateau is flat in this share of its wet part.
 _MOSTLY = 0.6
 
@@ -60,7 +80,7 @@ def is_large(problem: Problem) -> bool:
 
 
 class FittedFamily(FamilyInF0):
-    """On a mesh that follows the edge of one state."""
+    """The steady states on a mesh that follows the edge of one state."""
 
     def __init__(self, dish: "LargeDish", problem: ThinEdged, level: int = 0, has_settled: bool = False) -> None:
         """`has_settled` says that its state was found by lowering W, so that the tangent is not known."""
@@ -94,7 +114,7 @@ class FittedFamily(FamilyInF0):
         return family, family._made_for
 
     def levels(self, point: Point) -> Iterator[Self]:
-        """All scale the same sizes, so no two are alike by accident."""
+        """Yield ever finer families. All scale the same cell sizes, so no two are alike by accident."""
         dish = self._dish
         for level in range(_MOST_LEVELS):
             shrink = _NEXT_LEVEL**level
@@ -138,7 +158,7 @@ class LargeDish:
         return ThinEdged(self._model, steady_space(mesh, degree), self._first)
 
     def thresholds(self) -> Iterator[float]:
-        """On ever finer uniform meshes."""
+        """Yield the threshold on ever finer uniform meshes."""
         for mesh, degree in itertools.islice(element_levels(self._problem), _MOST_LEVELS):
             yield self._model.threshold(float(neumann_modes(Space(mesh, degree, 2 * degree))[0][0]))
 
@@ -155,8 +175,10 @@ class LargeDish:
         return result
 
     def _leap_on(self, result: Trace, progress: Progress) -> None:
-        """A step along the tangent moves an edge by only part of its width. So each leap extrapolates the outline
-        instead, fills it with a plateau, and lets that settle."""
+        """Extend the branch in leaps, since a step along the tangent moves an edge by only part of its width.
+
+        Each leap extrapolates the outline, fills it with a plateau, and lets that settle.
+        """
         before, last = map(_Plateau.of, result.stations[-2:])
         problem = last.station.problem
         end = end_of(problem, 0.0)
@@ -201,7 +223,10 @@ class LargeDish:
 
 
 def _flat_fold(continuation: Continuation, near: Point) -> Point:
-    """By parabolas through the branch. Its slope is lost here in the noise of quadrature points that empty."""
+    """Locate the fold by parabolas through the branch.
+
+    The branch's slope is lost here in the noise of quadrature points that empty.
+    """
     reach = near_reach = _REACH * math.sqrt(continuation.problem.metric @ near.x**2)
     point = continuation.advance(near, 0.0)
     for _ in range(_MOST_PARABOLAS):
@@ -222,7 +247,7 @@ def _density(station: Station) -> tuple[Space, Array]:
 
 
 def _filled(space: Space, depth: Operator, share: float) -> tuple[Array, float]:
-    """1 at the quadrature points of the deepest part of the domain with this share of it, and the least depth there."""
+    """Return the indicator of the deepest `share` of the domain at the quadrature points, and its least depth."""
     depths = space.values(depth(space.nodes))
     level = float(np.quantile(depths, 1 - share, weights=space.weights, method="inverted_cdf"))
     return 1.0 * (depths >= level), level
@@ -244,7 +269,7 @@ class _Plateau:
     s: float
     outline: Outline
     sizes: tuple[float, float]
-    """The share of the domain that it fills, and the width of its edge."""
+    """The share of the domain that the plateau fills, and the width of its edge."""
 
     @classmethod
     def of(cls, station: Station) -> "_Plateau":

@@ -14,10 +14,16 @@ from ...spectral.paper.truncation import OfABox, OfADisk, Truncation
 from ..problem import Problem, as_problem
 from ..result import Result
 
-# In shares of the mean density: the first aggregate's depth, and the amplitude under which there is none.
-_ALMOST, _DISSOLVED = 0.95, 1e-3
-# In shares of f0, for the secant method.
-_FIRST_STEP, _LONGEST_STEP, _PRECISION = 0.002, 0.2, 1e-6
+# The starting aggregate dips below the mean density by this share of it.
+_ALMOST = 0.95
+# Under this share of the mean density, an amplitude means that there is no aggregate.
+_DISSOLVED = 1e-3
+# The secant method's first step is this share of f0.
+_FIRST_STEP = 0.002
+# The secant method lowers f0 by at most this share in a step.
+_LONGEST_STEP = 0.2
+# The secant method stops at a step under this share of f0.
+_PRECISION = 1e-6
 _MOST_SECANTS = 30
 
 
@@ -43,7 +49,7 @@ class Minimum(Result):
     gamma: float | None
     """The descent's learning rate."""
     coefficients: Array = field(repr=False)
-    """Of ρ, in rows of M for 1, cos θ, sin θ, cos 2θ, … on a disk, and in the order of `Q` on a box."""
+    """The coefficients of ρ, in rows of M for 1, cos θ, sin θ, cos 2θ, … on a disk, and ordered as `Q` on a box."""
 
 
 def minimize(
@@ -94,7 +100,7 @@ def minimize(
 
 
 def _on_the_modes(problem: Problem, method: str) -> tuple[Model, Truncation, Array]:
-    """With the coefficients of the initial density."""
+    """Return the model, its truncation to the modes, and the coefficients of the initial density."""
     domain, settings = problem.case.domain, problem.case.spectral
     if domain.sides and not problem.given_mesh:
         if domain.periodic:
@@ -106,7 +112,7 @@ def _on_the_modes(problem: Problem, method: str) -> tuple[Model, Truncation, Arr
 
 
 def _aggregate(modes: Truncation, rho0: float) -> Array:
-    """The first mode, almost as large as ρ ≥ 0 allows. On a square, the two that make an aggregate in a corner."""
+    """Return the first mode, almost as large as ρ ≥ 0 allows. On a square, two modes make an aggregate in a corner."""
     is_first = np.isclose(modes.eigenvalues, modes.eigenvalues.min(), rtol=1e-9, atol=0)
     first = -1.0 * is_first if isinstance(modes, OfABox) else np.eye(len(is_first))[is_first.argmax()]
     return _ALMOST * rho0 * first / modes.highest(-first)

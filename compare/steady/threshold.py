@@ -37,7 +37,7 @@ class Threshold(Result):
 
     threshold: Estimate
     eigenvalue: Estimate
-    """Of the Laplacian, for the mode that grows first. Without growth that is μ1, the first that is not zero."""
+    """The Laplacian's eigenvalue for the mode that grows first. Without growth it is μ1, the first nonzero one."""
     volume: float
     tolerance_met: bool
     notes: tuple[str, ...]
@@ -48,7 +48,7 @@ class Threshold(Result):
 
 
 def threshold(case: Case | Problem | None = None, tolerance: float = 1e-5, *, progress: Progress = silent) -> Threshold:
-    """By finite elements, refined until the relative error is under `tolerance`, if that can be afforded."""
+    """Find the threshold by finite elements, refined to the relative error `tolerance` if that can be afforded."""
     require_tolerance(tolerance)
     problem = as_problem(case)
     _ = problem.whole_model
@@ -80,8 +80,8 @@ _NEVER_STABLE = "under this model.growth the homogeneous state is unstable at ev
 
 
 def weakest_wave(model: Model, extent: float) -> float:
-    """The k² with the lowest threshold in an endless domain. 0 if that is the longest wave, or there is none."""
-    if not model.kinetics.growth and model.threshold(1.0):  # which refuses χ0 = 0 before any work
+    """Return the k² with the lowest threshold in an endless domain, or 0 if it is the longest wave or none exists."""
+    if not model.kinetics.growth and model.threshold(1.0):  # The call refuses χ0 = 0 before any work.
         return 0.0
     low, high = 1 / extent**2, 1e10 / extent**2
     for _ in range(4):
