@@ -1,4 +1,4 @@
-"""Whether a run's points have seen all of its terms.
+"""The check that a run's points have seen all of its terms.
 
 Two runs may sample a jump or a narrow source alike, and then agree on a wrong amount of it. So each such term is
 integrated once more, by a route that knows nothing of their meshes or modes.
@@ -28,7 +28,7 @@ _MOST_FOLDS = 10
 
 
 def missed_share(problem: Problem, solver: Solver) -> float:
-    """The largest share of a term that the solver's points miss at the end, or count too much."""
+    """Return the largest share of a term that the solver's points miss at the end, or count too much."""
     solution = solver.solution()
     worst = solution.error_of_its_kernels()
     for part in problem.system.forcing.of_the_place:
@@ -51,7 +51,10 @@ def _missed(problem: Problem, solution: Solution, magnitude: Magnitude) -> float
 
 
 def field_seeded_by_ripples(system: System, history: History) -> str | None:
-    """A convolution errs alike at all places. Where it feeds a field that is all but absent, that error grows."""
+    """Name a field that is all but absent somewhere and is fed by a convolution, or return None.
+
+    A convolution errs alike at all places, and in such a field that error grows.
+    """
     kernels = [system.names[field] for field in system.kernels]
     for equation in system.equations:
         if equation.reaction and equation.growth * history.t[-1] > _MOST_FOLDS:

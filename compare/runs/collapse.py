@@ -1,4 +1,4 @@
-"""Telling a blow-up from a peak that is only very high."""
+"""The test that tells a blow-up from a peak that is only very high."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ DECADES = 6
 _LARGEST_SHARE = 0.5
 # Under a reaction that runs away, such as n^1.1, the share may be up to this.
 _LARGEST_SHARE_OF_A_REACTION = 0.85
-# So many decades in a row must do that. Exponential growth that sets in, or speeds up, has one or two.
+# This many decades in a row must each be quicker. Exponential growth that sets in, or speeds up, has one or two.
 _QUICKENING = 3
 # The run goes on until the time that is left is under this share of the time so far.
 _LARGEST_REST = 0.02
@@ -32,7 +32,7 @@ class BlowUp:
 
 
 def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
-    """Of any field. Its error bar is only that of the way from here to infinity."""
+    """Return the blow-up of any field, or None. Its error bar covers only the extrapolation to an infinite peak."""
     for field, (begun, peak) in enumerate(zip(*record.peaks, strict=True)):
         begun = max(begun, float(system.units[field]))
         has_soared = peak > PEAK * begun and np.ptp(_decades(system, field, np.array([begun, peak]))) >= DECADES
@@ -42,8 +42,10 @@ def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
 
 
 def _decades(system: System, field: int, peaks: Array) -> Array:
-    """Those of the peaks. But a reaction such as exp(u) uses up the digits of the time while u is still small, so the
-    decades of its rate of growth count too."""
+    """Return the decimal logarithms of the peaks, or of the reaction's growth rate if that rises far more steeply.
+
+    A reaction such as exp(u) uses up the digits of the time while u is still small.
+    """
     peaks = np.maximum(peaks, system.units[field])
     reaction = system.equations[field].reaction
     if reaction is None or reaction.used_fields != [system.names[field]] or reaction.names & {*"xyzt"}:
@@ -55,7 +57,7 @@ def _decades(system: System, field: int, peaks: Array) -> Array:
 
 def _of_one_field(system: System, solver: Solver, record: Record, field: int, peak: float) -> BlowUp | None:
     solution = solver.solution()
-    # A law that stiffens at last would halt it.
+    # A law that stiffens at a greater height would halt the collapse.
     heights_to_come = [peak * 1000**k for k in range(4)]
     if not all(may_collapse(system, field, height, solution.points.shape[1]) for height in heights_to_come):
         return None

@@ -28,11 +28,13 @@ _ROUND_AN_EXTREME_IF_TWO = 0.15
 # An extreme has this share of the error that the start's total may have.
 _OF_THE_TOTAL = 0.1
 _ROUND_OFF = 1e-11
-# A bar of this share of its value gets a note, unless it is under the second share of all that the value could be.
-_WIDE, _NEGLIGIBLE = 0.1, 1e-2
+# An error bar over this share of its value gets a note.
+_WIDE = 0.1
+# It gets none if it is under this share of all that the value could be.
+_NEGLIGIBLE = 1e-2
 # An order that the gaps do not bear out is lowered in steps of this factor.
 _LOWER = 0.9
-# Aggregates are others if their masses differ by this share of the heaviest.
+# Two runs have different aggregates if their masses differ by this share of the heaviest.
 _OTHER_MASS = 0.3
 # W_excess vanishes at the homogeneous state, and then counts against this share of W itself.
 _TRACE_OF_W = 1e-4
@@ -52,7 +54,7 @@ class Shared:
 
 
 def with_bars(run: Run, companions: Sequence[Companion], gauges: Sequence[Gauge], shared: Shared) -> Run:
-    """`companions` come with the most telling first."""
+    """Return the run with its error bars. The most telling of the `companions` comes first."""
     run = replace(run, companions=tuple(companions))
     if run.blow_up:
         return _with_a_bar_on_its_time(run, run.blow_up)
@@ -82,7 +84,7 @@ def _with_a_bar_on_its_time(run: Run, blow_up: BlowUp) -> Run:
 
 
 def _oscillation_with_bars(run: Run) -> Oscillation | None:
-    """Each error so far is that of the run's own reading. It is None unless the other runs repeat themselves too."""
+    """Add the discretisation error to the oscillation's own errors. Return None unless another run oscillates too."""
     others = [each for each in run.companions if each.run.oscillation]
     if not (run.oscillation and others):
         return None
@@ -108,7 +110,7 @@ class _Bars:
         self._if_alone = _IF_ALONE if [other.ratio > 1 for other in run.companions] == [True] else 1
         self._of_an_integral = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
         self.sizes: dict[str, float] = {}
-        """For each integral among the measures so far, that of its magnitude."""
+        """The integral of the integrand's magnitude, for each measure so far that is an integral."""
 
     def of_a_field(self, field: int, name: str) -> dict[str, Estimate]:
         own = self._run.values[name]
@@ -169,13 +171,13 @@ class _Bars:
         return max(error + _ROUND_OFF * abs(self._run.rho_max), float(self._known[0].sum()))
 
     def _size_of(self, integrand: Array) -> float:
-        """Parts of an integral that cancel still have their errors."""
+        """Integrate the integrand's magnitude, since parts of an integral that cancel still have their errors."""
         return float(np.sum(self._solution.weights * np.abs(integrand)))
 
     def _bar(
         self, value_of: Callable[[Run], float], course_of: Callable[[History], Array], spreads: Sequence[float]
     ) -> float:
-        """`spreads` are gaps to the companions that cannot vanish by chance."""
+        """Return the error bar of one value. The `spreads` are gaps to the companions that cannot vanish by chance."""
         run, companions = self._run, self._run.companions
         value = value_of(run)
         gaps = [value_of(other.run) - value for other in companions]
@@ -189,20 +191,23 @@ class _Bars:
 
 
 def _gap_of_a_speed(run: History, other: History, name: str) -> float:
-    """It is the root mean square over the last steps, since a front wobbles as it passes the nodes."""
+    """Return the root mean square gap over the last steps, since a front wobbles as it passes the nodes."""
     is_late = run.t >= (1 - _LATE) * run.t[-1]
     gaps = run.measures[name][is_late] - np.interp(run.t[is_late], other.t, other.measures[name])
     return float(np.sqrt(np.mean(np.square(np.nan_to_num(gaps)))))
 
 
 def _round_off_of(run: Run, name: str) -> float:
-    """What a field has been leaves its traces, however far it has decayed since."""
+    """Return the round-off of the field's largest past value, which remains however far the field has decayed."""
     past = run.history.values[name]
     return _ROUND_OFF * float(np.nanmax(np.abs([past["min"], past["max"]])))
 
 
 def _on_wide_bars(run: Run, sizes: Mapping[str, float]) -> str | None:
-    """A value that is nothing beside its field, such as the density in a vacuum, needs no digits."""
+    """Return a note on wide error bars, if any.
+
+    A negligible value, such as the density in a vacuum, needs no digits.
+    """
     assert run.errors is not None
     sized = [("W_excess", Estimate(run.W_excess, run.errors.W_excess), run.W_size)]
     for name, own in run.values.items():
@@ -228,7 +233,7 @@ def _on_wide_bars(run: Run, sizes: Mapping[str, float]) -> str | None:
 
 
 def bound_from(run: Run, companions: Sequence[Companion], gaps: Sequence[float]) -> float:
-    """Each gap alone says what the error is at a given order. One may be small by accident, but hardly both."""
+    """Bound the run's error by the largest that any gap implies. One gap may be small by accident, but hardly both."""
     order = SCHEMES[run.scheme].order
     if len(gaps) == 2 and gaps[0] * gaps[1] > 0 and 1 < (near := companions[0].ratio) < (far := companions[1].ratio):
         # Gaps that grow slowly with the spacing show a lower order.
@@ -238,7 +243,7 @@ def bound_from(run: Run, companions: Sequence[Companion], gaps: Sequence[float])
 
 
 def _implied(companions: Sequence[Companion], gaps: Sequence[float], order: float) -> list[float]:
-    """The run's error by Richardson's rule, from each gap."""
+    """Estimate the run's error from each gap, by Richardson extrapolation."""
     return [abs(gap / (other.ratio**order - 1)) for gap, other in zip(gaps, companions, strict=True)]
 
 
@@ -263,7 +268,7 @@ def _sensitivity(run: Run, companions: Sequence[Companion]) -> str:
 
 
 def relative_error(run: Run) -> float:
-    """What a tolerance is held against."""
+    """Return the relative error that is compared with a tolerance."""
     if run.blow_up:
         return run.blow_up.time.error / run.blow_up.time.value
     if run.errors is None:

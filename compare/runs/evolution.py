@@ -34,13 +34,15 @@ class Observer(Protocol):
     def stepped(self, solver: Solver, rows: Array) -> None: ...
 
     def reached(self, solver: Solver) -> None:
-        """Called at each time that the run was asked to stop at."""
+        """The run calls this at each time at which it was asked to stop."""
         ...
 
 
 def with_either_scheme(problem: Problem, solver: Solver, follow: Callable[[Solver, Sequence[str]], Run]) -> Run:
-    """`follow` takes a solver at the start, and notes for its run. If the scheme fails and is ours to choose, the run
-    begins again, so that all of it has one scheme's guarantees."""
+    """Make a run by `follow`, which takes a solver at the start and notes for its run.
+
+    If the scheme fails and is ours to choose, the run begins again, so that all of it has one scheme's guarantees.
+    """
     try:
         return follow(solver, on_the_start(problem, solver))
     except RunFailed as failure:
@@ -70,7 +72,7 @@ def evolve(
     is_over: Callable[[Row], bool] | None = None,
     notes: Sequence[str] = (),
 ) -> Run:
-    """From the solver's time to time.end, landing on each of `stops`. `record` holds the steps of an earlier part.
+    """Advance the solver to time.end, landing on each of `stops`. `record` holds the steps of an earlier part.
 
     `is_over` sees the last row after each advance, and may end the run as settled.
     """

@@ -11,7 +11,7 @@ from ...model.states.solver import Solver
 from ..problem import Problem
 from ..schemes.choice import SCHEMES
 
-# The rule is exact to this degree. Its points are not the scheme's, at which an error may be unusually small.
+# The quadrature is exact to this degree. Its points are not the scheme's, at which an error may be unusually small.
 _EXACTNESS = {1: 20, 2: 11, 3: 6}
 # Beyond this many points, only some of the cells are taken.
 _MOST_POINTS = 60_000
@@ -20,7 +20,7 @@ _FAR = 0.01
 
 
 def distance_from_exact(problem: Problem, solver: Solver) -> dict[str, dict[str, float]] | None:
-    """For each field that has a formula, in L² and in the maximum, over that norm of the formula unless it is 0."""
+    """Return the L² and maximum errors of each field with a formula, relative to the formula's norm unless it is 0."""
     case, region = problem.case, problem.region
     if not case.solution:
         return None

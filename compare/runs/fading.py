@@ -1,4 +1,4 @@
-"""Whether a run has lost a pattern that would have grown again.
+"""The check for a run that has lost a pattern that would have grown again.
 
 A pattern that fades is not followed for ever. If the even state turns unstable later, what is left of the pattern
 decides the end, and runs that have all lost it agree on an even state.
@@ -19,7 +19,7 @@ from .result import Run
 
 # A mean that has changed by this share may have changed the stability of the even state.
 _CHANGED = 1e-3
-# About the most modes of a domain that are tested.
+# No more than about this many modes of a domain are tested.
 _MOST_MODES = 20_000
 _WAVES_OF_A_MESH = 200
 
@@ -51,7 +51,7 @@ def has_lost_a_pattern(problem: Problem, run: Run) -> bool:
 
 
 def _frozen(system: System, t: float) -> System:
-    """With each term as it is at this time."""
+    """Return the system with each term as it is at this time."""
 
     def term(own: Term | None) -> Term | None:
         return own and Term(own.key, substituted(own.expression, {"t": t}), own.fields)

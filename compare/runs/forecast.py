@@ -1,4 +1,4 @@
-"""Progress, and a word on why a run will be long."""
+"""The progress of a run, and a note on why it will be long."""
 
 import math
 import time
@@ -9,8 +9,12 @@ from ..problem import Problem
 from ..schemes.series import suits_a_series
 from .record import Row
 
-# In seconds: the span over which the pace is taken, and the wait that deserves a note, or at least a hint of a series.
-_WINDOW, _LONG, _WORTH_A_SERIES = 3.0, 120.0, 30.0
+# The pace is measured over a window of this many seconds.
+_WINDOW = 3.0
+# A wait of this many seconds deserves a note.
+_LONG = 120.0
+# A wait of this many seconds deserves a hint that a series may be quicker.
+_WORTH_A_SERIES = 30.0
 _HOPELESS = 7 * 86400.0
 # A dish of more wavelengths than this holds many aggregates.
 _MANY_WAVES = 8
@@ -64,7 +68,7 @@ class Forecast:
         return f"A series suits this case, and is often far quicker: try --method spectral{key}"
 
     def _cause(self, seconds: float, earlier: Row, row: Row, left: float) -> str:
-        """`left` counts windows."""
+        """Say why the run will be long. `left` is the number of windows still to come."""
         problem = self._problem
         covered = max(row.t - earlier.t, 1e-300)
         pace = f"its steps are about {covered / self._steps:.1g} long, so {left * self._steps:.1g} more are to come"

@@ -15,11 +15,11 @@ from ...model.states.solution import Solution
 _PATCHES = {1: 8, 2: 4, 3: 3}
 # An extreme is surrounded by the values within this share of the field's range.
 _OF_THE_RANGE = 0.2
-# They are also within this share of the extreme itself, so that a vacuum has only its own.
+# Those values are also within this share of the extreme itself, so that a vacuum is surrounded only by vacuum.
 _OF_THE_EXTREME = 0.25
-# A point is surrounded by those within this share of the domain.
+# A point is surrounded by the points within this share of the domain.
 _OF_THE_DOMAIN = 0.07
-# A front is narrow, and is surrounded by those within this share.
+# A front is narrow, so it is surrounded only by the points within this share of the domain.
 _ROUND_A_FRONT = 0.01
 
 
@@ -32,7 +32,7 @@ class Gaps:
         self._differences = self._others - solution.values
 
     def round_an_extreme(self, field: int, end: int) -> float:
-        """`end` is 0 for the least value and 1 for the greatest."""
+        """Return the widest gap round an extreme. `end` is 0 for the least value and 1 for the greatest."""
         values = self._solution.values[field]
         extreme = values.max() if end else values.min()
         reach = min(_OF_THE_RANGE * np.ptp(values), _OF_THE_EXTREME * abs(extreme))
@@ -54,14 +54,17 @@ class Gaps:
         return float(np.abs(differences[solution.points_round(gauge.place, _OF_THE_DOMAIN)]).max())
 
     def _of_a_front(self, front: Front, differences: Array) -> float:
-        """A difference in the values moves it by that difference over its slope."""
+        """A difference in the values moves a front by that difference over its slope."""
         place, slope = front.crossing(self._solution) or (None, 0.0)
         if place is None or not slope > 0:
             return 0.0
         return float(np.abs(differences[self._solution.points_round(place, _ROUND_A_FRONT)]).max() / slope)
 
     def _patch_by_patch(self, differences: Array) -> float:
-        """The patches overlap as hat functions do. A sharp border would cut through ripples that cancel."""
+        """Sum the magnitudes of the integrals of the differences over patches.
+
+        The patches overlap as hat functions do, since a sharp border would cut through ripples that cancel.
+        """
         axes = [x for x in self._points.T if np.ptp(x) > 0]
         hats = [_hats(x, _PATCHES[len(axes)]) for x in axes]
         weighted = self._solution.weights * differences
@@ -71,6 +74,6 @@ class Gaps:
 
 
 def _hats(x: Array, count: int) -> Array:
-    """(hat, point). They sum to 1."""
+    """Return hat functions that sum to 1, in an array of shape (hat, point)."""
     places = count * (x - x.min()) / np.ptp(x)
     return np.maximum(1 - np.abs(places - np.arange(count + 1)[:, None]), 0)

@@ -11,7 +11,7 @@ from ...base.types import Array
 from ...meshes.lattice import LatticeSampler
 from ...model import Fields
 
-# By dimension, along the longest side.
+# The grid has this many points along its longest side, by dimension.
 _POINTS = {1: 1001, 2: 201, 3: 51}
 _MOST_NUMBERS = 500_000_000
 

@@ -17,16 +17,16 @@ from ..problem import Problem
 from ..result import Estimate
 from ..schemes.choice import SCHEMES
 
-# How often a cell of the mesh may be halved, by dimension.
+# A cell of the mesh may be halved this many times, by dimension.
 _LEVELS = {1: 30, 2: 5, 3: 2}
-# A solver with more points than this has about as many as that would give.
+# A solver with more points than this has about as many as the cubature would use.
 _ENOUGH_POINTS = 200_000
 # The error is at most about this many times the cubature's own estimate.
 _SAFETY = 3.0
 
 
 def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
-    """Its error is only that of the integration."""
+    """Read a measure at the solver's present state. The error is only that of the integration."""
     solution = solver.solution()
     means = {}
     errors = {}
@@ -40,7 +40,7 @@ def final_reading(problem: Problem, gauge: Gauge, solver: Solver) -> Estimate:
 
 
 def _error_by(gauge: Gauge, solution: Solution, means: Derived, errors: Derived) -> float:
-    """What the errors of the means in a formula do to its reading."""
+    """Return how far the errors of the means in a formula move its reading."""
     moved = [gauge.read(solution, {**means, each: means[each] + error}) for each, error in errors.items() if error]
     return sum(abs(each - gauge.read(solution, means)) for each in moved)
 
@@ -76,7 +76,7 @@ class _Lifted:
         return np.nan_to_num(values, posinf=0, neginf=0) + self.lift
 
     def bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """In the boxes that have these corners. The fields count as constant in each."""
+        """Bound the function in the boxes that have these corners. The fields count as constant in each."""
         solution = self._solution
         middles = solution.local(self._gauge.term.derived, (low + high) / 2, known=self._means)
         bounds = self._gauge.term.bounds({**middles, **dict(zip("xyz", map(Interval, low.T, high.T), strict=False))})

@@ -1,4 +1,4 @@
-"""What a user should know about a run's start and its resolution."""
+"""The notes on a run's start and on its resolution."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _SHOWN = 0.9
 _MASS_ACCURACY = 1e-4
 # A field is negative once it is this share of its range below 0.
 _BELOW_ZERO = 1e-6
-# In spacings of the nodes, the finest grain that they show.
+# The nodes show no grain that is finer than this many of their spacings.
 _FINEST_GRAIN = 1.5
 # A start whose variance is under this share of its squared mean is even.
 _EVEN = 1e-12
@@ -31,13 +31,13 @@ _TRIED_WAVES = np.linspace(0.02, 0.98, 25)
 
 
 def on_the_start(problem: Problem, solver: Solver) -> list[str]:
-    """`solver` is at the start."""
+    """Return the notes on the start of a run. The `solver` must not have taken a step."""
     of_the_start = _on_long_waves(problem) if problem.starts_from_long_waves else _on_a_given_start(problem, solver)
     return [*_on_jumping_pressures(problem), *of_the_start]
 
 
 def _on_jumping_pressures(problem: Problem) -> Iterator[str]:
-    """At such a jump the equation says nothing, and each scheme makes something else of it."""
+    """Warn of a pressure that jumps across a periodic wall. The equation says nothing there, and the schemes differ."""
     system = problem.system
     potentials = [equation.potential for equation in system.equations if equation.potential]
     for axis in np.flatnonzero(problem.region.period or ()).tolist():
@@ -124,7 +124,7 @@ def on_the_end(problem: Problem, solver: Solver, history: History) -> list[str]:
 
 
 def _time_of_zero(times: Array, values: Array, row: int) -> float:
-    """In the step that leads to this row. A step may be long, so the values are joined by a cubic."""
+    """Find when the values cross 0 in the step up to this row. A step may be long, so a cubic joins the values."""
     near = np.arange(max(row - 2, 0), min(row + 2, len(times)))
     near = near[np.isfinite(values[near])]
     within = np.linspace(times[near[near < row].max(initial=0)], times[row], 2001)

@@ -28,7 +28,7 @@ _VISIBLE = 1e-4
 _REGULAR = 0.1
 # A run repeats itself if its cycles have under this share of their change still to come.
 _SETTLED = 0.02
-# Changes are taken to fall off at least as quickly as the powers of this.
+# Successive changes are assumed to shrink by this ratio or faster.
 _SLOWEST = 0.9
 # A state has returned if it is within this share of its range in time.
 _RETURNED = 0.1
@@ -36,7 +36,7 @@ _STOPS_IN_A_CYCLE = 32
 _MOST_POINTS = 4000
 # The amplitude is sought between the steps at this many of the points.
 _RIVALS = 20
-# Between two stops, no more than this many steps are looked at.
+# Between two stops, no more than this many steps are sampled.
 _LOOKS = 16
 # Between the points, the amplitude may be larger by this share.
 _OF_SAMPLING = 3e-3
@@ -59,7 +59,10 @@ class _Cycles(NamedTuple):
 
 
 def oscillation_of(history: History, snapshots: Snapshots, solver: Solver) -> tuple[Oscillation | None, list[str]]:
-    """The errors count only what is left of the approach to the cycle. It also gives notes on one that is not there."""
+    """Return the run's oscillation, if it has one, and a note if one is still growing.
+
+    The errors count the rest of the approach to the cycle and the sampling, but not the discretisation.
+    """
     swings = _swings(history)
     groupings = [own for count in range(1, _MOST_SWINGS + 1) if (own := _in_groups(swings, count))]
     regular = [own for own in groupings if _is_regular(own.lengths)]
@@ -76,7 +79,10 @@ def oscillation_of(history: History, snapshots: Snapshots, solver: Solver) -> tu
 
 
 def _swings(history: History) -> _Cycles:
-    """Between the times at which the signal rises through the middle of its late range."""
+    """Return the length and height of each swing of the signal.
+
+    A swing lies between two times at which the signal rises through the middle of its late range.
+    """
     none = _Cycles(np.zeros(0), np.zeros(0))
     signal = _signal(history)
     if signal is None:
@@ -104,7 +110,7 @@ def _swings(history: History) -> _Cycles:
 
 
 def _signal(history: History) -> Array | None:
-    """The integral that varies most at the end. Integrals are smoother in time than extremes."""
+    """Return the integral that varies most at the end, if any does visibly. Integrals are smoother than extremes."""
     is_late = history.t >= 0.75 * history.t[-1]
     first = next(iter(history.values.values()))
     signals = [(history.spread, np.fmax.reduce(np.abs([first["min"], first["max"]])[:, is_late], None))]
@@ -120,7 +126,7 @@ def _signal(history: History) -> Array | None:
 
 
 def _in_groups(swings: _Cycles, count: int) -> _Cycles | None:
-    """Whole groups of so many swings, counted from the end."""
+    """Join the swings into cycles of `count` swings, counted from the end. Return None if the cycles are too few."""
     groups = len(swings.lengths) // count
     if groups < _FEWEST_CYCLES:
         return None
@@ -134,7 +140,10 @@ def _is_regular(lengths: Array) -> bool:
 
 
 def _change_to_come(values: Array) -> float:
-    """As a share of the last value. It sums a geometric series over strides that stand out from the noise."""
+    """Estimate how much the values will still change, as a share of the last one.
+
+    The estimate sums a geometric series, over strides long enough to stand out from the noise.
+    """
     stride = max(len(values) // 4, 1)
     last, before, earlier = values[-1 - stride * np.arange(3)]
     latest = last - before
@@ -146,11 +155,14 @@ def _change_to_come(values: Array) -> float:
 def _measured(
     lengths: Array, of_the_length: float, of_the_height: float, snapshots: Snapshots, solver: Solver
 ) -> Oscillation | None:
-    """It watches two cycles, since no integral tells a standing wave from its mirror image."""
+    """Measure the period and the amplitude on the first field, or return None if that field does not return.
+
+    Two cycles are sampled, since no integral tells a standing wave from its mirror image.
+    """
     length = float(lengths[-max(len(lengths) // 4, 2 * (len(lengths) > 4), 1) :].mean())
     last = solver.fields()
     points = last.points[:: 1 + len(last.points) // _MOST_POINTS]
-    points.flags.writeable = False  # A mesh then remembers where they are.
+    points.flags.writeable = False  # A mesh caches the locations of read-only points.
     stops = np.linspace(solver.t - 2 * length, solver.t, 2 * _STOPS_IN_A_CYCLE + 1).tolist()
     try:
         course = {own.t: own.solution().sample(points)[0] for own in _thinned(snapshots.through(stops), stops)}
@@ -173,7 +185,7 @@ def _measured(
 
 
 def _thinned(solvers: Iterator[Solver], stops: list[float]) -> Iterator[Solver]:
-    """Short steps mark a spike, so they are looked at too."""
+    """Yield the solver at each stop and at some steps between them, since short steps mark a spike."""
     gap = (stops[1] - stops[0]) / _LOOKS
     last = -np.inf
     for solver in solvers:

@@ -27,7 +27,7 @@ def or_its_blow_up(make: Callable[[], Run]) -> Run:
 
 
 def in_stage(progress: Progress, name: str) -> Progress:
-    """Puts the name before each stage that is reported."""
+    """Return a progress callback that puts the name before each stage."""
     return lambda stage, share: progress(stage if stage.startswith(NOTE) else f"{name}: {stage}", share)
 
 
@@ -41,7 +41,7 @@ class OtherRuns:
         self._expected: dict[tuple[str, int], Task[Run | None]] = {}
 
     def expect(self, scheme: Scheme) -> None:
-        """Offers the helpers those runs that the bars of this scheme usually need."""
+        """Offer the helpers those runs that the error bars of this scheme usually need."""
         problem = self._problem
         if problem.start.is_lost or problem.has_fixed_elements:
             return
@@ -50,7 +50,7 @@ class OtherRuns:
             self._expected[scheme.name, level] = self._pool.submit(_made_at, problem, scheme, level)
 
     def made(self, scheme: Scheme, level: int, main: Run, is_telling: Callable[[Solver], bool]) -> Run | None:
-        """The run at this level. It is None if it fails, or if its solver is too like the main run's to be telling."""
+        """Return the run at this level, or None if it fails or its solver is too like the main run's to be telling."""
         problem = scheme.at_level(self._problem, level)
         latest = _LATER * main.t
         if not main.blow_up or problem.case.time.end <= latest:

@@ -9,22 +9,24 @@ from ...base.types import Array
 from .record import History
 
 _TIMES = 400
-# A run is restless if its deviation in time is this share of its mean, and it crosses that mean this often.
-_RESTLESS, _CROSSINGS = 0.005, 4
+# A run is restless only if the deviation in time of its spread is over this share of the mean.
+_RESTLESS = 0.005
+# Its spread must also cross that mean this often.
+_CROSSINGS = 4
 # Two runs have parted once they are this many such deviations apart, for most of the last quarter.
 _APART = 0.25
 
 
 @dataclass(frozen=True)
 class Average:
-    """Over the last half of a run."""
+    """The mean and the standard deviation of a value over the last half of a run."""
 
     mean: float
     deviation: float
 
 
 Averages = dict[str, dict[str, Average]]
-"""Of each field's "min", "max" and "total"."""
+"""The averages of each field's "min", "max" and "total"."""
 
 
 def _course(history: History, course_of: Callable[[History], Array], times: Array) -> Array:
@@ -32,7 +34,7 @@ def _course(history: History, course_of: Callable[[History], Array], times: Arra
 
 
 def widest_gap(run: History, other: History, course_of: Callable[[History], Array]) -> float:
-    """Over the last third of the time: runs that have parted may still meet at the end by chance."""
+    """Return the widest gap over the last third of the time, as runs that have parted may meet at the end by chance."""
     times = np.linspace(2 / 3, 1, _TIMES) * min(run.t[-1], other.t[-1])
     return float(np.abs(_course(run, course_of, times) - _course(other, course_of, times)).max())
 

@@ -17,7 +17,10 @@ class Profile(NamedTuple):
 
 
 class Profiles:
-    """It keeps nothing in more dimensions. A run may end early, so the gaps widen only as the time goes by."""
+    """The profiles of a run in one dimension. In more dimensions none is kept.
+
+    A run may end early, so the gaps between profiles widen only as the time goes by.
+    """
 
     def __init__(self, solver: Solver, dimension: int) -> None:
         self.kept: list[Profile] = []

@@ -1,4 +1,4 @@
-"""What is kept of a run's steps, in bounded memory."""
+"""The record of a run's steps, in bounded memory."""
 
 import itertools
 import math
@@ -34,17 +34,17 @@ class Row(NamedTuple):
 
 
 COLUMNS = Row._fields
-"""Those with which every row begins."""
+"""The columns with which every row begins."""
 
 
 class ByField(NamedTuple):
-    """Each has the fields along its last axis."""
+    """The diagnostics that every field has. In each array the last axis runs over the fields."""
 
     min: Any
     max: Any
     total: Any
     gained: Any
-    """From reactions and walls, since the start."""
+    """The amount gained from reactions and walls since the start."""
 
 
 # The first field's columns have the names that they have for the paper's density.
@@ -53,38 +53,40 @@ _OF_THE_FIRST_FIELD = ByField("rho_min", "rho_max", "mass", "grown")
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Diagnostics in time: of every step, or of evenly thinned steps in a very long run."""
+    """The diagnostics of every step, or of evenly thinned steps in a very long run."""
 
     t: Array
     W_excess: Array
     dissipation: Array
-    """−dW/dt from the fields. NaN where it is not known, as at the start of a finite-element run."""
+    """The rate −dW/dt, from the fields. It is NaN where it is not known, as at the start of a finite-element run."""
     mass: Array
     rho_min: Array
     rho_max: Array
     spread: Array
     """The root mean square of ρ less its mean."""
     aggregates: Array
-    """Their number. NaN in a run file of format 1, as are the rest."""
+    """The number of aggregates. A run file of format 1 has NaN for this and for the columns that follow."""
     unknowns: Array
     W_remesh: Array
-    """What a change of mesh before the step did to W, and NaN if there was none."""
+    """The change of W by a change of mesh before the step, or NaN if there was none."""
     grown: Array
     """The integral of the growth over the domain and the time so far."""
     values: dict[str, dict[str, Array]] = field(default_factory=dict)
-    """For each field by name: its "min", "max" and "total", and what that total has "gained" from reactions and walls.
-    NaN where a scheme or an old run file has none."""
+    """Each field's "min", "max" and "total", and what that total has "gained" from reactions and walls.
+
+    The first key is the field's name. A value is NaN where a scheme or an old run file has none.
+    """
     measures: dict[str, Array] = field(default_factory=dict)
 
     def leading_integral(self) -> tuple[str, Array]:
-        """By name, what best sums up the state: W, or else the mass if that changes, or else the spread."""
+        """Return the name and values of what best sums up the state: W, or else a changing mass, or else the spread."""
         name = "W_excess" if np.isfinite(self.W_excess[0]) else "mass" if np.any(self.grown) else "spread"
         return name, getattr(self, name)
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Of a case's rows: the `COLUMNS`, then four for each field after the first, then the measures."""
+    """The layout of a case's rows: the `COLUMNS`, then four for each field after the first, then the measures."""
 
     fields: tuple[str, ...]
     measures: tuple[str, ...] = ()
@@ -111,7 +113,7 @@ class Columns:
         return [self.place[f"measures_{name}"] for name in self.measures]
 
     def by_field(self, rows: Array) -> ByField:
-        """Of one row, or of several."""
+        """Pick the diagnostics of each field out of one row, or out of several."""
         return ByField(*(rows[..., places] for places in self._of_the_fields))
 
     def peaks(self, row: Array) -> list[float]:
@@ -128,7 +130,7 @@ class Columns:
     def in_full(
         self, solver: Solver, rows: Array, readers: Sequence[Callable[[Solution], float]], before: Array | None = None
     ) -> Array:
-        """Whole rows, from the diagnostics that led to the solver's state. Of several steps only the last is looked at.
+        """Complete the rows of diagnostics that led to the solver's state. Only the last step's fields are read.
 
         `before` is the row before them, or None at the start.
         """
@@ -156,8 +158,10 @@ class Columns:
 
 
 class Record:
-    """The worst values are taken over every step, whatever is thinned out of the history. Those of W are NaN if the
-    model has none."""
+    """The history of a run and its worst values, which are taken over every step, whatever is thinned out.
+
+    The worst values of W are NaN if the model has no W.
+    """
 
     def __init__(self, columns: Columns, first: Array) -> None:
         self.columns = columns
@@ -220,12 +224,14 @@ class Record:
 
     @property
     def peaks(self) -> tuple[list[float], list[float]]:
-        """Of each field, at first and at last."""
+        """The peak of each field, in the first row and in the last."""
         return self.columns.peaks(self.first_row), self.columns.peaks(self.last_row)
 
     def drifts(self, volume: float, signed: Array) -> Array:
-        """For each field, the most by which its total has missed its first one and its gains, over its largest total.
-        The total of a `signed` field may cancel, so its largest value counts instead."""
+        """Return each field's worst imbalance between its total and its first total plus gains, over its largest total.
+
+        The total of a `signed` field may cancel, so its largest value times the volume counts instead.
+        """
         self._take_in()
         sizes = np.where(signed, volume * self._largest_values, self._largest_totals)
         return self._imbalances / np.maximum(sizes, 1e-300) if self.steps else np.zeros(len(sizes))
@@ -250,5 +256,5 @@ class Record:
 
 
 def _greatest(so_far: Array, rows: Array) -> Array:
-    """It passes over NaN."""
+    """Update the maximum of each column, ignoring NaN."""
     return np.fmax(so_far, np.fmax.reduce(rows))

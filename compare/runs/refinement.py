@@ -23,11 +23,11 @@ from .parting import averages_if_parted
 from .result import Companion, Run, RunFailed
 
 Follow = Callable[[Problem, Solver, Sequence[str], Progress], Run]
-"""Evolves a solver that is at the start, with these notes for its run."""
+"""A function that evolves a solver from the start, and gives its run these notes."""
 
 # A helper takes a second to start, so none is started for a run that ends within this many seconds.
 _WORTH_A_HELPER = 0.3
-# A mesh that is not this much coarser or finer says nothing.
+# A mesh that is not this much coarser or finer says nothing about the error.
 _LEAST_RATIO = 1.12
 # No run is added that would take more than a scheme's `most_work`, or this many times that on request.
 _PATIENCE_FOR_A_TOLERANCE = 2
@@ -72,8 +72,10 @@ def to_accuracy(
     accuracy: WantedAccuracy,
     progress: Progress,
 ) -> Run:
-    """`first` makes the run of the problem as it stands, and begins with this scheme. A blow-up is refined like any
-    result, and then raised."""
+    """Make a run with the accuracy that is wanted. A blow-up is refined like any result, and then raised.
+
+    `first` makes the run of the problem as it stands, and begins with this `scheme`.
+    """
     with Pool(cores() if accuracy.errors else 1, _WORTH_A_HELPER) as pool:
         others = OtherRuns(problem, pool, progress)
         if accuracy.errors:
@@ -237,7 +239,10 @@ class _Refinement:
         return None
 
     def _climb(self, follow: Follow) -> str | None:
-        """Why the next level cannot be had, if so. The last run that `follow` has made is always the top."""
+        """Go to the next refinement level, or return why that failed.
+
+        The last run that `follow` made is always `top`.
+        """
 
         def make(level: int) -> Run:
             problem = self._problem_at(level)

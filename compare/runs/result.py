@@ -1,4 +1,4 @@
-"""What a run gives, and how that reads."""
+"""The result of a run, and its summary in words."""
 
 import html
 import math
@@ -39,8 +39,10 @@ _METHODS = {
     "euler": "the paper's Fourier–Bessel scheme",
 }
 _ENDINGS = {"finished": "Solved to", "settled": "Settled at", "failed": "Stopped at"}
-# Under these shares, a miss of the balance and a rise of W are round-off.
-_BALANCED, _NO_RISE = 1e-9, 1e-10
+# A relative imbalance of a total under this is round-off.
+_BALANCED = 1e-9
+# A relative rise of W under this is round-off.
+_NO_RISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Companion:
 
     run: "Run"
     ratio: float
-    """Of its spacing to that of the run that it is compared with. 0 if it stands for the limit."""
+    """The ratio of its spacing to that of the main run. It is 0 if this run stands for the limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +82,11 @@ class Run(Result):
 
     method: str
     ending: str
-    """One of "finished", "settled", or "failed" in the `run` of a `RunFailed`."""
+    """The ending is "finished" or "settled", or "failed" in the `run` of a `RunFailed`."""
     t: float
     steps: int
     W_excess: float
-    """NaN if the model has no W, as are the other numbers about W. In JSON they are null."""
+    """It is NaN if the model has no W, as are the other numbers about W. In JSON they are null."""
     A: float
     rho_min: float
     rho_max: float
@@ -96,17 +98,17 @@ class Run(Result):
     missed_share: float | None
     mass: float
     scheme: str
-    """One of "smooth", "galerkin" and "lumped", or for the spectral method "series" or the paper's "euler"."""
+    """The scheme is "smooth", "galerkin" or "lumped", or for the spectral method "series" or the paper's "euler"."""
     unknowns: int
-    """Of one field."""
+    """The number of unknowns of one field."""
     aggregates: list[Aggregate]
-    """The heaviest first."""
+    """The heaviest aggregate comes first."""
     remeshes: int
     W_remesh_relative: float
     """The most that a change of mesh raised W, over its size at the time. `W_rise` is that of the steps alone."""
     errors: Errors | None
     tolerance_met: bool | None
-    """None if no tolerance was given."""
+    """It is None if no tolerance was given."""
     blow_up: BlowUp | None
     notes: tuple[str, ...]
     history: History = field(repr=False)
@@ -116,24 +118,24 @@ class Run(Result):
     profiles: list[Profile] = field(repr=False, default_factory=list)
     """On an interval or a radius, the density at the steps, or at some hundreds of them."""
     values: dict[str, dict[str, Estimate]] = field(default_factory=dict)
-    """For each field by name, its "min", "max" and "total" at the end. Without error bars each error is NaN."""
+    """Each field's "min", "max" and "total" at the end, by the field's name. Without error bars each error is NaN."""
     measures: dict[str, Estimate] = field(default_factory=dict)
     balance: dict[str, float] = field(default_factory=dict)
-    """`mass_drift` for each field. NaN if it has τ = 0, or if the scheme keeps no account of it."""
+    """The `mass_drift` of each field. It is NaN if the field has τ = 0, or if the scheme keeps no account of it."""
 
     averages: dict[str, dict[str, Average]] | None = None
-    """Of the `values` over the last half of a run that never settles and cannot converge. Else None."""
+    """The averages of the `values` over the last half of a run that never settles and cannot converge, or else None."""
     distance_from_exact: dict[str, dict[str, float]] | None = None
-    """For each field of `[exact]` or `[manufactured]`, its relative error at the end in "L2" and in the "max"."""
+    """The relative errors "L2" and "max" at the end, for each field of `[exact]` or `[manufactured]`."""
     companions: tuple[Companion, ...] = field(repr=False, default=())
     errors_of_integration: dict[str, float] = field(repr=False, default_factory=dict)
-    """By measure. They are a part of its error bar."""
+    """The quadrature error of each measure, which is a part of its error bar."""
     oscillation: Oscillation | None = None
     """The period and the amplitude, if the run has come to repeat itself."""
     problem: Problem = field(repr=False, kw_only=True)
     snapshots: Snapshots | None = field(repr=False, default=None)
     tolerance: float | None = field(repr=False, default=None)
-    """The one that was asked for."""
+    """The tolerance that was asked for."""
 
     @property
     def case(self) -> Case:
@@ -202,7 +204,7 @@ class Run(Result):
         )
 
     def sample(self, points: ArrayLike) -> tuple[Array, Array]:
-        """The first two fields, such as ρ and c, at the end and at points of shape (n, dimension)."""
+        """Return the first two fields, such as ρ and c, at the end and at points of shape (n, dimension)."""
         return first_two([*self.at(points).values()])
 
     def at(self, points: ArrayLike, t: float | None = None) -> dict[str, Array]:
@@ -259,7 +261,7 @@ class RunFailed(SolveError):
 
     @property
     def details(self) -> dict[str, Any]:
-        """What `--json` prints beside the message."""
+        """The data that `--json` prints beside the message."""
         return {"stopped_at": self.run.t} | ({"blow_up": plain(self.run.blow_up)} if self.run.blow_up else {})
 
 

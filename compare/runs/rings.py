@@ -9,11 +9,11 @@ from ...model.states.aggregates import Aggregate
 from ...model.states.solution import Solution
 from ..setup.region import Region
 
-# Only so many of the heaviest are looked at.
+# Rings are sought only if there are no more aggregates than this.
 _HEAVIEST = 4
 # A ring is lower than this share of its peak somewhere inside its crest.
 _HOLLOW = 0.9
-# All round its crest it is higher than this share.
+# All round its crest, a ring is higher than this share of its peak.
 _CLOSED = 0.5
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 # A coordinate under this share of the domain is round-off.
@@ -31,7 +31,7 @@ def aggregates_of(solution: Solution, region: Region) -> list[Aggregate]:
 
 
 def _radius_of(aggregate: Aggregate, solution: Solution, region: Region) -> float | None:
-    """That of its crest, if it is a ring."""
+    """Return the radius of the aggregate's crest, or None if it is not a ring."""
     centre = np.array(aggregate.centre)
     values = solution.values[0]
     # A point on the flank of a higher ring may have the same height, so along a radius only tops count.

@@ -1,4 +1,4 @@
-"""Telling a steady state from a slow decay."""
+"""The test that tells a steady state from a slow decay."""
 
 import math
 from collections import deque
@@ -12,14 +12,16 @@ from .record import Record, Row
 # Passing a fold or leaving the threshold at a relative distance δ in f0 changes the amplitude by about δ in a
 # relaxation time. So nothing further than about this from either is taken for steady.
 _SLOWEST = 1e-6
-# An amplitude under this share of the mean density is none.
+# An amplitude under this share of the mean density counts as zero.
 _VANISHED = 1e-7
-# In relaxation times; and the relative change that is never rest, however long the window.
-_SHORTEST_WINDOW, _LARGEST_CHANGE = 20, 1e-3
+# A run must be still for at least this many relaxation times.
+_SHORTEST_WINDOW = 20
+# A larger relative change never counts as rest, however long the window.
+_LARGEST_CHANGE = 1e-3
 
 
 class Settling:
-    """Settled means that neither the amplitude nor W has moved over the last quarter of the run.
+    """A run has settled if neither the amplitude nor W has moved over its last quarter.
 
     Both are blind to rotation: an aggregate may creep along the rim of a mesh for ever.
     """

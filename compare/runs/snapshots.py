@@ -26,7 +26,7 @@ class Snapshots:
         self._scheme = solver.scheme
         self._adapts = solver.adapts
         self._checkpoints: list[Array] = []
-        """Each begins with its time."""
+        """Each checkpoint begins with its time."""
         self._gap = problem.case.time.end / _INTERVALS
         self._next = solver.t if solver.t else self._gap
         self._spare: Solver | None = None
@@ -42,12 +42,12 @@ class Snapshots:
         self._next = solver.t + self._gap
 
     def at(self, t: float) -> Solver:
-        """The solver holds that state only until the next is asked for."""
+        """Return a solver at time t. It holds that state only until another is asked for."""
         *_, solver = self.through([t])
         return solver
 
     def through(self, times: Sequence[float]) -> Iterator[Solver]:
-        """It gives the solver at the first of these rising times, and then after each step up to the last."""
+        """Yield the solver at the first of these rising times, and then after each step up to the last."""
         solver, self._spare = self._before(times[0]), None
         for stop in times:
             while solver.t < stop:
