@@ -16,7 +16,7 @@ class DiagramEvidence:
     def __init__(
         self, problem: Problem, vary: Vary, workers: int | None = 1, progress: Progress = silent, is_brief: bool = False
     ) -> None:
-        """A brief one has only the first branch that leaves the homogeneous state."""
+        """With `is_brief`, only the first of the branches that leave the homogeneous state is followed."""
         self.given = problem
         self.parameter = Parameter(problem, vary)
         self.obstacle = obstacle_to_a_series(self.parameter.middle)

@@ -34,19 +34,35 @@ from .system_evidence import SystemEvidence, by_method
 
 # The paper makes its aggregate at 2.26, this far above its threshold.
 _USUAL_TOP = 1.03
-# The usual relative distance in f0 from a fold at which runs bracket it, and the narrowest window that runs can show.
-_BRACKET, NARROWEST_WINDOW = 0.0015, 2e-4
-# Relative distances in f0: of the runs beside the threshold, and that which the aggregate's run is patient enough for.
-_BESIDE_THE_THRESHOLD, _TOP_NEARNESS = 0.015, 2e-3
+# Runs usually bracket a fold at this relative distance in f0.
+_BRACKET = 0.0015
+# Runs cannot show a hysteresis window that is relatively narrower than this.
+NARROWEST_WINDOW = 2e-4
+# The runs beside the threshold are at this relative distance from it in f0.
+_BESIDE_THE_THRESHOLD = 0.015
+# The aggregate's run is patient enough for a transition at this relative distance in f0.
+_TOP_NEARNESS = 2e-3
 _LOOSE_STEPS = 2e-4
-# Multiples of the threshold between which the case's own f0 is used.
-_LOWEST_TOP, _HIGHEST_TOP = 1.01, 1.4
-# The smooth runs are made between these multiples, where the first mode grows briskly.
-_LEAST_BRISK, _BRISK = 1.1, 1.37
-# Of the branches. Corners, or a law with a steep edge, make the last digits dear, and no check needs them.
-_WITH_CORNERS, _ON_A_DISK, _WITH_ANOTHER_LAW = 1e-3, 5e-5, 3e-4
-# Shares of the window: a run into it goes at most the first, and one beside the fold between the other two.
-_INTO_THE_WINDOW, _LEAST_GAP, _MOST_GAP = 0.4, 0.04, 0.25
+# The case's own f0 is used only if it is at least this multiple of the threshold.
+_LOWEST_TOP = 1.01
+# The case's own f0 is used only if it is at most this multiple of the threshold.
+_HIGHEST_TOP = 1.4
+# The smooth runs are made at no less than this multiple of the threshold, so that the first mode grows briskly.
+_LEAST_BRISK = 1.1
+# The smooth runs are made at no more than this multiple of the threshold.
+_BRISK = 1.37
+# Off a disk the branches have this tolerance. Corners make the last digits dear, and no check needs them.
+_WITH_CORNERS = 1e-3
+# On a disk the branches of the virial law have this tolerance.
+_ON_A_DISK = 5e-5
+# On a disk the branches of other laws have this tolerance, since a steep edge makes the last digits dear.
+_WITH_ANOTHER_LAW = 3e-4
+# A run into the hysteresis window goes at most this share of its width.
+_INTO_THE_WINDOW = 0.4
+# A run beside the fold is at least this share of the window away from the fold.
+_LEAST_GAP = 0.04
+# A run beside the fold is at most this share of the window away from the fold.
+_MOST_GAP = 0.25
 
 
 class Evidence:
@@ -57,28 +73,28 @@ class Evidence:
         self.disk = problem.disk
         self._pool = pool or Pool()
         self.methods = ("fem", "spectral") if self.disk else ("fem",)
-        """Those that can follow an aggregate through a vacuum."""
+        """These methods can follow an aggregate through a vacuum."""
         self.smooth_methods = self.methods if obstacle_to_a_series(problem) else (*self.methods, "series")
         self.has_modes = bool(self.disk) or bool(waves_of(problem))
         self.has_theory = bool(self.disk) or not problem.given_mesh
         self.obstacle = obstacle_to_a_branch(problem)
-        """Why there are no branches, and so no hysteresis, if there are none."""
+        """The reason why there are no branches, and so no hysteresis, if there are none."""
         self.lack_of_a_threshold: str | None = None
         self._eigenvalues: dict[str, float] = {}
         self.truncation_failure: str | None = None
         self.rates: dict[str, dict[float, float]] = {}
-        """Those measured for the first mode, by method and f0."""
+        """The measured growth rates of the first mode, by method and f0."""
         self.runs: list[Run] = []
         """Every run so far, for the checks that hold at every step."""
 
     def runs_by(self, method: str) -> list[Run]:
-        """All by "fem", "spectral" or "series", for the checks that hold at every step."""
-        _ = self.smooth_runs, self.top  # At least these, whichever checks ran before.
+        """Return all runs by "fem", "spectral" or "series", for the checks that hold at every step."""
+        _ = self.smooth_runs, self.top  # Make at least these runs, whichever checks ran before.
         return by_method([*self.runs, *(self._own.runs if self._own else ())], method)
 
     @property
     def is_complete(self) -> bool:
-        """False if a solve failed, so that something that the report shows was never computed."""
+        """This is False if a solve failed, so that something that the report shows was never computed."""
         return {"smooth_runs", *(() if self.obstacle else ("branches", "outcomes"))} <= vars(self).keys()
 
     @cached_property
@@ -98,7 +114,7 @@ class Evidence:
 
     @cached_property
     def top_f0(self) -> float:
-        """Where the aggregate is made: the case's f0 if that is a little above the threshold, else 3% above it."""
+        """The aggregate is made at the case's f0 if that is a little above the threshold, or else 3% above it."""
         if self.threshold is None:
             return self.given.model.f0
         first, f0 = self.threshold.threshold.value, self.given.model.f0
@@ -106,7 +122,7 @@ class Evidence:
 
     @cached_property
     def problem(self) -> Problem:
-        """At `top_f0`, with the mesh size held for all runs."""
+        """The problem at `top_f0`, with the mesh size held for all runs."""
         problem = standard_runs.from_noise(self.given, self.top_f0)
         return problem if problem.given_mesh else problem.updated({"fem.size": problem.size})
 
@@ -115,7 +131,7 @@ class Evidence:
         return Space(self.problem.mesh, self.problem.degree)
 
     def eigenvalue(self, method: str) -> float:
-        """Of the mode that grows first. Without theory, only the mesh of the runs has one."""
+        """Return the eigenvalue of the mode that grows first. Without theory, only the mesh of the runs gives one."""
         method = method if self.has_theory else "fem"
         if method not in self._eigenvalues:
             self._eigenvalues[method] = first_mode(self.problem, method)[0]
@@ -154,7 +170,7 @@ class Evidence:
         return self._truncated.trace if self._truncated else None
 
     def window(self, method: str) -> float:
-        """From the fold to the threshold, relative to the threshold. 0 if runs cannot show one."""
+        """Return the relative distance from the threshold down to the fold, or 0 if runs cannot show such a window."""
         traced = self.trace_of(method)
         fold = traced.landmarks.get("fold") if traced else None
         width = 1 - math.exp(fold.point.s) if fold else 0.0
@@ -176,7 +192,7 @@ class Evidence:
         return task.result()
 
     def begin_the_long_runs(self) -> None:
-        """So that helpers make them while other checks are done. A failure is left for its own check to meet."""
+        """Start the long runs, so that workers make them during other checks. A failure is left for its own check."""
         with contextlib.suppress(SolveError):
             _ = self._loops
 
@@ -200,7 +216,7 @@ class Evidence:
         return {method: self._loop(method) for method in self.top}
 
     def _loop(self, method: str) -> tuple[list[Task[Outcome]], list[Task[Outcome]]]:
-        """The runs up, beside the threshold; and those down, into the window and beside the fold."""
+        """Start the runs up, beside the threshold, and the runs down, into the window and beside the fold."""
         first = self.problem.model.threshold(self.eigenvalue(method))
         window = self.window(method)
         inside = min(_BESIDE_THE_THRESHOLD, _INTO_THE_WINDOW * window) or _BESIDE_THE_THRESHOLD
@@ -223,7 +239,11 @@ class Evidence:
 
     @property
     def smooth_f0(self) -> float:
-        """Far enough above the threshold for the first mode to grow briskly, and no further than the next few do."""
+        """The f0 of the smooth runs.
+
+        It is far enough above the threshold for the first mode to grow briskly, and no further than where the next few
+        modes grow.
+        """
         if self.threshold is None:
             return self.top_f0
         model = self.problem.model
@@ -244,7 +264,7 @@ class Evidence:
 
     @cached_property
     def trajectories(self) -> dict[str, Trajectory]:
-        """Of each method, and on a disk as "refined" the Galerkin system with more modes."""
+        """The smooth trajectory of each method. On a disk, "refined" is the Galerkin system with more modes."""
         problem, fem = self.smooth_problem, self.smooth_trajectory
         found = {"series": by_the_series(problem, fem.t)} if "series" in self.smooth_methods else {}
         if self.disk:

@@ -19,11 +19,13 @@ from ..schemes.series import obstacle_to_a_series
 from ..twice.probe import Probe
 
 _TIMES = 13
-# The run is over once the modes have grown this many times in theory, or the spread is this share of the mean.
-_GROWTH, _MILD = 3, 0.12
-# The least P and M that stand for many modes.
+# The run is over once the modes have grown by this factor in theory.
+_GROWTH = 3
+# The run is also over once the spread is this share of the mean.
+_MILD = 0.12
+# A run with many modes has at least this P and M.
 _MANY_MODES = 7
-# Euler's step, in the times in which the first mode's ρ and c would decay alone.
+# Euler's step is this share of the time in which the first mode's ρ and c would decay alone.
 _SHORT_STEP = 0.02
 
 
@@ -35,7 +37,7 @@ class Trajectory:
     t: Array
     projections: list[Projection]
     readings: list[Array]
-    """Of a `Probe`, if the domain has modes."""
+    """The readings of a `Probe`, if the domain has modes."""
 
 
 class _Projector:
@@ -67,7 +69,7 @@ def with_a_smooth_start(problem: Problem) -> Problem:
 
 
 def by_elements(problem: Problem, eigenvalue: float, grows: bool) -> Trajectory:
-    """Coupling can outrun the linear theory, so this run decides for how long the state stays mild."""
+    """Run by finite elements. Coupling can outrun linear theory, so this run decides how long the state stays mild."""
     model, linear = problem.model, problem.model.dispersion
     # The finer a mode, the faster it may grow.
     fastest = max(model.growth_rate(k * eigenvalue) for k in (1, 2, 3, 4, 6, 9))
@@ -84,7 +86,10 @@ def by_elements(problem: Problem, eigenvalue: float, grows: bool) -> Trajectory:
 
 
 def by_the_papers_scheme(problem: Problem, eigenvalue: float, times: Array) -> Trajectory:
-    """In a large dish every mode of c decays at about g0, and Euler's default step is too long to follow that."""
+    """Run by the paper's scheme, with a shorter step if needed.
+
+    In a large dish every mode of c decays at about g0, and Euler's default step is too long to follow that.
+    """
     model = problem.model
     solver = make_solver(problem, "spectral")
     assert isinstance(solver, spectral.Solver)
@@ -95,7 +100,7 @@ def by_the_papers_scheme(problem: Problem, eigenvalue: float, times: Array) -> T
 
 
 def by_many_modes(problem: Problem, times: Array) -> Trajectory:
-    """And with no error of time stepping."""
+    """Run the Galerkin system with more modes, and with no error of time stepping."""
     modes = problem.case.spectral
     more = {"spectral.P": max(_MANY_MODES, modes.P + 2), "spectral.M": max(_MANY_MODES, modes.M + 2)}
     return _by_modes(problem, more, times, 0)

@@ -34,7 +34,7 @@ class _TooLong(Exception):
 
 
 class _Budget:
-    """Stops a run once its unknowns, summed over its steps, come to `work`."""
+    """An observer that stops a run once its unknowns, summed over its steps, come to `work`."""
 
     def __init__(self, work: float, observer: Observer | None) -> None:
         self._left = work
@@ -63,14 +63,14 @@ class SystemEvidence:
         self._most_work = most_work
         self.methods = ("fem",) if obstacle_to_a_series(problem) else ("fem", "series")
         self.shortened: str | None = None
-        """Why the runs end before time.end, if they do."""
+        """The reason why the runs end before time.end, if they do."""
         self.measured: dict[str, Array] = {}
-        """By method, the amplitudes of the small wave at its end."""
+        """The amplitudes of the small wave at its end, by method."""
         self._by_galerkin: Run | None = None
 
     @property
     def runs(self) -> list[Run]:
-        """Those of the case itself that have been made."""
+        """The runs of the case itself that have been made so far."""
         return [*filter(None, [self.both, self.both.other] if self.is_complete else [self._by_galerkin])]
 
     def runs_by(self, method: str) -> list[Run]:
@@ -79,7 +79,7 @@ class SystemEvidence:
 
     @cached_property
     def stays_with_galerkin(self) -> bool:
-        """Whether a run of the case begins with that scheme, and does not give way to another."""
+        """Whether a run of the case begins with the scheme `galerkin`, and does not give way to another."""
         if first_choice(self.given) is not GALERKIN:
             return False
         try:
@@ -124,7 +124,10 @@ class SystemEvidence:
 
     @cached_property
     def reactions(self) -> dict[str, str]:
-        """By field, the name of the measure that integrates its reaction. Only where no wall adds to that."""
+        """The name of the measure that integrates each field's reaction.
+
+        Fields with boundary conditions are left out.
+        """
         case, system = self.given.case, self.given.system
         return {
             name: _GAIN + name
@@ -166,8 +169,11 @@ class SystemEvidence:
         return from_the_start(problem, method, follow, accuracy, self._progress)
 
     def integrated_reaction(self, history: History, name: str) -> tuple[float, float]:
-        """Over the domain and the time, and that of its size."""
-        from scipy.interpolate import CubicSpline  # slow to import
+        """Integrate a reaction over the domain and the time.
+
+        Also return the time integral of the absolute value of its total.
+        """
+        from scipy.interpolate import CubicSpline  # This is slow to import.
 
         rates = history.measures[self.reactions[name]]
         t, first = np.unique(history.t[np.isfinite(rates)], return_index=True)

@@ -24,9 +24,12 @@ from .evidence import Evidence
 from .findings import Finding, findings
 from .system_evidence import SystemEvidence
 
-# The first branch is followed between these multiples of the threshold, if the finest wave has at most so many radians
-# across the domain, by dimension.
-_BELOW, _ABOVE, _MOST_RADIANS = 0.8, 1.8, {1: 60, 2: 12, 3: 0}
+# The first branch is followed from this multiple of the threshold.
+_BELOW = 0.8
+# The first branch is followed up to this multiple of the threshold.
+_ABOVE = 1.8
+# The first branch is followed only if the finest wave has at most this many radians across the domain, by dimension.
+_MOST_RADIANS = {1: 60, 2: 12, 3: 0}
 # The checks about the threshold ignore the case's f0, which may be so far above it that its own run takes hours. That
 # run may have this many unknowns, summed over its steps.
 _MOST_WORK = 3e7
@@ -71,13 +74,13 @@ class Validation(Result):
     checks: list[Check]
     findings: list[Finding]
     threshold: Estimate | None
-    """None for a model that has none, such as that of a repellent."""
+    """This is None for a model that has no threshold, such as that of a repellent."""
     disk_radius: float | None
     dissolution: dict[str, tuple[float, float] | None]
-    """By method, the values of f0 between which runs found the aggregate to dissolve."""
+    """The values of f0 between which runs found the aggregate to dissolve, by method."""
     evidence: Evidence | SystemEvidence | DiagramEvidence = field(repr=False)
     schemes: list[str] = field(default_factory=list)
-    """Those whose runs were checked. The first is the one that a run of the case takes."""
+    """The schemes whose runs were checked. The first is the one that a run of the case takes."""
 
     @property
     def verdict(self) -> str:
@@ -192,7 +195,7 @@ def _diagram_checks(evidence: DiagramEvidence) -> list[Check]:
 
 
 def _of_the_first_branch(problem: Problem, threshold: float, progress: Progress) -> list[Check]:
-    """For a model whose steady states are not the paper's."""
+    """Check the first branch of a model whose steady states are not the paper's."""
     vary = {"model.f0": (threshold * _BELOW, threshold * _ABOVE)}
     if (
         problem.updated({"model.f0": threshold * _ABOVE}).finest_wave * problem.extent

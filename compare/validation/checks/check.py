@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 class Check:
     name: str
     passed: bool | None
-    """None where the check does not apply; `reason` then says why."""
+    """This is None where the check does not apply, and `reason` then says why."""
     expected: str = ""
     found: dict[str, float | str] = field(default_factory=dict)
-    """What each method gave."""
+    """The result that each method gave."""
     deviation: float | None = None
     tolerance: float | None = None
     reason: str = ""
-    """Why the tolerance is what it is."""
+    """The reason for the size of the tolerance."""
 
 
 def within(

@@ -27,7 +27,7 @@ def special_points(evidence: DiagramEvidence) -> list[Check]:
         series = evidence.by_the_series
     except InputError as error:
         return [not_applying(BY_BOTH, sentence(str(error)))]
-    # Those of the homogeneous state are from theory in both.
+    # Both methods take the special points of the homogeneous state from theory, so those are not compared.
     pairs = [(point, _nearest(point, series)) for point in _computed(fem) if _is_reached(point, fem, series)]
     pairs += [(_nearest(point, fem), point) for point in _computed(series) if _is_reached(point, series, fem)]
     if not pairs:
@@ -46,7 +46,7 @@ def _computed(result: Bifurcations) -> list[SpecialPoint]:
 
 
 def _is_reached(point: SpecialPoint, own: Bifurcations, other: Bifurcations) -> bool:
-    """False if the other method has said that it lost this branch, or a point on it, and has no match."""
+    """Return False if the other method has said that it lost this branch, or a point on it, and has no match."""
     twins = [curve for curve in other.branches if curve.symmetry == own.branches[point.branch].symmetry]
     is_excused = not twins or any(f"branch {curve.branch} " in note for curve in twins for note in other.notes)
     return not is_excused or _gap(point, _nearest(point, other)) <= 1

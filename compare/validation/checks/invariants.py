@@ -50,11 +50,11 @@ def W_falls(evidence: Evidence | SystemEvidence) -> list[Check]:
 
 
 def fall_and_dissipation(run: Run) -> tuple[float, float]:
-    """From the first step on: the dissipation is not known before it.
+    """Return the fall of W and the integrated dissipation from the first step on, before which that is unknown.
 
-    It rises and falls exponentially, and one step may span several e-folds of that. So its logarithm is interpolated.
+    The dissipation changes exponentially, and one step may span several e-folds. So its logarithm is interpolated.
     """
-    from scipy.interpolate import PchipInterpolator  # slow to import, and only `validate` needs it
+    from scipy.interpolate import PchipInterpolator  # This is slow to import, and only `validate` needs it.
 
     history = run.history
     t, first = np.unique(history.t[1:], return_index=True)
@@ -115,6 +115,9 @@ def positivity(evidence: Evidence | SystemEvidence) -> list[Check]:
 
 
 def _lowest(run: Run, field: str) -> float:
-    """That of the first field is over every step, whatever is thinned out of the history."""
+    """Return a field's lowest value.
+
+    For the first field it covers every step, even those thinned out of the history.
+    """
     in_the_history = float(np.nanmin(run.history.values[field]["min"], initial=run.values[field]["min"].value))
     return min(in_the_history, run.lowest_density) if field == next(iter(run.values)) else in_the_history

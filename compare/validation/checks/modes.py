@@ -10,13 +10,16 @@ from ..evidence import Evidence
 from ..smooth_runs import Trajectory
 from .check import NO_MODES, NOT_A_DISK, Check, not_applying, within
 
-_CONVERGED, _PAPER = "modes: FEM against many modes", "modes: FEM against the paper's scheme"
+_CONVERGED = "modes: FEM against many modes"
+_PAPER = "modes: FEM against the paper's scheme"
 _SERIES = "modes: FEM against the series"
 
 
 def _distance(one: Trajectory, other: Trajectory, oscillates: bool) -> float:
-    """The largest difference of aligned coefficients, relative to the largest coefficient at that time. A mode that
-    oscillates passes through zero, so its size is the largest so far."""
+    """Return the largest difference of aligned coefficients, relative to the largest coefficient at that time.
+
+    A mode that oscillates passes through zero, so its size is the largest so far.
+    """
     first, second = (np.array([each.aligned() for each in course.projections]) for course in (one, other))
     sizes = np.abs(second).max(axis=1)
     return float((np.abs(first - second).max(axis=1) / (np.maximum.accumulate(sizes) if oscillates else sizes)).max())

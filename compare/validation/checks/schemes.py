@@ -20,15 +20,19 @@ from .check import Check, within
 _NAME = "schemes: high-order against lumped, through a vacuum"
 # The start's first mode leaves this share of the mean at its lowest point: the less growth, the less of its error.
 _LOWEST_AT_FIRST = 0.3
-# The runs go on for this multiple of the time that the vacuum took to open, or until a peak is this high.
-_PAST_ONSET, _HIGHEST_PEAK = 2.0, 4.0
+# The runs go on for this multiple of the time that the vacuum took to open.
+_PAST_ONSET = 2.0
+# The runs end sooner if a peak reaches this multiple of the mean density.
+_HIGHEST_PEAK = 4.0
 _TIMES = 8
 # A density under this share of the mean counts as a vacuum.
 _EMPTY = 1e-4
-# About how many nodes the finer lumped mesh has, by dimension.
+# The finer lumped mesh has about this many nodes, by dimension.
 _NODES = {1: 1_000, 2: 5_000, 3: 15_000}
-# What the high-order scheme may err by at a moving edge, and the most that the lumped one's error may excuse.
-_OWN_ERROR, _MOST_EXCUSED = 5e-3, 0.04
+# The high-order scheme may err by this much at a moving edge.
+_OWN_ERROR = 5e-3
+# The lumped scheme's error may excuse at most this much more.
+_MOST_EXCUSED = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ def through_a_vacuum(evidence: Evidence) -> list[Check]:
 
 
 def _steep_start(evidence: Evidence) -> Problem:
-    """The first mode, with the attractant that it would keep up."""
+    """Return the problem that starts from a large first mode, with the attractant that it would keep up."""
     problem = standard_runs.from_noise(evidence.problem, evidence.smooth_f0)
     model = problem.model
     eigenvalue, mode = first_mode(problem, "fem")

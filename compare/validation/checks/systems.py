@@ -102,7 +102,7 @@ def _miss(evidence: SystemEvidence, run: Run, name: str) -> float:
 
 
 def against_the_exact_solution(evidence: SystemEvidence) -> list[Check]:
-    """There is none unless the case states one."""
+    """Check the run against the exact solution. There is no such check unless the case states a solution."""
     both, name = evidence.both, "exact: the case's own run against its stated solution"
     if not both.distance_from_exact:
         return []
