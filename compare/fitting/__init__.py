@@ -1,1 +1,1 @@
-"""Parameters from measured data."""
+"""The estimation of parameters from measured data."""

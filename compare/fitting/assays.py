@@ -42,7 +42,7 @@ class Assay:
     """The observations that one run answers."""
 
     keys: dict[str, Any]
-    """Those that it sets for itself."""
+    """The keys that the assay sets for itself."""
     region: Region
     first: Experiment | None
     """The data that give its start, if any do."""
@@ -55,7 +55,10 @@ class Assay:
         return sorted({each.frame.t for each in self.observations})
 
     def problem(self, case: Case, first: Experiment | None = None) -> Problem:
-        """The `case` has the values of one trial, and is given this assay's own keys. Other data may come `first`."""
+        """Return the problem of one trial, whose values the `case` has, with this assay's own keys.
+
+        If `first` is given, its data replace those of the assay's measured start.
+        """
         whole_run = {"time.end": self.times[-1], "time.snapshots": None, "time.settle": None, "data": None}
         problem = Problem(case.updated(self.keys | whole_run), self.region.given_mesh, self.outside_start)
         problem.region = self.region
@@ -64,7 +67,7 @@ class Assay:
         return problem
 
     def probe(self, places: dict[str, Array], level: int = 0) -> DataProbe:
-        """Frames that share their places share this too."""
+        """Return the probe for these places. Frames that share their places share a probe."""
         key = hash(tuple((axis, own.tobytes()) for axis, own in places.items())), level
         if key not in self._probes:
             self._probes[key] = probe_for(places, self.region, level)
@@ -75,7 +78,7 @@ class Assay:
 
 
 def gauges_for(problem: Problem, assay: Assay) -> dict[str, Gauge]:
-    """For each quantity that the assay observes."""
+    """Return gauges by name, with one for each quantity that the assay observes."""
     gauges = {gauge.name: gauge for gauge in problem.gauges}
     formulas = problem.case.formulas(problem.region.polar)
     for frame in (each.frame for each in assay.observations):
@@ -89,7 +92,7 @@ def gauges_for(problem: Problem, assay: Assay) -> dict[str, Gauge]:
 
 
 def data_in_words(problem: Problem) -> tuple[dict[str, str], list[str]]:
-    """For each field that starts from data, the name of their file; and lines on all that was read."""
+    """Return the name of the file for each field that starts from data, and lines that describe all that was read."""
     case = problem.case
     experiments = [read_experiment(entry, case) for entry in case.data]
     lines = [line for experiment in experiments for line in experiment.in_words()]
@@ -99,7 +102,7 @@ def data_in_words(problem: Problem) -> tuple[dict[str, str], list[str]]:
 
 
 def assays_of(problem: Problem, notes: list[str]) -> list[Assay]:
-    """The first time of an experiment that gives the start is left out."""
+    """Sort the data into assays. The first time of an experiment that gives the start is left out."""
     case = problem.case
     experiments = [read_experiment(entry, case) for entry in case.data]
     assays: dict[tuple[Any, Experiment | None], Assay] = {}

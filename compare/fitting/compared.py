@@ -26,7 +26,7 @@ class Compared:
     """The name of the frame's file."""
     frame: Frame
     model: Array
-    """For each of the frame's rows."""
+    """The model's value for each of the frame's rows."""
     curve: ModelCurve | None = None
 
     @property
@@ -35,7 +35,7 @@ class Compared:
 
 
 def curve_through(frame: Frame, region: Region, model_at: Callable[[dict[str, Array]], Array]) -> ModelCurve | None:
-    """It runs across the domain, if the frame has exactly one axis."""
+    """Return the model's curve across the domain, or None unless the frame has exactly one axis."""
     if len(frame.places) != 1:
         return None
     ((axis, places),) = frame.places.items()

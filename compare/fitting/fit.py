@@ -1,4 +1,4 @@
-"""Parameters from measured data, with their intervals."""
+"""The estimation of parameters from measured data, with their confidence intervals."""
 
 import math
 import shlex
@@ -35,12 +35,13 @@ _STALLED = 0.5
 _TRIALS_OF_AN_UNKNOWN = 10
 # The search begins again at most this often from a better point that a profile has met.
 _MOST_RETURNS = 3
-# Two starts have ended in one minimum if they are within this many standard errors, or this near in the coordinates.
+# Two starts have ended in one minimum if they are within this many standard errors.
 _SAME = 1.0
+# The same holds if they are this near in the coordinates.
 _SAME_COORDINATES = 1e-2
-# Another minimum is a rival if its deviance is within this.
+# Another minimum is a rival if its deviance is within this of the best one's.
 _RIVAL = 6.0
-# Its bar is no longer small if it is over this share of a standard error.
+# The numerical error gets a note if it is over this share of a standard error.
 _NOT_SMALL = 3 * SMALL
 
 
@@ -118,7 +119,7 @@ class _Study:
         self._trials_before = self._trials
 
     def report(self) -> None:
-        """The number of trials to come is not known, so a stage only nears its end."""
+        """Count a trial and report the progress. The number to come is not known, so a stage only nears its end."""
         self._trials += 1
         stage, begin, end = self._stage
         usual = _TRIALS_OF_AN_UNKNOWN * len(self.unknowns) * (len(self._starts) if not begin else 1) / 2
@@ -256,7 +257,7 @@ def _ending(found: RefinedFit) -> str:
 
 
 def _profiles(found: RefinedFit) -> dict[int, Sequence[HalfProfile]]:
-    """Both sides of each unknown for which no others can make up."""
+    """Follow both sides of the profile likelihood of each unknown that is not confounded with others."""
     followed = np.flatnonzero(~found.minimum.linearised.is_confounded).tolist()
     walks = [Walk(found.misfit, found.minimum, k, sign) for k in followed for sign in (-1, 1)]
     sides = found.misfit.workers.side_by_side(Walk.run, walks)

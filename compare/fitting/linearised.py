@@ -16,7 +16,7 @@ _SINGULAR = 1e-3
 _NO_EFFECT = 1e-8
 # An unknown takes part in a direction if it has this share of it.
 _PART = 0.03
-# The linear model is believed this far, in each coordinate.
+# The linear model is trusted this far in each coordinate.
 _REACH = 3.0
 # This weight keeps a step out of the directions that the data do not see.
 _HELD = 1.0
@@ -24,7 +24,7 @@ _HELD = 1.0
 
 class GaussNewton:
     def __init__(self, noise: Noise, predicted: Array, jacobian: Array, room: Array) -> None:
-        """`room` is (2, unknown): how far each coordinate may fall and rise."""
+        """`room` has the shape (2, unknown), and says how far each coordinate may fall and rise."""
         self.noise = noise
         self.predicted = predicted
         self.jacobian = jacobian
@@ -42,13 +42,13 @@ class GaussNewton:
         is_seen = singular > _SINGULAR
         self._basis = left[: len(scaled), is_seen]
         self._inverse = right[is_seen].T / singular[is_seen] / self._norms[:, None]
-        """From a change along the `_basis` to the change of the coordinates."""
+        """The matrix that maps a change along the `_basis` to the change of the coordinates."""
         self._unseen = right[~is_seen]
         self._square = np.vstack([singular[is_seen, None] * right[is_seen], _HELD * self._unseen]) * self._norms
 
     @cached_property
     def step(self) -> Array:
-        """To the least squares, within the bounds."""
+        """The step to the least squares of the linear model, within the bounds."""
         low, high = self._room.clip(-_REACH, _REACH)
         free = -self._inverse @ self._seen
         if ((low <= free) & (free <= high)).all():
@@ -63,61 +63,64 @@ class GaussNewton:
 
     @property
     def gain(self) -> float:
-        """By how much that step would lower the deviance."""
+        """The amount by which the `step` would lower the deviance."""
         left = self._seen + self._square[: len(self._seen)] @ self.step
         return float(self._seen @ self._seen - left @ left)
 
     @property
     def after_the_step(self) -> Array:
-        """What is then predicted."""
+        """The linear model's prediction after the `step`."""
         return self.predicted + self.jacobian @ self.step
 
     def regular(self, scales: Array) -> Array:
-        """The Jacobian for these scales, with a row more for each unknown, so that it has full rank."""
+        """Return the Jacobian for these scales, with a row more for each unknown, so that it has full rank."""
         held = np.zeros((len(self._norms),) * 2)
         held[: len(self._unseen)] = self._square[len(self._seen) :]
         seen = self._basis @ self._square[: len(self._seen)]
         return np.vstack([seen * (scales / self.scales)[:, None], held])
 
     def distance(self, step: Array) -> float:
-        """The length of a step in standard errors."""
+        """Return the length of a step in standard errors."""
         return float(np.linalg.norm(self._square[: len(self._seen)] @ step))
 
     def shift_by(self, change: Array | float) -> Array:
-        """What this change of the predictions does to the minimum."""
+        """Return the shift of the minimum that this change of the predictions causes."""
         return -self._inverse @ (self._basis.T @ (self.weights * change))
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the coordinates. It leaves out the directions that the data do not see."""
+        """The covariance of the coordinates. It leaves out the directions that the data do not see."""
         return self._inverse @ self._inverse.T
 
     @property
     def blind_directions(self) -> Array:
-        """(direction, unknown): changes of several coordinates at once that leave the model as it is."""
+        """The joint changes of several coordinates that leave the model as it is, of shape (direction, unknown)."""
         return np.where(self.is_confounded, self._unseen, 0.0) / self._norms
 
     @property
     def is_confounded(self) -> Mask:
-        """Whether other unknowns can make up for any change of each."""
+        """Whether each unknown is confounded, which means that others can make up for any change of it."""
         return (np.linalg.norm(self._unseen, axis=0) > _PART) & ~self.has_no_effect
 
     def influence(self, combination: Array) -> Array:
-        """What each row's noise does to this combination of the coordinates."""
+        """Return the effect of each row's noise on this combination of the coordinates."""
         return self._basis @ (combination @ self._inverse)
 
     def standard_error(self, combination: Array) -> float:
         return float(np.linalg.norm(combination @ self._inverse)) * math.sqrt(self._freedom(combination)[0])
 
     def threshold(self, combination: Array) -> float:
-        """The rise of the deviance at the ends of the interval. For one variance it is that of the exact F test."""
+        """Return the rise of the deviance at the interval's ends. For one variance it is that of the exact F test."""
         inflation, freedom = self._freedom(combination)
         if freedom == math.inf:
             return float(special.chdtri(1, 1 - CONFIDENCE))
         return inflation * freedom * math.log1p(special.fdtri(1, freedom, CONFIDENCE) / freedom)
 
     def _freedom(self, combination: Array) -> tuple[float, float]:
-        """The factor by which residuals understate the noise, and the degrees of freedom by Satterthwaite (1946)."""
+        """Return the factor by which the residuals understate the variance, and the degrees of freedom.
+
+        The degrees of freedom follow Satterthwaite (1946).
+        """
         noise = self.noise
         parts = np.bincount(noise.groups, np.square(self.influence(combination)))
         shares = parts / parts.sum() if parts.any() else noise.counts / noise.counts.sum()

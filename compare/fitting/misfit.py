@@ -19,7 +19,7 @@ from .trials import Schedule, Trial, TrialRequest
 from .unknowns import Unknown, values_at
 from .workers import Workers
 
-# The step of a difference quotient, in the coordinates.
+# A difference quotient takes a step of this length in the coordinates.
 _DIFFERENCE = 1e-3
 # A recorded run is repeated up to this distance from its own point.
 _NEAR = 0.35
@@ -29,7 +29,7 @@ _MOST_EVALUATIONS = 80
 _MOST_ROUNDS = 30
 # A search has stalled once it tries steps that are this short in the coordinates.
 _SHORTEST = 1e-8
-# It begins again with new weights once one quantity's have changed by this factor against another's.
+# A search begins again with new weights once those of one quantity have changed by this factor against another's.
 _STALE = 1.05
 
 
@@ -44,18 +44,18 @@ class Recording:
 class TrialPoint:
     u: Array
     predicted: Array
-    """As the trial gave it, without any correction."""
+    """The prediction as the trial gave it, without any correction."""
     recording: Recording
     is_repeated: bool
     columns: dict[int, Array] = field(default_factory=dict)
-    """Those of the Jacobian that have been worked out."""
+    """The columns of the Jacobian that have been worked out."""
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
     point: TrialPoint
     linearised: GaussNewton
-    """In the unknowns that were free."""
+    """The linearisation in the unknowns that were free."""
 
     @property
     def deviance(self) -> float:
@@ -63,7 +63,7 @@ class LeastSquares:
 
 
 class _Stop(Exception):
-    """It ends SciPy's search, whose own tests know nothing of standard errors."""
+    """This exception ends SciPy's search, whose own tests know nothing of standard errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +72,12 @@ class Misfit:
     noise: Noise
     workers: Workers
     note_a_point: Callable[[Array, Array], None]
-    """It is told the coordinates and the prediction of each."""
+    """A callback that is given the coordinates and the prediction of each point."""
     correction: Array | float = 0.0
-    """What a finer run adds to each prediction. It hardly changes over an interval that is narrow enough to need it."""
+    """The amount that a finer run adds to each prediction.
+
+    It hardly changes over an interval that is narrow enough to need it.
+    """
 
     @property
     def bounds(self) -> Array:
@@ -87,7 +90,10 @@ class Misfit:
         return self.noise.deviance(self.predicted(point))
 
     def at(self, u: Array, known: Recording | None) -> TrialPoint:
-        """It raises a `SolveError` at a bad point."""
+        """Evaluate the model at `u`, by repeating the `known` run if that is near.
+
+        A bad point raises a `SolveError`.
+        """
         if known and np.abs(u - known.u).max() <= _NEAR:
             trial = self.workers.solve([self._repeating(u, known)])[0]
             if isinstance(trial, Trial):
@@ -95,7 +101,7 @@ class Misfit:
         return self.recorded(u, known)[0]
 
     def recorded(self, u: Array, known: Recording | None, level: int = 0) -> tuple[TrialPoint, Trial]:
-        """By a run that finds its own meshes and steps."""
+        """Evaluate the model at `u` by a run that finds its own meshes and steps."""
         effort = math.inf if level else _EFFORT
         request = TrialRequest(values_at(self.unknowns, u), known and known.schedules, False, effort, level)
         trial = self.workers.solve([request])[0]
@@ -114,7 +120,10 @@ class Misfit:
         return TrialRequest(values_at(self.unknowns, u), recording.schedules, True, level=recording.level)
 
     def differentiated(self, point: TrialPoint, free: Indices, direction: int = 1) -> TrialPoint:
-        """The same point as a repeated run, with these columns. Its differences go in the `direction`, if they can."""
+        """Return the same point as a repeated run, with the `free` columns of its Jacobian.
+
+        The finite differences go in the `direction`, if they can.
+        """
         wanted = [k for k in free.tolist() if k not in point.columns]
         low, high = self.bounds
         step = direction * _DIFFERENCE
@@ -131,12 +140,12 @@ class Misfit:
         return point
 
     def linearised(self, point: TrialPoint, free: Indices, like: TrialPoint | None = None) -> GaussNewton:
-        """With the Jacobian of the point, or of one that is `like` it."""
+        """Linearise the model at the point, with its own Jacobian or with that of a point that is `like` it."""
         jacobian = np.column_stack([(like or point).columns[k] for k in free.tolist()])
         return GaussNewton(self.noise, self.predicted(point), jacobian, (self.bounds - point.u)[:, free])
 
     def minimum(self, point: TrialPoint, free: Indices, tolerance: float) -> LeastSquares:
-        """It stops where a step would lower the deviance by under the `tolerance`, or where no step lowers it."""
+        """Minimise the deviance until a step would lower it by under the `tolerance`, or until no step lowers it."""
         point = self.differentiated(point, free)
         found = LeastSquares(point, self.linearised(point, free))
         for _ in range(_MOST_ROUNDS):
@@ -158,7 +167,7 @@ def _of(trial: Trial | str) -> Array:
 
 
 class _Search:
-    """SciPy's least squares in a trust region, with weights that stay. Its x counts from where it begins."""
+    """SciPy's least squares in a trust region, with fixed weights. Its x is the offset from the first point."""
 
     def __init__(self, misfit: Misfit, first: LeastSquares, free: Indices, tolerance: float) -> None:
         self._misfit = misfit
@@ -193,7 +202,7 @@ class _Search:
         return np.concatenate([self._scales * misfit.noise.residuals(misfit.predicted(self._latest)), padding])
 
     def _jacobian(self, x: Array) -> Array:
-        """SciPy asks for it only at a point that it has accepted."""
+        """Return the Jacobian, or stop the search. SciPy asks for it only at a point that it has accepted."""
         if x.any():
             point = self._misfit.differentiated(self._latest, self._free)
             self._best = LeastSquares(point, self._misfit.linearised(point, self._free))

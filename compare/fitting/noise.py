@@ -19,7 +19,8 @@ from .assays import Observation
 
 # No residual is believed to be under this share of the values.
 _ROUND_OFF = 1e-11
-# One of several variances needs this many rows more than there are unknowns, or they could be met exactly.
+# If there are several variances, an estimated one needs this many more rows than unknowns, or they could be met
+# exactly.
 _SPARE_ROWS = 3
 # An experiment with fewer rows of a quantity than this shares its variance with the others.
 _FEWEST_OF_ITS_OWN = 10
@@ -34,7 +35,7 @@ class Group(NamedTuple):
     is_known: bool
     are_counts: bool
     entry: DataEntry | None
-    """It is None if several experiments share it."""
+    """The experiment's entry, or None if several experiments share the variance."""
 
 
 def _group_of(entry: DataEntry, frame: Frame) -> Group:
@@ -54,7 +55,7 @@ class Noise:
         self.kinds = [*dict.fromkeys(own)]
         self.is_known = np.array([group.is_known for group in self.kinds])
         self.groups = np.repeat([*map(self.kinds.index, own)], lengths)
-        """For each row, the number of its variance."""
+        """The index of each row's group."""
         self.counts = np.bincount(self.groups)
         self.measured = np.concatenate([frame.values for frame in frames])
         self._counted = np.flatnonzero(np.repeat([group.are_counts for group in own], lengths))
@@ -75,14 +76,16 @@ class Noise:
         return np.maximum(predicted[self._counted], 0) + _STRAY
 
     def residuals(self, predicted: Array) -> Array:
-        """In units of the given standard deviations. For counts they are the signed roots of Poisson's deviance."""
+        """Return the residuals over the given standard deviations, or for counts the signed roots of Poisson's
+        deviance.
+        """
         residuals = (predicted - self.measured) / self._deviations
         expected, counts = self._expected_counts(predicted), self.measured[self._counted]
         residuals[self._counted] = np.sign(expected - counts) * np.sqrt(2 * special.kl_div(counts, expected).clip(0))
         return residuals
 
     def slopes(self, predicted: Array) -> Array:
-        """Those of the residuals by the predictions."""
+        """Return the derivatives of the residuals with respect to the predictions."""
         slopes = 1 / self._deviations
         expected, roots = self._expected_counts(predicted), self.residuals(predicted)[self._counted]
         rises = 1 - self.measured[self._counted] / expected
@@ -90,13 +93,13 @@ class Noise:
         return slopes
 
     def standardised(self, predicted: Array) -> Array:
-        """Residuals that scatter round 0 with a variance of 1, if the model is right."""
+        """Return residuals that scatter round 0 with a variance of 1, if the model is right."""
         residuals = (predicted - self.measured) / self._deviations
         residuals[self._counted] /= np.sqrt(self._expected_counts(predicted))
         return residuals * self.scales(predicted)
 
     def mean_squares(self, predicted: Array) -> Array:
-        """For each group."""
+        """Return the mean square of the residuals of each group."""
         with np.errstate(over="ignore"):
             return np.bincount(self.groups, np.square(self.residuals(predicted))) / self.counts
 
@@ -104,18 +107,18 @@ class Noise:
         return np.maximum(self.mean_squares(predicted), self._floors)
 
     def scales(self, predicted: Array) -> Array:
-        """For each row, the inverse root of its group's variance."""
+        """Return the inverse root of the variance of each row's group."""
         return self.variances(predicted)[self.groups] ** -0.5
 
     def deviance(self, predicted: Array) -> float:
-        """−2 ln L, less a constant. With one estimated variance it is n ln(S/n), for the sum of squares S."""
+        """Return −2 ln L, less a constant. With one estimated variance it is n ln(S/n), for the sum of squares S."""
         variances = self.variances(predicted)
         with np.errstate(invalid="ignore"):
             found = self.counts @ (np.log(variances) + self.mean_squares(predicted) / variances - 1)
         return float(np.nan_to_num(found, nan=np.inf, posinf=np.inf))
 
     def deviations_of(self, entry: DataEntry, frame: Frame, predicted: Array) -> Array | None:
-        """Those of a frame that is not fitted, if its experiment has others like it that are."""
+        """Return the standard deviations of a frame that is not fitted, or None if no frames like it are fitted."""
         own = _group_of(entry, frame)
         for group, variance in zip(self.kinds, self.variances(predicted), strict=True):
             if group in (own, own._replace(entry=None)):

@@ -1,4 +1,4 @@
-"""What a fit warns of: keys that the data do not determine, and residuals that are not mere noise."""
+"""The warnings of a fit: keys that the data do not determine, and residuals that are not mere noise."""
 
 import itertools
 import math
@@ -19,7 +19,7 @@ from .unknowns import Unknown
 _CLOSELY_CORRELATED = 0.99
 # An exponent is rounded to a multiple of a half if it is this near one.
 _NEARLY = 0.02
-# A pattern is reported if chance would give it only this many standard deviations from its usual size.
+# A pattern is reported if it lies over this many standard deviations from what chance would give.
 _SIGNIFICANT = 3.0
 # Noise is uneven if the rows that decide a value scatter this many times as widely as all do.
 _UNEVEN = 1.25
@@ -53,7 +53,7 @@ def on_what_is_confounded(unknowns: Sequence[Unknown], u: Array, linearised: Gau
 def _as_a_product(
     unknowns: Sequence[Unknown], u: Array, linearised: GaussNewton, group: list[int], blind: Array
 ) -> str:
-    """The one combination of a group's values that the data do determine, if that is a product of powers."""
+    """Describe the one combination of a group's values that the data do determine, if it is a product of powers."""
     weights, vectors = np.linalg.eigh(blind)
     values = np.array([unknowns[k].value(u[k]) for k in group])
     if (weights < 0.5).sum() != 1 or (values <= 0).any():
@@ -141,7 +141,7 @@ def on_the_residuals(compared: Sequence[Compared], linearised: GaussNewton, keys
 
 
 def _pattern_in(frames: list[tuple[Compared, Array]]) -> str | None:
-    """By the correlation of neighbours, as in the test of Durbin and Watson (1950)."""
+    """Describe a pattern in the residuals, if neighbours are correlated, as in the test of Durbin and Watson (1950)."""
     frames = sorted(frames, key=lambda each: each[0].frame.t)
     if frames[0][0].frame.places:
         in_space = [(own[:-1], own[1:]) for _, own in frames]
@@ -167,7 +167,7 @@ def _has_the_same_places(one: Mapping[str, Array], other: Mapping[str, Array]) -
 
 
 def _on_uneven_noise(residuals: Array, linearised: GaussNewton, keys: Sequence[str]) -> Iterator[str]:
-    """It holds each standard error against that of White (1980), which needs no model of the noise."""
+    """Compare each standard error with that of White (1980), which needs no model of the noise."""
     ratios = {}
     for key, own in zip(keys, np.eye(len(keys)), strict=True):
         shares = np.square(linearised.influence(own))

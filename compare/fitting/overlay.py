@@ -19,7 +19,7 @@ from .compared import Compared, ModelCurve, curve_through
 def overlay(
     problem: Problem, times: Sequence[float], snapshot: Callable[[int], Fields], history: History
 ) -> tuple[list[Compared], list[str]]:
-    """The frames that this run answers, and the names of the files that have others."""
+    """Return the frames that this run answers, and the names of the files that have others."""
     compared = []
     left_out = []
     leads = problem.case.data[0]

@@ -23,11 +23,11 @@ class DataProbe:
     points: Array
     weights: Array
     owners: Indices
-    """For each point, the distinct place to whose mean it belongs."""
+    """The index, for each point, of the distinct place to whose mean it belongs."""
     rows: Indices
-    """For each row of the data, its distinct place. Replicates share one."""
+    """The index of the distinct place of each row of the data. Replicates share one."""
     averaged_over: str
-    """In words. It is empty if each place is one point."""
+    """The axes over which the model is averaged, in words. It is empty if each place is one point."""
 
     @property
     def _sums(self) -> Array:
@@ -35,17 +35,20 @@ class DataProbe:
 
     @property
     def is_inside(self) -> Mask:
-        """For each row."""
+        """Whether each row lies in the domain."""
         return self._sums[self.rows] > 0
 
     def means(self, values: Array) -> Array:
-        """From values at the points to one for each row. It is NaN outside the domain."""
+        """Average the values at the points to one value for each row, which is NaN outside the domain."""
         with np.errstate(invalid="ignore"):
             return (np.bincount(self.owners, self.weights * values, self.rows.max() + 1) / self._sums)[self.rows]
 
 
 def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> DataProbe:
-    """Each `level` halves the intervals of a mean, and keeps the points of the last."""
+    """Make the probe for these places.
+
+    Each refinement `level` halves the intervals of a mean, and keeps the points of the level before.
+    """
     dimension = region.revolved or region.dimension
     if beyond := [axis for axis in places if axis not in ("r", *"xyz"[:dimension])]:
         raise InputError(f"its places vary in {beyond[0]}, and the domain has no such axis")
@@ -59,12 +62,15 @@ def probe_for(places: dict[str, Array], region: Region, level: int = 0) -> DataP
     is_inside = region.holds(points.reshape(-1, dimension), _SLACK_OF_A_MEAN if lacking else _SLACK)
     owners, own = np.nonzero(is_inside.reshape(points.shape[:2]))
     inside = points[owners, own]
-    inside.flags.writeable = False  # A mesh then remembers where they are.
+    inside.flags.writeable = False  # A mesh caches the locations of read-only points.
     return DataProbe(inside, weights[own], owners, rows.ravel(), " and ".join(lacking))
 
 
 def _spread_out(given: dict[str, Array], region: Region, level: int) -> tuple[Array, Array, list[str]]:
-    """Points as (place, point, coordinate), the weights of each place's points, and the axes along which they lie."""
+    """Return the points of each place, their weights, and the axes along which they lie.
+
+    The points have the shape (place, point, coordinate).
+    """
     dimension = region.revolved or region.dimension
     count = len(next(iter(given.values())))
     centre = region.centre[:dimension] if "r" in given else np.zeros(0)
@@ -95,7 +101,7 @@ def _trapezoidal(intervals: int) -> Array:
 
 
 def _directions(dimension: int, intervals: int) -> tuple[Array, Array]:
-    """Unit vectors, with their weights."""
+    """Return unit vectors in all directions, with their quadrature weights."""
     if dimension == 1:
         return np.array([[-1.0], [1.0]]), np.ones(2)
     angles = 2 * np.pi * np.arange(intervals) / intervals

@@ -13,17 +13,17 @@ from .misfit import LeastSquares, Misfit, TrialPoint
 # A walk ends once the root of the deviance's rise is within this share of its aim. The rest is interpolated.
 _CLOSE = 0.03
 _MOST_POINTS = 16
-# In the coordinate, the first step is no longer than this.
+# The first step changes the coordinate by no more than this.
 _FIRST_STEP = 1.0
 # Each step goes at most this many times as far as the last.
 _GROWTH = 3.0
 # An end is open if the value can go this factor beyond both the first one and the best.
 _FAR = 1e4
-# The Jacobian of the minimum still serves where it foretells the model's change to this share.
+# The Jacobian at the minimum still serves where it predicts the model's change to within this share.
 _LINEAR = 0.12
 # Gauss–Newton's step is taken on trust if it gains under this much deviance.
 _TRUSTED_GAIN = 0.1
-# A walk gives up once a bad point is within this share of its way.
+# A walk gives up once the gap to a bad point is under this share of that point's distance from the minimum.
 _AT_A_FAILURE = 0.1
 # A point is better than the minimum if its deviance is lower by this much.
 _BETTER = 0.1
@@ -31,17 +31,17 @@ _BETTER = 0.1
 
 @dataclass(eq=False)
 class HalfProfile:
-    """One half of a profile."""
+    """The part of a profile likelihood on one side of the minimum."""
 
     coordinates: list[float] = field(default_factory=list)
     rises: list[float] = field(default_factory=list)
-    """Of the deviance above its minimum."""
+    """The rises of the deviance above its minimum."""
     end: float | None = None
     """The coordinate at which the interval ends. It is None if it stays open."""
     failure: str | None = None
-    """Why it could be followed no further, if so."""
+    """The reason why the profile could be followed no further, if there is one."""
     better: TrialPoint | None = None
-    """A point below the minimum, if it has met one."""
+    """A point below the minimum, if the walk has met one."""
 
 
 class Walk:
@@ -60,14 +60,14 @@ class Walk:
         self._first = min(self._aim * math.sqrt(variance) or math.inf, _FIRST_STEP)
         self._tangent = sign * (linearised.covariance[unknown] / variance if variance else own)
         self._roots = {0.0: 0.0}
-        """By the distance from the centre, the root of the deviance's rise."""
+        """The root of the deviance's rise at each distance from the centre."""
         self._ridge = {0.0: self._centre}
         self._recording = minimum.point.recording
         self._side = HalfProfile()
 
     @property
     def _limit(self) -> float:
-        """The distance beyond which it does not look."""
+        """The distance beyond which the walk does not look."""
         unknown = self._misfit.unknowns[self._k]
         centre = self._sign * self._centre[self._k]
         far = max(centre, 0.0) + (math.log(_FAR) if unknown.is_logarithmic else _FAR)
@@ -111,7 +111,10 @@ class Walk:
         return min(inside + ahead, _GROWTH * inside)
 
     def _crossing(self) -> float:
-        """Where the root of the rise meets its aim. That root is nearly linear in the distance."""
+        """Return the distance at which the root of the rise meets its aim.
+
+        That root is nearly linear in the distance.
+        """
         distances = sorted(each for each in self._roots if each <= self._outside)
         roots = [self._roots[each] for each in distances]
         if self._outside == math.inf:
@@ -136,7 +139,7 @@ class Walk:
         return side
 
     def _guess(self, distance: float) -> Array:
-        """Along the line through the two nearest points of the ridge."""
+        """Guess the coordinates at this distance, on the line through the two nearest points of the ridge."""
         nearest = sorted(self._ridge, key=lambda each: abs(each - distance))[:2]
         first = self._ridge[nearest[0]]
         slope = self._tangent if len(nearest) < 2 else (self._ridge[nearest[1]] - first) / (nearest[1] - nearest[0])

@@ -20,11 +20,11 @@ SMALL = 0.1
 TOLERANCE = 2e-4
 """The deviance that a search may leave ungained. Its root is the share of a standard error that is left."""
 _MOST_LEVELS = 4
-# No finer run is made once every coordinate is known to this.
+# No finer run is made once every coordinate is known to this accuracy.
 _ENOUGH = 1e-6
 # A minimum gets a run of its own unless one was recorded within this distance.
 _AT_HAND = 0.1
-# What moves no unknown might do so at the next level, so it counts with this share.
+# A change of the predictions that moves no unknown might do so at the next level, so it counts with this share.
 _BY_CHANCE = 0.1
 # A level is made if it takes no more than this many times a scheme's `most_work`.
 _PATIENCE = 2
@@ -35,13 +35,13 @@ _STALLED = 0.9
 @dataclass(frozen=True, eq=False)
 class RefinedFit:
     misfit: Misfit
-    """It is corrected by the finest run."""
+    """The misfit, corrected by the finest run."""
     minimum: LeastSquares
     error: float
-    """In standard errors."""
+    """The numerical error, in standard errors."""
     finest: Trial | None = None
     failure: str | None = None
-    """Why no finer run could be made, if none could."""
+    """The reason why a finer run failed, if one did."""
 
 
 def refined(misfit: Misfit, job: FitJob, rough: LeastSquares) -> RefinedFit:
@@ -82,18 +82,18 @@ def refined(misfit: Misfit, job: FitJob, rough: LeastSquares) -> RefinedFit:
 
 
 def _richardson_factor(scheme: str) -> float:
-    """From the gap between two levels to a bound on the finer one's error."""
+    """Return the factor that turns the gap between two levels into a bound on the finer one's error."""
     return max(1.0, 2 / (REFINEMENT_RATIO ** SCHEMES[scheme].order - 1))
 
 
 def _shift(linearised: GaussNewton, change: Array | float) -> float:
-    """How far a change of the predictions moves the minimum, in standard errors."""
+    """Return how far a change of the predictions moves the minimum, in standard errors."""
     whole = float(np.linalg.norm(linearised.weights * change))
     return max(linearised.distance(linearised.shift_by(change)), _BY_CHANCE * whole)
 
 
 def _error_of_the_jacobian(misfit: Misfit, point: TrialPoint, fine: TrialPoint) -> float:
-    """How far a finer Jacobian would move the minimum. Its differences go the other way, so their error shows too."""
+    """Return how far a finer Jacobian moves the minimum. Its differences go the other way, so their error shows too."""
     free = np.arange(len(point.u))
     own = misfit.linearised(point, free)
     finer = misfit.differentiated(fine, free, direction=-1)

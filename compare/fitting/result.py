@@ -1,4 +1,4 @@
-"""What a fit gives."""
+"""The result of a fit."""
 
 import math
 from dataclasses import dataclass, field
@@ -25,10 +25,10 @@ class FittedValue(Estimate):
     standard_error: float
     """It is infinite if the data do not determine the value."""
     interval: tuple[float | None, float | None]
-    """At 95%, from the profile likelihood. An end that the data leave open is None."""
+    """The 95% confidence interval, from the profile likelihood. An end that the data leave open is None."""
 
     def in_words(self) -> list[str]:
-        """The value, its standard error, its interval and its numerical error."""
+        """Return the value, its standard error, its interval and its numerical error as text."""
         is_known = 0 < self.standard_error < math.inf
         place = math.floor(math.log10(self.standard_error)) - 2 if is_known else None
 
@@ -50,7 +50,7 @@ class FittedValue(Estimate):
 class LikelihoodProfile:
     values: Array
     rises: Array
-    """Of the deviance, −2 ln L, above its minimum."""
+    """The rises of the deviance, −2 ln L, above its minimum."""
     threshold: float
     """The rise at which the interval ends."""
     is_logarithmic: bool
@@ -85,11 +85,11 @@ class Fit(Result):
     trials: int
     notes: tuple[str, ...]
     case: Case = field(repr=False)
-    """With the fitted values."""
+    """The case with the fitted values."""
     compared: list[Compared] = field(repr=False)
     profiles: dict[str, LikelihoodProfile] = field(repr=False)
     options: str = field(repr=False)
-    """Those of the command that repeats it."""
+    """The options of the command that repeats the fit."""
 
     HEADER = ("key", "value", "standard error", "95% interval", "numerical error")
 

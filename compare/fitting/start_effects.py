@@ -1,4 +1,4 @@
-"""How far a fit is moved by what a measured start leaves in doubt, as a few runs from other starts show."""
+"""The shift of a fit by what a measured start leaves in doubt, as a few runs from other starts show it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,19 +16,19 @@ from .trials import Trial, TrialRequest
 from .unknowns import values_at
 
 _SAMPLES = 4
-# A smooth curve is taken at this many places between each two that were measured.
+# To sample a smooth curve, each gap between two measured places is cut into this many parts.
 _BETWEEN = 4
 
 _Change = Callable[[Experiment, Frame], Frame | None]
 
 
 class StartEffects(NamedTuple):
-    """Both are in the coordinates, or None if they are not known."""
+    """Two shifts of the fit, in the coordinates. Each is None if it is not known."""
 
     of_its_noise: Array | None
-    """The root mean square of the shifts by further noise."""
+    """The root mean square of the shifts that further noise in the start causes."""
     of_a_smooth_one: Array | None
-    """The shift by a spline through its values."""
+    """The shift that a spline through the start's values causes, in place of straight lines."""
 
 
 def effects_of_the_start(found: RefinedFit, assays: Sequence[Assay]) -> StartEffects:
@@ -60,7 +60,10 @@ def _on_a_spline(experiment: Experiment, frame: Frame) -> Frame | None:
 
 
 def _shifts(found: RefinedFit, assays: Sequence[Assay], changes: Sequence[_Change]) -> list[Array]:
-    """One for each change of the starts. There are none if a change does not apply to some start."""
+    """Return the shift of the minimum for each change of the starts whose run succeeds.
+
+    The list is empty if a change does not apply to some start.
+    """
     misfit, point = found.misfit, found.minimum.point
     requests = []
     for change in changes:

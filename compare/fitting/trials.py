@@ -46,26 +46,26 @@ class Schedule:
 class TrialRequest:
     values: dict[str, float]
     like: Sequence[Schedule] | None = None
-    """For each assay, a run that it takes after."""
+    """The recorded run that the trial takes after, for each assay."""
     repeats: bool = False
-    """Whether it has the very meshes and steps of that run. Otherwise it finds its own, at no more than `effort`."""
+    """Whether the trial repeats that run's meshes and steps. Otherwise it finds its own, within the `effort`."""
     effort: float = math.inf
-    """The work that it may take, in units of that run's."""
+    """The work that the trial may take, in units of the recorded run's."""
     level: int = 0
-    """Of refinement. Above 0 it keeps the scheme of that run."""
+    """The refinement level. Above 0 the trial keeps the scheme of the recorded run."""
     firsts: Sequence[Experiment | None] = ()
-    """For each assay, other data for its start."""
+    """Other data for the start of each assay."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     predicted: Array
-    """For all the rows, in the order of the assays and their observations."""
+    """The prediction for every row, in the order of the assays and their observations."""
     schedules: Sequence[Schedule] = ()
-    """Empty if it has repeated others."""
+    """The schedule of each assay. There are none if the trial has repeated recorded runs."""
     notes: Sequence[str] = ()
     curves: Sequence[ModelCurve | None] = ()
-    """For each observation, the model between its places. Only a refined trial has them."""
+    """The model between the places of each observation. Only a refined trial has these curves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +80,16 @@ class FitJob:
         return {**vars(self), "_known": {}}
 
     def _as_first_seen(self, schedule: Schedule) -> Schedule:
-        """A worker is sent a new copy each time, but only the first one's meshes know where the data lie."""
+        """Return the first copy of this schedule that the worker has seen.
+
+        A worker is sent a new copy each time, but only the first one's meshes know where the data lie.
+        """
         if len(self._known) > _SCHEDULES_KEPT * len(self.assays) and schedule.name not in self._known:
             self._known.clear()
         return self._known.setdefault(schedule.name, schedule)
 
     def __call__(self, request: TrialRequest) -> Trial | str:
-        """A trial that fails gives its cause."""
+        """Solve a trial, or return the cause of its failure."""
         try:
             case = self.case.updated(request.values)
             likes = [*map(self._as_first_seen, request.like)] if request.like else [None] * len(self.assays)
@@ -132,7 +135,7 @@ def _repeated(problem: Problem, schedule: Schedule, reader: "_Reader") -> Trial:
 
 
 class _Reader:
-    """It reads each observation off a solver that has reached its time."""
+    """A reader that takes each observation from a solver that has reached its time."""
 
     def __init__(self, problem: Problem, assay: Assay, level: int) -> None:
         self._problem = problem
@@ -178,7 +181,7 @@ class _Reader:
 
 @dataclass(eq=False)
 class _Recorder:
-    """It observes a run that finds its own meshes and steps."""
+    """The observer that records a run that finds its own meshes and steps."""
 
     problem: Problem
     reader: _Reader

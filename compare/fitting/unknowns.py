@@ -24,13 +24,13 @@ _SPREAD = 10.0
 
 @dataclass(frozen=True)
 class Unknown:
-    """Its coordinate u is 0 at the first value, and a change of 1 is a large one."""
+    """A key that the fit varies. Its coordinate u is 0 at the first value, and a change of 1 is a large one."""
 
     key: str
     first: float
     low: float
     high: float
-    """These two are infinite unless the user has given them."""
+    """`low` and `high` are infinite unless the user has given them."""
     is_logarithmic: bool
 
     @property
@@ -43,7 +43,7 @@ class Unknown:
         return float(min(max(found, self.low), self.high))
 
     def slope(self, u: float) -> float:
-        """The derivative of the value by u."""
+        """Return the derivative of the value with respect to u."""
         return self.value(u) if self.is_logarithmic else self._scale
 
     def coordinate(self, value: float) -> float:
@@ -72,7 +72,7 @@ def values_at(unknowns: Sequence[Unknown], u: Array) -> dict[str, float]:
 
 
 def starting_points(unknowns: Sequence[Unknown], count: int) -> list[Array]:
-    """The first is the case's own. The others form a Latin hypercube, which is the same each time."""
+    """Return the case's own point, and then a Latin hypercube that is the same each time."""
     if not 1 <= count <= limits.STARTS:
         raise InputError(f"the number of starts must be from 1 to {limits.STARTS:,}, not {count}")
     random = np.random.default_rng(0)

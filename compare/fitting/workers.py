@@ -1,4 +1,4 @@
-"""Where the trials of a fit are solved: in this process, on local cores or on a Dask cluster."""
+"""The workers that solve the trials of a fit: this process, local cores or a Dask cluster."""
 
 import contextlib
 import threading
@@ -44,7 +44,7 @@ class Workers:
     def __init__(
         self, job: FitJob, workers: int | None, client: Any, expected: int, report: Callable[[], None]
     ) -> None:
-        """About so many trials are `expected`. It calls `report` after each."""
+        """`expected` is about the number of trials to come, and `report` is called after each trial."""
         self._job = job
         self._count = count_of(workers)
         self._client = client
@@ -60,7 +60,7 @@ class Workers:
     def __enter__(self) -> Self:
         if self._client:
             client = self._stack.enter_context(connect(self._client)) if isinstance(self._client, str) else self._client
-            # It is a task, and not scattered data, so that the scheduler can make it again if a worker dies.
+            # The job is a task, and not scattered data, so that the scheduler can make it again if a worker dies.
             shared = client.submit(_the_job, self._job, pure=False)
             self._submit = lambda request: client.submit(_solve, shared, request, key=f"pks-{uuid.uuid4().hex}")
         return self
@@ -99,13 +99,17 @@ class Workers:
         if self._count < 2 or not later:
             return
         if sum(later) / len(later) * max(self._expected - len(later), len(later)) > _WORTH_PROCESSES:
-            with contextlib.suppress(OSError, AssertionError, NotImplementedError):  # It may not start others.
+            # This process may not start others.
+            with contextlib.suppress(OSError, AssertionError, NotImplementedError):
                 pool = processes(self._count, partial(_keep_the_job, self._job))
                 self._stack.callback(pool.shutdown, wait=True, kill_workers=True)
                 self._submit = partial(pool.submit, _solve_locally)
 
     def side_by_side(self, search: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-        """Searches that each ask for trials in turn. Threads wait for those, once there are workers to solve them."""
+        """Run a search for each item.
+
+        Once there are workers, the searches wait for their trials in parallel threads.
+        """
         results = []
         while len(results) < len(items) and (self._submit is None or len(results) == len(items) - 1):
             results.append(search(items[len(results)]))
