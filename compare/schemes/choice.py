@@ -1,4 +1,4 @@
-"""Which scheme a run begins with."""
+"""The choice of the scheme with which a run begins."""
 
 import math
 
@@ -19,12 +19,17 @@ from .scheme import Scheme, adapts, is_a_noisy_large_dish
 from .series import Series
 from .smooth import Smooth, expected_unknowns, smooth_elements
 
-SMOOTH, GALERKIN, LUMPED, EULER, SERIES = Smooth(), Galerkin(), Lumped(), Euler(), Series()
+SMOOTH = Smooth()
+GALERKIN = Galerkin()
+LUMPED = Lumped()
+EULER = Euler()
+SERIES = Series()
 SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (SMOOTH, GALERKIN, LUMPED, EULER, SERIES)}
 
-# The pressure form takes a start that its polynomials miss by less than this share. A stored state may have the
-# kink of a vacuum's edge, which that scheme made itself.
-_MISFIT_OF_A_FORMULA, _MISFIT_OF_A_STATE = 0.005, 0.05
+# The pressure form takes a start that its polynomials miss by less than this share.
+_MISFIT_OF_A_FORMULA = 0.005
+# A stored state may miss by more: it may have the kink of a vacuum's edge, which that scheme made itself.
+_MISFIT_OF_A_STATE = 0.05
 # Beyond this many unknowns before any refinement, by dimension, linear elements give a picture sooner.
 _MOST_SMOOTH_UNKNOWNS = {1: 50_000, 2: 30_000, 3: 20_000}
 # A start may stay rougher than the mesh for this share of a run.
@@ -36,7 +41,7 @@ _ROUND_OFF_FOLDS = 30.0
 def make_solver(problem: Problem, method: str) -> Solver:
     if method not in ("fem", "spectral"):
         raise InputError(f"unknown method '{method}'; a run is by fem, spectral or both")
-    _ = problem.system, problem.gauges  # they refuse terms that do not suit the start or the domain
+    _ = problem.system, problem.gauges  # These refuse terms that do not suit the start or the domain.
     if method == "spectral":
         return solver_of(problem, spectral_choice(problem))
     solver = solver_of(problem, first_choice(problem))
@@ -44,7 +49,7 @@ def make_solver(problem: Problem, method: str) -> Solver:
 
 
 def spectral_choice(problem: Problem) -> Scheme:
-    """The paper's scheme for the paper's form of `[model]` on a disk, unless the case asks for the series."""
+    """Choose the paper's scheme for the paper's form of `[model]` on a disk, unless the case asks for the series."""
     case = problem.case
     is_the_papers = problem.disk and not (case.fields or case.spectral.modes) and problem.model_if_any
     return EULER if is_the_papers else SERIES
@@ -56,7 +61,7 @@ def solver_of(problem: Problem, scheme: Scheme) -> Solver:
 
 
 def mesh_of_a_run(problem: Problem) -> Mesh:
-    """As far as that is known before a solver is set up."""
+    """Return the mesh of a run, as far as that is known before a solver is set up."""
     scheme = first_choice(problem)
     return (
         lumped_mesh(problem) if scheme is LUMPED else smooth_elements(problem)[0] if scheme is SMOOTH else problem.mesh
@@ -64,7 +69,7 @@ def mesh_of_a_run(problem: Problem) -> Mesh:
 
 
 def may_choose(problem: Problem) -> bool:
-    """Other resolutions of a run keep its scheme."""
+    """Whether the scheme is ours to choose. Other resolutions of a run keep its scheme."""
     return problem.case.fem.scheme == "auto" and not problem.has_fixed_elements and problem.coarseness == 1
 
 
@@ -96,7 +101,9 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
 
 
 def _would_seed_a_void(problem: Problem) -> bool:
-    """A polynomial's ripples grow into colonies, unless small cells keep them under a front's tail.
+    """Whether a polynomial's ripples would grow into colonies.
+
+    They do unless small cells keep them under a front's tail.
 
     A field that does not move has no such tail.
     """
@@ -115,7 +122,10 @@ def _outgrows_round_off(problem: Problem, equation: Equation) -> bool:
 
 
 def _has_terms_with_steps(problem: Problem) -> bool:
-    """Along a line or a surface, which would take ever more cells; or at a moving point, ever more steps."""
+    """Whether a term jumps along a line or a surface, or at a moving point.
+
+    A jump along a line or a surface would take ever more cells, and a moving one ever more steps.
+    """
     kernels = (kernel for kernel in problem.system.kernels.values() if kernel.meets_a_wall and not kernel.is_radial)
     if problem.dimension > 1 and any(has_steps(kernel.expression) for kernel in kernels):
         return True

@@ -29,7 +29,10 @@ class Euler(Scheme):
     resolution_keys = "spectral.P and spectral.M"
 
     def solver(self, problem: Problem, kind: Callable[..., spectral.Solver] = spectral.Solver) -> spectral.Solver:
-        """Its own grid gives the mass of a smooth start best, and misses that of a sharp one."""
+        """Return a solver at the start.
+
+        Its own grid gives the mass of a smooth start best, but misses a sharp one's.
+        """
         disk = problem.require_disk("spectral")
         model = problem.model
         start = problem.start
@@ -47,7 +50,7 @@ class Euler(Scheme):
         return problem.given_mesh, 1
 
     def at_level(self, problem: Problem, level: int) -> Problem:
-        """With more modes and a shorter step."""
+        """Return the problem at a refinement level, which has more modes and a shorter step."""
         if not level:
             return problem
         modes = problem.case.spectral
@@ -59,7 +62,7 @@ class Euler(Scheme):
         return REFINEMENT_RATIO**4
 
     def reference(self, finer: Problem) -> Solver:
-        """While it is cheap, the implicit method stands for the shortest step."""
+        """The implicit method stands for the shortest step, as long as it is cheap."""
         modes = finer.case.spectral
         return self.solver(finer, partial(BudgetedSolver, budget=0 if modes.P * modes.M < _FEW_MODES else 1e9))
 
@@ -72,7 +75,7 @@ class Euler(Scheme):
 
 
 def lack_of_modes(problem: Problem) -> str | None:
-    """If spectral.P and spectral.M leave out modes of the disk that grow at the case's f0."""
+    """Return a note if spectral.P and spectral.M leave out modes of the disk that grow at the case's f0."""
     modes = problem.case.spectral
     highest = problem.model.shortest_growing_wave * problem.require_disk("spectral").radius
     if min(bessel.zero(modes.P, 1), bessel.zero(1, modes.M + 1)) >= highest:

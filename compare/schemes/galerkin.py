@@ -13,8 +13,10 @@ from .scheme import Scheme, adapts, with_scaled_step
 
 # Meshes round their numbers of cells up, which could leave a coarser one as it was.
 _PAST_ROUNDING = 1.1
-# Below this share of the mean, or above this multiple, a density is a colony's and not a perturbation's.
-_THIN, _DENSE = 0.02, 5
+# Below this share of the mean, a density is a colony's and not a perturbation's.
+_THIN = 0.02
+# The same holds above this multiple of the mean.
+_DENSE = 5
 # Refinement raises the degree this far, by dimension, and then cuts the cells.
 _HIGHEST_DEGREE = {1: 6, 2: 6, 3: 4}
 
@@ -62,7 +64,7 @@ class Galerkin(Scheme):
 
 
 def suits_the_pressure_form(problem: Problem) -> bool:
-    """A mild start of the paper's two fields in a small dish."""
+    """Whether the case is a mild start of the paper's two fields in a small dish."""
     if problem.model_if_any is None or problem.region.revolved:
         return False
     is_beyond_it = is_a_large_dish(problem.finest_wave, problem.extent) or problem.model.kinetics.ceiling < math.inf
@@ -79,7 +81,10 @@ def asks_for_high_order(problem: Problem) -> bool:
 
 
 def _elements(problem: Problem) -> tuple[Mesh, int]:
-    """A user's mesh cannot be coarser, so there the degree gives way. Refinement raises the degree first."""
+    """Return the mesh and the degree for the problem's refinement level.
+
+    A user's mesh cannot be coarser, so there the degree gives way. Refinement raises the degree first.
+    """
     levels = round(-2 * math.log2(problem.coarseness))
     if levels < 0 and problem.given_mesh is None:
         return problem.shape_mesh(_PAST_ROUNDING * problem.size * problem.coarseness), problem.degree

@@ -15,23 +15,32 @@ from ...model.system.uniform import diffusivity
 from ..problem import Problem
 from .scheme import Scheme, adapts, is_a_noisy_large_dish, with_scaled_step
 
-# Node spacings that give about 1e-3: in units of 1/k, and of the width of the start's peaks.
-_SPACING_OF_A_WAVE, _SPACING_OF_A_PEAK = 0.28, 0.12
+# This node spacing, in units of 1/k, gives an error of about 1e-3.
+_SPACING_OF_A_WAVE = 0.28
+# This node spacing, in units of the width of the start's peaks, gives about the same error.
+_SPACING_OF_A_PEAK = 0.12
 _SPACING_ON_A_LINE = 0.04
 # The speed of a front is set far ahead of it, where the density is too thin for the mesh to follow.
 _FINER_FOR_A_FRONT = 3
 # Growth by more than e to this power makes a colony of the least trace, such as a polynomial's ripple.
 _MOST_GROWTH = 10
-# Beyond this many nodes the spacing widens, to an error of about 2e-3: so many aggregates merge by chance anyway.
-_THRIFTY_NODES, _SPACING_OF_MANY_WAVES = 20_000, 0.42
-# Steps may then be as rough as that mesh.
+# Beyond this many nodes the spacing widens, since so many aggregates merge by chance anyway.
+_THRIFTY_NODES = 20_000
+# It widens up to this, in units of 1/k, which gives an error of about 2e-3.
+_SPACING_OF_MANY_WAVES = 0.42
+# The time steps may then be as rough as that mesh.
 _TOLERANCE_OF_MANY_WAVES = 1e-3
-# The default number of nodes by dimension: the least, the most for a narrow start, and the most for a large dish.
+# Each dimension has three default numbers of nodes: the least, the most for a narrow start, and the most for a large
+# dish.
 _NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
-# A user's mesh is thinned once if it should have under the first share of its nodes along a line, and twice under the
-# second. Otherwise its edges are cut into a whole number of parts, which is rounded up from these fractions.
-_THINNED, _THINNED_TWICE = 0.9, 0.6
-_UP_IF_COARSER, _UP_IF_FINER = 0.6, 0.3
+# A user's mesh is thinned if it should have under this share of its nodes along a line.
+_THINNED = 0.9
+# It is thinned twice if it should have no more than this share.
+_THINNED_TWICE = 0.6
+# Otherwise its edges are cut into a whole number of parts, which is rounded up from this fraction.
+_UP_IF_COARSER = 0.6
+# For a run that is finer than the default, the number is rounded up from this fraction.
+_UP_IF_FINER = 0.3
 
 
 class Lumped(Scheme):
@@ -47,7 +56,7 @@ class Lumped(Scheme):
         return self._solver(problem, layout, layout.bisection is not None)
 
     def _solver(self, problem: Problem, layout: FirstElements, is_adaptive: bool) -> Solver:
-        from ...fem.lumped.adaptation import LumpedAdaptation  # Numba is slow to import
+        from ...fem.lumped.adaptation import LumpedAdaptation  # Numba is slow to import.
         from ...fem.lumped.solver import LumpedSolver
         from ...fem.lumped.start import graph_for, initial_state
 
@@ -78,7 +87,10 @@ class Lumped(Scheme):
 
 
 def lumped_mesh(problem: Problem) -> Mesh:
-    """With fem.size, a run that changes scheme keeps its nodes: each edge is cut into as many parts as the degree."""
+    """Return the mesh with which the lumped scheme begins.
+
+    With fem.size, a run that changes scheme keeps its nodes: each edge is cut into as many parts as the degree.
+    """
     settings, given = problem.case.fem, problem.given_mesh
     if problem.has_fixed_elements:
         return refined(problem.mesh, problem.degree)
@@ -105,7 +117,10 @@ def invades_a_void(problem: Problem) -> bool:
 
 
 def thin_at_the_start(problem: Problem, folds: float) -> list[Equation]:
-    """The fields that can grow by more than `_MOST_GROWTH` e-folds, and somewhere lie this many under their peak."""
+    """Return the equations of the fields that start thin and can grow by more than `_MOST_GROWTH` e-folds.
+
+    A field is thin if it lies somewhere at least `folds` e-folds under its peak.
+    """
     system = problem.system
     growing = [number for number, each in enumerate(system.equations) if each.growth * system.duration > _MOST_GROWTH]
     values = problem.start.state(problem.region.mesh_of_samples.points, system.means) if growing else []
@@ -135,7 +150,7 @@ def _default_spacing(problem: Problem) -> float:
 
 
 def _width_of_peaks(problem: Problem) -> float:
-    """The w of the Gaussian exp(−r²/w²) that fills as much of the domain as the start does above its background."""
+    """Return the w of the Gaussian exp(−r²/w²) that fills as much of the domain as the start above its background."""
     survey, volume = problem.survey, problem.volume
     above = survey.total - survey.lowest * volume
     height = survey.highest - survey.lowest

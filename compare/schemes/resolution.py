@@ -1,12 +1,13 @@
-"""Whether a mesh has resolved the end of a run."""
+"""The check that a mesh has resolved the end of a run."""
 
 from ...model.states.solver import Solver
 from ...model.system.collapse import PEAK
 from ..problem import Problem
 
-# Node spacings, in units of 1/k for the shortest wave k that grows, beyond which errors reach several per cent.
+# Errors reach several per cent beyond this node spacing, in units of 1/k for the shortest wave k that grows.
+_COARSEST_SPACING = 1.0
 # An adapted mesh is fine only where the edges are, so its mean spacing may be wider.
-_COARSEST_SPACING, _COARSEST_IF_ADAPTED = 1.0, 3.0
+_COARSEST_IF_ADAPTED = 3.0
 
 
 def mean_spacing(problem: Problem, solver: Solver) -> float:

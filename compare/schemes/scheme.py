@@ -1,4 +1,4 @@
-"""What a scheme says of itself, so that no study needs to know which it has."""
+"""The interface by which a scheme describes itself, so that no study needs to know which one it has."""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,76 +22,76 @@ class Scheme(ABC):
     name: str
     method = "fem"
     order: float
-    """The order in the spacing that error bars count on: below that of a smooth solution."""
+    """The order in the spacing that error bars count on. It is below that of a smooth solution."""
     most_work: float
-    """Steps times unknowns that take about half a minute."""
+    """The work, in steps times unknowns, that takes about half a minute."""
     overhead = 0
-    """What any step costs, in unknowns."""
+    """The fixed cost of a step, in unknowns."""
     may_give_way = False
-    """Whether a run that it fails in begins again by the lumped scheme."""
+    """Whether a run that fails by this scheme begins again by the lumped one."""
     may_show_a_false_vacuum = False
     """Whether it shows 0 where the density is only thinner than its own error."""
     companions = 2
-    """How many coarser runs its error bars want. With none, they come from its `reference`."""
+    """The number of coarser runs that its error bars want. With none, they come from its `reference`."""
     carrier = "the mesh"
     resolution_keys = "fem.size"
 
     @abstractmethod
     def solver(self, problem: Problem) -> Solver:
-        """At the start. It refuses a case that the scheme does not accept, and says why."""
+        """Return a solver at the start. Refuse a case that the scheme does not accept, and say why."""
 
     def solver_on(self, problem: Problem, layout: FirstElements) -> Solver:
-        """It begins with the elements of another run, and can repeat the steps of that."""
+        """Return a solver that begins with the elements of another run, and can repeat that run's steps."""
         raise InputError(f'the steps of fem.scheme = "{self.name}" cannot be repeated')
 
     @abstractmethod
     def elements(self, problem: Problem, solver: Solver) -> tuple[Mesh | None, int]:
-        """The mesh and degree from which the solver can be made again. Of one that adapts, the mesh that it refines."""
+        """Return the mesh and degree from which the solver can be made again. An adaptive one gives its base mesh."""
 
     def present_mesh(self, solver: Solver) -> Mesh | None:
-        """The one that its solution is on now."""
+        """Return the mesh that the solver's solution is on now, if it has one."""
         return None
 
     def at_level(self, problem: Problem, level: int) -> Problem:
-        """Level 0 is the problem's own resolution, and higher ones are finer."""
+        """Return the problem at a refinement level. Level 0 is its own resolution, and higher ones are finer."""
         return problem.coarsened(REFINEMENT_RATIO**-level)
 
     def cost_of_a_level(self, problem: Problem) -> float:
-        """By what factor it raises the work."""
+        """Return the factor by which one refinement level raises the work."""
         return REFINEMENT_RATIO ** (problem.dimension + 1)
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """Of two of its solvers for one case. An adapted mesh scales as its base does."""
+        """Return the ratio of the spacings of two solvers for one case. An adapted mesh scales as its base does."""
         (mesh, degree), (other_mesh, other_degree) = (self.elements(problem, each) for each in (solver, other))
         assert mesh and other_mesh
         return (unknowns(other_mesh, other_degree) / unknowns(mesh, degree)) ** (1 / mesh.dimension)
 
     def reference(self, finer: Problem) -> Solver:
-        """A finer run that stands for the limit."""
+        """Return the solver of a finer run that stands for the limit."""
         return self.solver(finer)
 
     def reason_to_leave(self, problem: Problem, solver: Solver, aggregates: float) -> str | None:
-        """Why a run that it could go on with is better made by the lumped scheme, if it is."""
+        """Return the reason, if any, why a run that could go on is better made by the lumped scheme."""
         return None
 
     def start_misfit(self, solver: Solver) -> float:
-        """The share of the start's variation that the solver could not hold, if it knows that."""
+        """Return the share of the start's variation that the solver could not hold, or 0 if that is not known."""
         return 0.0
 
     def least_error_of_an_integral(self, solver: Solver) -> float:
-        """Relative, for W and the measures, where the gap to another run may be small by chance."""
+        """Return the least relative error of W and the measures, whose gap to another run may be small by chance."""
         return 0.0
 
     def error_of_its_start(self, solver: Solver) -> float:
-        """Relative. All its resolutions may have sampled a rough start alike."""
+        """Return the relative error of the start. All resolutions may have sampled a rough start alike."""
         return 0.0
 
     def dips(self, solver: Solver) -> Dips | None:
-        """Those below 0 that its solutions do not show, if it cuts them off."""
+        """Return the dips below 0 that the solutions do not show, if the scheme cuts them off."""
         return None
 
     def has_converged(self, solver: Solver) -> bool:
-        """False if it knows that more of its kind would not approach the solution."""
+        """Return False if the scheme knows that refining it would not approach the solution."""
         return True
 
     def how_to_refine(self, solver: Solver) -> str:
@@ -107,13 +107,13 @@ def with_scaled_step(problem: Problem) -> FemSettings:
 
 
 def adapts(problem: Problem) -> bool:
-    """Whether a scheme that can do so would."""
+    """Whether a scheme that can adapt its mesh would do so for this problem."""
     # No mesh resolves a seam, and irregular cells along it hinder the flow.
     only_if_asked = problem.has_fixed_elements or problem.system.has_a_seam
     return bool(problem.case.fem.adapt) if only_if_asked else problem.case.fem.adapts
 
 
 def is_a_noisy_large_dish(problem: Problem) -> bool:
-    """Its many aggregates merge by chance, so digits would be wasted."""
+    """Whether a large dish starts from noise. Its many aggregates merge by chance, so digits would be wasted."""
     is_noisy = problem.case.initial.grain is not None and problem.given_start is None
     return is_noisy and problem.dimension > 1 and is_a_large_dish(problem.finest_wave, problem.extent)

@@ -30,26 +30,29 @@ from ..problem import Problem
 from .lumped import invades_a_void
 from .scheme import REFINEMENT_RATIO, Scheme, is_a_noisy_large_dish
 
-_TOLERANCE, _IF_NOISY = 1e-5, 1e-4
+_TOLERANCE = 1e-5
+# The aggregates of a noisy large dish merge by chance, so a looser tolerance will do.
+_IF_NOISY = 1e-4
 # Each level of refinement divides the tolerance by this.
 _GAIN = REFINEMENT_RATIO**7
 # The last modes may hold this many tolerances: those that are left out hold far less.
 _OF_A_TAIL = 10.0
-# What the start loses may be a seed that grows, so its last modes get this share of that.
+# What the start loses may be a seed that grows, so its last modes may hold only this share of the usual tail.
 _AT_THE_START = 0.1
-_TIGHTEST, _LOOSEST_TAIL = 1e-13, 0.03
+_TIGHTEST = 1e-13
+_LOOSEST_TAIL = 0.03
 
 
 class _Limits(NamedTuple):
-    """Of the number of modes."""
+    """The limits on the number of modes."""
 
     of_a_run: int
     of_a_rough_start: int
-    """For a start that is too rough for any count."""
+    """The limit for a start that is too rough for any count."""
     of_its_samples: int
     along_an_axis: int
     on_request: int
-    """Along each axis, for spectral.modes."""
+    """The most that spectral.modes may ask for along each axis."""
 
 
 # Waves have fast transforms, except on a disk. Polynomials have dense ones, and eigenvectors to be found.
@@ -114,7 +117,10 @@ class Series(Scheme):
         return _GAIN ** (1 / 4) * _MORE_MODES**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """By their levels, which their tolerances show."""
+        """Return the ratio of spacings that the solvers' refinement levels stand for.
+
+        Their tolerances show the levels.
+        """
         assert isinstance(solver, SeriesSolver) and isinstance(other, SeriesSolver)
         return REFINEMENT_RATIO ** math.log(solver.accuracy.of_a_step / other.accuracy.of_a_step, _GAIN)
 
@@ -144,7 +150,7 @@ class Series(Scheme):
 
 
 def waves_of(problem: Problem) -> Modes | None:
-    """The fewest modes of the domain that are level at its walls, if it has such."""
+    """Return the fewest modes of the domain that are level at its walls, or None if it has no such modes."""
     domain = problem.case.domain
     if problem.given_mesh or not (problem.disk or domain.sides):
         return None
@@ -158,7 +164,7 @@ def _of_a_box(domain: Domain, power: int | None) -> BoxModes:
 
 
 def modes_of(problem: Problem) -> Modes:
-    """The fewest for a series of this case: waves if every field is level at the walls, and else polynomials."""
+    """Return the fewest modes for this case: waves if every field is level at the walls, and else polynomials."""
     domain, waves = problem.case.domain, waves_of(problem)
     if waves and not (problem.system.walls or _is_carried_into_a_wall(problem, waves)):
         return waves
@@ -172,7 +178,7 @@ def modes_of(problem: Problem) -> Modes:
 
 
 def _kind_of(modes: Modes) -> str | None:
-    """None for a box."""
+    """Return the modes' key in the tables of limits, or None for a box."""
     return "disk" if isinstance(modes, RoundModes) else "cylinder" if isinstance(modes, CylinderModes) else None
 
 
@@ -238,7 +244,7 @@ def obstacle_to_a_series(problem: Problem) -> str | None:
 
 
 def suits_a_series(problem: Problem, ranges: Array) -> bool:
-    """Whether one is likely to finish, judged by the start and by the `ranges` of a run so far."""
+    """Whether a series is likely to finish, judged by the start and by the `ranges` of a run so far."""
     system = problem.system
     if obstacle_to_a_series(problem) or cause_of_an_edge(system) or invades_a_void(problem):
         return False

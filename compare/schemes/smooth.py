@@ -18,19 +18,25 @@ from ..problem import Problem
 from .galerkin import suits_the_pressure_form
 from .scheme import REFINEMENT_RATIO, Scheme, adapts, with_scaled_step
 
-# By dimension: the default degree, the highest that refinement goes to, and the `SmoothTolerances` at the default.
-_DEGREE, _HIGHEST_DEGREE = {1: 6, 2: 4, 3: 3}, {1: 8, 2: 7, 3: 5}
+# This is the default degree, by dimension.
+_DEGREE = {1: 6, 2: 4, 3: 3}
+# Refinement raises the degree no further than this, by dimension.
+_HIGHEST_DEGREE = {1: 8, 2: 7, 3: 5}
+# These two are the `SmoothTolerances` of a cell and of a step at the default degree, by dimension.
 _OF_A_CELL = {1: 2e-3, 2: 0.014, 3: 0.24}
 _OF_A_STEP = {1: 2.5e-4, 2: 4.5e-4, 3: 4e-3}
 # A mild start in a small dish has few unknowns, so more digits are cheap.
 _IF_MILD = 0.1
-# Each level of refinement divides the errors by this. A run that is coarser than the default is looser by the second
-# factor again, so that its error stands out from the default's.
-_GAIN, _LOOSER_STILL = REFINEMENT_RATIO**5, 2.0
+# Each level of refinement divides the errors by this.
+_GAIN = REFINEMENT_RATIO**5
+# A run that is coarser than the default is looser by this factor too, so that its error stands out from the default's.
+_LOOSER_STILL = 2.0
 # On a user's mesh the degree is lowered until the unknowns are within this, by dimension.
 _UNKNOWNS_OF_A_GIVEN_MESH = {1: 10_000, 2: 30_000, 3: 20_000}
-# The longest edge: in units of the degree over k, for the shortest wave k that grows; and of the shape's usual one.
-_SIZE_OF_A_WAVE, _SIZE_OF_A_SHAPE = 1.0, 2.0
+# No edge is longer than this, in units of the degree over k, for the shortest wave k that grows.
+_SIZE_OF_A_WAVE = 1.0
+# No edge of a mesh that adapts is longer than this many times the shape's usual one.
+_SIZE_OF_A_SHAPE = 2.0
 
 
 class Smooth(Scheme):
@@ -73,7 +79,10 @@ class Smooth(Scheme):
         return _GAIN ** (1 / 3) * REFINEMENT_RATIO**problem.dimension
 
     def spacing_ratio(self, problem: Problem, solver: Solver, other: Solver) -> float:
-        """By their levels, which their tolerances show."""
+        """Return the ratio of spacings that the solvers' refinement levels stand for.
+
+        Their tolerances show the levels.
+        """
         own, others = (_steps_of(each).accuracy.of_a_step for each in (solver, other))
         return REFINEMENT_RATIO ** math.copysign(
             round(abs(math.log(own / others, _GAIN * _LOOSER_STILL**0.5))), own - others
@@ -83,7 +92,7 @@ class Smooth(Scheme):
         return _steps_of(solver).dips
 
     def rough_until(self, solver: Solver) -> float:
-        """The time for which the start has detail that the mesh does not show."""
+        """Return the time until which the start has detail that the mesh does not show."""
         adaptation = getattr(solver, "adaptation", None)
         return adaptation.smooth_from if isinstance(adaptation, SmoothAdaptation) else 0.0
 
@@ -114,7 +123,10 @@ def _own_degree(problem: Problem) -> int:
 
 
 def smooth_elements(problem: Problem) -> tuple[Mesh, int]:
-    """A coarser run has a lower degree. A finer one has a higher degree, unless the user has named one."""
+    """Return the first mesh and degree.
+
+    A coarser run has a lower degree. A finer one has a higher degree, unless the user has named one.
+    """
     own = _own_degree(problem)
     levels = _levels(problem)
     settings = problem.case.fem
@@ -134,7 +146,7 @@ def _default_size(problem: Problem, degree: int) -> float:
 
 
 def expected_unknowns(problem: Problem) -> float:
-    """Before any refinement."""
+    """Estimate the number of unknowns before any refinement."""
     degree = _own_degree(problem)
     dimension = problem.dimension
     if problem.given_mesh:
@@ -153,6 +165,6 @@ def _accuracy(problem: Problem, degree: int) -> SmoothTolerances:
 
 
 def _is_mild(problem: Problem) -> bool:
-    """Judged by the case's own start, which a resumed run no longer has."""
+    """Whether the start is mild. It is judged by the case's own start, which a resumed run no longer has."""
     own = Problem(problem.case, problem.given_mesh) if problem.start.is_lost else problem
     return suits_the_pressure_form(own)
