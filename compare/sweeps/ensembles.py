@@ -11,14 +11,14 @@ from ..result import Estimate, aligned, plain
 from ..runs.result import Run
 
 SEED = "initial.seed"
-# Beside the snapshots, a course has so many times in equal ratios, for a power law.
+# Beside the snapshots, a course has this many times in equal ratios, to show a power law.
 _TIMES = 31
 _DECADES = 3
 _ROWS_IN_WORDS = 12
 
 
 def course_of(run: Run) -> dict[str, Any]:
-    """Its history at times that all the seeds share. A run that has settled stays as it ended."""
+    """Return the run's history at times that all the seeds share. A run that has settled stays as it ended."""
     history, time = run.history, run.case.time
     spaced = (float(f"{t:.10g}") for t in time.end * np.logspace(-_DECADES, 0, _TIMES)[:-1])
     times = np.array(sorted({*(float(f"{t:.10g}") for t in time.snapshot_times), *spaced}))
@@ -43,7 +43,7 @@ def _at_the_end(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _statistics(samples: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
-    """For each quantity that some sample has."""
+    """Return the mean and the standard error of each quantity that has a finite value in some sample."""
     found = {}
     for name in (name for name in samples[0] if name != "t"):
         values = np.array([each.get(name) for each in samples], float)
@@ -56,7 +56,7 @@ def _statistics(samples: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any
 def means_of(
     rows: Sequence[Mapping[str, Any]], courses: Sequence[Mapping[str, Any] | None], varied: Sequence[str]
 ) -> list[dict[str, Any]]:
-    """One for each combination of the other keys. Points that have failed do not count."""
+    """Return the means over the seeds for each combination of the other keys. Points that have failed do not count."""
     others = [key for key in varied if key != SEED]
     groups: dict[tuple, list[int]] = {}
     for number, row in enumerate(rows):

@@ -39,7 +39,7 @@ class SweepJob:
 
     case: Case
     meshes: dict[str | None, Mesh | None]
-    """By the value of domain.mesh at a point, with None for the case's own."""
+    """The mesh for each value of domain.mesh. The key None stands for the case's own."""
     start: Start | None
     task: str
     method: str
@@ -48,7 +48,7 @@ class SweepJob:
 
 
 def solve_point(job: SweepJob, point: Point) -> dict[str, Any]:
-    """The task's keys or `error`, and the `version` of pks in the worker."""
+    """Return the task's keys or `error`, and the `version` of pks in the worker."""
     return _result(job, point) | {"version": own_version()}
 
 
@@ -96,14 +96,14 @@ class SweepGrid:
         return (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values()))
 
     def name(self, point: Point) -> str:
-        """The same for the same point, however it was spelled."""
+        """Return a name that is the same for the same point, however it was spelled."""
         values = {key: f"{value:.15g}" if type(value) is float else str(value) for key, value in point.items()}
         if "domain.mesh" in point:
             values["domain.mesh"] = self._digests[point["domain.mesh"]]
         return json.dumps(values, sort_keys=True)
 
     def identity(self) -> dict[str, Any]:
-        """Everything but the points on which the rows depend. Meshes and data count by content, not by path."""
+        """Return all that the rows depend on, apart from the points. Meshes and data count by content, not by path."""
         job = self.job
         keys = {key: value for key, value in flat_items(job.case.as_dict()) if not key.startswith("units.")}
         keys["domain.mesh"] = self._digests[None]

@@ -20,7 +20,7 @@ from .workers import connect, on_cluster, on_local_cores
 
 class Store(Protocol):
     def open(self, identity: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        """The results so far by name. Refuses an identity other than theirs."""
+        """Return the results so far, by name. Refuse an identity other than theirs."""
         ...
 
     def add(self, name: str, point: dict[str, Any], result: dict[str, Any]) -> None: ...
@@ -44,15 +44,15 @@ class Sweep(Result):
     task: str
     varied: list[str]
     rows: list[dict[str, Any]]
-    """In the order of the grid. Each holds the varied keys, and the task's own keys or `error`."""
+    """The rows are in the order of the grid. Each holds the varied keys, and the task's own keys or `error`."""
     failed: int
     computed: int
-    """How many points were not in the store already."""
+    """The number of points that were not in the store already."""
     notes: tuple[str, ...] = ()
     versions: list[str | None] = field(default_factory=list, repr=False)
-    """Of the pks that computed each row."""
+    """The version of pks that computed each row."""
     means: list[dict[str, Any]] = field(default_factory=list)
-    """If `initial.seed` is varied, the means over it for each combination of the other keys."""
+    """The means over `initial.seed`, if that is varied, for each combination of the other keys."""
     units: Units = field(default_factory=Units, repr=False)
 
     @property

@@ -1,4 +1,7 @@
-"""Handing points to local processes or to a Dask cluster. Only a few are in flight, so the driver's load is flat."""
+"""The workers of a sweep: local processes or a Dask cluster.
+
+Only a few points are in flight at a time, so the driver's load is flat.
+"""
 
 import contextlib
 import itertools
@@ -20,7 +23,7 @@ class Done:
     point: Point
     result: dict[str, Any]
     is_final: bool = True
-    """False if the machine failed and not the solve, so that a later sweep should try again."""
+    """It is False if the machine failed and not the solve, so that a later sweep should try again."""
 
 
 def _lost(point: Point, error: BaseException) -> Done:
@@ -111,7 +114,7 @@ def on_cluster(job: SweepJob, points: Iterator[Point], client: Any) -> Generator
 def _on_cluster(job: SweepJob, points: Iterator[Point], client: Any) -> Generator[Done, None, None]:
     from distributed import as_completed
 
-    # A task, not scattered data: the scheduler can make it again if the workers that hold it die.
+    # The job is a task, and not scattered data, so that the scheduler can make it again if its workers die.
     shared = client.submit(_the_job, job, pure=False)
     prefix = f"pks-{uuid.uuid4().hex}"
     numbers = itertools.count()
