@@ -53,15 +53,19 @@ class Comparison(Run):
     """
 
     other: Run | None = None
-    """The series, or else a run by another finite-element scheme. None if neither could be had."""
+    """The run by the series, or else by another finite-element scheme. It is None if neither could be had."""
     agree: bool | None = None
-    """Within their error bars. None if there is no other run, or if the runs cannot converge."""
+    """Whether the runs agree within their error bars.
+
+    It is None without another run, without error bars, or if the runs cannot converge.
+    """
     verdict: str = ""
     differences: list[Difference] = field(default_factory=list)
     modes: dict[str, list[float]] = field(default_factory=dict)
-    """By name, the amplitudes of the first field's largest modes at the end, in this run and in the other."""
+    """The amplitudes of the first field's largest modes at the end, in this run and in the other, by the mode's name.
+    """
     distances: dict[str, list[float]] = field(default_factory=dict)
-    """For each field, at the `distance_times`: the root mean square of the difference, over the field's deviation."""
+    """The root mean square of each field's difference over the field's deviation, at the `distance_times`."""
     distance_times: list[float] = field(default_factory=list)
     parted_at: float | None = None
 
@@ -107,7 +111,10 @@ def compared(run: Run, readings: Readings, opinion: Opinion) -> Comparison:
 
 
 def _distances(probe: Probe, pairs: list[tuple[Array, Array]], count: int) -> Array:
-    """(time, field). A field that is still even, or is even again, counts with a small share of its largest size."""
+    """Return the relative distances between two runs, of shape (time, field).
+
+    A field that is still even, or is even again, counts with a small share of its largest size.
+    """
     gaps, deviations, sizes = (np.zeros((len(pairs), count)) for _ in range(3))
     for row, (one, other) in enumerate(pairs):
         gaps[row], deviations[row], sizes[row] = probe.norms(one - other), probe.deviations(one), probe.norms(one)
@@ -115,7 +122,7 @@ def _distances(probe: Probe, pairs: list[tuple[Array, Array]], count: int) -> Ar
 
 
 def _time_of_parting(times: list[float], distances: Array) -> float | None:
-    """From when on they stay apart. A rough start, which they show differently at first, is no parting."""
+    """Return the time from which the runs stay apart. A rough start, which they show differently, is no parting."""
     is_apart = distances.max(axis=1, initial=0) > _PARTED
     if not (is_apart.size and is_apart[-1]):
         return None
@@ -146,7 +153,7 @@ def _of_the_oscillation(run: Oscillation, other: Oscillation) -> list[Difference
 
 
 def _of_the_fields(probe: Probe, run: Run, other: Run, ends: list[Array]) -> list[Difference]:
-    """These would show a pattern that is right but for its place."""
+    """Return the distances between whole fields, which would show a pattern that is right but for its place."""
 
     def bars(each: Run, end: Array) -> Array:
         if not each.companions:

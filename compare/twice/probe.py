@@ -8,9 +8,14 @@ from ...spectral.bases.modes import Modes
 from ..problem import Problem
 from ..schemes.series import waves_of
 
-# By dimension, the fewest and the most modes along an axis. Between those, they reach this many of the finest waves.
-_FEWEST, _MOST, _WAVES = {1: 512, 2: 48, 3: 16}, {1: 4096, 2: 200, 3: 32}, 3
-_MOST_TIMES, _MOST_CELLS = 41, 20_000
+# A probe has at least this many modes along an axis, by dimension. A disk has half as many.
+_FEWEST = {1: 512, 2: 48, 3: 16}
+# It has at most this many.
+_MOST = {1: 4096, 2: 200, 3: 32}
+# Between those limits, the modes reach this many times the wavenumber of the finest wave.
+_WAVES = 3
+_MOST_TIMES = 41
+_MOST_CELLS = 20_000
 
 
 class Probe:
@@ -35,18 +40,21 @@ class Probe:
         self._shares = weights / weights.sum()
 
     def read(self, solver: Solver) -> Array:
-        """(field, place)"""
+        """Return the solver's values, of shape (field, place)."""
         return solver.solution().sample(self.points)
 
     def norms(self, values: Array) -> Array:
-        """The root mean square of each field. On the grid of the modes it is also the norm of their coefficients."""
+        """Return the root mean square of each field.
+
+        On the grid of the modes it is also the norm of the coefficients.
+        """
         return np.sqrt(values**2 @ self._shares)
 
     def deviations(self, values: Array) -> Array:
         return self.norms(values - (values @ self._shares)[:, None])
 
     def leading_modes(self, readings: list[Array], count: int) -> dict[str, list[float]]:
-        """By name, the amplitudes in the first field of each reading, for the largest modes of the first."""
+        """Return each reading's amplitudes in its first field, for the largest modes of the first reading, by name."""
         if (modes := self.modes) is None:
             return {}
         coefficients = np.array([modes.project(each[0].reshape(modes.grid)).ravel() for each in readings])

@@ -18,10 +18,11 @@ from ..schemes.lumped import invades_a_void
 from ..schemes.series import obstacle_to_a_series
 from .probe import Probe, Readings
 
-# These belong to the first run's scheme.
+# These keys belong to the first run's scheme, so they are cleared for the second run.
 _SETTINGS = dict.fromkeys(f"fem.{name}" for name in ("degree", "size", "tolerance", "dt", "order", "adapt"))
-# The pace of a series is judged over so many steps, and it may have the number that follows still to go.
+# The pace of a series is judged over this many steps.
 _WINDOW = 1000
+# A series is given up if it has more than this many steps still to go.
 _MOST_STEPS = 10_000
 
 
@@ -30,11 +31,11 @@ class Opinion:
     run: Run | None
     readings: Readings
     causes: tuple[str, ...] = ()
-    """Why the series is not the one, and then why no other scheme is."""
+    """The reason why the series is not the second opinion, and then the reason why no other scheme is."""
 
 
 Make = Callable[[Problem, str, Readings, WantedAccuracy], Run]
-"""Makes a run by a method with its error bars, and takes these readings on the way."""
+"""A function that makes a run by a method, with its error bars, and takes these readings on the way."""
 
 
 def in_memory(
@@ -47,7 +48,7 @@ def in_memory(
 
 
 class _ImpatientReadings(Readings):
-    """They give up on a series whose steps stay short, as they do where a stiff flux meets a wall."""
+    """Readings that give up on a series whose steps stay short, as they do where a stiff flux meets a wall."""
 
     def __init__(self, probe: Probe, end: float) -> None:
         super().__init__(probe)
