@@ -15,6 +15,7 @@ _WINDOW = 3.0
 _LONG = 120.0
 # A wait of this many seconds deserves a hint that a series may be quicker.
 _WORTH_A_SERIES = 30.0
+# A run that would take more than this many seconds makes almost no headway.
 _HOPELESS = 7 * 86400.0
 # A dish of more wavelengths than this holds many aggregates.
 _MANY_WAVES = 8

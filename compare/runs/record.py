@@ -14,7 +14,10 @@ from ...model.states.measures import Gauge
 from ...model.states.solution import Solution
 from ...model.states.solver import DIAGNOSTICS, Solver, column
 
-_MOST_ROWS, _MOST_WAITING = 20_000, 500
+# A history with more rows than this is thinned to every other one.
+_MOST_ROWS = 20_000
+# Single rows are taken in once this many are waiting.
+_MOST_WAITING = 500
 
 
 class Row(NamedTuple):
