@@ -19,8 +19,7 @@ from .assays import Observation
 
 # No residual is believed to be under this share of the values.
 _ROUND_OFF = 1e-11
-# If there are several variances, an estimated one needs this many more rows than unknowns, or they could be met
-# exactly.
+# With several variances, an estimated one needs this many more rows than unknowns, or its rows could be met exactly.
 _SPARE_ROWS = 3
 # An experiment with fewer rows of a quantity than this shares its variance with the others.
 _FEWEST_OF_ITS_OWN = 10
