@@ -30,8 +30,7 @@ _THRIFTY_NODES = 20_000
 _SPACING_OF_MANY_WAVES = 0.42
 # The time steps may then be as rough as that mesh.
 _TOLERANCE_OF_MANY_WAVES = 1e-3
-# Each dimension has three default numbers of nodes: the least, the most for a narrow start, and the most for a large
-# dish.
+# Each dimension has three default node counts: the least, the most for a narrow start, and the most for a large dish.
 _NODES = {1: (600, 4_000, 30_000), 2: (8_000, 40_000, 300_000), 3: (6_000, 25_000, 150_000)}
 # A user's mesh is thinned if it should have under this share of its nodes along a line.
 _THINNED = 0.9
