@@ -34,7 +34,7 @@ _DIED_OUT = 1e-15
 
 
 def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
-    """It has none for `[model]`, unless that has manufactured sources."""
+    """Return the equations of `[fields]`. There are none for `[model]`, unless it has manufactured sources."""
     fields = stated_fields(case) if case.manufactured else case.fields
     equations = from_fields.equations_of(fields, case.formulas(region.polar), region.surroundings)
     if region.revolved and (kernels := [each.kernel.key for each in equations if each.kernel]):
@@ -43,8 +43,11 @@ def equations_of_the_fields(case: Case, region: Region) -> tuple[Equation, ...]:
 
 
 def means_of(equations: Sequence[Equation], region: Region, start: Start, first: float, second: float | None) -> Array:
-    """`first` is the first field's. A field that the start leaves out gets the value at which its reaction rests, which
-    may be known for the `second`."""
+    """Return the mean of each field at the start.
+
+    `first` is the first field's mean. A field that the start leaves out gets the value at which its reaction rests.
+    `second` is that value for the second field, if it is known.
+    """
     mesh = region.coarsest_mesh
     given = [values is not None for values in start.fields(mesh.points[mesh.cells[:1]].mean(axis=1))]
     if len(given) > max(len(equations), 2):
@@ -63,7 +66,10 @@ def means_of(equations: Sequence[Equation], region: Region, start: Start, first:
 def default_first_mean(
     case: Case, region: Region, equations: Sequence[Equation], starts: Sequence[Start | None] = ()
 ) -> float:
-    """Where the first field's reaction takes it from 1, if that leaves any. `starts` are those of each field alone."""
+    """Return the value to which the first field's reaction takes it from rho0, or rho0 if it dies out.
+
+    `starts` holds the start of each field alone.
+    """
     usual = case.model.rho0
     if not (equations and equations[0].reaction):
         return usual
@@ -105,7 +111,7 @@ def is_signed(region: Region, start: Start) -> bool:
 def assembled(
     case: Case, region: Region, start: Start, equations: Sequence[Equation], means: Array, model: Model | None
 ) -> System:
-    """`model` is the same as the paper's two fields between closed walls, if it is that."""
+    """Assemble the system. `model` is the same case as the paper's two fields between closed walls, or else None."""
     is_plain = model is not None and not model.has_formulas and not isinstance(case.initial.c, str) and not case.fields
     mesh = region.coarsest_mesh if is_plain and start.bounds else region.mesh_of_samples
     points = _inside(mesh.points, mesh.points.mean(axis=0))[:: 1 + len(mesh.points) // _MOST_SAMPLES]
@@ -131,7 +137,7 @@ def assembled(
 
 
 def _inside(points: Array, centre: Array) -> Array:
-    """A pole on the wall, or at a round number, is then finite, as it is for the schemes."""
+    """Move the points inwards a little, so that a pole on the wall or at a round number is finite, as in a scheme."""
     return points + cubature.INSET * (centre + 0.01 * np.ptp(points, axis=0) - points)
 
 
@@ -220,6 +226,6 @@ def _place(key: str, given: Sequence[Given], formulas: Formulas, region: Region)
 
 def integral_of(name: str, term: Term, region: Region) -> Gauge:
     if term.integrals and not depends_on_the_place(term.expression):
-        # It is one number already, and is not to be multiplied by the volume.
+        # The formula is one number already, and is not to be multiplied by the volume.
         term = Term(term.key, call("/", term.expression, region.volume), term.fields)
     return Gauge(name, term, None)

@@ -23,7 +23,7 @@ class GridInterpolant:
         self._axes = axes
         self.bounds: Bounds | None = self._bounds
         self._extremes = [(values, values)]
-        """Over blocks of 1, 2, 4, … values each way."""
+        """The minima and maxima over blocks of 1, 2, 4, … values each way."""
         while self._extremes[-1][0].size > 1:
             lows, highs = self._extremes[-1]
             self._extremes.append((_pooled(lows, np.minimum), _pooled(highs, np.maximum)))
@@ -42,7 +42,7 @@ class GridInterpolant:
         return ndimage.map_coordinates(self._values, self._indices(points).T, order=1, mode="nearest")
 
     def _bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """A box lies within two blocks each way, of the first size that is no smaller than it."""
+        """Bound the values in each box, which lies within two blocks each way of the first size that is no smaller."""
         ends = np.array([np.floor(self._indices(lower)), np.ceil(self._indices(upper))], int)
         levels = np.ceil(np.log2((ends[1] - ends[0]).max(axis=1).clip(1))).astype(int)
         low = np.full(len(lower), np.inf)

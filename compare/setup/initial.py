@@ -27,7 +27,7 @@ _LARGEST = 1e100
 
 
 def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start:
-    """For a case that gives some field, or a grain. `equations` are those of its `[fields]`, if it has any."""
+    """Return the start of a case that gives some field, or a grain. `equations` are those of any `[fields]`."""
     densities = [equation.is_density for equation in equations] or [True, False]
     fields = [
         _Field(name, case.starts[name], case, region, is_density) if name in case.starts else None
@@ -44,7 +44,7 @@ def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start
     first, *others = (field.alone if field else None for field in fields)
     assert first is not None
     if not case.fields and fields[1] and fields[1].is_smooth and not fields[1].is_a_number:
-        others = [None]  # the nodes show a model's signal well enough
+        others = [None]  # The values at the nodes show a model's smooth signal well enough.
     start = replace(first, fields=all_fields, others=tuple(others))
     if not case.initial.grain:
         return start
@@ -52,7 +52,7 @@ def start_of(case: Case, region: Region, equations: Sequence[Equation]) -> Start
 
 
 def _require_evolving_fields(case: Case, equations: Sequence[Equation]) -> None:
-    """A start may use that of another field, but one with τ = 0 does not keep its own."""
+    """Refuse a start that uses a field with τ = 0, since such a field does not keep its own start."""
     quick = {each.name for each in equations if not each.tau} if equations else set() if case.model.tau else {"c"}
     for name, given in case.initial.given.items():
         if name not in quick and (used := quick & {token.text for token in variables_in(str(given))}):
@@ -62,7 +62,7 @@ def _require_evolving_fields(case: Case, equations: Sequence[Equation]) -> None:
 
 
 def _with_grain(start: Start, case: Case, period: Period | None, mean: float, is_density: bool) -> Start:
-    """The noise adds no mass, and fades where a density is too thin to take it, so that a vacuum stays one."""
+    """Add noise that adds no mass. It fades where a density is too thin to take it, so that a vacuum stays one."""
     initial = case.initial
 
     def fields(points: Array) -> tuple[Array | None, ...]:
@@ -118,7 +118,10 @@ class _Field:
         return np.maximum(values, 0) if self._is_density else values
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """A mode is a wave, which samples cannot miss, so it counts with its value at the box's centre."""
+        """Bound the field in each box.
+
+        A mode is a wave, which samples cannot miss, so it is taken at the box's centre.
+        """
         coordinates = [Interval(*ends) for ends in zip(lower.T, upper.T, strict=True)]
         found = as_interval(self._evaluate(coordinates, lambda p, m: self._mode(p, m, (lower + upper) / 2)))
         return found.low * np.ones(len(lower)), found.high * np.ones(len(lower))

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # It loads scipy.optimize, which is slow to import, on first use.
 from scipy import special
 
 from ...base.types import Array
@@ -18,12 +18,12 @@ _Wave = tuple[float, Callable[[Array], Array]]
 
 
 def shortest_wave(case: Case, region: Region) -> float:
-    """The highest wavenumber among them."""
+    """Return the highest wavenumber among the waves of the default start."""
     return max(eigenvalue for eigenvalue, _ in _waves(case, region, np.random.default_rng(0))) ** 0.5
 
 
 def long_waves(case: Case, region: Region, mean: float, model: Model | None) -> Start:
-    """Their seeded amplitudes fall as 1/k². A `model` adds the attractant that they would keep up."""
+    """Return long waves whose seeded amplitudes fall as 1/k². A `model` adds the attractant that they would keep up."""
     random = np.random.default_rng(case.initial.seed)
     waves = _waves(case, region, random)
     eigenvalues = np.array([eigenvalue for eigenvalue, _ in waves])
@@ -78,7 +78,7 @@ def _disk_waves(disk: Disk, random: np.random.Generator) -> list[_Wave]:
 
 
 def _box_waves(region: Region, seed: int) -> list[_Wave]:
-    """The cosines of the bounding box."""
+    """Return the cosine modes of the bounding box."""
     corner, opposite = region.bounding_box
     sides = opposite - corner
     random = np.random.default_rng(seed)

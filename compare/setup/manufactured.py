@@ -59,7 +59,10 @@ def with_their_sources(equations: Sequence[Equation], case: Case, region: Region
 
 
 def manufactured_walls(stated: Sequence[Wall], case: Case, region: Region, points: Array) -> list[Wall]:
-    """`stated` are those of `[[walls]]`, and `points` sample the whole wall."""
+    """Return the boundary conditions that the solution meets.
+
+    `stated` are those of `[[walls]]`, and `points` sample the whole wall.
+    """
     made = _manufactured(case, region)
     moving = [name for name in case.names if made.moves(name)]
 
@@ -67,7 +70,7 @@ def manufactured_walls(stated: Sequence[Wall], case: Case, region: Region, point
         values = (Term(f"manufactured.{name}", made.solution(name), case.names) for name in names)
         return {case.names.index(name): Condition(True, term) for name, term in zip(names, values, strict=True)}
 
-    if region.given_mesh:  # No formula gives its normals.
+    if region.given_mesh:  # No formula gives the normals of a user's mesh.
         return [Wall(partial(_in_all, []), held(moving))] if len(points) else []
 
     def fed(influxes: dict[str, float | str], within: list[Part]) -> Iterator[Wall]:

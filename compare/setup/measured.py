@@ -24,7 +24,7 @@ _ANGLES = 180
 
 
 def start_from_data(experiment: Experiment, case: Case, region: Region, own: Start, densities: Sequence[bool]) -> Start:
-    """From the experiment's first time. Fields that it does not show keep their `own` start."""
+    """Return the start at the experiment's first time. Fields that it does not show keep their `own` start."""
     profiles = {}
     notes: list[str] = []
     try:
@@ -44,14 +44,14 @@ def start_from_data(experiment: Experiment, case: Case, region: Region, own: Sta
 
 
 def fields_at_the_start(experiment: Experiment, case: Case, region: Region) -> list[str]:
-    """Those that it shows at its first time."""
+    """Return the names of the fields that the experiment shows at its first time."""
     shown = (frame.quantity for frame in experiment.frames if frame.t == 0 and frame.places)
     terms = (case.formulas(region.polar).term("observe", each) for each in shown if each not in case.measures)
     return [name for term in terms for name in term.used_fields]
 
 
 def in_the_domain(experiment: Experiment, region: Region) -> list[Frame]:
-    """Its frames, with the pixels of pictures at their true places. Frames that shared their places still do."""
+    """Return the frames with the pixels of pictures at their true places. Frames that shared their places still do."""
     if not experiment.pixels:
         return experiment.frames
     count = len(experiment.pixels)
@@ -67,13 +67,13 @@ def in_the_domain(experiment: Experiment, region: Region) -> list[Frame]:
 
 
 def box_of(region: Region, axes: int) -> tuple[Array, Array]:
-    """The corners of what values with so many axes fill. A row fills a radius, and a picture the whole dish."""
+    """Return the corners of the box that data with so many axes fill. A row fills a radius, and a picture the dish."""
     low, high = region.bounding_box
     return (np.full(axes, -high[0]), np.full(axes, high[0])) if region.revolved and axes > 1 else (low, high)
 
 
 def _as_a_field(frame: Frame, case: Case, region: Region) -> tuple[str, Array]:
-    """The field of which the frame's quantity is a linear function, and that field's values."""
+    """Return the field of which the frame's quantity is a linear function, and that field's values."""
     if frame.quantity in case.names:
         return frame.quantity, frame.values
     term = None if frame.quantity in case.measures else case.formulas(region.polar).term("observe", frame.quantity)
@@ -86,7 +86,7 @@ def _as_a_field(frame: Frame, case: Case, region: Region) -> tuple[str, Array]:
 
 
 def profile_of(frame: Frame, region: Region, is_density: bool, notes: list[str], is_noisy: bool = False) -> Interpolant:
-    """Replicates count by their mean. A picture that `is_noisy` is smoothed."""
+    """Interpolate the frame's values. Replicates count by their mean, and a picture that `is_noisy` is smoothed."""
     places, which = np.unique(np.column_stack([*frame.places.values()]), axis=0, return_inverse=True)
     values = np.bincount(which.ravel(), frame.values) / np.bincount(which.ravel())
     names = [*frame.places]
@@ -138,7 +138,7 @@ def _note_what_is_not_covered(places: Array, names: list[str], region: Region, n
 
 
 def span_of(region: Region, axis: str, axes: int) -> tuple[float, float]:
-    """The domain's, for values with so many axes."""
+    """Return the two ends of the domain along an axis, for data with so many axes."""
     low, high = box_of(region, axes)
     if axis != "r":
         return float(low["xyz".index(axis)]), float(high["xyz".index(axis)])
@@ -148,7 +148,7 @@ def span_of(region: Region, axis: str, axes: int) -> tuple[float, float]:
 
 
 def cleaned(values: Array, is_density: bool, notes: list[str]) -> Array:
-    """In place."""
+    """Set missing values, and the negative values of a density, to 0. The array is changed in place."""
     for faulty, what in ((np.isnan(values), "missing"), ((values < 0) & is_density, "negative")):
         if faulty.any():
             notes.append(f"{faulty.sum():,} {what} value(s) are taken as 0")
@@ -177,7 +177,7 @@ def _radial_if_needed(profile: Interpolant, region: Region, notes: list[str], ri
 
 
 def with_profiles(own: Start, names: Sequence[str], profiles: Mapping[str, Interpolant], factor: float = 1.0) -> Start:
-    """The `factor` is on the first field."""
+    """Return the start with these profiles in place of its `own` fields. The `factor` scales the first's profile."""
     starts = [
         _alone(profiles[name], 1.0 if k else factor) if name in profiles else None for k, name in enumerate(names)
     ]
@@ -200,6 +200,6 @@ def _alone(profile: Interpolant, factor: float) -> Start:
 
 
 def mean_over(region: Region, profile: Interpolant) -> float:
-    """That of its positive part."""
+    """Return the mean of the profile's positive part over the domain."""
     found = cubature.integrate(region.coarsest_mesh, lambda points: np.maximum(profile(points), 0), profile.bounds)
     return found.total / region.volume

@@ -1,4 +1,4 @@
-"""What `domain.symmetry = "radial"` asks of a case: nothing may depend on the direction."""
+"""The checks for `domain.symmetry = "radial"`, under which nothing may depend on the direction."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,13 +15,15 @@ from ...model.system.system import Equation
 from .region import Region
 
 _SAMPLES = 3000
-# In shares of the largest value. A start from a file has been interpolated, and is only nearly radial.
-_ROUND_OFF, _INTERPOLATED = 1e-9, 0.02
+# A formula is radial if it varies with the direction by under this share of its largest value.
+_ROUND_OFF = 1e-9
+# A start from a file has been interpolated and is only nearly radial, so it may vary by this share.
+_INTERPOLATED = 0.02
 _ADVICE = "Leave out domain.symmetry, or write it in r"
 
 
 def _turned(region: Region) -> tuple[Array, Array]:
-    """Points along the x axis, crowded towards the centre and some on the wall, and a direction for each."""
+    """Return points on the x axis, crowded towards the centre and some on the wall, and a direction for each."""
     random = np.random.default_rng(0)
     shares = np.concatenate([random.random(_SAMPLES), random.random(_SAMPLES) ** 8, np.ones(_SAMPLES // 10)])
     directions = random.standard_normal((len(shares), region.revolved))
@@ -83,7 +85,7 @@ def require_radial(term: Term, case: Case, region: Region) -> None:
 
 
 def radial_equations(equations: Sequence[Equation], case: Case, region: Region) -> list[Equation]:
-    """A flow keeps its outward part, and may have no other."""
+    """Return the equations along a radius. A flow keeps its outward part, and may have no other."""
     for equation in equations:
         for term in (term for term in equation.terms if term not in equation.velocity):
             require_radial(term, case, region)

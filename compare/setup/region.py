@@ -20,8 +20,10 @@ from ...model.formulas.structure import polar_coordinates
 from ...model.system.kernel import Surroundings
 
 _DIMENSIONS = {"interval": 1, "disk": 2, "rectangle": 2, "cylinder": 3, "box": 3, "ball": 3}
-# Cells along the longest side of a box, by dimension; and how many times as many between periodic walls.
-_CELLS_ALONG_A_BOX, _MORE_IF_PERIODIC = {1: 16, 2: 8, 3: 4}, 1.5
+# The longest side of a box has this many cells, by dimension.
+_CELLS_ALONG_A_BOX = {1: 16, 2: 8, 3: 4}
+# Between periodic walls it has this many times as many.
+_MORE_IF_PERIODIC = 1.5
 # A mesh on which formulas are sampled is this many times finer than the coarsest, by dimension.
 _FINER_FOR_SAMPLES = {1: 64, 2: 4, 3: 2}
 _FEWEST_SAMPLES = 500
@@ -34,7 +36,10 @@ class Region:
         self.shape = None if self.given_mesh else domain.shape
         self.dimension = self.given_mesh.dimension if self.given_mesh else _DIMENSIONS[domain.shape]
         self.revolved = self.dimension if domain.symmetry == "radial" and not self.given_mesh else 0
-        """If only a radius is solved, the dimension of the whole. `dimension` is that of the meshes."""
+        """The dimension of the whole domain if only a radius is solved, or else 0.
+
+        `dimension` is that of the meshes.
+        """
         self.dimension = 1 if self.revolved else self.dimension
         self._latest: tuple[float, Mesh] | None = None
 
@@ -55,7 +60,7 @@ class Region:
 
     @cached_property
     def extent(self) -> float:
-        """The diagonal of a box that holds it: about its diameter."""
+        """The diagonal of a box that holds the domain, which is about its diameter."""
         if self.given_mesh:
             return self.given_mesh.extent
         if self.revolved:
@@ -67,7 +72,7 @@ class Region:
 
     @property
     def bounding_box(self) -> tuple[Array, Array]:
-        """Its lower and upper corner."""
+        """The lower and the upper corner of the box that holds the domain."""
         domain = self.domain
         if self.revolved:
             return np.zeros(1), np.array([domain.radius])
@@ -92,7 +97,7 @@ class Region:
 
     @property
     def centre(self) -> Array:
-        """That from which r is measured, in the coordinates that count for it."""
+        """The point from which r is measured, in the coordinates that count for r."""
         return np.array(self.disk.centre) if self.disk else np.zeros(3 if self.shape == "ball" else 2)
 
     def holds(self, points: Array, slack: float) -> Mask:
