@@ -51,7 +51,7 @@ def has_lost_a_pattern(problem: Problem, run: Run) -> bool:
 
 
 def _frozen(system: System, t: float) -> System:
-    """Return the system with each term as it is at this time."""
+    """Return the system with each term but the velocity fixed at this time."""
 
     def term(own: Term | None) -> Term | None:
         return own and Term(own.key, substituted(own.expression, {"t": t}), own.fields)
