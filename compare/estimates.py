@@ -13,11 +13,11 @@ _Level = TypeVar("_Level")
 
 
 def from_refinement(values: Sequence[float], scale: float | None = None) -> Estimate:
-    """The last value, with a bound on its error that does not trust any order of convergence.
+    """Return the last value, with a bound on its error that does not trust any order of convergence.
 
-    A free boundary makes errors change sign, so two levels can agree by accident. The bound is therefore the larger
-    of 2.5 times the last change and 0.75 times the one before. If they shrink slowly, their tail is summed too.
-    `scale` is the size to which round-off is relative, if not the value's own.
+    A free boundary makes errors change sign, so two levels can agree by accident. The bound is therefore the larger of
+    2.5 times the last change and 0.75 times the one before. If they shrink slowly, their tail is summed too. `scale` is
+    the size to which round-off is relative, if not the value's own.
     """
     last = values[-1]
     floor = _ROUND_OFF * max(abs(last), scale or 0)
@@ -37,9 +37,9 @@ def require_tolerance(tolerance: float) -> None:
 
 
 def refined(levels: Iterable[_Level], is_enough: Callable[[list[_Level]], bool], fewest: int = 3) -> list[_Level]:
-    """The results of ever finer levels, until they are enough or none is left. A level is made only when it is needed.
+    """Collect the results of ever finer levels until they are enough or none is left. Each is made only when needed.
 
-    It takes three to bound an error without trusting an order.
+    It takes three levels to bound an error without trusting an order.
     """
     found = list[_Level]()
     for level in levels:

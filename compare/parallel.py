@@ -19,14 +19,14 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _MOST_WORKERS = 4096
-# No study has enough parts to keep more busy.
+# No study has enough parts to keep more workers than this busy.
 _MOST_USEFUL = 12
 
 
 def count_of(workers: int | None) -> int:
-    """By default, one for each core."""
+    """Return the number of workers, which by default is one for each core."""
     if workers is None:
-        from loky import cpu_count  # it knows the limits of containers and batch jobs
+        from loky import cpu_count  # It knows the limits of containers and batch jobs.
 
         return cpu_count()
     if not 1 <= workers <= _MOST_WORKERS:
@@ -35,7 +35,7 @@ def count_of(workers: int | None) -> int:
 
 
 def processes(count: int, prepare: Callable[[], object] = tuple) -> Any:
-    """An executor whose processes have one thread each, and end if this one is killed."""
+    """Return an executor whose processes have one thread each, and end if this process is killed."""
     from loky import ProcessPoolExecutor
 
     # loky takes a worker that has needed much memory for a leaking one, and replaces it. Nothing is lost by that.
@@ -50,9 +50,9 @@ def _begin_as_a_worker(prepare: Callable[[], object], driver: int) -> None:
         os._exit(1)
 
     if os.name == "posix":
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver answers Ctrl-C for all
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The driver answers Ctrl-C for all its workers.
         threading.Thread(target=leave_with_the_driver, daemon=True).start()
-    warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in a message of ours
+    warnings.simplefilter("ignore", RuntimeWarning)  # An overflow that matters ends in a message of ours.
     prepare()
 
 
@@ -124,7 +124,7 @@ class Pool:
         return task
 
     def withdraw(self, task: Task[Any]) -> bool:
-        """Takes a task back, unless someone has begun it."""
+        """Take a task back unless someone has begun it, and return whether that succeeded."""
         with self._changed:
             if is_waiting := task in self._waiting:
                 self._waiting.remove(task)
@@ -140,11 +140,11 @@ class Pool:
             if chosen.outcome is None:
                 try:
                     chosen.outcome = _alone(chosen.work)
-                except Exception as error:  # it belongs to whoever asks for that task
+                except Exception as error:  # The error is raised to whoever asks for that task.
                     chosen.outcome = error
 
     def _feed(self, greeting: Any) -> None:
-        """One helper, once it has started."""
+        """Wait for one helper to start, and then hand it tasks until the pool closes."""
         with contextlib.suppress(Exception), lending_a_core():
             greeting.result()
         while True:

@@ -31,13 +31,17 @@ from .setup.region import Region
 # A default mesh follows the problem's finest scale only up to this many unknowns, by dimension.
 _DEFAULT_UNKNOWNS = {1: 1_000, 2: 5_000, 3: 4_000}
 _SAMPLES = 1_000
-# The spacing of nodes in units of 1/k, on a line and in more dimensions.
-_SPACING_ON_A_LINE, _SPACING = 0.1, 0.4
+# On a line, nodes are this far apart, in units of 1/k for the finest wave k.
+_SPACING_ON_A_LINE = 0.1
+# In more dimensions they are this far apart, in the same units.
+_SPACING = 0.4
 # A mesh has about this many times the nodes of a square grid.
 _CROWDING = 1.2
-# A user's mesh of more cells gets a lower degree, and one of fewer unknowns is refined.
-_MANY_CELLS, _FEW_UNKNOWNS = 500, 100
-# Low degrees need finer meshes for the same accuracy. By dimension and degree.
+# A user's mesh with more cells than this gets a lower degree.
+_MANY_CELLS = 500
+# A user's mesh with fewer unknowns than this is refined.
+_FEW_UNKNOWNS = 100
+# Low degrees need finer meshes for the same accuracy. The keys are the dimension and the degree.
 _FINER = {(1, 1): 16, (1, 2): 3, (2, 1): 8, (2, 2): 1.5, (3, 1): 3}
 _OTHERWISE = "`pks run` takes any case, and so do `threshold` and `branch` with --vary KEY=LO:HI"
 
@@ -57,7 +61,7 @@ class Problem:
     def __init__(self, case: Case, mesh: Mesh | None = None, start: Start | None = None) -> None:
         self.case = case
         self.outside_start = start
-        """One that Python or --from has given."""
+        """The start that Python or --from has given, if any."""
         self.region = Region(case.domain, mesh)
         self.given_mesh = self.region.given_mesh
         self.coarseness = 1.0
@@ -65,7 +69,7 @@ class Problem:
         self._elements: tuple[Mesh, int] | None = None
 
     def updated(self, changes: Mapping[str, object], start: Start | None = None) -> "Problem":
-        """With other keys, outside the domain's."""
+        """Return a copy with other values for some keys, which must not be those of the domain."""
         problem = Problem(self.case.updated(changes), self.given_mesh, start or self.outside_start)
         problem._elements, problem.coarseness = self._elements, self.coarseness
         if problem.case.domain == self.case.domain:
@@ -74,7 +78,7 @@ class Problem:
 
     @cached_property
     def given_start(self) -> Start | None:
-        """One that does not come from the case's formulas, but from outside or from the first of its data."""
+        """The start that comes from outside or from the case's first data, or None if the case's formulas give it."""
         if self.outside_start or not (self.case.data and self.case.data[0].start):
             return self.outside_start
         return self.start_from(read_experiment(self.case.data[0], self.case))
@@ -86,7 +90,10 @@ class Problem:
         )
 
     def start_of_the_case(self, has_its_first: bool) -> Start:
-        """What its formulas give, for a measured start that lacks some fields. That may have the first."""
+        """Return the start that the case's formulas give, to fill in the fields that a measured start lacks.
+
+        `has_its_first` says whether the measured start has the first field.
+        """
         if self.case.starts or self.case.initial.grain:
             return start_of(self.case, self.region, self._own_equations)
         mean = 0.0 if has_its_first else assembly.default_first_mean(self.case, self.region, self._own_equations)
@@ -96,12 +103,12 @@ class Problem:
         return self.case._repr_html_()
 
     def coarsened(self, factor: float) -> "Problem":
-        problem = copy.copy(self)  # what is known of the start holds for it too
+        problem = copy.copy(self)  # What is cached about the start holds for the copy too.
         problem.coarseness = self.coarseness * factor
         return problem
 
     def on(self, mesh: Mesh, degree: int) -> "Problem":
-        """With runs on this mesh of the same domain, and the same initial state."""
+        """Return a copy that runs on this mesh of the same domain, from the same initial state."""
         problem = self.updated({})
         problem._elements = mesh, degree
         return problem
@@ -165,7 +172,7 @@ class Problem:
 
     @property
     def are_densities(self) -> list[bool]:
-        """For each field."""
+        """Whether each field is a density."""
         return [equation.is_density for equation in self._own_equations] or [True, False]
 
     @property
@@ -175,7 +182,7 @@ class Problem:
 
     @cached_property
     def survey(self) -> cubature.Integrals:
-        """Of the first field's start, where that is positive, whatever mesh a run will have."""
+        """The integrals of the positive part of the first field's start, whatever mesh a run will have."""
         start = self.start
         if start.is_to_be_integrated:
             return cubature.integrate(self.region.coarsest_mesh, start.density, start.bounds)
@@ -188,7 +195,7 @@ class Problem:
 
     @cached_property
     def _mean(self) -> float:
-        """Of the first field at the start."""
+        """The mean of the first field at the start."""
         if self.start.mean is not None:
             return self.start.mean
         if self._own_equations and not self._own_equations[0].is_density:
@@ -200,7 +207,10 @@ class Problem:
         return assembly.equations_of_the_fields(self.case, self.region)
 
     def _stated_model(self, mean: float) -> Model:
-        """`[model]`, whether or not its walls are closed. An empty start leaves it the case's rho0 as a scale."""
+        """Return `[model]`, whether or not its walls are closed.
+
+        An empty start leaves it the case's rho0 as a scale.
+        """
         return self.case.model.replace(rho0=mean or self.case.model.rho0).placed(self.region.polar)
 
     def _model_about(self, mean: float) -> Model | None:
@@ -211,7 +221,10 @@ class Problem:
 
     @cached_property
     def model_if_any(self) -> Model | None:
-        """If the case has the paper's form: a density with some mass and a signal that diffuses, in closed walls."""
+        """The model, or None unless the case has the paper's form.
+
+        That form is a density with some mass and a signal that diffuses, between closed walls.
+        """
         model = self._model_about(self._mean)
         if model and not self.case.fields:
             self._require_admissible(model)
@@ -219,7 +232,7 @@ class Problem:
 
     @property
     def model(self) -> Model:
-        """With rho0 set by the initial density, if that is given outright."""
+        """The paper's model, with rho0 set by the initial density if that is given outright."""
         if model := self.model_if_any:
             return model
         causes = {
@@ -294,7 +307,7 @@ class Problem:
         return self.size_for(self.degree)
 
     def size_for(self, degree: int) -> float:
-        """fem.size, or else an edge length that resolves the domain and the shortest wave that grows."""
+        """Return fem.size, or else an edge length that resolves the domain and the shortest wave that grows."""
         if self.case.fem.size:
             return self.case.fem.size
         dimension = self.dimension
@@ -305,7 +318,7 @@ class Problem:
         return min(self.coarsest_size / _FINER.get((dimension, degree), 1), max(wanted, affordable))
 
     def require_room_for(self, size: float, degree: int) -> None:
-        """Before the mesh is built. No shape has fewer nodes than a square grid."""
+        """Refuse a mesh with too many unknowns before it is built. No shape has fewer nodes than a square grid."""
         fewest = self.region.span * min(degree / size, 1e50) ** self.dimension
         if self.given_mesh:
             cuts = (degree * self.parts_for(size)) ** self.dimension
@@ -327,12 +340,12 @@ class Problem:
         return refined(mesh, math.ceil((_FEW_UNKNOWNS / unknowns(mesh, 3)) ** (1 / mesh.dimension)))
 
     def parts_for(self, size: float) -> int:
-        """Into how many parts the edges of a user's mesh are cut for this size."""
+        """Return the number of parts into which each edge of a user's mesh is cut for this size."""
         return max(1, math.ceil(min(self.coarsest_size / size, 1e9) - 0.05))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was changed in the user's mesh or starting state, and the keys that have no effect."""
+        """The notes on changes to the user's mesh or start, on keys without effect, and on doubtful formulas."""
         of_the_mesh = (f"mesh: {note}" for note in (self.given_mesh.notes if self.given_mesh else ()))
         of_the_formulas = doubts(self.case, self.region.is_round, self._lacking_names)
         return (*of_the_mesh, *self.start.notes, *unused_keys(self.case).values(), *of_the_formulas)

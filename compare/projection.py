@@ -26,11 +26,11 @@ class Projection:
 
     @property
     def angle(self) -> float:
-        """Where the first mode points."""
+        """The angle at which the first mode points."""
         return float(np.angle(self.basis.complex_form(self.coefficients)[1, 0])) if self.basis.P > 1 else 0.0
 
     def aligned(self) -> Array:
-        """The coefficients with the first mode turned to θ = 0."""
+        """Return the coefficients with the first mode turned to θ = 0."""
         return self.basis.rotated(self.coefficients, -self.angle)
 
 
@@ -45,13 +45,13 @@ def project(solver: Solver, disk: Disk, basis: BesselBasis) -> Projection:
 
 
 def on_the_case_modes(problem: Problem, solver: Solver) -> Projection | None:
-    """None if the domain is not a disk."""
+    """Project the density on the case's modes, or return None if the domain is not a disk."""
     modes = problem.case.spectral
     return project(solver, problem.disk, basis_of(modes.P, modes.M)) if problem.disk else None
 
 
 def aligned_fields(solver: Solver, disk: Disk) -> Fields:
-    """The solver's fields, turned so that the aggregate lies at θ = 0."""
+    """Return the solver's fields, turned so that the aggregate lies at θ = 0."""
     angle = project(solver, disk, basis_of(2, 1)).angle
     fields = solver.fields()
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

@@ -16,8 +16,10 @@ from ..base.words import with_a_short_exponent
 from ..model.states.aggregates import Aggregate
 
 _MOST_DIGITS = 15
-# Values with these powers of ten are written without an exponent, and so are errors from this size on.
-_PLAIN_SIZES, _LEAST_PLAIN_ERROR = range(-3, 7), 1e-4
+# Values with these powers of ten are written without an exponent.
+_PLAIN_SIZES = range(-3, 7)
+# Errors of at least this size are written without an exponent.
+_LEAST_PLAIN_ERROR = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Estimate:
         return format(self.value if is_for_numbers else str(self), specification)
 
     def __str__(self) -> str:
-        """As a scientist writes it: the error to two digits, and the value to the same place."""
+        """Write the error to two digits and the value to the same place, as a scientist does."""
         if not 0 < self.error < math.inf or not math.isfinite(self.value):
             return typeset(f"{self.value:.7g}" + " ± inf" * (self.error == math.inf))
         place = math.floor(math.log10(float(f"{self.error:.1e}"))) - 1
@@ -63,19 +65,19 @@ class Estimate:
 
 
 def typeset(text: str) -> str:
-    """With a true minus sign before a number."""
+    """Replace a leading hyphen by a true minus sign."""
     return re.sub(r"^-", "−", text)
 
 
 class Result(Picklable):
-    """For dataclasses. Fields with `repr=False` hold bulk data, and stay out of both views."""
+    """A base for dataclasses of results. Fields with `repr=False` hold bulk data, and stay out of JSON and summary."""
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the data that `--json` prints."""
         return plain(self)
 
     def for_reading(self) -> dict[str, Any]:
-        """What the summary shows."""
+        """Return the entries that the summary shows."""
         return _shown(self)
 
     def __str__(self) -> str:
@@ -92,7 +94,7 @@ def summary(result: Any, without: str = "") -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The lines of a table."""
+    """Return the lines of a table whose columns are aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -107,7 +109,7 @@ def _rows(result: Any) -> dict[str, str]:
 
 
 def plain(value: Any) -> Any:
-    """Lists, dictionaries, text and finite numbers."""
+    """Convert a value to lists, dictionaries, text and finite numbers. Any other number becomes None."""
     if dataclasses.is_dataclass(value):
         return plain(_shown(value))
     if isinstance(value, dict):
