@@ -1,4 +1,4 @@
-"""What every folder needs: the two errors, array types, limits and text decoding."""
+"""The basics that every folder needs: the two errors, array types, limits and text decoding."""
 
 from .errors import InputError, SolveError
 

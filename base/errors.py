@@ -21,7 +21,7 @@ class SolveError(RuntimeError):
 
 
 BREAKDOWNS = (ArithmeticError, RuntimeError, ValueError)
-"""What NumPy and SciPy raise on extreme parameters."""
+"""NumPy and SciPy raise these errors on extreme parameters."""
 
 
 def breakdown_message(error: Exception) -> str:

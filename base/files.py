@@ -1,4 +1,4 @@
-"""Reading files as people save them."""
+"""Read files in whatever encoding and with whatever line ends people save them."""
 
 import codecs
 from pathlib import Path

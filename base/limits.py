@@ -1,4 +1,4 @@
-"""Sizes past which a request is refused before anything is allocated."""
+"""The sizes past which a request is refused before anything is allocated."""
 
 from .errors import InputError
 

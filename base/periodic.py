@@ -1,15 +1,15 @@
-"""Distances where opposite walls are one."""
+"""Distances in a domain with periodic boundary conditions."""
 
 import numpy as np
 
 from .types import Array
 
 Period = tuple[float, ...]
-"""For each axis the side after which it repeats, or 0 if it has walls."""
+"""A period holds, for each axis, the length after which it repeats, or 0 if the axis has walls."""
 
 
 def shortest_way(vectors: Array, period: Period | None) -> Array:
-    """Between the nearest images of each vector's ends. The coordinates come last."""
+    """The vectors between the nearest periodic images of each vector's ends. The coordinates are the last axis."""
     if not period:
         return vectors
     sides = np.array(period)

@@ -1,11 +1,11 @@
-"""Objects that hold closures, which the standard pickle refuses."""
+"""The pickling of objects that hold closures, which the standard pickle refuses."""
 
 import pickle
 from typing import Any
 
 
 class Picklable:
-    """Its attributes are pickled by cloudpickle, inside whatever pickle holds it."""
+    """An object whose attributes are pickled by cloudpickle, inside whatever pickle holds the object."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle

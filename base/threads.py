@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 
-# Users and batch systems limit a program's threads with these.
+# Users and batch systems limit a program's threads with these environment variables.
 _LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 _lent: list[object] = []
 _sharing = threading.local()
@@ -26,14 +26,17 @@ def _controller() -> ThreadpoolController:
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Our products are small or memory-bound: threads slow them, and would make round-off depend on the machine."""
+    """Limit BLAS to one thread.
+
+    Our products are small or memory-bound: threads slow them, and would make round-off depend on the machine.
+    """
     return _controller().limit(limits=1, user_api="blas")
 
 
 @cache
 def cores() -> int:
-    """The number that one run may keep busy."""
-    from loky import cpu_count  # It knows the limits of containers and batch jobs.
+    """The number of cores that one run may keep busy."""
+    from loky import cpu_count  # Loky knows the limits of containers and batch jobs.
 
     limits = (os.environ.get(name, "") for name in _LIMITS)
     return max(1, min([cpu_count(), *(int(limit) for limit in limits if limit.isdecimal())]))
@@ -46,7 +49,7 @@ def free_cores() -> int:
 
 @contextmanager
 def lending_a_core() -> Iterator[None]:
-    """Keeps this process's threads off one core."""
+    """Keep this process's threads off one core."""
     _lent.append(None)
     try:
         yield
@@ -56,12 +59,12 @@ def lending_a_core() -> Iterator[None]:
 
 @cache
 def _executor(process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own."""
+    """The thread pool of a process. Threads do not survive a fork, so each process has its own."""
     return ThreadPoolExecutor(max(1, cores() - 1))
 
 
 def side_by_side(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> list[_Result]:
-    """Does the work for each part, on as many threads as there are free cores.
+    """Do the work for each part, on as many threads as there are free cores.
 
     Callers cut their parts by the size of the problem alone, so that results do not depend on the machine.
     """
@@ -87,5 +90,5 @@ def side_by_side(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> li
 
 
 def even_ranges(length: int, count: int) -> list[tuple[int, int]]:
-    """Cuts `range(length)` into so many, each as its first number and the one after its last."""
+    """Cut `range(length)` into `count` nearly equal ranges, each given as its start and stop."""
     return [(length * k // count, length * (k + 1) // count) for k in range(count)]
