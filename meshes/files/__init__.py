@@ -1,1 +1,1 @@
-"""From a file to a sound mesh, and back."""
+"""The conversion of a file to a sound mesh, and of a mesh for writing."""

@@ -1,4 +1,4 @@
-"""From what meshio read to a sound mesh of simplices, with a note of every change."""
+"""Convert what meshio read to a sound mesh of simplices, with a note of every change."""
 
 import itertools
 
@@ -51,7 +51,10 @@ def convert(source: meshio.Mesh) -> tuple[Mesh, Indices]:
 
 
 def _groups(mesh: Mesh, listed: dict[str, list[Indices]], numbers: Indices) -> Groups | None:
-    """`listed` has the corners of each group's lines and faces, which `numbers` takes to the mesh's vertices."""
+    """The named parts of the wall.
+
+    `listed` has the corners of each group's lines and faces, which `numbers` maps to the mesh's vertices.
+    """
     members = {}
     width = mesh.dimension
     for name, blocks in listed.items():
@@ -115,7 +118,7 @@ def _in_own_space(points: Array, used: Indices, dimension: int, notes: list[str]
 
 
 def _merge_duplicates(points: Array, used: Indices, blocks: _Blocks, notes: list[str]) -> Indices:
-    """For each point, the first one at its place. Near means a ten-thousandth of the shortest side at either."""
+    """Map each point to the first one at its place, to within a ten-thousandth of the shortest side at either."""
     shortest = np.full(len(points), np.inf)
     for name, cells in blocks.items():
         corners = cells[:, : len(CORNERS[family(name)])]

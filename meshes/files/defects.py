@@ -45,7 +45,7 @@ def _require_no_overlap(mesh: Mesh) -> None:
 
 
 def _require_no_inner_wall(mesh: Mesh) -> None:
-    """Cells that touch without sharing a whole facet leave two walls back to back."""
+    """Refuse cells that touch without sharing a whole facet, since they leave two walls back to back."""
     corners = mesh.points[mesh.wall]
     centres = corners.mean(axis=1)
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)

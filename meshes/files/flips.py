@@ -1,4 +1,4 @@
-"""Delaunay's triangles on a mesh's own points."""
+"""The Delaunay triangulation of a mesh's own points, made by flipping edges."""
 
 from dataclasses import replace
 
@@ -10,8 +10,11 @@ _MOST_ROUNDS = 200
 
 
 def flipped_to_delaunay(mesh: Mesh) -> Mesh:
-    """Flips edges until the two angles that face each come to no more than π, which makes its weight in a linear
-    element's Laplacian positive. The wall, curved cells and tetrahedra stay as they are."""
+    """Flip edges until the two angles that face each edge sum to no more than π.
+
+    That makes the edge's weight in a linear element's Laplacian positive. The wall, curved cells and tetrahedra stay as
+    they are.
+    """
     if mesh.dimension != 2:
         return mesh
     cells = mesh.cells.copy()
@@ -30,7 +33,7 @@ def flipped_to_delaunay(mesh: Mesh) -> Mesh:
         pairs = pairs[:, (angles[pairs].sum(axis=0) > np.pi + 1e-9) & ~fixed[pairs // 3].any(axis=0)]
         if not pairs.size:
             break
-        # A cell takes part in one flip of a round: of its own, the first in a scattered order.
+        # A cell takes part in at most one flip of a round: the one of its flips that comes first in a random order.
         ranks = np.random.default_rng(0).permutation(pairs.shape[1])
         first = np.full(len(cells), pairs.shape[1])
         np.minimum.at(first, (pairs // 3).ravel(), np.tile(ranks, 2))

@@ -1,4 +1,4 @@
-"""Reading mesh files."""
+"""Read a mesh file with the reader for its format."""
 
 import contextlib
 import re
@@ -131,7 +131,7 @@ def _identify(file: MeshFile) -> tuple[str, _Reader]:
     }
     known = through_meshio | _OWN
     name = file.path.name.lower()
-    if name.endswith(".msh"):  # three programs use it
+    if name.endswith(".msh"):  # Three programs use this extension.
         head = file.plain[:200].lstrip()
         if re.match(rb"\(\s*\d", head):
             return "Fluent", fluent.read

@@ -8,12 +8,15 @@ from ..mesh import Mesh
 from ..refining.refine import lattice_mesh
 
 CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
-# The order of a quadratic cell's nodes when its first two vertices are exchanged.
+# A quadratic cell's nodes come in this order when its first two vertices are exchanged.
 _MIRRORED = {2: [1, 0, 2, 3, 5, 4], 3: [1, 0, 2, 3, 4, 6, 5, 8, 7, 9]}
 
 
 def to_meshio(mesh: Mesh, curved: bool = True) -> meshio.Mesh:
-    """With three coordinates and positive orientation. Curved cells become quadratic, which most formats know."""
+    """Convert a mesh to meshio's form, with three coordinates and positive orientation.
+
+    Curved cells become quadratic, which most formats know.
+    """
     name = CELL_TYPES[mesh.dimension]
     points = mesh.points
     cells = mesh.oriented_cells()
