@@ -1,1 +1,1 @@
-"""A file for each format that meshio lacks, or reads only in part. Each has `read`, which gives a meshio mesh."""
+"""A module for each format that meshio lacks or reads only in part. Its reader returns a meshio mesh."""

@@ -9,7 +9,7 @@ from ...base import InputError
 from .library import through_meshio
 from .parsing import MeshFile, with_includes
 
-# meshio knows few of Abaqus's names for each shape. {(dimension, nodes): a name that it does know}
+# meshio knows few of Abaqus's names for each shape. This maps (dimension, nodes) to a name that it does know.
 _ABAQUS_TYPES = {
     (2, 3): "CPS3",
     (2, 4): "CPS4",
@@ -24,7 +24,7 @@ _ABAQUS_TYPES = {
 }
 _ABAQUS_NAME = re.compile(r"(?:(D?C3D|AC3D)|CPS|CPE|CAX|DCAX|DC2D|AC2D|M3D|R3D|DS|S)(\d+)")
 _INCLUDE = re.compile(r"(?im)^\s*\*include\s*,\s*input\s*=(.*)$")
-# These make, move or remove nodes or elements.
+# These keywords make, move or remove nodes or elements.
 _GENERATORS = ("elgen", "elcopy", "ngen", "nfill", "ncopy", "nmap", "system", "import", "imperfection", "parameter")
 _GENERATORS += ("symmetric model generation", "model change")
 
@@ -34,7 +34,7 @@ def read(file: MeshFile) -> meshio.Mesh:
 
 
 def _abaqus_geometry(text: str) -> str:
-    """Only the nodes and elements. meshio ends a block at a comment, and keeps only the last block of nodes."""
+    """Keep only the nodes and elements. meshio ends a block at a comment, and keeps only the last block of nodes."""
     nodes: dict[str, str] = {}
     elements: list[str] = []
     uncommented = re.sub(r"(?m)^\s*\*\*.*\n?", "", "\n" + text)
@@ -75,7 +75,7 @@ def _option(header: str, name: str) -> str:
 
 
 def _cartesian(line: str, system: str) -> str:
-    """A node's line, from a rectangular, cylindrical or spherical system. Angles are in degrees."""
+    """Convert a node's line from a rectangular, cylindrical or spherical system. Angles are in degrees."""
     if system in ("", "R"):
         return line
     label, *words = line.split(",")
@@ -88,7 +88,7 @@ def _cartesian(line: str, system: str) -> str:
 
 
 def _abaqus_type(header: str) -> str | None:
-    """None for points and lines."""
+    """The element type under a name that meshio knows, if there is one, or None for points and lines."""
     found = re.search(r"TYPE\s*=\s*(\w+)", header.upper())
     name = found[1] if found else ""
     if re.match(r"[TB][23]|R2D|DC1D|MASS|ROTARYI|SPRING|DASHPOT|CONN", name):

@@ -7,7 +7,7 @@ import meshio
 from ...base import InputError
 from .parsing import MeshFile, Numbers, assembled, by_nearest_place, truncated
 
-# With the corners in meshio's order: COMSOL numbers those of a quadrilateral row by row.
+# Each shape lists its corners in meshio's order, since COMSOL numbers those of a quadrilateral row by row.
 _SHAPES = {
     "tri": ("triangle", [0, 1, 2]),
     "quad": ("quad", [0, 1, 3, 2]),

@@ -31,7 +31,7 @@ class _Block(NamedTuple):
     name: str
     nodes: Array
     tags: tuple[int, ...]
-    """Before format 4 its physical group; from then on the dimension and number of its entity."""
+    """Before format 4 this holds the block's physical group, and from then on its entity's dimension and number."""
 
 
 _Blocks = list[_Block]
@@ -117,7 +117,7 @@ class _Reader:
         return int(numbers.take(4 if self._version > 4 else 2, self._size)[0]), numbers
 
     def nodes(self, body: bytes, is_parametric: bool) -> tuple[Array, Array]:
-        """Their labels and places. Parameters along curves and surfaces are dropped."""
+        """The labels and places of the nodes. Parameters along curves and surfaces are dropped."""
         if self._version < 4:
             count, numbers = self._counted(body)
             parts = [self._old_parametric_node(numbers) for _ in range(count)] if is_parametric else []
@@ -155,7 +155,7 @@ class _Reader:
         return blocks
 
     def physical_groups(self, entities: bytes | None) -> dict[tuple[int, ...], list[int]]:
-        """Of each entity, by its dimension and number."""
+        """The physical groups of each entity, keyed by its dimension and number."""
         found: dict[tuple[int, ...], list[int]] = {}
         if entities is None:
             return found
@@ -163,10 +163,10 @@ class _Reader:
         for dimension, count in enumerate(numbers.take(4, self._size).tolist()):
             for _ in range(count):
                 tag = numbers.one()
-                numbers.take(3 if dimension == 0 and self._version > 4 else 6)  # its place, or its bounding box
+                numbers.take(3 if dimension == 0 and self._version > 4 else 6)  # Skip its place or bounding box.
                 found[dimension, tag] = numbers.take(numbers.one(self._size), "i4").tolist()
                 if dimension:
-                    numbers.take(numbers.one(self._size), "i4")  # the entities that bound it
+                    numbers.take(numbers.one(self._size), "i4")  # Skip the entities that bound it.
         return found
 
     def _old_text_elements(self, body: bytes) -> _Blocks:

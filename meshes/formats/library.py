@@ -1,4 +1,4 @@
-"""Reading through meshio, without its chatter, exits and endless loops."""
+"""Read through meshio, without its chatter, exits and endless loops."""
 
 import contextlib
 import gzip
@@ -16,12 +16,12 @@ from ...base import InputError, limits
 from ..split import CORNERS, family
 from .parsing import MeshFile, assembled, info_of, truncated
 
-# meshio's readers of these wait for ever for the rest of a truncated file.
+# meshio's readers of these formats wait for ever for the rest of a truncated file.
 _ENDLESS_AS_TEXT = ("off", "tecplot")
 _ENDLESS_AS_BYTES = ("ansys", "mdpa", "ply")
 
 
-# What meshio would pass over in silence, though it bears on the geometry.
+# meshio would pass over these patterns in silence, though they bear on the geometry.
 _PASSED_OVER = {
     "tecplot": [(rb"(?ims)^\s*ZONE\b.*^\s*ZONE\b", "it has several zones; save it as one")],
     "su2": [(rb"NZONE\s*=\s*(?!1\b)\d", "it has several zones; save it as one")],
@@ -41,7 +41,7 @@ def read(file: MeshFile, file_format: str) -> meshio.Mesh:
         if file_format in ("vtu", "dolfin-xml"):
             content = without_declaration(content)
         content = content.lstrip(b"\n")
-    if file.is_text or file_format == "vtk":  # meshio needs a line end even after binary data
+    if file.is_text or file_format == "vtk":  # meshio needs a line end even after binary data.
         content += b"\n"
     source = through_meshio(file, file_format, content)
     # meshio makes do with as many faces of a binary PLY file as it finds.
@@ -50,7 +50,7 @@ def read(file: MeshFile, file_format: str) -> meshio.Mesh:
         raise truncated("it has fewer faces than its header says")
     if any(block.dim > 1 and family(block.type) not in CORNERS for block in source.cells):
         source.info = {"straightened": [], "cell data": []}
-        return source  # such as polygons, which are refused by name
+        return source  # Unknown cells, such as polygons, are refused by name later.
     mesh = assembled(source.points, ((block.type, np.asarray(block.data)) for block in source.cells if block.dim > 1))
     mesh.cells += [block for block in source.cells if block.dim < 2]
     mesh.point_data = source.point_data
@@ -71,14 +71,17 @@ def _require_all_to_be_read(content: bytes, file_format: str) -> None:
 
 
 def _require_a_whole_list(file: MeshFile, source: meshio.Mesh) -> None:
-    """For a format without counts or an end mark. A cut shows by the line that it splits, or the points it strands."""
+    """Refuse a truncated file in a format without counts or an end mark.
+
+    A cut shows by the line that it splits, or by the points that it strands.
+    """
     used = np.unique(np.concatenate([np.ravel(block.data) for block in source.cells]))
     if (file.is_text and not file.text.rstrip(" ").endswith("\n")) or len(used) < len(source.points):
         raise truncated("its last line has no end, or some of its points are in no cell")
 
 
 def without_declaration(xml: bytes) -> bytes:
-    """It may name an encoding that has been undone."""
+    """Remove the XML declaration, which may name an encoding that the text no longer has."""
     return re.sub(rb"\A\s*<\?xml[^>]*>", b"", xml)
 
 
@@ -96,7 +99,7 @@ def unreadable(file_format: str, error: BaseException) -> InputError:
 
 
 class _FiniteFile(io.FileIO):
-    """Raises when it is read past its end again and again."""
+    """A file that raises an error when it is read past its end again and again."""
 
     _empty_reads = 0
 

@@ -8,7 +8,7 @@ from ...base import InputError
 from ...base.types import Array
 from .parsing import MeshFile, Numbers, assembled, by_label, by_nearest_place, info_of, truncated, without_comments
 
-# With the numbers of nodes that may follow. Gmsh writes cells of higher order under the plain name.
+# Each shape lists the numbers of nodes it may have. Gmsh writes cells of higher order under the plain name.
 _SHAPES = {
     "triangles": ("triangle", (3, 6, 10, 15)),
     **dict.fromkeys(("quadrilaterals", "quadrangles"), ("quad", (4, 8, 9, 16, 25))),
@@ -48,7 +48,7 @@ def read(file: MeshFile) -> meshio.Mesh:
 
 
 def _rows(name: str, body: str, widths: tuple[int, ...]) -> Array:
-    """Each ends with a label. They must use up the section."""
+    """The rows of a section, each of which ends with a label. They must use up the section."""
     numbers = Numbers(body)
     count = numbers.one()
     lines = body.strip().split("\n")

@@ -9,7 +9,7 @@ import numpy as np
 from ...base import InputError
 from .parsing import MeshFile, assembled, by_nearest_place, by_type, positions, truncated, with_includes
 
-# With the most nodes that the card has. Further fields are angles and thicknesses.
+# Each card has a shape and a largest number of nodes. Further fields are angles and thicknesses.
 _CARDS = {
     **dict.fromkeys(("CTRIA3", "CTRIAR"), ("triangle", 3)),
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR"), ("quad", 4)),
@@ -20,7 +20,7 @@ _CARDS = {
 
 
 _INCLUDE = re.compile(r"""(?im)^[ \t]*include\s+('[^']*'|"[^"]*"|\S+)""")
-# Cards that may hold cells or points that pks would miss: other shells and solids, generators and repetitions.
+# These cards may hold cells or points that pks would miss: other shells and solids, generators and repetitions.
 _NOT_FOLLOWED = re.compile(r"C(TR|QUA|QD|TET|PEN|HEX|PYR|PLST|WEDGE|IHEX|GEN)\w*|EGRID|GRID[BG]|SEBULK|SELOC|=.*")
 
 
@@ -65,5 +65,5 @@ def _cards(text: str) -> Iterator[list[str]]:
 
 
 def _real(field: str) -> float:
-    """1.5-3 is 1.5e-3."""
+    """Parse a real number in Nastran's notation, where 1.5-3 means 1.5e-3."""
     return float(re.sub(r"(?<=[\d.])(?=[-+])", "E", field.replace("D", "E")) or 0)

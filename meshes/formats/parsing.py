@@ -1,4 +1,4 @@
-"""What the readers share."""
+"""The parts that the readers of all formats share."""
 
 import re
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ class MeshFile:
 
     @cached_property
     def plain(self) -> bytes:
-        """Text as UTF-8 with plain line ends, and anything else as it is."""
+        """The content as UTF-8 with plain line ends if it is text, and otherwise the raw bytes."""
         return self.raw if self._decoded is None else self._decoded.encode()
 
 
@@ -48,7 +48,7 @@ def truncated(sign: str) -> InputError:
 
 
 class Numbers:
-    """Takes numbers in turn from text, or from bytes if their order, "<" or ">", is given."""
+    """A reader that takes numbers in turn from text, or from bytes if their order, "<" or ">", is given."""
 
     def __init__(self, data: bytes | str, byte_order: str = "") -> None:
         self._order, self._place = byte_order, 0
@@ -56,7 +56,7 @@ class Numbers:
         self._parsed = np.zeros(0) if byte_order else np.array(data.split(), float)
 
     def _advance(self, length: int) -> int:
-        """Gives the place from which it went on."""
+        """Advance by `length`, and return the previous position."""
         start = self._place
         self._place = self._place + length
         if length < 0 or self.left < 0:
@@ -64,7 +64,7 @@ class Numbers:
         return start
 
     def take(self, count: int, kind: str = "f8") -> Array:
-        """Whole numbers are given as 64-bit ones, and others as doubles."""
+        """Take the next `count` numbers. Integers are returned with 64 bits, and other numbers as doubles."""
         start = self._advance(int(count) * (np.dtype(kind).itemsize if self._order else 1))
         found = (
             np.frombuffer(self._bytes, self._order + kind, int(count), start)
@@ -99,7 +99,7 @@ def without_comments(text: str) -> str:
 
 
 def positions(labels: Array, wanted: Array) -> Indices:
-    """Where each wanted label stands among the labels of the points."""
+    """The position of each wanted label among the labels of the points."""
     order = np.argsort(labels)
     found = order[np.searchsorted(labels, wanted, sorter=order).clip(max=len(labels) - 1)]
     if not np.array_equal(labels[found], wanted):
@@ -108,7 +108,10 @@ def positions(labels: Array, wanted: Array) -> Indices:
 
 
 def assembled(points: Array, blocks: Iterable[tuple[str, Array]], labels: Array | None = None) -> meshio.Mesh:
-    """Cells are named as in meshio, and have their corners first. With `labels`, they name their points by those."""
+    """Assemble a meshio mesh from blocks of cells, which are named as in meshio and have their corners first.
+
+    If `labels` are given, the cells refer to their points by those.
+    """
     cells = []
     straightened = set()
     for name, nodes in blocks:
@@ -124,7 +127,7 @@ def assembled(points: Array, blocks: Iterable[tuple[str, Array]], labels: Array 
 
 
 def joined(pieces: list[meshio.Mesh]) -> meshio.Mesh:
-    """The points that they share are still there twice."""
+    """Join the pieces into one mesh. The points that they share are not merged."""
     if len(pieces) == 1:
         return pieces[0]
     firsts = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
@@ -145,7 +148,7 @@ def by_label(cells: Array, labels: Array) -> dict[str, list[Array]]:
 
 
 def with_includes(text: str, path: Path, statement: re.Pattern[str], depth: int = 0) -> str:
-    """Each `statement` is replaced by the file that its first group names."""
+    """Replace each `statement` in the text by the file that its first group names."""
 
     def included(match: re.Match[str]) -> str:
         other = path.parent / re.sub(r"\s*\n\s*", "", match[1]).strip(" \"'").replace("\\", "/")
@@ -158,7 +161,7 @@ def with_includes(text: str, path: Path, statement: re.Pattern[str], depth: int 
 
 
 def by_type(cells: Iterable[tuple[str, list[int]]]) -> list[tuple[str, Array]]:
-    """Blocks, from single cells."""
+    """Gather single cells into one block for each type."""
     blocks: dict[str, list[list[int]]] = {}
     for name, nodes in cells:
         blocks.setdefault(name, []).append(nodes)
@@ -170,8 +173,11 @@ def cell_name(shape: str, nodes: int) -> str:
 
 
 def by_nearest_place(shape: str, nodes: Array, points: Array) -> tuple[str, Array]:
-    """For formats whose further nodes come in another order than meshio's: each goes to the place where a straight cell
-    has one. All cells of a block agree on that order, so it is found by their vote."""
+    """Put the higher-order nodes of a block in meshio's order, for formats that use another.
+
+    Each node goes to the nearest place where a straight cell has one. All cells of a block share the order, so it is
+    found by their vote.
+    """
     name = cell_name(shape, nodes.shape[1])
     if name == shape or not is_followed(name) or not len(nodes):
         return name, nodes
@@ -184,6 +190,6 @@ def by_nearest_place(shape: str, nodes: Array, points: Array) -> tuple[str, Arra
 
 
 def info_of(mesh: meshio.Mesh) -> dict[str, Any]:
-    """What a reader has to say beside the points and cells."""
+    """The information that a reader gives beside the points and cells."""
     assert isinstance(mesh.info, dict)
     return mesh.info

@@ -13,7 +13,7 @@ from .parsing import MeshFile, Numbers, assembled, by_type, info_of, truncated
 _KINDS = {"float": "f4", "double": "f8", "int": "i4", "vtktypeint32": "i4", "vtktypeint64": "i8", "vtkidtype": "i4"}
 _POLYGON = 7
 _NEXT_HEADER = re.compile(rb"(?m)^\s*[A-Z]{4}|^\w+ \d+ \d+ [a-z]")
-# Values with one component, and the headers that say whether they belong to points or to cells.
+# This matches values with one component, and the headers that say whether they belong to points or to cells.
 _VALUES = re.compile(
     rb"(?m)^(?:(?P<owner>POINT|CELL)_DATA \d+"
     rb"|SCALARS (?P<scalar>\S+) (?P<scalar_kind>\w+)[ 1]*\s+LOOKUP_TABLE \w+"
@@ -74,7 +74,7 @@ def _numbers_after(content: bytes, place: int, byte_order: str) -> Numbers:
 
 
 def read_xml(file: MeshFile) -> meshio.Mesh:
-    """As a grid of polygons, which differs only in the names of its parts."""
+    """Read a .vtp file as a grid of polygons, which differs only in the names of its parts."""
     head, mark, appended = library.without_declaration(file.plain).partition(b"<AppendedData")
     counts = re.findall(rb'NumberOfPolys="(\d+)"', head)
     if len(counts) != 1 or re.search(rb'NumberOfStrips="[1-9]', head):

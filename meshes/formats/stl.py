@@ -1,4 +1,4 @@
-"""STL. meshio's reader of the text form fails on some numbers of facets."""
+"""The STL format. meshio's reader of the text form fails on some numbers of facets."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The .node and .ele files of Triangle and TetGen. Either names the pair."""
+"""The .node and .ele files of Triangle and TetGen. The path of either file stands for the pair."""
 
 from pathlib import Path
 

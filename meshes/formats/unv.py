@@ -9,7 +9,7 @@ import numpy as np
 from ...base import InputError
 from .parsing import MeshFile, Numbers, assembled, by_type, truncated
 
-# By their numbers of nodes: the name, and meshio's order. This format walks round each face in turn.
+# These map a number of nodes to the cell's name and to meshio's order. This format walks round each face in turn.
 _FLAT = {3: ("triangle", range(3)), 6: ("triangle6", (0, 2, 4, 1, 3, 5)), 4: ("quad", range(4))}
 _FLAT |= {8: ("quad8", (0, 2, 4, 6, 1, 3, 5, 7)), 9: ("quad9", range(9))}
 _SOLID = {
@@ -20,11 +20,14 @@ _SOLID = {
     10: ("tetra10", (0, 2, 4, 9, 1, 3, 5, 6, 7, 8)),
     15: ("wedge15", (0, 2, 4, 9, 11, 13, 1, 3, 5, 10, 12, 14, 6, 7, 8)),
     20: ("hexahedron20", (0, 2, 4, 6, 12, 14, 16, 18, 1, 3, 5, 7, 13, 15, 17, 19, 8, 9, 10, 11)),
-    # These, and nine nodes above, are Gmsh's additions, in its own order.
+    # These two, and the nine-node quadrilateral above, are Gmsh's additions, in its own order.
     18: ("wedge18", range(18)),
     27: ("hexahedron27", (*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26)),
 }
-_RODS, _SHELLS, _SOLIDS = range(11, 33), range(41, 97), (*range(101, 120), 312)
+# The format gives these type numbers to each kind of cell.
+_RODS = range(11, 33)
+_SHELLS = range(41, 97)
+_SOLIDS = (*range(101, 120), 312)
 
 
 _OLDER_MESH_DATASETS = {"15", "71", "780", "781"}
@@ -49,7 +52,10 @@ def read(file: MeshFile) -> meshio.Mesh:
 
 
 def _require_plain_systems(dataset: str, used: set[int]) -> None:
-    """After two lines on the part, each system has its label and type, its name, and a matrix of four rows."""
+    """Refuse points in any coordinate system but the global Cartesian one.
+
+    After two lines on the part, each system has its label and type, its name, and a matrix of four rows.
+    """
     lines = dataset.strip("\n").split("\n")[2:]
     for first in range(0, len(lines) - 5, 6):
         label, kind = map(int, lines[first].split()[:2])

@@ -1,4 +1,4 @@
-"""XDMF with any number of grids, as FEniCS, ParaView and pks write it: all pieces, at the last time."""
+"""XDMF with any number of grids, as FEniCS, ParaView and pks write it. All pieces are read, at the last time."""
 
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from .parsing import MeshFile, assembled, by_type, cell_name, info_of, joined
 
 _SHAPES = {"tri": "triangle", "qua": "quad", "tet": "tetra", "hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
 _POINTS_AND_LINES = ("polyvertex", "polyline", "edge_3")
-# In a mixed topology. Vertices and lines carry their own counts.
+# These are the codes of the cell types in a mixed topology. Vertices and lines carry their own counts.
 _MIXED = {4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4), 7: ("pyramid", 5), 8: ("wedge", 6), 9: ("hexahedron", 8)}
 _MIXED |= {34: ("line", 3), 35: ("quad", 9), 36: ("triangle", 6), 37: ("quad", 8), 38: ("tetra", 10)}
 _MIXED |= {48: ("hexahedron", 20), 50: ("hexahedron", 27)}
@@ -29,7 +29,7 @@ def read(file: MeshFile) -> meshio.Mesh:
     if any(node.tag.endswith("}include") and node.get("href") for node in root.iter()):
         raise InputError("it includes other XML files, which pks does not follow. Give the file with the mesh")
     series = root.findall(".//Grid[@CollectionType='Temporal']")
-    # FEniCS writes the first mesh beside a series whose own may have moved on.
+    # FEniCS writes the first mesh beside a series whose own mesh may have changed since.
     grids = [grid for each in series for grid in _pieces(each)] or _pieces(root)
     if not grids:
         raise InputError("it has no grid with a topology and a geometry of its own")
@@ -39,7 +39,7 @@ def read(file: MeshFile) -> meshio.Mesh:
         if not any(_are_the_same(mesh, other) for other in meshes):
             meshes.append(mesh)
             _add_values(mesh, grid, folder)
-    if len(meshes) == 1:  # its values may stand in grids that only refer to it
+    if len(meshes) == 1:  # The mesh's values may stand in grids that only refer to it.
         _add_values(meshes[0], root, folder)
     return joined(meshes)
 
