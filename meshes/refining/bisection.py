@@ -1,6 +1,6 @@
 """Meshes made from a base by halving longest edges (Rivara 1984), in any dimension.
 
-Each is built afresh from the base, so coarsening is no other work than refining. Every vertex remembers the edge that
+Each is built afresh from the base, so coarsening is the same work as refining. Every vertex remembers the edge that
 it halves, which says what two such meshes have in common. scikit-fem's refinement keeps no such record, and no curves.
 """
 
@@ -24,9 +24,9 @@ class Bisection:
     base: Mesh
     mesh: Mesh
     parents: Indices
-    """(vertex, 2): the ends of the edge that it halves, or −1 and its number in the base."""
+    """Each row holds the ends of the edge that a vertex halves, or −1 and the vertex's number in the base."""
     flat: Array
-    """Where the vertices would be if the base were straight."""
+    """The vertices would be at these places if the base were straight."""
 
     @classmethod
     def of(cls, base: Mesh) -> "Bisection":
@@ -56,7 +56,7 @@ class Bisection:
         return _Growth(self.base, self.parents, sizes).finish()
 
     def resized_by_cell(self, sizes: Array) -> tuple["Bisection", Indices]:
-        """Likewise for `sizes` of the cells, each of which binds only its own place."""
+        """Resize as `resized` does, but with one size for each cell, which applies only within that cell."""
         return _GrowthByCell(self, sizes).finish()
 
 
@@ -71,7 +71,7 @@ def replayed(base: Mesh, parents: Indices) -> Bisection:
 
 
 class _Midpoints:
-    """From edges to the vertices that halve them."""
+    """A map from edges to the vertices that halve them."""
 
     def __init__(self) -> None:
         self._keys = np.array([np.iinfo(np.int64).max])
@@ -83,7 +83,7 @@ class _Midpoints:
         self._keys, self._vertices = keys[order], np.append(self._vertices, vertices)[order]
 
     def find(self, first: Indices, second: Indices) -> Indices:
-        """−1 where the edge is whole."""
+        """The vertex that halves each edge, or −1 where the edge is whole."""
         keys = _keys(first, second)
         places = np.searchsorted(self._keys, keys)
         return np.where(self._keys[places] == keys, self._vertices[places], -1)
@@ -94,7 +94,7 @@ def _keys(first: Indices, second: Indices) -> Indices:
 
 
 class _Growth:
-    """Halves cells until they are within `old_sizes`, or without those, until the old vertices are all there."""
+    """A refinement that halves cells until they are within `old_sizes` or, without those, all old vertices exist."""
 
     def __init__(
         self, base: Mesh, old_parents: Indices, old_sizes: Array | None, size_at: Operator | None = None
@@ -112,12 +112,12 @@ class _Growth:
         self._old_midpoints.add(old_parents[added], np.flatnonzero(added))
         self._origins = np.flatnonzero(~added)[np.argsort(old_parents[~added, 1])]
         self._parents = Bisection.of(base).parents
-        # Where the vertices would be if the base were straight.
+        # The vertices would be at these places if the base were straight.
         self._flat = base.points
         self._sizes = np.full(len(base.points), np.inf) if old_sizes is None else old_sizes[self._origins]
 
     def _first_cells(self) -> Indices:
-        """A cell is a row that begins with its vertices, and ends with the base's cell that it lies in."""
+        """The base's cells as rows. A row begins with a cell's vertices, and ends with the base cell that holds it."""
         return np.column_stack([self._base.cells, np.arange(len(self._base.cells))])
 
     def finish(self) -> tuple[Bisection, Indices]:
@@ -179,9 +179,9 @@ class _Growth:
         return children.reshape(-1, cells.shape[1])
 
     def _halve_images(self, edges: Indices, axis: int) -> Indices:
-        """Opposite walls are one, so what is halved on one is halved on the other. Returns what that added."""
+        """Halve the periodic images of these edges on the opposite wall, and return the images that were halved."""
         places = self._flat[:, axis]
-        walls = places.min(), places.max()  # a point halfway between two of a wall is on it exactly
+        walls = places.min(), places.max()  # The midpoint of two points of a wall lies exactly on it.
         on_walls = [np.flatnonzero(np.abs(places - wall) < 1e-13 * (walls[1] - walls[0])) for wall in walls]
         wanted = edges[np.any([np.isin(edges, on_wall).all(axis=1) for on_wall in on_walls], axis=0)]
         if not len(wanted):
@@ -206,7 +206,7 @@ class _Growth:
         self._flat = np.vstack([self._flat, middles])
 
     def _in_order(self, cells: Indices, roots: Indices) -> tuple[Bisection, Indices]:
-        """Numbered by place, so that neighbours are near in memory, and the order of the cuts leaves no trace."""
+        """Number the mesh by place, so that neighbours are near in memory and the order of the cuts leaves no trace."""
         base = self._base
         if len(self._flat) == len(base.points):
             return Bisection.of(base), self._origins
@@ -222,7 +222,10 @@ class _Growth:
 
 
 class _GrowthByCell(_Growth):
-    """A row has one more entry: the old cell that it lies in, once it is as small as that, or else −1."""
+    """A refinement to sizes that are given for the old cells.
+
+    A cell's row has one more entry: the old cell that it lies in, once it is as small as that, or else −1.
+    """
 
     def __init__(self, old: Bisection, sizes: Array) -> None:
         super().__init__(old.base, old.parents, None)
@@ -246,13 +249,13 @@ class _GrowthByCell(_Growth):
 
 
 def _names(cells: Indices) -> Indices:
-    """A number for each, whatever the order of its vertices. Two cells that shared one would only swap their sizes."""
+    """A hash of each cell, whatever the order of its vertices. Two cells that shared one would only swap sizes."""
     mixed = (cells.astype(np.uint64) + np.uint64(2)) * np.uint64(0x9E3779B97F4A7C15)
     return ((mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)).sum(axis=1).view(np.int64)
 
 
 def _needed_vertices(old: Bisection, sizes: Array) -> Mask:
-    """Those that halve an edge which is too long for one of their cells, and all that these are made from."""
+    """The vertices that halve an edge which is too long for one of their cells, and all their ancestors."""
     least = np.full(len(old.flat), np.inf)
     np.minimum.at(least, old.mesh.cells.ravel(), sizes.repeat(old.mesh.cells.shape[1]))
     is_added = old.parents[:, 0] >= 0
@@ -266,7 +269,7 @@ def _needed_vertices(old: Bisection, sizes: Array) -> Mask:
 
 
 def _bent_as(base: Mesh, flat: Mesh, roots: Indices) -> Mesh:
-    """`flat` refines the straight base, and `roots` are the base's cells that hold its own."""
+    """Curve `flat`, which refines the straight base, as the base is. `roots` are the base cells that hold its own."""
     if base.curvature is None:
         return flat
     dimension, order = base.dimension, base.curvature.order

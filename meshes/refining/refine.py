@@ -24,7 +24,7 @@ def lattice_mesh(mesh: Mesh, factor: int) -> tuple[Mesh, Indices]:
 
 
 def refined(mesh: Mesh, factor: int) -> Mesh:
-    """Every edge cut into `factor` parts."""
+    """Refine the mesh by cutting every edge into `factor` parts."""
     if factor == 1:
         return mesh
     count = len(mesh.cells) * float(factor) ** mesh.dimension
@@ -58,7 +58,7 @@ def graded(mesh: Mesh, layers: int) -> Mesh:
 
 
 def bent_only_at_the_wall(mesh: Mesh) -> Mesh:
-    """With parabolas for the wall's edges, and all other edges straight."""
+    """The mesh with parabolas for the wall's edges, and all other edges straight."""
     if mesh.curvature is None:
         return mesh
     cells = mesh.curvature.cells

@@ -9,9 +9,9 @@ from ..mesh import Curvature, Mesh
 
 
 def thinned(mesh: Mesh) -> Mesh:
-    """With edges about twice as long, away from the wall. That keeps all its points, and curved cells stay.
+    """A mesh with edges about twice as long away from the wall. The wall keeps its points, and curved cells stay.
 
-    Returns the mesh itself where this cannot be done: in three dimensions, or if Delaunay's triangles miss the wall.
+    The mesh itself is returned if it is small or not two-dimensional, or if the Delaunay triangles miss the wall.
     """
     if mesh.dimension != 2:
         return mesh
