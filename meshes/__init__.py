@@ -1,4 +1,4 @@
-"""Making and reading meshes."""
+"""The functions that make and read meshes."""
 
 from .files.read import read, sample
 from .geometry import Description, describe

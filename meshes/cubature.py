@@ -12,16 +12,16 @@ from . import simplex
 from .mesh import Mesh
 
 Bounds = Callable[[Array, Array], tuple[Array, Array]]
-"""From the lower and upper corners of boxes, values that the function stays between in each."""
+"""A `Bounds` takes the lower and upper corners of boxes, and bounds the function from below and above in each box."""
 
 # A piece is cut while its error may exceed this share of the integral, by dimension. The errors of the pieces along a
 # step are made independent, so that all of them together come to about 1e-5.
 _PIECE_ERROR = {1: 1e-8, 2: 1e-7, 3: 4e-7}
 ERROR_OF_A_TOTAL = {1: 1e-7, 2: 4e-6, 3: 1e-5}
-"""About the share by which the integral of a smooth function may be off, by dimension."""
+"""The integral of a smooth function may have about this relative error, by dimension."""
 _MOST_LEVELS = 30
 _MOST_CUT_AT_ONCE = 60_000
-# Their points fit in the processor's cache.
+# The points of this many pieces fit in the processor's cache.
 _PIECES_AT_ONCE = 1500
 _MOMENTS_AT_ONCE = 300
 # Whoever asks for moments knows the total, so in three dimensions a piece may then err this many times as much.
@@ -30,23 +30,25 @@ _SLACK_OF_MOMENTS = {1: 1, 2: 1, 3: 4}
 _BEYOND_THE_DEGREE = {1: 3, 2: 3, 3: 2}
 # Points stay this far inside their piece: a step along its side is then no step, and a pole at a vertex is finite.
 INSET = 1e-9
-# A feature under this share of the mean is faint. A piece holds a step if its error is the second of its range.
-_FAINT, _STEPPED = 0.02, 0.02
+# A feature under this share of the mean is faint.
+_FAINT = 0.02
+# A piece holds a step if its error exceeds this share of its range of values times its volume.
+_STEPPED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Integrals:
     hats: Array
-    """(cell, vertex): of the function times each vertex's hat function."""
+    """These are the integrals of the function times each vertex's hat function, as (cell, vertex)."""
     of_square: float
     lowest: float
     highest: float
     error: float
-    """Relative to the total, from what was left uncut for want of room."""
+    """This is the error, relative to the total, of the pieces that were left uncut for want of room."""
     scatter: float
-    """Likewise, from the pieces along steps."""
+    """This is the error, relative to the total, of the pieces along steps."""
     moments: Array
-    """(cell, node): of the function times each Lagrange polynomial, in the cells that had to be cut. Others have 0."""
+    """These integrate the function times each Lagrange polynomial, as (cell, node). They are 0 in uncut cells."""
 
     @property
     def total(self) -> float:
@@ -58,9 +60,9 @@ class _Pieces:
     order: int
     cells: Indices
     nodes: Array
-    """(piece, Lagrange node, coordinate)"""
+    """The shape is (piece, Lagrange node, coordinate)."""
     corners: Array
-    """(piece, corner, vertex): barycentric coordinates in the cell."""
+    """These are barycentric coordinates in the cell, as (piece, corner, vertex)."""
     mesh: Mesh
 
     def __getitem__(self, chosen: Mask | slice) -> "_Pieces":
@@ -75,7 +77,7 @@ class _Pieces:
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """By piece."""
+    """The results of sampling the function, with one row for each piece."""
 
     hats: Array
     squares: Array
@@ -84,15 +86,16 @@ class _Samples:
     highest: Array
     errors: Array
     unseen: Array
-    """How far the bounds reach beyond what the samples make likely."""
+    """This is how far the bounds reach beyond what the samples make likely."""
 
 
 def integrate(
     mesh: Mesh, function: Operator, bounds: Bounds | None = None, levels: int = _MOST_LEVELS, degree: int = 0
 ) -> Integrals:
-    """Of a function that is not negative. With `bounds`, a peak is found even if no point happens to lie on it.
+    """Integrate a function that is not negative.
 
-    With a `degree` it also gives the `moments`.
+    With `bounds`, a peak is found even if no point happens to lie on it. With a `degree`, the result also holds the
+    `moments`.
     """
     slack = _SLACK_OF_MOMENTS[mesh.dimension] if degree else 1
     moments = np.zeros((len(mesh.cells), len(simplex.lattice(mesh.dimension, degree)) if degree else 0))
@@ -131,7 +134,10 @@ def integrate(
 
 
 def _add_moments(pieces: _Pieces, masses: Array, function: Operator, degree: int, moments: Array) -> None:
-    """A fixed rule errs alike all along a step, so each piece is given the mass that is known of it."""
+    """Add the moments of the pieces to those of their cells.
+
+    A fixed rule errs alike all along a step, so each piece's values are shifted to give its known mass.
+    """
     dimension = pieces.nodes.shape[2]
     reference, weights = simplex.quadrature(dimension, degree + _BEYOND_THE_DEGREE[dimension])
     shapes, slopes = _shapes(pieces.order, reference)
@@ -153,7 +159,7 @@ def _at_points(pieces: _Pieces, function: Operator, shapes: Array, slopes: Array
 
 
 def _shapes(order: int, reference: Array) -> tuple[Array, Array]:
-    """Those of a piece as (point, node), and their slopes. A straight piece has the same slopes everywhere."""
+    """The shape functions of a piece as (point, node), and their slopes, which are constant on a straight piece."""
     shapes, slopes = simplex.lagrange(order, reference)
     return shapes.T.copy(), slopes.transpose(0, 2, 1)[:, : 1 if order == 1 else None].copy()
 
@@ -200,8 +206,10 @@ def _sample_some(pieces: _Pieces, function: Operator, bounds: Bounds | None) -> 
 
 
 def _at_random(pieces: _Pieces, function: Operator, random: np.random.Generator) -> Array:
-    """Means against the hats, from a random point in each part of a piece. A fixed rule would err alike all along a
-    straight step."""
+    """The means of the function times the hat functions, from a random point in each part of a piece.
+
+    A fixed rule would err alike all along a straight step.
+    """
     dimension = pieces.nodes.shape[2]
     cuts = 4 if dimension < 3 else 2
     parts = (simplex.lattice(dimension, cuts) / cuts)[simplex.subdivision(dimension, cuts)]
@@ -213,10 +221,10 @@ def _at_random(pieces: _Pieces, function: Operator, random: np.random.Generator)
 
 @cache
 def _rules(dimension: int, order: int) -> tuple[Array, ...]:
-    """At the points of two rules: the hats, the finer one's weights, null rules, and shape functions with their slopes.
+    """The hats, the finer rule's weights, null rules, shape functions and their slopes, at the points of two rules.
 
     The rougher rule, of degree 3, has points at the corners, so that it sees a step which only grazes the piece. The
-    two may agree on a step by chance, and then do all along it. So every rule that gives 0 for cubics is asked.
+    two may agree on a step by chance, and then do all along it. So every rule that gives 0 for cubics is applied.
     """
     inner, fine = simplex.quadrature(dimension, 4)
     vertices = np.eye(dimension + 1)

@@ -1,4 +1,4 @@
-"""What can be said about a mesh's domain and quality."""
+"""A description of a mesh's domain and quality."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,8 +10,10 @@ from . import simplex
 from .mesh import Mesh
 from .walls import part_areas
 
-# A mesh is a disk if its wall is a circle to this share of the radius, and it covers the second share of that.
-_ROUND, _FILLED = 0.005, 0.95
+# A mesh is a disk only if its wall is a circle to within this share of the radius.
+_ROUND = 0.005
+# A mesh is a disk only if it covers this share of that circle's area.
+_FILLED = 0.95
 # A wall slides along itself if a rotation pushes against it by under this share.
 _SLIDING = 0.03
 
@@ -26,7 +28,7 @@ class Disk:
         return math.pi * self.radius**2
 
     def polar(self, points: Array) -> tuple[Array, Array]:
-        """r/radius and θ."""
+        """The polar coordinates r/radius and θ of the points."""
         x, y = points[:, 0] - self.centre[0], points[:, 1] - self.centre[1]
         return np.hypot(x, y) / self.radius, np.arctan2(y, x)
 
@@ -45,7 +47,7 @@ def recognise_disk(mesh: Mesh) -> Disk | None:
 
 
 def is_solid_of_revolution(mesh: Mesh) -> bool:
-    """Whether some rotation slides the wall along itself, up to the wall's facets."""
+    """Tell whether some rotation slides the wall along itself, as nearly as its facets allow."""
     if mesh.dimension == 1:
         return False
     corners = np.pad(mesh.points[mesh.wall], ((0, 0), (0, 0), (0, 3 - mesh.dimension)))
@@ -82,13 +84,13 @@ class Description:
     shortest_edge: float
     longest_edge: float
     worst_quality: float
-    """Volume over that of the regular simplex with the same root-mean-square edge: 1 is best."""
+    """Quality is a cell's volume over that of the regular simplex with the same root-mean-square edge: 1 is best."""
     median_quality: float
     obtuse_cells: int
     disk_radius: float | None
     notes: tuple[str, ...]
     parts: dict[str, float] = field(default_factory=dict)
-    """Of the wall, each with its length or area."""
+    """This maps each named part of the wall to its length or area."""
 
 
 def qualities(mesh: Mesh) -> Array:

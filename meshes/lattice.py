@@ -8,7 +8,7 @@ from ..base.types import Array, Indices, Operator
 from . import simplex
 
 _TRIALS_AT_ONCE = 1_000_000
-# A point this far outside a cell, in shares of it, still belongs to it.
+# A point this far outside a cell, in barycentric coordinates, still belongs to it.
 _SLACK = 1e-9
 
 
@@ -20,13 +20,16 @@ class LatticeSampler:
         self._known: tuple[Array, Indices, Operator] | None = None
 
     def on(self, points: Array, cells: Indices) -> Operator:
-        """From values at these points to the lattice, with NaN outside the cells. The last mesh is remembered."""
+        """The operator that interpolates values at these points to the lattice, with NaN outside the cells.
+
+        The operator for the last mesh is remembered.
+        """
         if not (self._known and np.array_equal(points, self._known[0]) and np.array_equal(cells, self._known[1])):
             self._known = points, cells, self._made(points, cells)
         return self._known[2]
 
     def _made(self, points: Array, cells: Indices) -> Operator:
-        """Each cell tries the places in its bounding box."""
+        """Build the interpolation by testing, for each cell, the lattice points in its bounding box."""
         low, high = points[cells].min(axis=1), points[cells].max(axis=1)
         low, high = (low - _SLACK * (high - low)).T, (high + _SLACK * (high - low)).T
         first = np.array([np.searchsorted(axis, own) for axis, own in zip(self._axes, low, strict=True)])
@@ -47,7 +50,7 @@ class LatticeSampler:
         return sample
 
     def _inside(self, points: Array, cells: Indices, first: Indices, spans: Indices) -> tuple[Indices, Indices, Array]:
-        """The places in these cells, each with the corners and their weights."""
+        """The lattice points in these cells, each with its cell's corners and their weights."""
         trials = spans.prod(axis=0)
         corners = points[cells]
         owner = np.arange(len(cells)).repeat(trials)

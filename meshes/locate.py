@@ -1,4 +1,4 @@
-"""Finding the cell that holds a point."""
+"""The search for the cell that holds a point."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -19,7 +19,7 @@ _CANDIDATES = (1, 4, 16)
 _BULGE = 1.1
 _POINTS_AT_ONCE = 4000
 _MOST_ITERATIONS = 5
-# The next step of Newton's method would be the square of this.
+# Newton's method stops at a step this small, since the next would be about its square.
 _CONVERGED = 1e-7
 # For more points than this, what was found would take too much memory to keep.
 _MOST_REMEMBERED = 300_000
@@ -29,7 +29,7 @@ _Value = TypeVar("_Value")
 
 
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
-    """Cell and reference coordinates of each point, or of a nearby point on the wall, and the distance to that."""
+    """The cell and reference coordinates of each point, or of a nearby point on the wall, and the distance to that."""
     centres = KDTree(mesh.points[mesh.cells].mean(axis=1))
     search = _Search(mesh, points)
     if mesh.curvature:
@@ -43,7 +43,7 @@ def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array, Array]:
 
 
 class _Search:
-    """For each point, the best cell that has been tried so far."""
+    """A search that keeps, for each point, the best cell that has been tried so far."""
 
     def __init__(self, mesh: Mesh, points: Array) -> None:
         self._mesh = mesh
@@ -56,7 +56,7 @@ class _Search:
         return self.distance > _INSIDE * self._mesh.extent
 
     def attempt(self, which: Indices, candidates: Indices) -> None:
-        """Tries pairs of a point and a cell. A point may come several times."""
+        """Try pairs of a point and a cell. A point may come several times."""
         is_open = self._is_open()[which]
         which, candidates = which[is_open], candidates[is_open]
         for first in range(0, len(which), _POINTS_AT_ONCE):
@@ -79,7 +79,7 @@ class _Search:
             tried = count
 
     def try_all_in_reach(self, centres: Array) -> None:
-        """Beside many small cells, the centre of a large one is not among the nearest."""
+        """Try every cell in reach, since beside small cells the centre of a large one is not among the nearest."""
         if not (waiting := np.flatnonzero(self._is_open())).size:
             return
         corners = self._mesh.points[self._mesh.cells]
@@ -90,7 +90,10 @@ class _Search:
 
 
 def _pull_back(mesh: Mesh, cells: Indices, points: Array) -> tuple[Array, Array]:
-    """By Newton's method, kept within each cell. It begins where the point would be if the cell were straight."""
+    """Find each point's reference coordinates by Newton's method, kept within its cell, and the distance left.
+
+    The iteration begins where the point would be if the cell were straight.
+    """
 
     def within(reference: Array) -> Array:
         weights = np.maximum(simplex.barycentric(reference), 0)
@@ -112,7 +115,7 @@ def _pull_back(mesh: Mesh, cells: Indices, points: Array) -> tuple[Array, Array]
 
 
 def locate_inside(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
-    """As `locate`, for points of the same domain: they may stray outside only as far as two meshes of it differ."""
+    """Locate points of the same domain, which may stray outside only as far as two meshes of it differ."""
     if points.shape[1] != mesh.dimension:
         raise InputError(f"the starting state has {mesh.dimension} dimensions, and the domain {points.shape[1]}")
     cells, reference, distance = remembered(mesh, points, "cells", lambda: locate(mesh, points))
@@ -122,7 +125,10 @@ def locate_inside(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
 
 
 def remembered(mesh: Mesh, points: Array, kind: Hashable, make: Callable[[], _Value]) -> _Value:
-    """A measure asks for the same point at every step, and a fit for the same read-only points in every trial."""
+    """Return the result of `make`, cached by mesh, points and kind where that is safe.
+
+    A measure asks for the same point at every step, and a fit for the same read-only points in every trial.
+    """
     if len(points) > 1 and (points.flags.writeable or len(points) > _MOST_REMEMBERED):
         return make()
     known = _KNOWN.setdefault(mesh, {})

@@ -18,12 +18,12 @@ _POINTS_AT_ONCE = 2000
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """How far the Lagrange nodes of some cells lie from where a straight cell would have them."""
+    """The offsets of some cells' Lagrange nodes from where a straight cell would have them."""
 
     order: int
     cells: Indices
     offsets: Array
-    """(cell, node, coordinate)"""
+    """The shape is (cell, node, coordinate)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Groups:
     """The parts of the wall that a mesh's file names."""
 
     corners: Array
-    """(facet, vertex, coordinate), of the whole wall as the file has it."""
+    """These are the corners of the whole wall as the file has it, as (facet, vertex, coordinate)."""
     members: Mapping[str, Mask]
 
 
@@ -54,12 +54,12 @@ class Mesh:
     """Each row ascends, so that neighbours agree on the direction of every edge and face."""
     curvature: Curvature | None = None
     notes: tuple[str, ...] = ()
-    """What was changed on reading."""
+    """The notes say what was changed on reading."""
     period: Period | None = None
-    """Of a box whose opposite walls are one. They have the same vertices."""
+    """A box with periodic boundary conditions has a period. Its opposite walls have matching vertices."""
     groups: Groups | None = None
     revolved: int = 0
-    """2 or 3 for a radius that stands for a whole disk or ball."""
+    """This is 2 or 3 for a radius that stands for a whole disk or ball, and otherwise 0."""
 
     @property
     def dimension(self) -> int:
@@ -70,12 +70,12 @@ class Mesh:
         return self.revolved or self.dimension
 
     def sweep(self, places: Array) -> Array:
-        """What places, as (…, coordinate), stand for: on a radius, the circle or sphere through each."""
+        """The size of the circle or sphere through each place (…, coordinate) on a radius, or 1 on any other mesh."""
         power = max(self.revolved - 1, 0)
         return (2 * math.pi * power or 1.0) * places[..., 0] ** power
 
     def place(self, reference: Array) -> Array:
-        """(cell, point, coordinate): the same reference points in every cell."""
+        """The positions of the same reference points in every cell, as (cell, point, coordinate)."""
         placed = simplex.barycentric(reference) @ self.points[self.cells]
         if self.curvature:
             values, _ = simplex.lagrange(self.curvature.order, reference)
@@ -83,7 +83,7 @@ class Mesh:
         return placed
 
     def jacobian(self, reference: Array) -> Array:
-        """(coordinate, reference direction, cell, point)."""
+        """The Jacobian at the reference points, as (coordinate, reference direction, cell, point)."""
         jacobian = np.repeat(self._straight_jacobian()[..., None], len(reference), axis=3)
         if self.curvature:
             _, gradients = simplex.lagrange(self.curvature.order, reference)
@@ -91,7 +91,7 @@ class Mesh:
         return jacobian
 
     def place_in(self, cells: Indices, reference: Array) -> Array:
-        """(cell, point, coordinate), for reference points of that shape: each of these cells has its own."""
+        """The positions of each given cell's own reference points. Both have the shape (cell, point, coordinate)."""
         placed = simplex.barycentric(reference) @ self.points[self.cells[cells]]
         if curvature := self.curvature:
             curved = np.flatnonzero(np.isin(cells, curvature.cells))
@@ -102,7 +102,7 @@ class Mesh:
         return placed
 
     def map_each(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
-        """Position (point, coordinate) and Jacobian (coordinate, direction, point), each point in its own cell."""
+        """The position (point, coordinate) and Jacobian (coordinate, direction, point) of each point in its cell."""
         corners = self.points[self.cells[cells]]
         position = np.einsum("nv,nvx->nx", simplex.barycentric(reference), corners)
         jacobian = (corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0)
@@ -141,7 +141,7 @@ class Mesh:
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
 
     def edge_lengths(self) -> Array:
-        """(cell, edge)."""
+        """The length of each edge, as (cell, edge)."""
         start, end = np.triu_indices(self.dimension + 1, 1)
         return np.linalg.norm(self.points[self.cells[:, start]] - self.points[self.cells[:, end]], axis=2)
 
@@ -160,7 +160,7 @@ class Mesh:
         return vertices[np.bincount(of_cell.ravel()) == 1]
 
     def wrapped(self, points: Array) -> Indices:
-        """For each of these distinct points, the first that is the same place of the domain."""
+        """Map each of these distinct points to the first of them that is the same place of the periodic domain."""
         if self.period is None:
             return np.arange(len(points))
         # Images differ by round-off, which an irrational shift keeps away from the edges of these bins.
@@ -177,13 +177,13 @@ class Mesh:
         return same
 
     def stretched(self, origin: Array, factors: Array, new_origin: Array) -> "Mesh":
-        """By one factor for each axis."""
+        """Stretch the mesh about `origin` by one factor for each axis, and move that origin to `new_origin`."""
         curvature = self.curvature and replace(self.curvature, offsets=self.curvature.offsets * factors)
         period = self.period and tuple(np.multiply(self.period, factors).tolist())
         return replace(self, points=new_origin + (self.points - origin) * factors, curvature=curvature, period=period)
 
     def oriented_cells(self) -> Indices:
-        """With positive volume, as other programs expect them."""
+        """The cells with their vertices ordered for positive volume, as other programs expect them."""
         cells = self.cells.copy()
         flipped = simplex.determinant(self._straight_jacobian()) < 0
         cells[flipped, :2] = cells[flipped, 1::-1]

@@ -156,7 +156,7 @@ def cylinder(radius: float = 1.0, height: float = 1.0, size: float = 0.34) -> Me
     below = np.tile(np.arange(len(base.cells)), layers).repeat(3)
     curved = np.flatnonzero(np.isin(below, base.curvature.cells))
     weights = simplex.lattice(3, _CYLINDER_ORDER) / _CYLINDER_ORDER
-    lowest = curved[: len(curved) // layers]  # the other layers repeat it
+    lowest = curved[: len(curved) // layers]  # The other layers repeat the lowest.
     in_base = weights @ simplex.nodes(2, 1)[corners.reshape(-1, 4)[lowest] % 3]
     across = base.map_each(below[lowest].repeat(len(weights)), in_base.reshape(-1, 2))[0].reshape(in_base.shape)
     nodes = weights @ points[straight.cells[curved]]
@@ -173,7 +173,7 @@ def _require_room(cells: float) -> None:
 
 
 def _polygon(radius: float, rings: int) -> Mesh:
-    """Ring k holds 6k points; each sixth of the disk is a triangle cut into rings² cells."""
+    """A straight mesh of a disk. Ring k holds 6k points, and each sixth is a triangle cut into rings² cells."""
     ring = np.repeat(np.arange(rings + 1), np.maximum(1, 6 * np.arange(rings + 1)))
 
     def number(k: Indices, position: Indices) -> Indices:
@@ -209,5 +209,5 @@ def _round_the_rim(mesh: Mesh, radius: float, order: int) -> Mesh:
 
 
 def radius_of(dimension: int, radius: float, size: float) -> Mesh:
-    """The one that stands for a disk or a ball."""
+    """A mesh of a radius that stands for a whole disk or ball."""
     return replace(interval(radius, size), revolved=dimension)

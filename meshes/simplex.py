@@ -12,7 +12,7 @@ from skfem.refdom import RefLine, RefTet, RefTri
 from ..base.types import Array, Indices
 
 REFERENCE = {1: RefLine, 2: RefTri, 3: RefTet}
-# scikit-fem's symmetric rules with positive weights, as {degree integrated exactly: its name for the rule}.
+# These are scikit-fem's symmetric rules with positive weights, as {degree integrated exactly: its name for the rule}.
 # Its rules for tetrahedra above the fourth are one degree short of their names.
 _POSITIVE_RULES = {1: {}, 2: {2: 2, 4: 4, 6: 6, 8: 8, 10: 10, 12: 12, 14: 14, 17: 17, 19: 19}, 3: {2: 2, 5: 6, 6: 7}}
 
@@ -67,7 +67,7 @@ def lagrange(order: int, points: Array) -> tuple[Array, Array]:
 
 
 def lagrange_values(order: int, points: Array) -> Array:
-    """Only the values, which is several times quicker."""
+    """The values of the Lagrange polynomials without their gradients, which is several times quicker."""
     scaled = order * barycentric(points).T
     factors = np.ones((order + 1, *scaled.shape))
     for k in range(order):
@@ -85,7 +85,7 @@ def quadrature(dimension: int, exactness: int) -> tuple[Array, Array]:
             return points.T.copy(), weights
     points = np.zeros((1, 0))
     weights = np.ones(1)
-    for power in range(dimension):  # Stroud's conical product
+    for power in range(dimension):  # This is Stroud's conical product rule.
         roots, root_weights = special.roots_jacobi(exactness // 2 + 1, power, 0)
         points = np.vstack([np.column_stack([points * (1 - x), np.full(len(points), x)]) for x in (roots + 1) / 2])
         weights = np.outer(root_weights, weights).ravel()
@@ -107,7 +107,7 @@ def subdivision(dimension: int, order: int) -> Indices:
 
 
 def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
-    """Where each distinct row first occurs, and which distinct row each row is. Faster than `np.unique(axis=0)`."""
+    """Find where each distinct row first occurs, and which distinct row each row is, faster than `np.unique`."""
     order = np.lexsort(rows.T[::-1])
     ordered = rows[order]
     new = np.ones(len(rows), bool)
@@ -118,7 +118,7 @@ def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
 
 
 def unique_keys(keys: Indices) -> tuple[Indices, Indices]:
-    """The distinct numbers in order, and which of them each is. None may be negative."""
+    """The distinct keys in order, and the position of each key among them. No key may be negative."""
     keys = keys.ravel()
     bits = len(keys).bit_length()
     if int(keys.max()).bit_length() + bits > 63:
@@ -133,7 +133,7 @@ def unique_keys(keys: Indices) -> tuple[Indices, Indices]:
 
 
 def determinant(matrix: Array) -> Array:
-    """Of matrices up to 3×3 whose two indices come first."""
+    """The determinants of matrices up to 3×3 whose two indices come first."""
     if len(matrix) == 1:
         return matrix[0, 0]
     if len(matrix) == 2:
@@ -142,13 +142,13 @@ def determinant(matrix: Array) -> Array:
 
 
 def _cofactor(matrix: Array, row: int, column: int) -> Array:
-    """Of a 3×3 matrix. Indices that run round spare the signs."""
+    """A cofactor of a 3×3 matrix. Cyclic indices make the signs unnecessary."""
     falling = matrix[row - 2, column - 2] * matrix[row - 1, column - 1]
     return falling - matrix[row - 2, column - 1] * matrix[row - 1, column - 2]
 
 
 def inverse(matrix: Array) -> Array:
-    """Of matrices up to 3×3 whose two indices come first."""
+    """The inverses of matrices up to 3×3 whose two indices come first."""
     if len(matrix) == 1:
         return 1 / matrix
     if len(matrix) == 2:

@@ -1,4 +1,4 @@
-"""Cutting quadrilaterals, hexahedra, wedges and pyramids into simplices, and the shapes of meshio's cell types."""
+"""The splitting of quadrilaterals, hexahedra, wedges and pyramids into simplices, and the shapes of meshio's cells."""
 
 import itertools
 import math
@@ -26,7 +26,7 @@ CORNERS: dict[str, Array] = {
     "wedge": np.array([(*corner, z) for z in (0, 1) for corner in simplex.nodes(2, 1)]),
     "pyramid": np.array([*((*corner, 0) for corner in _SQUARE), (0, 0, 1)], float),
 }
-"""Reference corners in meshio's order."""
+"""These are the corners of each reference cell, in meshio's order."""
 
 # Each further node of a curved cell is the mean of some corners, in meshio's order.
 _RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
@@ -39,7 +39,7 @@ def _along(edges: Sequence[tuple[int, int]], order: int) -> list[tuple[int, ...]
 
 
 def _simplex_nodes(corners: tuple[int, ...], order: int) -> list[tuple[int, ...]]:
-    """In Gmsh's order: the corners, the edges, and then each face and the inside as a smaller simplex."""
+    """The nodes of a simplex in Gmsh's order: corners, edges, then each face and the inside as a smaller simplex."""
     if order <= 0:
         return [()] * (order == 0)
     edges = [(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)][: 3 * (len(corners) - 2)]
@@ -53,7 +53,7 @@ def _simplex_nodes(corners: tuple[int, ...], order: int) -> list[tuple[int, ...]
 
 
 def _quad_nodes(order: int) -> list[tuple[int, ...]]:
-    """In Gmsh's order, ring by ring."""
+    """The nodes of a quadrilateral in Gmsh's order, ring by ring."""
     places = []
     for low in range(order // 2 + 1):
         ring = np.array(_SQUARE) * (order - 2 * low) + low
@@ -83,7 +83,7 @@ CURVED = (*_QUADRATIC, *_HIGH_ORDERS)
 
 
 def is_followed(cell_type: str) -> bool:
-    """Whether pks knows the shape of such a cell."""
+    """Tell whether pks knows the shape of such a cell."""
     return cell_type in CORNERS or cell_type in CURVED
 
 
@@ -114,7 +114,7 @@ def geometry_order(cell_type: str) -> int:
 
 
 def shape_functions(cell_type: str, reference: Array) -> Array:
-    """(..., node): the weights of a curved cell's nodes at points of its reference cell."""
+    """The weights of a curved cell's nodes at points of its reference cell, as (..., node)."""
     powers, coefficients = _polynomials(cell_type)
     return ((2 * reference[..., None, :] - 1) ** powers).prod(axis=-1) @ coefficients
 
@@ -127,13 +127,13 @@ def _polynomials(cell_type: str) -> tuple[Indices, Array]:
     powers = np.array(list(itertools.product(range(order + 1), repeat=corners.shape[1])))
     if family(cell_type) in ("triangle", "tetra"):
         powers = powers[powers.sum(axis=1) <= order]
-    elif len(powers) > len(nodes):  # serendipity
+    elif len(powers) > len(nodes):  # This is a serendipity element.
         powers = powers[(powers == 2).sum(axis=1) <= 1]
     return powers, np.linalg.inv(((2 * nodes[:, None] - 1) ** powers).prod(axis=-1))
 
 
 def split(cell_type: str, vertices: Indices, points: Array) -> Indices:
-    """(cell, simplex, corner): the simplices of each cell, as positions in its row of `vertices`."""
+    """The simplices of each cell as (cell, simplex, corner), given by positions in the cell's row of `vertices`."""
     name = family(cell_type)
     if name == "quad":
         return _split_quadrilaterals(points[vertices])
@@ -143,7 +143,7 @@ def split(cell_type: str, vertices: Indices, points: Array) -> Indices:
 
 
 def _split_quadrilaterals(corners: Array) -> Indices:
-    """Along the diagonal that leaves the smaller triangle larger, which is the inner one if the cell is not convex."""
+    """Split along the diagonal that leaves the smaller triangle larger. In a concave cell that is the inner one."""
     choices = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
     sides = corners[:, choices[..., 1:]] - corners[:, choices[..., :1]]
     areas = simplex.determinant(sides.transpose(3, 4, 0, 1, 2))

@@ -1,6 +1,6 @@
-"""The wall of a mesh by samples, and its named parts.
+"""Sample points on the wall of a mesh, and the wall's named parts.
 
-A part is told by where it lies and not by the numbers of its facets, so it survives any refinement.
+A part is identified by where it lies and not by the numbers of its facets, so it survives any refinement.
 """
 
 from collections.abc import Callable
@@ -15,34 +15,34 @@ from . import simplex
 from .mesh import Groups, Mesh
 
 Part = Callable[[Array], Mask]
-"""Which of some points inside the wall's facets belong to it."""
+"""A part takes points inside the wall's facets, and tells which of them belong to it."""
 
 _SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 # Each edge of a facet is cut into this many parts, by the facet's dimension. A part may end inside a facet.
 _CUTS = {1: 16, 2: 4}
 _CANDIDATES = 12
-# The sine of the steepest turn from one facet to the next that is taken for a curve.
+# A turn from one facet to the next is taken for a curve if its sine is under this value.
 _GENTLE = 0.55
 
 
 @dataclass(frozen=True, eq=False)
 class WallSamples:
     facets: Indices
-    """(facet, vertex)"""
+    """The shape is (facet, vertex)."""
     hats: Array
-    """(sample, vertex): the same in every facet."""
+    """The hat functions have these values, as (sample, vertex), in every facet."""
     points: Array
-    """(facet, sample, coordinate)"""
+    """The shape is (facet, sample, coordinate)."""
     areas: Array
-    """Of each facet, taken as straight."""
+    """Each facet has this area if it is taken as straight."""
 
     def within(self, part: Part) -> Mask:
-        """(facet, sample)"""
+        """Tell which samples lie in the part, as (facet, sample)."""
         return part(self.points.reshape(-1, self.points.shape[2])).reshape(self.points.shape[:2])
 
 
 def open_facets(mesh: Mesh) -> Indices:
-    """Those of the wall that are not joined to an opposite one."""
+    """The facets of the wall, without periodic ones and without the centre of a radius."""
     facets = mesh.wall
     low = mesh.points.min(axis=0)
     if mesh.revolved:
@@ -103,7 +103,10 @@ def part_areas(mesh: Mesh) -> dict[str, float]:
 
 
 def _is_level_by_chance(mesh: Mesh, facets: Indices, on_it: Mask, axis: int) -> bool:
-    """As one facet of a round wall may be: it bulges, or it meets the others at no edge worth the name."""
+    """Tell whether facets lie in a plane of the bounding box only by chance, as one facet of a round wall may.
+
+    Such a facet bulges, or it meets its neighbours at no sharp edge.
+    """
     place = mesh.points[facets[on_it][0, 0], axis]
     if mesh.curvature:
         gaps = mesh.place(simplex.nodes(mesh.dimension, 2))[mesh.curvature.cells, :, axis] - place
@@ -125,7 +128,7 @@ def _in_none_of(parts: list[Part], points: Array) -> Mask:
 
 
 def _in_a_group(groups: Groups, name: str, points: Array) -> Mask:
-    """A point has the groups of the file's facet that is nearest to it."""
+    """Tell which points lie in the named group. A point has the groups of the file's facet that is nearest to it."""
     corners = groups.corners
     count = min(_CANDIDATES, len(corners))
     candidates = np.asarray(KDTree(corners.mean(axis=1)).query(points, list(range(1, count + 1)))[1])
