@@ -29,13 +29,13 @@ class Axis(ABC):
         self.length = length
         self.count = count
         self.measure = length
-        """The length, area or volume that it spans."""
+        """The axis spans this length, area or volume."""
         self.shares: Array | float = 1 / count
-        """Of that, for each node."""
+        """Each node stands for this share of the measure."""
 
     @abstractmethod
     def functions(self, x: Array, derivative: bool = False) -> Array:
-        """(place, mode)"""
+        """The values or derivatives of the modes at `x`, as (place, mode)."""
 
     @abstractmethod
     def name_of(self, mode: int, coordinate: str) -> str: ...
@@ -64,20 +64,20 @@ class Axis(ABC):
         return -self._synthesis_of_slopes.T * self.shares / self.mean_squares[:, None]
 
     def synthesis(self, coefficients: Array, axis: int, derivative: bool = False) -> Array:
-        """From modes to nodes, along one axis of an array."""
+        """Transform from modes to nodes, along one axis of an array."""
         return along(self._synthesis_of_slopes if derivative else self._synthesis, coefficients, axis)
 
     def analysis(self, values: Array, axis: int, derivative: bool = False) -> Array:
-        """From nodes to modes. A derivative is taken by parts, with nothing from the walls."""
+        """Transform from nodes to modes. A derivative is integrated by parts, without the boundary terms."""
         return along(self._analysis_of_slopes if derivative else self._analysis, values, axis)
 
 
 class Trigonometric(Axis):
-    """They have fast transforms."""
+    """An axis of trigonometric modes, which have fast transforms."""
 
     @abstractmethod
     def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
-        """Along the middle one of three axes."""
+        """Transform from modes to nodes along the middle one of three axes."""
 
     @abstractmethod
     def _fast_analysis(self, values: Array, derivative: bool) -> Array: ...
@@ -126,7 +126,7 @@ class Cosines(Trigonometric):
 
 
 class Fourier(Trigonometric):
-    """1, cos, −sin, cos, −sin, … on an even count of nodes. The last cosine would have no sine, and is left out."""
+    """The modes 1, cos, −sin, cos, −sin, … on an even count of nodes. A last cosine without a sine is left out."""
 
     wraps = True
 
@@ -156,7 +156,7 @@ class Fourier(Trigonometric):
         return turned
 
     def _fast_synthesis(self, coefficients: Array, derivative: bool) -> Array:
-        from scipy import fftpack  # the only transform that keeps real and imaginary parts in one real array
+        from scipy import fftpack  # Only this transform keeps real and imaginary parts in one real array.
 
         padded = np.zeros((len(coefficients), self.count, coefficients.shape[2]))
         np.multiply(self._derivative(coefficients) if derivative else coefficients, self.count, out=padded[:, :-1])
@@ -170,7 +170,7 @@ class Fourier(Trigonometric):
 
 
 def along(matrix: Array, array: Array, axis: int) -> Array:
-    """The product with one axis of an array."""
+    """Apply a matrix along one axis of an array."""
     if axis == array.ndim - 1:
         return array @ matrix.T
     if axis == array.ndim - 2:

@@ -28,7 +28,7 @@ class BesselBasis:
         zeros = np.array([bessel.zeros(p, M) for p in range(P)])
         self.zeros: Array = zeros[self._row_p].ravel()
         self.mean_squares: Array = bessel.mean_square(self.p, self.zeros)
-        # Each radial function as a Chebyshev series, exact to round-off and far cheaper than J_p itself.
+        # Each radial function is kept as a Chebyshev series, exact to round-off and far cheaper than J_p itself.
         self._terms = int(0.55 * zeros.max()) + 24
         x = chebyshev.chebpts1(self._terms)
         samples = special.jv(np.arange(P)[:, None, None], zeros[..., None] * (x + 1) / 2)
@@ -40,17 +40,17 @@ class BesselBasis:
         return (max(0, 2 * p - 1) + sine) * self.M + m - 1
 
     def radial(self, r: Array, derivative: bool = False) -> Array:
-        """(row, m, radius)"""
+        """The radial functions or their derivatives at `r`, as (row, m, radius)."""
         series = 2 * chebyshev.chebder(self._series, axis=2) if derivative else self._series
         return series @ chebyshev.chebvander(2 * r - 1, series.shape[2] - 1).T
 
     def angular(self, theta: Array, derivative: bool = False) -> Array:
-        """(angle, row)"""
+        """The angular functions or their derivatives at `theta`, as (angle, row)."""
         phase = np.outer(theta, self._row_p) - np.pi / 2 * self._row_is_sine
         return -self._row_p * np.sin(phase) if derivative else np.cos(phase)
 
     def profiles(self, coefficients: Array) -> Array:
-        """(row, term): the Chebyshev series of the radial profile of each angular function."""
+        """The Chebyshev series of the radial profile of each angular function, as (row, term)."""
         return np.einsum("am,amk->ak", coefficients.reshape(self.shape), self._series)
 
     def at(self, coefficients: Array, r: Array, theta: Array, d_r: bool = False, d_theta: bool = False) -> Array:
@@ -64,11 +64,11 @@ class BesselBasis:
         return values
 
     def matrix(self, r: Array, theta: Array) -> Array:
-        """(point, mode)"""
+        """The values of the modes at scattered points, as (point, mode)."""
         return (self.radial(r).transpose(2, 0, 1) * self.angular(theta)[..., None]).reshape(len(r), -1)
 
     def project(self, r: Array, theta: Array, weighted: Array) -> Array:
-        """Coefficients from scattered values, each already times its share of the disk's area."""
+        """The coefficients from scattered values, each already multiplied by its share of the disk's area."""
         moments = sum(
             (self.angular(theta[part]).T * weighted[part]) @ chebyshev.chebvander(2 * r[part] - 1, self._terms - 1)
             for part in _chunks(len(r))
@@ -76,7 +76,7 @@ class BesselBasis:
         return np.einsum("ak,amk->am", moments, self._series).ravel() / self.mean_squares
 
     def complex_form(self, coefficients: Array) -> Array:
-        """(p, m): Q_pm exp(i p η_pm)."""
+        """The complex coefficients Q_pm exp(i p η_pm), as (p, m)."""
         rows = coefficients.reshape(self.shape)
         return np.vstack([rows[:1], rows[1::2] + 1j * rows[2::2]])
 
@@ -85,17 +85,17 @@ class BesselBasis:
         return np.where(self._row_is_sine[:, None], np.imag(turned)[self._row_p], np.real(turned)[self._row_p]).ravel()
 
     def amplitudes(self, coefficients: Array) -> dict[str, float]:
-        """Q["p,m"]. With p = 0 there is no angle to absorb a sign, so those keep theirs."""
+        """The amplitudes Q, keyed by "p,m". With p = 0 there is no angle to absorb a sign, so those keep theirs."""
         form = self.complex_form(coefficients)
         return {f"{p},{m + 1}": float(abs(q) if p else q.real) for (p, m), q in np.ndenumerate(form)}
 
     @cached_property
     def search_grid(self) -> tuple[Array, Array]:
-        """Radii, the centre and rim among them, and angles, fine enough to show every extreme."""
+        """The radii and angles of a grid that is fine enough to show every extreme. It includes the centre and rim."""
         return np.linspace(0, 1, int(self.zeros.max()) + 3), np.linspace(0, 2 * np.pi, 8 * self.P, endpoint=False)
 
     def peaks(self, coefficients: Array, most: int = 3) -> tuple[Array, Array, Array]:
-        """Value, r and θ of the highest local maxima, found on a grid and then zoomed in on."""
+        """The value, r and θ of the highest local maxima, found on a grid and then zoomed in on."""
         series = self.profiles(coefficients)
 
         def on(radii: Array, angles: Array) -> Array:
@@ -107,7 +107,7 @@ class BesselBasis:
         padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
         neighbours = np.maximum.reduce([np.roll(values, 1, 0), np.roll(values, -1, 0), padded[:, 2:], padded[:, :-2]])
         local = np.where(values >= neighbours - 1e-14 * np.abs(values), values, -np.inf)
-        local[1:, 0] = -np.inf  # the centre is one point
+        local[1:, 0] = -np.inf  # The centre is one point.
         found = []
         for flat in np.argsort(-local, axis=None)[: min(most, np.isfinite(local).sum())]:
             theta, r = angles[flat // len(radii)], radii[flat % len(radii)]

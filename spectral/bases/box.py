@@ -15,8 +15,10 @@ from .directions import Direction, Side, laid_along
 from .modes import Counts, Modes, Vector
 from .polynomials import Polynomials, polynomials
 
-# By dimension: the fewest cells of a picture along the longest side, and about the most points in all.
-_FEWEST_CELLS, _MOST_POINTS = {1: 400, 2: 64, 3: 16}, {1: 20_000, 2: 100_000, 3: 50_000}
+# A picture has at least this many cells along the longest side, by dimension.
+_FEWEST_CELLS = {1: 400, 2: 64, 3: 16}
+# A picture has at most about this many points, by dimension.
+_MOST_POINTS = {1: 20_000, 2: 100_000, 3: 50_000}
 _CELLS_FOR_A_MODE = {1: 3.0, 2: 1.4, 3: 1.0}
 _NUMBERS_AT_ONCE = 2_000_000
 
@@ -30,7 +32,7 @@ class BoxModes(Modes):
         counts: Counts,
         power: int | None = None,
     ) -> None:
-        """Between walls it has cosines, or else `Polynomials` with this `power`."""
+        """An axis between walls has cosines, or `Polynomials` if a `power` is given."""
         self._corner = tuple(corner)
         self._sides = tuple(sides)
         self._power = power

@@ -18,7 +18,7 @@ from .modes import Counts, Modes, Vector
 from .polynomials import polynomials
 from .zernike import ZernikeModes
 
-# A picture has about so many points.
+# A picture has about this many points.
 _POINTS = 12_000
 
 

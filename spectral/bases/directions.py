@@ -1,4 +1,4 @@
-"""What polynomials need and waves do not: their values at the walls, and the eigenvectors of their Laplacian."""
+"""The data that polynomials need and waves do not: their values at the walls, and their Laplacian's eigenvectors."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from ...base.types import Array, Operator
 from .axes import along
 
 HELD = np.inf
-"""The leak of a side on which the value is fixed."""
-# A direction keeps the eigenvectors of so many sets of conditions.
+"""A side with a Dirichlet boundary condition has this leak (Robin coefficient)."""
+# A direction keeps the eigenvectors of this many sets of boundary conditions.
 _REMEMBERED = 12
 
 
@@ -23,11 +23,11 @@ class Direction:
     """
 
     root: Array
-    """The slopes at the nodes, weighted so that rootᵀ root is the stiffness matrix."""
+    """These are the slopes at the nodes, weighted so that rootᵀ root is the stiffness matrix."""
     ends: tuple[Array, ...]
-    """The values at each of its walls."""
+    """The modes have these values at each of the direction's walls."""
     area: float
-    """Of each wall, over the volume."""
+    """This is the area of each wall, divided by the volume."""
 
     @cached_property
     def stiffness(self) -> Array:
@@ -38,9 +38,10 @@ class Direction:
         return {}
 
     def eigenvectors(self, leaks: tuple[float, ...]) -> tuple[Array, Array]:
-        """Ascending eigenvalues of −∇², and the vectors as rows, where the outward slope at each wall is −leak × value.
+        """The ascending eigenvalues of −∇², and its eigenvectors as rows, under Robin boundary conditions.
 
-        A wall that is held takes one vector away, and leaves a row of zeros.
+        The outward slope at each wall is −leak × value. A held (Dirichlet) wall takes one vector away, and leaves a row
+        of zeros.
         """
         if leaks not in self._known:
             if len(self._known) == _REMEMBERED:
@@ -66,12 +67,12 @@ class Direction:
 
 
 def applied(matrix: Array, coefficients: Array, axis: int) -> Array:
-    """A matrix of a `Direction`, along this axis."""
+    """Apply a matrix of a `Direction` along this axis of the coefficients."""
     return coefficients @ matrix.mT if matrix.ndim == 3 else along(matrix, coefficients, axis)
 
 
 def laid_along(vector: Array, axis: int, dimensions: int) -> Array:
-    """A vector of a `Direction`, so that it broadcasts to the coefficients."""
+    """Reshape a vector of a `Direction` so that it broadcasts to the coefficients."""
     return vector[:, None] if vector.ndim == 2 else vector.reshape(-1, *[1] * (dimensions - axis - 1))
 
 
@@ -81,15 +82,15 @@ class Side:
 
     axis: int
     end: int
-    """Its number among the direction's `ends`."""
+    """This is the side's index in the direction's `ends`."""
     heights: Array
-    """Of the modes there. They broadcast to the coefficients."""
+    """The modes have these values at the wall. They broadcast to the coefficients."""
     area: float
-    """Over the volume."""
+    """This is the area of the wall, divided by the volume."""
     coordinates: list[Array]
-    """x, y and z of its grid."""
+    """These are x, y and z on the wall's grid."""
     synthesis: Operator
-    """From the coefficients along the wall to the values on its grid."""
+    """This operator takes the coefficients along the wall to the values on its grid."""
     analysis: Operator
 
     @cached_property
@@ -108,12 +109,12 @@ class Side:
         return self.synthesis(self.trace(coefficients))
 
     def load(self, influx: Array) -> Array:
-        """The coefficients of what an influx on its grid adds."""
+        """The coefficients of the source that an influx on the wall's grid amounts to."""
         return self.area * self.heights * self.analysis(influx)
 
 
 class Eigenbasis:
-    """In which −∇² is diagonal. Where the modes are waves, it is the modes."""
+    """The basis in which −∇² is diagonal. Along an axis of waves, it is the modes themselves."""
 
     def __init__(
         self, eigenvalues: Array, directions: Mapping[int, Direction], leak_of: Callable[[int, int], float]
@@ -128,7 +129,7 @@ class Eigenbasis:
             self.eigenvalues = self.eigenvalues + laid_along(values, axis, eigenvalues.ndim)
 
     def amplitudes(self, coefficients: Array) -> Array:
-        """They lack all that sets a value at a held wall."""
+        """The amplitudes of the eigenvectors. They omit the part that sets the value at a held wall."""
         for axis, vectors in self._vectors.items():
             coefficients = applied(vectors, coefficients, axis)
         return coefficients

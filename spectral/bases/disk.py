@@ -20,20 +20,22 @@ from ...model.modes import bessel
 from ...model.modes.eigenmodes import bessel_in_words
 from .modes import Counts, Modes, Vector
 
-_FEWEST_RINGS, _MOST_RINGS = 28, 180
-# Angles for each p. Two would just tell the modes apart.
+# The number of rings in a picture's mesh stays within these bounds.
+_FEWEST_RINGS = 28
+_MOST_RINGS = 180
+# The grid has this many angles for each p. Two would just tell the modes apart.
 _ANGLES = 2.5
 _NUMBERS_AT_ONCE = 2_000_000
 
 
 class RoundModes(Modes):
-    """Waves in θ times profiles in r. `counts` are P and M. Its transforms keep any leading axis."""
+    """Modes that are waves in θ times profiles in r. `counts` are P and M. The transforms keep any leading axis."""
 
     wraps = (True, False)
     spans = ((0.0, 2 * math.pi), (0.0, 1.0))
 
     def __init__(self, radius: float, series: Array, rings: int) -> None:
-        """`series` are (p, m, n): each profile in Chebyshev's polynomials. The grid has so many `rings`."""
+        """`series` holds each profile's Chebyshev coefficients, as (p, m, n). `rings` counts the grid's radii."""
         P, M = self.counts = series.shape[:2]
         self.radius = radius
         self.volume = math.pi * radius**2
@@ -62,7 +64,7 @@ class RoundModes(Modes):
         return series @ np.cos(np.arange(series.shape[-1])[:, None] * np.arccos(radii))
 
     def _waves(self, angles: Array, derivative: bool = False) -> Array:
-        """(angle, cosine and sine of each p)"""
+        """The angular functions or their derivatives, as (angle, cosine and sine of each p)."""
         orders = self._orders.ravel()
         cosines, sines = np.cos(angles[:, None] * orders), np.sin(angles[:, None] * orders)
         pairs = (-orders * sines, orders * cosines) if derivative else (cosines, sines)
@@ -138,7 +140,7 @@ class RoundModes(Modes):
         P, _, M = shape
 
         def factors(along: int | None) -> tuple[Array, Array]:
-            """(angle, row) and (row, m, radius), where a row is the cosine or the sine of one p."""
+            """The angular (angle, row) and radial (row, m, radius) factors. A row is the cosine or sine of one p."""
             angular = self._around if along == 0 else self._angular
             radial = self._outward if along == 1 else self._radial * (self._inverse_radii if along == 0 else 1)
             return angular[:, : 2 * P], radial[:P, :M].repeat(2, axis=0)
@@ -197,9 +199,10 @@ def _gauss(count: int) -> tuple[Array, Array]:
 
 
 def _chebyshev_series(zeros: Array) -> Array:
-    """(p, m, n): J_p(j r) on −1 ≤ r ≤ 1, whose term n is J_((p+n)/2)(j/2) J_((p−n)/2)(j/2), by Neumann's integral.
+    """The Chebyshev series of J_p(j r) on −1 ≤ r ≤ 1, as (p, m, n).
 
-    One Fourier transform gives J_k(j/2) for all k, which is far cheaper than each Bessel function on its own.
+    By Neumann's integral, term n is J_((p+n)/2)(j/2) J_((p−n)/2)(j/2). One Fourier transform gives J_k(j/2) for all k,
+    which is far cheaper than each Bessel function on its own.
     """
     highest = zeros.max()
     terms = int(highest + 9 * highest ** (1 / 3)) + 8

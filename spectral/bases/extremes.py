@@ -7,21 +7,27 @@ import numpy as np
 from ...base.types import Array
 from .modes import Modes
 
-# The most peaks that are looked at closely, if their rough heights are within this share of the range of the highest.
-_CANDIDATES, _NEAR = 6, 0.03
-# Each look has these places along each axis, in units of a reach that then shrinks by the second number.
-_OFFSETS, _SHRINK, _LOOKS = np.linspace(-1, 1, 9), 4, 7
+# At most this many peaks are looked at closely.
+_CANDIDATES = 6
+# A peak is a candidate if its rough height falls short of the highest by at most this share of the range.
+_NEAR = 0.03
+# Each look at a peak samples these places along each axis, in units of its reach.
+_OFFSETS = np.linspace(-1, 1, 9)
+# The reach shrinks by this factor after a look that closes in on the peak.
+_SHRINK = 4
+# The search ends after this many looks that close in.
+_LOOKS = 7
 
 
 def highest(modes: Modes, coefficients: Array, values: Array) -> float:
-    """`values` are those on the grid."""
+    """The greatest value of the series, given its `values` on the grid."""
     if not np.ptp(values) > 1e-13 * np.abs(values).max():
         return float(values.max())
     return max(height for height, _ in peaks(modes, coefficients, values, _CANDIDATES, _NEAR))
 
 
 def peaks(modes: Modes, coefficients: Array, values: Array, most: int, near: float) -> list[tuple[float, list[float]]]:
-    """The heights and places of the highest, if they are within the share `near` of the range."""
+    """The heights and places of up to `most` peaks that are within the share `near` of the range below the highest."""
     tops, heights = _tops(modes, values)
     order = np.argsort(-heights)[:most]
     order = order[heights[order] >= heights.max() - near * np.ptp(values)]

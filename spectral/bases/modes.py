@@ -1,4 +1,4 @@
-"""What a series asks of a basis.
+"""The interface between a series and its basis.
 
 Coefficients are arrays of the basis' `shape`, and the first of them is the mean. Values are arrays of its `grid` shape.
 """
@@ -14,12 +14,14 @@ from ...base.types import Array, Indices, Mask
 from .directions import Direction, Side, applied
 
 Counts = tuple[int, ...]
-"""How many modes there are along each axis."""
+"""The counts are the numbers of modes along each axis."""
 Vector = Sequence[Array | None]
-"""Values by component, in the basis' own frame. None is 0."""
+"""A vector holds its values by component, in the basis' own frame. None stands for 0."""
 
-# The tail of an axis is this share of its modes, and at least the second number: a symmetry may empty every other one.
-_TAIL, _LEAST_TAIL = 0.16, 2
+# The tail of an axis is this share of its modes.
+_TAIL = 0.16
+# A tail has at least this many modes, since a symmetry may empty every other one.
+_LEAST_TAIL = 2
 
 
 def tail_length(count: int) -> int:
@@ -31,33 +33,33 @@ class Modes(ABC):
     shape: tuple[int, ...]
     volume: float
     eigenvalues: Array
-    """Of −∇², but for its part along the `directions`."""
+    """These are the eigenvalues of −∇², without its part along the `directions`."""
     mean_squares: Array
-    """Of each mode. It is 0 at a place of the array that holds no mode."""
+    """Each mode has this mean square. It is 0 at a place of the array that holds no mode."""
     amplitudes: Array
-    """Of each mode, as a multiple of the function that `name_of` gives. That function is at most 1."""
+    """Each mode is this multiple of the function that `name_of` gives. That function is at most 1."""
     ranks: tuple[Indices, ...]
-    """For each axis, the least count that includes a mode, less 1. They broadcast to the `shape`."""
+    """A mode's rank along an axis is the least count that includes it, less 1. Ranks broadcast to the `shape`."""
     nodes: tuple[Array, ...]
-    """Of the grid along each axis, in the basis' own coordinates."""
+    """The grid has these nodes along each axis, in the basis' own coordinates."""
     spans: tuple[tuple[float, float], ...]
-    """The range of each of those coordinates."""
+    """Each of the basis' own coordinates has this range."""
     wraps: tuple[bool, ...]
     period: tuple[float, ...] | None = None
-    """The side along each axis of a box that is periodic, and 0 along the others."""
+    """The period is a box's side along each periodic axis, and 0 along the others."""
     shares: Array | float
-    """Of the volume, for each point of the grid. They broadcast to it."""
+    """Each point of the grid stands for this share of the volume. The shares broadcast to the grid."""
 
     @abstractmethod
     def resized(self, counts: Counts) -> Self: ...
 
     @abstractmethod
     def counts_for(self, wavenumber: float) -> Counts:
-        """That hold all waves up to this."""
+        """The counts that hold all waves up to this wavenumber."""
 
     @abstractmethod
     def good_count(self, axis: int, least: int) -> int:
-        """The next one whose transforms are quick."""
+        """The smallest count, from `least` on, whose transforms are quick."""
 
     @abstractmethod
     def values(self, coefficients: Array) -> Array: ...
@@ -77,11 +79,11 @@ class Modes(ABC):
 
     @abstractmethod
     def stretched(self, low: Array, high: Array) -> Self:
-        """On the domain whose bounding box has these corners."""
+        """The same modes on the domain whose bounding box has these corners."""
 
     @abstractmethod
     def on_lattice(self, coefficients: Array, coordinates: Sequence[Array]) -> Array:
-        """The values at all combinations of these coordinates of its own."""
+        """The values at all combinations of the given coordinates, which are the basis' own."""
 
     @abstractmethod
     def at(self, coefficients: Array, points: Array, along: int | None = None) -> Array:
@@ -89,11 +91,11 @@ class Modes(ABC):
 
     @abstractmethod
     def cartesian(self, coordinates: Sequence[Array]) -> list[Array]:
-        """x, y and z from its own coordinates."""
+        """Convert the basis' own coordinates to x, y and z."""
 
     @abstractmethod
     def covers(self, points: Array, margin: float) -> bool:
-        """Whether they are in the domain, or outside by under this share of it."""
+        """Tell whether all the points are in the domain, or outside it by at most the share `margin` of its size."""
 
     @abstractmethod
     def picture(self) -> tuple[Array, Indices]:
@@ -105,17 +107,17 @@ class Modes(ABC):
 
     @property
     def directions(self) -> dict[int, Direction]:
-        """By axis of the coefficients, those along which the modes are polynomials. Waves are level at a wall."""
+        """The directions along which the modes are polynomials, by axis. Waves have zero slope at a wall."""
         return {}
 
     @cached_property
     def sides(self) -> list[Side]:
-        """The walls at which the modes are not level."""
+        """The walls at which the modes can have a slope."""
         return []
 
     @cached_property
     def extent(self) -> float:
-        """Of its grid, along the longest of x, y and z."""
+        """The length of the grid along the longest of x, y and z."""
         return float(np.ptp(self.points, axis=0).max())
 
     def stiffness(self, coefficients: Array) -> Array:
@@ -140,7 +142,7 @@ class Modes(ABC):
 
     @cached_property
     def coordinates(self) -> list[Array]:
-        """x, y and z of the grid. They broadcast to it."""
+        """The coordinates x, y and z of the grid. They broadcast to it."""
         return self.cartesian(np.meshgrid(*self.nodes, indexing="ij", sparse=True))
 
     @cached_property
@@ -160,7 +162,7 @@ class Modes(ABC):
         return [self.beyond(axis, count - tail_length(count)) for axis, count in enumerate(self.counts)]
 
     def adopt(self, coefficients: Array) -> Array:
-        """From the same basis with other counts. Leading axes are kept."""
+        """Pad or cut coefficients that come from the same basis with other counts. Leading axes are kept."""
         leading = coefficients.ndim - len(self.shape)
         common = (..., *map(slice, np.minimum(self.shape, coefficients.shape[leading:])))
         adopted = np.zeros((*coefficients.shape[:leading], *self.shape))
@@ -169,7 +171,7 @@ class Modes(ABC):
 
     @cached_property
     def neighbours(self) -> tuple[Indices, Indices]:
-        """Those of each point along the axes, as in a `Relief`. At a wall a point is its own."""
+        """The neighbours of each grid point along the axes, as in a `Relief`. At a wall a point neighbours itself."""
         number = np.arange(np.prod(self.grid), dtype=np.int32).reshape(self.grid)
         around = [
             number.take(np.arange(count) + side, axis, mode="wrap" if wraps else "clip")

@@ -48,7 +48,7 @@ class PolarGrid:
         self.r = np.tile(radii, count)
         self.theta = angles.repeat(len(radii))
         self.shares = np.tile(weights * radii / count, count)
-        """Weights that sum to 1."""
+        """These quadrature weights sum to 1."""
         self._mean_squares = basis.mean_squares
         radial, angular = basis.radial(radii), basis.angular(angles)
         self.values = Transform(radial, angular)
@@ -59,7 +59,7 @@ class PolarGrid:
 
     @cached_property
     def neighbours(self) -> tuple[Indices, Indices]:
-        """The four points round each, as in a `Relief`. The innermost ring is joined across the centre."""
+        """The four neighbours of each point, as in a `Relief`. The innermost ring is joined across the centre."""
         number = np.arange(len(self.r)).reshape(-1, np.count_nonzero(self.theta == 0))
         inward = np.column_stack([np.roll(number[:, 0], len(number) // 2), number[:, :-1]])
         outward = np.column_stack([number[:, 1:], number[:, -1]])

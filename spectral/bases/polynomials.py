@@ -12,7 +12,7 @@ from .directions import Direction
 
 
 def jacobi(count: int, power: float, s: Array, first: Array | float = 1.0) -> tuple[Array, Array]:
-    """(degree, place): Jacobi's polynomials times `first`, and their slopes times `first`.
+    """Jacobi's polynomials and their slopes, both multiplied by `first`, as (degree, place).
 
     On −1 ≤ s ≤ 1 and under the weight (1 + s)^power they are orthogonal, with a mean square of 1.
     """
@@ -31,14 +31,15 @@ def jacobi(count: int, power: float, s: Array, first: Array | float = 1.0) -> tu
 
 @lru_cache(maxsize=256)
 def _at_one(count: int, power: float, s: float) -> tuple[Array, Array]:
-    """A measure reads the same place at every step."""
+    """The polynomials at a single place. They are cached, since a measure reads the same place at every step."""
     return jacobi(count, power, np.array([s]))
 
 
 class Polynomials(Axis):
-    """On Gauss's nodes. With a `power` of 1 or 2 the axis is the radius of a disk or a ball, and has one wall.
+    """An axis of orthogonal polynomials on Gauss's nodes.
 
-    The polynomials are then in r², as smooth functions are. Those in r would magnify every error at the centre.
+    With a `power` of 1 or 2 the axis is the radius of a disk or a ball, and has one wall. The polynomials are then in
+    r², as smooth functions are. Those in r would magnify every error at the centre.
     """
 
     wraps = False
@@ -52,7 +53,7 @@ class Polynomials(Axis):
         self._weight = (power + 1) / self._exponent - 1
         roots = special.roots_jacobi(count, 0, self._weight)[0]
         self.nodes = low + length * ((roots + 1) / 2) ** (1 / self._exponent)
-        # By Christoffel's formula, with the very values that the transforms use.
+        # The weights follow from Christoffel's formula, with the very values that the transforms use.
         self.shares = 1 / (self._synthesis**2).sum(axis=1)
         self.measure = (length, math.pi * length**2, 4 / 3 * math.pi * length**3)[power]
         self.walls = (low + length,) if power else (low, low + length)
@@ -86,4 +87,4 @@ class Polynomials(Axis):
 
 
 polynomials = lru_cache(maxsize=24)(Polynomials)
-"""Its eigenvectors are dear, and the runs behind an error bar take the same counts."""
+"""Axes are cached, since their eigenvectors are costly and the runs behind an error bar take the same counts."""
