@@ -23,16 +23,19 @@ from .with_terms import system_for
 # Steps are taken in blocks, whose diagnostics are computed together. This many grid values fit the cache.
 _BLOCK_VALUES = 28_000
 _STEPS_BETWEEN_REPORTS = 2000
-# Euler's scheme is stable while the step times the fastest rate is under 2. The default step makes that product at most
-# the first of these, and up to the second the cheap bound on the rate is trusted.
-_RESOLVING, _SURELY_STABLE = 0.35, 1.6
-# The default step is halved at most so often.
+# Euler's scheme is stable while the step times the fastest rate is under 2. The default step keeps that within this.
+_RESOLVING = 0.35
+# While the step times the cheap bound on the fastest rate is under this, the step is taken to be stable.
+_SURELY_STABLE = 1.6
+# The default step is halved at most this many times.
 _MOST_HALVINGS = 6
-# The start is projected on at least so many modes along each axis, on a doubled grid if they are few.
-_FOR_THE_START, _FEW_MODES = 12, 1000
-# In relaxation times, when an aggregate has surely formed.
+# The start is projected on at least this many modes along each axis.
+_FOR_THE_START = 12
+# Up to this many modes, the start is projected on a doubled grid.
+_FEW_MODES = 1000
+# An aggregate has surely formed after this many relaxation times.
 _SETTLED = 2000
-# A time within this share of a step of a multiple of it is that multiple.
+# A time counts as a multiple of the step if it misses one by under this share of a step.
 _ON_A_STEP = 1e-6
 
 
@@ -65,7 +68,7 @@ class Solver(solver.Solver):
         self._use(model)
         self.state = self.system.first_state(Q, R, mean_c)
         self._chosen_by_user = settings.dt is not None
-        # The power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
+        # The default step is the power of ten that resolves the finest mode: the paper's 1e-3 in the paper's case.
         self.dt = settings.dt or 10.0 ** math.floor(
             math.log10(_RESOLVING / stiffness.rate_bound(self.system, model.rho0))
         )
@@ -76,7 +79,7 @@ class Solver(solver.Solver):
         self._as_a_system = system_of_a_model(model, 2 * self.disk.radius)
 
     def take_names(self, system: System) -> None:
-        """From the same model as a case states it."""
+        """Take the names of the fields from `system`, which is the same model as a case states it."""
         self._as_a_system = system
 
     def _project(self, model: Model, start: Start) -> tuple[Model, Array, Array, float]:
@@ -97,7 +100,7 @@ class Solver(solver.Solver):
 
     @property
     def coefficients(self) -> Array:
-        """Q."""
+        """The coefficients Q of the density."""
         return self.system.split(self.state)[0]
 
     @property
@@ -126,7 +129,7 @@ class Solver(solver.Solver):
             self.dt /= 2
 
     def _move_to(self, t: float, states: Array) -> None:
-        """Through these states."""
+        """Move to the last of these states at time `t`, and record the mass that each step gained."""
         self.grown = self.volume * np.diff(self.system.level(states), prepend=self.system.level(self.state))
         self.t, self.state = t, self.system.completed(states[-1].copy())
 
@@ -150,7 +153,7 @@ class Solver(solver.Solver):
         return SolveError(f"after t = {self.t:.6g} {stiffness.BREAKDOWN}")
 
     def _march(self, until: float) -> tuple[Array, Array]:
-        """Rows and states of some steps that end on multiples of dt, or on `until`."""
+        """Take some steps that end on multiples of dt or on `until`, and return their diagnostics and states."""
         done = math.floor(self.t / self.dt + _ON_A_STEP)
         whole = math.floor(until / self.dt + _ON_A_STEP) - done
         if whole < 1 or abs(self.t / self.dt - done) > _ON_A_STEP:

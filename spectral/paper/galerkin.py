@@ -40,7 +40,7 @@ class ModeEquations:
         return np.concatenate([Q, R, [mean]])
 
     def completed(self, state: Array) -> Array:
-        """With what follows from the rest of it, if anything does."""
+        """The state with any entries filled in that follow from the others."""
         return state
 
     def level(self, state: Array) -> Array:
@@ -74,7 +74,7 @@ class ModeEquations:
         return self.divergence(rho * self.law.slope(rho) * change, drift)
 
     def attractant_rate(self, state: Array) -> Array:
-        """Of (R, c0). τ decides neither steady states nor their stability, so there 1 stands in for 0."""
+        """The rate of (R, c0). τ decides neither steady states nor their stability, so for those 1 stands in for 0."""
         (Q, R, mean) = self.split(state)
         model = self.model
         rates = [model.kinetics.deposit * Q - self.damping * R, -model.g0 * mean[..., None]]
@@ -125,7 +125,7 @@ class ModeEquations:
         return all(np.isfinite(column(rows, name)).all() for name in needed)
 
     def _dissipation(self, states: Array, rho: Array) -> Array:
-        """The scheme's own has the force once as it is and once projected, so it need not be positive."""
+        """The scheme's dissipation. It multiplies the force by the force's projection, so it need not be positive."""
         model = self.model
         grid = self.grid
         (Q, R, _) = self.split(states)

@@ -10,7 +10,7 @@ from ...model.laws.pressure import Virial
 from .galerkin import ModeEquations
 
 March = Callable[[Array, int], Array]
-"""From a state and a count, that many states that follow."""
+"""A march takes a state and a count, and returns that many following states."""
 
 
 @lru_cache(maxsize=1)

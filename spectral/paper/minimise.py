@@ -1,4 +1,4 @@
-"""Minimising the stationary W over the modes, under ρ ≥ 0.
+"""The minimisation of the stationary W over the modes, under ρ ≥ 0.
 
 The unknowns are the coefficients R of the attractant, with Q = z R. It is W that is minimised, not W/V. The density
 is held non-negative in the whole domain: on a grid, and at the true minima that are found between its points.
@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # This loads scipy.optimize, which is slow to import, only on first use.
 
 from ...base import InputError, SolveError, limits
 from ...base.types import Array, Operator
@@ -18,18 +18,26 @@ from ...model.laws.pressure import Virial
 from .truncation import Truncation
 
 _MOST_ITERATIONS = 5_000_000
-# The descent is at rest once this many iterations change it by under this share.
-_WINDOW, _AT_REST = 1000, 1e-5
+# The descent is tested for convergence after each window of this many iterations.
+_WINDOW = 1000
+# The descent is at rest once a window changes it by under this share.
+_AT_REST = 1e-5
 _MOST_FOLDED_MODES = 40
-# The width of a dip, in the coordinates of the modes, over the root of its depth.
+# The width of a dip, in the coordinates of the modes, is this multiple of the square root of its depth.
 _SURROUNDINGS = 0.5
-# So many places round a dip are tried, in at most so many rounds. One is fenced if the density there is under this.
-_AROUND_A_DIP, _MOST_ROUNDS, _NEAR_THE_FENCE = 8, 60, 0.01
-# The dip that each method may leave, as a share of the mean density.
-_SLACK_IF_CONSTRAINED, _SLACK_OF_A_DESCENT = 1e-7, 1e-4
-# The learning rate times the stiffest mode's curvature.
+# This many places round each dip are tried as further constraints.
+_AROUND_A_DIP = 8
+# Constraints are added in at most this many rounds.
+_MOST_ROUNDS = 60
+# A place round a dip is constrained if the density there is under this share of the mean.
+_NEAR_THE_FENCE = 0.01
+# The constrained method may leave a dip of this share of the mean density.
+_SLACK_IF_CONSTRAINED = 1e-7
+# The descent may leave a dip of this share of the mean density.
+_SLACK_OF_A_DESCENT = 1e-4
+# The default learning rate times the stiffest mode's curvature is at most this.
 _STABLE_RATE = 0.3
-# SLSQP has succeeded, or round-off has ended its line search.
+# These statuses mean that SLSQP has succeeded, or that round-off has ended its line search.
 _DONE = (0, 8)
 
 
@@ -52,7 +60,7 @@ class ModeEnergy:
         self._from_grid = self._to_grid.T * self._weights
         self._attraction = strength * model.kinetics.pull
         self.repulsion: Array = strength * self.z * model.slope0
-        """The pressure's part of the Hessian at the homogeneous state."""
+        """This is the pressure's part of the Hessian at the homogeneous state."""
         # A law without a vacuum has no value at zero density, so the constraint keeps just clear of it.
         self.least_density = 0.0 if math.isfinite(model.law.vacuum_pressure) else 1e-6 * model.rho0
         self._rho0 = model.rho0
@@ -63,7 +71,7 @@ class ModeEnergy:
         return np.maximum(self._rho0 + self._to_grid.dot(R), self.least_density)
 
     def W_excess(self, R: Array) -> float:
-        """Continued along its tangent where the density is below its least, as a minimiser's trial may have it."""
+        """The excess of W, continued along its tangent where a minimiser's trial has less than the least density."""
         rho = self._density(R)
         tangent = (self._rho0 + self._to_grid.dot(R) - rho) * (self._pressure(rho) - self._pressure0)
         # At a stationary c, the attractant's own energy is half the coupling.
@@ -73,7 +81,7 @@ class ModeEnergy:
         return self._from_grid.dot(self._pressure(self._density(R)) - self._pressure0) - self._attraction * R
 
     def gradient_inside(self) -> Operator:
-        """The same, for ρ ≥ 0. Under the virial law it is quadratic, and for few modes two small products give it."""
+        """The gradient for ρ ≥ 0. Under the virial law it is quadratic, so for few modes two products give it."""
         law = self.model.law
         size = len(self.z)
         if not isinstance(law, Virial) or size > _MOST_FOLDED_MODES:
@@ -84,7 +92,7 @@ class ModeEnergy:
         return lambda R: (quadratic.dot(R).reshape(size, size) + linear).dot(R)
 
     def rows(self, places: Array) -> Array:
-        """ρ ≥ 0 at these places reads 1 + rows @ R ≥ 0."""
+        """The rows of the constraint at these places, such that ρ ≥ 0 reads 1 + rows @ R ≥ 0."""
         return self.modes.at(places) * self.z / (self._rho0 - self.least_density)
 
     def allowed(self, R: Array) -> Array:
@@ -146,7 +154,10 @@ def descent(landscape: ModeEnergy, R: Array, gamma: float, alpha: float = 0.9) -
 
 
 class _Fence:
-    """Componentwise rejection. Only points near the constraint are tested, until R has moved far enough to matter."""
+    """A constraint that rejects components of a step one by one.
+
+    Only points near the constraint are tested, until R has moved far enough to matter.
+    """
 
     _REACH = 0.01
 
@@ -165,7 +176,7 @@ class _Fence:
             return step
         room = 1 + self._near @ R
         changes = self._near * step
-        if (room + np.minimum(changes, 0).sum(axis=1)).min() >= 0:  # no order of the components could cross
+        if (room + np.minimum(changes, 0).sum(axis=1)).min() >= 0:  # The step is safe in any order of components.
             return step
         first = 0
         while (blocked := (room[:, None] + changes.cumsum(axis=1)).min(axis=0)[first:] < 0).any():

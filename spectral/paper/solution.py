@@ -13,12 +13,12 @@ from ...model.states.solution import Solution
 from ...model.system.system import System
 from .galerkin import ModeEquations
 
-# Rings of the mesh on which it is drawn, at the least.
+# The mesh on which a solution is drawn has at least this many rings.
 _RINGS = 28
 
 
 class ModeSolution(Solution):
-    """Nothing is clipped."""
+    """A solution in the paper's modes. Negative values are not clipped."""
 
     def __init__(self, system: System, galerkin: ModeEquations, disk: Disk, state: Array, t: float) -> None:
         self.system = system

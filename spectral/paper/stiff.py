@@ -14,7 +14,7 @@ from .euler import Solver
 
 
 class BudgetedSolver(Solver):
-    """Takes about `budget` Euler steps, and goes on by an implicit method on the same equations."""
+    """A solver that takes about `budget` Euler steps, and goes on by an implicit method on the same equations."""
 
     def __init__(self, model: Model, disk: Disk, start: Start, settings: SpectralSettings, budget: float) -> None:
         super().__init__(model, disk, start, settings)

@@ -1,4 +1,4 @@
-"""How long a step Euler's scheme can take."""
+"""The stability limit on the step of Euler's scheme."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from ...base.types import Array
 from .galerkin import ModeEquations
 
 _MOST_FOLLOWED_UNKNOWNS = 700
-# Relaxation takes about a thousand. A truncation that needs more oscillates for ever, which the equations cannot.
+# Relaxation takes about 1000 steps. A truncation that needs more oscillates for ever, which the equations cannot.
 _MOST_IMPLICIT_STEPS = 6000
 
 
@@ -41,7 +41,7 @@ def implicit_steps(
     system: ModeEquations, state: Array, t: float, until: float, tolerance: float
 ) -> Iterator[tuple[float, Array]]:
     """Times and states of the same equations by an implicit method, which no step limit holds back."""
-    from scipy.integrate import BDF  # slow to import, and most runs never need it
+    from scipy.integrate import BDF  # This is slow to import, and most runs never need it.
 
     size = system.basis.size
     scale: Any = system.scales()
@@ -59,7 +59,7 @@ def implicit_steps(
         try:
             with np.errstate(all="ignore"):
                 stepper.step()
-        except ValueError:  # the density has left the range of the pressure law
+        except ValueError:  # The density has left the range of the pressure law.
             raise SolveError(BREAKDOWN) from None
         if stepper.status == "failed" or not np.abs(stepper.y[:size]).max() < 1e3 * system.level(stepper.y):
             raise SolveError(BREAKDOWN)

@@ -9,7 +9,7 @@ from ..bases.box import BoxModes
 from ..bases.extremes import highest, peaks
 from .galerkin import ModeEquations
 
-# Nodes for each mode along an axis, which integrate products of four, and as many places at which ρ ≥ 0 is first held.
+# This many nodes for each mode along an axis integrate products of four modes. About half as many first hold ρ ≥ 0.
 _NODES_FOR_A_MODE = 4
 _MOST_PEAKS = 12
 
@@ -19,23 +19,23 @@ class Truncation(Protocol):
     eigenvalues: Array
     mean_squares: Array
     shares: Array
-    """Of the volume, for each point of a grid."""
+    """Each point of the grid stands for this share of the volume."""
 
     @property
     def on_the_grid(self) -> Array:
-        """(point, mode)"""
+        """The values of the modes on the grid, as (point, mode)."""
         ...
 
     def search_places(self) -> Array:
-        """(place, coordinate of its own), dense enough to show every extreme."""
+        """Places dense enough to show every extreme, as (place, coordinate) in the truncation's own coordinates."""
         ...
 
     def at(self, places: Array) -> Array:
-        """(place, mode). A place outside counts as on the wall."""
+        """The values of the modes, as (place, mode). A place outside counts as on the wall."""
         ...
 
     def peaks(self, coefficients: Array) -> Array:
-        """The places of the highest."""
+        """The places of the highest peaks."""
         ...
 
     def highest(self, coefficients: Array) -> float: ...
@@ -44,7 +44,7 @@ class Truncation(Protocol):
 
 
 class OfADisk:
-    """Its coordinates are r over the radius, and θ."""
+    """A truncation to Fourier–Bessel modes. Its coordinates are r over the radius, and θ."""
 
     def __init__(self, system: ModeEquations) -> None:
         self._basis = system.basis
@@ -75,7 +75,7 @@ class OfADisk:
 
 
 class OfABox:
-    """Products of cosines, with up to so many half waves along each axis. Its coordinates are shares of the sides."""
+    """Products of cosines, with up to `most_halves` half waves along each axis. Coordinates are shares of the sides."""
 
     def __init__(self, sides: tuple[float, ...], most_halves: tuple[int, ...]) -> None:
         self._sides = np.array(sides)
@@ -99,12 +99,12 @@ class OfABox:
         return np.cos(np.pi * np.clip(places, 0, 1)[:, None] * self._halves).prod(axis=2)
 
     def from_values(self, values: Array) -> Array:
-        """On the grid."""
+        """The coefficients of these values on the grid."""
         return (self.shares * values) @ self.on_the_grid / self.mean_squares
 
     @property
     def points(self) -> Array:
-        """Of the grid, from the lower corner."""
+        """The points of the grid, measured from the lower corner."""
         return self._modes.points
 
     def _as_a_series(self, coefficients: Array) -> tuple[BoxModes, Array, Array]:

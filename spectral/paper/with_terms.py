@@ -13,7 +13,7 @@ from ..bases.bessel import BesselBasis
 from .galerkin import ModeEquations
 
 _MOST_SWEEPS = 500
-# Differences only serve to bound a step and to guide an implicit one.
+# Finite differences only serve to bound a step and to guide an implicit one.
 _NUDGE = 1e-6
 
 
@@ -26,7 +26,7 @@ class WithTerms(ModeEquations):
     def __init__(self, model: Model, disk: Disk, basis: BesselBasis) -> None:
         super().__init__(model, disk.radius, basis, 1.0 if model.kinetics.are_linear else 1.3)
         self._kinetics, self._coordinates = model.kinetics, list(self.grid.points_of(disk).T)
-        # Of (R, c0). A mean that is removed has no source, and any damping keeps it at zero.
+        # These damp (R, c0). A mean that is removed has no source, and any damping keeps it at zero.
         self._dampings = np.append(self.damping, self.damping.min() if self._kinetics.loses_its_mean else model.g0)
 
     def first_state(self, Q: Array, R: Array, mean: float) -> Array:
