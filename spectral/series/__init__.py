@@ -1,1 +1,1 @@
-"""Any system as a series that converges: it chooses its modes and its steps."""
+"""A convergent series method for any system, which chooses its own modes and steps."""

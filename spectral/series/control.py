@@ -5,16 +5,26 @@ from collections.abc import Iterator
 
 from ...base import SolveError, limits
 
-# The next step aims at this share of the length that the error allows, and a retreat keeps the second.
-_SAFETY, _RETREAT = 0.85, 0.3
-_LARGEST_GROWTH, _LARGEST_CUT = 3.0, 0.2
-# New weights are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
-_WORTH_NEW_WEIGHTS, _STILL_SAFE = 1.15, 0.93
+# The next step aims at this share of the length that the error allows.
+_SAFETY = 0.85
+# A step that fails is tried again with this share of its length.
+_RETREAT = 0.3
+# The error estimate changes the length of a step by a factor within these bounds.
+_LARGEST_GROWTH = 3.0
+_LARGEST_CUT = 0.2
+# New Runge–Kutta weights are worth their cost only for a step that is this many times as long.
+_WORTH_NEW_WEIGHTS = 1.15
+# A step length is kept while the length aimed at is at least this share of it.
+_STILL_SAFE = 0.93
 _MOST_ATTEMPTS = 60
-# The last few steps before a stop share the way evenly, and each may be this much longer than planned.
-_LAST_STEPS, _STRETCH = 3, 0.05
-# A run is given up once this many steps together have covered under the second share of the time so far.
-_WINDOW, _LEAST_HEADWAY = 2000, 1e-3
+# This many last steps before a stop share the way evenly.
+_LAST_STEPS = 3
+# The last steps may together be longer than planned by this share of a step.
+_STRETCH = 0.05
+# Progress is checked after each window of this many steps.
+_WINDOW = 2000
+# A run is given up once a window covers under this share of both the time so far and the time to the next stop.
+_LEAST_HEADWAY = 1e-3
 
 
 class SeriesStepControl:
@@ -25,7 +35,7 @@ class SeriesStepControl:
         self._steps, self._since = 0, 0.0
 
     def attempts(self, t: float, until: float) -> Iterator[tuple[float, float]]:
-        """Lengths and ends for one step, until one is taken."""
+        """Yield the length and end time of each attempt at one step, until one is taken."""
         self._require_headway(t, until)
         for _ in range(_MOST_ATTEMPTS):
             left = until - t
@@ -48,7 +58,7 @@ class SeriesStepControl:
             self._since = t
 
     def judge(self, dt: float, error: float, may_grow: bool) -> bool:
-        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
+        """Tell whether the step is accepted, and set the next length. `error` is relative to the tolerance."""
         if self._is_fixed:
             return True
         aim = dt * min(max(_SAFETY / max(error, 1e-9) ** (1 / 4), _LARGEST_CUT), _LARGEST_GROWTH)

@@ -11,15 +11,15 @@ from .equations import OnTheGrid, SeriesEquations
 from .linear import Dampings, Linear
 from .resolution import size_of
 
-# A look is due after this many steps.
+# A check on the second grid is due after this many steps.
 _MOST_STEPS = 16
-# It is also due once the time, or the scale of a field, has grown by this factor.
+# A check is also due once the time, or the scale of a field, has grown by this factor.
 _MOST_GROWTH = 2.0
 _ROUND_OFF = 1e-11
 
 
 class Defects:
-    """For one set of modes."""
+    """The check of one set of modes on a second grid."""
 
     def __init__(self, equations: SeriesEquations) -> None:
         modes = equations.modes
@@ -47,7 +47,7 @@ class Defects:
 
         enough = max(float(tails.max()), _ROUND_OFF)
         whole = size_of(other.modes, errors, np.ones(1, bool), scales, enough)
-        # While the tail is blind, every step needs a look.
+        # While the tail misses the error, every step needs a check.
         self._seen = np.append(scales, t) if whole <= enough else None
         self._steps = 0
         if whole <= enough:

@@ -1,4 +1,4 @@
-"""When a state misses a fixed value: how quickly that is approached, and how many modes the layer at the wall needs."""
+"""The easing of a state into a Dirichlet boundary value that it misses: its duration, and the modes it needs."""
 
 import math
 
@@ -17,7 +17,10 @@ _FOR_A_LAYER = 4.0
 
 
 def easing_from(system: System, modes: Modes, state: Array, t: float, tolerance: float) -> Easing | None:
-    """The delay that it causes is a share of the run's own times as small as the tolerance."""
+    """The easing that a state needs, or None if it misses its boundary values only slightly.
+
+    The delay that it causes is a share of the run's own time scales as small as the tolerance.
+    """
     if not system.walls:
         return None
     imposed = state.copy()

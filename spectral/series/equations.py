@@ -30,7 +30,7 @@ _SPLIT_AT = 0.6
 class OnTheGrid:
     values: list[Array]
     gradients: dict[int, list[Array]]
-    """Of the fields whose gradients the fluxes need."""
+    """These are the gradients of the fields that the fluxes or other terms differentiate."""
     local: Local
 
 
@@ -54,7 +54,7 @@ class SeriesEquations:
 
     @cached_property
     def _passed_on(self) -> dict[int, Array]:
-        """By each kernel, of each wave of the grid. The domain is periodic along every axis."""
+        """The factor by which each kernel multiplies each wave of the grid. The domain is periodic along every axis."""
         modes = self.modes
         turns = [*map(fft.fftfreq, modes.grid[:-1]), fft.rfftfreq(modes.grid[-1])]
         wavenumbers = [
@@ -69,7 +69,7 @@ class SeriesEquations:
     def on_the_grid(
         self, state: Array, t: float, fields: Iterable[int] | None = None, known: Derived | None = None
     ) -> OnTheGrid:
-        """For the terms of these fields. Some of what those derive may be `known`."""
+        """Evaluate on the grid what the terms of these fields need. Some derived quantities may already be `known`."""
         modes, system = self.modes, self.system
         values = []
         gradients = {}
@@ -112,7 +112,7 @@ class SeriesEquations:
         return leaks
 
     def rest_of(self, field: int, state: Array, grid: OnTheGrid | None, linear: Linear, t: float) -> Array:
-        """τ u_t, but for what the `linear` part does to the eigenvectors. A linear equation needs no grid."""
+        """The part of τ u_t that the `linear` part leaves out on the eigenvectors. A linear equation needs no grid."""
         rest = self._unheld_rest(field, state, grid, linear, t)
         if self.walls.held[field]:
             lift, bend = self.walls.lift(field, t)
@@ -144,13 +144,13 @@ class SeriesEquations:
         return rest
 
     def summed(self, drive: Drive, grid: OnTheGrid) -> list[Array | None]:
-        """By component, in the frame of the modes."""
+        """The sum of a drive's terms, by component in the frame of the modes."""
         carried: Any = [drive.carried.get(axis) for axis in range(len(self.modes.counts))]
         carried = self.modes.in_its_frame(carried) if drive.carried else carried
         return [drive.summed(lambda k, axis=axis: grid.gradients[k][axis], own) for axis, own in enumerate(carried)]
 
     def rate(self, state: Array, t: float, known: Derived | None = None) -> Array:
-        """τ u_t, as if no wall were held."""
+        """The rate τ u_t, as if no wall had a Dirichlet boundary condition."""
         grid = self.on_the_grid(state, t, known=known)
         linear = self.constant_part
         linear = Linear(linear.diffusions * [flux.has_a_constant_diffusivity for flux in self.fluxes], linear.decays)

@@ -1,4 +1,4 @@
-"""What follows from the rest of a state: the values at held walls, and the fields with τ = 0."""
+"""The parts of a state that follow from the rest: the values at held walls, and the fields with τ = 0."""
 
 from functools import cached_property
 
@@ -9,7 +9,9 @@ from ...base.types import Array
 from .equations import SeriesEquations
 from .linear import Dampings, Linear
 
-_PRECISION, _MOST_SWEEPS = 1e-11, 200
+# The iteration has converged once a sweep changes each field by under this share of its size.
+_PRECISION = 1e-11
+_MOST_SWEEPS = 200
 # Anderson's method mixes this many earlier sweeps.
 _MEMORY = 12
 
@@ -29,7 +31,7 @@ class SeriesEquilibrium:
         return self._equations.dampings(self._equations.constant_part)
 
     def _depends_on_no_other(self, field: int) -> bool:
-        """Of those with τ = 0, and on itself only linearly."""
+        """Tell whether the field depends on no other field with τ = 0, and on itself only linearly."""
         system = self._equations.system
         sources = system.reactions.remainders[field], *(each.term for each in system.conditions(field))
         is_named = any(system.names[other] in each.names for each in sources if each for other in self.fields)
@@ -37,7 +39,7 @@ class SeriesEquilibrium:
         return self._equations.fluxes[field].is_plain and not (is_named or is_coupled)
 
     def complete(self, state: Array, t: float) -> None:
-        """In place. What the state holds of these fields is the first guess."""
+        """Impose the held values and solve for the fields with τ = 0, in place. The state is the first guess."""
         equations = self._equations
         equations.walls.impose(state, t)
         if not self.fields:

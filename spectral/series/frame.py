@@ -14,12 +14,12 @@ from .linear import Dampings, Linear
 
 # Fields are nearly even while no density is more than this many times its mean.
 _EVEN = 2.5
-# Where two waves of a mode are nearly one, their matrix has a condition beyond this, and the fields are left apart.
+# Where two waves of a mode are nearly one, the condition number exceeds this, and the fields are left apart.
 _WORST_CONDITION = 1e4
 
 
 class SeriesFrame:
-    """Each field by itself, in its own eigenvectors."""
+    """The frame that takes each field by itself, in its own eigenvectors."""
 
     def __init__(self, dampings: Dampings, inverse_taus: Array) -> None:
         self._own = dampings
@@ -29,22 +29,22 @@ class SeriesFrame:
         return self._own.amplitudes(state)
 
     def state(self, unknowns: Array) -> Array:
-        """It is 0 at the walls that are held."""
+        """The state that has these unknowns. It is 0 at the walls that are held."""
         return self._own.coefficients(unknowns)
 
     def rest(self, rest: Array, state: Array) -> Array:
-        """From what is left of the fields' rates beside their own dampings."""
+        """Convert to this frame the `rest`, which is what is left of the fields' rates beside their own dampings."""
         return self.unknowns(rest)
 
 
 class FrameOfWaves(SeriesFrame):
     def __init__(self, equations: SeriesEquations, linear: Linear, couplings: Array, sizes: Array) -> None:
-        """`sizes` are of the fields, and make the matrices free of units."""
+        """The `sizes` of the fields make the matrices free of units."""
         eigenvalues, places = np.unique(equations.modes.eigenvalues, return_inverse=True)
         taus = equations.system.taus[:, None]
         k2 = eigenvalues[:, None, None]
         between = (couplings[0] - k2 * couplings[1]) / taus
-        between[0] = 0  # so that no total is touched by round-off
+        between[0] = 0  # The means stay uncoupled, so that round-off touches no total.
         own = -(np.diag(linear.decays) + k2 * np.diag(linear.diffusions)) / taus
         rates, waves = np.linalg.eig((own + between) * sizes / sizes[:, None])
         is_apart = ~(np.abs(np.linalg.det(waves)) * _WORST_CONDITION > 1) | ~between.any(axis=(1, 2))
@@ -74,8 +74,10 @@ def _mixed(matrices: Array, fields: Array) -> Array:
 
 
 def mean_couplings(equations: SeriesEquations, local: Local) -> Array | None:
-    """(2, field, other field): the mean slopes of the reactions, and the mean coefficients of the others' gradients.
-    None if the fields are too uneven for those to help."""
+    """The mean slopes of the reactions, and the mean coefficients of the other fields' gradients.
+
+    The shape is (2, field, other field). The result is None where these would not help, as on uneven fields.
+    """
     system = equations.system
     shares = equations.modes.weights / equations.modes.volume
 

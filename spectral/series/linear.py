@@ -11,17 +11,17 @@ from ..bases.modes import Modes
 from .walls import SeriesWalls
 
 Place = tuple[int, int, int]
-"""A field, and the axis and the end of a side."""
+"""A place names a field, and the axis and the end of a side."""
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """For each field a constant diffusion and decay."""
+    """A constant diffusion and decay for each field."""
 
     diffusions: Array
     decays: Array
     leaks: Mapping[Place, float] = field(default_factory=dict)
-    """The part of an influx that is minus this multiple of the field: Robin's coefficient."""
+    """These are the Robin coefficients: the linear part of an influx is minus this multiple of the field."""
 
 
 class Dampings:
@@ -31,7 +31,7 @@ class Dampings:
         self.bases = [_eigenbasis(linear, modes, walls, field) for field in range(len(linear.decays))]
         parts = zip(linear.diffusions, linear.decays, self.bases, strict=True)
         self.rates = np.array([diffusion * basis.eigenvalues + decay for diffusion, decay, basis in parts])
-        """Times τ."""
+        """These are the rates of decay, multiplied by τ."""
         self._is_diagonal = not modes.directions
 
     def amplitudes(self, state: Array) -> Array:
@@ -45,7 +45,7 @@ class Dampings:
         return np.array([basis.coefficients(own) for basis, own in zip(self.bases, amplitudes, strict=True)])
 
     def response(self, loads: Array, inertias: Array) -> Array:
-        """What loads keep up against the dampings and a further decay for each field. It is 0 where nothing resists."""
+        """The steady response to loads against the dampings and each field's further decay, or 0 if none resists."""
         resistances = (np.abs(self.rates).T + inertias).T
         loads = self.amplitudes(loads)
         return self.coefficients(np.divide(loads, resistances, out=np.zeros_like(loads), where=resistances > 0))

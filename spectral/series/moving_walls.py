@@ -1,4 +1,4 @@
-"""A step while fixed values change.
+"""A step during which Dirichlet boundary values change.
 
 The stages of a step follow them too late, which leaves a thin layer at the wall, and a drift magnifies its slope. So
 the step is taken for the fields less their harmonic parts, which are 0 at the wall at every stage.
@@ -24,7 +24,7 @@ def step_with_moving_walls(
     t: float,
     rest_at: Callable[[Array, float], Array],
 ) -> SeriesStep:
-    """As `Weights.step`, on amplitudes that have these `rates` of decay."""
+    """Take a step as `Weights.step` does, on amplitudes that have these `rates` of decay."""
     dt = weights.dt
     times = t, t + dt / 2, t + dt
     early, middle, late = shifts = [_less_the_harmonic_part(walls, dampings, rates, each) for each in times]

@@ -1,4 +1,4 @@
-"""How many modes a state needs, judged by the tail of its spectrum."""
+"""The number of modes that a state needs, judged by the tail of its spectrum."""
 
 import math
 
@@ -9,13 +9,16 @@ from ...base.types import Array, Mask
 from ..bases.modes import Counts, Modes, tail_length
 
 FEWEST = 6
-# An axis grows by this factor. It shrinks to where the tail would be this share of what is allowed, if the whole basis
-# then shrinks to the third share.
-_GROWTH, _ROOM, _WORTH_SHRINKING = 1.25, 0.2, 0.75
+# An axis grows by this factor.
+_GROWTH = 1.25
+# An axis shrinks to where its tail would be this share of what is allowed.
+_ROOM = 0.2
+# The basis shrinks only if that leaves at most this share of its modes.
+_WORTH_SHRINKING = 0.75
 
 
 class NotConverged(SolveError):
-    """No shorter step would mend this."""
+    """The series has failed to converge, and no shorter step would mend that."""
 
 
 def size_of(modes: Modes, state: Array, chosen: Mask, scales: Array, enough: float = 0.0) -> float:
@@ -30,7 +33,7 @@ def size_of(modes: Modes, state: Array, chosen: Mask, scales: Array, enough: flo
 
 
 def tails_of(modes: Modes, state: Array, scales: Array, enough: float = 0.0) -> Array:
-    """By axis."""
+    """The size of the tail along each axis."""
     return np.array([size_of(modes, state, tail, scales, enough) for tail in modes.tails])
 
 
@@ -40,7 +43,7 @@ def grown(modes: Modes, axes: Mask, factor: float = _GROWTH) -> Counts:
 
 
 def fewest_counts(modes: Modes, state: Array, scales: Array, allowed: float, least: Counts) -> Counts:
-    """With which the tails would be within what is allowed. They are no more than now."""
+    """The fewest counts with which the tails would be within what is allowed. They never exceed the present ones."""
 
     def along(axis: int) -> int:
         low = min(max(least[axis], FEWEST), modes.counts[axis])

@@ -1,4 +1,4 @@
-"""What the errors of a series are measured against."""
+"""The scales against which the errors of a series are measured."""
 
 import numpy as np
 
@@ -9,18 +9,18 @@ from ...model.system.system import System
 from ..bases.modes import Modes
 from .equations import SeriesEquations
 
-# A field that is more even than the others still counts as this share as uneven as they are.
+# A field that is more even than the others is still given this share of their unevenness.
 _AS_THE_OTHERS = 0.1
 # A field that a source has yet to shape counts with this share of the range that the source would give it.
 _OF_WHAT_IS_TO_COME = 0.02
 # Differences under this share of a field are round-off, whatever the tolerance.
 _NOISE = 1e-7
-# A response is found on at most so many polynomials along an axis, since their eigenvectors are dear.
+# A response is found on at most this many polynomials along an axis, since their eigenvectors are costly.
 _MOST_POLYNOMIALS = 192
 
 
 class Scales:
-    """For each field its range, so that a faint pattern grows at its true rate. It remembers the largest."""
+    """The scale of each field is its range, so that a faint pattern grows at its true rate. The largest is kept."""
 
     def __init__(self, system: System, modes: Modes) -> None:
         self._system = system
@@ -30,7 +30,7 @@ class Scales:
             self._to_come = _OF_WHAT_IS_TO_COME * np.minimum(ranges, system.units / EARLY)
 
     def of(self, modes: Modes, state: Array, values: list[Array], ways: Array | float) -> Array:
-        """`ways` are how far the means have yet to go."""
+        """The scale of each field in this state. `ways` are how far the means have yet to go."""
         system = self._system
         lows, highs = np.array([(own.min(), own.max()) for own in values]).T
         sizes = np.maximum(highs, -lows)
@@ -43,7 +43,7 @@ class Scales:
 
 
 def response_to_the_place(system: System, modes: Modes) -> Array | None:
-    """What the walls and the uneven terms would make of an even state within the run, but for the means."""
+    """The change that the walls and the uneven terms would make to an even state within the run, without the means."""
     if system.named.isdisjoint("xyz") and not modes.directions:
         return None
     if modes.directions and max(modes.counts) > _MOST_POLYNOMIALS:

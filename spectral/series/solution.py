@@ -30,9 +30,9 @@ class SeriesSolution(Solution):
         self._uncut = values
         self._levels = self.system.levels(t)
         self.least_errors = np.zeros(len(state))
-        """For each field, what its last modes and steps alone may be off by."""
+        """Each field may be off by this much from its last modes and steps alone."""
         self.recent_count: int | None = None
-        """Of the aggregates, here or a few steps ago."""
+        """This is the number of aggregates, now or a few steps ago."""
 
     def count_of_aggregates(self) -> int:
         self.recent_count = self.recent_count or super().count_of_aggregates()
@@ -71,7 +71,7 @@ class SeriesSolution(Solution):
         return self._shown(self._extremes)
 
     def values_of(self, other: Solution) -> Array:
-        """A transform is far quicker than a sum at each point."""
+        """The values of `other` on this grid. For a series, a transform is far quicker than a sum at each point."""
         if not isinstance(other, SeriesSolution):
             return super().values_of(other)
         return self._shown([self.modes.values(own).ravel() for own in self.modes.adopt(other.state)])
@@ -99,7 +99,7 @@ class SeriesSolution(Solution):
         )
 
     def dissipation(self, rate: Array) -> float:
-        """`rate` is u_t."""
+        """The dissipation of the energy, where `rate` is u_t."""
         if not self.system.energy:
             return math.nan
         on_the_grid = np.array([self.modes.values(own).ravel() for own in rate])

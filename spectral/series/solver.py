@@ -1,4 +1,4 @@
-"""Any system in time, on as many modes as it needs."""
+"""The solver that advances any system in time, on as many modes as it needs."""
 
 import math
 import os
@@ -42,7 +42,7 @@ _STEPS_BETWEEN_SHRINKING = 12
 _MODES_FOR_A_STEP_UNCOUNTED = 2000
 # Earlier steps have left this share of their tolerance everywhere, also where a field is far smaller than that.
 _LEAST_ERROR = 0.02
-# In a field that can grow they have left this share, since what it erred by as a trace has grown with it.
+# In a field that can grow, earlier steps have left this many tolerances, since its error as a trace has grown with it.
 _LEAST_ERROR_OF_GROWTH = 3.0
 _ROUND_OFF = 1e-13
 # A trace that can grow may err by this many tolerances, relative to itself.
@@ -65,11 +65,11 @@ class SeriesTolerances:
     of_a_tail: float
     least: Counts
     most: Counts
-    """Along each axis."""
+    """An axis may have at most this many modes."""
     most_in_all: int
-    """0 if the user has fixed the modes."""
+    """The basis may have at most this many modes in all. It is 0 if the user has fixed the modes."""
     of_the_start: float = 0.0
-    """What sampling it has cost."""
+    """This is the error that sampling the start has caused."""
 
 
 class SeriesSolver(Solver):
@@ -117,7 +117,7 @@ class SeriesSolver(Solver):
         self._begin_to_ease()
 
     def _take_with_its_walls(self, modes: Modes, state: Array, t: float) -> None:
-        """A state that may miss the values at which they hold it."""
+        """Take a state that may miss its Dirichlet boundary values, and set up its easing into them."""
         self._easing = None if self._fixed_dt else easing_from(self.system, modes, state, t, self.accuracy.of_a_step)
         if self._easing and self.accuracy.most_in_all:
             wanted = np.minimum(counts_for_its_layers(self.system, modes, self._easing), self.accuracy.most)
@@ -179,7 +179,7 @@ class SeriesSolver(Solver):
         self.scales = self._scales.of(self.modes, state, grid.values, ways)
 
     def _rates(self) -> Array:
-        """u_t, but for what changes at a held wall."""
+        """The rate u_t, without what changes at a held wall."""
         frame = self._apart
         return frame.state(frame.unknowns(self._rest) - frame.dampings * frame.unknowns(self.state))
 
@@ -202,7 +202,7 @@ class SeriesSolver(Solver):
         return self._in_its_domain(self._solution) if self._in_its_domain else self._solution
 
     def advance(self, until: float) -> Array:
-        """One step, and its row of diagnostics."""
+        """Take one step, and return its row of diagnostics."""
         self._voids.require_no_edge(self._values, self.t)
         before = _means(self.state).copy()
         levels = self.system.levels(self.t)
@@ -228,7 +228,7 @@ class SeriesSolver(Solver):
 
     def _attempt(self, dt: float, t: float) -> bool:
         if self._weights is None or not math.isclose(self._weights.dt, dt, rel_tol=1e-12):
-            self._weights = None  # room for the new ones
+            self._weights = None  # Free the memory for the new weights.
             self._weights = Weights(self._frame.dampings, dt)
         frame = self._frame
         first = frame.rest(self._rest, self.state)
@@ -273,7 +273,10 @@ class SeriesSolver(Solver):
         return self.t == t
 
     def _error_of_the_forcing(self, weights: Weights, first: Array) -> Array:
-        """Where no earlier step shows how the rest bends, the terms are followed in time with the state held still."""
+        """Estimate the error due to terms that depend on time, where no earlier step shows how the rest bends.
+
+        The terms are followed in time with the state held still.
+        """
         unknowns = self._frame.unknowns(self.state)
         quarter, middle, last = (self._rest_at(unknowns, self.t + share * weights.dt) for share in (0.25, 0.5, 1))
         return weights.error_of_the_parabola(first, middle, last, (-weights.dt / 4, quarter))
@@ -289,7 +292,7 @@ class SeriesSolver(Solver):
         return max(self.accuracy.of_a_tail * self._voids.strictness, _ROUND_OFF)
 
     def _largest_of(self, errors: tuple[Array, ...]) -> float:
-        """The greatest value of the one with the largest norm."""
+        """The greatest absolute value on the grid of the error estimate that has the largest norm."""
         return float(np.abs(self.modes.values(max(errors, key=lambda each: np.vdot(each, each)))).max())
 
     def _renew_the_linear_part(self, grid: OnTheGrid) -> None:
@@ -363,6 +366,6 @@ def _means(state: Array) -> Array:
 
 
 def _threads() -> int:
-    """A worker among others is told to keep to one."""
+    """The number of threads for the transforms. A worker among others is told to keep to one."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return int(asked) if asked.isdecimal() and int(asked) else min(os.cpu_count() or 1, 8)

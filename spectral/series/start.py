@@ -1,4 +1,4 @@
-"""A start on the modes. It is sampled on ever finer grids, until these show it or cost too much."""
+"""A start on the modes. It is sampled on ever finer grids, until these resolve it or cost too much."""
 
 import math
 from dataclasses import dataclass
@@ -14,21 +14,23 @@ from .scales import Scales, response_to_the_place
 
 # A total that the grid gives to this share is better than the one that is known.
 _SAME_TOTAL = 2e-5
-# The series is compared with the start at this many places off the grid, where it may miss by this many tolerances.
-_SPOT_CHECKS, _LEEWAY = 64, 30
+# The series is compared with the start at this many places off the grid.
+_SPOT_CHECKS = 64
+# Off the grid, the series may miss the start by this many tolerances.
+_LEEWAY = 30
 # Only a jump leaves a tail of this share of a field's range on the finest grid.
 _OF_A_JUMP = 0.01
 
 
 @dataclass(frozen=True)
 class Budget:
-    """Of modes, for a start that no count would hold."""
+    """The limits on the number of modes, for a start that no count would resolve."""
 
     kept: int
     sampled: int
-    """More than are kept, so that what is cut off does not spoil the rest."""
+    """More modes are sampled than are kept, so that what is cut off does not spoil the rest."""
     longest: Counts
-    """Along each axis."""
+    """At most this many modes are kept along each axis."""
     longest_sampled: Counts
 
 
@@ -54,7 +56,10 @@ def with_its_totals(system: System, state: Array, start: Start, is_resolved: boo
 def resolved_start(
     system: System, modes: Modes, start: Start, tolerance: float, budget: Budget
 ) -> tuple[Modes, Array, float]:
-    """With no fewer modes than the given ones; and by what share of a field sampling may have shifted long waves."""
+    """Resolve the start on no fewer modes than the given ones.
+
+    Return the modes, the state, and the share of a field by which sampling may have shifted the long waves.
+    """
     least, earlier = modes.counts, None
     while True:
         state = sampled(system, modes, start)
@@ -93,14 +98,14 @@ def _fewer(modes: Modes, counts: Counts, least: Counts) -> Counts:
 
 
 def _with_its_response(system: System, modes: Modes, state: Array) -> tuple[Array, Array]:
-    """And the scales. Terms that depend on the place need modes too."""
+    """The state plus its response to terms that depend on the place, which need modes too, and the scales of that."""
     response = response_to_the_place(system, modes)
     spectrum = state if response is None else state + response
     return spectrum, Scales(system, modes).of(modes, spectrum, [*map(modes.values, spectrum)], 0.0)
 
 
 def _misses_something(system: System, modes: Modes, start: Start, state: Array, allowed: Array) -> bool:
-    """Such as a peak between the nodes, or a wave that looks like a longer one on them."""
+    """Tell whether the grid misses something, such as a peak between the nodes or an aliased wave."""
     random = np.random.default_rng(0)
     points = np.column_stack(modes.cartesian([random.uniform(*span, _SPOT_CHECKS) for span in modes.spans]))
     points = points if start.peaks is None else np.vstack([points, start.peaks])

@@ -8,21 +8,23 @@ import numpy as np
 
 from ...base.types import Array
 
-# Below this |z| the recurrence of the φ functions cancels, and their Taylor series of this many terms is used.
-_SMALL, _TERMS = 0.05, 7
+# Below this |z| the recurrence of the φ functions cancels, and their Taylor series is used.
+_SMALL = 0.05
+# The Taylor series has this many terms.
+_TERMS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesStep:
     state: Array
     middle: Array
-    """The rest halfway."""
+    """This is the term rest(u, t) halfway through the step."""
     last_stage: Array
-    """The rest at the end, at a state of order 3."""
+    """This is the term rest(u, t) at the end of the step, at a state of order 3."""
 
 
 class Weights:
-    """For one length of step."""
+    """The Runge–Kutta weights for one length of step."""
 
     def __init__(self, dampings: Array, dt: float) -> None:
         self.dt = dt
@@ -39,7 +41,7 @@ class Weights:
         self._of_the_bend = dt * (4 * phi_3 - phi_2)
 
     def step(self, state: Array, first: Array, t: float, rest: Callable[[Array, float], Array]) -> SeriesStep:
-        """`first` is the rest at the start."""
+        """Take one step. `first` is the term rest(u, t) at its start."""
         halfway = self._half_decay * state
         halfway += self._half_1 * first
         second = rest(halfway, t + self.dt / 2)
@@ -60,8 +62,11 @@ class Weights:
         return self._of_the_bend * (last - step.last_stage)
 
     def error_of_the_parabola(self, first: Array, middle: Array, last: Array, earlier: tuple[float, Array]) -> Array:
-        """A step takes the rest for a parabola in time. This shows its cubic part, from its value a time before the
-        start. It is the only error where the rest does not depend on what the step gets wrong."""
+        """The error from taking the rest for a parabola in time.
+
+        The rest's cubic part is estimated from its value at an `earlier` time. This is the only error where the rest
+        does not depend on what the step gets wrong.
+        """
         back = earlier[0] / self.dt
         bend = first - 2 * middle + last
         expected = first - back * (last - first) + 2 * back * (back + 1) * bend
@@ -74,7 +79,7 @@ _OF_A_CUBIC = 0.05
 
 
 def _phis(z: Array) -> tuple[Array, Array, Array]:
-    """φ1, φ2 and φ3, where φ_k(z) = Σ z^n/(n + k)!."""
+    """The functions φ1, φ2 and φ3, where φ_k(z) = Σ z^n/(n + k)!."""
     is_small = np.abs(z) < _SMALL
     safe = np.where(is_small, 1.0, z)
     phi_1 = np.expm1(safe) / safe

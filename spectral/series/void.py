@@ -18,13 +18,13 @@ from .resolution import NotConverged
 
 # A field counts as absent where it is under this many times its noise.
 _DROWNED = 10
-# The share of a field's scale that its noise may reach.
+# A field's noise may reach this share of its scale.
 _MOST_NOISE = 0.01
 # A field is empty under this share of its unit.
 _VACUUM = 2e-3
-# It is as good as empty where its diffusivity is under this share of that at its unit.
+# A field is as good as empty where its diffusivity is under this share of that at its unit.
 _NO_DIFFUSION = 3e-4
-# The modes make up for this many e-folds of it.
+# A stricter tolerance on the modes makes up for at most this many e-folds of the noise's growth.
 _MOST_FOLDS = 12
 
 
@@ -44,9 +44,9 @@ class Voids:
             and not flux_of(system, field, 1).has_a_constant_diffusivity
         ]
         self.noise = np.zeros(len(system.equations))
-        """For each field, what may have grown from nothing."""
+        """Each field may hold this much that has grown from nothing."""
         self.strictness = 1.0
-        """The factor on what the modes may miss, since that will grow."""
+        """This factor tightens the tolerance on the modes, since what they miss will grow."""
 
     def require_no_edge(self, values: list[Array], t: float) -> None:
         for field in self._with_an_edge:

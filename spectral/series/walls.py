@@ -1,4 +1,7 @@
-"""The walls of a series. An influx is a load on the modes, and a fixed value sets a few of their combinations."""
+"""The boundary conditions of a series.
+
+An influx is a load on the modes, and a fixed (Dirichlet) value sets a few of their combinations.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +19,7 @@ from ..bases.modes import Modes
 
 @dataclass(frozen=True, eq=False)
 class SeriesPatch:
-    """A side with the one condition that a field has there."""
+    """A side with the one boundary condition that a field has there."""
 
     side: Side
     term: Term
@@ -32,7 +35,10 @@ def _owners(system: System, field: int, side: Side) -> set[int]:
 
 
 def break_within_a_side(system: System, modes: Modes) -> str | None:
-    """The solution is singular at such a place, and no series converges there."""
+    """Describe a break in a boundary condition within a side, or return None if there is none.
+
+    The solution is singular at such a place, and no series converges there.
+    """
     for field, name in enumerate(system.names):
         for side in modes.sides:
             owners = _owners(system, field, side)
@@ -76,7 +82,7 @@ class SeriesWalls:
 
     @cached_property
     def _duals(self) -> dict[SeriesPatch, Array]:
-        """For each held side the least function that is 1 there, and 0 on a held side opposite."""
+        """The function of least norm, for each held side, that is 1 there and 0 on a held side opposite."""
         duals = {}
         for patches in self.held:
             for patch in patches:
@@ -94,7 +100,7 @@ class SeriesWalls:
         return coefficients
 
     def lift(self, field: int, t: float) -> tuple[Array, Array]:
-        """The least function that has the fixed values, and −∇² of that."""
+        """The function of least norm that has the fixed values, and −∇² of that."""
         lift, bend = self._lift(field, t)
         if self.easing and self._system.taus[field] and (left := self.easing.left_at(t)):
             jump, its_bend = self._jumps[field]
@@ -103,7 +109,7 @@ class SeriesWalls:
 
     @cached_property
     def _jumps(self) -> dict[int, tuple[Array, Array]]:
-        """From the fixed values back to those of the easing's state."""
+        """The jumps from the fixed values back to those of the easing's state, each with its −∇²."""
         assert self.easing
         jumps = {}
         for field, own in enumerate(self._modes.adopt(self.easing.state)):
@@ -135,7 +141,7 @@ class SeriesWalls:
                 state[field] = self.freed(field, state[field]) + self.lift(field, t)[0]
 
     def local(self, patch: SeriesPatch, state: Array, inside: Local) -> Local:
-        """What an influx is evaluated on. Its time and its integrals are those of the grid `inside`."""
+        """The values on which an influx is evaluated. The time and the integrals are those of the grid `inside`."""
         system, side = self._system, patch.side
         named = {system.names[0], *patch.term.names}
         pairs = zip(system.names, state, strict=True)
