@@ -39,12 +39,12 @@ class ModeBasis(Basis):
         self._freeing = dict[int, Array]()
 
     def _matrix_of(self, operator: Operator) -> Array:
-        """Of one that takes coefficients to coefficients."""
+        """The matrix of an operator that takes coefficients to coefficients."""
         return np.array([operator(self._own_coefficients(unit)).flat[self._kept] for unit in np.eye(self.size)]).T
 
     @cached_property
     def _on_the_sides(self) -> dict[Side, tuple[Array, Array]]:
-        """For each, (mode, point): the modes' values there, and the loads of a unit influx at each point."""
+        """The modes' values on each side, and the loads of a unit influx at each point, both as (mode, point)."""
         matrices = {}
         for side in self._longer.sides:
             values = [side.values(self._coefficients(unit)).ravel() for unit in np.eye(self.size)]
@@ -56,7 +56,7 @@ class ModeBasis(Basis):
         return ModeBasis(self.modes.stretched(low, high), self._longer.stretched(low, high))
 
     def _coefficients(self, u: Array) -> Array:
-        """Of the longer series."""
+        """The coefficients of `u` in the longer series."""
         coefficients = np.zeros(self._longer.shape)
         coefficients.flat[self._places] = u
         return coefficients
@@ -125,7 +125,7 @@ class ModeBasis(Basis):
         return block
 
     def _block(self, equations: SeriesEquations, grid: OnTheGrid, row: int, column: int) -> Array:
-        """The slopes of one field's equation by another field."""
+        """The block of the Jacobian that differentiates one field's equation by another field."""
         flux = equations.fluxes[row]
         local = grid.local
         system = equations.system
@@ -146,7 +146,7 @@ class ModeBasis(Basis):
         return block + self._by_a_gradient(equations, grid, row, name) if system.derived else block
 
     def _by_a_gradient(self, equations: SeriesEquations, grid: OnTheGrid, row: int, name: str) -> Array:
-        """The slopes of one field's equation through the terms that hold the gradient of another."""
+        """The part of a block of the Jacobian that comes from terms which hold the gradient of the field `name`."""
         modes = self._longer
         reaction = equations.system.equations[row].reaction
         axes = range(len(modes.counts))

@@ -1,4 +1,4 @@
-"""The attractant in modes and the density pointwise. Unlike the paper's truncation, this converges."""
+"""A discretisation with the attractant in modes and the density pointwise. Unlike the paper's, it converges."""
 
 import math
 
@@ -12,8 +12,10 @@ from .bases.box import BoxModes
 from .bases.extremes import highest
 from .bases.polar_grid import PolarGrid
 
-# Nodes across a box's shorter sides, and the fewest across an aggregate that is resolved.
-_ACROSS, _NODES_OF_AN_AGGREGATE = 8, 6
+# A box has this many nodes across its shorter sides.
+_ACROSS = 8
+# An aggregate is resolved if it has at least this many nodes across.
+_NODES_OF_AN_AGGREGATE = 6
 
 
 class ModeDiscretisation:
@@ -63,7 +65,7 @@ class ModeDiscretisation:
 
 
 class BoxDiscretisation:
-    """Cosines between closed walls, with about this many nodes on the longest side."""
+    """Cosines between closed walls, with `nodes` nodes on the longest sides."""
 
     def __init__(self, model: Model, sides: tuple[float, ...], nodes: int) -> None:
         # The first modes run along the longest sides, and so does all that comes of them.
