@@ -75,8 +75,9 @@ class Noise:
         return np.maximum(predicted[self._counted], 0) + _STRAY
 
     def residuals(self, predicted: Array) -> Array:
-        """Return the residuals over the given standard deviations, or for counts the signed roots of Poisson's
-        deviance.
+        """Return the residuals over the given standard deviations.
+
+        For counts they are the signed roots of Poisson's deviance.
         """
         residuals = (predicted - self.measured) / self._deviations
         expected, counts = self._expected_counts(predicted), self.measured[self._counted]
