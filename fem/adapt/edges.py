@@ -1,4 +1,4 @@
-"""Where a steady aggregate's edge lies, and the sizes of cells that resolve it."""
+"""The place of a steady aggregate's edge, and the sizes of cells that resolve it."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,13 +9,13 @@ from ..space import Space
 
 
 def widths(space: Space, rho: Array) -> Array:
-    """For each cell, the distance over which the density would cover its whole range at the slope that it has there."""
+    """Return for each cell the distance over which the density, at its slope there, would cover its whole range."""
     contrasts = np.ptp(rho, axis=1) / max(float(np.ptp(rho)), 1e-300)
     return space.mesh.edge_lengths().max(axis=1) / np.maximum(contrasts, 1e-6)
 
 
 def sizes_round(places: Array, sizes: Array, slope: float, margin: float, largest: float) -> Operator:
-    """The function that has these sizes at these places, and for `margin` times as far, and then grows at `slope`."""
+    """Return a function that has these sizes within `margin` sizes of these places, and grows at `slope` beyond."""
     classes = np.round(3 * np.log2(sizes / largest))
     trees = [(largest * 2 ** (k / 3), KDTree(places[classes == k])) for k in np.unique(classes[classes < 0])]
 
@@ -43,6 +43,6 @@ class Outline:
         self._tree = KDTree(corners.mean(axis=1) - shifts[:, None] * self._uphill)
 
     def depth(self, points: Array) -> Array:
-        """The distance to it, negative on the lower side."""
+        """Return the distance from each point to the outline, negative on the lower side."""
         distances, nearest = self._tree.query(points)
         return np.copysign(distances, ((points - self._tree.data[nearest]) * self._uphill[nearest]).sum(axis=1))

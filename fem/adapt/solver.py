@@ -18,36 +18,39 @@ _MOST_ROUNDS_AT_THE_START = 24
 
 
 class Adaptation(ABC):
-    """What a scheme must add to adapt. Sizes are edge lengths on the present bisection, or None if that will do."""
+    """The methods that a scheme must add to adapt its mesh.
+
+    Sizes are edge lengths on the present bisection. They are None if that mesh will do.
+    """
 
     base: Mesh
-    """The coarsest that is used."""
+    """The coarsest mesh that is used."""
     root: Mesh
-    """The same, as it is bisected."""
+    """The coarsest mesh, in the form in which it is bisected."""
     solver: Any
     """The scheme's `Solver` on the present mesh."""
 
     @abstractmethod
     def lay_out(self, bisection: Bisection) -> Array | None:
-        """Puts the start on this mesh, and gives the sizes that it asks for."""
+        """Put the start on this mesh, and return the sizes that it asks for."""
 
     @abstractmethod
     def begin(self) -> None:
-        """Makes the solver, from the start as it was last laid out."""
+        """Make the solver, from the start as it was last laid out."""
 
     @abstractmethod
     def resume(self, bisection: Bisection, checkpoint: Array) -> None: ...
 
     @abstractmethod
     def sizes(self) -> Array | None:
-        """For the solver's present state."""
+        """Return the sizes that the solver's present state asks for."""
 
     @abstractmethod
     def move(self, bisection: Bisection, origins: Indices) -> None:
-        """Carries the solver over. `origins` are the new vertices' numbers in the present mesh, or −1."""
+        """Carry the solver over to a new mesh. `origins` are its vertices' numbers in the present mesh, or −1."""
 
     def resized(self, bisection: Bisection, sizes: Array) -> tuple[Bisection, Indices]:
-        """By default the sizes are at the vertices."""
+        """Refine and coarsen the bisection to these sizes, which by default are given at the vertices."""
         return bisection.resized(sizes)
 
     def solution(self) -> Solution:
@@ -58,7 +61,7 @@ class AdaptiveSolver(Solver):
     adapts = True
 
     def __init__(self, adaptation: Adaptation, first: Bisection | None = None) -> None:
-        """Unless it is given the `first` mesh, it finds one that suits the start."""
+        """Begin on the `first` mesh if it is given, and otherwise find one that suits the start."""
         self.adaptation = adaptation
         self._bisection = first or Bisection.of(adaptation.root)
         sizes = adaptation.lay_out(self._bisection)
@@ -113,7 +116,7 @@ class AdaptiveSolver(Solver):
         return self.adaptation.solution()
 
     def checkpoint(self) -> Array:
-        """The last number is unused, and keeps the layout of run files of format 2."""
+        """The checkpoint's last number is unused, and keeps the layout of run files of format 2."""
         parents = self._bisection.parents
         return np.concatenate([self.adaptation.solver.checkpoint(), parents.ravel(), [len(parents), 0]])
 

@@ -17,14 +17,17 @@ from ...model.steady.fixed_point import FreeBoundary
 from ..space import Space
 from ..steady import ElementDiscretisation
 
-# Sweeps of the fixed point after a step. They restore the edge's profile, which a linear step distorts.
+# This many fixed-point sweeps follow a step. They restore the edge's profile, which a linear step distorts.
 _SWEEPS = 2
 _MOST_DESCENTS = 60
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-2, 1e-7
+# Newton's steps begin with this damping.
+_FIRST_DAMPING = 1e-2
+# The damping never falls below this.
+_LEAST_DAMPING = 1e-7
 
 
 class AdaptedElements(ElementDiscretisation):
-    """It keeps μ1 of the mesh that it refines, which only sets the unit of f0."""
+    """A discretisation on an adapted mesh. It keeps μ1 of the mesh that it refines, which only sets the unit of f0."""
 
     def __init__(self, space: Space, model: Model, base: ElementDiscretisation) -> None:
         super().__init__(space, model, base.is_round, base)
@@ -39,7 +42,7 @@ class AdaptedElements(ElementDiscretisation):
         return coarser.eigenvalue, modes[0], modes[1:]
 
     def hold_direction(self, x: Array) -> None:
-        """Pins the rotation of a round dish at this state. A mode of the whole dish hardly holds a small aggregate."""
+        """Pin the rotation of a round dish at this state. A mode of the whole dish hardly holds a small aggregate."""
         if self.is_round:
             space = self.space
             arms = space.points - space.weights.ravel() @ space.points / space.volume
@@ -50,14 +53,17 @@ class AdaptedElements(ElementDiscretisation):
             self._hold((load - (load @ x) / (weighted @ x) * weighted)[None])
 
     def _hold(self, loads: Array) -> None:
-        """So that `pinned` after `green` is the solve under this constraint, and the Jacobian stays symmetric."""
+        """Make `pinned` after `green` the solve that keeps `loads` at zero, so that the Jacobian stays symmetric."""
         modes = np.array([self._solve(load) for load in loads]).reshape(loads.shape)
         self.other_loads = loads
         self.other_modes = np.linalg.solve(modes @ loads.T, modes)
 
 
 class _Hessian:
-    """Of W in the attractant, with the mass held and the `loads` kept at zero: a sparse matrix and a border."""
+    """The Hessian of W in the attractant, with the mass held and the `loads` kept at zero.
+
+    It consists of a sparse matrix and a border.
+    """
 
     def __init__(self, elements: ElementDiscretisation, response: Array, loads: Array) -> None:
         space = elements.space
@@ -77,7 +83,7 @@ class _Hessian:
 
     @property
     def is_positive(self) -> bool:
-        """By Sylvester's law of inertia: each row of the border accounts for one negative eigenvalue."""
+        """Test definiteness by Sylvester's law of inertia. Each row of the border brings one negative eigenvalue."""
         negatives = (self._factors.factors()[1] < 0).sum() + (np.linalg.eigvalsh(self._corner) > 0).sum()
         return bool(negatives == len(self._border))
 
@@ -87,7 +93,7 @@ class _Trial:
     x: Array
     rho: Array
     energy: float
-    """W with the density minimised out, up to a factor and a constant."""
+    """The free energy W with the density minimised out, up to a factor and a constant."""
 
 
 class ThinEdged(FreeBoundary):
@@ -103,7 +109,7 @@ class ThinEdged(FreeBoundary):
         made = []
 
         def inverse(v: Array) -> Array:
-            if not made:  # the last linearisation of Newton's method is not always solved with
+            if not made:  # The factors wait, as Newton's method does not always use its last linearisation.
                 made.append(_Hessian(elements, (1 - _LEAST_DAMPING) * response, elements.other_loads))
             free = elements.pinned(v)
             return v - free + made[0].solve(elements.operator @ free)
@@ -124,7 +130,7 @@ class ThinEdged(FreeBoundary):
         return _Trial(x, rho, float(own - held / (self.model.rho0 * self._pressure_scale * math.exp(s))))
 
     def settled(self, x: Array, s: float, precision: float) -> tuple[Array, int]:
-        """The minimum of W that x leads to, to this share of W, and the number of steps to it.
+        """Return the minimum of W that x leads to, within the share `precision` of W, and the number of steps to it.
 
         Newton's steps are damped until they lower W. Undamped, they would need the edge to be all but in its place.
         """
@@ -152,5 +158,5 @@ class ThinEdged(FreeBoundary):
 
     @property
     def _softness(self) -> float:
-        """About the smallest eigenvalue of the Jacobian."""
+        """An estimate of the smallest eigenvalue of the Jacobian."""
         return 1 - self.model.threshold(0.0) / self.threshold
