@@ -8,21 +8,31 @@ from ..stepping.landing import next_multiple, share_of
 _SAFETY = 0.8
 # Backward differences of higher order stay stable only if the step changes gently.
 _LARGEST_GROWTH = {1: 5.0, 2: 2.5, 3: 2.0, 4: 1.6, 5: 1.4}
-# The shortest retry, as a share: the first step is a blind guess, and may be far too long.
-_LARGEST_CUT, _LARGEST_CUT_AT_FIRST_ORDER = 0.2, 0.01
+# A retry is at least this share of the rejected step.
+_LARGEST_CUT = 0.2
+# At first order a retry may be this short, since the first step is a blind guess and may be far too long.
+_LARGEST_CUT_AT_FIRST_ORDER = 0.01
 # Another order must promise steps that are this much longer.
 _LOYALTY = 1.05
-# The order does not rise for this many steps after it fell or a step was refused, and after a retreat.
-_HOLD, _HOLD_AFTER_A_RETREAT = 2, 3
-# What is kept of the length in a retreat, and if the order is lowered as well.
-_RETREAT, _RETREAT_WITH_THE_ORDER = 0.3, 0.7
+# The order does not rise for this many steps after it fell or a step was rejected.
+_HOLD = 2
+# The order does not rise for this many steps after a retreat.
+_HOLD_AFTER_A_RETREAT = 3
+# A retreat keeps this share of the step's length.
+_RETREAT = 0.3
+# A retreat that lowers the order instead keeps this share.
+_RETREAT_WITH_THE_ORDER = 0.7
 
-# Fixed steps of high order are long: each is solved to this share of the last one's error, within these limits.
-_OF_A_FIXED_STEP, _TIGHTEST, _LOOSEST = 0.1, 1e-10, 3e-5
+# Fixed steps of high order are long, so each is solved only to this share of the last one's error.
+_OF_A_FIXED_STEP = 0.1
+# The tolerance of a fixed step is at least this.
+_TIGHTEST = 1e-10
+# The tolerance of a fixed step is at most this.
+_LOOSEST = 3e-5
 
 
 class AdaptiveControl:
-    """Keeps the estimated error of each step under the tolerance."""
+    """A step control that keeps the estimated error of each step under the tolerance."""
 
     def __init__(self, first_dt: float, tolerance: float, highest_order: int) -> None:
         self.dt = first_dt
@@ -35,7 +45,7 @@ class AdaptiveControl:
         return share_of(until - t, self.dt)
 
     def judge(self, dt: float, errors: dict[int, float]) -> bool:
-        """Whether the step stands. Sets the next size and order either way."""
+        """Return whether the step is accepted, and set the next size and order either way."""
         growth = {k: _SAFETY * (self.tolerance / max(error, 1e-300)) ** (1 / (k + 1)) for k, error in errors.items()}
         accepted = errors[self.order] <= self.tolerance
         self._hold -= 1
@@ -51,7 +61,7 @@ class AdaptiveControl:
         return accepted
 
     def retreat(self, dt: float, lower_order: bool) -> None:
-        """After a step that did not converge, or that would have raised W."""
+        """Shorten the step after one that did not converge, or that would have raised W."""
         self.dt = dt * (_RETREAT_WITH_THE_ORDER if lower_order and self.order > 1 else _RETREAT)
         self.order = 1 if lower_order else min(self.order, 2)
         self._hold = _HOLD_AFTER_A_RETREAT

@@ -13,7 +13,7 @@ _PRECISION = 1e-11
 
 
 class SignalEquilibrium(ChordNewton):
-    """Its state is the excess attractant."""
+    """Newton's method for the attractant at equilibrium. Its state is the excess attractant."""
 
     def __init__(self, model: Model, space: Space, rho: Array) -> None:
         source = model.kinetics.source

@@ -17,15 +17,20 @@ from ..guards import NODES_OF_A_SPIKE, spike_message
 from ..space import Space
 from .implicit import State
 
-# A cell has a vacuum if its least density is under this share of its greatest. None is then shown above the second.
-_EMPTY, _MOST_OVERSHOOT = 1e-3, 1.5
-# The extremes are looked for in so many cells.
+# A cell has a vacuum if its least density is under this share of its greatest.
+_EMPTY = 1e-3
+# In a cell with a vacuum, no density is shown above this multiple of the cell's greatest.
+_MOST_OVERSHOOT = 1.5
+# Each extreme of the density is looked for in this many cells.
 _RIVALS = 50
 
 
 def _density(law: PressureLaw, state: State, cells: Indices | slice, h: Array) -> Array:
-    """Π⁻¹(h) for h as (cell, point). In a vacuum h is only a multiplier, held at the quadrature points and free to
-    swing between them, so a cell that has one is bounded by what it holds there."""
+    """Return Π⁻¹(h) for h as (cell, point).
+
+    In a vacuum h is only a multiplier, held at the quadrature points and free to swing between them. So the density in
+    a cell with a vacuum is bounded by its values at those points.
+    """
     held = state.rho[cells]
     lowest, highest = held.min(axis=1, keepdims=True), held.max(axis=1, keepdims=True)
     return np.minimum(law.density(h), np.where(lowest > _EMPTY * highest, np.inf, _MOST_OVERSHOOT * highest))
@@ -63,7 +68,7 @@ class PressureSolution(Solution):
         return self._space.weights.ravel()
 
     def _attractant(self, excess: Array) -> Array:
-        """Polynomials may dip where it vanishes."""
+        """Add the homogeneous value to `excess`. A positive field is clipped, as polynomials may dip below zero."""
         c = excess + self._model.homogeneous_c(self.t)
         return np.maximum(c, 0) if self.system.equations[1].stays_positive else c
 
@@ -104,7 +109,7 @@ class PressureSolution(Solution):
         return self._model.law.compliance(rho) * self._space.gradient_at(self._state.h, points)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        """The places are the cells."""
+        """Find the summits of a relief whose places are the cells."""
         space, rho = self._space, self._state.rho
         heights = (space.weights * rho).sum(axis=1) / space.weights.sum(axis=1)
         relief = aggregates.Relief(heights, *space.touching_cells, space.mesh.period, space.mesh.points.min(axis=0))

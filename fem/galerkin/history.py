@@ -12,7 +12,7 @@ class BdfHistory:
         self._rows = np.zeros((depth, len(first)))
         self._rows[0] = first
         self._slots = [0]
-        # Steps, not times: a first step of 1e-12 at t = 1000 must not be lost to round-off.
+        # Steps are kept, not times, so that a first step of 1e-12 at t = 1000 is not lost to round-off.
         self._steps: list[float] = []
 
     def __len__(self) -> int:
@@ -29,14 +29,14 @@ class BdfHistory:
         self._steps.insert(0, step)
 
     def ages(self, step: float) -> list[float]:
-        """How long before the end of the coming step each vector lies, the latest first."""
+        """Return how long before the end of the coming step each vector lies, the latest first."""
         ages = [step]
         for earlier in self._steps:
             ages.append(ages[-1] + earlier)
         return ages
 
     def combine(self, weights: list[list[float]], part: slice) -> Array:
-        """A row for each list of weights, which apply to the latest vectors."""
+        """Combine the latest vectors into one row for each list of weights."""
         matrix = [[0.0] * len(self._slots) for _ in weights]
         for row, listed in zip(matrix, weights, strict=True):
             for slot, weight in zip(self._slots, listed, strict=False):
@@ -45,7 +45,7 @@ class BdfHistory:
 
 
 def extrapolations(ages: list[float]) -> list[list[float]]:
-    """For each degree k, the weights that carry the polynomial through the latest k + 1 values to age zero."""
+    """Return for each degree k the weights that carry the polynomial through the latest k + 1 values to age zero."""
     found = [weights := [1.0]]
     for count in range(1, len(ages)):
         newest = ages[count]
@@ -62,5 +62,5 @@ def extrapolations(ages: list[float]) -> list[list[float]]:
 
 
 def backward_difference(ages: list[float], extrapolation: list[float]) -> tuple[float, list[float]]:
-    """(a, b) such that y' ≈ a y − Σ b y_past, of order len(ages), from the extrapolation through the same values."""
+    """Return (a, b) such that y' ≈ a y − Σ b y_past to order len(ages), from the extrapolation of the same values."""
     return sum(1 / age for age in ages), [weight / age for weight, age in zip(extrapolation, ages, strict=True)]

@@ -30,7 +30,7 @@ _ANCHOR = 1e-3
 class State:
     h: Array
     c: Array
-    """The excess over the homogeneous value."""
+    """The attractant's excess over its homogeneous value."""
     rho: Array
 
 
@@ -41,15 +41,15 @@ class BdfStep:
     past_c: Array
     mobility: Array
     t: float
-    """At its end."""
+    """The time at the end of the step."""
     sensitivity: Array | None = None
-    """Extrapolated, as the mobility is."""
+    """The sensitivity S, extrapolated as the mobility is."""
     c_source: Array | float = 0.0
-    """At the points; only manufactured solutions have one."""
+    """A source of attractant at the quadrature points. Only manufactured solutions have one."""
 
 
 class StepEquations:
-    """The first two equations, and the latest factorisation of their Jacobian."""
+    """The equations for the density and the attractant, and the latest factorisation of their Jacobian."""
 
     def __init__(self, space: Space, model: Model, c_scale: float) -> None:
         self.space = space
@@ -67,7 +67,7 @@ class StepEquations:
         return self.kinetics.local(np.maximum(rho, 0), self.space.values(c), list(self.space.coordinates), t)
 
     def factorise(self, step: BdfStep, compliance: Array, rho: Array, c: Array) -> None:
-        """`compliance` is dρ/dh at the points."""
+        """Assemble and factorise the Jacobian. `compliance` is dρ/dh at the quadrature points."""
         space, model = self.space, self.model
         decay = model.tau * step.a + model.g0 + self._anchor
         stored, moved = space.mass_entries(compliance), space.stiffness_entries(step.mobility)
@@ -96,7 +96,7 @@ class StepEquations:
         return Blocks(density, pull, source, attractant)
 
     def _growth_slope(self, step: BdfStep, local: Local) -> Array:
-        """Held under a, so that the density's block stays positive."""
+        """Return ∂G/∂ρ, capped below the step's coefficient a so that the density's block stays positive."""
         assert self.kinetics.growth is not None
         return np.minimum(self.kinetics.growth.by("rho")(local), 0.9 * step.a)
 
@@ -127,13 +127,13 @@ class StepEquations:
         return math.sqrt(squares / self.space.volume) if squares >= 0 else math.nan
 
     def due_mass(self, step: BdfStep, rho: Array, c: Array) -> float:
-        """By the equation for v = 1."""
+        """Return the mass that the density's equation demands for the test function v = 1."""
         if not self.kinetics.growth:
             return self.model.rho0 * self.space.volume
         return self.space.integral(step.past_rho + self.kinetics.growth(self.local(rho, c, step.t))) / step.a
 
     def shift_for_mass(self, step: BdfStep, rho: Array, c: Array, compliance: Array) -> float:
-        """Newton's step for that equation, in the one unknown that no flux sees: a constant in h."""
+        """Return Newton's step for the mass equation, in the one unknown that no flux sees: a constant in h."""
         if self.kinetics.growth:
             compliance = compliance * (1 - self._growth_slope(step, self.local(rho, c, step.t)) / step.a)
         return (self.due_mass(step, rho, c) - self.space.integral(rho)) / self.space.integral(compliance)

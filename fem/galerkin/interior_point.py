@@ -14,8 +14,10 @@ from ...base.types import Array
 from .implicit import BdfStep, State, StepEquations
 
 _MOST_ITERATIONS = 50
-# An iteration goes this share of the way to where ρ or z would vanish, and aims this far under the final gap.
-_TO_THE_BOUNDARY, _UNDER_THE_GAP = 0.995, 0.3
+# An iteration goes this share of the way to where ρ or z would vanish.
+_TO_THE_BOUNDARY = 0.995
+# An iteration aims no lower than this share of the final gap.
+_UNDER_THE_GAP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +27,17 @@ class _Direction:
     rho: Array
     z: Array
     reach: float
-    """The multiple of it at which ρ or z would first vanish."""
+    """The multiple of this direction at which ρ or z would first vanish."""
 
 
 def interior_point(
     equations: StepEquations, step: BdfStep, guess: State, margins: tuple[float, float], tolerance: float
 ) -> State | None:
-    """Takes ρ z from Π'(ρ0) margin² for the first margin, which should exceed the guess's error, to that for the
-    second. None if the method fails."""
+    """Solve a step, or return None if the method fails.
+
+    The product ρ z falls from Π'(ρ0) margins[0]² to Π'(ρ0) margins[1]². The first margin should exceed the guess's
+    error.
+    """
     margin = margins[0]
     space, law, model = equations.space, equations.law, equations.model
     held = np.maximum(guess.rho, 1e-300)
@@ -45,7 +50,7 @@ def interior_point(
     for _ in range(_MOST_ITERATIONS):
         rho = state.rho
         equations.factorise(step, 1 / (law.slope(rho) + z / rho), rho, state.c)
-        equations.factored_a = math.inf  # of no use to Newton's method
+        equations.factored_a = math.inf  # These factors are of no use to Newton's method.
         gap = space.integral(rho * z)
         probe = _direction(equations, step, state, z, 0.0)
         share = min(1.0, probe.reach)

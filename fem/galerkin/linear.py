@@ -36,7 +36,7 @@ class StepSystem(Protocol):
     def update(self, a: float, S: Array, blocks: Blocks) -> None: ...
 
     def solve(self, load: Array) -> Array:
-        """Both are (2, unknowns). A failed solve gives NaN."""
+        """Solve for a load. Load and solution are (2, unknowns), and a failed solve gives NaN."""
         ...
 
 
@@ -80,7 +80,7 @@ class DenseSystem:
     def update(self, a: float, S: Array, blocks: Blocks) -> None:
         transposed = np.zeros((2 * self._size, 2 * self._size))
         transposed.ravel()[self._places] = np.concatenate(blocks)
-        scales = 1 / np.maximum(np.abs(transposed.diagonal()), 1e-300)  # the two fields' rows have other units
+        scales = 1 / np.maximum(np.abs(transposed.diagonal()), 1e-300)  # The two fields' rows differ in their units.
         transposed *= scales
         factors, pivots, failed = lapack.dgetrf(transposed.T, overwrite_a=True)
         self._factors = None if failed else (factors, pivots, scales)
@@ -93,8 +93,10 @@ class DenseSystem:
 
 
 class DirectSystem:
-    """In the unknowns h − χ0 c and c, and with its second row times −a χ0/f0, the paper's matrix is symmetric. The
-    ordering and the pattern are found once."""
+    """A sparse LDLᵀ factorisation of the paper's matrix, whose ordering and pattern are found once.
+
+    The matrix is symmetric in the unknowns h − χ0 c and c, once its second row is multiplied by −a χ0/f0.
+    """
 
     def __init__(self, space: Space, chi0: float, f0: float) -> None:
         self._pull = chi0
@@ -126,11 +128,12 @@ class DirectSystem:
         try:
             if self._factors is None:
                 self._factors = qdldl.Solver(self._matrix, upper=True)
-            elif self._matrix.data[self._matrix.indptr[1:] - 1].all():  # it is quasi-definite, so no pivot is 0
+            # The matrix is quasi-definite, so no pivot is 0.
+            elif self._matrix.data[self._matrix.indptr[1:] - 1].all():
                 self._factors.update(self._matrix, upper=True)
             elif not refactorise(self._factors, self._matrix):
                 self._factors = None
-        except RuntimeError:  # a pivot was exactly zero
+        except RuntimeError:  # A pivot was exactly zero.
             self._factors = None
 
     def solve(self, load: Array) -> Array:
@@ -142,7 +145,7 @@ class DirectSystem:
 
 
 class _Inverse(Protocol):
-    """Of a block, exact or nearly so."""
+    """The exact or approximate inverse of a block."""
 
     def update(self, matrix: sparse.csr_array) -> None: ...
 
@@ -150,7 +153,7 @@ class _Inverse(Protocol):
 
 
 class BlockSystem:
-    """A Krylov method, where inverting each diagonal block leaves only a compact remainder."""
+    """A Krylov method, preconditioned by the inverses of the diagonal blocks, which leave only a compact remainder."""
 
     def __init__(
         self,
@@ -180,7 +183,7 @@ class BlockSystem:
             for inverse, block in zip(self._inverses, diagonal, strict=True):
                 inverse.update(block)
         else:
-            self._inverses = []  # multigrid's coarse spaces depend on a; this frees the old ones first
+            self._inverses = []  # Multigrid's coarse spaces depend on a. This frees the old ones first.
             self._inverses = [*map(self._invert, diagonal)]
 
     def solve(self, load: Array) -> Array:
@@ -188,7 +191,7 @@ class BlockSystem:
             return self._direct.solve(load)
         solution = by_iteration(self._matrices, self._inverses, self._units, 1e-2)(load)
         if np.isnan(solution).any() and factors_win(Use.CONSTANT, self._space.size, self._space.mesh.dimension):
-            # Slivers, or extreme contrasts at a vacuum's edge: from here on, pay for factors.
+            # Slivers, or extreme contrasts at a vacuum's edge, defeat the iteration. Use factors from here on.
             self._direct = self._make_direct()
             self._direct.update(*self._given)
             return self._direct.solve(load)

@@ -7,25 +7,33 @@ import numpy as np
 from ...base.types import Array
 from .implicit import BdfStep, State, StepEquations
 
-_MOST_ITERATIONS, _MOST_FACTORISATIONS = 25, 14
-# Factors are made anew once the step's leading coefficient has drifted by this share from theirs, or once an iteration
-# leaves more than this share of the error.
-_LARGEST_DRIFT, _SLOW = 0.35, 0.3
-# The share that is assumed before one has been seen; and that beyond which the rest is not estimated from it.
-_HOPED_FOR, _UNRELIABLE = 0.1, 0.5
-# A pressure that is flat at ρ = 0 would drown the other entries of the matrix, beyond this multiple of the usual one.
+_MOST_ITERATIONS = 25
+_MOST_FACTORISATIONS = 14
+# The Jacobian is factorised again once the step's leading coefficient has drifted by this share.
+_LARGEST_DRIFT = 0.35
+# The Jacobian is also factorised again once an iteration leaves more than this share of the error.
+_SLOW = 0.3
+# An iteration is assumed to leave this share of the error until a contraction has been measured.
+_HOPED_FOR = 0.1
+# A contraction beyond this is not used to estimate the remaining error.
+_UNRELIABLE = 0.5
+# The compliance is capped at this multiple of the usual one. A pressure that is flat at ρ = 0 would otherwise drown the
+# other entries of the matrix.
 _MOST_COMPLIANCE = 1e8
-# The line search ends where the energy's slope is under this share of the first, or within this width. It fails under
-# this share of Newton's step.
-_LEVEL_ENOUGH, _NARROWEST, _SHORTEST = 0.3, 1e-3, 0.01
-# A density that is still even moves only by round-off, in which no search finds its way.
+# The line search ends where the energy's slope is under this share of its first value.
+_LEVEL_ENOUGH = 0.3
+# The line search also ends once its bracket is this narrow.
+_NARROWEST = 1e-3
+# The line search fails under this share of Newton's step.
+_SHORTEST = 0.01
+# A density that is still uniform moves only by this share, which is round-off and would mislead the line search.
 _ROUND_OFF = 1e-13
-# For the relative error of the mass in each try. The last allows for round-off on a large mesh.
+# Each try allows this relative error of the mass. The last allows for round-off on a large mesh.
 _MASS_TOLERANCES = (*[1e-14] * 8, 1e-13)
 
 
 class _Convergence:
-    """How fast the iterations of one step converge."""
+    """The rate at which the iterations of one step converge."""
 
     def __init__(self, contraction: float) -> None:
         self.contraction, self.was_updated = contraction, False
@@ -33,7 +41,7 @@ class _Convergence:
         self.is_slow = False
 
     def remaining_after(self, change: float, is_whole: bool, has_new_factors: bool) -> float:
-        """The error that is left. `is_whole` if all of Newton's step was taken."""
+        """Estimate the error that is left. `is_whole` says that all of Newton's step was taken."""
         is_seen = math.isfinite(self._last_change)
         if is_seen or has_new_factors:
             self.contraction = change / self._last_change if is_seen else _HOPED_FOR
@@ -44,7 +52,7 @@ class _Convergence:
 
 
 class Newton:
-    """It keeps a factorisation from step to step for as long as that converges quickly."""
+    """Newton's method, which keeps a factorisation from step to step for as long as that converges quickly."""
 
     def __init__(self, equations: StepEquations) -> None:
         self._equations = equations
@@ -54,7 +62,7 @@ class Newton:
         self._most_compliance = _MOST_COMPLIANCE / equations.model.slope0
 
     def solve(self, step: BdfStep, h: Array, c: Array, tolerance: float) -> State | None:
-        """From the guess (h, c), to a root-mean-square error of `tolerance` in ρ. None if that fails."""
+        """Solve from the guess (h, c) to a root-mean-square error of `tolerance` in ρ. Return None if that fails."""
         equations, space = self._equations, self._space
         h_points = space.values(h)
         rho = self._law.density(h_points)
@@ -86,7 +94,7 @@ class Newton:
         return None
 
     def _has_another_vacuum(self, rho: Array) -> bool:
-        """Than the factors were made for."""
+        """Return whether the empty points differ from those that the Jacobian was factorised for."""
         return self._may_empty(rho) and bool(((rho > 0) != (self._equations.compliance > 0)).any())
 
     def _may_empty(self, rho: Array) -> bool:
@@ -94,7 +102,7 @@ class Newton:
         return bool(np.count_nonzero(rho) + np.count_nonzero(self._equations.compliance) < 2 * rho.size)
 
     def _search(self, step: BdfStep, h: Array, rho: Array, dh: Array, du: Array) -> tuple[float, Array, float]:
-        """How much of the Newton step to take, the density there, and its part from points that emptied or filled.
+        """Return the share of Newton's step to take, the new density, and its error at points that emptied or filled.
 
         At those points the full step overshoots and plain Newton cycles. For a given c the step minimises a convex
         energy, so we go to where the slope of that energy along the step has about vanished.

@@ -26,13 +26,19 @@ from .implicit import State
 from .start import initial_state
 from .stepper import Stepper
 
-# The steps struggle once this many have needed the interior-point method, and the factorisations have come to this
-# many times that of a thousand unknowns in two dimensions: about ten seconds.
-_MANY_HARD_STEPS, _MUCH_WORK = 10, 3000
-# By default the steps do not outdo the mesh, which is less accurate in three dimensions, with linear elements, and once
-# it holds the kink of a vacuum's edge.
-_TOLERANCE, _TOLERANCE_IF_ROUGH = 1e-5, 1e-4
-_TIGHTEST, _LOOSEST = 1e-13, 0.1
+# The solver struggles only once this many steps have needed the interior-point method.
+_MANY_HARD_STEPS = 10
+# To count as struggling, it must also have done the work of this many factorisations of a thousand unknowns in two
+# dimensions, which is about ten seconds.
+_MUCH_WORK = 3000
+# This default tolerance keeps the steps from being more accurate than the mesh.
+_TOLERANCE = 1e-5
+# The mesh is less accurate in three dimensions, with linear elements, and once it holds the kink of a vacuum's edge.
+_TOLERANCE_IF_ROUGH = 1e-4
+# No tolerance is tighter than this.
+_TIGHTEST = 1e-13
+# No tolerance is looser than this.
+_LOOSEST = 0.1
 # A rise of W may be what Newton's method left undone, so the next try solves this much more exactly.
 _TIGHTENING = 1e-3
 # Under a law with tails, a density far below fem.floor is no vacuum, and must keep its own mobility.

@@ -21,7 +21,7 @@ _SAME_TOTAL = 1e-6
 
 
 def initial_state(space: Space, model: Model, start: Start, known_mean: float | None) -> tuple[Model, State, float]:
-    """The last is the share of the start's variation that the space cannot hold."""
+    """Return the model, the initial state, and the share of the start's variation that the space cannot hold."""
     sampled, c = start.pair(space.points)
     sampled = np.maximum(sampled, 0).reshape(space.weights.shape)
     is_shown = abs(space.integral(sampled) / (known_mean or math.inf) / space.volume - 1) < _SAME_TOTAL
@@ -51,7 +51,7 @@ def _misfit(space: Space, fitted: Array, f: Array) -> float:
 
 
 def _with_true_masses(space: Space, start: Start, rho: Array) -> Array:
-    """What the points of a cell miss is spread over it, and what they overstate is scaled away."""
+    """Give each cell its true mass. What its points miss is spread over it, and what they overstate is scaled away."""
     true = cubature.integrate(space.mesh, start.density, start.bounds).hats.sum(axis=1, keepdims=True)
     own = (space.weights * rho).sum(axis=1, keepdims=True)
     if np.abs(own - true).sum() <= _SAME_MASS * true.sum():

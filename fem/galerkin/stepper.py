@@ -23,10 +23,14 @@ _EDGE_MOBILITY = 0.01
 _SHARE_FOR_SOLVING = 0.3
 # Above this share of the mean density, a failure of Newton's method means that the step is too long.
 _FAR_FROM_A_VACUUM = 0.01
-# In steps, after which Newton's method is tried again.
+# After a failure, Newton's method is left out for at most this many steps.
 _LONGEST_REST = 8
-# In shares of the mean density. Round-off, and margins whose squares stay above it.
-_NOISE, _LEAST_FIRST_MARGIN, _LEAST_LAST_MARGIN = 1e-14, 1e-6, 3e-8
+# This share of the mean density is round-off.
+_NOISE = 1e-14
+# The interior-point method's first margin is at least this share of the mean density.
+_LEAST_FIRST_MARGIN = 1e-6
+# Its last margin is at least this share of the mean density, so that the square stays above round-off.
+_LEAST_LAST_MARGIN = 3e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class AttemptedStep:
     probe: Array
     deviation: float
     errors: dict[int, float]
-    """Relative local error by order: the one used, and what its neighbours would have made."""
+    """The relative local error by order, for the order that was used and its neighbours."""
 
 
 class Stepper:
@@ -69,7 +73,7 @@ class Stepper:
     def attempt(
         self, t: float, dt: float, order: int, tolerance: float, sources: tuple[Array, Array] | None
     ) -> AttemptedStep | None:
-        """The step that ends at t."""
+        """Attempt the step that ends at t. Return None if it cannot be solved."""
         ages = self._history.ages(dt)
         predictors = extrapolations(ages[: order + 2])
         a, past_weights = backward_difference(ages[:order], predictors[order - 1])
@@ -90,7 +94,7 @@ class Stepper:
     def _errors(
         self, probe: Array, scale: float, order: int, ages: list[float], predictors: list[list[float]]
     ) -> dict[int, float]:
-        """At this order and its neighbours, from how far each one's extrapolation misses the new state."""
+        """Estimate the errors at this order and its neighbours, from how far each extrapolation misses the state."""
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(ages)] or [0]
         misses = self._history.combine([predictors[k] for k in orders], self._probes) - probe
         gaps = [math.sqrt(square) / scale for square in misses.dot(misses.T).diagonal().tolist()]
@@ -120,7 +124,7 @@ class Stepper:
         return np.maximum(np.maximum(mobility, -past.rho / a), _EDGE_MOBILITY * self._highest_nearby(self.state.rho))
 
     def _solve(self, step: BdfStep, predicted: State, tolerance: float) -> State | None:
-        """By Newton's method if it will; after each failure in a row it is left out for longer."""
+        """Try Newton's method and then interior points. Each failure in a row leaves Newton's method out for longer."""
         # In a vacuum h is a multiplier with no trend to follow.
         guess = State(self.state.h if self._has_vacuum else predicted.h, predicted.c, predicted.rho)
         if self._newton_rest > 0:
@@ -137,7 +141,7 @@ class Stepper:
         return self._by_interior_points(step, guess, tolerance)
 
     def _by_interior_points(self, step: BdfStep, guess: State, tolerance: float) -> State | None:
-        """From a margin a little above the guess's likely error, or else from one as large as the density."""
+        """Start from a margin a little above the guess's likely error, or else from one as large as the density."""
         motion = self.equations.size_of(guess.rho - self.state.rho, 0 * guess.c)
         rho0 = self._model.rho0
         narrow = max(3 * motion, 30 * tolerance, _LEAST_FIRST_MARGIN * rho0)
@@ -194,7 +198,7 @@ def _attractant_scale(model: Model, extent: float, c: Array) -> float:
 
 
 def _way_to_rest(model: Model, mean: float) -> float:
-    """How far the terms have yet to move even a state that is uniform, up to the mean density."""
+    """Estimate how far the terms have yet to move even a uniform state, up to the mean density."""
     kinetics = model.kinetics
     if kinetics.are_linear:
         return 0.0
