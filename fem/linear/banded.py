@@ -1,4 +1,4 @@
-"""LU of a matrix of blocks on a line or a ring, where setting up sparse matrices would take longer than the factors."""
+"""Banded LU of a block matrix on a line or a ring, where setting up sparse matrices would cost more than factors."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from .blocks import unsolvable
 
 
 class Band:
-    """For blocks that share one `pattern`. The unknowns are the fields of each node in turn."""
+    """The band layout of blocks that share one `pattern`. The unknowns are the fields of each node in turn."""
 
     def __init__(self, pattern: sparse.csr_array, fields: int) -> None:
         rank = np.argsort(csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
@@ -24,7 +24,7 @@ class Band:
         self._columns = fields * columns
 
     def factorised(self, entries: Mapping[tuple[int, int], Array], units: Array) -> Operator:
-        """In their `units` the fields weigh alike, so the pivots do not depend on the user's units."""
+        """Factorise the blocks. In their `units` the fields weigh alike, so no pivot depends on the user's units."""
         places, reach = self._places, self._reach
         band = np.zeros((3 * reach + 1, places.size), order="F")
         # Rows of very unequal size would mislead the pivoting.

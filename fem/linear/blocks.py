@@ -1,4 +1,4 @@
-"""Solves with a matrix of blocks, one row and one column for each field. A failed solve gives NaN."""
+"""Solvers for a matrix of blocks, with one row and one column for each field. A failed solve gives NaN."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from ...base.types import Array, Operator
 from .krylov import ConjugateResiduals
 
-# With more, keeping them apart would cost as much as a sweep.
+# With more Krylov directions than this, orthogonalising them would cost as much as a sweep.
 _DIRECTIONS_KEPT = 30
 
 Blocks = Mapping[tuple[int, int], Any]
@@ -22,7 +22,7 @@ def unsolvable(load: Array) -> Array:
 
 
 def by_factors(blocks: Blocks) -> Operator:
-    """Sparse LU of the whole. Loads and solutions are (field, node)."""
+    """Factorise the whole matrix by sparse LU. Loads and solutions are (field, node)."""
     count = 1 + max(row for row, _ in blocks)
     rows = [[blocks.get((row, column)) for column in range(count)] for row in range(count)]
     solve = factorised(sparse.block_array(rows, format="csc"))
@@ -34,14 +34,14 @@ def factorised(matrix: Any) -> Operator:
         # Pivots from the diagonal keep the ordering, and keep an empty node's change exactly zero.
         options = {"SymmetricMode": True}
         return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-    except RuntimeError:  # a pivot was exactly zero
+    except RuntimeError:  # A pivot was exactly zero.
         return unsolvable
 
 
 def by_iteration(blocks: Blocks, inverses: Sequence[Operator], units: Array, tolerance: float) -> Operator:
-    """A Krylov method after a sweep through the `inverses` of the diagonal blocks, which leaves a compact remainder.
+    """Return a Krylov solver, preconditioned by a sweep through the `inverses` of the diagonal blocks.
 
-    In their `units` the fields weigh alike.
+    The sweep leaves a compact remainder. In their `units` the fields weigh alike.
     """
     count = len(inverses)
     size = blocks[0, 0].shape[0]

@@ -4,10 +4,10 @@ from enum import Enum, auto
 
 
 class Use(Enum):
-    """What is factorised, and how often."""
+    """The kind of matrix that is factorised, and how often it is used."""
 
     CONSTANT = auto()
-    """A symmetric matrix, once for many solves."""
+    """A symmetric matrix that is factorised once for many solves."""
     PRESSURE_FORM = auto()
     """Both fields of `galerkin` together."""
     PRESSURE_FORM_BY_FIELD = auto()
@@ -19,7 +19,7 @@ class Use(Enum):
     LUMPED = auto()
 
 
-# The unknowns of one field up to which factors are quicker, in two dimensions and in three, as measured.
+# As measured, factors are quicker up to this many unknowns of one field, in two dimensions and in three.
 _MOST_FOR_FACTORS = {
     Use.CONSTANT: (300_000, 20_000),
     Use.PRESSURE_FORM: (1_200, 500),
@@ -32,5 +32,5 @@ _MOST_FOR_FACTORS = {
 
 
 def factors_win(use: Use, unknowns: int, dimension: int) -> bool:
-    """On a line they always do."""
+    """Return whether factors are quicker than iterations. On a line they always are."""
     return dimension == 1 or unknowns <= _MOST_FOR_FACTORS[use][dimension - 2]

@@ -1,4 +1,4 @@
-"""Solves with a symmetric matrix: sparse LDLᵀ while that is faster, multigrid beyond."""
+"""Solvers for a symmetric matrix: sparse LDLᵀ while that is faster, and multigrid beyond."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ _WORTH_FACTORS = 10
 
 
 def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None) -> Operator:
-    """Of a positive definite matrix, to about ten digits or better. Without a `space` its elements are linear."""
+    """Invert a positive definite matrix, to about ten digits or better. Without a `space` its elements are linear."""
     if factors_win(Use.CONSTANT, matrix.shape[0], dimension):
         return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).solve
     from .multigrid import Grids, VCycle, classical_cycle  # Numba and pyamg are slow to import.
@@ -45,27 +45,30 @@ def inverse(matrix: sparse.csr_array, dimension: int, space: Space | None = None
 
 
 def pinned(laplacian: Any) -> sparse.csr_array:
-    """Regular, with the same solutions for loads that sum to zero: those that vanish at the first node."""
+    """Make a Laplacian regular. For a load that sums to zero, it gives the solution that is 0 at the first node."""
     first = np.zeros(laplacian.shape[0])
     first[0] = laplacian.diagonal()[0]
     return sparse.csr_array(laplacian + sparse.diags_array(first))
 
 
 def pinned_entries(laplacian: sparse.csr_array) -> Array:
-    """Those of `pinned`, on the same pattern."""
+    """Return the entries of `pinned(laplacian)`, on the Laplacian's own pattern."""
     entries = laplacian.data.copy()
     entries[np.flatnonzero(laplacian.indices[: laplacian.indptr[1]] == 0)] *= 2
     return entries
 
 
 def refactorise(factors: Any, upper: Any) -> bool:
-    """False if a pivot is zero. qdldl raises for that only the first time; later it would return wrong numbers."""
+    """Update the factors, and return False if a pivot is zero.
+
+    qdldl raises for a zero pivot only the first time; later it would return wrong numbers.
+    """
     factors.update(upper, upper=True)
     return bool(factors.factors()[1].all())
 
 
 class Factors:
-    """Of symmetric matrices that share one pattern, whose ordering is found once. A failed solve gives NaN."""
+    """The factors of symmetric matrices that share one pattern, which is ordered once. A failed solve gives NaN."""
 
     def __init__(self, matrix: sparse.csr_array, is_definite: bool = False) -> None:
         """Matrices that are known to be definite need no look at their pivots."""
@@ -102,7 +105,7 @@ class Iteration:
         self.roughly = VCycle(matrix, grids)
         kept = _SOLUTIONS_KEPT if matrix.shape[0] < _LARGE else _SOLUTIONS_KEPT_IF_LARGE
         self._solutions, self._images = np.empty((2, kept, matrix.shape[0]))
-        """They are orthonormal in the matrix's own product."""
+        """The kept solutions are orthonormal in the matrix's own inner product."""
         self._count = 0
 
     def update(self, matrix: sparse.csr_array) -> None:
@@ -110,7 +113,7 @@ class Iteration:
         self._count = 0
 
     def __call__(self, load: Array) -> Array:
-        """The residual is measured through the cycle, so that small cells count as much as large ones."""
+        """The residual is measured after the preconditioner, so that small cells count as much as large ones."""
         cycle = self.roughly
         load = load[cycle.ordering.order]
         shares = self._solutions[: self._count] @ load

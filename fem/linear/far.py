@@ -1,4 +1,4 @@
-"""Solves with a matrix that also couples places far apart, as a kernel or a total does. That part is not assembled."""
+"""Solvers for a matrix that also couples places far apart, as a kernel or a total does. That part is not assembled."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ _NUDGE = 1e-7
 def far_part(
     derived_at: Callable[[Array], Derived], residual_with: Callable[[Derived], Array], state: Array, sizes: Array
 ) -> Operator:
-    """How the residual at a state changes through its derived values alone. `sizes` broadcast to the state."""
+    """Linearise the residual at a state through its derived values alone. `sizes` broadcast to the state."""
     before = residual_with(derived_at(state))
 
     def change_by(change: Array) -> Array:
@@ -29,7 +29,7 @@ def far_part(
 
 
 class Corrected:
-    """Solves with A − N, from the `inverse` of A and the product with N. A failed solve gives NaN."""
+    """A solver for A − N, made from the `inverse` of A and the product with N. A failed solve gives NaN."""
 
     def __init__(self, inverse: Operator, far: Operator, sizes: Array | float, tolerance: float) -> None:
         """`sizes` broadcast to a solution, and make its fields weigh alike."""

@@ -13,7 +13,7 @@ _MOSTLY_NEW = 1e-3
 
 
 class ConjugateResiduals:
-    """Solves x − T x = b for flat vectors, by the generalised conjugate residual method. A failed solve gives NaN.
+    """The generalised conjugate residual method for x − T x = b with flat vectors. A failed solve gives NaN.
 
     T is what a preconditioner leaves. Few of its directions matter, so later loads need next to none of their own.
     A library's GMRES would begin afresh for each.

@@ -43,7 +43,7 @@ class Ordering:
         self._starts = numbered.indptr.astype(np.uint32)
 
     def triangle_of(self, matrix: sparse.csr_array) -> sweeps.Triangle:
-        """The matrix has the pattern, and the numbers that it had before."""
+        """Return the reordered triangle of a matrix that has this ordering's pattern in the original numbering."""
         return sweeps.Triangle(self._starts, self._columns, matrix.data[self._sources], matrix.data[self._diagonal])
 
     @classmethod
@@ -52,7 +52,7 @@ class Ordering:
 
     @classmethod
     def in_slabs(cls, space: Space) -> "Ordering":
-        """The slabs lie across the domain's longest side, and have equally many cells."""
+        """Order the nodes in slabs that lie across the domain's longest side and have equally many cells."""
         pattern = space.mass
         count = min(2 * math.ceil(pattern.nnz / _ENTRIES_IN_A_SLAB / 2), _MOST_SLABS)
         count = count if pattern.nnz >= _FEWEST_SHARED else 1
@@ -79,7 +79,7 @@ class _Level:
         return found
 
     def presmooth(self, load: Array) -> tuple[Array, Array]:
-        """A forward sweep from zero, and the residual that it leaves."""
+        """Sweep forwards from zero, and return the solution and its residual."""
         solution, upper = np.zeros((2, len(load)))
         arguments = 1, self._matrix, load, solution, upper
         side_by_side(lambda slab: sweeps.relax(*slab, *arguments), self._ordering.slabs)
@@ -87,14 +87,14 @@ class _Level:
         return solution, -upper
 
     def postsmooth(self, load: Array, solution: Array) -> None:
-        """A backward sweep, in place."""
+        """Sweep backwards, changing `solution` in place."""
         arguments = -1, self._matrix, load, solution, np.zeros(len(load))
         sweeps.relax(*self._ordering.between, *arguments)
         side_by_side(lambda slab: sweeps.relax(*slab, *arguments), self._ordering.slabs)
 
 
 class Grids:
-    """What the cycles for all matrices on one space share."""
+    """The ordering and the transfers that the cycles for all matrices on one space share."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -153,7 +153,7 @@ class VCycle:
         self._take(matrices)
 
     def update(self, matrix: sparse.csr_array) -> None:
-        """For a similar matrix, which keeps the coarse spaces."""
+        """Take a similar matrix, and keep the coarse spaces."""
         self._take(self._coarsened(matrix))
 
     def _coarsened(self, matrix: sparse.csr_array) -> list[sparse.csr_array]:
@@ -175,7 +175,7 @@ class VCycle:
         return self._levels[0].times(vector)
 
     def in_order(self, load: Array, depth: int = 0) -> Array:
-        """The cycle, for a load that is numbered by the `ordering`."""
+        """Apply the cycle to a load that is numbered by the `ordering`."""
         if depth == len(self._levels):
             return self._coarsest(load)
         prolongation, restriction = self._in_order[depth]
@@ -186,5 +186,5 @@ class VCycle:
 
 
 def classical_cycle(matrix: sparse.csr_array) -> Operator:
-    """That of Ruge and Stüben, which suits linear elements and bears a drift."""
+    """Return the cycle of Ruge and Stüben, which suits linear elements and tolerates a drift."""
     return pyamg.ruge_stuben_solver(sparse.csr_matrix(matrix), max_coarse=_COARSEST).aspreconditioner().matvec

@@ -22,7 +22,7 @@ class Triangle(NamedTuple):
 
 @compiled
 def multiply(first: int, last: int, matrix: Triangle, vector: Array, out: Array) -> None:
-    """Adds what these rows and their mirror images give."""
+    """Add to `out` the product of `vector` with these rows and their mirror images in the upper triangle."""
     starts, columns, entries, diagonal = matrix
     for row in range(first, last):
         own = vector[row]
@@ -35,7 +35,7 @@ def multiply(first: int, last: int, matrix: Triangle, vector: Array, out: Array)
 
 @compiled
 def relax(first: int, last: int, step: int, matrix: Triangle, load: Array, solution: Array, upper: Array) -> None:
-    """A sweep of Gauss and Seidel, in place: forwards from zero if the step is 1, and backwards if it is −1.
+    """Do a Gauss–Seidel sweep in place: forwards from zero if `step` is 1, and backwards if it is −1.
 
     `upper` gathers the product of the upper triangle with the new solution.
     """
