@@ -1,4 +1,4 @@
-"""How the lumped scheme lives on a mesh that follows the solution."""
+"""Mesh adaptation for the lumped scheme."""
 
 from dataclasses import replace
 
@@ -27,8 +27,10 @@ from .transfer import carried
 
 # The mesh is judged again once a field has changed somewhere by this share of its size.
 _CHANGE = 0.2
-# It is made anew once an edge is this many times too long, or once this share of its added nodes would do.
-_TOO_LONG, _TOO_MANY = 1.45, 0.5
+# The mesh is adapted once an edge is this many times too long.
+_TOO_LONG = 1.45
+# The mesh is also adapted once this share of its added nodes would do.
+_TOO_MANY = 0.5
 # What lies between nodes is not known, so one change shortens an edge at most this many times.
 _LARGEST_CUT = 4
 # A known peak is missed if the nearest node has less than this share of it.
@@ -100,7 +102,7 @@ class LumpedAdaptation(Adaptation):
         return self._if_outgrown(self._sizes_for(state, t))
 
     def _has_changed_unseen(self, state: Array, t: float) -> bool:
-        """Whether a trace or a forcing has, which the ranges of the fields do not show."""
+        """Return whether a trace or a forcing may have changed, which the ranges of the fields do not show."""
         if not (self._traces.fields or self._system.forcing.moves):
             return False
         self._steps += 1

@@ -10,7 +10,7 @@ Pair = tuple[int, int]
 
 
 class GraphBand:
-    """The unknowns are the fields of each node in turn. On a ring, nodes are taken from both ends at once."""
+    """A graph's band layout, with the fields of each node in turn. On a ring, nodes come from both ends at once."""
 
     def __init__(self, graph: Graph, fields: int) -> None:
         size = len(graph.volumes)
@@ -22,8 +22,11 @@ class GraphBand:
         self._reach = fields * (int(np.abs(rank[self._ends[0]] - rank[self._ends[1]]).max()) + 1) - 1
 
     def solver(self, diagonals: dict[Pair, Array], fluxes: dict[Pair, tuple[Array, Array]], held: Mask) -> Operator:
-        """Both are by the fields of row and column. A flux has its derivatives by the values at an edge's ends.
-        What is `held`, as (field, node), does not change."""
+        """Factorise the system, and return its solver.
+
+        `diagonals` and `fluxes` are keyed by the fields of row and column. A flux has its derivatives by the values at
+        an edge's ends. What is `held`, as (field, node), does not change.
+        """
         places, reach = self._places, self._reach
         band = np.zeros((places.size, 2 * reach + 1))
         for (row, column), values in diagonals.items():
@@ -56,7 +59,7 @@ def _add_flux(
 
 @compiled
 def _factorise(band: Array, reach: int) -> None:
-    """Pivots from the diagonal keep an empty node's change exactly zero."""
+    """Factorise the band in place. Pivots from the diagonal keep an empty node's change exactly zero."""
     for pivot in range(len(band)):
         for below in range(1, min(reach, len(band) - 1 - pivot) + 1):
             factor = band[pivot + below, reach - below] = band[pivot + below, reach - below] / band[pivot, reach]

@@ -17,7 +17,10 @@ class Block:
         self._for_reactions = (first, last, graph.volumes, inverse_volumes), (*tables[:2], tables.matrix, tables.fixed)
 
     def rate_of(self, field: int, state: Array, nodal: Array, out: Array) -> float:
-        """Puts it into `out`, which must hold zeros. It gives the rate of the block's total, flows within aside."""
+        """Put a field's rate into `out`, which must hold zeros.
+
+        Return the rate of the block's total, leaving aside the flows within the domain.
+        """
         variant = self._variants[field]
         if variant.kind != p.STILL:
             inflow_kernel(variant)(*self._for_fluxes, field, state, nodal, out)

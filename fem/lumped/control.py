@@ -8,11 +8,11 @@ from .explicit import stages_for
 
 # Beyond this many stages, round-off grows inside an explicit step.
 _MOST_STAGES = 1000
-# What a step costs beside its stages, in stages.
+# Beside its stages, a step costs as much as this many more.
 _OVERHEAD = 8
 # An implicit step is tried once explicit ones have cost this many times as much, and after each failure twice that.
 _FIRST_PATIENCE = 3.0
-# If it would have to be more than this many times as long as they are, it is tried that much later.
+# If an implicit step must be more than this many times as long as the explicit ones, it is tried that much later.
 _LIKELY_LEAP = 4.0
 
 
@@ -20,11 +20,11 @@ _LIKELY_LEAP = 4.0
 class LumpedPlan:
     dt: float
     stages: int
-    """0 for an implicit step."""
+    """The number of stages, which is 0 for an implicit step."""
 
 
 class LumpedStepControl(StepControl[LumpedPlan]):
-    """Explicit steps, until an implicit one that is long enough to pay is tried and stands."""
+    """A control that takes explicit steps, until an implicit one that is long enough to pay is tried and accepted."""
 
     def __init__(self, first_dt: float, implicit_cost: float, fixed_dt: float | None) -> None:
         super().__init__(first_dt, fixed_dt)

@@ -53,26 +53,27 @@ class LumpedEquations:
         ]
         self.evolving = np.flatnonzero(system.taus)
         self.is_self_contained = system.taus.all() and not (self.walls.values or system.derived)
-        """Whether the terms at a node need no more than the state there, as a stage leaves it."""
+        """Whether the terms at a node depend only on the state at that node, as a stage leaves it."""
         self.operators = NodalOperators(system, mesh, graph)
         self.derived: Derived = {}
-        """For the state and the fields for which `nodal` was filled last."""
+        """The derived values for the state and the fields for which `nodal` was last filled."""
         self._all = range(len(system.equations))
         self._prepared = [field for field in self._all if field not in system.kernels]
         self._coordinates = np.ascontiguousarray(graph.points.T)
         self._rows = self.program.rows.tolist()
-        # Not np.zeros, which leaves unused rows unmapped: a vectorised loop's masked reads of those are very slow.
+        # This avoids np.zeros, which leaves unused rows unmapped: a vectorised loop's masked reads of those are very
+        # slow.
         nodals = np.full((3, self.program.row_count, self.size), 0.0)
         self.nodal = nodals[0]
         self.stage_nodals = nodals[1:]
         self._shaped_to = np.zeros((len(system.equations), self.size))
 
     def by_blocks(self, work: Callable[[Block], _Result]) -> list[_Result]:
-        """Threads share the blocks."""
+        """Do `work` on each block, with the blocks shared among threads."""
         return side_by_side(work, self._blocks)
 
     def shape_to(self, state: Array) -> bool:
-        """Fits the mobilities to the curvature of this state, unless they fit well enough. True if any changed."""
+        """Fit the mobilities to this state's curvature, unless they fit well enough. Return whether any changed."""
         has_changed = False
         for field, rows in enumerate(self._rows):
             density, row = state[field], rows[p.CURVATURE]
@@ -85,7 +86,7 @@ class LumpedEquations:
         return has_changed
 
     def local(self, state: Array, t: float, nodes: slice = slice(None)) -> Local:
-        """With what was derived last."""
+        """Return the variables of the terms at these nodes, with the derived values that were computed last."""
         local = self.system.local(state[:, nodes], self._coordinates[:, nodes], t)
         return {**local, **{each: own[nodes] if np.ndim(own) else own for each, own in self.derived.items()}}
 
@@ -101,7 +102,7 @@ class LumpedEquations:
         return {**self.walls.local(patch, state, t), **means}
 
     def far_part(self, state: Array, t: float, fields: list[int]) -> Operator:
-        """What the Jacobian of these fields lacks: the change of τ A du/dt through all that is derived."""
+        """Return what the Jacobian of these fields lacks: the change of τ A du/dt through the derived values."""
         state = state.copy()
         nodal = self.nodal.copy()
         weights = np.where(self.system.taus, self.system.taus, 1)[:, None] * self.volumes
@@ -114,11 +115,11 @@ class LumpedEquations:
         return far_part(lambda own: self.derived_at(own, t, fields), residual_with, state, sizes)
 
     def complete(self, state: Array, t: float) -> None:
-        """In place: the nodes that a wall holds."""
+        """Set, in place, the nodes that a Dirichlet boundary condition holds."""
         self.walls.impose(state, t)
 
     def prepare(self, state: Array, t: float, nodal: Array) -> None:
-        """Completes the state, and fills `nodal` for it."""
+        """Complete the state, and fill `nodal` for it."""
         self.complete(state, t)
         self.fill(state, t, nodal, self._prepared)
 
@@ -130,7 +131,7 @@ class LumpedEquations:
     def evaluate_terms(
         self, block: Block, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None
     ) -> None:
-        """The rows that depend on one node alone."""
+        """Fill the block's part of those rows of `nodal` that depend on one node alone."""
         first, last = block.first, block.last
         local = None
         own = nodal[:, first:last]
@@ -150,7 +151,7 @@ class LumpedEquations:
                 own[row] = term.value(local)
 
     def look_around(self, state: Array, t: float, nodal: Array, fields: Iterable[int] | None = None) -> None:
-        """Completes `nodal`, once the whole state is there."""
+        """Add to `nodal` the influxes and the rows that need neighbours, once the whole state is known."""
         fields = self._all if fields is None else fields
         for patch in self.walls.influxes:
             if patch.field in fields:
@@ -165,12 +166,12 @@ class LumpedEquations:
                 self.by_blocks(lambda block, own=arguments: neighbours.lowest_nearby(block.first, block.last, *own))
 
     def rate(self, state: Array, t: float = 0.0) -> Rate:
-        """It first completes the state."""
+        """Complete the state in place, and return its rate."""
         self.prepare(state, t, self.nodal)
         return self.rate_as_prepared(state, self.evolving.tolist())
 
     def rate_as_prepared(self, state: Array, fields: list[int], nodal: Array | None = None) -> Rate:
-        """For a field with τ = 0, what is left of its equation."""
+        """Return the rates of these fields from a filled `nodal`. A field with τ = 0 gets its residual instead."""
         rows: Array = self.nodal if nodal is None else nodal
         values = np.zeros_like(state)
         gains = np.zeros(len(state))
@@ -180,7 +181,7 @@ class LumpedEquations:
         return Rate(values, gains)
 
     def uphill(self, field: int, state: Array) -> Array | None:
-        """What a field mainly climbs, for the state whose rate was taken last."""
+        """Return the potential that a field mainly climbs, if any, for the state whose rate was taken last."""
         rows = self._rows[field]
         climb = self.program.numbers[field, p.CLIMB]
         if climb:

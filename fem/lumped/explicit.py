@@ -18,7 +18,7 @@ from .equations import LumpedEquations
 # The rates may grow by this factor during a step.
 _MARGIN = 1.05
 _DAMPING = 2 / 13
-# The inverse of that 0.65.
+# This is the inverse of the 0.65 in the stability limit 0.65 s²/Δt.
 _STAGES_FOR_A_RATE = 1.54
 
 
@@ -75,8 +75,8 @@ class ChebyshevStep:
 
 @lru_cache(maxsize=256)
 def _weights(stages: int) -> tuple[float, list[tuple[float, ...]]]:
-    """From the Chebyshev polynomials T and their derivatives at a point just above 1."""
-    if stages == 2:  # Heun's step is as stable, and makes no new extreme where Euler's makes none
+    """Compute the stages' weights from the Chebyshev polynomials T and their derivatives at a point just above 1."""
+    if stages == 2:  # Heun's step is as stable, and makes no new extreme where Euler's makes none.
         return 1.0, [(0.5, 0.0, 0.5, 0.0, 1.0)]
     w0 = 1 + _DAMPING / stages**2
     T, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]

@@ -25,15 +25,17 @@ _TRACE = 2.0
 
 @inlined
 def mean_density(rho_i: float, rho_j: float, concavity: float) -> float:
-    """Along an edge. Under a pressure that stiffens, the profile lies above its chord."""
+    """Return the mean density along an edge. Under a pressure that stiffens, the profile lies above its chord."""
     a, b = max(rho_i, 0.0), max(rho_j, 0.0)
     return 0.5 * (a + b + concavity * (a - b) ** 2 / (a + b + 1e-300))
 
 
 @inlined
 def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float, float]:
-    """With its derivatives by the two. It vanishes with that of the node that the drift fills, so a full node gets
-    nothing. `rise` is c_j − c_i."""
+    """Return the sensitivity on an edge, and its derivatives by S_i and S_j. `rise` is c_j − c_i.
+
+    It vanishes with the sensitivity of the node that the drift fills, so a full node gets nothing.
+    """
     mean = (S_i + S_j) / 2
     fills_j = mean * rise > 0
     sign = math.copysign(1.0, mean)
@@ -45,14 +47,17 @@ def edge_sensitivity(S_i: float, S_j: float, rise: float) -> tuple[float, float,
 
 @inlined
 def edge_cross_diffusion(D_i: float, D_j: float, rise: float) -> tuple[float, float, float]:
-    """Likewise. It vanishes with that of the node that the flux leaves, so an empty node gives nothing."""
+    """Return the cross-diffusion coefficient on an edge, and its derivatives by D_i and D_j.
+
+    It vanishes with the coefficient of the node that the flux leaves, so an empty node gives nothing.
+    """
     # Its flux runs down the rise, so the node that it leaves is the one that a drift would fill.
     return edge_sensitivity(D_i, D_j, rise)
 
 
 @inlined
 def limited(rho_i: float, rho_j: float, drop: float, concavity: float) -> float:
-    """For laws under which the density reaches zero with a kink."""
+    """Return the limited flux, which suits laws under which the density reaches zero with a kink."""
     return drop * min(mean_density(rho_i, rho_j, concavity), DONOR_LIMIT * (rho_i if drop > 0 else rho_j))
 
 
@@ -60,7 +65,7 @@ def limited(rho_i: float, rho_j: float, drop: float, concavity: float) -> float:
 def limited_slopes(
     rho_i: float, rho_j: float, drop: float, concavity: float, slope_i: float, slope_j: float
 ) -> tuple[float, ...]:
-    """The derivatives by ρ_i, ρ_j and the drift, and the mobility. The slopes are Π'."""
+    """Return the limited flux's derivatives by ρ_i, ρ_j and the drift, and the mobility. The given slopes are Π'."""
     mobility = mean_density(rho_i, rho_j, concavity)
     bound = DONOR_LIMIT * (rho_i if drop > 0 else rho_j)
     # At rest the drop changes sign at will. An implicit step is stable only if it reckons with the stiffer side.
@@ -94,13 +99,13 @@ def carried(donor: float, taker: float, rise: float, lowest: float, highest: flo
 
 @inlined
 def edge_diffusivity(push: float, log_ratio: float, diffusivity_i: float, diffusivity_j: float) -> float:
-    """ΔΠ/Δ ln ρ: the mean of ρΠ' with which the fitted flux vanishes exactly where Z is level."""
+    """Return ΔΠ/Δ ln ρ, the mean of ρΠ' with which the fitted flux vanishes exactly where Z is level."""
     return (diffusivity_i + diffusivity_j) / 2 if abs(log_ratio) < 1e-5 else push / log_ratio
 
 
 @inlined
 def _bernoulli(x: float) -> float:
-    """x/(eˣ − 1) for x from 0 to `_PURE_DRIFT`, to 1e-14. Unlike a call of exp, this is vectorised."""
+    """Return x/(eˣ − 1) for x from 0 to `_PURE_DRIFT`, to 1e-14. Unlike a call of exp, this is vectorised."""
     y = x / 256 + 1e-100
     tail = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y * (1 / 362880)))
     rise = y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * tail)))))
@@ -111,7 +116,7 @@ def _bernoulli(x: float) -> float:
 
 @inlined
 def fitted(rho_i: float, rho_j: float, drift: float, diffusivity: float) -> float:
-    """For laws with exponential or flat tails: the flux of Scharfetter and Gummel (1969)."""
+    """Return the flux of Scharfetter and Gummel (1969), which suits laws with exponential or flat tails."""
     peclet = min(abs(drift) / max(diffusivity, 1e-300), _PURE_DRIFT)
     return drift * (rho_i if drift > 0 else rho_j) + diffusivity * _bernoulli(peclet) * (rho_i - rho_j)
 
@@ -120,7 +125,10 @@ def fitted(rho_i: float, rho_j: float, drift: float, diffusivity: float) -> floa
 def fitted_slopes(
     rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, own_i: float, own_j: float
 ) -> tuple[float, ...]:
-    """As `limited_slopes`. `own_i` and `own_j` are the diffusivities at the nodes."""
+    """Return the fitted flux's derivatives by ρ_i, ρ_j and the drift, and the mobility.
+
+    `own_i` and `own_j` are the diffusivities at the nodes.
+    """
     donor = rho_i if drift > 0 else rho_j
     gap = rho_i - rho_j
     if abs(drift) >= _PURE_DRIFT * diffusivity:
@@ -129,7 +137,8 @@ def fitted_slopes(
     B = _bernoulli(x)
     by_i, by_j = max(drift, 0.0) + diffusivity * B, min(drift, 0.0) - diffusivity * B
     if abs(log_ratio) >= 1e-5 and min(rho_i, rho_j) > 0:
-        # Through the edge's diffusivity. At a nearly empty node that part is huge, and gone within an instant.
+        # Add the derivative through the edge's diffusivity. At a nearly empty node that part is huge, and gone within
+        # an instant.
         through = B * (B + x) * gap / log_ratio
         by_i = min(max(by_i + through * (own_i - diffusivity) / rho_i, 0.0), 100 * (abs(drift) + own_i + own_j))
         by_j = max(min(by_j - through * (own_j - diffusivity) / rho_j, 0.0), -100 * (abs(drift) + own_i + own_j))
@@ -142,21 +151,29 @@ def fitted_slopes(
 
 @inlined
 def _central_mobility(rho_i: float, rho_j: float, log_ratio: float, curvature: float) -> float:
-    """It cancels the error of second order for a Gaussian that a linear drift squeezes, as in a collapse."""
+    """Return a mobility that cancels the second-order error for a Gaussian that a linear drift squeezes.
+
+    A collapse has such a profile.
+    """
     return (rho_i + rho_j) / 2 * (1 + curvature - log_ratio * log_ratio / 6)
 
 
 @inlined
 def _central_share(rho_i: float, rho_j: float, log_ratio: float) -> float:
-    """Logarithms have a floor, so far out in a tail only the densities tell that it is steep."""
+    """Return the central flux's share of the blend.
+
+    Logarithms have a floor, so far out in a tail only the densities tell that the profile is steep.
+    """
     is_gentle = 3 * min(rho_i, rho_j) > max(rho_i, rho_j, _SMALLEST_DIVISOR)
     return max(0.0, 1 - (log_ratio / _STEEP) ** 4) ** 2 * is_gentle
 
 
 @inlined
 def blended(rho_i: float, rho_j: float, drift: float, diffusivity: float, log_ratio: float, curvature: float) -> float:
-    """Under a strong drift the fitted flux is upwind, and so of first order. Where the density varies gently it
-    gives way to a central one."""
+    """Blend the fitted flux with a central one, which takes over where the density varies gently.
+
+    Under a strong drift the fitted flux alone is upwind, and so of first order.
+    """
     share = _central_share(rho_i, rho_j, log_ratio)
     mobility = _central_mobility(rho_i, rho_j, log_ratio, curvature)
     central = mobility * (diffusivity * log_ratio + drift)
@@ -174,7 +191,7 @@ def blended_slopes(
     own_i: float,
     own_j: float,
 ) -> tuple[float, ...]:
-    """As `fitted_slopes`. `ratio` is the logarithm."""
+    """Return the blended flux's derivatives and mobility, as `fitted_slopes` does. `ratio` is ln(ρ_i/ρ_j)."""
     share = _central_share(rho_i, rho_j, ratio)
     by_i = 0.0
     by_j = 0.0
@@ -186,7 +203,7 @@ def blended_slopes(
         return by_i, by_j, by_drift, mobility
     central = _central_mobility(rho_i, rho_j, ratio, curvature)
     drop = diffusivity * ratio + drift
-    # By the logarithm of the ratio: through the mobility, and through the share.
+    # The logarithm of the ratio acts through the mobility and through the share.
     change_of_share = -8 * (ratio / _STEEP) ** 3 / _STEEP * math.sqrt(share)
     by_ratio = change_of_share * (central * drop - fitted(rho_i, rho_j, drift, diffusivity))
     by_ratio -= share * drop * (rho_i + rho_j) * ratio / 6

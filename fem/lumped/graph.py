@@ -23,36 +23,39 @@ _RIGHT_ANGLE = 1e-9
 
 
 class Edges(NamedTuple):
-    """Ordered so that, as far as the mesh allows, both ends of an edge follow those of the one before."""
+    """A graph's edges, ordered so that, as far as the mesh allows, both ends of each follow those of the one before."""
 
     first: Indices
     second: Indices
     weights: Array
-    """Minus the stiffness matrix's entry."""
+    """Each edge's entry of the stiffness matrix, negated."""
     obtuse: Array
-    """What obtuse cells took off the weight. Empty if no weight is negative, for then it does no harm."""
+    """The part that obtuse cells took off each weight.
+
+    It is empty if no weight is negative, as it then does no harm.
+    """
     reserve: Array
-    """By what factor that part could grow before the stiffness matrix of one of those cells ceased to be positive."""
+    """The factor by which `obtuse` could grow before one of those cells' stiffness matrices ceased to be positive."""
     vectors: Array
-    """(edge, coordinate): from its first end to its second. Empty unless a flow needs them."""
+    """The vectors from first to second end, as (edge, coordinate). The array is empty unless a flow needs them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
     points: Array
     cells: Indices
-    """By nodes. A node is a vertex of the mesh, or several that periodic walls make one."""
+    """The nodes of each cell. A node is a vertex of the mesh, or several that periodic walls make one."""
     vertices: Indices
-    """One for each node."""
+    """One vertex of the mesh for each node."""
     nodes: Indices
-    """Of each vertex."""
+    """The node of each vertex of the mesh."""
     volumes: Array
     shares: Array
-    """(cell, vertex): the part of the cell's volume that is lumped at the vertex."""
+    """The part of each cell's volume that is lumped at each of its vertices, as (cell, vertex)."""
     edges: Edges
     starts: Indices
     neighbours: Indices
-    """Those of node i are `neighbours[starts[i]:starts[i + 1]]`."""
+    """The neighbours of node i are `neighbours[starts[i]:starts[i + 1]]`."""
 
     def part(self, first: int, last: int) -> tuple[Indices, Edges, bool]:
         """The edges at these nodes, as strips (edge, count) of the `Edges`, and whether those are scattered.
@@ -77,12 +80,12 @@ def _strips(heads: Indices, counts: Indices) -> Indices:
 
 
 def graph_of(mesh: Mesh, with_vectors: bool = False) -> Graph:
-    """A curved cell has the weights of the straight one, and its own volume."""
+    """Build the graph of a mesh. A curved cell has the weights of the straight one, and its own volume."""
     starts = range(0, len(mesh.cells), _CELLS_AT_ONCE)
     local = np.concatenate([_cell_weights(mesh, mesh.cells[start : start + _CELLS_AT_ONCE]) for start in starts])
     local[np.abs(local) < _RIGHT_ANGLE * local.max(axis=1, keepdims=True)] = 0
     shares = _shares(mesh, local) * mesh.cell_volumes[:, None]
-    if mesh.revolved:  # the shells between the cells' middles
+    if mesh.revolved:  # The volumes are the shells between the cells' middles.
         middles = mesh.points[mesh.cells].mean(axis=1)
         local *= mesh.sweep(middles)[:, None]
         shares = np.abs(_enclosed(mesh, mesh.points)[mesh.cells] - _enclosed(mesh, middles)[:, None])
@@ -118,7 +121,7 @@ def _edge_keys(cells: Indices, size: int) -> Indices:
 
 
 def _cell_weights(mesh: Mesh, cells: Indices) -> Array:
-    """(cell, edge), from scikit-fem's local stiffness matrices."""
+    """Return the weights as (cell, edge), from scikit-fem's local stiffness matrices."""
     dimension = mesh.dimension
     centre = np.full((dimension, 1), 1 / (dimension + 1)), np.array([1 / math.factorial(dimension)])
     basis = skfem.Basis(
@@ -129,8 +132,11 @@ def _cell_weights(mesh: Mesh, cells: Indices) -> Array:
 
 
 def _shares(mesh: Mesh, weights: Array) -> Array:
-    """Voronoi's, which make the Laplacian exact for x² + y² however the diagonals run; bounded in an obtuse triangle
-    as by Meyer, Desbrun, Schröder and Barr (2003). Tetrahedra are shared equally if any is obtuse."""
+    """Return each vertex's Voronoi share of its cell.
+
+    These make the Laplacian exact for x² + y² however the diagonals run. In an obtuse triangle they are bounded as by
+    Meyer, Desbrun, Schröder and Barr (2003). Tetrahedra are shared equally if any is obtuse.
+    """
     if mesh.dimension == 3 and weights.min() < 0:
         return np.full(mesh.cells.shape, 1 / 4)
     halves = weights * mesh.edge_lengths() ** 2
@@ -140,12 +146,15 @@ def _shares(mesh: Mesh, weights: Array) -> Array:
     if mesh.dimension != 2:
         return shares
     obtuse = weights.min(axis=1) < 0
-    shares[obtuse] = np.where(weights[obtuse, ::-1] < 0, 1 / 2, 1 / 4)  # edge k faces vertex 2 − k
+    shares[obtuse] = np.where(weights[obtuse, ::-1] < 0, 1 / 2, 1 / 4)  # Edge k faces vertex 2 − k.
     return shares
 
 
 def _reserves(weights: Array, edge: Indices) -> Array:
-    """By edge. With L± the Laplacians of a cell's positive and negative weights, the largest γ with L⁺ − γL⁻ ≥ 0."""
+    """Return for each edge the largest γ with L⁺ − γL⁻ ≥ 0 in all cells that give it a negative weight.
+
+    L⁺ and L⁻ are the Laplacians of a cell's positive and negative weights.
+    """
     cells = np.flatnonzero(weights.min(axis=1) < 0)
     dimension = 2 if weights.shape[1] == 3 else 3
     first, second = np.triu_indices(dimension + 1, 1)

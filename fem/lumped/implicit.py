@@ -11,7 +11,7 @@ from .equations import LumpedEquations
 from .jacobian import LumpedJacobian, as_matrices
 from .linear import block_solver
 
-# The solution is a change of the state, so its error counts against a small thing.
+# The linear solve gives only a change of the state, which is small, so this relative tolerance can be loose.
 _ITERATIVE_TOLERANCE = 1e-5
 
 
@@ -45,14 +45,15 @@ class ImplicitStep:
             if far:
                 gains += np.divide(far(change).sum(axis=1), system.taus, np.zeros(len(gains)), where=system.taus > 0)
             gains /= shift
-            # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
+            # The gains are the exact solution's totals. The linear solver's error in them is taken out where the field
+            # is.
             change -= (change @ volumes - gains)[:, None] * spread
             return Rate(change, gains)
 
         return rosenbrock_step(equations.rate, conserving, state, rate, t, dt, "t" in system.named)
 
     def _solver(self, shift: float, reactions: dict[Pair, Array | float], fluxes: dict[Pair, tuple]) -> Operator:
-        """For τ A shift − J."""
+        """Return a solver for the matrix τ A shift − J."""
         equations = self._equations
         system, volumes, held = equations.system, equations.volumes, equations.walls.held
         diagonals = {pair: -slope * volumes for pair, slope in reactions.items()}

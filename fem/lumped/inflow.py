@@ -17,7 +17,7 @@ from .graph import LONGEST_STRIP, Edges
 
 
 class Strip(NamedTuple):
-    """A run of edges, with the ends of its first. Unsigned indices need no test for their sign."""
+    """A run of edges, with the two ends of its first edge. Unsigned indices need no test for their sign."""
 
     edge: int
     length: int
@@ -26,7 +26,7 @@ class Strip(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """What a kernel must be able to do. Only that is compiled, which takes a tenth of the time for all."""
+    """The features that a kernel needs. Compiling only these takes a tenth of the time that all would take."""
 
     kind: int
     is_scattered: bool
@@ -60,7 +60,7 @@ def _ends(is_scattered: bool, edges: Edges, strip: Strip, k: int) -> tuple:
 
 @cache
 def inflow_kernel(variant: Variant) -> Callable[..., None]:
-    """The flags are constants to Numba, which drops every branch that they rule out before it compiles."""
+    """Compile the kernel for a variant. Its flags are constants to Numba, which drops the branches they rule out."""
     kind, is_scattered, has_a_law, has_a_varying_diffusion, has_pulls, has_a_velocity, is_guarded, has_pushes = variant
     is_diffusing, is_limited, is_blended = kind == p.DIFFUSING, kind == p.LIMITED, kind == p.BLENDED
     is_carried, is_fitted = kind == p.CARRIED, kind == p.FITTED
@@ -68,7 +68,10 @@ def inflow_kernel(variant: Variant) -> Callable[..., None]:
     has_further_drifts = has_pulls or has_a_velocity
 
     def inflow(block: tuple, tables: tuple, field: int, state: Any, nodal: Any, into: Array) -> None:
-        """Adds it at the block's nodes. Numba takes plain tuples in faster, so they get their names here."""
+        """Add a field's inflow to `into` at the block's nodes.
+
+        Numba takes plain tuples in faster, so they get their names here.
+        """
         first, last, strips, plain_edges, buffers = block
         edges = Edges(*plain_edges)
         all_rows, all_numbers, couplings = tables
@@ -80,7 +83,7 @@ def inflow_kernel(variant: Variant) -> Callable[..., None]:
         climbed = nodal[rows[p.ATTRACTION]] if rows[p.ATTRACTION] else state[rows[p.CLIMBED]]
         for number in range(len(strips)):
             edge, count = strips[number, 0], strips[number, 1]
-            # Read inside a loop, the first ends might change with each write, and no loop would be vectorised.
+            # If the first ends were read inside a loop, any write might change them, and no loop would be vectorised.
             strip = Strip(edge, count, np.uint64(edges.first[edge]), np.uint64(edges.second[edge]))
 
             if has_a_law:

@@ -1,5 +1,8 @@
-"""The derivatives of the equations on the graph. They only guide a step, and are not exact at the fluxes' kinks, nor in
-how a sensitivity or a diffusion depends on other fields. What is derived is held still."""
+"""The Jacobian of the equations on the graph.
+
+It only guides a step. It is not exact at the fluxes' kinks, nor in how a sensitivity or a diffusion depends on other
+fields. Derived values are held constant.
+"""
 
 import math
 from collections.abc import Sequence
@@ -30,11 +33,11 @@ class Stiffness(NamedTuple):
     fastest_rate: float
     """A bound on the Jacobian's eigenvalues."""
     own_rates: Array
-    """For each field the mean of |∂R/∂u|/τ."""
+    """The mean of |∂R/∂u|/τ for each field."""
 
 
 class LumpedJacobian:
-    """Of τ A du/dt, at a state for which the equations have been prepared."""
+    """The Jacobian of τ A du/dt, at a state for which the equations have been prepared."""
 
     def __init__(self, equations: LumpedEquations, state: Array, t: float) -> None:
         self._equations = equations
@@ -48,7 +51,7 @@ class LumpedJacobian:
         return self._local
 
     def reactions(self, fields: Sequence[int]) -> dict[Pair, Array | float]:
-        """For each unit of volume, with the influx through walls."""
+        """Return the reactions' derivatives per unit of volume, including those of the influx through walls."""
         equations = self._equations
         found = {}
         linear = equations.system.reactions
@@ -87,12 +90,12 @@ class LumpedJacobian:
         return float((reach / equations.volumes).max())
 
     def _is_plain(self, field: int) -> bool:
-        """Whether it at most diffuses, at a constant rate."""
+        """Return whether the field does no more than diffuse at a constant rate."""
         rows = self._equations.program.rows[field]
         return rows[p.KIND] <= p.DIFFUSING and not rows[p.DIFFUSION] and rows[p.FIRST_PUSH] == rows[p.END_OF_PUSHES]
 
     def _attraction_slopes(self, field: int) -> dict[int, Array | float]:
-        """By each other field."""
+        """Return the derivatives of a field's attraction by each other field."""
         program = self._equations.program
         if row := program.rows[field, p.ATTRACTION]:
             term = program.terms[field][row]
@@ -102,7 +105,7 @@ class LumpedJacobian:
         return {int(program.rows[field, p.CLIMBED]): climb} if climb else {}
 
     def fluxes(self, fields: Sequence[int]) -> dict[Pair, tuple[Array, Array]]:
-        """Of each edge's weighted flux, by the values at its first and its second end."""
+        """Return the derivatives of each edge's weighted flux by the values at its first and its second end."""
         program, edges = self._equations.program, self._equations.graph.edges
         found: dict[Pair, tuple[Array, Array]] = {}
 
@@ -132,7 +135,10 @@ class LumpedJacobian:
         return found
 
     def stiffness(self, highest_eigenvalue: float) -> Stiffness:
-        """The spectral radius of a matrix of bounds on the blocks. `highest_eigenvalue` bounds the Laplacian's."""
+        """Bound the fastest rate by the spectral radius of a matrix of bounds on the blocks.
+
+        `highest_eigenvalue` is a bound on the Laplacian's eigenvalues.
+        """
         equations = self._equations
         count = len(self._names)
         program, taus = equations.program, equations.system.taus
@@ -159,13 +165,16 @@ class LumpedJacobian:
             self._add_what_is_derived(bounds, of_reactions, highest_eigenvalue)
         if not np.isfinite(bounds).all():
             return Stiffness(np.inf, own_rates)
-        for field in np.flatnonzero(taus == 0):  # it follows the others at once
+        for field in np.flatnonzero(taus == 0):  # A field with τ = 0 follows the others at once.
             bounds += np.outer(bounds[:, field], bounds[field]) / (bounds[field, field] or 1.0) * (taus > 0)
         slow = bounds[np.ix_(equations.evolving, equations.evolving)] / taus[equations.evolving, None]
         return Stiffness(float(np.abs(np.linalg.eigvals(slow)).max()), own_rates)
 
     def _add_what_is_derived(self, bounds: Array, of_reactions: Array, highest_eigenvalue: float) -> None:
-        """In place. A gradient brings one more wavenumber, and a kernel passes on little of the shortest waves."""
+        """Adjust `bounds` in place for the derived values.
+
+        A gradient brings one more wavenumber, and a kernel passes on little of the shortest waves.
+        """
         system = self._equations.system
         local = {**self._at_the_nodes(), **LENIENT}
         highest = math.sqrt(highest_eigenvalue)
@@ -194,7 +203,7 @@ class LumpedJacobian:
 
 
 def laplacian_bound(graph: Graph) -> float:
-    """Gershgorin's, on its eigenvalues."""
+    """Return Gershgorin's bound on the eigenvalues of the graph's Laplacian."""
     edges = graph.edges
     size = len(graph.volumes)
     reach = sum(np.bincount(end, np.maximum(edges.weights, 0), size) for end in (edges.first, edges.second))
@@ -204,7 +213,7 @@ def laplacian_bound(graph: Graph) -> float:
 def as_matrices(
     graph: Graph, diagonals: dict[Pair, Array], fluxes: dict[Pair, tuple[Array, Array]], held: Array
 ) -> dict[Pair, sparse.csr_array]:
-    """The `diagonals` plus the outflow, by block. What is `held`, as (field, node), is cut off from all else."""
+    """Assemble `diagonals` plus the outflow, by block. What is `held`, as (field, node), is cut off from all else."""
     size = len(graph.volumes)
     blocks = {}
     nodes, i, j = (

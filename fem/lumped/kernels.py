@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-100
 
 @summing
 def react(block: tuple, tables: tuple, field: int, state: Array, nodal: Array, out: Array) -> float:
-    """Turns the inflow in `out` into the rate. It gives the rate of the block's total, flows within aside."""
+    """Turn the inflow in `out` into the rate. Return the rate of the block's total, leaving internal flows aside."""
     first, last, all_volumes, all_inverses = block
     all_rows, all_numbers, matrix, fixed = tables
     rows, numbers, linear = all_rows[field], all_numbers[field], matrix[field]
@@ -40,7 +40,7 @@ def react(block: tuple, tables: tuple, field: int, state: Array, nodal: Array, o
     gain *= inverse_tau
     for place in range(rows[p.FIRST_FIXED], rows[p.END_OF_FIXED]):
         node = fixed[place]
-        if first <= node < last:  # The wall supplies whatever holds it.
+        if first <= node < last:  # The wall supplies whatever keeps this node at its fixed value.
             gain -= all_volumes[node] * out[node]
             out[node] = 0.0
     return gain
@@ -48,7 +48,9 @@ def react(block: tuple, tables: tuple, field: int, state: Array, nodal: Array, o
 
 @compiled
 def chebyshev_stage(first: int, last: int, field: int, weights: tuple, states: tuple, rate: Array) -> None:
-    """`states` are the step's first, its rate, and those of the last two stages, of which the older is overwritten.
+    """Compute one field's next Runge–Kutta–Chebyshev stage at a block's nodes.
+
+    `states` are the step's first state, its rate, and the last two stages, of which the older is overwritten.
 
     `rate` is that of the last stage, and is left as zeros. Working on changes from the first state keeps round-off
     out of the mass.

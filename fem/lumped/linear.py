@@ -1,4 +1,4 @@
-"""Which way the lumped scheme's linear systems are solved, and what that costs."""
+"""The choice of solver for the lumped scheme's linear systems, and its cost."""
 
 from functools import cache
 
@@ -15,7 +15,10 @@ _WITH_AN_EQUILIBRIUM = {1: 3, 2: 15, 3: 60}
 
 
 def cost_in_stages(nodes: int, dimension: int, has_an_equilibrium: bool) -> float:
-    """Of an implicit step, as measured. It is no clock, so that a run takes the same steps on every machine."""
+    """Return an implicit step's cost, by a fit to measurements.
+
+    No clock is read, so all machines take the same steps.
+    """
     cost = min({1: 25, 2: 10 * nodes**0.45, 3: 2 * nodes**0.75}[dimension], 1000)
     return cost / _WITH_AN_EQUILIBRIUM[dimension] if has_an_equilibrium else cost
 
@@ -23,7 +26,7 @@ def cost_in_stages(nodes: int, dimension: int, has_an_equilibrium: bool) -> floa
 def block_solver(blocks: Blocks, dimension: int, units: Array, tolerance: float) -> Operator:
     diagonal = [blocks[field, field] for field in range(len(units))]
     if not factors_win(Use.LUMPED, diagonal[0].shape[0], dimension):
-        from ..linear.multigrid import classical_cycle  # pyamg is slow to import
+        from ..linear.multigrid import classical_cycle  # pyamg is slow to import.
 
         inverses = [classical_cycle(block) if block.nnz > block.shape[0] else factorised(block) for block in diagonal]
         return by_iteration(blocks, inverses, units, tolerance)
@@ -33,7 +36,7 @@ def block_solver(blocks: Blocks, dimension: int, units: Array, tolerance: float)
     together = cache(lambda: by_factors(blocks))
 
     def solve(load: Array) -> Array:
-        """Stiff reactions may tie the fields too tightly for a sweep through them."""
+        """Iterate, but factorise all fields together once stiff reactions tie them too tightly for a sweep."""
         found = None if together.cache_info().currsize else iterate(load)
         return together()(load) if found is None or np.isnan(found).any() else found
 

@@ -1,4 +1,4 @@
-"""Giving values at the nodes an exact mass, and keeping it while they are brought within their bounds."""
+"""Corrections that give nodal values an exact mass, and keep it while they are brought within their bounds."""
 
 import numpy as np
 
@@ -34,8 +34,10 @@ def with_masses(graph: Graph, rho: Array, bodies: Indices, masses: Array) -> Arr
 
 
 def kept_under(graph: Graph, rho: Array, ceiling: float) -> Array:
-    """With the same mass. What a node has too much goes to its neighbours, or else to wherever there are both density
-    and room."""
+    """Bring a density under the ceiling, and keep its mass.
+
+    A node's excess goes to its neighbours, or else to wherever there are both density and room.
+    """
     if not rho.max() > ceiling:
         return rho
     room = ceiling - rho
@@ -46,7 +48,7 @@ def kept_under(graph: Graph, rho: Array, ceiling: float) -> Array:
 
 
 def with_total(graph: Graph, values: Array, total: float) -> Array:
-    """For a field of either sign. It too is mended where it is steep."""
+    """Give a field of either sign this total, by correcting it where it is steep."""
     first, second = graph.edges.first, graph.edges.second
     squares = (values[first] - values[second]) ** 2
     steepness = (np.bincount(first, squares, len(values)) + np.bincount(second, squares, len(values))) + 1e-300
@@ -54,9 +56,9 @@ def with_total(graph: Graph, values: Array, total: float) -> Array:
 
 
 def make_positive(graph: Graph, values: Array, uphill: Array | None) -> float:
-    """In place, by taking back along edges what a step overdrew. Gives the mass that had to be added after all.
+    """Remove negative values in place, by taking back along edges what a step overdrew.
 
-    `uphill` is what the field climbs, if anything.
+    Return the mass that had to be added after all. `uphill` is what the field climbs, if anything.
     """
     volumes = graph.volumes
     links = (graph.starts, graph.neighbours)

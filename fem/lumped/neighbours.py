@@ -23,7 +23,7 @@ def lowest_nearby(first: int, last: int, starts: Indices, neighbours: Indices, r
 
 @compiled
 def look_around(edges: Edges, volumes: Array, u: Array, out: Array) -> None:
-    """Fills the rows of `out` for a field that is only carried.
+    """Fill the rows of `out` for a field that is only carried.
 
     They are the least and the greatest value at each node and its neighbours; the bend that all nodes nearby share,
     where a bend is how far a node lies under its neighbours' mean; a row for work; and the gradient.
@@ -55,7 +55,10 @@ def look_around(edges: Edges, volumes: Array, u: Array, out: Array) -> None:
 
 @compiled
 def log_curvatures(edges: Edges, logs: Array, out: Array) -> None:
-    """−h² (ln ρ)''/4 for each node's spacing h: the share by which a mean along an edge falls short at a peak."""
+    """Fill `out` with −h² (ln ρ)''/4 for each node's spacing h.
+
+    This is the share by which a mean along an edge falls short at a peak.
+    """
     first, second, weights = edges.first, edges.second, edges.weights
     sums = np.zeros((len(logs), 2))
     for edge in range(len(weights)):
@@ -92,7 +95,7 @@ def redistribute(volumes: Array, starts: Indices, neighbours: Indices, rho: Arra
                 j = neighbours[link]
                 held = held + max(rho[j], 0.0) * volumes[j]
                 room = room + volumes[j]
-            # What they lack becomes their own debt.
+            # What the neighbours cannot pay becomes their own debt.
             share, passed_on = (debt / held, 0.0) if debt < held else (1.0, debt - held)
             for link in range(starts[i], starts[i + 1]):
                 j = neighbours[link]
@@ -106,8 +109,10 @@ def redistribute(volumes: Array, starts: Indices, neighbours: Indices, rho: Arra
 def redistribute_uphill(
     volumes: Array, starts: Indices, neighbours: Indices, rho: Array, c: Array, rising: Indices
 ) -> None:
-    """Deep in a vacuum no neighbour can pay. What was overdrawn there went up the slope of c, and the debt follows it.
-    `rising` sorts the nodes by c."""
+    """Pass each node's debt up the slope of c. `rising` sorts the nodes by c.
+
+    Deep in a vacuum no neighbour can pay. What was overdrawn there went up that slope, and the debt follows it.
+    """
     for i in rising:
         if rho[i] < 0:
             payer = i

@@ -29,18 +29,18 @@ class Nodes:
         )
 
     def highest(self, on_edges: Array) -> Array:
-        """Over each node's edges, of what is not negative."""
+        """Return the maximum over each node's edges, for values that are not negative."""
         found = np.zeros(len(self.points))
         np.maximum.at(found, self.first, on_edges)
         np.maximum.at(found, self.second, on_edges)
         return found
 
     def nearby(self, values: Array) -> Array:
-        """The highest at each node and its neighbours."""
+        """Return the highest value among each node and its neighbours."""
         return self.highest(np.maximum(values[self.first], values[self.second]))
 
     def gradient(self, values: Array) -> Array:
-        """(coordinate, node), by least squares."""
+        """Return the least-squares gradient, as (coordinate, node)."""
         rises = values[self.second] - values[self.first]
         return np.einsum("abn,bn->an", self._fit, [self._sum(dual * rises) for dual in self._duals])
 

@@ -14,14 +14,17 @@ from ...model.system.system import System
 from ..convolution import Convolution, grid_for, keeping_even_states, spline_moments
 from .graph import Graph
 
-# The points of a convolution's grid for each node, by dimension.
+# A convolution's grid has this many points for each node, by dimension.
 _POINTS_FOR_A_NODE = {1: 2.0, 2: 0.5, 3: 0.5}
 # The centres of hats give no gradient where their cells have shrunk to this share.
 _MOST_SQUEEZED = 0.02
 
 
 def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0) -> sparse.csr_array:
-    """(axis × node, node): the mean of the gradient over the cells round each node, with their volumes times these."""
+    """The (axis × node, node) matrix that averages the gradient over the cells round each node.
+
+    Each cell counts with its volume times its entry of `cell_weights`.
+    """
     corners = mesh.points[mesh.cells]
     size = len(graph.volumes)
     inverse = simplex.inverse((corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0))
@@ -36,7 +39,7 @@ def gradient_matrix(mesh: Mesh, graph: Graph, cell_weights: Array | float = 1.0)
 
 
 class OnNodes:
-    """A convolution. Each node spreads its mass as its hat does, and gets the mean of the result under that."""
+    """A convolution at the nodes. Each spreads its mass as its hat does, and gets the result's mean under that hat."""
 
     def __init__(self, kernel: Kernel, mesh: Mesh, graph: Graph, coarseness: float = 1.0) -> None:
         size = len(graph.volumes)
@@ -56,8 +59,11 @@ class OnNodes:
 
 
 def _from_means_to_nodes(mesh: Mesh, graph: Graph) -> sparse.csr_array:
-    """A mean under a hat differs from the value at its node by the hat's spread, and by its centre's offset at a wall
-    or among unequal cells. Undoing no more than that amplifies no wave, so a narrow kernel starts no false pattern."""
+    """Return the matrix that takes means under the hats to values at the nodes.
+
+    A mean differs from the value at its node by the hat's spread, and by its centre's offset at a wall or among unequal
+    cells. Undoing no more than that amplifies no wave, so a narrow kernel starts no false pattern.
+    """
     size = len(graph.volumes)
     count = mesh.dimension + 1
     nodes = graph.cells.ravel()
@@ -98,7 +104,7 @@ class NodalOperators:
         return {field: own(np.ones(len(self._graph.volumes))) for field, own in self.convolutions.items()}
 
     def gradient(self, values: Array) -> Array:
-        """(axis, node). Less its first value, a large mean leaves no round-off."""
+        """Return the gradient as (axis, node). The first value is subtracted, so a large mean leaves no round-off."""
         gradient = (self._gradients @ (values - values[0])).reshape(self._mesh.dimension, -1)
         return np.where(self._graph.points.T == 0, 0.0, gradient) if self._mesh.revolved else gradient
 

@@ -1,4 +1,4 @@
-"""A system as tables of numbers, which the kernels follow. So no model needs compiling.
+"""A system as tables of numbers that the kernels follow, so that no model needs compiling.
 
 Whatever is not a constant is evaluated by NumPy at the nodes, into a row of the array `nodal`.
 """
@@ -19,14 +19,20 @@ STILL, DIFFUSING, LIMITED, BLENDED, FITTED, CARRIED = range(6)
 """The kinds of flux. The last four are those of `fluxes`."""
 
 KIND, CLIMBED, PARTNER, FIRST_PULL, FIRST_PUSH, END_OF_PUSHES, FIRST_FIXED, END_OF_FIXED = range(8)
-"""Columns of `Tables.rows`. A field drifts up `CLIMBED`, and its reaction is linear in itself and in `PARTNER`. Its
-pulls and pushes are ranges of `Tables.couplings`, and its fixed nodes one of `Tables.fixed`."""
+"""These name columns of `ProgramTables.rows`.
+
+A field drifts up `CLIMBED`, and its reaction is linear in itself and in `PARTNER`. Its pulls and pushes are ranges of
+`ProgramTables.couplings`, and its fixed nodes are a range of `ProgramTables.fixed`.
+"""
 PRESSURE, LOG, OWN_DIFFUSIVITY, CURVATURE, DIFFUSION, LOWEST_NEARBY, SOURCE, ATTRACTION, AROUND, VELOCITY = range(8, 18)
-"""Further columns, each a row of `nodal`, or 0 if the field has none. An `ATTRACTION` stands in for a signal.
-`AROUND` is the first of several: the least and the greatest value nearby, two for the bend, and the gradient."""
+"""These name further columns, each of which holds a row of `nodal`, or 0 if the field has none.
+
+An `ATTRACTION` stands in for a signal. `AROUND` is the first of several rows: the least and the greatest value nearby,
+two for the bend, and the gradient.
+"""
 
 CONSTANT_DIFFUSION, CONCAVITY, INVERSE_TAU, OFFSET, CLIMB = range(5)
-"""Columns of `Tables.numbers`."""
+"""These name the columns of `ProgramTables.numbers`."""
 ROWS_AROUND = 7
 
 
@@ -34,22 +40,22 @@ class ProgramTables(NamedTuple):
     rows: Indices
     numbers: Array
     couplings: Indices
-    """Another field, and the row with its coefficient: a sensitivity in a pull, and a cross-diffusion in a push."""
+    """Pairs of another field and the row of its coefficient: a sensitivity in a pull, a cross-diffusion in a push."""
     matrix: Array
-    """Of the linear reactions."""
+    """The matrix of the linear reactions."""
     fixed: Indices
 
 
 class Program:
     def __init__(self, system: System, fixed: list[Indices]) -> None:
-        """`fixed` are each field's nodes that a wall holds."""
+        """`fixed` lists each field's nodes that a Dirichlet boundary condition holds."""
         count = len(system.equations)
         self._system = system
         self.rows = np.zeros((count, VELOCITY + 1), np.int64)
         self.numbers = np.zeros((count, CLIMB + 1))
         self.row_count = 1
         self.terms: list[dict[int, Term]] = [{} for _ in range(count)]
-        """For each field, the rows that hold formulas."""
+        """The formulas of each field, by the row of `nodal` that they fill."""
         self.laws: list[PressureLaw | None] = [None] * count
         self._couplings: list[tuple[int, int]] = []
         for number, equation in enumerate(system.equations):
@@ -76,7 +82,7 @@ class Program:
         numbers = self.numbers[number]
         law = equation.law
         diffusion = equation.diffusion
-        if isinstance(law, Log):  # that is diffusion, which needs no pressure at the nodes
+        if isinstance(law, Log):  # A logarithmic law is plain diffusion, which needs no pressure at the nodes.
             whole = call("+", diffusion.expression if diffusion else 0.0, float(law.D0))
             law = None
             diffusion = Term(diffusion.key if diffusion else "", whole, self._system.names)
@@ -146,8 +152,11 @@ def _kind(equation: Equation, law: PressureLaw | None, diffusion: Term | None, u
 
 
 def _concavity(law: PressureLaw, mean: float) -> float:
-    """Any value is of second order. A linear pressure is most accurate with 0, and the paper's with about 1/2, which
-    makes the mobility nearly the root mean square of the two densities."""
+    """Choose the concavity of `fluxes.mean_density` for a law. Any value gives second order.
+
+    A linear pressure is most accurate with 0, and the paper's with about 1/2, which makes the mobility nearly the root
+    mean square of the two densities.
+    """
     at_half, at_mean = law.slope(mean * np.array([0.5, 1.0]))
     return float(np.clip(1.2 * np.log2(at_mean / at_half), 0, 0.5)) if at_half > 0 < at_mean else 0.0
 

@@ -1,4 +1,4 @@
-"""How long the edges should be, for a state."""
+"""The edge lengths that a state asks for."""
 
 import math
 
@@ -12,23 +12,31 @@ from ...model.system.uniform import transport_matrix
 from .. import guards
 from .nodes import Nodes
 
-# The longest edge at a Gaussian peak, over its width, by dimension: as wished, and as far as it may be let go.
-_OF_A_PEAK, _COARSEST = {1: 0.04, 2: 0.17, 3: 0.45}, {1: 0.3, 2: 0.5, 3: 0.9}
+# The longest edge at a Gaussian peak should be this share of its width, by dimension.
+_OF_A_PEAK = {1: 0.04, 2: 0.17, 3: 0.45}
+# To save nodes, that edge may grow to this share of the peak's width, by dimension.
+_COARSEST = {1: 0.3, 2: 0.5, 3: 0.9}
 # An error counts against the peak and the density nearby, the latter to this power. Flanks feed the peak.
 _LOCAL_WEIGHT = 0.45
 # Edges lengthen to keep to about this many added nodes, as far as `_COARSEST` allows.
 _AFFORDABLE = {1: 10_000, 2: 40_000, 3: 40_000}
-# Nodes in a cube whose side is the size that was asked for.
+# A cube whose side is the size that was asked for holds this many nodes, by dimension.
 _NODES_PER_SIZE = {1: 1.4, 2: 2.8, 3: 9.0}
 # A step has no width of its own. Its edges are this many times shorter than those at a peak of the same extent.
 _STEP_OVER_PEAK = 2.5
-# Beyond this share of the domain, round-off blurs the places of the nodes.
+# Below this share of the domain's extent, round-off blurs the places of the nodes.
 SHORTEST = 1e-10
-# In a large dish a length L may grow by the factor 5 k L, but by at most the second number, and to the third over k.
-_LENIENCE, _MOST_LENIENCE, _ORDINARY = 5, 3.5, 2.7
+# In a large dish a length L may grow by this number times k L, where k is the finest wavenumber.
+_LENIENCE = 5
+# A length in a large dish grows by at most this factor.
+_MOST_LENIENCE = 3.5
+# A length in a large dish grows to at most this number over k.
+_ORDINARY = 2.7
 _LOOSENING = 1.1
-# How fast sizes may grow with distance: at most this, and this for each unit of coarseness in a plane.
-_STEEPEST, _GRADING = 0.6, 0.25
+# Sizes grow with distance at no more than this slope.
+_STEEPEST = 0.6
+# In a plane, the slope of the sizes is also at most this much for each unit of coarseness.
+_GRADING = 0.25
 # A signal's curvature counts against this many times its range.
 _OF_A_SIGNAL = 8
 # The errors of a field that is only carried add up along its way, so its curvature counts against this share.
@@ -39,7 +47,7 @@ _NEXT_TO_NOTHING = 1e-30
 
 
 class Sizer:
-    """Every length is proportional to `coarseness`, so that runs converge as it falls."""
+    """The rule for the sizes. Every length is proportional to `coarseness`, so that runs converge as it falls."""
 
     def __init__(self, system: System, base: Mesh, coarseness: float) -> None:
         self._system = system
@@ -50,7 +58,7 @@ class Sizer:
         self._unfelt = _unfelt_ranges(system)
 
     def has_changed(self, before: Array, state: Array, share: float) -> bool:
-        """Whether a density has by this share of its peak, or another field by this share of its range."""
+        """Return whether a density has changed by this share of its peak, or another field by that of its range."""
         for equation, old, new, unfelt in zip(self._system.equations, before, state, self._unfelt, strict=True):
             change, size = (
                 (np.abs(new - old).max(), new.max())
@@ -62,7 +70,10 @@ class Sizer:
         return False
 
     def sizes(self, nodes: Nodes, volumes: Array, state: Array, logs: Array, forcings: list[Array]) -> Array:
-        """`logs` are those of the traces that can grow, and `forcings` the parts of the terms that vary in space."""
+        """Return the edge length that each node asks for.
+
+        `logs` are the logarithms of the traces that can grow, and `forcings` the parts of the terms that vary in space.
+        """
         dimension = self._dimension
         peaks = state.max(axis=1).tolist()
         collapses = any(may_collapse(self._system, field, peak, dimension) for field, peak in enumerate(peaks))
@@ -98,7 +109,7 @@ class Sizer:
     def _lengths(
         self, nodes: Nodes, volumes: Array, state: Array, k: float, logs: Array, forcings: list[Array]
     ) -> list[Array]:
-        """The width of the Gaussian that is as curved: for the fields, and then for the traces if there are any.
+        """Return the widths of equally curved Gaussians: for the fields, and then for the traces if there are any.
 
         A density counts through the potential of its flux, which has no kink at a vacuum's edge.
         """
@@ -129,7 +140,7 @@ class Sizer:
 
 
 def _unfelt_ranges(system: System) -> Array:
-    """For each field, a variation that is small: beside its own size, and in the flux of whatever follows it."""
+    """Return for each field a variation that is small beside its own size, and in the flux of whatever follows it."""
     usual = np.where(system.means > 0, system.means, system.units)
     transport = np.abs(transport_matrix(system.equations, usual))
     own_fluxes = np.diag(transport) * usual
@@ -139,6 +150,6 @@ def _unfelt_ranges(system: System) -> Array:
 
 
 def _width(volumes: Array, values: Array, dimension: int) -> float:
-    """Of the Gaussian that is above half its height in as much of the domain as these values are."""
+    """Return the width of the Gaussian that is above half its height in as much of the domain as these values are."""
     upper = float(volumes[values >= (values.max() + values.min()) / 2].sum())
     return (upper * math.gamma(dimension / 2 + 1)) ** (1 / dimension) / math.sqrt(math.pi * math.log(2))

@@ -24,7 +24,7 @@ def _limited(
 
 @inlined
 def _blended(i: int, j: int, drift: float, plain: float, rows: Indices, u: Array, nodal: Array) -> tuple:
-    """The same for the blended flux, where the `plain` diffusivity is held still."""
+    """The derivatives of the blended flux, with the `plain` diffusivity held constant."""
     push = nodal[rows[p.PRESSURE], i] - nodal[rows[p.PRESSURE], j]
     log_ratio = nodal[rows[p.LOG], i] - nodal[rows[p.LOG], j]
     own_i, own_j = nodal[rows[p.OWN_DIFFUSIVITY], i], nodal[rows[p.OWN_DIFFUSIVITY], j]
@@ -41,7 +41,7 @@ def slopes_kernel(variant: Variant) -> Callable[..., None]:
 @cache
 def _kernel(is_limited: bool, is_blended: bool, has_pulls: bool, has_a_velocity: bool, has_pushes: bool) -> Callable:
     def linearise(plain_edges: tuple, tables: tuple, field: int, arrays: tuple, reach: Array, out: Array) -> None:
-        """Adds the sizes of the derivatives at each node to `reach`, for Gershgorin's bound.
+        """Add the sizes of the derivatives at each node to `reach`, for Gershgorin's bound.
 
         `arrays` are the state, `nodal`, and the derivatives of its rows by this field. Unless `out` is empty, it gets
         the derivatives of each edge's weighted flux by u_i, by u_j and by the drift, and then the strength of each

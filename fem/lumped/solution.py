@@ -40,7 +40,7 @@ class NodalSolution(Solution):
         self._operators = operators
         self.adapts = False
         self.can_be_finer = False
-        """While it can, a peak of few nodes is only what a coarse run asks for."""
+        """Whether the mesh can still be refined. If so, a peak of few nodes is only what a coarse run asks for."""
 
     @property
     def points(self) -> Array:
@@ -96,7 +96,7 @@ class NodalSolution(Solution):
         return is_few or self.trouble() is not None
 
     def _nodes_in_peak(self, field: int) -> float:
-        """The volume in which a field is above half its peak, in that of the largest node there."""
+        """The volume in which a field is above half its peak, in units of the largest node's volume there."""
         volumes = self._graph.volumes[self.values[field] >= self.values[field].max() / 2]
         return 2.0 * len(volumes) if self._mesh.revolved else float(volumes.sum() / volumes.max())
 

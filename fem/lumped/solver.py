@@ -45,27 +45,31 @@ _IF_ITERATED = 2.5
 _IF_CARRIED = 0.03
 # A repeated step has this many times the stages that it first had.
 _SPARE_STAGES = 1.2
-# It is made implicit if it would need more than this many times as many.
+# A repeated step is made implicit if it would need more than this many times the stages that it first had.
 _TOO_MANY_STAGES = 4
 _OUT_OF_BOUNDS = "the fields would not stay finite and within their bounds"
 
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A state, with what both the step to it and the step from it need."""
+    """A state, with the quantities that both the step to it and the step from it need."""
 
     state: Array
     rate: Rate
     W: float
     totals: Array
     deviations: Array
-    """(norm, field): from the means."""
+    """The norms of each field's deviation from its mean, as (norm, field)."""
     gained: Array
-    """In the step to it."""
+    """The amount that each field's total gained in the step to this state."""
 
 
 class LumpedSolver(Integrator[LumpedPlan]):
-    """A step stands only if it keeps the bounds and does not raise W. Short enough steps do, since the equations do."""
+    """The scheme `lumped`, a step at a time.
+
+    A step is accepted only if it keeps the bounds and does not raise W. Short enough steps pass, since the equations
+    have both properties.
+    """
 
     scheme = "lumped"
 
@@ -93,15 +97,15 @@ class LumpedSolver(Integrator[LumpedPlan]):
         self._control = LumpedStepControl(first_dt, self._implicit_cost, self._settings.dt)
 
     def move_to(self, mesh: Mesh, graph: Graph, state: Array) -> None:
-        """Go on from this state on another mesh. It has the same totals."""
+        """Go on from this state, which has the same totals on another mesh."""
         totals = state @ graph.volumes
         self._take(mesh, graph, state)
-        self._unbooked += self._now.totals - totals  # from the nodes that a wall holds
+        self._unbooked += self._now.totals - totals  # The totals change at the nodes that a wall holds.
         self._control.implicit_cost = self._implicit_cost
         self._stall = Stall()
 
     def _take(self, mesh: Mesh, graph: Graph, state: Array) -> None:
-        """Sets up all that depends on the mesh."""
+        """Set up all that depends on the mesh."""
         self.mesh, self.graph = mesh, graph
         self._equations = equations = ReducedEquations(self.system, mesh, graph)
         self._explicit = ChebyshevStep(equations)
@@ -156,7 +160,7 @@ class LumpedSolver(Integrator[LumpedPlan]):
         self._doubt_the_stiffness()
 
     def _doubt_the_stiffness(self) -> None:
-        """A step may have failed because its bound was out of date."""
+        """Renew the bound on the stiffness, since a step may have failed because it was out of date."""
         is_fresh = self._kept_stiffness.is_fresh
         self._kept_stiffness.forget()
         if not is_fresh:
@@ -178,7 +182,7 @@ class LumpedSolver(Integrator[LumpedPlan]):
         return min((self._settings.tolerance or TOLERANCE) * self._coarseness**3, 0.3)
 
     def _allowed_errors(self, stiffness: Stiffness) -> Array:
-        """(norm, field). A field at equilibrium makes no error of its own."""
+        """Return the allowed errors as (norm, field). A field at equilibrium makes no error of its own."""
         now, system, volume = self._now, self.system, self._equations.volume
         magnitudes = np.abs(now.state) @ self.graph.volumes / volume
         sizes = _SLACKS * error_weights(
@@ -241,7 +245,7 @@ class LumpedSolver(Integrator[LumpedPlan]):
         return self._implicit(now.state, now.rate, plan.dt, self.t)
 
     def _excursions(self, state: Array, t: float) -> Array | None:
-        """How far each field is beyond its bounds, if any is."""
+        """Return how far each field is beyond its bounds, or None if all are within them."""
         floors, ceilings = self.system.bounds(t)
         if (state.min(axis=1) >= floors).all() and (state.max(axis=1) <= ceilings).all():
             return None
@@ -249,12 +253,15 @@ class LumpedSolver(Integrator[LumpedPlan]):
 
     @property
     def _is_to_blame(self) -> Array:
-        """Whether the step is. Plain diffusion undershoots by itself on obtuse cells."""
+        """Whether each field's excursions are the step's fault.
+
+        Plain diffusion undershoots by itself on obtuse cells.
+        """
         is_acute = not len(self.graph.edges.obtuse)
         return np.array([[equation.drifts or is_acute] for equation in self.system.equations])
 
     def _bring_within_bounds(self, state: Array, excursions: Array, t: float) -> Array:
-        """In place. It gives what a reaction or a wall had overdrawn."""
+        """Bring the state within its bounds, in place. Return what a reaction or a wall had overdrawn."""
         added = np.zeros(len(state))
         levels = self.system.levels(t)
         for field in np.flatnonzero(excursions.any(axis=1)).tolist():
@@ -279,7 +286,7 @@ class LumpedSolver(Integrator[LumpedPlan]):
         return bool(equation.reaction) or any(walls)
 
     def _norms(self, values: Array) -> Array:
-        """(norm, field): the mean size, and the root mean square."""
+        """Return the mean absolute value and the root mean square, as (norm, field)."""
         volumes, volume = self.graph.volumes, self._equations.volume
         return np.array([np.abs(values) @ volumes / volume, np.sqrt((values * values) @ volumes / volume)])
 

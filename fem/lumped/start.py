@@ -21,7 +21,7 @@ def graph_for(system: System, mesh: Mesh) -> Graph:
 
 
 def initial_state(mesh: Mesh, graph: Graph, system: System, start: Start) -> Array:
-    """The values at the nodes, but where those miss a step or a peak, each cell's own mass."""
+    """Sample the start at the nodes. Where they miss a step or a peak, use each cell's own mass instead."""
     state = start.state(_just_inside(mesh)[graph.vertices], system.means)
     for field, equation in enumerate(system.equations):
         if equation.stays_positive:
@@ -62,7 +62,10 @@ def _just_inside(mesh: Mesh) -> Array:
 
 
 def _masses(mesh: Mesh, graph: Graph, at_vertices: Array, hats: Array) -> Array:
-    """(cell, vertex). Means would blur a smooth start by as much as the scheme's whole error."""
+    """Return the masses as (cell, vertex), from cell integrals only where the start is rough.
+
+    Means would blur a smooth start by as much as the scheme's whole error.
+    """
     true = hats.sum(axis=1)
     rough = np.abs(at_vertices.mean(axis=1) * mesh.cell_volumes - true) > _SMOOTH * true
     rough |= _is_steep(at_vertices)

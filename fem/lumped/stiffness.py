@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 from .jacobian import Stiffness
 
-# A bound is used for twice as many steps if it has changed by a factor between these two.
+# A bound is used for twice as many steps if its ratio to the last one is above this and under `_LARGEST_RISE`.
 _LARGEST_FALL = 0.8
 _LARGEST_RISE = 1.04
 _LONGEST_USE = 16
 
 
 class KeptStiffness:
-    """Finding it costs as much as many explicit stages. The margin of an explicit step covers its drift."""
+    """A bound on the stiffness that serves for several steps, since finding it costs as much as many explicit stages.
+
+    The margin of an explicit step covers its drift.
+    """
 
     def __init__(self, find: Callable[[], Stiffness], is_judged: bool) -> None:
         """Unless each step `is_judged` by its error, nothing would show that a bound is out of date."""

@@ -1,4 +1,4 @@
-"""A state from one bisection of a base to another."""
+"""The transfer of a state from one bisection of a base mesh to another."""
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +33,7 @@ def _interpolated(nodes: Nodes, state: Array, is_a_mass: Mask, target: Bisection
 
 
 def _bodies(nodes: Nodes, wet: Mask, target: Bisection, origins: Indices) -> tuple[Indices, Indices]:
-    """For old and new nodes, the number of the body that each is part of, and 0 in a vacuum."""
+    """Return for the old and the new nodes the number of the body that each is part of, or 0 in a vacuum."""
     joined = wet[nodes.first] & wet[nodes.second]
     places = nodes.first[joined], nodes.second[joined]
     links = sparse.csr_array((np.ones(joined.sum()), places), shape=(len(wet), len(wet)))
@@ -48,7 +48,10 @@ def _bodies(nodes: Nodes, wet: Mask, target: Bisection, origins: Indices) -> tup
 def carried(
     system: System, nodes: Nodes, volumes: Array, state: Array, target: Bisection, origins: Indices, graph: Graph
 ) -> Array:
-    """With the same totals, and no mass across a vacuum. `origins` are the target's vertices in `nodes`, or −1."""
+    """Transfer a state with the same totals, and move no mass across a vacuum.
+
+    `origins` are the numbers in `nodes` of the target's vertices, or −1.
+    """
     is_a_mass = np.array([each.stays_positive and not (each.level or each.level_rate) for each in system.equations])
     values = np.ascontiguousarray(_interpolated(nodes, state, is_a_mass, target, origins)[:, graph.vertices])
     for field, total in enumerate((state @ volumes).tolist()):

@@ -1,4 +1,4 @@
-"""The walls at the nodes: a fixed value holds its nodes, and an influx is a source in them."""
+"""Boundary conditions at the nodes: a fixed (Dirichlet) value holds its nodes, and an influx is a source in them."""
 
 from typing import NamedTuple
 
