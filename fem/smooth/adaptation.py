@@ -1,4 +1,4 @@
-"""How the smooth scheme lives on a mesh that follows the solution."""
+"""Mesh adaptation for the smooth scheme."""
 
 import math
 
@@ -25,10 +25,12 @@ from .transfer import carried, with_totals
 
 # A cell that has grown rougher on this mesh is expected to do so again, up to this factor.
 _LARGEST_TREND = 3.0
-# The start is looked at again after each cut, so an edge keeps at least this share of its length. By dimension.
+# The start is looked at again after each cut, so an edge keeps at least this share of its length, by dimension.
 _KEPT_AT_THE_START = {1: 0.26, 2: 0.36, 3: 0.64}
-# A cell is idle if it could be this many times as long. A mesh is made anew once the second share have become so.
-_IDLE, _TOO_MANY = 1.42, 0.4
+# A cell is idle if it could be this many times as long.
+_IDLE = 1.42
+# The mesh is adapted once this share of the cells that were not idle have become so.
+_TOO_MANY = 0.4
 _MOST_UNKNOWNS = {1: 100_000, 2: 500_000, 3: 250_000}
 # A step rings into cells that are up to this many times as long as its own, by dimension.
 _RINGS_INTO = {1: 1.0, 2: 1.0, 3: 1.6}
@@ -38,8 +40,10 @@ _STEP = 0.05
 _RISEN = 1.5
 # Where a wall's signal differs from the start, a layer of no width rises this far without any collapse.
 _RISEN_AT_A_WALL = 100.0
-# The mesh is made finer once the solution that is shown lags by this share of what is allowed; down to the second.
-_LAG, _TIGHTEST = 0.3, 2.5e-4
+# The mesh is refined once the solution that is shown lags by this share of what is allowed.
+_LAG = 0.3
+# A lag may tighten the allowed roughness down to this share of a cell's tolerance, and then the run fails.
+_TIGHTEST = 2.5e-4
 
 
 def smooth_space(mesh: Mesh, degree: int) -> Space:
@@ -63,19 +67,19 @@ class SmoothAdaptation(Adaptation):
         self._unresolved = 0.0
         """The longest edge of the cells in which the start is rough."""
         self.smooth_from = 0.0
-        """The time by which diffusion has smoothed that."""
+        """The time by which diffusion has smoothed the rough part of the start."""
 
     def _adopt(self, bisection: Bisection) -> None:
         self._bisection, self._space = bisection, smooth_space(bisection.mesh, self.degree)
         self._sizes = Sizes(bisection, self._space)
         self._traces = Traces(self._system, self._space.centres)
         self._first_seen: tuple[Array, float] | None = None
-        """The roughness on this mesh, and the share of idle cells."""
+        """The roughness and the share of idle cells, as they were first seen on this mesh."""
         self._made_at = math.nan
         self._of_the_forcing: Array | None = None
 
     def _roughness_of_the_forcing(self, t: float) -> Array:
-        """Now, and as far ahead as a step can go."""
+        """Return the forcing's roughness in each cell, now and as far ahead as a step can go."""
         system = self._system
         if not system.forcing.of_the_place:
             return np.zeros(len(self._space.dofs))
@@ -160,7 +164,7 @@ class SmoothAdaptation(Adaptation):
         return wishes
 
     def _shortest_for_now(self, shares: Array) -> float:
-        """What the start or a wall makes too sharp for the mesh is left to diffusion."""
+        """Return the shortest edge allowed for now. What the start or a wall makes too sharp is left to diffusion."""
         solver, system, sizes = self.solver, self._system, self._sizes
         is_early_at_a_wall = bool(system.walls) and solver.t < EARLY * system.duration
         if (solver.state.max(axis=1) > (_RISEN_AT_A_WALL if is_early_at_a_wall else _RISEN) * self._first_peaks).any():
@@ -186,5 +190,6 @@ class SmoothAdaptation(Adaptation):
         state = carried(solver.state, old, old_space, bisection, self._space)
         totals = solver.state @ old_space.node_weights
         levels = self._system.levels(solver.t)
-        totals += levels * (old_space.volume - self._space.volume)  # a curved cell's rule is not exact
+        # The volumes differ, as a curved cell's quadrature is not exact.
+        totals += levels * (old_space.volume - self._space.volume)
         solver.move_to(self._space, with_totals(self._space, state, totals, levels))

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from ..stepping.control import RETREAT, SAFETY, StepControl
 from ..stepping.landing import share_of
 
-# New factors are worth it only for a step that is this much longer. One is kept down to the second share of its aim.
-_WORTH_NEW_FACTORS, _STILL_SAFE = 1.25, 0.88
-# The other kind is tried after this many steps, and after each failure after twice as many; if the second
-# number of its own steps are still to come.
-_FIRST_PATIENCE, _FEWEST_LEFT = 16, 3
+# New factors are worth their cost only for a step that is this much longer.
+_WORTH_NEW_FACTORS = 1.25
+# A step's length is kept until the length that the error allows falls below this share of it.
+_STILL_SAFE = 0.88
+# The other kind of step, split or whole, is tried after this many steps. Each failure doubles the wait.
+_FIRST_PATIENCE = 16
+# The other kind is tried only if there is time left for this many of its steps.
+_FEWEST_LEFT = 3
 # Split steps grow no longer once they understate their error by this factor. Far longer ones would not see it at all.
 _MOST_UNDERSTATED = 2.5
-# That is looked at whenever they have grown by this factor.
+# The understatement is measured again whenever split steps have grown by this factor.
 _LOOK_AGAIN = 1.5
 
 
@@ -34,8 +37,10 @@ class SmoothStepControl(StepControl[SmoothPlan]):
         self._longest_split = math.inf
 
     def plan(self, t: float, until: float, time_to_gain: float, cost: float) -> SmoothPlan:
-        """A step with the whole Jacobian has the `cost` of so many split ones. The other kind is tried only if there
-        is the time to gain by it."""
+        """Plan the next step. One with the whole Jacobian costs as much as `cost` split ones.
+
+        The other kind of step is tried only if there is the time to gain by it.
+        """
         until = self._next_stop(t, until)
         if self.dt > self._longest_split:
             self._is_whole = True
@@ -66,7 +71,7 @@ class SmoothStepControl(StepControl[SmoothPlan]):
         # In a collapse each step must be shorter than the last.
         trend = min(max(aim / (self._last_aim or aim), 0.7), 1.0)
         self._last_aim = aim
-        if dt < self.dt / 2 and aim > dt:  # it was cut short to land on a time, which says little
+        if dt < self.dt / 2 and aim > dt:  # The step was cut short to land on a time, which says little.
             self._last_aim = None
         elif aim * trend < _STILL_SAFE * self.dt:
             self.dt = aim * trend * trend

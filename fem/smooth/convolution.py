@@ -1,4 +1,4 @@
-"""A kernel in the element space."""
+"""The convolution with a kernel in the element space."""
 
 from weakref import WeakKeyDictionary
 
@@ -10,12 +10,13 @@ from ...model.system.kernel import Kernel
 from ..convolution import Convolution, ConvolutionGrid, grid_for, keeping_even_states, spline_moments
 from ..space import Space
 
-# A small space gets many more points of the grid than it has nodes, since its polynomials are accurate far below their
-# spacing. The points are the first number times this power of the nodes, and at least the last share of them.
+# A small space gets many more grid points than it has nodes, since its polynomials are accurate far below their
+# spacing. The grid has this many points times the number of nodes to the power `_POWER`.
 _POINTS = 500
 _POWER = 0.4
+# The grid has at least this many points for each node.
 _LEAST_SHARE = 0.3
-# That power gives no more than these, by dimension.
+# The power law gives no more than this many points, by dimension.
 _MOST_POINTS = {1: 8192, 2: 40_000, 3: 8000}
 
 # A diagram states its equations anew at every step, on the same space.
@@ -24,7 +25,10 @@ _REMEMBERED = 4
 
 
 class OnQuadraturePoints:
-    """It takes values there to others, whose integral with each function of the space is that of the convolution."""
+    """A convolution from and to values at the quadrature points.
+
+    The result's integral with each function of the space is that of the convolution.
+    """
 
     def __init__(self, kernel: Kernel, space: Space, coarseness: float = 1.0) -> None:
         points = max(_POINTS * space.size**_POWER, _LEAST_SHARE * space.size)

@@ -1,4 +1,4 @@
-"""How far the polynomials have dipped below 0. What is shown is cut off there, and would never tell."""
+"""The record of how far the polynomials have dipped below 0. What is shown is cut off at 0, and would hide that."""
 
 import math
 
@@ -19,9 +19,9 @@ class Dips:
         self._peaks = system.units[self._fields]
         self.allowed = min(of_a_cell, _DEEPEST)
         self.lowest = math.inf
-        """Of any field that should stay positive, in its own units."""
+        """The lowest value so far of any field that should stay positive, in its own units."""
         self.deepest = 0.0
-        """As a share of its field's peak so far. Ringing counts for as much less as it is allowed more."""
+        """The deepest dip over its field's peak so far. Ringing is scaled down by as much as it may be deeper."""
 
     def note(self, solution: SmoothSolution, is_ringing: bool) -> None:
         lowest = solution.lowest_before_the_cut[self._fields]

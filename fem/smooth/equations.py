@@ -31,7 +31,7 @@ class AtPoints:
     def __init__(
         self, equations: "SmoothEquations", state: Array, t: float, wanted: Sequence[Call], known: Derived, cells: slice
     ) -> None:
-        """Of the derived values that are `wanted`, some may be `known`. Integrals need all the `cells`."""
+        """Some of the `wanted` derived values may already be `known`. Integrals need all the `cells`."""
         self.cells = cells
         self._equations = equations
         self._space = equations.space
@@ -69,11 +69,11 @@ class AtPoints:
         return self._gradients[field]
 
     def along_the_axes(self, gradient: Array) -> Array:
-        """Turns a gradient along the reference cell's axes into one along the domain's."""
+        """Turn a gradient along the reference cell's axes into one along the domain's."""
         return np.einsum("dxcq,dcq->xcq", self._equations.inverse_jacobian[:, :, self.cells], gradient)
 
     def summed(self, drive: Drive) -> Array | None:
-        """Written as a gradient along the reference cell's axes."""
+        """Sum the parts of a drive, written as a gradient along the reference cell's axes."""
         parts = [self._space.jacobian[axis][:, self.cells] * part for axis, part in drive.carried.items()]
         return drive.summed(self.gradient, reduce(np.add, parts) if parts else None)
 
@@ -91,7 +91,7 @@ class SmoothEquations:
         self.free_weights = np.array(
             [space.mass @ ~held if held.any() else space.node_weights for held in self.walls.held]
         )
-        """(field, node): they give the part of each total that the residual governs."""
+        """These (field, node) weights give the part of each total that the residual governs."""
 
     @cached_property
     def inverse_jacobian(self) -> Array:
@@ -118,8 +118,10 @@ class SmoothEquations:
 
     @cached_property
     def is_reduced(self) -> bool:
-        """Whether every stage of a step solves for the fields with τ = 0. Otherwise they are part of its linear system,
-        which must then hold their true slopes."""
+        """Whether every stage of a step solves for the fields with τ = 0.
+
+        Otherwise they are part of the step's linear system, which must then hold their true derivatives.
+        """
         return bool(self.system.derived_for(self.at_equilibrium))
 
     def at_points(
@@ -130,12 +132,12 @@ class SmoothEquations:
         known: Derived | None = None,
         cells: slice = ALL_CELLS,
     ) -> AtPoints:
-        """For the terms of these fields."""
+        """Return the state at the quadrature points, with the derived values that these fields' terms need."""
         wanted = self.system.derived and self.system.derived_for(self.fields if fields is None else fields)
         return AtPoints(self, state, t, wanted, known or {}, cells)
 
     def far_part(self, state: Array, t: float, fields: Sequence[int]) -> Operator:
-        """What the Jacobian of these fields lacks: the change of their residual through the integrals."""
+        """Return what the Jacobian of these fields lacks: the change of their residual through the integrals."""
         return far_part(
             lambda own: self.at_points(own, t, fields).derived(*INTEGRALS),
             lambda integrals: self.residual(state, t, fields, integrals).values,
@@ -144,14 +146,14 @@ class SmoothEquations:
         )
 
     def at_other_points(self, reference: Array) -> "SmoothEquations":
-        """For `flux` at these places of each cell."""
+        """Return a copy whose `flux` is evaluated at these reference points of each cell."""
         other = copy.copy(self)
         other.space = self.space.at_other_points(reference)
         other.inverse_jacobian = other.space.inverse_jacobian
         return other
 
     def inertia(self, change: Array) -> Array:
-        """τ ∫ change v"""
+        """Return τ ∫ change v for each test function v."""
         loads = np.zeros_like(change)
         for field in self.evolving:
             np.multiply(self.space.mass_times(change[field]), self.system.taus[field], out=loads[field])
@@ -200,7 +202,7 @@ class SmoothEquations:
         return not (self.fluxes[field].is_plain and self.has_a_linear_reaction(field))
 
     def _by_quadrature(self, field: int, at: AtPoints, out: Array) -> float:
-        """Puts each cell's share of the terms that are not linear into `out`, and gives the reaction's integral."""
+        """Put each cell's share of the nonlinear terms into `out`, and return the reaction's integral."""
         equation = self.system.equations[field]
         made = None
         if equation.reaction and not self.has_a_linear_reaction(field):
@@ -210,10 +212,11 @@ class SmoothEquations:
         return 0.0 if made is None else float(np.vdot(self.space.weights[at.cells], made))
 
     def _add_linear_terms(self, field: int, state: Array, load: Array) -> float:
-        """Adds a plain diffusion and a linear reaction to the load, and gives the integral of that reaction."""
+        """Add a plain diffusion and a linear reaction to the load, and return the integral of that reaction."""
         space, flux = self.space, self.fluxes[field]
         if flux.is_plain and flux.constant:
-            # Less its smallest value, neither a large mean nor a peak leaves round-off where the field is faint.
+            # The value nearest 0 is subtracted, so that neither a large mean nor a peak leaves round-off where the
+            # field is faint.
             own = state[field]
             load -= flux.constant * space.stiffness_times(own - own[np.abs(own).argmin()])
         if not (self.system.equations[field].reaction and self.has_a_linear_reaction(field)):
@@ -223,7 +226,7 @@ class SmoothEquations:
         return float(space.node_weights @ linear)
 
     def has_a_linear_reaction(self, field: int) -> bool:
-        """It is then taken of the polynomials as they are. Any other sees no negative density."""
+        """A linear reaction is applied to the polynomials as they are. Any other sees no negative density."""
         return self.system.reactions.remainders[field] is None
 
     def _against_the_flux(self, field: int, at: AtPoints) -> Array:
@@ -231,5 +234,5 @@ class SmoothEquations:
         return np.zeros_like(at.gradient(field)) if found is None else found
 
     def flux(self, field: int, at: AtPoints) -> Array:
-        """(coordinate, cell, point)"""
+        """Return a field's flux as (coordinate, cell, point)."""
         return -at.along_the_axes(self._against_the_flux(field, at))

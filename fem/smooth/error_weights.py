@@ -1,4 +1,4 @@
-"""What errors are measured against, in time and in space."""
+"""The error weights, against which errors in time and in space are measured."""
 
 import numpy as np
 
@@ -8,20 +8,25 @@ from ...model.system.system import System
 from ...model.system.uniform import slopes_of
 from ..space import Space
 
-# A field that is more even than the others still counts as this share as uneven as they are.
+# A field that is more uniform than the others still counts as having this share of their unevenness.
 _AS_THE_OTHERS = 0.1
 # What a wall feeds into an empty domain is at first too thin to matter: below this many of its `System.units`.
 _FIRST_INFLOW = 10
-# An error that touches under this share of a field dies as it spreads, and is excused up to the second factor. But not
-# while the field's peak rises by the third share in a step.
-_CONFINED, _MOST_EXCUSED, _RISING = 0.02, 20, 0.005
-# A peak that rises by this share in a step magnifies its errors, so they count once more; up to this often.
-_SOARING, _MOST_SOARING = 0.04, 3
+# An error that touches under this share of a field dies as it spreads, and is partly excused.
+_CONFINED = 0.02
+# A confined error is excused by at most this factor.
+_MOST_EXCUSED = 20
+# No error is excused while the field's peak rises by more than this share in a step.
+_RISING = 0.005
+# A peak that rises by this share in a step magnifies its errors, so they count once more.
+_SOARING = 0.04
+# The errors of a rising peak count at most this many more times.
+_MOST_SOARING = 3
 _NOISE = 1e-9
 
 
 class ErrorWeights:
-    """They remember how large each field has been."""
+    """The error weights of a run, which remember how large each field has been."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -32,7 +37,10 @@ class ErrorWeights:
         self._least = _FIRST_INFLOW * system.units * is_fed
 
     def at_nodes(self, space: Space, state: Array, t: float, mean_rates: Array) -> Array:
-        """A field's range. The flanks of a density's peak hold its mass, so there it is less."""
+        """Return the error weight at each node, which is about its field's range.
+
+        The flanks of a density's peak hold its mass, so there the weight is less.
+        """
         system = self._system
         sizes = np.abs(state)
         ranges = np.ptp(state, axis=1)
@@ -52,7 +60,7 @@ class ErrorWeights:
         return self._of_nodes
 
     def of_a_step(self, space: Space, errors: Array, before: Array, after: Array) -> Array:
-        """For each field, its `errors` as a share of the error_weights that were found last."""
+        """Return each field's `errors` as a share of the error weights that were found last."""
         weights = np.abs(space.node_weights)
         at_worst = (errors / self._of_nodes).max(axis=1)
         contents = np.abs(after - (after @ weights / weights.sum())[:, None]) @ weights

@@ -1,4 +1,4 @@
-"""The slopes of the residual, negated: blocks of entries on the space's pattern, by row and column.
+"""The Jacobian of the residual, negated: blocks of entries on the space's pattern, by row and column.
 
 A *split* Jacobian holds only what makes a field stiff by itself, diffusion and decay, in symmetric blocks; and the
 reactions to the fields that are solved before it. Steps keep their order with it, but drift limits their length.
@@ -20,7 +20,7 @@ Pair = tuple[int, int]
 
 class SmoothJacobian:
     def __init__(self, equations: SmoothEquations, at: AtPoints, order: Sequence[int], is_whole: bool) -> None:
-        """Of the fields in `order`, which is that of their solves."""
+        """Assemble the blocks of the fields in `order`, which is the order in which they are solved."""
         self._equations = equations
         self._space = equations.space
         self._at = at
@@ -28,7 +28,7 @@ class SmoothJacobian:
         self.order, self.is_whole = order, is_whole
         self.blocks: dict[Pair, Array] = {}
         self.source_slopes: dict[Pair, Array] = {}
-        """Of the integrals of the reactions and influxes, as far as the blocks hold them."""
+        """The derivatives of the integrals of the reactions and influxes, as far as the blocks hold them."""
         for place, row in enumerate(order):
             self._add((row, row), self._diffusion(row))
             for column in order if is_whole else order[: place + 1]:
@@ -39,7 +39,7 @@ class SmoothJacobian:
                 self._add_slopes_by_a_gradient(row, column)
 
     def gain_slopes(self) -> dict[Pair, Array]:
-        """The slopes of what the totals gain: by reactions, influxes, and the flux from the nodes that a wall holds."""
+        """The derivatives of what the totals gain by reactions, influxes, and the flux from nodes that a wall holds."""
         equations = self._equations
         slopes = dict(self.source_slopes)
         for (row, column), entries in self.blocks.items():
@@ -48,7 +48,7 @@ class SmoothJacobian:
         return {pair: slope * equations.inverse_taus[pair[0]] for pair, slope in slopes.items()}
 
     def _add(self, pair: Pair, entries: Array) -> None:
-        """The entries become the block's own. A large case has no memory for copies."""
+        """Add entries to a block, which may take over the array. A large case has no memory for copies."""
         if pair in self.blocks:
             self.blocks[pair] += entries
         else:
@@ -66,7 +66,7 @@ class SmoothJacobian:
         name = self._names[column]
 
         def kept(slope: Any) -> Any:
-            """Growth would spoil a symmetric block's sign."""
+            """Drop growth from a split Jacobian's diagonal block, whose sign it would spoil."""
             return slope if self.is_whole or row != column else np.minimum(slope, 0)
 
         def add(entries: Array, sums: Array) -> None:

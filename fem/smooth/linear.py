@@ -1,4 +1,4 @@
-"""Solves with τ a M − J, for the mass matrix M. Factors keep their ordering for as long as the mesh stays."""
+"""Solvers for τ a M − J, with the mass matrix M. Factors keep their ordering for as long as the mesh stays."""
 
 import math
 from functools import cached_property
@@ -19,18 +19,21 @@ from .jacobian import Pair, SmoothJacobian
 if TYPE_CHECKING:
     from ..linear.multigrid import Grids
 
-# The solution is a change of the state, so its error counts against a small thing.
+# The linear solve gives only a change of the state, which is small, so this relative tolerance can be loose.
 TOLERANCE = 1e-4
 _TOLERANCE_OF_THE_FAR_PART = 1e-5
 # A preconditioner serves for a few steps whose lengths are within this factor.
 _SIMILAR = 1.5
 _USES_OF_A_CYCLE = 4
-# These costs are measured, and depend on how the whole Jacobian is solved.
+# As measured, a step that factorises the whole Jacobian costs this many split steps.
 _COST_OF_FACTORS = 6.0
+# Each sweep that an iterative solve needs adds this many split steps to the cost, if the fields are factorised.
 _COST_OF_A_SWEEP = 0.55
+# Each sweep adds this many split steps if the fields have multigrid cycles instead.
 _COST_OF_A_CYCLE = 0.35
 # Up to this many unknowns the calls from Python count for more than the factors.
 _FEW = 1500
+# With few unknowns, a step with the whole Jacobian costs this many split steps.
 _COST_IF_FEW = 2.5
 
 
@@ -50,12 +53,12 @@ class LinearSystem:
         """The part of the Jacobian that comes from integrals, where the matrix is meant to hold it."""
         self._corrected: Operator | None = None
         self._cycles_made = math.nan, 0
-        """The a for which they were made, and how often they have served."""
+        """The a for which the preconditioners were made, and how often they have served."""
         self.sweeps = 0
-        """The count of those through the fields, in all iterations so far."""
+        """The number of sweeps through the fields, in all iterations so far."""
 
     def update(self, state: Array, t: float, order: list[int], a: float, is_whole: bool) -> dict[Pair, Array]:
-        """For the fields in `order`, at this state. It gives the Jacobian's `gain_slopes`."""
+        """Set up the matrix for the fields in `order` at this state, and return the Jacobian's `gain_slopes`."""
         equations = self._equations
         self._solve, self._matrices, self._corrected = unsolvable, {}, None  # This frees the old matrices first.
         self._order = order
@@ -72,7 +75,7 @@ class LinearSystem:
         return gain_slopes
 
     def _cycles(self, at: AtPoints, a: float) -> list[Operator]:
-        """Rough inverses of each field's own block of the split Jacobian. They serve for similar steps too."""
+        """Return a preconditioner for each field's own block of the split Jacobian. They serve similar steps too."""
         made_for, uses = self._cycles_made
         if not (a / _SIMILAR < made_for < a * _SIMILAR and uses < _USES_OF_A_CYCLE):
             made_for, uses = a, 0
@@ -95,13 +98,13 @@ class LinearSystem:
         return factors_win(self._use, self._space.size, self._space.mesh.dimension)
 
     def cost_of_the_whole(self, sweeps: float) -> float:
-        """How many split steps cost as much as one with the whole Jacobian, if a solve needs so many sweeps."""
+        """Return how many split steps cost as much as one with the whole Jacobian, if a solve needs so many sweeps."""
         if self._is_iterated:
             return 1 + sweeps * (_COST_OF_A_SWEEP if self.is_exact else _COST_OF_A_CYCLE)
         return _COST_OF_FACTORS if self._space.size * len(self._equations.fields) > _FEW else _COST_IF_FEW
 
     def _factorise(self, jacobian: SmoothJacobian, a: float, sizes: Array, cycles: list[Operator]) -> None:
-        """`sizes` are of the fields, and make the matrix free of units. With `cycles` it is solved by iteration."""
+        """Set up the solve, by iteration if there are `cycles`. The fields' `sizes` make the matrix free of units."""
         order = self._order
         entries = self._shifted(jacobian, a)
         held = self._equations.walls.held
@@ -130,7 +133,7 @@ class LinearSystem:
         return not factors_win(Use.SMOOTH, self._space.size * len(self._equations.fields), self._space.mesh.dimension)
 
     def _shifted(self, jacobian: SmoothJacobian, a: float) -> dict[Pair, Array]:
-        """It adds τ a M to the Jacobian's own blocks."""
+        """Add τ a M to the Jacobian's diagonal blocks, in place."""
         entries = jacobian.blocks
         taus = self._equations.system.taus
         for field in jacobian.order:
@@ -140,7 +143,7 @@ class LinearSystem:
         return entries
 
     def _cut_off(self, pair: Pair, entries: Array) -> Array:
-        """Without the rows and columns of the nodes that a wall holds."""
+        """Zero the rows and columns of the nodes that a wall holds, except on the matrix's diagonal."""
         space, held = self._space, self._equations.walls.held
         if self._equations.walls.values:
             rows, columns = space.entry_rows, space.mass.indices
@@ -186,7 +189,7 @@ class LinearSystem:
 
 
 def _sweep(blocks: dict[Pair, sparse.csr_array], inverses: list[Operator]) -> Operator:
-    """Exact, for a matrix with nothing above its diagonal."""
+    """Return a forward sweep through the blocks, which is exact for a matrix with no block above its diagonal."""
     earlier = [
         [(column, block) for (own, column), block in blocks.items() if column < own == row]
         for row in range(len(inverses))

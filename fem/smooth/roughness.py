@@ -1,4 +1,4 @@
-"""How well each cell's polynomial has converged."""
+"""The roughness, which measures how well each cell's polynomial has converged."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from ..space import Space
 _SLIGHT = 1e-7
 # A dip counts up to this multiple of the top degree. A deeper one has come from elsewhere, and no cut would mend it.
 _DEEPEST = 4.0
-# Where a field can grow, its yardstick is at most this many times its value.
+# Where a field can grow, its error weight is at most this many times its value.
 _OF_A_TRACE = 4.0
 # A field smooths its forcing, so that may be this many times as rough.
 _SMOOTHED = 10
@@ -22,16 +22,20 @@ _SMOOTHED = 10
 _SLIGHT_FORCING = {1: 1e-3, 2: 1e-4, 3: 1e-4}
 # An error of D/χ in a signal changes a density by its own size. The top degree overstates a signal's by this much.
 _SMOOTHER = 15.0
-# A peak is reported, so within this share of the range from it the yardstick is the second share of its height.
-_SUMMIT, _OF_A_SUMMIT = 0.03, 1 / 8
-# Above all it is the last one, so from this share of the run it is the second.
-_LATE, _OF_A_LAST_SUMMIT = 0.8, 1 / 40
+# A peak is reported, so the cells within this share of the range from it get a smaller error weight.
+_SUMMIT = 0.03
+# The error weight at a summit is at most this share of its height.
+_OF_A_SUMMIT = 1 / 8
+# The last peak matters most, so it is resolved better from this share of the run on.
+_LATE = 0.8
+# Late in the run, the error weight at a summit is at most this share of its height.
+_OF_A_LAST_SUMMIT = 1 / 40
 
 
 def roughness(
     system: System, fluxes: list[Flux], space: Space, traces: Traces, state: Array, scales: Array, t: float
 ) -> Array:
-    """(field, cell): the top degree of the polynomial, or its dip below 0, over the yardstick.
+    """Return each polynomial's top degree, or its dip below 0, over the error weight, as (field, cell).
 
     The `traces` are at the cells' centres.
     """
@@ -69,12 +73,15 @@ def is_late(system: System, t: float) -> bool:
 
 
 def _largest(values: Array) -> Array:
-    """Along the last axis, which is short."""
+    """Return the maximum along the last axis, which is short."""
     return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)
 
 
 def roughness_of_the_forcing(system: System, space: Space, places: Array, times: Sequence[float]) -> Array:
-    """For each cell. A forcing must be resolved before its effect can be. `places` are those of the cells' nodes."""
+    """Return the forcing's roughness in each cell. `places` are those of the cells' nodes.
+
+    A forcing must be resolved before its effect can be.
+    """
     found = np.zeros(len(places))
     slight = _SLIGHT_FORCING[space.mesh.dimension]
     for values, is_hiding in system.forcing.profiles(places, times):

@@ -12,24 +12,30 @@ from ...model.system.uniform import diffusivity
 from ..space import Space
 
 SHORTEST = 1e-10
-"""In shares of the domain's extent. Coordinates have too few digits for shorter edges."""
+"""No edge is shorter than this share of the domain's extent, as coordinates have too few digits for that."""
 EARLY = 0.2
 """The share of a run within which diffusion should smooth what is too sharp for the mesh."""
-SURELY_CUT, SURELY_KEPT = 0.99, 1.01
-"""Bisection measures lengths a little askew."""
+# Bisection measures lengths a little askew, so only a wish for this share of an edge surely cuts it.
+SURELY_CUT = 0.99
+# A wish for this multiple of an edge's length surely keeps it.
+SURELY_KEPT = 1.01
 
-# By dimension: the share of the allowed roughness that a new mesh aims at, so that it lasts; and that where it gets
-# coarser. On a line, cells are cheap beside a change of mesh.
+# A new mesh aims at this share of the allowed roughness, by dimension, so that it lasts. On a line, cells are cheap
+# beside a change of mesh.
 _AIM = {1: 0.03, 2: 0.6, 3: 0.6}
+# Where a mesh gets coarser, it aims at this share of the allowed roughness, by dimension.
 _AIM_IF_COARSER = {1: 0.003, 2: 0.2, 3: 0.2}
-# One change makes an edge at most this many times shorter, or longer.
-_LARGEST_CUT, _LARGEST_GROWTH = 4.0, 4.1
-# By dimension: the unknowns that any start may take, and that one may take whose roughness would last.
+# One adaptation makes an edge at most this many times shorter.
+_LARGEST_CUT = 4.0
+# One adaptation makes an edge at most this many times longer.
+_LARGEST_GROWTH = 4.1
+# Any start may take this many unknowns, by dimension.
 _FOR_A_START = {1: 400, 2: 6_000, 3: 6_000}
+# A start whose roughness would last may take this many unknowns, by dimension.
 _FOR_A_LASTING_START = {1: 6_000, 2: 80_000, 3: 40_000}
 # Where less roughness than this is allowed, a start may take more.
 _USUAL_ROUGHNESS = 1e-3
-# By dimension, and so to its accuracy: the multiple of h²/D within which diffusion smooths what a cell cannot show.
+# Diffusion smooths what a cell cannot show within this multiple of h²/D, to the accuracy of each dimension.
 _SMOOTHING = {1: 0.1, 2: 0.08, 3: 0.025}
 
 
@@ -40,7 +46,7 @@ class Sizes:
         self._longest = SURELY_KEPT * float(bisection.base.edge_lengths().max())
 
     def wished(self, shares: Array) -> Array:
-        """`shares` are the cells' roughness over what is allowed."""
+        """Return the length that each cell asks for. `shares` are the cells' roughness over what is allowed."""
         shares = np.maximum(shares, 1e-300)
         power = 1 / self._space.degree
         finer = (_AIM[self._dimension] / shares) ** power
@@ -56,7 +62,7 @@ class Sizes:
         return self._space.size * float(np.exp2(halvings).mean())
 
     def shortest_for_a_step(self, wishes: Array, allowed: float, diffusion: float, duration: float) -> float:
-        """A step in the start would ask for ever finer cells."""
+        """Return the shortest edge allowed at a step in the start, which would otherwise ask for ever finer cells."""
         dimension = self._dimension
         candidates = np.geomspace(wishes.min(), wishes.max(), 30)
         unknowns = np.array([self.unknowns_for(self.down_to(each, wishes)) for each in candidates])

@@ -27,15 +27,21 @@ from ..space import Space
 from .convolution import OnQuadraturePoints
 from .equations import SmoothEquations
 
-# The top degree of a peak that only the mesh holds up is more than the first share of its height.
-_SPIKE, _NARROW = 0.15, 0.03
+# Only the mesh holds up a peak whose top degree is more than this share of its height.
+_SPIKE = 0.15
+# A peak is narrow for the mesh if its top degree is more than this share of its height.
+_NARROW = 0.03
 # Aggregates are weighed on a lattice of about this many points, if the nodes are fewer.
 _POINTS_FOR_WEIGHING = 40_000
 _MOST_ITERATIONS = 6
 # A cell rivals the highest if it is within this share of the range.
-_RIVAL, _MOST_RIVALS = 0.005, 60
-# An extreme errs by at most about these multiples of its cell's top degree, and of the error of a step there.
-_OF_THE_TOP_DEGREE, _OF_THE_STEPS = 0.33, 2.0
+_RIVAL = 0.005
+# At most this many cells count as rivals.
+_MOST_RIVALS = 60
+# An extreme errs by at most about this multiple of its cell's top degree.
+_OF_THE_TOP_DEGREE = 0.33
+# The steps make an extreme err by at most about this multiple of one step's error there.
+_OF_THE_STEPS = 2.0
 
 
 def _lowering(values: Array, weights: Array, total: float) -> float:
@@ -67,7 +73,7 @@ class SmoothSolution(Solution):
         self._space = equations.space
         self.state = state
         self.step_errors = np.zeros_like(state)
-        """The largest that the latest steps are estimated to have made."""
+        """The largest errors that the latest steps are estimated to have made."""
         self._ceilings = np.full(len(state), np.inf) if ceilings is None else ceilings
         self._levels = self.system.levels(t)
         self._totals = state @ self._space.node_weights + self._levels * self._space.volume
@@ -87,7 +93,7 @@ class SmoothSolution(Solution):
 
     @cached_property
     def _offsets(self) -> Array:
-        """From the polynomials to what is shown, before the cut."""
+        """The constants that take the polynomials to what is shown, before the cut."""
         offsets = self._levels.copy()
         for field in np.flatnonzero(self._uncut.min(axis=1) + offsets < self._floors):
             offsets[field] -= _lowering(
@@ -98,7 +104,7 @@ class SmoothSolution(Solution):
         return offsets
 
     def _cut(self, excess: Array) -> Array:
-        """From (field, …) of the polynomials."""
+        """Turn values of the polynomials, given as (field, …), into those that are shown."""
         return np.maximum(np.minimum(excess.T, self._ceilings - self._levels) + self._offsets, self._floors).T
 
     @cached_property
@@ -117,11 +123,11 @@ class SmoothSolution(Solution):
 
     @cached_property
     def lowest_before_the_cut(self) -> Array:
-        """Of each field's polynomial, at the nodes and the quadrature points."""
+        """The lowest value of each field's polynomial, at the nodes and the quadrature points."""
         return np.minimum(self.state.min(axis=1), self._uncut.min(axis=1)) + self._levels
 
     def of_the_first_field(self) -> tuple[float, float, float, float]:
-        """Its total, its extremes and its deviation."""
+        """Return the first field's total, its extremes and its deviation."""
         lowest, highest, total = self._ranges[0].tolist()
         excess = self.values[0] - total / self._space.volume
         return total, lowest, highest, math.sqrt(self.weights @ (excess * excess) / self._space.volume)
@@ -158,7 +164,7 @@ class SmoothSolution(Solution):
         return self._extremes
 
     def known_errors(self) -> Array:
-        """From the top degree of an extreme's cell and its rivals, from the latest steps there, and from the cut."""
+        """Estimate the extremes' errors from the top degree and the latest steps in their cells, and from the cut."""
         space = self._space
         on_cells = self.state[:, self._space.dofs]
         known = np.zeros((len(self.state), 2))
@@ -192,7 +198,7 @@ class SmoothSolution(Solution):
         return max(gaps)
 
     def summits(self) -> tuple[aggregates.Relief, Indices]:
-        """The places are the nodes."""
+        """Find the summits of a relief whose places are the nodes."""
         return self._summits_on(self._space, self.state[0])
 
     def _summits_on(self, space: Space | Lattice, first: Array) -> tuple[aggregates.Relief, Indices]:
@@ -214,7 +220,7 @@ class SmoothSolution(Solution):
         # Of a field with both signs, the aggregates hold only what is above 0.
         is_signed = self.values[0].min() < 0
         mass = self.weights @ np.maximum(self.values[0], 0) if is_signed else self._totals[0]
-        if len(self.summits()[1]) == 1 and not space.mesh.period:  # it has all
+        if len(self.summits()[1]) == 1 and not space.mesh.period:  # A single aggregate has all the mass.
             held = self.weights * np.maximum(self.values[0], 0)
             centre = tuple((held @ self.points / held.sum()).tolist())
             return [aggregates.Aggregate(float(mass), float(self._extremes[0, 1]), centre)]
@@ -232,7 +238,7 @@ class SmoothSolution(Solution):
         return basins.measure(relief, tops, (fine.nodes, fine.volumes, heights), self._cut(peaks)[0])
 
     def _sharpness(self, field: int) -> float:
-        """The top degree round a field's highest node, over its height. 0 if that is no peak."""
+        """Return the top degree round a field's highest node, over its height, or 0 if that node is no peak."""
         space = self._space
         u = self.state[field]
         if u.max() < PEAK * max(self.system.units[field], self._totals[field] / space.volume):

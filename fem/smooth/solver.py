@@ -33,41 +33,45 @@ from .stepper import SmoothStepper
 _USUAL_ERROR = 0.3
 # An estimate above this share of the tolerance is looked at again, without its stiff part.
 _DOUBTFUL = 0.6
-# An estimate under this share of it is tested against the equations: a long step can rest where they do not.
+# An estimate under this share of the tolerance is tested against the equations, since a long step can come to rest
+# where they do not.
 _TOO_GOOD = 0.1
-# That test is of lower order, and overstates an error by up to this factor.
+# The test against the equations is of lower order, and overstates an error by up to this factor.
 _OF_A_DEFECT = 8.0
 # With the whole Jacobian the estimate overstates less, so it counts this many times.
 _IF_WHOLE = 2.0
 # For this share of the time in which a start is rough, steps need be no more accurate than the cells.
 _LENIENT = 0.1
-# The first step then lasts at least this share of that time.
+# After a rough start, the first step lasts at least this share of the time in which the start is rough.
 _FIRST_IF_ROUGH = 0.003
 # The first step on a new mesh mends the old one's error, which is about this share of what a cell is allowed.
 _SETTLING_IN = 0.2
-# What is remembered of a step's error after each further one.
+# This share of a step's error is remembered after each further step.
 _FADING = 0.8
 _TIGHTEST = 1e-13
 
 
 @dataclass(frozen=True)
 class SmoothTolerances:
-    """As shares of the error_weights."""
+    """The tolerances of a step and of a cell, as shares of the error weights."""
 
     of_a_step: float
     of_a_cell: float
 
 
 class SmoothSolver(Integrator[SmoothPlan]):
-    """Near rest, the error of the mesh can let W creep up. The solution that is shown then stays behind, and its
-    distance from the computed one, the `lag`, counts as error of the mesh."""
+    """The scheme `smooth`, a step at a time.
+
+    Near rest, the error of the mesh can let W creep up. The solution that is shown then stays behind, and its distance
+    from the computed one, the `lag`, counts as error of the mesh.
+    """
 
     scheme = "smooth"
     rough_until = 0.0
     """The time for which the start has detail that the mesh cannot show."""
     _rough_start: Array | None = None
     _sweeps = 4.0
-    """How many a solve with the whole Jacobian has lately taken. It is counted, so all machines choose alike."""
+    """The sweeps that a solve with the whole Jacobian has lately taken. A count makes all machines choose alike."""
     _approached = math.nan
     """The last stop before which a step was halved. That is done once, or the stop might never be reached."""
 
@@ -107,11 +111,11 @@ class SmoothSolver(Integrator[SmoothPlan]):
         return self.accuracy.of_a_step ** (1 / 3) / max(fastest, 1 / (self.system.duration or 1.0))
 
     def move_to(self, space: Space, state: Array) -> None:
-        """Go on from this state on another mesh. It has the same totals."""
+        """Go on from this state, which has the same totals on another mesh."""
         totals = state @ space.node_weights
         self._take(space, state)
         self._is_on_a_new_mesh = True
-        self._unbooked += self.state @ space.node_weights - totals  # from the nodes that a wall holds
+        self._unbooked += self.state @ space.node_weights - totals  # The totals change at the nodes that a wall holds.
 
     def _take(self, space: Space, state: Array) -> None:
         self.space, self._equations = space, SmoothEquations(self.system, space)
@@ -217,7 +221,7 @@ class SmoothSolver(Integrator[SmoothPlan]):
         return says_nothing or self._control.judge(plan, error)
 
     def _error(self, errors: Array, plan: SmoothPlan, state: Array) -> float:
-        """`state` is that at the step's end."""
+        """Return a step's error in tolerances. `state` is the state at the step's end."""
         errors = np.abs(np.where(self._equations.walls.held, 0, errors))
         relative = self.error_weights.of_a_step(self.space, errors, self.state, state)
         is_lenient = self.t + plan.dt < _LENIENT * self.rough_until
@@ -228,7 +232,7 @@ class SmoothSolver(Integrator[SmoothPlan]):
         return worst * (_IF_WHOLE if plan.is_whole else 1) / allowed
 
     def _lag_of(self, solution: SmoothSolution) -> float:
-        """0 if it can be shown."""
+        """Return how far the shown solution lags behind this one, or 0 if this one can be shown."""
         if not self._has_W_risen(self.space.volume, solution.W_excess):
             return 0.0
         weights = solution.weights / self.space.volume

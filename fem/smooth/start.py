@@ -15,12 +15,12 @@ from .transfer import with_totals
 from .walls import SmoothWalls
 
 _SLIGHT = {1: 1e-3, 2: 1e-5, 3: 1e-6}
-# A rule whose total is this near the true one has missed no step. By dimension.
+# A rule whose total is this near the true one, by dimension, has missed no step.
 _SAME_TOTAL = {1: 1e-7, 2: 2e-6, 3: 2e-5}
 
 
 def node_places(space: Space) -> Array:
-    """(cell, node, coordinate), a trace inside each cell: a pole at a vertex is then finite."""
+    """Return the nodes as (cell, node, coordinate), just inside each cell so that a pole at a vertex is finite."""
     reference = simplex.nodes(space.mesh.dimension, space.degree)
     return space.mesh.place(reference + cubature.INSET * (reference.mean(axis=0) - reference))
 
@@ -34,16 +34,16 @@ def interpolated(system: System, space: Space, start: Start, places: Array) -> A
 
 
 def is_slight(system: System, space: Space, state: Array) -> Mask:
-    """For each cell, whether it holds too little of the domain and of each field to be worth cutting."""
+    """Return for each cell whether it holds too little of the domain and of each field to be worth cutting."""
     held = np.vstack([np.abs(state[:, space.dofs]).max(axis=2), np.ones(len(space.dofs))]) * space.cell_volumes
     wholes = held.sum(axis=1)
     for field in (field for field in range(len(state)) if any(each.is_fixed for each in system.conditions(field))):
-        wholes[field] = space.volume * np.abs(state[field]).max()  # which the wall may yet let in
+        wholes[field] = space.volume * np.abs(state[field]).max()  # The wall may yet let this much in.
     return (held <= _SLIGHT[space.mesh.dimension] * wholes[:, None]).all(axis=0)
 
 
 def hides_a_feature(system: System, space: Space, start: Start, state: Array, places: Array) -> Mask:
-    """For each cell, whether the start has a peak that lies between its nodes."""
+    """Return for each cell whether the start has a peak that lies between its nodes."""
     lower, upper = places.min(axis=1), places.max(axis=1)
     found = np.zeros(len(places), bool)
     for field, values in enumerate(state + system.levels(0.0)[:, None]):
@@ -82,7 +82,7 @@ def projected(system: System, space: Space, start: Start) -> Array:
 
 
 def _give_true_moments(space: Space, start: Start, values: Array) -> None:
-    """Changes the samples in place. Those of a cell with a step become the polynomial that is nearest to it."""
+    """Correct the samples in place. Those of a cell with a step become the polynomial that is nearest to it."""
     true = cubature.integrate(space.mesh, start.density, start.bounds, degree=space.degree)
     shapes = space.tables.values
     is_cut = true.moments.any(axis=1)

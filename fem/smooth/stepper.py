@@ -37,7 +37,7 @@ class SmoothStepper:
         self._uses = 0
         self._gain_slopes: dict[Pair, Array] = {}
         self.sweeps = 0.0
-        """How many a solve of the last step took, if it was iterated."""
+        """The mean number of sweeps in a solve of the last step, or 0 if it was not iterated."""
 
     @property
     def has_used_an_old_jacobian(self) -> bool:
@@ -65,7 +65,8 @@ class SmoothStepper:
             if far := self._linear.far:
                 gains += (far(change) * ~equations.walls.held).sum(axis=1) * equations.inverse_taus
             gains /= shift
-            # That is the exact solution's total. What the solver's own error adds goes back to where the field is.
+            # The gains are the exact solution's totals. The linear solver's error in them is taken out where the field
+            # is.
             change -= ((change * equations.free_weights).sum(axis=1) - gains)[:, None] * spread
             return Rate(change, gains)
 
@@ -76,7 +77,7 @@ class SmoothStepper:
         return step
 
     def rate(self, state: Array, t: float) -> Rate:
-        """Of a state that is complete."""
+        """Return the residual of a state that `complete` has been applied to."""
         equations = self._equations
         return equations.residual(state, t, equations.evolving if equations.is_reduced else None)
 
@@ -86,7 +87,7 @@ class SmoothStepper:
         return self.rate(state, t)
 
     def filtered(self, errors: Array) -> Array:
-        """Without what dies within the step anyway (Shampine and Baca 1984)."""
+        """Remove from the errors what dies within the step anyway (Shampine and Baca 1984)."""
         return self._linear.solve(self._prepared_for[0] * self._equations.inertia(errors))
 
     def defects(self, change: Array, before: Rate, after: Rate, dt: float) -> Array:
@@ -116,14 +117,14 @@ class SmoothStepper:
         self._uses = 0
 
     def complete(self, state: Array, t: float, is_after_a_step: bool = False) -> None:
-        """In place: the nodes that a wall holds, and the fields with τ = 0."""
+        """Set, in place, the nodes that a wall holds and the fields with τ = 0."""
         self._equations.walls.impose(state, t)
         if self._equations.at_equilibrium and not (is_after_a_step and self._is_exact_at_equilibrium):
             self._equilibrium.settle(state, t)
 
 
 def _where_it_is(state: Array, equations: SmoothEquations) -> Array:
-    """For each evolving field, a function of total 1 that is small where the field is."""
+    """Return for each evolving field a function of total 1 that is small where the field is small."""
     weights = equations.free_weights
     sizes = np.abs(state)
     # Some nodes have no weight, or a negative one, so a field that sits on a few of them will not do.

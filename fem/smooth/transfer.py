@@ -1,4 +1,4 @@
-"""A state from one bisection of a mesh to another. It is exact wherever the cells only get finer."""
+"""The transfer of a state from one bisection of a mesh to another. It is exact wherever the cells only get finer."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,7 +13,7 @@ _CANDIDATES = (3, 12, 48, 400)
 
 
 class _Cells:
-    """Those of a bisection, as if its base were straight."""
+    """The cells of a bisection, as if its base were straight."""
 
     def __init__(self, bisection: Bisection) -> None:
         self.corners = bisection.flat[bisection.mesh.cells]
@@ -21,7 +21,7 @@ class _Cells:
         self._inverses = simplex.inverse((self.corners[:, 1:] - self.corners[:, :1]).transpose(2, 1, 0)).T
 
     def reference(self, cells: Indices, points: Array) -> Array:
-        """Of (cell, point, coordinate)."""
+        """Return the reference coordinates of points that are given as (cell, point, coordinate)."""
         return (points - self.corners[cells, :1]) @ self._inverses[cells]
 
     def holding(self, points: Array) -> Indices:
@@ -39,7 +39,7 @@ class _Cells:
 
 
 def carried(state: Array, old: Bisection, old_space: Space, new: Bisection, space: Space) -> Array:
-    """The values at the new nodes."""
+    """Interpolate a state at the nodes of the new space."""
     dimension = space.mesh.dimension
     degree = space.degree
     before = _Cells(old)
@@ -70,7 +70,7 @@ def carried(state: Array, old: Bisection, old_space: Space, new: Bisection, spac
 
 
 def with_totals(space: Space, state: Array, totals: Array, levels: Array) -> Array:
-    """What is missing is shared out in proportion to each field."""
+    """Give each field its total. What is missing is shared out in proportion to the field."""
     sizes = np.abs(state + levels[:, None])
     is_fit = sizes @ space.node_weights > 0.2 * sizes @ np.abs(space.node_weights)
     sizes = np.where(is_fit[:, None], sizes, 1.0)

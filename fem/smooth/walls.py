@@ -1,4 +1,7 @@
-"""The walls in an element space: a fixed value holds its nodes, and an influx is integrated over its facets."""
+"""Boundary conditions in an element space.
+
+A fixed (Dirichlet) value holds its nodes, and an influx is integrated over its facets.
+"""
 
 from typing import NamedTuple
 
@@ -25,10 +28,10 @@ class Influx(NamedTuple):
     term: Term
     cells: Indices
     shapes: Array
-    """(facet, sample, node of its cell)"""
+    """The values of the shape functions, as (facet, sample, node of its cell)."""
     weights: Array
     places: Array
-    """(coordinate, facet, sample)"""
+    """The places of the samples, as (coordinate, facet, sample)."""
 
 
 class SmoothWalls:
@@ -66,13 +69,13 @@ class SmoothWalls:
         return self._system.local(values, influx.places, t)
 
     def load(self, influx: Influx, values: Array) -> Array:
-        """∫ values v, over the wall."""
+        """Return ∫ values v over the wall, for each test function v."""
         by_node = np.einsum("fs,fsn->fn", influx.weights * values, influx.shapes)
         return np.bincount(self._space.dofs[influx.cells].ravel(), by_node.ravel(), self._space.size)
 
 
 def _sampled(mesh: Mesh, exactness: int) -> tuple[WallSamples, Array]:
-    """At the points of a Gauss rule, and with its weights."""
+    """Sample the wall at the points of a Gauss rule, and return the samples and the rule's weights."""
     facets = open_facets(mesh)
     points, weights = (
         simplex.quadrature(mesh.dimension - 1, exactness) if mesh.dimension > 1 else (np.zeros((1, 0)), [1.0])
@@ -82,7 +85,7 @@ def _sampled(mesh: Mesh, exactness: int) -> tuple[WallSamples, Array]:
 
 
 def _cells_behind(mesh: Mesh, facets: Indices) -> tuple[Indices, Indices]:
-    """The cell of each, and the vertex of that cell which faces it."""
+    """Return the cell behind each facet, and the vertex of that cell which faces it."""
     vertices, of_cell = mesh.facets
     numbers = simplex.unique_rows(np.vstack([vertices, facets]))[1][len(vertices) :]
     places = np.empty(len(vertices), np.intp)
