@@ -9,7 +9,7 @@ from .landing import next_multiple
 SAFETY = 0.8
 """The next step aims at this share of the length that the error allows."""
 RETREAT = 0.3
-"""The share of its length that is kept after a step has failed."""
+"""A failed step is tried again with this share of its length."""
 _LARGEST_GROWTH = 5.0
 _LARGEST_CUT = 0.1
 
@@ -17,7 +17,7 @@ _Plan = TypeVar("_Plan", bound=Plan)
 
 
 class StepControl(ABC, Generic[_Plan]):
-    """A scheme adds the choice between its two kinds of step."""
+    """The control of the step size, to which a scheme adds the choice between its two kinds of step."""
 
     def __init__(self, first_dt: float, fixed_dt: float | None) -> None:
         self.dt = fixed_dt or first_dt
@@ -27,7 +27,7 @@ class StepControl(ABC, Generic[_Plan]):
         return next_multiple(t, until, self._fixed_dt) if self._fixed_dt else until
 
     def judge(self, plan: _Plan, error: float) -> bool:
-        """Whether the step stands, with `error` relative to the tolerance. Sets the next length either way."""
+        """Return whether the step is accepted, and set the next length. `error` is relative to the tolerance."""
         if self._fixed_dt:
             self.dt = min(self._fixed_dt, 2 * self.dt)
             return True
@@ -37,8 +37,8 @@ class StepControl(ABC, Generic[_Plan]):
 
     @abstractmethod
     def _learn(self, plan: _Plan, aim: float, stands: bool) -> None:
-        """`aim` is the length that the error of this step allows."""
+        """Set the next length from `aim`, the length that the error of this step allows."""
 
     @abstractmethod
     def retreat(self, plan: _Plan) -> None:
-        """After a step that broke a guarantee, or could not be taken."""
+        """Adjust the next step after one that broke a guarantee, or could not be taken."""

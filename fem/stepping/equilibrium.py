@@ -14,7 +14,7 @@ _QUICK = 0.1
 
 
 class ChordNewton(ABC):
-    """The factors of the Jacobian last for as long as they converge quickly, also from one state to the next."""
+    """Newton's method with factors that last while it converges quickly, also from one state to the next."""
 
     def __init__(self, names: Sequence[str], precision: float, is_linear: bool) -> None:
         """Linear equations have one Jacobian for good."""
@@ -32,14 +32,14 @@ class ChordNewton(ABC):
 
     @abstractmethod
     def _factorised(self, state: Array, t: float) -> Operator:
-        """From a residual to its change, at the state whose residual was taken last."""
+        """Return the solve that takes a residual to its correction, at the state whose residual was taken last."""
 
     @abstractmethod
     def _apply(self, state: Array, change: Array) -> float:
-        """In place. It gives the relative error that may be left."""
+        """Apply a change to the state in place, and return the relative error that may be left."""
 
     def settle(self, state: Array, t: float) -> None:
-        """In place. What the state holds of these fields is the first guess."""
+        """Bring the fields with τ = 0 to equilibrium, in place. Their values in `state` are the first guess."""
         last = math.inf
         for _ in range(_MOST_ITERATIONS):
             residual = self._residual(state, t)

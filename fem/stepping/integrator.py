@@ -35,15 +35,18 @@ _Plan = TypeVar("_Plan", bound=Plan)
 
 
 class Hopeless(SolveError):
-    """No shorter step would help."""
+    """A failure that no shorter step would mend."""
 
 
 class Integrator(Solver, Generic[_Plan]):
-    """A scheme provides the abstract members. An attempt that raises a `SolveError` is made again, shorter."""
+    """The loop of steps, for which a scheme provides the abstract members.
+
+    An attempt that raises a `SolveError` is made again, shorter.
+    """
 
     system: System
     taken: TakenStep
-    """The last step that stood."""
+    """The last step that was accepted."""
     _is_repeating = False
     _settings: FemSettings
     _latest: Diagnostics
@@ -55,7 +58,7 @@ class Integrator(Solver, Generic[_Plan]):
         return self._latest
 
     def advance(self, until: float) -> Array:
-        """One step, and its row of diagnostics."""
+        """Take one step, and return its row of diagnostics."""
         self._stall.watch(self.t, until)
         begin, until = self.system.forcing.timetable.span(self.t, until)
         if begin > self.t:
@@ -76,7 +79,7 @@ class Integrator(Solver, Generic[_Plan]):
         raise self._stall.failure(self.t)
 
     def repeat(self, step: TakenStep) -> None:
-        """Takes a step of another run in place of `advance`. It is cut in two if a term now jumps within it."""
+        """Take a step of another run in place of `advance`. It is cut in two if a term now jumps within it."""
         if not self._is_repeating:
             self._begin_to_repeat()
         with np.errstate(all="ignore"):
@@ -107,25 +110,25 @@ class Integrator(Solver, Generic[_Plan]):
 
     @abstractmethod
     def _jump_to(self, t: float) -> None:
-        """Goes on from just after a term has jumped."""
+        """Go on from just after a term has jumped."""
 
     def _prepare(self) -> None:
-        """Works out what all attempts at one step share."""
+        """Work out what all attempts at one step share."""
 
     @abstractmethod
     def _plan(self, until: float) -> _Plan: ...
 
     @abstractmethod
     def _attempt(self, plan: _Plan, t: float) -> bool:
-        """Whether the step up to t stands. If so the solver has moved on."""
+        """Attempt the step up to t, and return whether it is accepted. If so, the solver has moved on."""
 
     @abstractmethod
     def _retreat(self, plan: _Plan) -> None:
-        """After a step that broke a guarantee, or could not be taken."""
+        """Adjust the next attempt after a step that broke a guarantee, or could not be taken."""
 
     @abstractmethod
     def _local(self, state: Any, t: float) -> Local:
-        """A state at the points at which the guards look."""
+        """Return the terms' variables for a state, at the points that `_guarded` and `_error_of_traces` look at."""
 
     def _guarded(self, error: float, before: Any, after: Any, t: float) -> float:
         """The error in tolerances, which is too large if the step has passed over a peak of some term."""
@@ -135,12 +138,12 @@ class Integrator(Solver, Generic[_Plan]):
         return error
 
     def _error_of_traces(self, errors: Array, after: Any, dt: float) -> float:
-        """As a relative error that is held against the tolerance."""
+        """Return the traces' relative error in a step, scaled for comparison with the tolerance."""
         if not self._traces.fields:
             return 0.0
         return self._traces.error_of_a_step(errors, self._local(after, self.t + dt), dt) / _OF_A_TRACE
 
     def _has_W_risen(self, volume: float, W: float) -> bool:
-        """A repeated step is not asked, since the answer would make its result jump with the parameters."""
+        """Return whether W has risen. A repeated step is exempt, or its result would jump with the parameters."""
         energy = None if self._is_repeating else self.system.energy
         return energy is not None and energy.has_risen(volume, self._latest.W_excess, W)

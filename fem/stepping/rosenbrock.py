@@ -24,11 +24,14 @@ _COUPLING = _GAMMA * np.eye(4) + [
 _THIRD_ORDER = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
 _SECOND_ORDER = np.array([0.37810903145369372, -0.096042292212423178, 0.5, _GAMMA / 2])
 
-# In the variables that need no product with the Jacobian (Hairer and Wanner 1996, IV.7).
+# The method is written in the variables that need no product with the Jacobian (Hairer and Wanner 1996, IV.7).
 _INVERSE = np.linalg.inv(_COUPLING)
-_TO_STAGE, _TO_LOAD = _ALPHA @ _INVERSE, -np.tril(_INVERSE, -1)
-_TO_CHANGE, _TO_ERROR = _THIRD_ORDER @ _INVERSE, (_THIRD_ORDER - _SECOND_ORDER) @ _INVERSE
-_NODES, _OF_THE_DRIFT_IN_TIME = _ALPHA.sum(axis=1), _COUPLING.sum(axis=1)
+_TO_STAGE = _ALPHA @ _INVERSE
+_TO_LOAD = -np.tril(_INVERSE, -1)
+_TO_CHANGE = _THIRD_ORDER @ _INVERSE
+_TO_ERROR = (_THIRD_ORDER - _SECOND_ORDER) @ _INVERSE
+_NODES = _ALPHA.sum(axis=1)
+_OF_THE_DRIFT_IN_TIME = _COUPLING.sum(axis=1)
 # The rate's own change in time is taken over this share of a step.
 _INSTANT = 1e-4
 
@@ -36,13 +39,13 @@ _INSTANT = 1e-4
 class Rate(NamedTuple):
     values: Array
     gains: Array
-    """Of each field's total, by reactions and through walls."""
+    """The rate at which each field's total gains by reactions and through walls."""
 
 
 class Step(NamedTuple):
     state: Array
     rate: Rate | None
-    """If the method has it anyway."""
+    """The rate at the step's end, if the method has it anyway."""
     errors: Array
     gained: Array
 
@@ -62,15 +65,15 @@ def rosenbrock_step(
     depends_on_time: bool = False,
     inertia: Operator | None = None,
 ) -> Step:
-    """It is NaN if the linear system cannot be solved. What the totals gain are further unknowns.
+    """Take one step, which is NaN if the linear system cannot be solved. The totals' gains are further unknowns.
 
-    With an `inertia`, such as a mass matrix, it is that of the state's rate which `rate_at` gives. The step then comes
+    With an `inertia`, such as a mass matrix, `rate_at` gives the inertia times the state's rate. The step then comes
     with the rate itself at its end, to within the last stage's linearisation.
     """
     changes = np.zeros((STAGES, *state.shape))
     gains = np.zeros((STAGES, len(state)))
     trend = None
-    if depends_on_time:  # without this, a stiff field would lag behind its wall, and the steps would shorten
+    if depends_on_time:  # Without this, a stiff field would lag behind its wall, and the steps would shorten.
         later = rate_at(state.copy(), t + _INSTANT * dt)
         trend = [(after - before) / _INSTANT for before, after in zip(rate, later, strict=True)]
     flat = changes.reshape(STAGES, -1)

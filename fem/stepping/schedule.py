@@ -30,4 +30,4 @@ class FirstElements:
     mesh: Mesh
     degree: int
     bisection: Bisection | None
-    """What the start made of that mesh, if it adapts."""
+    """The refinement of that mesh for the start, if the run adapts."""

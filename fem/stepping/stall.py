@@ -1,12 +1,14 @@
-"""Telling steps that get nowhere from steps that are only short for a while."""
+"""The test that tells steps that get nowhere from steps that are only short for a while."""
 
 from ...base import SolveError
 
 TOO_LARGE_AN_ERROR = "the error is above fem.tolerance"
 
-# A run is given up once this many steps together have not doubled its time, nor covered this share of its way.
-_WINDOW, _LEAST_HEADWAY = 3000, 3e-6
-# It is given up at once if this many steps in a row were too short to change the time at all.
+# A run is given up once this many steps together have neither doubled its time nor made enough headway.
+_WINDOW = 3000
+# Enough headway is this share of the time that the run is to reach.
+_LEAST_HEADWAY = 3e-6
+# A run is given up at once if this many steps in a row were too short to change the time at all.
 _MOST_IDLE = 50
 
 
@@ -18,7 +20,7 @@ class Stall:
         self._last = 0.0
         self._idle = 0
         self.cause = TOO_LARGE_AN_ERROR
-        """Why a step was last refused."""
+        """The reason why a step was last rejected."""
 
     def watch(self, t: float, until: float) -> None:
         if not self._is_watching:
