@@ -21,7 +21,7 @@ from .space import Space
 
 class ElementBasis(Basis):
     def __init__(self, space: Space, low: Array, high: Array) -> None:
-        """The corners are those of the domain's bounding box."""
+        """`low` and `high` are the corners of the domain's bounding box."""
         self._take(space, low, high)
         self.ordering = np.argsort(splu(sparse.csc_array(space.mass), "MMD_AT_PLUS_A", 0.0).perm_c)
 
@@ -92,7 +92,10 @@ class ElementBasis(Basis):
         return self.space.highest_value(u)
 
     def roughness(self, u: Array) -> float:
-        """A cell's top degree. A tiny cell at a corner counts for less, since a singularity is never resolved."""
+        """Return the largest part of top degree in any cell.
+
+        A tiny cell at a corner counts for less, since a singularity is never resolved.
+        """
         space = self.space
         has_corners = space.mesh.dimension > 1
         shares = np.minimum(space.cell_volumes / np.median(space.cell_volumes), 1) if has_corners else 1.0

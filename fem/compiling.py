@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""The decorators that compile and cache the kernels."""
 
 import contextlib
 import zlib
@@ -21,12 +21,16 @@ _DIGEST = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for na
 
 
 def _locator(name: str) -> type:
-    """Older versions of Numba begin its name with an underscore."""
+    """Return Numba's cache locator of this name, which older versions begin with an underscore."""
     return getattr(caching, name, None) or getattr(caching, f"_{name}")
 
 
 class _OutsideThePackage(caching.CompileResultCacheImpl):
-    """By default Numba writes beside the source. pip would leave that behind, and it would shadow the next install."""
+    """A cache that lies outside the package.
+
+    By default Numba writes beside the source. pip would leave those files behind, and they would shadow the next
+    install.
+    """
 
     _locator_classes = (_locator("UserProvidedCacheLocator"), _locator("UserWideCacheLocator"))  # pyright: ignore
 
@@ -37,7 +41,7 @@ class _OptionalCache(caching.FunctionCache):
     _impl_class = _OutsideThePackage
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(Exception):  # a damaged pickle raises all sorts
+        with contextlib.suppress(Exception):  # A damaged pickle raises all sorts of errors.
             return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -46,22 +50,22 @@ class _OptionalCache(caching.FunctionCache):
 
 
 def compiled(function: _Function, variant: Sequence[int] = (), options: dict[str, Any] = _OPTIONS) -> _Function:
-    """The `variant` tells apart the kernels that are made from one closure."""
+    """Compile and cache a kernel. The `variant` tells apart the kernels that are made from one closure."""
     # Numba's cache notices a change only in the kernel's own file, and names its entries after the kernel.
     function.__qualname__ = f"{function.__name__}_{''.join(str(int(flag)) for flag in variant)}_{_DIGEST:x}"
     kernel: Any = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder can be written to
+    with contextlib.suppress(RuntimeError):  # Numba raises this if it can write to no folder.
         kernel._cache = _OptionalCache(function)
     return kernel
 
 
 def summing(function: _Function) -> _Function:
-    """For a loop that adds up over nodes, which is vectorised only if it may do so in any order."""
+    """Compile a loop that sums over nodes. It is vectorised only if it may add in any order."""
     return compiled(function, (), {**_OPTIONS, "fastmath": {*_OPTIONS["fastmath"], "reassoc"}})
 
 
 def inlined(function: _Function) -> _Function:
-    """For what only kernels call. It cannot allocate, and so counts no references to the arrays that it is lent."""
+    """Compile a function that only kernels call. It cannot allocate, and so counts no references to its arrays."""
     options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
     kernel: Any = numba.njit(**options)(function)
     return kernel

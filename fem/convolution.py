@@ -23,10 +23,11 @@ COARSER = math.sqrt(2)
 _ALIASED = 1e-7
 # Splines are of order 6. They are of order 4 in space, and on a plane with linear elements or more points than this.
 _MANY_POINTS = 40_000
-# Where the mesh is finest, the grid follows it up to this many times its usual points, and up to these by dimension.
+# Where the mesh is finest, the grid follows it up to this many times its usual number of points.
 _MOST_REFINEMENT = 16
+# The grid follows the mesh only up to this many points, by dimension.
 _MOST_POINTS = {1: 50_000, 2: 150_000, 3: 20_000}
-# Those are the cells that are smaller than this share of all.
+# The finest part of the mesh is this share of its cells, the smallest ones.
 _FINEST = 0.1
 # A rule with m points along a side follows the splines through this many times m spacings, by dimension.
 _SPACINGS_FOR_A_POINT = {1: 0.75, 2: 0.75, 3: 1.4}
@@ -42,7 +43,7 @@ class ConvolutionGrid(NamedTuple):
 
 
 def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness: float = 1.0) -> ConvolutionGrid:
-    """About so many `points` lie in the domain, unless the kernel is smooth enough for fewer."""
+    """Choose a grid with about `points` points in the domain, or fewer if the kernel is smooth enough."""
     dimension = mesh.dimension
     order = 4 if dimension == 3 or (dimension == 2 and (degree == 1 or points > _MANY_POINTS)) else 6
     sides = np.array(kernel.surroundings.sides)
@@ -64,14 +65,17 @@ def grid_for(kernel: Kernel, mesh: Mesh, degree: int, points: float, coarseness:
 
 
 def _widest_spacing(kernel: Kernel, order: int) -> float:
-    """A spline confuses the wave k with that of the grid less k, by their ratio to the power of its order."""
+    """Return the widest spacing at which aliasing is negligible.
+
+    A spline confuses the wavenumber k with the grid's wavenumber less k, by their ratio to the power of its order.
+    """
     wavenumbers, shares = kernel.envelope
     needed = wavenumbers * np.minimum(1 + (shares / _ALIASED) ** (1 / order), np.where(shares > _ALIASED, np.inf, 0))
     return 2 * math.pi / max(float(needed.max()), 2 * math.pi / kernel.reach)
 
 
 def spline_moments(grid: ConvolutionGrid, mesh: Mesh, degree: int, dofs: Indices) -> sparse.csr_array:
-    """(node, spline): the integral of each spline times each function of the space. `dofs` are (cell, node)."""
+    """Integrate each spline times each function of the space, as (node, spline). `dofs` are (cell, node)."""
     dimension = mesh.dimension
     exactness = 2 * degree + (dimension < 3)
     span = _SPACINGS_FOR_A_POINT[dimension] * (exactness // 2 + 1) * min(grid.spacings)
@@ -97,7 +101,10 @@ def spline_moments(grid: ConvolutionGrid, mesh: Mesh, degree: int, dofs: Indices
 
 
 def _on_patches(grid: ConvolutionGrid, places: Array, weights: Array) -> tuple[Array, Indices]:
-    """The sums of (cell, function, point) with each spline that meets a cell, and those splines as (cell, spline)."""
+    """Sum the `weights`, given as (cell, function, point), against each spline that meets a cell.
+
+    Return the sums, and the numbers of those splines as (cell, spline).
+    """
     count = len(places)
     columns = np.zeros((count, 1), np.int32)
     factors = []
@@ -119,7 +126,7 @@ def _on_patches(grid: ConvolutionGrid, places: Array, weights: Array) -> tuple[A
 
 @lru_cache(maxsize=32)
 def _composite_rule(dimension: int, degree: int, exactness: int, pieces: int) -> tuple[Array, Array, Array]:
-    """Its points, its weights, and the polynomials there as (node, point)."""
+    """Return the points and weights of a composite rule, and the Lagrange polynomials there as (node, point)."""
     points, weights = simplex.quadrature(dimension, exactness)
     parts = simplex.nodes(dimension, pieces)[simplex.subdivision(dimension, pieces)]
     points = (simplex.barycentric(points) @ parts).reshape(-1, dimension)
@@ -127,13 +134,13 @@ def _composite_rule(dimension: int, degree: int, exactness: int, pieces: int) ->
 
 
 def _rows_of(entries: Array, columns: Indices, width: int) -> sparse.csr_array:
-    """Each row has as many entries as the last axis."""
+    """Build a sparse matrix in which each row takes its entries from the last axis of `entries`."""
     starts = np.arange(0, entries.size + 1, entries.shape[-1], dtype=np.int32)
     return sparse.csr_array((entries.ravel(), columns.ravel().astype(np.int32), starts), (len(starts) - 1, width))
 
 
 def _splines_along(grid: ConvolutionGrid, axis: int, x: Array) -> tuple[Indices, Array]:
-    """For each place the number of the first spline that is not 0 there, and the values from that one on."""
+    """Return the number of the first spline that is not 0 at each place, and the values from that spline on."""
     shares = (x - grid.corner[axis]) / grid.spacings[axis]
     firsts = np.floor(shares) if grid.wraps[axis] else np.floor(shares).clip(0, grid.counts[axis] - grid.order)
     powers = np.vander((shares - firsts).ravel(), grid.order, increasing=True)
@@ -142,7 +149,7 @@ def _splines_along(grid: ConvolutionGrid, axis: int, x: Array) -> tuple[Indices,
 
 @lru_cache
 def _pieces_of_a_spline(order: int) -> Array:
-    """(power, spline): the polynomials in one interval, from the formula of the truncated powers."""
+    """Return the splines' coefficients in one interval as (power, spline), by the formula of truncated powers."""
 
     def coefficient(power: int, behind: int) -> float:
         terms = ((-1) ** k * math.comb(order, k) * (behind - k) ** (order - 1 - power) for k in range(behind + 1))
@@ -153,7 +160,7 @@ def _pieces_of_a_spline(order: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _influence(kernel: Kernel, grid: ConvolutionGrid) -> tuple[tuple[int, ...], Array]:
-    """The shape of the transform, with room for the kernel's reach beyond a wall; and the factor on each wave."""
+    """Return the transform's shape, with room for the kernel's reach beyond a wall, and the factor on each wave."""
     shape = tuple(
         count if wraps else fft.next_fast_len(count + math.ceil(kernel.reach / spacing) + grid.order, real=True)
         for spacing, count, wraps in zip(grid.spacings, grid.counts, grid.wraps, strict=True)
@@ -169,7 +176,7 @@ def _influence(kernel: Kernel, grid: ConvolutionGrid) -> tuple[tuple[int, ...], 
 
 
 def _spread(kernel: Kernel, grid: ConvolutionGrid, shape: tuple[int, ...]) -> Array:
-    """Its own moments with the splines, of which the first has its centre at 0."""
+    """Return the kernel's moments with the splines, of which the first has its centre at 0."""
     corner = tuple((grid.order / 2 - 1) * spacing for spacing in grid.spacings)
     centred = grid._replace(corner=corner, counts=shape, wraps=(True,) * len(shape))
     points, weights = kernel.rule(2 / min(grid.spacings))
@@ -181,7 +188,7 @@ def _spread(kernel: Kernel, grid: ConvolutionGrid, shape: tuple[int, ...]) -> Ar
 
 
 class Convolution:
-    """`moments` are (node, spline). It takes values at the nodes to the moments of the result."""
+    """An operator that takes values at the nodes to the moments of their convolution. `moments` are (node, spline)."""
 
     def __init__(self, kernel: Kernel, grid: ConvolutionGrid, moments: sparse.csr_array) -> None:
         self._counts = grid.counts
@@ -197,7 +204,7 @@ class Convolution:
 
 
 def keeping_even_states(kernel: Kernel, weights: Array, convolve: Operator, values: Array) -> Array:
-    """Without walls the mean passes by itself, so that it leaves no ripples beside a faint pattern."""
+    """Convolve `values`. Without walls the mean is treated apart, so that it leaves no ripples on a faint pattern."""
     if kernel.meets_a_wall:
         return convolve(values)
     mean = np.average(values, weights=weights)

@@ -13,10 +13,10 @@ from .space import Space
 
 
 def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
-    """The first non-zero eigenvalues, ascending, and their modes as rows with mean square 1."""
+    """Return the first non-zero eigenvalues, ascending, and their modes as rows with mean square 1."""
     if space.size < count + 3:
         raise InputError("the mesh has too few nodes for an eigenproblem; lower fem.size")
-    # Scaled to a domain of unit size, as ARPACK's tolerance has an absolute floor.
+    # The matrices are scaled to a domain of unit size, as ARPACK's tolerance has an absolute floor.
     mass = space.matrix(space.mass.data / space.volume)
     stiffness = space.matrix(space.stiffness.data * (space.mesh.extent**2 / space.volume))
     solve = inverse(space.matrix(stiffness.data + mass.data), space.mesh.dimension, space)
@@ -33,7 +33,7 @@ def neumann_modes(space: Space, count: int = 4) -> tuple[Array, Array]:
 
 
 def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
-    """As `neumann_modes`, for the nearest on either side of this one."""
+    """Return the eigenvalues and modes nearest to `eigenvalue` on either side, in the form of `neumann_modes`."""
     lowest = neumann_modes(space, min(8, max(4, space.size - 3)))
     if lowest[0][-1] > eigenvalue:
         return lowest
@@ -46,7 +46,10 @@ def modes_near(space: Space, eigenvalue: float) -> tuple[Array, Array]:
 
 
 def _nearest(stiffness: Any, mass: Any, solve: Operator, shift: float, count: int, which: Any) -> tuple[Array, Array]:
-    """`solve` inverts the shifted stiffness. The start is seeded, so that multiple modes always come out alike."""
+    """Find the eigenpairs nearest to `shift`, where `solve` inverts the shifted stiffness.
+
+    The starting vector is seeded, so that the modes of a multiple eigenvalue always come out alike.
+    """
     operator = LinearOperator(mass.shape, solve, dtype=float)
     start = np.random.default_rng(0).standard_normal(mass.shape[0])
     try:

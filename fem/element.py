@@ -21,7 +21,7 @@ _SUPPLIED = {
 
 
 class _HighLagrange(skfem.ElementH1):
-    """The degrees that scikit-fem does not have. Needs cells whose vertices ascend."""
+    """A Lagrange element of a degree that scikit-fem does not have. The vertices of each cell must ascend."""
 
     def __init__(self, dimension: int, degree: int) -> None:
         self.refdom = simplex.REFERENCE[dimension]
@@ -39,13 +39,13 @@ class _HighLagrange(skfem.ElementH1):
 
 
 def topology(points: Array, cells: Indices) -> Any:
-    """scikit-fem's mesh."""
+    """Return these cells as a mesh of scikit-fem."""
     return _MESHES[points.shape[1]](points.T.copy(), cells.T.copy(), validate=False)
 
 
 @cache
 def lagrange_element(dimension: int, degree: int) -> Any:
-    """Its nodes are `simplex.nodes(dimension, degree)`, in that order."""
+    """Return the element whose nodes are `simplex.nodes(dimension, degree)`, in that order."""
     supplied = _SUPPLIED[dimension]
     return supplied[degree - 1]() if degree <= len(supplied) else _HighLagrange(dimension, degree)
 
@@ -57,24 +57,24 @@ class Tables:
     points: Array
     weights: Array
     values: Array
-    """(node, point)"""
+    """The values of the shape functions, as (node, point)."""
     gradients: Array
-    """(direction, node, point)"""
+    """The gradients of the shape functions, as (direction, node, point)."""
 
     @cached_property
     def pairs(self) -> tuple[Indices, Indices]:
-        """Of nodes i ≤ j: the local matrices are symmetric."""
+        """The pairs of nodes i ≤ j, which suffice because the local matrices are symmetric."""
         return np.triu_indices(len(self.values))
 
     @cached_property
     def value_products(self) -> Array:
-        """(point, pair)"""
+        """The products of two shape functions, as (point, pair)."""
         i, j = self.pairs
         return (self.values[i] * self.values[j]).T.copy()
 
     @cached_property
     def gradient_products(self) -> dict[tuple[int, int], Array]:
-        """(point, pair) for each component a ≤ b of the symmetric metric."""
+        """The products of two gradients as (point, pair), for each component a ≤ b of the symmetric metric."""
         (i, j), gradients = self.pairs, self.gradients
         return {
             (a, b): (gradients[a, i] * gradients[b, j] + (a != b) * gradients[b, i] * gradients[a, j]).T.copy()
@@ -83,17 +83,17 @@ class Tables:
 
     @cached_property
     def drift_products(self) -> Array:
-        """(direction × point, test node × trial node)"""
+        """The products of a test gradient and a trial value, as (direction × point, test node × trial node)."""
         return np.einsum("diq,jq->dqij", self.gradients, self.values).reshape(-1, len(self.values) ** 2)
 
     @cached_property
     def tensor_products(self) -> Array:
-        """(test direction × trial direction × point, test node × trial node)"""
+        """The products of two gradients, as (test direction × trial direction × point, test node × trial node)."""
         return np.einsum("aiq,djq->adqij", self.gradients, self.gradients).reshape(-1, len(self.values) ** 2)
 
     @cached_property
     def top_degree(self) -> Array:
-        """(node, node): from a polynomial to what the nearest one of a lower degree lacks of it."""
+        """The (node, node) matrix that takes a polynomial to its difference from the nearest one of lower degree."""
         dimension = self.points.shape[1]
         degree = next(
             degree for degree in itertools.count(1) if comb(degree + dimension, dimension) == len(self.values)
@@ -105,19 +105,22 @@ class Tables:
 
     @cached_property
     def mean(self) -> Array:
-        """From the nodes to the mean over the reference cell."""
+        """The weights that take nodal values to their mean over the reference cell."""
         return self.values @ self.weights / self.weights.sum()
 
     @cached_property
     def fit(self) -> Array:
-        """(point, node): from values at the points to the nearest polynomial."""
+        """The (point, node) matrix that takes values at the points to the nearest polynomial."""
         weighted = self.values * self.weights
         return np.linalg.solve(weighted @ self.values.T, weighted).T
 
 
 @cache
 def tables(dimension: int, degree: int, exactness: int, pieces: int) -> Tables:
-    """The rule is repeated on `pieces`**dimension parts of the cell, which follows a kink better than a higher one."""
+    """Tabulate the element at the points of a quadrature rule.
+
+    The rule is repeated on `pieces`**dimension parts of the cell, which follows a kink better than a higher rule does.
+    """
     points, weights = simplex.quadrature(dimension, exactness)
     parts = simplex.nodes(dimension, pieces)[simplex.subdivision(dimension, pieces)]
     points = (simplex.barycentric(points) @ parts).reshape(-1, dimension)

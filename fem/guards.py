@@ -1,4 +1,4 @@
-"""What the schemes say of a peak that only the mesh holds up."""
+"""The thresholds and the message for a peak that only the mesh keeps from collapsing."""
 
 # A dish holds several aggregates once its diagonal is this many times 1/k, for the shortest wave k that grows.
 _LARGE_DISH = 16

@@ -11,7 +11,7 @@ from ..meshes.refining.refine import lattice_mesh
 
 
 def neighbours_in(dofs: Indices, dimension: int, order: int) -> tuple[Indices, Indices]:
-    """Of each point, itself included, as starts into one list."""
+    """Return the neighbours of each point, itself included, as CSR row starts and indices."""
     pieces = simplex.subdivision(dimension, order)
     pairs = np.unique(
         np.column_stack([pieces.repeat(dimension + 1, axis=1).ravel(), np.tile(pieces, dimension + 1).ravel()]), axis=0

@@ -1,4 +1,4 @@
-"""A solution on a radius, as that of its whole disk or ball."""
+"""A solution along a radius, presented as the solution in its whole disk or ball."""
 
 from dataclasses import replace
 from functools import cache
@@ -12,8 +12,10 @@ from ..meshes import Mesh
 from ..model.states.aggregates import Aggregate, Relief
 from ..model.states.solution import Solution
 
-# By dimension: the most rings or shells that are drawn, and the size of the facets of each at a radius of 1.
-_RINGS, _FACET = {2: 160, 3: 100}, {2: 0.08, 3: 0.25}
+# At most this many rings or shells are drawn, by dimension.
+_RINGS = {2: 160, 3: 100}
+# The facets of a ring or shell of radius 1 have this size, by dimension.
+_FACET = {2: 0.08, 3: 0.25}
 
 
 def in_its_domain(solution: Solution, mesh: Mesh) -> Solution:
@@ -21,7 +23,7 @@ def in_its_domain(solution: Solution, mesh: Mesh) -> Solution:
 
 
 class RevolvedSolution(Solution):
-    """Its own points lie along the x axis."""
+    """A radial solution in its disk or ball. Its own points lie along the x axis."""
 
     def __init__(self, along: Solution, dimension: int) -> None:
         self.system = along.system
@@ -60,7 +62,7 @@ class RevolvedSolution(Solution):
         return None
 
     def aggregates(self) -> list[Aggregate]:
-        """A ring's centre of mass is the domain's too."""
+        """Put each aggregate's centre at the origin, since a ring's centre of mass is also the domain's."""
         return [replace(each, centre=(0.0,) * self._dimension) for each in self._along.aggregates()]
 
     def trouble(self) -> str | None:
@@ -93,14 +95,17 @@ class RevolvedSolution(Solution):
 
 @cache
 def _unit_wall(dimension: int) -> tuple[Array, Indices]:
-    """Its points, and its facets with ascending vertices."""
+    """Return the points of the unit circle or sphere, and its facets with ascending vertices."""
     shape = (meshes.disk if dimension == 2 else meshes.ball)(1.0, _FACET[dimension])
     used, facets = np.unique(shape.wall, return_inverse=True)
     return shape.points[used], facets.reshape(-1, dimension)
 
 
 def _layers(facets: Indices, points_of_each: int, count: int) -> Indices:
-    """A cone from the centre, which is point 0, and then prisms that are cut alike on both sides of each face."""
+    """Return the cells: a cone from the centre, which is point 0, and then layers of prisms.
+
+    The prisms are cut alike on both sides of each face.
+    """
     cone = np.column_stack([np.zeros(len(facets), np.intp), 1 + facets])
     prisms = np.vstack(
         [np.hstack([facets[:, : k + 1], points_of_each + facets[:, k:]]) for k in range(facets.shape[1])]

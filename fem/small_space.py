@@ -6,7 +6,7 @@ from ..base.types import Array
 from ..meshes import Mesh
 from .space import Space, unknowns
 
-# Up to this product of the unknowns and the quadrature points.
+# A space is small up to this product of its unknowns and its quadrature points.
 _SMALL = 45_000
 
 
@@ -29,7 +29,7 @@ class SmallSpace(Space):
         self._values = values.reshape(-1, self.size)
         self._loads = self._values.T * self.weights.ravel()
         self._slopes = (roots.transpose(0, 1, 3, 2) @ gradients).transpose(2, 0, 1, 3).reshape(-1, self.size)
-        """With the weights and the metric in them, so that their squares add up to ∫ |∇u|²."""
+        """These gradients include the weights and the metric, so that their squares add up to ∫ |∇u|²."""
         self._shape_of_slopes = mesh.dimension, count, points
 
     def values(self, u: Array) -> Array:

@@ -26,15 +26,18 @@ _DENSE_PRODUCTS = 220
 # From this many entries a matrix no longer fits in the cache, and a product is quicker without it.
 _PRODUCTS_BY_CELL = 400_000
 _POINTS_IN_A_PART = 16_000
-# Beyond this many, indices are stored short, though each assembly must then widen them.
+# Beyond this many slots, their indices are stored in 32 bits, though each assembly must then widen them.
 _MANY_SLOTS = 5_000_000
 ALL_CELLS = slice(None)
 _CELLS_OF_A_PICTURE = 5000
-_RIVAL_CELLS, _ZOOMS = 24, 6
+# The highest value is looked for in at most this many cells.
+_RIVAL_CELLS = 24
+# The search for a cell's highest value zooms in this many times.
+_ZOOMS = 6
 
 
 def unknowns(mesh: Mesh, degree: int) -> float:
-    """About how many nodes the space would have."""
+    """Estimate how many nodes the space would have."""
     return len(mesh.cells) * degree**mesh.dimension / factorial(mesh.dimension)
 
 
@@ -78,7 +81,7 @@ class Space:
         self.volume = float(self.weights.sum())
 
     def on(self, mesh: Mesh) -> "Space":
-        """With the same cells and numbers, after the vertices have moved."""
+        """Return the space on a mesh whose vertices have moved, with the same cells and numbering."""
         other = object.__new__(Space)
         kept = "degree", "tables", "dofs", "size", "corners", "_pattern", "_all_slots", "entry_rows"
         vars(other).update({name: getattr(self, name) for name in kept}, mesh=mesh)
@@ -86,7 +89,7 @@ class Space:
         return other
 
     def at_other_points(self, reference: Array) -> "Space":
-        """For values and gradients there. It cannot integrate."""
+        """Return a space that gives values and gradients at these reference points. It cannot integrate."""
         other = object.__new__(Space)
         other.mesh = self.mesh
         other.degree = self.degree
@@ -97,7 +100,7 @@ class Space:
 
     @cached_property
     def jacobian(self) -> Array:
-        """(coordinate, reference direction, cell, point)"""
+        """The Jacobian of each cell's map, as (coordinate, reference direction, cell, point)."""
         return self.mesh.jacobian(self.tables.points)
 
     @property
@@ -106,7 +109,7 @@ class Space:
 
     @cached_property
     def centres(self) -> Array:
-        """(coordinate, cell)"""
+        """The centres of the cells, as (coordinate, cell)."""
         return self.mesh.points.T[:, self.mesh.cells.T].mean(axis=1)
 
     @cached_property
@@ -115,11 +118,11 @@ class Space:
 
     @cached_property
     def neighbours(self) -> tuple[Indices, Indices]:
-        """Of each node."""
+        """The neighbours of each node, as CSR row starts and indices."""
         return neighbours_in(self.dofs, self.mesh.dimension, self.degree)
 
     def local_fit(self, f: Array) -> Array:
-        """The mean of the cells' own least-squares fits to f: of the order of its projection, without a solve."""
+        """Average the cells' own least-squares fits to f. This has the order of a projection, and needs no solve."""
         return self.gather(f @ self.tables.fit) / np.bincount(self.dofs.ravel())
 
     @cached_property
@@ -129,20 +132,22 @@ class Space:
 
     @property
     def fine_shapes(self) -> Array:
-        """(node, point), on a lattice on which extremes are looked for."""
+        """The shape functions as (node, point), on the lattice on which extremes are looked for."""
         return _fine_shapes(self.mesh.dimension, self.degree)
 
     @cached_property
     def touching_cells(self) -> tuple[Indices, Indices]:
-        """Those that share a vertex with each, as starts into one list."""
+        """The cells that share a vertex with each cell, as CSR row starts and indices."""
         cells = self.corners
         corners = sparse.csr_array((np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, cells.shape[1])))
         touching = sparse.csr_array(corners @ corners.T)
         return touching.indptr, touching.indices
 
     def for_drawing(self) -> tuple[Mesh, Array, Operator]:
-        """Straight cells, the reference points of each cell that are their vertices, and the way from values there,
-        as (cell, point), to those vertices."""
+        """Return a mesh of straight cells, the reference points that are its vertices, and an averaging operator.
+
+        The operator takes values at those points, given as (cell, point), to the vertices.
+        """
         mesh = self.mesh
         # A small mesh is cut finer than its nodes, so that curved cells and a vacuum's edge look smooth.
         wanted = round((_CELLS_OF_A_PICTURE / len(mesh.cells)) ** (1 / mesh.dimension))
@@ -158,7 +163,7 @@ class Space:
 
     @cached_property
     def coordinates(self) -> Array:
-        """Of the quadrature points, as (coordinate, cell, point)."""
+        """The coordinates of the quadrature points, as (coordinate, cell, point)."""
         return np.ascontiguousarray(self.points.T).reshape(self.mesh.dimension, len(self.dofs), -1)
 
     @property
@@ -169,25 +174,25 @@ class Space:
 
     @cached_property
     def node_coordinates(self) -> Array:
-        """(coordinate, node)"""
+        """The coordinates of the nodes, as (coordinate, node)."""
         return np.ascontiguousarray(self.nodes.T)
 
     def values(self, u: Array) -> Array:
         return u[self.dofs].dot(self.tables.values)
 
     def gradient(self, u: Array) -> Array:
-        """(coordinate, cell, point)"""
+        """Return ∇u as (coordinate, cell, point)."""
         return np.einsum("dxcq,dcq->xcq", self.inverse_jacobian, u[self.dofs] @ self.tables.gradients)
 
     def at(self, u: Array, points: Array) -> Array:
-        """At any points of the domain."""
+        """Evaluate u at any points of the domain."""
         if len(points) == self.weights.size and np.array_equal(points, self.points):
             return self.values(u).ravel()
         cells, reference = locate_inside(self.mesh, points)
         return (u[self.dofs[cells]] * simplex.lagrange_values(self.degree, reference).T).sum(axis=1)
 
     def gradient_at(self, u: Array, points: Array | None = None) -> Array:
-        """(coordinate, point), by default at the quadrature points."""
+        """Return ∇u as (coordinate, point), by default at the quadrature points."""
         if points is None:
             return self.gradient(u).reshape(self.mesh.dimension, -1)
         cells, reference = locate_inside(self.mesh, points)
@@ -195,11 +200,11 @@ class Space:
         return np.einsum("dxp,dp->xp", simplex.inverse(self.mesh.map_each(cells, reference)[1]), along_the_cell)
 
     def interpolation(self, points: Array) -> sparse.csr_array:
-        """The matrix that takes a function to its values at these points, or at the nearest of the domain."""
+        """The matrix that takes a function to its values at these points, or at the domain's nearest points."""
         return self.interpolation_in(*locate(self.mesh, points)[:2])
 
     def interpolation_in(self, cells: Indices, reference: Array) -> sparse.csr_array:
-        """The same matrix, for points that have been located."""
+        """The interpolation matrix for points whose cells and reference coordinates are known."""
         basis = simplex.lagrange_values(self.degree, reference).T
         starts = np.arange(0, basis.size + 1, basis.shape[1])
         return sparse.csr_array((basis.ravel(), self.dofs[cells].ravel(), starts), shape=(len(cells), self.size))
@@ -208,13 +213,16 @@ class Space:
         return float(np.vdot(self.weights, f))
 
     def highest_value(self, u: Array) -> float:
-        """Of several peaks of nearly one height, the highest need not have the highest node."""
+        """Return the maximum of u.
+
+        Of several peaks of nearly one height, the highest need not have the highest node.
+        """
         on_a_lattice = (u[self.dofs] @ self.fine_shapes).max(axis=1)
         cells = np.argsort(on_a_lattice)[-_RIVAL_CELLS:]
         return float(self.highest_in(u, cells[on_a_lattice[cells] >= on_a_lattice.max() - 0.01 * np.ptp(u)]).max())
 
     def highest_in(self, u: Array, cells: Indices) -> Array:
-        """By zooming in on a lattice."""
+        """Find the maximum of u in each of these cells, by zooming in on a lattice."""
         dimension = self.mesh.dimension
         local = u[self.dofs[cells]]
         best = simplex.nodes(dimension, 2 * self.degree)[(local @ self.fine_shapes).argmax(axis=1)]
@@ -229,7 +237,7 @@ class Space:
         return values.max(axis=1)
 
     def load(self, f: Array) -> Array:
-        """∫ f v"""
+        """Return ∫ f v for each test function v."""
         return self.gather((self.weights * f).dot(self.tables.values.T))
 
     @cached_property
@@ -239,7 +247,7 @@ class Space:
         return [slice(*ends) for ends in even_ranges(len(self.dofs), count)]
 
     def cell_loads(self, gradient: Array | None, source: Array | None, cells: slice = ALL_CELLS) -> Array:
-        """∫ source v − ∫ gradient·∇v as (cell, node), for a gradient along the reference cell's axes."""
+        """Return ∫ source v − ∫ gradient·∇v as (cell, node), for a gradient along the reference cell's axes."""
         local: Any = 0.0 if source is None else (self.weights[cells] * source).dot(self.tables.values.T)
         if gradient is not None:
             weighted = np.einsum("abcq,bcq->acq", self.metric[:, :, cells], gradient)
@@ -247,35 +255,35 @@ class Space:
         return local
 
     def diffusion(self, mobility: Array, u: Array) -> Array:
-        """∫ mobility ∇u·∇v"""
+        """Return ∫ mobility ∇u·∇v for each test function v."""
         return -self.gather(self.cell_loads(mobility * (u[self.dofs] @ self.tables.gradients), None))
 
     def gradient_squared(self, weight: Array, u: Array) -> float:
-        """∫ weight |∇u|²"""
+        """Return ∫ weight |∇u|²."""
         gradient = u[self.dofs] @ self.tables.gradients
         return float(np.vdot(np.einsum("abcq,bcq->acq", self.metric, gradient), gradient * weight))
 
     def mass_entries(self, weight: Array | float = 1.0) -> Array:
-        """∫ weight u v, as the entries of `matrix`."""
+        """Assemble ∫ weight u v, as entries for `matrix`."""
         return self._assemble((self.weights * weight) @ self.tables.value_products)
 
     def stiffness_entries(self, weight: Array | float = 1.0) -> Array:
-        """∫ weight ∇u·∇v, as the entries of `matrix`."""
+        """Assemble ∫ weight ∇u·∇v, as entries for `matrix`."""
         local: Any = 0
         for (a, b), products in self.tables.gradient_products.items():
             local += (self.metric[a, b] * weight) @ products
         return self._assemble(local)
 
     def drift_entries(self, flux: Array) -> Array:
-        """∫ u flux·∇v, for a flux that is written like the gradient in `cell_loads`."""
+        """Assemble ∫ u flux·∇v, for a flux that is written like the gradient in `cell_loads`."""
         return self._drift_entries(flux, (0, 1, 2))
 
     def advection_entries(self, velocity: Array) -> Array:
-        """∫ v velocity·∇u, for a velocity that is written like that flux."""
+        """Assemble ∫ v velocity·∇u, for a velocity that is written like the gradient in `cell_loads`."""
         return self._drift_entries(velocity, (0, 2, 1))
 
     def _drift_entries(self, flux: Array, axes: tuple[int, int, int]) -> Array:
-        """The axes say whether each cell's matrix is transposed."""
+        """Assemble a drift or an advection. The `axes` say whether each cell's matrix is transposed."""
         nodes = self.dofs.shape[1]
         entries = np.zeros(self.mass.nnz)
         for cells in self.parts:
@@ -285,13 +293,13 @@ class Space:
         return entries
 
     def tensor_entries(self, fluxes: dict[int, Array]) -> Array:
-        """Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `drift_entries`."""
+        """Assemble Σ ∫ (∂u/∂x) flux·∇v over the axes x, each with a flux as in `drift_entries`."""
         inverse = self.inverse_jacobian
         weighted = sum(np.einsum("abcq,bcq,dcq->cadq", self.metric, own, inverse[:, k]) for k, own in fluxes.items())
         return self.entries_of(np.reshape(weighted, (len(self.dofs), -1)) @ self.tables.tensor_products)
 
     def entries_of(self, local: Array, cells: Indices | slice = slice(None)) -> Array:
-        """From the matrices of some cells, which need not be symmetric."""
+        """Assemble the local matrices of some cells, which need not be symmetric."""
         return np.bincount(self._all_slots[cells].ravel(), local.ravel(), self.mass.nnz)
 
     @cached_property
@@ -300,7 +308,7 @@ class Space:
 
     @cached_property
     def _all_slots(self) -> Indices:
-        """(cell, test node, trial node)"""
+        """The place of each local entry among the CSR entries, as (cell, test node, trial node)."""
         keys = (self.size * np.arange(self.size)).repeat(np.diff(self.mass.indptr)) + self.mass.indices
         parts = (self.dofs[cells, :, None] * self.size + self.dofs[cells, None, :] for cells in self.parts)
         return np.concatenate([np.searchsorted(keys, part).astype(np.int32) for part in parts])
@@ -335,7 +343,7 @@ class Space:
         return _product_with(self.stiffness)
 
     def gather(self, local: Array) -> Array:
-        """Sums values that are given as (cell, node of the cell) at the nodes of the space."""
+        """Sum values that are given as (cell, node of the cell) at the nodes of the space."""
         return np.bincount(self.dofs.ravel(), local.ravel(), self.size)
 
     def _assemble(self, local: Array) -> Array:
@@ -344,7 +352,7 @@ class Space:
 
     @cached_property
     def _pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
-        """CSR columns and row starts; the place of each local entry in the upper triangle; and of each CSR entry."""
+        """The CSR columns and row starts, and the places in the upper triangle of the local and the CSR entries."""
         i, j = self.tables.pairs
         first, second = self.dofs[:, i], self.dofs[:, j]
         keys, slots = simplex.unique_keys(np.minimum(first, second) * self.size + np.maximum(first, second))

@@ -12,15 +12,17 @@ from .linear.definite import inverse
 from .space import Space
 
 # Eigenvalues this close are taken for one multiple eigenvalue that the mesh has split.
-_SPLIT, _SPLIT_IF_ROUND = 5e-4, 2e-2
-# A flat mesh of fewer cells gets a composite rule.
+_SPLIT = 5e-4
+# In a round dish, eigenvalues this close are taken for one.
+_SPLIT_IF_ROUND = 2e-2
+# A mesh in one or two dimensions with fewer cells than this gets a composite quadrature rule.
 _FEW_CELLS = 20_000
 # A mode whose mean cube is beyond this is lopsided.
 _LOPSIDED = 1e-3
 
 
 def steady_space(mesh: Mesh, degree: int) -> Space:
-    """The kink of ρ at the free boundary is integrated, not interpolated: it wants many points."""
+    """Return a space with many quadrature points, since the kink of ρ at the free boundary is integrated."""
     dense = mesh.dimension < 3 and len(mesh.cells) < _FEW_CELLS
     return Space(mesh, degree, 2 * degree + 2, 2) if dense else Space(mesh, degree, 2 * degree)
 
@@ -39,12 +41,12 @@ class ElementDiscretisation:
         self.operator = space.matrix(
             (screening * space.mass.data + space.stiffness.data) / (screening + self.eigenvalue)
         )
-        """What `green` inverts."""
+        """The matrix that `green` inverts."""
         self._solve = inverse(self.operator, space.mesh.dimension, space)
         self._shares = space.load(np.ones_like(space.weights)) / space.volume
 
     def _lowest_modes(self, coarser: "ElementDiscretisation | None") -> tuple[float, Array, Array]:
-        """μ1, the mode that the branch leaves along, and the others of a multiple μ1."""
+        """Return μ1, the mode that the branch leaves along, and the other modes of a multiple μ1."""
         eigenvalues, modes = neumann_modes(self.space)
         if coarser is None:
             multiple = modes[eigenvalues < eigenvalues[0] * (1 + (_SPLIT_IF_ROUND if self.is_round else _SPLIT))]

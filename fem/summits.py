@@ -1,4 +1,4 @@
-"""The aggregates' peaks by compiled loops, for a run that has loaded Numba anyway."""
+"""Compiled loops that find the aggregates' peaks, for a run that has loaded Numba anyway."""
 
 import numpy as np
 
@@ -10,14 +10,14 @@ _flood = compiled(aggregates.stand_apart)
 
 
 def summits(relief: aggregates.Relief, mean: float, lowest: float) -> Indices:
-    """Gives what `aggregates.summits` does."""
+    """Return the same as `aggregates.summits`, by compiled loops."""
     found = np.empty(len(relief.heights), np.int64)
     count = _find_tops(relief.starts, relief.neighbours, relief.heights, mean, found)
     return aggregates.among(relief, found[:count], mean, lowest, _stand_apart)
 
 
 def _stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Mask:
-    """The kernels allocate nothing, since that would double the time that they take to compile."""
+    """Mark the tops that stand apart. The work array is allocated here, as a kernel would compile twice as slowly."""
     room = np.full((3, len(heights)), -1, np.int32)
     _flood(heights, starts, neighbours, tops, room)
     return room[0, : len(tops)] == 1
@@ -25,7 +25,7 @@ def _stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Ind
 
 @compiled
 def _find_tops(starts: Indices, neighbours: Indices, rho: Array, floor: float, found: Indices) -> int:
-    """Lists the nodes above `floor` that have no higher neighbour, and counts them."""
+    """List in `found` the nodes above `floor` that have no higher neighbour, and return their number."""
     count = 0
     for i in range(len(rho)):
         link = np.int64(starts[i])

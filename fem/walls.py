@@ -1,4 +1,4 @@
-"""Which condition holds where on the wall of a mesh."""
+"""The assignment of boundary conditions to the facets of a mesh's wall."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ NO_WALL = -1
 
 
 def owners(system: System, wall: WallSamples) -> list[Indices]:
-    """For each field, as (facet, sample): the number of the last of the system's walls that says what it does there.
+    """Return for each field, as (facet, sample), the number of the last wall that sets its boundary condition there.
 
     A fixed value takes whole facets: those of which it has the larger part, or else any that it touches.
     """
@@ -31,5 +31,5 @@ def owners(system: System, wall: WallSamples) -> list[Indices]:
 
 
 def held_facets(owner: Indices, number: int) -> Indices:
-    """Those on which a fixed value still has the larger part."""
+    """Return the facets of which the fixed value of wall `number` still has the larger part."""
     return np.flatnonzero((owner == number).mean(axis=1) >= 0.5)
