@@ -37,9 +37,9 @@ from .units import Units, checked_units
 
 FORMAT = 1
 CORE = 1e-30
-"""It is added to r in a solution, so that one such as sin(r)/r has its limit at the centre."""
+"""This offset is added to r in a solution, so that a formula such as sin(r)/r has its limit at the centre."""
 
-# Stored runs and sweeps are recognised by their keys, and those of format 1 lack these.
+# Stored runs and sweeps are recognised by their keys, and those of format 1 lack the keys listed here.
 _SILENT_AT_THEIR_DEFAULTS = (
     *(f"model.{name}" for name in ("tau", *TERMS)),
     *("domain.depth", "domain.periodic", "domain.symmetry", "fem.scheme"),
@@ -49,7 +49,7 @@ _NOT_NUMBERS = {
     *("domain.shape", "domain.mesh", "domain.periodic", "domain.symmetry", "initial.rho", "initial.c", "time.settle"),
     *("fem.scheme", "fem.adapt", "spectral.modes"),
 }
-# How many words of a key name what is stored whole. Further ones reach into its table or list.
+# This many words of a key name a value that is stored whole. Further ones reach into its table or list.
 _DEPTHS = {"fields": 3, "walls": 1, "data": 1, "measures": 2}
 
 
@@ -70,7 +70,7 @@ class Case(Section):
     """
 
     model: Model = Model()
-    """If there are `fields`, it only holds the parameters."""
+    """If the case has `fields`, the model only holds the parameters."""
     domain: Domain = Domain()
     initial: Initial = Initial()
     time: Time = Time()
@@ -92,7 +92,7 @@ class Case(Section):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the fields."""
+        """The names of the fields."""
         return tuple(self.fields) or FIELDS
 
     @property
@@ -102,11 +102,11 @@ class Case(Section):
 
     @property
     def starts(self) -> dict[str, Given]:
-        """By field: those of `[initial]`, and else the `solution` at t = 0."""
+        """The start of each field, from `[initial]` or else from the `solution` at t = 0."""
         return {**{name: self._at_the_start(given) for name, given in self.solution.items()}, **self.initial.given}
 
     def _at_the_start(self, given: Given) -> Given:
-        """A formula of the solution as one of `[initial]`, in which r and theta are always the coordinates."""
+        """Rewrite a formula of the solution for `[initial]`, where r and theta are always the coordinates."""
         if not isinstance(given, str):
             return given
         stand_ins = {"r": f"r + {CORE:g}"} if "/" in given else {}
@@ -118,14 +118,14 @@ class Case(Section):
 
     @property
     def numbers(self) -> dict[str, float]:
-        """All that formulas may name."""
+        """The constants that formulas may name."""
         of_the_model = {} if self.fields else {name: getattr(self.model, name) for name in OF_THE_MODEL}
         sizes = {} if self.domain.mesh else {name: getattr(self.domain, name) for name in OF_THE_DOMAIN}
         return of_the_model | sizes | dict(self.parameters)
 
     @property
     def all_units(self) -> Units:
-        """Those of `[units]`, with those of the measures that follow from them."""
+        """The units of `[units]`, and the units of the measures that follow from them."""
         units = self.units
         implied = {}
         for name, measure in self.measures.items():
@@ -153,7 +153,7 @@ class Case(Section):
         return tuple(dict.fromkeys((*self.names, *self.parameters, *COORDINATES, *self.numbers, *OF_THE_DOMAIN)))
 
     def start_formula(self, name: str) -> Formula:
-        """Of a field whose start is given. Another field's name stands for the start of that."""
+        """The formula of a field whose start is given. In it, another field's name stands for that field's start."""
         given = self.starts
         allowed = self._names_in_a_start
         uses = {own: Formula(str(text), allowed).names & {*self.names} for own, text in given.items()}
@@ -167,7 +167,10 @@ class Case(Section):
         return formulas[name]
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
-        """A copy with keys such as "model.f0", or whole sections as tables, changed. None restores a key's default."""
+        """Return a copy in which keys such as "model.f0", or whole sections given as tables, are changed.
+
+        None restores a key's default.
+        """
         changed = {key: _plain(value) for key, value in flat_items(changes)}
         keys = dict(self._keys()) | ({"domain.mesh": None} if "domain.shape" in changed else {})
         given = dict(self.parameters) | {
@@ -251,12 +254,12 @@ class Case(Section):
         return f"<pre>{html.escape(str(statement_of(self)))}</pre>"
 
     def with_mean_density(self, rho0: float) -> "Case":
-        """In the terms' formulas, rho0 keeps its value."""
+        """Return a copy with another mean density. In the terms' formulas, rho0 keeps its value."""
         linked = tuple(link for link in self.linked if link[0] != "model.rho0")
         return self.model_copy(update={"model": self.model.replace(rho0=rho0), "linked": linked})
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data. A pressure law given in Python is named "custom"."""
+        """Return the case as plain data. A pressure law given in Python is named "custom"."""
         sections = self.model_dump(exclude_none=True, exclude={"model": {"pressure"}})
         sections["model"]["pressure"] = self.model.pressure if isinstance(self.model.pressure, str) else "custom"
         for section, name in (key.split(".") for key in _SILENT_AT_THEIR_DEFAULTS):
@@ -284,7 +287,7 @@ def _plain(value: Any) -> Any:
 
 
 def _field_names(case: Case, changed: Mapping[str, Any]) -> list[str]:
-    """Those of `[fields]` after a change."""
+    """The names in `[fields]` after a change."""
     require_known_fields(case.fields, changed)
     names = [*dict.fromkeys([*case.fields, *(key.split(".")[1] for key in changed if key.startswith("fields."))])]
     if names and (of_the_model := next((key for key in changed if key.startswith("model.")), None)):
@@ -358,7 +361,7 @@ def _start(key: str, value: Any) -> float | str:
 
 
 def _number(key: str, given: Any, parameters: Table) -> Any:
-    """For a key that takes numbers and may have been given text."""
+    """Evaluate any formulas that were given for a key that takes numbers."""
     if isinstance(given, list | tuple):
         return [_number(key, item, parameters) for item in given]
     try:

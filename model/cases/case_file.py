@@ -38,7 +38,7 @@ def load_case(path: str | Path | None = None, changes: Mapping[str, Any] | None 
 
 
 def case_and_keys(path: str | Path | None, changes: Mapping[str, Any]) -> tuple[Case, list[str]]:
-    """With the keys that the user wrote."""
+    """Load a case, and return it with the keys that the user wrote."""
     keys = {} if path is None else _read_keys(Path(path))
     changed = dict(flat_items(changes))
     if "domain.shape" in changed:
@@ -73,21 +73,21 @@ def parse_value(text: str) -> Any:
         document = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
         try:
-            return float(text)  # TOML has no .5 or 5.
+            return float(text)  # TOML does not accept numbers such as ".5" or "5.".
         except ValueError:
             return text
     return document["value"] if len(document) == 1 else text
 
 
 def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested sections as keys such as "model.f0"."""
+    """Turn nested sections into keys such as "model.f0"."""
     keys: dict[str, Any] = {}
     for section, content in document.items():
         if section.lower() == "format":
             if content != FORMAT:
                 raise InputError(f"format = {content!r}: this release reads case format {FORMAT}")
             continue
-        if "." in section and not isinstance(content, dict):  # a quoted key, which is not the nested one
+        if "." in section and not isinstance(content, dict):  # A quoted key is not the nested one.
             section = section.replace(".", " ")
         for key, value in flat_items({section: content}):
             if key in keys:
@@ -97,14 +97,14 @@ def flatten(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def case_as_toml(case: Case) -> str:
-    """Without the keys that are at their defaults and have no effect."""
+    """Write the case as TOML, without the keys that are at their defaults and have no effect."""
     keys = flatten(case.as_dict())
     idle = unused_keys(case, keys).keys() - unused_keys(case).keys() | ({"domain.shape"} if case.domain.mesh else set())
     return _as_toml({key: value for key, value in keys.items() if key not in idle})
 
 
 def keys_as_toml(keys: Mapping[str, Any]) -> str:
-    """Those of a stored run, which are no case if its pressure law was given in Python."""
+    """Write a stored run's keys as TOML. They make no valid case if its pressure law was given in Python."""
     return _as_toml(keys) if keys.get("model.pressure") == "custom" else case_as_toml(Case().updated(keys))
 
 
@@ -159,7 +159,7 @@ def _read_keys(path: Path) -> dict[str, Any]:
 
 
 def _beside(case_file: Path, given: Any) -> Any:
-    """A path in a case file is taken from that file's folder. What is no path is refused later."""
+    """Resolve a path in a case file from that file's folder. A value that is not a path is refused later."""
     if not (isinstance(given, str) and given.isprintable()):
         return given
     as_written = case_file.parent / given

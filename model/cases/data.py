@@ -12,7 +12,7 @@ from .section import Table, shown
 
 PLACES = ("x", "y", "z", "r")
 ROLES = (*PLACES, "t", "sd")
-"""What a column can be, beside something that is observed."""
+"""The roles that a column can have if it holds no observed quantity."""
 _KEYS = ("file", "columns", "observe", "times", "extent", "sd", "counts", "start", "set")
 
 
@@ -22,14 +22,14 @@ class DataEntry:
 
     file: str
     columns: Table = field(default_factory=Table)
-    """For each role, or each formula or measure that is observed, the names or the numbers of its columns."""
+    """The names or numbers of the columns for each role, and for each formula or measure that is observed."""
     observe: str | None = None
-    """What pictures show, or columns that are not named after anything."""
+    """The quantity shown by pictures, or by columns that are not named after anything."""
     times: tuple[float, ...] = ()
     extent: tuple[float, ...] = ()
     sd: float | None = None
     counts: bool = False
-    """Whether its values are counts, whose noise is Poisson's."""
+    """Whether the values are counts, which have Poisson noise."""
     start: bool = False
     set: Table = field(default_factory=Table)
 
@@ -41,7 +41,7 @@ class DataEntry:
 
     @property
     def quantities(self) -> list[str]:
-        """The formulas and measures that it names."""
+        """The formulas and measures that this entry names."""
         return [name for name in (*self.columns, self.observe) if name and name not in ROLES]
 
 

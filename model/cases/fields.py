@@ -17,7 +17,7 @@ from ..formulas.term import PLACE_AND_TIME, Term
 from .section import Table, shown
 
 TERMS = ("diffusion", "pressure", "taxis", "velocity", "reaction", "tau", "kernel", "of")
-# Formulas, [initial], [[walls]] and exported files have a meaning for these already.
+# Formulas, [initial], [[walls]] and exported files have a meaning for these names already.
 _NO_FIELD_NAMES = (*PLACE_AND_TIME, *OF_THE_DOMAIN, *FUNCTIONS, "pi", "noise", "grain", "seed", "pressure", "flux")
 
 Given = float | str
@@ -36,7 +36,7 @@ class FieldTerms:
     of: Given | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        """τ is always there, so that a field without terms is too."""
+        """Return the terms as plain data. τ is always included, so that a field without terms is not lost."""
         if self.kernel is not None:
             return {"kernel": self.kernel, "of": self.of}
         given = {name: value for name in TERMS if (value := getattr(self, name)) or name == "tau"}
@@ -59,7 +59,7 @@ class Measure:
     of: Given
     at: tuple[Given, ...] | None = None
     level: Given | None = None
-    """That of a front. A measure with neither a point nor a level is an integral."""
+    """The level that marks a front. A measure with neither a point nor a level is an integral."""
     is_a_speed: bool = False
 
     def as_plain(self) -> Any:
@@ -75,7 +75,7 @@ class Formulas:
     fields: tuple[str, ...]
     numbers: Mapping[str, float]
     polar: Mapping[str, Expression]
-    """r, theta and the volume. A field or a parameter of such a name wins."""
+    """The expressions for r, theta and the volume. A field or a parameter of the same name takes precedence."""
 
     def term(self, key: str, given: Given, of_fields: bool = True) -> Term:
         if not isinstance(given, str):
@@ -94,7 +94,7 @@ class Formulas:
         return Term(key, expression, self.fields)
 
     def kernel(self, key: str, given: Given) -> Expression:
-        """x, y and z are those of the displacement, and r is its length."""
+        """Parse a kernel, in which x, y and z are the components of the displacement and r is its length."""
         term = replace(self, polar=polar_coordinates((0, 0), is_ball=True)).term(key, given, of_fields=False)
         if "t" in term.names:
             raise InputError(f"{key} = {shown(given)}: a kernel cannot depend on t. Put that factor into `of`")

@@ -20,7 +20,7 @@ SECTIONS: dict[str, Any] = {
 SOLUTIONS = ("exact", "manufactured")
 LISTS = ("walls", "data")
 OPEN_SECTIONS = ("parameters", "fields", "walls", "measures", "data", "units", *SOLUTIONS)
-"""Those whose keys the user names."""
+"""The sections whose keys the user names."""
 
 FIXED_KEYS = {
     f"{name}.{key}".lower(): f"{name}.{key}"
@@ -49,7 +49,7 @@ def canonical_key(key: str) -> str:
     """The key in its proper letter case. Names that the user chose keep theirs."""
     section, _, name = key.strip().partition(".")
     section = section.lower()
-    # Whether C is a field of its own, or c, only the case can say.
+    # Only the case can say whether C is a field of its own or stands for c.
     if (wanted := f"{section}.{name.lower()}") in FIXED_KEYS and wanted != "initial.c":
         return FIXED_KEYS[wanted]
     if section == "fields" and name:
@@ -73,7 +73,7 @@ def _of_a_field(key: str, path: str) -> str:
 
 
 def _spelt_alike(word: str, names: Collection[str]) -> list[str]:
-    """A slip of the pen seldom changes the first letter, and a word that only rhymes is no hint."""
+    """Find the names close to a word. A typo seldom changes the first letter, and a mere rhyme is no hint."""
     word = word.lower()
     same_start = [name for name in names if name[:1] == word[:1]]
     return difflib.get_close_matches(word, same_start, 1, 0.5) or difflib.get_close_matches(word, list(names), 1, 0.8)
@@ -99,7 +99,7 @@ def unknown_key(key: str) -> InputError:
 
 
 def flat_items(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Keys with their values, from any mixture of dotted keys and nested sections."""
+    """Yield the keys with their values, from any mixture of dotted keys and nested sections."""
     for key, value in document.items():
         section, *path = key.strip().lower().split(".")
         is_a_section = not path and section not in LISTS and (value or section in (*SECTIONS, *OPEN_SECTIONS))
@@ -112,7 +112,7 @@ def flat_items(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def require_known_fields(names: Collection[str], changed: Collection[str]) -> None:
-    """Where there are fields already, a slip of the pen in a change would add one, and do nothing else."""
+    """Refuse a change to an unknown field, since a typo would otherwise add a field and do nothing else."""
     for key in (key for key in changed if names and key.startswith("fields.")):
         if (name := key.split(".")[1]) not in names and f"initial.{name}" not in changed:
             known = ", ".join(dict.fromkeys(names))
@@ -120,7 +120,7 @@ def require_known_fields(names: Collection[str], changed: Collection[str]) -> No
 
 
 def with_inner_change(whole: Any, path: list[str], value: Any, key: str) -> Any:
-    """A copy of a table or list with one part changed, or removed for None. Lists count from 1."""
+    """Copy a table or list with one part changed, or removed if the value is None. Lists count from 1."""
     if not path:
         return value
     head, *rest = path

@@ -21,7 +21,7 @@ class Face(NamedTuple):
     name: str
     normal: tuple[Expression, ...]
     plane: Mapping[str, float]
-    """The coordinate that is constant on it, if one is."""
+    """The coordinate that is constant on the face, if there is one."""
 
 
 def faces_of(domain: Domain) -> list[Face]:
@@ -52,10 +52,10 @@ class Manufactured:
     given: Mapping[str, Given]
     formulas: Formulas
     dimension: int
-    """Of the whole domain, even if only a radius is solved."""
+    """The dimension of the whole domain, even if the case is only solved along a radius."""
 
     def solution(self, name: str) -> Expression:
-        """A kernel's field that is left out is given the value of what the kernel acts on."""
+        """The solution for a field. A kernel's field that is left out gets the value of what the kernel acts on."""
         if name in self.given:
             return _without_roots(
                 self.formulas.term(f"manufactured.{name}", self.given[name], of_fields=False).expression
@@ -67,7 +67,7 @@ class Manufactured:
         return _without_roots(substituted(found.expression, {name: self.solution(name) for name in found.used_fields}))
 
     def inflow(self, name: str, axis: str) -> Expression:
-        """D ∇u + Σ D_k ∇u_k + u ∇Π − u Σ χ_k ∇u_k − u v along an axis, which is minus the flux."""
+        """The negative flux along an axis, D ∇u + Σ D_k ∇u_k + u ∇Π − u Σ χ_k ∇u_k − u v."""
         terms = self.fields[name]
 
         def down_the_slopes(coefficients: Mapping[str, Given]) -> Expression:
@@ -83,14 +83,14 @@ class Manufactured:
         return call("+", spreading, call("*", self.solution(name), force))
 
     def source(self, name: str) -> Expression:
-        """What is added to the reaction of a field that has no kernel."""
+        """The source that is added to the reaction of a field that has no kernel."""
         terms = self.fields[name]
         change = call("*", self.formulas.number(name, terms.tau), derivative(self.solution(name), "t"))
         transport = _sum([derivative(self.inflow(name, axis), axis) for axis in "xyz"[: self.dimension]])
         return call("-", call("-", change, transport), self.at_the_solution(terms.reaction))
 
     def influx(self, name: str, face: Face, stated: Given = 0.0) -> Expression:
-        """What is added to the `stated` influx."""
+        """The influx that is added to the `stated` one."""
         parts = [call("*", part, self.inflow(name, axis)) for axis, part in zip("xyz", face.normal, strict=False)]
         return _on(face, call("-", _sum(parts), self.at_the_solution(stated)))
 
@@ -99,12 +99,12 @@ class Manufactured:
 
 
 def _on(face: Face, expression: Expression) -> Expression:
-    """A mean is over the whole domain, and must keep its coordinates."""
+    """Restrict an expression to a face, unless it holds a derived value: a mean needs its coordinates."""
     return expression if derived_in(expression) else substituted(expression, face.plane)
 
 
 def _without_roots(expression: Expression) -> Expression:
-    """The square of a length is smooth where the length is 0, and the chain rule must not pass through that."""
+    """Rewrite even powers of a length without the root, whose derivative is singular where the length is 0."""
     match expression:
         case Call("^", (Call("hypot", legs), float(power))) if power % 2 == 0:
             return call("^", _sum([_without_roots(call("^", leg, 2.0)) for leg in legs]), power / 2)

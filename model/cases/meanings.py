@@ -1,4 +1,4 @@
-"""Making sure that the names in a case's formulas mean what was typed."""
+"""Checks that the names in a case's formulas mean what was typed."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -25,7 +25,7 @@ def _is_a_formula(key: str, text: str) -> bool:
 
 
 def _names_of(case: Case) -> Iterator[tuple[str, str, dict[str, str]]]:
-    """Each formula's key and text, and what each name in it stands for."""
+    """Yield each formula's key and text, and what each name in it stands for."""
     defined = [*dict.fromkeys([*case.names, *case.numbers, *COORDINATES, "t", *OF_THE_DOMAIN, *CONSTANTS])]
     for key, text in formulas_of(case):
         if _is_a_formula(key, text):
@@ -60,7 +60,7 @@ def doubts(case: Case, is_round: bool, lacking: Collection[str]) -> list[str]:
 
 
 def respelt_parameters(case: Case, changed: Iterable[str]) -> Iterator[str]:
-    """Notes on the changes of a parameter that went to one of another spelling."""
+    """Yield a note for each change that was applied to a parameter of another spelling."""
     for key in changed:
         section, _, name = key.strip().partition(".")
         if section.lower() == "parameters" and is_respelt(name, meant := meaning_of(name, case.parameters) or name):
@@ -68,7 +68,7 @@ def respelt_parameters(case: Case, changed: Iterable[str]) -> Iterator[str]:
 
 
 def lacking_names(domain: Domain, dimension: int, has_a_radius: bool) -> dict[str, float]:
-    """The coordinates and sizes that a domain does not have, each with the value that it once had all the same.
+    """The coordinates and sizes that a domain lacks, each with the value that it has in a stored case.
 
     A size that the user has set has a meaning on any shape.
     """
@@ -93,7 +93,7 @@ def require_known_names(case: Case, lacking: Collection[str]) -> None:
 
 
 def as_it_was_read(keys: Mapping[str, Any], dimension: int) -> dict[str, Any]:
-    """The keys of a stored case, with numbers for the names that are refused now and were read as those."""
+    """The keys of a stored case, in which each name that a new case may not use is replaced by its number."""
     domain = Domain.model_validate(
         {name: keys[f"domain.{name}"] for name in ("shape", "mesh") if f"domain.{name}" in keys}
     )

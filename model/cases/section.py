@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 
 def _in_range(value: float) -> float:
-    """Far beyond any system of units, and near enough to 1 that products of parameters stay finite."""
+    """Check that a size is within limits that suit any system of units and keep products of parameters finite."""
     if value and not 1e-30 <= abs(value) <= 1e30:
         raise ValueError("is outside the limits of 1e-30 to 1e30; choose other units")
     return value
@@ -18,14 +18,14 @@ NonNegative = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False), Af
 
 
 class Table(dict[str, Any]):
-    """Values by name. Nothing changes them, so they can be hashed like the rest of a case."""
+    """A table of values by name. Nothing changes them, so they can be hashed like the rest of a case."""
 
     def __hash__(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
         return hash(frozenset(self.items()))
 
 
 def shown(value: Any) -> str:
-    """A user's value in a message."""
+    """Format a user's value for a message."""
     text = repr(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
 

@@ -44,17 +44,17 @@ class Domain(Section):
 
     @property
     def sizes(self) -> dict[str, float]:
-        """Those that the shape has."""
+        """The sizes that the shape has, by name."""
         return {name: getattr(self, name) for name in SIZES[self.shape]}
 
     @property
     def sides(self) -> tuple[float, ...] | None:
-        """Of an interval, rectangle or box."""
+        """The side lengths of an interval, rectangle or box. Other domains give None."""
         return None if self.mesh or "radius" in self.sizes else tuple(self.sizes.values())
 
     @property
     def corner(self) -> tuple[float, ...]:
-        """The lower one of an interval, rectangle or box."""
+        """The lower corner of an interval, rectangle or box."""
         return self.origin or (0.0,) * len(self.sides or ())
 
     @property
@@ -131,7 +131,7 @@ class Initial(Section):
 
     @property
     def given(self) -> dict[str, float | str]:
-        """By field."""
+        """The starts that are given, by field."""
         return {
             name: value for name, value in {"rho": self.rho, "c": self.c, **self.fields}.items() if value is not None
         }
@@ -161,7 +161,7 @@ class Time(Section):
 
     @property
     def snapshot_times(self) -> list[float]:
-        """In order, and always with the end."""
+        """The times of the snapshots in order. The end is always among them."""
         times = np.linspace(0, self.end, self.snapshots) if isinstance(self.snapshots, int) else self.snapshots
         return sorted({*map(float, times), self.end})
 
@@ -186,7 +186,7 @@ class SpectralSettings(Section):
     M: Annotated[Whole, Field(ge=1, le=limits.MODES)] = 3
     dt: Positive | None = None
     modes: Any = None
-    """Either "auto" or a count for each axis. On a disk, None is the paper's scheme with P and M."""
+    """The number of modes along each axis, or "auto". On a disk, None is the paper's scheme with P and M."""
     tolerance: Annotated[Positive, Field(ge=1e-13, le=0.1)] | None = None
 
     @field_validator("modes", mode="before")

@@ -24,7 +24,7 @@ _AS_THEY_ARE = {"r": "r", "theta": "theta"}
 
 
 class Stated(Protocol):
-    """What is read of a `Case`, which itself shows its statement in a notebook."""
+    """The parts of a `Case` that a statement reads. `Case` is not imported, since it imports this module."""
 
     model: Model
     domain: Domain
@@ -55,9 +55,9 @@ class Statement:
     walls: list[str]
     start: list[str]
     solution: list[str]
-    """The exact one, if the case states it."""
+    """The exact solution, if the case states it."""
     sources: list[str]
-    """What `[manufactured]` adds to the equations and to the walls."""
+    """The sources that `[manufactured]` adds to the equations and to the boundary conditions."""
     data: list[str]
 
     def __str__(self) -> str:
@@ -69,7 +69,7 @@ class Statement:
 def statement_of(
     case: Stated, means: Sequence[float] = (), measured: Mapping[str, str] | None = None, data: Sequence[str] = ()
 ) -> Statement:
-    """`means` are those of the fields at the start, if they are known. `measured` names the files of some."""
+    """State a case. `means` are the fields' initial means, if known. `measured` names the files of measured starts."""
     formulas = case.formulas(_AS_THEY_ARE)
     fields = stated_fields(case)
     equations = [_equation(name, terms, formulas) for name, terms in fields.items()]
@@ -86,7 +86,7 @@ def _sources(case: Stated) -> Iterator[str]:
     domain, fields = case.domain, stated_fields(case)
     dimension = len(domain.sides or ()) or (2 if domain.shape == "disk" and not domain.mesh else 3)
     polar = polar_coordinates((0.0, 0.0), domain.shape == "ball")
-    del polar[VOLUME]  # So a total is printed as one.
+    del polar[VOLUME]  # Without the volume, a total is printed as a total.
     made = Manufactured(fields, case.manufactured, case.formulas(polar), dimension)
 
     def in_words(expression: Expression) -> str:
@@ -112,7 +112,7 @@ def _sources(case: Stated) -> Iterator[str]:
 
 
 def stated_fields(case: Stated) -> dict[str, FieldTerms]:
-    """Those of `[fields]`, or the two that `[model]` is short for."""
+    """The fields of `[fields]`, or the two that `[model]` is short for."""
     if case.fields:
         return case.fields
     model = case.model
@@ -156,7 +156,7 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> str:
 
 
 def domain_in_words(domain: Domain, is_given: bool = False) -> str:
-    """`is_given` says that a mesh takes the place of the shape."""
+    """Describe the domain. `is_given` says that a mesh takes the place of the shape."""
     if domain.mesh or is_given:
         return f"on the mesh {PurePath(domain.mesh).name}" if domain.mesh else "on a given mesh"
     if sides := domain.sides:

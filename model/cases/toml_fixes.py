@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 _DECIMAL_COMMA = re.compile(r"=\s*[-+]?\d+,\d")
-# A name with a letter beyond ASCII, before the sign that ends a key or one of its parts.
+# This matches a name with a letter beyond ASCII, before the sign that ends a key or one of its parts.
 _FOREIGN_KEY = re.compile(r"\w*[^\x00-\x7f]\w*(?=\s*[=.\]])")
 _BARE_POINT = re.compile(r"(?<![\w.)])\.(?=\d)|(?<=\d)\.(?![\d.])")
-# A value or an entry of a list or table, with brackets two deep.
+# This matches a value or an entry of a list or table, with brackets up to two deep.
 _VALUE = re.compile(r"(?<=[=\[,])(\s*+)((?:[^\s=,\[\]{}()#]|\s+(?=[^\s,\]}#])|\((?:[^()]|\([^()]*\))*\))++)(?!\s*=)")
 
 
 def fix_for(line: str, message: str) -> str:
-    """A sentence, or nothing if no fix is known. `message` is TOML's own."""
+    """Suggest a fix for a line, or return an empty text if none is known. `message` is the TOML parser's error."""
     if _DECIMAL_COMMA.search(line):
         return "This looks like a decimal comma; write a point."
     if "\\" in line:
@@ -27,7 +27,7 @@ def fix_for(line: str, message: str) -> str:
 
 
 def _rewritten(line: str) -> Iterator[tuple[str, str]]:
-    """Each change builds on those before it, since a line may have several faults."""
+    """Yield rewritten lines with their causes. The changes add up, since a line may have several faults."""
     for end in ('"', "'", "]", " }"):
         yield f"The closing {end.strip()} is missing.", line + end
     changes = [

@@ -12,10 +12,10 @@ _POWERS = {1: "", 2: "²", 3: "³"}
 
 
 class Units(Table):
-    """They are given for "length" and "time", and by name for fields, measures and parameters."""
+    """The units of "length" and "time", and those of fields, measures and parameters by name."""
 
     def of(self, name: str) -> str:
-        """For such a name, a coordinate or a key such as "parameters.D". It is empty if none is given."""
+        """The unit of a name, a coordinate or a key such as "parameters.D". It is empty if none is given."""
         section, _, last = name.partition(".")
         if name in self:
             return self[name]

@@ -13,7 +13,7 @@ _DEFAULTS = Case()
 
 
 def changed_keys(case: Case) -> list[str]:
-    """Those that are not at their defaults, but for the parameters."""
+    """The keys that are not at their defaults, apart from the parameters."""
     defaults = _DEFAULTS.as_dict()
     return [
         f"{section}.{key}"
@@ -25,7 +25,7 @@ def changed_keys(case: Case) -> list[str]:
 
 
 def unused_keys(case: Case, written: Collection[str] = ()) -> dict[str, str]:
-    """By key. One at its default counts only if it is among those that the user has `written`."""
+    """A note for each key without effect. A key at its default counts only if the user has `written` it."""
     given = {*changed_keys(case), *written, *(f"parameters.{name}" for name in case.parameters)}
     if not any(key in given for key, _ in _without_effect(case)):
         return {}
