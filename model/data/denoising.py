@@ -1,4 +1,4 @@
-"""A picture without the noise of its pixels, by the penalised least squares of Garcia (2010).
+"""The removal of pixel noise from a picture, by the penalised least squares of Garcia (2010).
 
 Generalised cross-validation chooses how much is smoothed, so a picture without noise stays as it is.
 """
@@ -10,7 +10,7 @@ from ...base.types import Array
 
 # The penalty is on this power of the Laplacian. A high one leaves the width of a colony as it is.
 _POWER = 4
-# The shortest waves that are kept are tried from this many pixels up.
+# The cut-off wavelengths that are tried begin at this many pixels.
 _SHORTEST = 1.0
 _WIDTHS_TRIED = 40
 # With fewer pixels than this along an axis, noise cannot be told from detail.
@@ -22,7 +22,7 @@ _SIGNIFICANT = 4.0
 
 
 def denoised(picture: Array, is_density: bool) -> tuple[Array, float]:
-    """It also gives the root mean square of what it has taken away."""
+    """Return the smoothed picture, and the root mean square of the noise that was removed."""
     if min(picture.shape) < _FEWEST_PIXELS:
         return picture, 0.0
     modes = np.asarray(fft.dctn(picture, norm="ortho"))
@@ -53,7 +53,7 @@ def denoised(picture: Array, is_density: bool) -> tuple[Array, float]:
 
 
 def _not_negative(values: Array) -> Array:
-    """Cutting off what is below 0 would add mass, so all values are lowered to make up."""
+    """Cut off the negative values. That alone would add mass, so all values are lowered to make up for it."""
     total = values.sum()
     if values.min() >= 0 or total <= 0:
         return values

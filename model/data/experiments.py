@@ -30,10 +30,10 @@ _TIMES_IN_WORDS = 8
 class Experiment:
     entry: DataEntry
     frames: list[Frame]
-    """The places of pictures are still shares of their extent, from 0 to 1."""
+    """The measured frames. The places of pictures are still shares of their extent, from 0 to 1."""
     notes: tuple[str, ...]
     pixels: tuple[int, ...] = ()
-    """For pictures, their number along each axis."""
+    """The number of pixels along each axis, if the data are pictures."""
     first_time: float = 0.0
     """The time in the file at which the run begins."""
 
@@ -42,7 +42,7 @@ class Experiment:
         return Path(self.entry.file).name
 
     def in_words(self) -> list[str]:
-        """A line for each quantity, so that a misreading shows."""
+        """Describe each quantity in a line, so that a misreading shows."""
         lines = []
         for quantity in dict.fromkeys(frame.quantity for frame in self.frames):
             frames = [frame for frame in self.frames if frame.quantity == quantity]
@@ -65,7 +65,7 @@ class Experiment:
 
 
 def request_for(case: Case, dimension: int | None = None) -> Request:
-    """A user's mesh is not read here, so unless its `dimension` is known it may have three."""
+    """Say what to look for in a table. A mesh is not read here, so it counts as 3D unless `dimension` is given."""
     dimension = dimension or (
         3 if case.domain.mesh else {"interval": 1, "disk": 2, "rectangle": 2}.get(case.domain.shape, 3)
     )
@@ -73,7 +73,7 @@ def request_for(case: Case, dimension: int | None = None) -> Request:
 
 
 def read_experiment(entry: DataEntry, case: Case) -> Experiment:
-    """A file is read only once while it stays the same."""
+    """Read the file of one entry. It is read only once while it stays the same."""
     path = Path(entry.file)
     require_file(path, "data file")
     request = request_for(case.updated(entry.as_dict().get("set", {})) if entry.set else case)
@@ -135,7 +135,7 @@ def _of_a_table(raw: bytes, entry: DataEntry, request: Request, notes: list[str]
 def _of_pictures(
     stack: Array, entry: DataEntry, quantity: str, dimension: int, notes: list[str]
 ) -> tuple[list[Frame], tuple[int, ...]]:
-    """The first axis is time. Rows run from the top, and planes upwards."""
+    """Turn a stack of pictures into frames. Its first axis is time. Rows run from the top, and planes upwards."""
     if entry.columns:
         raise InputError("columns is for tables. Say what pictures show by observe")
     if not entry.times:

@@ -1,4 +1,4 @@
-"""What a measurement comes to, whatever its file."""
+"""The common form of measurements, whatever their file."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ class Frame:
     """A formula, such as a field's name, or the name of a measure."""
     t: float
     places: dict[str, Array]
-    """Some of x, y, z and r. A measure has none."""
+    """The coordinates of the values, which are some of x, y, z and r. A measure has none."""
     values: Array
     deviations: Array | None = None
     """The standard deviation of each value, if it is known."""

@@ -26,7 +26,7 @@ class Request:
     """What is known of a table before it is read."""
 
     names: tuple[str, ...]
-    """Those of the fields and the measures."""
+    """The names of the fields and the measures."""
     dimension: int
     columns: Mapping[str, Sequence[str | int]] = field(default_factory=dict)
     observe: str | None = None
@@ -38,7 +38,7 @@ def without_units(name: str) -> str:
 
 
 def _spellings(name: str) -> tuple[str, str, str]:
-    """From the strictest to the most lenient."""
+    """The spellings of a name, from the strictest to the most lenient."""
     return unicodedata.normalize("NFKC", name).strip(' "\ufeff'), plain(name), plain(without_units(name))
 
 
@@ -53,7 +53,7 @@ def columns_named(name: str | int, header: Sequence[str]) -> list[int]:
 
 
 def role_of(name: str, request: Request) -> str | None:
-    """That which a column has by its name alone. A field's exact name comes first, as it may be T or R."""
+    """The role that a column has by its name alone. A field's exact name comes first, as it may be T or R."""
     exact = _spellings(without_units(name))[0].strip()
     if exact in request.names:
         return exact
@@ -67,7 +67,7 @@ def role_of(name: str, request: Request) -> str | None:
 
 
 def known_names(cells: Sequence[str], request: Request) -> int:
-    """How many of these cells name something."""
+    """Count the cells that hold a known name."""
     asked = (name for own in request.columns.values() for name in own if isinstance(name, str))
     named = {column for name in asked for column in columns_named(name, cells)}
     return len(named | {column for column, cell in enumerate(cells) if role_of(cell, request)})

@@ -24,7 +24,10 @@ _SEVERAL_FRAMES = "it holds several frames, and the first is taken"
 
 
 def brightness(raw: bytes, notes: list[str]) -> Array:
-    """Rows from the top. The content decides the format, since extensions are often wrong."""
+    """Read a picture's brightness, with the rows from the top.
+
+    The content decides the format, since extensions are often wrong.
+    """
     with _decoding():
         return _brightness(*(_tiff if raw.startswith(_TIFF_MARKS) else _by_pillow)(raw, notes), notes)
 
@@ -108,7 +111,7 @@ def _by_pillow(raw: bytes, notes: list[str]) -> tuple[Array, Array | None, int]:
         if getattr(image, "n_frames", 1) > 1:
             notes.append(_SEVERAL_FRAMES)
         if raw.startswith(_PNG_MARK) and raw[_PLACE_OF_A_PNGS_DEPTH] == 16:
-            import imagecodecs  # Pillow keeps only the upper byte of such samples, unless there is one channel
+            import imagecodecs  # Pillow keeps only the upper byte of such samples, unless there is one channel.
 
             samples = np.atleast_3d(imagecodecs.png_decode(raw))
         else:
@@ -138,12 +141,12 @@ def _tiff_page(page: Any, raw: bytes, notes: list[str]) -> tuple[Array, Array | 
     if model > _PALETTE:
         if page.bitspersample != 8 or page.index:
             raise InputError(f"its colours are {page.photometric.name}. Save it in grey or RGB")
-        return *_by_pillow(raw, notes)[:2], 1  # Pillow turns a TIFF upright itself
+        return *_by_pillow(raw, notes)[:2], 1  # Pillow turns a TIFF upright itself.
     require_few_pixels(max(page.size / min(page.samplesperpixel, 4), page.tilewidth * page.tilelength))
     ends = np.add(page.dataoffsets, page.databytecounts)
     if ends.max() > len(raw):
         raise InputError("it is truncated")
-    # By plane, depth, row, column and sample: a file has either planes or samples.
+    # The axes are plane, depth, row, column and sample. A file has either planes or samples.
     samples = np.concatenate(page.asarray(squeeze=False)[:, 0], axis=2)
     orientation = int(page.tags.valueof(_ORIENTATION_TAG, 1))
     if samples.dtype.kind == "c":
@@ -173,7 +176,7 @@ def _note_a_bright_ground(values: Array, notes: list[str]) -> None:
 
 
 def _upright(values: Array, orientation: int) -> Array:
-    """EXIF numbers the eight ways in which a camera may have stored the rows."""
+    """Turn a picture upright. EXIF numbers the eight ways in which a camera may have stored the rows."""
     if orientation in (5, 6, 7, 8):
         values = values.T
     if orientation in (3, 4, 7, 8):

@@ -48,7 +48,7 @@ def lines_of(raw: bytes) -> list[str]:
 
 
 def table_of_numbers(lines: list[str], notes: list[str], is_a_profile: bool = False) -> Array:
-    """Rows from the top, with NaN for a blank. Titles, labels and remarks round the numbers are left out."""
+    """Read the rows from the top, with NaN for a blank. Titles, labels and remarks round the numbers are left out."""
     lines = ["#" if is_a_comment(line) else line for line in lines]
     rows = _block([[*map(plain, row)] for row in split(lines, separator_of(lines, is_a_profile))], notes)
     mark = decimal_mark(rows)
@@ -56,7 +56,7 @@ def table_of_numbers(lines: list[str], notes: list[str], is_a_profile: bool = Fa
 
 
 def without_margins(values: Array, notes: list[str]) -> Array:
-    """Leaves out the rows and columns that only number the others, or sum them."""
+    """Leave out the rows and columns that only number the others, or sum them."""
     return _without_totals(_without_numbering(values, notes), notes)
 
 
@@ -65,7 +65,7 @@ def is_a_comment(line: str) -> bool:
 
 
 def separator_of(lines: list[str], is_a_profile: bool) -> str:
-    """The first that most lines of numbers have. A comma may be decimal, so it comes last."""
+    """The first separator that most lines of numbers have. A comma may be decimal, so it comes last."""
     lines = [line for line in lines[:_LINES_LOOKED_AT] if line.strip() and not is_a_comment(line)]
     numeric = [line for line in lines if re.search(r"\d", line)] or [""]
     for separator in ";\t|":
@@ -79,7 +79,10 @@ def separator_of(lines: list[str], is_a_profile: bool) -> str:
 
 
 def _is_one_column_with_commas(lines: list[str], is_a_profile: bool) -> bool:
-    """No second column would be written 05. And two columns are a profile only if the first is of places that rise."""
+    """Whether the lines are one column with decimal commas.
+
+    No second column would be written 05, and two columns are a profile only if the places in the first one rise.
+    """
     pairs = [found for line in lines if (found := _WITH_A_DECIMAL_COMMA.fullmatch(line.strip()))]
     if not pairs or len(pairs) < sum("," in line for line in lines):
         return False
@@ -105,7 +108,7 @@ def plain(cell: str) -> str:
 
 
 def _block(rows: _Rows, notes: list[str]) -> _Rows:
-    """The numbers, with their blanks."""
+    """The block of cells that holds the numbers, with its blanks."""
     first, last = _span_of_numbers(rows)
     width = _common_width(rows, first, last)
     if text_below := next((line for line in range(last, len(rows)) if _has_text(rows[line])), None):
@@ -157,7 +160,7 @@ def _has_text(row: list[str]) -> bool:
 
 
 def _with_blank_margins(rows: _Rows, first: int, last: int, width: int, notes: list[str]) -> tuple[int, int]:
-    """Rows of blank cells are an empty part of the dish, unless they only set the numbers off from some text."""
+    """Extend the span over blank rows, which are an empty part of the dish unless they only set off some text."""
 
     def margin(outward: _Rows) -> int:
         count = next((k for k, row in enumerate(outward) if any(row) or len(row) != width), len(outward))
@@ -170,7 +173,7 @@ def _with_blank_margins(rows: _Rows, first: int, last: int, width: int, notes: l
 
 
 def _columns_of_values(body: _Rows, above: _Rows, has_margins: bool, notes: list[str]) -> list[int]:
-    """Not those of labels or totals, nor the one that a separator at the end of each line makes."""
+    """The columns that hold values. Labels, totals and the blank after a trailing separator are left out."""
     columns = [*zip(*body, strict=True)]
     titles = next((row for row in reversed(above) if _has_text(row)), [])
     kept = []
@@ -191,7 +194,7 @@ def is_a_word(cell: str) -> bool:
 
 
 def decimal_mark(rows: _Rows) -> str:
-    """A mark that cannot be grouping thousands somewhere is the decimal one."""
+    """Find the decimal mark, which is the one that somewhere cannot be grouping thousands."""
     cells = {cell for row in rows for cell in row if NUMBER.fullmatch(cell)}
     marks = {cell[max(cell.rfind("."), cell.rfind(","))] for cell in cells if _shows_its_mark(cell)}
     if len(marks) > 1:
@@ -216,7 +219,7 @@ def number(cell: str, mark: str) -> float:
 
 
 def _without_numbering(values: Array, notes: list[str]) -> Array:
-    """Scripts label rows and columns with their numbers, or with coordinates and a blank corner."""
+    """Drop the labels that scripts add: the numbers of rows and columns, or coordinates with a blank corner."""
 
     def counts_up(line: Array) -> bool:
         return len(line) > 2 and line[0] in (0, 1) and bool((np.diff(line) == 1).all())

@@ -26,11 +26,11 @@ class _Column(NamedTuple):
     quantity: str
     number: int
     label: dict[str, float]
-    """What its heading says of all its values, such as their time."""
+    """The coordinate that the heading gives to all values of the column, such as their time."""
 
 
 def frames_of(lines: list[str], request: Request, notes: list[str]) -> list[Frame] | None:
-    """It is None if no row names the columns. Without any times, the frames are at NaN."""
+    """Read a table as frames, or return None if no row names the columns. Without any times, t is NaN."""
     separator = separator_of(lines, request.dimension == 1)
     rows = split([_COMMENT + str(k) if is_a_comment(line) else line for k, line in enumerate(lines)], separator)
     if (found := _header(rows, lines, separator, request)) is None:
@@ -64,7 +64,7 @@ def _require_no_doubt(
     is_wide: bool,
     request: Request,
 ) -> None:
-    """The columns that are left over may show that those with `cells` have been misread."""
+    """Refuse a table whose leftover columns suggest that those in `cells` have been misread."""
     left = [k for k in range(len(header)) if k not in cells and any(NUMBER.fullmatch(row[k]) for row in body.values())]
     if is_wide and (nameless := [k for k in left if k and not header[k].strip()]):
         raise InputError(f"its column {nameless[0] + 1} has numbers but no heading. Give each replicate its own")
@@ -77,7 +77,7 @@ def _require_no_doubt(
 
 
 def _header(rows: list[list[str]], lines: list[str], separator: str, request: Request) -> tuple[int, list[str]] | None:
-    """The first row of the body, and the names. They stand in the row, comment or not, that has the most known ones."""
+    """Find the body's first row and the header, which is the row or comment with the most known names."""
     candidates = []
     for top, row in enumerate(rows[:_ROWS_ABOVE_A_HEADER], 1):
         if row and row[0].startswith(_COMMENT):
@@ -90,7 +90,7 @@ def _header(rows: list[list[str]], lines: list[str], separator: str, request: Re
     width = max((len(_filled(row)) for row in rows[-20:] if any(NUMBER.fullmatch(plain(c)) for c in row)), default=0)
 
     def merit(candidate: tuple[int, list[str]]) -> tuple[int, bool]:
-        """A title may mention a name too, but is not as wide as the table."""
+        """Rank a candidate for the header. A title may mention a name too, but is not as wide as the table."""
         cells = candidate[1]
         is_wide_enough = len(cells) >= width - 1 and (len(cells) > 1 or width == 1)
         return known_names(cells, request) * is_wide_enough, len(cells) == width
@@ -109,7 +109,7 @@ def _filled(row: Sequence[str]) -> Sequence[str]:
 
 
 def _body(rows: list[list[str]], top: int, header: list[str], separator: str, notes: list[str]) -> _Body:
-    """The rows under the header, each as wide as that."""
+    """The rows under the header, each padded to its width."""
     names = [*map(plain, _filled(header))]
     body = {}
     for line, row in enumerate(rows[top:], top + 1):
@@ -135,8 +135,11 @@ def _body(rows: list[list[str]], top: int, header: list[str], separator: str, no
 def _complete(
     roles: dict[str, list[int]], header: list[str], body: _Body, request: Request, notes: list[str]
 ) -> tuple[str, dict[int, str]]:
-    """Finds the values if no name has. They are in a wide table's columns, whose axis and labels it gives, or else in
-    the one column that is left, which it adds to the roles."""
+    """Find the values if no column is named after a quantity.
+
+    For a wide table, return the axis and the labels of its columns. Otherwise add the one column that is left to the
+    roles.
+    """
     if any(role not in ROLES for role in roles):
         return "", {}
     taken = {*itertools.chain(*roles.values())}
@@ -172,7 +175,7 @@ def _axis_of_the_labels(roles: dict[str, list[int]], request: Request) -> str:
 
 
 def _rows_of_numbers(body: _Body, used: list[int], header: list[str], notes: list[str]) -> _Body:
-    """Text may stand before the numbers and after them, as units and remarks do, but not among them."""
+    """Keep the rows of numbers. Text such as units and remarks may stand before or after them, but not among them."""
     has_numbers = [line for line, row in body.items() if any(NUMBER.fullmatch(row[k]) for k in used)]
     if not has_numbers:
         raise InputError("it has no numbers under its names")
@@ -190,7 +193,7 @@ def _rows_of_numbers(body: _Body, used: list[int], header: list[str], notes: lis
 
 
 def _drop_idle_places(roles: dict[str, list[int]], cells: dict[int, Array], dimension: int) -> None:
-    """Programs write all three coordinates, and people add r to x and y."""
+    """Drop needless coordinates. Programs write all three, and people add r to x and y."""
     for axis in (axis for axis in "xyz"[dimension:] if axis in roles):
         values = cells[roles.pop(axis)[0]]
         if len(np.unique(values[np.isfinite(values)])) > 1:
@@ -202,7 +205,7 @@ def _drop_idle_places(roles: dict[str, list[int]], cells: dict[int, Array], dime
 
 
 def _value_columns(roles: dict[str, list[int]], request: Request) -> list[_Column]:
-    """Several columns of one quantity are replicates, unless each has a time of its own."""
+    """List the columns of values. Several of one quantity are replicates, unless each has a time of its own."""
     times = request.times
     columns = []
     for quantity, own in roles.items():
