@@ -23,7 +23,7 @@ class Call:
 
     @cached_property
     def _hash(self) -> int:
-        """It is kept, since a derivative may have thousands of parts."""
+        """The hash is cached, since a derivative may have thousands of parts."""
         return hash((self.function, self.operands))
 
     @cached_property
@@ -35,23 +35,26 @@ class Call:
         return frozenset([self]) if is_derived(self) else frozenset().union(*map(variables_of, self.operands))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The hash of a text differs from one process to the next."""
+        """Pickle without the cached hash, since the hash of a string differs from one process to the next."""
         return Call, (self.function, self.operands)
 
 
 Expression = float | str | Call
-"""Text is the name of a variable."""
+"""In an expression, a string is the name of a variable."""
 
 GRADIENTS = ("dx", "dy", "dz")
-"""Of a field, along each axis."""
+"""The functions that give a field's derivative along each axis."""
 INTEGRALS = ("mean", "convolved")
-"""Of a formula, over the domain. A convolution also holds its kernel's total, and the number of its field."""
+"""The functions that integrate a formula over the domain.
+
+A convolution also holds its kernel's total, and the number of its field.
+"""
 VOLUME = "|domain|"
 """The name of the factor from a mean to a total."""
 
 
 def is_derived(expression: Expression) -> TypeGuard[Call]:
-    """Whether the fields at one point do not give it. A scheme supplies it, and it counts as a variable of its own."""
+    """Whether this is a gradient or an integral. A scheme supplies it, and it counts as a variable of its own."""
     return isinstance(expression, Call) and expression.function in (*GRADIENTS, *INTEGRALS)
 
 
@@ -67,7 +70,10 @@ FUNCTIONS: dict[str, tuple[Any, int]] = {
     "where": (np.where, 3),
     "mode": (None, 2),
 }
-"""By name, with their numbers of arguments. `mode` depends on the domain, and comes with the variables."""
+"""The functions by name, with their numbers of arguments.
+
+`mode` depends on the domain, and comes with the variables.
+"""
 _EVALUATED: dict[str, Any] = {
     **{name: function for name, (function, _) in FUNCTIONS.items()},
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
@@ -76,9 +82,9 @@ _EVALUATED: dict[str, Any] = {
 
 
 def evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
-    """A function of the variables. They may be arrays, or intervals.
+    """Turn an expression into a function of its variables. They may be arrays, or intervals.
 
-    What is derived and not among them is taken as in a uniform state. That serves theory, and estimates.
+    A derived value that is not among them is taken as in a uniform state, which serves theory and estimates.
     """
     # A derivative repeats its parts many times over, so each of those is evaluated once.
     shared = dict[Expression, str]()
@@ -97,7 +103,7 @@ def evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
 
 
 def _is_plain(expression: Expression) -> TypeGuard[Call]:
-    """Whether it is a function of its operands at one point."""
+    """Whether the expression is a function of its operands at one point."""
     return isinstance(expression, Call) and expression.function in _EVALUATED and expression.function != "mode"
 
 
@@ -115,7 +121,7 @@ def _repeated_in(expression: Expression) -> set[Expression]:
 
 
 def _with_names_for(parts: set[Expression], expression: Expression, names: dict[Expression, str]) -> Expression:
-    """It adds what each name stands for to `names`, in the order of use."""
+    """Replace the `parts` by names, and record each part with its name in `names`, in the order of use."""
 
     @cache
     def named(own: Expression) -> Expression:
@@ -132,7 +138,7 @@ def _evaluator(expression: Expression) -> Callable[[Mapping[Any, Any]], Any]:
         return lambda variables: variables[expression]
     if not isinstance(expression, Call):
         return lambda variables: expression
-    if expression.function == "total":  # Its volume is not known, so it can only be printed.
+    if expression.function == "total":  # The volume is not known, so this total can only be printed.
         return evaluator(expression.operands[0])
     if is_derived(expression):
         stand_in = evaluator(when_uniform(expression))
@@ -164,12 +170,12 @@ def names_in(expression: Expression) -> frozenset[str]:
 
 
 def variables_of(expression: Expression) -> frozenset[Expression]:
-    """The names and the derived values on which it depends at one point."""
+    """The names and the derived values on which the expression depends at one point."""
     return expression.variables if isinstance(expression, Call) else names_in(expression)
 
 
 def derived_in(*expressions: Expression) -> tuple[Call, ...]:
-    """Each comes after those that it holds."""
+    """The derived values in the expressions. Each comes after those that it holds."""
     calls = [each for each in expressions if isinstance(each, Call) and any(map(is_derived, each.variables))]
     inner = [found for each in calls for found in derived_in(*each.operands)]
     return tuple(dict.fromkeys([*inner, *filter(is_derived, calls)]))
@@ -196,7 +202,7 @@ def substituted(expression: Expression, values: Mapping[str, Expression]) -> Exp
 
 
 def call(function: str, *operands: Expression) -> Expression:
-    """With the arithmetic on numbers done, and without factors of 1 and terms of 0."""
+    """Build a call, with the arithmetic on numbers done and without factors of 1 and terms of 0."""
     if function in (*GRADIENTS, *INTEGRALS, "total"):
         return _operator(function, *operands)
     if function != "mode" and all(isinstance(operand, float) for operand in operands):
@@ -219,7 +225,7 @@ def call(function: str, *operands: Expression) -> Expression:
 
 
 def _operator(function: str, *operands: Expression) -> Expression:
-    """A gradient goes by the chain rule to those of the fields."""
+    """Build a gradient or an integral. The chain rule reduces a gradient to the gradients of the fields."""
     match function, *operands:
         case "total", integrand, float(volume):
             return call("*", volume, call("mean", integrand))
@@ -239,12 +245,12 @@ def _operator(function: str, *operands: Expression) -> Expression:
 
 
 def depends_on_the_place(expression: Expression) -> bool:
-    """Whether it can differ from one point to the next, through the coordinates or the fields."""
+    """Whether the expression can differ from one point to the next, through the coordinates or the fields."""
     return any(each != "t" and getattr(each, "function", "") != "mean" for each in variables_of(expression))
 
 
 def derivative(expression: Expression, variable: Expression) -> Expression:
-    """By the chain rule, with all else that is derived held still. A step counts as flat."""
+    """Differentiate by the chain rule, with all other derived values held fixed. A step counts as flat."""
     if variable not in variables_of(expression):
         return 0.0
     if expression == variable or not isinstance(expression, Call):
@@ -260,7 +266,7 @@ def derivative(expression: Expression, variable: Expression) -> Expression:
 
 
 def _partials(whole: Call) -> tuple[Expression, ...]:
-    """By each operand."""
+    """The partial derivative by each operand."""
     a, b = whole.operands[0], whole.operands[-1]
     if whole.function in ("+", "-", "*"):
         return {"+": (1.0, 1.0), "-": (1.0, -1.0), "*": (b, a)}[whole.function]

@@ -20,7 +20,7 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class Formula:
-    """`allowed` are the names of its variables, and `stand_ins` take the place of some of them."""
+    """A parsed formula. `allowed` are the names of its variables, and `stand_ins` take the place of some of them."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Formula:
         return Formula, self._arguments
 
     def __call__(self, variables: Mapping[str, Any], mode: Mode) -> Any:
-        """May hold NaN or infinity; the caller knows what is acceptable. Intervals as variables give an interval."""
+        """Evaluate the formula. The caller must judge any NaN or infinity. Intervals as variables give an interval."""
         if missing := sorted(self.names - variables.keys()):
             raise InputError(f"'{missing[0]}' has no meaning on this domain")
         with np.errstate(all="ignore"):
@@ -65,7 +65,7 @@ def words_in(text: str) -> set[str]:
 
 
 def variables_in(text: str) -> list[Token]:
-    """The names that are no functions. A text that is no formula has none."""
+    """The names that are not functions. A text that is no formula has none."""
     try:
         pairs = itertools.pairwise(tokens_of(text))
     except InputError:
@@ -74,7 +74,7 @@ def variables_in(text: str) -> list[Token]:
 
 
 def functions_in(text: str) -> list[str]:
-    """In lower case. A text that is no formula has none."""
+    """The names of the functions in a formula, in lower case. A text that is no formula has none."""
     variables = variables_in(text)
     with contextlib.suppress(InputError):
         return [token.text.lower() for token in tokens_of(text) if token.kind == "name" and token not in variables]
@@ -82,15 +82,15 @@ def functions_in(text: str) -> list[str]:
 
 
 def doubt_about(text: str) -> str | None:
-    """What a formula that was accepted may have been meant to say instead."""
-    with contextlib.suppress(InputError):  # such as the name of a part of the wall
+    """A note on what an accepted formula may have been meant to say instead, if there is any doubt."""
+    with contextlib.suppress(InputError):  # The text may be no formula, such as the name of a part of the wall.
         for comma, _ in doubtful_commas(tokens_of(text)):
             return f"the comma at character {comma.start + 1} parts two arguments. If it is a decimal one, use a point"
     return None
 
 
 def as_first_released(text: str, defined: Collection[str]) -> str:
-    """Spelt so that it means what it did in run files of formats 1 and 2, where letter case never counted."""
+    """Respell a formula from a run file of format 1 or 2, in which letter case does not count."""
     known = (*CONSTANTS, *defined)
     by_lower_case = {name.lower(): name for name in known}
     text = _NAME.sub(lambda name: name[0] if name[0] in known else by_lower_case.get(name[0].lower(), name[0]), text)

@@ -11,7 +11,7 @@ from scipy import special
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """NumPy's functions take it in place of an array. A bound that is not finite says nothing."""
+    """A pair of bounds, which NumPy's functions take in place of an array. A bound that is not finite says nothing."""
 
     low: Any
     high: Any
@@ -52,7 +52,7 @@ def _monotone(function: Any, lowest: float = -np.inf, highest: float = np.inf) -
 
 
 def _wave(function: Any) -> Callable[[Interval], Interval]:
-    """For a function whose size and second derivative are at most 1."""
+    """The interval rule for a function whose size and second derivative are at most 1."""
 
     def rule(a: Interval) -> Interval:
         ends = _hull(function(a.low), function(a.high))

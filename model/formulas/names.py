@@ -1,4 +1,4 @@
-"""Which variable a name in a formula stands for.
+"""The rules that decide which variable a name in a formula stands for.
 
 The field writes k beside K, so letter case tells symbols apart. A name that is not defined as it is
 written is taken for the one that differs only in its case.
@@ -21,7 +21,7 @@ _GREEK = str.maketrans({"ρ": "rho", "π": "pi", "θ": "theta", "χ": "chi", "ν
 
 
 def meaning_of(name: str, defined: Collection[str], written: Collection[str] = ()) -> str | None:
-    """The one of the `defined` names that this stands for, if any. `written` are all names of its formula."""
+    """The `defined` name that `name` stands for, if any. `written` are all names of its formula."""
     if name in defined:
         return name
     if same := [other for other in defined if plain_name(other) == plain_name(name)]:
@@ -46,7 +46,7 @@ def is_respelt(name: str, meant: str) -> bool:
 
 
 def hint_for(name: str, defined: Collection[str]) -> str:
-    """For a name that has no meaning."""
+    """A hint for the user about a name that has no meaning."""
     if alike := [other for other in defined if other.lower() == name.lower()]:
         radius = ". The dish's radius is 'radius'" if name == "R" and "radius" in defined else ""
         return f"it is not the same as '{alike[0]}'. Write that, or define {name} in [parameters]{radius}"

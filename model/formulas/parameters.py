@@ -17,7 +17,7 @@ _TAKEN_BY_A_MODEL = ("rho", "c", *OF_THE_MODEL)
 
 
 def checked_parameters(given: Mapping[str, Any], has_a_model: bool) -> Table:
-    """Their values. Each is a number, or a formula that may hold the others."""
+    """Check the parameters and return their values. Each is a number, or a formula that may hold the others."""
     for name in given:
         require_a_name(f"parameters.{name}", name)
         if name in _TAKEN or (has_a_model and name in _TAKEN_BY_A_MODEL):
@@ -44,7 +44,7 @@ def in_order_of_use(section: str, uses: Mapping[str, Collection[str]]) -> list[s
 
 
 def parameter_meant(name: str, defined: Collection[str], values: Iterable[Any]) -> str:
-    """The one that a change of `name` is for. If a formula among the `values` spells it so, it is one of its own."""
+    """The parameter that a change of `name` is for. A spelling that a formula in `values` uses is a new one."""
     meant = meaning_of(name, defined) or name
     if meant == name or meant.lower() != name.lower():
         return meant

@@ -1,4 +1,4 @@
-"""From the text of a formula to an expression, by precedence climbing.
+"""The parser, which turns the text of a formula into an expression by precedence climbing.
 
 Python's own parser would not do: it takes neither rho² nor 2rho far enough to say what is wrong, and where.
 """
@@ -37,12 +37,15 @@ _COMPOSED: dict[str, tuple[Callable[..., Expression], tuple[int, ...]]] = {
 }
 """Functions that are written in terms of others, with the numbers of arguments that they take."""
 _OPERATORS = (*GRADIENTS, "grad", "total", "mean")
-"""Only a term has them. A field or a parameter may have such a name too, since no bracket follows that."""
+"""Only a term may use these operators.
+
+A field or a parameter may have such a name too, since no bracket follows that.
+"""
 
 
 @lru_cache(maxsize=256)
 def parse(text: str, allowed: tuple[str, ...], of_a_term: bool = False) -> Expression:
-    """A term has no modes, and is shallower, since its derivatives are several times as deep."""
+    """Parse a formula. A term has no modes and must be shallower, since its derivatives are several times as deep."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise InputError(f"a formula may have at most {limits.FORMULA_CHARACTERS:,} characters")
     return _Parser(text, allowed, of_a_term).whole()
@@ -85,7 +88,10 @@ class _Parser:
         return InputError(f"this formula may nest at most {self._deepest} operations")
 
     def _require_shallow(self, expression: Expression) -> None:
-        """A short formula can stand for a huge tree, since a chain of comparisons repeats its middle."""
+        """Limit the tree's depth and size.
+
+        A short formula can be huge, since a chain of comparisons repeats its middle.
+        """
         level = [expression]
         size = 0
         for _ in range(self._deepest + 1):
@@ -97,7 +103,7 @@ class _Parser:
             raise self._too_deep()
 
     def _expression(self, loosest: int) -> Expression:
-        """As far as its operators bind at least this tightly."""
+        """Parse an expression as far as its operators bind at least as tightly as `loosest`."""
         self._nesting += 1
         if self._nesting > limits.FORMULA_DEPTH + 1:
             raise self._too_deep()
@@ -116,7 +122,7 @@ class _Parser:
         return left
 
     def _comparisons(self, left: Expression) -> Expression:
-        """a < b < c holds where both links do."""
+        """Parse a chain such as a < b < c, which holds where both links do."""
         links: list[Expression] = []
         while self._next.text in _COMPARISONS:
             operator = self._take().text
@@ -197,7 +203,7 @@ class _Parser:
         return _COMPOSED[name][0](*arguments) if name in _COMPOSED else Call(name, tuple(arguments))
 
     def _operator(self, token: Token, name: str, arguments: list[Expression]) -> Expression:
-        """`grad` stands for its size."""
+        """Build a gradient, a total or a mean. `grad` stands for the size of the gradient."""
         operand, *others = arguments
         if others:
             raise self._fault(token, f"{name}() takes 1 argument, not {len(arguments)}")
@@ -211,7 +217,7 @@ class _Parser:
         return Call("hypot", (along_x, Call("hypot", (along_y, along_z))))
 
     def _is_the_whole_argument_of_abs(self) -> bool:
-        """It asks that of the call whose bracket comes next."""
+        """Whether the call whose bracket comes next is the whole argument of abs()."""
         before = [token.text.lower() for token in self._tokens[max(self._index - 3, 0) : self._index - 1]]
         after = [token.text for token in self._tokens[self._index :]]
         depths = itertools.accumulate((text == "(") - (text == ")") for text in after)
@@ -234,7 +240,7 @@ class _Parser:
         self._take()
 
     def _unexpected(self) -> InputError:
-        """The next token stands where an operator should."""
+        """The error for a token that stands where an operator should."""
         before = self._tokens[self._index - 1]
         token = self._next
         if token.text == "," and is_between_digits(self._tokens, self._index):
@@ -249,7 +255,7 @@ class _Parser:
 
 
 def _truth(expression: Expression) -> Expression:
-    """1 where it is not 0."""
+    """An expression that is 1 where the given one is not 0, and 0 elsewhere."""
     is_one_already = isinstance(expression, Call) and expression.function in _COMPARISONS
     return expression if is_one_already else Call(">", (Call("abs", (expression,)), 0.0))
 

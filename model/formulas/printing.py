@@ -7,7 +7,7 @@ from ...base.words import with_a_short_exponent
 from .expression import Call, Expression, call
 from .structure import summands
 
-# How tightly each kind of expression holds together.
+# These levels say how tightly each kind of expression binds.
 _CONDITION, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 _CONDITIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 _SYMBOLS = {"rho": "ρ", "theta": "θ"}
@@ -40,7 +40,7 @@ def summands_in_words(expression: Expression) -> list[tuple[float, str]]:
 
 
 def sum_in_words(parts: list[tuple[float, str]]) -> str:
-    """Of numbers times texts."""
+    """Write a sum whose parts are each a number times a text."""
 
     def term(factor: float, text: str) -> str:
         if text.startswith("1/"):
@@ -52,7 +52,7 @@ def sum_in_words(parts: list[tuple[float, str]]) -> str:
 
 
 def _parts(expression: Expression) -> list[tuple[float, Expression]]:
-    """Its summands, each with all its numbers in front."""
+    """The summands of an expression, each with its numerical factors gathered in front."""
     return [(factor * own, rest) for factor, part in summands(expression) for own, rest in [_with_its_number(part)]]
 
 

@@ -13,13 +13,13 @@ _FIRST_PANELS = 16
 _TESTED = (chebyshev.chebpts2(17) + 1) / 2
 _TOP_DEGREES = np.linalg.inv(chebyshev.chebvander(2 * _TESTED - 1, 16))[-3:].T
 _ROOTS, _WEIGHTS = legendre.leggauss(8)
-# That rule follows a wave through this many radians.
+# The Gauss rule of a panel follows a wave through this many radians.
 _PHASE_OF_A_PANEL = 4.0
 _MOST_HALVINGS = 120
 _MOST_PANELS = 200_000
 # A panel this short beside its distance from 0 has too few digits to be halved.
 _SHORTEST = 1e-14
-# What is left in such panels may be this share of the whole.
+# Panels that cannot be halved further may hold this share of the whole integral.
 _LEFT_OVER = 1e-6
 
 
@@ -34,7 +34,7 @@ class Panels(NamedTuple):
     lengths: Array
 
     def gauss_points(self, wavenumber: float) -> tuple[Indices, Array, Array]:
-        """Their rays, radii and weights, for the product with a wave up to this."""
+        """The rays, radii and weights of Gauss points that resolve the product with a wave up to this wavenumber."""
         parts = np.maximum(np.ceil(self.lengths * wavenumber / _PHASE_OF_A_PANEL), 1).astype(int)
         lengths = (self.lengths / parts).repeat(parts)
         places = np.arange(parts.sum()) - (np.cumsum(parts) - parts).repeat(parts)
@@ -43,8 +43,9 @@ class Panels(NamedTuple):
 
 
 def panels_of(integrand: Callable[[Indices, Array], Array], count: int, reach: float, tolerance: float) -> Panels:
-    """On each the function is a polynomial, to within this share of the mean ray's integral of its magnitude.
+    """Cut the rays into panels on which the function is a polynomial, to within a tolerance.
 
+    The `tolerance` is a share of the integral of the function's magnitude along the mean ray.
     The `integrand` takes the rays by number, and radii as (ray, point).
     """
     edges = np.linspace(0, reach, _FIRST_PANELS + 1)

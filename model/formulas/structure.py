@@ -1,4 +1,4 @@
-"""What can be told from the form of an expression."""
+"""The properties that can be told from the form of an expression."""
 
 from collections.abc import Collection, Iterator
 from functools import reduce
@@ -9,7 +9,7 @@ _STEPS = ("<", "<=", ">", ">=", "sign", "where")
 
 
 def summands(expression: Expression, factor: float = 1.0) -> list[tuple[float, Expression]]:
-    """As multiples of parts that are no sums."""
+    """Split an expression into multiples of parts that are not sums."""
     match expression:
         case Call("+", (a, b)):
             return summands(a, factor) + summands(b, factor)
@@ -23,7 +23,7 @@ def summands(expression: Expression, factor: float = 1.0) -> list[tuple[float, E
 
 
 def factors(expression: Expression) -> Iterator[Expression]:
-    """Its parts that are neither sums nor products. A reciprocal counts as one."""
+    """The parts of an expression that are neither sums nor products. A reciprocal counts as one part."""
     for _, part in summands(expression):
         match part:
             case Call("*", (a, b)):
@@ -52,7 +52,7 @@ def has_steps(expression: Expression) -> bool:
 
 
 def parts_without(expression: Expression, names: Collection[str]) -> Iterator[Expression]:
-    """The largest that have none of these names."""
+    """The largest parts of an expression that hold none of these names."""
     if names_in(expression).isdisjoint(names):
         yield expression
     elif isinstance(expression, Call):
@@ -61,8 +61,10 @@ def parts_without(expression: Expression, names: Collection[str]) -> Iterator[Ex
 
 
 def polar_coordinates(centre: tuple[float, float], is_ball: bool, volume: float = 1.0) -> dict[str, Expression]:
-    """r and theta in x, y and z: about the centre of a disk or ball, or else about the z axis. A total needs the
-    domain's volume, which comes with them."""
+    """The expressions for r and theta in x, y and z, with the domain's volume, which a total needs.
+
+    They are taken about the centre of a disk or ball, or else about the z axis.
+    """
     x, y = call("-", "x", float(centre[0])), call("-", "y", float(centre[1]))
     r = Call("hypot", (x, Call("hypot", (y, "z")) if is_ball else y))
     return {"r": r, "theta": Call("atan2", (y, x)), VOLUME: float(volume)}

@@ -27,11 +27,13 @@ Local = Mapping[Any, Any]
 """The fields, the coordinates and the time at some points, and what is derived from the fields. The first field is an
 array, and gives the shape."""
 
-# A term such as u ln u has no value in a vacuum, and gets the one at this density. What is left of it there is dropped.
-NEARLY_EMPTY, TRACE = 1e-100, 1e-30
+# A term such as u ln u has no value in a vacuum, so it gets its value at this density.
+NEARLY_EMPTY = 1e-100
+# In a vacuum, a term that is smaller than this counts as 0.
+TRACE = 1e-30
 
 LENIENT = {"lenient()": True}
-"""Added to a `Local` that only serves an estimate or a picture. A term is then 0 where it has no value."""
+"""This flag is added to a `Local` that only serves an estimate or a picture. A term is then 0 where it has no value."""
 
 
 class NotFinite(SolveError):
@@ -47,7 +49,7 @@ class Term:
         is_slope: bool = False,
         outline: Expression | None = None,
     ) -> None:
-        """`key` names it in messages, and `fields` are all that its model has.
+        """`key` names the term in messages, and `fields` are all the fields of its model.
 
         An `outline` is a shorter formula with the same peaks and pulses, for a term too long to be bounded sharply.
         """
@@ -66,7 +68,7 @@ class Term:
         return Term, (self.key, self.expression, self.fields, self._is_slope, self.outline)
 
     def __call__(self, local: Local) -> Array:
-        """A slope only guides a step, so where it has no value it is 0."""
+        """Evaluate the term. A derivative only guides a step, so it is 0 where it has no value."""
         values = self.unchecked(local)
         if (finite := np.isfinite(values)).all():
             return values
@@ -75,7 +77,7 @@ class Term:
         raise NotFinite(f"{self.key} is {values[~finite][0]} at {self.place(local, ~finite)}")
 
     def value(self, local: Local) -> Array | float:
-        """A constant stays a number."""
+        """Evaluate the term, but leave a constant as a number."""
         return self(local) if self.constant is None else self.constant
 
     def unchecked(self, local: Local) -> Array:
@@ -95,7 +97,7 @@ class Term:
             return np.where(np.isnan(values), np.where(np.abs(limit) < TRACE, 0.0, limit), values)
 
     def bounds(self, boxes: Local) -> Interval:
-        """Its values stay between these, where each variable stays in its interval."""
+        """Bounds on the term's values while each variable stays in its interval."""
         with np.errstate(all="ignore"):
             return as_interval(self._evaluate(boxes))
 
@@ -109,7 +111,7 @@ class Term:
 
     @cached_property
     def when_uniform(self) -> "Term":
-        """Where every field is the same at all places."""
+        """The form that the term takes when every field is the same at all places."""
         return Term(self.key, when_uniform(self.expression), self.fields, self._is_slope) if self.derived else self
 
     @property
@@ -122,19 +124,22 @@ class Term:
         return ", ".join(f"{name} = {np.broadcast_to(local[name], chosen.shape)[chosen][0]:.4g}" for name in used)
 
     def by(self, variable: Expression) -> "Term":
-        """Its derivative."""
+        """The derivative of the term by a variable."""
         if variable not in self._slopes:
             self._slopes[variable] = Term(self.key, derivative(self.expression, variable), self.fields, is_slope=True)
         return self._slopes[variable]
 
     def at(self, *values: float, elsewhere: float = 0.0) -> float:
-        """For one value of each field, with `elsewhere` for each coordinate and the time. It may not be finite."""
+        """Evaluate at one value of each field, with `elsewhere` for the coordinates and t.
+
+        The result may not be finite.
+        """
         if self.constant is not None:
             return self.constant
         return float(self.unchecked(uniform(self.fields, values, elsewhere))[0])
 
 
 def uniform(fields: Sequence[str], values: Iterable[float], elsewhere: float = 0.0) -> dict[Any, Any]:
-    """One point, with `elsewhere` for each coordinate and the time."""
+    """The local state at one point, with `elsewhere` for each coordinate and the time."""
     local = {name: np.array([value], float) for name, value in zip(fields, values, strict=True)}
     return dict.fromkeys(PLACE_AND_TIME, elsewhere) | local

@@ -27,21 +27,21 @@ _FIXES = {
     ";": "separate arguments by commas",
     "?": "write where(condition, a, b)",
 }
-# Characters shown on either side of a fault.
+# This many characters are shown on either side of a fault.
 _CONTEXT = 40
 
 
 class Token(NamedTuple):
     kind: str
-    """One of "number", "superscript", "name", "sign" and "end"."""
+    """The kind is one of "number", "superscript", "name", "sign" and "end"."""
     text: str
-    """In its plain spelling."""
+    """The token in its plain spelling."""
     start: int
     end: int
 
 
 def plain_name(name: str) -> str:
-    """Keyboards have two µ, and χ₀ is χ0."""
+    """Normalise a name, since keyboards have two µ, and χ₀ means χ0."""
     return unicodedata.normalize("NFKC", name)
 
 
@@ -65,7 +65,7 @@ def tokens_of(text: str) -> list[Token]:
 
 
 def fault(text: str, place: int, message: str) -> InputError:
-    """With the formula under the message, and a mark under the place."""
+    """An error that shows the formula under the message, and a mark under the place."""
     first = max(0, place - _CONTEXT)
     shown = "".join(letter if letter.isprintable() else " " for letter in text[first : place + _CONTEXT])
     return InputError(f"{message}, at character {place + 1}\n    {shown}\n    {' ' * (place - first)}^")
