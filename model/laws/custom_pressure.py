@@ -9,15 +9,17 @@ from ...base import InputError
 from ...base.types import Array
 from .pressure import PressureLaw
 
-# The table's densities are 1% apart, so this rule is exact to round-off between them.
+# The table's densities are 1% apart, so this Gauss rule is exact to round-off between them.
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 DENSITIES = np.logspace(-40, 40, 16001)
-# The relative step of the difference formula of order 4, and the relative round-off of a pressure.
-_STEP, _ROUND_OFF = 2e-4, 1e-14
+# The difference formula of order 4 takes this relative step.
+_STEP = 2e-4
+# A pressure has this relative round-off.
+_ROUND_OFF = 1e-14
 
 
 class CustomPressure(PressureLaw):
-    """Derives Π', its integral and its inverse numerically. `function` must accept NumPy arrays.
+    """A law whose derivative, integral and inverse are found numerically. `function` must accept NumPy arrays.
 
     The law is used on the range of densities, from zero up, on which the function is finite and increasing.
     """
@@ -46,7 +48,7 @@ class CustomPressure(PressureLaw):
         self.highest_density = float(self._densities[-1])
 
     def _noise(self, pressures: Array) -> Array | float:
-        """The fall from each to the next that counts as round-off."""
+        """The fall from each pressure to the next that counts as round-off."""
         return _ROUND_OFF * np.abs(pressures[1:])
 
     def pressure(self, rho: Array) -> Array:
@@ -66,7 +68,7 @@ class CustomPressure(PressureLaw):
             return np.where((rho > 0) & (slope > 0), 1 / slope, 0.0)
 
     def energy(self, rho: Array) -> Array:
-        """From the table up to the nearest density below, and by Gauss's rule from there."""
+        """Integrate Π by the table up to the nearest density below, and by Gauss's rule from there."""
         below = np.maximum(np.searchsorted(self._knots, rho) - 1, 0)
         return self._energies[below] + self._integral(self._knots[below], rho)
 
@@ -87,7 +89,7 @@ class CustomPressure(PressureLaw):
 
 
 def with_diffusion(law: PressureLaw, diffusion: float) -> PressureLaw:
-    """Π + D ln ρ."""
+    """The law Π + D ln ρ."""
     return CustomPressure(partial(_plus_a_logarithm, law, diffusion))
 
 

@@ -13,9 +13,9 @@ from ..system.bounds import last_where
 from .custom_pressure import DENSITIES, CustomPressure
 from .pressure import Log, Power, PressureLaw, Virial
 
-# A formula is taken for a built-in law if it has the same values at these.
+# A formula is taken for a built-in law if both have the same values at these densities.
 _COMPARED = np.logspace(-15, 15, 301)
-# Where Π ends, its slope has grown by more than this factor over the last hundredth if that is a pole.
+# The end of Π is a pole if the slope grows by more than this factor over the last hundredth of the way.
 _STEEPENING = 1e4
 # The law is used up to this share of the way to a pole.
 _NEAREST_TO_A_POLE = 1e-12
@@ -28,7 +28,10 @@ def law_of(expression: Expression) -> PressureLaw:
 
 
 class FormulaPressure(CustomPressure):
-    """With an exact slope. Π may end in a pole, which is then the density's ceiling."""
+    """A law that is given by a formula, and so has an exact slope.
+
+    Π may end in a pole, which is then the density's ceiling.
+    """
 
     def __init__(self, term: Term) -> None:
         self._term, self.ceiling = term, math.inf
@@ -61,7 +64,7 @@ class FormulaPressure(CustomPressure):
         return end
 
     def _noise(self, pressures: Array) -> float:
-        return math.inf  # `_pole` has seen that it rises
+        return math.inf  # `_pole` has already checked that the pressure rises.
 
     def pressure(self, rho: Array) -> Array:
         return np.array(self._term.unchecked({"rho": self._held(rho)}))
@@ -74,7 +77,7 @@ class FormulaPressure(CustomPressure):
 
 
 def _built_in(term: Term) -> PressureLaw | None:
-    """The same law, if it is one of those whose integral and inverse are known."""
+    """The built-in law that equals the term, if any. Such a law has a known integral and inverse."""
     if not _is_smooth(term.expression):
         return None
     slope = term.by("rho").at(1)
@@ -91,7 +94,7 @@ def _built_in(term: Term) -> PressureLaw | None:
 
 
 def _is_smooth(expression: Expression) -> bool:
-    """Whether it has only functions that can hide nothing between samples."""
+    """Whether the expression has only functions that can hide nothing between samples."""
     if not isinstance(expression, Call):
         return True
     return expression.function in (*"+-*/^", "log", "sqrt") and all(map(_is_smooth, expression.operands))

@@ -32,11 +32,11 @@ class PressureLaw(ABC):
 
     @abstractmethod
     def pressure(self, rho: Array) -> Array:
-        """Π(ρ)."""
+        """The pressure Π(ρ)."""
 
     @abstractmethod
     def slope(self, rho: Array) -> Array:
-        """Π'(ρ)."""
+        """The derivative Π'(ρ)."""
 
     @abstractmethod
     def energy(self, rho: Array) -> Array:
@@ -44,14 +44,14 @@ class PressureLaw(ABC):
 
     @abstractmethod
     def density(self, h: Array) -> Array:
-        """Π⁻¹(h), and 0 where h is below Π(0)."""
+        """The inverse Π⁻¹(h), which is 0 where h is below Π(0)."""
 
     def flux_potential(self, rho: Array) -> Array:
         """The function of ρ whose gradient is ρ∇Π."""
         return rho * self.pressure(rho) - self.energy(rho)
 
     def compliance(self, rho: Array) -> Array:
-        """dρ/dh: 1/Π'(ρ), and 0 in a vacuum."""
+        """The derivative dρ/dh, which is 1/Π'(ρ), or 0 in a vacuum."""
         wet = rho > 0
         if wet.all():
             return 1 / self.slope(rho)
@@ -62,7 +62,7 @@ class PressureLaw(ABC):
 
     @property
     def vacuum_pressure(self) -> float:
-        """Π(0). It is −∞ for a law under which the density never vanishes."""
+        """The pressure Π(0). It is −∞ for a law under which the density never vanishes."""
         with np.errstate(divide="ignore"):
             return float(self.pressure(np.zeros(1))[0])
 
@@ -75,7 +75,7 @@ class Virial(PressureLaw):
     kappa: float
 
     def pressure(self, rho: Array) -> Array:
-        # In place, since every stage of an explicit step waits for this.
+        # Work in place, since every stage of an explicit step waits for this.
         pressure = self.D0 * self.kappa / 2 * rho
         pressure += self.D0
         pressure *= rho
@@ -88,7 +88,7 @@ class Virial(PressureLaw):
         return rho * rho * (self.D0 / 2 + self.D0 * self.kappa / 6 * rho)
 
     def density(self, h: Array) -> Array:
-        # The root of the quadratic in the form that holds at κ = 0.
+        # This form of the quadratic's root also holds at κ = 0.
         scaled = np.maximum(h, 0) * (2 / self.D0)
         return scaled / (1 + np.sqrt(1 + self.kappa * scaled))
 
@@ -98,7 +98,7 @@ class Virial(PressureLaw):
 
 @dataclass(frozen=True)
 class Power(PressureLaw):
-    """Π = D0 ρⁿ/n."""
+    """The power law Π = D0 ρⁿ/n."""
 
     D0: float
     exponent: float
