@@ -11,7 +11,7 @@ from ...base.types import Array
 
 @cache
 def zeros(p: int, count: int) -> Array:
-    """j'_p1 … j'_p,count: the positive zeros of J_p'."""
+    """The first positive zeros of J_p', from j'_p1 to j'_p,count."""
     return special.jnp_zeros(p, count)
 
 
@@ -20,7 +20,7 @@ def zero(p: int, m: int) -> float:
 
 
 def radial(p: int, m: int, r: Array) -> Array:
-    """J_p(j'_pm r) on the unit disk."""
+    """The radial factor J_p(j'_pm r) of a mode of the unit disk."""
     argument = zero(p, m) * r
     # j0 and j1 are twenty times as fast as jv.
     if p == 2:

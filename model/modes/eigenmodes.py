@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache, partial, reduce
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 from scipy import special
 
 from ...base.types import Array
@@ -20,21 +20,27 @@ class Eigenmode:
     eigenvalue: float
     name: str
     values: Callable[[Array], Array]
-    """At (point, coordinate). They are at most 1 in size."""
+    """The mode as a function of points of shape (point, coordinate). Its values are at most 1 in size."""
 
 
 @dataclass(frozen=True, eq=False)
 class Eigenmodes:
-    """In no order, and with the constant. Of the modes that turn or shift into each other only one is listed."""
+    """A set of modes in no order, including the constant.
+
+    Of the modes that turn or shift into each other only one is listed.
+    """
 
     eigenvalues: Array
     multiplicities: Array
-    """How many modes each stands for."""
+    """The number of modes that each listed mode stands for."""
     mode: Callable[[int], Eigenmode]
 
 
 def eigenmodes(domain: Domain, wavenumber: float, like: Domain | None = None) -> Eigenmodes:
-    """At least those up to this, and the first few in any case. With `like`, the same as that domain has."""
+    """List at least the modes up to this wavenumber, and always the first few.
+
+    With `like`, list the same modes as that domain has.
+    """
     like = like or domain
     if domain.sides and like.sides:
         periods = domain.period or [0.0] * len(domain.sides)
@@ -47,7 +53,7 @@ def eigenmodes(domain: Domain, wavenumber: float, like: Domain | None = None) ->
 
 
 def wave_in_words(function: str, halves: int, coordinate: str, low: float, length: float) -> str:
-    """Of this many half waves along a side, such as cos(3πx/10). Empty for none."""
+    """Name a wave of this many half waves along a side, such as cos(3πx/10). The name is empty if there are none."""
     place = f"({coordinate} {'+' if low < 0 else '−'} {abs(low):g})" if low else coordinate
     return f"{function}({halves if halves > 1 else ''}π{place}{f'/{length:.6g}' * (length != 1)})" if halves else ""
 
@@ -73,7 +79,7 @@ def _product(first: Eigenmodes, second: Eigenmodes) -> Eigenmodes:
 
 
 def _of_a_side(axis: int, low: float, length: float, period: float, reach: float) -> Eigenmodes:
-    """`reach` is the wavenumber times the length."""
+    """The modes along one side. `reach` is the wavenumber times the length."""
     halves = np.arange(0, reach / math.pi + 5, 2 if period else 1).astype(int)
     waves = math.pi / length * halves
 
@@ -87,7 +93,7 @@ def _of_a_side(axis: int, low: float, length: float, period: float, reach: float
 
 
 def _round(domain: Domain, reach: float) -> Eigenmodes:
-    """Of a ball, or of a disk with the domain's radius. `reach` is the wavenumber times that."""
+    """The modes of a ball, or of a disk with the domain's radius. `reach` is the wavenumber times the radius."""
     is_a_ball = domain.shape == "ball"
     reach = max(reach, 4.0)
     zeros_of, mode_of = (_spherical_zeros, _of_a_ball) if is_a_ball else (bessel.zeros, _of_a_disk)
@@ -103,7 +109,7 @@ def _round(domain: Domain, reach: float) -> Eigenmodes:
 
 @cache
 def _spherical_zeros(order: int, count: int) -> Array:
-    """The positive ones of the slope of j_order. They are more than 1 apart."""
+    """The positive zeros of the derivative of j_order. They are more than 1 apart."""
     slope = partial(special.spherical_jn, order, derivative=True)
     places = max(order, 1.0) + np.arange(0, math.pi * (count + 2) + order)
     changes = np.flatnonzero(np.diff(np.sign(slope(places))))[:count]
