@@ -1,4 +1,4 @@
-"""Whether a model's terms can be used from a given start. They are sampled, since a formula may do anything."""
+"""Checks that a model's terms can be used from a given start. They are sampled, since a formula may do anything."""
 
 import numpy as np
 
@@ -13,9 +13,10 @@ _TIMES = 9
 def require_admissible(
     model: Model, points: Array, rho: Array, c: Array | None, end: float, has_a_solution: bool
 ) -> None:
-    """`rho` and `c` are the start at the points. Its growth is tried with the signs of c that are sure to occur.
+    """Refuse a model whose terms cannot be used from the start `rho` and `c` at the points.
 
-    If the case `has_a_solution`, that shows that a vacuum does not matter.
+    The growth is tried with the signs of c that are sure to occur. If the case `has_a_solution`, that solution shows
+    that a vacuum does not matter.
     """
     highest = max(float(rho.max()), model.rho0)
     kinetics = model.kinetics

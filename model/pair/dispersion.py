@@ -9,7 +9,7 @@ from ..system.uniform import Linearised
 
 @dataclass(frozen=True)
 class Dispersion:
-    """For the mode's amplitudes,
+    """The dispersion relation of a mode whose amplitudes obey
 
     ρ' = (G_rho − k² diffusivity) ρ + (G_c + k² drift) c        τ c' = deposit ρ − (decay + k² ν0) c
     """
@@ -25,13 +25,13 @@ class Dispersion:
 
     @classmethod
     def of(cls, linear: Linearised, tau: float) -> Self:
-        """The entries of its two matrices, by the names that they have for a density and a signal."""
+        """Name the entries of the linearised system's two matrices as for a density and a signal."""
         (diffusivity, repulsion), (_, nu0) = linear.transport.tolist()
         (G_rho, G_c), (deposit, gain) = linear.reactions.tolist()
         return cls(diffusivity or 1e-150, -repulsion, G_rho, G_c, deposit, -gain, nu0, tau)
 
     def dampings(self, eigenvalue: float) -> tuple[float, float]:
-        """Of ρ and of c, each on its own."""
+        """The damping rates of ρ and of c, each on its own."""
         return eigenvalue * self.diffusivity - self.G_rho, self.decay + self.nu0 * eigenvalue
 
     def coupling(self, eigenvalue: float) -> float:
@@ -42,7 +42,10 @@ class Dispersion:
         return self.deposit / (abs(self.decay) + self.nu0 * eigenvalue)
 
     def separation(self, eigenvalue: float) -> float:
-        """By how much faster the other root dies out. Infinite if there is none."""
+        """The rate by which the other root dies out faster than the leading one.
+
+        It is infinite if there is no other.
+        """
         (a, b), rate = self.dampings(eigenvalue), self.root(eigenvalue).real
         return a + b / self.tau + 2 * rate if self.tau else math.inf
 

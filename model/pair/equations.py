@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
-import scipy  # it loads scipy.optimize, which is slow to import, on first use
+import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 from pydantic import Field, field_validator, model_validator
 
 from ...base import InputError
@@ -33,7 +33,7 @@ LAW_NAMES = ("virial", "power", "log")
 VARIABLES = (*FIELDS, *PLACE_AND_TIME, "r", "theta")
 TERMS = ("sensitivity", "growth", "production")
 _POLAR = polar_coordinates((0.0, 0.0), is_ball=False)
-# Where the terms depend on c, the threshold is looked for within so many decades of that for a fixed c.
+# Where the terms depend on c, the threshold is sought within this many decades of its value for a fixed c.
 _DECADES = 6
 _IN_A_DECADE = 10
 
@@ -66,7 +66,7 @@ class Model(Section):
     parameters: Any = Field(default=Table(), exclude=True)
     """The user's own constants."""
     context: Any = Field(default=Table(), exclude=True, repr=False)
-    """What else formulas may name: the sizes of the domain, rho0 as the case gave it, and r and theta."""
+    """The other values that formulas may name: the sizes of the domain, rho0 as the case gave it, r and theta."""
 
     @field_validator("pressure")
     @classmethod
@@ -101,7 +101,7 @@ class Model(Section):
                 laws = f". The built-in laws are {', '.join(LAW_NAMES)}" if key == "pressure" else ""
                 raise ValueError(f"model.{key} = {getattr(self, key)[:80]!r}: {error}{laws}") from None
         if isinstance(self.pressure, str) and self.pressure not in LAW_NAMES:
-            return self  # it rises as far as it reaches, and the start will say how far that must be
+            return self  # A formula's law rises over its whole range, and the start decides how far that must reach.
         law = self.law
         with np.errstate(all="ignore"):
             usable = 1e-150 < self.slope0 < 1e150
@@ -110,13 +110,13 @@ class Model(Section):
         return self
 
     def replace(self, **changes: float) -> Self:
-        """In formulas, rho0 keeps its value."""
+        """Return a copy with some numbers changed. In formulas, rho0 keeps its value."""
         names_it = any("rho0" in str(getattr(self, key)).lower() for key in ("pressure", *TERMS))
         context = Table({"rho0": self.rho0, **self.context}) if names_it else self.context
         return self.model_copy(update={**changes, "context": context})
 
     def placed(self, polar: Mapping[str, Expression]) -> Self:
-        """With r and theta about another centre, and with the volume that a total needs."""
+        """The same model with r and theta about another centre, and with the volume that a total needs."""
         polar = polar if self.derives_values else {**polar, VOLUME: 1.0}
         return self if polar == _POLAR else self.model_copy(update={"context": Table({**self.context, **polar})})
 
@@ -168,13 +168,13 @@ class Model(Section):
 
     @property
     def has_W(self) -> bool:
-        """A repellent has one only if it is at equilibrium."""
+        """Whether the model has a Lyapunov functional W. With a repellent it has one only if that is at equilibrium."""
         kinetics = self.kinetics
         return kinetics.are_linear and (kinetics.pull >= 0 or not self.tau)
 
     @property
     def departure(self) -> str | None:
-        """What gives steady states another form than the paper's, Π(ρ) = χ0 c + constant, if anything does."""
+        """The reason, if any, why steady states lack the paper's form Π(ρ) = χ0 c + constant."""
         kinetics = self.kinetics
         causes = {
             "model.growth is not 0, so a steady state has a flux": kinetics.growth,
@@ -186,17 +186,17 @@ class Model(Section):
 
     @property
     def pressure0(self) -> float:
-        """Π(ρ0)."""
+        """The pressure Π(ρ0)."""
         return float(self.law.pressure(np.array([self.rho0]))[0])
 
     @property
     def slope0(self) -> float:
-        """Π'(ρ0)."""
+        """The derivative Π'(ρ0)."""
         return float(self.law.slope(np.array([self.rho0]))[0])
 
     @property
     def diffusivity(self) -> float:
-        """ρ0 Π'(ρ0), which is also the scale of pressure differences."""
+        """The diffusivity ρ0 Π'(ρ0), which is also the scale of pressure differences."""
         return self.rho0 * self.slope0
 
     def homogeneous_c(self, t: float = 0.0) -> float:
@@ -205,7 +205,7 @@ class Model(Section):
 
     @property
     def lam(self) -> float:
-        """λ = f0 χ0/(D0 ν0), and its size for a repellent."""
+        """The coupling λ = f0 χ0/(D0 ν0), or its absolute value for a repellent."""
         kinetics = self.kinetics
         return kinetics.deposit * abs(kinetics.pull) / (self.D0 * self.nu0)
 
@@ -221,7 +221,7 @@ class Model(Section):
         return lambda rho: energy(rho) - energy0 - pressure0 * (rho - rho0)
 
     def W_excess(self, energy: Any, rho_c: Any, c_squared: Any, gradient_squared: Any) -> Any:
-        """From the integrals of `excess_energy`, (ρ − ρ0) c, c² and |∇c|², with c the excess attractant."""
+        """Compute W_excess from the integrals of `excess_energy`, (ρ − ρ0) c, c² and |∇c|², with c the excess."""
         kinetics = self.kinetics
         pull = kinetics.pull
         weight = abs(kinetics.pull) / self.D0**2
@@ -229,7 +229,7 @@ class Model(Section):
         return weight * (kinetics.deposit / self.nu0 * (energy - pull * rho_c) + attractant)
 
     def dissipation(self, c_rate_squared: Any, friction: Any) -> Any:
-        """−dW/dt from the integrals of c_t² and ρ |∇(Π − χ0 c)|²."""
+        """Compute −dW/dt from the integrals of c_t² and ρ |∇(Π − χ0 c)|²."""
         kinetics = self.kinetics
         weight = abs(kinetics.pull) / (self.D0**2 * self.nu0)
         return weight * (self.tau * kinetics.pull * c_rate_squared + kinetics.deposit * friction)
@@ -239,7 +239,7 @@ class Model(Section):
         return self.kinetics.dispersion
 
     def growth_rate(self, eigenvalue: float) -> float:
-        """Of a Neumann mode with eigenvalue k²."""
+        """The growth rate of a Neumann mode with eigenvalue k²."""
         return self.dispersion.root(eigenvalue).real
 
     @property
@@ -260,7 +260,7 @@ class Model(Section):
         return max(min(self.shortest_growing_wave, max(where_the_mass_is, 3 * of_the_attractant)), of_growth)
 
     def relaxation_rate(self, eigenvalue: float) -> float:
-        """dη/d(ln f0) at a mode's threshold: the natural rate of everything slow."""
+        """The derivative dη/d(ln f0) at a mode's threshold, which is the natural rate of everything slow."""
         return self.dispersion.relaxation_rate(eigenvalue)
 
     def require_homogeneous_state(self) -> None:
@@ -272,7 +272,7 @@ class Model(Section):
             raise InputError(f"under this {keys} there is no homogeneous steady state with a density above 0")
 
     def threshold(self, eigenvalue: float) -> float:
-        """The f0 above which a Neumann mode with eigenvalue k² grows. Infinite if it never does."""
+        """The f0 above which a Neumann mode with eigenvalue k² grows. It is infinite if the mode never does."""
         if self.chi0 == 0:
             raise InputError("model.chi0 is 0: without chemotaxis nothing aggregates, so there is no threshold")
         unit = self.replace(f0=1.0).dispersion

@@ -88,7 +88,7 @@ class Kinetics:
         return {"rho": rho, "c": excess_c + (self.level + self.level_rate * t), "t": t, **placed}
 
     def _uniform_attractant(self) -> tuple[float, float]:
-        """At t = 0, and its rate. Without degradation it may grow for ever."""
+        """The uniform attractant at t = 0, and its rate of change. Without degradation it may grow for ever."""
         if self._attractant is not None:
             return self._attractant, 0.0
         made = self._f0 * self.P.at(self._rho0, 0.0)
@@ -118,11 +118,17 @@ class Kinetics:
 
     @cached_property
     def dispersion(self) -> Dispersion:
-        """About the state to which growth leads. If there is none, or the terms vary in space, it only gives scales."""
+        """The dispersion relation about the state to which growth leads.
+
+        If there is no such state, or the terms vary in space, it only gives scales.
+        """
         state = np.array(self.rest or (self._rho0, self.level))
         return Dispersion.of(Linearised(self.equations, state), self._tau)
 
     @cached_property
     def ceiling(self) -> float:
-        """The density that no other passes, since S vanishes there and nothing grows. Else infinite."""
+        """The density that is never passed, since S vanishes there and nothing grows.
+
+        It is infinite if there is none.
+        """
         return full_density(0, [self.S], self.G, np.array([self._rho0, self.level or 1.0]))
