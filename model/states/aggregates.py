@@ -1,4 +1,4 @@
-"""What counts as an aggregate.
+"""The definition of an aggregate.
 
 An aggregate is a peak above the mean density from which every way to a higher peak, and some way at all, leads
 below half its height.
@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from ...base.periodic import Period
 from ...base.types import Array, Indices
 
-# A peak must exceed the mean by this factor, so that the ripples of a level background are none.
+# A peak must exceed the mean by this factor, so that the ripples of a level background do not count.
 _ABOVE_MEAN = 1.01
 
 
@@ -23,9 +23,9 @@ class Aggregate:
     mass: float
     peak: float
     centre: tuple[float, ...]
-    """That of its mass."""
+    """The centre of mass."""
     radius: float | None = None
-    """If it is a ring or a shell round that centre, the radius of its crest."""
+    """The radius of the crest, if the aggregate is a ring or a shell round its centre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Relief:
     neighbours: Indices
     period: Period | None = None
     corner: Array | float = 0.0
-    """The lower one of a periodic domain."""
+    """The lower corner of a periodic domain."""
 
 
 def summits(relief: Relief, mean: float, lowest: float) -> Indices:
@@ -48,7 +48,7 @@ def summits(relief: Relief, mean: float, lowest: float) -> Indices:
 
 
 def among(relief: Relief, tops: Indices, mean: float, lowest: float, apart: Callable[..., Array]) -> Indices:
-    """`summits`, given the places that have no higher neighbour, and a way to tell which `stand_apart`."""
+    """Find the `summits` among the places that have no higher neighbour. `apart` tells which `stand_apart`."""
     heights = relief.heights
     tops = tops[heights[tops] > max(_ABOVE_MEAN * mean, 2 * lowest, 0.0)]
     if len(tops) < 2:
@@ -81,7 +81,7 @@ def stand_apart(heights: Array, starts: Indices, neighbours: Indices, tops: Indi
 
 
 def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops: Indices) -> Array:
-    """As `stand_apart`, which is slow unless it is compiled. Most tops are decided by a few levels for all."""
+    """Do the work of `stand_apart`, which is slow unless compiled. A few levels shared by all tops decide most."""
     links = sparse.csr_array((np.ones(len(neighbours), bool), neighbours, starts), (len(heights), len(heights)))
     kept = np.flatnonzero(heights > heights[tops[-1]] / 2)
     links = links[kept][:, kept]
@@ -102,7 +102,7 @@ def _apart_by_levels(heights: Array, starts: Indices, neighbours: Indices, tops:
     apart = np.zeros(len(tops), bool)
     undecided = np.arange(len(tops))
     while undecided.size:
-        # What is highest on its island stays so as the level rises, and what is not stays so as it falls.
+        # A top that is highest on its island stays so as the level rises. One that is not stays so as it falls.
         middle = undecided[-1] if undecided.size == len(tops) else undecided[undecided.size // 2]
         is_highest = are_highest_above(float(heights[tops[middle]]) / 2)[undecided]
         apart[undecided[is_highest & (undecided <= middle)]] = True

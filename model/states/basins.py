@@ -1,4 +1,4 @@
-"""Which part of the density belongs to each aggregate.
+"""The division of the density among the aggregates.
 
 An aggregate keeps its own slopes. The background between them has hills and hollows of its own, which a watershed would
 hand whole to one neighbour by chance; so each part of it goes to the nearest aggregate.
@@ -20,7 +20,10 @@ _ABOVE_THE_PASS = 2
 
 
 def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array], peaks: Array) -> list[Aggregate]:
-    """The heaviest first. Each place holds equally many of the quadrature points, in order."""
+    """Measure the aggregates, and list the heaviest first.
+
+    Each place holds equally many of the quadrature points, in order.
+    """
     if not len(tops):
         return []
     points, weights, rho = quadrature
@@ -36,7 +39,8 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
     summits = places[np.append(tops, 0)]
     for owner, share in zip(owners.repeat(per_place, axis=1), shares.repeat(per_place, axis=1), strict=True):
         held = share * weights * rho
-        arms = shortest_way(points - summits[owner], relief.period)  # an aggregate may lie across the seam
+        # An aggregate may lie across the periodic boundary.
+        arms = shortest_way(points - summits[owner], relief.period)
         masses += np.bincount(owner, held, len(masses))
         moments += np.array([np.bincount(owner, held * arm, len(masses)) for arm in arms.T]).T
     centres = summits[:-1] + moments[:-1] / np.maximum(masses[:-1, None], 1e-300)
@@ -48,7 +52,7 @@ def measure(relief: Relief, tops: Indices, quadrature: tuple[Array, Array, Array
 
 
 def _links(relief: Relief, empty: float) -> tuple[Indices, Indices]:
-    """The ends of those between places that are no vacuum, in both directions."""
+    """The ends of the links between places that are not a vacuum, in both directions."""
     here = np.arange(len(relief.heights)).repeat(np.diff(relief.starts).astype(np.intp))
     there = relief.neighbours.astype(np.intp)
     kept = (np.minimum(relief.heights[here], relief.heights[there]) > empty) & (here != there)
@@ -56,7 +60,7 @@ def _links(relief: Relief, empty: float) -> tuple[Indices, Indices]:
 
 
 def _watershed(heights: Array, here: Indices, there: Indices, tops: Indices) -> Indices:
-    """For each place the top that it reaches by the highest way, or len(tops) if a vacuum parts it from all.
+    """For each place, find the top that it reaches by the highest way, or len(tops) if a vacuum parts it from all.
 
     That is a maximum spanning tree, with the tops tied to one extra place that is then taken away.
     """
@@ -76,7 +80,7 @@ def _watershed(heights: Array, here: Indices, there: Indices, tops: Indices) -> 
 def _owners(
     relief: Relief, places: Array, here: Indices, there: Indices, tops: Indices, basins: Indices, volumes: Array
 ) -> tuple[Indices, Array]:
-    """(2, place) each: a place on the border between two aggregates has a share in both."""
+    """The owners and their shares, each as (2, place). A place on the border of two aggregates belongs to both."""
     heights = relief.heights
     owners = np.array([basins, basins])
     shares = np.outer([1.0, 0.0], np.ones(len(basins)))
@@ -107,7 +111,7 @@ def _owners(
         for side in (own, other)
     )
     given_up = (0.5 - (to_other - to_own) / (2 * volumes[own] ** (1 / places.shape[1]))).clip(0, 0.5)
-    order = np.argsort(given_up)  # of a place's several borders, the nearest is written last
+    order = np.argsort(given_up)  # Of a place's several borders, the nearest is written last.
     owners[1, own[order]] = owners[0, other[order]]
     shares[1, own[order]] = given_up[order]
     shares[0] -= shares[1]

@@ -18,12 +18,12 @@ _PARTS = 24
 _ROUNDS = 2
 # A ray is followed for this many mean spacings of the solution's points.
 _REACH = 6.0
-# The widths of the later bundles of rays are these shares of that length.
+# The widths of the later bundles of rays are these shares of a ray's length.
 _BUNDLES = np.array([0.4, 0.1, 0.025])
 _RAYS_ACROSS = 7
 # A speed is the slope of a cubic through the places in this last share of the time so far.
 _WINDOW = 0.15
-# That takes in at least so many steps, where there are any.
+# The window takes in at least this many steps, if there are so many.
 _FEWEST_STEPS = 6
 _MOST_STEPS = 400
 
@@ -32,21 +32,21 @@ _MOST_STEPS = 400
 class Front(Gauge):
     level: float
     centre: Array | None
-    """That of a round domain, in which a front has a radius. Otherwise it has an x."""
+    """The centre of a round domain, in which a front's place is a radius. Without a centre, its place is an x."""
     holds: Callable[[Array, float], Mask]
-    """Whether points are in the domain, with a slack."""
+    """A function that tells whether points are in the domain, with a slack."""
 
     @property
     def is_an_integral(self) -> bool:
         return False
 
     def read(self, solution: Solution, known: Derived | None = None) -> float:
-        """It is NaN while the formula is on one side of the level everywhere."""
+        """The place of the front. It is NaN while the formula is on one side of the level everywhere."""
         found = self.crossing(solution, known)
         return math.nan if found is None else float(self._distances(found[0])[0])
 
     def crossing(self, solution: Solution, known: Derived | None = None) -> tuple[Array, float] | None:
-        """Its point as (1, coordinate), and the formula's slope there along the ray."""
+        """The front's point as (1, coordinate), and the formula's slope there along the ray."""
         points = solution.points
         distances = self._distances(points)
         is_above = self.formula_at(solution, known=known) > self.level
@@ -79,7 +79,10 @@ class Front(Gauge):
     def _outermost_on_rays(
         self, solution: Solution, starts: Array, length: float, sign: int, known: Derived | None
     ) -> tuple[Array, float]:
-        """The formula's excess has this `sign` behind the front. The slope is 0 if no ray crosses the level."""
+        """The outermost crossing on these rays and the slope there, which is 0 if no ray crosses the level.
+
+        Behind the front, the formula's excess over the level has the given `sign`.
+        """
         step = self._directions(starts) * length
         rays = np.arange(len(starts))
         before = fall = np.zeros(len(rays))
@@ -96,7 +99,7 @@ class Front(Gauge):
         return found[best][None], float(max(fall[best], 0) / (np.linalg.norm(step[best]) or math.inf))
 
     def _excess(self, solution: Solution, along: Array, known: Derived | None) -> Array:
-        """That of the formula over the level. It is NaN outside the domain."""
+        """The excess of the formula over the level. It is NaN outside the domain."""
         points = along.reshape(-1, along.shape[2])
         is_inside = self.holds(points, 1e-6)
         values = np.full(len(points), np.nan)
@@ -122,7 +125,7 @@ class Front(Gauge):
 
 @dataclass(frozen=True, eq=False)
 class Speed(Front):
-    """That of a front, which only the course of a run shows."""
+    """The speed of a front, which only the course of a run shows."""
 
     def read(self, solution: Solution, known: Derived | None = None) -> float:
         return math.nan

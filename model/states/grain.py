@@ -11,13 +11,13 @@ from ...base.types import Array
 _PERIOD = {1: 2**20, 2: 1024, 3: 160}
 # A cubic spline through independent values has a correlation of about 1/e at this many lattice spacings.
 _SPACINGS_IN_A_GRAIN = 1.2
-# The mean sum of the squares of its weights along one axis.
+# This is the mean sum of the squares of the spline's weights along one axis.
 _SPLINE_POWER = 151 / 315
 
 
 def grain_field(points: Array, length: float, seed: int, period: tuple[float, ...] | None = None) -> Array:
-    """Smooth, with mean 0 and root mean square 1, and never beyond `largest_grain`."""
-    from scipy import ndimage  # slow to import
+    """A smooth random field with mean 0 and root mean square 1, which never exceeds `largest_grain`."""
+    from scipy import ndimage  # This module is slow to import.
 
     dimension = points.shape[1]
     counts = np.full(dimension, _PERIOD[dimension])

@@ -18,7 +18,7 @@ class Gauge:
     name: str
     term: Term
     place: Array | None
-    """As (1, coordinate). None for the integral."""
+    """The point at which the formula is read, as (1, coordinate). It is None for an integral."""
 
     @property
     def is_an_integral(self) -> bool:
@@ -26,16 +26,19 @@ class Gauge:
 
     @property
     def is_rough(self) -> bool:
-        """Whether its formula may vary much more sharply than the fields do."""
+        """Whether the formula may vary much more sharply than the fields do."""
         expression = self.term.expression
         return depends_on_the_place(expression) and (bool(self.term.names & {*"xyz"}) or has_steps(expression))
 
     def in_time(self) -> Callable[[Solution], float]:
-        """What reads it at each step of one run."""
+        """A function that reads the measure at each step of one run."""
         return self.read
 
     def read(self, solution: Solution, known: Derived | None = None) -> float:
-        """NaN where the formula has no value. Its means may be `known` better than the solution's points give them."""
+        """Read the measure, which is NaN if the formula has no value.
+
+        The formula's means may be `known` better than the solution's points give them.
+        """
         if self.place is not None:
             return float(self.formula_at(solution, self.place, known=known)[0])
         with np.errstate(all="ignore"):
@@ -44,6 +47,6 @@ class Gauge:
     def formula_at(
         self, solution: Solution, points: Array | None = None, values: Array | None = None, known: Derived | None = None
     ) -> Array:
-        """By default at the solution's own points. The `values` of its fields there may be at hand."""
+        """Evaluate the formula, by default at the solution's own points. Pass the fields' `values` there if at hand."""
         with np.errstate(all="ignore"):
             return self.term.unchecked(solution.local(self.term.derived, points, values, known))

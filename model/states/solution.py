@@ -37,14 +37,14 @@ class Fields:
     cells: Indices
     rho: Array
     c: Array
-    """Zeros if there is only one field."""
+    """The second field, or zeros if there is only one field."""
     pressure: Array
     flux: Array
     values: Mapping[str, Array] = field(default_factory=dict)
     """Every field by name."""
     units: Units = field(default_factory=Units)
     is_radial: bool = False
-    """Whether it depends on r alone, so that a profile shows all of it."""
+    """Whether the state depends on r alone, so that a profile shows all of it."""
 
     def __post_init__(self) -> None:
         names = list(self.values) or ["rho", "c"]
@@ -56,7 +56,7 @@ class Fields:
         return "r" if self.is_radial and self.points.shape[1] == 1 else "xyz"[: self.points.shape[1]]
 
     def as_drawn(self) -> "Fields":
-        """A radial state as its profile along r, and any other as it is."""
+        """Return a radial state as its profile along r, and any other state as it is."""
         if not self.is_radial or self.points.shape[1] == 1:
             return self
         radii = np.linalg.norm(self.points, axis=1)
@@ -76,17 +76,20 @@ def first_two(values: Array | list[Array]) -> tuple[Array, Array]:
 
 
 class Solution(ABC):
-    """Values come as (field, point), with their levels. It holds only until its solver next advances."""
+    """A view of a solver's state, valid until the solver next advances.
+
+    Values come as (field, point), and include their levels.
+    """
 
     system: System
     t: float
     unknowns: int
-    """Of one field."""
+    """The number of unknowns of one field."""
 
     @property
     @abstractmethod
     def points(self) -> Array:
-        """Those at which the scheme integrates, as (point, coordinate)."""
+        """The points at which the scheme integrates, as (point, coordinate)."""
 
     @property
     @abstractmethod
@@ -98,11 +101,11 @@ class Solution(ABC):
 
     @abstractmethod
     def sample(self, points: Array) -> Array:
-        """At any points of the domain."""
+        """Evaluate the fields at any points of the domain."""
 
     @abstractmethod
     def gradient(self, field: int, points: Array | None = None) -> Array:
-        """(axis, point), by default at its own `points`."""
+        """The gradient of a field as (axis, point), by default at the solution's own `points`."""
 
     @abstractmethod
     def drawn(self) -> tuple[Array, Indices, Array, Array]:
@@ -119,7 +122,10 @@ class Solution(ABC):
         values: Array | None = None,
         known: Derived | None = None,
     ) -> Local:
-        """For terms that want these derived values, but no convolution. By default it is at its own `points`."""
+        """The local state for terms that need the `wanted` derived values, none of which may be a convolution.
+
+        By default it is taken at the solution's own `points`.
+        """
         system = self.system
         if values is None:
             values = self.values if points is None else self.sample(points)
@@ -133,33 +139,33 @@ class Solution(ABC):
         return derive(local, wanted, system.names, operators) if wanted else local
 
     def error_of_its_kernels(self) -> float:
-        """The share by which their fields may be off, beside what its mesh or its modes leave."""
+        """The relative error of the kernels' fields, beyond the error of the mesh or the modes."""
         return 0.0
 
     def count_of_aggregates(self) -> int:
-        """For the history of a run."""
+        """Count the aggregates for the history of a run."""
         return len(self.summits()[1])
 
     def ranges(self) -> Array:
-        """(field, 3): the least and greatest value at the scheme's own points, and the total. It is quick."""
+        """The least and greatest value at the scheme's own points, and the total, as (field, 3). This is quick."""
         values = self.values
         return np.array([values.min(axis=1), values.max(axis=1), values @ self.weights]).T
 
     def extremes(self) -> Array:
-        """(field, 2): the least and greatest value anywhere, the wall included."""
+        """The least and greatest value anywhere, the wall included, as (field, 2)."""
         return self.ranges()[:, :2]
 
     def points_round(self, place: Array, share: float) -> Mask:
-        """Which of the `points` are within this share of the domain from a place, or else the nearest."""
+        """Mark the `points` within this share of the domain from a place, or else the nearest one."""
         distances = np.linalg.norm(self.points - place, axis=1)
         return distances <= max(share * np.ptp(self.points, axis=0).max(), distances.min())
 
     def values_of(self, other: "Solution") -> Array:
-        """Of another solution of the same case, at this one's `points`."""
+        """The values of another solution of the same case at this one's `points`."""
         return other.sample(self.points)
 
     def known_errors(self) -> Array:
-        """(field, 2): how far off the `extremes` may be, as far as that shows without another solution."""
+        """The errors of the `extremes` as (field, 2), as far as they show without another solution."""
         return np.zeros((len(self.system.equations), 2))
 
     def peaks_at(self, tops: Indices) -> Array:
@@ -170,7 +176,7 @@ class Solution(ABC):
         return np.array([highest[places].max(initial=highest[top]) for top, places in zip(tops, beside, strict=True)])
 
     def aggregates(self) -> list[Aggregate]:
-        """The heaviest first."""
+        """The aggregates, the heaviest first."""
         relief, tops = self.summits()
         peaks = self.peaks_at(tops)
         if len(peaks):
@@ -178,16 +184,16 @@ class Solution(ABC):
         return measure(relief, tops, (self.points, self.weights, self.values[0]), peaks)
 
     def peak_places(self) -> Array | None:
-        """Of the aggregates, if the scheme's places are points."""
+        """The coordinates of the aggregates' peaks, if the scheme's places are points."""
         relief, tops = self.summits()
         return self.points[tops] if len(relief.heights) == len(self.weights) and len(tops) else None
 
     def trouble(self) -> str | None:
-        """Why it must not be taken for a solution, if so."""
+        """The reason why this state must not be taken for a solution, if there is one."""
         return None
 
     def has_a_narrow_peak(self) -> bool:
-        """Whether the first field's highest is too few nodes wide to be accurate."""
+        """Whether the first field's highest peak is too few nodes wide to be accurate."""
         return False
 
     def fields(self) -> Fields:

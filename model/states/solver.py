@@ -1,4 +1,4 @@
-"""What a solver does: it advances, shows its solution and saves itself."""
+"""The interface of a solver, which advances, shows its solution and saves itself."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +12,10 @@ from .solution import Fields, Solution, first_two
 
 
 class Diagnostics(NamedTuple):
-    """What is recorded of the first field at every step. W and its dissipation are NaN for a model that has none."""
+    """The record of the first field that is kept at every step.
+
+    W and its dissipation are NaN for a model that has none.
+    """
 
     t: float
     W_excess: float
@@ -28,7 +31,7 @@ DIAGNOSTICS = Diagnostics._fields
 
 
 def column(rows: Array, name: str) -> Array:
-    """Of rows that begin with the `DIAGNOSTICS`."""
+    """Take the named column from rows that begin with the `DIAGNOSTICS`."""
     return rows[..., DIAGNOSTICS.index(name)]
 
 
@@ -38,17 +41,19 @@ class Solver(ABC):
     scheme: str
     t: float
     gained: Array
-    """(step, field): what reactions and walls added to each total in the last steps, by the scheme's own integral.
-    NaN where it keeps no such account."""
+    """The amounts that reactions and walls added to each total in the last steps, as (step, field).
+
+    They come from the scheme's own integral, and are NaN where it keeps no such account.
+    """
     adapts = False
-    """Whether its mesh follows the solution."""
+    """Whether the mesh adapts to the solution."""
     W_remesh = math.nan
-    """What a change of mesh before the last step did to W. NaN if there was none."""
+    """The change in W from a change of mesh before the last step. It is NaN if the mesh stayed the same."""
 
     @property
     @abstractmethod
     def latest(self) -> Diagnostics:
-        """Of the present state."""
+        """The diagnostics of the present state."""
 
     @abstractmethod
     def advance(self, until: float) -> Array:
@@ -59,7 +64,7 @@ class Solver(ABC):
 
     @abstractmethod
     def checkpoint(self) -> Array:
-        """All that `restore` needs, beginning with the time. Its length changes only with the mesh."""
+        """An array of all that `restore` needs, beginning with the time. Its length changes only with the mesh."""
 
     @abstractmethod
     def restore(self, checkpoint: Array) -> None: ...
@@ -72,7 +77,7 @@ class Solver(ABC):
         return first_two(self.solution().sample(points))
 
     def extremes(self) -> tuple[float, float]:
-        """Of the first field, the wall included."""
+        """The least and greatest value of the first field, the wall included."""
         lowest, highest = self.solution().extremes()[0].tolist()
         return lowest, highest
 
@@ -91,5 +96,5 @@ class Solver(ABC):
         return self.solution().has_a_narrow_peak()
 
     def diagnostics(self) -> Array:
-        """`latest`, as a row."""
+        """Return `latest` as a row."""
         return np.array(self.latest)

@@ -24,25 +24,27 @@ class Start(Picklable):
     """
 
     fields: Callable[[Array], tuple[Array, Array | None] | tuple[Array | None, ...]]
-    """Each field in turn, such as ρ and c, at points of shape (n, dimension). One that is None, or left out at the
-    end, starts at the uniform value at which its reaction rests."""
+    """A function that gives each field in turn, such as ρ and c, at points of shape (n, dimension).
+
+    One that is None, or left out at the end, starts at the uniform value at which its reaction rests.
+    """
     mean: float | None = None
-    """If given, ρ is scaled to have exactly this mean in the solver's own quadrature."""
+    """If a mean is given, ρ is scaled to have exactly this mean in the solver's own quadrature."""
     notes: tuple[str, ...] = ()
     bounds: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    """Values that ρ stays between, in boxes given by their lower and upper corners. They reveal narrow peaks."""
+    """A function that bounds ρ in boxes given by their lower and upper corners. The bounds reveal narrow peaks."""
     peaks: Array | None = None
     """The places of narrow peaks, if they are known."""
     is_lost: bool = False
     """Whether this only stands in for the start of a stored run."""
     others: tuple["Start | None", ...] = ()
-    """From the second field on, each as a start of its own, where its total is to be kept as the first one's is."""
+    """A separate start for each field from the second on, if its total is to be kept as the first one's is."""
     scales: Mapping[str, list] | None = None
-    """What the true start gave a stored run's system, if this stands in for it."""
+    """The scales that the true start gave a stored run's system, if this start stands in for it."""
     source: str = ""
-    """The file that it was loaded from, if any."""
+    """The file that the start was loaded from, if any."""
     options: tuple[str, ...] = ()
-    """The words of a command that load it again."""
+    """The command-line options that load the start again."""
 
     @property
     def is_to_be_integrated(self) -> bool:
@@ -64,7 +66,7 @@ class Start(Picklable):
         return first, second
 
     def state(self, points: Array, uniform: Array) -> Array:
-        """(field, point), with the `uniform` value for each field that is not given."""
+        """The state as (field, point), with the `uniform` value for each field that is not given."""
         state = np.repeat(uniform[:, None], len(points), axis=1)
         for row, values in zip(state, self.fields(points), strict=False):
             if values is not None:
