@@ -24,7 +24,10 @@ class Constraint(NamedTuple):
 
 
 class Balance(ABC):
-    """Its unknowns are an array (row, size). Vectors and matrices are for that array flattened."""
+    """The steady equations, whose unknowns are an array (row, size).
+
+    Vectors and matrices are for that array flattened.
+    """
 
     basis: Basis
 
@@ -35,30 +38,33 @@ class Balance(ABC):
     def jacobian(self, unknowns: Array) -> Matrix: ...
 
     far_form: WeakForm | None = None
-    """The equations, if they hold integrals. The `jacobian` then lacks the slopes through those."""
+    """The weak form, if the equations hold integrals. The `jacobian` then lacks the derivatives through those."""
 
     @property
     @abstractmethod
     def inertia(self) -> Matrix:
-        """M in the dynamics M u_t = residual."""
+        """The matrix M in the dynamics M u_t = residual."""
 
     @abstractmethod
     def constraints(self, unknowns: Array) -> list[Constraint]: ...
 
     @abstractmethod
     def fields(self, unknowns: Array, values: Array) -> Array:
-        """(field, place), from the `values` of the unknowns at any places. Each field rises with the unknown."""
+        """The fields as (field, place), from the `values` of the unknowns at any places.
+
+        Each field rises with the unknown.
+        """
 
     @abstractmethod
     def values_for(self, fields: Array) -> Array:
-        """The other way round, at the points of the basis."""
+        """The inverse of `fields`, at the points of the basis."""
 
     @abstractmethod
     def W_excess(self, unknowns: Array, energy: Energy) -> float: ...
 
 
 class SystemBalance(Balance):
-    """The unknowns are the fields. `conserved` has the weights of the totals that never change."""
+    """A balance whose unknowns are the fields. `conserved` has the weights of the totals that never change."""
 
     def __init__(self, system: System, basis: Basis, conserved: Array) -> None:
         self.system = system
@@ -114,14 +120,14 @@ class SystemBalance(Balance):
 
 
 def fixed_means(system: System, conserved: Array) -> list[tuple[Array, float]]:
-    """Weights for the fields' means, each with the sum that they must give. That of a floating field is 0."""
+    """Weights for the fields' means, each with the sum that they must give. A floating field has the mean 0."""
     totals = [(weights, float(weights @ system.means)) for weights in conserved * system.taus]
     alone = np.eye(len(system.equations))
     return totals + [(alone[field], 0.0) for field, each in enumerate(system.equations) if each.loses_its_mean]
 
 
 class FreeBoundaryBalance(Balance):
-    """For a model whose steady density is ρ = Π⁻¹(h₊) with h = χ0 c + μ, so that it may leave a vacuum:
+    """The balance of a model whose steady density is ρ = Π⁻¹(h₊) with h = χ0 c + μ, and so may leave a vacuum:
 
     ν0 ∇²h − g0 h + χ0 f0 ρ + constant = 0,        ∫ ρ = mass
 
@@ -164,7 +170,7 @@ class FreeBoundaryBalance(Balance):
         return [Constraint(basis.load(np.ones_like(rho)), slopes, float(self._shares @ rho / rho0 - 1))]
 
     def margin(self, unknowns: Array) -> float:
-        """Of the lowest pressure above that of a vacuum."""
+        """The margin by which the lowest pressure lies above that of a vacuum."""
         above = (self._pressure0 - self.model.law.vacuum_pressure) / self._pressure_scale
         return above - self.basis.highest(-unknowns[0])
 

@@ -15,7 +15,7 @@ _POINTS_ON_IT = {1: 6, 2: 80, 3: 100}
 
 
 class EdgeRamp:
-    """Π⁻¹, with a vertical edge at ρ = 0 replaced by a straight ramp that holds the same mass.
+    """The inverse Π⁻¹, with a vertical edge at ρ = 0 replaced by a straight ramp that holds the same mass.
 
     Without it, each point that empties would put a tiny fold in the discrete branch. The ramp narrows as points are
     added, so its error is part of what refinement measures. A law with a finite slope at the edge is left alone.

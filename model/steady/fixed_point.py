@@ -20,10 +20,10 @@ from .edge import EdgeRamp
 class Linearisation:
     residual: Array
     jacobian: Operator
-    """Close to the identity on fine scales, so that a Krylov method needs no preconditioner."""
+    """The Jacobian is close to the identity on fine scales, so a Krylov method needs no preconditioner."""
     parameter_derivative: Array
     near_inverse: Operator | None = None
-    """Of the Jacobian, for a large dish, in which many modes are nearly neutral."""
+    """An approximate inverse of the Jacobian for a large dish, in which many modes are nearly neutral."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Continuable(Protocol):
     def linearise(self, x: Array, s: float) -> Linearisation: ...
 
     def adopt(self, coarser: Any, x: Array) -> Array:
-        """A vector of a coarser problem of the same kind, in this one's unknowns."""
+        """Express a vector of a coarser problem of the same kind in this one's unknowns."""
         ...
 
 
@@ -57,17 +57,20 @@ class SteadyProblem(Continuable, Protocol):
     def measure(self, x: Array, s: float) -> Measures: ...
 
     def margin(self, x: Array, s: float) -> float:
-        """Positive while the density is, and negative once there is a vacuum."""
+        """A number that is positive while the density is, and negative once there is a vacuum."""
         ...
 
     def extremes(self, x: Array, s: float) -> tuple[float, float]: ...
 
     def fields_at(self, x: Array, s: float, points: Array) -> tuple[Array, Array]:
-        """ρ and the excess attractant. A series counts places from the centre of its disk, or the corner of its box."""
+        """The density ρ and the excess attractant at the points.
+
+        A series counts places from the centre of its disk, or the corner of its box.
+        """
         ...
 
     def is_stable(self, x: Array, s: float) -> bool:
-        """From eigenvalues, with rotation set aside."""
+        """Whether the eigenvalues show the state to be stable, with rotation set aside."""
         ...
 
 
@@ -76,7 +79,7 @@ class Discretisation(Protocol):
 
     dimension: int
     eigenvalue: float
-    """μ1."""
+    """The eigenvalue μ1 of the critical mode."""
     critical_mode: Array
     metric: Array
     weights: Array
@@ -86,11 +89,11 @@ class Discretisation(Protocol):
     def at(self, x: Array, points: Array) -> Array: ...
 
     def green(self, f: Array) -> Array:
-        """(g0 + ν0 μ1) (g0 − ν0 ∇²)⁻¹ f, for f of mean zero at the points."""
+        """Compute (g0 + ν0 μ1) (g0 − ν0 ∇²)⁻¹ f, for f of mean zero at the points."""
         ...
 
     def pinned(self, x: Array) -> Array:
-        """Without the other modes of a multiple μ1: the phase condition."""
+        """Apply the phase condition, which removes the other modes of a multiple μ1."""
         ...
 
     def without_rotation(self, x: Array) -> Array: ...
@@ -105,7 +108,7 @@ class Discretisation(Protocol):
 
 
 class FreeBoundary:
-    """ρ = Π⁻¹((χ0 c + μ)₊) with −ν0 ∇²c + g0 c = f0 ρ, as the fixed point x = green(ρ/ρ0 − 1).
+    """The problem ρ = Π⁻¹((χ0 c + μ)₊) with −ν0 ∇²c + g0 c = f0 ρ, as the fixed point x = green(ρ/ρ0 − 1).
 
     The excess attractant is χ0 c = ρ0 Π'(ρ0) eˢ x, and μ is whatever gives the right mass.
     """
@@ -123,7 +126,7 @@ class FreeBoundary:
         return float(np.vdot(self._shares, f))
 
     def density(self, x: Array, s: float) -> tuple[Array, Array, float]:
-        """ρ at the points, χ0 c there, and μ."""
+        """Return ρ and χ0 c at the points, and μ."""
         model = self.model
         pull = self._pressure_scale * math.exp(s) * self.discretisation.values(x)
         low, high = model.pressure0 - pull.max(), model.pressure0 - pull.min()
@@ -141,7 +144,7 @@ class FreeBoundary:
         raise SolveError("no steady density has the right mass")
 
     def state_where(self, values: Array, x: Array, s: float) -> tuple[Array, Array]:
-        """ρ and χ0 c at any places, from the values of x there."""
+        """Return ρ and χ0 c at any places, from the values of x there."""
         pull = self._pressure_scale * math.exp(s) * values
         return self._law.density(pull + self.density(x, s)[2]), pull
 
