@@ -1,4 +1,4 @@
-"""What the error of a step is measured against."""
+"""The error weights, against which the error of a step is measured."""
 
 import numpy as np
 
@@ -8,20 +8,22 @@ from .system import System
 FORCED = 1e-3
 """Under a forcing, even a uniform state counts as this far from rest, as a share of each field's size."""
 FADED = 1e-4
-"""What has decayed to this share of its largest size is no longer followed to a relative accuracy."""
+"""A quantity that has decayed to this share of its largest size is no longer followed to a relative accuracy."""
 
 
 def faded_share(system: System) -> float:
-    """`FADED`, unless the time may turn an even state unstable, so that what has faded grows again."""
+    """Return `FADED`, or 0 if time may turn a uniform state unstable, so that what has faded grows again."""
     return 0.0 if "t" in system.named and not system.is_forced else FADED
 
 
 def error_weights(system: System, deviations: Array, magnitudes: Array, mean_rates: Array, own_rates: Array) -> Array:
-    """For each field. It is the distance from a uniform state at rest, so that small modes grow at their true rate.
+    """The error weight of each field, which is its distance from a uniform state at rest.
 
-    That distance is the `deviations` from the mean, and the way that the mean has yet to go. A field that is still
-    even will follow the others, so all are as far from rest as the farthest, each in its own size.
-    `magnitudes` are the means of |state|, and `own_rates` those of |∂R/∂u|/τ.
+    With this weight, small modes grow at their true rate. The distance combines the `deviations` from the mean and the
+    way that the mean has yet to go. A field that is still uniform will follow the others, so all count as being as far
+    from rest as the farthest, each in its own size.
+
+    `magnitudes` are the means of |state|, and `own_rates` are those of |∂R/∂u|/τ.
     """
     sizes = np.maximum(magnitudes, system.units)
     pace = np.maximum(own_rates, max(1 / (system.duration or 1.0), 1e-300))

@@ -1,4 +1,4 @@
-"""The bounds that a field keeps by its terms. These are sampled, since a formula may do anything."""
+"""The bounds that a field keeps by its terms. The terms are sampled, since a formula may do anything."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,12 +17,14 @@ _SOME_PLACES = (0.0, 0.37, 2.9)
 # Fields are tried at these multiples of their usual sizes, in this many seeded combinations at each place.
 _MULTIPLES = np.array([0, 1e-3, 0.1, 0.5, 1, 2, 10, 1e3])
 _TRIALS = 4000
-# A ceiling is looked for within this factor of the usual density. A term under the second share of its size there is 0.
-_FAR, _ROUND_OFF = 1e9, 1e-12
+# A ceiling is looked for within this factor of the usual density.
+_FAR = 1e9
+# A term vanishes at a ceiling if it is under this share of its size at half that density.
+_ROUND_OFF = 1e-12
 
 
 def last_where(holds: Callable[[float], bool], low: float, high: float) -> float:
-    """Going up from `low`, the last number before this first fails; or `high`."""
+    """Go up from `low`, and return the last number before `holds` first fails, or else `high`."""
     while low < high and holds(above := min(_RATIO * low, high)):
         low = above
     above = min(_RATIO * low, high)
@@ -32,10 +34,11 @@ def last_where(holds: Callable[[float], bool], low: float, high: float) -> float
 
 
 def full_density(number: int, sensitivities: Sequence[Term], reaction: Term | None, usual: Array) -> float:
-    """The density at which every sensitivity vanishes and nothing grows, so that none passes it. Else infinite."""
+    """The density at which every sensitivity vanishes and nothing grows, or infinity. No density can pass it."""
     if not sensitivities or any(term.fields[number] not in term.names for term in sensitivities):
         return math.inf
-    if any(term.derived for term in (*sensitivities, reaction) if term):  # These differ from their uniform values.
+    # Derived values differ from their uniform ones.
+    if any(term.derived for term in (*sensitivities, reaction) if term):
         return math.inf
 
     def value(term: Term, density: float, factor: float = 1.0, place: float = 0.0) -> float:
@@ -84,7 +87,10 @@ class Trials:
         return local
 
     def _with_what_is_derived(self, local: Local, empty: int, random: np.random.Generator) -> dict[Any, Any]:
-        """An integral also holds places at which the field is not empty. Where it is empty, it is level."""
+        """Add trial gradients and integrals.
+
+        An integral also covers places at which the field is not empty. Where the field is empty, its gradient is 0.
+        """
         shape = len(self.names), self.points.shape[1], _TRIALS
         slopes = self.usual[:, None, None] / np.ptp(self.points, axis=0).max() * random.choice(_MULTIPLES, shape)
         slopes *= random.choice([-1, 1], shape)
@@ -95,7 +101,7 @@ class Trials:
 
 
 def loss_from_nothing(term: Term, local: Local, either_sign: bool = False) -> str | None:
-    """Where the term takes from an empty field, in words."""
+    """Describe a place where the term takes from an empty field, if there is one."""
     values = term.unchecked(local)
     loses = np.abs(values) > TRACE if either_sign else values < -TRACE
     return f"{term.key} is {values[loses][0]:.4g} at {term.place(local, loses)}" if loses.any() else None

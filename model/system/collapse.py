@@ -1,4 +1,4 @@
-"""Whether the terms would let a peak grow without bound."""
+"""Tests of whether the terms would let a peak grow without bound."""
 
 import numpy as np
 
@@ -11,13 +11,20 @@ PEAK = 3
 
 # The terms are compared at the peak and at this multiple of it.
 _STEP = 4.0
-# Exponents are compared with this slack, so that a quadratic loss counts as one in spite of its lower terms.
-_SLACK_OF_A_LOSS, _SLACK_OF_A_GAIN, _ROUND_OFF = 0.005, 0.08, 1e-4
+# The exponent of a loss has this slack, so that a quadratic loss counts as one in spite of its lower terms.
+_SLACK_OF_A_LOSS = 0.005
+# A gain runs away only if its exponent exceeds 1 by this much. In 3D a loss must exceed 2 by half of it.
+_SLACK_OF_A_GAIN = 0.08
+# The growth of the diffusivity is compared with that of the attraction to this relative tolerance.
+_ROUND_OFF = 1e-4
 
 
 def may_collapse(system: System, number: int, peak: float, dimension: int) -> bool:
-    """If a field's diffusivity grows no faster than its attraction over u^(2/d), and no loss cuts the peak down, only
-    the mesh halts a collapse: at a few nodes' width."""
+    """Whether a peak of this field may collapse.
+
+    If the diffusivity grows no faster than the attraction over u^(2/d), and no loss cuts the peak down, only the mesh
+    halts a collapse, at a width of a few nodes.
+    """
     equation = system.equations[number]
     if peak < PEAK * system.units[number] or equation.ceiling < np.inf:
         return False
@@ -46,7 +53,7 @@ def runs_away(system: System, number: int, peak: float) -> bool:
 
 
 def _crowded(system: System, number: int, height: float) -> Array:
-    """Species may attract one another, so all are at the peak of one. A signal has a usual value."""
+    """The state at a peak. Species may attract one another, so all are at their peaks. A signal has a usual value."""
     state = np.where(system.means > 0, system.means, system.units)
     for other, equation in enumerate(system.equations):
         if other == number or (equation.is_density and system.equations[number].is_density):

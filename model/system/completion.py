@@ -1,4 +1,4 @@
-"""From equations and a start to a whole `System`: what is refused, which bounds hold, and the sizes that matter."""
+"""The completion of equations and a start to a `System`, with its checks, its bounds and the sizes that matter."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -25,22 +25,23 @@ _TRIED_STATES = 600
 _ROUND_OFF = 1e-7
 # A field that starts from little counts from this share of what its sources could make of it.
 EARLY = 1e-3
-# A start of this share of that is none. A field that nothing is seen to feed gets this share of the largest other.
+# A start under this share of what the sources could make counts as empty.
+# A field that nothing is seen to feed gets this share of the largest other field's size.
 _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """A domain and a start, by samples."""
+    """Samples of a domain and of a start."""
 
     points: Array
     values: Array
-    """(field, point)"""
+    """The start, as (field, point)."""
     means: Array
     signed: list[bool]
     """Whether each field is negative anywhere, between the samples too."""
     wall_points: Array
-    """Empty unless there are walls."""
+    """Samples of the boundary. There are none unless the case has boundary conditions."""
     extent: float
     duration: float
     solved: Collection[str] = ()
@@ -48,7 +49,7 @@ class Sampled:
 
 
 def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampled, model: Model | None) -> System:
-    """`model` is the same system as the paper's two fields between closed walls, if it is that."""
+    """Build the `System`. `model` is the same system as the paper's two fields between closed walls, if it is that."""
     theory = model or UniformTheory(equations, start.means, start.values.max(axis=1))
     energy = energy_of_a_model(model) if model else None if walls else energy_of(equations, start.means)
     system = System(tuple(equations), start.means, start.means, theory, tuple(walls), energy, start.duration)
@@ -70,13 +71,16 @@ def completed(equations: Sequence[Equation], walls: Sequence[Wall], start: Sampl
 
 
 def _may_grow(system: System) -> bool:
-    """False if the reactions are linear, and each field is made only from those before it and decays."""
+    """Whether a trace may grow.
+
+    It cannot if the reactions are linear, and each field decays and is made only from those before it.
+    """
     reactions = system.reactions
     return any(reactions.remainders) or bool((np.triu(reactions.matrix) > 0).any())
 
 
 def _states_within_reach(system: System, start: Sampled, reached: Array) -> Local:
-    """Each field is as it starts somewhere, or empty, or as large as its sources can make it."""
+    """Trial states in which each field ranges from empty to as large as its start or its sources can make it."""
     random = np.random.default_rng(0)
     places = random.integers(len(start.points), size=_TRIED_STATES)
     lowest, highest = start.values.min(axis=1), np.maximum(start.values.max(axis=1), reached)
@@ -87,7 +91,7 @@ def _states_within_reach(system: System, start: Sampled, reached: Array) -> Loca
 
 
 def with_floating_means(equations: Sequence[Equation], walls: Sequence[Wall]) -> tuple[Equation, ...]:
-    """A field with τ = 0 whose sources do not depend on it has an equilibrium only up to a constant."""
+    """Mark each field with τ = 0 whose sources do not depend on it. Its equilibrium is fixed only up to a constant."""
     marked = []
     for number, equation in enumerate(equations):
         conditions = [wall.conditions[number] for wall in walls if number in wall.conditions]
@@ -113,8 +117,11 @@ def _local(system: System, values: Array, points: Array, t: float) -> Local:
 
 
 def _units(system: System, start: Sampled, model: Model | None) -> tuple[Array, Array]:
-    """A small share of the start's size, so that a field is followed as it decays, or of what its sources can make;
-    and all of that."""
+    """Return each field's unit, and the size that its start or its sources can give it.
+
+    The unit stays near the start's size, so that a field is followed as it decays, or else it is a small share of what
+    the sources can make.
+    """
     sizes = np.abs(start.values - system.levels(0.0)[:, None]).mean(axis=1)
     sizes = np.where([equation.is_density for equation in system.equations], np.abs(start.means), sizes)
     if (
@@ -126,7 +133,7 @@ def _units(system: System, start: Sampled, model: Model | None) -> tuple[Array, 
         units = np.array([sizes[0], sizes[0] * made])
         return units, units
     reached = sizes.copy()
-    for _ in system.equations:  # each round follows a chain of sources one link further
+    for _ in system.equations:  # Each round follows a chain of sources one link further.
         reached = np.maximum(reached, [_reach(system, number, start, reached, sizes) for number in range(len(sizes))])
         if reached.all():
             break
@@ -139,7 +146,7 @@ def _units(system: System, start: Sampled, model: Model | None) -> tuple[Array, 
 
 
 def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: Array) -> float:
-    """About how large the sources of a field could make it, while the others have the sizes that they have reached."""
+    """Estimate how large a field's sources could make it, while the others have the sizes that they have reached."""
     equation = system.equations[number]
     values = start.values + np.where(sizes > 0, 0, reached)[:, None]
     values[number] = start.values[number]
@@ -167,7 +174,7 @@ def _reach(system: System, number: int, start: Sampled, reached: Array, sizes: A
 
 
 def _require_usable_terms(system: System, start: Sampled) -> None:
-    """On the start. An equilibrium is not known yet, so what depends on one is left to the solver."""
+    """Check the terms on the start. An equilibrium is not known yet, so what depends on one is left to the solver."""
     unknown = {equation.name for equation in system.equations if not equation.tau}
     dimension = start.points.shape[1]
     for number, equation in enumerate(system.equations):
@@ -198,7 +205,10 @@ def _require_usable_terms(system: System, start: Sampled) -> None:
 
 
 def _require_diffusion_beside_its_gradient(equation: Equation) -> None:
-    """Without it the equation is one of Hamilton and Jacobi, whose kinks no scheme here moves the right way."""
+    """Refuse a reaction that holds its own field's gradient if that field does not diffuse.
+
+    The equation is then of Hamilton–Jacobi type, and no scheme here moves its kinks the right way.
+    """
     reaction = equation.reaction
     if not reaction or equation.diffusion or equation.law:
         return
@@ -242,7 +252,10 @@ def _require_forward_diffusion(equation: Equation, number: int, start: Sampled) 
 
 
 def _which_stay_positive(system: System, start: Sampled) -> list[bool]:
-    """All are taken to, and those that then would not are struck off until none is left. A density must."""
+    """Find the fields that stay positive, as a density must.
+
+    All are assumed to at first, and those that then would not are struck off until no such field is left.
+    """
     usual = np.maximum(np.abs(start.values).max(axis=1), system.units)
     trials = Trials(system.names, usual, start.points, start.duration, system.derived)
     negative = [

@@ -12,13 +12,13 @@ Derived = Mapping[Call, Any]
 
 
 class Operators(NamedTuple):
-    """At the points of a scheme. Fields go by their numbers."""
+    """The operators at the points of a scheme. Fields go by their numbers."""
 
     gradient: Callable[[int], Array | Sequence[Array]]
-    """Its parts along x, y and z, as far as the domain has those."""
+    """A function that gives a field's derivatives along x, y and z, as far as the domain has those axes."""
     mean: Callable[[Array], float]
     convolved: Callable[[int, Array], Array] | None = None
-    """With the kernel of that field."""
+    """A function that convolves values with the kernel of the given field."""
 
 
 @lru_cache(maxsize=256)
@@ -33,7 +33,7 @@ def _owner(convolution: Call) -> int:
 
 
 def derive(local: Local, wanted: Iterable[Call], fields: tuple[str, ...], operators: Operators) -> dict[Any, Any]:
-    """`local` with those that it lacks. Each of the `wanted` must come after those that it holds."""
+    """Return `local` with the `wanted` values that it lacks. Each must come after those that it holds."""
     found = dict(local)
     gradients: dict[int, Array | Sequence[Array]] = {}
     for each in (each for each in wanted if each not in found):
@@ -51,6 +51,6 @@ def derive(local: Local, wanted: Iterable[Call], fields: tuple[str, ...], operat
 
 
 def with_gradients(local: Local, fields: Sequence[str], gradients: Array) -> dict[Any, Any]:
-    """For a trial of the terms, from (field, axis, point)."""
+    """Add gradients, given as (field, axis, point), for a trial of the terms."""
     given = zip(fields, gradients, strict=True)
     return {**local} | {Call(GRADIENTS[axis], (name,)): part for name, own in given for axis, part in enumerate(own)}

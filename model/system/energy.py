@@ -32,12 +32,12 @@ class Density:
     field: int
     weight: float
     laws: tuple[PressureLaw, ...]
-    """Their sum is Π."""
+    """The laws whose sum is Π."""
     mean: float
     attractions: Mapping[int, float]
-    """χ, by signal."""
+    """The sensitivity χ to each signal."""
     potential: Term | None
-    """Φ, a polynomial in the densities."""
+    """The potential Φ, a polynomial in the densities."""
 
     def pressure(self, n: Array) -> Array:
         return reduce(np.add, [law.pressure(n) for law in self.laws])
@@ -47,13 +47,13 @@ class Density:
 
     @cached_property
     def at_the_mean(self) -> tuple[float, float, float]:
-        """Ψ, Π and Π'."""
+        """The values of Ψ, Π and Π' at the mean density."""
         mean = np.array([self.mean])
         slope = sum(float(law.slope(mean)[0]) for law in self.laws)
         return float(self.energy(mean)[0]), float(self.pressure(mean)[0]), slope
 
     def excess_energy(self, n: Array) -> Array:
-        """Ψ less its tangent at the mean. The tangent integrates to the uniform state's value."""
+        """The energy Ψ less its tangent at the mean. The tangent integrates to the uniform state's value."""
         energy, pressure, _ = self.at_the_mean
         return self.energy(n) - energy - pressure * (n - self.mean)
 
@@ -67,19 +67,19 @@ class Signal:
     decay: float
     level: float
     rest: float
-    """What the uniform state holds of it, beyond its level."""
+    """The signal's value in the uniform state, less its level."""
 
 
 class Quadrature(NamedTuple):
-    """How a scheme integrates. Fields go by their numbers."""
+    """The quadrature rule of a scheme. Fields go by their numbers."""
 
     weights: Array
     coordinates: Array
-    """(axis, point)"""
+    """The points, as (axis, point)."""
     gradient_squared: Callable[[int], float]
-    """∫ |∇u|²"""
+    """A function that gives ∫ |∇u|² for a field."""
     cover: Callable[[int], Array] | None = None
-    """The convolution of 1 with that field's kernel. It is needless where that is the same at all places."""
+    """The convolution of 1 with a field's kernel. It is not needed if it is the same at all places."""
 
 
 class Energy:
@@ -100,7 +100,7 @@ class Energy:
         return density.mean * slope + abs(pressure)
 
     def homogeneous(self, volume: float) -> float:
-        """W of the uniform state, but for the potentials and the kernels."""
+        """The value of W in the uniform state, without the potentials and the kernels."""
         uniform = {each.field: each.level + each.rest for each in self._signals}
 
         def of_a_density(own: Density) -> float:
@@ -110,7 +110,7 @@ class Energy:
         return volume * sum(map(of_a_density, self.densities))
 
     def stiffness(self, volume: float) -> float:
-        """About what W changes by for each unit of the first density's variance."""
+        """The approximate change of W for each unit of the first density's variance."""
         first = self.densities[0]
         return first.weight * volume * first.at_the_mean[2]
 
@@ -134,7 +134,7 @@ class Energy:
         return float(total)
 
     def dissipation(self, weights: Array, coordinates: Array, state: State, rate: Array) -> float:
-        """−dW/dt."""
+        """The rate of dissipation, −dW/dt."""
         signals = self._excess_of_the_signals(state)
         signals |= {field: _less_its_mean(state[field], weights) for field in self._sources}
         potentials = dict(self._potentials_at(coordinates, state, 1.0))
@@ -149,7 +149,7 @@ class Energy:
         return {own.field: state[own.field] - own.rest if own.rest else state[own.field] for own in self._signals}
 
     def _potentials_at(self, coordinates: Array, state: State, share: float) -> list[tuple[Density, Array]]:
-        """At this share of the straight way from the uniform state."""
+        """Evaluate the potentials at this share of the straight way from the uniform state."""
         if not self._potentials:
             return []
         names = self._potentials[0][1].fields
@@ -158,7 +158,7 @@ class Energy:
         return [(own, potential(local)) for own, potential in self._potentials]
 
     def has_risen(self, volume: float, before: float, after: float) -> bool:
-        """By more than round-off."""
+        """Whether W has risen by more than round-off."""
         return not after - before <= _ROUND_OFF * (self._size * volume + abs(before))
 
 

@@ -18,7 +18,7 @@ from .system import Equation, System
 
 # A law's slope is taken no lower than at this share of the field's size.
 _THINNEST = 1e-30
-# It is differenced over this share of the density.
+# A law's diffusivity is differenced over this share of the density.
 _NUDGE = 1e-4
 
 Coefficient = Array | float
@@ -28,9 +28,9 @@ class Drive(NamedTuple):
     """Minus a flux, or a derivative of that: multiples of the fields' gradients, and a vector that is `carried`."""
 
     of_gradients: dict[int, Coefficient]
-    """By field."""
+    """The coefficient of each field's gradient."""
     carried: dict[int, Coefficient]
-    """By axis."""
+    """The component of the carried vector along each axis."""
 
     def summed(self, gradient: Callable[[int], Array], carried: Array | None) -> Any:
         """A scheme gives each gradient and what is carried in its own frame, whole or one component at a time.
@@ -63,7 +63,7 @@ class Flux:
     pushes: dict[int, Term]
     pulls: dict[int, Term]
     drift: dict[int, Term]
-    """By axis."""
+    """The component of the drift along each axis."""
 
     @property
     def has_a_constant_diffusivity(self) -> bool:
@@ -71,7 +71,7 @@ class Flux:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is at most a constant diffusion."""
+        """Whether the flux is at most a constant diffusion."""
         return self.has_a_constant_diffusivity and not (self.pushes or self.pulls or self.drift)
 
     def diffusivity(self, local: Local) -> Coefficient:
@@ -79,7 +79,10 @@ class Flux:
         return total + self._of_the_law(local[self.name]) if self.law else total
 
     def drive(self, local: Local, density: Array | None = None, less: float = 0.0) -> Drive:
-        """The `density` that is carried is by default the local one. A constant diffusion `less` is left out."""
+        """The negative flux.
+
+        The `density` that is carried is by default the local one. A constant diffusion `less` is left out.
+        """
         moved: Array = local[self.name] if density is None else density
         own = self.diffusivity(local) - less
         of_gradients: dict[int, Coefficient] = {self.field: own} if isinstance(own, np.ndarray) or own else {}
@@ -129,7 +132,7 @@ def flux_of(system: System, field: int, dimension: int) -> Flux:
 
 @lru_cache(maxsize=256)
 def sorted_terms(equation: Equation, unit: float = 0.0, dimension: int = 0) -> Flux:
-    """With the defaults it serves for uniform states."""
+    """Sort an equation's terms into a `Flux`. With the default arguments it serves for uniform states."""
     names = equation.fields
     field = names.index(equation.name)
     potential = equation.potential.expression if equation.potential else 0.0

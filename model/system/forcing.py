@@ -1,4 +1,7 @@
-"""What the terms do by the place and the time alone. No error of a run shows what its points and steps never saw."""
+"""The parts of the terms that depend only on place and time.
+
+No error of a run shows what its points and steps never saw.
+"""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -29,9 +32,9 @@ class ForcingProfile(NamedTuple):
     """A part of a term in some cells."""
 
     values: Array
-    """(cell, sample)"""
+    """The values, as (cell, sample)."""
     is_hiding: Mask
-    """For each cell, whether a peak or a dip may lie between its samples."""
+    """Whether a peak or a dip may lie between the samples of each cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,10 @@ class Forcing:
         return any("t" in names_in(part) for part in self.of_the_place)
 
     def profiles(self, places: Array, times: Sequence[float]) -> Iterator[ForcingProfile]:
-        """`places` are (cell, sample, coordinate). A part that depends on the time comes once for each of the times."""
+        """Sample each part at `places`, given as (cell, sample, coordinate).
+
+        A part that depends on the time comes once for each of the times.
+        """
         for part, t in _moments(self.of_the_place, times):
             values, bounds = _sampled(part, places, places.min(axis=1), places.max(axis=1), t)
             yield ForcingProfile(values, hides_a_peak(values, bounds.low, bounds.high))
@@ -58,7 +64,7 @@ class Forcing:
 
 @dataclass(frozen=True)
 class Magnitude:
-    """Of a part of a term at one time, as a function of the place."""
+    """The magnitude of a part of a term at one time, as a function of the place."""
 
     part: Expression
     t: float
@@ -67,7 +73,7 @@ class Magnitude:
         return np.abs(_sampled(self.part, points[:, None], points, points, self.t)[0][:, 0])
 
     def bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """In the boxes that have these corners."""
+        """Bounds on the magnitude in the boxes that have these corners."""
         bounds = _sampled(Call("abs", (self.part,)), low[:, None], low, high, self.t)[1]
         return np.broadcast_to(bounds.low, len(low)), np.broadcast_to(bounds.high, len(low))
 
@@ -77,7 +83,7 @@ def _moments(parts: Iterable[Expression], times: Sequence[float]) -> Iterator[tu
 
 
 def forcing_of(terms: Iterable[Term], usual: dict[str, float], points: Array, duration: float) -> Forcing:
-    """`usual` has a value for each field, and `points` are samples of the domain."""
+    """Find the forcing in the terms. `usual` has a value for each field, and `points` are samples of the domain."""
     terms = [term for term in terms if not term.names.isdisjoint("xyzt")]
     free = [part for term in terms for part in parts_without(term.outline, term.fields)]
     steady = [own for part in free for own in parts_without(part, "t")]
@@ -103,7 +109,7 @@ def _variables(coordinates: Iterable[Any]) -> dict[str, Any]:
 
 
 def _sampled(part: Expression, places: Array, low: Array, high: Array, t: float) -> tuple[Array, Interval]:
-    """At (box, sample, coordinate), with its bounds in the boxes that have these corners."""
+    """Evaluate a part at (box, sample, coordinate), and bound it in the boxes that have these corners."""
     evaluate = evaluator(part)
     with np.errstate(all="ignore"):
         values = np.nan_to_num(evaluate(_variables(places.transpose(2, 0, 1)) | {"t": t}), posinf=0, neginf=0)
@@ -112,7 +118,7 @@ def _sampled(part: Expression, places: Array, low: Array, high: Array, t: float)
 
 
 def hides_a_peak(values: Array, below: Array, above: Array) -> Mask:
-    """From the samples (cell, sample) and the bounds in each cell."""
+    """Whether each cell may hide a peak, judged from its bounds and from the samples (cell, sample)."""
     lowest, highest = values.min(axis=1), values.max(axis=1)
     with np.errstate(all="ignore"):
         beyond = np.maximum(above - highest, lowest - below) - 2 * (highest - lowest)
@@ -120,7 +126,7 @@ def hides_a_peak(values: Array, below: Array, above: Array) -> Mask:
 
 
 def _extremes(part: Expression, low: Array, high: Array, t: float) -> tuple[Array, Array]:
-    """The places of about its least and its greatest value, and those values. By branch and bound."""
+    """Find roughly the places of a part's least and greatest value, and those values, by branch and bound."""
     halves = np.array([*itertools.product((0, 1), repeat=len(low))])
     corners = low[None]
     sides = high - low
@@ -141,7 +147,7 @@ def _extremes(part: Expression, low: Array, high: Array, t: float) -> tuple[Arra
 
 
 def _half_width(part: Expression, low: Array, high: Array, t: float) -> float:
-    """How far it stays nearer to an extreme than to the other, along the axis on which that is least."""
+    """The distance over which a part stays nearer to one extreme than to the other, on the axis where it is least."""
     places, extremes = _extremes(part, low, high, t)
     distances = (high - low)[:, None] * 2.0 ** -np.linspace(_MOST_HALVINGS, 1, 2 * _MOST_HALVINGS)
     widths = [np.inf]

@@ -16,7 +16,7 @@ from .system import Equation
 def equations_of(
     fields: Mapping[str, FieldTerms], formulas: Formulas, surroundings: Surroundings | None = None
 ) -> tuple[Equation, ...]:
-    """Without the `surroundings` a kernel's formulas are only checked."""
+    """Build the equation of each field. Without the `surroundings`, a kernel's formulas are only checked."""
     return tuple(
         _equation(name, terms, formulas) if terms.kernel is None else _convolution(name, terms, formulas, surroundings)
         for name, terms in fields.items()
@@ -24,7 +24,7 @@ def equations_of(
 
 
 def _convolution(name: str, terms: FieldTerms, formulas: Formulas, surroundings: Surroundings | None) -> Equation:
-    """As a field at equilibrium, 0 = K ∗ F − a."""
+    """Write a convolution as a field at equilibrium, 0 = K ∗ F − a."""
     assert terms.kernel is not None and terms.of is not None
     key = f"fields.{name}.kernel"
     expression = formulas.kernel(key, terms.kernel)
@@ -79,12 +79,15 @@ def _equation(name: str, terms: FieldTerms, formulas: Formulas) -> Equation:
 
 
 def _split(pressure: Term, name: str) -> tuple[PressureLaw | None, Term | None]:
-    """The fluxes can fit themselves to a part that rises with the field alone. The rest acts as a drift."""
+    """Split a pressure into a law, which rises with the field alone, and the rest.
+
+    The fluxes can be fitted to the law, and the rest acts as a drift.
+    """
     parts = summands(pressure.expression)
     own = [part for part in parts if names_in(part[1]) == {name} and not derived_in(part[1])]
     try:
         law = law_of(substituted(sum_of(own), {name: "rho"})) if own else None
-    except InputError:  # it does not rise
+    except InputError:  # That part does not rise with the field.
         law, own = None, []
     others = sum_of([part for part in parts if part not in own and names_in(part[1])])
     return law, Term(pressure.key, others, pressure.fields) if names_in(others) else None

@@ -16,7 +16,7 @@ from .system import Equation, System
 
 
 def system_of_a_model(model: Model, extent: float) -> System:
-    """Between closed walls, and about its homogeneous state."""
+    """The system of a model between closed walls, about its homogeneous state."""
     means = np.array([model.rho0, model.homogeneous_c()])
     units = model.rho0 * np.array([1.0, signal_per_density(model, extent) or 1.0])
     return System(model.kinetics.equations, means, units, model, energy=energy_of_a_model(model))
@@ -28,7 +28,7 @@ def energy_of_a_model(model: Model) -> Energy | None:
 
 
 def weights_in_W(model: Model) -> tuple[float, float]:
-    """Those of Bae and Baek (2019), which hold also where χ0 or f0 is 0."""
+    """The fields' weights in the W of Bae and Baek (2019), which hold also where χ0 or f0 is 0."""
     kinetics = model.kinetics
     scale = abs(kinetics.pull) / (model.D0**2 * model.nu0)
     return scale * kinetics.deposit, scale * kinetics.pull
@@ -40,7 +40,7 @@ def signal_per_density(model: Model, extent: float) -> float:
 
 
 def as_a_model(equations: Sequence[Equation], mean: float) -> Model | None:
-    """If these are a density and a signal with the paper's linear terms, under any names."""
+    """Return a `Model` if the equations are a density and a signal with the paper's linear terms, under any names."""
     if len(equations) != 2 or not mean > 0:
         return None
     density, signal = equations
@@ -58,12 +58,12 @@ def as_a_model(equations: Sequence[Equation], mean: float) -> Model | None:
     numbers |= {"f0": made[density.name], "g0": 0.0 - made[signal.name], "D0": getattr(law, "D0", 1.0), "rho0": mean}
     try:
         return Model.model_validate(numbers | {"pressure": law})
-    except (ValueError, InputError):  # such as a sensitivity that is no constant, or a signal that is consumed
+    except (ValueError, InputError):  # For example, the sensitivity is not constant, or the signal is consumed.
         return None
 
 
 def _whole_law(density: Equation) -> PressureLaw | None:
-    """A constant diffusion D is the pressure D ln u."""
+    """The pressure law that includes the diffusion. A constant diffusion D is the pressure D ln u."""
     if density.diffusion is None:
         return density.law
     constant = density.diffusion.constant

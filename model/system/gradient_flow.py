@@ -1,6 +1,6 @@
-"""Whether equations between closed walls are a gradient flow, and if so its `Energy`.
+"""The test of whether equations between closed walls are a gradient flow, and their `Energy` if they are.
 
-They are if the fields have positive weights for which each acts on another as that acts on it. A field with τ = 0
+They are one if the fields have positive weights under which each acts on another as that acts on it. A field with τ = 0
 may have a weight of either sign, so a repellent counts if it is at equilibrium.
 """
 
@@ -30,7 +30,10 @@ class _NoGradientFlow(Exception):
 
 
 def energy_of(equations: Sequence[Equation], means: Array, weights: Sequence[float] | None = None) -> Energy | None:
-    """`means` are those of the fields. `weights` may be given for the paper's pair, whose W is defined by them."""
+    """The energy of a gradient flow, or None for other equations.
+
+    `means` are the fields' means. `weights` may be given for the paper's pair, whose W is defined by them.
+    """
     try:
         return _Flow(equations, means).energy(weights)
     except _NoGradientFlow:
@@ -67,7 +70,7 @@ class _Flow:
         self._potentials = {field: self._take_the_drift(field) for field in self._densities}
 
     def _take_the_reaction(self, field: int) -> float:
-        """It gives the constant part."""
+        """Record the linear part of a field's reaction, and return the constant part."""
         equation = self._equations[field]
         known = {self._names[other]: other for other in (field, *self._densities)}
         source = 0.0
@@ -81,7 +84,7 @@ class _Flow:
         return source
 
     def _take_the_drift(self, field: int) -> Expression:
-        """It gives the part that is no attraction to a signal."""
+        """Record a density's attractions to the signals, and return the rest of its potential."""
         equation = self._equations[field]
         signals = {self._names[other]: other for other in (*self._signals, *self._kernels)}
         parts = [(-_constant(term), self._names[other]) for other, term in equation.taxis.items()]
@@ -95,7 +98,7 @@ class _Flow:
         return sum_of(others)
 
     def _degree(self) -> int:
-        """Of the potentials in the densities. They must be polynomials."""
+        """The degree of the potentials in the densities. They must be polynomials."""
         names = [self._names[field] for field in self._densities]
         slopes = {*self._potentials.values()}
         for degree in range(_HIGHEST_DEGREE + 1):
@@ -106,7 +109,10 @@ class _Flow:
         raise _NoGradientFlow
 
     def _actions(self) -> Array:
-        """(trial, field, other field): how the other raises what this one climbs. Each kernel adds a trial."""
+        """The amount by which the other field raises what a field climbs, as (trial, field, other field).
+
+        Each kernel adds a trial.
+        """
         is_local = ~np.isin(np.arange(len(self._linear)), [*self._kernels])
         actions = np.repeat((self._linear * np.outer(is_local, is_local))[None], _TRIALS, axis=0)
         states = self._means * np.random.default_rng(0).uniform(0.5, 2, (_TRIALS, len(self._means)))
@@ -135,7 +141,7 @@ class _Flow:
         return weights
 
     def _weight_of_a_root(self, field: int) -> float:
-        """As in Bae and Baek (2019), summed over the signals that diffuse. Without any it is 1."""
+        """The weight of Bae and Baek (2019), summed over the signals that diffuse. Without any it is 1."""
         equation = self._equations[field]
         scale = getattr(equation.law, "D0", 1.0) if not equation.diffusion else _constant(equation.diffusion)
         couplings = np.abs(self._linear[field] * self._linear[:, field])
@@ -150,7 +156,7 @@ class _Flow:
         return Energy(densities, signals, {field: self._made(field) for field in self._kernels}, degree)
 
     def _made(self, field: int) -> float:
-        """What the uniform state makes of it."""
+        """The source of this field in the uniform state."""
         return self._sources[field] + float(self._linear[field, self._densities] @ self._means[self._densities])
 
     def _density(self, field: int, weight: float) -> Density:

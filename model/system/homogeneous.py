@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy  # it loads scipy.linalg on first use
+import scipy  # SciPy loads scipy.linalg on first use.
 
 from ...base.types import Array, Mask
 from ..formulas.expression import derived_in
@@ -14,24 +14,25 @@ from .uniform import ODD_SHARE, Linearised, absent_fields, local_source, rest, v
 
 _SAMPLES = 40
 _POINTS = 5
-# A slope by a gradient is of the first order if it keeps the second share of itself when that falls by the first.
+# To find a reaction's order in a gradient, the gradient is scaled down by this factor, and then by it again.
 _FAINT = 1e-20
+# The reaction is of the first order if its derivative by the gradient keeps this share of its size meanwhile.
 _STILL_FELT = 1e-2
-# A share of the sizes involved under which a sum of reactions is 0.
+# A sum of reactions counts as 0 under this share of the sizes involved.
 _ROUND_OFF = 1e-10
 NEUTRAL = 1e-13
 """A rate under this share of the fastest of its wave is round-off."""
-# Waves are tried from this multiple of the domain's longest one's wavenumber.
+# Waves are tried from this multiple of the wavenumber of the domain's longest wave.
 _LONGEST = 0.3
-# They are tried at least up to this multiple of it.
+# Waves are tried at least up to this multiple of the wavenumber of the domain's longest wave.
 _SHORTEST = 3e3
-# And at least up to this multiple of the wavenumber at which transport overtakes the reactions.
+# Waves are also tried at least up to this multiple of the wavenumber at which transport overtakes the reactions.
 _BEYOND_THE_REACTIONS = 100.0
 _WAVES_IN_A_DECADE = 20
 
 
 def conserved_totals(system: System) -> Array:
-    """(total, field): weights w for which the reactions cancel and no wall is open, so that Σ w τ ∫u never changes."""
+    """The weights w, as (total, field), for which Σ w τ ∫u is conserved: the reactions cancel and no wall is open."""
     closed = [k for k in range(len(system.names)) if system.taus[k] and not system.conditions(k)]
     random = np.random.default_rng(0)
     states = np.maximum(np.abs(system.means), system.units) * random.uniform(0.1, 2, (_SAMPLES, len(system.names)))
@@ -50,7 +51,10 @@ def conserved_totals(system: System) -> Array:
 
 
 def _mean_gains(system: System, reactions: list[Term | None], state: Array, random: np.random.Generator) -> list[float]:
-    """Of a few points about this state. A reaction may vanish in every uniform state, and not in the others."""
+    """The mean of each reaction over a few points about this state.
+
+    A reaction may vanish in every uniform state, and not in the others.
+    """
     local = uniform(system.names, state, random.uniform()) | LENIENT
     if system.derived:
         values = state[:, None] * random.uniform(0.5, 1.5, (len(state), _POINTS))
@@ -85,7 +89,7 @@ def _felt(system: System, own: Equation) -> frozenset[str]:
 
 
 def _feels_a_faint_slope(system: System, equation: Equation) -> bool:
-    """Unless a reaction is of higher order in the gradients, the modes of the domain are not its waves."""
+    """Whether a reaction is of the first order in a gradient, so that the domain's modes are not its waves."""
     term = local_source(equation)
     if not (term and term.gradients):
         return False
@@ -106,7 +110,7 @@ def lack_of_a_homogeneous_state(system: System) -> str | None:
 
 
 def homogeneous_state(system: System) -> Array | None:
-    """The one to which the reactions take the means of the start. A signal that only rises stays where it starts."""
+    """The state to which the reactions take the means of the start. A signal that only rises stays where it starts."""
     is_free = np.array([not (each.loses_its_mean or each.level_rate) for each in system.equations])
     return rest(system.equations, system.means, is_free)
 
@@ -131,12 +135,14 @@ class Waves:
         return self._linear.matrices(eigenvalues, self._live)
 
     def rates(self, eigenvalues: Array) -> Array:
-        """(wave, root), complex."""
+        """The complex growth rates, as (wave, root)."""
         return np.linalg.eigvals(self._matrices(eigenvalues)[0]).astype(complex)
 
     def sorted_rates(self, eigenvalues: Array) -> Array:
-        """(wave, root), the greatest real part first. One that is exactly 0, as that of a conserved total is, does not
-        count, and is −∞."""
+        """The growth rates as (wave, root), the greatest real part first.
+
+        A rate that is exactly 0 at k = 0, as that of a conserved total is, does not count and is given as −∞.
+        """
         rates = self.rates(eigenvalues)
         is_neutral = np.abs(rates) <= NEUTRAL * np.abs(rates).max(axis=1, keepdims=True, initial=0)
         rates[is_neutral & (eigenvalues == 0)[:, None]] = -np.inf
@@ -147,7 +153,7 @@ class Waves:
         return self.sorted_rates(eigenvalues)[:, 0]
 
     def leading_wave(self, eigenvalue: float, root: int = 0) -> tuple[complex, Array]:
-        """Its rate, and the complex amplitude of each field, of which the largest is its field's size."""
+        """A wave's rate and each field's complex amplitude, scaled so that the largest equals its field's size."""
         matrix, following = (each[0] for each in self._matrices(np.array([eigenvalue])))
         rates, vectors = np.linalg.eig(matrix)
         chosen = int(np.abs(rates - self.sorted_rates(np.array([eigenvalue]))[0, root]).argmin())
@@ -162,7 +168,7 @@ class Waves:
 
     @property
     def _own_wavenumber(self) -> float:
-        """About that beyond which the reactions no longer count beside the slowest diffusion, whatever the domain."""
+        """The rough wavenumber beyond which the slowest diffusion outweighs the reactions, whatever the domain."""
         in_sizes = self.sizes / self.sizes[:, None]
         diffusions = np.abs(np.diag(self._transport))
         if not diffusions.any():
@@ -194,6 +200,6 @@ class Waves:
         return float(waves[min(last + 2, len(waves) - 1)])
 
     def is_at_rest(self) -> bool:
-        """False if a signal rises for ever."""
+        """Whether the reactions vanish in this state. They do not if a signal rises for ever."""
         gains = np.array([value_of(each.reaction, self.state) for each in self._system.equations])
         return bool((np.abs(gains) <= 1e-8 * np.abs(self._reactions) @ self.sizes).all())

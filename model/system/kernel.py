@@ -11,7 +11,7 @@ from functools import cache, cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads scipy.interpolate on first use.
+import scipy  # SciPy loads scipy.interpolate on first use.
 from scipy import special
 
 from ...base import InputError
@@ -21,19 +21,23 @@ from ..formulas.rays import NotIntegrable, Panels, panels_of
 
 # Along a periodic axis, images count up to this many times the domain's diameter.
 _FARTHEST = 40
-# What lies beyond the reach is under this share of the whole.
+# The part of K beyond the reach is under this share of the whole.
 _NEGLIGIBLE = 1e-11
-# Beyond a domain's diameter K meets nothing, so it is faded out between these multiples of that.
+# Beyond a domain's diameter K meets nothing, so it is faded out from this multiple of the diameter on.
 _FADE_FROM = 1.0
+# The fade ends at this multiple of the diameter.
 _FADE_TO = 1.5
-# The reach is looked for at this many distances in each of so many decades.
+# The reach is looked for at this many distances in each decade.
 _IN_A_DECADE = 600
+# The search for the reach covers this many decades.
 _DECADES = 11
-# The error of a panel as a share of the whole, on the one ray of a radial kernel and on the many of another.
+# On the one ray of a radial kernel, a panel may err by this share of the whole.
 _ON_ONE_RAY = 1e-13
+# On the many rays of any other kernel, a panel may err by this share of the whole.
 _ON_MANY_RAYS = 1e-7
-# In a quarter of a circle there are at least this many rays, and one more for so many radians of a wave's phase.
+# A quarter of a circle has at least this many rays, by dimension.
 _FEWEST_RAYS = {2: 24, 3: 8}
+# One more ray is added for this many radians of a wave's phase.
 _PHASE_FOR_A_RAY = 2.0
 # A wave of more radians than this within the reach counts as not passed on.
 _MOST_PHASE = 20_000
@@ -44,7 +48,7 @@ _SAME = 1e-9
 
 
 class Surroundings(NamedTuple):
-    """Of the domain's bounding box, by axis."""
+    """The domain's bounding box, with an entry for each axis."""
 
     corner: tuple[float, ...]
     sides: tuple[float, ...]
@@ -68,12 +72,12 @@ class Kernel:
         self._evaluate = evaluator(expression)
         self._rules: dict[float, tuple[Array, Array]] = {}
         self.reach = self._reach()
-        """The distance beyond which it is as good as 0."""
+        """The distance beyond which the kernel is as good as 0."""
         self.is_even, self.is_radial = self._symmetries()
         weights = self.rule(0.0)[1]
         self.total = float(weights.sum())
         self.size = float(np.abs(weights).sum())
-        """The integral of its magnitude."""
+        """The integral of the kernel's magnitude."""
         self.is_signed = bool((weights < -_NEGLIGIBLE * self.size).any())
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -84,7 +88,7 @@ class Kernel:
         return not all(self.surroundings.wraps)
 
     def __call__(self, displacements: Array) -> Array:
-        """At (…, coordinate)."""
+        """Evaluate the kernel at displacements of shape (…, coordinate)."""
         variables = {"y": 0.0, "z": 0.0, **dict(zip("xyz", np.moveaxis(displacements, -1, 0), strict=False))}
         with np.errstate(all="ignore"):
             values = np.broadcast_to(self._evaluate(variables), displacements.shape[:-1])
@@ -143,7 +147,10 @@ class Kernel:
         return self._panels(np.eye(self.dimension)[:1])
 
     def rule(self, wavenumber: float) -> tuple[Array, Array]:
-        """Points, and weights that hold K, for waves up to this. Those of a radial kernel all lie along x."""
+        """A quadrature rule whose weights include K, for waves up to this wavenumber.
+
+        The points of a radial kernel all lie along x.
+        """
         phase = 2.0 ** math.ceil(math.log2(max(wavenumber * self.reach, 16)))
         if phase not in self._rules:
             if self.is_radial:
@@ -160,7 +167,7 @@ class Kernel:
         return self._rules[phase]
 
     def transform(self, wavenumbers: Array) -> Array:
-        """∫ K exp(−i k·x) dx, averaged over the directions of k."""
+        """The Fourier transform ∫ K exp(−i k·x) dx, averaged over the directions of k."""
         found = np.zeros(len(wavenumbers))
         is_passed = wavenumbers <= self._shortest_wave
         octaves = np.ceil(np.log2(np.maximum(wavenumbers * self.reach, 16)))
@@ -176,7 +183,10 @@ class Kernel:
         return np.concatenate([wave(part[:, None] * radii) @ weights for part in parts])
 
     def _shells(self, wavenumber: float) -> tuple[Array, Array]:
-        """Of a kernel that is not radial, the mean over the directions only gives scales. A few rays will do."""
+        """The radii and weights of K summed over the directions.
+
+        For a kernel that is not radial this only gives scales, so a few rays will do.
+        """
         if self.is_radial:
             points, weights = self.rule(wavenumber)
             return points[:, 0], weights
@@ -186,7 +196,7 @@ class Kernel:
 
     @cached_property
     def envelope(self) -> tuple[Array, Array]:
-        """Wavenumbers in octaves, and about the most of the octave below each that is passed on, over the `size`."""
+        """Wavenumbers an octave apart, and about the largest transform in the octave below each, divided by `size`."""
         tops, shares = [], []
         for top in 2.0 ** np.arange(math.log2(_MOST_PHASE if self.is_radial else 512)) / self.reach:
             tried = top * np.linspace(0.5, 1, 11) ** 1.1
@@ -210,7 +220,10 @@ class Kernel:
         return float(self.envelope[0][-1]) if self.is_radial else 512 / self.reach
 
     def on_a_lattice(self, wavenumbers: Sequence[Array]) -> Array:
-        """∫ K exp(−i k·x) dx for every combination of these along the axes. It is complex unless K is radial."""
+        """The transform ∫ K exp(−i k·x) dx for every combination of these wavenumbers along the axes.
+
+        It is complex unless K is radial.
+        """
         sizes = np.sqrt(reduce(np.add.outer, [own**2 for own in wavenumbers]))
         if not self.is_radial:
             return self._summed_over_the_lattice(wavenumbers, float(sizes.max()))
@@ -235,7 +248,10 @@ class Kernel:
 
 @cache
 def _directions(dimension: int, count: int) -> tuple[Array, Array]:
-    """With the angles that they stand for. Each quadrant has a Gauss rule of its own, since K may jump at an axis."""
+    """The directions of rays, and the angles that they stand for.
+
+    Each quadrant has a Gauss rule of its own, since K may jump at an axis.
+    """
     roots, weights = special.roots_legendre(count)
     turns, shares = np.pi / 4 * (roots + 1), np.pi / 4 * weights
     directions, angles = np.ones((1, 1)), np.ones(1)

@@ -1,4 +1,4 @@
-"""Whether a step has carried the fields past a peak of some term, such as a window in which a signal lets cells grow.
+"""A test of whether a step has passed a peak of some term, such as a window in which a signal lets cells grow.
 
 The two ends of such a step see nothing of the peak, and so neither does its estimate of the error.
 """
@@ -15,7 +15,7 @@ from ..formulas.structure import factors, summands
 from ..formulas.term import Local, Term
 
 IF_PASSED = 8.0
-"""The error of such a step in tolerances, which about halves the next attempt."""
+"""A step that passes a peak is given this error, in tolerances, which about halves the next attempt."""
 
 # Where the fields are uneven, some point is always on the peak. So a few points are enough for the rest.
 _POINTS = 24
@@ -35,7 +35,10 @@ class Passages:
         return bool(self._terms)
 
     def passes_a_peak(self, before: Local, after: Local) -> bool:
-        """On the straight way between two states. Both are taken at the place and the time of the later one."""
+        """Whether a term has a peak on the straight way between two states.
+
+        Both states are taken at the place and the time of the later one.
+        """
         fields = self._terms[0].fields
         shape = after[fields[0]].shape
         chosen = np.linspace(0, after[fields[0]].size - 1, _POINTS).astype(int)
@@ -47,7 +50,10 @@ class Passages:
 
 
 def _has_a_peak(term: Term, end: Local, changes: dict[Any, Array]) -> bool:
-    """By branch and bound. A piece of a way is known by its point, and by the share of the way that lies beyond it."""
+    """Search for a peak by branch and bound.
+
+    A piece of a way is known by its point, and by the share of the way that lies beyond it.
+    """
 
     def on_the_way(points: Any, beyond: Array | float) -> dict[str, Array]:
         return {
@@ -78,7 +84,7 @@ def _has_a_peak(term: Term, end: Local, changes: dict[Any, Array]) -> bool:
 
 
 def _is_plain(expression: Expression, fields: tuple[str, ...]) -> bool:
-    """Whether it is made of products and low powers of the fields, and of quotients by such with no part taken away."""
+    """Whether an expression has only products and powers of the fields, and quotients by such without a difference."""
 
     def is_a_plain_factor(factor: Expression) -> bool:
         match factor:

@@ -37,7 +37,7 @@ class Equation:
 
     name: str
     fields: tuple[str, ...]
-    """All that its system has."""
+    """The names of all fields of the system."""
     tau: float = 1.0
     diffusion: Term | None = None
     cross_diffusion: Mapping[int, Term] = field(default_factory=dict)
@@ -49,19 +49,19 @@ class Equation:
     velocity: tuple[Term, ...] = ()
     reaction: Term | None = None
     kernel: Kernel | None = None
-    """If it has one, the reaction is its convolution less the field."""
+    """If the field has a kernel, its reaction is the convolution less the field."""
     is_density: bool = False
-    """Whether it has a pressure or taxis."""
+    """Whether the field has a pressure or taxis."""
     stays_positive: bool = False
-    """Whether it cannot fall below 0. The schemes then keep it from doing so."""
+    """Whether the field cannot fall below 0. The schemes then keep it from doing so."""
     ceiling: float = math.inf
-    """The value that it cannot pass."""
+    """The value that the field cannot pass."""
     growth: float = 0.0
-    """The fastest rate at which a trace of it can grow."""
+    """The fastest rate at which a trace of the field can grow."""
     level: float = 0.0
     level_rate: float = 0.0
     loses_its_mean: bool = False
-    """Whether it has no equilibrium unless the mean of its sources is removed. Its own mean is then 0."""
+    """Whether the field has no equilibrium unless the mean of its sources is removed. Its own mean is then 0."""
 
     @property
     def terms(self) -> Iterator[Term]:
@@ -74,7 +74,7 @@ class Equation:
 
     @property
     def is_only_carried(self) -> bool:
-        """Whether it drifts, and nothing spreads it."""
+        """Whether the field drifts, and nothing spreads it."""
         repels_itself = self.potential is not None and self.name in self.potential.names
         return self.drifts and not (self.diffusion or self.law or repels_itself)
 
@@ -85,17 +85,17 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """Of one field on a part of the wall."""
+    """The boundary condition of one field on a part of the wall."""
 
     is_fixed: bool
     term: Term
-    """The value, or else the whole flux inwards."""
+    """The fixed value (Dirichlet), or else the whole flux inwards (Neumann or Robin)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Wall:
     covers: Callable[[Array], Mask]
-    """Which of some points of the wall are in this part."""
+    """A function that tells which of the given points of the wall are in this part."""
     conditions: Mapping[int, Condition]
 
 
@@ -103,17 +103,17 @@ class Theory(Protocol):
     """The scales that small waves on a uniform state give."""
 
     def finest_wave(self, mean_square: float, extent: float) -> float:
-        """The k that a mesh must resolve, where the first field has this mean square. 0 if there is none."""
+        """The k that a mesh must resolve, where the first field has this mean square, or 0 if there is none."""
         ...
 
     def relaxation_rate(self, eigenvalue: float) -> float:
-        """Of what is slow in a mode with eigenvalue k²."""
+        """The rate of the slow dynamics in a mode with eigenvalue k²."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class Reactions:
-    """All of them, as `matrix @ state + offset + remainder` for a state without its levels."""
+    """All reactions, as `matrix @ state + offset + remainder` for a state without its levels."""
 
     matrix: Array
     offset: Array
@@ -124,12 +124,12 @@ class Reactions:
 class System:
     equations: tuple[Equation, ...]
     means: Array
-    """Of each field at the start."""
+    """The mean of each field at the start."""
     units: Array
-    """For each field a size that matters, also where it starts from nothing."""
+    """A size that matters for each field, even for one that starts from nothing."""
     theory: Theory
     walls: tuple[Wall, ...] = ()
-    """A later one wins."""
+    """The parts of the wall that have boundary conditions. Where they overlap, a later one wins."""
     energy: Energy | None = None
     duration: float = math.inf
     forcing: Forcing = field(default_factory=Forcing)
@@ -139,7 +139,7 @@ class System:
         return tuple(equation.name for equation in self.equations)
 
     def scales(self) -> dict[str, list]:
-        """All that it owes to the start, as plain data."""
+        """The values that the system takes from the start, as plain data."""
         return {
             "means": self.means.tolist(),
             "units": self.units.tolist(),
@@ -168,7 +168,7 @@ class System:
 
     @cached_property
     def named(self) -> frozenset[str]:
-        """What any term depends on."""
+        """The names that any term depends on."""
         return frozenset().union(*(term.names for term in self.terms))
 
     @cached_property
@@ -191,7 +191,7 @@ class System:
         return [*self.equations[field].terms, *(each.term for each in self.conditions(field))]
 
     def named_by(self, field: int) -> frozenset[str]:
-        """All that a field's equation depends on."""
+        """The names that a field's equation depends on."""
         equation = self.equations[field]
         moved_by = (self.names[other] for other in (*equation.cross_diffusion, *equation.taxis))
         return frozenset(moved_by).union(*(term.names for term in self._terms_of(field)))
@@ -201,7 +201,7 @@ class System:
         return [derived_in(*(term.expression for term in self._terms_of(k))) for k in range(len(self.equations))]
 
     def derived_for(self, fields: Iterable[int]) -> list[Call]:
-        """What the equations of these fields need beside the values at a point."""
+        """The derived values that the equations of these fields need beside the values at a point."""
         return [*dict.fromkeys(each for field in fields for each in self._derived_by_field[field])]
 
     @cached_property
@@ -256,11 +256,14 @@ class System:
         return self._levels[0] + t * self._levels[1]
 
     def sizes_of(self, state: Array) -> Array:
-        """A field that has grown far beyond its unit would leave its round-off in the others."""
+        """The size of each field, at least its unit.
+
+        One far beyond its unit would leave its round-off in the others.
+        """
         return np.maximum(np.abs(state).max(axis=1), self.units)
 
     def bounds(self, t: float) -> tuple[Array, Array]:
-        """The least and the greatest that a state may hold, by field."""
+        """The least and the greatest value that a state may hold, by field."""
         floors, ceilings = self._bounds - self.levels(t)
         return floors, ceilings
 
@@ -269,7 +272,7 @@ class System:
         return np.array([[0.0 if each.stays_positive else -np.inf, each.ceiling] for each in self.equations]).T
 
     def is_linear_in(self, numbers: Sequence[int]) -> bool:
-        """Whether these fields' equations are, with coefficients that never change."""
+        """Whether these fields' equations are linear, with coefficients that never change."""
         changing = {*self.names, "t"}
         if any(names_in(each) & {self.names[k] for k in numbers} for each in self.derived_for(numbers)):
             return False
@@ -289,7 +292,7 @@ class System:
 
     @cached_property
     def telling_times(self) -> list[float]:
-        """Some at which the terms show what they do: even ones, and those of pulses."""
+        """Some times at which the terms show what they do: evenly spaced ones, and those of pulses."""
         if "t" not in self.named:
             return [0.0]
         turning = self.forcing.timetable.resumptions
@@ -298,7 +301,7 @@ class System:
         return [*np.linspace(0, self.duration, _EVEN_TIMES).tolist(), *chosen.tolist()]
 
     def local(self, state: Sequence[Array] | Array, coordinates: Sequence[Array] | Array, t: float) -> Local:
-        """What terms are evaluated on. A field that stays positive is taken as no less than 0."""
+        """The local state on which terms are evaluated. A field that stays positive is taken as no less than 0."""
         local: dict[str, Any] = {"y": 0.0, "z": 0.0, "t": t, **dict(zip("xyz", coordinates, strict=False))}
         for equation, values in zip(self.equations, state, strict=True):
             if level := equation.level + t * equation.level_rate:
@@ -327,10 +330,10 @@ class System:
         return Reactions(matrix, constants + matrix @ self._levels[0] - self.taus * self._levels[1], remainders)
 
     def _is_left_behind(self, name: str) -> bool:
-        """Whether its level moves, so that a multiple of it is no multiple of the state plus a constant."""
+        """Whether a field's level moves, so that the field is not the state plus a constant."""
         return bool(self.equations[self.names.index(name)].level_rate)
 
 
 def _not_negative(values: Array) -> Array:
-    """Looking for the least value is several times as quick as cutting, and there is seldom anything to cut."""
+    """Cut off negative values. There seldom are any, and looking for the least is several times as quick as cutting."""
     return values if np.size(values) > _FEW_VALUES and values.min() >= 0 else np.maximum(values, 0.0)

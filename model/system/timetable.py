@@ -16,7 +16,7 @@ from ..formulas.expression import Expression, derivative, evaluator
 from ..formulas.intervals import Interval, as_interval
 from ..formulas.structure import steps_in
 
-# A change under this share of a term's size is none.
+# A change under this share of a term's size does not count.
 _NEGLIGIBLE = 1e-7
 # A span of this share of the run is not halved again. A change within it is a jump.
 _INSTANT = 2.0**-42
@@ -33,7 +33,7 @@ class Timetable:
     stops: Array = field(default_factory=lambda: np.zeros(0))
     """The times at which a term turns, and the last instants before it jumps."""
     resumptions: Array = field(default_factory=lambda: np.zeros(0))
-    """For each stop, the time from which steps go on. After a jump it is an instant later."""
+    """The time from which steps go on after each stop. After a jump it is an instant later."""
 
     @property
     def doubt(self) -> float:
@@ -43,7 +43,7 @@ class Timetable:
         return float(2 * instants.max() / np.diff(jumps, prepend=0).min()) if len(jumps) and jumps[0] > 0 else 0.0
 
     def span(self, t: float, until: float) -> tuple[float, float]:
-        """From when and up to when the steps from t towards `until` may go."""
+        """The times between which the steps from t towards `until` may go."""
         index = int(self.stops.searchsorted(t, "right"))
         if index and t < self.resumptions[index - 1] < until:
             t = float(self.resumptions[index - 1])
@@ -58,7 +58,7 @@ class Timetable:
 
 
 def timetable_of(forcings: Iterable[tuple[Expression, dict[str, Any]]], duration: float) -> Timetable:
-    """Each forcing is a formula in t, with the values of its other variables."""
+    """Find the stops of the forcings. Each is a formula in t, with the values of its other variables."""
     found = [_Scan(expression, variables, duration).events() for expression, variables in forcings] if duration else []
     stops, resumptions = np.hstack([np.zeros((2, 0)), *found])
     # Of several at one time a jump is kept, since its bracket is the one that must be exact.
@@ -83,7 +83,7 @@ class _Scan:
         return np.nan_to_num(values, posinf=0, neginf=0)
 
     def _is_open(self, starts: Array, ends: Array, size: float) -> Mask:
-        """For each span, whether the term may turn or jump in it."""
+        """Whether the term may turn or jump in each span."""
         variables = self._variables | {"t": Interval(starts, ends)}
         value = as_interval(self._value(variables))
         slope = as_interval(self._slope(variables))
@@ -98,7 +98,7 @@ class _Scan:
         )
 
     def events(self) -> Array:
-        """(2, event): the stops and their resumptions."""
+        """The stops and their resumptions, as (2, event)."""
         cuts = [self._duration * _FIRST_CUTS]
         starts, ends = cuts[0][:-1], cuts[0][1:]
         with np.errstate(all="ignore"):

@@ -20,15 +20,16 @@ _OF_A_STEP = 0.05
 # A tail that is this many times as steep as the field's own front is overrun by that.
 _STEEPER = 1.3
 _BOXES = 200
-# Whether anything can grow at a place is tried in so many states, in which each field has one of these sizes.
+# This many states are tried to find whether anything can grow at a place.
 _TRIED_STATES = 48
+# In those trial states, each field has one of these multiples of its unit.
 _SHARES_OF_A_UNIT = (0.0, 0.0, 1.0, 1e3, -1.0)
-# Which points influence which changes slowly, and an old answer is only stricter.
+# A search for influences is reused this often, since they change slowly and an old answer is only stricter.
 _USES_OF_A_SEARCH = 24
 
 
 def growth_rates(equations: Sequence[Equation], states: Local) -> Array:
-    """For each field, the fastest rate at which a trace of it, or what that turns into, grows in any of these states.
+    """The fastest rate at which a trace of each field, or what that turns into, grows in any of these states.
 
     The field may multiply by itself, or through others, as a phage does through infected cells.
     """
@@ -36,7 +37,7 @@ def growth_rates(equations: Sequence[Equation], states: Local) -> Array:
     for number, equation in enumerate(equations):
         slopes[number] = _slopes_when_thin(equation, states)
     for number, equation in enumerate(equations):
-        if equation.kernel:  # What it acts on spreads through it at once, as seeds do.
+        if equation.kernel:  # The kernel's source spreads through it at once, as seeds do.
             source = source_of(equation)
             passed = [equation.kernel.size * max(float(source.by(name)(states).max()), 0) for name in source.fields]
             slopes += np.outer(np.maximum(slopes[:, number], 0), passed)
@@ -52,7 +53,7 @@ def growth_rates(equations: Sequence[Equation], states: Local) -> Array:
 
 
 def _slopes_when_thin(equation: Equation, states: Local) -> list[float] | float:
-    """The greatest of its reaction's by each field, over τ."""
+    """The greatest derivative of the reaction by each field, over τ, where the equation's own field is thin."""
     reaction = equation.reaction
     if not (reaction and equation.tau and equation.stays_positive):
         return 0.0
@@ -78,11 +79,11 @@ class Traces:
         self._uses = 0
 
     def sizes(self, field: int, local: Local, dt: float = 0.0) -> Array:
-        """At each point, the value that an error counts against.
+        """The error weight at each point.
 
-        That is the field's own. But it is no less than could still grow to the field's size by the end of the run, nor
-        than a front from a denser place will bring anyway. If `local` is the end of a step of length `dt`, that step
-        counts as time to grow: one that is too long may have missed all its growth.
+        It is the field's own value. But it is no less than could still grow to the field's size by the end of the run,
+        nor than a front from a denser place will bring anyway. If `local` is the end of a step of length `dt`, that
+        step counts as time to grow: one that is too long may have missed all its growth.
         """
         system = self._system
         values = local[system.names[field]].ravel()
@@ -99,7 +100,7 @@ class Traces:
 
     @cached_property
     def _fertile(self) -> dict[int, Mask | None]:
-        """For each field, the points at which it can feed any that grows. None stands for all."""
+        """The points at which each field can feed any field that grows. None stands for all."""
         return {field: self._where_it_feeds(field) for field in self.fields}
 
     def _where_it_feeds(self, field: int) -> Mask | None:
@@ -120,7 +121,7 @@ class Traces:
         return fertile if fertile.any() else None
 
     def _strongest_influences(self, field: int, values: Array, local: Local) -> tuple[Indices, Array]:
-        """For each point, the one whose front will bring it the most, and the share of its value that this is."""
+        """For each point, find the point whose front will bring it the most, and the share of that point's value."""
         system = self._system
         usual = np.maximum(np.abs(system.means), system.units)
         spreading = diffusivity(system.equations[field], usual) / (system.taus[field] or 1.0)
@@ -137,14 +138,14 @@ class Traces:
 
     @cached_property
     def _boxes(self) -> Indices:
-        """The points are sorted into a few boxes, of which only the highest points are compared."""
+        """The box of each point. There are only a few boxes, and only their highest points are compared."""
         offsets = self._coordinates - self._coordinates.min(axis=1, keepdims=True)
         along = _BOXES ** (1 / len(offsets))
         places = (along * offsets / (offsets.max(axis=1, keepdims=True) + 1e-300)).astype(np.intp)
         return np.unique(np.ravel_multi_index(tuple(places), (int(along) + 1,) * len(places)), return_inverse=True)[1]
 
     def _paces(self, field: int, local: Local) -> Array:
-        """At each point, the rate of growth or decay that steps must resolve."""
+        """The rate of growth or decay that steps must resolve at each point."""
         equation = self._system.equations[field]
         slowest = min(equation.growth, _DEEPEST / (self._system.duration or 1.0))
         if not (equation.reaction and equation.tau and equation.name in equation.reaction.names):

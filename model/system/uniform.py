@@ -19,15 +19,20 @@ _MOST_STEPS = 400
 _LARGEST_CHANGE = 0.5
 # A field beyond this has run away.
 _UNBOUNDED = 1e100
-# The state is at rest once a step of so many of its quickest times changes it by under this share.
-_LONG_STEP, _AT_REST = 1e3, 1e-13
+# A step is long enough to show rest once it lasts this many of the state's quickest times.
+_LONG_STEP = 1e3
+# The state is at rest once a long step changes it by under this share.
+_AT_REST = 1e-13
+# A change under this share also counts as rest if the changes have stopped falling.
 _NEARLY_AT_REST = 1e-8
 # A field under this share of its start has died out, unless its reaction keeps it there.
 _EXTINCT = 1e-15
 # A field that rests under this share of its start is far denser on its way there.
 _DWINDLED = 0.1
-# The first step, as a share of the quickest time; and a step too short to matter, until that time is known.
-_FIRST_STEP, _UNKNOWN_STEP = 0.1, 1e-30
+# The first step is this share of the quickest time.
+_FIRST_STEP = 0.1
+# Until the quickest time is known, the step is too short to matter.
+_UNKNOWN_STEP = 1e-30
 # An absent field is tried at these multiples of its unit, until it changes a rate by the share `_MARKED`.
 _HEIGHTS = np.geomspace(1, 1e24, 49)
 _MARKED = 0.1
@@ -36,18 +41,18 @@ _WAVES = np.geomspace(0.1, 1e5, 97)
 
 
 def value_of(term: Term | None, state: Array) -> float:
-    """0 where it has none."""
+    """The value of a term in a uniform state, or 0 if it has none."""
     value = term.at(*state) if term else 0.0
     return value if math.isfinite(value) else 0.0
 
 
 def slopes_of(term: Term | None, state: Array) -> Array:
-    """By each field, which changes alike at all places."""
+    """The derivatives of a term by each field, when that field changes alike at all places."""
     return _local_slopes(term and term.when_uniform, state)
 
 
 def _local_slopes(term: Term | None, state: Array) -> Array:
-    """By each field, while its integrals stay."""
+    """The derivatives of a term by each field, with the term's integrals held fixed."""
     if term is None:
         return np.zeros(len(state))
     return np.array([value_of(term.by(name), state) if name in term.names else 0.0 for name in term.fields])
@@ -83,13 +88,13 @@ def reaction_matrix(equations: Sequence[Equation], state: Array) -> Array:
 
 
 class Linearised:
-    """The equations about a uniform state. Their arrays are (field, other field)."""
+    """The equations linearised about a uniform state. Their arrays are (field, other field)."""
 
     def __init__(self, equations: Sequence[Equation], state: Array) -> None:
         self._taus = np.array([equation.tau for equation in equations])
         self.transport = transport_matrix(equations, state)
         self.reactions = reaction_matrix(equations, state)
-        """As the mean feels them."""
+        """The Jacobian of the reactions for a uniform disturbance."""
         has_integrals = any(each.reaction and each.reaction.integrals for each in equations)
         local = (_local_slopes(each.reaction, state) for each in equations)
         self._of_a_wave = np.array([*local]) if has_integrals else self.reactions.copy()
@@ -108,7 +113,7 @@ class Linearised:
         return np.count_nonzero(np.hstack([self.transport, self.reactions, self._of_a_wave]), axis=1) > 0
 
     def matrices(self, eigenvalues: Array, chosen: Indices | slice = slice(None)) -> tuple[Array, Array]:
-        """For each k²: the matrix of the chosen fields with τ > 0, and that by which the others follow them."""
+        """For each k², return the matrix of the chosen fields with τ > 0, and the map from them to the others."""
         full = self._of_a_wave - eigenvalues[:, None, None] * self.transport
         for field, kernel in self._kernels.items():
             full[:, field] += np.outer(kernel.transform(np.sqrt(eigenvalues)), self._sources[field])
@@ -122,18 +127,18 @@ class Linearised:
 
 
 def source_of(equation: Equation) -> Term:
-    """What the kernel of this field acts on."""
+    """The term that the kernel of this field acts on."""
     assert equation.reaction
     return integrand_of(equation.reaction.derived[-1], equation.fields)
 
 
 def local_source(equation: Equation) -> Term | None:
-    """Its reaction; or for a kernel's field, what that acts on."""
+    """The reaction of a field or, if it has a kernel, the term that the kernel acts on."""
     return source_of(equation) if equation.kernel else equation.reaction
 
 
 def _inverses(matrices: Array) -> Array:
-    """Only those that are singular get their pseudo-inverse, since that depends on the fields' units."""
+    """Invert the matrices. Only singular ones get their pseudo-inverse, since that depends on the fields' units."""
     is_regular = np.linalg.det(matrices) != 0
     inverses = np.empty_like(matrices)
     inverses[is_regular] = np.linalg.inv(matrices[is_regular])
@@ -142,7 +147,10 @@ def _inverses(matrices: Array) -> Array:
 
 
 def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | None:
-    """Where the reactions take the `free` fields, if they come to rest. By implicit steps that grow without bound."""
+    """The state to which the reactions take the `free` fields, or None if they never come to rest.
+
+    It is found by implicit steps that grow without bound.
+    """
     state = start.astype(float)
     dt = _UNKNOWN_STEP
     inertia = np.array([equation.tau or 1.0 for equation in equations])
@@ -160,7 +168,7 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
         dt = min(4 * dt, 0.5 / max(rates.real[rates.imag == 0].max(initial=0), 1e-200))
         try:
             change = np.linalg.solve(np.eye(len(gain)) / dt - slopes, gain / inertia[free])
-        except np.linalg.LinAlgError:  # something is conserved, and the step has outgrown all else
+        except np.linalg.LinAlgError:  # Something is conserved, and the step has outgrown all else.
             return _without_the_extinct(equations, state, start)
         size = np.maximum(np.abs(state[free]), 1e-9 * np.abs(start[free]))
         with np.errstate(over="ignore"):
@@ -177,7 +185,7 @@ def rest(equations: Sequence[Equation], start: Array, free: Mask) -> Array | Non
 
 
 def _without_the_extinct(equations: Sequence[Equation], state: Array, start: Array) -> Array:
-    """Steps only ever halve a field that dies out."""
+    """Set the fields that die out to 0, since steps only ever halve them."""
     emptied = np.where(np.abs(state) < _EXTINCT * np.abs(start), 0.0, state)
     if (emptied == state).all():
         return state
@@ -186,7 +194,7 @@ def _without_the_extinct(equations: Sequence[Equation], state: Array, start: Arr
 
 
 def absent_fields(equations: Sequence[Equation], state: Array) -> Mask:
-    """Those that are 0, and that no reaction makes from nothing, whatever becomes of the others."""
+    """The fields that are 0, and that no reaction makes from nothing, whatever becomes of the others."""
     # What follows at once from a gradient or a kernel is 0 only because the state is uniform.
     absent = (state == 0) & [bool(each.tau or not (each.reaction and each.reaction.derived)) for each in equations]
     while True:
@@ -201,7 +209,10 @@ def absent_fields(equations: Sequence[Equation], state: Array) -> Mask:
 
 
 def at_rest_where_possible(equations: Sequence[Equation], start: Array, free: Mask) -> Array:
-    """As `rest`. A field that never rests, such as a waste, stays at its start and does not hold up the others."""
+    """Work as `rest` does, but leave a field that never rests, such as a waste, at its start.
+
+    Such a field then does not hold up the others.
+    """
     uses = np.array(
         [[bool(each.reaction and other.name in each.reaction.names) for other in equations] for each in equations]
     )
@@ -216,7 +227,10 @@ def at_rest_where_possible(equations: Sequence[Equation], start: Array, free: Ma
 
 
 class UniformTheory:
-    """About the state to which the reactions lead. If there is none, or the terms vary, it only gives scales."""
+    """The linear theory about the state to which the reactions lead.
+
+    If there is no such state, or the terms vary, it only gives scales.
+    """
 
     def __init__(self, equations: Sequence[Equation], means: Array, peaks: Array) -> None:
         """`means` and `peaks` are those of the start."""
@@ -236,7 +250,7 @@ class UniformTheory:
         self._finest: dict[float, float] = {}
 
     def rates(self, eigenvalues: Array) -> np.ndarray:
-        """(wave, root): the growth rates of modes with these k². They are complex."""
+        """The growth rates of modes with these k², as (wave, root). They are complex."""
         return np.linalg.eigvals(self._linear.matrices(eigenvalues)[0])
 
     def finest_wave(self, mean_square: float, extent: float) -> float:
@@ -245,7 +259,10 @@ class UniformTheory:
         return self._finest[extent]
 
     def _shortest_growing_wave(self, extent: float) -> float:
-        """0 if none grows, or if waves of any length do, as in a field that does not move."""
+        """The highest growing wavenumber.
+
+        It is 0 if no wave grows, or if waves of any length do, as in a field that does not move.
+        """
         waves = _WAVES * math.pi / extent
         rates = self.rates(waves**2)
         growing = np.flatnonzero(np.real(rates).max(axis=1) > 1e-10 * np.abs(rates).max(axis=1))
@@ -258,14 +275,14 @@ class UniformTheory:
         return float(np.sqrt(np.abs(np.diag(self._reactions))[chosen] / spreading[chosen]).max(initial=0) / 2)
 
     def relaxation_rate(self, eigenvalue: float) -> float:
-        """The fields' own times add up. One that has none does not count."""
+        """The inverse of the sum of the fields' own relaxation times. A field that has none does not count."""
         own = np.maximum(np.abs(np.diag(self._reactions)), eigenvalue * np.abs(np.diag(self._transport)))
         total = float((self._taus[own > 0] / own[own > 0]).sum())
         return 1 / total if total else 0.0
 
 
 def sizes_that_matter(equations: Sequence[Equation], state: Array, sizes: Array) -> Array:
-    """The `sizes`, but an absent field has none of its own. It gets the least at which it changes some field's rate."""
+    """Return the `sizes`, in which an absent field gets the least size at which it changes some field's rate."""
     found = sizes.copy()
     rates = np.diag(reaction_matrix(equations, state))
     for field in np.flatnonzero(absent_fields(equations, state)):
