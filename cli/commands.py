@@ -218,7 +218,7 @@ def branch(arguments: Namespace, progress: Progress) -> Answer:
             problem, method, tolerance, vary=vary, depth=depth, workers=arguments.workers, progress=progress
         )
         return _answer(arguments, result)
-    if arguments.depth is not None or arguments.start or arguments.state is not None:
+    if arguments.depth is not None or arguments.start or arguments.as_measured or arguments.state is not None:
         raise InputError("--depth and --from belong to a whole diagram. Give its range, as in --vary model.f0=2:3")
     return _answer(arguments, compare.branch(_problem(arguments), method, tolerance, progress=progress))
 

@@ -15,7 +15,8 @@ from .split import split_solids
 
 # At this order a rim of twelve cells is a circle to 1e-9.
 _DISK_ORDER = 6
-_CYLINDER_ORDER = _BALL_ORDER = 4
+_CYLINDER_ORDER = 4
+_BALL_ORDER = 4
 
 
 def disk(radius: float = 1.0, size: float = 0.25) -> Mesh:

@@ -66,8 +66,8 @@ def plan_for_elements(problem: Problem, scheme: str, first: Run) -> StudyPlan:
         refinements.append(Refinement(name, "edge length", sizes, levels, degree + 1, 2 * degree))
     middle, degree = meshes[-2], habits.degrees_for_meshes[-1]
     if habits.degrees:
-        adaptation = (mesh for mesh in meshes[::-1] if unknowns(mesh, habits.degrees[-1]) <= most)
-        mesh = next(adaptation, meshes[0])
+        affordable = (mesh for mesh in meshes[::-1] if unknowns(mesh, habits.degrees[-1]) <= most)
+        mesh = next(affordable, meshes[0])
         steps = [1 / each for each in habits.degrees]
         refinements.append(Refinement("degree", "1/degree", steps, [level(mesh, each) for each in habits.degrees]))
 

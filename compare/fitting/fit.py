@@ -133,16 +133,18 @@ class _Study:
     def run(self, workers: Workers) -> Fit:
         misfit = Misfit(self.unknowns, self._noise, workers, self._note_a_point)
         rough = self._from_all_starts(misfit)
-        for returns in range(_MOST_RETURNS + 1):
+        returns = 0
+        while True:
             self._enter("refining", 0.5, 0.7)
             found = refined(misfit, self.job, rough)
             self._enter("following the profiles", 0.7, 1.0)
             sides = _profiles(found) if _ending(found) == "converged" else {}
             better = [side.better for pair in sides.values() for side in pair if side.better]
-            if not better or returns == _MOST_RETURNS:
-                return self._result(found, sides, "stalled" if better else _ending(found))
+            if not better:
+                return self._result(found, sides, _ending(found))
+            if (returns := returns + 1) > _MOST_RETURNS:
+                return self._result(found, {}, "stalled")
             rough = self._descent(misfit, min(better, key=misfit.deviance))
-        raise AssertionError
 
     def _descent(self, misfit: Misfit, point: TrialPoint) -> LeastSquares:
         return misfit.minimum(point, np.arange(len(self.unknowns)), _ROUGH)

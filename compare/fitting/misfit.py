@@ -133,7 +133,7 @@ class Misfit:
         if not point.is_repeated:
             point = TrialPoint(point.u, _of(trials.pop()), point.recording, True)
         for k, shift, trial in zip(wanted, shifts, trials, strict=False):
-            if isinstance(trial, str):
+            if isinstance(trial, str) and low[k] <= point.u[k] - steps[k] <= high[k]:
                 steps[k] = -steps[k]
                 trial = self.workers.solve([self._repeating(point.u - shift, point.recording)])[0]
             point.columns[k] = (_of(trial) - point.predicted) / steps[k]

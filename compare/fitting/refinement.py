@@ -1,5 +1,6 @@
 """The numerical error of a fit, which finer runs correct until it is small beside the standard errors."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 
@@ -48,7 +49,8 @@ def refined(misfit: Misfit, job: FitJob, rough: LeastSquares) -> RefinedFit:
     free = np.arange(len(rough.point.u))
     point = rough.point
     if np.abs(point.u - point.recording.u).max() > _AT_HAND:
-        point = misfit.recorded(point.u, point.recording)[0]
+        with contextlib.suppress(SolveError):  # The earlier recording still serves.
+            point = misfit.differentiated(misfit.recorded(point.u, point.recording)[0], free)
     result = RefinedFit(misfit, misfit.minimum(point, free, 1.0), math.inf)
     recording = result.minimum.point.recording
     of_the_jacobian = 0.0

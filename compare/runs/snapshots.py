@@ -37,7 +37,8 @@ class Snapshots:
             return
         self._checkpoints.append(solver.checkpoint())
         if sum(each.nbytes for each in self._checkpoints) > _MOST_BYTES:
-            self._checkpoints = self._checkpoints[:-1:2]
+            # A resumed run cannot be made again from its start, so its first checkpoint stays.
+            self._checkpoints = self._checkpoints[:-1:2] or self._checkpoints[: self._problem.start.is_lost]
             self._gap *= 2
         self._next = solver.t + self._gap
 

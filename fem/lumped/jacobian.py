@@ -85,7 +85,7 @@ class LumpedJacobian:
         edges = equations.graph.edges
         reach = np.zeros(equations.size)
         slopes_kernel(Variant.of(rows, edges, True))(
-            tuple(edges), equations.program.tables[:3], field, arrays, reach, out
+            tuple(edges), equations.program.tables.of_the_fluxes, field, arrays, reach, out
         )
         return float((reach / equations.volumes).max())
 

@@ -45,6 +45,14 @@ class ProgramTables(NamedTuple):
     """The matrix of the linear reactions."""
     fixed: Indices
 
+    @property
+    def of_the_fluxes(self) -> tuple[Indices, Array, Indices]:
+        return self.rows, self.numbers, self.couplings
+
+    @property
+    def of_the_reactions(self) -> tuple[Indices, Array, Array, Indices]:
+        return self.rows, self.numbers, self.matrix, self.fixed
+
 
 class Program:
     def __init__(self, system: System, fixed: list[Indices]) -> None:

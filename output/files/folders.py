@@ -8,7 +8,7 @@ from ...base import InputError
 from .destination import writing
 
 SWEEP_STORE = "sweep.sqlite"
-SWEEP_FILES = ("sweep.csv", "sweep.png")
+SWEEP_FILES = ("sweep.csv", "sweep.png", "means.csv", "means_in_time.csv", "means.png")
 PICTURES = (".png", ".pdf", ".svg")
 
 _FIGURES = [f"figure{number}.{kind}" for number in (1, 2, 3) for kind in ("png", "pdf", "csv")]

@@ -1,7 +1,6 @@
 """The solver that advances any system in time, on as many modes as it needs."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ...base import SolveError
+from ...base.threads import free_cores
 from ...base.types import Array
 from ...model.states.solution import Solution
 from ...model.states.solver import Diagnostics, Solver
@@ -366,6 +366,5 @@ def _means(state: Array) -> Array:
 
 
 def _threads() -> int:
-    """The number of threads for the transforms. A worker among others is told to keep to one."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return int(asked) if asked.isdecimal() and int(asked) else min(os.cpu_count() or 1, 8)
+    """The number of threads for the transforms."""
+    return min(free_cores(), 8)
