@@ -126,7 +126,7 @@ def validate(arguments: Namespace, progress: Progress) -> Answer:
         for method, found in result.dissolution.items()
         if found
     ]
-    lines += [f"Finding: {finding.name}" for finding in result.findings]
+    lines += [f"Finding: {finding.headline}" for finding in result.findings]
     progress("writing the report", 0.97)
     return _answer(arguments, result, "\n".join(lines), not result.passed)
 

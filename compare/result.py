@@ -13,7 +13,6 @@ import numpy as np
 from ..base import InputError
 from ..base.pickling import Picklable
 from ..base.words import with_a_short_exponent
-from ..model.states.aggregates import Aggregate
 
 _MOST_DIGITS = 15
 # Values with these powers of ten are written without an exponent.
@@ -67,6 +66,12 @@ class Estimate:
 def typeset(text: str) -> str:
     """Replace a leading hyphen by a true minus sign."""
     return re.sub(r"^-", "−", text)
+
+
+def place_in_words(place: Sequence[float], extent: float) -> str:
+    """Write a place to about a thousandth of its domain's extent, so that round-off shows as 0."""
+    decimals = 3 - math.floor(math.log10(extent))
+    return f"({', '.join(typeset(f'{round(x, decimals) + 0.0:.12g}') for x in place)})"
 
 
 class Result(Picklable):
@@ -123,21 +128,13 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _aggregates(found: list[Aggregate]) -> str:
-    def one(aggregate: Aggregate) -> str:
-        centre = ", ".join(f"{x:.4g}" for x in aggregate.centre)
-        return f"mass {aggregate.mass:.6g}, peak {aggregate.peak:.6g} at ({centre})"
-
-    return f"{len(found)}: " + "; ".join([*map(one, found[:3]), *["…"] * (len(found) > 3)]) if found else "none"
-
-
 def _shown(result: Any) -> dict[str, Any]:
     return {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr}
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, list) and all(isinstance(item, Aggregate) for item in value):
-        return _aggregates(value)
+    if isinstance(value, list) and not value:
+        return "none"
     if dataclasses.is_dataclass(value) and type(value).__str__ is object.__str__:
         value = _shown(value)
     if isinstance(value, dict):

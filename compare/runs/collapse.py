@@ -1,6 +1,7 @@
 """The test that tells a blow-up from a peak that is only very high."""
 
-from dataclasses import dataclass
+import dataclasses
+import math
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...base.types import Array
 from ...model.states.solver import Solver
 from ...model.system.collapse import PEAK, may_collapse, runs_away
 from ...model.system.system import System
-from ..result import Estimate
+from ..result import Estimate, place_in_words
 from .record import Record
 
 DECADES = 6
@@ -22,13 +23,15 @@ _QUICKENING = 3
 _LARGEST_REST = 0.02
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class BlowUp:
     time: Estimate
     place: list[float]
+    extent: float = dataclasses.field(repr=False)
+    """The size of the domain, which says how many digits of the place are worth printing."""
 
     def __str__(self) -> str:
-        return f"blow-up at t = {self.time}, at ({', '.join(f'{x:.4g}' for x in self.place)})"
+        return f"blow-up at t = {self.time}, at {place_in_words(self.place, self.extent)}"
 
 
 def blow_up_of(system: System, solver: Solver, record: Record) -> BlowUp | None:
@@ -71,4 +74,5 @@ def _of_one_field(system: System, solver: Solver, record: Record, field: int, pe
     rest = float(latest * latest / (earlier - latest))
     if rest > _LARGEST_REST * solver.t:
         return None
-    return BlowUp(Estimate(solver.t + rest, rest / 2), solution.points[solution.values[field].argmax()].tolist())
+    place = solution.points[solution.values[field].argmax()].tolist()
+    return BlowUp(Estimate(solver.t + rest, rest / 2), place, math.hypot(*np.ptp(solution.points, axis=0)))

@@ -19,7 +19,7 @@ from ...model.states.aggregates import Aggregate
 from ...model.states.solution import first_two
 from ...model.states.solver import Solver
 from ..problem import Problem
-from ..result import Estimate, Result, aligned, counted, plain, typeset
+from ..result import Estimate, Result, aligned, counted, place_in_words, plain
 from .collapse import BlowUp
 from .gridded import on_a_grid
 from .oscillation import Oscillation
@@ -166,6 +166,7 @@ class Run(Result):
         shown |= {f"{name} {kind}": value for name, own in self.values.items() for kind, value in own.items()}
         shown |= {f"measure {name}": value for name, value in self.measures.items()}
         shown |= {f"{name} from exact": own for name, own in (self.distance_from_exact or {}).items()}
+        shown |= {"aggregates": _first_aggregates(self)} if self.aggregates else {}
         hidden = {
             "errors",
             "values",
@@ -306,14 +307,21 @@ def _others(run: Run) -> list[tuple[str, str]]:
 
 def _aggregates_in_words(run: Run) -> str:
     heaviest = run.aggregates[0]
-    decimals = 3 - math.floor(math.log10(run.problem.extent))
-    centre = ", ".join(typeset(f"{float(f'{round(x, decimals) + 0.0:.3g}'):g}") for x in heaviest.centre)
+    centre = place_in_words(heaviest.centre, run.problem.extent)
     which = f"{len(run.aggregates)}{', the heaviest' * (len(run.aggregates) > 1)}"
     if heaviest.radius is None:
-        return f"{which} of mass {heaviest.mass:.4g} at ({centre})"
+        return f"{which} of mass {heaviest.mass:.4g} at {centre}"
     shape = "a ring" if len(heaviest.centre) == 2 else "a shell"
     radius = run.case.all_units.after(f"{heaviest.radius:.3g}", "r")
-    return f"{which}: {shape} of mass {heaviest.mass:.4g}, with its crest about {radius} from ({centre})"
+    return f"{which}: {shape} of mass {heaviest.mass:.4g}, with its crest about {radius} from {centre}"
+
+
+def _first_aggregates(run: Run) -> str:
+    shown = [
+        f"mass {each.mass:.6g}, peak {each.peak:.6g} at {place_in_words(each.centre, run.problem.extent)}"
+        for each in run.aggregates[:3]
+    ]
+    return f"{len(run.aggregates)}: " + "; ".join([*shown, *["…"] * (len(run.aggregates) > 3)])
 
 
 def _guarantees(run: Run) -> str:

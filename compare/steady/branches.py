@@ -25,7 +25,7 @@ from .large_dishes import FittedFamily, LargeDish, is_large
 
 
 @dataclass(frozen=True)
-class SteadyAggregate:
+class AggregateEstimates:
     W_excess: Estimate
     rho_max: Estimate
 
@@ -67,7 +67,7 @@ class Branch(Result):
     coexistence: Estimate | None
     barrier: Estimate | None
     """W_excess of the unstable state between the two stable ones, at coexistence."""
-    aggregate: SteadyAggregate | None
+    aggregate: AggregateEstimates | None
     """The steady aggregate at the case's f0."""
     aggregate_is_stable: bool | None
     tolerance_met: bool
@@ -219,7 +219,7 @@ def _result(
         fold=found.get("fold"),
         coexistence=found.get("coexistence"),
         barrier=found.get("barrier"),
-        aggregate=SteadyAggregate(found["W_excess"], found["rho_max"]) if aggregate else None,
+        aggregate=AggregateEstimates(found["W_excess"], found["rho_max"]) if aggregate else None,
         aggregate_is_stable=is_stable,
         tolerance_met=not missed,
         notes=tuple(notes),

@@ -1,6 +1,6 @@
 """What is true of a method or of the case, and is no failure of either solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...base.words import sentence
 from ...spectral.paper.stiff import BudgetedSolver
@@ -12,6 +12,16 @@ from .evidence import Evidence
 class Finding:
     name: str
     text: str
+    is_a_note: bool = field(default=False, repr=False)
+    """The name of a note is only its topic. Any other name says what was found."""
+
+    @property
+    def headline(self) -> str:
+        return self.text if self.is_a_note else self.name
+
+
+def of_a_note(topic: str, note: str) -> Finding:
+    return Finding(topic, sentence(note), is_a_note=True)
 
 
 def findings(evidence: Evidence) -> list[Finding]:
@@ -23,9 +33,9 @@ def findings(evidence: Evidence) -> list[Finding]:
         ratio = given / evidence.threshold.threshold.value
         text = f"The case's f0 = {given:g} is {ratio:.3g} times its threshold. Runs were made around the threshold"
         text += "" if evidence.obstacle else f", and the aggregate at f0 = {evidence.top_f0:.6g}"
-        found.append(Finding("Values of f0", f"{text}."))
+        found.append(of_a_note("Values of f0", text))
     for method, branch in evidence.branches.items():
-        found += [Finding(f"The {method} branch", sentence(note)) for note in branch.notes]
+        found += [of_a_note(f"The {method} branch", note) for note in branch.notes]
     return found
 
 
@@ -64,5 +74,5 @@ def _of_the_truncation(evidence: Evidence) -> list[Finding]:
         found.append(Finding("The truncation has no branch", f"In {scheme}, {evidence.truncation_failure}."))
     if late := sum(isinstance(run.solver, BudgetedSolver) and run.solver.went_implicit for run in runs):
         text = f"{late} of the hysteresis runs of {scheme} outlasted the steps allowed to Euler"
-        found.append(Finding("Long runs", f"{text}, and went on by an implicit method on the same equations."))
+        found.append(of_a_note("Long runs", f"{text}, and went on by an implicit method on the same equations"))
     return found

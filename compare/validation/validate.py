@@ -21,7 +21,7 @@ from .checks import branches, diagrams, hysteresis, invariants, modes, schemes, 
 from .checks.check import Check, not_applying
 from .diagram_evidence import DiagramEvidence
 from .evidence import Evidence
-from .findings import Finding, findings
+from .findings import Finding, findings, of_a_note
 from .system_evidence import SystemEvidence
 
 # The first branch is followed from this multiple of the threshold.
@@ -172,15 +172,15 @@ def _of_the_own_run(evidence: SystemEvidence, progress: Progress) -> list[Check]
 
 
 def _found_in_the_own_run(evidence: SystemEvidence) -> list[Finding]:
-    found = [Finding("The run", sentence(note)) for note in (evidence.both.notes if evidence.is_complete else ())]
-    return found + ([Finding("Shorter runs", evidence.shortened)] if evidence.shortened else [])
+    found = [of_a_note("The run", note) for note in (evidence.both.notes if evidence.is_complete else ())]
+    return found + ([Finding("Shorter runs", evidence.shortened, is_a_note=True)] if evidence.shortened else [])
 
 
 def _of_a_diagram(evidence: DiagramEvidence) -> Validation:
     checks = _diagram_checks(evidence)
     disk = evidence.given.disk
     notes = evidence.by_fem.notes if evidence.is_complete else ()
-    found = [Finding("The diagram", sentence(note)) for note in notes]
+    found = [of_a_note("The diagram", note) for note in notes]
     passed = all(check.passed is not False for check in checks)
     return Validation(passed, checks, found, None, disk.radius if disk else None, {}, evidence, evidence.schemes)
 

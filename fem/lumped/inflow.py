@@ -141,7 +141,8 @@ def inflow_kernel(variant: Variant) -> Callable[..., None]:
                     flux[k] = (1.0 if is_guarded else weights[edge + k]) * blend
             if is_carried:
                 around = rows[p.AROUND]
-                lowest, highest, bends = nodal[around], nodal[around + 1], nodal[around + 2]
+                lowest, highest = nodal[around + p.LEAST_AROUND], nodal[around + p.GREATEST_AROUND]
+                bends = nodal[around + p.BEND_AROUND]
                 for k in range(count):
                     a, b = _ends(is_scattered, edges, strip, k)
                     drift = climb * (climbed[b] - climbed[a]) + (drifts[k] if has_further_drifts else 0.0)
@@ -149,7 +150,7 @@ def inflow_kernel(variant: Variant) -> Callable[..., None]:
                     donor, taker, sign = (a, b, 1.0) if transfer > 0 else (b, a, -1.0)
                     rise = 0.0
                     for axis in range(edges.vectors.shape[1]):
-                        rise += sign * nodal[around + 4 + axis, donor] * edges.vectors[edge + k, axis]
+                        rise += sign * nodal[around + p.GRADIENT_AROUND + axis, donor] * edges.vectors[edge + k, axis]
                     bend = min(abs(bends[donor]), abs(u[donor]))
                     flux[k] = transfer * fluxes.carried(u[donor], u[taker], rise, lowest[donor], highest[donor], bend)
             if is_fitted:

@@ -21,7 +21,7 @@ from .banded import Pair
 from .equations import LumpedEquations
 from .graph import Graph
 from .inflow import Variant
-from .slopes import slopes_kernel
+from .slopes import STRENGTHS, slopes_kernel
 
 # A pressure's slope is taken no lower than at this share of its field's size.
 _THINNEST = 1e-12
@@ -120,7 +120,7 @@ class LumpedJacobian:
                     add((field, field), diffusion * edges.weights, -diffusion * edges.weights)
                 continue
             couplings = range(rows[p.FIRST_PULL], rows[p.END_OF_PUSHES])
-            out = np.empty((3 + len(couplings), len(edges.weights)))
+            out = np.empty((STRENGTHS + len(couplings), len(edges.weights)))
             self._linearise(field, out)
             by_first, by_second, by_drift, *strengths = out
             add((field, field), by_first, by_second)
@@ -154,7 +154,7 @@ class LumpedJacobian:
             if self._is_plain(field):
                 bounds[field, field] += program.numbers[field, p.CONSTANT_DIFFUSION] * highest_eigenvalue
                 continue
-            bounds[field, field] += self._linearise(field, np.empty((3, 0)))
+            bounds[field, field] += self._linearise(field, np.empty((STRENGTHS, 0)))
             for other, slope in self._attraction_slopes(field).items():
                 bounds[field, other] += highest_eigenvalue * np.abs(self._state[field] * slope).max()
             for coupling in range(rows[p.FIRST_PULL], rows[p.END_OF_PUSHES]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.types import Array, Indices
 from ..compiling import compiled
+from . import program as p
 from .graph import Edges
 
 _LARGEST_CURVATURE = 0.05
@@ -29,8 +30,10 @@ def look_around(edges: Edges, volumes: Array, u: Array, out: Array) -> None:
     where a bend is how far a node lies under its neighbours' mean; a row for work; and the gradient.
     """
     first, second, weights, vectors = edges.first, edges.second, edges.weights, edges.vectors
-    lowest, highest, bends, shared = out[0], out[1], out[2], out[3]
-    out[2:] = 0.0
+    lowest, highest = out[p.LEAST_AROUND], out[p.GREATEST_AROUND]
+    bends, shared = out[p.BEND_AROUND], out[p.WORK_AROUND]
+    gradient = out[p.GRADIENT_AROUND :]
+    out[p.BEND_AROUND :] = 0.0
     for i in range(len(u)):
         lowest[i] = highest[i] = u[i]
     for edge in range(len(weights)):
@@ -40,7 +43,7 @@ def look_around(edges: Edges, volumes: Array, u: Array, out: Array) -> None:
             bends[i] += abs(weights[edge]) * (u[j] - u[i])
             shared[i] += abs(weights[edge])
             for axis in range(vectors.shape[1]):
-                out[4 + axis, i] += sign * weights[edge] * (u[j] - u[i]) * vectors[edge, axis] / (2 * volumes[i])
+                gradient[axis, i] += sign * weights[edge] * (u[j] - u[i]) * vectors[edge, axis] / (2 * volumes[i])
     for i in range(len(u)):
         bends[i] /= shared[i]
     # At the shoulder of a step the bend is gone within a few nodes, and on a summit it is not.

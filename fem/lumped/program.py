@@ -15,25 +15,50 @@ from ...model.formulas.term import Term
 from ...model.laws.pressure import Log, PressureLaw
 from ...model.system.system import Equation, System
 
-STILL, DIFFUSING, LIMITED, BLENDED, FITTED, CARRIED = range(6)
-"""The kinds of flux. The last four are those of `fluxes`."""
+# These are the kinds of flux. The last four are those of `fluxes`.
+STILL = 0
+DIFFUSING = 1
+LIMITED = 2
+BLENDED = 3
+FITTED = 4
+CARRIED = 5
 
-KIND, CLIMBED, PARTNER, FIRST_PULL, FIRST_PUSH, END_OF_PUSHES, FIRST_FIXED, END_OF_FIXED = range(8)
-"""These name columns of `ProgramTables.rows`.
+# These name columns of `ProgramTables.rows`.
+KIND = 0
+CLIMBED = 1  # The field drifts up this one.
+PARTNER = 2  # Its reaction is linear in itself and in this one.
+FIRST_PULL = 3  # Its pulls, and then its pushes, are ranges of `ProgramTables.couplings`.
+FIRST_PUSH = 4
+END_OF_PUSHES = 5
+FIRST_FIXED = 6  # Its fixed nodes are a range of `ProgramTables.fixed`.
+END_OF_FIXED = 7
 
-A field drifts up `CLIMBED`, and its reaction is linear in itself and in `PARTNER`. Its pulls and pushes are ranges of
-`ProgramTables.couplings`, and its fixed nodes are a range of `ProgramTables.fixed`.
-"""
-PRESSURE, LOG, OWN_DIFFUSIVITY, CURVATURE, DIFFUSION, LOWEST_NEARBY, SOURCE, ATTRACTION, AROUND, VELOCITY = range(8, 18)
-"""These name further columns, each of which holds a row of `nodal`, or 0 if the field has none.
+# Each of these further columns holds a row of `nodal`, or 0 if the field has none.
+PRESSURE = 8
+LOG = 9
+OWN_DIFFUSIVITY = 10
+CURVATURE = 11
+DIFFUSION = 12
+LOWEST_NEARBY = 13
+SOURCE = 14
+ATTRACTION = 15  # An attraction stands in for a signal.
+AROUND = 16  # This is the first of the rows below.
+VELOCITY = 17  # This is the first of a row for each axis.
 
-An `ATTRACTION` stands in for a signal. `AROUND` is the first of several rows: the least and the greatest value nearby,
-two for the bend, and the gradient.
-"""
+# A field that is only carried has these rows, counted from `AROUND`.
+LEAST_AROUND = 0
+GREATEST_AROUND = 1
+BEND_AROUND = 2
+WORK_AROUND = 3
+GRADIENT_AROUND = 4
+ROWS_AROUND = GRADIENT_AROUND + 3
 
-CONSTANT_DIFFUSION, CONCAVITY, INVERSE_TAU, OFFSET, CLIMB = range(5)
-"""These name the columns of `ProgramTables.numbers`."""
-ROWS_AROUND = 7
+# These name the columns of `ProgramTables.numbers`.
+CONSTANT_DIFFUSION = 0
+CONCAVITY = 1
+INVERSE_TAU = 2
+OFFSET = 3
+CLIMB = 4
 
 
 class ProgramTables(NamedTuple):

@@ -10,6 +10,12 @@ from . import program as p
 from .graph import Edges
 from .inflow import Variant
 
+# These name the rows that the kernel fills for each edge. The last is the first of a row for each pull and push.
+BY_FIRST = 0
+BY_SECOND = 1
+BY_DRIFT = 2
+STRENGTHS = 3
+
 
 @inlined
 def _limited(
@@ -65,7 +71,7 @@ def _kernel(is_limited: bool, is_blended: bool, has_pulls: bool, has_a_velocity:
                     drift_by_i += rise * of_i * slopes[row, i]
                     drift_by_j += rise * of_j * slopes[row, j]
                     if out.size:
-                        out[3 + pull - rows[p.FIRST_PULL], edge] = felt
+                        out[STRENGTHS + pull - rows[p.FIRST_PULL], edge] = felt
             if has_a_velocity:
                 for axis in range(edges.vectors.shape[1]):
                     row = rows[p.VELOCITY] + axis
@@ -98,7 +104,7 @@ def _kernel(is_limited: bool, is_blended: bool, has_pulls: bool, has_a_velocity:
                     by_i -= rise * of_i * slopes[row, i]
                     by_j -= rise * of_j * slopes[row, j]
                     if out.size:
-                        out[3 + push - rows[p.FIRST_PULL], edge] = felt * weight
+                        out[STRENGTHS + push - rows[p.FIRST_PULL], edge] = felt * weight
             if len(edges.obtuse) and rows[p.LOWEST_NEARBY]:
                 allowed = edges.reserve[edge] * max(nodal[rows[p.LOWEST_NEARBY], i], nodal[rows[p.LOWEST_NEARBY], j])
                 weight += edges.obtuse[edge] * (1 - allowed / max(mobility, allowed) if allowed else 1.0)
@@ -106,6 +112,8 @@ def _kernel(is_limited: bool, is_blended: bool, has_pulls: bool, has_a_velocity:
             reach[i] += both
             reach[j] += both
             if out.size:
-                out[0, edge], out[1, edge], out[2, edge] = weight * by_i, weight * by_j, weight * by_drift
+                out[BY_FIRST, edge] = weight * by_i
+                out[BY_SECOND, edge] = weight * by_j
+                out[BY_DRIFT, edge] = weight * by_drift
 
     return compiled(linearise, (is_limited, is_blended, has_pulls, has_a_velocity, has_pushes))

@@ -18,7 +18,11 @@ _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PNG_MARK = b"\x89PNG"
 _PLACE_OF_A_PNGS_DEPTH = 24
 _ORIENTATION_TAG = 274
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = range(4)
+# TIFF gives these numbers to the meanings of a pixel.
+_WHITE_IS_ZERO = 0
+_BLACK_IS_ZERO = 1
+_RGB = 2
+_PALETTE = 3
 _UNASSOCIATED_ALPHA = 2
 _SEVERAL_FRAMES = "it holds several frames, and the first is taken"
 

@@ -16,7 +16,15 @@ from .structure import has_steps
 from .tokens import Token, doubtful_commas, fault, is_between_digits, tokens_of
 
 _COMPARISONS = ("<", "<=", ">", ">=")
-_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
+# An operator with a higher number binds more tightly.
+_OR = 1
+_AND = 2
+_NOT = 3
+_COMPARISON = 4
+_SUM = 5
+_PRODUCT = 6
+_SIGN = 7
+_POWER = 8
 _PRECEDENCE = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 _PRECEDENCE |= dict.fromkeys(_COMPARISONS, _COMPARISON)
 

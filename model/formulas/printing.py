@@ -8,7 +8,11 @@ from .expression import Call, Expression, call
 from .structure import summands
 
 # These levels say how tightly each kind of expression binds.
-_CONDITION, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
+_CONDITION = 0
+_SUM = 1
+_PRODUCT = 2
+_POWER = 3
+_ATOM = 4
 _CONDITIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 _SYMBOLS = {"rho": "ρ", "theta": "θ"}
 _SUPERSCRIPTS = {2.0: "²", 3.0: "³", 4.0: "⁴"}

@@ -8,12 +8,15 @@ from matplotlib.ticker import LogLocator
 
 from ...compare import Convergence
 from ...compare.convergence.observed_order import Study
+from ...model.cases.units import Units, with_unit
 from . import style
 
 _COLUMNS = 3
 _MARKERS = "os^vDPX*"
 # A panel with more lines than this could not be read. The table has them all.
 _MOST_LINES = 8
+# Each of these steps has the unit of a coordinate.
+_COORDINATES = {"edge length": "x", "Δt": "t"}
 
 
 def by_refinement(result: Convergence) -> list[list[Study]]:
@@ -35,16 +38,17 @@ def orders(result: Convergence) -> style.Figure:
     rows = -(-len(groups) // _COLUMNS)
     figure = style.figure(12, 3.8 * rows)
     for index, studies in enumerate(groups):
-        orders_panel(figure.add_subplot(rows, _COLUMNS, index + 1), studies)
+        orders_panel(figure.add_subplot(rows, _COLUMNS, index + 1), studies, result.case.units)
     return figure
 
 
-def orders_panel(axes: Any, studies: list[Study]) -> None:
+def orders_panel(axes: Any, studies: list[Study], units: Units) -> None:
     studies = studies[:_MOST_LINES]
     first = studies[0]
     kinds = dict.fromkeys("error" if _is_exact(each) else "change to the next level" for each in studies)
     axes.set_title(first.name, fontsize=10)
-    axes.set(xlabel=first.parameter, ylabel=" or ".join(kinds))
+    unit = units.of(_COORDINATES.get(first.parameter, ""))
+    axes.set(xlabel=with_unit(first.parameter, style.literal(unit)), ylabel=" or ".join(kinds))
     for number, (study, marker) in enumerate(zip(studies, _MARKERS, strict=False)):
         colour = style.line_colour(number)
         steps, errors = _shown(study, study.steps)

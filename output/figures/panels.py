@@ -85,7 +85,7 @@ def first_panel(result: Any, axes: Any, field: str | None) -> None:
         case StabilityMap():
             stability.map_panel(axes, result)
         case Convergence():
-            convergence.orders_panel(axes, convergence.by_refinement(result)[0])
+            convergence.orders_panel(axes, convergence.by_refinement(result)[0], result.case.units)
         case Sweep():
             sweep.quantity_panel(axes, result, sweep.drawn_quantities(result)[0])
         case Fit():

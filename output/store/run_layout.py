@@ -9,6 +9,7 @@ import contextlib
 import json
 import math
 import os
+import shutil
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -192,11 +193,19 @@ def store_outcome(path: Path, outcome: Mapping[str, Any]) -> None:
 
 
 def store_in_its_room(path: Path, name: str, content: bytes) -> None:
-    """Write `content`, padded with spaces, into its reserved dataset. Do nothing if that is missing or too small."""
+    """Write `content`, padded with spaces, into its reserved dataset. If that is too small, the file is copied."""
     with h5py.File(path, "r", locking=False) as layout:
         dataset: Any = layout.get(name)
-        offset, room = (None, 0) if dataset is None else (dataset.id.get_offset(), dataset.nbytes)
-    if offset and len(content) <= room:
+        if dataset is None:
+            return
+        offset, room = dataset.id.get_offset(), dataset.nbytes
+    if len(content) > room:
+        with replacing(path) as draft:
+            shutil.copyfile(path, draft)
+            with h5py.File(draft, "r+", locking=False) as file:
+                del file[name]
+                file[name] = np.frombuffer(content, np.uint8)
+    else:
         with path.open("r+b") as file:
             file.seek(offset)
             file.write(content.ljust(room))

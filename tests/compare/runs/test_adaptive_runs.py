@@ -41,7 +41,7 @@ def test_the_peak_of_a_collapse(case, assert_guarantees):
 
 @pytest.mark.thorough
 def test_a_blow_up_has_its_time_and_place(case):
-    with pytest.raises(compare.RunFailed, match="blow-up at t") as failure:
+    with pytest.raises(compare.RunFailed, match=r"blow-up at t = .*, at \(0\.5, 0\.5\)\.") as failure:
         compare.run(case(time__end=1, **COLLAPSE))
     run, reported = failure.value.run, failure.value.details["blow_up"]
     assert run.rho_max > 1e6 * run.history.rho_max[0]

@@ -16,6 +16,7 @@ from pks import compare, meshes, output
 from pks.base import InputError
 from pks.fem.galerkin.stepper import Stepper
 from pks.output.store import streaming
+from pks.output.store.run_layout import store_outcome
 
 DATA = Path(__file__).parents[2] / "data"
 SLOW = [
@@ -225,6 +226,14 @@ def test_format_2_opens_exports_and_resumes(pks, kind):
     assert np.array_equal(
         output.open_run("a.h5").fields(1).c, output.open_run(DATA / f"run-format-2-{kind}.h5").fields().c
     )
+
+
+def test_an_outcome_is_kept_however_long_its_notes(pks):
+    pks("run", "--set", "time.end=1", "-o", "a.h5")
+    outcome = output.open_run("a.h5").outcome() | {"notes": ["a long note " * 5000]}
+    store_outcome(Path("a.h5"), outcome)
+    assert output.open_run("a.h5").outcome() == outcome
+    assert pks("run", "-o", "a.h5", "--resume", "--set", "time.end=2", "--json").json["t"] == 2
 
 
 @pytest.mark.parametrize("words", [[], ["--no-errors"]])
