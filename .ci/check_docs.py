@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pks import meshes, model
@@ -50,8 +51,12 @@ def run_blocks(page, folder):
                 sys.exit(f"this fails in {page.name}:\n{code}\n{done.stderr}")
 
 
-os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+def check(page):
     check_links(page)
     with tempfile.TemporaryDirectory() as folder:
         run_blocks(page, Path(folder))
+
+
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+with ThreadPoolExecutor(2) as pool:
+    list(pool.map(check, [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]))

@@ -46,6 +46,9 @@ def outcome(seed, method):
     seconds = time.process_time() - began
     try:
         found = verdicts(run, drawn.truths())
+        # The judge's usual grids can miss a thin layer too.
+        if any(each.miss > 1 for each in found):
+            found = verdicts(run, drawn.truths(closely=True))
     except AssertionError:
         print(f"{drawn.name} is beyond the judge", file=sys.stderr)
         found = []
@@ -58,10 +61,11 @@ def outcome(seed, method):
 def row(name, outcomes):
     found = [each for own in outcomes for each in own.verdicts]
     misses = np.array([each.miss for each in found])
-    slack = np.nanmedian([each.slack for each in found])
+    known = [each.slack for each in found if not np.isnan(each.slack)]
+    slack = f"{np.median(known):.1f}" if known else ""
     seconds = [own.seconds for own in outcomes]
     times = f"{np.median(seconds):.1f} s", f"{max(seconds):.0f} s"
-    return name, len(outcomes), f"{len(found):,}", np.sum(misses > 1), f"{misses.max():.2f}", f"{slack:.1f}", *times
+    return name, len(outcomes), f"{len(found):,}", np.sum(misses > 1), f"{misses.max():.2f}", slack, *times
 
 
 def table(first, last, method):

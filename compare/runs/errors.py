@@ -36,6 +36,8 @@ _NEGLIGIBLE = 1e-2
 _LOWER = 0.9
 # Two runs have different aggregates if their masses differ by this share of the heaviest.
 _OTHER_MASS = 0.3
+# What is left of a density that has died out is under this share of its greatest mass.
+_DIED_OUT = 1e-9
 # W_excess vanishes at the homogeneous state, and then counts against this share of W itself.
 _TRACE_OF_W = 1e-4
 
@@ -256,7 +258,8 @@ def is_sensitive(run: Run, companions: Sequence[Companion]) -> bool:
         pairs = zip(run.aggregates, other.aggregates, strict=True)
         return any(abs(one.mass - two.mass) > _OTHER_MASS * run.aggregates[0].mass for one, two in pairs)
 
-    return bool(SCHEMES[run.scheme].companions) and differs(companions[0].run)
+    has_died_out = abs(run.mass) < _DIED_OUT * np.abs(run.history.mass).max()
+    return bool(SCHEMES[run.scheme].companions) and not has_died_out and differs(companions[0].run)
 
 
 def _sensitivity(run: Run, companions: Sequence[Companion]) -> str:

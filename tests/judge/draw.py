@@ -37,8 +37,8 @@ class Trial:
     factors: list[dict]
     """Each turns results of the drawn case into those of the next disguise."""
 
-    def truths(self):
-        found = self.drawn.exact or truths(self.drawn.case, **self.drawn.options)
+    def truths(self, closely=False):
+        found = self.drawn.exact or truths(self.drawn.case, closely=closely, **self.drawn.options)
         for factors in self.factors:
             found = {name: Truth(*(factors.get(name, 1) * part for part in truth)) for name, truth in found.items()}
         return found

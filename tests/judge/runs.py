@@ -17,6 +17,8 @@ _TOLERANCE = 1e-10
 _TOLERANCE_WITH_A_PRESSURE = 1e-8
 # The steps leave about this many tolerances in doubt, whatever the grid.
 _LEAST_DOUBT = 300
+# A close look begins on this many cells. A kernel or a total makes the Jacobian full, and would take too long.
+_CELLS_OF_A_CLOSE_LOOK = 16 * 202
 
 
 class Truth(NamedTuple):
@@ -24,8 +26,10 @@ class Truth(NamedTuple):
     doubt: float
 
 
-def truths(case, cells=202, **options):
+def truths(case, cells=202, closely=False, **options):
     """By names such as "n.max", and for the measures by their own. The options are those of `states`."""
+    if closely and Volumes(case, cells).is_local:
+        cells = max(cells, _CELLS_OF_A_CLOSE_LOOK)
     levels = [_results(Volumes(case, cells * factor), options) for factor in (1, 2, 4)]
     share = _LEAST_DOUBT * _tolerance(case)
     return {

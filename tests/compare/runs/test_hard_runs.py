@@ -235,6 +235,12 @@ def test_a_reaction_that_runs_away(reaction, time, way):
     assert_near(failure.value.run.blow_up.time, time, 0.02)
 
 
+def test_a_density_that_has_died_out_is_not_called_sensitive(monkeypatch):
+    monkeypatch.setattr("pks.compare.runs.errors._OTHER_MASS", 0.0)
+    run = run_of(on_a_line({"n": {"diffusion": 1}}, {"n": "sin(pi*x)"}, 10) | {"walls": [{"n": 0}]})
+    assert not any("sensitive" in note for note in run.notes)
+
+
 @every_way
 def test_a_field_that_has_all_but_decayed(way):
     run = run_of(on_a_line({"c": {"diffusion": 1, "reaction": "-c"}}, {"c": "1 + 0.5*cos(pi*x)"}, 30), way)
