@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-import scipy  # SciPy loads scipy.optimize, which is slow to import, on first use.
 
 from ...base import InputError, SolveError
 from ...base.threads import one_blas_thread
@@ -14,11 +13,12 @@ from ...model.cases.units import Units
 from ...model.system.homogeneous import Waves, cause_of_unevenness, homogeneous_state
 from ..estimates import unmet
 from ..result import Estimate, Result
-from .crossings import Crossing, Crossings, Path, Uniform, on_invaders, root_of
+from .crossings import Crossing, Path, Uniform, on_invaders
 from .domain_modes import DomainModes
-from .fastest import Fastest, fastest_wave, growth
+from .fastest import growth
 from .other_states import on_other_states
 from .parameter import Parameter
+from .scan import Scan
 
 _SCANNED = 65
 # The highest wavenumber to test is worked out at every so many of the scanned values.
@@ -29,10 +29,6 @@ _BESIDE = 0.1
 _IN_A_DECADE = 8
 # The scanned values go down to this share of the case's own value, or of 1.
 _SMALL = 0.01
-# A hump that passes 0 by under this share of its height only touches it.
-_TOUCHING = 1e-7
-# The wave that grows first is picked this share of a scanned step past the threshold.
-_BEYOND = 1e-8
 # Beyond this share of the highest wavenumber, a wave is among the shortest that were tested.
 _AT_THE_END = 0.95
 _POINTS_OF_A_CURVE = 200
@@ -93,8 +89,8 @@ class Onset(Result):
     """The side of the threshold on which the state is unstable: "above" or "below"."""
     state: dict[str, float] | None
     """The homogeneous state at the threshold."""
-    unstable_range: tuple[float, float] | None
-    """The first part of the range in which the state is unstable. It is None if there is none."""
+    unstable_ranges: list[tuple[float, float]]
+    """The parts of the range in which the state is unstable."""
     dispersion: list[DispersionCurve]
     volume: float
     tolerance_met: bool
@@ -133,12 +129,14 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         modes = DomainModes(parameter, reach, tolerance)
         notes = on_invaders(parameter, modes, [*map(states.whole, some)])
         uniform = states.of_those_present if notes else states.whole
-        found, is_a_loss = _first_change(parameter, modes, uniform, shares, reach)
+        scan = Scan(parameter, modes, uniform, shares, reach)
+        found, is_a_loss = scan.first_change()
         switches = [] if found else on_other_states(parameter, states.whole, shares)
-        again = _next_change(parameter, modes, uniform, shares, reach, found) if found and is_a_loss else None
+        unstable_ranges = scan.unstable_ranges()
         if found and found.eigenvalue.value >= (_AT_THE_END * reach) ** 2 and _rises_for_ever(found):
             longer = DomainModes(parameter, min(reach / 2, modes.wavenumber), tolerance)
-            found = _with_the_gap_to(found, _first_change(parameter, longer, uniform, shares, reach / 2)[0], parameter)
+            by_longer_waves, _ = Scan(parameter, longer, uniform, shares, reach / 2).first_change()
+            found = _with_the_gap_to(found, by_longer_waves, parameter)
             notes.append(
                 "the shortest wave that was tested grows first, so past the threshold the model may be ill-posed"
             )
@@ -165,14 +163,12 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
             *switches,
             f"{'the state to which the start leads' if switches else 'the homogeneous state'} is {verdict}",
         ]
-        unstable = None if is_a_loss else (parameter.low, parameter.high)
         nothing = None, None, None, None, None, None, None
-        return Onset(parameter.key, *nothing, unstable, dispersion, volume, True, tuple(notes), relations)
+        return Onset(parameter.key, *nothing, unstable_ranges, dispersion, volume, True, tuple(notes), relations)
     reached = found.at.error / max(abs(found.at.value), _least_value(parameter))
     notes += [] if reached <= tolerance else [unmet(tolerance, "the threshold", reached)]
     notes += ["the start leads to another homogeneous state from here on"] if found.is_a_jump else []
-    notes += [f"the homogeneous state is stable again above {parameter.key} = {again.at}"] if again else []
-    above = found.at.value, again.at.value if again else parameter.high
+    notes += _on_later_changes(parameter, unstable_ranges, found.at.value) if is_a_loss else []
     return Onset(
         key=parameter.key,
         threshold=found.at,
@@ -182,7 +178,7 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
         eigenvalue=found.eigenvalue,
         unstable="above" if is_a_loss else "below",
         state=dict(zip(parameter.middle.system.names, found.uniform.waves.state.tolist(), strict=True)),
-        unstable_range=above if is_a_loss else (parameter.low, found.at.value),
+        unstable_ranges=unstable_ranges,
         dispersion=dispersion,
         volume=volume,
         tolerance_met=reached <= tolerance,
@@ -191,15 +187,14 @@ def onset(parameter: Parameter, tolerance: float, progress: Progress) -> Onset:
     )
 
 
-def _next_change(
-    parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float, loss: Crossing
-) -> Crossing | None:
-    """Find the other end of a window of instability, since that may be the threshold that is wanted."""
-    later = [s for s in shares if s > loss.place]
-    is_stable = [fastest_wave(uniform(s).waves, modes, s, reach).rate <= 0 for s in later]
-    if not any(is_stable) or is_stable[0]:
-        return None
-    return _first_change(parameter, modes, uniform, later[: is_stable.index(True) + 1], reach)[0]
+def _on_later_changes(parameter: Parameter, ranges: list[tuple[float, float]], threshold: float) -> list[str]:
+    """Return a note on the other end of a window of instability, since that may be the threshold that is wanted."""
+    own = min(range(len(ranges)), key=lambda index: abs(ranges[index][0] - threshold))
+    if ranges[own][1] == parameter.high:
+        return []
+    note = f"the homogeneous state is stable again above {parameter.key} = {ranges[own][1]:.6g}"
+    later = ranges[own + 1 :]
+    return [f"{note}, but only up to {later[0][0]:.6g}. `unstable_ranges` has every window" if later else note]
 
 
 def _with_the_gap_to(found: Crossing, by_longer_waves: Crossing | None, parameter: Parameter) -> Crossing:
@@ -260,48 +255,3 @@ def _beside(found: Crossing, parameter: Parameter, shares: list[float]) -> list[
     # In a wide range, a share of that would dwarf the threshold.
     step = min(_BESIDE, abs(parameter.share(found.at.value * (1 + 3 * _BESIDE)) - s) or _BESIDE)
     return [max(s - step, shares[0]), s, min(s + step, shares[-1])]
-
-
-def _first_change(
-    parameter: Parameter, modes: DomainModes, uniform: Path, shares: list[float], reach: float
-) -> tuple[Crossing | None, bool]:
-    """Find the first loss of stability, or else the first gain.
-
-    The flag is True for a loss. If there is neither, the flag says whether the whole range is stable.
-    """
-
-    @cache
-    def fastest(s: float) -> Fastest:
-        return fastest_wave(uniform(s).waves, modes, s, reach)
-
-    rates = {s: fastest(s).rate for s in shares}
-    # A narrow window of instability shows as a hump between two values.
-    for before, middle, after in zip(shares, shares[1:], shares[2:], strict=False):
-        if max(rates[before], rates[after]) < rates[middle] <= 0:
-            precision = 1e-5 * (after - before)
-            top = scipy.optimize.minimize_scalar(
-                lambda s: -fastest(s).rate, bounds=(before, after), options={"xatol": precision}
-            )
-            # Where two states exchange their stability, a rate only touches 0.
-            if top.fun < _TOUCHING * min(rates[before], rates[after]):
-                rates[float(top.x)] = -float(top.fun)
-    ordered = sorted(rates)
-    changes = np.diff([int(rates[s] > 0) for s in ordered])
-    if not changes.any():
-        return None, rates[ordered[0]] <= 0
-    is_a_loss = bool(changes.max() > 0)
-    index = int(changes.argmax() if is_a_loss else changes.argmin())
-    stable, unstable = ordered[index : index + 2][:: 1 if is_a_loss else -1]
-    place = root_of(lambda s: fastest(s).rate, stable, unstable)
-    first = fastest(beyond := place + _BEYOND * (unstable - place))
-    crossings = Crossings(parameter, modes, uniform)
-    # This wave may have come and gone again by the next of the scanned values.
-    while growth(uniform(unstable).waves, _eigenvalue_of(first, modes, unstable))[0] <= 0 and unstable != beyond:
-        unstable = beyond if abs(unstable - beyond) < abs(beyond - place) else (unstable + beyond) / 2
-    if first.number is None:
-        return crossings.of_a_wave(first.eigenvalue, stable, unstable), is_a_loss
-    return crossings.of_a_mode(first.number, 0, stable, unstable), is_a_loss
-
-
-def _eigenvalue_of(wave: Fastest, modes: DomainModes, s: float) -> Array:
-    return np.array([wave.eigenvalue if wave.number is None else modes.at(s).eigenvalues[wave.number]])

@@ -45,7 +45,7 @@ class StabilityMap(Result):
             if found is None:
                 table.append((value, "failed", "", ""))
             elif found.threshold is None:
-                table.append((value, "none", "throughout" if found.unstable_range else "nowhere", ""))
+                table.append((value, "none", "throughout" if found.unstable_ranges else "nowhere", ""))
             else:
                 table.append((value, str(found.threshold), str(found.unstable), f"{found.kind}, {found.mode}"))
         return "\n".join(aligned(table))

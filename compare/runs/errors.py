@@ -43,8 +43,8 @@ _TRACE_OF_W = 1e-4
 
 # The totals of a conserved field agree to this many times their round-off.
 _IF_CONSERVED = 10
-# The speeds of two runs are compared over this last share of the time.
-_LATE = 0.1
+# The gap in a front's place has built up over the run. That in its last speed may be this many times the mean rate.
+_OF_THE_MEAN_SPEED = 2
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class _Bars:
         self._if_alone = _IF_ALONE if [other.ratio > 1 for other in run.companions] == [True] else 1
         self._of_an_integral = SCHEMES[run.scheme].least_error_of_an_integral(run.solver)
         self.sizes: dict[str, float] = {}
-        """The integral of the integrand's magnitude, for each measure so far that is an integral."""
+        """The size beside which a measure's error may be negligible. For an integral it is that of the magnitude."""
 
     def of_a_field(self, field: int, name: str) -> dict[str, Estimate]:
         own = self._run.values[name]
@@ -151,10 +151,10 @@ class _Bars:
         value = self._run.measures[name].value
         if math.isnan(value):
             return Estimate(value, math.nan)
+        spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
         if isinstance(gauge, Speed):
-            spreads = [_gap_of_a_speed(self._run.history, each.run.history, name) for each in self._run.companions]
-        else:
-            spreads = [self._if_alone * gaps.of_a_measure(gauge) for gaps in self._gaps]
+            spreads = [_OF_THE_MEAN_SPEED * of_the_place / self._run.t for of_the_place in spreads]
+            self.sizes[name] = _NEGLIGIBLE * self._run.problem.extent / self._run.t
         error = self._bar(lambda run: run.measures[name].value, lambda past: past.measures[name], spreads)
         error = max(error, self._of_an_integral * abs(value)) + self._run.errors_of_integration[name]
         if not gauge.is_an_integral:
@@ -192,13 +192,6 @@ class _Bars:
         return max(bound_from(run, companions, gaps), by_the_spreads, scatter) + self._shared.of_any_result * abs(value)
 
 
-def _gap_of_a_speed(run: History, other: History, name: str) -> float:
-    """Return the root mean square gap over the last steps, since a front wobbles as it passes the nodes."""
-    is_late = run.t >= (1 - _LATE) * run.t[-1]
-    gaps = run.measures[name][is_late] - np.interp(run.t[is_late], other.t, other.measures[name])
-    return float(np.sqrt(np.mean(np.square(np.nan_to_num(gaps)))))
-
-
 def _round_off_of(run: Run, name: str) -> float:
     """Return the round-off of the field's largest past value, which remains however far the field has decayed."""
     past = run.history.values[name]
@@ -225,6 +218,8 @@ def _on_wide_bars(run: Run, sizes: Mapping[str, float]) -> str | None:
         ("A", Estimate(run.A, run.errors.A), abs(run.rho_max)),
         *((name, each, sizes.get(name, 0.0)) for name, each in run.measures.items()),
     ]
+    if cycle := run.oscillation:
+        sized += [("the period", cycle.period, 0.0), ("the amplitude", cycle.amplitude, 0.0)]
     wide = [name for name, each, size in sized if each.error > max(_WIDE * abs(each.value), _NEGLIGIBLE * size)]
     if not wide:
         return None

@@ -28,6 +28,7 @@ from .result import Run, RunFailed
 from .rings import aggregates_of
 from .settling import Settling
 from .snapshots import Snapshots
+from .speeds import final_speed
 
 
 class Observer(Protocol):
@@ -88,6 +89,7 @@ def evolve(
     def ended(ending: str) -> Run:
         profiles.add(solver, is_last=True)
         run = summarise(problem, solver, record, ending, notes)
+        run = run if ending == "failed" else _with_its_speeds(run, snapshots)
         may_oscillate = ending == "finished" and not problem.system.energy
         oscillation, on_it = oscillation_of(run.history, snapshots, solver) if may_oscillate else (None, [])
         kept = {"profiles": profiles.kept, "snapshots": snapshots}
@@ -120,6 +122,16 @@ def evolve(
         return ended("finished")
 
 
+def _with_its_speeds(run: Run, snapshots: Snapshots) -> Run:
+    speeds = (gauge for gauge in run.problem.gauges if isinstance(gauge, Speed))
+    found = {gauge.name: own for gauge in speeds if (own := final_speed(gauge, snapshots, run.solver))}
+    return replace(
+        run,
+        measures=run.measures | {name: Estimate(own.value, math.nan) for name, own in found.items()},
+        errors_of_integration=run.errors_of_integration | {name: own.error for name, own in found.items()},
+    )
+
+
 def _reason_to_stop(problem: Problem, solver: Solver, record: Record, peaks_before: list[float]) -> str | None:
     # A narrow start that is spreading out is no collapse.
     is_last = solver.t == problem.case.time.end
@@ -150,7 +162,8 @@ def summarise(problem: Problem, solver: Solver, record: Record, ending: str, not
     W_size = max(abs(W_homogeneous), abs(record.first.W_excess), abs(record.last.W_excess))
     readings = {gauge.name: final_reading(problem, gauge, solver) for gauge in problem.gauges}
     speeds = (gauge.name for gauge in problem.gauges if isinstance(gauge, Speed))
-    readings |= {name: Estimate(float(history.measures[name][-1]), 0.0) for name in speeds}
+    # The steps give only a rough speed, whose error may be all of it.
+    readings |= {name: Estimate(last := float(history.measures[name][-1]), abs(last)) for name in speeds}
     distances = distance_from_exact(problem, solver)
     return Run(
         method=SCHEMES[solver.scheme].method,

@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from ...base.types import Array
+from ...base.words import listed
+from ...model.states.fronts import Front
 from ...model.states.solver import Solver
 from ..problem import Problem
 from ..schemes.choice import SCHEMES
 from ..schemes.resolution import mean_spacing
 from ..setup.long_waves import shortest_wave
+from .interpolation import between_steps
 from .record import History
 
 # A start is shown if its peak and its variance are kept to this share.
@@ -120,13 +122,16 @@ def on_the_end(problem: Problem, solver: Solver, history: History) -> list[str]:
                 f"and falls to {np.nanmin(lows):.4g}. "
                 "Its terms allow that. If it is a concentration, its losses should vanish with it"
             )
+    fronts = (gauge for gauge in problem.gauges if isinstance(gauge, Front))
+    if names := [front.name for front in fronts if front.meets_the_far_wall(solver.solution())]:
+        along = "r" if problem.region.is_round else "x"
+        notes.append(f"the level of {listed(names)} reaches the far wall, and a front is only measured along {along}")
     return notes
 
 
 def _time_of_zero(times: Array, values: Array, row: int) -> float:
     """Find when the values cross 0 in the step up to this row. A step may be long, so a cubic joins the values."""
-    near = np.arange(max(row - 2, 0), min(row + 2, len(times)))
-    near = near[np.isfinite(values[near])]
-    within = np.linspace(times[near[near < row].max(initial=0)], times[row], 2001)
-    curve = Polynomial.fit(times[near], values[near], len(near) - 1)
-    return float(within[np.argmax(curve(within) < 0)])
+    is_known = np.isfinite(values) & (np.diff(times, append=np.inf) > 0)
+    within = np.linspace(times[:row][is_known[:row]].max(initial=times[0]), times[row], 2001)
+    curve = between_steps(times[is_known], values[is_known], within)
+    return float(within[np.argmax(curve < 0)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ...base.types import Array
 from .record import History
 
 _TIMES = 400
+# What is under this share of the greatest peak counts as nothing.
+_VISIBLE = 1e-6
 # A run is restless only if the deviation in time of its spread is over this share of the mean.
 _RESTLESS = 0.005
 # Its spread must also cross that mean this often.
@@ -41,12 +44,15 @@ def widest_gap(run: History, other: History, course_of: Callable[[History], Arra
 
 def averages_if_parted(run: History, other: History) -> Averages | None:
     times = np.linspace(0.5, 1, _TIMES) * run.t[-1]
-    spread = _course(run, lambda history: history.spread, times)
-    crossings = np.count_nonzero(np.diff(spread > spread.mean()))
-    is_restless = spread.std() > _RESTLESS * spread.mean() and crossings >= _CROSSINGS
-    is_visible = spread.mean() > 1e-6 * np.abs(run.rho_max).max()
-    gaps = np.abs(spread - _course(other, lambda history: history.spread, times))[_TIMES // 2 :]
-    if not (is_restless and is_visible and np.median(gaps) > _APART * spread.std()):
+    least = _VISIBLE * np.abs(run.rho_max).max()
+    # A state that is even in space has no spread, and its level then stands in.
+    course_of = attrgetter("spread" if np.interp(times, run.t, run.spread).mean() > least else "rho_max")
+    own = _course(run, course_of, times)
+    crossings = np.count_nonzero(np.diff(own > own.mean()))
+    size = np.abs(own).mean()
+    is_restless = size > least and own.std() > _RESTLESS * size and crossings >= _CROSSINGS
+    gaps = np.abs(own - _course(other, course_of, times))[_TIMES // 2 :]
+    if not (is_restless and np.median(gaps) > _APART * own.std()):
         return None
 
     def average(values: Array) -> Average:

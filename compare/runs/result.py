@@ -4,6 +4,7 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -183,6 +184,8 @@ class Run(Result):
         return {name: value for name, value in shown.items() if name not in hidden}
 
     def solver_at(self, t: float | None) -> Solver:
+        if not isinstance(t, Real | None):
+            raise InputError(f"t must be one number, not {t!r}")
         if t is None or t == self.t:
             return self.solver
         if not 0 <= t < self.t:
@@ -218,10 +221,20 @@ class Run(Result):
         Example:
             >>> run.at([[0.5, 0], [0, 0]], t=1)["rho"]
         """
-        places = np.array(points, float, ndmin=1)
+        try:
+            places = np.array(points, float, ndmin=1)
+        except (TypeError, ValueError):
+            raise InputError("the points must be an array of numbers, with a row for each") from None
+        if places.ndim > 2 or not (places.size and np.isfinite(places).all()):
+            raise InputError("there must be at least one point, each a row of finite coordinates")
         if places.ndim == 1:
             places = places[:, None] if self.problem.dimension == 1 else places[None]
-        return dict(zip(self.values, self.solver_at(t).solution().sample(places), strict=True))
+        solution = self.solver_at(t).solution()
+        try:
+            return dict(zip(self.values, solution.sample(places), strict=True))
+        except InputError:
+            count = self.problem.dimension
+            raise InputError(f"each point must have {count} coordinate(s), and lie {self.place}") from None
 
     def to_xarray(self, points: int | Sequence[int] | None = None) -> "xarray.Dataset":
         """Every field at each of the `times`, on a regular grid over the domain's bounding box. It is NaN outside.

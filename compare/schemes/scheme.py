@@ -31,6 +31,8 @@ class Scheme(ABC):
     """Whether a run that fails by this scheme begins again by the lumped one."""
     may_show_a_false_vacuum = False
     """Whether it shows 0 where the density is only thinner than its own error."""
+    wobble = math.inf
+    """The share by which a front's speed may seem to change as it passes the nodes. Less is taken for no change."""
     companions = 2
     """The number of coarser runs that its error bars want. With none, they come from its `reference`."""
     carrier = "the mesh"

@@ -91,6 +91,7 @@ class Series(Scheme):
     method = "spectral"
     order = 5.0
     most_work = 1e8
+    wobble = 1e-3
     overhead = 2000
     companions = 1
     carrier = "the modes"

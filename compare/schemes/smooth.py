@@ -43,6 +43,7 @@ class Smooth(Scheme):
     name = "smooth"
     order = 4.6
     most_work = 1.5e7
+    wobble = 0.05
     overhead = 1500
     may_give_way = True
     companions = 1

@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 
 from ...base.types import Array
+from ...model.cases.units import Units, with_unit
 from ..result import Estimate, aligned, plain
+from ..runs.interpolation import between_steps
+from ..runs.record import History, Record
 from ..runs.result import Run
 
 SEED = "initial.seed"
 # Beside the snapshots, a course has this many times in equal ratios, to show a power law.
 _TIMES = 31
 _DECADES = 3
+# A straight line joins two steps if a cubic departs from it by under this share. Otherwise the state itself is read.
+_STRAIGHT = 1e-3
+# A departure under this share of a curve's greatest value does not count.
+_FAINT = 1e-7
 _ROWS_IN_WORDS = 12
 
 
@@ -22,17 +29,35 @@ def course_of(run: Run) -> dict[str, Any]:
     history, time = run.history, run.case.time
     spaced = (float(f"{t:.10g}") for t in time.end * np.logspace(-_DECADES, 0, _TIMES)[:-1])
     times = np.array(sorted({*(float(f"{t:.10g}") for t in time.snapshot_times), *spaced}))
+    within = times.clip(max=run.t)
+    course = {}
+    is_doubtful = np.zeros(len(times), bool)
+    for name, values in _curves(history).items():
+        is_known = np.isfinite(values) & (np.diff(history.t, append=np.inf) > 0)
+        known = history.t[is_known], values[is_known]
+        course[name] = np.interp(within, *known, np.nan, np.nan) if is_known.any() else np.nan * times
+        if is_known.any():
+            bends = np.abs(between_steps(*known, within) - course[name])
+            is_doubtful |= bends > _STRAIGHT * np.abs(course[name]) + _FAINT * np.abs(known[1]).max()
+    for index in np.flatnonzero(is_doubtful):
+        for name, (value,) in _curves(_history_at(run, within[index])).items():
+            # A speed cannot be read from one state.
+            course[name][index] = value if np.isfinite(value) else course[name][index]
+    counts = history.aggregates[np.searchsorted(history.t, times * (1 + 1e-9), "right") - 1]
+    return plain({"t": times, "aggregates": counts} | course)
 
-    def between(values: Array) -> Array:
-        is_known = np.isfinite(values)
-        return np.interp(times, history.t[is_known], values[is_known], np.nan) if is_known.any() else np.nan * times
 
+def _curves(history: History) -> dict[str, Array]:
     curves = {"W_excess": history.W_excess, "spread": history.spread, "A": history.rho_max - history.rho_min}
     for name, own in history.values.items():
         curves |= {f"values_{name}_{kind}": own[kind] for kind in ("min", "max", "total")}
-    curves |= {f"measures_{name}": own for name, own in history.measures.items()}
-    counts = history.aggregates[np.searchsorted(history.t, times * (1 + 1e-9), "right") - 1]
-    return plain({"t": times, "aggregates": counts} | {name: between(own) for name, own in curves.items()})
+    return curves | {f"measures_{name}": own for name, own in history.measures.items()}
+
+
+def _history_at(run: Run, t: float) -> History:
+    """Return a history of one row, from the state at that very time."""
+    columns = run.record.columns
+    return Record(columns, columns.first_row(run.solver_at(t), run.problem.gauges)).history()
 
 
 def _at_the_end(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,7 +98,7 @@ def means_of(
     return means
 
 
-def in_words(means: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> list[str]:
+def in_words(means: Sequence[Mapping[str, Any]], varied: Sequence[str], units: Units) -> list[str]:
     if not means:
         return []
     others = [key for key in varied if key != SEED]
@@ -84,7 +109,9 @@ def in_words(means: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> list[
         mean, error = (math.nan if own[kind] is None else own[kind] for kind in ("mean", "standard_error"))
         return str(Estimate(mean, error))
 
-    table = [(*others, "seeds", *names)]
+    field = peak.removeprefix("values_").removesuffix("_max")
+    titles = [with_unit(name, units.of(field) if name == peak else "") for name in names]
+    table = [(*map(units.label, others), "seeds", *titles)]
     for each in means[:_ROWS_IN_WORDS]:
         table.append((*(str(each[key]) for key in (*others, "seeds")), *(cell(each["end"][name]) for name in names)))
     lines = [*aligned(table), *["…"] * (len(means) > _ROWS_IN_WORDS)]

@@ -57,7 +57,7 @@ class Sweep(Result):
 
     @property
     def means_in_words(self) -> list[str]:
-        return in_words(self.means, self.varied)
+        return in_words(self.means, self.varied, self.units)
 
 
 def sweep(
@@ -119,6 +119,10 @@ def sweep(
     if any(each["in_time"] is None for each in means):
         notes += ("some points were stored without their course in time, so their means lack it. A new folder gets it",)
     failed = sum("error" in row for row in rows)
+    if failed and means:
+        notes += (
+            "the means leave out the points that failed. If those are the ones that blew up, the means are biased",
+        )
     return Sweep(task, list(grid.axes), rows, failed, missing, notes, versions, means, problem.case.all_units)
 
 

@@ -21,10 +21,12 @@ _REACH = 6.0
 # The widths of the later bundles of rays are these shares of a ray's length.
 _BUNDLES = np.array([0.4, 0.1, 0.025])
 _RAYS_ACROSS = 7
+# A front within this share of the domain from the far wall is at that wall.
+_AT_THE_WALL = 1e-4
 # A speed is the slope of a cubic through the places in this last share of the time so far.
-_WINDOW = 0.15
+WINDOW = 0.15
 # The window takes in at least this many steps, if there are so many.
-_FEWEST_STEPS = 6
+_FEWEST_STEPS = 4
 _MOST_STEPS = 400
 
 
@@ -39,6 +41,11 @@ class Front(Gauge):
     @property
     def is_an_integral(self) -> bool:
         return False
+
+    def meets_the_far_wall(self, solution: Solution) -> bool:
+        """Whether the level runs into the wall at which a front would end, so that its place is only that wall's."""
+        distances = self._distances(solution.points)
+        return Front.read(self, solution) > distances.max() - _AT_THE_WALL * np.ptp(distances)
 
     def read(self, solution: Solution, known: Derived | None = None) -> float:
         """The place of the front. It is NaN while the formula is on one side of the level everywhere."""
@@ -138,18 +145,21 @@ class Speed(Front):
             if math.isnan(now[1]):
                 course.clear()
                 return math.nan
-            while len(course) >= _FEWEST_STEPS and course[0][0] < (1 - _WINDOW) * solution.t:
+            while len(course) >= _FEWEST_STEPS and course[0][0] < (1 - WINDOW) * solution.t:
                 del course[0]
             times, places = np.array([*course, now]).T
-            if not course or solution.t - course[-1][0] > _WINDOW * solution.t / _MOST_STEPS:
+            if not course or solution.t - course[-1][0] > WINDOW * solution.t / _MOST_STEPS:
                 course.append(now)
-            return _slope_at_the_end(times, places)
+            return slope_at_the_end(times, places, 3)[0]
 
         return read
 
 
-def _slope_at_the_end(times: Array, places: Array) -> float:
+def slope_at_the_end(times: Array, places: Array, degree: int) -> tuple[float, float]:
+    """Fit a polynomial to the places. Return its slope at the last time, and its largest misfit."""
     if not (span := times[-1] - times[0]):
-        return math.nan
-    powers = np.vander((times - times[-1]) / span, min(len(times), 4), increasing=True)
-    return float(np.linalg.lstsq(powers, places - places[-1], rcond=1e-9)[0][1] / span)
+        return math.nan, math.nan
+    powers = np.vander((times - times[-1]) / span, min(len(times), degree + 1), increasing=True)
+    moves = places - places[-1]
+    coefficients = np.linalg.lstsq(powers, moves, rcond=1e-9)[0]
+    return float(coefficients[1] / span), float(np.abs(powers @ coefficients - moves).max())

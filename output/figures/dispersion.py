@@ -47,9 +47,9 @@ def growth_panel(
     waves = np.linspace(0, highest, _POINTS)[1:]
     for (label, own), look in zip(by_label.items(), _looks(len(by_label)), strict=False):
         axes.plot(waves, np.real(own.leading_rates(waves**2)), label=label, **look)
+    axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     if eigenvalues is not None:
         _mark(axes, [*by_label.values()][len(by_label) // 2], eigenvalues[eigenvalues <= highest**2])
-    axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     per_length, per_time = (style.literal(units.inverse(name)) for name in "xt")
     axes.set(
         xlabel=with_unit("wavenumber $k$", per_length), ylabel=with_unit("growth rate", per_time), xlim=(0, highest)
@@ -69,6 +69,7 @@ def curves_of(onset: Onset) -> tuple[dict[str, Waves], float, Array | None, Unit
 def _mark(axes: Any, waves: Waves, eigenvalues: Array) -> None:
     if len(eigenvalues := np.unique(eigenvalues.round(12))) <= _MOST_MARKS:
         rates = np.real(waves.leading_rates(eigenvalues))
-        axes.plot(
-            np.sqrt(eigenvalues), rates, "o", color="black", markersize=4, label="the domain's modes", clip_on=False
-        )
+        # A conserved total has no even mode, so the rate at k = 0 may lie far under the curves.
+        is_shown = rates >= axes.get_ylim()[0]
+        marks = np.sqrt(eigenvalues[is_shown]), rates[is_shown]
+        axes.plot(*marks, "o", color="black", markersize=4, label="the domain's modes", clip_on=False)

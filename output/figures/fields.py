@@ -55,9 +55,9 @@ def field_panel(
         title = f"{title}\nin the plane {depth}, through the peak"
     slenderness = sides[0] / sides[1]
     stretch = slenderness / np.clip(slenderness, 1 / style.SLENDEREST, style.SLENDEREST)
-    title += "" if np.isclose(stretch, 1) else f", with ${names[int(stretch > 1)]}$ stretched"
     axes.locator_params(nbins=3)
     across, up = (style.label(name, fields.units) for name in names)
+    across += "" if np.isclose(stretch, 1) else ", not to scale"
     axes.set(xlabel=across, ylabel=up, aspect=stretch, frame_on=False)
     axes.set_title(title, fontsize=10)
     extend = "min" if values.min() < norm.vmin else "neither"
@@ -88,7 +88,7 @@ def space_time_panel(axes: Any, profiles: Sequence[Profile], last: Fields) -> No
 
 
 def named_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale | None = None) -> None:
-    """Draw one field. In a colour picture, negative density is pink and the edge of a vacuum is a white line."""
+    """Draw one field. In a colour picture, negative density is pink and a white line bounds what is all but empty."""
     fields = fields.as_drawn()
     values = fields.values[name]
     number = list(fields.values).index(name)
@@ -106,7 +106,7 @@ def named_panel(axes: Any, fields: Fields, name: str, title: str, scale: Scale |
         level = 0.0 if is_negative else _EDGE * scale.high
         axes.tricontour(_triangulation(fields), values, [level], colors="white", linewidths=0.8)
         outlined = [patheffects.withStroke(linewidth=3.5, foreground="0.3")]
-        what = f"{style.symbol(name)} = 0" if is_negative else f"edge of the vacuum, {style.symbol(name)} = {level:.2g}"
+        what = f"{style.symbol(name)} = 0" if is_negative else f"all but empty: {style.symbol(name)} < {level:.2g}"
         keys.append(Line2D([], [], color="white", linewidth=1.2, path_effects=outlined, label=what))
     if keys:
         below = axes.transAxes + ScaledTranslation(0, -_INCHES_UNDER_AN_AXIS, axes.figure.dpi_scale_trans)

@@ -28,6 +28,9 @@ def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
     def number(stored: float | None) -> float:
         return math.nan if stored is None else stored
 
+    def estimate(stored: Mapping[str, Any]) -> Estimate:
+        return Estimate(number(stored["value"]), number(stored["error"]))
+
     def with_bars(own: Mapping[str, Estimate], stored: Mapping[str, Any]) -> dict[str, Estimate]:
         return {name: Estimate(each.value, number(stored.get(name, {}).get("error"))) for name, each in own.items()}
 
@@ -38,11 +41,11 @@ def with_stored_bars(run: Run, outcome: Mapping[str, Any]) -> Run:
     return replace(
         run,
         errors=errors,
-        oscillation=cycle
-        and Oscillation(**{name: Estimate(own["value"], number(own["error"])) for name, own in cycle.items()}),
+        oscillation=cycle and Oscillation(**{name: estimate(own) for name, own in cycle.items()}),
         notes=tuple(outcome["notes"]),
         values={name: with_bars(own, values.get(name, {})) for name, own in run.values.items()},
         averages={name: {kind: Average(**each) for kind, each in own.items()} for name, own in averages.items()}
         or None,
-        measures=with_bars(run.measures, outcome.get("measures", {})),
+        # A speed comes from the course of the run, which a rebuilt one lacks.
+        measures=run.measures | {name: estimate(own) for name, own in outcome.get("measures", {}).items()},
     )

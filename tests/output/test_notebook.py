@@ -90,7 +90,7 @@ def test_a_map_of_stability(pks):
     found = pks("threshold", *words, "-o", "a.png", "-o", "a.csv").json
     assert found["files"] == ["a.png", "a.csv"]
     none, *rows = found["rows"]
-    assert (none["threshold"], none["unstable_range"]) == (None, None)
+    assert (none["threshold"], none["unstable_ranges"]) == (None, [])
     for row in rows:
         assert row["threshold"]["value"] * row["model.chi0"] == pytest.approx(2 * (np.pi**2 + 1))
         curve = row["dispersion"][1]

@@ -109,7 +109,12 @@ class Panel {
   drawLine(pen, scale) {
     const { left, top, width, height } = this.box, { values } = this.state;
     Object.assign(pen, { strokeStyle: this.stroke, lineWidth: 2, lineJoin: "round" });
-    values.forEach((value, k) => pen.lineTo(left + width * (k + 0.5) / values.length, top + height * (1 - scale.share(value))));
+    // A line along the floor of a logarithmic scale would look like a level profile.
+    const isShown = value => !this.state.isLogarithmic || value > this.state.floor;
+    values.forEach((value, k) => {
+      const place = [left + width * (k + 0.5) / values.length, top + height * (1 - scale.share(value))];
+      isShown(value) || isShown(values[k - 1]) ? pen.lineTo(...place) : pen.moveTo(...place);
+    });
     pen.stroke();
   }
 

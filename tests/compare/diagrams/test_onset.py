@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from pks import compare, meshes
 from pks.base import InputError
+from pks.model import load_case
 
 LOGISTIC = {"pressure": "log", "f0": 1, "growth": "rho*(1 - rho)"}
 
@@ -92,3 +94,16 @@ def test_a_range_without_a_threshold(case):
 def test_what_is_refused(case, keys, vary, cause):
     with pytest.raises(InputError, match=cause):
         compare.threshold(case(**keys), vary=vary)
+
+
+def test_every_window_of_instability_is_found():
+    """The Brusselator's waves grow where 8 k⁴ − 13.6 k² + 4 < 0, and the interval's have k = mπ/width."""
+    fields = {
+        "u": {"diffusion": 1, "reaction": "2 - 4.2*u + u^2*v"},
+        "v": {"diffusion": 8, "reaction": "3.2*u - u^2*v"},
+    }
+    case = load_case(None, {"fields": fields, "domain.shape": "interval", "initial": {"u": 2, "v": 1.6}})
+    short, long = np.pi / np.sqrt(np.roots([8, -13.6, 4]))
+    found = compare.threshold(case, vary={"domain.width": (0.5, 12)})
+    assert np.ravel(found.unstable_ranges) == pytest.approx([short, long, 2 * short, 12], rel=1e-6)
+    assert "but only up to" in found.notes[-1]

@@ -148,3 +148,59 @@ def test_the_front_of_a_small_contour_off_the_centre():
     keys = {"fields.n.diffusion": 1, "initial.n": "exp(-((x - 0.4)^2 + (y - 0.3)^2)/0.1)", "domain.radius": 3}
     found = compare.run(load_case(None, keys | {"time.end": 0.025, "measures.edge": {"front": "n", "level": 0.49}}))
     assert covers(found.measures["edge"], 0.5 + math.sqrt(0.2 * math.log(0.5 / 0.49)))
+
+
+def test_the_speed_of_a_front_that_the_series_follows_in_six_steps():
+    """n = exp(−r²/4s)/s with s = 1 + t."""
+    keys = {"fields.n.diffusion": 1, "initial.n": "exp(-r^2/4)", "domain.radius": 14, "time.end": 2}
+    found = compare.run(load_case(None, keys | {"measures.pace": {"speed": "n", "level": 0.1}}), "spectral")
+    assert covers(found.measures["pace"], 2 * (math.log(10 / 3) - 1) / math.sqrt(12 * math.log(10 / 3)), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "end", "speed"), [("1", 3, 1), ("1", 21, 1), ("1 + 0.5*cos(9*t)", 11, 1 + 0.5 * math.cos(99))]
+)
+def test_the_speed_of_a_wave_that_is_carried_round_a_ring(velocity, end, speed):
+    keys = {"fields.n": {"diffusion": 0.01, "velocity": [velocity]}, "initial.n": "1 + cos(pi*x/5)", "time.end": end}
+    keys |= {"domain": {"shape": "interval", "width": 10, "periodic": True}}
+    found = compare.run(load_case(None, keys | {"measures.pace": {"speed": "n", "level": 1}}), "both")
+    assert abs(found.measures["pace"].value - speed) < found.measures["pace"].error < 0.1
+    assert covers(found.other.measures["pace"], speed, 1e-3)
+
+
+def test_a_front_that_moves_across_x_gets_a_note():
+    keys = {"fields.n.diffusion": 0.1, "domain.shape": "rectangle", "initial.n": "y^2", "time.end": 0.01}
+    assert "only measured along x" in str(compare.run(load_case(None, keys | FRONT), errors=False).notes)
+
+
+def forced(reaction, end, method):
+    keys = {"fields.u": {"diffusion": 1, "reaction": reaction}, "domain.shape": "interval", "initial.u": 1}
+    return compare.run(load_case(None, keys | {"time.end": end}), method).oscillation
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral"])
+def test_an_oscillation_in_short_pulses(method):
+    found = forced("1 + 10*(sin(t) > 0.99) - 5*u", 80, method)
+    assert covers(found.period, 2 * math.pi, 1e-3)
+    assert covers(found.amplitude, 1 - math.exp(-10 * math.acos(0.99)), 1e-2)
+
+
+def test_a_drifting_mean_leaves_the_period_and_a_weak_subharmonic_doubles_it():
+    found = forced("sin(t) + 0.002*(5 - u)", 60, "spectral")
+    assert covers(found.period, 2 * math.pi, 1e-3)
+    assert covers(found.amplitude, 1, 2e-2)
+    assert covers(forced("2 + sin(t) + 0.01*sin(t/2) - u", 100, "spectral").period, 4 * math.pi, 1e-3)
+
+
+@pytest.mark.parametrize(("points", "t"), [([4], 1), ([[1, 2]], 1), ([], 1), ([math.nan], 1), ("a", 1), ([0], [1, 2])])
+def test_points_and_times_that_a_run_lacks_are_refused(points, t):
+    with pytest.raises(InputError, match=r"point|t must"):
+        compare.run(load_case(None, HEAT), errors=False).at(points, t)
+
+
+def test_means_in_time_are_right_between_long_steps():
+    keys = {"fields.n": {"diffusion": 0.01, "reaction": "-n"}, "domain.shape": "interval", "time.end": 10}
+    case = load_case(None, keys | {"initial": {"n": 1, "grain": 0.3}})
+    (means,) = compare.sweep(case, {"initial.seed": [1, 2]}, method="spectral", errors=False, workers=1).means
+    in_time = means["in_time"]
+    assert in_time["values_n_total"]["mean"] == pytest.approx(np.exp(-np.array(in_time["t"])), rel=2e-3)
