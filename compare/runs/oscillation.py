@@ -208,7 +208,7 @@ class _Return(NamedTuple):
     """How the last swing compares with an earlier one."""
 
     miss: float
-    """The largest difference between the two."""
+    """The largest difference between the two, once the delay is made up for."""
     delay: float
     """The share of a swing by which they would match better. A drifting mean shifts the crossings that gave them."""
     drift: float
@@ -231,9 +231,9 @@ def _return_after(swings: int, at_the_stops: Array) -> _Return:
     changes = last - earlier
     drifts = changes.mean(axis=0)
     rates = np.gradient(at_the_stops, 1 / count, axis=0)[-count:]
-    rates -= rates.mean(axis=0)
-    delay = -np.vdot(changes, rates) / max(float(np.vdot(rates, rates)), 1e-300)
-    return _Return(float(np.abs(changes).max()), float(delay), float(np.abs(drifts).max()))
+    swinging = rates - rates.mean(axis=0)
+    delay = -np.vdot(changes, swinging) / max(float(np.vdot(swinging, swinging)), 1e-300)
+    return _Return(float(np.abs(changes + delay * rates).max()), float(delay), float(np.abs(drifts).max()))
 
 
 def _amplitude(course: dict[float, Array]) -> tuple[float, float]:
