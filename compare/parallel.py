@@ -43,6 +43,15 @@ def processes(count: int, prepare: Callable[[], object] = tuple) -> Any:
     return ProcessPoolExecutor(count, initializer=_begin_as_a_worker, initargs=(prepare, os.getpid()), env=_ONE_THREAD)
 
 
+def shut_down(executor: Any, kill_workers: bool = True) -> None:
+    """End the processes of an executor, and wait until it has freed what it held."""
+    feeder = getattr(getattr(executor, "_call_queue", None), "_thread", None)
+    executor.shutdown(wait=True, kill_workers=kill_workers)
+    # This thread of loky's frees semaphores as it ends. If the program ended meanwhile, loky would warn of a leak.
+    if feeder:
+        feeder.join(timeout=1)
+
+
 def _begin_as_a_worker(prepare: Callable[[], object], driver: int) -> None:
     def leave_with_the_driver() -> None:
         while os.getppid() == driver:
@@ -114,7 +123,7 @@ class Pool:
             self._is_open = False
             self._changed.notify_all()
         if self._executor:
-            self._executor.shutdown(wait=True, kill_workers=True)
+            shut_down(self._executor)
 
     def submit(self, function: Callable[..., _Value], *arguments: Any, **options: Any) -> Task[_Value]:
         task = Task(self, partial(function, *arguments, **options))

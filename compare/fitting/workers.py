@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from ..parallel import count_of, processes
+from ..parallel import count_of, processes, shut_down
 from ..sweeps.workers import connect
 from .trials import FitJob, Trial, TrialRequest
 
@@ -102,7 +102,7 @@ class Workers:
             # This process may not start others.
             with contextlib.suppress(OSError, AssertionError, NotImplementedError):
                 pool = processes(self._count, partial(_keep_the_job, self._job))
-                self._stack.callback(pool.shutdown, wait=True, kill_workers=True)
+                self._stack.callback(shut_down, pool)
                 self._submit = partial(pool.submit, _solve_locally)
 
     def side_by_side(self, search: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from ...base import InputError, SolveError
-from ..parallel import processes
+from ..parallel import processes, shut_down
 from .grid import Point, SweepJob, solve_point
 
 
@@ -80,7 +80,7 @@ def _until_a_worker_dies(
                 else:
                     yield _lost(point, error) if error else Done(point, future.result())
     finally:
-        pool.shutdown(wait=True, kill_workers=bool(flying))
+        shut_down(pool, kill_workers=bool(flying))
 
 
 def connect(address: str) -> Any:

@@ -1,7 +1,9 @@
 import os
+import threading
 import time
 
 import pytest
+from loky.backend.queues import Queue
 
 from pks import compare
 from pks.base import SolveError, threads
@@ -33,6 +35,21 @@ def test_a_helper_gives_the_same_runs_and_errors(benchmark_case):
 
         with pytest.raises(SolveError, match="its own"):
             in_a_helper(pool, fails).result()
+
+
+def test_no_thread_of_loky_outlives_a_pool(monkeypatch):
+    """One that frees a semaphore while the program ends makes loky warn of a leak."""
+    feed, feeders = Queue._feed, []
+
+    def with_a_slow_end(*arguments):
+        feeders.append(threading.current_thread())
+        feed(*arguments)
+        time.sleep(0.1)
+
+    monkeypatch.setattr(Queue, "_feed", staticmethod(with_a_slow_end))
+    with Pool(2) as pool:
+        in_a_helper(pool, int).result()
+    assert [feeder.is_alive() for feeder in feeders] == [False]
 
 
 def test_what_a_helper_cannot_do_is_done_here():
