@@ -82,7 +82,7 @@ def coverage(count):
     header = "key", "intervals that hold the truth", "scatter over standard error", "largest bar over standard error"
     warned = sum(bool(fit.notes) for fit in fits)
     summary = (
-        f"Of {count} fits, {warned} have a warning. The median one takes {np.median(seconds):.1f} s on one thread."
+        f"Fits with a warning: {warned} of {count}. The median fit takes {np.median(seconds):.1f} s on one thread."
     )
     return f"{harness.markdown(header, rows)}\n\n{summary}"
 
