@@ -2,15 +2,16 @@
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 
 from ...base.types import Array
 from ...model.states.solver import Solver
-from ...model.system.collapse import PEAK, may_collapse, runs_away
+from ...model.system.collapse import PEAK, extrapolated, may_collapse, runs_away
 from ...model.system.system import System
 from ..result import Estimate, place_in_words
-from .record import Record
+from .record import History, Record
 
 DECADES = 6
 # In a finite time, each decade of the peak takes a share of the time of the one before: a tenth if it is self-similar.
@@ -59,20 +60,34 @@ def _decades(system: System, field: int, peaks: Array) -> Array:
 
 
 def _of_one_field(system: System, solver: Solver, record: Record, field: int, peak: float) -> BlowUp | None:
-    solution = solver.solution()
-    # A law that stiffens at a greater height would halt the collapse.
-    heights_to_come = [peak * 1000**k for k in range(4)]
-    if not all(may_collapse(system, field, height, solution.points.shape[1]) for height in heights_to_come):
-        return None
     history = record.history()
     heights = _decades(system, field, np.fmax.accumulate(history.values[system.names[field]]["max"]))
     spans = np.diff(np.interp(heights[-1] - np.arange(_QUICKENING + 1, -1, -1), heights, history.t))
-    share = _LARGEST_SHARE_OF_A_REACTION if runs_away(system, field, peak) else _LARGEST_SHARE
-    if not (spans[1:] < share * spans[:-1]).all():
+    if not (spans[1:] < _LARGEST_SHARE_OF_A_REACTION * spans[:-1]).all():
+        return None
+    solution = solver.solution()
+    top = solution.values[field].argmax()
+    state_at = partial(extrapolated, system, field, solution.values[:, top], _powers(history, system.names[field]))
+    # A law that stiffens at a greater height would halt the collapse.
+    heights_to_come = [peak * 1000**k for k in range(4)]
+    collapses = (spans[1:] < _LARGEST_SHARE * spans[:-1]).all() and all(
+        may_collapse(system, field, height, solution.points.shape[1]) for height in heights_to_come
+    )
+    if not (collapses or all(runs_away(system, field, height, state_at) for height in heights_to_come)):
         return None
     earlier, latest = spans[-2:]
     rest = float(latest * latest / (earlier - latest))
     if rest > _LARGEST_REST * solver.t:
         return None
-    place = solution.points[solution.values[field].argmax()].tolist()
+    place = solution.points[top].tolist()
     return BlowUp(Estimate(solver.t + rest, rest / 2), place, math.hypot(*np.ptp(solution.points, axis=0)))
+
+
+def _powers(history: History, name: str) -> Array:
+    """Return the power of this field's peak as which the size of each field has grown, in the peak's last decade."""
+    peaks = history.values[name]["max"]
+    ends = [np.argmax(peaks > peaks[-1] / 10) - 1, -1]
+    sizes = np.abs([[own["min"][ends], own["max"][ends]] for own in history.values.values()]).max(axis=1)
+    with np.errstate(all="ignore"):
+        powers = np.log(sizes[:, 1] / sizes[:, 0]) / np.log(peaks[-1] / peaks[ends[0]])
+    return np.where(np.isfinite(powers), powers, 0.0)

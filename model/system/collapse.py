@@ -1,5 +1,8 @@
 """Tests of whether the terms would let a peak grow without bound."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ...base.types import Array
@@ -28,7 +31,7 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
     equation = system.equations[number]
     if peak < PEAK * system.units[number] or equation.ceiling < np.inf:
         return False
-    if runs_away(system, number, peak):
+    if runs_away(system, number, peak, partial(_crowded, system, number)):
         return True
     at_the_peak, beyond = (_crowded(system, number, height) for height in (peak, _STEP * peak))
     gain, gain_beyond = (value_of(equation.reaction, state) for state in (at_the_peak, beyond))
@@ -43,13 +46,31 @@ def may_collapse(system: System, number: int, peak: float, dimension: int) -> bo
     return spreading_beyond <= (1 + _ROUND_OFF) * pull_beyond / pull * _STEP ** (-2 / dimension) * spreading
 
 
-def runs_away(system: System, number: int, peak: float) -> bool:
-    """Whether a field's reaction rises so much faster than the field that it ends in a finite time on its own."""
+def runs_away(system: System, number: int, peak: float, state_at: Callable[[float], Array]) -> bool:
+    """Whether a field's reaction rises so much faster than the field that it ends in a finite time.
+
+    `state_at` gives the values of all fields at a peak of some height.
+    """
     reaction = system.equations[number].reaction
     if reaction is None:
         return False
-    gain, beyond = (reaction.at(*_crowded(system, number, height)) for height in (peak, _STEP * peak))
+    gain, beyond = (reaction.at(*state_at(height)) for height in (peak, _STEP * peak))
     return beyond == np.inf or beyond > _STEP ** (1 + _SLACK_OF_A_GAIN) * gain > 0
+
+
+def extrapolated(system: System, number: int, found: Array, powers: Array, height: float) -> Array:
+    """The state at a peak that was `found`, once that has reached a greater height.
+
+    Each field goes on as its power of the peak. It rises no faster than its source does, and not past its ceiling.
+    """
+    peak = float(found[number])
+    state = found * (height / peak) ** powers
+    for other, equation in enumerate(system.equations):
+        so_far, by_then = (_made(system, number, other, _crowded(system, number, own)) for own in (peak, height))
+        most = abs(found[other] * by_then / so_far) if so_far else abs(found[other])
+        state[other] = np.clip(state[other], -most, min(most, equation.ceiling))
+    state[number] = height
+    return state
 
 
 def _crowded(system: System, number: int, height: float) -> Array:
@@ -65,11 +86,15 @@ def _attraction(system: System, number: int, crowded: Array) -> float:
     """The sum over the signals of the sensitivity times what the crowd makes of each, over that one's spreading."""
     equation = system.equations[number]
     total = 0.0
-    deserted = _crowded(system, number, 0.0)
     for other, signal in enumerate(system.equations):
         pull = value_of(equation.taxis.get(other), crowded)
         pull -= value_of(equation.potential and equation.potential.by(signal.name), crowded)
         if other != number and pull and not signal.is_density:
-            made = value_of(signal.reaction, crowded) - value_of(signal.reaction, deserted)
-            total += pull * made / (diffusivity(signal, crowded) or 1.0)
+            total += pull * _made(system, number, other, crowded) / (diffusivity(signal, crowded) or 1.0)
     return total
+
+
+def _made(system: System, number: int, other: int, crowded: Array) -> float:
+    """How much more of the other field is made where this one is crowded than where it is absent."""
+    reaction = system.equations[other].reaction
+    return value_of(reaction, crowded) - value_of(reaction, _crowded(system, number, 0.0))

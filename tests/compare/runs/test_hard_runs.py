@@ -235,6 +235,30 @@ def test_a_reaction_that_runs_away(reaction, time, way):
     assert_near(failure.value.run.blow_up.time, time, 0.02)
 
 
+@pytest.mark.parametrize(
+    ("partner", "start", "time"),
+    [
+        # On a periodic line a = 2n, so n = 1/(1 − 2t).
+        ({"kernel": "10*(r < 0.1)", "of": "n"}, {}, 0.5),
+        # Here n = a²/2 and a = 2/(1 − t).
+        ({"diffusion": 1, "reaction": "n"}, {"n": 2, "a": 2}, 1),
+    ],
+)
+def test_a_reaction_that_runs_away_through_another_field(partner, start, time):
+    keys = on_a_line({"n": {"diffusion": 1, "reaction": "n*a"}, "a": partner}, {"n": 1} | start, 2)
+    with pytest.raises(compare.RunFailed, match="blow-up at") as failure:
+        run_of(keys | {"domain.periodic": True})
+    assert_near(failure.value.run.blow_up.time, time, 0.02)
+
+
+@pytest.mark.thorough
+def test_a_partner_whose_source_saturates_makes_no_blow_up():
+    """The peak quickens for nine decades, and then settles where 1e9·n/(1e9 + n) = n/1e3."""
+    partner = {"tau": 0, "diffusion": 1, "reaction": "n/(1 + n/1e9) - a"}
+    run = run_of(on_a_line({"n": {"diffusion": 1, "reaction": "n*(a - n/1e3)"}, "a": partner}, {"n": 1}, 1.1))
+    assert_near(run.values["n"]["max"], 1e12 - 1e9, 1e-3)
+
+
 def test_a_density_that_has_died_out_is_not_called_sensitive(monkeypatch):
     monkeypatch.setattr("pks.compare.runs.errors._OTHER_MASS", 0.0)
     run = run_of(on_a_line({"n": {"diffusion": 1}}, {"n": "sin(pi*x)"}, 10) | {"walls": [{"n": 0}]})
