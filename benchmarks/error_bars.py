@@ -25,7 +25,7 @@ from pks import compare
 from pks.base import InputError, SolveError
 from pks.model import load_case
 
-SEEDS = 14000, 14299
+SEEDS = 15000, 15299
 
 
 @dataclass
