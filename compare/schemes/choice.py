@@ -97,20 +97,24 @@ def _suits_the_smooth_scheme(problem: Problem) -> bool:
         return True
     is_affordable = expected_unknowns(problem) <= _MOST_SMOOTH_UNKNOWNS[problem.dimension]
     is_affordable = is_affordable and not is_a_noisy_large_dish(problem)
-    return adapts(problem) and is_affordable and not (_has_terms_with_steps(problem) or _would_seed_a_void(problem))
+    if not (adapts(problem) and is_affordable) or _has_terms_with_steps(problem) or would_seed_a_void(problem):
+        return False
+    return not may_outgrow_round_off(problem)
 
 
-def _would_seed_a_void(problem: Problem) -> bool:
+def would_seed_a_void(problem: Problem) -> bool:
     """Whether a polynomial's ripples would grow into colonies.
 
-    They do unless small cells keep them under a front's tail.
-
-    A field that does not move has no such tail.
+    They do unless small cells keep them under a front's tail. A field that does not move has no such tail.
     """
     if problem.dimension > 1:
         return invades_a_void(problem)
-    is_still = any(not equation.moves for equation in thin_at_the_start(problem, math.inf))
-    return is_still or any(_outgrows_round_off(problem, each) for each in thin_at_the_start(problem, _ROUND_OFF_FOLDS))
+    return any(not equation.moves for equation in thin_at_the_start(problem, math.inf))
+
+
+def may_outgrow_round_off(problem: Problem) -> bool:
+    """Whether round-off could become a colony, if a field grew everywhere as fast as it can anywhere."""
+    return any(_outgrows_round_off(problem, each) for each in thin_at_the_start(problem, _ROUND_OFF_FOLDS))
 
 
 def _outgrows_round_off(problem: Problem, equation: Equation) -> bool:

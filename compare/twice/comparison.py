@@ -97,6 +97,10 @@ def compared(run: Run, readings: Readings, opinion: Opinion) -> Comparison:
     verdict = _verdict(run, other, agree, differences, parted_at, cannot_converge)
     if opinion.causes:
         verdict += f" That scheme is the second opinion because {opinion.causes[0]}."
+    if opinion.may_be_seeded and not agree:
+        verdict += (
+            " Trust the lumped scheme here: in the smooth one, round-off can grow into colonies ahead of a front."
+        )
     return Comparison(
         **shared,
         other=other,

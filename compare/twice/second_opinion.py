@@ -12,9 +12,8 @@ from ..problem import Problem
 from ..runs.evolution import evolve
 from ..runs.refinement import WantedAccuracy, from_the_start
 from ..runs.result import Run
-from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, SMOOTH
+from ..schemes.choice import GALERKIN, LUMPED, SCHEMES, SMOOTH, may_outgrow_round_off, would_seed_a_void
 from ..schemes.galerkin import suits_the_pressure_form
-from ..schemes.lumped import invades_a_void
 from ..schemes.series import obstacle_to_a_series
 from .probe import Probe, Readings
 
@@ -32,6 +31,8 @@ class Opinion:
     readings: Readings
     causes: tuple[str, ...] = ()
     """The reason why the series is not the second opinion, and then the reason why no other scheme is."""
+    may_be_seeded: bool = False
+    """Whether round-off may have grown into colonies in this run."""
 
 
 Make = Callable[[Problem, str, Readings, WantedAccuracy], Run]
@@ -81,14 +82,15 @@ def by_another_scheme(
 ) -> Opinion:
     if first_scheme != LUMPED.name:
         scheme = LUMPED
-    elif not (cause_of_an_edge(problem.system) or invades_a_void(problem)):
+    elif not (cause_of_an_edge(problem.system) or would_seed_a_void(problem)):
         scheme = SMOOTH
     elif suits_the_pressure_form(problem.updated(_SETTINGS | {"fem.scheme": None})):
         scheme = GALERKIN
     else:
         return Opinion(None, Readings(probe), (cause, "of the finite elements, only the lumped scheme applies"))
     found = _attempt(problem.updated(_SETTINGS | {"fem.scheme": scheme.name}), "fem", probe, accuracy, make)
-    return Opinion(found.run, found.readings, (cause, *(f"the {scheme.name} scheme failed: {x}" for x in found.causes)))
+    causes = (cause, *(f"the {scheme.name} scheme failed: {x}" for x in found.causes))
+    return Opinion(found.run, found.readings, causes, may_be_seeded=scheme is SMOOTH and may_outgrow_round_off(problem))
 
 
 def _attempt(problem: Problem, method: str, probe: Probe, accuracy: WantedAccuracy, make: Make) -> Opinion:

@@ -1,6 +1,7 @@
 """Fronts, rings, oscillations and the states of a run at earlier times, against exact solutions."""
 
 import math
+from pathlib import Path
 import pickle
 
 import numpy as np
@@ -142,6 +143,15 @@ def test_round_off_does_not_grow_ahead_of_a_long_invasion():
     keys = {"fields.n": {"diffusion": 1, "reaction": "n*(1 - n)"}, "initial.n": "x < 5", "time.end": 60}
     keys |= {"domain": {"shape": "interval", "width": 200}, "measures.edge": {"front": "n", "level": 0.5}}
     assert compare.run(load_case(None, keys), errors=False).measures["edge"].value == pytest.approx(116.66, abs=0.1)
+
+
+@pytest.mark.thorough
+def test_a_fast_invasion_on_a_line_has_a_second_opinion():
+    found = compare.run(load_case(Path(__file__).parents[3] / "docs/gallery/vessels.toml"), method="both")
+    assert (found.scheme, found.other.scheme, found.agree) == ("lumped", "smooth", True)
+    keys = {"fields.n": {"diffusion": 1, "reaction": "n*(1 - n)"}, "initial.n": "x < 5", "time.end": 60}
+    found = compare.run(load_case(None, keys | {"domain": {"shape": "interval", "width": 200}}), method="both")
+    assert found.agree or "Trust the lumped scheme" in found.verdict
 
 
 def test_the_front_of_a_small_contour_off_the_centre():
