@@ -1,8 +1,8 @@
 """Fronts, rings, oscillations and the states of a run at earlier times, against exact solutions."""
 
 import math
-from pathlib import Path
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
