@@ -8,6 +8,8 @@ import harness
 
 harness.on_one_thread()
 
+import numpy as np
+
 from pks import compare, model
 from pks.compare.schemes.choice import make_solver
 
@@ -24,7 +26,10 @@ STEP = 0.01
 
 
 def measured(scheme, field, coarser):
-    """Steps end on the multiples of `STEP`, so that all runs cover the same time."""
+    """Steps end on the multiples of `STEP`, so that all runs cover the same time.
+
+    The median of the last steps leaves out one that happens to renew the factors.
+    """
     keys, size = MESHES[scheme]
     case = model.load_case(None, CASE | keys | {"fem.scheme": scheme, "fem.size": size * coarser, "fields.a": field})
     began = time.process_time()
@@ -35,7 +40,7 @@ def measured(scheme, field, coarser):
             solver.advance(stop * STEP)
             times.append(time.process_time())
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return solver.solution().unknowns, times[0] - began, (times[-1] - times[-5]) / 4, memory
+    return solver.solution().unknowns, times[0] - began, np.median(np.diff(times[-8:])), memory
 
 
 def table(quick):
