@@ -57,6 +57,7 @@ def test_the_page_in_a_browser(report, in_a_browser):
     assert seen["order"] == ["Findings", "Density", "Checks"]
 
 
+@pytest.mark.thorough
 def test_a_report_replaces_its_own_and_keeps_text_as_text(pks, tmp_path):
     name = "a&b'.msh" if os.name == "nt" else "<script>&.msh"
     output.save(meshes.rectangle(2, 1, 0.34), name)

@@ -188,6 +188,7 @@ def forced(reaction, end, method):
     return compare.run(load_case(None, keys | {"time.end": end}), method).oscillation
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["fem", "spectral"])
 def test_an_oscillation_in_short_pulses(method):
     found = forced("1 + 10*(sin(t) > 0.99) - 5*u", 80, method)

@@ -76,6 +76,7 @@ HARD_FOR_A_SERIES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", HARD_FOR_A_SERIES)
 def test_the_series_in_hard_drawn_cases(name):
     assert max(each.miss for each in drawn_verdicts([HARD_FOR_A_SERIES[name]], "spectral")) <= 1
@@ -131,6 +132,7 @@ def test_measures_with_coordinates_and_conditions(changes, method):
 HARD_EXTREMES = {"a carried peak": 3251, "a false vacuum": 4087, "the total of the start": 4144}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", HARD_EXTREMES)
 def test_extremes_on_which_all_runs_agree(name):
     assert max(each.miss for each in drawn_verdicts([HARD_EXTREMES[name]])) <= 1

@@ -100,6 +100,7 @@ def test_the_amount_of_a_source_with_a_jump(way):
     assert_near(run_of(fed_by("(x < 0.3137)", 1), way).values["c"]["total"], 0.3137, 0.02)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("way", ["smooth", "lumped"])
 def test_a_phage_that_grows_from_a_trace(way):
     fields = {"n": {"diffusion": 0.1, "reaction": "n*(1 - P)"}, "P": {"reaction": "29*n*P"}}
@@ -158,6 +159,7 @@ def test_cross_diffusion_is_judged_by_its_eigenvalues():
     assert_right(run_of(keys), truths(keys), 1e-4)
 
 
+@pytest.mark.thorough
 def test_a_porous_species_that_dies_gets_an_ordinary_mesh():
     fields = {"n": {"pressure": "0.5*n", "taxis": {"c": 1}, "reaction": "n*c - 0.1*n"}}
     fields["c"] = {"diffusion": 1, "reaction": "-n*c"}

@@ -93,6 +93,7 @@ def test_a_branch_sweep_has_columns_of_errors(pks):
     assert abs(table["fold"][2] - 2.112336) <= table["fold_error"][2]
 
 
+@pytest.mark.thorough
 @posix
 def test_a_point_that_kills_its_worker_fails_alone(cheap):
     class Fatal(Virial):

@@ -173,6 +173,7 @@ def test_other_cases_pass(case, keys):
     assert sum(check.passed is True for check in result.checks) >= 14
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "keys",
     [

@@ -138,12 +138,14 @@ def test_a_loose_constraint_fails_the_crossing_on_a_box(of_an_interval, monkeypa
     assert verdicts(branches.minimiser_crossing, of_an_interval) == [False]
 
 
+@pytest.mark.thorough
 def test_converge_studies_the_series(case):
     studies = {each.name: each for each in compare.converge(case(**THREE), exact_solutions=False).orders}
     assert studies["time step, series"].observed == pytest.approx(4, abs=0.6)
     assert studies["mode count, series"].asymptotic
 
 
+@pytest.mark.thorough
 def test_a_model_that_runs_by_smooth_is_checked_by_it(case, monkeypatch):
     keys = {"model__pressure": "log", "model__growth": "rho*(1 - rho)", "domain__shape": "interval", "time__end": 2}
     logistic = case(**keys, domain__width=4, model__chi0=2)

@@ -82,6 +82,7 @@ def test_tables_hold_every_step(stored, tmp_path):
         assert np.genfromtxt(modes, delimiter=",", names=True)["Q_1_1"][0] == pytest.approx(0.2)
 
 
+@pytest.mark.thorough
 def test_pictures_and_a_movie(stored, tmp_path):
     for kind, mark in {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}.items():
         assert output.export(stored, tmp_path / f"a.{kind}", time=0.4)[0].read_bytes().startswith(mark)

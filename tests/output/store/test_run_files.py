@@ -63,6 +63,7 @@ def assert_resumes(pks, method):
     assert (np.diff(stored.history.t) > 0).all()
 
 
+@pytest.mark.thorough
 @posix
 @pytest.mark.parametrize(("method", "sent"), [("fem", "SIGKILL"), ("fem", "SIGINT"), ("spectral", "SIGKILL")])
 def test_a_killed_run_resumes(pks, method, sent):
@@ -92,6 +93,7 @@ def test_ctrl_c_inside_a_step_stores_no_state_under_the_time_of_the_step_before(
     assert_resumes(pks, "fem")
 
 
+@pytest.mark.thorough
 @posix
 def test_a_full_disk_keeps_what_was_saved(pks):
     import resource
