@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 import pytest
@@ -138,19 +138,21 @@ def test_an_estimate_is_a_number_where_one_is_wanted():
     assert (f"{estimate}", f"{estimate:.>17}") == ("1.2346 ± 0.0021", "..1.2346 ± 0.0021")
 
 
+LONG_INVASION = {"fields.n": {"diffusion": 1, "reaction": "n*(1 - n)"}, "initial.n": "x < 5", "time.end": 60}
+LONG_INVASION |= {"domain": {"shape": "interval", "width": 200}}
+
+
 def test_round_off_does_not_grow_ahead_of_a_long_invasion():
     """Finite differences on 2,000 and 4,000 cells give 116.52 and 116.62, whose limit is 116.66."""
-    keys = {"fields.n": {"diffusion": 1, "reaction": "n*(1 - n)"}, "initial.n": "x < 5", "time.end": 60}
-    keys |= {"domain": {"shape": "interval", "width": 200}, "measures.edge": {"front": "n", "level": 0.5}}
+    keys = LONG_INVASION | {"measures.edge": {"front": "n", "level": 0.5}}
     assert compare.run(load_case(None, keys), errors=False).measures["edge"].value == pytest.approx(116.66, abs=0.1)
 
 
 @pytest.mark.thorough
 def test_a_fast_invasion_on_a_line_has_a_second_opinion():
-    found = compare.run(load_case(Path(__file__).parents[3] / "docs/gallery/vessels.toml"), method="both")
+    found = compare.run(load_case(resources.files("pks.gallery") / "vessels.toml"), method="both")
     assert (found.scheme, found.other.scheme, found.agree) == ("lumped", "smooth", True)
-    keys = {"fields.n": {"diffusion": 1, "reaction": "n*(1 - n)"}, "initial.n": "x < 5", "time.end": 60}
-    found = compare.run(load_case(None, keys | {"domain": {"shape": "interval", "width": 200}}), method="both")
+    found = compare.run(load_case(None, LONG_INVASION), method="both")
     assert found.agree or "Trust the lumped scheme" in found.verdict
 
 
